@@ -1,0 +1,1 @@
+"""The `morap` command: parse, call, print. Heavy imports stay inside the commands."""

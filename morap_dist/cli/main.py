@@ -1,0 +1,57 @@
+"""The entry point: the list of commands, and how errors become exit statuses."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from morap_dist import __version__
+from morap_dist.errors import InputError
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+# Each command is the function of that name in the module of that name.
+COMMANDS = {
+    "One problem": ("solve", "evaluate", "problems"),
+    "Studies": ("init", "run", "tune"),
+    "Results folders": ("report", "ui", "status", "sync", "replay"),
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for panel, names in COMMANDS.items():
+    for name in names:
+        try:
+            module = import_module(f"morap_dist.cli.{name}")
+        except ModuleNotFoundError:
+            continue
+        app.command(rich_help_panel=panel)(getattr(module, name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"morap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Redundancy allocation: solve one problem, or run a study of many seeded runs."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="morap")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,42 @@
+"""The error for bad input, and the wording that its messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names place, value and mend."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the closest known name, or lists them."""
+    names = list(known)
+    by_lower_case = {each.lower(): each for each in names}
+    if close := get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    return f"Choose from: {shown}."
+
+
+def shortened(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def explain(error: "ValidationError", place: str, known_keys: Iterable[str]) -> InputError:
+    """Reword a schema error. An unknown key comes first: it often causes the other faults."""
+    fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if fault["type"] == "extra_forbidden":
+        hint = suggestion(str(fault["loc"][-1]), known_keys)
+        return InputError(f"{place}: unknown key '{key}'. {hint}")
+    if fault["type"] == "missing":
+        return InputError(f"{place}: '{key}' is missing. Add it.")
+    if not key:
+        return InputError(f"{place}: {cause}")
+    return InputError(f"{place}: {key} = {shortened(fault['input'])}: {cause}.")

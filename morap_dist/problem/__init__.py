@@ -1,0 +1,1 @@
+"""Read problem files, check them, and compile them to flat arrays."""

@@ -1,0 +1,74 @@
+"""The one evaluator that every solver uses."""
+
+import numpy as np
+
+from morap_dist.arrays import Designs, Floats
+from morap_dist.jit import inner, kernel
+from morap_dist.portable import log, log1p
+from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, SYSTEM_FAILS, SYSTEM_WORKS, Tables
+
+
+@inner
+def loss_of(works: float, fails: float) -> float:
+    """-ln R, from whichever of the two chances holds more digits."""
+    return min(abs(log1p(-fails) if fails < 0.5 else log(works)), CERTAIN_FAILURE)
+
+
+@inner
+def network_loss(tables: Tables, design: Designs, chances: Floats) -> float:
+    """Leaves in `chances`, shape (nodes, 2), each node's chances of working and of failing."""
+    diagram = tables.diagram
+    chances[SYSTEM_FAILS, 0], chances[SYSTEM_FAILS, 1] = 0.0, 1.0
+    chances[SYSTEM_WORKS, 0], chances[SYSTEM_WORKS, 1] = 1.0, 0.0
+    for node in range(2, len(diagram)):
+        row = np.uint32(design[np.uint32(diagram[node, 0])])
+        down, up = np.uint32(diagram[node, 1]), np.uint32(diagram[node, 2])
+        works, fails = tables.works[row], tables.fails[row]
+        chances[node, 0] = works * chances[up, 0] + fails * chances[down, 0]
+        chances[node, 1] = works * chances[up, 1] + fails * chances[down, 1]
+    return loss_of(chances[len(diagram) - 1, 0], chances[len(diagram) - 1, 1])
+
+
+@inner
+def evaluate_into(tables: Tables, design: Designs, totals: Floats, chances: Floats) -> None:
+    """Write one design's loss and resource totals. `chances` is scratch, shape (nodes, 2)."""
+    values = tables.values
+    # Three sums at once hide the latency of addition. Unsigned indices skip the wrap-around check.
+    third = np.uint32(min(2, values.shape[1] - 1))
+    loss = cost = other = 0.0
+    for subsystem in range(len(design)):
+        row = np.uint32(design[subsystem])
+        loss += values[row, 0]
+        cost += values[row, 1]
+        other += values[row, third]
+    totals[third], totals[1] = other, cost
+    for column in range(3, values.shape[1]):
+        other = 0.0
+        for subsystem in range(len(design)):
+            other += values[np.uint32(design[subsystem]), column]
+        totals[column] = other
+    if len(tables.diagram):
+        loss = network_loss(tables, design, chances)
+    totals[LOSS] = min(loss, CERTAIN_FAILURE)
+
+
+@inner
+def violation_of(ceilings: Floats, totals: Floats) -> float:
+    """The sum of the excesses, each relative to its limit. Exactly 0 for a feasible design."""
+    violation = 0.0
+    for column in range(len(ceilings)):
+        ceiling = ceilings[column]
+        violation += max(totals[column] - ceiling, 0.0) / (ceiling if ceiling > 0.0 else 1.0)
+    return violation
+
+
+@kernel
+def evaluate(tables: Tables, designs: Designs) -> tuple[Floats, Floats]:
+    """The totals, shape (designs, 1 + resources), and the violation of each design."""
+    totals = np.empty((len(designs), tables.values.shape[1]))
+    violations = np.empty(len(designs))
+    chances = np.empty((len(tables.diagram), 2))
+    for index in range(len(designs)):
+        evaluate_into(tables, designs[index], totals[index], chances)
+        violations[index] = violation_of(tables.ceilings, totals[index])
+    return totals, violations

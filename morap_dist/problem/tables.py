@@ -1,0 +1,40 @@
+"""The flat arrays that every problem compiles to, and the rules for comparing their totals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.arrays import Floats, Ints
+
+# Totals this close, relatively, are equal.
+TIE = 1e-12
+# A total this close to its limit, relatively, is feasible.
+LIMIT_TOLERANCE = 1e-9
+# Stands for -ln 0, so that sums and differences of losses stay finite.
+CERTAIN_FAILURE = 1e9
+
+# The column of -ln R, the "loss". Like every resource it is minimised, and adds up in series.
+LOSS = 0
+# The two terminal nodes of a decision diagram.
+SYSTEM_FAILS, SYSTEM_WORKS = 0, 1
+
+
+class Tables(NamedTuple):
+    """One row for each way to fill a subsystem. All arrays are C-contiguous and writable."""
+
+    # Subsystem s owns rows first[s] to first[s + 1] - 1: at least one, least reliable first.
+    first: Ints
+    # Shape (rows, 1 + resources): the loss, then the resources, objectives first. None is negative.
+    values: Floats
+    # The chances that the subsystem works and fails. Each is precise, also where it is tiny.
+    works: Floats
+    fails: Floats
+    # The largest feasible total of each column of `values`, tolerance included; inf for no limit.
+    ceilings: Floats
+    # How many leading columns of `values` are objectives: 2 or 3.
+    objectives: int
+    # Shape (nodes, 3): subsystem, next node if it fails, next node if it works. Rows 0 and 1 are
+    # the terminals, a node comes after both its successors, and the last is the root. A series
+    # system has no rows.
+    diagram: NDArray[np.int32]

@@ -1,0 +1,1 @@
+"""The solvers: a compiled problem in, a front out."""

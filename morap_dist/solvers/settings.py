@@ -1,0 +1,103 @@
+"""The solvers' settings. They check themselves, and know their defaults for a problem."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from morap_dist.problem.model import Problem
+
+MAX_POPULATION = 1_000_000
+MAX_POPULATION_GENES = 250_000_000
+MAX_ISLANDS = 1_000
+MAX_STEPS = 10**12
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("it should be a number")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Count = Annotated[int, Field(ge=0, le=MAX_STEPS), BeforeValidator(_plain_number)]
+Positive = Annotated[int, Field(ge=1, le=MAX_STEPS), BeforeValidator(_plain_number)]
+Population = Annotated[int, Field(ge=2, le=MAX_POPULATION), BeforeValidator(_plain_number)]
+Islands = Annotated[int, Field(ge=1, le=MAX_ISLANDS), BeforeValidator(_plain_number)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
+Amount = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
+Topology = Literal["ring", "star", "full", "random", "none"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def resolved(self, problem: Problem) -> Self:
+        """These settings with every default filled in. Raises ValueError if they do not fit."""
+        return self
+
+
+class ExactSettings(Settings):
+    time_limit: Amount = 60.0
+
+
+class BudgetSettings(Settings):
+    max_evaluations: Positive | None = None
+
+    def _default_length(self, field: str, default: int) -> dict[str, int]:
+        """A budget replaces the default length of a run, but not a length that was given."""
+        unbounded = getattr(self, field) is None and self.max_evaluations is None
+        return {field: default} if unbounded else {}
+
+
+class EvolutionSettings(BudgetSettings):
+    population: Population = 100
+    generations: Count | None = None
+    crossover_rate: Share = 0.9
+    mutation_rate: Share | None = None
+    islands: Islands = 1
+    topology: Topology = "ring"
+    migration_interval: Positive = 10
+    migrants: Count = 2
+    placement: Literal["auto", "together", "spread"] = "auto"
+
+    @model_validator(mode="after")
+    def _check_islands(self) -> Self:
+        smallest = self.population // self.islands
+        if smallest < 2:
+            raise ValueError(
+                f"population = {self.population} is the total over all islands, and islands = "
+                f"{self.islands} need at least 2 designs each. Raise it, or use fewer islands."
+            )
+        if self.islands > 1 and self.topology != "none" and self.migrants > smallest:
+            raise ValueError(
+                f"migrants = {self.migrants} is more than an island holds: population = "
+                f"{self.population} on {self.islands} islands is {smallest} each. "
+                f"Set migrants to at most {smallest}, or raise population."
+            )
+        return self
+
+    def resolved(self, problem: Problem) -> Self:
+        genes = len(problem.subsystems)
+        if self.population * genes > MAX_POPULATION_GENES:
+            raise ValueError(
+                f"population = {self.population:,} with {genes:,} subsystems is past the limit of "
+                f"{MAX_POPULATION_GENES:,} genes. Use at most {MAX_POPULATION_GENES // genes:,}."
+            )
+        rate = 1 / genes if self.mutation_rate is None else self.mutation_rate
+        length = self._default_length("generations", 150)
+        return self.model_copy(update={"mutation_rate": rate, **length})
+
+
+class IterationSettings(BudgetSettings):
+    iterations: Positive | None = None
+
+    def resolved(self, problem: Problem) -> Self:
+        return self.model_copy(update=self._default_length("iterations", 1000))
+
+
+class KimYumSettings(IterationSettings):
+    excursion: Amount = 0.2
+
+
+class AnnealingSettings(IterationSettings):
+    cooling: Amount = 0.06
