@@ -1,0 +1,145 @@
+"""The driver's handle on logging. MLflow itself runs in a child process.
+
+That keeps MLflow's import, its environment variables and the caller's active run apart from
+each other, and lets the driver give up on a store that hangs.
+"""
+
+import json
+import os
+import queue
+import subprocess
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Self
+
+from morap_dist.tracking.child import GRACE_SECONDS, start_child
+from morap_dist.tracking.store import choose_store
+
+# The logger reports whenever it works. This much silence means that the store hangs.
+SILENCE_SECONDS = 45.0
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Logged:
+    """How logging ended. Without an `error` the store holds all that the folder does."""
+
+    # Runs that this mirror wrote or brought up to date.
+    logged: int
+    # Runs that the store is not known to hold.
+    missing: int
+    error: str | None = None
+    experiment_id: str | None = None
+    experiment_name: str | None = None
+    # Sentences for the user on what was repaired.
+    notices: tuple[str, ...] = ()
+
+
+class Mirror:
+    """Logs a results folder in the background. The folder may still be empty on entry.
+
+    Raises InputError for a URI that can never work. With `verify`, every run in the store is
+    looked at; otherwise a configuration that the store marks as complete is trusted.
+    """
+
+    def __init__(
+        self, folder: Path, tracking_uri: str | None = None, *, verify: bool = False
+    ) -> None:
+        self.folder = Path(folder)
+        self.store = choose_store(self.folder, tracking_uri)
+        self._verify = verify
+
+    def __enter__(self) -> Self:
+        self._start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop()
+
+    def wake(self) -> None:
+        """Say that the folder has new runs. Returns at once."""
+        self._send("wake")
+
+    def finish(self, on_progress: Progress | None = None) -> Logged:
+        """Wait until all is logged or the store has failed. Progress is (done, total) runs."""
+        if self._process.poll() is not None:
+            self._stop()
+            self._start()
+        self._send("finish")
+        state = self._await_end(on_progress)
+        self._stop()
+        error = state.get("error")
+        return Logged(
+            logged=state.get("logged", 0),
+            missing=self._count_missing() if error else 0,
+            error=error and self.store.without_secrets(error),
+            experiment_id=state.get("experiment_id"),
+            experiment_name=state.get("experiment_name"),
+            notices=tuple(state.get("notices", ())),
+        )
+
+    def advice(self, logged: Logged) -> str:
+        """What to tell the user when logging ended with an error."""
+        option = "" if self.store.own else f" --tracking-uri {self.store.address}"
+        runs = "1 run is" if logged.missing == 1 else f"{logged.missing:,} runs are"
+        state = f"{runs} not yet logged to" if logged.missing else "Could not update"
+        return (
+            f"{state} MLflow at {self.store.address}: {logged.error}\n"
+            f"The results are safe. Log them later with: morap sync {self.folder}{option}"
+        )
+
+    def _start(self) -> None:
+        self._process = start_child("morap_dist.tracking.logger", stdout=subprocess.PIPE)
+        self._states: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        arguments = (self._process.stdout, self._states)
+        threading.Thread(target=_relay, args=arguments, daemon=True).start()
+        # Through the pipe, because any user can read a process's arguments.
+        order = {"folder": str(self.folder.resolve()), "uri": self.store.uri}
+        self._send(json.dumps(order | {"verify": self._verify}))
+
+    def _send(self, line: str) -> None:
+        assert self._process.stdin
+        with suppress(OSError, ValueError):
+            os.write(self._process.stdin.fileno(), line.encode() + b"\n")
+
+    def _await_end(self, on_progress: Progress | None) -> dict[str, Any]:
+        state: dict[str, Any] = {}
+        while not state.get("ended"):
+            try:
+                newer = self._states.get(timeout=SILENCE_SECONDS)
+            except queue.Empty:
+                return state | {"error": f"no answer for {SILENCE_SECONDS:.0f} s."}
+            if newer is None:
+                return state | {"error": f"the logger ended with status {self._process.wait()}."}
+            state = newer
+            if on_progress and state.get("total"):
+                on_progress(state["done"], state["total"])
+        return state
+
+    def _stop(self) -> None:
+        assert self._process.stdin
+        self._process.stdin.close()
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(GRACE_SECONDS + 1)
+        finally:
+            self._process.kill()
+            self._process.wait()
+
+    def _count_missing(self) -> int:
+        from morap_dist.results.loading import load_results
+        from morap_dist.tracking.status import logging_status
+
+        return logging_status(load_results(self.folder), self.store).missing
+
+
+def _relay(stream: IO[bytes], states: "queue.SimpleQueue[dict[str, Any] | None]") -> None:
+    with stream:
+        for line in stream:
+            with suppress(ValueError):
+                states.put(json.loads(line))
+    states.put(None)
