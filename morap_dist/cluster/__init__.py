@@ -1,0 +1,1 @@
+"""Tasks on Ray. No other package imports it."""

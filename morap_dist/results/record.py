@@ -1,0 +1,99 @@
+"""What a results folder knows about its study: the content of manifest.json."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+Setting = bool | int | float | str | None
+# As in a study file: a count stands for 0 to count - 1. A list is sorted.
+Seeds = int | tuple[int, ...]
+
+
+def digest(content: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def run_key(configuration_id: str, seed: int) -> str:
+    return hashlib.sha256(f"{configuration_id}/{seed}".encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class ProblemRecord:
+    # A hash of the content. It names the problem's files in the folder.
+    id: str
+    # Unique in the study, with the limits that the study sets: "fyffe[weight=159]".
+    name: str
+    # The name without those limits.
+    family: str
+    # The limits that the study sets, and the names of those that it sweeps.
+    limits: dict[str, float]
+    swept: tuple[str, ...]
+    objectives: tuple[str, ...]
+    resources: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Configuration:
+    # A hash of the problem's content and the solver's identity. No name or label is part of it.
+    id: str
+    # Unique in the study: "paper-5/nsga2 population=50".
+    name: str
+    # The name of its ProblemRecord.
+    problem: str
+    # The name without the problem. Unique on one problem, and the same across problems.
+    variant: str
+    solver: str
+    label: str
+    # Every resolved setting, and the names of those that tell it from others with its label.
+    settings: dict[str, Setting]
+    swept: tuple[str, ...]
+    single_objective: bool
+    seeds: Seeds
+    # For a user's solver, the folder of its source, relative to the results folder.
+    source: str | None = None
+
+    @property
+    def seed_list(self) -> range | tuple[int, ...]:
+        return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
+
+    @property
+    def run_count(self) -> int:
+        return len(self.seed_list)
+
+
+@dataclass(frozen=True)
+class StudyRecord:
+    # The study file's stem, and its text.
+    name: str
+    text: str
+    # Of Python and the packages that last ran the study.
+    versions: dict[str, str]
+    problems: tuple[ProblemRecord, ...]
+    # Grouped by problem, in the order of `problems`. No two have the same id.
+    configurations: tuple[Configuration, ...]
+
+    @cached_property
+    def run_count(self) -> int:
+        return sum(each.run_count for each in self.configurations)
+
+    def problem(self, name: str) -> ProblemRecord:
+        return self._problems[name]
+
+    def configuration(self, name: str) -> Configuration:
+        return self._configurations[name]
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Each configuration's place in `configurations`, by id."""
+        return {each.id: position for position, each in enumerate(self.configurations)}
+
+    @cached_property
+    def _problems(self) -> dict[str, ProblemRecord]:
+        return {each.name: each for each in self.problems}
+
+    @cached_property
+    def _configurations(self) -> dict[str, Configuration]:
+        return {each.name: each for each in self.configurations}

@@ -1,0 +1,104 @@
+"""What a problem's runs are scored against: its exact front and optimum, or the pooled ones."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from morap_dist.results.batch import front_lists, parquet_bytes
+from morap_dist.results.layout import DamagedFile, checksum, read_file
+from morap_dist.results.points import Points, points_of
+
+if TYPE_CHECKING:
+    from morap_dist.analysis.scoring import Scorer
+    from morap_dist.problem.model import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    # Least reliable first. Empty if no feasible design is known.
+    front: Points
+    exact: bool
+    # The best design known for the single-objective form, or no rows.
+    optimum: Points
+    optimum_proven: bool
+
+    @property
+    def kind(self) -> str:
+        return "exact" if self.exact else "pooled"
+
+    @property
+    def final(self) -> bool:
+        """Whether the indicators stay as they are when runs are added."""
+        return self.exact and self.optimum_proven
+
+    @cached_property
+    def stamp(self) -> str:
+        """Changes whenever the indicators may."""
+        return checksum(self.front.totals.tobytes() + self.optimum.totals.tobytes())
+
+    def scorer(self, problem: "Problem") -> "Scorer":
+        from morap_dist.analysis.scoring import Scorer
+
+        return Scorer(problem, self.front.totals, self.optimum.totals)
+
+
+def attempt_reference(problem: "Problem") -> bytes:
+    """The content of a reference file: what the exact solver reaches with a fixed effort."""
+    from morap_dist.solvers.exact.search import reference
+
+    outcomes = reference(problem)
+    columns = {
+        "role": ["front", "optimum"],
+        "proven": [bool(each.proven) for each in outcomes],
+        "front": front_lists(problem, outcomes, outcomes),
+    }
+    return parquet_bytes(pa.table(columns))
+
+
+def decode_reference(content: bytes) -> Reference:
+    table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read()
+    front, optimum = (points_of(each.values) for each in table["front"])
+    exact, optimum_proven = table["proven"].to_pylist()
+    return Reference(front, exact, optimum, optimum_proven)
+
+
+def read_reference(path: Path) -> Reference | None:
+    """None if there is no such file. Raises DamagedFile."""
+    try:
+        return decode_reference(read_file(path))
+    except FileNotFoundError:
+        return None
+    except (pa.ArrowException, OSError, KeyError, UnicodeDecodeError):
+        raise DamagedFile(path) from None
+
+
+def pool(problem: "Problem", attempt: Reference | None, parts: Iterable[pa.Table]) -> Reference:
+    """Fill in from the runs whatever the attempt did not prove.
+
+    An unproven front of the attempt is left out. Its unproven optimum competes with the runs, so
+    that no run is credited with the optimum while a better design is known.
+    """
+    from morap_dist.solvers.front import front_indices, optimum_indices
+
+    nothing = Points([], np.empty((0, 1 + len(problem.resources))))
+    known = attempt or Reference(nothing, False, nothing, False)
+    front, optimum, exact = known.front if known.exact else nothing, known.optimum, known.exact
+    for part in parts:
+        found = points_of(part["front"].combine_chunks().flatten())
+        # A run of the exact solver, given more time, may prove what the attempt could not.
+        exact = exact or pc.any(part["proven"]).as_py()
+        if not known.exact:
+            front = front.joined(found)
+            front = front.take(front_indices(front.totals, len(problem.objectives)))
+        if not known.optimum_proven:
+            allowed = np.flatnonzero((found.totals <= problem.single_ceilings).all(axis=1))
+            optimum = optimum.joined(found.take(allowed))
+            optimum = optimum.take(optimum_indices(optimum.totals, problem.single_column))
+    return replace(known, front=front, exact=exact, optimum=optimum)

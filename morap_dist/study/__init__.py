@@ -1,0 +1,1 @@
+"""The study file, its runs and their keys, and the runner."""
