@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,27 @@ from morap_dist.arrays import Designs, Floats
 from morap_dist.portable import exp_each, expm1_each
 from morap_dist.problem.tables import LOSS, Tables
 
+if TYPE_CHECKING:
+    from morap_dist.problem.definition import Definition
+
 
 @dataclass(frozen=True)
 class Subsystem:
     name: str
     components: tuple[str, ...]
+    min_units: int = 1
+    max_units: int | None = None
+    k: int = 1
+    redundancy: str = "active"
+    switch_reliability: float = 1.0
+
+    @property
+    def fewest_working(self) -> int:
+        """The fewest units allowed, other than none at all where min_units is 0."""
+        return max(self.min_units, self.k)
+
+    def rules(self) -> dict[str, Any]:
+        return {key: rule for key, rule in vars(self).items() if key not in ("name", "components")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +52,24 @@ class Problem:
     # The single-objective form: the table column to minimise, and ceilings under all limits.
     single_column: int = field(repr=False)
     single_ceilings: Floats = field(repr=False)
+    # The least total of each resource over all designs, whether feasible or not.
+    least_totals: Floats = field(repr=False)
+    definition: "Definition" = field(repr=False)
+
+    @property
+    def single_limits(self) -> dict[str, float]:
+        """All the limits that bind the single-objective form: the tighter of each pair."""
+        limits = dict(self.limits)
+        for name, limit in self.definition.single_limits.items():
+            tighter = max if name == "reliability" else min
+            limits[name] = tighter(limit, limits.get(name, limit))
+        return limits
+
+    def to_toml(self) -> str:
+        """One self-contained problem file that loads to the same fingerprint."""
+        from morap_dist.problem.writing import definition_toml
+
+        return definition_toml(self.definition)
 
     @cached_property
     def single_tables(self) -> Tables:

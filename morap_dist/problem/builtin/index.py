@@ -1,0 +1,24 @@
+"""The built-in problems are the files in this folder. Each opens with its summary and source."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent
+
+
+@cache
+def built_in_problems() -> tuple[str, ...]:
+    """The paper's problems first, and series-50 before series-200."""
+    names = [path.stem for path in _FOLDER.glob("*.toml")]
+    padded = {name: re.sub(r"\d+", lambda digits: digits[0].zfill(5), name) for name in names}
+    return tuple(sorted(names, key=lambda name: (not name.startswith("paper"), padded[name])))
+
+
+def built_in_path(name: str) -> Path:
+    return _FOLDER / f"{name}.toml"
+
+
+def summary_and_source(name: str) -> tuple[str, str]:
+    summary, source = built_in_path(name).read_text(encoding="utf-8").splitlines()[:2]
+    return summary.removeprefix("# "), source.removeprefix("# Source: ")

@@ -1,0 +1,30 @@
+"""How large a problem may be. Each limit is checked before the memory that it guards is spent."""
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_UNPACKED_BYTES = 128 * 2**20
+MAX_LINE_LENGTH = 1_000_000
+MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_COLUMNS = 5_000
+MAX_TABLE_CELLS = 10_000_000
+
+MAX_SUBSYSTEMS = 10_000
+MAX_TYPES = 1_000
+MAX_UNITS = 1_000
+MAX_SHAPE = 100
+MAX_RESOURCES = 32
+# Leaves room to add and multiply totals without overflow.
+MAX_AMOUNT = 1e100
+
+MAX_FORMULA_LENGTH = 1_000
+MAX_STRUCTURE_LENGTH = 1_000_000
+MAX_NESTING = 50
+MAX_DIAGRAM_NODES = 200_000
+
+# Pairs of a component type and a number of its units, over the whole problem.
+MAX_BATCHES = 10_000_000
+# The mixes that are compared to fill one subsystem, and the ways that are kept of them.
+MAX_MIXES = 2_000_000
+MAX_WAYS = 100_000
+# The kept ways of all subsystems, and those times the most types in a subsystem.
+MAX_ALL_WAYS = 4_000_000
+MAX_COUNT_CELLS = 200_000_000

@@ -1,0 +1,1 @@
+"""Component tables as people save them, read into columns with known names."""

@@ -1,0 +1,137 @@
+"""Group a table's rows into subsystems, each with its rules."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from morap_dist.arrays import Ints
+from morap_dist.errors import InputError, explain, shortened
+from morap_dist.problem.capacity import MAX_SUBSYSTEMS, MAX_TYPES
+from morap_dist.problem.catalogue.failures import chance_column
+from morap_dist.problem.catalogue.grid import is_blank, label
+from morap_dist.problem.catalogue.headers import RULES
+from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.model import Subsystem
+from morap_dist.problem.schema import ProblemFile, Rules
+
+log = logging.getLogger(__name__)
+
+_DITTO = ("", '"', "〃")
+_REDUNDANCIES = {"cold standby": "cold", "cold-standby": "cold", "cold_standby": "cold"}
+_REDUNDANCIES |= {"hot": "active", "hot standby": "active", "parallel": "active"}
+
+
+def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
+    """The subsystems in the order of their first rows, and the rows in that order."""
+    groups = _rows_by_subsystem(table)
+    overrides = {key: _rule_column(table, key) for key in RULES if key in table.columns}
+    defaults = {key: getattr(file, key) for key in RULES}
+    subsystems = []
+    for name, rows in groups.items():
+        own = _own_rules(table, name, rows, overrides)
+        subsystem = Subsystem(name, _component_names(table, rows), **(defaults | own))
+        _check_range(subsystem, table.at(rows[0]) if own else place)
+        subsystems.append(subsystem)
+    return tuple(subsystems), np.array([row for rows in groups.values() for row in rows])
+
+
+def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
+    cells = table.column("subsystem").cells
+    labels = {cell: label(cell) for cell in set(cells)}
+    groups: dict[str, list[int]] = {}
+    name, continued = "", []
+    for row, cell in enumerate(cells):
+        if labels[cell] not in _DITTO:
+            name = labels[cell]
+        elif name and _is_further_type(table, row, groups[name]):
+            continued.append(row)
+        else:
+            raise table.missing(row, "subsystem")
+        groups.setdefault(name, []).append(row)
+        if len(groups) > MAX_SUBSYSTEMS or len(groups[name]) > MAX_TYPES:
+            raise InputError(
+                f"{table.at(row)}: subsystem {shortened(name)} is past the limit of "
+                f"{MAX_SUBSYSTEMS:,} subsystems with {MAX_TYPES:,} component types each. "
+                "Split the problem, or list fewer types."
+            )
+    if continued:
+        log.warning(
+            f"note: {table.at(continued[0])} has no subsystem. Such rows are read as further "
+            "component types of the subsystem above."
+        )
+    _refuse_case_twins(table, groups)
+    return groups
+
+
+def _is_further_type(table: Table, row: int, earlier: list[int]) -> bool:
+    """Merged cells leave blanks when saved as text, but so does a forgotten name."""
+    if "component" not in table.columns:
+        return False
+    names = table.columns["component"].cells
+    return names[row] != "" and all(names[row] != names[each] for each in earlier)
+
+
+def _refuse_case_twins(table: Table, groups: dict[str, list[int]]) -> None:
+    seen: dict[str, str] = {}
+    for name, rows in groups.items():
+        if len(name) > 1 and seen.setdefault(name.casefold(), name) != name:
+            raise InputError(
+                f"{table.at(rows[0])}: the subsystems {shortened(name)} and "
+                f"{shortened(seen[name.casefold()])} differ only in letter case. Spell them "
+                "alike if they are one, or rename one of them."
+            )
+
+
+def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
+    column = table.columns.get("component")
+    names: dict[str, None] = {}
+    for number, row in enumerate(rows, start=1):
+        name = (label(column.cells[row]) if column else "") or str(number)
+        while name in names:
+            name = f"{name} ({number})"
+        names[name] = None
+    return tuple(names)
+
+
+def _rule_column(table: Table, key: str) -> list[Any]:
+    """One value for each row; None where the cell is blank."""
+    if key == "redundancy":
+        words = [None if is_blank(c) else label(c).lower() for c in table.column(key).cells]
+        return [_REDUNDANCIES.get(word or "", word) for word in words]
+    if key == "switch_reliability":
+        return [None if each is None else float(each) for each in chance_column(table, key)]
+    numbers = table.numbers(key, blank=np.nan).tolist()
+    return [None if each != each else int(each) if each % 1 == 0 else each for each in numbers]
+
+
+def _own_rules(
+    table: Table, name: str, rows: list[int], overrides: dict[str, list[Any]]
+) -> dict[str, Any]:
+    own: dict[str, Any] = {}
+    for key, values in overrides.items():
+        given = [row for row in rows if values[row] is not None]
+        for row in given:
+            if own.setdefault(key, values[row]) != values[row]:
+                raise InputError(
+                    f"{table.at(row)}: subsystem {shortened(name)} has {key} = "
+                    f"{shortened(values[row])} here and {shortened(own[key])} before. It holds "
+                    "for the whole subsystem, so give one value."
+                )
+        try:
+            if given:
+                Rules.model_validate({key: own[key]})
+        except ValidationError as error:
+            raise explain(error, table.at(given[0]), RULES) from None
+    return own
+
+
+def _check_range(subsystem: Subsystem, place: str) -> None:
+    if subsystem.max_units is not None and subsystem.max_units < subsystem.fewest_working:
+        key = "k" if subsystem.k > subsystem.max_units else "min_units"
+        raise InputError(
+            f"{place}: subsystem {shortened(subsystem.name)} has {key} = "
+            f"{getattr(subsystem, key)}, above max_units = {subsystem.max_units}. Lower {key}, "
+            "or raise max_units."
+        )

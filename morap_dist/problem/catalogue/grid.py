@@ -1,0 +1,74 @@
+"""The cells of a table, before anything is known of their meaning."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from morap_dist.errors import InputError
+from morap_dist.problem.capacity import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+
+# Text has no space at its ends, and an empty cell is "".
+Cell = str | float
+
+_PLACEHOLDERS = frozenset({"", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"})
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\u00ad"))
+_CONTROLS = dict.fromkeys([*range(32), *range(127, 160)], " ")
+
+
+class Row(NamedTuple):
+    # As an editor shows it.
+    number: int
+    # With no empty cells at the end.
+    cells: list[Cell]
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Origin(NamedTuple):
+    file: str
+    # "line", "row", or what else the file's rows are called.
+    row_word: str
+    # Whether 1.234 is near 1, if nothing else in the table tells.
+    decimal_point: bool = True
+
+    def at(self, number: int) -> str:
+        return f"{self.file}: {self.row_word} {number}"
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether a cell that should hold a value says that there is none."""
+    return isinstance(cell, str) and cell.lower() in _PLACEHOLDERS
+
+
+def trimmed(text: str) -> str:
+    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+def label(cell: Cell) -> str:
+    """A cell as a name: on one line, with 3.0 as 3, and accents in one form."""
+    if not isinstance(cell, str):
+        return str(cell).removesuffix(".0")
+    return unicodedata.normalize("NFC", " ".join(trimmed(cell).translate(_CONTROLS).split()))
+
+
+def filled_rows(rows: Iterable[tuple[int, Sequence[Cell]]], origin: Origin) -> list[Row]:
+    """The rows that hold anything. Stops as soon as there are too many."""
+    kept, count = [], 0
+    for number, cells in rows:
+        end = len(cells) if cells.count("") < len(cells) else 0
+        while end and cells[end - 1] == "":
+            end -= 1
+        if end:
+            kept.append(Row(number, list(cells[:end])))
+            count += end
+            refuse_large(origin.at(number), len(kept), end, count)
+    return kept
+
+
+def refuse_large(place: str, rows: int, columns: int, cells: int) -> None:
+    if rows > MAX_TABLE_ROWS or columns > MAX_TABLE_COLUMNS or cells > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{place}: the table is past the limit of {MAX_TABLE_ROWS:,} rows, "
+            f"{MAX_TABLE_COLUMNS:,} columns or {MAX_TABLE_CELLS:,} cells. Remove what is not needed."
+        )

@@ -1,0 +1,60 @@
+"""Numbers as people and spreadsheets write them: 0,9 and 90% and $1,250.00 and 7 kg."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+PLAIN = re.compile(
+    r"(?![1-9][0-9]{0,2}\.[0-9]{3}$)(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+)
+_LONGEST = 400
+_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽₺₪]|(?:USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN)"
+_NUMERAL = re.compile(
+    rf"(?P<sign>[+-]?) ?(?P<prefix>{_CURRENCY})? ?(?P<late_sign>-?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    r"(?:(?:[eE]| ?[x×*·] ?10\^?)(?P<exponent>[+-]?[0-9]{1,3}))?"
+    rf" ?(?P<suffix>%|{_CURRENCY}|[^\W\d_]{{1,6}}[23]?|/[^\W\d_]{{1,6}})?"
+)
+# Groups of three, or of two before the last, as in India.
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([., '])(?:[0-9]{2,3}\1)*[0-9]{3})")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+
+
+class Numeral(NamedTuple):
+    # What Python can read, for each decimal mark that the text may have been written with.
+    readings: dict[str, str]
+    # "%", a currency, another unit, or "".
+    unit: str
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(set(self.readings.values())) > 1
+
+    @property
+    def is_money(self) -> bool:
+        return bool(re.fullmatch(_CURRENCY, self.unit))
+
+
+def numeral_of(text: str) -> Numeral | None:
+    if len(text) > _LONGEST:
+        return None
+    # Spreadsheets keep a number as text with a leading apostrophe, or as ="0.9".
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lstrip("'=").strip('"')
+    match = _NUMERAL.fullmatch(text)
+    if not match or (match["prefix"] and match["suffix"]):
+        return None
+    sign = "-" if "-" in match["sign"] + match["late_sign"] else ""
+    readings = {
+        mark: f"{sign}{digits}e{match['exponent'] or 0}"
+        for mark in ".,"
+        if (digits := _digits(match["digits"], mark))
+    }
+    return Numeral(readings, match["prefix"] or match["suffix"] or "") if readings else None
+
+
+def _digits(text: str, mark: str) -> str | None:
+    whole, _, fraction = text.partition(mark)
+    fraction = fraction.replace(" ", "")
+    if _GROUPED.fullmatch(whole):
+        whole = re.sub(r"\D", "", whole)
+    return f"{whole}.{fraction}" if (whole + fraction).isdigit() else None

@@ -1,0 +1,125 @@
+"""A problem as its files state it: checked, in one spelling, and not yet compiled."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.arrays import Floats, Ints
+from morap_dist.errors import InputError, shortened
+from morap_dist.portable import log_each
+from morap_dist.problem.formula import Formula
+from morap_dist.problem.model import Subsystem
+from morap_dist.problem.tables import LIMIT_TOLERANCE
+
+# Part of every fingerprint. Raise it when the same definition compiles to other tables.
+REVISION = 1
+# How a component fails. Every definition has these columns; failure_rate is NaN where not given.
+FAILURE_COLUMNS = ("reliability", "failure_probability", "failure_rate", "shape")
+# Half the gap between floats just below 1: what writing a floor as a float may have added.
+_FLOOR_ROUNDING = 2.0**-54
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    name: str
+    # The file that messages name.
+    place: str
+    subsystems: tuple[Subsystem, ...]
+    # One value for each component type, subsystem by subsystem.
+    columns: dict[str, Floats]
+    mixing: bool
+    mission_time: float | None
+    objectives: tuple[str, ...]
+    # One for each resource, objectives first.
+    formulas: dict[str, Formula]
+    # In both, "reliability" is the floor.
+    limits: dict[str, float]
+    single_limits: dict[str, float]
+    single_target: str
+    # The [structure] section, and what it compiles to.
+    structure: dict[str, Any]
+    diagram: NDArray[np.int32]
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        return tuple(self.formulas)
+
+    @cached_property
+    def first_type(self) -> Ints:
+        """Subsystem s owns the component types first_type[s] to first_type[s + 1] - 1."""
+        return np.cumsum([0, *(len(subsystem.components) for subsystem in self.subsystems)])
+
+    def for_each_type(self, values: Sequence[Any] | np.ndarray) -> np.ndarray:
+        """Spread one value for each subsystem over its component types."""
+        return np.repeat(values, np.diff(self.first_type), axis=0)
+
+    def mixes(self, subsystem: Subsystem) -> bool:
+        return self.mixing and len(subsystem.components) > 1
+
+    def describe_type(self, index: int) -> str:
+        owner = int(np.searchsorted(self.first_type, index, side="right")) - 1
+        subsystem = self.subsystems[owner]
+        words = f"subsystem {shortened(subsystem.name)}"
+        if len(subsystem.components) == 1:
+            return words
+        return f"component {shortened(subsystem.components[index - self.first_type[owner]])} of {words}"
+
+    def ceilings(self, limits: Mapping[str, float]) -> Floats:
+        """The largest feasible loss and resource totals under these limits."""
+        stated = [limits.get(name, math.inf) for name in self.resources]
+        floor = limits.get("reliability", 0.0)
+        ceilings = np.array([abs(float(log_each(floor))), *stated]) * (1 + LIMIT_TOLERANCE)
+        ceilings[0] += _FLOOR_ROUNDING if floor < 1 else 0.0
+        return ceilings
+
+    def uses(self, types: Ints, units: Ints) -> Floats:
+        """Shape (pairs, resources): what so many units of each type use; NaN at a fault."""
+        uses = np.empty((len(types), len(self.formulas)))
+        for column, formula in enumerate(self.formulas.values()):
+            uses[:, column] = formula.amounts(self._variables(formula, types, units))
+        return uses
+
+    def checked_uses(self, types: Ints, units: Ints) -> Floats:
+        uses = self.uses(types, units)
+        if np.isnan(uses).any():
+            pair, column = divmod(int(np.isnan(uses).argmax()), uses.shape[1])
+            name = self.resources[column]
+            formula = self.formulas[name]
+            fault = formula.fault(self._variables(formula, types[[pair]], units[[pair]]))
+            raise InputError(
+                f"{self.place}: resources.{name} = {shortened(formula.text)} {fault}, for "
+                f"n = {units[pair]} units of {self.describe_type(types[pair])}. "
+                "Change the formula, its columns, or the range of units."
+            )
+        return uses
+
+    def fingerprint(self) -> str:
+        """Names of the problem, its subsystems and its components change no result."""
+        content = (
+            REVISION,
+            [(len(each.components), *each.rules().values()) for each in self.subsystems],
+            [self.mixing, self.mission_time, self.objectives, self.single_target],
+            [(name, [step[:2] for step in each.steps]) for name, each in self.formulas.items()],
+            [sorted(self.limits.items()), sorted(self.single_limits.items()), sorted(self.columns)],
+        )
+        digest = hashlib.sha256(repr(content).encode())
+        for name in sorted(self.columns):
+            digest.update(np.nan_to_num(self.columns[name] + 0.0, nan=-1).astype("<f8").tobytes())
+        digest.update(self.diagram.astype("<i4").tobytes())
+        return digest.hexdigest()
+
+    def _variables(self, formula: Formula, types: Ints, units: Ints) -> dict[str, Floats]:
+        columns = {name: self._column(name)[types] for name in formula.names if name != "n"}
+        return {**columns, "n": units.astype(np.float64)}
+
+    def _column(self, name: str) -> Floats:
+        if name in self.columns:
+            return self.columns[name]
+        owners = [self if name == "mission_time" else each for each in self.subsystems]
+        return self.for_each_type(np.array([getattr(each, name) for each in owners], np.float64))

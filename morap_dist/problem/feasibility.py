@@ -1,0 +1,30 @@
+"""Say why a problem has no feasible design, where one limit alone shows it."""
+
+import numpy as np
+
+from morap_dist.problem.evaluator import evaluate
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
+
+
+def why_infeasible(problem: Problem, *, single: bool = False) -> str | None:
+    """None leaves the question open: limits that can each be met may still conflict."""
+    tables = problem.single_tables if single else problem.tables
+    limits = problem.single_limits if single else problem.limits
+    causes = [
+        f"the limit on {name} is {limits[name]:.10g}, but every design needs at least {least:.10g}"
+        for name, least, ceiling in zip(
+            problem.resources, problem.least_totals, tables.ceilings[1:], strict=True
+        )
+        if least > ceiling
+    ]
+    if causes:
+        return "; ".join(causes)
+    totals, _ = evaluate(tables, (tables.first[None, 1:] - 1).astype(np.int32))
+    if totals[0, LOSS] > tables.ceilings[LOSS]:
+        most = problem.columns(totals)["reliability"][0]
+        return (
+            f"the reliability floor is {limits['reliability']!r}, but no design within the "
+            f"bounds reaches more than {most:.16g}"
+        )
+    return None

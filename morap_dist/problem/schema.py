@@ -1,0 +1,110 @@
+"""The keys of a problem file, and the values that each may take."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from morap_dist.errors import InputError, explain
+from morap_dist.problem.capacity import MAX_UNITS
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    return value
+
+
+def _amount(value: float) -> float:
+    if math.isnan(value) or value < 0:
+        raise ValueError("it should be a number that is not negative")
+    return value
+
+
+def _chance(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise ValueError("it should be between 0 and 1, such as 0.99")
+    return value
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Limit = Annotated[Number, AfterValidator(_amount)]
+Chance = Annotated[Number, AfterValidator(_chance)]
+Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Units = Annotated[int, Field(ge=1, le=MAX_UNITS), BeforeValidator(_not_a_flag)]
+UnitsOrNone = Annotated[int, Field(ge=0, le=MAX_UNITS), BeforeValidator(_not_a_flag)]
+Redundancy = Annotated[Literal["active", "cold", "either"], BeforeValidator(_word)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Rules(_Section):
+    """What the file sets for all subsystems, and a column may set for one."""
+
+    min_units: UnitsOrNone = 1
+    max_units: Units | None = None
+    k: Units = 1
+    redundancy: Redundancy = "active"
+    switch_reliability: Chance = 1.0
+
+
+class SingleObjective(_Section):
+    optimize: str = "reliability"
+    min_reliability: Chance | None = None
+    limits: dict[str, Limit] = {}
+
+
+class Structure(_Section):
+    paths: list[list[Any]] | None = None
+    edges: list[list[Any]] | None = None
+    terminals: list[Any] | None = None
+    formula: str | None = None
+
+
+class ProblemFile(Rules):
+    components: Any
+    sheet: str | None = None
+    name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    mixing: bool = False
+    objectives: list[str] = ["reliability", "cost"]
+    min_reliability: Chance | None = None
+    mission_time: Duration | None = None
+    resources: dict[str, str] = {}
+    limits: dict[str, Limit] = {}
+    single_objective: SingleObjective = SingleObjective()
+    structure: Structure | None = None
+
+
+_SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
+
+
+def checked_file(content: dict[str, Any], place: str) -> ProblemFile:
+    _refuse_strayed_keys(content, place)
+    try:
+        return ProblemFile.model_validate(content)
+    except ValidationError as error:
+        unknown = [each["loc"] for each in error.errors() if each["type"] == "extra_forbidden"]
+        nested = unknown and len(unknown[0]) > 1
+        section = _SECTIONS[str(unknown[0][0])] if nested else ProblemFile
+        raise explain(error, place, section.model_fields) from None
+
+
+def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
+    """In TOML, a key that is added at the end of a file joins the last section."""
+    if "solver" in content and "components" not in content:
+        raise InputError(f"{place}: this is a study file, not a problem. Use `morap run` on it.")
+    for section in ("resources", "limits", *_SECTIONS):
+        keys = content.get(section)
+        own = _SECTIONS[section].model_fields if section in _SECTIONS else {}
+        for key in keys if isinstance(keys, dict) else ():
+            if key in ProblemFile.model_fields and key not in own:
+                raise InputError(
+                    f"{place}: '{key}' stands under [{section}], where it has no meaning. "
+                    "Move it above the first [section]."
+                )

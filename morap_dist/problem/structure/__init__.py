@@ -1,0 +1,1 @@
+"""System structures, compiled to reduced ordered binary decision diagrams."""

@@ -1,0 +1,136 @@
+"""Build a reduced ordered binary decision diagram."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+from morap_dist.problem.capacity import MAX_DIAGRAM_NODES
+from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
+
+# Pairs of nodes that may be combined, for each node that may be made.
+_STEPS_PER_NODE = 3
+
+
+class TooLargeError(Exception):
+    """The diagram outgrew its limit."""
+
+
+class Layers(NamedTuple):
+    """A diagram in which no edge skips a subsystem.
+
+    Each layer lists pairs: the place in the next layer if its subsystem fails, and if it works.
+    The first layer has one pair, and the last points to the two terminals.
+    """
+
+    order: list[int]
+    pairs: list[list[tuple[int, int]]]
+
+
+class Builder:
+    """Nodes are numbers. A level is a position in the order of the subsystems."""
+
+    def __init__(self, order: list[int], limit: int = MAX_DIAGRAM_NODES) -> None:
+        self.order, self._limit = order, limit
+        self.nodes = [(len(order), end, end) for end in (SYSTEM_FAILS, SYSTEM_WORKS)]
+        self._numbers: dict[tuple[int, int, int], int] = {}
+        self._combined: dict[tuple[int, int, int], int] = {}
+
+    def node(self, level: int, down: int, up: int) -> int:
+        if down == up:
+            return down
+        number = self._numbers.setdefault((level, down, up), len(self.nodes))
+        if number == len(self.nodes):
+            self.nodes.append((level, down, up))
+            if number > self._limit:
+                raise TooLargeError
+        return number
+
+    def both(self, left: int, right: int) -> int:
+        return self._combine(SYSTEM_FAILS, left, right)
+
+    def either(self, left: int, right: int) -> int:
+        return self._combine(SYSTEM_WORKS, left, right)
+
+    def add_layers(self, pairs: list[list[tuple[int, int]]]) -> int:
+        below = [SYSTEM_FAILS, SYSTEM_WORKS]
+        for level in reversed(range(len(pairs))):
+            below = [self.node(level, below[down], below[up]) for down, up in pairs[level]]
+        return below[0]
+
+    def layers(self, root: int) -> Layers:
+        def follow(node: int, level: int, works: bool) -> int:
+            return self.nodes[node][1 + works] if self.nodes[node][0] == level else node
+
+        return Layers(self.order, unfold(root, follow, len(self.order)))
+
+    def rows(self, root: int) -> list[tuple[int, int, int]]:
+        """The nodes under `root` as Tables.diagram has them, numbered from the last level up."""
+        by_level: list[list[int]] = [[] for _ in self.order]
+        seen, pending = {SYSTEM_FAILS, SYSTEM_WORKS}, [root]
+        while pending:
+            if (node := pending.pop()) not in seen:
+                seen.add(node)
+                by_level[self.nodes[node][0]].append(node)
+                pending += self.nodes[node][1:]
+        numbers = {SYSTEM_FAILS: SYSTEM_FAILS, SYSTEM_WORKS: SYSTEM_WORKS}
+        rows = [(0, end, end) for end in numbers]
+        for level in reversed(range(len(self.order))):
+            for node in by_level[level]:
+                numbers[node] = len(rows)
+                _, down, up = self.nodes[node]
+                rows.append((self.order[level], numbers[down], numbers[up]))
+        return rows
+
+    def _combine(self, deciding: int, left: int, right: int) -> int:
+        """`deciding` is the terminal that settles the result alone. Depth first, on a list."""
+        pending = [(left, right)]
+        while pending:
+            one, other = pending[-1]
+            if self._known(deciding, one, other) is not None:
+                pending.pop()
+                continue
+            level = min(self.nodes[one][0], self.nodes[other][0])
+            ones = self.nodes[one][1:] if self.nodes[one][0] == level else (one, one)
+            others = self.nodes[other][1:] if self.nodes[other][0] == level else (other, other)
+            down = self._known(deciding, ones[0], others[0])
+            up = self._known(deciding, ones[1], others[1])
+            if down is None or up is None:
+                pending += zip(ones, others, strict=True)
+                continue
+            self._combined[deciding, one, other] = self.node(level, down, up)
+            pending.pop()
+            if len(self._combined) > _STEPS_PER_NODE * self._limit:
+                raise TooLargeError
+        result = self._known(deciding, left, right)
+        assert result is not None
+        return result
+
+    def _known(self, deciding: int, one: int, other: int) -> int | None:
+        if one <= SYSTEM_WORKS:
+            return deciding if one == deciding else other
+        if other <= SYSTEM_WORKS:
+            return deciding if other == deciding else one
+        return one if one == other else self._combined.get((deciding, one, other))
+
+
+def unfold(
+    start: Hashable, follow: Callable[[Any, int, bool], Hashable], levels: int
+) -> list[list[tuple[int, int]]]:
+    """The layers of a process that `follow(state, level, works)` leads to a terminal."""
+    pairs, states, size = [], {start: 0}, 0
+    for level in range(levels):
+        size += len(states)
+        if size > MAX_DIAGRAM_NODES:
+            raise TooLargeError
+        last = level == levels - 1
+        places: dict[Hashable, int] = {SYSTEM_FAILS: 0, SYSTEM_WORKS: 1} if last else {}
+        pairs.append(
+            [
+                (
+                    places.setdefault(follow(state, level, False), len(places)),
+                    places.setdefault(follow(state, level, True), len(places)),
+                )
+                for state in states
+            ]
+        )
+        states = places
+    return pairs

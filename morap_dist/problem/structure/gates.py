@@ -1,0 +1,102 @@
+"""Structures made of at-least-k gates: path sets and structure formulas."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from morap_dist.problem.capacity import MAX_DIAGRAM_NODES
+from morap_dist.problem.structure.diagram import Builder, TooLargeError
+from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
+
+_FIRST_LIMIT = 20_000
+_NEIGHBOUR_EFFORT = 3_000_000
+
+
+class Gate(NamedTuple):
+    """Works if at least `needed` of its inputs do. An input is a gate or a subsystem's index."""
+
+    needed: int
+    inputs: tuple["Gate | int", ...]
+
+
+def paths_gate(paths: list[list[int]]) -> Gate:
+    distinct = sorted({tuple(sorted(set(path))) for path in paths})
+    return Gate(1, tuple(Gate(len(path), path) for path in distinct))
+
+
+def gate_diagram(gate: Gate) -> tuple[Builder, int]:
+    """The first order that gives a small diagram wins; failing that, the first that fits."""
+    orders = []
+    for order in _orders(gate):
+        if order not in orders:
+            orders.append(order)
+            with suppress(TooLargeError):
+                return _built(gate, order, _FIRST_LIMIT)
+    for order in orders[:-3:-1]:
+        with suppress(TooLargeError):
+            return _built(gate, order, MAX_DIAGRAM_NODES)
+    raise TooLargeError
+
+
+def members(gate: Gate | int) -> list[int]:
+    """The subsystems under a gate, in the order of their first mention."""
+    if isinstance(gate, int):
+        return [gate]
+    return list(dict.fromkeys(member for each in gate.inputs for member in members(each)))
+
+
+def _orders(gate: Gate) -> Iterator[list[int]]:
+    yield sorted(members(gate))
+    yield members(gate)
+    groups = [members(each) for each in gate.inputs]
+    if len(members(gate)) ** 2 * len(groups) < 20 * _NEIGHBOUR_EFFORT:
+        yield _by_dependence(groups)
+
+
+def _by_dependence(groups: list[list[int]]) -> list[int]:
+    """Chain together the subsystems whose presence in one group says most about each other.
+
+    In the paths of a network these are neighbours, however the table and the paths are ordered.
+    """
+    masks: dict[int, int] = defaultdict(int)
+    for position, group in enumerate(groups):
+        for member in group:
+            masks[member] |= 1 << position
+
+    def dependence(one: int, other: int) -> float:
+        count, ones, others = len(groups), masks[one].bit_count(), masks[other].bit_count()
+        excess = count * (masks[one] & masks[other]).bit_count() - ones * others
+        return excess * excess / (ones * others * (count - ones) * (count - others) + 1)
+
+    order, pull = [], dict.fromkeys(sorted(masks), 0.0)
+    while pull:
+        order.append(max(pull, key=pull.__getitem__))
+        del pull[order[-1]]
+        pull = {each: 0.9 * old + dependence(each, order[-1]) for each, old in pull.items()}
+    return order
+
+
+def _built(gate: Gate, order: list[int], limit: int) -> tuple[Builder, int]:
+    builder = Builder(order, limit)
+    return builder, _root(builder, gate, {member: level for level, member in enumerate(order)})
+
+
+def _root(builder: Builder, gate: Gate | int, levels: dict[int, int]) -> int:
+    if isinstance(gate, int):
+        return builder.node(levels[gate], SYSTEM_FAILS, SYSTEM_WORKS)
+    if gate.needed == len(gate.inputs) and all(isinstance(each, int) for each in gate.inputs):
+        root = SYSTEM_WORKS
+        for level in sorted({levels[member] for member in members(gate)}, reverse=True):
+            root = builder.node(level, SYSTEM_FAILS, root)
+        return root
+    # From the last level up, each step adds to the top of what is there.
+    inputs = [_root(builder, each, levels) for each in gate.inputs]
+    inputs.sort(key=lambda node: -builder.nodes[node][0])
+    at_least = [SYSTEM_WORKS] + [SYSTEM_FAILS] * gate.needed
+    for done, node in enumerate(inputs, start=1):
+        fewest_useful = max(1, gate.needed - (len(inputs) - done))
+        for count in range(min(done, gate.needed), fewest_useful - 1, -1):
+            with_it = builder.both(node, at_least[count - 1])
+            at_least[count] = builder.either(with_it, at_least[count])
+    return at_least[gate.needed]

@@ -1,0 +1,193 @@
+"""An oracle that shares no code with the package: it lists every design and every state.
+
+It takes the cases of tests.problem.random_problems. A design is one tuple of counts for each
+subsystem. Results are dicts with the columns of a front, plus "loss", which is -ln R.
+"""
+
+import itertools
+import math
+from functools import cache
+
+DEFAULTS = {"min_units": 1, "k": 1, "redundancy": "active", "switch_reliability": 1.0}
+FUNCTIONS = {"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "min": min, "max": max}
+GATES = {
+    "series": lambda *inputs: all(inputs),
+    "parallel": lambda *inputs: any(inputs),
+    "at_least": lambda needed, *inputs: sum(inputs) >= needed,
+}
+RESOURCES = ("cost", "weight")
+
+
+def subsystems(case):
+    groups = {}
+    for row in case["components"]:
+        groups.setdefault(row["subsystem"], []).append(row)
+    return groups
+
+
+def rule(case, rows, key):
+    return (DEFAULTS | case | rows[0])[key]
+
+
+def fillings(case, rows):
+    least, most, k = (rule(case, rows, key) for key in ("min_units", "max_units", "k"))
+    return [
+        counts
+        for counts in itertools.product(range(most + 1), repeat=len(rows))
+        if max(least, k) <= sum(counts) <= most or sum(counts) == least == 0
+        if case.get("mixing") or sum(count > 0 for count in counts) <= 1
+    ]
+
+
+def design_text(design):
+    return " ".join("+".join(map(str, counts)) for counts in design)
+
+
+def parse_design(text):
+    return [tuple(map(int, word.split("+"))) for word in text.split()]
+
+
+def evaluate(case, design):
+    groups = subsystems(case).values()
+    parts = [_part(case, rows, counts) for rows, counts in zip(groups, design, strict=True)]
+    return _whole(_outcomes(case), design, parts)
+
+
+def all_designs(case):
+    outcomes = _outcomes(case)
+    options = [
+        {counts: _part(case, rows, counts) for counts in fillings(case, rows)}
+        for rows in subsystems(case).values()
+    ]
+    return [
+        _whole(outcomes, design, [option[c] for option, c in zip(options, design, strict=True)])
+        for design in itertools.product(*options)
+    ]
+
+
+def is_feasible(case, point, single=False):
+    sections = [case, case.get("single_objective", {})] if single else [case]
+    for section in sections:
+        floor = section.get("min_reliability", 0)
+        if floor and point["loss"] > -math.log(floor) * (1 + 1e-9):
+            return False
+        if any(point[name] > most * (1 + 1e-9) for name, most in section.get("limits", {}).items()):
+            return False
+    return True
+
+
+def front(case, points=None):
+    """Each non-dominated objective point once, least reliable first."""
+    keys = ["loss", *case.get("objectives", ["reliability", "cost"])[1:]]
+    points = all_designs(case) if points is None else points
+    feasible = [point for point in points if is_feasible(case, point)]
+
+    def covers(one, other):
+        return all(one[key] <= other[key] * (1 + 1e-12) for key in keys)
+
+    kept = []
+    for point in sorted(feasible, key=lambda point: [point[key] for key in keys]):
+        if not any(covers(other, point) for other in kept):
+            kept = [other for other in kept if not covers(point, other)] + [point]
+    return kept[::-1]
+
+
+def optimum(case):
+    """A best design of the single-objective form, or None."""
+    target = case.get("single_objective", {}).get("optimize", "reliability")
+    feasible = [point for point in all_designs(case) if is_feasible(case, point, single=True)]
+    key = "loss" if target == "reliability" else target
+    return min(feasible, key=lambda point: (point[key], point["loss"]), default=None)
+
+
+def system_works(structure, states):
+    """`states` tells for each subsystem's name whether it works."""
+    if not structure:
+        return all(states.values())
+    if "paths" in structure:
+        return any(all(states[name] for name in path) for path in structure["paths"])
+    if "formula" in structure:
+        return bool(eval(structure["formula"], GATES | states))
+    links = [{one, other} for one, other, name in structure["edges"] if states[name]]
+    terminals = structure.get("terminals") or [n for edge in structure["edges"] for n in edge[:2]]
+    reached = {terminals[0]}
+    for _ in links:
+        reached = reached.union(*(link for link in links if link & reached))
+    return reached.issuperset(terminals)
+
+
+def _outcomes(case):
+    names = list(subsystems(case))
+    return {
+        states: system_works(case.get("structure"), dict(zip(names, states, strict=True)))
+        for states in itertools.product([False, True], repeat=len(names))
+    }
+
+
+def _whole(outcomes, design, parts):
+    # In listed order, the states' chances are an outer product of the subsystems' chances.
+    chances = [1.0]
+    for part in parts:
+        chances = [before * own for before in chances for own in (part["fails"], part["works"])]
+    works = math.fsum(itertools.compress(chances, outcomes.values()))
+    fails = math.fsum(itertools.compress(chances, (not each for each in outcomes.values())))
+    return {
+        "design": design_text(design),
+        "reliability": works,
+        "unreliability": fails,
+        "loss": _loss(works, fails),
+        **{name: sum(part[name] for part in parts) for name in RESOURCES},
+    }
+
+
+def _loss(works, fails):
+    return -math.log1p(-fails) if fails < 0.5 else -math.log(works) if works else 1e9
+
+
+def _part(case, rows, counts):
+    k, kind = rule(case, rows, "k"), rule(case, rows, "redundancy")
+    used = [(row, count) for row, count in zip(rows, counts, strict=True) if count]
+    options = [_active(tuple(_unit(case, row) for row, n in used for _ in range(n)), k)]
+    if kind != "active" and sum(counts) >= k:
+        cold = _cold(case, *used[0], k, rule(case, rows, "switch_reliability"))
+        options = [cold] if kind == "cold" else [cold, *options]
+    works, fails = min(options, key=lambda chances: _loss(*chances))
+    part = {"works": works, "fails": fails}
+    for name in RESOURCES:
+        formula = case.get("resources", {}).get(name, f"{name} * n").replace("^", "**")
+        part[name] = sum(eval(formula, FUNCTIONS | {name: 0} | row | {"n": n}) for row, n in used)
+    return part
+
+
+@cache
+def _active(units, k):
+    totals = {True: 0.0, False: 0.0}
+    for states in itertools.product([0, 1], repeat=len(units)):
+        chance = math.prod(unit[1 - up] for unit, up in zip(units, states, strict=True))
+        totals[sum(states) >= k] += chance
+    return totals[True], totals[False]
+
+
+def _cold(case, row, units, k, switch):
+    shape = row.get("shape", 1)
+    mean, exhausted = k * _exposure(case, row), shape * (units - k + 1)
+    switching = _poisson(mean, shape, exhausted)
+    works = _poisson(mean, 0, shape) + switch * switching
+    return works, (1 - switch) * switching + _poisson(mean, exhausted, 150)
+
+
+def _unit(case, row):
+    if "reliability" in row:
+        return row["reliability"], round(1 - row["reliability"], 15)
+    mean, shape = _exposure(case, row), row.get("shape", 1)
+    return _poisson(mean, 0, shape), _poisson(mean, shape, 150)
+
+
+def _exposure(case, row):
+    if "reliability" in row:
+        return _loss(*_unit(case, row))
+    return row["failure_rate"] * case["mission_time"]
+
+
+def _poisson(mean, start, end):
+    return math.fsum(math.exp(-mean) * mean**j / math.factorial(j) for j in range(start, end))
