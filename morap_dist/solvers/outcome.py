@@ -35,6 +35,17 @@ class Outcome:
     history: History
 
 
+def history_of(snapshots: dict[int, Floats]) -> History | None:
+    """Checkpoints from points by number of evaluations, thinned to leave room for a final one."""
+    marks, room = sorted(snapshots), MAX_CHECKPOINTS - 1
+    if not marks:
+        return None
+    if len(marks) > room:
+        marks = [marks[step * (len(marks) - 1) // (room - 1)] for step in range(room)]
+    parts = [snapshots[mark] for mark in marks]
+    return History(np.array(marks), np.cumsum([0, *map(len, parts)]), np.concatenate(parts))
+
+
 def conclude(
     problem: Problem,
     candidates: Designs,

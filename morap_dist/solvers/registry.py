@@ -1,15 +1,17 @@
 """The solvers by name, and one solver with its settings, ready to run on any seed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
 from morap_dist.errors import InputError, explain, suggestion
 from morap_dist.problem.model import Problem
+from morap_dist.solvers.custom.function import CustomSettings, custom_settings
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.settings import (
     AnnealingSettings,
@@ -19,6 +21,9 @@ from morap_dist.solvers.settings import (
     Settings,
 )
 
+if TYPE_CHECKING:
+    from morap_dist.solvers.evolution.islands import IslandRun
+
 
 class Entry(NamedTuple):
     # Holds `search(problem, settings, seed, history) -> Outcome`. Imported on first use.
@@ -27,15 +32,20 @@ class Entry(NamedTuple):
     # Part of every run's key. Raise it with any change that alters the solver's results.
     revision: int
     single_objective: bool = False
+    # Settings for a very short run that reaches the solver's kernels.
+    trial: dict[str, Any] | None = None
 
 
+_ISLANDS_TRIAL = {"population": 8, "islands": 2, "generations": 20}
+_STEPS_TRIAL = {"max_evaluations": 200}
 BUILT_IN = {
-    "nsga2": Entry("morap_dist.solvers.evolution.nsga2", EvolutionSettings, 1),
-    "memetic": Entry("morap_dist.solvers.evolution.memetic", EvolutionSettings, 1),
-    "ky": Entry("morap_dist.solvers.baselines.ky", KimYumSettings, 1, single_objective=True),
-    "rm": Entry("morap_dist.solvers.baselines.rm", AnnealingSettings, 1, single_objective=True),
-    "exact": Entry("morap_dist.solvers.exact.search", ExactSettings, 1),
+    "nsga2": Entry("evolution.search", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "memetic": Entry("memetic.search", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "ky": Entry("baselines.ky", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL),
+    "rm": Entry("baselines.rm", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL),
+    "exact": Entry("exact.search", ExactSettings, 1),
 }
+_CUSTOM = Entry("custom.search", CustomSettings, 1)
 
 
 @dataclass(frozen=True)
@@ -60,18 +70,33 @@ class Solver:
 
     def parameters(self) -> dict[str, Any]:
         """Every resolved setting; None where one is not in force."""
-        return self.settings.model_dump()
+        return self.settings.parameters()
 
     def identity(self) -> dict[str, Any]:
         """All that decides this solver's results, in a form that JSON can hold."""
-        settings = self.parameters()
-        if isinstance(self.settings, EvolutionSettings):
-            del settings["placement"]
+        settings = self.settings.decisive()
         return {"solver": self.use, "revision": self.entry.revision, "settings": settings}
 
     def run(self, problem: Problem, seed: int, *, history: bool = True) -> Outcome:
         """Without `history` only the final checkpoint is kept. The front is the same."""
-        return import_module(self.entry.module).search(problem, self.settings, seed, history)
+        return self._module().search(problem, self.settings, seed, history)
+
+    def island_run(self, problem: Problem, seed: int) -> "IslandRun":
+        """The same run as `run` makes, to be driven epoch by epoch."""
+        return self._module().island_run(problem, self.settings, seed, True)
+
+    def warm_up(self, problem: Problem) -> None:
+        """Compile or load the kernels, so that no run's time includes that."""
+        if self.entry.trial is not None:
+            trial = self.entry.settings(**self.entry.trial).resolved(problem)
+            replace(self, settings=trial).run(problem, 0)
+
+    def sources(self) -> dict[str, str]:
+        """The text of a user's solver, by path relative to the study file."""
+        return self.settings.sources.texts if isinstance(self.settings, CustomSettings) else {}
+
+    def _module(self) -> ModuleType:
+        return import_module(f"morap_dist.solvers.{self.entry.module}")
 
 
 def configure(
@@ -84,10 +109,12 @@ def configure(
 ) -> Solver:
     """Check a solver's name and settings. `folder` is where a user's module is looked for first."""
     place = place or f"solver {use}"
-    if use not in BUILT_IN:
+    if use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggestion(use, BUILT_IN)}")
-    entry = BUILT_IN[use]
+    entry = BUILT_IN.get(use, _CUSTOM)
     try:
+        if entry is _CUSTOM:
+            return Solver(use, entry, custom_settings(use, settings, folder or Path.cwd()))
         return Solver(use, entry, entry.settings.model_validate(settings).resolved(problem))
     except ValidationError as error:
         raise explain(error, place, entry.settings.model_fields) from None

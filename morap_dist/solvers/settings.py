@@ -11,6 +11,9 @@ MAX_POPULATION = 1_000_000
 MAX_POPULATION_GENES = 250_000_000
 MAX_ISLANDS = 1_000
 MAX_STEPS = 10**12
+MAX_SEED = 2**63 - 1
+DEFAULT_GENERATIONS = 150
+DEFAULT_ITERATIONS = 1000
 
 
 def _plain_number(value: Any) -> Any:
@@ -34,6 +37,14 @@ class Settings(BaseModel):
     def resolved(self, problem: Problem) -> Self:
         """These settings with every default filled in. Raises ValueError if they do not fit."""
         return self
+
+    def parameters(self) -> dict[str, Any]:
+        """Every setting; None where one is not in force."""
+        return self.model_dump()
+
+    def decisive(self) -> dict[str, Any]:
+        """All here that can change a result."""
+        return self.parameters()
 
 
 class ExactSettings(Settings):
@@ -84,15 +95,18 @@ class EvolutionSettings(BudgetSettings):
                 f"{MAX_POPULATION_GENES:,} genes. Use at most {MAX_POPULATION_GENES // genes:,}."
             )
         rate = 1 / genes if self.mutation_rate is None else self.mutation_rate
-        length = self._default_length("generations", 150)
+        length = self._default_length("generations", DEFAULT_GENERATIONS)
         return self.model_copy(update={"mutation_rate": rate, **length})
+
+    def decisive(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"placement"})
 
 
 class IterationSettings(BudgetSettings):
     iterations: Positive | None = None
 
     def resolved(self, problem: Problem) -> Self:
-        return self.model_copy(update=self._default_length("iterations", 1000))
+        return self.model_copy(update=self._default_length("iterations", DEFAULT_ITERATIONS))
 
 
 class KimYumSettings(IterationSettings):

@@ -1,0 +1,1 @@
+"""The single-objective baselines, K-Y and R-M."""

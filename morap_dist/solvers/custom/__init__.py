@@ -1,0 +1,1 @@
+"""Solvers that users write: a function named as "module:function"."""

@@ -1,0 +1,126 @@
+"""A user's function with its checked settings."""
+
+import inspect
+import math
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import SkipValidation
+
+from morap_dist.errors import InputError, shortened, suggestion
+from morap_dist.solvers.custom.importing import importable
+from morap_dist.solvers.custom.sources import Sources, find_sources
+from morap_dist.solvers.settings import BudgetSettings
+
+# Each setting becomes a column of `runs`, beside these.
+_TAKEN_NAMES = frozenset(
+    """key problem solver label configuration seed status error evaluations seconds front_size
+    best_design best_reliability best_cost found_optimum reference delta delta_normalized
+    hypervolume_ratio igd_plus epsilon exact_share""".split()  # noqa: SIM905
+)
+_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+class CustomSettings(BudgetSettings):
+    use: str
+    sources: SkipValidation[Sources]
+    # The given settings over the function's defaults, and those of them that it is called with.
+    values: dict[str, Any]
+    keywords: dict[str, Any]
+
+    def parameters(self) -> dict[str, Any]:
+        return {"max_evaluations": self.max_evaluations, **self.values}
+
+    def decisive(self) -> dict[str, Any]:
+        # No setting can be named "solver".
+        return {**self.parameters(), "solver": self.sources.digest}
+
+
+def custom_settings(use: str, given: Mapping[str, Any], folder: Path) -> CustomSettings:
+    """Import the function, which runs its module, and check the settings against its signature."""
+    module, _, name = use.partition(":")
+    if not all(part.isidentifier() for part in (*module.split("."), name)) or module[-3:] == ".py":
+        raise InputError(f'\'{use}\' should read "module:function", such as "my_solver:search".')
+    sources = find_sources(module, folder)
+    with _import_errors_explained(module, sources), loaded(use, sources) as function:
+        signature = inspect.signature(function)
+    given = {key: _checked(key, value) for key, value in given.items()}
+    keywords = _keywords(use, signature, given)
+    values = _defaults(signature) | given
+    budget = values.pop("max_evaluations", None)
+    return CustomSettings(
+        use=use, sources=sources, values=values, keywords=keywords, max_evaluations=budget
+    )
+
+
+@contextmanager
+def loaded(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
+    module_name, _, name = use.partition(":")
+    # Standard output is for results.
+    with importable(sources), redirect_stdout(sys.stderr):
+        module = import_module(module_name)
+        if not callable(getattr(module, name, None)):
+            known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+            hint = suggestion(name, known) if known else "Define it there."
+            raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
+        yield getattr(module, name)
+
+
+@contextmanager
+def _import_errors_explained(module: str, sources: Sources) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        files = {str(sources.root / path) for path in sources.texts}
+        frames = [
+            each for each in traceback.extract_tb(error.__traceback__) if each.filename in files
+        ]
+        place = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"importing '{module}' failed{place}: {cause}") from None
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+
+
+def _checked(name: str, value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if name in _TAKEN_NAMES:
+        raise InputError(f"'{name}' is a column of the results. Give the setting another name.")
+    if value is not None and not _is_plain(value):
+        raise InputError(f"{name} = {shortened(value)}: use a finite number, text, true or false.")
+    return value
+
+
+def _settings_of(signature: inspect.Signature) -> list[inspect.Parameter]:
+    return [each for each in list(signature.parameters.values())[2:] if each.kind in _NAMED]
+
+
+def _defaults(signature: inspect.Signature) -> dict[str, Any]:
+    return {
+        each.name: each.default
+        for each in _settings_of(signature)
+        if _is_plain(each.default) and each.name not in _TAKEN_NAMES
+    }
+
+
+def _keywords(use: str, signature: inspect.Signature, given: dict[str, Any]) -> dict[str, Any]:
+    known = [each.name for each in _settings_of(signature)]
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
+    keywords = {name: value for name, value in given.items() if takes_any or name in known}
+    for name in given.keys() - keywords.keys() - {"max_evaluations"}:
+        raise InputError(f"unknown key '{name}'. {suggestion(name, [*known, 'max_evaluations'])}")
+    try:
+        signature.bind("problem", "rng", **keywords)
+    except TypeError as error:
+        raise InputError(f"'{use}' is called as f(problem, rng, **settings): {error}.") from None
+    return keywords

@@ -1,0 +1,1 @@
+"""NSGA-II, its memetic extension, and the islands that both run on."""

@@ -1,0 +1,137 @@
+"""NSGA-II's elitist survival: feasible fronts by crowding, then the infeasible, then copies."""
+
+import numpy as np
+
+from morap_dist.arrays import Floats
+from morap_dist.jit import inner
+from morap_dist.solvers.evolution.population import UNRELIABILITY, Population, Workspace
+from morap_dist.solvers.evolution.ranking import rank_three, rank_two
+from morap_dist.solvers.evolution.sorting import Slots, nth_smallest, sort_slots
+
+# An inner point's crowding distance is at most 1 for each objective. A front's ends get this
+# for each objective that they are an end of, and one rank outweighs all of that.
+_END_DISTANCE = 4.0
+RANK_WEIGHT = 16.0
+
+
+@inner
+def survive(population: Population, work: Workspace, count: int, objectives: int) -> None:
+    """Rank the first `count` slots, and bring the best half of the population's room to the lead.
+
+    A copy is a design on the same objective point as an earlier one. It ranks last of all.
+    """
+    slots, keys, size = population.slots, population.keys, len(population.slots) // 2
+    feasible = infeasible = 0
+    for slot in slots[:count]:
+        work.ordered[np.uint32(feasible)] = work.infeasible[np.uint32(infeasible)] = slot
+        feasible += population.violations[slot] == 0.0
+        infeasible += population.violations[slot] > 0.0
+    distinct = _sort_out_copies(keys, work.ordered[:feasible], work, work.copies)
+    placed = _place_fronts(population, work, work.ordered[:distinct], objectives)
+    copies = feasible - distinct
+    if placed < size:
+        distinct = _sort_out_copies(keys, work.infeasible[:infeasible], work, work.copies[copies:])
+        copies, infeasible = copies + infeasible - distinct, distinct
+    for index in range(infeasible):
+        slots[placed + index] = work.infeasible[index]
+        population.fitness[work.infeasible[index]] = RANK_WEIGHT * (count + index)
+    for index in range(copies):
+        slots[placed + infeasible + index] = work.copies[index]
+        population.fitness[work.copies[index]] = RANK_WEIGHT * 2 * count
+
+
+@inner
+def _sort_out_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots) -> int:
+    """Sort `slots`, move the copies out, and return how many stay."""
+    sort_slots(keys, np.int64(0), slots, work.spare, work.buckets)
+    distinct = min(1, len(slots))
+    for index in range(1, len(slots)):
+        slot, last = slots[index], slots[np.uint32(distinct - 1)]
+        slots[np.uint32(distinct)] = copies[np.uint32(index - distinct)] = slot
+        distinct += (
+            (keys[slot, 0] != keys[last, 0])
+            | (keys[slot, 1] != keys[last, 1])
+            | (keys[slot, 2] != keys[last, 2])
+        )
+    return distinct
+
+
+@inner
+def _place_fronts(population: Population, work: Workspace, ordered: Slots, objectives: int) -> int:
+    slots, size = population.slots, len(population.slots) // 2
+    if objectives == 2:
+        fronts = rank_two(population.keys, ordered, work.ranks, work.numbers[0])
+    else:
+        fronts = rank_three(population.keys, ordered, work.ranks, work.stairs, work.steps)
+    _group_by_rank(ordered, work.ranks, work.buckets[: fronts + 1], slots)
+    # The ranks have served, and sorting inside a front needs the buckets.
+    ends = work.ranks
+    for rank in range(fronts):
+        ends[rank] = work.buckets[rank]
+    start = 0
+    for rank in range(fronts):
+        front = slots[start : ends[rank]]
+        _set_fitness(population, work, front, rank, objectives)
+        if start + len(front) > size:
+            _bring_forward(population.fitness, work, front, size - start)
+        start += len(front)
+        if start >= size:
+            break
+    return len(ordered)
+
+
+@inner
+def _group_by_rank(ordered: Slots, ranks: Slots, ends: Slots, grouped: Slots) -> None:
+    """A stable counting sort, which leaves in `ends` where each front ends."""
+    for rank in range(len(ends)):
+        ends[rank] = 0
+    for position in range(len(ordered)):
+        ends[np.uint32(ranks[position] + 1)] += 1
+    for rank in range(1, len(ends)):
+        ends[rank] += ends[rank - 1]
+    for position in range(len(ordered)):
+        grouped[ends[ranks[position]]] = ordered[position]
+        ends[ranks[position]] += 1
+
+
+@inner
+def _set_fitness(
+    population: Population, work: Workspace, front: Slots, rank: int, objectives: int
+) -> None:
+    keys, fitness = population.keys, population.fitness
+    for slot in front:
+        fitness[slot] = RANK_WEIGHT * rank
+    for objective in range(objectives):
+        column = UNRELIABILITY if objective == 1 else objective
+        # With two objectives, the order by cost is the order by reliability too.
+        if objective and objectives == 3:
+            sort_slots(keys, objective, front, work.spare, work.buckets)
+        extent = keys[front[len(front) - 1], column] - keys[front[0], column]
+        fitness[front[0]] -= _END_DISTANCE
+        fitness[front[len(front) - 1]] -= _END_DISTANCE
+        # An objective on which the whole front agrees adds no distance.
+        scale = 1.0 / extent if abs(extent) > 1e-300 else 0.0
+        for index in range(len(front) - 2):
+            gap = keys[front[index + 2], column] - keys[front[index], column]
+            fitness[front[index + 1]] -= abs(gap * scale)
+
+
+@inner
+def _bring_forward(fitness: Floats, work: Workspace, front: Slots, wanted: int) -> None:
+    """Move the `wanted` least crowded to the lead of the front."""
+    values = work.numbers[0]
+    for index in range(len(front)):
+        values[index] = fitness[front[index]]
+    threshold = nth_smallest(values[: len(front)], work.numbers[1], wanted - 1)
+    ties = wanted
+    for slot in front:
+        ties -= fitness[slot] < threshold
+    kept = 0
+    for index in range(len(front)):
+        slot = front[index]
+        tied = (fitness[slot] == threshold) & (ties > 0)
+        front[np.uint32(kept)] = work.spare[np.uint32(index - kept)] = slot
+        kept += (fitness[slot] < threshold) | tied
+        ties -= tied
+    for index in range(kept, len(front)):
+        front[index] = work.spare[index - kept]

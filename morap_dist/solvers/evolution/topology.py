@@ -1,0 +1,21 @@
+"""Which islands receive migrants from which."""
+
+from hashlib import blake2b
+
+from morap_dist.solvers.settings import Topology
+
+
+def senders(topology: Topology, islands: int, seed: int, exchange: int) -> list[list[int]]:
+    """For each island, those that send to it at the exchange with this number."""
+    everyone = range(islands)
+    if topology == "none" or islands == 1:
+        return [[] for _ in everyone]
+    if topology == "full":
+        return [[other for other in everyone if other != island] for island in everyone]
+    if topology == "star":
+        return [list(everyone[1:]), *([0] for _ in everyone[1:])]
+    ring = list(everyone)
+    if topology == "random":
+        ring.sort(key=lambda island: blake2b(f"{seed} {exchange} {island}".encode()).digest())
+    previous = {ring[place]: ring[place - 1] for place in everyone}
+    return [[previous[island]] for island in everyone]
