@@ -5,6 +5,7 @@ fifth to that. These are also linear in the size of the fronts, where its distan
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -107,7 +108,8 @@ def _epsilon(front: Floats, reference: Floats) -> float:
 def distances(front: Floats, reference: Floats, spans: Floats) -> tuple[float, float, float, float]:
     """Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon of two true fronts."""
     found, wanted = np.empty((len(front), 2)), np.empty((len(reference), 2))
-    start = np.int64(0)
+    # A literal 0 would be a type of its own to Numba, and compile the sort again.
+    start: Any = np.int64(0)
     _copy_by_rising_cost(front, start, len(front), found)
     _copy_by_rising_cost(reference, start, len(reference), wanted)
     return (

@@ -26,12 +26,13 @@ class Scale:
         spans[LOSS] = -exp_each(-self._best[LOSS]) * expm1_each(-spans[LOSS])
         # Each objective's range in its own units; the first is that of the reliability.
         self.spans = np.where(flat | (spans == 0), 1.0, spans)
-        self.reference = self.place(self._points).points
+        none = self._points[:0]
+        self.reference = _place(self._points, none, none, self._best, self.spans)[0]
 
     def place(self, totals: Floats) -> "Placed":
         if not (totals.flags.carray and totals.dtype == np.float64):
             totals = np.array(totals, dtype=np.float64, order="C")
-        return Placed(*_place(totals, self._points, self._best, self.spans))
+        return Placed(*_place(totals, self._points, self.reference, self._best, self.spans))
 
 
 class Placed(NamedTuple):
@@ -72,16 +73,20 @@ def _shortfall(loss: float, best_loss: float, best_reliability: float) -> float:
 
 
 @kernel
-def _place(totals: Floats, reference: Floats, best: Floats, spans: Floats) -> tuple[Floats, Ints]:
+def _place(
+    totals: Floats, reference: Floats, scaled_reference: Floats, best: Floats, spans: Floats
+) -> tuple[Floats, Ints]:
     points = np.empty((len(totals), len(best)))
     matches = np.empty(len(totals), np.int64)
     best_reliability = exp(-best[LOSS])
     for row in range(len(totals)):
         match = matches[row] = _match(totals, row, reference)
-        for column in range(len(best)):
-            value = totals[row, column] if match == NO_MATCH else reference[match, column]
-            if column == LOSS:
-                points[row, LOSS] = _shortfall(value, best[LOSS], best_reliability) / spans[LOSS]
-            else:
-                points[row, column] = (value - best[column]) / spans[column]
+        if match != NO_MATCH:
+            for column in range(len(best)):
+                points[row, column] = scaled_reference[match, column]
+            continue
+        shortfall = _shortfall(totals[row, LOSS], best[LOSS], best_reliability)
+        points[row, LOSS] = shortfall / spans[LOSS]
+        for column in range(1, len(best)):
+            points[row, column] = (totals[row, column] - best[column]) / spans[column]
     return points, matches

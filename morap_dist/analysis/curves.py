@@ -1,0 +1,48 @@
+"""Step curves of many runs on one grid: attainment surfaces and convergence."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from morap_dist.arrays import Floats
+
+# A run's curve: rising positions, and the value that holds from each of them on.
+Steps = tuple[Floats, Floats]
+
+
+def staircase(resource: Floats, unreliability: Floats) -> Steps:
+    """The least unreliability that a front reaches with each amount of one resource."""
+    order = np.argsort(resource, kind="stable")
+    return resource[order], np.minimum.accumulate(unreliability[order])
+
+
+def shared_grid(curves: Sequence[Steps], most: int) -> Floats:
+    """Every position at which a curve steps, thinned evenly if there are more than `most`."""
+    positions = np.unique(np.concatenate([np.empty(0), *(curve[0] for curve in curves)]))
+    return positions[evenly(len(positions), most)]
+
+
+def on_grid(curves: Sequence[Steps], grid: Floats) -> Floats:
+    """Shape (curves, grid). Before its first position a curve is infinite: it holds nothing."""
+    return np.array(
+        [
+            np.append(values, math.inf)[np.searchsorted(positions, grid, side="right") - 1]
+            for positions, values in curves
+        ]
+    )
+
+
+def attained(curves: Sequence[Steps], grid: Floats, shares: Sequence[float]) -> Floats:
+    """Shape (shares, grid): the value that at least that share of the runs reach, or better.
+
+    This is the empirical attainment function. Unlike moocore's it counts runs with an empty front,
+    and its time is linear in the number of runs.
+    """
+    ordered = np.sort(on_grid(curves, grid), axis=0)
+    return ordered[[max(math.ceil(share * len(curves)), 1) - 1 for share in shares]]
+
+
+def evenly(count: int, most: int) -> np.ndarray:
+    """At most `most` of the indices below `count`, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

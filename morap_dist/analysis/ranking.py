@@ -1,0 +1,72 @@
+"""Rank solvers across the problems that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from morap_dist.analysis.estimates import median
+from morap_dist.analysis.friedman import Friedman, friedman
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Metric, Sample, tied, unequal_budgets
+
+
+@dataclass(frozen=True)
+class Ranking:
+    title: str
+    # Best first, in the order of `test.mean_ranks`.
+    names: list[str]
+    cases: list[Case]
+    test: Friedman
+    # Problems and solvers that are not part of the complete block that was ranked.
+    left_out: list[str]
+    unequal_budgets: bool
+    fewest_runs: int
+
+
+def rankings(cases: Sequence[Case]) -> list[Ranking]:
+    """By median hypervolume ratio, and by median single-objective result."""
+    found = (
+        _rank("hypervolume ratio", dict.fromkeys(cases, HYPERVOLUME)),
+        _rank("single-objective result", {case: case.single_metric for case in cases}),
+    )
+    return [ranking for ranking in found if ranking]
+
+
+def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
+    samples = {
+        case: {sample.name: sample for sample in case.contenders(metric)}
+        for case, metric in metrics.items()
+    }
+    names, cases = _largest_block(samples)
+    if not cases:
+        return None
+    rows = [[samples[case][name] for name in names] for case in cases]
+    medians = [
+        [median(scores) for scores in tied([each.scores(metrics[case]) for each in row])]
+        for case, row in zip(cases, rows, strict=True)
+    ]
+    test = friedman(np.array(medians))
+    order = np.argsort(test.mean_ranks, kind="stable")
+    everyone = dict.fromkeys(name for each in samples.values() for name in each)
+    return Ranking(
+        title,
+        [names[index] for index in order],
+        cases,
+        Friedman(test.mean_ranks[order], test.p, test.critical_difference),
+        [case.name for case in samples if samples[case] and case not in cases]
+        + [name for name in everyone if name not in names],
+        any(map(unequal_budgets, rows)),
+        min(len(sample) for row in rows for sample in row),
+    )
+
+
+def _largest_block(samples: dict[Case, dict[str, Sample]]) -> tuple[list[str], list[Case]]:
+    """Friedman's test needs every solver on every problem. Keep as many such pairs as can be."""
+    lineups = list(dict.fromkeys(tuple(names) for names in samples.values() if len(names) > 1))
+    shared = tuple(name for name in (lineups or [()])[0] if all(name in each for each in lineups))
+    blocks = [
+        (list(names), [case for case in samples if samples[case].keys() >= set(names)])
+        for names in (shared, *lineups)
+    ]
+    complete = [(names, cases) for names, cases in blocks if min(len(names), len(cases)) > 1]
+    return max(complete, key=lambda block: len(block[0]) * len(block[1]), default=([], []))

@@ -1,0 +1,63 @@
+"""How many evaluations a run needs to reach a target, to the nearest later checkpoint."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from morap_dist.analysis.curves import Steps
+from morap_dist.analysis.estimates import median
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.arrays import Flags, Floats, Ints
+
+HYPERVOLUME_TARGETS = (0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
+
+
+@dataclass(frozen=True)
+class Histories:
+    """The `history` table. Row r of `runs` owns its rows first[r] to first[r + 1] - 1."""
+
+    first: Ints
+    evaluations: Floats
+    hypervolume_ratio: Floats
+    best_reliability: Floats
+
+    def shortfalls(self, sample: Sample, values: Floats, most: int) -> list[Steps]:
+        """1 minus one of the columns, for the first runs. A checkpoint with no design has 1."""
+        bounds = self._bounds(sample)[: most + 1]
+        return [
+            (self.evaluations[start:stop], 1 - np.nan_to_num(values[start:stop]))
+            for start, stop in pairwise(bounds)
+        ]
+
+    def to_hypervolume(self, sample: Sample, target: float) -> Floats:
+        """For each run; infinite if it never gets there."""
+        bounds = self._bounds(sample)
+        return self._first_reached(bounds, self.hypervolume_ratio[bounds[0] : bounds[-1]] >= target)
+
+    def to_optimum(self, sample: Sample) -> Floats:
+        """For a single-objective solver, whose checkpoints each hold its best design so far."""
+        bounds = self._bounds(sample)
+        finals = self.best_reliability[np.repeat(bounds[1:] - 1, np.diff(bounds))]
+        as_at_the_end = self.best_reliability[bounds[0] : bounds[-1]] == finals
+        needed = self._first_reached(bounds, as_at_the_end)
+        return np.where(sample.runs["found_optimum"], needed, math.inf)
+
+    def target_for(self, case: Case) -> float:
+        """The highest target that the median run of some configuration reaches, or the lowest."""
+        best = max(
+            (median(each.values(HYPERVOLUME)) for each in case.contenders(HYPERVOLUME)), default=0
+        )
+        return max(
+            each for each in HYPERVOLUME_TARGETS if each <= max(best, HYPERVOLUME_TARGETS[0])
+        )
+
+    def _bounds(self, sample: Sample) -> Ints:
+        return self.first[sample.rows.start : sample.rows.stop + 1]
+
+    def _first_reached(self, bounds: Ints, reached: Flags) -> Floats:
+        owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        needed = np.full(len(bounds) - 1, math.inf)
+        np.minimum.at(needed, owners[reached], self.evaluations[bounds[0] : bounds[-1]][reached])
+        return needed

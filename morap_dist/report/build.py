@@ -1,0 +1,84 @@
+"""Write a study's report: the page, and each figure and table as files of its own."""
+
+import shlex
+from importlib.resources import files as package_files
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from morap_dist.analysis.comparisons import COLUMNS
+from morap_dist.analysis.two_sample import LEVEL
+from morap_dist.errors import InputError
+from morap_dist.report.canvas import drawing
+from morap_dist.report.files import FIGURES, PAGE, TABLES, write_files
+from morap_dist.report.outline import Need, Outline, PlannedFigure
+from morap_dist.report.picture import render
+from morap_dist.spreadsheet import csv_text
+
+if TYPE_CHECKING:
+    from morap_dist.results.loading import Results
+
+# Unless a full report is asked for, these keep a large study's report quick and its page small.
+MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000
+MOST_ROWS, MOST_FOLDED = 250, 250
+MOST_FINDINGS = 12
+
+
+def write_report(results: "Results", *, full: bool = False) -> list[Path]:
+    """Returns what was written, the page first. `full` lifts the limits on the report's size."""
+    outline = Outline(results)
+    sections = outline.all_sections()
+    figures = [figure for section in sections for figure in section.figures]
+    _draw(figures, full)
+    files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
+    for table in (table for section in sections for table in section.tables):
+        files[f"{TABLES}/{table.name}.csv"] = table.csv().encode()
+        files[f"{TABLES}/{table.name}.tex"] = table.latex().encode()
+    rows = [[record[name] for name in COLUMNS] for record in outline.comparisons]
+    files[f"{TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
+    files[PAGE] = _page(results, outline, full).encode()
+    try:
+        return write_files(results.folder, files)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the report in {results.folder}: {error.strerror}. "
+            "Mend that, or copy the folder elsewhere, and run `morap report` on it."
+        ) from None
+
+
+def _draw(figures: list[PlannedFigure], full: bool) -> None:
+    size = 0
+    for drawn, figure in enumerate(sorted(figures, key=lambda each: each.need)):
+        spent = drawn >= MOST_FIGURES or size >= MOST_FIGURE_BYTES
+        if not full and (spent or figure.need == Need.FOLDED_DETAIL):
+            return
+        with drawing():
+            figure.picture = render(figure.draw(), figure.name, figure.title)
+        size += len(figure.picture.svg)
+
+
+def _page(results: "Results", outline: Outline, full: bool) -> str:
+    environment = Environment(
+        loader=PackageLoader("morap_dist.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    templates = package_files("morap_dist.report") / "templates"
+    with_findings = [section for section in outline.sections if section.finding]
+    return environment.get_template("report.html").render(
+        record=results.record,
+        outline=outline,
+        study_file=shlex.quote(f"{results.record.name}.toml"),
+        leading=with_findings[:MOST_FINDINGS],
+        later=len(with_findings[MOST_FINDINGS:]),
+        example_key=next(iter(results.runs["key"]), None),
+        level=f"{LEVEL:.0%}",
+        most_rows=None if full else MOST_ROWS,
+        most_folded=None if full else MOST_FOLDED,
+        style=(templates / "report.css").read_text("utf-8"),
+        script=(templates / "pointer.js").read_text("utf-8"),
+    )

@@ -1,0 +1,62 @@
+"""How the runs on a problem improve with the evaluations that they spend."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from morap_dist.analysis.curves import Steps, on_grid, shared_grid
+from morap_dist.analysis.estimates import quantiles
+from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.targets import Histories
+from morap_dist.arrays import Floats
+from morap_dist.report.canvas import band, line_of, panels
+from morap_dist.report.front_figures import MOST_RUNS, cut_note
+from morap_dist.report.picture import Drawing
+from morap_dist.report.scales import ReliabilityScale, log_axis, shortfall_axis
+from morap_dist.report.selection import selection_note, shown
+
+# For each colour: evaluations, and the lower quartile, median and upper quartile there.
+Bands = dict[int, tuple[Floats, Floats]]
+_GRID = 60
+
+
+def convergence(case: Case, histories: Histories) -> Drawing:
+    samples = {each: colour for each, colour in shown(case).items() if not each.failed.all()}
+    fronts = {each: at for each, at in samples.items() if not each.configuration.single_objective}
+    legend = [(line_of(colour), sample.name) for sample, colour in samples.items()]
+    figure, row = panels(2 if fronts else 1, legend=legend)
+    caption = "Medians over the seeds (line) and quartiles (band); a dot marks the end of the runs."
+    if fronts:
+        missing = _draw(row[0], _bands(histories, histories.hypervolume_ratio, fronts))
+        shortfall_axis(row[0].yaxis, "1 − hypervolume ratio", missing)
+        caption += (
+            f" Left: the share of the {case.reference.kind} front's hypervolume that is missing."
+            " Right:"
+        )
+    bands = _bands(histories, histories.best_reliability, samples)
+    # A run with no feasible design yet has no reliability to draw.
+    bands = {at: (x, np.where(y < 1, y, np.nan)) for at, (x, y) in bands.items()}
+    scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]))
+    _draw(row[-1], {at: (grid, scale.place(levels)) for at, (grid, levels) in bands.items()})
+    scale.apply(row[-1].yaxis)
+    caption += f" {'the' if fronts else 'The'} reliability of the most reliable design held."
+    return Drawing(figure, caption + selection_note(case) + cut_note(list(samples)))
+
+
+def _bands(histories: Histories, values: Floats, samples: dict[Sample, int]) -> Bands:
+    return {
+        colour: _quartiles(histories.shortfalls(sample, values, MOST_RUNS))
+        for sample, colour in samples.items()
+    }
+
+
+def _quartiles(curves: list[Steps]) -> tuple[Floats, Floats]:
+    grid = shared_grid(curves, _GRID)
+    return grid, quantiles(on_grid(curves, grid), (0.25, 0.5, 0.75))
+
+
+def _draw(axes: Axes, bands: Bands) -> Floats:
+    """Returns all the values drawn."""
+    for colour, (grid, levels) in bands.items():
+        band(axes, grid, levels, colour, end_mark=True)
+    log_axis(axes.xaxis, "Evaluations", np.hstack([grid for grid, _ in bands.values()]), 4)
+    return np.hstack([levels for _, levels in bands.values()])

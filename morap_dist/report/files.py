@@ -1,0 +1,65 @@
+"""Write a report's files under safe names, and remove those that an earlier one left."""
+
+import re
+import unicodedata
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+
+PAGE = "report.html"
+FIGURES, TABLES = "report/figures", "report/tables"
+# Lists what was written. Only those files are ever removed: the user may keep others beside them.
+_MANIFEST = "report/.written"
+_OWN_FILE = re.compile(rf"({FIGURES}|{TABLES})/[a-z0-9.-]+\.(pdf|csv|tex)")
+_LONGEST_STEM = 60
+
+
+class Stems:
+    """Turns users' names into file names that are distinct and valid on every system."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def __call__(self, *parts: str) -> str:
+        stem = "-".join(filter(None, map(_slug, parts)))
+        candidate, copy = stem, 1
+        while candidate in self._taken:
+            copy += 1
+            candidate = f"{stem}-{copy}"
+        self._taken.add(candidate)
+        return candidate
+
+
+def _slug(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    return re.sub(r"[^a-z0-9]+", "-", letters)[:_LONGEST_STEM].strip("-")
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """`files` maps paths within `folder` to contents. The page is written last and listed first."""
+    earlier = _listed(folder / _MANIFEST)
+    others = sorted(set(files) - {PAGE})
+    # Listed before they are written, so that a killed command leaves no file unaccounted for.
+    _replace(folder / _MANIFEST, "\n".join(sorted({*earlier, *others})).encode())
+    for name in [*others, PAGE]:
+        _replace(folder / name, files[name])
+    for name in earlier - set(files):
+        (folder / name).unlink(missing_ok=True)
+    _replace(folder / _MANIFEST, "\n".join(others).encode())
+    return [folder / name for name in [PAGE, *others]]
+
+
+def _listed(manifest: Path) -> set[str]:
+    if not manifest.is_file():
+        return set()
+    return set(filter(_OWN_FILE.fullmatch, manifest.read_text("ascii", "replace").split()))
+
+
+def _replace(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

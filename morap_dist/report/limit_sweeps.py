@@ -1,0 +1,179 @@
+"""One problem under many limits, seen as a whole: curves along the limit, and two tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from morap_dist.analysis.estimates import median
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.arrays import Floats
+from morap_dist.report import numbers
+from morap_dist.report.canvas import COLOURS, INK, line_of, line_style, panels
+from morap_dist.report.picture import Drawing
+from morap_dist.report.problem_tables import design_columns, design_fields
+from morap_dist.report.scales import ReliabilityScale, plain_axis, shortfall_axis
+from morap_dist.report.table import Column, Table, column, text_column
+
+Members = list[tuple[Case, Sample]]
+
+
+class LimitSweep:
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self.cases, self.name = cases, cases[0].record.family
+        self.limits = list(dict.fromkeys(name for case in cases for name in case.record.swept))
+        self._along = max(self.limits, key=lambda name: len({_limit(c, name) for c in cases}))
+        members: dict[str, Members] = defaultdict(list)
+        for case in cases:
+            for sample in case.contenders(case.single_metric):
+                members[sample.name].append((case, sample))
+        # Those that find the optimum most often come first.
+        self.solvers = dict(sorted(members.items(), key=lambda each: -found(each[1]).mean()))
+        self._drawn = [name for name in members if name in list(self.solvers)[: len(COLOURS)]]
+        self.proven = all(case.reference.optimum_proven for case in cases)
+
+    def optimum_figure(self) -> Drawing:
+        figure, row = panels(2 if self._drawn else 1, legend=self._legend())
+        self._draw_optima(row[0])
+        caption = "The single-objective optimum under each limit"
+        if self._drawn:
+            self._draw(row[1], self._drawn, lambda members: 100 * found(members).mean())
+            plain_axis(row[1].yaxis, "% of runs with the optimum")
+            row[1].set_ylim(-4, 104)
+            caption += ", and how often each solver finds it"
+        return Drawing(figure, f"{caption}.{self._notes()}")
+
+    def shortfall_figure(self) -> Drawing:
+        fronts = [name for name in self._drawn if self.solvers[name][0][1].has(HYPERVOLUME)]
+        figure, row = panels(2 if fronts else 1, legend=self._legend())
+        gaps = self._draw(row[0], self._drawn, lambda members: 100 * _median_gap(members))
+        shortfall_axis(row[0].yaxis, "Median % above the optimum", gaps)
+        caption = f"By how much the median run's {self.cases[0].minimised} exceeds the optimum's"
+        if fronts:
+            missing = self._draw(row[1], fronts, lambda members: 1 - _median_hypervolume(members))
+            shortfall_axis(row[1].yaxis, "1 − median hypervolume ratio", missing)
+            caption += ", and how much of the reference's hypervolume its front misses"
+        return Drawing(figure, f"{caption}.{self._notes()}")
+
+    def solver_table(self, name: str) -> Table:
+        records = [
+            {
+                "configuration": solver,
+                "runs": len(found(members)),
+                "found_optimum": int(found(members).sum()),
+                "found_share": float(found(members).mean()),
+                "limits": len(members),
+                "limits_with_optimum": sum(each.optimum_rate.hits > 0 for _, each in members),
+                "median_gap_percent": 100 * _median_gap(members),
+                "median_evaluations": median(
+                    np.hstack([s.runs["evaluations"] for _, s in members])
+                ),
+                "reference": " and ".join(sorted({case.reference.kind for case, _ in members})),
+            }
+            for solver, members in self.solvers.items()
+        ]
+        columns = [
+            text_column("Configuration", "configuration"),
+            Column("Runs with the optimum", "{0[found_optimum]:,} of {0[runs]:,}".format),
+            column("Share", "found_share", numbers.percent),
+            Column("Limits where a run has it", "{0[limits_with_optimum]} of {0[limits]}".format),
+            column("Median % above it", "median_gap_percent", numbers.number),
+            column("Median evaluations", "median_evaluations", numbers.count),
+        ]
+        caption = f"All limits and seeds together.{self._reference_note()}"
+        return Table(name, f"Solvers on {self.name}", caption, columns, records)
+
+    def optimum_table(self, name: str) -> Table:
+        records = [
+            {f"limit_{limit}": _limit(case, limit) for limit in self.limits}
+            | design_fields(case, case.reference.optimum)
+            | {"proven": case.reference.optimum_proven, "reference": case.reference.kind}
+            | {
+                f"found by {each.name}": f"{each.optimum_rate.hits} of {len(each)}"
+                for each in case.contenders(case.single_metric)
+            }
+            for case in self.cases
+        ]
+        columns = [column(f"{each} limit", f"limit_{each}", numbers.amount) for each in self.limits]
+        columns += design_columns(self.cases[0])[:-1]
+        columns += [
+            Column(solver, lambda record, key=f"found by {solver}": record.get(key, numbers.ABSENT))  # type: ignore[misc]
+            for solver in self._drawn
+        ]
+        caption = (
+            f"The optimum under each limit, and the runs that found it.{self._reference_note()}"
+        )
+        return Table(name, f"Optima of {self.name}", caption, columns, records)
+
+    def _legend(self) -> list:
+        return [(line_of(colour, dots=True), name) for colour, name in enumerate(self._drawn)]
+
+    def _draw_optima(self, axes: Axes) -> None:
+        lines = defaultdict(list)
+        for case in self.cases:
+            others = tuple(_limit(case, name) for name in self.limits if name != self._along)
+            lines[others].append((_limit(case, self._along), case.optimum))
+        scale = ReliabilityScale(np.array([case.optimum for case in self.cases]))
+        of_reliability = self.cases[0].maximises_reliability
+        for others, points in lines.items():
+            x, y = np.array(sorted(points)).T
+            y = scale.place(y) if of_reliability else y
+            axes.plot(x, y, ".-", color=INK, linewidth=0.8)
+            if others and np.isfinite(y[-1]) and len(lines) <= 10:
+                text = ", ".join(map(numbers.amount, others))
+                axes.annotate(text, (x[-1], y[-1]), (-2, 3), textcoords="offset points", ha="right")
+        plain_axis(axes.xaxis, f"{self._along} limit", 5)
+        if of_reliability:
+            scale.apply(axes.yaxis)
+        else:
+            plain_axis(axes.yaxis, self.cases[0].minimised)
+
+    def _draw(self, axes: Axes, solvers: list[str], measure: Callable[[Members], float]) -> Floats:
+        """Returns all the values drawn."""
+        drawn = []
+        for solver in solvers:
+            by_limit = defaultdict(list)
+            for case, sample in self.solvers[solver]:
+                by_limit[_limit(case, self._along)].append((case, sample))
+            x, y = np.array(sorted((limit, measure(each)) for limit, each in by_limit.items())).T
+            axes.plot(x, y, **line_style(self._drawn.index(solver), dots=True))
+            drawn.append(y)
+        plain_axis(axes.xaxis, f"{self._along} limit", 5)
+        return np.hstack(drawn)
+
+    def _notes(self) -> str:
+        notes = self._reference_note()
+        if others := [name for name in self.limits if name != self._along]:
+            notes += (
+                f" The limits on {numbers.listed(others)} are swept too: the optimum has a line for"
+                " each value, and the solvers' runs are pooled over them."
+            )
+        if len(self._drawn) < len(self.solvers):
+            notes += (
+                f" The {len(self._drawn)} best of {len(self.solvers)} configurations are drawn."
+            )
+        return notes
+
+    def _reference_note(self) -> str:
+        note = (
+            "" if self.proven else " Where no optimum is proven, the best design known stands in."
+        )
+        pooled = sum(not case.reference.exact for case in self.cases)
+        return note + (f" The reference front is pooled under {pooled} of them." if pooled else "")
+
+
+def found(members: Members) -> np.ndarray:
+    return np.hstack([sample.runs["found_optimum"] for _, sample in members])
+
+
+def _limit(case: Case, name: str) -> float:
+    return (case.problem.limits | case.record.limits).get(name, np.inf)
+
+
+def _median_gap(members: Members) -> float:
+    return median(np.hstack([case.gaps(sample) for case, sample in members]))
+
+
+def _median_hypervolume(members: Members) -> float:
+    return median(np.hstack([sample.values(HYPERVOLUME) for _, sample in members]))

@@ -1,0 +1,185 @@
+"""What a report holds, section by section. Figures are only planned here, and drawn later."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import partial
+from typing import TYPE_CHECKING
+
+from morap_dist.analysis.comparisons import compare_on_all
+from morap_dist.analysis.gathering import gather, read_histories
+from morap_dist.analysis.ranking import Ranking, rankings
+from morap_dist.analysis.samples import HYPERVOLUME, Case
+from morap_dist.report import findings, problem_tables, study_tables
+from morap_dist.report.convergence import convergence
+from morap_dist.report.distributions import distributions
+from morap_dist.report.files import Stems
+from morap_dist.report.findings import Finding
+from morap_dist.report.front_figures import attainment, fronts
+from morap_dist.report.heat_maps import heat_map, swept_pairs
+from morap_dist.report.limit_sweeps import LimitSweep
+from morap_dist.report.picture import Drawing, Picture
+from morap_dist.report.ranks import critical_difference, rank_table
+from morap_dist.report.selection import shown
+from morap_dist.report.table import Table
+
+if TYPE_CHECKING:
+    from morap_dist.results.loading import Results
+
+# This many problems come first when not all figures can be drawn.
+_FEATURED = 6
+# A limit with no more values than this gives problems that each stand on their own.
+_FEW_LIMITS = 3
+# What pointing at fronts may add to the page, in all and for one figure.
+_TIP_BYTES, _TIP_BYTES_EACH = 2_400_000, 1_300_000
+
+
+class Need(IntEnum):
+    OVERVIEW = 0
+    FEATURED = 1
+    HEAT_MAP = 2
+    FRONT = 3
+    DETAIL = 4
+    # Drawn only for a full report.
+    FOLDED_DETAIL = 5
+
+
+@dataclass
+class PlannedFigure:
+    name: str
+    title: str
+    need: Need
+    draw: Callable[[], Drawing]
+    picture: Picture | None = None
+
+
+@dataclass(eq=False)
+class Section:
+    title: str
+    anchor: str
+    finding: Finding | None = None
+    figures: list[PlannedFigure] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    folded: list["Section"] = field(default_factory=list)
+
+
+class Outline:
+    def __init__(self, results: "Results") -> None:
+        self._results, self._stem = results, Stems()
+        self.cases = gather(results)
+        self._histories = read_histories(results)
+        self._tip_bytes = min(_TIP_BYTES // min(max(len(self.cases), 1), 80), _TIP_BYTES_EACH)
+        self._unfolded = 0
+        # The rows of `Results.comparisons`.
+        self.comparisons: list[dict] = []
+        self.study_findings = [findings.of_study(self.cases)]
+        self.sections: list[Section] = []
+        if (failures := study_tables.failures(self.cases, self._stem("failed-runs"))).records:
+            self.sections.append(Section("Failed runs", self._stem("failures"), tables=[failures]))
+        for family in _families(self.cases):
+            self.sections += self._family(family)
+        if ranked := rankings(self.cases):
+            self.study_findings += map(findings.of_ranking, ranked)
+            self.sections.append(self._across(ranked))
+
+    def all_sections(self) -> list[Section]:
+        return [each for section in self.sections for each in (section, *section.folded)]
+
+    def _family(self, cases: Sequence[Case]) -> list[Section]:
+        if len(cases) == 1:
+            section = self._problem(cases[0], folded=False)
+            section.figures += self._heat_maps(cases, section.title)
+            return [section]
+        overview, fold = self._overview(LimitSweep(cases)), len(cases) > _FEW_LIMITS
+        sections = [self._problem(case, folded=fold) for case in cases]
+        overview.figures += self._heat_maps(cases, overview.title)
+        if not fold:
+            return [overview, *sections]
+        overview.folded = sections
+        return [overview]
+
+    def _overview(self, sweep: LimitSweep) -> Section:
+        name, stem = sweep.name, partial(self._stem, sweep.name)
+        section = Section(name, stem("limits"), findings.of_limit_sweep(sweep))
+        plans = [("optimum", f"The optimum of {name} by limit", sweep.optimum_figure)]
+        if sweep.solvers:
+            plans.append(("shortfall", f"Shortfalls on {name} by limit", sweep.shortfall_figure))
+            section.tables.append(sweep.solver_table(stem("solvers")))
+        section.figures = [
+            PlannedFigure(stem(kind), title, Need.OVERVIEW, draw) for kind, title, draw in plans
+        ]
+        section.tables.append(sweep.optimum_table(stem("optima")))
+        return section
+
+    def _problem(self, case: Case, folded: bool) -> Section:
+        tests = defaultdict(list)
+        for comparison in compare_on_all(case):
+            tests[comparison.record["metric"]].append(comparison)
+            self.comparisons.append(comparison.record)
+        section = Section(case.name, self._stem(case.name, "problem"))
+        section.finding = findings.of_problem(case, tests)
+        self._unfolded += not folded
+        if len(case.reference.front.totals):
+            section.figures = self._problem_figures(case, folded)
+        section.tables = self._problem_tables(case, tests)
+        return section
+
+    def _problem_figures(self, case: Case, folded: bool) -> list[PlannedFigure]:
+        featured = not folded and self._unfolded <= _FEATURED
+        first = Need.FEATURED if featured else Need.FRONT
+        rest = Need.FOLDED_DETAIL if folded else (Need.FEATURED if featured else Need.DETAIL)
+        plans = [("fronts", first, partial(fronts, self._results, case, self._tip_bytes))]
+        if case.contenders(HYPERVOLUME):
+            plans.append(("attainment", rest, partial(attainment, self._results, case)))
+        if any(not each.failed.all() for each in shown(case)):
+            plans.append(("convergence", rest, partial(convergence, case, self._histories)))
+            plans.append(("distributions", rest, partial(distributions, case)))
+        return [
+            PlannedFigure(self._stem(case.name, kind), f"{kind.title()} on {case.name}", need, draw)
+            for kind, need, draw in plans
+        ]
+
+    def _problem_tables(self, case: Case, tests: findings.Tests) -> list[Table]:
+        stem = partial(self._stem, case.name)
+        tables = [problem_tables.best_designs(case, stem("best-designs"))]
+        if any(each.has(HYPERVOLUME) for each in case.samples):
+            tables.append(problem_tables.front_indicators(case, stem("indicators")))
+        if any(map(len, case.samples)):
+            tables.append(problem_tables.single_results(case, stem("single-objective")))
+        tables.append(problem_tables.effort(case, self._histories, stem("runs")))
+        return tables + [
+            study_tables.tests(case, metric, tests[metric.name], stem("tests", metric.name))
+            for metric in (HYPERVOLUME, case.single_metric)
+            if tests[metric.name]
+        ]
+
+    def _heat_maps(self, cases: Sequence[Case], name: str) -> list[PlannedFigure]:
+        return [
+            PlannedFigure(
+                self._stem(name, "heat-map", pair.label, pair.down, pair.across),
+                f"Heat map of {pair.down} against {pair.across} on {name}",
+                Need.HEAT_MAP,
+                partial(heat_map, pair),
+            )
+            for pair in swept_pairs(cases)
+        ]
+
+    def _across(self, ranked: Sequence[Ranking]) -> Section:
+        section = Section("Across problems", self._stem("across-problems"))
+        for ranking in ranked:
+            name, title = self._stem("ranks", ranking.title), f"Ranks by {ranking.title}"
+            draw = partial(critical_difference, ranking)
+            section.figures.append(PlannedFigure(name, title, Need.OVERVIEW, draw))
+            section.tables.append(rank_table(ranking, name))
+        return section
+
+
+def _families(cases: Sequence[Case]) -> list[list[Case]]:
+    """Problems that differ only in swept limits belong together. Any other stands alone."""
+    families = defaultdict(list)
+    for case in cases:
+        record = case.record
+        fixed = tuple(item for item in record.limits.items() if item[0] not in record.swept)
+        families[(record.family, fixed) if record.swept else record.name].append(case)
+    return list(families.values())

@@ -1,0 +1,203 @@
+"""The tables that describe each configuration on one problem."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from morap_dist.analysis.estimates import median, spread
+from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
+from morap_dist.analysis.targets import Histories
+from morap_dist.report import numbers
+from morap_dist.report.table import Column, Table, column, interval_column, text_column
+from morap_dist.results.points import Points
+
+_NAME = text_column("Configuration", "configuration")
+_WORST = " A run that failed or has no feasible design counts as the worst."
+
+
+def reference_note(case: Case) -> str:
+    if case.reference.exact:
+        return " The reference is the exact front."
+    return " The reference is the front pooled over this study's runs, not the exact front."
+
+
+def optimum_name(case: Case) -> str:
+    return "optimum" if case.reference.optimum_proven else "best design known"
+
+
+def _start(case: Case, name: str) -> dict[str, Any]:
+    return {"problem": case.name, "configuration": name, "reference": case.reference.kind}
+
+
+def _best_first(case: Case, metric: Metric) -> list[Sample]:
+    return [each for each in case.samples if each.has(metric) and not each.seeded] + case.ranked(
+        metric
+    )
+
+
+def design_fields(case: Case, design: Points) -> dict[str, Any]:
+    """Of the one design in `design`. It may have none."""
+    columns = case.problem.columns(design.totals)
+    fields = {name: float(cells[0]) if len(cells) else math.nan for name, cells in columns.items()}
+    return {"design": "".join(design.designs) or "none feasible", **fields}
+
+
+def design_columns(case: Case) -> list[Column]:
+    return [
+        column("Reliability", "unreliability", numbers.reliability),
+        *(column(name, name, numbers.amount) for name in case.problem.resources),
+        text_column("Design", "design", "design"),
+    ]
+
+
+def best_designs(case: Case, name: str) -> Table:
+    designs = [(f"({optimum_name(case)})", case.reference.optimum)]
+    designs += [(each.name, each.best_answer()) for each in case.samples if len(each)]
+    records = [_start(case, who) | design_fields(case, design) for who, design in designs]
+    goal = (
+        "most reliable design"
+        if case.maximises_reliability
+        else f"design of least {case.minimised}"
+    )
+    caption = (
+        f"The {goal} over all seeds, within all limits of the single-objective problem."
+        + reference_note(case)
+    )
+    return Table(
+        name, f"Best designs on {case.name}", caption, [_NAME, *design_columns(case)], records
+    )
+
+
+def front_indicators(case: Case, name: str) -> Table:
+    own = {f"{each.name}_median": case.own_scores[each.name] for each in FRONT_METRICS}
+    records = [
+        _start(case, each.name)
+        | {key: value for metric in FRONT_METRICS for key, value in _spread(each, metric).items()}
+        for each in _best_first(case, HYPERVOLUME)
+    ]
+    records.append(dict.fromkeys(records[0]) | _start(case, f"({case.reference.kind} front)") | own)
+    headers = ("IGD+", "ε", "Δ", "Normalized Δ", "Share found")
+    columns = [_NAME, *_spread_columns("Hypervolume ratio", HYPERVOLUME.name, numbers.ratio)]
+    columns += [
+        column(
+            header,
+            f"{metric.name}_median",
+            numbers.ratio if metric.larger_is_better else numbers.number,
+        )
+        for header, metric in zip(headers, FRONT_METRICS[1:], strict=True)
+    ]
+    caption = (
+        "Medians over the seeds, best first, with the quartiles of the hypervolume ratio and a 95% "
+        "bootstrap interval of its median. The CSV file has both for every indicator."
+    )
+    caption += _worst_note(case) + reference_note(case)
+    return Table(name, f"Fronts on {case.name}", caption, columns, records)
+
+
+def single_results(case: Case, name: str) -> Table:
+    metric = case.single_metric
+    records = [
+        _start(case, each.name) | _spread(each, metric, case.minimised) | _rate_fields(each)
+        for each in _best_first(case, metric)
+    ]
+    if case.maximises_reliability:
+        spreads = _spread_columns("Reliability", case.minimised, numbers.reliability, turned=True)
+    else:
+        spreads = _spread_columns(case.minimised, case.minimised, numbers.amount)
+    columns = [
+        _NAME,
+        *spreads,
+        Column(f"Runs with the {optimum_name(case)}", "{0[found_optimum]:,} of {0[runs]:,}".format),
+        interval_column("95% Wilson interval", "found_low", "found_high", _percent),
+    ]
+    caption = (
+        "The median over the seeds of each run's best design within all limits of the "
+        "single-objective problem, with quartiles and a 95% bootstrap interval, best first."
+    )
+    caption += _worst_note(case) + reference_note(case)
+    return Table(name, f"Single-objective results on {case.name}", caption, columns, records)
+
+
+def effort(case: Case, histories: Histories, name: str) -> Table:
+    target = histories.target_for(case)
+    records = [
+        _start(case, each.name) | _counts(each) | _to_target(each, histories, target)
+        for each in case.samples
+    ]
+    counts = ["runs", "failed", "infeasible"] + ["not_run"] * any(
+        each["not_run"] for each in records
+    )
+    columns = [
+        _NAME,
+        *(column(each.replace("_", " ").capitalize(), each, numbers.count) for each in counts),
+        column("Evaluations", "evaluations_median", numbers.count),
+        column("Seconds", "seconds_median", lambda value: numbers.number(value, 2)),
+        column("Runs that reach the target", "reached_target", numbers.count),
+        column("Evaluations to it", "to_target_median", _needed),
+        interval_column("Quartiles", "to_target_q1", "to_target_q3", _needed),
+    ]
+    caption = (
+        f"Medians over the seeds. The target is a hypervolume ratio of {target}, and for a "
+        f"single-objective solver the {optimum_name(case)}; it is checked at a run's checkpoints."
+    )
+    return Table(name, f"Runs on {case.name}", caption + reference_note(case), columns, records)
+
+
+def _spread(sample: Sample, metric: Metric, prefix: str = "") -> dict[str, float]:
+    found = spread(sample.values(metric))._asdict()
+    return {f"{prefix or metric.name}_{key}": value for key, value in found.items()}
+
+
+def _spread_columns(header: str, prefix: str, show: Any, turned: bool = False) -> list[Column]:
+    """`turned` is for an unreliability that is shown as a reliability, so the ends swap."""
+    step = -1 if turned else 1
+    q1, q3 = (f"{prefix}_q1", f"{prefix}_q3")[::step]
+    low, high = (f"{prefix}_low", f"{prefix}_high")[::step]
+    return [
+        column(header, f"{prefix}_median", show),
+        interval_column("Quartiles", q1, q3, show),
+        interval_column("95% interval", low, high, show),
+    ]
+
+
+def _rate_fields(sample: Sample) -> dict[str, float]:
+    hits, runs, low, high = sample.optimum_rate
+    if not sample.seeded:
+        low = high = math.nan
+    return {"runs": runs, "found_optimum": hits, "found_low": low, "found_high": high}
+
+
+def _counts(sample: Sample) -> dict[str, float]:
+    seconds = sample.runs["seconds"][~sample.failed]
+    return {
+        "runs": len(sample),
+        "failed": int(sample.failed.sum()),
+        "infeasible": int(sample.infeasible.sum()),
+        "not_run": sample.configuration.run_count - len(sample),
+        "evaluations_median": sample.evaluations,
+        "seconds_median": median(seconds) if len(seconds) else math.nan,
+    }
+
+
+def _to_target(sample: Sample, histories: Histories, target: float) -> dict[str, Any]:
+    single = sample.configuration.single_objective
+    needed = histories.to_optimum(sample) if single else histories.to_hypervolume(sample, target)
+    found = spread(needed if len(needed) else [math.nan])._asdict()
+    return {
+        "target": "optimum" if single else f"hypervolume_ratio {target}",
+        "reached_target": int(np.isfinite(needed).sum()),
+        **{f"to_target_{key}": value for key, value in found.items()},
+    }
+
+
+def _needed(evaluations: float) -> str:
+    return "never" if evaluations == math.inf else numbers.count(evaluations)
+
+
+def _percent(share: float) -> str:
+    return numbers.ABSENT if math.isnan(share) else numbers.percent(share)
+
+
+def _worst_note(case: Case) -> str:
+    return _WORST if any((each.runs["front_size"] == 0).any() for each in case.samples) else ""

@@ -1,0 +1,68 @@
+"""The tables of tests, and of failed runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_with_best
+from morap_dist.analysis.samples import Case, Metric
+from morap_dist.analysis.two_sample import LEVEL
+from morap_dist.report import numbers
+from morap_dist.report.problem_tables import reference_note
+from morap_dist.report.table import Column, Record, Table, column, text_column
+
+
+def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: str) -> Table:
+    variants = {each.configuration.name: each.name for each in case.samples}
+    columns = [
+        Column("a", lambda record: variants[record["a"]], "text"),
+        Column("b", lambda record: variants[record["b"]], "text"),
+        column("p", "p", numbers.p_value),
+        column("Holm's p", "p_holm", numbers.p_value),
+        column("A12", "a12", "{:.2f}".format),
+        Column("Reading", _reading, "reading"),
+    ]
+    caption = (
+        f"Two-sided Mann-Whitney tests at the {LEVEL:.0%} level after Holm's correction. A12 is "
+        "the chance that a run of a has the larger value."
+    )
+    if only_with_best(case):
+        caption += (
+            f" With more than {ALL_PAIRS_UP_TO} configurations each is compared with the best, "
+            "not all pairs. The correction still counts all pairs, as the runs chose the best."
+        )
+    records = [each.record for each in comparisons]
+    if any(record["unequal_budgets"] for record in records):
+        caption += " † Unequal budgets of evaluations."
+    title = f"Tests of the {metric.title} on {case.name}"
+    return Table(name, title, caption + reference_note(case), columns, records)
+
+
+def _reading(record: Record) -> str:
+    return record["verdict"] + " †" * record["unequal_budgets"]
+
+
+def failures(cases: Sequence[Case], name: str) -> Table:
+    records = []
+    for sample in (each for case in cases for each in case.samples if each.failed.any()):
+        first = int(np.argmax(sample.failed))
+        records.append(
+            {
+                "configuration": sample.configuration.name,
+                "failed": int(sample.failed.sum()),
+                "runs": len(sample),
+                "first_seed": int(sample.runs["seed"][first]),
+                "key": sample.runs["key"][first],
+                "error": str(sample.runs["error"][first]).strip().rpartition("\n")[2],
+            }
+        )
+    columns = [
+        text_column("Configuration", "configuration"),
+        Column("Failed", "{0[failed]:,} of {0[runs]:,}".format),
+        column("First seed", "first_seed", str),
+        text_column("Its error", "error"),
+    ]
+    caption = (
+        "They count as the worst runs of their configuration. Running the study again retries them."
+    )
+    return Table(name, "Failed runs", caption, columns, records)
