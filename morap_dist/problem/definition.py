@@ -68,7 +68,8 @@ class Definition:
         words = f"subsystem {shortened(subsystem.name)}"
         if len(subsystem.components) == 1:
             return words
-        return f"component {shortened(subsystem.components[index - self.first_type[owner]])} of {words}"
+        component = subsystem.components[index - self.first_type[owner]]
+        return f"component {shortened(component)} of {words}"
 
     def ceilings(self, limits: Mapping[str, float]) -> Floats:
         """The largest feasible loss and resource totals under these limits."""

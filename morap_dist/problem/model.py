@@ -79,12 +79,7 @@ class Problem:
         return [" ".join(words) for words in self._words[designs].tolist()]
 
     def columns(self, totals: Floats) -> dict[str, Floats]:
-        """The totals as users see them: reliability, unreliability and each resource."""
-        return {
-            "reliability": exp_each(-totals[:, LOSS]),
-            "unreliability": np.abs(expm1_each(-totals[:, LOSS])),
-            **{name: totals[:, column] for column, name in enumerate(self.resources, start=1)},
-        }
+        return user_columns(totals, self.resources)
 
     @cached_property
     def _words(self) -> NDArray[np.object_]:
@@ -97,3 +92,12 @@ class Problem:
             ].tolist()
         ]
         return np.array(words, dtype=object)
+
+
+def user_columns(totals: Floats, resources: tuple[str, ...]) -> dict[str, Floats]:
+    """The totals as users see them: reliability, unreliability and each resource."""
+    return {
+        "reliability": exp_each(-totals[:, LOSS]),
+        "unreliability": np.abs(expm1_each(-totals[:, LOSS])),
+        **{name: totals[:, column] for column, name in enumerate(resources, start=1)},
+    }

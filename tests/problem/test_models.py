@@ -115,9 +115,9 @@ def test_cold_standby_agrees_with_simulated_missions(k, shape, switch):
         ({"failure_rate": 1e-22, "shape": 2}, 1e-120 / 8),
         ({"failure_probability": 1e-20, "k": 2}, 3e-40),
         ({"failure_probability": 1e-20, "redundancy": "cold"}, 1e-60 / 6),
-        ({"reliability": 0.9999999999, "redundancy": "cold", "switch_reliability": 0.9999999999}, 1.00000000016667e-20),
+        ({"failure_rate": 1e-22, "redundancy": "cold", "switch_reliability": 0.9999999999}, 1e-30),
     ],
-)  # fmt: skip
+)
 def test_tiny_unreliabilities_keep_their_digits(row, fails):
     tables = one_subsystem(max_units=3, **row).tables
     assert [tables.fails[-1], tables.values[-1, 0]] == pytest.approx([fails] * 2, rel=1e-9, abs=0)

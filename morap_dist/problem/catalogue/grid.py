@@ -70,5 +70,5 @@ def refuse_large(place: str, rows: int, columns: int, cells: int) -> None:
     if rows > MAX_TABLE_ROWS or columns > MAX_TABLE_COLUMNS or cells > MAX_TABLE_CELLS:
         raise InputError(
             f"{place}: the table is past the limit of {MAX_TABLE_ROWS:,} rows, "
-            f"{MAX_TABLE_COLUMNS:,} columns or {MAX_TABLE_CELLS:,} cells. Remove what is not needed."
+            f"{MAX_TABLE_COLUMNS:,} columns or {MAX_TABLE_CELLS:,} cells. Make it smaller."
         )

@@ -1,0 +1,48 @@
+"""Explain a run that ended without a feasible design."""
+
+from dataclasses import replace
+
+from morap_dist.cli.front_output import Solution
+from morap_dist.cli.plain_text import limits_text
+from morap_dist.errors import InputError
+from morap_dist.problem.compiling import compile_problem
+from morap_dist.problem.definition import Definition
+from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.solvers.solve import solve_with
+
+_SECONDS_FOR_ADVICE = 6.0
+
+
+def why_no_design(solution: Solution) -> str:
+    problem = solution.problem
+    if cause := why_infeasible(problem, single=solution.single):
+        return f"No design is feasible: {cause}. Relax that limit."
+    limits = problem.single_limits if solution.single else problem.limits
+    if not solution.outcome.proven:
+        mend = "a longer time_limit" if solution.solver == "exact" else "--solver exact"
+        return (
+            f"No feasible design was found under {limits_text(limits)}, but one may exist. "
+            f"Try {mend}."
+        )
+    needs = [_need(problem.definition, limits, name) for name in limits]
+    advice = "; ".join(filter(None, needs))
+    return f"No design is feasible: none meets {limits_text(limits)} at once. " + (
+        f"With the other limits kept, {advice}." if advice else "Relax them."
+    )
+
+
+def _need(definition: Definition, limits: dict[str, float], name: str) -> str | None:
+    """How far one limit would have to move, if that can be proven quickly."""
+    others = {other: limit for other, limit in limits.items() if other != name}
+    try:
+        relaxed = replace(definition, limits=others, single_limits={}, single_target=name)
+        settings = {"time_limit": _SECONDS_FOR_ADVICE / len(limits)}
+        result = solve_with(compile_problem(relaxed), "exact", settings, 0, True)
+    except InputError:
+        # That limit may have been all that bounded the number of units.
+        return None
+    if not result.proven or result.best is None:
+        return None
+    if name == "reliability":
+        return f"reliability reaches at most {result.best[name]!r}"
+    return f"{name} needs at least {result.best[name]:.10g}"

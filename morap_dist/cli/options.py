@@ -1,0 +1,69 @@
+"""The arguments that `solve` and `evaluate` share."""
+
+from contextlib import suppress
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from morap_dist.errors import InputError, shortened
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+ProblemArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROBLEM", help="A built-in name, a problem file, or a CSV or xlsx component table."
+    ),
+]
+LimitOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE",
+        help="Set a limit: weight=60, the floor reliability=0.99, or max_units=6. Repeatable.",
+    ),
+]
+FormatOption = Annotated[
+    Format,
+    typer.Option(
+        "--format", metavar="FORMAT", case_sensitive=False, help="table, or csv or json in full."
+    ),
+]
+
+
+def assignments(option: str, texts: list[str] | None, example: str) -> dict[str, Any]:
+    """NAME=VALUE pairs, with numbers and true or false as such."""
+    values: dict[str, Any] = {}
+    for text in texts or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{option} {shortened(text)}: write NAME=VALUE, as in {example}.")
+        if name in values:
+            raise InputError(f"{option} {shortened(name)} is given twice. Keep one.")
+        values[name] = _scalar(value)
+    return values
+
+
+def given_limits(texts: list[str] | None) -> dict[str, float]:
+    limits = assignments("--limit", texts, "weight=60")
+    for name, value in limits.items():
+        percent = isinstance(value, str) and value.endswith("%")
+        limits[name] = _scalar(f"{value[:-1].strip()}e-2") if percent else value
+        if isinstance(limits[name], str | bool):
+            raise InputError(
+                f"--limit {name}={shortened(value)}: write a number with a decimal point and no "
+                "unit, or inf for no limit."
+            )
+    return limits
+
+
+def _scalar(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text.strip("\"'"))
