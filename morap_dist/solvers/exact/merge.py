@@ -1,0 +1,232 @@
+"""Extend partial designs by one subsystem, and keep those that no other dominates.
+
+Partial designs are sorted by their first column, so each row of the subsystem gives a sorted
+stream of sums. A heap interleaves the streams, and a sum is then dominated exactly if an earlier
+one covers it in the other columns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.arrays import Floats, Ints
+from morap_dist.jit import inner, kernel
+from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.solvers.exact.dominance import (
+    Tree,
+    stairs_cover,
+    stairs_insert,
+    tree_insert,
+    tree_search,
+)
+
+MAX_STATE_BYTES = 250_000_000
+_STREAMS, _KEPT, _STEPS = range(3)
+_CALL_WORK = 8_000
+
+
+class Rules(NamedTuple):
+    """What a partial design must meet to be kept."""
+
+    # Shape (planes, columns): weights. Each weighted sum must fit the room left for that plane.
+    planes: Floats
+    # How much of the room under each plane does not count towards a design's margin.
+    offsets: Floats
+    # The columns beside the first that dominance looks at.
+    compared: Ints
+    # A value counts as no worse than another up to this factor, which absorbs rounding.
+    leeway: float
+
+
+class Merged(NamedTuple):
+    totals: Floats
+    # Shape (designs, 2): the partial design that was extended, and the row that extended it.
+    origins: NDArray[np.int32]
+    # The least room that a design leaves under any plane.
+    margins: Floats
+
+
+class _Scratch(NamedTuple):
+    # A heap entry holds a stream's next sum: its first two columns, state, row and margin.
+    heap: Floats
+    stairs: Floats
+    # The sum in hand, and its compared columns.
+    point: Floats
+    probe: Floats
+    counts: Ints
+
+
+class Merger:
+    """Owns the memory for merging. Pages that a small problem never touches cost nothing."""
+
+    def __init__(self, columns: int, most_rows: int) -> None:
+        self.capacity = size = MAX_STATE_BYTES // (24 * columns + 16)
+        self._kept = Merged(
+            np.empty((size, columns)), np.empty((size, 2), np.int32), np.empty(size)
+        )
+        heap, stairs = np.empty((most_rows, 5)), np.empty((size + 1, 2))
+        self._scratch = _Scratch(
+            heap, stairs, np.empty(columns), np.empty(columns), np.empty(3, np.int64)
+        )
+        self._trees: dict[int, Tree] = {}
+
+    def merge(
+        self, states: Floats, rows: Floats, rules: Rules, room: Floats, budget: Budget
+    ) -> Merged | None:
+        """The result lasts until the next call. None if memory or the budget ran out."""
+        tree = self._tree(states, rows, rules.compared)
+        counts = self._scratch.counts
+        counts[_STREAMS] = -1
+        while True:
+            work = _advance(states, rows, *rules, room, self._scratch, tree, self._kept)
+            budget.spend(work + _CALL_WORK)
+            streams, size, _ = counts.tolist()
+            if not streams:
+                budget.spend(0, len(states) * len(rows))
+                totals, origins, margins = self._kept
+                return Merged(totals[:size], origins[:size], margins[:size])
+            if size == self.capacity or budget.exhausted:
+                return None
+
+    def _tree(self, states: Floats, rows: Floats, compared: Ints) -> Tree:
+        axes = len(compared)
+        if axes not in self._trees:
+            size = self.capacity if axes > 2 else 0
+            points, children = np.empty((size, 2, axes)), np.empty((size, 2), np.int32)
+            self._trees = {
+                axes: Tree(points, children, np.empty((4, axes)), np.empty(256, np.int64))
+            }
+        tree = self._trees[axes]
+        if axes > 2:
+            tree.ranges[0] = (states.min(axis=0) + rows.min(axis=0))[compared]
+            tree.ranges[1] = (states.max(axis=0) + rows.max(axis=0))[compared]
+        return tree
+
+
+@kernel
+def _advance(
+    states: Floats,
+    rows: Floats,
+    planes: Floats,
+    offsets: Floats,
+    compared: Ints,
+    leeway: float,
+    room: Floats,
+    scratch: _Scratch,
+    tree: Tree,
+    kept: Merged,
+) -> int:
+    """Start or resume a merge, for one slice of work. Returns the work done."""
+    heap, stairs, point, probe, counts = scratch
+    if counts[_STREAMS] < 0:
+        _start(scratch, len(rows))
+    streams, size, steps = counts[_STREAMS], counts[_KEPT], counts[_STEPS]
+    flat, x, y = len(compared) <= 2, compared[0], compared[-1]
+    work = 0
+    while streams and size < len(kept.totals) and work < SLICE:
+        state, row, margin = int(heap[0, 2]), int(heap[0, 3]), heap[0, 4]
+        # Its turn has come for the stream's first sum. The later ones can only be ruled out.
+        due = state >= 0
+        state = max(state, 0)
+        work += 40
+        while state < len(states):
+            work += 8
+            if flat:
+                at_x, at_y = states[state, x] + rows[row, x], states[state, y] + rows[row, y]
+                if stairs_cover(stairs, steps, at_x * leeway, at_y * leeway):
+                    state, due = state + 1, False
+                    continue
+            for column in range(len(point)):
+                point[column] = states[state, column] + rows[row, column]
+            if not due:
+                margin, tested = _margin(planes, offsets, room, point)
+                work += tested * len(point)
+                if margin > -np.inf:
+                    break
+            elif flat:
+                steps = stairs_insert(stairs, steps, point[x], point[y])
+                work += 30 + (steps >> 3)
+                size = _keep(kept, size, point, state, row, margin)
+            else:
+                visited = _offer_to_tree(tree, size, point, compared, leeway, probe)
+                work += 12 * abs(visited)
+                if visited <= 0:
+                    size = _keep(kept, size, point, state, row, margin)
+            state, due = state + 1, False
+        if state < len(states):
+            _replace_top(heap, streams, point[0], point[1], float(state), float(row), margin)
+        else:
+            streams -= 1
+            last = heap[streams]
+            _replace_top(heap, streams, last[0], last[1], last[2], last[3], last[4])
+    counts[_STREAMS], counts[_KEPT], counts[_STEPS] = streams, size, steps
+    return work
+
+
+@inner
+def _start(scratch: _Scratch, streams: int) -> None:
+    heap, stairs, _, _, counts = scratch
+    for row in range(streams):
+        heap[row, 0], heap[row, 1], heap[row, 2], heap[row, 3] = -np.inf, 0.0, -1.0, row
+    stairs[0, 0], stairs[0, 1] = -np.inf, np.inf
+    counts[_STREAMS], counts[_KEPT], counts[_STEPS] = streams, 0, 1
+
+
+@inner
+def _margin(planes: Floats, offsets: Floats, room: Floats, point: Floats) -> tuple[float, int]:
+    """The margin, or -inf if a plane rules the point out, and how many planes that took."""
+    margin = np.inf
+    for plane in range(len(planes)):
+        left = room[plane]
+        for column in range(len(point)):
+            left -= planes[plane, column] * point[column]
+        if left < 0.0:
+            return -np.inf, plane + 1
+        margin = min(margin, left - offsets[plane])
+    return margin, len(planes)
+
+
+@inner
+def _offer_to_tree(
+    tree: Tree, size: int, point: Floats, compared: Ints, leeway: float, probe: Floats
+) -> int:
+    for axis in range(len(compared)):
+        probe[axis] = point[compared[axis]] * leeway
+    visited = tree_search(tree, size, probe)
+    if visited <= 0:
+        for axis in range(len(compared)):
+            probe[axis] = point[compared[axis]]
+        tree_insert(tree, size, probe)
+    return visited
+
+
+@inner
+def _keep(kept: Merged, size: int, point: Floats, state: int, row: int, margin: float) -> int:
+    for column in range(len(point)):
+        kept.totals[size, column] = point[column]
+    kept.origins[size, 0], kept.origins[size, 1], kept.margins[size] = state, row, margin
+    return size + 1
+
+
+@inner
+def _replace_top(
+    heap: Floats, size: int, first: float, second: float, state: float, row: float, margin: float
+) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size:
+            child += _before(heap, child + 1, heap[child, 0], heap[child, 1])
+        if not _before(heap, child, first, second):
+            break
+        for field in range(5):
+            heap[place, field] = heap[child, field]
+        place = child
+    heap[place, 0], heap[place, 1] = first, second
+    heap[place, 2], heap[place, 3], heap[place, 4] = state, row, margin
+
+
+@inner
+def _before(heap: Floats, entry: int, first: float, second: float) -> bool:
+    return (heap[entry, 0] < first) | ((heap[entry, 0] == first) & (heap[entry, 1] < second))

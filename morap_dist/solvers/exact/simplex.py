@@ -1,0 +1,135 @@
+"""Prices for the columns, from the linear relaxation of a series system.
+
+The relaxation asks by what share a box can shrink and still hold a mixture of designs. Its dual
+values are the prices. Any prices that are not negative give valid bounds, so rounding here can
+cost time but not correctness.
+"""
+
+import numpy as np
+
+from morap_dist.arrays import Flags, Floats, Ints
+from morap_dist.jit import inner, kernel
+
+_MAX_PIVOTS_PER_COLUMN = 30
+_PRECISION = 1e-9
+
+
+@kernel
+def fitting_rows(first: Ints, values: Floats, least: Floats, spare: Floats) -> Flags:
+    """The rows that exceed their subsystem's least by no more than `spare`, in every column."""
+    fits = np.empty(len(values), np.bool_)
+    for subsystem in range(len(least)):
+        for row in range(first[subsystem], first[subsystem + 1]):
+            fits[row] = True
+            for column in range(len(spare)):
+                fits[row] &= values[row, column] - least[subsystem, column] <= spare[column]
+    return fits
+
+
+@kernel
+def cheapest_rows(first: Ints, values: Floats, planes: Floats) -> Floats:
+    """Shape (subsystems, planes): the least weighted sum of a row."""
+    cheapest = np.empty((len(first) - 1, len(planes)))
+    for subsystem in range(len(cheapest)):
+        for plane in range(len(planes)):
+            _, cheapest[subsystem, plane] = _cheapest(first, subsystem, values, planes[plane])
+    return cheapest
+
+
+@kernel
+def solve_relaxation(first: Ints, values: Floats, box: Floats, pull: Floats, prices: Floats) -> int:
+    """Write the prices, and return the number of pivots. Column c shrinks at the rate `pull[c]`.
+
+    This is the revised simplex method with one constraint for each column and one that makes the
+    mixture sum to 1. The design to bring in takes each subsystem's cheapest row.
+    """
+    columns = len(box)
+    inverse = np.empty((columns + 1, columns + 1))
+    entering, step = np.empty(columns + 1), np.empty(columns + 1)
+    for row in range(columns + 1):
+        for column in range(columns + 1):
+            inverse[row, column] = row == column
+    for column in range(columns):
+        prices[column] = 1.0 / box[column]
+    _best_design(first, values, box, prices, entering)
+    _transform(inverse, entering, step)
+    _pivot(inverse, step, columns)
+    # The growth of the box enters where it is needed most. It is free in sign, so it never leaves.
+    growth = 0
+    for column in range(columns):
+        if entering[column] * pull[growth] > entering[growth] * pull[column]:
+            growth = column
+    for column in range(columns + 1):
+        entering[column] = -pull[column] if column < columns else 0.0
+    _transform(inverse, entering, step)
+    _pivot(inverse, step, growth)
+    for pivots in range(1, _MAX_PIVOTS_PER_COLUMN * columns):
+        negative = -1
+        for column in range(columns):
+            prices[column] = max(-inverse[growth, column], 0.0) / box[column]
+            if inverse[growth, column] > _PRECISION:
+                negative = column
+        if negative < 0:
+            _best_design(first, values, box, prices, entering)
+        else:
+            for column in range(columns + 1):
+                entering[column] = column == negative
+        _transform(inverse, entering, step)
+        leaving = _leaving(inverse, step, growth)
+        if leaving < 0 or step[growth] <= _PRECISION:
+            return pivots
+        _pivot(inverse, step, leaving)
+    return _MAX_PIVOTS_PER_COLUMN * columns
+
+
+@inner
+def _cheapest(first: Ints, subsystem: int, values: Floats, prices: Floats) -> tuple[int, float]:
+    best, lowest = first[subsystem], np.inf
+    for row in range(first[subsystem], first[subsystem + 1]):
+        price = 0.0
+        for column in range(len(prices)):
+            price += prices[column] * values[np.uint32(row), column]
+        best = row if price < lowest else best
+        lowest = min(price, lowest)
+    return best, lowest
+
+
+@inner
+def _best_design(first: Ints, values: Floats, box: Floats, prices: Floats, excess: Floats) -> None:
+    """Write the share by which the cheapest design exceeds the box in each column, then a 1."""
+    for column in range(len(box)):
+        excess[column] = 0.0
+    for subsystem in range(len(first) - 1):
+        row, _ = _cheapest(first, subsystem, values, prices)
+        for column in range(len(box)):
+            excess[column] += values[row, column]
+    for column in range(len(box)):
+        excess[column] = excess[column] / box[column] - 1.0
+    excess[len(box)] = 1.0
+
+
+@inner
+def _transform(inverse: Floats, entering: Floats, step: Floats) -> None:
+    for row in range(len(step)):
+        step[row] = 0.0
+        for column in range(len(step)):
+            step[row] += inverse[row, column] * entering[column]
+
+
+@inner
+def _leaving(inverse: Floats, step: Floats, growth: int) -> int:
+    """The ratio test. The last column of the inverse holds the values of the basic variables."""
+    leaving, lowest = -1, np.inf
+    for row in range(len(step)):
+        if row != growth and step[row] > 1e-11 and inverse[row, -1] / step[row] < lowest:
+            leaving, lowest = row, inverse[row, -1] / step[row]
+    return leaving
+
+
+@inner
+def _pivot(inverse: Floats, step: Floats, leaving: int) -> None:
+    for column in range(len(step)):
+        scaled = inverse[leaving, column] / step[leaving]
+        for row in range(len(step)):
+            inverse[row, column] -= step[row] * scaled
+        inverse[leaving, column] = scaled
