@@ -38,6 +38,12 @@ class Ledger:
     def note_store(self, store: Store) -> None:
         self.note(address=None if store.own else store.address)
 
+    def describes(self, database: Path) -> bool:
+        """Whether the folder's own store is still there, and where it was when it was logged to."""
+        with suppress(OSError, KeyError):
+            return database.samefile(self.notes()["database"])
+        return False
+
     def logged(self) -> dict[str, str]:
         """The digest that the store holds for each run's key."""
         with suppress(OSError):
@@ -54,6 +60,6 @@ class Ledger:
 
     def _replace(self, suffix: str, text: str) -> None:
         self._stem.parent.mkdir(exist_ok=True)
-        draft = self._stem.with_suffix(".draft")
+        draft = self._stem.with_suffix(f".draft{os.getpid()}")
         draft.write_text(text, encoding="ascii")
         draft.replace(self._stem.with_suffix(suffix))

@@ -7,11 +7,13 @@ each other, and lets the driver give up on a store that hangs.
 import json
 import os
 import queue
+import shlex
 import subprocess
+import textwrap
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -19,7 +21,7 @@ from morap_dist.tracking.child import GRACE_SECONDS, start_child
 from morap_dist.tracking.store import choose_store
 
 # The logger reports whenever it works. This much silence means that the store hangs.
-SILENCE_SECONDS = 45.0
+SILENCE_SECONDS = 30.0
 
 Progress = Callable[[int, int], None]
 
@@ -76,7 +78,7 @@ class Mirror:
         return Logged(
             logged=state.get("logged", 0),
             missing=self._count_missing() if error else 0,
-            error=error and self.store.without_secrets(error),
+            error=error,
             experiment_id=state.get("experiment_id"),
             experiment_name=state.get("experiment_name"),
             notices=tuple(state.get("notices", ())),
@@ -84,12 +86,14 @@ class Mirror:
 
     def advice(self, logged: Logged) -> str:
         """What to tell the user when logging ended with an error."""
-        option = "" if self.store.own else f" --tracking-uri {self.store.address}"
+        option = "" if self.store.own else f" --tracking-uri {shlex.quote(self.store.address)}"
         runs = "1 run is" if logged.missing == 1 else f"{logged.missing:,} runs are"
         state = f"{runs} not yet logged to" if logged.missing else "Could not update"
+        sentence = f"{state} MLflow at {self.store.address}: {logged.error}."
         return (
-            f"{state} MLflow at {self.store.address}: {logged.error}\n"
-            f"The results are safe. Log them later with: morap sync {self.folder}{option}"
+            f"{textwrap.fill(sentence, 80, break_long_words=False, break_on_hyphens=False)}\n"
+            "The results are safe. To log them later:\n"
+            f"  morap sync {shlex.quote(str(self.folder))}{option}"
         )
 
     def _start(self) -> None:
@@ -98,8 +102,8 @@ class Mirror:
         arguments = (self._process.stdout, self._states)
         threading.Thread(target=_relay, args=arguments, daemon=True).start()
         # Through the pipe, because any user can read a process's arguments.
-        order = {"folder": str(self.folder.resolve()), "uri": self.store.uri}
-        self._send(json.dumps(order | {"verify": self._verify}))
+        order = {"folder": self.folder.resolve(), "store": asdict(self.store)}
+        self._send(json.dumps(order | {"verify": self._verify}, default=str))
 
     def _send(self, line: str) -> None:
         assert self._process.stdin
@@ -112,9 +116,9 @@ class Mirror:
             try:
                 newer = self._states.get(timeout=SILENCE_SECONDS)
             except queue.Empty:
-                return state | {"error": f"no answer for {SILENCE_SECONDS:.0f} s."}
+                return state | {"error": f"no answer for {SILENCE_SECONDS:.0f} s"}
             if newer is None:
-                return state | {"error": f"the logger ended with status {self._process.wait()}."}
+                return state | {"error": f"the logger ended with status {self._process.wait()}"}
             state = newer
             if on_progress and state.get("total"):
                 on_progress(state["done"], state["total"])

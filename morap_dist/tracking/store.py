@@ -5,7 +5,9 @@ import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import parse_qsl, quote, unquote
+from typing import Any
+from urllib.parse import parse_qsl, quote, unquote, urlsplit
+from urllib.request import url2pathname
 
 from morap_dist.errors import InputError
 
@@ -27,6 +29,10 @@ class Store:
     database: Path | None = None
     # Whether this is the database inside the results folder, which travels with it.
     own: bool = False
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Store":
+        return cls(**fields | {"database": fields["database"] and Path(fields["database"])})
 
     @property
     def is_server(self) -> bool:
@@ -50,6 +56,16 @@ class Store:
     def _user_part(self) -> str:
         return "" if self.database else self.uri.partition("://")[2].rpartition("@")[0]
 
+    def enter(self) -> str:
+        """The URI to give MLflow, in a process of our own.
+
+        For SQLite this changes the working directory, as a URI cannot spell every folder's name.
+        """
+        if self.database:
+            os.chdir(self.database.parent)
+            return f"sqlite:///{quote(self.database.name)}"
+        return self.address if self.is_server and all(self.credentials) else self.uri
+
     def without_secrets(self, text: str) -> str:
         user, colon, password = self._user_part.partition(":")
         options = parse_qsl(self.uri.partition("?")[2])
@@ -68,7 +84,7 @@ def choose_store(folder: Path, tracking_uri: str | None = None) -> Store:
     place = "--tracking-uri" if tracking_uri else "MLFLOW_TRACKING_URI"
     uri = (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI", "")).strip()
     if not uri:
-        return _sqlite_store(folder / DATABASE_NAME, folder)
+        return own_store(folder)
     scheme, separator, rest = uri.partition("://")
     kind = scheme.lower().partition("+")[0]
     if kind == "sqlite":
@@ -82,6 +98,17 @@ def choose_store(folder: Path, tracking_uri: str | None = None) -> Store:
     if kind in _SERVERS and not re.match(r"(\[[\w:.%]+\]|[\w.-]+)(:\d{1,5})?(/|$)", location):
         raise InputError(f"{place} = '{address}' lacks a valid host or port. {_EXAMPLES}")
     return Store(address, f"{scheme.lower()}://{rest}")
+
+
+def own_store(folder: Path) -> Store:
+    return _sqlite_store(folder / DATABASE_NAME, folder)
+
+
+def local_path(artifact_uri: str) -> Path | None:
+    """The folder behind an artifact URI, if it is on this machine's file system."""
+    parts = urlsplit(artifact_uri)
+    is_local = parts.scheme in ("", "file") and not parts.netloc
+    return Path(url2pathname(parts.path)) if is_local else None
 
 
 def _location(rest: str) -> str:

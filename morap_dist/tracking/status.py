@@ -1,0 +1,34 @@
+"""What is not yet logged, as far as the folder remembers. This needs neither MLflow nor a store."""
+
+from typing import NamedTuple
+
+from morap_dist.results.loading import Results
+from morap_dist.tracking.content import Family
+from morap_dist.tracking.ledger import Ledger
+from morap_dist.tracking.store import Store, own_store
+
+
+class LoggingStatus(NamedTuple):
+    # The store's URI without credentials. None if logging was never tried.
+    address: str | None
+    # Finished runs that the store holds as they now are, and those that it does not.
+    logged: int
+    missing: int
+
+
+def logging_status(results: Results, store: Store | None = None) -> LoggingStatus:
+    """Without a store, for the one that was used last."""
+    ledger = Ledger(results.folder, store.name) if store else Ledger.latest(results.folder)
+    address, known = None, {}
+    if ledger:
+        own = own_store(results.folder)
+        notes = ledger.notes()
+        address = store.address if store else notes.get("address") or own.address
+        if address != own.address or (own.database and ledger.describes(own.database)):
+            known = ledger.logged()
+    logged = missing = 0
+    for configuration in results.record.configurations:
+        family = Family(results, configuration, scored=bool(known))
+        current = [known.get(key) == content for _, _, key, content in family.runs()]
+        logged, missing = logged + sum(current), missing + current.count(False)
+    return LoggingStatus(address, logged, missing)
