@@ -14,16 +14,11 @@ import numpy as np
 from pydantic import SkipValidation
 
 from morap_dist.errors import InputError, shortened, suggestion
+from morap_dist.results.columns import FIXED_COLUMNS, LIMIT_PREFIX
 from morap_dist.solvers.custom.importing import importable
 from morap_dist.solvers.custom.sources import Sources, find_sources
 from morap_dist.solvers.settings import BudgetSettings
 
-# Each setting becomes a column of `runs`, beside these.
-_TAKEN_NAMES = frozenset(
-    """key problem solver label configuration seed status error evaluations seconds front_size
-    best_design best_reliability best_cost found_optimum reference delta delta_normalized
-    hypervolume_ratio igd_plus epsilon exact_share""".split()  # noqa: SIM905
-)
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
@@ -92,9 +87,14 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
+def _is_column(name: str) -> bool:
+    """Each setting becomes a column of `runs`, so it cannot share a name with another."""
+    return name in FIXED_COLUMNS or name.startswith(LIMIT_PREFIX)
+
+
 def _checked(name: str, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
-    if name in _TAKEN_NAMES:
+    if _is_column(name):
         raise InputError(f"'{name}' is a column of the results. Give the setting another name.")
     if value is not None and not _is_plain(value):
         raise InputError(f"{name} = {shortened(value)}: use a finite number, text, true or false.")
@@ -109,7 +109,7 @@ def _defaults(signature: inspect.Signature) -> dict[str, Any]:
     return {
         each.name: each.default
         for each in _settings_of(signature)
-        if _is_plain(each.default) and each.name not in _TAKEN_NAMES
+        if _is_plain(each.default) and not _is_column(each.name)
     }
 
 

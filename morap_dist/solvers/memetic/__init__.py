@@ -1,0 +1,1 @@
+"""NSGA-II with marginal-gain starts, repair, local search and an archive."""

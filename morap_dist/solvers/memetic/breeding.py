@@ -1,0 +1,39 @@
+"""NSGA-II's offspring, repaired before they are scored."""
+
+import numpy as np
+
+from morap_dist.jit import kernel
+from morap_dist.problem.tables import Tables
+from morap_dist.solvers.evolution.population import Population
+from morap_dist.solvers.evolution.variation import cross, mutate
+from morap_dist.solvers.memetic.batch import Batch, score_draft, score_draft_if_new
+from morap_dist.solvers.memetic.repair import NO_SUBSYSTEM, load_draft, repair
+from morap_dist.solvers.moves import Moves, randomize
+from morap_dist.solvers.streams import Stream
+
+
+@kernel
+def breed(
+    tables: Tables,
+    moves: Moves,
+    stream: Stream,
+    batch: Batch,
+    count: int,
+    population: Population,
+    members: int,
+    rates: tuple[float, float],
+) -> None:
+    """Score exactly `count` children, at most a generation; random ones while members lack."""
+    children = population.slots[members : members + count]
+    if 2 * members < len(population.slots):
+        for child in children:
+            randomize(tables, stream, population.designs[child])
+    else:
+        cross(population, stream, children, rates[0])
+        mutate(tables, population.designs, stream, children, rates[1])
+    for child in children:
+        load_draft(tables, batch, population.designs[child])
+        repair(tables, moves, stream, batch, np.int64(NO_SUBSYSTEM))
+        # Repeats are paid for too, so that a space smaller than the budget still ends.
+        if not score_draft_if_new(tables, batch):
+            score_draft(tables, batch)
