@@ -5,7 +5,7 @@ from time import monotonic
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import goal_of
-from morap_dist.solvers.exact.series import solve_series
+from morap_dist.solvers.exact.series.search import solve_series
 from morap_dist.solvers.outcome import Outcome, conclude
 from morap_dist.solvers.settings import ExactSettings
 

@@ -12,7 +12,7 @@ import numpy as np
 from morap_dist.arrays import Floats, Ints
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
-from morap_dist.solvers.exact.simplex import cheapest_rows, fitting_rows, solve_relaxation
+from morap_dist.solvers.exact.series.simplex import cheapest_rows, fitting_rows, solve_relaxation
 
 # A limit must all but hold in the relaxation, while the objectives take up the difference.
 _LIMIT_PULL = 1e-6

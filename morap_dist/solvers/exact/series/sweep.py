@@ -10,15 +10,15 @@ from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE
 from morap_dist.solvers.exact.archive import thinned
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
-from morap_dist.solvers.exact.merge import Merger, Rules
-from morap_dist.solvers.exact.relaxation import (
+from morap_dist.solvers.exact.series.merge import Merger, Rules
+from morap_dist.solvers.exact.series.relaxation import (
     Choices,
     Relaxation,
     choices_of,
     choices_within,
     weighted,
 )
-from morap_dist.solvers.exact.simplex import cheapest_rows
+from morap_dist.solvers.exact.series.simplex import cheapest_rows
 
 # The partial designs remembered for tracing designs back: 480 MB.
 MAX_TRAIL = 60_000_000

@@ -14,10 +14,10 @@ from morap_dist.arrays import Designs, Flags
 from morap_dist.solvers.exact.archive import Archive, thinned
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
-from morap_dist.solvers.exact.merge import Merger
-from morap_dist.solvers.exact.region import without_beaten
-from morap_dist.solvers.exact.relaxation import Relaxation, choices_within
-from morap_dist.solvers.exact.sweep import Found, plan_everything, plan_for, sweep
+from morap_dist.solvers.exact.series.merge import Merger
+from morap_dist.solvers.exact.series.region import without_beaten
+from morap_dist.solvers.exact.series.relaxation import Relaxation, choices_within
+from morap_dist.solvers.exact.series.sweep import Found, plan_everything, plan_for, sweep
 
 FIRST_WIDTH = 16
 # The work that merging everything may take, by the number of objectives, before bounds take over.

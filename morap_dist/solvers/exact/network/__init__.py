@@ -1,0 +1,1 @@
+"""Branch and bound down the decision diagram of a network."""

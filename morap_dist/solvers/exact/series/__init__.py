@@ -1,0 +1,1 @@
+"""Dynamic programming over the subsystems of a series, bounded by prices."""
