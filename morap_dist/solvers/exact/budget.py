@@ -7,6 +7,8 @@ from time import monotonic
 # Work is counted in units of roughly a nanosecond. A kernel returns to Python after about this
 # much, so that deadlines and Ctrl-C are noticed.
 SLICE = 20_000_000
+# Work that is done even after the deadline, so that there is something to show.
+GRACE_WORK = 30_000_000
 
 
 @dataclass

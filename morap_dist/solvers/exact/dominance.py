@@ -57,9 +57,26 @@ class Tree(NamedTuple):
     stack: Ints
 
 
+def new_tree(size: int, axes: int) -> Tree:
+    """Room for `size` points. Set the first two rows of `ranges` before adding any."""
+    points, children = np.empty((size, 2, axes)), np.empty((size, 2), np.int32)
+    return Tree(points, children, np.empty((4, axes)), np.empty(256, np.int64))
+
+
 @inner
-def tree_search(tree: Tree, size: int, point: Floats) -> int:
-    """The number of nodes visited, negated if none of them covers the point."""
+def tree_offer(tree: Tree, size: int, point: Floats, leeway: float) -> int:
+    """Add the point unless another covers it, give or take the factor `leeway`.
+
+    Returns the number of nodes visited: positive if the point is covered, else negated.
+    """
+    visited = _search(tree, size, point, leeway)
+    if visited <= 0:
+        _insert(tree, size, point)
+    return visited
+
+
+@inner
+def _search(tree: Tree, size: int, point: Floats, leeway: float) -> int:
     points, children, _, stack = tree
     stack[0], pending, visited = 0, min(size, 1), 0
     while pending:
@@ -68,8 +85,8 @@ def tree_search(tree: Tree, size: int, point: Floats) -> int:
         node = stack[pending]
         covers = may_cover = True
         for axis in range(points.shape[2]):
-            covers &= points[node, 0, axis] <= point[axis]
-            may_cover &= points[node, 1, axis] <= point[axis]
+            covers &= points[node, 0, axis] <= point[axis] * leeway
+            may_cover &= points[node, 1, axis] <= point[axis] * leeway
         if covers:
             return visited
         # Overlooking a branch is safe: a dominated design is then merely kept.
@@ -81,7 +98,7 @@ def tree_search(tree: Tree, size: int, point: Floats) -> int:
 
 
 @inner
-def tree_insert(tree: Tree, size: int, point: Floats) -> None:
+def _insert(tree: Tree, size: int, point: Floats) -> None:
     points, children, ranges, _ = tree
     axes = points.shape[2]
     children[size, 0] = children[size, 1] = 0
@@ -92,7 +109,9 @@ def tree_insert(tree: Tree, size: int, point: Floats) -> None:
     while node != size:
         for axis in range(axes):
             points[node, 1, axis] = min(points[node, 1, axis], point[axis])
-        middle = 0.5 * (ranges[2, split] + ranges[3, split])
+        # Halved by ratio, since small chances spread over many orders of magnitude.
+        low, high = max(ranges[2, split], 1e-12 * ranges[3, split]), ranges[3, split]
+        middle = np.sqrt(low) * np.sqrt(high)
         side = int(point[split] > middle)
         ranges[3 - side, split] = middle
         if children[node, side] == 0:

@@ -12,7 +12,9 @@ from morap_dist.solvers.front import front_indices, optimum_indices
 
 # Sums taken in different orders differ by far less than this, relatively. Bounds allow for it.
 ROUNDING = 1e-11
-_COST = 1
+# Smaller bounds are weighed as if they were this large, so that weights stay finite.
+SMALLEST_BOUND = 1e-150
+COST = 1
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,9 @@ class Goal:
         """The columns by which designs are judged. For an optimum, the second breaks ties."""
         if self.column is None:
             return list(range(self.tables.objectives))
-        return [self.column, _COST if self.column == LOSS else LOSS]
+        return [self.column, COST if self.column == LOSS else LOSS]
 
+    @cached_property
     def whole_box(self) -> Floats:
         """Finite bounds on the totals of every feasible design."""
         most = _most(self.tables) * (1 + ROUNDING)
@@ -68,7 +71,7 @@ class Goal:
 def goal_of(problem: Problem, single: bool) -> Goal:
     tables = problem.single_tables if single else problem.tables
     matters = _most(tables) * (1 + ROUNDING) > tables.ceilings
-    matters[[LOSS, _COST, problem.single_column] if single else slice(tables.objectives)] = True
+    matters[[LOSS, COST, problem.single_column] if single else slice(tables.objectives)] = True
     narrowed = tables._replace(
         values=np.ascontiguousarray(tables.values[:, matters]), ceilings=tables.ceilings[matters]
     )
@@ -78,6 +81,24 @@ def goal_of(problem: Problem, single: bool) -> Goal:
 def column_sums(values: Floats) -> Floats:
     """Added strictly in order, so that every machine rounds alike."""
     return np.cumsum(values, axis=0)[-1] if len(values) else np.zeros(values.shape[1])
+
+
+def weighted(values: Floats, weights: Floats) -> Floats:
+    """`values @ weights`, but rounded alike on every processor."""
+    total = values[:, 0] * weights[0]
+    for column in range(1, len(weights)):
+        total += values[:, column] * weights[column]
+    return total
+
+
+def largest(scores: Floats, count: int) -> Ints:
+    """The places of the `count` largest scores, in order. Ties go to the earlier."""
+    if len(scores) <= count:
+        return np.arange(len(scores))
+    threshold = np.partition(scores, -count)[-count]
+    chosen = scores > threshold
+    chosen[np.flatnonzero(scores == threshold)[: count - np.count_nonzero(chosen)]] = True
+    return np.flatnonzero(chosen)
 
 
 def _most(tables: Tables) -> Floats:

@@ -5,6 +5,8 @@ from time import monotonic
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import goal_of
+from morap_dist.solvers.exact.heuristic import Heuristic
+from morap_dist.solvers.exact.network.search import solve_network
 from morap_dist.solvers.exact.series.search import solve_series
 from morap_dist.solvers.outcome import Outcome, conclude
 from morap_dist.solvers.settings import ExactSettings
@@ -29,7 +31,9 @@ def reference(problem: Problem) -> tuple[Outcome, Outcome]:
 
 
 def _solve(problem: Problem, single: bool, budget: Budget) -> Outcome:
+    goal, heuristic = goal_of(problem, single), Heuristic(problem, single)
     if len(problem.tables.diagram):
-        return conclude(problem, problem.tables.first[None, :-1], 1, single=single)
-    designs, proven = solve_series(goal_of(problem, single), budget)
+        designs, proven = solve_network(goal, heuristic, budget)
+    else:
+        designs, proven = solve_series(goal, budget)
     return conclude(problem, designs, budget.evaluations, single=single, proven=proven)

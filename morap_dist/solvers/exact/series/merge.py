@@ -15,10 +15,10 @@ from morap_dist.jit import inner, kernel
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.solvers.exact.dominance import (
     Tree,
+    new_tree,
     stairs_cover,
     stairs_insert,
-    tree_insert,
-    tree_search,
+    tree_offer,
 )
 
 MAX_STATE_BYTES = 250_000_000
@@ -92,11 +92,7 @@ class Merger:
     def _tree(self, states: Floats, rows: Floats, compared: Ints) -> Tree:
         axes = len(compared)
         if axes not in self._trees:
-            size = self.capacity if axes > 2 else 0
-            points, children = np.empty((size, 2, axes)), np.empty((size, 2), np.int32)
-            self._trees = {
-                axes: Tree(points, children, np.empty((4, axes)), np.empty(256, np.int64))
-            }
+            self._trees = {axes: new_tree(self.capacity if axes > 2 else 0, axes)}
         tree = self._trees[axes]
         if axes > 2:
             tree.ranges[0] = (states.min(axis=0) + rows.min(axis=0))[compared]
@@ -149,7 +145,9 @@ def _advance(
                 work += 30 + (steps >> 3)
                 size = _keep(kept, size, point, state, row, margin)
             else:
-                visited = _offer_to_tree(tree, size, point, compared, leeway, probe)
+                for axis in range(len(compared)):
+                    probe[axis] = point[compared[axis]]
+                visited = tree_offer(tree, size, probe[: len(compared)], leeway)
                 work += 12 * abs(visited)
                 if visited <= 0:
                     size = _keep(kept, size, point, state, row, margin)
@@ -185,20 +183,6 @@ def _margin(planes: Floats, offsets: Floats, room: Floats, point: Floats) -> tup
             return -np.inf, plane + 1
         margin = min(margin, left - offsets[plane])
     return margin, len(planes)
-
-
-@inner
-def _offer_to_tree(
-    tree: Tree, size: int, point: Floats, compared: Ints, leeway: float, probe: Floats
-) -> int:
-    for axis in range(len(compared)):
-        probe[axis] = point[compared[axis]] * leeway
-    visited = tree_search(tree, size, probe)
-    if visited <= 0:
-        for axis in range(len(compared)):
-            probe[axis] = point[compared[axis]]
-        tree_insert(tree, size, probe)
-    return visited
 
 
 @inner

@@ -11,13 +11,11 @@ import numpy as np
 
 from morap_dist.arrays import Floats, Ints
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
+from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, Goal, column_sums, weighted
 from morap_dist.solvers.exact.series.simplex import cheapest_rows, fitting_rows, solve_relaxation
 
 # A limit must all but hold in the relaxation, while the objectives take up the difference.
 _LIMIT_PULL = 1e-6
-# Smaller bounds are priced as if they were this large, so that prices stay finite.
-_SMALLEST_BOUND = 1e-150
 # The best prices for a partial design differ from those for the whole by about these factors.
 _TILTS = np.array([0.0, 0.25, 0.6, 0.85, 0.95, 0.985, 1.015, 1.05, 1.18, 1.7, 4.0, 16.0])
 _UNPRICED_SHARE = 0.02
@@ -36,7 +34,7 @@ class Relaxation:
 
     def __init__(self, goal: Goal, box: Floats, choices: Choices, budget: Budget) -> None:
         self.box = box
-        self._scale = np.maximum(box, _SMALLEST_BOUND)
+        self._scale = np.maximum(box, SMALLEST_BOUND)
         self._pull = np.full(len(box), _LIMIT_PULL)
         if goal.column is not None:
             self._pull[goal.ranked] = 1.0, 1e-3
@@ -59,7 +57,7 @@ class Relaxation:
     def gaps(self, boxes: Floats) -> Floats:
         """An upper estimate of each box's own gap."""
         size = weighted(boxes, self.prices * self._pull)
-        return (weighted(boxes, self.prices) - self._least_of_all) / (size + _SMALLEST_BOUND)
+        return (weighted(boxes, self.prices) - self._least_of_all) / (size + SMALLEST_BOUND)
 
     def narrowed_by(self, totals: Floats) -> bool:
         """Whether one of these designs lies in the box, and closes at least half of its gap."""
@@ -95,11 +93,3 @@ def choices_of(goal: Goal, rows: Ints) -> Choices | None:
     if (first[1:] == first[:-1]).any():
         return None
     return Choices(rows, first, goal.tables.values.take(rows, axis=0))
-
-
-def weighted(values: Floats, weights: Floats) -> Floats:
-    """`values @ weights`, but rounded alike on every processor."""
-    total = values[:, 0] * weights[0]
-    for column in range(1, len(weights)):
-        total += values[:, column] * weights[column]
-    return total

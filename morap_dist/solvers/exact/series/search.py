@@ -12,7 +12,7 @@ import numpy as np
 
 from morap_dist.arrays import Designs, Flags
 from morap_dist.solvers.exact.archive import Archive, thinned
-from morap_dist.solvers.exact.budget import Budget
+from morap_dist.solvers.exact.budget import GRACE_WORK, Budget
 from morap_dist.solvers.exact.goal import Goal
 from morap_dist.solvers.exact.series.merge import Merger
 from morap_dist.solvers.exact.series.region import without_beaten
@@ -22,8 +22,6 @@ from morap_dist.solvers.exact.series.sweep import Found, plan_everything, plan_f
 FIRST_WIDTH = 16
 # The work that merging everything may take, by the number of objectives, before bounds take over.
 PLAIN_WORK = {1: 2_000_000, 2: 10_000_000, 3: 300_000_000}
-# Work that is done even after the deadline, so that there is something to show.
-GRACE_WORK = 30_000_000
 _WIDENING = 4
 # Boxes whose gap is within this factor of the widest one's are swept with it.
 _NEIGHBOURHOOD = 1.5
@@ -46,7 +44,7 @@ class _Search:
         self.proven = True
         self._goal, self._budget = goal, budget
         self._merger = Merger(len(goal.tables.ceilings), int(np.diff(goal.tables.first).max()))
-        self._boxes = goal.whole_box()[None]
+        self._boxes = goal.whole_box[None]
         self._notes = np.array([(np.inf, FIRST_WIDTH)], _NOTES)
 
     def merge_everything(self) -> bool:

@@ -9,14 +9,13 @@ from morap_dist.arrays import Designs, Floats, Ints
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE
 from morap_dist.solvers.exact.archive import thinned
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
+from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums, largest, weighted
 from morap_dist.solvers.exact.series.merge import Merger, Rules
 from morap_dist.solvers.exact.series.relaxation import (
     Choices,
     Relaxation,
     choices_of,
     choices_within,
-    weighted,
 )
 from morap_dist.solvers.exact.series.simplex import cheapest_rows
 
@@ -50,7 +49,7 @@ class Found(NamedTuple):
 
 def plan_everything(goal: Goal) -> Plan | None:
     """Merge all subsystems, pruning only by the limits. None if no design can meet them."""
-    choices = choices_within(goal, goal.whole_box())
+    choices = choices_within(goal, goal.whole_box)
     if choices is None:
         return None
     ceilings = goal.tables.ceilings
@@ -122,7 +121,7 @@ def sweep(
         elif width is None:
             return None
         else:
-            kept, complete = _widest(margins, allowed), False
+            kept, complete = largest(margins, allowed), False
             budget.spend(15_000 + 25 * len(states))
             states, origins = states.take(kept, axis=0), origins.take(kept, axis=0)
         trail.append(origins)
@@ -146,14 +145,6 @@ def _compared(goal: Goal, choices: Choices) -> Ints:
 
 def _highest(boxes: Floats, planes: Floats) -> Floats:
     return -cheapest_rows(np.array([0, len(boxes)]), -boxes, planes)[0]
-
-
-def _widest(margins: Floats, count: int) -> Ints:
-    """The places of the `count` largest margins, in order. Ties go to the earlier."""
-    threshold = np.partition(margins, -count)[-count]
-    wider = margins > threshold
-    wider[np.flatnonzero(margins == threshold)[: count - np.count_nonzero(wider)]] = True
-    return np.flatnonzero(wider)
 
 
 def _trace(plan: Plan, trail: list[NDArray[np.int32]], states: Ints) -> Designs:

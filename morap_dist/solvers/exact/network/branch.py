@@ -1,0 +1,203 @@
+"""Extend partial designs of a network by one subsystem, and keep those that the bounds allow."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.arrays import Floats, Ints
+from morap_dist.jit import inner, kernel
+from morap_dist.problem.tables import Tables
+from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.solvers.exact.network.levels import Level
+from morap_dist.solvers.exact.network.outlook import Outlook
+from morap_dist.solvers.exact.network.stairs import Stairs
+
+_PARENT, _ROW, _SIZE, _SCORED = range(4)
+
+
+class Partials(NamedTuple):
+    # Shape (designs, resources), and (designs, nodes in the cut): the chance of arriving there.
+    used: Floats
+    chances: Floats
+    # Shape (designs, 2): the partial design that was extended, and the table row that extended it.
+    origins: NDArray[np.int32]
+    # The bound on the chance of failing, in the first box that has room for the design.
+    bounds: Floats
+
+    def take(self, places: Ints) -> "Partials":
+        return Partials(*(part.take(places, axis=0) for part in self))
+
+
+def start(tables: Tables) -> Partials:
+    """The one design with no subsystem filled, which stands at the root."""
+    used, chances = np.zeros((1, len(tables.ceilings) - 1)), np.array([[0.0, 0.0, 1.0]])
+    return Partials(used, chances, np.zeros((1, 2), np.int32), np.zeros(1))
+
+
+class Branching:
+    """One batch of extensions, which can be filled a slice of work at a time."""
+
+    def __init__(self, tables: Tables, level: Level, parents: Partials) -> None:
+        self._tables, self._level, self._parents = tables, level, parents
+        self._cursor = np.array([0, tables.first[level.subsystem], 0, 0])
+        self._children: Partials | None = None
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._cursor[_PARENT] == len(self._parents.used))
+
+    def advance(
+        self, depth: int, outlook: Outlook, stairs: Stairs, room: int, budget: Budget
+    ) -> Partials | None:
+        """The next batch of at most `room` extensions, or None if it is not ready yet."""
+        tables, level, cursor = self._tables, self._level, self._cursor
+        first, end = tables.first[level.subsystem : level.subsystem + 2].tolist()
+        if self._children is None:
+            room = min(room, len(self._parents.used) * (end - first))
+            used, chances = (
+                np.empty((room, len(tables.ceilings) - 1)),
+                np.empty((room, len(level.below))),
+            )
+            self._children = Partials(used, chances, np.empty((room, 2), np.int32), np.empty(room))
+        cursor[_SCORED] = 0
+        work = _branch(
+            tables.values, tables.works, tables.fails, first, end, level, depth,
+            outlook, stairs, self._parents, self._children, cursor,
+        )  # fmt: skip
+        budget.spend(work + 30_000, cursor[_SCORED])
+        size = cursor[_SIZE]
+        if size < len(self._children.used) and not self.finished:
+            return None
+        batch = Partials(*(part[:size] for part in self._children))
+        self._children, cursor[_SIZE] = None, 0
+        return batch
+
+
+@kernel
+def _branch(
+    values: Floats,
+    works: Floats,
+    fails: Floats,
+    first: int,
+    end: int,
+    level: Level,
+    depth: int,
+    outlook: Outlook,
+    stairs: Stairs,
+    parents: Partials,
+    children: Partials,
+    cursor: Ints,
+) -> int:
+    """Go on until the batch is full, the parents run out or the slice ends. Returns the work."""
+    planes, width = outlook.planes, len(level.below)
+    loads, cells = np.empty(len(planes)), np.empty(len(planes), np.int64)
+    parents_steps, steps = (
+        np.empty(len(stairs.first), np.int64),
+        np.empty(len(stairs.first), np.int64),
+    )
+    down, up = np.empty(width), np.empty(width)
+    parent, row, size, work = cursor[_PARENT], cursor[_ROW], cursor[_SIZE], 0
+    while parent < len(parents.used) and size < len(children.used) and work < SLICE:
+        _weigh(planes, parents.used[parent], outlook.rest[depth], loads)
+        chances = parents.chances[parent]
+        bound, done = _climb(
+            outlook.table, stairs, level.above, chances, loads, stairs.first, parents_steps, cells
+        )
+        work += done
+        if bound == np.inf:
+            row = end
+        for node in range(width):
+            down[node] = up[node] = 0.0
+        for node in range(len(chances)):
+            down[level.down[node]] += chances[node]
+            up[level.up[node]] += chances[node]
+        while row < end and size < len(children.used) and work < SLICE:
+            used, chances = children.used[size], children.chances[size]
+            for resource in range(len(used)):
+                used[resource] = parents.used[parent, resource] + values[row, resource + 1]
+            for node in range(width):
+                chances[node] = works[row] * up[node] + fails[row] * down[node]
+            _weigh(planes, used, outlook.rest[depth + 1], loads)
+            bound, done = _climb(
+                outlook.table, stairs, level.below, chances, loads, parents_steps, steps, cells
+            )
+            children.origins[size, 0], children.origins[size, 1] = parent, row
+            children.bounds[size] = bound
+            size += bound < np.inf
+            row, work = row + 1, work + done + 10 + planes.size + width
+            cursor[_SCORED] += 1
+        if row == end:
+            parent, row = parent + 1, first
+    cursor[_PARENT], cursor[_ROW], cursor[_SIZE] = parent, row, size
+    return work
+
+
+@inner
+def _weigh(planes: Floats, used: Floats, rest: Floats, loads: Floats) -> None:
+    for plane in range(len(planes)):
+        load = rest[plane]
+        for resource in range(len(used)):
+            load += planes[plane, resource] * used[resource]
+        loads[plane] = load
+
+
+@inner
+def _climb(
+    table: Floats,
+    stairs: Stairs,
+    nodes: Ints,
+    chances: Floats,
+    loads: Floats,
+    starts: Ints,
+    reached: Ints,
+    cells: Ints,
+) -> tuple[float, int]:
+    """Find a step with room for the design. Returns its bound there, or inf, and the work done.
+
+    Writes for each staircase a step before which there is no room. A bound that rules out one
+    step also rules out the later ones that allow less than that bound.
+    """
+    found, work = np.inf, 0
+    for staircase in range(len(stairs.first) - 1):
+        step, end = starts[staircase], stairs.first[staircase + 1]
+        while step < end and found == np.inf:
+            fits = True
+            for plane in range(len(loads)):
+                left = stairs.heights[step, plane] - loads[plane]
+                fits &= left >= 0.0
+                cells[plane] = int(min(max(left, 0.0), table.shape[2] - 1.0))
+            work += 2 * len(loads)
+            if not fits:
+                step = end
+                break
+            bound = _bound(table, nodes, chances, cells)
+            work += 15 + len(loads) * len(nodes)
+            if bound <= stairs.ceilings[step]:
+                found = bound
+            else:
+                step = _first_allowing(stairs.ceilings, step + 1, end, bound)
+        reached[staircase] = step
+    return found, work
+
+
+@inner
+def _bound(table: Floats, nodes: Ints, chances: Floats, cells: Ints) -> float:
+    bound = chances[0]
+    for place in range(2, len(nodes)):
+        highest, node = 0.0, np.uint32(nodes[place])
+        for plane in range(len(cells)):
+            highest = max(highest, table[plane, node, np.uint32(cells[plane])])
+        bound += chances[place] * highest
+    return bound
+
+
+@inner
+def _first_allowing(ceilings: Floats, low: int, high: int, bound: float) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if ceilings[np.uint32(middle)] < bound:
+            low = middle + 1
+        else:
+            high = middle
+    return low
