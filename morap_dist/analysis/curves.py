@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from morap_dist.arrays import Floats
+from morap_dist.problem.tables import TIE
 
 # A run's curve: rising positions, and the value that holds from each of them on.
 Steps = tuple[Floats, Floats]
@@ -25,6 +26,7 @@ def shared_grid(curves: Sequence[Steps], most: int) -> Floats:
 
 def on_grid(curves: Sequence[Steps], grid: Floats) -> Floats:
     """Shape (curves, grid). Before its first position a curve is infinite: it holds nothing."""
+    grid = grid * (1 + TIE)
     return np.array(
         [
             np.append(values, math.inf)[np.searchsorted(positions, grid, side="right") - 1]

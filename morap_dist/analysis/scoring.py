@@ -11,16 +11,8 @@ from morap_dist.jit import kernel
 from morap_dist.portable import exp
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.results.columns import INDICATORS
 from morap_dist.solvers.outcome import History
-
-INDICATORS = (
-    "delta",
-    "delta_normalized",
-    "hypervolume_ratio",
-    "igd_plus",
-    "epsilon",
-    "exact_share",
-)
 
 
 class Scorer:

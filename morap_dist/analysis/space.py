@@ -1,5 +1,6 @@
 """Indicators for three objectives, on scaled points."""
 
+import math
 from itertools import pairwise
 
 import moocore
@@ -8,6 +9,7 @@ from scipy.spatial import KDTree
 
 from morap_dist.analysis.scale import CORNER, NO_MATCH, Placed
 from morap_dist.arrays import Floats, Ints
+from morap_dist.jit import kernel
 
 
 def hypervolumes(points: Floats, first: Ints) -> Floats:
@@ -18,17 +20,37 @@ def hypervolumes(points: Floats, first: Ints) -> Floats:
 
 def distances(front: Placed, reference: Floats, spans: Floats) -> tuple[float, float, float, float]:
     """Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon."""
-    extremes = reference[[np.lexsort((*reference.T[::-1], column))[0] for column in reference.T]]
+    extremes = np.array([_extreme(reference, column) for column in reference.T])
     # Both distances are quadratic in time, and 0 for every reference point that the run found.
     missed = np.delete(reference, front.matches[front.matches != NO_MATCH], axis=0)
-    igd_plus = epsilon = 0.0
-    if len(missed):
-        igd_plus = moocore.igd_plus(front.points, missed) * len(missed) / len(reference)
-        epsilon = moocore.epsilon_additive(front.points, missed)
-    if len(missed) < len(reference):
-        epsilon = max(epsilon, 0.0)
+    squares, shifts = _shortfalls(front.points, *np.ascontiguousarray(missed.T))
+    igd_plus = math.fsum(np.sqrt(squares).tolist()) / len(reference)
+    epsilon = float(shifts.max(initial=0.0 if len(missed) < len(reference) else -math.inf))
     raw = _delta(front.points * spans, extremes * spans)
     return raw, _delta(front.points, extremes), igd_plus, epsilon
+
+
+def _extreme(reference: Floats, objective: Floats) -> Floats:
+    """The best point in one objective. Ties go to the others in turn."""
+    best = reference[objective == objective.min()]
+    return best[np.lexsort(best.T[::-1])[0]]
+
+
+@kernel
+def _shortfalls(front: Floats, xs: Floats, ys: Floats, zs: Floats) -> tuple[Floats, Floats]:
+    """For each target, the front's least squared shortfall, and the least shift that covers it.
+
+    With the targets in the inner loop this vectorises. moocore took as long as the run itself.
+    """
+    squares, shifts = np.full(len(xs), math.inf), np.full(len(xs), math.inf)
+    for row in range(len(front)):
+        x, y, z = front[row, 0], front[row, 1], front[row, 2]
+        for target in range(len(xs)):
+            a, b, c = x - xs[target], y - ys[target], z - zs[target]
+            shifts[target] = min(shifts[target], max(a, b, c))
+            a, b, c = max(a, 0.0), max(b, 0.0), max(c, 0.0)
+            squares[target] = min(squares[target], a * a + b * b + c * c)
+    return squares, shifts
 
 
 def _delta(points: Floats, extremes: Floats) -> float:

@@ -30,7 +30,8 @@ def write_report(results: "Results", *, full: bool = False) -> list[Path]:
     outline = Outline(results)
     sections = outline.all_sections()
     figures = [figure for section in sections for figure in section.figures]
-    _draw(figures, full)
+    with drawing(many_pdfs=True):
+        _draw(figures, full)
     files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
     for table in (table for section in sections for table in section.tables):
         files[f"{TABLES}/{table.name}.csv"] = table.csv().encode()
@@ -53,8 +54,7 @@ def _draw(figures: list[PlannedFigure], full: bool) -> None:
         spent = drawn >= MOST_FIGURES or size >= MOST_FIGURE_BYTES
         if not full and (spent or figure.need == Need.FOLDED_DETAIL):
             return
-        with drawing():
-            figure.picture = render(figure.draw(), figure.name, figure.title)
+        figure.picture = render(figure.draw(), figure.name, figure.title)
         size += len(figure.picture.svg)
 
 
@@ -68,13 +68,13 @@ def _page(results: "Results", outline: Outline, full: bool) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates = package_files("morap_dist.report") / "templates"
-    with_findings = [section for section in outline.sections if section.finding]
+    of_problems = [each for each in outline.sections if each.finding and not each.overall]
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
         study_file=shlex.quote(f"{results.record.name}.toml"),
-        leading=with_findings[:MOST_FINDINGS],
-        later=len(with_findings[MOST_FINDINGS:]),
+        leading=of_problems[:MOST_FINDINGS] + [each for each in outline.sections if each.overall],
+        later=len(of_problems[MOST_FINDINGS:]),
         example_key=next(iter(results.runs["key"]), None),
         level=f"{LEVEL:.0%}",
         most_rows=None if full else MOST_ROWS,

@@ -1,11 +1,10 @@
 """What all figures share: style, layout, and labels that stay text."""
 
 import math
-import re
 import textwrap
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -14,11 +13,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
 from morap_dist.arrays import Floats
+from morap_dist.report.fonts import families, small_font
 
 # From the palette of Okabe and Ito. Series also differ in marker or dash.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -27,27 +27,25 @@ INK, GREY = "#222222", "#8A8A8A"
 # In inches: the text width of a paper.
 WIDTH = 7.0
 FONT_SIZE = 8.5
+_ROW_GAP = 0.55
 
-_FALLBACK_FONTS = re.compile(
-    r"Noto Sans( CJK ..| Devanagari| Thai| Bengali| Tamil)?|Source Han Sans|WenQuanYi.*"
-    r"|PingFang SC|Hiragino Sans|Arial Unicode MS|Microsoft YaHei|Malgun Gothic|Yu Gothic"
-)
 _LOCK = threading.RLock()
 
 
 @contextmanager
-def drawing() -> Iterator[None]:
-    """Hold matplotlib's global settings while a figure is built and saved, then restore them."""
-    with _LOCK, matplotlib.style.context(["default", _style()]):
+def drawing(many_pdfs: bool = False) -> Iterator[None]:
+    """Hold matplotlib's global settings while figures are built and saved, then restore them."""
+    with (
+        _LOCK,
+        small_font() if many_pdfs else nullcontext(families()) as fonts,
+        matplotlib.style.context(["default", _style(fonts)]),
+    ):
         yield
 
 
-@cache
-def _style() -> dict[str, Any]:
-    installed = sorted(filter(_FALLBACK_FONTS.fullmatch, fontManager.get_font_names()))
+def _style(fonts: list[str]) -> dict[str, Any]:
     return {
-        # Naming the last resort keeps matplotlib from warning about each glyph that it draws.
-        "font.family": ["DejaVu Sans", *installed, "Last Resort High-Efficiency"],
+        "font.family": fonts,
         "font.size": FONT_SIZE,
         "text.parse_math": False,
         "axes.titlesize": FONT_SIZE + 1,
@@ -100,6 +98,7 @@ def _points(line: str) -> float:
 def panels(
     count: int = 1,
     *,
+    rows: int = 1,
     height: float = 2.6,
     left: float = 0.85,
     gap: float = 0.9,
@@ -110,7 +109,7 @@ def panels(
     bottom: float = 0.55,
     legend: Sequence[tuple[Artist, str]] = (),
 ) -> tuple[Figure, list[Axes]]:
-    """A row of panels of that height, above a legend.
+    """Rows of `count` panels of that height, from the top left on, above a legend.
 
     Margins are in inches and worked out here: an automatic layout would draw everything twice.
     """
@@ -118,11 +117,13 @@ def panels(
     columns = max(1, min(len(names), int((width - 0.2) / (inches(names) + 0.6))))
     lines = 2 if any("\n" in name for name in names) else 1
     bottom += math.ceil(len(names) / columns) * (0.07 + 0.14 * lines) + 0.08 * bool(names)
-    total = bottom + height + top + 0.25 * bool(title)
+    floors = [bottom + row * (height + _ROW_GAP) for row in reversed(range(rows))]
+    total = floors[0] + height + top + 0.25 * bool(title)
     figure = Figure((width, total))
     each = (width - left - right - gap * (count - 1)) / count
     places = [(left + index * (each + gap)) / width for index in range(count)]
-    row = [figure.add_axes((x, bottom / total, each / width, height / total)) for x in places]
+    size = (each / width, height / total)
+    grid = [figure.add_axes((x, floor / total, *size)) for floor in floors for x in places]
     if title:
         figure.text(0.5, 1 - 0.08 / total, label(title, 84, 1), ha="center", va="top", size=10)
     if legend:
@@ -136,7 +137,13 @@ def panels(
         # Set afterwards, since a legend would leave out a name that starts with an underscore.
         for text, name in zip(key.get_texts(), names, strict=True):
             text.set_text(name)
-    return figure, row
+    return figure, grid
+
+
+def size_of(axes: Any) -> tuple[float, float]:
+    """The width and height of a panel, in inches."""
+    width, height = axes.get_position().size * axes.figure.get_size_inches()
+    return width, height
 
 
 def line_style(colour: int, dots: bool = False) -> dict[str, Any]:

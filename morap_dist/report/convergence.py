@@ -38,6 +38,11 @@ def convergence(case: Case, histories: Histories) -> Drawing:
     scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]))
     _draw(row[-1], {at: (grid, scale.place(levels)) for at, (grid, levels) in bands.items()})
     scale.apply(row[-1].yaxis)
+    spent = np.array([axes.dataLim.intervalx for axes in row])
+    spent = spent[np.isfinite(spent)]
+    for axes in row if len(spent) else ():
+        axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
+        log_axis(axes.xaxis, "Evaluations", spent, 4)
     caption += f" {'the' if fronts else 'The'} reliability of the most reliable design held."
     return Drawing(figure, caption + selection_note(case) + cut_note(list(samples)))
 
@@ -58,5 +63,4 @@ def _draw(axes: Axes, bands: Bands) -> Floats:
     """Returns all the values drawn."""
     for colour, (grid, levels) in bands.items():
         band(axes, grid, levels, colour, end_mark=True)
-    log_axis(axes.xaxis, "Evaluations", np.hstack([grid for grid, _ in bands.values()]), 4)
     return np.hstack([levels for _, levels in bands.values()])

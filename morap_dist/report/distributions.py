@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from morap_dist.analysis.curves import evenly
 from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Sample
 from morap_dist.arrays import Floats
-from morap_dist.report.canvas import COLOURS, GREY, INK, inches, labels, panels
+from morap_dist.report.canvas import COLOURS, GREY, INK, WIDTH, inches, labels, panels
 from morap_dist.report.picture import Drawing
-from morap_dist.report.scales import plain_axis
+from morap_dist.report.scales import ReliabilityScale, plain_axis
+from morap_dist.report.wording import optimum_name
 
 MOST_ROWS = 30
 _MOST_DOTS = 50
@@ -21,26 +22,30 @@ def distributions(case: Case) -> Drawing:
     fronts = case.ranked(HYPERVOLUME)
     ranked = fronts + [each for each in case.ranked(case.single_metric) if each not in fronts]
     samples = [ranked[index] for index in evenly(len(ranked), MOST_ROWS)]
-    views = _views(case, samples, bool(fronts))
+    metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
     names = labels([sample.name for sample in samples], 40)
-    left, pitch = inches(names) + 0.25, 0.34 if any("\n" in name for name in names) else 0.26
-    height, width = max(pitch * len(samples), 0.6), max(7.0, left + 2.0 * len(views))
-    figure, row = panels(len(views), height=height, left=left, gap=0.4, right=0.3, width=width)
-    for axes, (title, values, ideal) in zip(row, views, strict=True):
-        _boxes(axes, values, ideal)
-        plain_axis(axes.xaxis, title, 3)
-        axes.set_yticks([])
-    row[0].set_yticks(range(len(names)), names)
-    return Drawing(figure, _caption(case, ranked, views))
-
-
-def _views(case: Case, samples: list[Sample], fronts: bool) -> list[tuple[str, list, float]]:
-    """For each panel its title, the values of each row, and the reference's own value."""
-    views = [("% above the optimum", [100 * case.gaps(each) for each in samples], 0.0)]
-    for metric in (DELTA_NORMALIZED, HYPERVOLUME) if fronts else ():
+    left, pitch = inches(names) + 0.25, 0.34 if any("\n" in name for name in names) else 0.24
+    count = len(metrics) + 1
+    height, width = max(pitch * len(samples), 0.6), max(WIDTH, left + 1.9 * count)
+    figure, row = panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
+    for axes, metric in zip(row, metrics, strict=False):
         values = [each.values(metric) if each.has(metric) else np.empty(0) for each in samples]
-        views.insert(0, (metric.title, values, case.own_scores[metric.name]))
-    return views
+        _boxes(axes, values, case.own_scores[metric.name])
+        plain_axis(axes.xaxis, metric.title, 3)
+    _single_results(row[-1], case, [each.single_results for each in samples])
+    row[0].set_yticks(range(len(names)), names)
+    return Drawing(figure, _caption(case, ranked))
+
+
+def _single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
+    if case.maximises_reliability:
+        optimum = np.array([case.optimum])
+        scale = ReliabilityScale(np.hstack([optimum, *rows]))
+        _boxes(axes, [scale.place(each) for each in rows], scale.place(optimum)[0])
+        scale.apply(axes.xaxis, 3)
+    else:
+        _boxes(axes, rows, case.optimum)
+        plain_axis(axes.xaxis, case.minimised, 3)
 
 
 def _boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
@@ -63,19 +68,18 @@ def _boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
     if np.isfinite(ideal):
         axes.plot([ideal] * 2, [-0.6, len(rows) - 0.4], "--", color=INK, linewidth=0.7)
     axes.autoscale()
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.set(ylim=(len(rows) - 0.4, -0.6), yticks=[])
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", length=0)
 
 
-def _caption(case: Case, ranked: list[Sample], views: list[tuple[str, list, float]]) -> str:
-    optimum = "optimum" if case.reference.optimum_proven else "best design known"
+def _caption(case: Case, ranked: list[Sample]) -> str:
     caption = (
-        "Median, quartiles and range over the seeds, best configuration first. Dashed lines are "
-        f"the {case.reference.kind} front's own values and the single-objective {optimum}. The "
-        f"last panel shows by how much a run's single-objective {case.minimised} exceeds that."
+        "Median, quartiles and range over the seeds, best configuration first. The last panel has "
+        "each run's best design for the single-objective problem. Dashed lines are the "
+        f"{case.reference.kind} front's own values and the {optimum_name(case)}."
     )
-    if any(np.isinf(values).any() for _, rows, _ in views for values in rows):
+    if any(np.isinf(each.single_results).any() for each in ranked):
         caption += (
             " A run that failed or has no feasible design has a hypervolume ratio of 0, and no"
             " value to draw in the other panels."

@@ -37,7 +37,7 @@ def fronts(results: "Results", case: Case, tip_bytes: int) -> Drawing:
     if ANSWER in roles:
         caption += " A cross is the best design of a single-objective solver over all its seeds."
     if len(case.problem.objectives) == 3:
-        caption += " Each panel shows the same designs by two of the three objectives."
+        caption += " The panels of a row show the same designs by two of the three objectives."
     if not complete:
         caption += f" To keep the page small, {len(tips.texts):,} of the designs can be pointed at."
     return Drawing(plot.figure, caption + selection_note(case), tips)

@@ -1,7 +1,7 @@
-"""Fronts against their reference: one panel for two objectives, and each pair for three."""
+"""Fronts against their reference: one panel for two objectives, one for each pair of three."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,9 @@ from morap_dist.report.scales import ReliabilityScale, plain_axis
 from morap_dist.results.points import Points
 
 REFERENCE, FRONT, ANSWER = "reference", "front", "answer"
-# With more points than this a series is drawn small, and with many more as an image.
-_CROWDED, _RASTERISED = 120, 400
-_TIP_OVERHEAD = 130
+# A figure with more points than this gets small markers. A series with more is drawn as an image.
+_CROWDED, _RASTERISED = 200, 400
+_VALUE_BYTES, _SPOT_BYTES = 22, 19
 
 
 class Series(NamedTuple):
@@ -30,6 +30,14 @@ class Series(NamedTuple):
     # REFERENCE, FRONT, or ANSWER for one design that stands out.
     role: str
     colour: int = 0
+
+
+class _View(NamedTuple):
+    axes: Axes
+    # The objectives along its axes, and the positions of the series that it shows.
+    x: int
+    y: int
+    shown: list[int]
 
 
 class FrontPlot:
@@ -42,35 +50,43 @@ class FrontPlot:
             (Line2D([], [], **{**style, "markersize": max(style["markersize"], 4)}), each.name)
             for each, style in zip(series, styles, strict=True)
         ]
-        self._views = self._lay_out(title, legend)
-        for axes, x, y in self._views:
-            for each, style in zip(series, styles, strict=True):
-                places = self._coordinates(each.points.totals)
-                axes.plot(places[x], places[y], **style, rasterized=len(places[x]) > _RASTERISED)
+        self.figure, self._views = self._lay_out(title, legend)
+        everything = self._coordinates(totals)
+        for axes, x, y, shown in self._views:
+            # Every row gets the same ranges.
+            axes.update_datalim(np.column_stack([everything[x], everything[y]]))
+            for at in shown:
+                places = self._coordinates(series[at].points.totals)
+                many = len(places[x]) > _RASTERISED
+                axes.plot(places[x], places[y], **styles[at], rasterized=many)
             self._label(axes, x, y)
 
     def tips(self, most_bytes: int) -> tuple[Tips, bool]:
         """What each design says when pointed at, and whether all of them fit in that many bytes."""
-        holders: dict[str, list[str]] = {}
+        holders: dict[str, list[int]] = {}
         rows: dict[str, Floats] = {}
-        for each in self._series:
+        for at, each in enumerate(self._series):
             for design, totals in zip(*each.points, strict=True):
-                holders.setdefault(design, []).append(each.name)
+                holders.setdefault(design, []).append(at)
                 rows[design] = totals
         designs = self._fitting(holders, most_bytes)
         totals = np.array([rows[design] for design in designs]).reshape(len(designs), -1)
         texts = [
-            [design, values, ", ".join(holders[design])]
+            [design, values, ", ".join(self._series[at].name for at in holders[design])]
             for design, values in zip(designs, self._described(totals), strict=True)
         ]
-        places = self._coordinates(totals)
-        tips = Tips(texts, [(axes, places[x], places[y]) for axes, x, y in self._views])
-        return tips, len(designs) == len(holders)
+        coordinates, places = self._coordinates(totals), []
+        for axes, x, y, shown in self._views:
+            hidden = np.array([set(shown).isdisjoint(holders[design]) for design in designs])
+            places.append((axes, np.where(hidden, np.nan, coordinates[x]), coordinates[y]))
+        return Tips(texts, places), len(designs) == len(holders)
 
-    def _fitting(self, holders: dict[str, list[str]], most_bytes: int) -> list[str]:
+    def _fitting(self, holders: dict[str, list[int]], most_bytes: int) -> list[str]:
         """Every design, or else an even choice from each series, the short ones in full."""
-        size = sum(len(design) + len("".join(names)) for design, names in holders.items())
-        room = int(most_bytes / (size / len(holders) + _TIP_OVERHEAD))
+        names = [len(each.name) for each in self._series]
+        size = sum(len(design) + sum(names[at] for at in ats) for design, ats in holders.items())
+        overhead = _VALUE_BYTES * (1 + len(self._problem.resources))
+        room = int(most_bytes / (size / len(holders) + overhead + _SPOT_BYTES * len(self._views)))
         if room >= len(holders):
             return list(holders)
         chosen: dict[str, None] = {}
@@ -87,14 +103,22 @@ class FrontPlot:
         cells += [map(numbers.amount, column.tolist()) for column in resources]
         return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
 
-    def _lay_out(self, title: str, legend: list) -> list[tuple[Axes, int, int]]:
-        """Each panel with the objectives along its x and y axes."""
-        self.figure: Figure
+    def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[_View]]:
+        every = list(range(len(self._series)))
         if len(self._problem.objectives) == 2:
-            self.figure, (axes,) = panels(height=3.2, title=title, legend=legend)
-            return [(axes, 1, 0)]
-        self.figure, row = panels(3, height=2.6, gap=0.8, width=9.6, title=title, legend=legend)
-        return [(axes, x, y) for axes, (y, x) in zip(row, combinations(range(3), 2), strict=True)]
+            figure, (axes,) = panels(height=3.2, title=title, legend=legend)
+            return figure, [_View(axes, 1, 0, every)]
+        # Clouds of points would hide each other, so each front gets a row.
+        fronts = [at for at in every if self._series[at].role == FRONT]
+        rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
+        height = 2.4 if len(rows) == 1 else 1.8
+        figure, grid = panels(
+            3, rows=len(rows), height=height, gap=0.7, width=8.4, title=title, legend=legend
+        )
+        cells = product(rows, combinations(range(3), 2))
+        return figure, [
+            _View(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
+        ]
 
     def _coordinates(self, totals: Floats) -> list[Floats]:
         unreliability = self._problem.columns(totals)["unreliability"]
@@ -113,14 +137,15 @@ def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
     """Open markers of different shapes and sizes, so that those on one point all show."""
     fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
     answers = iter(zip("x+1234", (12, 16, 17, 17, 17, 17), strict=True))
-    crowded = small or any(len(each.points.totals) > _CROWDED for each in series)
+    crowded = small or sum(len(each.points.totals) for each in series) > _CROWDED
     styles = []
     for each in series:
         if each.role == REFERENCE:
             style = {"marker": "o", "markersize": 1.6 if crowded else 2.6, "markeredgewidth": 0}
-            style["color"] = "#9A9A9A" if small else INK
+            style["color"] = "#B0B0B0" if small else INK
         elif each.role == FRONT:
             marker, size = next(fronts)
+            size = 6 if small else size
             style = {"marker": marker, "markersize": size * (0.5 if crowded else 1)}
             style.update(markeredgewidth=0.6 if crowded else 1, fillstyle="none")
             style["color"] = COLOURS[each.colour]

@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from morap_dist.analysis.estimates import median
-from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.analysis.estimates import median, rate
+from morap_dist.analysis.samples import Case
+from morap_dist.analysis.sweeps import Members, found, have_fronts, hypervolumes, percent_gaps
 from morap_dist.arrays import Floats
 from morap_dist.report import numbers
 from morap_dist.report.canvas import COLOURS, INK, line_of, line_style, panels
 from morap_dist.report.picture import Drawing
 from morap_dist.report.problem_tables import design_columns, design_fields
 from morap_dist.report.scales import ReliabilityScale, plain_axis, shortfall_axis
-from morap_dist.report.table import Column, Table, column, text_column
-
-Members = list[tuple[Case, Sample]]
+from morap_dist.report.table import Column, Table, column, interval_column, text_column
+from morap_dist.report.wording import capitalised, gap_name, pooled_note, reference_kinds
 
 
 class LimitSweep:
@@ -31,7 +31,6 @@ class LimitSweep:
         # Those that find the optimum most often come first.
         self.solvers = dict(sorted(members.items(), key=lambda each: -found(each[1]).mean()))
         self._drawn = [name for name in members if name in list(self.solvers)[: len(COLOURS)]]
-        self.proven = all(case.reference.optimum_proven for case in cases)
 
     def optimum_figure(self) -> Drawing:
         figure, row = panels(2 if self._drawn else 1, legend=self._legend())
@@ -39,19 +38,19 @@ class LimitSweep:
         caption = "The single-objective optimum under each limit"
         if self._drawn:
             self._draw(row[1], self._drawn, lambda members: 100 * found(members).mean())
-            plain_axis(row[1].yaxis, "% of runs with the optimum")
-            row[1].set_ylim(-4, 104)
+            plain_axis(row[1].yaxis, "Runs with the optimum (%)")
+            row[1].set(ylim=(-4, 104), yticks=range(0, 101, 20))
             caption += ", and how often each solver finds it"
         return Drawing(figure, f"{caption}.{self._notes()}")
 
     def shortfall_figure(self) -> Drawing:
-        fronts = [name for name in self._drawn if self.solvers[name][0][1].has(HYPERVOLUME)]
+        fronts = [name for name in self._drawn if have_fronts(self.solvers[name])]
         figure, row = panels(2 if fronts else 1, legend=self._legend())
-        gaps = self._draw(row[0], self._drawn, lambda members: 100 * _median_gap(members))
-        shortfall_axis(row[0].yaxis, "Median % above the optimum", gaps)
+        gaps = self._draw(row[0], self._drawn, _median_gap)
+        shortfall_axis(row[0].yaxis, f"Median {gap_name(self.cases[0])}", gaps)
         caption = f"By how much the median run's {self.cases[0].minimised} exceeds the optimum's"
         if fronts:
-            missing = self._draw(row[1], fronts, lambda members: 1 - _median_hypervolume(members))
+            missing = self._draw(row[1], fronts, lambda members: 1 - median(hypervolumes(members)))
             shortfall_axis(row[1].yaxis, "1 − median hypervolume ratio", missing)
             caption += ", and how much of the reference's hypervolume its front misses"
         return Drawing(figure, f"{caption}.{self._notes()}")
@@ -63,13 +62,15 @@ class LimitSweep:
                 "runs": len(found(members)),
                 "found_optimum": int(found(members).sum()),
                 "found_share": float(found(members).mean()),
+                "found_low": rate(int(found(members).sum()), len(found(members))).low,
+                "found_high": rate(int(found(members).sum()), len(found(members))).high,
                 "limits": len(members),
                 "limits_with_optimum": sum(each.optimum_rate.hits > 0 for _, each in members),
-                "median_gap_percent": 100 * _median_gap(members),
+                "median_gap_percent": _median_gap(members),
                 "median_evaluations": median(
                     np.hstack([s.runs["evaluations"] for _, s in members])
                 ),
-                "reference": " and ".join(sorted({case.reference.kind for case, _ in members})),
+                "reference": reference_kinds([case for case, _ in members]),
             }
             for solver, members in self.solvers.items()
         ]
@@ -77,11 +78,12 @@ class LimitSweep:
             text_column("Configuration", "configuration"),
             Column("Runs with the optimum", "{0[found_optimum]:,} of {0[runs]:,}".format),
             column("Share", "found_share", numbers.percent),
+            interval_column("95% Wilson interval", "found_low", "found_high", numbers.percent),
             Column("Limits where a run has it", "{0[limits_with_optimum]} of {0[limits]}".format),
-            column("Median % above it", "median_gap_percent", numbers.number),
+            column(f"Median {gap_name(self.cases[0])}", "median_gap_percent", numbers.number),
             column("Median evaluations", "median_evaluations", numbers.count),
         ]
-        caption = f"All limits and seeds together.{self._reference_note()}"
+        caption = f"All limits and seeds together.{pooled_note(self.cases)}"
         return Table(name, f"Solvers on {self.name}", caption, columns, records)
 
     def optimum_table(self, name: str) -> Table:
@@ -95,14 +97,17 @@ class LimitSweep:
             }
             for case in self.cases
         ]
-        columns = [column(f"{each} limit", f"limit_{each}", numbers.amount) for each in self.limits]
+        columns = [
+            column(capitalised(f"{each} limit"), f"limit_{each}", numbers.amount)
+            for each in self.limits
+        ]
         columns += design_columns(self.cases[0])[:-1]
         columns += [
-            Column(solver, lambda record, key=f"found by {solver}": record.get(key, numbers.ABSENT))  # type: ignore[misc]
-            for solver in self._drawn
+            column(each, f"found by {each}", lambda cell: cell or numbers.ABSENT)
+            for each in self._drawn
         ]
         caption = (
-            f"The optimum under each limit, and the runs that found it.{self._reference_note()}"
+            f"The optimum under each limit, and the runs that found it.{pooled_note(self.cases)}"
         )
         return Table(name, f"Optima of {self.name}", caption, columns, records)
 
@@ -143,7 +148,7 @@ class LimitSweep:
         return np.hstack(drawn)
 
     def _notes(self) -> str:
-        notes = self._reference_note()
+        notes = pooled_note(self.cases)
         if others := [name for name in self.limits if name != self._along]:
             notes += (
                 f" The limits on {numbers.listed(others)} are swept too: the optimum has a line for"
@@ -155,25 +160,10 @@ class LimitSweep:
             )
         return notes
 
-    def _reference_note(self) -> str:
-        note = (
-            "" if self.proven else " Where no optimum is proven, the best design known stands in."
-        )
-        pooled = sum(not case.reference.exact for case in self.cases)
-        return note + (f" The reference front is pooled under {pooled} of them." if pooled else "")
-
-
-def found(members: Members) -> np.ndarray:
-    return np.hstack([sample.runs["found_optimum"] for _, sample in members])
-
 
 def _limit(case: Case, name: str) -> float:
     return (case.problem.limits | case.record.limits).get(name, np.inf)
 
 
 def _median_gap(members: Members) -> float:
-    return median(np.hstack([case.gaps(sample) for case, sample in members]))
-
-
-def _median_hypervolume(members: Members) -> float:
-    return median(np.hstack([sample.values(HYPERVOLUME) for _, sample in members]))
+    return median(percent_gaps(members))

@@ -11,6 +11,7 @@ from morap_dist.analysis.comparisons import compare_on_all
 from morap_dist.analysis.gathering import gather, read_histories
 from morap_dist.analysis.ranking import Ranking, rankings
 from morap_dist.analysis.samples import HYPERVOLUME, Case
+from morap_dist.analysis.sweeps import sweeps
 from morap_dist.report import findings, problem_tables, study_tables
 from morap_dist.report.convergence import convergence
 from morap_dist.report.distributions import distributions
@@ -20,7 +21,9 @@ from morap_dist.report.front_figures import attainment, fronts
 from morap_dist.report.heat_maps import heat_map, swept_pairs
 from morap_dist.report.limit_sweeps import LimitSweep
 from morap_dist.report.picture import Drawing, Picture
+from morap_dist.report.problem_findings import Tests, of_problem
 from morap_dist.report.ranks import critical_difference, rank_table
+from morap_dist.report.responses import response
 from morap_dist.report.selection import shown
 from morap_dist.report.table import Table
 
@@ -38,7 +41,7 @@ _TIP_BYTES, _TIP_BYTES_EACH = 2_400_000, 1_300_000
 class Need(IntEnum):
     OVERVIEW = 0
     FEATURED = 1
-    HEAT_MAP = 2
+    SWEEP = 2
     FRONT = 3
     DETAIL = 4
     # Drawn only for a full report.
@@ -61,6 +64,8 @@ class Section:
     finding: Finding | None = None
     figures: list[PlannedFigure] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    # Whether it is about the whole study, so that its finding always opens the report.
+    overall: bool = False
     folded: list["Section"] = field(default_factory=list)
 
 
@@ -73,14 +78,13 @@ class Outline:
         self._unfolded = 0
         # The rows of `Results.comparisons`.
         self.comparisons: list[dict] = []
-        self.study_findings = [findings.of_study(self.cases)]
+        self.summary = findings.of_study(self.cases)
         self.sections: list[Section] = []
         if (failures := study_tables.failures(self.cases, self._stem("failed-runs"))).records:
             self.sections.append(Section("Failed runs", self._stem("failures"), tables=[failures]))
         for family in _families(self.cases):
             self.sections += self._family(family)
         if ranked := rankings(self.cases):
-            self.study_findings += map(findings.of_ranking, ranked)
             self.sections.append(self._across(ranked))
 
     def all_sections(self) -> list[Section]:
@@ -89,11 +93,11 @@ class Outline:
     def _family(self, cases: Sequence[Case]) -> list[Section]:
         if len(cases) == 1:
             section = self._problem(cases[0], folded=False)
-            section.figures += self._heat_maps(cases, section.title)
+            section.figures[1:1] = self._sweep_figures(cases, section.title)
             return [section]
         overview, fold = self._overview(LimitSweep(cases)), len(cases) > _FEW_LIMITS
         sections = [self._problem(case, folded=fold) for case in cases]
-        overview.figures += self._heat_maps(cases, overview.title)
+        overview.figures += self._sweep_figures(cases, overview.title)
         if not fold:
             return [overview, *sections]
         overview.folded = sections
@@ -118,7 +122,7 @@ class Outline:
             tests[comparison.record["metric"]].append(comparison)
             self.comparisons.append(comparison.record)
         section = Section(case.name, self._stem(case.name, "problem"))
-        section.finding = findings.of_problem(case, tests)
+        section.finding = of_problem(case, tests)
         self._unfolded += not folded
         if len(case.reference.front.totals):
             section.figures = self._problem_figures(case, folded)
@@ -140,7 +144,7 @@ class Outline:
             for kind, need, draw in plans
         ]
 
-    def _problem_tables(self, case: Case, tests: findings.Tests) -> list[Table]:
+    def _problem_tables(self, case: Case, tests: Tests) -> list[Table]:
         stem = partial(self._stem, case.name)
         tables = [problem_tables.best_designs(case, stem("best-designs"))]
         if any(each.has(HYPERVOLUME) for each in case.samples):
@@ -154,19 +158,29 @@ class Outline:
             if tests[metric.name]
         ]
 
-    def _heat_maps(self, cases: Sequence[Case], name: str) -> list[PlannedFigure]:
-        return [
-            PlannedFigure(
-                self._stem(name, "heat-map", pair.label, pair.down, pair.across),
-                f"Heat map of {pair.down} against {pair.across} on {name}",
-                Need.HEAT_MAP,
-                partial(heat_map, pair),
-            )
-            for pair in swept_pairs(cases)
-        ]
+    def _sweep_figures(self, cases: Sequence[Case], name: str) -> list[PlannedFigure]:
+        figures = []
+        for sweep in sweeps(cases):
+            plans = [
+                (("heat-map", sweep.label, y, x), f"{y} and {x}", partial(heat_map, sweep, y, x))
+                for y, x in swept_pairs(sweep)
+            ]
+            if not plans and len(cases) == 1:
+                plans = [
+                    (("setting", sweep.label, x), x, partial(response, sweep, x))
+                    for x in sweep.levels
+                ]
+            figures += [
+                PlannedFigure(
+                    self._stem(name, *stem), f"Effect of {of} on {name}", Need.SWEEP, draw
+                )
+                for stem, of, draw in plans
+            ]
+        return figures
 
     def _across(self, ranked: Sequence[Ranking]) -> Section:
         section = Section("Across problems", self._stem("across-problems"))
+        section.finding, section.overall = findings.of_rankings(ranked), True
         for ranking in ranked:
             name, title = self._stem("ranks", ranking.title), f"Ranks by {ranking.title}"
             draw = partial(critical_difference, ranking)

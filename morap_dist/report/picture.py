@@ -18,7 +18,7 @@ _PIXELS_PER_POINT = 1.65
 
 
 class Tips(NamedTuple):
-    """For each point its lines of text, and its coordinates in every panel."""
+    """For each point its lines of text, and its coordinates in every panel, or NaN."""
 
     texts: Sequence[Sequence[str]]
     places: Sequence[tuple[Axes, Floats, Floats]]
@@ -54,12 +54,14 @@ def render(drawing: Drawing, name: str, title: str) -> Picture:
 
 
 def _located(figure: Figure, tips: Tips) -> dict[str, Any]:
-    spots = []
+    spots: list[tuple] = []
     for axes, xs, ys in tips.places:
         pixels = axes.transData.transform(np.column_stack([xs, ys]))
+        pixels[np.isnan(xs)] = np.nan
         points = (pixels * [1, -1] + [0, figure.bbox.height]) * 72 / figure.dpi
-        spots += [[x, y, index] for index, (x, y) in enumerate(points.round(1).tolist())]
-    return {"texts": tips.texts, "spots": [spot for spot in spots if np.isfinite(spot).all()]}
+        drawn = np.flatnonzero(np.isfinite(points).all(axis=1))
+        spots += zip(*points[drawn].round(1).T.tolist(), drawn.tolist(), strict=True)
+    return {"texts": tips.texts, "spots": spots}
 
 
 def _inline(svg: str, name: str) -> str:

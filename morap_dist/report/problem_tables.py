@@ -10,20 +10,11 @@ from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric
 from morap_dist.analysis.targets import Histories
 from morap_dist.report import numbers
 from morap_dist.report.table import Column, Table, column, interval_column, text_column
+from morap_dist.report.wording import capitalised, optimum_name, reference_note
 from morap_dist.results.points import Points
 
 _NAME = text_column("Configuration", "configuration")
 _WORST = " A run that failed or has no feasible design counts as the worst."
-
-
-def reference_note(case: Case) -> str:
-    if case.reference.exact:
-        return " The reference is the exact front."
-    return " The reference is the front pooled over this study's runs, not the exact front."
-
-
-def optimum_name(case: Case) -> str:
-    return "optimum" if case.reference.optimum_proven else "best design known"
 
 
 def _start(case: Case, name: str) -> dict[str, Any]:
@@ -31,9 +22,8 @@ def _start(case: Case, name: str) -> dict[str, Any]:
 
 
 def _best_first(case: Case, metric: Metric) -> list[Sample]:
-    return [each for each in case.samples if each.has(metric) and not each.seeded] + case.ranked(
-        metric
-    )
+    exact = [each for each in case.samples if each.has(metric) and not each.seeded]
+    return exact + case.ranked(metric)
 
 
 def design_fields(case: Case, design: Points) -> dict[str, Any]:
@@ -46,7 +36,7 @@ def design_fields(case: Case, design: Points) -> dict[str, Any]:
 def design_columns(case: Case) -> list[Column]:
     return [
         column("Reliability", "unreliability", numbers.reliability),
-        *(column(name, name, numbers.amount) for name in case.problem.resources),
+        *(column(capitalised(name), name, numbers.amount) for name in case.problem.resources),
         text_column("Design", "design", "design"),
     ]
 
@@ -92,7 +82,7 @@ def front_indicators(case: Case, name: str) -> Table:
         "bootstrap interval of its median. The CSV file has both for every indicator."
     )
     caption += _worst_note(case) + reference_note(case)
-    return Table(name, f"Fronts on {case.name}", caption, columns, records)
+    return Table(name, f"Front indicators on {case.name}", caption, columns, records)
 
 
 def single_results(case: Case, name: str) -> Table:
@@ -104,7 +94,7 @@ def single_results(case: Case, name: str) -> Table:
     if case.maximises_reliability:
         spreads = _spread_columns("Reliability", case.minimised, numbers.reliability, turned=True)
     else:
-        spreads = _spread_columns(case.minimised, case.minimised, numbers.amount)
+        spreads = _spread_columns(capitalised(case.minimised), case.minimised, numbers.amount)
     columns = [
         _NAME,
         *spreads,

@@ -12,21 +12,23 @@ from morap_dist.report import numbers
 from morap_dist.report.canvas import COLOURS, GREY, INK, inches, labels, panels
 from morap_dist.report.picture import Drawing
 from morap_dist.report.table import Table, column, text_column
+from morap_dist.report.wording import pooled_note, reference_kinds
 
 MOST_DRAWN = 20
 # In inches.
-_BAR_PITCH, _NAME_PITCH = 0.08, 0.3
+_BAR_PITCH, _LINE_PITCH = 0.08, 0.15
 
 
 def critical_difference(ranking: Ranking) -> Drawing:
     ranks = ranking.test.mean_ranks[:MOST_DRAWN].tolist()
-    names = labels(ranking.names[:MOST_DRAWN], 34)
+    names = labels(ranking.names[:MOST_DRAWN], 30, 3)
     names = [f"{name} ({rank:.2f})" for name, rank in zip(names, ranks, strict=True)]
     last = len(ranking.names) if len(ranking.names) <= MOST_DRAWN else math.ceil(ranks[-1] + 0.5)
     groups = _visible_groups(ranking, ranks[-1])
     first_row, half = 0.3 + _BAR_PITCH * len(groups), math.ceil(len(ranks) / 2)
-    margin, depth = inches(names) + 0.25, first_row + _NAME_PITCH * (half - 0.5)
-    width = max(7.0, 2 * margin + 3)
+    pitch = 0.12 + _LINE_PITCH * max(len(name.splitlines()) for name in names)
+    margin, depth = inches(names) + 0.25, first_row + pitch * (half - 0.5)
+    width = max(7.0, 2 * margin + 2.4)
     figure, (axes,) = panels(
         height=depth, left=margin, right=margin, top=0.85, bottom=0.05, width=width
     )
@@ -34,15 +36,21 @@ def critical_difference(ranking: Ranking) -> Drawing:
     leads = []
     for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
         on_left = place < half
-        y = first_row + _NAME_PITCH * (place if on_left else len(ranks) - 1 - place)
+        y = first_row + pitch * (place if on_left else len(ranks) - 1 - place)
         x = 1 - 0.02 * (last - 1) if on_left else last + 0.02 * (last - 1)
         leads.append([(rank, 0), (rank, y), (x, y)])
-        text = f"{name} " if on_left else f" {name}"
-        axes.text(x, y, text, ha="right" if on_left else "left", va="center")
+        side, shift = ("right", -3) if on_left else ("left", 3)
+        axes.annotate(
+            *(name, (x, y), (shift, 0)),
+            textcoords="offset points",
+            ha=side,
+            va="center",
+            annotation_clip=False,
+        )
     axes.add_collection(LineCollection(leads, colors=GREY, linewidths=0.8, clip_on=False))
     for row, ends in enumerate(groups):
         y = 0.15 + _BAR_PITCH * row
-        axes.plot(ends, (y, y), color=COLOURS[0], linewidth=3, clip_on=False)
+        axes.plot(ends, (y, y), "s-", color=COLOURS[0], lw=3, markersize=2.5, clip_on=False)
     _ruler(axes, ranking.test.critical_difference, last)
     return Drawing(figure, _caption(ranking))
 
@@ -79,23 +87,17 @@ def _caption(ranking: Ranking) -> str:
     )
     if len(ranking.names) > MOST_DRAWN:
         caption += f" The best {MOST_DRAWN} of {len(ranking.names)} are drawn."
-    return caption + _pooled_note(ranking)
-
-
-def _pooled_note(ranking: Ranking) -> str:
-    pooled = [case.name for case in ranking.cases if not case.reference.exact]
-    return f" The reference is pooled on {numbers.listed(pooled)}." if pooled else ""
+    return caption + pooled_note(ranking.cases)
 
 
 def rank_table(ranking: Ranking, name: str) -> Table:
     test = ranking.test
-    kinds = " and ".join(sorted({case.reference.kind for case in ranking.cases}))
     records = [
         {"solver": solver, "mean_rank": rank, "problems": len(ranking.cases)}
         | {
             "friedman_p": test.p,
             "critical_difference": test.critical_difference,
-            "reference": kinds,
+            "reference": reference_kinds(ranking.cases),
         }
         for solver, rank in zip(ranking.names, test.mean_ranks.tolist(), strict=True)
     ]
@@ -103,6 +105,7 @@ def rank_table(ranking: Ranking, name: str) -> Table:
         f"Over {len(ranking.cases)} problems; rank 1 is the best. Friedman's p is "
         f"{numbers.p_value(test.p)} and the critical difference {test.critical_difference:.2f}."
     )
+    caption += " Budgets are unequal." * ranking.unequal_budgets
     columns = [text_column("Solver", "solver"), column("Mean rank", "mean_rank", "{:.2f}".format)]
     title = f"Mean ranks by {ranking.title}"
-    return Table(name, title, caption + _pooled_note(ranking), columns, records)
+    return Table(name, title, caption + pooled_note(ranking.cases), columns, records)

@@ -1,23 +1,43 @@
 """Labelled axes: plain, logarithmic, and the one for reliability."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from morap_dist.arrays import Floats
-from morap_dist.report.canvas import label
+from morap_dist.arrays import Floats, Ints
+from morap_dist.report.canvas import inches, label, size_of
 from morap_dist.report.numbers import power_of_ten
+from morap_dist.report.wording import capitalised
 
 # Below this unreliability the nines matter, and it is plotted in place of the reliability.
 MANY_NINES = 1e-3
 
 
-def plain_axis(axis: Axis, name: str, ticks: int = 6, *, integer: bool = False) -> None:
-    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], integer=integer))
+class _Ticks(MaxNLocator):
+    """Where all values are equal there is one tick. Others would name a ratio of 1.05."""
+
+    def __call__(self) -> Any:
+        low, high = self.axis.get_data_interval()  # type: ignore[union-attr]
+        if math.isfinite(low) and math.isclose(low, high, rel_tol=1e-13):
+            return [float(f"{low:.6g}")]
+        return super().__call__()
+
+
+def named_ticks(axis: Axis, places: Floats | Ints, names: list[str]) -> None:
+    """As many of the names as there is room for."""
+    width, height = size_of(axis.axes)
+    room = width / (inches(names) + 0.05) if axis is axis.axes.xaxis else height / 0.17
+    step = math.ceil(len(names) / max(int(room), 1))
+    axis.set_ticks(places[::step], names[::step])
+
+
+def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:
+    axis.set_major_locator(_Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(value)))
-    axis.set_label_text(label(name[:1].upper() + name[1:], 36))
+    axis.set_label_text(label(capitalised(name), 40))
 
 
 def log_axis(axis: Axis, name: str, values: Floats, ticks: int = 6) -> None:

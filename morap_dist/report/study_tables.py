@@ -8,8 +8,8 @@ from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_wi
 from morap_dist.analysis.samples import Case, Metric
 from morap_dist.analysis.two_sample import LEVEL
 from morap_dist.report import numbers
-from morap_dist.report.problem_tables import reference_note
 from morap_dist.report.table import Column, Record, Table, column, text_column
+from morap_dist.report.wording import reference_note
 
 
 def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: str) -> Table:

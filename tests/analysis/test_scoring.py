@@ -4,8 +4,9 @@ import moocore
 import numpy as np
 import pytest
 
-from morap_dist.analysis.scoring import INDICATORS, Scorer
+from morap_dist.analysis.scoring import Scorer
 from morap_dist.problem.loading import load_problem
+from morap_dist.results.columns import INDICATORS
 from morap_dist.solvers.exact.search import reference
 from morap_dist.solvers.front import front_indices
 from morap_dist.solvers.outcome import History

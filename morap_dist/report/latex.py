@@ -1,0 +1,81 @@
+"""Tables as LaTeX that fits the page, in which every cell stays text."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+Row = Sequence[str]
+
+_LINES_ON_A_PAGE = 40
+# A cell with more characters than this is wrapped, and a very long one is cut.
+_WRAPPED, _LONGEST = 60, 1500
+_ESCAPES = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "`": r"\textasciigrave{}",
+        # At the start of a row these would be read as arguments of the line break before them.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "–": "--",
+        "−": "$-$",
+        "…": r"\ldots{}",
+        "Δ": r"$\Delta$",
+        "ε": r"$\varepsilon$",
+        "†": r"\dag{}",
+    }
+)
+
+
+def latex_text(text: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).translate(_ESCAPES)
+
+
+def latex_table(caption: str, alignment: str, header: Row, rows: Sequence[Row]) -> str:
+    """A float for each page of rows, shrunk only if it is wider than the text."""
+    floats = []
+    for page in _pages(rows):
+        lines = [
+            r"\begin{table}",
+            r"\centering\small",
+            rf"\caption{{{'Continued.' if floats else latex_text(caption)}}}",
+            r"\medskip",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{{alignment}}}",
+            *(r"\toprule", _line(header), r"\midrule", *map(_line, page), r"\bottomrule"),
+            r"\end{tabular}}",
+            r"\end{table}",
+        ]
+        floats.append("\n".join(lines) + "\n")
+    return "% Needs the packages booktabs and graphicx.\n" + "\\clearpage\n".join(floats)
+
+
+def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
+    page: list[Row] = []
+    used = 0
+    for row in rows:
+        height = math.ceil(min(max(map(len, row)), _LONGEST) / _WRAPPED)
+        if page and used + height > _LINES_ON_A_PAGE:
+            yield page
+            page, used = [], 0
+        page.append(row)
+        used += height
+    yield page
+
+
+def _line(row: Row) -> str:
+    return " & ".join(map(_cell, row)) + r" \\"
+
+
+def _cell(text: str) -> str:
+    if len(text) <= _WRAPPED:
+        return latex_text(text)
+    text = text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
+    return rf"\parbox[t]{{32em}}{{\raggedright {latex_text(text)}\strut}}"
