@@ -10,9 +10,8 @@ from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
 from morap_dist.tracking.entries import Found
-from morap_dist.tracking.store import Store
+from morap_dist.tracking.store import Store, request_seconds
 
-REQUEST_SECONDS = 10
 PATIENCE_SECONDS = 5.0
 _PAGE = 500
 
@@ -23,8 +22,8 @@ def prepare_process(store: Store) -> None:
     """Set up this process for one store. Only the logger's own processes may call this."""
     # MLflow would repeat a `create_run` whose reply was lost, and so create the run twice.
     os.environ["MLFLOW_HTTP_REQUEST_MAX_RETRIES"] = "0"
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", str(REQUEST_SECONDS))
-    os.environ.setdefault("PGCONNECT_TIMEOUT", str(REQUEST_SECONDS))
+    os.environ["MLFLOW_HTTP_REQUEST_TIMEOUT"] = str(request_seconds())
+    os.environ.setdefault("PGCONNECT_TIMEOUT", str(request_seconds()))
     user, password = store.credentials
     if store.is_server and (user or password):
         os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
@@ -107,4 +106,6 @@ def cause_of(error: BaseException) -> str:
             return f"the module '{each.name}' is missing. Install the database's driver"
         if isinstance(each, OSError) and each.strerror:
             return f"{each.strerror}: {each.filename}" if each.filename else each.strerror
+        if isinstance(each, ConnectionError):
+            return "it closed the connection without a reply"
     return str(chain[-1]).strip().partition("\n")[0] or type(error).__name__

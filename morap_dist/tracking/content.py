@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,9 @@ class Family:
             seed = seeds[place]
             yield self._span.start + place, seed, run_key(self.configuration.id, seed), content
 
+    def planned_keys(self) -> set[str]:
+        return {run_key(self.configuration.id, seed) for seed in self.configuration.seed_list}
+
     def child_name(self, seed: int) -> str:
         return f"{fitted(self.configuration.name, MAX_NAME - 25)} seed={seed}"
 
@@ -140,6 +144,8 @@ class Family:
             tags["morap.reference"] = run["reference"]
         names = _METRICS if self.scored else _PLAIN_METRICS
         metrics = {n: float(run[n]) for n in names if _is_number(run[n]) and n not in series}
+        if self.configuration.solver == "exact":
+            metrics["proven"] = float(run["proven"])
         return Entry(name, FINISHED, params, tags, metrics, series, self._artifacts(front))
 
     def _artifacts(self, front: list[Row]) -> dict[str, bytes]:
@@ -150,9 +156,12 @@ class Family:
         return dict(zip(CHILD_ARTIFACTS, contents, strict=True))
 
 
+def summary_paths(results: Results) -> list[Path]:
+    return [path for name in _SUMMARY_FILES if (path := results.folder / name).is_file()]
+
+
 def summary(results: Results) -> Entry:
-    paths = [results.folder / name for name in _SUMMARY_FILES]
-    artifacts = {path.name: path.read_bytes() for path in paths if path.is_file()}
+    artifacts = {path.name: path.read_bytes() for path in summary_paths(results)}
     artifacts["study.toml"] = results.record.text.encode()
     artifacts["versions.json"] = _json(results.record.versions)
     count = results.index.count

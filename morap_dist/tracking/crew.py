@@ -64,10 +64,7 @@ def _put_child(
     store: Store, experiment_id: str, entry: Entry, found: Found | None, obsolete: Found | None
 ) -> str | None:
     try:
-        writer = Writer(_connection(store), experiment_id)
-        if obsolete:
-            writer.discard(obsolete)
-        writer.put_child(entry, found)
+        Writer(_connection(store), experiment_id).put_child(entry, found, obsolete)
     except Exception as error:
         return cause_of(error)
     return None

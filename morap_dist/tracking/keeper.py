@@ -5,6 +5,7 @@ No sweep relies on what an earlier one wrote, so a fault or another logger in be
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -16,6 +17,7 @@ from morap_dist.tracking.crew import Crew, end_workers
 from morap_dist.tracking.database import prepare_database, skip_flushes
 from morap_dist.tracking.experiment import open_experiment
 from morap_dist.tracking.ledger import Ledger
+from morap_dist.tracking.status import standing
 from morap_dist.tracking.store import Store
 from morap_dist.tracking.sweep import Abandoned, Sweep, Tally
 from morap_dist.tracking.turns import Turns, machine_lock_path
@@ -43,7 +45,10 @@ class Keeper:
         link.state = lambda: asdict(self._tally)
 
     def serve(self, verify: bool) -> str | None:
-        """Returns the cause if the store does not match the folder in the end."""
+        """Returns the cause if the store does not match the folder in the end.
+
+        Raises BrokenExecutor if a process of the crew was killed.
+        """
         link = self._link
         if not link.finishing.is_set():
             with suppress(Exception):
@@ -52,6 +57,8 @@ class Keeper:
             link.woken.clear()
             try:
                 pause = self._sweep_news()
+            except BrokenExecutor:
+                raise
             except Exception:
                 link.woken.set()
                 pause = _PAUSE_AFTER_FAULT_SECONDS
@@ -61,6 +68,8 @@ class Keeper:
             self._sweep_all(verify)
         except Abandoned:
             return "logging was stopped"
+        except BrokenExecutor:
+            raise
         except Exception as error:
             return cause_of(error)
         return None
@@ -75,13 +84,15 @@ class Keeper:
 
     def _sweep_news(self) -> float:
         """Returns how long to pause: looking for news may take only a small share of the time."""
+        self._connect()
         started, link = time.monotonic(), self._link
         with self._sweep(lambda: link.finishing.is_set() or link.stopping.is_set()) as sweep:
             families = sweep.families(final=False)
             states = {each.configuration.id: each.states.tobytes() for each in families}
             changed = {name for name in states if states[name] != self._swept.get(name)}
+            works = sweep.examine_some([f for f in families if f.configuration.id in changed])
             looking = time.monotonic() - started
-            sweep.write_some([each for each in families if each.configuration.id in changed])
+            sweep.write_some(works)
             self._swept = states
         return min(max(_LEAST_PAUSE_SECONDS, 5 * looking), 60.0)
 
@@ -89,6 +100,8 @@ class Keeper:
         with self._sweep(self._link.stopping.is_set) as sweep:
             sweep.write_all(verify)
             wrote = self._tally.total > 0
+            if self._store.own:
+                self._ledger.note(settled=standing(sweep.results), name=self._tally.experiment_name)
         if wrote and not self._store.database:
             # A request that timed out may have been carried out since, and left a duplicate.
             with self._sweep(self._link.stopping.is_set) as sweep:
@@ -99,9 +112,11 @@ class Keeper:
         if should_stop():
             raise Abandoned
         connection = self._connect()
-        name = load_results(self._folder).record.name
-        # The second lock is for copies of this folder.
-        locks = self._ledger.lock_path, machine_lock_path(f"{self._store.address}/{name}")
+        locks = [self._ledger.lock_path]
+        if not self._store.own:
+            # For copies of this folder.
+            name = load_results(self._folder).record.name
+            locks.append(machine_lock_path(f"{self._store.address}/{name}"))
         with self._turns.take(*locks):
             results = load_results(self._folder)
             experiment = connection.patiently(

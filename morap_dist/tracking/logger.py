@@ -8,6 +8,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -99,6 +100,9 @@ def main() -> None:
         # After the workers are forked, which must not inherit it.
         signal.signal(signal.SIGTERM, link.stop)
         error = keeper.serve(link.order["verify"])
+    except BrokenExecutor:
+        # No fault of the store: the driver starts another logger.
+        link.exit()
     except Exception as crash:
         error = f"{type(crash).__name__}: {crash}"
     link.end(error and store.without_secrets(error)[:300].rstrip("."))

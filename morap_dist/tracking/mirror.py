@@ -18,10 +18,13 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from morap_dist.tracking.child import GRACE_SECONDS, start_child
-from morap_dist.tracking.store import choose_store
+from morap_dist.tracking.ledger import Ledger
+from morap_dist.tracking.store import choose_store, request_seconds
 
 # The logger reports whenever it works. This much silence means that the store hangs.
 SILENCE_SECONDS = 30.0
+# A logger that was killed is replaced. The new one finds out from the store what is left to do.
+_ATTEMPTS = 3
 
 Progress = Callable[[int, int], None]
 
@@ -68,12 +71,17 @@ class Mirror:
 
     def finish(self, on_progress: Progress | None = None) -> Logged:
         """Wait until all is logged or the store has failed. Progress is (done, total) runs."""
-        if self._process.poll() is not None:
+        if settled := self._settled():
             self._stop()
-            self._start()
-        self._send("finish")
-        state = self._await_end(on_progress)
-        self._stop()
+            return settled
+        for attempt in range(_ATTEMPTS):
+            if attempt:
+                self._start()
+            self._send("finish")
+            state = self._await_end(on_progress)
+            self._stop()
+            if not state.get("died"):
+                break
         error = state.get("error")
         return Logged(
             logged=state.get("logged", 0),
@@ -87,14 +95,29 @@ class Mirror:
     def advice(self, logged: Logged) -> str:
         """What to tell the user when logging ended with an error."""
         option = "" if self.store.own else f" --tracking-uri {shlex.quote(self.store.address)}"
+        reminder = " (add your credentials to the URI)" if any(self.store.credentials) else ""
         runs = "1 run is" if logged.missing == 1 else f"{logged.missing:,} runs are"
         state = f"{runs} not yet logged to" if logged.missing else "Could not update"
         sentence = f"{state} MLflow at {self.store.address}: {logged.error}."
         return (
             f"{textwrap.fill(sentence, 80, break_long_words=False, break_on_hyphens=False)}\n"
-            "The results are safe. To log them later:\n"
+            f"The results are safe. To log them later{reminder}:\n"
             f"  morap sync {shlex.quote(str(self.folder))}{option}"
         )
+
+    def _settled(self) -> Logged | None:
+        """The answer without waiting for MLflow, if nothing has changed since all was logged."""
+        from morap_dist.results.loading import load_results
+        from morap_dist.tracking.status import standing
+
+        ledger = Ledger(self.folder, self.store.name)
+        notes = ledger.notes()
+        if self._verify or not self.store.own or "settled" not in notes:
+            return None
+        if notes["settled"] != standing(load_results(self.folder)):
+            return None
+        ledger.note_store(self.store)
+        return Logged(0, 0, None, notes["experiment"][0], notes["name"])
 
     def _start(self) -> None:
         self._process = start_child("morap_dist.tracking.logger", stdout=subprocess.PIPE)
@@ -112,13 +135,15 @@ class Mirror:
 
     def _await_end(self, on_progress: Progress | None) -> dict[str, Any]:
         state: dict[str, Any] = {}
+        patience = max(SILENCE_SECONDS, 3 * request_seconds())
         while not state.get("ended"):
             try:
-                newer = self._states.get(timeout=SILENCE_SECONDS)
+                newer = self._states.get(timeout=patience)
             except queue.Empty:
-                return state | {"error": f"no answer for {SILENCE_SECONDS:.0f} s"}
+                return state | {"error": f"no answer for {patience:.0f} s"}
             if newer is None:
-                return state | {"error": f"the logger ended with status {self._process.wait()}"}
+                error = f"the logging process ended early, with status {self._process.wait()}"
+                return state | {"died": True, "error": error}
             state = newer
             if on_progress and state.get("total"):
                 on_progress(state["done"], state["total"])

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from morap_dist.results.loading import Results
-from morap_dist.tracking.content import Family
+from morap_dist.results.record import digest
+from morap_dist.tracking.content import REVISION, Family, summary_paths
 from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.store import Store, own_store
+from morap_dist.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, own_store
 
 
 class LoggingStatus(NamedTuple):
@@ -32,3 +33,13 @@ def logging_status(results: Results, store: Store | None = None) -> LoggingStatu
         current = [known.get(key) == content for _, _, key, content in family.runs()]
         logged, missing = logged + sum(current), missing + current.count(False)
     return LoggingStatus(address, logged, missing)
+
+
+def standing(results: Results) -> str:
+    """Changes with the folder and with its own store. While it stays, there is nothing to log."""
+    folder = results.folder.resolve()
+    paths = [folder / DATABASE_NAME, folder / ARTIFACTS_NAME, *summary_paths(results)]
+    files = [
+        (path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.exists()
+    ]
+    return digest([REVISION, str(folder), results.stamp.decode(), files])

@@ -14,6 +14,7 @@ from morap_dist.errors import InputError
 DATABASE_NAME = "mlflow.db"
 ARTIFACTS_NAME = "mlartifacts"
 
+_REQUEST_SECONDS = 10
 _SERVERS = ("http", "https")
 _DATABASES = ("postgresql", "mysql", "mssql")
 _SECRET_OPTION = re.compile("pass|pwd|token|secret|key|odbc", re.IGNORECASE)
@@ -98,6 +99,12 @@ def choose_store(folder: Path, tracking_uri: str | None = None) -> Store:
     if kind in _SERVERS and not re.match(r"(\[[\w:.%]+\]|[\w.-]+)(:\d{1,5})?(/|$)", location):
         raise InputError(f"{place} = '{address}' lacks a valid host or port. {_EXAMPLES}")
     return Store(address, f"{scheme.lower()}://{rest}")
+
+
+def request_seconds() -> int:
+    """How long a server may take to answer one request."""
+    given = os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "")
+    return int(given) if given.isdecimal() and int(given) else _REQUEST_SECONDS
 
 
 def own_store(folder: Path) -> Store:

@@ -25,6 +25,8 @@ class Work:
     obsolete: dict[str, Found] = field(default_factory=dict)
     # Key and digest of the children that are as they should be.
     current: list[tuple[str, str]] = field(default_factory=list)
+    # Children with seeds that the study no longer has, and that are not yet marked so.
+    superseded: list[Found] = field(default_factory=list)
 
 
 class Survey:
@@ -53,8 +55,7 @@ class Survey:
             self.surplus.append(parent)
             parent = None
         work = Work(family, parent)
-        wanted = {tag.KIND: tag.RUN_KIND, tag.CONFIGURATION: family.configuration.id}
-        children = self._one_each(self._search(wanted), tag.KEY)
+        children = self.children(family.configuration.id)
         for number, seed, key, content in family.runs():
             child = children.pop(key, None)
             held = child.tags.get(tag.CONTENT) if child else None
@@ -68,12 +69,21 @@ class Survey:
                 shrinks = content == family.failed_digest and held != content
                 (work.obsolete if shrinks else work.unfinished)[key] = child
             elif child and not family.scored:
+                # Whether its numbers still hold is known only when the study ends.
                 continue
             elif child:
                 work.obsolete[key] = child
             work.numbers.append(number)
         self.abandoned += [child for child in children.values() if child.status == RUNNING]
+        if children:
+            keys = family.planned_keys()
+            work.superseded = unmarked(run for key, run in children.items() if key not in keys)
         return work
+
+    def children(self, configuration_id: str) -> dict[str, Found]:
+        """By key."""
+        wanted = {tag.KIND: tag.RUN_KIND, tag.CONFIGURATION: configuration_id}
+        return self._one_each(self._search(wanted), tag.KEY)
 
     def _search(
         self, tags: dict[str, str], view: int = ViewType.ALL, running: bool = False
@@ -96,6 +106,10 @@ class Survey:
         return kept
 
 
+def unmarked(runs: Iterable[Found]) -> list[Found]:
+    return [run for run in runs if not run.deleted and tag.SUPERSEDED not in run.tags]
+
+
 def has_seal(run: Found | None, seal: str) -> bool:
     if run is None or run.deleted or run.status == RUNNING:
         return False
@@ -109,6 +123,7 @@ def _is_whole(child: Found, seed: int, work: Work) -> bool:
     folder = None if failed else local_path(child.artifact_uri)
     return (
         not child.deleted
+        and tag.SUPERSEDED not in child.tags
         and child.status == (FAILED if failed else FINISHED)
         and child.name == family.child_name(seed)
         and work.parent is not None

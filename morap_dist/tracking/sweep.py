@@ -16,7 +16,7 @@ from morap_dist.tracking.content import Family, summary, summary_seal
 from morap_dist.tracking.crew import Crew
 from morap_dist.tracking.entries import Entry, Found
 from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.survey import Survey, Work, has_seal
+from morap_dist.tracking.survey import Survey, Work, has_seal, unmarked
 from morap_dist.tracking.writer import Writer
 
 # Enough to keep the crew busy while a parent's plot is drawn.
@@ -69,13 +69,19 @@ class Sweep:
         families = [Family(self.results, c, scored[c.problem]) for c in record.configurations]
         return [family for family in families if family.count(index.MISSING) < len(family.states)]
 
-    def write_some(self, families: list[Family]) -> None:
+    def examine_some(self, families: list[Family]) -> list[Work]:
         """While the study runs."""
+        works = []
         for family in families:
             self._check()
             if not (family.scored and self._survey.is_sealed(family)):
-                complete = family.scored and not family.count(index.MISSING)
-                self._write(self._survey.examine(family), close=complete)
+                works.append(self._survey.examine(family))
+        return works
+
+    def write_some(self, works: list[Work]) -> None:
+        for work in works:
+            self._check()
+            self._write(work, close=work.family.scored and not work.family.count(index.MISSING))
         self._drain(0)
 
     def write_all(self, verify: bool) -> None:
@@ -125,6 +131,7 @@ class Sweep:
             future = self.crew.put_child(self.experiment_id, entry, found, work.obsolete.get(key))
             self._queue.append((future, partial(self._count_child, entry)))
         if close:
+            self._writer.supersede_children(work.superseded)
             self._writer.fill_group(family.parent(), parent)
             self._queue.append((None, partial(self._seal, parent, family.seal, failures_before)))
 
@@ -178,7 +185,8 @@ class Sweep:
                 self._writer.stop(parent)
                 in_study = configuration_id in self.results.record.positions
                 if not in_study and tag.SUPERSEDED not in parent.tags:
-                    self._writer.supersede(parent)
+                    children = unmarked(survey.children(configuration_id).values())
+                    self._writer.supersede(parent, children)
 
     def _write_summary(self) -> None:
         entry = summary(self.results)

@@ -28,8 +28,10 @@ class Writer:
         self._connection, self._experiment_id = connection, experiment_id
         self._client, self._patiently = connection.client, connection.patiently
 
-    def put_child(self, entry: Entry, found: Found | None) -> None:
+    def put_child(self, entry: Entry, found: Found | None, obsolete: Found | None) -> None:
         """`found` must hold nothing that the entry lacks: MLflow cannot take a metric back."""
+        if obsolete:
+            self.discard(obsolete)
         run = self._reopen(found, entry) if found else self._create(entry)
         time_logged = run.start_time
         # MLflow drops a repeated point only if its timestamp is the same. It is also spared
@@ -54,7 +56,7 @@ class Writer:
         run = self._restored(found) if found else self._create(entry)
         if run.status == RUNNING:
             self._patiently(self._client.log_batch, run.run_id, params=_params(entry))
-            self._patiently(self._client.set_terminated, run.run_id)
+            self._patiently(self._client.set_terminated, run.run_id, tag.FINISHED, run.start_time)
             run = replace(run, status=tag.FINISHED)
         return self._without_tags(run, tag.SEAL, tag.SUPERSEDED)
 
@@ -74,9 +76,14 @@ class Writer:
     def seal(self, run: Found, seal: str) -> None:
         self._patiently(self._client.set_tag, run.run_id, tag.SEAL, seal)
 
-    def supersede(self, parent: Found) -> None:
-        """Mark the parent of a configuration that the study no longer has."""
+    def supersede_children(self, children: list[Found]) -> None:
+        for child in children:
+            self._patiently(self._client.set_tag, child.run_id, tag.SUPERSEDED, "true")
+
+    def supersede(self, parent: Found, children: list[Found]) -> None:
+        """Mark a configuration that the study no longer has. Its runs stay."""
         self._without_tags(parent, tag.SEAL)
+        self.supersede_children(children)
         suffix = " (superseded)"
         name = tag.fitted(parent.name.removesuffix(suffix), tag.MAX_NAME - len(suffix)) + suffix
         self._patiently(self._client.update_run, parent.run_id, name=name)
@@ -118,7 +125,8 @@ class Writer:
         # Before any metric, so that the run never holds more than its digest says.
         tags = [RunTag(*each) for each in run.differing_tags(entry.tags).items()]
         self._patiently(self._client.log_batch, run.run_id, tags=tags)
-        return run if tag.ERROR in entry.tags else self._without_tags(run, tag.ERROR)
+        stale = {tag.ERROR, tag.SUPERSEDED} - entry.tags.keys()
+        return self._without_tags(run, *stale)
 
     def _restored(self, run: Found) -> Found:
         if run.deleted:

@@ -1,0 +1,147 @@
+"""Logging to a real `mlflow server` with served artifacts, also when it misbehaves."""
+
+import base64
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from mlflow import MlflowClient
+
+from morap_dist import load_results
+from morap_dist.tracking.status import logging_status
+from morap_dist.tracking.ui import choose_port
+from tests.report.folders import write_results
+from tests.tracking.checks import (
+    NSGA2,
+    assert_mirrored,
+    children_in,
+    log,
+    morap,
+    runs_in,
+    wait_until,
+)
+from tests.tracking.proxy import DROP_REPLY, ERROR, HANG, PASS, proxy_to
+
+
+@pytest.fixture(scope="module")
+def port(tmp_path_factory):
+    home, port = tmp_path_factory.mktemp("server"), choose_port(0)
+    options = ["--backend-store-uri", "sqlite:///server.db", "--artifacts-destination", "served"]
+    options += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
+    with (home / "log").open("wb") as output:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "mlflow", "server", *options],
+            cwd=home,
+            env=os.environ | settings,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+
+    def listens() -> bool:
+        assert server.poll() is None, (home / "log").read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        wait_until(listens)
+        yield port
+    finally:
+        os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+
+
+@pytest.fixture(scope="module")
+def client(port):
+    client = MlflowClient(f"http://127.0.0.1:{port}")
+    # The server makes its tables on the first request.
+    client.search_experiments()
+    return client
+
+
+@pytest.fixture
+def proxy(port, client):
+    with proxy_to(port) as proxy:
+        yield proxy
+
+
+def test_several_loggers_at_once(port, client, tmp_path):
+    """Two of them have copies of one folder."""
+    folders = [tmp_path / "first", tmp_path / "second", tmp_path / "copy"]
+    write_results(folders[0], ["paper-5"], [NSGA2], 4)
+    write_results(folders[1], ["paper-7"], [NSGA2], 4)
+    shutil.copytree(folders[0], folders[2])
+    with ThreadPoolExecutor() as pool:
+        endings = list(pool.map(lambda folder: log(folder, f"http://127.0.0.1:{port}"), folders))
+    assert [each.error for each in endings] == [None] * 3
+    assert sum(each.logged for each in endings) == 8
+    for folder in folders[:2]:
+        assert_mirrored(folder, client)
+        assert not (folder / "mlartifacts").exists()
+    assert runs_in(client, "first")[0].info.artifact_uri.startswith("mlflow-artifacts:")
+
+
+def test_every_write_may_lose_its_reply(proxy, client, tmp_path):
+    folder, seen = tmp_path / "lost replies", set()
+    write_results(folder, ["paper-5"], [NSGA2], 3)
+
+    def drop_each_once(path, body):
+        is_new = (path, body) not in seen and "/get" not in path and "/search" not in path
+        seen.add((path, body))
+        return DROP_REPLY if is_new else PASS
+
+    proxy.rule = drop_each_once
+    assert log(folder, f"http://{proxy.address}").error is None
+    assert proxy.count("runs/create") == 3 + 1 + 1
+    assert_mirrored(folder, client)
+
+
+def test_sync_logs_what_a_failing_server_missed_and_keeps_credentials_secret(
+    proxy, client, tmp_path
+):
+    folder, uri = tmp_path / "failing", f"http://ada:s3cr%40t-w0rd@{proxy.address}"
+    write_results(folder, ["paper-5"], [NSGA2], 12)
+    proxy.rule = lambda path, _: ERROR if proxy.count("runs/update") > 3 else PASS
+    command = morap("sync", folder, "--tracking-uri", uri)
+    said = "".join(command.communicate())
+    whole = [run for run in children_in(client, "failing").values() if run.info.status != "RUNNING"]
+    missing = 12 - len(whole)
+    assert command.returncode == 1
+    assert 0 < missing < 12
+    assert f"{missing} runs are not yet logged" in said
+    assert "500" in said
+    assert f"--tracking-uri http://{proxy.address}" in said
+    assert logging_status(load_results(folder)).missing == missing
+
+    proxy.rule = lambda *_: PASS
+    command = morap("sync", folder, env=os.environ | {"MLFLOW_TRACKING_URI": uri})
+    said += "".join(command.communicate())
+    assert command.returncode == 0
+    assert f"Logged {missing} runs" in said
+    assert_mirrored(folder, client)
+
+    assert proxy.authorizations == {"Basic " + base64.b64encode(b"ada:s3cr@t-w0rd").decode()}
+    assert "w0rd" not in said
+    assert "Traceback" not in said
+    assert not any(b"w0rd" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
+
+
+def test_the_wait_ends_when_the_server_is_down_or_hangs(proxy, client, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "4")
+    folders = [tmp_path / "down", tmp_path / "hanging"]
+    for folder in folders:
+        write_results(folder, ["paper-5"], [NSGA2], 2)
+    proxy.rule = lambda *_: HANG if proxy.count("runs/create") > 1 else PASS
+    with socket.socket() as closed, ThreadPoolExecutor() as pool:
+        closed.bind(("127.0.0.1", 0))
+        uris = f"http://127.0.0.1:{closed.getsockname()[1]}", f"http://{proxy.address}"
+        down, hanging = pool.map(log, folders, uris)
+    assert (down.error, down.missing) == ("Connection refused", 2)
+    assert "answer" in hanging.error
+    assert hanging.missing == 2
