@@ -31,6 +31,10 @@ class Layout:
         return self.folder / "manifest.json"
 
     @property
+    def study_copy(self) -> Path:
+        return self.folder / "inputs" / "study.toml"
+
+    @property
     def batches(self) -> Path:
         return self.folder / "batches"
 

@@ -97,7 +97,7 @@ class Results:
         """Tests between the configurations on each problem."""
         from morap_dist.analysis.comparisons import compare
 
-        return compare(self.runs)
+        return compare(self)
 
     def problem(self, name: str) -> "Problem":
         """The problem of that name in `runs`, loaded from the folder's copy."""
@@ -158,7 +158,7 @@ class Results:
         """The named tables of the whole study, in order, a part of bounded size at a time."""
         for problem in self.record.problems:
             for rows in self.index.read(self.runs_on(problem.name)):
-                yield self._tables(names, problem, rows)
+                yield self.tables(names, problem, rows)
 
     def runs_on(self, name: str) -> Ints:
         """The numbers of the runs on one problem."""
@@ -211,9 +211,10 @@ class Results:
         _log.warning("%s is damaged or missing. Computing it again; `morap run` mends it.", path)
         return decode_reference(attempt_reference(self.problem(name)))
 
-    def _tables(
+    def tables(
         self, names: Iterable[str], problem: ProblemRecord, rows: pa.Table
     ) -> dict[str, pa.Table]:
+        """The named tables for some rows of batch files, scored against today's reference."""
         kind = "exact"
         if not pc.all(rows["scored"]).as_py() and set(names) != {"fronts"}:
             from morap_dist.results.rescoring import rescored
@@ -224,7 +225,7 @@ class Results:
         return {name: self.tabulator.table(name, rows, problem, kind) for name in names}
 
     def _frames(self, problem: ProblemRecord, parts: Iterable[pa.Table]) -> Frames:
-        tables = [self._tables(TABLES, problem, rows) for rows in parts]
+        tables = [self.tables(TABLES, problem, rows) for rows in parts]
         return Frames(
             *(self.tabulator.frame(name, (each[name] for each in tables)) for name in TABLES)
         )

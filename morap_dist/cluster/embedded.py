@@ -1,0 +1,84 @@
+"""Keep an embedded Ray instance to this machine, and leave nothing of it behind."""
+
+import math
+import os
+import shutil
+import site
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from morap_dist.errors import InputError
+
+# Ray's sockets lie some 65 bytes below its folder, and a socket's path may have about 104.
+_LONGEST_FOLDER = 38
+_PREFIX = "morap-"
+
+
+def usable_cores() -> int:
+    """Under `taskset`, a batch scheduler or a container's quota, fewer than the machine has."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(cores or 1, math.ceil(int(quota) / int(period)))
+    return cores or 1
+
+
+def make_scratch() -> Path:
+    """A private folder with a path that is short enough for Ray."""
+    wishes = (os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"))
+    for parent in (*filter(None, wishes), "/tmp", "/var/tmp", "/dev/shm"):
+        with suppress(OSError):
+            scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=Path(parent).absolute()))
+            if len(os.fsencode(scratch)) <= _LONGEST_FOLDER:
+                return scratch
+            scratch.rmdir()
+    raise InputError(
+        "Ray needs a writable temporary folder with a path of at most 23 bytes. "
+        "Set RAY_TMPDIR to one."
+    )
+
+
+def embedded_environment(scratch: Path) -> dict[str, str]:
+    """The variables to start Ray with."""
+    # Without this file in its HOME, Ray asks the clouds' metadata addresses where it runs, even
+    # with usage statistics off. Its token for this instance goes there too.
+    (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
+    tuning = {
+        "RAY_worker_niceness": "0",
+        "RAY_enable_metrics_collection": "false",
+        "RAY_task_events_report_interval_ms": "0",
+    }
+    return {
+        **tuning,
+        **os.environ,
+        "HOME": str(scratch),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "RAY_TMPDIR": str(scratch),
+        # On any system, this makes Ray listen on loopback and not look for its own address.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+    }
+
+
+def clear_up(leader: int, scratch: Path) -> None:
+    """End every other process of the session that `leader` started, and remove its folder."""
+    deadline = time.monotonic() + 10
+    while (members := _session_members(leader)) and time.monotonic() < deadline:
+        for member in members:
+            with suppress(psutil.Error):
+                member.kill()
+        time.sleep(0.02)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _session_members(leader: int) -> list[psutil.Process]:
+    members = []
+    for pid in set(psutil.pids()) - {0, os.getpid()}:
+        with suppress(OSError, psutil.Error):
+            if os.getsid(pid) == leader and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                members.append(psutil.Process(pid))
+    return members

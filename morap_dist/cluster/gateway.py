@@ -1,0 +1,125 @@
+"""The child process that starts or joins Ray and acts as its driver.
+
+Ray reads its settings from the environment at import, replaces signal handlers, and ends its
+driver when the cluster goes away. In a process of its own, none of that touches the caller.
+"""
+
+import os
+import queue
+import socket
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from morap_dist.child import watch_parent
+from morap_dist.cluster.embedded import clear_up
+from morap_dist.cluster.messages import Refusal, Start, read_messages, write_message
+
+_CONNECT_SECONDS = 10.0
+_LEAVE_SECONDS = 2.0
+_OPTIONS = {"log_to_driver": False, "logging_level": "error"}
+
+
+def main(scratch: Path) -> None:
+    # Whatever Ray prints goes to the log, not into the messages.
+    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    joined = threading.Event()
+    end = partial(_end, scratch, joined)
+    threading.Thread(target=_relay, args=(orders, inbox, end), daemon=True).start()
+    watch_parent(end)
+    try:
+        _serve(inbox.get(), scratch, inbox, partial(write_message, replies), joined)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        end()
+
+
+def _relay(orders: IO[bytes], inbox: "queue.SimpleQueue[Any]", end: Callable[[], None]) -> None:
+    for message in read_messages(orders):
+        inbox.put(message)
+    end()
+
+
+def _end(scratch: Path, joined: threading.Event) -> None:
+    if joined.is_set():
+        # A cluster that is told ends our tasks at once, and counts the job as finished.
+        leaving = threading.Thread(target=sys.modules["ray"].shutdown, daemon=True)
+        leaving.start()
+        leaving.join(_LEAVE_SECONDS)
+    clear_up(os.getpid(), scratch)
+    os._exit(0)
+
+
+def _serve(
+    start: Start,
+    scratch: Path,
+    inbox: "queue.SimpleQueue[Any]",
+    send: Callable[[Any], None],
+    joined: threading.Event,
+) -> None:
+    try:
+        if start.address:
+            _join(start.address)
+            joined.set()
+        else:
+            _embed(start.workers, scratch)
+    except Exception as error:
+        send(Refusal(_explained(error, start.address)))
+        return
+    from morap_dist.cluster.driver import Driver
+
+    vital = [each for each in psutil.Process().children() if _is_vital(each)]
+    Driver(start.terms, inbox, send).serve(healthy=lambda: all(map(_is_vital, vital)))
+
+
+def _embed(workers: int | None, scratch: Path) -> None:
+    import ray
+
+    ray.init("local", num_cpus=workers, include_dashboard=False, _temp_dir=str(scratch), **_OPTIONS)
+
+
+def _join(address: str) -> None:
+    host, _, port = address.rpartition(":")
+    if port.isdigit() and "://" not in address:
+        # Ray itself would keep trying for minutes.
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+    import ray
+
+    ray.init(address, **_OPTIONS)
+
+
+def _is_vital(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        alive = process.status() != psutil.STATUS_ZOMBIE
+        return alive and process.name() in ("raylet", "gcs_server")
+    return False
+
+
+def _explained(error: Exception, address: str | None) -> str:
+    cause = " ".join(str(error).split())[:400].rstrip(".") or type(error).__name__
+    if not address:
+        return f"Ray did not start: {cause}."
+    if "Authentication" in type(error).__name__ or "token" in cause.lower():
+        return (
+            f"The Ray cluster at {address} needs its token, and this machine has none or another. "
+            "Set RAY_AUTH_TOKEN to it, or copy the head's ~/.ray/auth_token."
+        )
+    return (
+        f"Cannot join the Ray cluster at {address}: {cause}. Give the head's HOST:PORT, and run "
+        "this command on a machine that is a node of that cluster."
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,67 @@
+"""What runs in a Ray worker before any other code of this package does.
+
+Ray ships these functions by value. So they also work on a node with another version of this
+package or with none, and may import nothing from it.
+"""
+
+import hashlib
+import os
+import pickle
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+_MOST_KEPT = 4
+# Both last as long as the worker does.
+_installed: dict[str, str] = {}
+_kept: dict[str, Any] = {}
+
+
+def installed_software() -> dict[str, str]:
+    """All that must be equal on two machines for a run to give the same result on both."""
+    found = {}
+    for name, module in (("morap-dist", "morap_dist"), ("NumPy", "numpy"), ("Numba", "numba")):
+        try:
+            found[name] = str(import_module(module).__version__)
+        except Exception as error:
+            found[name] = f"none that imports ({error})"
+    found["morap-dist code"] = "none" if found["morap-dist"].startswith("none") else _code_hash()
+    return found
+
+
+def _code_hash() -> str:
+    root = Path(import_module("morap_dist").__path__[0])
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("[!.]*.py")):
+        if "/." not in f"/{name}":
+            digest.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+def morap_task(
+    terms: tuple[Any, ...], shared_key: str, shared: bytes, payload: bytes
+) -> tuple[str, Any]:
+    """Returns "done" and the pickled result, "raised" and the error, or "unfit" and the node."""
+    software, folder, home = terms
+    if software:
+        _installed.update(_installed or installed_software())
+        if software != _installed:
+            return "unfit", (import_module("ray").get_runtime_context().get_node_id(), _installed)
+    try:
+        if folder and Path(folder).is_dir():
+            os.chdir(folder)
+        if home:
+            os.environ["HOME"] = home
+        function, arguments = pickle.loads(payload)
+        result = function(_unpacked(shared_key, shared), *arguments)
+        return "done", pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        return "raised", f"{type(error).__name__}: {error}"
+
+
+def _unpacked(key: str, shared: bytes) -> Any:
+    if key not in _kept:
+        if len(_kept) == _MOST_KEPT:
+            del _kept[next(iter(_kept))]
+        _kept[key] = pickle.loads(shared)
+    return _kept[key]

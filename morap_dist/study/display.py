@@ -1,0 +1,109 @@
+"""Progress and messages on standard error: a bar in a terminal, and now and then a line elsewhere."""
+
+import sys
+import textwrap
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+_LINE_SECONDS = 10.0
+_TICK_SECONDS = 0.5
+
+
+def fill(text: str) -> str:
+    """Wrapped for 80 columns, with every path and name left whole."""
+    return textwrap.fill(text, 79, break_long_words=False, break_on_hyphens=False)
+
+
+class Display:
+    def __init__(self) -> None:
+        console = Console(stderr=True, force_jupyter=False)
+        self._bar = Progress(
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            BarColumn(24),
+            TextColumn("{task.fields[count]}"),
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            disable=not console.is_terminal or console.is_dumb_terminal,
+        )
+        self._task = self._bar.add_task("", total=None, count="")
+        self._line, self._printed = ("", ""), ""
+        self._started = self._printed_at = time.monotonic()
+        self._said: set[str] = set()
+        self._closed = threading.Event()
+
+    def __enter__(self) -> Self:
+        if self._bar.disable:
+            threading.Thread(target=self._print_lines, daemon=True).start()
+        else:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def show(self, activity: str, done: int = 0, total: int | None = None) -> None:
+        count = "" if total is None else f"{done:,}/{total:,} runs"
+        self._line = (activity, count)
+        # Never quite full, or the bar would stop its spinner and clock.
+        share = min(done / total, 0.999) if total else 0
+        self._bar.update(self._task, description=activity, completed=share, total=1, count=count)
+
+    def mark(self, activity: str, done: int, total: int) -> None:
+        """Like `show`, but a log gets the line however soon the next activity follows."""
+        self.show(activity, done, total)
+        if self._bar.disable:
+            self._print_line()
+
+    def note_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            _print(fill(text))
+
+    @contextmanager
+    def noting_compilation(self) -> Iterator[None]:
+        with event.install_listener("numba:compile", _CompilationNote(self)):
+            yield
+
+    def _print_lines(self) -> None:
+        """From a thread, so that a long step in the main one shows too."""
+        while not self._closed.wait(_TICK_SECONDS):
+            # A long study prints less and less often.
+            pause = max(_LINE_SECONDS, (self._printed_at - self._started) / 20)
+            due = self._line[0] != self._printed or time.monotonic() - self._printed_at >= pause
+            if self._line[0] and due:
+                self._print_line()
+
+    def _print_line(self) -> None:
+        line = self._line
+        self._printed, self._printed_at = line[0], time.monotonic()
+        _print(": ".join(filter(None, line)))
+
+
+class _CompilationNote(event.Listener):
+    def __init__(self, display: Display) -> None:
+        self._display = display
+
+    def on_start(self, _: event.Event) -> None:
+        self._display.note_once("Compiling for this machine. Later studies start sooner.")
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def _print(text: str) -> None:
+    """A closed pipe or a full disk behind standard error must not end a study."""
+    with suppress(OSError, ValueError):
+        print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,116 @@
+"""One command's hold on a results folder, with its Ray instance and its MLflow logger."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from morap_dist.cluster.pool import Pool
+from morap_dist.results.loading import Results
+from morap_dist.results.writing import FolderWriter
+from morap_dist.study.backlog import Timings
+from morap_dist.study.display import Display
+from morap_dist.study.missing import Missing, find_missing
+from morap_dist.study.plan import Plan
+from morap_dist.study.scheduler import Scheduler
+from morap_dist.tracking.mirror import Logged, Mirror
+
+
+@dataclass(frozen=True)
+class Options:
+    address: str | None = None
+    workers: int | None = None
+    tracking_uri: str | None = None
+    tracking: bool = True
+    report: bool = True
+
+
+class Ending(NamedTuple):
+    results: Results
+    # The runs that this session computed.
+    computed: int
+    # The page, or None without a report.
+    report: Path | None
+    # Both None without tracking.
+    mirror: Mirror | None
+    logged: Logged | None
+
+
+class Session:
+    """Ray starts when a plan first needs it, and is gone when the session ends."""
+
+    def __init__(self, folder: Path, options: Options) -> None:
+        self.folder = folder.expanduser().absolute()
+        self.display = Display()
+        self._options = options
+        self._pool = Pool(options.address, options.workers, self.display.note_once)
+        self._mirror = Mirror(self.folder, options.tracking_uri) if options.tracking else None
+        self._writer = FolderWriter(self.folder)
+        self._timings = Timings()
+        self._computed = 0
+        self._given_up = Missing()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(self._writer)
+            stack.enter_context(self.display)
+            if self._mirror:
+                stack.enter_context(self._mirror)
+            stack.callback(self._pool.close)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def run(self, plan: Plan) -> Results:
+        """Make the plan the folder's study, and compute what the folder lacks of it.
+
+        A run that fails is not tried again in the same session.
+        """
+        for note in plan.notes:
+            self.display.note_once(note)
+        self.display.show("Looking for finished runs")
+        self._results = before = Results(self.folder, plan.record)
+        if missing := find_missing(before, self._given_up):
+            self._pool.start()
+            self._writer.drop_tables()
+        for name in before.index.damaged:
+            self._writer.set_aside(name)
+        self._writer.adopt(plan.record, plan.copies())
+        if missing:
+            wake = self._mirror.wake if self._mirror else lambda: None
+            parts = (self._pool, self._writer, self._timings, self.display)
+            Scheduler(plan, missing, *parts, wake).run(meanwhile=self._import_report)
+            self._computed += missing.count
+        if missing or before.index.damaged:
+            self._results = Results(self.folder, plan.record)
+            self._given_up = find_missing(self._results)
+        return self._results
+
+    def _import_report(self) -> None:
+        if self._options.report:
+            import_module("morap_dist.report.build")
+
+    def finish(self) -> Ending:
+        """Write the tables and the report of the last plan, and wait for the logger."""
+        results, written, page, logged = self._results, 0, None, None
+        if self._computed:
+            self.display.mark("Finished", results.record.run_count, results.record.run_count)
+        self.display.show("Writing the tables")
+        self._pool.close()
+        for count in self._writer.write_tables(results):
+            written += count
+            self.display.show("Writing the tables", written, results.record.run_count)
+        if self._options.report:
+            self.display.show("Writing the report")
+            from morap_dist.report.build import write_report
+
+            page = write_report(results)[0]
+        if self._mirror:
+            self.display.show("Logging to MLflow")
+            logged = self._mirror.finish(
+                lambda *done: self.display.show("Logging to MLflow", *done)
+            )
+        return Ending(results, self._computed, page, self._mirror, logged)
