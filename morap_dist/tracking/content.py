@@ -125,7 +125,7 @@ class Family:
     def _parts(self, numbers: Ints, names: Sequence[str]) -> Iterator[dict[str, pa.Table]]:
         for rows in self.results.index.read(numbers):
             if self.scored:
-                yield self.results._tables(names, self.problem, rows)
+                yield self.results.tables(names, self.problem, rows)
             else:
                 table = self.results.tabulator.table
                 yield {name: table(name, rows, self.problem, "pooled") for name in names}
