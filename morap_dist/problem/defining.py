@@ -9,8 +9,10 @@ from typing import Any
 from morap_dist.errors import InputError, shortened, suggestion
 from morap_dist.problem.capacity import MAX_RESOURCES
 from morap_dist.problem.catalogue.components import group_rows
-from morap_dist.problem.catalogue.failures import failure_columns, mission_time_of
+from morap_dist.problem.catalogue.failures import failure_columns
+from morap_dist.problem.catalogue.grid import label
 from morap_dist.problem.catalogue.headers import RESERVED, plain_name
+from morap_dist.problem.catalogue.lifetimes import mission_time_of
 from morap_dist.problem.catalogue.reading import read_table
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
@@ -61,7 +63,7 @@ def define(
         columns[name] = table.amounts(name) if per_unit else table.numbers(name)
     structure, diagram = compile_structure(file.structure, [s.name for s in subsystems], place)
     definition = Definition(
-        name=file.name or path.stem,
+        name=label(file.name or "") or label(path.stem),
         place=place,
         subsystems=subsystems,
         columns={name: values[order] for name, values in columns.items()},
@@ -96,6 +98,12 @@ class _Names:
         known = ["reliability", *self._formulas, *self._table.other_columns()]
         if resolved in known:
             return resolved
+        if (resolved, key) == ("cost", "objectives"):
+            found = ", ".join(shortened(c.header) for c in [*self._table.columns.values()][:12])
+            raise InputError(
+                f"{self._table.origin.file}: there is no cost column among {found}. Rename one "
+                'to cost, or set objectives = ["reliability", "..."] in a problem file.'
+            )
         raise InputError(
             f"{self._place}: {shortened(name)} in {key} is neither a resource column of the table "
             f"nor a formula under [resources]. {suggestion(name, dict.fromkeys(known))}"
@@ -131,7 +139,8 @@ class _Names:
         """Every resource: those that the file names, and the columns that no formula uses."""
         parameters = {name for formula in self._formulas.values() for name in formula.names}
         named = {*objectives, *named, *self._formulas}
-        named.update(self._table.amount_columns(named | parameters | _OUTPUT_COLUMNS))
+        room = MAX_RESOURCES - len(named)
+        named.update(self._table.amount_columns(named | parameters | _OUTPUT_COLUMNS, room))
         if taken := named & (_OUTPUT_COLUMNS | _ALWAYS_KNOWN | RESERVED):
             raise InputError(
                 f"{self._place}: a resource cannot be called '{min(taken)}', because that name "
@@ -204,6 +213,6 @@ def _refuse_combinations_without_formula(definition: Definition) -> None:
 
 def _too_many_resources(place: str, count: int) -> InputError:
     return InputError(
-        f"{place}: {count:,} resources are past the limit of {MAX_RESOURCES}. Remove the number "
-        "columns and formulas that are not needed."
+        f"{place}: {count:,} resources are past the limit of {MAX_RESOURCES}. Remove the limits "
+        "and formulas that are not needed."
     )

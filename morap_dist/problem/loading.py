@@ -1,5 +1,6 @@
 """From a built-in name, a problem file or a bare component table to a problem."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,7 +10,10 @@ from morap_dist.problem.compiling import compile_problem
 from morap_dist.problem.defining import define
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
+from morap_dist.problem.text_file import read_bytes
 from morap_dist.problem.toml_file import read_toml
+
+_COMPONENTS_KEY = re.compile(rb"components *= *[\"'\[]|\[\[components\]\]")
 
 
 def load_problem(
@@ -34,7 +38,9 @@ def load_definition(
     else:
         path = _existing(source, folder or Path())
         place = str(path)
-    if path.suffix.lower() == ".toml" or path.name.lower().endswith(".toml.txt"):
+    if path.is_dir():
+        raise InputError(f"{place} is a folder. Name a problem file or a component table.")
+    if _is_problem_file(path):
         content = read_toml(path, _float_or_many_nines)
     else:
         content = {"components": path.name}
@@ -55,6 +61,15 @@ def _existing(source: str | Path, folder: Path) -> Path:
         raise InputError(f"{path}: there is no such file. {hint}")
     hint = suggestion(str(source), [*built_in_problems(), *(n for n in nearby if ".toml" in n)])
     raise InputError(f"{shortened(str(source))} is neither a built-in problem nor a file. {hint}")
+
+
+def _is_problem_file(path: Path) -> bool:
+    """Notepad adds .txt to a name, so such a file is known by its content."""
+    if path.suffix.lower() == ".toml":
+        return True
+    if path.suffix.lower() not in ("", ".txt") or not path.is_file():
+        return False
+    return bool(_COMPONENTS_KEY.search(read_bytes(path).replace(b"\0", b"")))
 
 
 def _float_or_many_nines(text: str) -> float | str:

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from morap_dist.errors import InputError
@@ -19,6 +20,14 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 _CODE_PAGES += ["cp950", "mac_roman", "cp850"]
 _SAMPLE_BYTES = 100_000
+# Fixed-width exports pad a cell with zeros. A longer run is a hole in a damaged file.
+_PADDING = re.compile(r'(?<=[^\0])\0{1,255}(?=[,;\t"\r\n])')
+_CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+_HALF_WIDTH_KANA = re.compile("[\uff61-\uff9f]")
+# What the surrogateescape handler makes of each byte, and that byte in cp1252.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -53,12 +62,13 @@ def decode(content: bytes, place: str) -> str:
                 f"{place}: byte {error.start + 1:,} is not valid {encoding.upper()}, so the file "
                 "is damaged or cut short. Save it again as UTF-8."
             ) from None
-        text = _from_code_page(content, place)
+        text = _with_stray_bytes(content, place) or _from_code_page(content, place)
     # DOS ends a file with Ctrl-Z, and an interrupted copy pads it with zeros.
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
-    if "\0" in text:
+    if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
         raise _not_text(place)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _CODE_FENCE.sub("", text) if "```" in text else text
 
 
 def _unicode_form(content: bytes) -> str:
@@ -73,13 +83,24 @@ def _unicode_form(content: bytes) -> str:
     return "utf-8"
 
 
+def _with_stray_bytes(content: bytes, place: str) -> str | None:
+    """UTF-8 that a Windows program has added to, if most of its accents are sound."""
+    if b"\0" in content.rstrip(b"\0"):
+        raise _not_text(place)
+    text, sound = content.decode("utf-8", "surrogateescape"), content.decode("utf-8", "ignore")
+    if len(sound) - len(sound.encode("ascii", "ignore")) < len(text) - len(sound):
+        return None
+    log.warning(f"note: {place} mixes UTF-8 and cp1252. If names look wrong, save it as UTF-8.")
+    return text.translate(_STRAY_BYTES)
+
+
 def _from_code_page(content: bytes, place: str) -> str:
     from charset_normalizer import from_bytes
 
-    if b"\0" in content.rstrip(b"\0"):
-        raise _not_text(place)
     sample = content[:_SAMPLE_BYTES].rpartition(b"\n")[0] if content[_SAMPLE_BYTES:] else content
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5))
+    # Chinese and Korean bytes also read as these, which Japanese text seldom holds.
+    matches = [each for each in matches if not _HALF_WIDTH_KANA.search(str(each))] or matches
     # A few accents fit many code pages equally well. Of those, the commonest is taken.
     fitting = {
         encoding

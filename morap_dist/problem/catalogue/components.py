@@ -1,6 +1,7 @@
 """Group a table's rows into subsystems, each with its rules."""
 
 import logging
+import re
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from morap_dist.arrays import Ints
 from morap_dist.errors import InputError, explain, shortened
 from morap_dist.problem.capacity import MAX_SUBSYSTEMS, MAX_TYPES
 from morap_dist.problem.catalogue.failures import chance_column
-from morap_dist.problem.catalogue.grid import is_blank, label
-from morap_dist.problem.catalogue.headers import RULES
+from morap_dist.problem.catalogue.grid import is_blank, label, name_key
+from morap_dist.problem.catalogue.headers import REDUNDANCIES, RULES
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.model import Subsystem
 from morap_dist.problem.schema import ProblemFile, Rules
@@ -19,8 +20,7 @@ from morap_dist.problem.schema import ProblemFile, Rules
 log = logging.getLogger(__name__)
 
 _DITTO = ("", '"', "〃")
-_REDUNDANCIES = {"cold standby": "cold", "cold-standby": "cold", "cold_standby": "cold"}
-_REDUNDANCIES |= {"hot": "active", "hot standby": "active", "parallel": "active"}
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
 
 def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
@@ -39,7 +39,10 @@ def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsy
 
 def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
     cells = table.column("subsystem").cells
-    labels = {cell: label(cell) for cell in set(cells)}
+    labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
+    for cell, text in labels.items():
+        if _SPREADSHEET_ERROR.fullmatch(text):
+            raise table.error(cells.index(cell), "subsystem", "is no name. Mend its formula.")
     groups: dict[str, list[int]] = {}
     name, continued = "", []
     for row, cell in enumerate(cells):
@@ -48,21 +51,19 @@ def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
         elif name and _is_further_type(table, row, groups[name]):
             continued.append(row)
         else:
-            raise table.missing(row, "subsystem")
+            raise InputError(
+                f"{table.at(row)} has no subsystem. Fill it in: rows with the same subsystem are "
+                "the component types to choose from."
+            )
         groups.setdefault(name, []).append(row)
         if len(groups) > MAX_SUBSYSTEMS or len(groups[name]) > MAX_TYPES:
-            raise InputError(
-                f"{table.at(row)}: subsystem {shortened(name)} is past the limit of "
-                f"{MAX_SUBSYSTEMS:,} subsystems with {MAX_TYPES:,} component types each. "
-                "Split the problem, or list fewer types."
-            )
+            raise _too_many(table, row, name)
     if continued:
         log.warning(
             f"note: {table.at(continued[0])} has no subsystem. Such rows are read as further "
             "component types of the subsystem above."
         )
-    _refuse_case_twins(table, groups)
-    return groups
+    return _with_twins_joined(table, groups)
 
 
 def _is_further_type(table: Table, row: int, earlier: list[int]) -> bool:
@@ -73,15 +74,34 @@ def _is_further_type(table: Table, row: int, earlier: list[int]) -> bool:
     return names[row] != "" and all(names[row] != names[each] for each in earlier)
 
 
-def _refuse_case_twins(table: Table, groups: dict[str, list[int]]) -> None:
-    seen: dict[str, str] = {}
+def _with_twins_joined(table: Table, groups: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Pump and PUMP are one subsystem, if their components show that. X and x are two."""
+    joined: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
     for name, rows in groups.items():
-        if len(name) > 1 and seen.setdefault(name.casefold(), name) != name:
-            raise InputError(
-                f"{table.at(rows[0])}: the subsystems {shortened(name)} and "
-                f"{shortened(seen[name.casefold()])} differ only in letter case. Spell them "
-                "alike if they are one, or rename one of them."
-            )
+        first = spellings.setdefault(
+            name if name.isalpha() and not name[1:] else name_key(name), name
+        )
+        if first != name:
+            pair = f"{table.at(rows[0])}: the subsystems {shortened(name)} and {shortened(first)}"
+            if len(rows) + len(joined[first]) > MAX_TYPES:
+                raise _too_many(table, rows[-1], name)
+            if not all(_is_further_type(table, row, joined[first]) for row in rows):
+                raise InputError(
+                    f"{pair} differ only in letter case or spelling. Spell them alike if they "
+                    "are one, or rename one of them."
+                )
+            log.warning(f"note: {pair} are read as one.")
+        joined[first] = sorted(joined.get(first, []) + rows)
+    return joined
+
+
+def _too_many(table: Table, row: int, name: str) -> InputError:
+    return InputError(
+        f"{table.at(row)}: subsystem {shortened(name)} is past the limit of {MAX_SUBSYSTEMS:,} "
+        f"subsystems with {MAX_TYPES:,} component types each. Split the problem, or list fewer "
+        "types."
+    )
 
 
 def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
@@ -99,7 +119,7 @@ def _rule_column(table: Table, key: str) -> list[Any]:
     """One value for each row; None where the cell is blank."""
     if key == "redundancy":
         words = [None if is_blank(c) else label(c).lower() for c in table.column(key).cells]
-        return [_REDUNDANCIES.get(word or "", word) for word in words]
+        return [REDUNDANCIES.get(word or "", word) for word in words]
     if key == "switch_reliability":
         return [None if each is None else float(each) for each in chance_column(table, key)]
     numbers = table.numbers(key, blank=np.nan).tolist()

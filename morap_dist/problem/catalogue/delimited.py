@@ -26,12 +26,26 @@ def delimited_rows(text: str, place: str) -> tuple[list[Row], Origin]:
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         separator = _separator(text, place)
+    # A spreadsheet that expects semicolons takes each line for one cell, and pads the rows.
+    if separator == "," and text.partition("\n")[0].endswith(";"):
+        text = "\n".join(line.rstrip(";") for line in text.split("\n"))
     origin = Origin(place, "line", decimal_point=separator in (",", " ", _ALIGNED))
     start = _first_records(text, separator, origin)
     rows = filled_rows(_records(text, separator, origin), origin)
     if separator == "," and start:
         _refuse_unquoted_commas(max(start, key=header_score), rows, origin)
     return rows, origin
+
+
+def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
+    """A spreadsheet that was given the wrong separator keeps each whole line in one cell."""
+    if not rows or any(len(row.cells) > 1 for row in rows):
+        return rows, origin
+    lines = [""] * rows[-1].number
+    for row in rows:
+        lines[row.number - 1] = str(row.cells[0]).replace("\n", " ")
+    rows, found = delimited_rows("\n".join(lines), origin.file)
+    return rows, found._replace(row_word=origin.row_word)
 
 
 def _separator(text: str, place: str) -> str:

@@ -1,5 +1,6 @@
 """The cells of a table, before anything is known of their meaning."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -10,7 +11,13 @@ from morap_dist.problem.capacity import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_
 # Text has no space at its ends, and an empty cell is "".
 Cell = str | float
 
-_PLACEHOLDERS = frozenset({"", "-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"})
+# Stands in a workbook's cell that has a formula and no result.
+UNCALCULATED = "#FORMULA!"
+
+_PLACEHOLDERS = frozenset(
+    {"", "-", "--", "---", "–", "—", "*", "/", "n/a", "n.a.", "na", "#n/a", "nan", "null", "none"}
+)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\u00ad"))
 _CONTROLS = dict.fromkeys([*range(32), *range(127, 160)], " ")
 
@@ -23,6 +30,10 @@ class Row(NamedTuple):
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    def put(self, column: int, cell: Cell) -> None:
+        self.cells.extend([""] * (column + 1 - len(self.cells)))
+        self.cells[column] = cell
 
 
 class Origin(NamedTuple):
@@ -49,7 +60,16 @@ def label(cell: Cell) -> str:
     """A cell as a name: on one line, with 3.0 as 3, and accents in one form."""
     if not isinstance(cell, str):
         return str(cell).removesuffix(".0")
-    return unicodedata.normalize("NFC", " ".join(trimmed(cell).translate(_CONTROLS).split()))
+    if not cell.isprintable():
+        cell = _COLOUR_CODE.sub("", cell).translate(_CONTROLS)
+    return unicodedata.normalize("NFC", " ".join(trimmed(cell).split()))
+
+
+def name_key(name: str) -> str:
+    """What slips of typing leave alike: Pump 1, PUMP-1 and pump1. or 7, 07 and 7.0."""
+    key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+    key = re.sub(r"(?<=[^\W\d_])[ _-](?=\d)", "", key)
+    return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", key)
 
 
 def filled_rows(rows: Iterable[tuple[int, Sequence[Cell]]], origin: Origin) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,28 +12,51 @@ FAILURES = ("reliability", "failure_probability", "failure_rate", "mtbf")
 RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
 # Columns that are never resources.
 RESERVED = frozenset({"subsystem", "component", "shape", "mission_time", *FAILURES, *RULES})
+REDUNDANCIES = {
+    **dict.fromkeys(["active", "hot", "hot standby", "parallel"], "active"),
+    **dict.fromkeys(["cold", "cold standby", "cold-standby", "cold_standby"], "cold"),
+    "either": "either",
+}
 # Some authors mean the chance of working by these, and others the chance of failing.
 AMBIGUOUS = ("p", "p_i", "p_ij", "pi", "pij", "prob", "probability")
 
 # Other spellings, without their spaces. Where a table has several, the earlier is preferred.
 _SPELLINGS = {
-    "subsystem": "stage subsys station position slot block module assembly function i",
-    "component": "type part model choice option alternative version item name comp j",
-    "reliability": "rel reliab survivalprobability successprobability probabilityofsuccess r",
-    "failure_probability": "probabilityoffailure unreliability failprob failureprob pfail pof pf q",
-    "failure_rate": "hazardrate failrate lambda λ fit fits fitrate fpmh",
+    "subsystem": (
+        "subsystems stage stages subsys station position slot block module assembly function "
+        "equipment group teilsystem baugruppe soussystème subsistema i"
+    ),
+    "component": (
+        "components type part model choice option alternative variant version item name comp "
+        "komponente bauteil typ composant componente j"
+    ),
+    "reliability": (
+        "reliabilities rel reliab survivalprobability successprobability probabilityofsuccess "
+        "probabilityofsurvival probofsuccess probofsurvival psuccess psurvival zuverlässigkeit "
+        "zuverlaessigkeit fiabilité fiabilite fiabilidad r"
+    ),
+    "failure_probability": (
+        "probabilityoffailure proboffailure unreliability failprob failureprob failprobability "
+        "pfailure pfail pof pf ausfallwahrscheinlichkeit q"
+    ),
+    "failure_rate": (
+        "failurerates hazardrate failrate lambda λ fit fits fitrate fpmh ausfallrate "
+        "failuresperhour failuresperyear failurespermillionhours"
+    ),
     "mtbf": "mttf meantimebetweenfailures meantimetofailure",
     "shape": "erlangshape",
-    "mission_time": "",
-    "min_units": "minimumunits minimum min nmin minn minqty minquantity",
-    "max_units": "maximumunits maximum max nmax maxn maxqty maxquantity",
+    "mission_time": "missionduration",
+    "min_units": "minimumunits minimum min nmin minn minqty minquantity mincount",
+    "max_units": "maximumunits maximum max nmax maxn maxqty maxquantity maxcount",
     "k": "required requiredunits unitsrequired",
     "redundancy": "redundancytype redundancystrategy strategy",
     "switch_reliability": "switch",
-    "cost": "price costs c",
-    "weight": "mass weights wt w",
-    "volume": "vol v",
+    "cost": "price costs prices kosten preis coût cout prix costo coste precio c",
+    "weight": "mass weights wt gewicht masse poids peso w",
+    "volume": "vol volumen v",
 }
+# Everyday words, which stand for a rule only if the column's cells suit it.
+EVERYDAY = ("minimum", "min", "maximum", "max", "required", "strategy", "switch", "shape")
 _MEANINGS = {
     spelling: meaning
     for meaning, spellings in _SPELLINGS.items()
@@ -42,16 +66,20 @@ _UNITS = (
     "eur|euro|euros|usd|dollars|gbp|chf|jpy|cny|rmb|inr|cad|aud|keur|kusd|kg|g|t|lb|lbs|oz|l|ml"
     "|m3|cm3|h|hr|hrs|hour|hours|year|years|pct|percent|ppm|fit|fpmh|million_hours|1e\\d+_?h?"
 )
+_QUALIFIERS = "unit|component|part|item|mission|purchase|acquisition|list|net|gross|predicted"
 _DECORATED = re.compile(
-    r"(?:(?:unit|component|part|item)_)?(?P<stem>.+?)(?:_(?:per_unit|unit|each|i|j|ij))?"
-    rf"(?:_(?:in_|per_|1_)?(?P<unit>{_UNITS}))?"
+    rf"(?:(?:{_QUALIFIERS})_(?!time|duration)){{0,2}}(?P<stem>.+?)"
+    r"(?:_(?:per_(?:unit|piece|item|component)|unit|each))?"
+    r"(?:_(?:[rqcwvλ](?:i|ij)?|lambda))?(?:_(?:i|j|ij))?"
+    rf"(?:_(?:in_|per_|1_)?(?:k|{_UNITS})|_(?:at|over|after|for)_\d.*)?"
 )
 _IDENTIFIER = re.compile(r"(?P<stem>.+?)_?(?:name|id|no|nr|number|index|type)")
 # Columns of numbers that nobody adds up.
 _BOOKKEEPING = re.compile(
     r"(?:.*_)?(?:id|no|nr|num|number|index|code|sku|ref|year|date|rev|revision|row|line|page)"
-    r"|n|pn|p_n|qty|quantity|count|units|stock|notes?|comments?|remarks?|unnamed_\d+|"
+    r"|n|pn|p_n|sn|s_n|pos|qty|quantity|count|units|stock|notes?|comments?|remarks?|unnamed_\d+|"
 )
+_BARE = re.compile(r"[a-z]+\W*(?:(?:units|pcs|pieces|qty|no|n)\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST = 200
 
@@ -77,14 +105,24 @@ def plain_name(text: str) -> str:
 def header_of(cell: Cell) -> Header:
     text = label(cell)
     name = plain_name(text)
-    spelling = _spelling(name) or _spelling(plain_name(re.split("[,/]", text)[0]))
-    if spelling is None:
+    spelling = next(filter(None, map(_spelling, _wordings(text, name))), None)
+    # "Max (°C)" is no number of units.
+    if spelling is None or (spelling in EVERYDAY[:4] and not _BARE.fullmatch(text)):
         return Header(text, name, None, 0)
     return Header(text, name, _MEANINGS[spelling], list(_MEANINGS).index(spelling))
 
 
 def is_bookkeeping(name: str) -> bool:
     return bool(_BOOKKEEPING.fullmatch(name))
+
+
+def _wordings(text: str, name: str) -> Iterator[str]:
+    """The header as it is, without what follows a comma, from camelCase, and P(failure) whole."""
+    yield name
+    yield plain_name(re.split("[,/@]", text)[0])
+    yield plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    if name in AMBIGUOUS:
+        yield plain_name(re.sub(r"[()\[\]]", " ", text))
 
 
 def _spelling(name: str) -> str | None:

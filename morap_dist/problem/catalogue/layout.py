@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from morap_dist.errors import InputError, shortened
-from morap_dist.problem.catalogue.grid import Cell, Origin, Row, is_blank, label
+from morap_dist.problem.catalogue.grid import Cell, Origin, Row, filled_rows, is_blank, label
 from morap_dist.problem.catalogue.headers import FAILURES, header_of
 from morap_dist.problem.catalogue.numerals import numeral_of
 from morap_dist.problem.catalogue.wide import splits
@@ -13,7 +13,12 @@ from morap_dist.problem.catalogue.wide import splits
 log = logging.getLogger(__name__)
 
 HEADER_SEARCH_ROWS = 100
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b:?", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |overall |system |sub[- ]?)?(totals?|sum|summe|gesamt|average|mean)\b:?", re.IGNORECASE
+)
+# "#2 pump" and "#REF!" are no comments.
+_COMMENT = re.compile(r"//|#(?!\d+ \w|[A-Z/0]+[!?]$|N/A$)")
+_UNIT_ROW_NAME = re.compile(r"units?|text|name|[(\[].*[)\]]", re.IGNORECASE)
 _RULE = re.compile(r"[-=:_+ ]*")
 
 
@@ -22,6 +27,7 @@ class Layout(NamedTuple):
     # The row just above the header, which may name the component types of a wide table.
     above: Row
     rows: list[Row]
+    origin: Origin
 
 
 def header_score(row: Row) -> int:
@@ -35,20 +41,33 @@ def find_layout(rows: list[Row], origin: Origin) -> Layout:
         raise InputError(f"{origin.file}: the table is empty. Add a header and the components.")
     start = rows[:HEADER_SEARCH_ROWS]
     merits = [(header_score(row), len(row.cells) > 1) for row in start]
+    if max(merits)[0] < 2 and (turned := _transposed(rows, origin)):
+        return find_layout(turned, origin._replace(row_word="column"))
     position = merits.index(max(merits))
     header, body = rows[position], rows[position + 1 :]
     adjacent = position and rows[position - 1].number == header.number - 1
     above = rows[position - 1] if adjacent else Row(0, [])
     headers = _with_upper_headers([label(cell) for cell in header.cells], above)
-    body = [row for row in body if not _is_ornament(row, header)]
+    body = _uncommented([row for row in body if not _is_ornament(row, header)], header, origin)
     if body and (joined := _with_second_row(headers, body[0])):
         headers, body = joined, body[1:]
     body = _data_rows(body, headers, origin)
-    if not body:
+    if not body and max(merits)[0]:
         raise InputError(f"{origin.at(header.number)}: no components follow the header. Add them.")
     for row in body:
         _refuse_overhang(row, len(headers), origin)
-    return Layout(headers, above, body)
+    return Layout(headers, above, body, origin)
+
+
+def _transposed(rows: list[Row], origin: Origin) -> list[Row] | None:
+    """Textbooks print a column for each subsystem, with the headers down the left."""
+    rows = [row for row in rows[:HEADER_SEARCH_ROWS] if not _is_lone(row)]
+    width = max((len(row.cells) for row in rows), default=0)
+    left = min((at for row in rows for at in range(3) if row.cell(at) != ""), default=0)
+    if header_score(Row(0, [row.cell(left) for row in rows])) < 3:
+        return None
+    columns = ((at + 1, [row.cell(at) for row in rows]) for at in range(width))
+    return filled_rows(columns, origin)
 
 
 def _meaning(text: str) -> str | None:
@@ -79,29 +98,36 @@ def _with_second_row(headers: list[str], row: Row) -> list[str] | None:
     if subsystem is None or failure is None:
         return None
     own = label(row.cell(subsystem))
-    if not is_blank(own.strip("[]()")) and own.lower() not in (headers[subsystem].lower(), "unit"):
+    if not (is_blank(own) or _UNIT_ROW_NAME.fullmatch(own) or _meaning(own) == "subsystem"):
         return None
     lower = [label(row.cell(at)) for at in range(max(len(headers), len(row.cells)))]
     lower[subsystem] = ""
     upper = headers + [""] * (len(lower) - len(headers))
-    if failure + 1 < len(upper) and not upper[failure + 1] and lower[failure + 1]:
+    spanning = failure + 1 < len(upper) and not upper[failure + 1] and lower[failure + 1]
+    if spanning and (is_blank(own) or own == headers[subsystem]):
         for at in range(1, len(upper)):
             upper[at] = upper[at] or upper[at - 1]
-    elif any(numeral_of(text) and not text.startswith("1/") for text in lower):
+    elif any(numeral_of(text) and not text.startswith(("1/", "10^")) for text in lower):
         return None
     pairs = zip(upper, lower, strict=True)
     return [f"{top} ({low.strip('[]()')})" if low and low != top else top for top, low in pairs]
 
 
 def _is_ornament(row: Row, header: Row) -> bool:
-    """A comment, a ruled line, or the header again at the top of a page."""
-    first = next(cell for cell in row.cells if cell != "")
-    if not isinstance(first, str):
-        return False
-    if first.startswith(("#", "//")) and not re.fullmatch(r"#\w+", first):
-        return True
+    """A ruled line, or the header again at the top of a page."""
     ruled = all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in row.cells)
     return ruled or row.cells == header.cells
+
+
+def _uncommented(rows: list[Row], header: Row, origin: Origin) -> list[Row]:
+    """If every full row starts with #, as #1 and #2 do, those are names."""
+    marked = {row.number for row in rows if _COMMENT.match(str(row.cells[0]))}
+    full = {row.number for row in rows if len(row.cells) >= min(3, len(header.cells))}
+    if full <= marked:
+        marked -= full
+    if left_out := marked & full:
+        log.warning(f"note: {origin.at(min(left_out))} is a comment. Such rows are left out.")
+    return [row for row in rows if row.number not in marked]
 
 
 def _data_rows(rows: list[Row], headers: list[str], origin: Origin) -> list[Row]:
@@ -110,11 +136,12 @@ def _data_rows(rows: list[Row], headers: list[str], origin: Origin) -> list[Row]
         return rows
     rows = rows[: _footnotes_start(rows)]
     kept: list[Row] = []
+    totals: list[int] = []
     heading: Cell = ""
     for row, following in zip(rows, [*rows[1:], None], strict=False):
         name = row.cell(subsystem)
-        if is_blank(row.cell(failure)) and any(_TOTAL.match(str(cell)) for cell in row.cells[:3]):
-            log.warning(f"note: {origin.at(row.number)} is a total, and is left out.")
+        if kept and _is_total(row, subsystem, failure, last=following is None):
+            totals.append(row.number)
         elif name != "" and _is_lone(row) and following and following.cell(subsystem) in ("", name):
             heading = name
         else:
@@ -122,9 +149,23 @@ def _data_rows(rows: list[Row], headers: list[str], origin: Origin) -> list[Row]
                 row.cells[subsystem] = heading
             heading = heading if name == "" else ""
             kept.append(row)
-    if kept and _TOTAL.fullmatch(str(kept[-1].cell(subsystem))):
-        log.warning(f"note: {origin.at(kept.pop().number)} is a total, and is left out.")
+    if totals:
+        others = f" So are {len(totals) - 1:,} more." if totals[1:] else ""
+        log.warning(f"note: {origin.at(totals[0])} is a total, and is left out.{others}")
     return kept
+
+
+def _is_total(row: Row, subsystem: int, failure: int, last: bool) -> bool:
+    """A spreadsheet labels them Total or Pump Total. People may also leave the last one bare."""
+    name = str(row.cell(subsystem))
+    if _TOTAL.fullmatch(name) or name.lower().endswith((" total", " subtotal")):
+        return True
+    if not is_blank(row.cell(failure)):
+        return False
+    if any(_TOTAL.fullmatch(str(cell)) for cell in row.cells[:3]):
+        return True
+    unnamed = all(cell == "" for cell in row.cells[: max(subsystem, failure) + 1])
+    return bool(_TOTAL.match(name)) if name else last and unnamed
 
 
 def _footnotes_start(rows: list[Row]) -> int:

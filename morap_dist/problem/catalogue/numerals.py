@@ -8,15 +8,23 @@ PLAIN = re.compile(
     r"(?![1-9][0-9]{0,2}\.[0-9]{3}$)(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 )
 _LONGEST = 400
-_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽₺₪]|(?:USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN)"
+_CURRENCY = (
+    r"[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|SEK|NOK|DKK|PLN|CZK|BRL|ZAR"
+    r"|(?:Fr|Rs|kr)\.?|zł|Kč|元|円"
+)
 _NUMERAL = re.compile(
     rf"(?P<sign>[+-]?) ?(?P<prefix>{_CURRENCY})? ?(?P<late_sign>-?)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?:(?<=[.,])--?)?"
     r"(?:(?:[eE]| ?[x×*·] ?10\^?)(?P<exponent>[+-]?[0-9]{1,3}))?"
     rf" ?(?P<suffix>%|{_CURRENCY}|[^\W\d_]{{1,6}}[23]?|/[^\W\d_]{{1,6}})?"
 )
 # Groups of three, or of two before the last, as in India.
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([., '])(?:[0-9]{2,3}\1)*[0-9]{3})")
+# 7.5k is a multiple, and 7.May is what a spreadsheet makes of 7.5. Neither is a unit.
+_NO_UNIT = re.compile(
+    r"[kKM]|(?i:mn|bn|mio|jan|feb|m[aä]r|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])"
+)
+_SPACED_FRACTION = re.compile(r"(?:[0-9]{3} )+[0-9]{1,3}")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
@@ -43,6 +51,8 @@ def numeral_of(text: str) -> Numeral | None:
     match = _NUMERAL.fullmatch(text)
     if not match or (match["prefix"] and match["suffix"]):
         return None
+    if _NO_UNIT.fullmatch(match["suffix"] or ""):
+        return None
     sign = "-" if "-" in match["sign"] + match["late_sign"] else ""
     readings = {
         mark: f"{sign}{digits}e{match['exponent'] or 0}"
@@ -54,7 +64,8 @@ def numeral_of(text: str) -> Numeral | None:
 
 def _digits(text: str, mark: str) -> str | None:
     whole, _, fraction = text.partition(mark)
-    fraction = fraction.replace(" ", "")
+    if _SPACED_FRACTION.fullmatch(fraction):
+        fraction = fraction.replace(" ", "")
     if _GROUPED.fullmatch(whole):
         whole = re.sub(r"\D", "", whole)
     return f"{whole}.{fraction}" if (whole + fraction).isdigit() else None

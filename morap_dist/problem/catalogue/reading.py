@@ -1,28 +1,20 @@
-"""Read the table that a problem file names or holds, and give its columns their names."""
+"""Read the table that a problem file names or holds."""
 
-import logging
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 from morap_dist.errors import InputError, shortened, suggestion
 from morap_dist.problem.capacity import MAX_AMOUNT
-from morap_dist.problem.catalogue.delimited import delimited_rows
+from morap_dist.problem.catalogue.delimited import delimited_rows, split_again
 from morap_dist.problem.catalogue.grid import Cell, Origin, Row, refuse_large, trimmed
-from morap_dist.problem.catalogue.headers import (
-    AMBIGUOUS,
-    FAILURES,
-    RESERVED,
-    Header,
-    header_of,
-)
 from morap_dist.problem.catalogue.layout import Layout, find_layout
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.naming import named_table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.wide import lengthened
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.text_file import decode, read_bytes
-
-log = logging.getLogger(__name__)
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -30,24 +22,13 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 def read_table(file: ProblemFile, folder: Path, place: str, wanted: set[str]) -> Table:
     """`wanted` holds the names that the problem file uses; columns of those names keep them."""
     if isinstance(file.components, str) and file.components.strip():
-        rows, origin = _file_rows(_located(file.components, folder, place), file.sheet)
-        layout = find_layout(rows, origin)
+        layout = find_layout(*_file_rows(_located(file.components, folder, place), file.sheet))
     else:
-        origin = Origin(place, "components, entry")
-        layout = _inline_layout(file.components, origin)
+        layout = _inline_layout(file.components, Origin(place, "components, entry"))
+    origin = layout.origin
     texts, rows = lengthened(layout.headers, layout.above, layout.rows, origin)
     refuse_large(origin.file, len(rows), len(texts), len(rows) * len(texts))
-    headers = [header_of(text) for text in texts]
-    claims = _claims(headers, wanted)
-    _require_columns(claims, headers, origin)
-    columns = {}
-    for name, (at, *others) in claims.items():
-        if others and name == "subsystem":
-            log.warning(f"note: {origin.file}: subsystems are taken from {shortened(texts[at])}.")
-        rivals = () if name in ("subsystem", "component") else tuple(texts[o] for o in others)
-        columns[name] = Column(texts[at], [row.cell(at) for row in rows], rivals)
-    aliases = {headers[ats[0]].name: name for name, ats in claims.items()}
-    return Table(origin, [row.number for row in rows], columns, aliases)
+    return named_table(texts, rows, origin, wanted)
 
 
 def _located(name: str, folder: Path, place: str) -> Path:
@@ -79,8 +60,11 @@ def _file_rows(path: Path, sheet: str | None) -> tuple[list[Row], Origin]:
     if content.startswith(_ZIP):
         from morap_dist.problem.catalogue.workbook import workbook_rows
 
-        return workbook_rows(content, str(path), sheet)
-    return delimited_rows(decode(content, str(path)), str(path))
+        return split_again(*workbook_rows(content, str(path), sheet))
+    text = decode(content, str(path))
+    if re.match(r"""\s*(<[?!]?\w+[ >]|\[?\s*\{\s*["'])""", text):
+        raise InputError(f"{path}: this is HTML, XML or JSON. Save the table as CSV or xlsx.")
+    return split_again(*delimited_rows(text, str(path)))
 
 
 def _inline_layout(entries: Any, origin: Origin) -> Layout:
@@ -95,7 +79,7 @@ def _inline_layout(entries: Any, origin: Origin) -> Layout:
         Row(number, [_inline_cell(entry.get(key, "")) for key in keys])
         for number, entry in enumerate(entries, start=1)
     ]
-    return Layout(keys, Row(0, []), rows)
+    return Layout(keys, Row(0, []), rows, origin)
 
 
 def _inline_cell(value: Any) -> Cell:
@@ -104,47 +88,3 @@ def _inline_cell(value: Any) -> Cell:
     if type(value) is int:
         return float(max(-10 * MAX_AMOUNT, min(value, 10 * MAX_AMOUNT)))
     return trimmed(str(value))
-
-
-def _claims(headers: list[Header], wanted: set[str]) -> dict[str, list[int]]:
-    """For each column name, the positions of the headers that claim it, the best first.
-
-    A header keeps its own name if another has the standard one, or if only its own is used.
-    """
-    present = {header.name for header in headers}
-    required = {"subsystem", *wanted}
-    if present.isdisjoint(FAILURES):
-        required.update(FAILURES)
-    claims: dict[str, list[int]] = {}
-    for at, header in enumerate(headers):
-        name, meaning = header.name, header.meaning
-        if meaning and meaning != name:
-            superseded = meaning in present or (meaning in FAILURES and meaning not in required)
-            if not superseded and (meaning in required or name not in wanted):
-                name = meaning
-            elif meaning in RESERVED and name not in wanted:
-                continue
-        if name:
-            claims.setdefault(name, []).append(at)
-    return {name: sorted(ats, key=lambda at: headers[at].rank) for name, ats in claims.items()}
-
-
-def _require_columns(claims: dict[str, list[int]], headers: list[Header], origin: Origin) -> None:
-    found = ", ".join(shortened(header.text) for header in headers[:12] if header.text)
-    unknown = [header.text for header in headers if header.text and not header.meaning]
-    if claims.keys().isdisjoint(FAILURES):
-        for header in headers:
-            if header.name.rstrip("_0123456789") in AMBIGUOUS:
-                raise InputError(
-                    f"{origin.file}: the column {shortened(header.text)} means reliability to "
-                    "some and failure probability to others. Rename it to reliability or "
-                    "failure_probability."
-                )
-        lacking, mend = "reliability", "Name one reliability, failure_probability or failure_rate."
-    elif "subsystem" not in claims:
-        lacking, mend = "subsystem", "Name the one that says where each component goes subsystem."
-    else:
-        return
-    if (hint := suggestion(lacking, unknown)).startswith("Did"):
-        mend = f"{hint} Rename it."
-    raise InputError(f"{origin.file}: there is no {lacking} column among {found}. {mend}")

@@ -2,16 +2,16 @@
 
 import logging
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from morap_dist.arrays import Floats
+from morap_dist.arrays import Flags, Floats
 from morap_dist.errors import InputError, shortened
 from morap_dist.problem.capacity import MAX_AMOUNT
-from morap_dist.problem.catalogue.grid import Cell, Origin, is_blank
+from morap_dist.problem.catalogue.grid import UNCALCULATED, Cell, Origin, is_blank
 from morap_dist.problem.catalogue.headers import RESERVED, header_of, is_bookkeeping, plain_name
 from morap_dist.problem.catalogue.numerals import PLAIN, Numeral, numeral_of
 
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 # A fault in one of these is refused even where the problem could do without the column.
 _USUAL_RESOURCES = ("cost", "weight", "volume")
+_SAMPLE_CELLS = 200
 # A number that Python can read, and whether it is in percent; None for a blank cell.
 Reading = tuple[str, bool] | None
 
@@ -29,6 +30,15 @@ class Column:
     cells: list[Cell]
     # Other headers that claim the same name.
     rivals: tuple[str, ...] = ()
+
+    @cached_property
+    def mostly_numbers(self) -> bool:
+        filled = list(islice((cell for cell in self.cells if not is_blank(cell)), _SAMPLE_CELLS))
+        numbers = sum(
+            not isinstance(cell, str) or bool(PLAIN.fullmatch(cell) or numeral_of(cell))
+            for cell in filled
+        )
+        return numbers > 0 and 2 * numbers >= len(filled)
 
     @cached_property
     def decimal_marks(self) -> set[str]:
@@ -45,6 +55,7 @@ class Table:
     # The standard names of the columns that were spelt otherwise.
     aliases: dict[str, str]
     _numbers: dict[str, Floats] = field(default_factory=dict)
+    _marks: dict[str, str] = field(default_factory=dict)
 
     def at(self, row: int) -> str:
         return self.origin.at(self.row_numbers[row])
@@ -65,12 +76,30 @@ class Table:
             )
         return column
 
-    def amount_columns(self, taken: set[str]) -> list[str]:
-        """The other columns that can be added up. Those of text are passed over."""
+    def blanks(self, name: str) -> Flags:
+        """Which rows have no value, as all do if there is no such column."""
+        if name not in self.columns:
+            return np.ones(len(self.row_numbers), bool)
+        return np.array([is_blank(cell) for cell in self.columns[name].cells])
+
+    def unit_text(self, name: str) -> str:
+        """The header, and the unit that the cells carry."""
+        column = self.columns[name]
+        numerals = filter(None, (numeral_of(str(cell)) for cell in column.cells))
+        return f"{column.header} {next((each.unit for each in numerals), '')}".strip()
+
+    def amount_columns(self, taken: set[str], room: int) -> list[str]:
+        """The other columns that can be added up, if there is room. Text is passed over."""
+        names = [name for name in self.other_columns() if name not in taken]
+        names = [n for n in names if not is_bookkeeping(n) and self.columns[n].mostly_numbers]
+        if len(names) > room:
+            log.warning(
+                f"note: {self.origin.file} has {len(names):,} further number columns, too many "
+                "to total. Only those that the problem names are used."
+            )
+            return []
         found = []
-        for name in self.other_columns():
-            if name in taken or is_bookkeeping(name) or not self._mostly_numbers(name):
-                continue
+        for name in names:
             try:
                 self.amounts(name)
                 found.append(name)
@@ -101,7 +130,8 @@ class Table:
             raise self.missing(int(np.isnan(numbers).argmax()), name)
         return numbers if blank is None else np.where(np.isnan(numbers), blank, numbers)
 
-    def readings(self, name: str) -> list[Reading]:
+    def readings(self, name: str, below_thousand: bool = False) -> list[Reading]:
+        """In a column that stays `below_thousand`, the mark in 99,999 is a decimal mark."""
         cells = self.column(name).cells
         known: dict[Cell, Reading] = {}
         units: dict[str, Cell] = {}
@@ -111,10 +141,14 @@ class Table:
             elif is_blank(cell):
                 known[cell] = None
             elif numeral := numeral_of(cell):
-                known[cell] = (self._reading(name, cell, numeral), numeral.unit == "%")
+                if not numeral.is_ambiguous or below_thousand or numeral.unit == "%":
+                    text = min(numeral.readings.values(), key=lambda each: abs(float(each)))
+                else:
+                    text = numeral.readings[self._decimal_mark(name, cell, numeral)]
+                known[cell] = (text, numeral.unit == "%")
                 units.setdefault(numeral.unit, cell)
             else:
-                raise self.error(cells.index(cell), name, "is not a number. Write one, as 7.5.")
+                raise self._not_a_number(cells.index(cell), name)
         self._refuse_mixed_units(name, units, known)
         return [known[cell] for cell in cells]
 
@@ -127,32 +161,37 @@ class Table:
     def missing(self, row: int, name: str) -> InputError:
         return InputError(f"{self.at(row)} has no {name}. Fill it in, or remove the row.")
 
-    def _mostly_numbers(self, name: str) -> bool:
-        filled = [cell for cell in self.columns[name].cells[:1000] if not is_blank(cell)]
-        numbers = sum(
-            not isinstance(cell, str) or bool(PLAIN.fullmatch(cell) or numeral_of(cell))
-            for cell in filled
-        )
-        return numbers > 0 and 2 * numbers >= len(filled)
+    def _not_a_number(self, row: int, name: str) -> InputError:
+        if self.columns[name].cells[row] == UNCALCULATED:
+            return InputError(
+                f"{self.at(row)}: {name} is a formula whose result was never saved. Open the "
+                "workbook in a spreadsheet program, and save it again."
+            )
+        example = "0.95" if name.endswith(("reliability", "probability")) else "12"
+        return self.error(row, name, f"is not a number. Write a plain one, such as {example}.")
 
-    def _reading(self, name: str, cell: str, numeral: Numeral) -> str:
+    def _decimal_mark(self, name: str, cell: str, numeral: Numeral) -> str:
         """Where 1,234 could be either, the column decides, and then the rest of the table."""
-        if not numeral.is_ambiguous:
-            return next(iter(numeral.readings.values()))
-        marks = self.columns[name].decimal_marks or self._decimal_marks
+        if name in self._marks:
+            return self._marks[name]
+        column = self.columns[name]
+        marks = column.decimal_marks or self._decimal_marks
         if not marks and self.origin.decimal_point and "," not in cell:
-            marks = {"."}
+            return "."
+        small, large = sorted(map(float, numeral.readings.values()), key=abs)
         if len(marks) != 1:
-            small, large = sorted(map(float, numeral.readings.values()), key=abs)
             cause = f"could mean {small:g} or {large:g}. Write {large:g}, or {small:.4f}."
-            raise self.error(self.columns[name].cells.index(cell), name, cause)
-        return numeral.readings[min(marks)]
+            raise self.error(column.cells.index(cell), name, cause)
+        self._marks[name] = mark = min(marks)
+        if mark not in cell and not column.decimal_marks:
+            cause = f"is read as {large:g}, since other columns use '{mark}' for decimals."
+            log.warning(f"note: {self.error(column.cells.index(cell), name, cause)}")
+        return mark
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        names: Iterable[str] = set(self.columns) - {"subsystem", "component"}
-        columns = [self.columns[name] for name in names if self._mostly_numbers(name)]
-        return {mark for column in columns for mark in column.decimal_marks}
+        columns = [c for name, c in self.columns.items() if name not in ("subsystem", "component")]
+        return {mark for each in columns if each.mostly_numbers for mark in each.decimal_marks}
 
     def _refuse_mixed_units(
         self, name: str, units: dict[str, Cell], known: dict[Cell, Reading]
@@ -167,8 +206,13 @@ class Table:
             raise self.error(cells.index(example), name, "should have no unit. Remove it.")
         for cell, reading in known.items():
             numeral = numeral_of(str(cell))
-            if reading is None or numeral is None or numeral.unit.lower() == unit.lower():
+            if reading is None or numeral is None or _same_unit(numeral.unit, unit):
                 continue
             if numeral.unit or not Numeral({}, unit).is_money:
                 cause = f"is not in the unit of {shortened(example)}. Use one unit in a column."
                 raise self.error(cells.index(cell), name, cause)
+
+
+def _same_unit(one: str, other: str) -> bool:
+    """kg is KG, but mW is not MW."""
+    return one.lower() == other.lower() and {one[:1], other[:1]} != {"m", "M"}

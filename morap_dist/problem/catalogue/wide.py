@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from morap_dist.errors import InputError, shortened
-from morap_dist.problem.catalogue.grid import Origin, Row, is_blank, label, refuse_large
+from morap_dist.problem.catalogue.grid import Cell, Origin, Row, is_blank, label, refuse_large
 from morap_dist.problem.catalogue.headers import FAILURES, header_of
 
 _KIND = r"(?:(?:type|choice|option|component|alternative|alt|model|part)[ _]*)?"
@@ -31,15 +31,16 @@ def lengthened(
     headers: list[str], above: Row, rows: list[Row], origin: Origin
 ) -> tuple[list[str], list[Row]]:
     """The table with one row for each component type. A table of that form stays as it is."""
+    as_written, headers = headers, _without_repeat_numbers(headers)
     failures = Counter(each.meaning for each in map(header_of, headers) if each.meaning in FAILURES)
     repeated = max(failures.values(), default=0) > 1
     if failures and not repeated:
-        return headers, rows
+        return as_written, rows
     groups = _repeated_groups(headers, above) if repeated else _tagged_groups(headers)
     stems = list(dict.fromkeys(stem for group in groups.values() for stem in group))
     # Two reliabilities with one cost are more likely two estimates than two types.
     if len(stems) < 2:
-        return headers, rows
+        return as_written, rows
     _refuse_uneven(groups, stems, headers, origin)
     grouped = {at for group in groups.values() for at in group.values()}
     shared = [at for at in range(len(headers)) if at not in grouped]
@@ -49,7 +50,7 @@ def lengthened(
     for row in rows:
         common = [row.cell(at) for at in shared]
         types = {tag: [row.cell(group[stem]) for stem in stems] for tag, group in groups.items()}
-        present = [tag for tag, cells in types.items() if not all(map(is_blank, cells))]
+        present = [tag for tag, cells in types.items() if not all(map(_is_nothing, cells))]
         for tag in present or list(types)[:1]:
             long_rows.append(Row(row.number, [*common, *types[tag], tag]))
     named = any(header_of(stem).meaning == "component" for stem in stems)
@@ -58,11 +59,27 @@ def lengthened(
     return [*(headers[at] for at in shared), *titles, "" if named else "component"], long_rows
 
 
-def _tagged_groups(headers: list[str]) -> Groups:
-    groups: Groups = {}
+def _is_nothing(cell: Cell) -> bool:
+    return is_blank(cell) or cell in (0, "0")
+
+
+def _without_repeat_numbers(headers: list[str]) -> list[str]:
+    """pandas writes r, c, r.1, c.1 for repeated headers, and people write r, c, r2, c2."""
+    names = {header_of(header).name for header in headers}
+    plain = []
     for header in headers:
-        tags = [tag for stem, tag in splits(header) if header_of(stem).meaning in FAILURES]
-        groups |= {tag: {} for tag in tags[:1]}
+        stems = [s for s, tag in splits(header) if tag.isdigit() and header_of(s).name in names]
+        plain.append(stems[0] if stems else header)
+    return plain
+
+
+def _tagged_groups(headers: list[str]) -> Groups:
+    found = []
+    for header in headers:
+        found += [tag for stem, tag in splits(header) if header_of(stem).meaning in FAILURES][:1]
+    if all(tag.isdecimal() for tag in found):
+        found.sort(key=int)
+    groups: Groups = {tag: {} for tag in found}
     spelling: dict[str, str] = {}
     for at, header in enumerate(headers):
         for stem, tag in [each for each in splits(header) if each[1] in groups][:1]:

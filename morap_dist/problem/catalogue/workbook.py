@@ -11,11 +11,19 @@ from itertools import islice
 from typing import Any
 
 import openpyxl
-from openpyxl.utils.cell import range_boundaries
+from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
 from morap_dist.errors import InputError, shortened, suggestion
 from morap_dist.problem.capacity import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
-from morap_dist.problem.catalogue.grid import Cell, Origin, Row, filled_rows, refuse_large, trimmed
+from morap_dist.problem.catalogue.grid import (
+    UNCALCULATED,
+    Cell,
+    Origin,
+    Row,
+    filled_rows,
+    refuse_large,
+    trimmed,
+)
 from morap_dist.problem.catalogue.layout import HEADER_SEARCH_ROWS, header_score
 
 _LAST_ROW = 1_048_576
@@ -23,6 +31,10 @@ _LAST_COLUMN = 16_384
 # The library holds each XML element that it meets, at some hundred bytes apiece.
 _MOST_ELEMENTS = 3_000_000
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)[\"']")
+# A program that writes formulas leaves their results to the first spreadsheet that opens them.
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]{1,3}\d+)"(?: s="\d+")?><f\b[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[list[Row], Origin]:
@@ -41,7 +53,9 @@ def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[l
             origin = Origin(place, "row")
             rows = filled_rows(_records(sheet, place), origin)
             # A streamed sheet does not report its merged cells, nor where it is stored.
-            _fill_merged(rows, zipped.read(sheet._worksheet_path), place)
+            sheet_xml = zipped.read(sheet._worksheet_path)
+            _mark_uncalculated(rows, sheet_xml, place)
+            _fill_merged(rows, sheet_xml, place)
     except InputError:
         raise
     # A damaged workbook raises whatever the zip, XML or style code stumbles on.
@@ -114,6 +128,17 @@ def _content(cell: Any) -> Cell:
     return float(cell.value)
 
 
+def _mark_uncalculated(rows: list[Row], sheet_xml: bytes, place: str) -> None:
+    """Taken for blank, such a cell would let a default stand in for the formula."""
+    by_number = {row.number: row for row in rows}
+    width = max((len(row.cells) for row in rows), default=0)
+    refuse_large(place, 0, 0, len(rows) * width)
+    for reference in _UNCALCULATED.findall(sheet_xml):
+        number, column = coordinate_to_tuple(reference.decode())
+        if number in by_number and column <= width:
+            by_number[number].put(column - 1, UNCALCULATED)
+
+
 def _fill_merged(rows: list[Row], sheet_xml: bytes, place: str) -> None:
     """Copy each merged cell down the rows that it spans."""
     numbers, filled = [row.number for row in rows], 0
@@ -125,5 +150,4 @@ def _fill_merged(rows: list[Row], sheet_xml: bytes, place: str) -> None:
         filled += (end - start) * left
         refuse_large(place, 0, 0, filled)
         for row in rows[start + 1 : end]:
-            row.cells.extend([""] * (left - len(row.cells)))
-            row.cells[left - 1] = rows[start].cells[left - 1]
+            row.put(left - 1, rows[start].cells[left - 1])

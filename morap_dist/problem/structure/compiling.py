@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from morap_dist.errors import InputError, shortened, suggestion
 from morap_dist.problem.capacity import MAX_DIAGRAM_NODES, MAX_STRUCTURE_LENGTH
-from morap_dist.problem.catalogue.grid import label
+from morap_dist.problem.catalogue.grid import label, name_key
 from morap_dist.problem.schema import Structure
 from morap_dist.problem.structure.diagram import Builder, TooLargeError
 from morap_dist.problem.structure.gates import Gate, gate_diagram, members, paths_gate
@@ -75,8 +75,8 @@ def _smallest(builder: Builder, root: int) -> list[tuple[int, int, int]]:
 class _Reader:
     def __init__(self, names: list[str], place: str) -> None:
         self._names, self._place = names, place
-        self._indices = {name.casefold(): index for index, name in enumerate(names)}
-        self._indices |= {name: index for index, name in enumerate(names)}
+        self._keys = {name_key(name): index for index, name in enumerate(names)}
+        self._indices = {name: index for index, name in enumerate(names)}
 
     def diagram(self, structure: Structure) -> tuple[Builder, int]:
         if structure.edges:
@@ -122,7 +122,7 @@ class _Reader:
 
     def _index(self, value: Any, where: str) -> int:
         name = _name(value, where)
-        index = self._indices.get(name, self._indices.get(name.casefold()))
+        index = self._indices[name] if name in self._indices else self._keys.get(name_key(name))
         if index is None:
             hint = suggestion(name, self._names)
             raise InputError(f"{where}: the table has no subsystem {shortened(name)}. {hint}")

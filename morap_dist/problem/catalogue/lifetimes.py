@@ -1,0 +1,80 @@
+"""Read failure rates, mean lives and the mission time, and bring them to one unit of time."""
+
+import logging
+
+import numpy as np
+
+from morap_dist.arrays import Flags, Floats
+from morap_dist.errors import InputError, shortened
+from morap_dist.problem.capacity import MAX_SHAPE
+from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.catalogue.units import DURATIONS, Unit, duration_unit, rate_unit
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_LIFE = 1e-200
+
+
+def mission_time_of(table: Table, stated: float | None) -> float | None:
+    """A bare table can give the mission time in a column."""
+    if "mission_time" not in table.columns:
+        return stated
+    times = table.numbers("mission_time", blank=np.nan) * 10 ** _unit(table, "mission_time").power
+    for row in np.flatnonzero(~np.isnan(times)).tolist():
+        stated = float(times[row]) if stated is None else stated
+        if times[row] != stated or stated <= 0:
+            raise table.error(row, "mission_time", "should be above 0, and the same everywhere.")
+    return stated
+
+
+def rate_column(table: Table, name: str) -> Floats:
+    """The failures in each unit of mission_time, from failure_rate or mtbf. NaN where blank."""
+    values, unit = table.numbers(name, blank=np.nan), _unit(table, name)
+    if (wrong := values < (_SHORTEST_LIFE if name == "mtbf" else 0)).any():
+        raise table.error(int(wrong.argmax()), name, "should be above 0.")
+    rates = (1 / values if name == "mtbf" else values) / float(10**unit.power)
+    clock = _mission_clock(table)
+    header = f"{table.origin.file}: {shortened(table.unit_text(name))}"
+    if unit.clock not in ("", clock):
+        if not {unit.clock, clock} <= DURATIONS.keys():
+            raise InputError(
+                f"{header} counts {unit.clock}s, but the mission counts {clock}s. Use one unit."
+            )
+        rates = rates * DURATIONS[clock] / DURATIONS[unit.clock]
+    if unit.power or unit.clock not in ("", "hour") or unit.clock not in ("", clock):
+        amount = f"{10**unit.power:,} {unit.clock or 'unit'}s" if unit.power else unit.clock
+        reading = f"in units of {'' if unit.power else 'one '}{amount}"
+        reading = reading if name == "mtbf" else f"as failures per {amount}"
+        mission = f", and mission_time in {clock}s" if clock else ""
+        log.warning(f"note: {header} is read {reading}{mission}.")
+    return rates
+
+
+def shape_column(table: Table, timed: Flags) -> Floats:
+    for name, column in table.columns.items():
+        if "weibull" in name and timed.any():
+            log.warning(
+                f"note: {table.origin.file}: {shortened(column.header)} does not change how "
+                "units fail. For a Weibull life, give the reliability at the mission's end."
+            )
+    if "shape" not in table.columns:
+        return np.ones(len(timed))
+    shapes = table.numbers("shape", blank=1)
+    if (wrong := (shapes % 1 != 0) | (shapes < 1) | (shapes > MAX_SHAPE)).any():
+        cause = f"is not an Erlang shape. Write a whole number from 1 to {MAX_SHAPE}."
+        raise table.error(int(wrong.argmax()), "shape", cause)
+    rated = timed & ~table.blanks("failure_rate")
+    if (wrong := (shapes > 1) & ~rated).any():
+        raise table.error(int(wrong.argmax()), "shape", "needs a failure_rate in the same row.")
+    return shapes
+
+
+def _unit(table: Table, name: str) -> Unit:
+    read = rate_unit if name == "failure_rate" else duration_unit
+    return read(table.unit_text(name), table.origin.file)
+
+
+def _mission_clock(table: Table) -> str:
+    """Where mission_time names no unit, it is in that of the rates."""
+    names = (name for name in ("mission_time", "failure_rate", "mtbf") if name in table.columns)
+    return next(filter(None, (_unit(table, name).clock for name in names)), "")
