@@ -24,14 +24,15 @@ class Batches(NamedTuple):
     uses: Floats
 
 
-def all_batches(definition: Definition) -> Batches:
+def all_batches(definition: Definition, negligible: float) -> Batches:
+    """Without max_units, a type stops at the first batch whose chance to fail is negligible."""
     subsystems = definition.subsystems
     fewest = [1 if definition.mixes(each) else each.fewest_working for each in subsystems]
     low = definition.for_each_type(fewest)
     high = definition.for_each_type([each.max_units or 0 for each in subsystems])
     if len(open_types := np.flatnonzero(high == 0)):
         _refuse_many(definition, int(np.maximum(high - low + 1, 1).sum()))
-        high[open_types] = _most_within_limits(definition, open_types, low, high)
+        high[open_types] = _most_within_limits(definition, open_types, low, high, negligible)
     first, types, units = _ranges(definition, np.arange(len(low)), low, high)
     return Batches(first, types, units, definition.checked_uses(types, units))
 
@@ -81,8 +82,10 @@ def _refuse_many(definition: Definition, batches: int) -> None:
         )
 
 
-def _most_within_limits(definition: Definition, types: Ints, low: Ints, high: Ints) -> Ints:
-    """For each type, the first number of units past the last that fits the limits.
+def _most_within_limits(
+    definition: Definition, types: Ints, low: Ints, high: Ints, negligible: float
+) -> Ints:
+    """For each type, the first number of units past the last that fits the limits or gains.
 
     Windows of doubling width are searched until one holds nothing that fits, so that a formula
     may dip, as under a quantity discount.
@@ -94,14 +97,33 @@ def _most_within_limits(definition: Definition, types: Ints, low: Ints, high: In
     while len(growing):
         end = np.minimum(start[growing] + width - 1, MAX_UNITS)
         first, owners, units = _ranges(definition, growing, start[growing], end)
-        fits = (definition.uses(owners, units) <= allowed[owners]).all(axis=1)
+        window = Batches(first, owners, units, definition.uses(owners, units))
+        fits = (window.uses <= allowed[owners]).all(axis=1)
         last = np.maximum.reduceat(np.where(fits, units, 0), first[:-1])
-        most[growing] = np.maximum(most[growing], last + 1)
+        enough = _enough(definition, window, negligible)
+        most[growing] = np.maximum(most[growing], np.minimum(last + 1, enough))
         _refuse_many(definition, int((most - low)[types].sum()))
         start[growing], width = end + 1, 2 * width
-        growing = growing[(last > 0) & (end < MAX_UNITS)]
+        growing = growing[(last > 0) & (end < MAX_UNITS) & (enough == _COUNTLESS)]
     _refuse_still_gaining(definition, types[most[types] > MAX_UNITS])
     return np.minimum(most[types], MAX_UNITS)
+
+
+def _enough(definition: Definition, window: Batches, negligible: float) -> Ints:
+    """For each type, the units from which more gain nothing and use no less; or _COUNTLESS."""
+    starts = window.first[:-1]
+    chances, _ = unmixed_chances(definition, window.types, window.units)
+    # Behind an imperfect switch, the chance to fail settles above zero.
+    settled = (chances == np.roll(chances, 1, axis=0)).all(axis=1) & (chances[:, 1] < 0.5)
+    dips = ~(window.uses >= np.roll(window.uses, 1, axis=0)).all(axis=1)
+    settled[starts] = dips[starts] = False
+    cold = definition.for_each_type([each.redundancy == "cold" for each in definition.subsystems])
+    ends = (chances[:, 1] <= negligible) | (settled & cold[window.types])
+    enough = np.minimum.reduceat(np.where(ends, window.units, _COUNTLESS), starts)
+    last_dip = np.maximum.reduceat(np.where(dips, window.units, 0), starts)
+    return np.where(
+        (last_dip <= enough) & (enough < window.units[window.first[1:] - 1]), enough, _COUNTLESS
+    )
 
 
 def _surely_used(definition: Definition, low: Ints, high: Ints) -> Floats:

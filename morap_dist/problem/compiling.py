@@ -8,18 +8,29 @@ from morap_dist.problem.batches import all_batches, allowances, least_uses
 from morap_dist.problem.capacity import MAX_ALL_WAYS, MAX_COUNT_CELLS
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
+from morap_dist.problem.negligible import first_guess, revised
 from morap_dist.problem.redundancy import losses, unmixed_chances
 from morap_dist.problem.tables import Tables
 from morap_dist.problem.ways import Filler, Ways
 
 
 def compile_problem(definition: Definition) -> Problem:
-    batches = all_batches(definition)
+    guess = first_guess(definition)
+    while True:
+        problem = _compiled(definition, guess)
+        tried, guess = guess, revised(guess, problem.tables, problem.counts.shape[1])
+        if guess == tried:
+            return problem
+        # A guess that is a little smaller than it need be spares a further round.
+        guess /= 16
+
+
+def _compiled(definition: Definition, negligible: float) -> Problem:
+    batches = all_batches(definition, negligible)
     least = least_uses(definition, batches)
     chances, _ = unmixed_chances(definition, batches.types, batches.units)
-    filler = Filler(
-        definition, batches, chances, allowances(definition, least), _deciding(definition)
-    )
+    allowed = allowances(definition, least)
+    filler = Filler(definition, batches, chances, allowed, _deciding(definition), negligible)
     widest = int(np.diff(definition.first_type).max())
     ways = _all_ways(filler, min(MAX_ALL_WAYS, MAX_COUNT_CELLS // widest))
     first = np.cumsum([0, *(len(each.counts) for each in ways)])

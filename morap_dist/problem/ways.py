@@ -45,6 +45,8 @@ class Filler:
     allowances: Floats
     # The resources that are an objective or limited. The others only settle ties.
     deciding: Ints
+    # Without max_units, all chances to fail up to this one count as equal.
+    negligible: float
 
     def ways(self, index: int) -> Ways:
         """At least one way, least reliable first."""
@@ -59,7 +61,8 @@ class Filler:
             units = unmixed.counts.sum(axis=1)
             ways = unmixed.take(units == units.min())
         odds = _odds(ways.chances[:, 1:], ways.chances[:, :1])
-        return ways.take(self._undominated(odds, ways.uses)[::-1])
+        rows = self._undominated(self._floored(odds, subsystem), ways.uses)
+        return ways.take(rows[np.argsort(odds[rows, 0], kind="stable")][::-1])
 
     def _unmixed(self, index: int) -> Ways:
         subsystem, batches = self.definition.subsystems[index], self.batches
@@ -132,6 +135,7 @@ class Filler:
             return mixes
         tally, units = mixes.chances, mixes.counts.sum(axis=1)
         merits = _odds(tally[:, :-1].cumsum(axis=1), tally[:, :0:-1].cumsum(axis=1)[:, ::-1])
+        merits = self._floored(merits, subsystem)
         if subsystem.max_units is not None:
             merits = np.column_stack([merits, units])
         progress = np.minimum(units, subsystem.fewest_working)
@@ -140,6 +144,9 @@ class Filler:
         if sum(map(len, kept)) > MAX_WAYS:
             raise self._too_many(subsystem)
         return mixes.take(np.concatenate(kept))
+
+    def _floored(self, odds: Floats, subsystem: Subsystem) -> Floats:
+        return np.maximum(odds, self.negligible) if subsystem.max_units is None else odds
 
     def _undominated(self, merits: Floats, uses: Floats) -> Ints:
         """The rows, best first merit first. Of equal rows, the one that uses least stays."""
