@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import zip_longest
+from statistics import fmean
 from typing import NamedTuple
 
 from morap_dist.problem.capacity import MAX_DIAGRAM_NODES
@@ -21,8 +23,8 @@ class Gate(NamedTuple):
 
 
 def paths_gate(paths: list[list[int]]) -> Gate:
-    distinct = sorted({tuple(sorted(set(path))) for path in paths})
-    return Gate(1, tuple(Gate(len(path), path) for path in distinct))
+    distinct = {tuple(sorted(set(path))): tuple(dict.fromkeys(path)) for path in paths}
+    return Gate(1, tuple(Gate(len(key), distinct[key]) for key in sorted(distinct)))
 
 
 def gate_diagram(gate: Gate) -> tuple[Builder, int]:
@@ -48,10 +50,20 @@ def members(gate: Gate | int) -> list[int]:
 
 def _orders(gate: Gate) -> Iterator[list[int]]:
     yield sorted(members(gate))
-    yield members(gate)
     groups = [members(each) for each in gate.inputs]
+    yield _by_position(groups)
+    yield members(gate)
     if len(members(gate)) ** 2 * len(groups) < 20 * _NEIGHBOUR_EFFORT:
         yield _by_dependence(groups)
+
+
+def _by_position(groups: list[list[int]]) -> list[int]:
+    """Paths that are written from source to sink tell how far along each subsystem lies."""
+    positions = defaultdict(list)
+    for group in groups:
+        for position, member in enumerate(group):
+            positions[member].append((position + 0.5) / len(group))
+    return sorted(positions, key=lambda member: (fmean(positions[member]), member))
 
 
 def _by_dependence(groups: list[list[int]]) -> list[int]:
@@ -90,6 +102,8 @@ def _root(builder: Builder, gate: Gate | int, levels: dict[int, int]) -> int:
         for level in sorted({levels[member] for member in members(gate)}, reverse=True):
             root = builder.node(level, SYSTEM_FAILS, root)
         return root
+    if gate.needed == 1:
+        return _any_of(builder, gate.inputs, levels)
     # From the last level up, each step adds to the top of what is there.
     inputs = [_root(builder, each, levels) for each in gate.inputs]
     inputs.sort(key=lambda node: -builder.nodes[node][0])
@@ -100,3 +114,13 @@ def _root(builder: Builder, gate: Gate | int, levels: dict[int, int]) -> int:
             with_it = builder.both(node, at_least[count - 1])
             at_least[count] = builder.either(with_it, at_least[count])
     return at_least[gate.needed]
+
+
+def _any_of(builder: Builder, inputs: tuple[Gate | int, ...], levels: dict[int, int]) -> int:
+    """Join inputs that start alike first, and in pairs, which keeps the partial results small."""
+    ranked = sorted(inputs, key=lambda each: sorted(levels[member] for member in members(each)))
+    nodes = [_root(builder, each, levels) for each in ranked]
+    while len(nodes) > 1:
+        pairs = zip_longest(nodes[::2], nodes[1::2], fillvalue=SYSTEM_FAILS)
+        nodes = [builder.either(one, other) for one, other in pairs]
+    return nodes[0]
