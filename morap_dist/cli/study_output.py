@@ -3,6 +3,8 @@
 import shlex
 import sys
 from contextlib import suppress
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,9 +81,9 @@ def _table(results: Results) -> list[str]:
         for each in _shown_candidates(record)
     ]
     notes = ["Hypervolume: the median ratio to the exact front's. Optimum: runs that found it."]
-    if len(summaries) > _MOST_ROWS:
-        best = {each["problem"]: each for each in sorted(summaries[::-1], key=lambda s: s["rank"])}
-        summaries = [best[each.name] for each in record.problems if each.name in best][:_MOST_ROWS]
+    if len(record.configurations) > _MOST_ROWS:
+        groups = groupby(summaries, itemgetter("problem"))
+        summaries = [max(group, key=itemgetter("rank")) for _, group in groups]
         notes.append(
             f"Shown: {len(summaries)} of {len(record.configurations):,} configurations, "
             "the best on each problem."
@@ -89,13 +91,17 @@ def _table(results: Results) -> list[str]:
     if any(each["pooled"] for each in summaries):
         notes.append("* The exact front is out of reach: scored against the pooled one.")
     header = ["configuration", "runs", "hypervolume", "optimum", "best reliability"]
-    cells = [header, *(each["cells"] for each in summaries)]
+    return name_table([header, *(each["cells"] for each in summaries)]) + notes
+
+
+def name_table(cells: list[list[str]]) -> list[str]:
+    """The first column takes the room that the others leave, and folds its long names."""
     room = out.width - len(GAP) - len(aligned([row[1:] for row in cells])[0])
     lines = []
     for row in cells:
         *above, last = _folded(printable(row[0]), max(room, 20))
-        lines += [[each, *[""] * (len(header) - 1)] for each in above] + [[last, *row[1:]]]
-    return [line.rstrip() for line in aligned(lines, left=1)] + notes
+        lines += [[each, *[""] * (len(row) - 1)] for each in above] + [[last, *row[1:]]]
+    return [line.rstrip() for line in aligned(lines, left=1)]
 
 
 def _shown_candidates(record: StudyRecord) -> tuple[Configuration, ...]:

@@ -116,7 +116,7 @@ class Pool:
         *arguments: Any,
         spread: bool = False,
     ) -> None:
-        """Call `function(shared.value, *arguments)`. With `spread`, tasks take the nodes in turn."""
+        """Call `function(shared.value, *arguments)`. `spread` tasks take the nodes in turn."""
         assert self._link
         if shared.key not in self._shared:
             self._link.send(Share(shared.key, pickle.dumps(shared.value, pickle.HIGHEST_PROTOCOL)))

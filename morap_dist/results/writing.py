@@ -1,4 +1,4 @@
-"""Write a results folder. Every file appears whole or not at all, and one command writes at a time."""
+"""Write a results folder. Each file appears whole or not at all. One command writes at a time."""
 
 import logging
 import os
@@ -31,7 +31,7 @@ class FolderWriter:
 
     def __enter__(self) -> Self:
         folder = self.layout.folder
-        check_folder(self.layout)
+        self.earlier = check_folder(self.layout)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
@@ -130,25 +130,26 @@ class FolderWriter:
                 partial.unlink()
 
 
-def check_folder(layout: Layout) -> None:
-    """Refuse, without touching it, a folder of a newer format or with files that we would replace."""
+def check_folder(layout: Layout) -> StudyRecord | None:
+    """Refuse, without touching it, a newer format, or a stranger's files that we would replace."""
     if layout.folder.exists() and not layout.folder.is_dir():
         raise InputError(f"{layout.folder} is a file. Choose a folder with --out.")
     try:
-        if layout.read_record():
-            return
+        if record := layout.read_record():
+            return record
     except DamagedFile:
-        if is_ours(layout):
+        if _is_ours(layout):
             _log.warning("%s is damaged. It is written again from the study.", layout.manifest)
     written = [layout.manifest, layout.folder / "report.html", *map(layout.table, TABLES)]
-    if not is_ours(layout) and (taken := [path.name for path in written if path.exists()]):
+    if not _is_ours(layout) and (taken := [path.name for path in written if path.exists()]):
         raise InputError(
             f"{layout.folder} is not a results folder, and its {taken[0]} would be replaced. "
             "Choose a new or empty folder with --out."
         )
+    return None
 
 
-def is_ours(layout: Layout) -> bool:
+def _is_ours(layout: Layout) -> bool:
     return layout.batches.is_dir() or layout.study_copy.exists()
 
 

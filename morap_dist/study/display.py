@@ -1,4 +1,4 @@
-"""Progress and messages on standard error: a bar in a terminal, and now and then a line elsewhere."""
+"""Progress and messages on standard error: a bar in a terminal, and an occasional line in a log."""
 
 import sys
 import textwrap

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,11 @@ def _block(table: Any, place: str) -> Block:
     settings = dict(table)
     if "seeds" in settings:
         raise InputError(f"{place}: 'seeds' is for the whole study. Move it above the first table.")
+    for key in settings:
+        # A user's solver may have a setting of any name.
+        close = get_close_matches(key, ("label", "problems"), n=1, cutoff=0.8)
+        if close and close != [key] and ":" not in str(settings.get("use")):
+            raise InputError(f"{place}: unknown key {shortened(key)}. {suggestion(key, close)}")
     if "use" not in settings:
         raise InputError(f"{place}: 'use' is missing. Add a line such as use = \"nsga2\".")
     use = settings.pop("use")

@@ -71,6 +71,11 @@ class Session:
         """
         for note in plan.notes:
             self.display.note_once(note)
+        if (earlier := self._writer.earlier) and earlier.name != plan.record.name:
+            self.display.note_once(
+                f"{self.folder} held the study '{earlier.name}'. Its runs are kept, but the tables "
+                f"and the report are now those of '{plan.record.name}'."
+            )
         self.display.show("Looking for finished runs")
         self._results = before = Results(self.folder, plan.record)
         if missing := find_missing(before, self._given_up):

@@ -56,7 +56,7 @@ def run_batch(bench: Bench, orders: Sequence[Order], most_seconds: float) -> Del
     """Runs at least one, and leaves the rest when they turn out slower than was thought."""
     runs: list[FinishedRun] = []
     spent, points = 0.0, 0
-    for order, seed in ((order, seed) for order in orders for seed in order.seeds):
+    for order, seed in ((each, seed) for each in orders for seed in each.seeds):
         runs.append(run := run_one(bench.problem, order, seed))
         spent += run.seconds
         points += len(run.outcome.history.points) if run.outcome else 0

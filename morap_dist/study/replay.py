@@ -1,0 +1,89 @@
+"""Run a stored run again, from the folder's own copies, and compare."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from morap_dist.errors import InputError, shortened
+from morap_dist.problem.model import Problem
+from morap_dist.results.batch import FinishedRun, encode_batch
+from morap_dist.results.loading import Results
+from morap_dist.results.record import Configuration, digest, run_key
+from morap_dist.solvers.custom.sources import installed_sources
+from morap_dist.solvers.outcome import Outcome
+from morap_dist.solvers.registry import Solver, configure
+from morap_dist.study.plan import configuration_id
+
+_SHORTEST_KEY = 4
+# The columns of a batch that are compared, by what users call them.
+_COMPARED = {
+    "status": "status",
+    "front": "front",
+    "evaluations": "number of evaluations",
+    "proven": "proof",
+    "history": "history",
+    "checkpoints": "history",
+}
+
+
+class StoredRun(NamedTuple):
+    key: str
+    configuration: Configuration
+    seed: int
+    # Its one row of a batch file.
+    row: pa.Table
+
+
+def find_run(results: Results, key: str) -> StoredRun:
+    """By its key, or by as much of the start of it as no other has."""
+    start = key.strip().lower()
+    runs = ((each, seed) for each in results.record.configurations for seed in each.seed_list)
+    found = [
+        (number, configuration, seed)
+        for number, (configuration, seed) in enumerate(runs)
+        if len(start) >= _SHORTEST_KEY and run_key(configuration.id, seed).startswith(start)
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"{len(found) or 'No'} runs in {results.folder} have the key {shortened(key)}. "
+            "Copy one from the `key` column of runs.parquet, or from the MLflow tag morap.key."
+        )
+    [(number, configuration, seed)] = found
+    for row in results.index.read(np.array([number])):
+        return StoredRun(run_key(configuration.id, seed), configuration, seed, row)
+    raise InputError(f"Run {start} is not in {results.folder} yet. `morap run` computes it.")
+
+
+def stored_solver(results: Results, configuration: Configuration, problem: Problem) -> Solver:
+    """A user's solver is imported from the folder's copy, which runs its code."""
+    settings = {name: value for name, value in configuration.settings.items() if value is not None}
+    folder = results.folder / (configuration.source or "")
+    if configuration.source:
+        installed = installed_sources(configuration.solver.partition(":")[0].partition(".")[0])
+        if installed and digest(installed.texts) == folder.name:
+            # The copy has only the Python files of a package. Its parent holds no module.
+            folder = folder.parent
+    return configure(
+        configuration.solver, settings, problem, place=str(results.folder), folder=folder
+    )
+
+
+def is_same_solver(results: Results, configuration: Configuration, solver: Solver) -> bool:
+    return configuration_id(results.record.problem(configuration.problem).id, solver) == (
+        configuration.id
+    )
+
+
+def differences(results: Results, run: StoredRun, outcome: Outcome) -> list[str]:
+    """What is not the same, to the last bit."""
+    configuration = run.configuration
+    problem = results.problem(configuration.problem)
+    scored = run.row["scored"][0].as_py()
+    scorer = results.reference(configuration.problem).scorer(problem) if scored else None
+    again = FinishedRun(configuration.id, run.seed, configuration.single_objective, 0.0, outcome)
+    row = pq.read_table(pa.BufferReader(encode_batch(problem, [again], scorer)))
+    # As text, where NaN equals NaN.
+    unequal = (n for n in _COMPARED if repr(row[n].to_pylist()) != repr(run.row[n].to_pylist()))
+    return list(dict.fromkeys(_COMPARED[name] for name in unequal))
