@@ -1,27 +1,31 @@
 """How long a search may go on: until a deadline, or for a fixed amount of work."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from time import monotonic
+
+from numba.core import event
 
 # Work is counted in units of roughly a nanosecond. A kernel returns to Python after about this
 # much, so that deadlines and Ctrl-C are noticed.
 SLICE = 20_000_000
 # Work that is done even after the deadline, so that there is something to show.
-GRACE_WORK = 30_000_000
+GRACE_WORK = 50_000_000
 
 
 @dataclass
 class Budget:
     """A search may stop on the clock but never steers by it, so a proven answer never varies."""
 
-    deadline: float = math.inf
+    overdue: Callable[[], bool] = lambda: False
     allowance: float = math.inf
     # Whether to stop as soon as a proof is out of reach, instead of improving the best found.
     proof_only: bool = False
     work: int = 0
     # Until this much work is done, the deadline does not count.
-    owed: int = 0
+    owed: int = GRACE_WORK
     # The whole and partial designs that were scored.
     evaluations: int = 0
 
@@ -29,8 +33,25 @@ class Budget:
         self.work += int(work)
         self.evaluations += int(evaluations)
 
+    def grant_grace(self) -> None:
+        self.owed = self.work + GRACE_WORK
+
     @property
     def exhausted(self) -> bool:
-        return self.work >= self.allowance or (
-            self.work >= self.owed and monotonic() >= self.deadline
-        )
+        return self.work >= self.allowance or (self.work >= self.owed and self.overdue())
+
+    @contextmanager
+    def at_most(self, work: int) -> Iterator[None]:
+        allowance, self.allowance = self.allowance, min(self.allowance, self.work + work)
+        try:
+            yield
+        finally:
+            self.allowance = allowance
+
+
+@contextmanager
+def timed_budget(seconds: float) -> Iterator[Budget]:
+    """Compiling does not count, so that a first run gets as far as a later one."""
+    end, compiling = monotonic() + seconds, event.TimingListener()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield Budget(lambda: monotonic() >= end + (compiling.duration if compiling.done else 0))

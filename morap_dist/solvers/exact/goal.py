@@ -67,6 +67,19 @@ class Goal:
             boxes[:, 1, self.column] = np.where(certain, np.inf, value * (1 + TIE))
         return boxes
 
+    def staircase(self, front: Floats, box: Floats) -> Floats:
+        """The parts of the box that a front in loss and cost leaves open, most reliable first."""
+        better = self.improvements(front[::-1])
+        steps = np.tile(box, (len(front) + 1, 1))
+        steps[:-1, LOSS], steps[1:, COST] = better[:, LOSS, LOSS], better[:, COST, COST]
+        return steps
+
+    def relaxed(self) -> "Goal":
+        """The same goal, with limits only on the columns that rank designs."""
+        ceilings = np.full_like(self.tables.ceilings, np.inf)
+        ceilings[self.ranked] = self.tables.ceilings[self.ranked]
+        return Goal(self.tables._replace(ceilings=ceilings), self.column)
+
 
 def goal_of(problem: Problem, single: bool) -> Goal:
     tables = problem.single_tables if single else problem.tables
@@ -96,9 +109,11 @@ def largest(scores: Floats, count: int) -> Ints:
     if len(scores) <= count:
         return np.arange(len(scores))
     threshold = np.partition(scores, -count)[-count]
-    chosen = scores > threshold
-    chosen[np.flatnonzero(scores == threshold)[: count - np.count_nonzero(chosen)]] = True
-    return np.flatnonzero(chosen)
+    [places] = (scores >= threshold).nonzero()
+    if len(places) == count:
+        return places
+    [tied] = (scores[places] == threshold).nonzero()
+    return np.delete(places, tied[count - len(places) :])
 
 
 def _most(tables: Tables) -> Floats:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from morap_dist.arrays import Designs
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
+from morap_dist.solvers.exact.archive import Archive
 from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.solvers.exact.goal import Goal
 from morap_dist.solvers.settings import EvolutionSettings
 
 if TYPE_CHECKING:
@@ -21,14 +22,15 @@ _EXPECTED_EVALUATIONS = 1_000_000
 class Heuristic:
     """One island with a fixed seed. Nothing is imported or compiled until it is first used."""
 
-    def __init__(self, problem: Problem, single: bool) -> None:
-        self._problem = _towards_optimum(problem) if single else problem
+    def __init__(self, problem: Problem, goal: Goal, archive: Archive) -> None:
+        self._problem = problem if goal.column is None else _towards_optimum(problem)
+        self._archive = archive
         self._island: Island | None = None
         nodes, subsystems = len(problem.tables.diagram), len(problem.subsystems)
         self._work_each = 1_000 + 10 * subsystems + 4 * nodes
 
-    def advance(self, work: int, budget: Budget) -> Designs:
-        """Go on for about this much work, and return the best designs so far."""
+    def advance(self, work: int, budget: Budget) -> None:
+        """Go on for about this much work, and hand the best designs so far to the archive."""
         island, end = self._island or self._new_island(), budget.work + work
         self._island = island
         while True:
@@ -36,7 +38,8 @@ class Heuristic:
             island.advance(self._problem, evaluations)
             budget.spend(evaluations * self._work_each, evaluations)
             if budget.work >= end or budget.exhausted:
-                return np.require(island.candidates(), np.int32, ["C", "W"])
+                break
+        self._archive.score_and_add(island.candidates(), budget)
 
     def _new_island(self) -> "Island":
         from morap_dist.solvers.memetic.search import island_run

@@ -5,15 +5,13 @@ make the bounds bite, and spends the rest on the proof.
 """
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
-from morap_dist.arrays import Designs, Floats
-from morap_dist.problem.evaluator import evaluate
+from morap_dist.arrays import Floats
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.archive import Archive
-from morap_dist.solvers.exact.budget import GRACE_WORK, Budget
+from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
 from morap_dist.solvers.exact.heuristic import Heuristic
 from morap_dist.solvers.exact.network.descent import Network, Proof, dive
@@ -25,30 +23,31 @@ from morap_dist.solvers.exact.network.stairs import open_boxes, stairs_of
 FIRST_ROUND = 4_000_000
 # Shorter rounds do without the heuristic, so that small problems never have it compiled.
 HEURISTIC_ROUND = 500_000_000
+_UNPROVABLE_WORK = 30_000_000_000
 _FIRST_WIDTH = 8
 # Multiples of these spread evenly over [0, 1), alone and as pairs.
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
 
 
-def solve_network(goal: Goal, heuristic: Heuristic, budget: Budget) -> tuple[Designs, bool]:
-    """The best designs found, and whether they are proven."""
-    archive = Archive(goal)
+def solve_network(goal: Goal, archive: Archive, heuristic: Heuristic, budget: Budget) -> bool:
+    """Fill the archive. Returns whether it is proven to hold the best."""
     if (column_sums(goal.least)[1:] > goal.whole_box[1:] * (1 + ROUNDING)).any():
-        return archive.best()[0], True
+        return True
     levels = levels_of(goal.tables)
     if levels is None:
-        return archive.best()[0], False
-    budget.owed = GRACE_WORK
+        heuristic.advance(0 if budget.proof_only else _UNPROVABLE_WORK, budget)
+        return False
     search = _Search(Network(goal, levels, Sieve(goal, levels)), archive, budget)
-    for length in (FIRST_ROUND << doublings for doublings in count()):
+    length = FIRST_ROUND
+    while not budget.exhausted and not archive.overflowed:
         search.refine_bounds(length // 4)
-        search.explore(min(length // 4, HEURISTIC_ROUND // 2))
+        search.explore(min(length, HEURISTIC_ROUND) // 4)
         if length >= HEURISTIC_ROUND:
-            search.record(heuristic.advance(length // 4, budget))
-        proven = search.prove(length)
-        if proven or budget.exhausted or archive.overflowed:
-            break
-    return archive.best()[0], proven and not archive.overflowed
+            heuristic.advance(length // 4, budget)
+        if search.prove(length):
+            return True
+        length *= 2
+    return False
 
 
 class _Search:
@@ -69,7 +68,8 @@ class _Search:
             box, width = next(self._dives)
             stairs = stairs_of([box[None]], self._outlook)
             budget.spend(100_000)
-            self.record(dive(self._network, self._outlook, stairs, width, budget))
+            if (designs := dive(self._network, self._outlook, stairs, width, budget)) is not None:
+                self._archive.score_and_add(designs, budget)
 
     def prove(self, work: int) -> bool:
         budget, end, stairs = self._budget, self._budget.work + work, None
@@ -80,16 +80,9 @@ class _Search:
                 budget.spend(300_000 + 300 * len(totals) * len(stairs.first))
             designs = self._proof.advance(self._outlook, stairs, budget)
             if designs is not None:
-                self.record(designs)
+                self._archive.score_and_add(designs, budget)
                 stairs = None
         return self._proof.finished
-
-    def record(self, designs: Designs | None) -> None:
-        if designs is not None:
-            tables = self._goal.tables
-            self._archive.add(designs, evaluate(tables, designs)[0])
-            each = 400 + 10 * designs.shape[1] + 4 * len(tables.diagram)
-            self._budget.spend(len(designs) * each)
 
     def _hull(self) -> Floats:
         """The least box around all that may still be an improvement."""
@@ -98,7 +91,7 @@ class _Search:
         return np.concatenate(open_boxes(self._goal, self._archive.best()[1])).max(axis=0)
 
     def _planned_dives(self) -> Iterator[tuple[Floats, int]]:
-        """Ever wider dives, each for the most reliable design within some share of the resources."""
+        """Ever wider dives, each for the most reliable design within some share of resources."""
         goal, number, width = self._goal, 0, _FIRST_WIDTH
         varied = [LOSS] if goal.column == LOSS else [c for c in goal.ranked if c != LOSS]
         least = column_sums(goal.least)[varied]

@@ -13,7 +13,7 @@ from morap_dist.arrays import Floats, Ints
 from morap_dist.portable import expm1_each
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.archive import thinned
-from morap_dist.solvers.exact.goal import COST, ROUNDING, Goal, weighted
+from morap_dist.solvers.exact.goal import ROUNDING, Goal, weighted
 from morap_dist.solvers.exact.network.outlook import Outlook
 from morap_dist.solvers.front import front_indices
 
@@ -38,14 +38,14 @@ def open_boxes(goal: Goal, totals: Floats) -> list[Floats]:
         boxes = np.minimum(goal.improvements(totals)[0], whole)
         return [boxes if goal.column == LOSS else boxes[::-1]]
     if goal.tables.objectives == 2:
-        return [_staircase(goal, totals, whole)]
+        return [goal.staircase(totals, whole)]
     # In each slab of the third objective, only the designs below the slab are sure to dominate.
     edges = thinned(np.unique(totals[:, _THIRD]), _MOST_SLABS)
     slabs = []
     for low, high in pairwise([-np.inf, *edges, np.inf]):
         box, below = whole.copy(), totals[totals[:, _THIRD] <= low]
         box[_THIRD] = min(box[_THIRD], high)
-        slabs.append(_staircase(goal, below[front_indices(below[:, :_THIRD], 2)], box))
+        slabs.append(goal.staircase(below[front_indices(below[:, :_THIRD], 2)], box))
     return slabs[::-1]
 
 
@@ -55,10 +55,3 @@ def stairs_of(staircases: list[Floats], outlook: Outlook) -> Stairs:
     heights = np.column_stack([weighted(boxes[:, 1:], weights) for weights in outlook.planes])
     first = np.cumsum([0, *map(len, staircases)])
     return Stairs(first, ceilings * (1 + ROUNDING), heights * (1 + ROUNDING))
-
-
-def _staircase(goal: Goal, front: Floats, box: Floats) -> Floats:
-    better = goal.improvements(front[::-1])
-    steps = np.tile(box, (len(front) + 1, 1))
-    steps[:-1, LOSS], steps[1:, COST] = better[:, LOSS, LOSS], better[:, COST, COST]
-    return steps

@@ -1,18 +1,17 @@
 """The search for a series system.
 
-A small one is merged whole. For a large one, the region where a better design may lie is a union
-of boxes. The box with the widest gap to the relaxation is swept together with its neighbours, at
+A small one is merged whole. A large one is first merged on its objectives alone, which settles the
+front wherever no other limit binds. The region where a better design may still lie is a union of
+boxes. The box with the widest gap to the relaxation is swept together with its neighbours, at
 first keeping few partial designs. What a sweep finds cuts the boxes down; a sweep that had to
 drop nothing closes them. The result is proven when no box is left.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from morap_dist.arrays import Designs, Flags
+from morap_dist.arrays import Flags, Floats, Ints
 from morap_dist.solvers.exact.archive import Archive, thinned
-from morap_dist.solvers.exact.budget import GRACE_WORK, Budget
+from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
 from morap_dist.solvers.exact.series.merge import Merger
 from morap_dist.solvers.exact.series.region import without_beaten
@@ -20,57 +19,80 @@ from morap_dist.solvers.exact.series.relaxation import Relaxation, choices_withi
 from morap_dist.solvers.exact.series.sweep import Found, plan_everything, plan_for, sweep
 
 FIRST_WIDTH = 16
-# The work that merging everything may take, by the number of objectives, before bounds take over.
-PLAIN_WORK = {1: 2_000_000, 2: 10_000_000, 3: 300_000_000}
-_WIDENING = 4
+# The work that merging all subsystems may take: with every column, and in two tries with the
+# objectives alone.
+SMALL_WORK = 2_000_000
+SHORT_WORK = 1_000_000_000
+LONG_WORK = 20_000_000_000
+_WIDENING = 8
 # Boxes whose gap is within this factor of the widest one's are swept with it.
 _NEIGHBOURHOOD = 1.5
 _MOST_CUTS = 1_000
 _NOTES = np.dtype([("gap", np.float64), ("width", np.int64)])
 
 
-def solve_series(goal: Goal, budget: Budget) -> tuple[Designs, bool]:
-    """The best designs found, and whether they are proven."""
-    search = _Search(goal, budget)
-    if not search.merge_everything():
-        search.close_boxes()
-    designs, _ = search.archive.best()
-    return designs, search.proven and not search.archive.overflowed
+def solve_series(goal: Goal, archive: Archive, budget: Budget) -> bool:
+    """Fill the archive. Returns whether it is proven to hold the best."""
+    return _Search(goal, archive, budget).run()
 
 
 class _Search:
-    def __init__(self, goal: Goal, budget: Budget) -> None:
-        self.archive = Archive(goal)
-        self.proven = True
-        self._goal, self._budget = goal, budget
+    def __init__(self, goal: Goal, archive: Archive, budget: Budget) -> None:
+        self._goal, self._archive, self._budget = goal, archive, budget
         self._merger = Merger(len(goal.tables.ceilings), int(np.diff(goal.tables.first).max()))
-        self._boxes = goal.whole_box[None]
-        self._notes = np.array([(np.inf, FIRST_WIDTH)], _NOTES)
+        self._proven, self._merged = True, False
+        self._open(goal.whole_box[None])
 
-    def merge_everything(self) -> bool:
-        goal = self._goal
-        plan = plan_everything(goal)
-        if plan is None:
-            return True
-        allowance = PLAIN_WORK[len(goal.ranked) if goal.column is None else 1]
-        trial = replace(self._budget, allowance=allowance, work=0, evaluations=0)
-        found = sweep(goal, plan, self._merger, trial, None, self.archive.capacity)
-        self._budget.spend(trial.work, trial.evaluations)
-        if found is not None:
-            self.archive.add(found.designs, found.totals)
-            self.proven = found.complete
-        return found is not None
+    def run(self) -> bool:
+        goal, budget = self._goal, self._budget
+        if goal.column is not None or len(goal.ranked) < len(goal.whole_box):
+            self._merge_whole(goal, SMALL_WORK)
+        if goal.column is None:
+            self._merge_whole(goal.relaxed(), SHORT_WORK)
+            if not self._merged:
+                # A rough front first, in case the long merge runs out of time.
+                with budget.at_most(SHORT_WORK // 2):
+                    self._close_boxes()
+                self._merge_whole(goal.relaxed(), LONG_WORK)
+        self._close_boxes()
+        return self._proven and not len(self._boxes)
 
-    def close_boxes(self) -> None:
+    def _close_boxes(self) -> None:
         budget = self._budget
-        budget.owed = budget.work + GRACE_WORK
-        while len(self._boxes):
-            if budget.exhausted or self.archive.overflowed:
-                self.proven = False
+        if not len(self._archive):
+            budget.grant_grace()
+        while len(self._boxes) and not budget.exhausted and not self._archive.overflowed:
+            if budget.proof_only and not self._proven:
                 return
             self._step()
-            if budget.proof_only and not self.proven:
-                return
+
+    def _merge_whole(self, goal: Goal, work: int) -> None:
+        """Merge all subsystems for this goal, which may lack limits, if that is little work."""
+        if not len(self._boxes) or self._budget.exhausted:
+            return
+        plan = plan_everything(goal)
+        if plan is None:
+            self._open(self._boxes[:0])
+            return
+        with self._budget.at_most(work):
+            found = sweep(goal, plan, self._merger, self._budget, None)
+        if found is None:
+            return
+        self._merged = goal is not self._goal
+        feasible = (found.totals <= self._goal.tables.ceilings).all(axis=1)
+        totals = self._keep(found, np.flatnonzero(feasible))
+        if feasible.all():
+            self._open(self._boxes[:0])
+        elif len(goal.ranked) == 2:
+            # No design beats these, so only the gaps that infeasible ones leave need a search.
+            gaps = np.unique(np.cumsum(feasible[::-1])[~feasible[::-1]])
+            self._open(self._goal.staircase(totals, self._goal.whole_box)[gaps])
+        else:
+            self._cut(totals)
+
+    def _open(self, boxes: Floats) -> None:
+        self._boxes = boxes
+        self._notes = np.array([(np.inf, FIRST_WIDTH)], _NOTES).repeat(len(boxes))
 
     def _step(self) -> None:
         pivot = int(self._notes["gap"].argmax())
@@ -89,29 +111,34 @@ class _Search:
             self._sweep(alone | (gaps <= _NEIGHBOURHOOD * max(gap, 0.0)), pivot, relaxation)
 
     def _sweep(self, group: Flags, pivot: int, relaxation: Relaxation) -> None:
-        width = int(self._notes["width"][pivot])
+        width = max(int(self._notes["width"][pivot]), 2 * int(np.count_nonzero(group)))
         plan = plan_for(self._goal, self._boxes[group], relaxation, width)
         if plan is None:
             self._drop(group)
             return
         found = None
         if width <= self._merger.capacity:
-            found = sweep(
-                self._goal, plan, self._merger, self._budget, width, self.archive.capacity
-            )
+            found = sweep(self._goal, plan, self._merger, self._budget, width)
         if found is None:
-            self.proven = False
+            self._proven = False
             self._drop(group)
             return
         if found.complete:
             self._drop(group)
         elif not relaxation.narrowed_by(found.totals):
-            self._notes["width"][pivot] *= _WIDENING
-        self._record(found)
+            self._notes["width"][pivot] = width * _WIDENING
+        self._cut(self._keep(found, np.arange(len(found.totals))))
 
-    def _record(self, found: Found) -> None:
-        self.archive.add(found.designs, found.totals)
-        cuts = thinned(found.totals, _MOST_CUTS)
+    def _keep(self, found: Found, rows: Ints) -> Floats:
+        """Hand these designs to the archive, and return their totals."""
+        kept = self._archive.fitting(rows)
+        designs = found.designs_at(kept)
+        self._archive.add(designs, found.totals[kept])
+        self._budget.spend(10 * designs.size)
+        return found.totals[rows]
+
+    def _cut(self, totals: Floats) -> None:
+        cuts = thinned(totals, _MOST_CUTS)
         self._boxes, parents = without_beaten(self._goal, self._boxes, cuts, self._budget)
         self._notes = self._notes.take(parents)
 

@@ -1,5 +1,6 @@
 """One pass of dynamic programming over the subsystems of a series system."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ from numpy.typing import NDArray
 
 from morap_dist.arrays import Designs, Floats, Ints
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE
-from morap_dist.solvers.exact.archive import thinned
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums, largest, weighted
 from morap_dist.solvers.exact.series.merge import Merger, Rules
@@ -41,10 +41,12 @@ class Plan(NamedTuple):
 
 
 class Found(NamedTuple):
-    designs: Designs
+    # The best whole designs, as Goal.best lists them.
     totals: Floats
     # Whether these match or beat every design in the boxes that were swept.
     complete: bool
+    # The designs of these rows of `totals`. All of them may be more than memory holds.
+    designs_at: Callable[[Ints], Designs]
 
 
 def plan_everything(goal: Goal) -> Plan | None:
@@ -92,12 +94,9 @@ def plan_for(goal: Goal, boxes: Floats, relaxation: Relaxation, width: int) -> P
 
 
 def sweep(
-    goal: Goal, plan: Plan, merger: Merger, budget: Budget, width: int | None, most: int
+    goal: Goal, plan: Plan, merger: Merger, budget: Budget, width: int | None
 ) -> Found | None:
-    """Keep at most `width` partial designs at a time, and return at most `most` whole ones.
-
-    None if memory or the budget ran out.
-    """
+    """Keep at most `width` partial designs at a time. None if memory or the budget ran out."""
     _, first, values = plan.choices
     order, complete = plan.order, plan.complete
     cheapest = cheapest_rows(first, values, plan.planes)[order]
@@ -110,10 +109,16 @@ def sweep(
     trail_room = MAX_TRAIL
     for stage, subsystem in enumerate(order.tolist()):
         rows = values[first[subsystem] : first[subsystem + 1]]
+        before = budget.work
         merged = merger.merge(states, rows, rules, rooms[stage], budget)
         if merged is None or budget.exhausted:
             return None
         states, origins, margins = merged
+        # Without a width the stages tend to grow, so a lost cause shows early.
+        if width is None and (len(order) - stage - 1) * (budget.work - before) > 2 * (
+            budget.allowance - budget.work
+        ):
+            return None
         # Late stages of a narrow sweep are tight, so early ones may take more than their share.
         allowed = min(width or trail_room, trail_room if width is None else trail_room // 8 + 1)
         if len(states) <= allowed:
@@ -130,9 +135,8 @@ def sweep(
             break
     states[:, LOSS] = np.minimum(states[:, LOSS], CERTAIN_FAILURE)
     best = goal.best(states)
-    kept = thinned(best, most)
-    budget.spend(300 * len(states) + 10 * len(kept) * len(plan.base))
-    return Found(_trace(plan, trail, kept), states[kept], complete and len(kept) == len(best))
+    budget.spend(300 * len(states))
+    return Found(states[best], complete, lambda rows: _trace(plan, trail, best[rows]))
 
 
 def _compared(goal: Goal, choices: Choices) -> Ints:

@@ -1,0 +1,140 @@
+"""The exact solver beside RePyability, and beside merging by dominance alone."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import morap_dist as md
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import TIE
+from morap_dist.solvers.exact.budget import Budget
+from morap_dist.solvers.exact.goal import goal_of
+from morap_dist.solvers.exact.series.merge import Merger, Rules
+from morap_dist.solvers.front import front_indices
+
+PEAK_MEMORY = """
+import resource, sys, morap_dist as md
+assert md.solve(sys.argv[1]).proven
+unit = 1 if sys.platform == "darwin" else 1024
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+"""
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    start = perf_counter()
+    result = function()
+    return perf_counter() - start, result
+
+
+def peer_call(problem: Problem, single: bool) -> Callable[[], Any]:
+    """RePyability's exact method on a series with mixing. Building its model is not timed."""
+    from repyability import ComponentOption, NonRepairableRBD
+    from surpyval import FixedEventProbability
+
+    definition, names = problem.definition, [f"n{each.name}" for each in problem.subsystems]
+    columns = definition.columns
+    models = {name: FixedEventProbability.from_params(0.5) for name in names}
+    system = NonRepairableRBD(list(pairwise(["source", *names, "sink"])), models)
+    options = {
+        name: [
+            ComponentOption(
+                kind,
+                float(columns["reliability"][kind]),
+                {resource: float(columns[resource][kind]) for resource in problem.resources},
+            )
+            for kind in range(first, end)
+        ]
+        for name, (first, end) in zip(names, pairwise(definition.first_type), strict=True)
+    }
+    method = system.allocate_redundancy if single else system.redundancy_front
+    most = problem.subsystems[0].max_units
+    return partial(method, options, budget=problem.limits or None, max_units=most)
+
+
+def beside_peer(name: str, single: bool, repeats: int) -> None:
+    """Our time includes reading the file and listing the ways to fill each subsystem."""
+    problem = md.load_problem(name)
+    ours, theirs = partial(md.solve, name, single=single), peer_call(problem, single)
+    ours(), theirs()
+    our_times, their_times = [], []
+    for _ in range(repeats):
+        seconds, result = timed(ours)
+        our_times.append(seconds)
+        seconds, answer = timed(theirs)
+        their_times.append(seconds)
+    assert result.proven
+    if single:
+        found, theirs_found = (
+            f"R = {result.best['reliability']:.12f}",
+            f"R = {answer.reliability:.12f}",
+        )
+    else:
+        found, theirs_found = f"{len(result.front):,} points", f"{len(answer):,} points"
+    print(f"\n{name} {'optimum' if single else 'front'}: medians of {repeats} runs")
+    print(f"  exact        {median(our_times) * 1e3:9.1f} ms  {found}")
+    print(f"  RePyability  {median(their_times) * 1e3:9.1f} ms  {theirs_found}")
+    print(f"  {median(np.divide(their_times, our_times)):.0f} times faster")
+
+
+def by_dominance_alone(problem: Problem) -> np.ndarray:
+    """The front's totals from the solver's own compiled merge, with no bounds and no tracing back.
+
+    A partial design is dropped if it is dominated, or if no completion can meet the limits.
+    """
+    goal = goal_of(problem, single=False)
+    first, values, ceilings = goal.tables.first, goal.tables.values, goal.tables.ceilings
+    columns, limited = len(ceilings), np.isfinite(ceilings)
+    planes, leeway = np.eye(columns)[limited], 1 + TIE / (len(first) + 10)
+    rules = Rules(planes, np.zeros(len(planes)), np.arange(1, columns), leeway)
+    merger, states = Merger(columns, int(np.diff(first).max())), np.zeros((1, columns))
+    for subsystem, (start, end) in enumerate(pairwise(first)):
+        room = (ceilings - goal.least[subsystem + 1 :].sum(axis=0))[limited]
+        merged = merger.merge(states, values[start:end], rules, room, Budget())
+        assert merged is not None, "too many partial designs"
+        states = merged.totals.copy()
+    return states[front_indices(states, goal.tables.objectives)]
+
+
+def beside_dominance(name: str, repeats: int) -> None:
+    problem = md.load_problem(name)
+    objectives = len(problem.objectives)
+    md.solve(problem)
+    runs = [timed(partial(md.solve, problem)) for _ in range(repeats)]
+    ours, result = median(seconds for seconds, _ in runs), runs[0][1]
+    plain, front = timed(partial(by_dominance_alone, problem))
+    assert result.proven
+    np.testing.assert_allclose(result.outcome.totals[:, :objectives], front[:, :objectives], 1e-11)
+    peak = int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, name]))
+    print(f"\n{name} front: the same {len(front):,} points from both")
+    print(f"  exact            {ours:7.2f} s   median of {repeats}, {peak / 2**20:.0f} MiB at most")
+    print(f"  dominance alone  {plain:7.2f} s   one run")
+    print(f"  {plain / ours:.0f} times faster")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument(
+        "--optimum", default="fyffe", metavar="PROBLEM", help="a series with mixing"
+    )
+    parser.add_argument(
+        "--front", default="taboada", metavar="PROBLEM", help="a series with mixing"
+    )
+    parser.add_argument("--large", default="series-200", metavar="PROBLEM", help="any series")
+    options = parser.parse_args()
+    # First, while this process is small: a child starts with its parent's peak memory.
+    beside_dominance(options.large, options.repeats)
+    beside_peer(options.optimum, True, options.repeats)
+    beside_peer(options.front, False, options.repeats)
+
+
+if __name__ == "__main__":
+    main()

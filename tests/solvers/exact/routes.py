@@ -1,0 +1,46 @@
+"""Settings that send a small problem along the routes that only large ones take by themselves."""
+
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+from morap_dist.problem.evaluator import evaluate
+
+
+@contextmanager
+def patched(changes):
+    with ExitStack() as stack:
+        for name, value in changes.items():
+            stack.enter_context(patch(f"morap_dist.solvers.exact.{name}", value))
+        yield
+
+
+def explore_badly(search, work):
+    """Random designs but for the best of them: good enough to prune, and left for the proof to beat."""
+    goal, first = search._goal, search._goal.tables.first
+    designs = np.random.default_rng(0).integers(first[:-1], first[1:], (2000, len(first) - 1))
+    totals, _ = evaluate(goal.tables, designs.astype(np.int32))
+    best = totals[goal.best(totals)][::2, goal.ranked]
+    worse = ~np.isclose(totals[:, None, goal.ranked], best, rtol=1e-9, atol=0).all(axis=2).any(
+        axis=1
+    )
+    search._archive.score_and_add(designs[worse], search._budget)
+
+
+_NO_WHOLE_MERGE = {"series.search.SMALL_WORK": 0, "series.search.FIRST_WIDTH": 1}
+_NO_MERGE = _NO_WHOLE_MERGE | {"series.search.SHORT_WORK": 0, "series.search.LONG_WORK": 0}
+SERIES_ROUTES = {
+    "default": nullcontext,
+    "objectives first": partial(patched, _NO_WHOLE_MERGE),
+    "boxes alone": partial(patched, _NO_MERGE),
+}
+
+_PROOF_ALONE = {"network.search._Search.explore": explore_badly}
+NETWORK_ROUTES = {
+    "default": nullcontext,
+    "proof alone": partial(patched, _PROOF_ALONE),
+    "small batches": partial(patched, _PROOF_ALONE | {"network.descent.MAX_BATCH_BYTES": 2000}),
+    "bounds alone": partial(patched, _PROOF_ALONE | {"network.levels._MAX_OUTCOMES": 0}),
+}
