@@ -1,0 +1,172 @@
+"""What the tests of studies share: files, commands as real processes, and a solver to steer."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+import morap_dist as md
+from morap_dist.results.loading import Results
+from morap_dist.study.file import read_study
+from morap_dist.study.plan import Plan, Planner
+
+PATIENCE = 240
+QUIET = {"tracking": False, "report": False}
+QUIET_FLAGS = ("--no-tracking", "--no-report")
+
+# A random search whose result depends on its seed alone. Files in `signals` change how it gets
+# there, and it leaves one behind for each call.
+STEERED = """
+import os, signal, sys, time
+from pathlib import Path
+
+def search(problem, rng, signals):
+    signals, luck = Path(signals), int(rng.integers(10**9))
+    ray = sys.modules.get("ray")
+    node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else "none"
+    (signals / f"call-{luck}-{node}-{os.getpid()}-{time.time_ns()}").touch()
+    print("noise from the solver")
+    if (signals / "raise").exists() and luck % 2:
+        raise ValueError("bad luck")
+    if (signals / f"crash-{luck}").exists():
+        os.kill(os.getpid(), signal.SIGKILL)
+    if (signals / "slow").exists():
+        time.sleep(0.3)
+    while (signals / "hold").exists():
+        time.sleep(0.05)
+    genes = rng.integers(problem.lower, problem.upper + 1, (200, len(problem.lower)))
+    problem.evaluate(genes)
+    return genes
+"""
+
+
+class Steered:
+    """A study of the steered solver, in a folder of its own."""
+
+    def __init__(self, folder: Path, seeds: int, more: str = "") -> None:
+        self.signals, self.out = folder / "signals", folder / "out"
+        self.signals.mkdir(parents=True)
+        self.module = folder / "steered.py"
+        self.module.write_text(STEERED)
+        block = f'use = "steered:search"\nlabel = "steered"\nsignals = "{self.signals}"'
+        self.path = write_study(folder, f"[[solver]]\n{block}\n{more}", seeds)
+
+    def set(self, name: str) -> None:
+        (self.signals / name).touch()
+
+    def clear(self, name: str) -> None:
+        (self.signals / name).unlink()
+
+    def calls(self) -> pd.DataFrame:
+        rows = [path.name.split("-")[1:4] for path in self.signals.glob("call-*")]
+        return pd.DataFrame(rows, columns=["luck", "node", "pid"])
+
+    def batches(self) -> list[Path]:
+        return sorted(self.out.glob("batches/*/*.parquet"))
+
+
+def write_study(folder: Path, blocks: str, seeds: object = 2, problems: str = '"paper-5"') -> Path:
+    path = folder / "study.toml"
+    path.write_text(f"seeds = {seeds}\nproblems = [{problems}]\n{blocks}\n")
+    return path
+
+
+def plan_of(path: Path) -> Plan:
+    study = read_study(path)
+    return Planner(study).plan(study.blocks)
+
+
+def assert_as_if_run_here(results: Results, study: Path) -> None:
+    """Every run is there once, with the front that its solver gives in this process."""
+    plan = plan_of(study)
+    expected = [(each, seed) for each in plan.record.configurations for seed in each.seed_list]
+    runs, fronts = results.runs, dict(list(results.fronts.groupby("key")))
+    assert list(zip(runs.configuration, runs.seed, strict=True)) == [
+        (each.name, seed) for each, seed in expected
+    ]
+    assert runs.key.is_unique and set(runs.status) == {"done"}
+    for run, (each, seed) in zip(runs.itertuples(), expected, strict=True):
+        problem = plan.problems[each.problem].problem
+        outcome = plan.solvers[each.id].run(problem, seed)
+        front = fronts.get(run.key, results.fronts[:0])
+        assert front.design.tolist() == problem.design_texts(outcome.designs)
+        assert front.reliability.tolist() == problem.columns(outcome.totals)["reliability"].tolist()
+        assert run.evaluations == outcome.evaluations
+
+
+def assert_same(first: Results, second: Results) -> None:
+    apart = ["seconds", "placement"]
+    runs = [each.runs.drop(columns=apart, errors="ignore") for each in (first, second)]
+    pd.testing.assert_frame_equal(*runs, check_exact=True)
+    pd.testing.assert_frame_equal(first.fronts, second.fronts, check_exact=True)
+    pd.testing.assert_frame_equal(first.history, second.history, check_exact=True)
+
+
+def wait_until(condition: Callable[[], object]) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+class Command:
+    """`morap` as a process. Whatever is left of it ends with the `with` block."""
+
+    def __init__(self, log: Path, *arguments: object, before: Iterable[str] = (), **options):
+        self._log, self._family = log, set()
+        root = str(Path(md.__file__).parents[1])
+        environment = {**os.environ, "PYTHONPATH": root, **options.pop("env", {})}
+        with log.open("w") as errors:
+            self.process = subprocess.Popen(
+                [*before, sys.executable, "-P", "-m", "morap_dist", *map(str, arguments)],
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+                env={name: value for name, value in environment.items() if value is not None},
+                **options,
+            )
+
+    def __enter__(self) -> "Command":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for each in filter(is_alive, self.family()):
+            with suppress(psutil.Error):
+                each.kill()
+        self.process.kill()
+        self.process.communicate()
+
+    @property
+    def errors(self) -> str:
+        return self._log.read_text()
+
+    def family(self) -> set[psutil.Process]:
+        """All descendants that were ever seen."""
+        if self.process.poll() is None:
+            with suppress(psutil.Error):
+                self._family.update(psutil.Process(self.process.pid).children(recursive=True))
+        return self._family
+
+    def wait_until(self, condition: Callable[[], object]) -> None:
+        wait_until(lambda: (self.family(), self.process.poll() is not None or condition())[1])
+        assert self.process.poll() is None, self.errors
+
+    def finish(self) -> int:
+        wait_until(lambda: (self.family(), self.process.poll() is not None)[1])
+        self.output = self.process.stdout.read()
+        return self.process.returncode
+
+    def survivors(self) -> list[psutil.Process]:
+        return list(filter(is_alive, self._family))
+
+
+def is_alive(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
