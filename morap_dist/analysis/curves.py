@@ -12,10 +12,10 @@ from morap_dist.problem.tables import TIE
 Steps = tuple[Floats, Floats]
 
 
-def staircase(resource: Floats, unreliability: Floats) -> Steps:
-    """The least unreliability that a front reaches with each amount of one resource."""
+def staircase(resource: Floats, loss: Floats) -> Steps:
+    """The least loss that a front reaches with each amount of one resource."""
     order = np.argsort(resource, kind="stable")
-    return resource[order], np.minimum.accumulate(unreliability[order])
+    return resource[order], np.minimum.accumulate(loss[order])
 
 
 def shared_grid(curves: Sequence[Steps], most: int) -> Floats:

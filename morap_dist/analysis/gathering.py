@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.analysis.samples import Case, Sample, single_results
+from morap_dist.analysis.samples import Case, Sample
 from morap_dist.analysis.targets import Histories
 from morap_dist.arrays import Floats, Ints
 from morap_dist.problem.model import Problem
@@ -35,7 +35,7 @@ def gather(results: "Results") -> list[Case]:
     for name, group in groupby(spans, lambda each: each[0].problem):
         problem, members = results.problem(name), list(group)
         answers = _answers(problem, results.index.read(results.runs_on(name)))
-        values, offset = single_results(problem, answers.totals), members[0][1][0]
+        values, offset = answers.totals[:, problem.single_column], members[0][1][0]
         samples = []
         for configuration, (start, stop) in members:
             rows, own = slice(start, stop), np.arange(start - offset, stop - offset)

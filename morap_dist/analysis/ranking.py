@@ -24,10 +24,13 @@ class Ranking:
 
 
 def rankings(cases: Sequence[Case]) -> list[Ranking]:
-    """By median hypervolume ratio, and by median single-objective result."""
+    """By median hypervolume ratio, and by median single-objective result, where there is any."""
     found = (
-        _rank("hypervolume ratio", dict.fromkeys(cases, HYPERVOLUME)),
-        _rank("single-objective result", {case: case.single_metric for case in cases}),
+        _rank("hypervolume ratio", {case: HYPERVOLUME for case in cases if case.has_front}),
+        _rank(
+            "single-objective result",
+            {case: case.single_metric for case in cases if case.has_optimum},
+        ),
     )
     return [ranking for ranking in found if ranking]
 

@@ -53,7 +53,7 @@ class Sample:
     runs: dict[str, np.ndarray]
     # Each run's best design for the single-objective form; "" and infinite totals if it has none.
     answers: Points
-    # What that design makes of the objective: its unreliability, or the resource to minimise.
+    # What that design makes of the objective: its loss, −ln R, or the resource to minimise.
     single_results: Floats
 
     def __len__(self) -> int:
@@ -130,7 +130,7 @@ class Case:
 
     @property
     def minimised(self) -> str:
-        """What `Sample.single_results` holds."""
+        """What the single-objective form minimises, as users know it."""
         return ("unreliability", *self.problem.resources)[self.problem.single_column]
 
     @cached_property
@@ -141,16 +141,32 @@ class Case:
     @cached_property
     def optimum(self) -> float:
         """On the scale of `Sample.single_results`; infinite if no design is known."""
-        found = single_results(self.problem, self.reference.optimum.totals)
+        found = self.reference.optimum.totals[:, self.problem.single_column]
         return float(found[0]) if len(found) else math.inf
 
+    @property
+    def has_optimum(self) -> bool:
+        return len(self.reference.optimum.totals) > 0
+
+    @property
+    def has_front(self) -> bool:
+        return len(self.reference.front.totals) > 0
+
+    def answers(self, sample: Sample) -> dict[str, Floats]:
+        """Each run's answer by column. Without one, the reliability is 0 and the rest infinite."""
+        missing = np.isinf(sample.single_results)
+        columns = self.problem.columns(sample.answers.totals)
+        return {
+            name: np.where(missing, 0.0 if name == "reliability" else math.inf, values)
+            for name, values in columns.items()
+        }
+
     def gaps(self, sample: Sample) -> Floats:
-        """By what share each run's single-objective result exceeds the optimum."""
+        """By what share each run's `minimised` exceeds the optimum's. There must be one."""
+        (least,) = self.problem.columns(self.reference.optimum.totals)[self.minimised]
         with np.errstate(divide="ignore", invalid="ignore"):
-            gaps = np.nan_to_num(
-                sample.single_results / self.optimum - 1, nan=np.inf, posinf=np.inf
-            )
-        return np.where(sample.runs["found_optimum"], 0.0, gaps)
+            gaps = self.answers(sample)[self.minimised] / least - 1
+        return np.where(sample.runs["found_optimum"], 0.0, np.where(np.isnan(gaps), np.inf, gaps))
 
     def contenders(self, metric: Metric) -> list[Sample]:
         """The samples that are compared on a metric. The one run of `exact` is no sample."""
@@ -159,13 +175,6 @@ class Case:
     def ranked(self, metric: Metric) -> list[Sample]:
         samples = self.contenders(metric)
         return [samples[index] for index in best_first([each.scores(metric) for each in samples])]
-
-
-def single_results(problem: Problem, totals: Floats) -> Floats:
-    values = totals[:, problem.single_column]
-    if problem.single_column != LOSS:
-        return values
-    return np.where(np.isfinite(values), problem.columns(totals)["unreliability"], math.inf)
 
 
 def tied(groups: Sequence[Floats]) -> list[Floats]:

@@ -44,9 +44,9 @@ class Sweep:
 
 
 def sweeps(cases: Sequence[Case]) -> list[Sweep]:
-    """`cases` is one problem, or one under each of its swept limits."""
+    """`cases` is one problem, or one under each of its limits that a design can meet."""
     by_label: dict[str, dict[Member, dict[str, Any]]] = defaultdict(dict)
-    for case in cases:
+    for case in (each for each in cases if each.has_optimum):
         limits = {f"{name} limit": case.record.limits[name] for name in case.record.swept}
         for sample in case.contenders(case.single_metric):
             configuration = sample.configuration

@@ -12,6 +12,8 @@ from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
 from morap_dist.arrays import Flags, Floats, Ints
 
 HYPERVOLUME_TARGETS = (0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
+# A history stores the reliability itself, which cannot come closer to 1 than this.
+LEAST_LOSS = 1e-16
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,20 @@ class Histories:
     hypervolume_ratio: Floats
     best_reliability: Floats
 
-    def shortfalls(self, sample: Sample, values: Floats, most: int) -> list[Steps]:
-        """1 minus one of the columns, for the first runs. A checkpoint with no design has 1."""
-        bounds = self._bounds(sample)[: most + 1]
-        return [
-            (self.evaluations[start:stop], 1 - np.nan_to_num(values[start:stop]))
-            for start, stop in pairwise(bounds)
-        ]
+    @property
+    def missing_hypervolume(self) -> Floats:
+        return 1 - np.nan_to_num(self.hypervolume_ratio)
+
+    @property
+    def least_loss(self) -> Floats:
+        """Infinite at a checkpoint with no design."""
+        with np.errstate(divide="ignore"):
+            return np.maximum(-np.log(np.nan_to_num(self.best_reliability)), LEAST_LOSS)
+
+    def curves(self, sample: Sample, values: Floats, most: int) -> list[Steps]:
+        """`values` has one for each row. Returns them for each of the sample's first runs."""
+        spans = pairwise(self._bounds(sample)[: most + 1])
+        return [(self.evaluations[start:stop], values[start:stop]) for start, stop in spans]
 
     def to_hypervolume(self, sample: Sample, target: float) -> Floats:
         """For each run; infinite if it never gets there."""

@@ -33,7 +33,7 @@ def write_report(results: "Results", *, full: bool = False) -> list[Path]:
     with drawing(many_pdfs=True):
         _draw(figures, full)
     files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
-    for table in (table for section in sections for table in section.tables):
+    for table in [outline.settings, *(table for each in sections for table in each.tables)]:
         files[f"{TABLES}/{table.name}.csv"] = table.csv().encode()
         files[f"{TABLES}/{table.name}.tex"] = table.latex().encode()
     rows = [[record[name] for name in COLUMNS] for record in outline.comparisons]

@@ -81,8 +81,8 @@ def _caption(case: Case, ranked: list[Sample]) -> str:
     )
     if any(np.isinf(each.single_results).any() for each in ranked):
         caption += (
-            " A run that failed or has no feasible design has a hypervolume ratio of 0, and no"
-            " value to draw in the other panels."
+            " A run that failed or has no feasible design has a hypervolume ratio of 0, and is"
+            " left out of the other panels."
         )
     if len(ranked) > MOST_ROWS:
         caption += f" Of {len(ranked)} configurations {MOST_ROWS} are drawn, evenly spaced by rank."

@@ -47,7 +47,7 @@ def of_study(cases: Sequence[Case]) -> str:
 
 def of_limit_sweep(sweep: LimitSweep) -> Finding:
     cases = sweep.cases
-    infeasible = sum(not len(case.reference.optimum.totals) for case in cases)
+    infeasible = sum(not case.has_optimum for case in cases)
     rates = [
         f"{quoted(name)} in {found(members).sum():,} of {len(found(members)):,} runs "
         f"({numbers.percent(found(members).mean())})"
@@ -58,7 +58,8 @@ def of_limit_sweep(sweep: LimitSweep) -> Finding:
         sweep.name,
         sentences(
             f"The study tries {len(cases):,} limits on {listed(sweep.limits)}.",
-            f"No feasible design is known under {infeasible:,} of them." * bool(infeasible),
+            f"No feasible design is known under {infeasible:,} of them; those are not counted."
+            * bool(infeasible),
             f"The single-objective optimum was found by {listed(rates, 6)}." if rates else "",
         ),
         caveats=sentences(pooled_note(cases), "Budgets are unequal." * unequal),
@@ -98,11 +99,9 @@ def _ranks(ranking: Ranking) -> str:
         reading = f"a difference ({p}), and Nemenyi's puts {listed(behind, 3)} significantly behind"
     else:
         reading = f"a difference ({p}), but Nemenyi's separates no pair"
-    left_out = [quoted(name) for name in ranking.left_out]
+    left_out = listed(list(map(quoted, ranking.left_out))) if ranking.left_out else ""
     return sentences(
         f"By {ranking.title} over {len(ranking.cases):,} problems, {lead}.",
         f"Friedman's test shows {reading}.",
-        f"Left out, as not all solvers ran on all problems: {listed(left_out)}."
-        if left_out
-        else "",
+        f"Left out, as not all solvers ran on all problems: {left_out}." * bool(left_out),
     )

@@ -11,10 +11,11 @@ from morap_dist.analysis.gathering import read_totals
 from morap_dist.analysis.samples import Case, Sample
 from morap_dist.analysis.typical import median_position, read_front
 from morap_dist.arrays import Floats
+from morap_dist.problem.tables import LOSS
 from morap_dist.report.canvas import INK, band, line_of, panels
 from morap_dist.report.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
 from morap_dist.report.picture import Drawing
-from morap_dist.report.scales import ReliabilityScale, plain_axis
+from morap_dist.report.scales import ReliabilityScale, log_axis, plain_axis
 from morap_dist.report.selection import selection_note, shown
 
 if TYPE_CHECKING:
@@ -87,7 +88,7 @@ class _Surfaces:
 
     def __init__(self, case: Case, totals: dict[int, list[Floats]], column: int) -> None:
         def steps(front: Floats) -> Steps:
-            return staircase(front[:, column], case.problem.columns(front)["unreliability"])
+            return staircase(front[:, column], front[:, LOSS])
 
         reference = steps(case.reference.front.totals)
         curves = {colour: list(map(steps, fronts)) for colour, fronts in totals.items()}
@@ -109,14 +110,19 @@ class _Surfaces:
 
     def draw_shortfall(self, axes: Axes) -> None:
         as_factor = self._scale.nines and self._reference.min() > 0
+        exact, drawn = self._scale.place(self._reference), []
         for colour, levels in self._levels.items():
-            with np.errstate(invalid="ignore"):
-                lost = levels / self._reference if as_factor else levels - self._reference
+            reached = self._scale.place(levels)
+            lost = reached / exact if as_factor else np.abs(reached - exact)
             # The last digits of a sum would fill the whole panel where nothing is lost.
             lost[np.isclose(levels, self._reference, rtol=1e-11, atol=0)] = float(as_factor)
             band(axes, self._grid, lost, colour)
+            drawn.append(lost)
         self._finish(axes, np.full(len(self._grid), float(as_factor)))
-        plain_axis(axes.yaxis, "Factor on the unreliability" if as_factor else "Reliability lost")
+        if as_factor:
+            log_axis(axes.yaxis, "Factor on the unreliability", np.append(drawn, 1.0))
+        else:
+            plain_axis(axes.yaxis, "Reliability lost")
 
     def _finish(self, axes: Axes, reference: Floats) -> None:
         axes.step(self._grid, reference, where="post", color=INK, linewidth=0.8, zorder=1.5)

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from morap_dist.analysis.curves import evenly
 from morap_dist.arrays import Floats
 from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
 from morap_dist.report import numbers
 from morap_dist.report.canvas import COLOURS, INK, panels
 from morap_dist.report.picture import Tips
@@ -44,7 +45,7 @@ class FrontPlot:
     def __init__(self, problem: Problem, series: Sequence[Series], title: str = "") -> None:
         self._problem, self._series = problem, series
         totals = np.concatenate([each.points.totals for each in series])
-        self._scale = ReliabilityScale(problem.columns(totals)["unreliability"])
+        self._scale = ReliabilityScale(totals[:, LOSS])
         styles = _styles(series, small=len(problem.objectives) == 3)
         legend = [
             (Line2D([], [], **{**style, "markersize": max(style["markersize"], 4)}), each.name)
@@ -97,9 +98,9 @@ class FrontPlot:
         return list(chosen)
 
     def _described(self, totals: Floats) -> list[str]:
-        _, unreliabilities, *resources = self._problem.columns(totals).values()
+        reliabilities, unreliabilities, *resources = self._problem.columns(totals).values()
         names = ("reliability", *self._problem.resources)
-        cells = [map(numbers.reliability, unreliabilities.tolist())]
+        cells = [map(numbers.reliability, unreliabilities.tolist(), reliabilities.tolist())]
         cells += [map(numbers.amount, column.tolist()) for column in resources]
         return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
 
@@ -113,7 +114,7 @@ class FrontPlot:
         rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
         height = 2.4 if len(rows) == 1 else 1.8
         figure, grid = panels(
-            3, rows=len(rows), height=height, gap=0.7, width=8.4, title=title, legend=legend
+            3, rows=len(rows), height=height, gap=0.85, width=8.6, title=title, legend=legend
         )
         cells = product(rows, combinations(range(3), 2))
         return figure, [
@@ -121,8 +122,7 @@ class FrontPlot:
         ]
 
     def _coordinates(self, totals: Floats) -> list[Floats]:
-        unreliability = self._problem.columns(totals)["unreliability"]
-        return [self._scale.place(unreliability), *totals.T[1:]]
+        return [self._scale.place(totals[:, LOSS]), *totals.T[1:]]
 
     def _label(self, axes: Axes, x: int, y: int) -> None:
         names = self._problem.objectives

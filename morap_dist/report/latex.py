@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 
 Row = Sequence[str]
 
 _LINES_ON_A_PAGE = 40
 # A cell with more characters than this is wrapped, and a very long one is cut.
 _WRAPPED, _LONGEST = 60, 1500
+_CONTINUED = r"\addtocounter{table}{-1}\caption{Continued.}"
 _ESCAPES = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -40,16 +42,20 @@ def latex_text(text: str) -> str:
 
 def latex_table(caption: str, alignment: str, header: Row, rows: Sequence[Row]) -> str:
     """A float for each page of rows, shrunk only if it is wider than the text."""
-    floats = []
+    floats: list[str] = []
     for page in _pages(rows):
         lines = [
             r"\begin{table}",
             r"\centering\small",
-            rf"\caption{{{'Continued.' if floats else latex_text(caption)}}}",
+            _CONTINUED if floats else rf"\caption{{{latex_text(caption)}}}",
             r"\medskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{alignment}}}",
-            *(r"\toprule", _line(header), r"\midrule", *map(_line, page), r"\bottomrule"),
+            r"\toprule",
+            _line(map(_heading, header, alignment)),
+            r"\midrule",
+            *(_line(map(_cell, row)) for row in page),
+            r"\bottomrule",
             r"\end{tabular}}",
             r"\end{table}",
         ]
@@ -70,8 +76,17 @@ def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
     yield page
 
 
-def _line(row: Row) -> str:
-    return " & ".join(map(_cell, row)) + r" \\"
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _heading(text: str, side: str) -> str:
+    """On several lines, so that it does not widen a column of short numbers."""
+    lines = textwrap.wrap(text[:_LONGEST], 14, break_long_words=False, break_on_hyphens=False)
+    if len(lines) < 2:
+        return _cell(text)
+    stacked = r" \\ ".join(map(latex_text, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
 
 
 def _cell(text: str) -> str:

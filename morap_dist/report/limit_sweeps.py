@@ -14,7 +14,13 @@ from morap_dist.report import numbers
 from morap_dist.report.canvas import COLOURS, INK, line_of, line_style, panels
 from morap_dist.report.picture import Drawing
 from morap_dist.report.problem_tables import design_columns, design_fields
-from morap_dist.report.scales import ReliabilityScale, plain_axis, shortfall_axis
+from morap_dist.report.scales import (
+    MANY_NINES,
+    ReliabilityScale,
+    log_axis,
+    plain_axis,
+    shortfall_axis,
+)
 from morap_dist.report.table import Column, Table, column, interval_column, text_column
 from morap_dist.report.wording import capitalised, gap_name, pooled_note, reference_kinds
 
@@ -24,8 +30,10 @@ class LimitSweep:
         self.cases, self.name = cases, cases[0].record.family
         self.limits = list(dict.fromkeys(name for case in cases for name in case.record.swept))
         self._along = max(self.limits, key=lambda name: len({_limit(c, name) for c in cases}))
+        self._values = np.array([_limit(case, self._along) for case in cases])
+        self._nines = self._along == "reliability" and self._values.max() >= 1 - MANY_NINES
         members: dict[str, Members] = defaultdict(list)
-        for case in cases:
+        for case in (each for each in cases if each.has_optimum):
             for sample in case.contenders(case.single_metric):
                 members[sample.name].append((case, sample))
         # Those that find the optimum most often come first.
@@ -83,7 +91,9 @@ class LimitSweep:
             column(f"Median {gap_name(self.cases[0])}", "median_gap_percent", numbers.number),
             column("Median evaluations", "median_evaluations", numbers.count),
         ]
-        caption = f"All limits and seeds together.{pooled_note(self.cases)}"
+        caption = (
+            f"All seeds together, under all limits that a design meets.{pooled_note(self.cases)}"
+        )
         return Table(name, f"Solvers on {self.name}", caption, columns, records)
 
     def optimum_table(self, name: str) -> Table:
@@ -124,11 +134,12 @@ class LimitSweep:
         for others, points in lines.items():
             x, y = np.array(sorted(points)).T
             y = scale.place(y) if of_reliability else y
+            x = self._across(x)
             axes.plot(x, y, ".-", color=INK, linewidth=0.8)
             if others and np.isfinite(y[-1]) and len(lines) <= 10:
                 text = ", ".join(map(numbers.amount, others))
                 axes.annotate(text, (x[-1], y[-1]), (-2, 3), textcoords="offset points", ha="right")
-        plain_axis(axes.xaxis, f"{self._along} limit", 5)
+        self._label_across(axes)
         if of_reliability:
             scale.apply(axes.yaxis)
         else:
@@ -142,10 +153,20 @@ class LimitSweep:
             for case, sample in self.solvers[solver]:
                 by_limit[_limit(case, self._along)].append((case, sample))
             x, y = np.array(sorted((limit, measure(each)) for limit, each in by_limit.items())).T
-            axes.plot(x, y, **line_style(self._drawn.index(solver), dots=True))
+            axes.plot(self._across(x), y, **line_style(self._drawn.index(solver), dots=True))
             drawn.append(y)
-        plain_axis(axes.xaxis, f"{self._along} limit", 5)
+        self._label_across(axes)
         return np.hstack(drawn)
+
+    def _across(self, limits: Floats) -> Floats:
+        return 1 - limits if self._nines else limits
+
+    def _label_across(self, axes: Axes) -> None:
+        if self._nines:
+            log_axis(axes.xaxis, "Limit on the unreliability", 1 - self._values, 4)
+            axes.xaxis.set_inverted(True)
+        else:
+            plain_axis(axes.xaxis, f"{self._along} limit", 5)
 
     def _notes(self) -> str:
         notes = pooled_note(self.cases)

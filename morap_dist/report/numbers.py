@@ -34,12 +34,12 @@ def ratio(value: float | None) -> str:
     return _below_one(1 - value, 2, 4) if 0.5 < value < 1 else number(value)
 
 
-def reliability(unreliability: float | None) -> str:
-    """The reliability, with enough places to show what follows the nines."""
+def reliability(unreliability: float | None, itself: float | None = None) -> str:
+    """With the places that show what follows the nines. A tiny reliability needs `itself`."""
     if unreliability is None or not math.isfinite(unreliability):
         return number(unreliability)
     if unreliability == 0 or unreliability > 0.9:
-        return number(1 - unreliability)
+        return number(1 - unreliability if itself is None else itself)
     if unreliability < 1e-6:
         return f"1 − {number(unreliability)}"
     return _below_one(unreliability, 4, 6)
@@ -63,7 +63,7 @@ def percent(share: float) -> str:
 
 def power_of_ten(value: float) -> str:
     """A tick label such as 10⁻⁶ or 2.5×10⁻⁹, or the plain number where that is short."""
-    if value == 0 or 1e-3 <= abs(value) < 1e7:
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
         return f"{value + 0.0:,.10g}"
     mantissa, exponent = f"{value:.9e}".split("e")
     factor = f"{float(mantissa):.10g}"
@@ -72,7 +72,9 @@ def power_of_ten(value: float) -> str:
 
 
 def setting(value: object) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def counted(how_many: int, noun: str) -> str:

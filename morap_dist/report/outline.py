@@ -13,7 +13,7 @@ from morap_dist.analysis.ranking import Ranking, rankings
 from morap_dist.analysis.samples import HYPERVOLUME, Case
 from morap_dist.analysis.sweeps import sweeps
 from morap_dist.report import findings, problem_tables, study_tables
-from morap_dist.report.convergence import convergence
+from morap_dist.report.convergence import convergence, converging
 from morap_dist.report.distributions import distributions
 from morap_dist.report.files import Stems
 from morap_dist.report.findings import Finding
@@ -24,7 +24,6 @@ from morap_dist.report.picture import Drawing, Picture
 from morap_dist.report.problem_findings import Tests, of_problem
 from morap_dist.report.ranks import critical_difference, rank_table
 from morap_dist.report.responses import response
-from morap_dist.report.selection import shown
 from morap_dist.report.table import Table
 
 if TYPE_CHECKING:
@@ -86,6 +85,7 @@ class Outline:
             self.sections += self._family(family)
         if ranked := rankings(self.cases):
             self.sections.append(self._across(ranked))
+        self.settings = study_tables.settings(self.cases, self._stem("settings"))
 
     def all_sections(self) -> list[Section]:
         return [each for section in self.sections for each in (section, *section.folded)]
@@ -106,7 +106,9 @@ class Outline:
     def _overview(self, sweep: LimitSweep) -> Section:
         name, stem = sweep.name, partial(self._stem, sweep.name)
         section = Section(name, stem("limits"), findings.of_limit_sweep(sweep))
-        plans = [("optimum", f"The optimum of {name} by limit", sweep.optimum_figure)]
+        plans = []
+        if any(case.has_optimum for case in sweep.cases):
+            plans.append(("optimum", f"The optimum of {name} by limit", sweep.optimum_figure))
         if sweep.solvers:
             plans.append(("shortfall", f"Shortfalls on {name} by limit", sweep.shortfall_figure))
             section.tables.append(sweep.solver_table(stem("solvers")))
@@ -124,7 +126,7 @@ class Outline:
         section = Section(case.name, self._stem(case.name, "problem"))
         section.finding = of_problem(case, tests)
         self._unfolded += not folded
-        if len(case.reference.front.totals):
+        if case.has_front:
             section.figures = self._problem_figures(case, folded)
         section.tables = self._problem_tables(case, tests)
         return section
@@ -136,8 +138,9 @@ class Outline:
         plans = [("fronts", first, partial(fronts, self._results, case, self._tip_bytes))]
         if case.contenders(HYPERVOLUME):
             plans.append(("attainment", rest, partial(attainment, self._results, case)))
-        if any(not each.failed.all() for each in shown(case)):
+        if converging(case):
             plans.append(("convergence", rest, partial(convergence, case, self._histories)))
+        if any(not each.failed.all() for each in case.contenders(case.single_metric)):
             plans.append(("distributions", rest, partial(distributions, case)))
         return [
             PlannedFigure(self._stem(case.name, kind), f"{kind.title()} on {case.name}", need, draw)
@@ -146,36 +149,34 @@ class Outline:
 
     def _problem_tables(self, case: Case, tests: Tests) -> list[Table]:
         stem = partial(self._stem, case.name)
-        tables = [problem_tables.best_designs(case, stem("best-designs"))]
-        if any(each.has(HYPERVOLUME) for each in case.samples):
+        tables = []
+        if case.has_optimum:
+            tables.append(problem_tables.best_designs(case, stem("best-designs")))
+        if case.has_front and any(each.has(HYPERVOLUME) for each in case.samples):
             tables.append(problem_tables.front_indicators(case, stem("indicators")))
-        if any(map(len, case.samples)):
+        if case.has_optimum and any(map(len, case.samples)):
             tables.append(problem_tables.single_results(case, stem("single-objective")))
         tables.append(problem_tables.effort(case, self._histories, stem("runs")))
         return tables + [
             study_tables.tests(case, metric, tests[metric.name], stem("tests", metric.name))
-            for metric in (HYPERVOLUME, case.single_metric)
+            for metric in [HYPERVOLUME] * case.has_front + [case.single_metric] * case.has_optimum
             if tests[metric.name]
         ]
 
     def _sweep_figures(self, cases: Sequence[Case], name: str) -> list[PlannedFigure]:
         figures = []
         for sweep in sweeps(cases):
-            plans = [
-                (("heat-map", sweep.label, y, x), f"{y} and {x}", partial(heat_map, sweep, y, x))
-                for y, x in swept_pairs(sweep)
-            ]
-            if not plans and len(cases) == 1:
-                plans = [
-                    (("setting", sweep.label, x), x, partial(response, sweep, x))
-                    for x in sweep.levels
-                ]
-            figures += [
-                PlannedFigure(
-                    self._stem(name, *stem), f"Effect of {of} on {name}", Need.SWEEP, draw
+            for y, x in swept_pairs(sweep):
+                stem = self._stem(name, "heat-map", sweep.label, y, x)
+                title, draw = f"Heat map of {y} and {x} on {name}", partial(heat_map, sweep, y, x)
+                figures.append(PlannedFigure(stem, title, Need.SWEEP, draw))
+            if len(cases) == len(sweep.levels) == 1:
+                (x,) = sweep.levels
+                stem, draw = (
+                    self._stem(name, "setting", sweep.label, x),
+                    partial(response, sweep, x),
                 )
-                for stem, of, draw in plans
-            ]
+                figures.append(PlannedFigure(stem, f"Effect of {x} on {name}", Need.SWEEP, draw))
         return figures
 
     def _across(self, ranked: Sequence[Ranking]) -> Section:

@@ -10,10 +10,11 @@ from morap_dist.analysis.estimates import median, spread
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, unequal_budgets
 from morap_dist.analysis.sweeps import have_fronts, hypervolumes, sweeps
 from morap_dist.analysis.two_sample import A_IS_BETTER, B_IS_BETTER, NO_DIFFERENCE, TOO_FEW_RUNS
+from morap_dist.problem.feasibility import why_infeasible
 from morap_dist.report import numbers
 from morap_dist.report.findings import Finding, finding, sentences
 from morap_dist.report.numbers import counted, listed
-from morap_dist.report.problem_tables import design_fields
+from morap_dist.report.problem_tables import design_fields, reliability_text
 from morap_dist.report.wording import capitalised, optimum_name, quoted
 
 # The comparisons on one problem, by the name of their metric.
@@ -30,9 +31,10 @@ _MOST_NAMED = 4
 
 
 def of_problem(case: Case, tests: Tests) -> Finding:
-    if not len(case.reference.front.totals):
-        known = "No design is feasible." if case.reference.exact else "No feasible design is known."
-        return finding(case.name, known)
+    if not case.has_front:
+        return finding(case.name, _no_design(case), caveats=_lost_runs(case))
+    if all(each.failed.all() for each in case.samples):
+        return finding(case.name, "No run on it is done.", caveats=_lost_runs(case))
     return finding(
         case.name,
         _fronts(case, tests[HYPERVOLUME.name]),
@@ -40,6 +42,14 @@ def of_problem(case: Case, tests: Tests) -> Finding:
         sentences(_optimum(case), _single_test(case, tests[case.single_metric.name])),
         caveats=_caveats(case),
     )
+
+
+def _no_design(case: Case) -> str:
+    if cause := why_infeasible(case.problem):
+        return f"No design is feasible: {cause}."
+    if case.reference.exact:
+        return "No design is feasible: none meets all limits at once."
+    return "No feasible design is known, but one may exist."
 
 
 def _fronts(case: Case, comparisons: list[Comparison]) -> str:
@@ -125,14 +135,14 @@ def _strongest_setting(case: Case) -> str:
 
 
 def _optimum(case: Case) -> str:
-    if not len(case.reference.optimum.totals):
+    if not case.has_optimum:
         verb = "meets" if case.reference.optimum_proven else "that is known meets"
         return f"No design {verb} the limits of the single-objective problem."
     fields = design_fields(case, case.reference.optimum)
     resource = case.problem.objectives[1] if case.maximises_reliability else case.minimised
     subject = "single-objective optimum" if case.reference.optimum_proven else optimum_name(case)
     text = (
-        f"The {subject} has reliability {numbers.reliability(fields['unreliability'])} and "
+        f"The {subject} has reliability {reliability_text(fields)} and "
         f"{resource} {numbers.amount(fields[resource])}."
     )
     hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}
@@ -154,7 +164,7 @@ def _who_found(what: str, hits: dict[Sample, int]) -> str:
 
 def _single_test(case: Case, comparisons: list[Comparison]) -> str:
     ranked = case.ranked(case.single_metric)
-    if not any(each.configuration.single_objective for each in ranked):
+    if not case.has_optimum or not any(each.configuration.single_objective for each in ranked):
         return ""
     if all(each.optimum_rate.share == 1 for each in ranked):
         return _in_short(comparisons)
@@ -170,9 +180,19 @@ def _caveats(case: Case) -> str:
     return sentences(
         "No exact front was within reach, so the reference is the front pooled over this study's "
         "runs, and the indicators may change when runs are added." * (not case.reference.exact),
+        _lost_runs(case),
         budgets,
         f"With more than {ALL_PAIRS_UP_TO} configurations, each is compared with the best, not "
         "all pairs." * only_with_best(case),
+    )
+
+
+def _lost_runs(case: Case) -> str:
+    failed = sum(int(each.failed.sum()) for each in case.samples)
+    infeasible = sum(int(each.infeasible.sum()) for each in case.samples) * case.has_front
+    return sentences(
+        f"{counted(failed, 'run')} failed." * bool(failed),
+        f"{counted(infeasible, 'run')} found no feasible design." * bool(infeasible),
     )
 
 

@@ -1,6 +1,7 @@
 """The tables that describe each configuration on one problem."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,22 @@ import numpy as np
 from morap_dist.analysis.estimates import median, spread
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
 from morap_dist.analysis.targets import Histories
+from morap_dist.arrays import Floats
 from morap_dist.report import numbers
-from morap_dist.report.table import Column, Table, column, interval_column, text_column
+from morap_dist.report.table import (
+    Column,
+    Record,
+    Table,
+    column,
+    interval,
+    interval_column,
+    text_column,
+)
 from morap_dist.report.wording import capitalised, optimum_name, reference_note
 from morap_dist.results.points import Points
 
 _NAME = text_column("Configuration", "configuration")
+_OPPOSITE_ENDS = {"_q1": "_q3", "_q3": "_q1", "_low": "_high", "_high": "_low"}
 _WORST = " A run that failed or has no feasible design counts as the worst."
 
 
@@ -33,9 +44,16 @@ def design_fields(case: Case, design: Points) -> dict[str, Any]:
     return {"design": "".join(design.designs) or "none feasible", **fields}
 
 
+def reliability_text(record: Record, suffix: str = "") -> str:
+    """Of a design's fields, or with a suffix such as "_median" of their spread."""
+    # The lower quartile of the reliability is the upper one of the unreliability.
+    opposite = _OPPOSITE_ENDS.get(suffix, suffix)
+    return numbers.reliability(record[f"unreliability{opposite}"], record[f"reliability{suffix}"])
+
+
 def design_columns(case: Case) -> list[Column]:
     return [
-        column("Reliability", "unreliability", numbers.reliability),
+        Column("Reliability", reliability_text),
         *(column(capitalised(name), name, numbers.amount) for name in case.problem.resources),
         text_column("Design", "design", "design"),
     ]
@@ -63,12 +81,15 @@ def front_indicators(case: Case, name: str) -> Table:
     own = {f"{each.name}_median": case.own_scores[each.name] for each in FRONT_METRICS}
     records = [
         _start(case, each.name)
-        | {key: value for metric in FRONT_METRICS for key, value in _spread(each, metric).items()}
+        | _spreads({metric.name: each.values(metric) for metric in FRONT_METRICS})
         for each in _best_first(case, HYPERVOLUME)
     ]
     records.append(dict.fromkeys(records[0]) | _start(case, f"({case.reference.kind} front)") | own)
     headers = ("IGD+", "ε", "Δ", "Normalized Δ", "Share found")
-    columns = [_NAME, *_spread_columns("Hypervolume ratio", HYPERVOLUME.name, numbers.ratio)]
+    columns = [
+        _NAME,
+        *_spread_columns("Hypervolume ratio", _cells(HYPERVOLUME.name, numbers.ratio)),
+    ]
     columns += [
         column(
             header,
@@ -86,15 +107,18 @@ def front_indicators(case: Case, name: str) -> Table:
 
 
 def single_results(case: Case, name: str) -> Table:
-    metric = case.single_metric
+    goal, sides = case.minimised, ("reliability", "unreliability")
+    names = sides if case.maximises_reliability else (goal,)
     records = [
-        _start(case, each.name) | _spread(each, metric, case.minimised) | _rate_fields(each)
-        for each in _best_first(case, metric)
+        _start(case, each.name)
+        | _spreads({name: values for name, values in case.answers(each).items() if name in names})
+        | _rate_fields(each)
+        for each in _best_first(case, case.single_metric)
     ]
     if case.maximises_reliability:
-        spreads = _spread_columns("Reliability", case.minimised, numbers.reliability, turned=True)
+        spreads = _spread_columns("Reliability", reliability_text)
     else:
-        spreads = _spread_columns(capitalised(case.minimised), case.minimised, numbers.amount)
+        spreads = _spread_columns(capitalised(goal), _cells(goal, numbers.amount))
     columns = [
         _NAME,
         *spreads,
@@ -134,20 +158,25 @@ def effort(case: Case, histories: Histories, name: str) -> Table:
     return Table(name, f"Runs on {case.name}", caption + reference_note(case), columns, records)
 
 
-def _spread(sample: Sample, metric: Metric, prefix: str = "") -> dict[str, float]:
-    found = spread(sample.values(metric))._asdict()
-    return {f"{prefix or metric.name}_{key}": value for key, value in found.items()}
+def _spreads(samples: dict[str, Floats]) -> dict[str, float]:
+    return {
+        f"{name}_{part}": value
+        for name, values in samples.items()
+        for part, value in spread(values)._asdict().items()
+    }
 
 
-def _spread_columns(header: str, prefix: str, show: Any, turned: bool = False) -> list[Column]:
-    """`turned` is for an unreliability that is shown as a reliability, so the ends swap."""
-    step = -1 if turned else 1
-    q1, q3 = (f"{prefix}_q1", f"{prefix}_q3")[::step]
-    low, high = (f"{prefix}_low", f"{prefix}_high")[::step]
+def _cells(name: str, show: Callable[[float], str]) -> Callable[[Record, str], str]:
+    return lambda record, suffix: show(record[name + suffix])
+
+
+def _spread_columns(header: str, cell: Callable[[Record, str], str]) -> list[Column]:
     return [
-        column(header, f"{prefix}_median", show),
-        interval_column("Quartiles", q1, q3, show),
-        interval_column("95% interval", low, high, show),
+        Column(header, lambda record: cell(record, "_median")),
+        Column("Quartiles", lambda record: interval(cell(record, "_q1"), cell(record, "_q3"))),
+        Column(
+            "95% interval", lambda record: interval(cell(record, "_low"), cell(record, "_high"))
+        ),
     ]
 
 
@@ -190,4 +219,4 @@ def _percent(share: float) -> str:
 
 
 def _worst_note(case: Case) -> str:
-    return _WORST if any((each.runs["front_size"] == 0).any() for each in case.samples) else ""
+    return _WORST if any(np.isinf(each.single_results).any() for each in case.samples) else ""

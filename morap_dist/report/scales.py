@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from morap_dist.arrays import Floats, Ints
+from morap_dist.arrays import Floats
 from morap_dist.report.canvas import inches, label, size_of
 from morap_dist.report.numbers import power_of_ten
 from morap_dist.report.wording import capitalised
@@ -22,11 +22,11 @@ class _Ticks(MaxNLocator):
     def __call__(self) -> Any:
         low, high = self.axis.get_data_interval()  # type: ignore[union-attr]
         if math.isfinite(low) and math.isclose(low, high, rel_tol=1e-13):
-            return [float(f"{low:.6g}")]
+            return [float(f"{low:.{6 if abs(low) >= 1e-3 else 2}g}")]
         return super().__call__()
 
 
-def named_ticks(axis: Axis, places: Floats | Ints, names: list[str]) -> None:
+def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
     """As many of the names as there is room for."""
     width, height = size_of(axis.axes)
     room = width / (inches(names) + 0.05) if axis is axis.axes.xaxis else height / 0.17
@@ -68,17 +68,18 @@ def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
 class ReliabilityScale:
     """Plots the reliability, or the unreliability on a log scale where the nines matter.
 
-    Either way, more reliable is up or to the right.
+    Either way, more reliable is up or to the right. It takes losses, −ln R, which keep their
+    digits near both 0 and 1. An infinite loss stands for no design.
     """
 
-    def __init__(self, unreliabilities: Floats) -> None:
-        self._values = unreliabilities[np.isfinite(unreliabilities)]
+    def __init__(self, losses: Floats) -> None:
+        self._values = -np.expm1(-losses[np.isfinite(losses)])
         positive = self._values[self._values > 0]
         self.nines = bool(len(positive) and positive.min() < MANY_NINES)
 
-    def place(self, unreliability: Floats) -> Floats:
-        finite = np.where(np.isfinite(unreliability), unreliability, np.nan)
-        return finite if self.nines else 1 - finite
+    def place(self, losses: Floats) -> Floats:
+        finite = np.where(np.isfinite(losses), losses, np.nan)
+        return -np.expm1(-finite) if self.nines else np.exp(-finite)
 
     def apply(self, axis: Axis, ticks: int = 6) -> None:
         """Call this once the data is drawn."""

@@ -1,5 +1,6 @@
-"""The tables of tests, and of failed runs."""
+"""The tables of tests, of failed runs and of settings."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from morap_dist.analysis.two_sample import LEVEL
 from morap_dist.report import numbers
 from morap_dist.report.table import Column, Record, Table, column, text_column
 from morap_dist.report.wording import reference_note
+from morap_dist.results.record import Configuration
 
 
 def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: str) -> Table:
@@ -40,6 +42,38 @@ def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: s
 
 def _reading(record: Record) -> str:
     return record["verdict"] + " †" * record["unequal_budgets"]
+
+
+def settings(cases: Sequence[Case], name: str) -> Table:
+    """A row for each label, or several if its settings or seeds differ between problems."""
+    problems = defaultdict(list)
+    for case in cases:
+        by_label = defaultdict(list)
+        for sample in case.samples:
+            by_label[sample.configuration.label].append(sample.configuration)
+        for label, group in by_label.items():
+            seeds = numbers.listed(list(dict.fromkeys(f"{each.run_count:,}" for each in group)), 8)
+            problems[label, group[0].solver, seeds, _settings_text(group)].append(case)
+    records = [
+        dict(zip(("label", "solver", "seeds", "settings"), key, strict=True))
+        | {"problems": ", ".join(dict.fromkeys(case.record.family for case in on))}
+        for key, on in problems.items()
+    ]
+    columns = [
+        *(text_column(each.capitalize(), each) for each in ("label", "solver", "problems")),
+        column("Seeds", "seeds", str),
+        text_column("Settings", "settings"),
+    ]
+    return Table(name, "Settings", "All settings in force, defaults included.", columns, records)
+
+
+def _settings_text(configurations: Sequence[Configuration]) -> str:
+    values: dict[str, dict[str, None]] = defaultdict(dict)
+    for each in configurations:
+        for name, value in each.settings.items():
+            if value is not None:
+                values[name][numbers.setting(value)] = None
+    return "; ".join(f"{name} = {', '.join(each)}" for name, each in values.items())
 
 
 def failures(cases: Sequence[Case], name: str) -> Table:

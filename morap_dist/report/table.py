@@ -26,11 +26,11 @@ def text_column(header: str, field: str, kind: str = "text") -> Column:
 
 
 def interval_column(header: str, low: str, high: str, show: Callable[[Any], str]) -> Column:
-    def both(record: Record) -> str:
-        first, second = show(record[low]), show(record[high])
-        return first if first == second else f"{first} to {second}"
+    return Column(header, lambda record: interval(show(record[low]), show(record[high])))
 
-    return Column(header, both)
+
+def interval(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
 
 
 @dataclass(frozen=True)

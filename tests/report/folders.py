@@ -1,84 +1,113 @@
 """Write a results folder with the real solvers, but in this process: Ray takes seconds to start."""
 
+import csv
+import json
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
+from html.parser import HTMLParser
 from pathlib import Path
 
-from morap_dist.problem.loading import load_problem
+import tomli_w
+
 from morap_dist.results.batch import FinishedRun, encode_batch
-from morap_dist.results.layout import Layout, checksum, manifest_bytes
 from morap_dist.results.loading import Results, load_results
-from morap_dist.results.record import Configuration, ProblemRecord, StudyRecord, digest
+from morap_dist.results.record import run_key
 from morap_dist.results.reference import attempt_reference, decode_reference
-from morap_dist.solvers.registry import configure
+from morap_dist.results.writing import FolderWriter
+from morap_dist.study.file import read_study
+from morap_dist.study.plan import Planner
+
+# Chooses runs by their label and seed.
+Rule = Callable[[str, int], bool]
+ERROR = "ValueError: <b>no"
 
 
 def write_results(
     folder: Path,
-    problems: Sequence[str | Path],
+    problems: Sequence[str | Path | Mapping],
     solvers: Sequence[Mapping],
     seeds: int,
     *,
-    limits: Mapping[str, list] | None = None,
     pooled: bool = False,
-    fails: Callable[[str, int], bool] = lambda label, seed: False,
+    fails: Rule = lambda label, seed: False,
+    missing: Rule = lambda label, seed: False,
 ) -> Results:
-    """`solvers` are as in a study file. `limits` are swept on every problem."""
-    layout, records, configurations = Layout(folder), [], []
-    for source, chosen in product(problems, _grid(limits or {})):
-        problem = load_problem(source, chosen)
-        suffix = ",".join(f"{name}={value}" for name, value in chosen.items())
-        name = f"{problem.name}[{suffix}]" if chosen else problem.name
-        record = ProblemRecord(
-            *(problem.fingerprint[:16], name, problem.name, chosen, tuple(chosen)),
-            *(problem.objectives, problem.resources),
-        )
-        _write(layout.problem(record.id), problem.to_toml().encode())
-        scorer = None
-        if not pooled:
-            content = attempt_reference(problem)
-            _write(layout.reference(record.id), content)
-            scorer = decode_reference(content).scorer(problem)
-        for number, (each, solver) in enumerate(_configured(record, problem, solvers, seeds)):
-            runs = [
-                FinishedRun(each.id, seed, each.single_objective, 0.01, None, "ValueError: <b>no")
-                if fails(each.label, seed)
-                else FinishedRun(
-                    each.id, seed, each.single_objective, 0.01, solver.run(problem, seed)
-                )
-                for seed in each.seed_list
-            ]
-            batch = encode_batch(problem, runs, scorer)
-            _write(layout.batches / record.id / f"{number:06}-{checksum(batch)}.parquet", batch)
-            configurations.append(each)
-        records.append(record)
-    text = f"seeds = {seeds}  # </pre><script>window.attacked = true</script>"
-    study = StudyRecord(folder.name, text, {"python": "3"}, tuple(records), tuple(configurations))
-    _write(layout.manifest, manifest_bytes(study))
+    """Add the runs that `folder` lacks. The arguments are those of a study file named after it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{folder.name}.toml"
+    entries = [str(each) if isinstance(each, Path) else each for each in problems]
+    content = {"seeds": seeds, "problems": entries, "solver": list(solvers)}
+    path.write_text(tomli_w.dumps(content), encoding="utf-8")
+    study = read_study(path)
+    plan = Planner(study).plan(study.blocks)
+    with FolderWriter(folder) as writer:
+        writer.adopt(plan.record, plan.copies())
+        done = set(load_results(folder).runs.query("status == 'done'")["key"])
+        for name, loaded in plan.problems.items():
+            problem, scorer, runs = loaded.problem, None, []
+            if not pooled:
+                writer.add_reference(loaded.record.id, reference := attempt_reference(problem))
+                scorer = decode_reference(reference).scorer(problem)
+            for each in (each for each in plan.record.configurations if each.problem == name):
+                for seed in each.seed_list:
+                    if run_key(each.id, seed) in done or missing(each.label, seed):
+                        continue
+                    error = ERROR if fails(each.label, seed) else None
+                    outcome = None if error else plan.solvers[each.id].run(problem, seed)
+                    runs.append(
+                        FinishedRun(each.id, seed, each.single_objective, 0.01, outcome, error)
+                    )
+            if runs:
+                writer.add_batch(loaded.record.id, encode_batch(problem, runs, scorer))
     return load_results(folder)
 
 
-def _configured(record, problem, solvers, seeds):
-    for block in solvers:
-        given = {name: value for name, value in block.items() if name not in ("use", "label")}
-        swept = tuple(name for name, value in given.items() if isinstance(value, list))
-        label = block.get("label", block["use"])
-        for settings in _grid(given):
-            solver = configure(block["use"], settings, problem)
-            variant = " ".join([label, *(f"{name}={settings[name]}" for name in swept)])
-            configuration = Configuration(
-                *(digest([record.id, solver.identity()]), f"{record.name}/{variant}", record.name),
-                *(variant, block["use"], label, solver.parameters(), swept),
-                *(solver.single_objective, seeds if solver.seeded else 1),
-            )
-            yield configuration, solver
+def write_problem(folder: Path, stem: str, reliabilities=(0.9, 0.8, 0.7), **keys) -> str:
+    """A small series system. One unit of each of the default subsystems costs 6 and weighs 6."""
+    components = [
+        {"subsystem": f"s{at}", "reliability": value, "cost": at + 1, "weight": 3 - at % 3}
+        for at, value in enumerate(reliabilities)
+    ]
+    content = {"max_units": 4, "components": components, **keys}
+    (folder / f"{stem}.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
+    return f"{stem}.toml"
 
 
-def _grid(values: Mapping) -> list[dict]:
-    lists = [value if isinstance(value, list) else [value] for value in values.values()]
-    return [dict(zip(values, each, strict=True)) for each in product(*lists)]
+class Report(HTMLParser):
+    """A written report: the text of its page, its elements, and its files."""
 
+    def __init__(self, results: Results) -> None:
+        super().__init__()
+        self.folder = results.folder
+        self.elements: list[tuple[str, dict]] = []
+        # The data behind each figure's pointer.
+        self.tips: list[dict] = []
+        self._texts: list[str] = []
+        self._hidden_by: dict | None = None
+        self.feed((self.folder / "report.html").read_text(encoding="utf-8"))
+        self.text = " ".join(" ".join(self._texts).split())
+        self.findings = self.text.partition("How to read this")[0]
+        self.figures = {path.stem for path in self.folder.glob("report/figures/*.pdf")}
+        self.tables = {path.stem for path in self.folder.glob("report/tables/*.tex")}
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content)
+    def rows(self, table: str) -> list[dict[str, str]]:
+        with (self.folder / f"report/tables/{table}.csv").open(encoding="utf-8") as file:
+            return list(csv.DictReader(file))
+
+    def by_configuration(self, table: str) -> dict[str, dict[str, str]]:
+        return {row["configuration"]: row for row in self.rows(table)}
+
+    def latex(self, table: str) -> str:
+        return (self.folder / f"report/tables/{table}.tex").read_text(encoding="utf-8")
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+        self._hidden_by = dict(attrs) if tag in ("script", "style") else None
+
+    def handle_endtag(self, tag):
+        self._hidden_by = None
+
+    def handle_data(self, data):
+        if self._hidden_by is None:
+            self._texts.append(data)
+        elif self._hidden_by.get("type") == "application/json":
+            self.tips.append(json.loads(data))

@@ -1,0 +1,113 @@
+"""Measure the report and its statistics.
+
+size     `morap report` on 200 configurations and 10,000 runs, divided into problems in four ways
+scoring  the time to score a run, beside the time of the run
+level    how often configurations that are identical are called different
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+import morap_dist as md
+from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, compare_groups
+from morap_dist.analysis.scoring import Scorer
+from morap_dist.solvers.exact.search import reference
+from morap_dist.solvers.registry import configure
+
+MOST_SECONDS, MOST_MEGABYTES = 60, 10
+BUDGET = {"max_evaluations": 3000}
+NSGA2 = {"use": "nsga2", **BUDGET}
+GRID = {**NSGA2, "population": [20, 40, 60, 80, 100], "mutation_rate": [0.02, 0.05, 0.1, 0.2]}
+TEN_PROBLEMS = ["taboada", "series-50", "fyffe", "taboada-unmixed", "fifteen-stage", "standby"]
+TEN_PROBLEMS += ["k-of-n", "fyffe-unmixed", "paper-7", "five-stage"]
+SHAPES = {
+    "1 problem x 200": (["fyffe"], [{**GRID, "crossover_rate": [n / 10 for n in range(1, 11)]}]),
+    "10 problems x 20": (TEN_PROBLEMS, [GRID]),
+    "50 limits x 4": (
+        [{"use": "fyffe-unmixed", "limits": {"weight": list(range(150, 200))}}],
+        [{**NSGA2, "population": [30, 60]}, {"use": "ky", **BUDGET}, {"use": "rm", **BUDGET}],
+    ),
+    "200 limits x 1": ([{"use": "paper-7", "limits": {"weight": list(range(200, 400))}}], [NSGA2]),
+}
+DRAWS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "tied": lambda rng, shape: rng.choice([0, 1, np.inf], shape, p=[0.7, 0.2, 0.1]),
+}
+TRIALS = 2000
+
+
+def size(folder: Path) -> bool:
+    print(f"{'study':18}{'runs':>8}{'seconds':>9}{'page, MB':>10}{'figures':>9}")
+    met = True
+    for name, (problems, solvers) in SHAPES.items():
+        study = folder / f"{name.replace(' ', '-')}.toml"
+        study.write_text(tomli_w.dumps({"seeds": 50, "problems": problems, "solver": solvers}))
+        results = md.run_study(study, study.with_suffix(""), tracking=False, report=False)
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "morap_dist", "report", results.folder]
+        subprocess.run(command, check=True, capture_output=True)
+        seconds = time.perf_counter() - start
+        megabytes = (results.folder / "report.html").stat().st_size / 1e6
+        figures = len(list(results.folder.glob("report/figures/*.pdf")))
+        print(f"{name:18}{len(results.runs):8,}{seconds:9.1f}{megabytes:10.1f}{figures:9}")
+        met &= seconds < MOST_SECONDS and megabytes < MOST_MEGABYTES
+    return met
+
+
+def scoring() -> None:
+    print(f"{'problem':18}{'run, ms':>9}{'scoring, ms':>13}")
+    for name in ("paper-7", "fyffe", "series-50", "taboada"):
+        problem = md.load_problem(name)
+        scorer = Scorer(problem, *(each.totals for each in reference(problem)))
+        solver, times = configure("nsga2", {}, problem), []
+        for seed in range(51):
+            start = time.perf_counter()
+            outcome = solver.run(problem, seed)
+            solved = time.perf_counter()
+            scorer.score(outcome.totals, False)
+            scorer.progress(outcome.history)
+            times.append((solved - start, time.perf_counter() - solved))
+        run, score = 1000 * np.median(times, axis=0)
+        print(f"{name:18}{run:9.2f}{score:13.2f}")
+
+
+def level() -> None:
+    print(f"Share of {TRIALS:,} trials with any difference, 30 seeds")
+    print(f"{'configurations':18}" + "".join(f"{name:>9}" for name in DRAWS))
+    for count in (2, 5, 20, 50):
+        shares = []
+        for draw in DRAWS.values():
+            rng, wrong = np.random.default_rng(0), 0
+            for _ in range(TRIALS):
+                pairs = compare_groups(list(draw(rng, (count, 30))), count > ALL_PAIRS_UP_TO)
+                wrong += any("better" in pair.verdict for pair in pairs)
+            shares.append(wrong / TRIALS)
+        print(f"{count:<18}" + "".join(f"{share:9.2%}" for share in shares))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", choices=("size", "scoring", "level"))
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the studies there")
+    options, met = parser.parse_args(), True
+    if options.only in (None, "size"):
+        with tempfile.TemporaryDirectory() as scratch:
+            (folder := options.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
+            met = size(folder)
+    for part in (scoring, level):
+        if options.only in (None, part.__name__):
+            part()
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

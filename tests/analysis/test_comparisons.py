@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from morap_dist.analysis.comparisons import compare_groups
+from morap_dist.analysis.gathering import gather
+from morap_dist.analysis.ranking import rankings
+from morap_dist.analysis.two_sample import LEVEL, holm
+from tests.report.folders import write_problem, write_results
+
+WEAK = {"use": "nsga2", "label": "weak", "population": 8, "generations": 10}
+STRONG = {"use": "nsga2", "label": "strong", "population": 40, "generations": 20}
+DRAWS = {
+    "continuous": lambda rng, shape: rng.normal(size=shape),
+    "mostly optimal": lambda rng, shape: rng.choice([0, 1, np.inf], shape, p=[0.7, 0.2, 0.1]),
+}
+
+
+def any_difference(groups, with_best):
+    return any("better" in pair.verdict for pair in compare_groups(list(groups), with_best))
+
+
+@pytest.mark.parametrize("draw", DRAWS.values(), ids=DRAWS)
+@pytest.mark.parametrize(("count", "runs", "trials"), [(2, 30, 600), (5, 10, 400), (25, 30, 200)])
+def test_identical_configurations_seldom_differ(draw, count, runs, trials):
+    rng = np.random.default_rng(0)
+    wrong = sum(any_difference(draw(rng, (count, runs)), count > 20) for _ in range(trials))
+    # What a test that is right at the level exceeds once in a hundred simulations.
+    assert wrong <= stats.binom.ppf(0.99, trials, LEVEL)
+
+
+@pytest.mark.parametrize("count", [2, 25])
+def test_a_real_difference_is_found(count):
+    groups = np.random.default_rng(0).normal(size=(count, 30))
+    groups[1] -= 2
+    pairs = compare_groups(list(groups), with_best=count > 20)
+    assert len(pairs) == count - 1
+    assert all(
+        (pair.verdict, pair.a == 1) in {("a is better", True), ("b is better", False)}
+        for pair in pairs
+    )
+
+
+def test_the_table_equals_scipy_on_the_runs(tmp_path):
+    solvers = [WEAK, STRONG, {**WEAK, "label": "more", "generations": 20}]
+    results = write_results(tmp_path, ["paper-7"], solvers, 10)
+    runs = dict(list(results.runs.groupby("configuration")))
+    assert results.comparisons["metric"].nunique() == 7
+    for metric, tests in results.comparisons.groupby("metric"):
+        assert len(tests) == 3 and list(tests["p_holm"]) == pytest.approx(holm(tests["p"]))
+        for test in tests.itertuples():
+            a, b = (runs[name][metric].round(12) for name in (test.a, test.b))
+            theirs = stats.mannwhitneyu(a, b)
+            assert (test.p, test.a12) == pytest.approx((theirs.pvalue, theirs.statistic / 100))
+    first = results.comparisons.groupby("metric").first()
+    assert set(first.loc[["hypervolume_ratio", "igd_plus"], "verdict"]) == {"b is better"}
+
+
+def test_ties_are_no_difference_and_baselines_have_no_front_metrics(tmp_path):
+    solvers = [STRONG, {**STRONG, "label": "too", "population": 44}]
+    solvers += [{"use": "ky"}, {"use": "exact"}]
+    tests = write_results(
+        tmp_path, [write_problem(tmp_path, "p", max_units=3)], solvers, 5
+    ).comparisons
+    assert set(tests["verdict"]) == {"no difference"}
+    assert set(map(tuple, tests[["p", "p_holm", "a12"]].to_numpy())) == {(1, 1, 0.5)}
+    assert set(tests.query("b == 'p/ky'")["metric"]) == {"best_reliability"}
+    assert "p/exact" not in {*tests["a"], *tests["b"]}
+
+
+def test_one_seed_is_too_few_and_one_configuration_has_no_tests(tmp_path):
+    tests = write_results(tmp_path, ["paper-5"], [WEAK, STRONG], 1).comparisons
+    assert set(tests["verdict"]) == {"too few runs"} and not tests.isna().any(axis=None)
+    alone = write_results(tmp_path, ["paper-5"], [WEAK], 3).comparisons
+    assert alone.empty and list(alone.columns) == list(tests.columns)
+
+
+def test_failed_runs_count_as_the_worst(tmp_path):
+    def fails(label, seed):
+        return label == "strong" and seed > 0
+
+    tests = write_results(tmp_path, ["paper-5"], [WEAK, STRONG], 12, fails=fails).comparisons
+    by_metric = tests.set_index("metric")
+    assert by_metric.loc["hypervolume_ratio", "a12"] == pytest.approx(11 / 12)
+    assert by_metric.loc["igd_plus", "a12"] == pytest.approx(1 / 12)
+    assert by_metric.loc["best_reliability", "verdict"] == "a is better"
+
+
+def test_unequal_budgets_are_flagged(tmp_path):
+    solvers = [{"use": "nsga2", "max_evaluations": 900, "population": [20, 400]}, WEAK]
+    tests = write_results(tmp_path, ["paper-7"], solvers, 2).comparisons
+    assert list(tests["unequal_budgets"]) == list(tests["b"] == "paper-7/weak")
+    assert tests["unequal_budgets"].nunique() == 2
+
+
+@pytest.mark.parametrize(("count", "pairs"), [(20, 190), (21, 20)])
+def test_above_twenty_configurations_each_meets_the_best(tmp_path, count, pairs):
+    solvers = [STRONG, {**WEAK, "generations": list(range(1, count))}]
+    tests = write_results(tmp_path, ["paper-7"], solvers, 3).comparisons
+    tests = tests.query("metric == 'hypervolume_ratio'")
+    assert len(tests) == pairs and (tests["a"] == "paper-7/strong").sum() == count - 1
+
+
+def test_a_minimised_resource_is_the_single_objective_metric(tmp_path):
+    form = {"optimize": "cost", "min_reliability": 0.95}
+    problem = write_problem(tmp_path, "p", single_objective=form)
+    results = write_results(tmp_path, [problem], [STRONG, {"use": "ky"}], 4)
+    assert list(results.comparisons["metric"]) == ["best_cost"]
+    # The cheapest design above the floor is 2 3 3. The front's most reliable one costs 24.
+    assert [set(each.single_results) for each in gather(results)[0].samples] == [{17}, {17}]
+
+
+@pytest.mark.parametrize("reliability", [0.05, 0.999999])
+def test_reliabilities_near_zero_and_one_stay_apart(tmp_path, reliability):
+    problem = write_problem(tmp_path, "p", [reliability] * 30)
+    solvers = [{**WEAK, "generations": 1}, {"use": "ky"}]
+    (test,) = write_results(tmp_path, [problem], solvers, 5).comparisons.itertuples()
+    assert (test.a12, test.verdict) == (0, "b is better")
+
+
+def test_ranks_use_the_problems_and_solvers_that_all_share(tmp_path):
+    impossible = write_problem(tmp_path, "impossible", limits={"weight": 1})
+    solvers = [WEAK, STRONG, {"use": "ky", "problems": ["paper-5"]}]
+    results = write_results(tmp_path, ["paper-5", "paper-7", impossible], solvers, 5)
+    fronts, singles = rankings(gather(results))
+    assert (fronts.names, list(fronts.test.mean_ranks)) == (["strong", "weak"], [1, 2])
+    assert [case.name for case in singles.cases] == ["paper-5", "paper-7"]
+    assert (fronts.left_out, singles.left_out) == ([], ["ky"])

@@ -1,0 +1,128 @@
+import re
+
+import pytest
+
+from tests.report.folders import ERROR, write_problem
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+BRIEF = {"use": "nsga2", "population": 8, "generations": 5}
+GOOD = {"use": "nsga2", "population": 40, "generations": 20}
+KY, EXACT = {"use": "ky"}, {"use": "exact"}
+
+
+def test_each_swept_pair_has_a_heat_map_and_a_lone_setting_a_curve(report_of):
+    grid = {**BRIEF, "population": [8, 40], "islands": 2, "topology": ["ring", "none"]}
+    solvers = [{**grid, "crossover_rate": [0.8, 0.9]}, {**KY, "iterations": [1, 3]}]
+    report = report_of(["paper-7"], solvers, 4)
+    assert {name for name in report.figures if "nsga2" in name or "ky" in name} == {
+        "paper-7-heat-map-nsga2-population-topology",
+        "paper-7-heat-map-nsga2-population-crossover-rate",
+        "paper-7-heat-map-nsga2-topology-crossover-rate",
+        "paper-7-setting-ky-iterations",
+    }
+    assert "population moves the median hypervolume ratio most" in report.findings
+    assert "Each cell pools all values of crossover_rate." in report.text
+
+
+def test_a_heat_maps_cells_hold_the_medians(report_of):
+    report = report_of(["paper-7"], [{**BRIEF, "population": [8, 16], "generations": [4, 9]}], 3)
+    rows = report.by_configuration("paper-7-indicators")
+    medians = [
+        float(rows[f"nsga2 population={size} generations={age}"]["hypervolume_ratio_median"])
+        for size in (8, 16)
+        for age in (4, 9)
+    ]
+    cells = re.search(r"4 9 generations 8 16 population ((?:\S+ ){4})", report.text)[1].split()
+    assert list(map(float, cells)) == pytest.approx(medians, abs=5e-5)
+
+
+def test_a_limit_sweep_is_seen_as_a_whole(report_of, tmp_path):
+    problem = {"use": write_problem(tmp_path, "p"), "limits": {"weight": [1, 6, 9, 24]}}
+    report = report_of([problem], [GOOD, KY, EXACT], 3)
+    assert "4 limits on weight. No feasible design is known under 1 of them" in report.findings
+    assert "ky in 9 of 9 runs (100%)" in report.findings
+    optima = [row["design"] for row in report.rows("p-optima")]
+    assert optima == ["none feasible", "1 1 1", "1 2 2", "4 4 4"]
+    assert {"p-optimum", "p-shortfall", "p-weight-9-fronts"} <= report.figures
+    assert "the limit on weight is 1, but every design needs at least 6" in report.text
+
+
+def test_three_objectives_get_each_pair_and_many_nines_a_log_scale(report_of):
+    report = report_of(["taboada-unmixed"], [BRIEF, {**GOOD, "label": "good"}], 2)
+    (tips,) = report.tips
+    on_the_reference = [at for at, text in enumerate(tips["texts"]) if "exact" in text[2]]
+    assert len(on_the_reference) == 577
+    assert sum(spot[2] == on_the_reference[0] for spot in tips["spots"]) == 2 * 3
+    assert all(label in report.text for label in ("Unreliability, 1 − R", "10⁻⁸", "Weight"))
+    assert "reliability 1 − 2.985e-9 and cost 217" in report.findings
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_every_table_of_results_says_that_the_reference_is_pooled(report_of):
+    problem = {"use": "paper-5", "limits": {"weight": [150, 200]}}
+    report = report_of([problem], [BRIEF, {**GOOD, "label": "good"}, KY], 4, pooled=True)
+    assert len(report.tables) == 17 and "pooled over this study's runs" in report.findings
+    for table in report.tables - {"settings"}:
+        assert "pooled over this study's runs" in report.latex(table), table
+        assert {row["reference"] for row in report.rows(table)} == {"pooled"}, table
+    assert "reference is the exact front" not in report.text
+
+
+def test_failed_infeasible_and_missing_runs_are_counted(report_of):
+    report = report_of(
+        ["fyffe"],
+        [{**BRIEF, "generations": 1}, KY, {"use": "rm"}],
+        4,
+        fails=lambda label, seed: label == "rm" or (label == "ky" and seed == 2),
+        missing=lambda label, seed: label == "nsga2" and seed == 0,
+    )
+    assert "1 of 12 runs are missing. 5 runs failed. 3 runs found no feasible" in report.findings
+    counts = {
+        name: [int(row[key]) for key in ("runs", "failed", "infeasible", "not_run")]
+        for name, row in report.by_configuration("fyffe-runs").items()
+    }
+    assert counts == {"nsga2": [3, 0, 3, 1], "ky": [4, 1, 0, 0], "rm": [4, 4, 0, 0]}
+    assert [row["first_seed"] for row in report.rows("failed-runs")] == ["2", "0"]
+    assert ERROR in report.text and not re.search(r"\b(nan|inf)\b", report.text, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("rule", ["fails", "missing"])
+def test_a_study_with_no_run_done_still_has_a_report(report_of, rule):
+    report = report_of(["paper-5"], [BRIEF, KY], 2, **{rule: lambda label, seed: True})
+    assert "No run on it is done." in report.findings and "paper-5-fronts" in report.figures
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize(
+    ("seeds", "words", "never"),
+    [(1, "too few runs", "no difference between"), (5, "no difference between", "too few")],
+)
+def test_one_seed_and_all_ties_in_words(report_of, tmp_path, seeds, words, never):
+    solvers = [{**GOOD, "population": [40, 42]}, KY]
+    report = report_of([write_problem(tmp_path, "p", max_units=3)], solvers, seeds)
+    assert words in report.findings and never not in report.findings
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_it_says_when_not_all_pairs_are_compared(report_of):
+    report = report_of(["paper-5"], [{**BRIEF, "generations": list(range(1, 22))}], 2)
+    for text in (report.findings, report.latex("paper-5-tests-hypervolume-ratio")):
+        assert "each is compared with the best, not all pairs" in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "finding"),
+    [
+        ({"limits": {"cost": 5}}, "No design is feasible: the limit on cost is 5, but every"),
+        ({"limits": {"cost": 6}, "max_units": 2}, "the whole exact front of 1 point"),
+        ({"reliabilities": [1, 1]}, "optimum has reliability 1 and cost 3"),
+        ({"reliabilities": [1e-10] * 3}, "optimum has reliability 6.4e-29"),
+        ({"single_objective": {"limits": {"cost": 1}}}, "No design meets the limits of the single"),
+        ({"single_objective": {"optimize": "cost", "min_reliability": 0.95}}, "and cost 17."),
+    ],
+)
+def test_unusual_problems(report_of, tmp_path, keys, finding):
+    report = report_of([write_problem(tmp_path, "p", **keys)], [GOOD, KY, EXACT], 2)
+    assert finding in report.findings
+    assert not re.search(r"\b(nan|inf)\b", report.text, re.IGNORECASE)
