@@ -1,0 +1,86 @@
+"""`md.solve(..., "nsga2")` beside genoxide, pygmo and pymoo, and its growth with the population."""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+from nsga2_peers import Lookup, with_genoxide, with_pygmo, with_pymoo
+
+import morap_dist as md
+from morap_dist.analysis.scoring import Scorer
+from morap_dist.solvers.outcome import conclude
+
+# Problem, population and generations.
+CASES = (("paper-7", 100, 150), ("series-50", 200, 300))
+PEERS = {
+    "genoxide": partial(with_genoxide, distinct=True),
+    "genoxide, copies kept": partial(with_genoxide, distinct=False),
+    "pygmo": with_pygmo,
+    "pymoo": partial(with_pymoo, distinct=True),
+    "pymoo, copies kept": partial(with_pymoo, distinct=False),
+}
+GROWTH = (("series-50", 200), ("series-50", 2_000), ("taboada", 200), ("taboada", 2_000))
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
+    start = perf_counter()
+    result = function(*arguments, **keywords)
+    return perf_counter() - start, result
+
+
+def compare(name: str, population: int, generations: int, seeds: int) -> None:
+    problem = md.load_problem(name)
+    exact, lookup = md.solve(problem).outcome.totals, Lookup(problem)
+    scorer = Scorer(problem, exact, exact[:0])
+    ours = partial(md.solve, problem, "nsga2", population=population, generations=generations)
+    ours()
+    print(f"\n{name}, {population} x {generations}: medians of {seeds} seeds")
+    print(f"{'':22} {'peer ms':>9} {'our ms':>7} {'ratio':>6} {'peer HV':>8} {'our HV':>7}")
+    for label, peer in PEERS.items():
+        peer(lookup, population, 2, 0)
+        rows = []
+        # In turn, so that a drift in the machine's speed reaches both sides of each ratio.
+        for seed in range(seeds):
+            peer_seconds, genes = timed(peer, lookup, population, generations, seed)
+            our_seconds, result = timed(ours, seed=seed)
+            fronts = (conclude(problem, genes + lookup.first, 0).totals, result.outcome.totals)
+            volumes = [scorer.score(front, False)["hypervolume_ratio"] for front in fronts]
+            rows.append(
+                (1e3 * peer_seconds, 1e3 * our_seconds, peer_seconds / our_seconds, *volumes)
+            )
+        medians = map(median, zip(*rows, strict=True))
+        print("{:22} {:9.1f} {:7.2f} {:6.1f} {:8.4f} {:7.4f}".format(label, *medians), flush=True)
+
+
+def growth(seeds: int) -> None:
+    print(f"\nTen times the population, 150 generations: medians of {seeds} seeds")
+    for name, population in GROWTH:
+        problem = md.load_problem(name)
+        ours = partial(timed, md.solve, problem, "nsga2")
+        ours(generations=1)
+        ratio = median(
+            ours(seed=seed, population=10 * population)[0]
+            / ours(seed=seed, population=population)[0]
+            for seed in range(seeds)
+        )
+        print(
+            f"{name:10} {len(problem.objectives)} objectives, {population:5} to "
+            f"{10 * population:6}: {ratio:4.1f} times the time",
+            flush=True,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=11)
+    seeds = parser.parse_args().seeds
+    for case in CASES:
+        compare(*case, seeds)
+    growth(seeds)
+
+
+if __name__ == "__main__":
+    main()
