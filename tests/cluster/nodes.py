@@ -1,0 +1,66 @@
+"""A Ray cluster of several nodes on loopback, with a token, in a process of its own."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+from pathlib import Path
+
+from morap_dist.child import start_child
+from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
+
+
+class Nodes:
+    """The head has no CPUs. Every other node has one."""
+
+    def __init__(self) -> None:
+        self.token, self._scratch = secrets.token_hex(32), make_scratch()
+        environment = embedded_environment(self._scratch) | {
+            "RAY_AUTH_TOKEN": self.token,
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
+            "PYTHONPATH": str(Path(__file__).parents[2]),
+            "RAY_health_check_initial_delay_ms": "0",
+            "RAY_health_check_period_ms": "500",
+        }
+        self._process = start_child(__name__, environment, stdout=subprocess.PIPE, stderr=2)
+        self.address = self._ask(None)
+
+    def add(self, name: str, first_on_path: Path | None = None) -> str:
+        """Returns the node's id."""
+        return self._ask({"add": name, "path": first_on_path and str(first_on_path)})
+
+    def kill(self, node_id: str) -> None:
+        self._ask({"kill": node_id})
+
+    def close(self) -> None:
+        clear_up(self._process.pid, self._scratch)
+        self._process.communicate()
+
+    def _ask(self, order: dict | None) -> str:
+        if order:
+            os.write(self._process.stdin.fileno(), json.dumps(order).encode() + b"\n")
+        return json.loads(self._process.stdout.readline())
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)
+    from ray.cluster_utils import Cluster
+
+    cluster, nodes, path = Cluster(), {}, os.environ["PYTHONPATH"]
+    cluster.add_node(num_cpus=0, include_dashboard=False, no_monitor=True)
+    print(json.dumps(cluster.address), file=answers)
+    for order in map(json.loads, sys.stdin):
+        if "add" in order:
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [order["path"], path]))
+            node = cluster.add_node(num_cpus=1, node_name=order["add"])
+            nodes[node.node_id] = node
+        else:
+            cluster.remove_node(node := nodes[order["kill"]], allow_graceful=False)
+        print(json.dumps(node.node_id), file=answers)
+    clear_up(os.getpid(), Path(os.environ["HOME"]))
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,113 @@
+"""Studies on a cluster of several nodes with token authentication."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import morap_dist as md
+from morap_dist.study import scheduler
+from tests.cluster.epochs import watched_epoch
+from tests.cluster.nodes import Nodes
+from tests.study.harness import (
+    QUIET,
+    STEERED,
+    Steered,
+    assert_as_if_run_here,
+    wait_until,
+    write_study,
+)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    nodes = Nodes()
+    try:
+        nodes.first = nodes.add("first")
+        yield nodes
+    finally:
+        nodes.close()
+
+
+@pytest.fixture(autouse=True)
+def token(cluster, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", cluster.token)
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+
+
+@contextmanager
+def held(study, cluster):
+    """Runs the study meanwhile. Its runs wait until the block ends."""
+    study.set("hold")
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(
+            md.run_study, study.path, study.out, address=cluster.address, **QUIET
+        )
+        try:
+            yield lambda condition: wait_until(lambda: running.done() or condition())
+        finally:
+            study.clear("hold")
+            running.result()
+
+
+def test_a_wrong_token_is_named_and_not_shown(cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "f00d" * 16)
+    path = write_study(tmp_path, "[[solver]]\nuse = 'ky'")
+    with pytest.raises(md.InputError, match="Set RAY_AUTH_TOKEN") as raised:
+        md.run_study(path, tmp_path / "out", address=cluster.address, **QUIET)
+    assert "f00d" not in str(raised.value)
+
+
+def test_a_node_joins_midway_and_is_killed_with_runs_on_it(cluster, tmp_path, capsys):
+    study = Steered(tmp_path, 12)
+    with held(study, cluster) as wait:
+        wait(lambda: len(study.calls()))
+        # No node can read the solver's file now.
+        study.module.unlink()
+        late = cluster.add("late")
+        wait(lambda: late in set(study.calls().node))
+        cluster.kill(late)
+    assert set(study.calls().node) == {cluster.first, late}
+    assert "Some work is run again" in capsys.readouterr().err
+    study.module.write_text(STEERED)
+    assert_as_if_run_here(md.load_results(study.out), study.path)
+
+
+def test_islands_spread_over_nodes_and_survive_the_loss_of_one(cluster, tmp_path, monkeypatch):
+    second, study = cluster.add("second"), Steered(tmp_path, 1)
+    block = "use = 'nsga2'\nislands = 5\ngenerations = 20\nmigration_interval = 4"
+    write_study(tmp_path, f"[[solver]]\n{block}\nplacement = 'spread'", 1, '"paper-7"')
+    monkeypatch.setattr(scheduler, "run_timed_epoch", partial(watched_epoch, study.signals))
+    with held(study, cluster) as wait:
+        wait(lambda: set(study.calls().query("luck == '9'").node) == {cluster.first, second})
+        cluster.kill(second)
+    assert len(study.calls()) > 5 * 5
+    assert_as_if_run_here(md.load_results(study.out), study.path)
+
+
+def test_a_node_with_other_software_gets_no_run(cluster, tmp_path, capsys):
+    other = tmp_path / "other"
+    shutil.copytree(Path(md.__file__).parent, other / "morap_dist")
+    with (other / "morap_dist" / "__init__.py").open("a") as file:
+        file.write("import numba, numpy\nnumpy.__version__ += '.1'\n")
+    study, said = Steered(tmp_path, 6), []
+    with held(study, cluster) as wait:
+        wait(lambda: len(study.calls()))
+        odd = cluster.add("odd-one", other)
+        wait(lambda: said.append(capsys.readouterr().err) or "odd-one" in "".join(said))
+    try:
+        assert "It gets no runs" in " ".join("".join(said).split())
+        assert set(study.calls().node) == {cluster.first}
+        assert_as_if_run_here(md.load_results(study.out), study.path)
+
+        with pytest.raises(md.InputError, match=f"Node odd-one .*{odd}") as raised:
+            md.run_study(study.path, tmp_path / "next", address=cluster.address, **QUIET)
+        assert f"NumPy {np.__version__}.1 where" in str(raised.value)
+        assert "morap-dist code" in str(raised.value) and "first" not in str(raised.value)
+        assert not list(tmp_path.glob("next/batches/*/*"))
+    finally:
+        cluster.kill(odd)

@@ -1,0 +1,75 @@
+"""`run_study` and its options, as a program uses them."""
+
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import morap_dist as md
+from morap_dist.solvers.registry import configure
+from morap_dist.study import sampling
+from tests.study.harness import PATIENCE, QUIET, Command, write_study
+
+NSGA2 = "[[solver]]\nuse = 'nsga2'\n"
+
+
+def test_it_leaves_the_callers_process_ray_and_mlflow_run_as_they_were(tmp_path):
+    cache = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
+    ended = subprocess.run(
+        [sys.executable, "-m", "tests.study.caller", cache],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])},
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+        start_new_session=True,
+    )
+    assert ended.returncode == 0, ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"workers": 0}, "--workers = 0"),
+        ({"workers": 1.5}, "--workers = 1.5"),
+        ({"workers": 10**6}, "each is a process"),
+        ({"address": "http://127.0.0.1:8265"}, "HOST:PORT"),
+        ({"address": "127.0.0.1:99999"}, "HOST:PORT"),
+        ({"tracking_uri": "ftp://user:hunter2@127.0.0.1"}, "not a server or a database"),
+    ],
+)
+def test_a_bad_option_is_refused_before_anything_is_written(tmp_path, options, expected):
+    with pytest.raises(md.InputError, match=expected) as raised:
+        md.run_study(write_study(tmp_path, NSGA2), tmp_path / "out", **options)
+    assert "hunter2" not in str(raised.value) and not (tmp_path / "out").exists()
+
+
+def test_an_address_where_nothing_listens_is_named(tmp_path, monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("RAY_ADDRESS", address := f"127.0.0.1:{closed.getsockname()[1]}")
+        with pytest.raises(md.InputError, match=f"Cannot join the Ray cluster at {address}"):
+            md.run_study(write_study(tmp_path, NSGA2), tmp_path / "out", **QUIET)
+
+
+def test_a_dry_run_counts_a_million_runs_and_writes_nothing(tmp_path):
+    path = write_study(tmp_path, f"{NSGA2}population = [10, 20]\ngenerations = 10_000_000", 500_000)
+    with Command(tmp_path / "log", "run", path, "--dry-run", cwd=tmp_path) as command:
+        assert command.finish() == 0, command.errors
+    assert "1,000,000 runs of 2 configurations" in command.output and "days" in command.output
+    assert not command.family() and not (tmp_path / "results").exists()
+
+
+def test_a_long_runs_time_is_extrapolated_from_its_start(monkeypatch):
+    def at_a_microsecond_each(problem, solver, seed, max_evaluations):
+        return max_evaluations * 1e-6, max_evaluations
+
+    monkeypatch.setattr(sampling, "_timed", at_a_microsecond_each)
+    problem = md.load_problem("paper-5")
+    sample = sampling.sample_run(problem, configure("nsga2", {"generations": 999_999}, problem), 0)
+    assert sample.seconds == pytest.approx(100) and sample.spent < 2 and not sample.at_least
+    endless = sampling.sample_run(problem, configure("rm", {}, problem), 0)
+    assert endless.at_least
