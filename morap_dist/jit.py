@@ -21,6 +21,7 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,6 +42,7 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder
     if not numba.config.DISABLE_JIT:
         _compile_under_lock(dispatcher, _lock(folder))
+        _load_without_compiler(dispatcher._cache)
     return cast(Function, dispatcher)
 
 
@@ -50,6 +52,21 @@ def inner(function: Function) -> Function:
     That spares the reference counting on each array argument, which dominates a short function.
     """
     return cast(Function, numba.njit(function, _nrt=False, **_OPTIONS))
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, for a function so hot that passing its arrays costs more than its work."""
+    return cast(Function, numba.njit(function, _nrt=False, forceinline=True, **_OPTIONS))
+
+
+def _load_without_compiler(disk_cache: Any) -> None:
+    """Numba imports its whole compiler before it reads the cache: half of a warm start."""
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return disk_cache._load_overload(signature, context)
+
+    disk_cache.load_overload = load
 
 
 def _compile_under_lock(dispatcher: Any, lock: FileLock) -> None:

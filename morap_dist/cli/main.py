@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how errors become exit statuses."""
 
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -48,6 +49,8 @@ def _options(
 
 
 def main() -> None:
+    # Imports make a million lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="morap")
     except InputError as error:
@@ -55,3 +58,5 @@ def main() -> None:
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from morap_dist.arrays import Designs, Floats
-from morap_dist.jit import inner, kernel
+from morap_dist.jit import inlined, inner, kernel
 from morap_dist.portable import log, log1p
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, SYSTEM_FAILS, SYSTEM_WORKS, Tables
 
@@ -29,18 +29,23 @@ def network_loss(tables: Tables, design: Designs, chances: Floats) -> float:
     return loss_of(chances[len(diagram) - 1, 0], chances[len(diagram) - 1, 1])
 
 
-@inner
+@inlined
 def evaluate_into(tables: Tables, design: Designs, totals: Floats, chances: Floats) -> None:
     """Write one design's loss and resource totals. `chances` is scratch, shape (nodes, 2)."""
     values = tables.values
-    # Three sums at once hide the latency of addition. Unsigned indices skip the wrap-around check.
+    # Three sums, two rows at a time, hide the latency of addition. Unsigned indices skip the
+    # wrap-around check.
     third = np.uint32(min(2, values.shape[1] - 1))
     loss = cost = other = 0.0
-    for subsystem in range(len(design)):
-        row = np.uint32(design[subsystem])
-        loss += values[row, 0]
-        cost += values[row, 1]
-        other += values[row, third]
+    for pair in range(len(design) >> 1):
+        row = np.uint32(design[np.uint32(2 * pair)])
+        next_row = np.uint32(design[np.uint32(2 * pair + 1)])
+        loss += values[row, 0] + values[next_row, 0]
+        cost += values[row, 1] + values[next_row, 1]
+        other += values[row, third] + values[next_row, third]
+    if len(design) & 1:
+        row = np.uint32(design[np.uint32(len(design) - 1)])
+        loss, cost, other = loss + values[row, 0], cost + values[row, 1], other + values[row, third]
     totals[third], totals[1] = other, cost
     for column in range(3, values.shape[1]):
         other = 0.0
@@ -52,7 +57,7 @@ def evaluate_into(tables: Tables, design: Designs, totals: Floats, chances: Floa
     totals[LOSS] = min(loss, CERTAIN_FAILURE)
 
 
-@inner
+@inlined
 def violation_of(ceilings: Floats, totals: Floats) -> float:
     """The sum of the excesses, each relative to its limit. Exactly 0 for a feasible design."""
     violation = 0.0

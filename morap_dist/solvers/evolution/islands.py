@@ -26,7 +26,6 @@ class EpochJob(NamedTuple):
     schedule: Schedule
     rounds_done: int
     last_round: int
-    history: bool
 
     @property
     def evaluations(self) -> int:
@@ -52,7 +51,7 @@ def _advance(problem: Problem, job: EpochJob) -> EpochResult:
     while done < job.last_round:
         done = schedule.next_stop(done, job.last_round)
         island.advance(problem, schedule.spent(job.number, done) - island.evaluations)
-        if job.history and done in schedule.checkpoints:
+        if done in schedule.checkpoints:
             snapshots[done] = island.front_points(problem)
     return EpochResult(island, snapshots)
 
@@ -68,8 +67,8 @@ class IslandRun:
         kind: type[Island],
         history: bool,
     ) -> None:
-        self._problem, self._settings, self._seed, self._history = problem, settings, seed, history
-        self._schedule = schedule = Schedule(settings, len(problem.subsystems))
+        self._problem, self._settings, self._seed = problem, settings, seed
+        self._schedule = schedule = Schedule(settings, len(problem.subsystems), history)
         self.islands = [
             kind(problem, settings, size, schedule.spent(n, schedule.rounds), new_stream(seed, n))
             for n, size in enumerate(schedule.sizes)
@@ -83,7 +82,7 @@ class IslandRun:
             return []
         span = (self._rounds_done, self._schedule.epoch_end(self._epoch))
         return [
-            EpochJob(self.islands[number], number, arrivals, self._schedule, *span, self._history)
+            EpochJob(self.islands[number], number, arrivals, self._schedule, *span)
             for number, arrivals in enumerate(self._exchange())
         ]
 

@@ -10,7 +10,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.population import Population, Workspace, allocate, score, set_keys
 from morap_dist.solvers.evolution.survival import survive
-from morap_dist.solvers.evolution.variation import cross, mutate
+from morap_dist.solvers.evolution.variation import vary
 from morap_dist.solvers.moves import copy_into, randomize
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.solvers.streams import Stream
@@ -38,7 +38,7 @@ class Island:
     def advance(self, problem: Problem, evaluations: int) -> None:
         """Spend exactly `evaluations`: whole generations, but for the last of the run."""
         state = (self.population, self.workspace, self.stream)
-        self.members = _evolve(problem.tables, *state, self.members, evaluations, *self.rates)
+        self.members = _evolve(problem.tables, *state, self.members, evaluations, self.rates)
         self.evaluations += evaluations
 
     def emigrants(self, count: int) -> Scored:
@@ -67,8 +67,7 @@ def _evolve(
     stream: Stream,
     members: int,
     evaluations: int,
-    crossover_rate: float,
-    mutation_rate: float,
+    rates: tuple[float, float],
 ) -> int:
     size = len(population.slots) // 2
     while evaluations > 0:
@@ -77,8 +76,7 @@ def _evolve(
             for child in children:
                 randomize(tables, stream, population.designs[child])
         else:
-            cross(population, stream, children, crossover_rate)
-            mutate(tables, population.designs, stream, children, mutation_rate)
+            vary(tables, population, work, stream, children, rates)
         score(tables, population, children, work.chances)
         survive(population, work, members + len(children), tables.objectives)
         members = min(size, members + len(children))

@@ -6,10 +6,9 @@ import numpy as np
 
 from morap_dist.arrays import Designs, Floats, Ints
 from morap_dist.jit import inner
-from morap_dist.portable import expm1
 from morap_dist.problem.evaluator import evaluate_into, violation_of
 from morap_dist.problem.tables import LOSS, Tables
-from morap_dist.solvers.evolution.sorting import Slots
+from morap_dist.solvers.evolution.sorting import Slots, SortSpace, new_sort_space
 
 # The column of `keys` after the three sort keys.
 UNRELIABILITY = 3
@@ -37,8 +36,8 @@ class Workspace(NamedTuple):
     infeasible: Slots
     copies: Slots
     ranks: Slots
-    spare: Slots
-    buckets: Slots
+    front_ends: Slots
+    sorting: SortSpace
     steps: Slots
     stairs: Ints
     numbers: Floats
@@ -56,14 +55,14 @@ def allocate(tables: Tables, size: int) -> tuple[Population, Workspace]:
         np.zeros((room, 4)),
         np.zeros(room),
     )
-    ordered, infeasible, copies, ranks, spare = np.zeros((5, room + 1), np.uint32)
+    ordered, infeasible, copies, ranks, front_ends = np.zeros((5, room + 1), np.uint32)
     return population, Workspace(
         ordered,
         infeasible,
         copies,
         ranks,
-        spare,
-        buckets=np.zeros(2 * room + 1, np.uint32),
+        front_ends,
+        new_sort_space(room),
         steps=np.zeros(4 * staircases, np.uint32),
         stairs=np.zeros((staircases, 3), np.int64),
         numbers=np.zeros((2, room + 2)),
@@ -79,6 +78,16 @@ def _rounded(value: float) -> float:
 
 
 @inner
+def _rough_unreliability(loss: float) -> float:
+    """1 - exp(-loss) to five digits, which crowding needs no more than, and with no branch."""
+    part = loss / 8.0
+    growth = part * (1.0 + part * (1 / 2 + part * (1 / 6 + part * (1 / 24 + part * (1 / 120)))))
+    for _ in range(3):
+        growth = min(growth * (2.0 + growth), 1e100)
+    return growth / (1.0 + growth)
+
+
+@inner
 def set_keys(tables: Tables, population: Population, slots: Slots) -> None:
     """Derive the violations and keys of the designs in `slots` from their totals."""
     keys, totals = population.keys, population.totals
@@ -90,7 +99,7 @@ def set_keys(tables: Tables, population: Population, slots: Slots) -> None:
         keys[slot, 0] = _rounded(violation) if violation > 0.0 else cost
         keys[slot, 1] = _rounded(totals[slot, LOSS])
         keys[slot, 2] = cost if violation > 0.0 else third
-        keys[slot, UNRELIABILITY] = -expm1(-totals[slot, LOSS])
+        keys[slot, UNRELIABILITY] = _rough_unreliability(totals[slot, LOSS])
 
 
 @inner

@@ -14,6 +14,19 @@ _START, _LENGTH, _CAPACITY = range(3)
 
 
 @inner
+def peel_front(keys: Floats, slots: Slots, front: Slots) -> int:
+    """Two objectives: move the best front out of `slots`, and return its size. Linear."""
+    least, size = np.inf, 0
+    for position in range(len(slots)):
+        slot = slots[position]
+        value = keys[slot, 1]
+        front[np.uint32(size)] = slots[np.uint32(position - size)] = slot
+        size += value < least
+        least = value if value < least else least
+    return size
+
+
+@inner
 def rank_two(keys: Floats, slots: Slots, ranks: Slots, least: Floats) -> int:
     """Write the rank at each position, and return the number of fronts. O(N log N)."""
     fronts = 0

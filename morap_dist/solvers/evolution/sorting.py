@@ -1,36 +1,53 @@
 """Sorting and selection without allocation, for the inside of a generation."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.arrays import Floats
-from morap_dist.jit import inner
+from morap_dist.jit import inlined, inner
 
 # Unsigned, so that indexing with one needs no check for a negative value.
 Slots = NDArray[np.uint32]
 
-_LONGEST_INSERTION = 24
+_LONGEST_INSERTION = 12
 
 
-@inner
+class SortSpace(NamedTuple):
+    spare: Slots
+    homes: Slots
+    # Where each bucket ends: of all the slots, and of one crowded bucket.
+    buckets: Slots
+    finer_buckets: Slots
+
+
+def new_sort_space(room: int) -> SortSpace:
+    return SortSpace(*np.zeros((2, room + 1), np.uint32), *np.zeros((2, 2 * room + 2), np.uint32))
+
+
+@inlined
 def _precedes(keys: Floats, column: int, slot: int, other: int) -> bool:
-    tied = keys[slot, column] == keys[other, column]
-    second = (keys[slot, 1] < keys[other, 1]) | (
+    if keys[slot, column] != keys[other, column]:
+        return keys[slot, column] < keys[other, column]
+    return (keys[slot, 1] < keys[other, 1]) | (
         (keys[slot, 1] == keys[other, 1]) & (keys[slot, 2] < keys[other, 2])
     )
-    return (keys[slot, column] < keys[other, column]) | (tied & second)
 
 
 @inner
-def sort_slots(keys: Floats, column: int, slots: Slots, spare: Slots, buckets: Slots) -> None:
+def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> None:
     """Stable sort by one column of `keys`, ties by columns 1 and 2.
 
-    Linear for evenly spread keys and O(N log N) at worst. `buckets` needs 2N + 1 places.
+    Linear for keys that are not bunched at several scales, and O(N log N) at worst.
     """
-    if len(slots) > 8:
-        _distribute(keys, column, slots, spare, buckets)
+    if len(slots) > _LONGEST_INSERTION and _distribute(keys, column, slots, space, space.buckets):
+        ends = space.buckets
+        for bucket in range(2 * len(slots)):
+            if ends[bucket + 1] > ends[bucket] + _LONGEST_INSERTION:
+                _sort_crowded(keys, column, slots[ends[bucket] : ends[bucket + 1]], space)
     for index in range(1, len(slots)):
-        slot, place = slots[index], np.uint32(index)
+        slot, place = slots[np.uint32(index)], np.uint32(index)
         while place and _precedes(keys, column, slot, slots[np.uint32(place - 1)]):
             slots[place] = slots[np.uint32(place - 1)]
             place = np.uint32(place - 1)
@@ -38,30 +55,43 @@ def sort_slots(keys: Floats, column: int, slots: Slots, spare: Slots, buckets: S
 
 
 @inner
-def _distribute(keys: Floats, column: int, slots: Slots, spare: Slots, buckets: Slots) -> None:
-    """Bring the slots nearly in order: only short runs stay unsorted."""
+def _sort_crowded(keys: Floats, column: int, slots: Slots, space: SortSpace) -> None:
+    """Spread one bucket again: by the second key if the first is tied, as whole costs often are."""
+    tied = True
+    for slot in slots:
+        tied &= keys[slot, column] == keys[slots[0], column]
+    ends = space.finer_buckets
+    if _distribute(keys, 1 if tied else column, slots, space, ends):
+        for bucket in range(2 * len(slots)):
+            if ends[bucket + 1] > ends[bucket] + _LONGEST_INSERTION:
+                _merge_sort(keys, column, slots[ends[bucket] : ends[bucket + 1]], space.spare)
+
+
+@inner
+def _distribute(keys: Floats, column: int, slots: Slots, space: SortSpace, ends: Slots) -> bool:
+    """Deal N slots into buckets 1 to 2N by their keys, and say whether any bucket is crowded."""
+    spare, homes, count = space.spare, space.homes, 2 * len(slots)
     low, high = np.inf, -np.inf
     for index in range(len(slots)):
         spare[index] = slots[index]
-        low, high = min(low, keys[slots[index], column]), max(high, keys[slots[index], column])
-    count = 2 * len(slots)
+        key = keys[slots[index], column]
+        low, high = key if key < low else low, key if key > high else high
     scale = (count - 1) / max(high - low, 1e-300)
     for bucket in range(count + 1):
-        buckets[bucket] = 0
-    for index in range(len(slots)):
-        buckets[np.uint32((keys[spare[index], column] - low) * scale + 1.0)] += 1
-    total = fullest = 0
-    for bucket in range(count + 1):
-        fullest = max(fullest, int(buckets[bucket]))
-        buckets[bucket], total = total, total + buckets[bucket]
+        ends[bucket] = 0
     for index in range(len(slots)):
         home = np.uint32((keys[spare[index], column] - low) * scale + 1.0)
-        slots[buckets[home]] = spare[index]
-        buckets[home] += 1
-    if fullest > _LONGEST_INSERTION:
-        for bucket in range(count):
-            if buckets[bucket + 1] > buckets[bucket] + _LONGEST_INSERTION:
-                _merge_sort(keys, column, slots[buckets[bucket] : buckets[bucket + 1]], spare)
+        homes[index] = home
+        ends[home] += 1
+    total = fullest = 0
+    for bucket in range(count + 1):
+        fullest = max(fullest, np.int64(ends[bucket]))
+        ends[bucket], total = total, total + ends[bucket]
+    for index in range(len(slots)):
+        home = homes[index]
+        slots[ends[home]] = spare[index]
+        ends[home] += 1
+    return fullest > _LONGEST_INSERTION
 
 
 @inner

@@ -5,13 +5,16 @@ import numpy as np
 from morap_dist.arrays import Floats
 from morap_dist.jit import inner
 from morap_dist.solvers.evolution.population import UNRELIABILITY, Population, Workspace
-from morap_dist.solvers.evolution.ranking import rank_three, rank_two
+from morap_dist.solvers.evolution.ranking import peel_front, rank_three, rank_two
 from morap_dist.solvers.evolution.sorting import Slots, nth_smallest, sort_slots
 
 # An inner point's crowding distance is at most 1 for each objective. A front's ends get this
 # for each objective that they are an end of, and one rank outweighs all of that.
 _END_DISTANCE = 4.0
 RANK_WEIGHT = 16.0
+# Peeling off one front after another is quickest while fronts are few. After this many passes
+# over the population, bisection takes over and keeps the whole at O(N log N).
+_PEELING_EFFORT = 12
 
 
 @inner
@@ -26,9 +29,9 @@ def survive(population: Population, work: Workspace, count: int, objectives: int
         work.ordered[np.uint32(feasible)] = work.infeasible[np.uint32(infeasible)] = slot
         feasible += population.violations[slot] == 0.0
         infeasible += population.violations[slot] > 0.0
-    distinct = _sort_out_copies(keys, work.ordered[:feasible], work, work.copies)
-    placed = _place_fronts(population, work, work.ordered[:distinct], objectives)
-    copies = feasible - distinct
+    placed = _sort_out_copies(keys, work.ordered[:feasible], work, work.copies)
+    _place_fronts(population, work, work.ordered[:placed], objectives)
+    copies = feasible - placed
     if placed < size:
         distinct = _sort_out_copies(keys, work.infeasible[:infeasible], work, work.copies[copies:])
         copies, infeasible = copies + infeasible - distinct, distinct
@@ -43,7 +46,7 @@ def survive(population: Population, work: Workspace, count: int, objectives: int
 @inner
 def _sort_out_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots) -> int:
     """Sort `slots`, move the copies out, and return how many stay."""
-    sort_slots(keys, np.int64(0), slots, work.spare, work.buckets)
+    sort_slots(keys, np.int64(0), slots, work.sorting)
     distinct = min(1, len(slots))
     for index in range(1, len(slots)):
         slot, last = slots[index], slots[np.uint32(distinct - 1)]
@@ -57,27 +60,40 @@ def _sort_out_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots)
 
 
 @inner
-def _place_fronts(population: Population, work: Workspace, ordered: Slots, objectives: int) -> int:
+def _place_fronts(population: Population, work: Workspace, ordered: Slots, objectives: int) -> None:
+    """Copy `ordered` to the lead of the slots, front by front for as long as there is room."""
     slots, size = population.slots, len(population.slots) // 2
+    placed = rank = 0
+    effort = _PEELING_EFFORT * len(ordered) if objectives == 2 else 0
+    while effort > 0 and len(ordered) and placed < size:
+        effort -= len(ordered)
+        count = peel_front(population.keys, ordered, slots[placed:])
+        _settle(population, work, slots[placed : placed + count], rank, size - placed, objectives)
+        ordered, placed, rank = ordered[: len(ordered) - count], placed + count, rank + 1
+    if placed >= size or not len(ordered):
+        for index in range(len(ordered)):
+            slots[np.uint32(placed + index)] = ordered[index]
+        return
     if objectives == 2:
         fronts = rank_two(population.keys, ordered, work.ranks, work.numbers[0])
     else:
         fronts = rank_three(population.keys, ordered, work.ranks, work.stairs, work.steps)
-    _group_by_rank(ordered, work.ranks, work.buckets[: fronts + 1], slots)
-    # The ranks have served, and sorting inside a front needs the buckets.
-    ends = work.ranks
-    for rank in range(fronts):
-        ends[rank] = work.buckets[rank]
-    start = 0
-    for rank in range(fronts):
-        front = slots[start : ends[rank]]
-        _set_fitness(population, work, front, rank, objectives)
-        if start + len(front) > size:
-            _bring_forward(population.fitness, work, front, size - start)
-        start += len(front)
-        if start >= size:
-            break
-    return len(ordered)
+    rest, ends, start = slots[placed:], work.front_ends[: fronts + 1], 0
+    _group_by_rank(ordered, work.ranks, ends, rest)
+    for index in range(fronts):
+        room = size - placed - start
+        if room > 0:
+            _settle(population, work, rest[start : ends[index]], rank + index, room, objectives)
+        start = np.int64(ends[index])
+
+
+@inner
+def _settle(
+    population: Population, work: Workspace, front: Slots, rank: int, room: int, objectives: int
+) -> None:
+    _set_fitness(population, work, front, rank, objectives)
+    if len(front) > room:
+        _bring_forward(population.fitness, work, front, room)
 
 
 @inner
@@ -105,10 +121,10 @@ def _set_fitness(
         column = UNRELIABILITY if objective == 1 else objective
         # With two objectives, the order by cost is the order by reliability too.
         if objective and objectives == 3:
-            sort_slots(keys, objective, front, work.spare, work.buckets)
+            sort_slots(keys, objective, front, work.sorting)
         extent = keys[front[len(front) - 1], column] - keys[front[0], column]
         fitness[front[0]] -= _END_DISTANCE
-        fitness[front[len(front) - 1]] -= _END_DISTANCE
+        fitness[front[len(front) - 1]] -= _END_DISTANCE * (len(front) > 1)
         # An objective on which the whole front agrees adds no distance.
         scale = 1.0 / extent if abs(extent) > 1e-300 else 0.0
         for index in range(len(front) - 2):
@@ -119,7 +135,7 @@ def _set_fitness(
 @inner
 def _bring_forward(fitness: Floats, work: Workspace, front: Slots, wanted: int) -> None:
     """Move the `wanted` least crowded to the lead of the front."""
-    values = work.numbers[0]
+    values, spare = work.numbers[0], work.sorting.spare
     for index in range(len(front)):
         values[index] = fitness[front[index]]
     threshold = nth_smallest(values[: len(front)], work.numbers[1], wanted - 1)
@@ -130,8 +146,8 @@ def _bring_forward(fitness: Floats, work: Workspace, front: Slots, wanted: int) 
     for index in range(len(front)):
         slot = front[index]
         tied = (fitness[slot] == threshold) & (ties > 0)
-        front[np.uint32(kept)] = work.spare[np.uint32(index - kept)] = slot
+        front[np.uint32(kept)] = spare[np.uint32(index - kept)] = slot
         kept += (fitness[slot] < threshold) | tied
         ties -= tied
     for index in range(kept, len(front)):
-        front[index] = work.spare[index - kept]
+        front[index] = spare[index - kept]

@@ -3,57 +3,106 @@
 import numpy as np
 
 from morap_dist.arrays import Designs
-from morap_dist.jit import inner
+from morap_dist.jit import inlined, inner
 from morap_dist.portable import log1p
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.population import Population
+from morap_dist.solvers.evolution.population import Population, Workspace
 from morap_dist.solvers.evolution.sorting import Slots
-from morap_dist.solvers.streams import Stream, below, exponential, uniform
+from morap_dist.solvers.streams import DRAWS, Stream, exponential_of, scaled, two_draws
+
+# A child that is still its parent's clone would waste an evaluation, so it gets further turns.
+MUTATION_TURNS = 3
 
 
 @inner
-def _tournament(population: Population, stream: Stream) -> int:
+def vary(
+    tables: Tables,
+    population: Population,
+    work: Workspace,
+    stream: Stream,
+    children: Slots,
+    rates: tuple[float, float],
+) -> None:
+    """Fill the slots `children` from a full population, at these crossover and mutation rates."""
+    winners, is_clone, pending = work.ordered, work.ranks, work.copies
+    hold_tournaments(population, stream, winners)
+    parents = winners[: len(population.slots) // 2]
+    cross(population.designs, stream, parents, children, is_clone, rates[0])
+    count = len(children)
+    for index in range(count):
+        pending[index] = children[index]
+    for _ in range(MUTATION_TURNS):
+        mutate(tables, population.designs, stream, pending[:count], is_clone, rates[1])
+        clones = 0
+        for index in range(count):
+            slot = pending[index]
+            pending[np.uint32(clones)] = slot
+            clones += is_clone[slot]
+        count = clones
+
+
+@inner
+def hold_tournaments(population: Population, stream: Stream, winners: Slots) -> None:
+    """Seat the members in a random circle, where each meets its two neighbours."""
     size = len(population.slots) // 2
-    one = population.slots[np.uint32(below(stream, size))]
-    other = population.slots[np.uint32(below(stream, size))]
-    return one ^ ((one ^ other) * (population.fitness[other] < population.fitness[one]))
+    winners[0] = population.slots[0]
+    for seat in range(1, size):
+        taken = np.uint32(scaled(two_draws(stream)[0], seat + 1))
+        winners[np.uint32(seat)] = winners[taken]
+        winners[taken] = population.slots[np.uint32(seat)]
+    winners[size] = winners[0]
+    for seat in range(size):
+        one, other = winners[seat], winners[np.uint32(seat + 1)]
+        better = population.fitness[other] < population.fitness[one]
+        winners[seat] = one ^ ((one ^ other) * better)
 
 
 @inner
-def cross(population: Population, stream: Stream, children: Slots, rate: float) -> None:
-    """Fill the slots `children` in pairs. The last of an odd number has no sibling."""
-    designs = population.designs
-    genes = designs.shape[1]
-    for index in range(0, len(children), 2):
-        mother = designs[np.uint32(_tournament(population, stream))]
-        father = designs[np.uint32(_tournament(population, stream))]
-        cut = (1 + below(stream, genes - 1)) * (uniform(stream) < rate)
-        _splice(designs[children[index]], mother, father, cut)
-        if index + 1 < len(children):
-            _splice(designs[children[index + 1]], father, mother, cut)
+def cross(
+    designs: Designs, stream: Stream, parents: Slots, children: Slots, is_clone: Slots, rate: float
+) -> None:
+    """Parents half a circle apart have two children. The last of an odd number has no sibling."""
+    genes, half, crossing = designs.shape[1], len(parents) // 2, int(rate * DRAWS)
+    for pair in range((len(children) + 1) // 2):
+        mother, father = designs[parents[pair]], designs[parents[np.uint32(pair + half)]]
+        place, chance = two_draws(stream)
+        cut = (1 + scaled(place, genes - 1)) * (chance < crossing)
+        first = children[np.uint32(2 * pair)]
+        second = children[np.uint32(min(2 * pair + 1, len(children) - 1))]
+        is_clone[first] = not _splice(designs[first], mother, father, cut)
+        _splice(designs[second], father, mother, cut)
+        is_clone[second] = is_clone[first]
 
 
-@inner
-def _splice(child: Designs, head: Designs, tail: Designs, cut: int) -> None:
-    # One loop of fixed length, which compiles to vector blends.
+@inlined
+def _splice(child: Designs, head: Designs, tail: Designs, cut: int) -> bool:
+    """Whether the child differs from both. One loop of fixed length compiles to vector blends."""
+    unlike_head = unlike_tail = np.int32(0)
     for gene in range(len(child)):
         from_head, from_tail = head[gene], tail[gene]
-        child[gene] = from_head if gene < cut else from_tail
+        row = from_head if np.int32(gene) < np.int32(cut) else from_tail
+        child[gene] = row
+        unlike_head = np.int32(unlike_head | (row ^ from_head))
+        unlike_tail = np.int32(unlike_tail | (row ^ from_tail))
+    return bool((unlike_head != 0) & (unlike_tail != 0))
 
 
 @inner
-def mutate(tables: Tables, designs: Designs, stream: Stream, children: Slots, rate: float) -> None:
+def mutate(
+    tables: Tables, designs: Designs, stream: Stream, slots: Slots, is_clone: Slots, rate: float
+) -> None:
     """Change each gene to another value with probability `rate`, drawing the gaps between hits."""
     genes = designs.shape[1]
-    count = len(children) * genes
+    count = len(slots) * genes
     mean_gap = 1.0 / abs(log1p(-rate))
-    position = int(min(exponential(stream) * mean_gap, count))
+    position = int(min(exponential_of(two_draws(stream)[0]) * mean_gap, count))
     while position < count:
-        child = np.uint32(position) // np.uint32(genes)
-        gene = np.uint32(position - np.int64(child) * genes)
+        value, gap = two_draws(stream)
+        index = np.uint32(position) // np.uint32(genes)
+        slot, gene = slots[index], np.uint32(position - np.int64(index) * genes)
         start = tables.first[gene]
         others = tables.first[np.uint32(gene + 1)] - start - 1
-        row = start + below(stream, others)
-        design = designs[children[child]]
-        design[gene] = row + ((row >= design[gene]) & (others > 0))
-        position += 1 + int(min(exponential(stream) * mean_gap, count))
+        row = start + scaled(value, others)
+        designs[slot, gene] = row + ((row >= designs[slot, gene]) & (others > 0))
+        is_clone[slot] &= others == 0
+        position += 1 + int(min(exponential_of(gap) * mean_gap, count))

@@ -4,8 +4,8 @@ import numpy as np
 
 from morap_dist.jit import kernel
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.population import Population
-from morap_dist.solvers.evolution.variation import cross, mutate
+from morap_dist.solvers.evolution.population import Population, Workspace
+from morap_dist.solvers.evolution.variation import vary
 from morap_dist.solvers.memetic.batch import Batch, score_draft, score_draft_if_new
 from morap_dist.solvers.memetic.repair import NO_SUBSYSTEM, load_draft, repair
 from morap_dist.solvers.moves import Moves, randomize
@@ -20,6 +20,7 @@ def breed(
     batch: Batch,
     count: int,
     population: Population,
+    work: Workspace,
     members: int,
     rates: tuple[float, float],
 ) -> None:
@@ -29,8 +30,7 @@ def breed(
         for child in children:
             randomize(tables, stream, population.designs[child])
     else:
-        cross(population, stream, children, rates[0])
-        mutate(tables, population.designs, stream, children, rates[1])
+        vary(tables, population, work, stream, children, rates)
     for child in children:
         load_draft(tables, batch, population.designs[child])
         repair(tables, moves, stream, batch, np.int64(NO_SUBSYSTEM))

@@ -74,7 +74,8 @@ class MemeticIsland(Island):
         if self.limits_bind and _room(batch) > length // 10:
             climb(*common, int(_room(batch) * _SECOND_CLIMB_SHARE), self.market, self.climber)
         while room := _room(batch):
-            breed(*common, min(room, self.size), self.population, self.members, self.rates)
+            state = (self.population, self.workspace, self.members)
+            breed(*common, min(room, self.size), *state, self.rates)
             newest = slice(length - room, length - _room(batch))
             super().receive(problem, Scored(batch.designs[newest], batch.totals[newest]))
         feasible = batch.violations == 0
