@@ -25,9 +25,9 @@ def why_no_design(solution: Solution) -> str:
             f"Try {mend}."
         )
     needs = [_need(problem.definition, limits, name) for name in limits]
-    advice = "; ".join(filter(None, needs))
-    return f"No design is feasible: none meets {limits_text(limits)} at once. " + (
-        f"With the other limits kept, {advice}." if advice else "Relax them."
+    advice = ", and ".join(filter(None, needs))
+    return f"No design is feasible: none meets all of {limits_text(limits)}. " + (
+        f"With the other limits as they are, {advice}." if advice else "Relax them."
     )
 
 

@@ -52,6 +52,11 @@ def assignments(option: str, texts: list[str] | None, example: str) -> dict[str,
 def given_limits(texts: list[str] | None) -> dict[str, float]:
     limits = assignments("--limit", texts, "weight=60")
     for name, value in limits.items():
+        if name.endswith("<" if "reliability" in name.lower() else ">"):
+            raise InputError(
+                f"--limit {name}={value}: reliability has a floor, and a resource has a ceiling. "
+                "Write NAME=VALUE."
+            )
         percent = isinstance(value, str) and value.endswith("%")
         limits[name] = _scalar(f"{value[:-1].strip()}e-2") if percent else value
         if isinstance(limits[name], str | bool):
@@ -59,7 +64,7 @@ def given_limits(texts: list[str] | None) -> dict[str, float]:
                 f"--limit {name}={shortened(value)}: write a number with a decimal point and no "
                 "unit, or inf for no limit."
             )
-    return limits
+    return {name.rstrip("<> "): limit for name, limit in limits.items()}
 
 
 def _scalar(text: str) -> Any:

@@ -4,9 +4,12 @@ Neither reads markup or emoji codes in a string, so users' names print as they a
 with `style=` or `rich.text.Text`.
 """
 
+import os
 import sys
 
 from rich.console import Console
+
+from morap_dist.errors import InputError
 
 _ASCII_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "×": "x", "−": "-", "…": "~"})
 
@@ -15,11 +18,29 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def print_result(text: str) -> None:
-    """Write text as it is. A sign that the output's encoding lacks is spelt out, not fatal."""
-    encoding = sys.stdout.encoding or "utf-8"
+    """Write text as it is. A reader that leaves early, as `head` does, is no fault."""
+    if sys.stdout is None:
+        return
+    try:
+        sys.stdout.write(_encodable(text, sys.stdout.encoding))
+        sys.stdout.flush()
+    except OSError as error:
+        # Python flushes once more as it exits, and would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"the output cannot be written: {error.strerror}.") from None
+
+
+def print_message(text: str) -> None:
+    """Wrapped on a terminal, and on one line in a log."""
+    err.print(_encodable(text, err.encoding), soft_wrap=not err.is_terminal)
+
+
+def _encodable(text: str, encoding: str | None) -> str:
+    """A sign that the encoding lacks is spelt out, not fatal."""
+    encoding = encoding or "utf-8"
     try:
         text.encode(encoding)
     except UnicodeEncodeError:
-        text = text.translate(_ASCII_SIGNS).encode(encoding, "backslashreplace").decode(encoding)
-    sys.stdout.write(text)
-    sys.stdout.flush()
+        return text.translate(_ASCII_SIGNS).encode(encoding, "backslashreplace").decode(encoding)
+    return text

@@ -1,17 +1,17 @@
 """Aligned columns and wrapped lines, quick enough for a front of thousands of designs."""
 
 import math
-import textwrap
+import re
 from collections.abc import Mapping, Sequence
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
 
 from morap_dist.cli.output import out
 from morap_dist.problem.model import Subsystem
-from morap_dist.report.numbers import amount, number
+from morap_dist.report.numbers import amount, counted, number
 
 GAP = "  "
-_NO_BREAK = "\u00a0"
+_LEAST_ROOM = 20
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
@@ -36,11 +36,15 @@ def fitted(rows: Sequence[Sequence[str]], room: int, left: int = 0) -> tuple[lis
 
 def wrapped(text: str, indent: str = "") -> str:
     """A list whose items end in semicolons breaks between items, where they are short enough."""
-    room = out.width - len(indent)
-    items = text.split("; ")
-    text = "; ".join(each.replace(" ", _NO_BREAK) if len(each) < room else each for each in items)
-    lines = textwrap.wrap(text, room, break_on_hyphens=False)
-    return "\n".join(indent + line.replace(_NO_BREAK, " ") for line in lines)
+    room = max(out.width - len(indent), _LEAST_ROOM)
+    lines = [""]
+    for item in re.split("(?<=;) ", text):
+        for word in [item] if cell_len(item) <= room else item.split():
+            if lines[-1] and cell_len(lines[-1]) + 1 + cell_len(word) <= room:
+                lines[-1] += f" {word}"
+            else:
+                lines += chop_cells(word, room)
+    return "\n".join(indent + line for line in lines[1:])
 
 
 def clipped(text: str, width: int) -> str:
@@ -75,12 +79,12 @@ def used_components(subsystem: Subsystem, counts: Sequence[int]) -> dict[str, in
 
 
 def units_text(subsystem: Subsystem, counts: Sequence[int]) -> str:
-    """As in "2 × A + 1 × B"; the count alone if there is one type and it has no name."""
+    """As in "2 × A + 1 × B"; "2 units" if there is one type and it has no name."""
     if subsystem.components == ("1",):
-        return str(counts[0])
+        return counted(counts[0], "unit")
     used = used_components(subsystem, counts).items()
     terms = (f"{count} × {'type ' if name.isdigit() else ''}{name}" for name, count in used)
-    return " + ".join(terms) or "0"
+    return " + ".join(terms) or "none"
 
 
 def limits_text(limits: Mapping[str, float]) -> str:

@@ -26,7 +26,7 @@ def solve(
     single: Annotated[
         bool, typer.Option("--single", help="Find one optimum of the single-objective form.")
     ] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="Gives a study's run of this seed.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="As in a study: same seed, same run.")] = 0,
     settings: Annotated[
         list[str] | None,
         typer.Option(
@@ -52,7 +52,7 @@ def solve(
 
     from morap_dist.cli import front_output
     from morap_dist.cli.no_design import why_no_design
-    from morap_dist.cli.output import err, print_result
+    from morap_dist.cli.output import print_message, print_result
     from morap_dist.cli.waiting import waiting
     from morap_dist.problem.loading import load_problem
     from morap_dist.solvers.registry import BUILT_IN
@@ -71,15 +71,15 @@ def solve(
         render = front_output.as_csv if output_format is Format.csv else front_output.as_json
         print_result(render(solution))
         if solution.caveat and not failure:
-            err.print(solution.caveat)
+            print_message(solution.caveat)
     if failure:
-        err.print(failure, soft_wrap=not err.is_terminal)
+        print_message(failure)
         raise typer.Exit(NO_FEASIBLE_DESIGN)
     if plot is not None:
         from morap_dist.report.fronts import plot_front
 
         plot_front(loaded, outcome.totals, plot, solution.knee)
-        err.print(f"Wrote {plot}", soft_wrap=True)
+        print_message(f"Wrote {plot}")
 
 
 def _check_plot(path: Path) -> None:

@@ -82,8 +82,9 @@ def parse_design(definition: Definition, design: str) -> Counts:
         where = f"{place}, word {number}: {shortened(word)}"
         parts, types = word.split("+"), len(subsystem.components)
         if len(parts) != types or not all(re.fullmatch("[0-9]{1,99}", part) for part in parts):
+            counted = f"each of the {types} component types of " if types > 1 else ""
             raise InputError(
-                f"{where} should count the units of each of the {types} component types of "
+                f"{where} should count the units of {counted}"
                 f"subsystem {shortened(subsystem.name)}, as in {shortened(_example(subsystem))}."
             )
         counts.append([int(part) for part in parts])

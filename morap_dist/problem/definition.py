@@ -94,8 +94,8 @@ class Definition:
             formula = self.formulas[name]
             fault = formula.fault(self._variables(formula, types[[pair]], units[[pair]]))
             raise InputError(
-                f"{self.place}: resources.{name} = {shortened(formula.text)} {fault}, for "
-                f"n = {units[pair]} units of {self.describe_type(types[pair])}. "
+                f"{self.place}: resources.{name} = {shortened(formula.text)} {fault}, with "
+                f"n = {units[pair]} for {self.describe_type(types[pair])}. "
                 "Change the formula, its columns, or the range of units."
             )
         return uses

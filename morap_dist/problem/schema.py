@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from morap_dist.errors import InputError, explain
+from morap_dist.errors import InputError, explain, shortened
 from morap_dist.problem.capacity import MAX_UNITS
 
 
@@ -100,9 +100,14 @@ def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
     if "solver" in content and "components" not in content:
         raise InputError(f"{place}: this is a study file, not a problem. Use `morap run` on it.")
     for section in ("resources", "limits", *_SECTIONS):
-        keys = content.get(section)
+        keys = content.get(section, {})
+        if not isinstance(keys, dict):
+            raise InputError(
+                f"{place}: {section} = {shortened(keys)}: write a [{section}] section, with its "
+                "keys on the lines below."
+            )
         own = _SECTIONS[section].model_fields if section in _SECTIONS else {}
-        for key in keys if isinstance(keys, dict) else ():
+        for key in keys:
             if key in ProblemFile.model_fields and key not in own:
                 raise InputError(
                     f"{place}: '{key}' stands under [{section}], where it has no meaning. "

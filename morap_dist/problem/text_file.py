@@ -19,6 +19,9 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 _CODE_PAGES += ["cp950", "mac_roman", "cp850"]
+# Those of Windows, of "CSV (Macintosh)" and of "CSV (MS-DOS)".
+_WESTERN = ("cp1252", "mac_roman", "cp850")
+_INSIDE_A_WORD = re.compile(r"(?<=[A-Za-z])[^\0-\x7f](?=[a-z])")
 _SAMPLE_BYTES = 100_000
 # Fixed-width exports pad a cell with zeros. A longer run is a hole in a damaged file.
 _PADDING = re.compile(r'(?<=[^\0])\0{1,255}(?=[,;\t"\r\n])')
@@ -109,11 +112,19 @@ def _from_code_page(content: bytes, place: str) -> str:
         for encoding in match.could_be_from_charset
     }
     encoding = next((each for each in _CODE_PAGES if each in fitting), _CODE_PAGES[0])
+    if encoding == "cp1252":
+        encoding = min(_WESTERN, key=lambda each: _odd_letters(sample.decode(each, "replace")))
     log.warning(
         f"note: {place} is not UTF-8 and was read as {encoding}. "
         "If names look wrong, save it as UTF-8."
     )
     return content.decode(encoding, errors="replace")
+
+
+def _odd_letters(text: str) -> int:
+    """In the wrong code page, Kühler reads as KŸhler and Gerät as Ger„t."""
+    inner = _INSIDE_A_WORD.findall(text)
+    return sum(not each.islower() and each not in "’´–—·\u00a0\u00ad°±×®™²³…" for each in inner)
 
 
 def _not_text(place: str) -> InputError:

@@ -56,6 +56,9 @@ def _too_deep(path: str | Path) -> InputError:
 
 
 def _explained(fault: str, text: str) -> str:
+    if fault.startswith(("Cannot", "Invalid value")):
+        lines = text.rstrip("\n").split("\n")
+        fault = fault.replace("end of document", f"line {len(lines)}, column {len(lines[-1]) + 1}")
     found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", fault, re.DOTALL)
     if not found:
         return (

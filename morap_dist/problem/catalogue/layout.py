@@ -19,6 +19,7 @@ _TOTAL = re.compile(
 # "#2 pump" and "#REF!" are no comments.
 _COMMENT = re.compile(r"//|#(?!\d+ \w|[A-Z/0]+[!?]$|N/A$)")
 _UNIT_ROW_NAME = re.compile(r"units?|text|name|[(\[].*[)\]]", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*†]|(sources?|notes?|quelle)\s*:", re.IGNORECASE)
 _RULE = re.compile(r"[-=:_+ ]*")
 
 
@@ -134,7 +135,7 @@ def _data_rows(rows: list[Row], headers: list[str], origin: Origin) -> list[Row]
     subsystem, failure = _position(headers, "subsystem"), _position(headers, *FAILURES)
     if subsystem is None or failure is None:
         return rows
-    rows = rows[: _footnotes_start(rows)]
+    rows = rows[: _footnotes_start(rows, failure)]
     kept: list[Row] = []
     totals: list[int] = []
     heading: Cell = ""
@@ -168,16 +169,22 @@ def _is_total(row: Row, subsystem: int, failure: int, last: bool) -> bool:
     return bool(_TOTAL.match(name)) if name else last and unnamed
 
 
-def _footnotes_start(rows: list[Row]) -> int:
+def _footnotes_start(rows: list[Row], failure: int) -> int:
     """Lone cells at the end are footnotes from the first that is set apart or is a sentence."""
     start = len(rows)
-    while start and _is_lone(rows[start - 1]):
+    while start and (_is_lone(rows[start - 1]) or _is_split_footnote(rows[start - 1], failure)):
         start -= 1
     for at in range(max(start, 1), len(rows)):
-        text = str(rows[at].cells[-1])
+        text = " ".join(map(str, rows[at].cells)).strip()
         if rows[at].number > rows[at - 1].number + 1 or re.search(r"[:*(]|( .+){2}", text[:200]):
             return at
     return len(rows)
+
+
+def _is_split_footnote(row: Row, failure: int) -> bool:
+    """A footnote that was typed into a CSV file falls apart at its commas."""
+    figures = [cell for cell in row.cells[failure:] if numeral_of(str(cell))]
+    return bool(_FOOTNOTE.match(str(row.cells[0]))) and not figures
 
 
 def _is_lone(row: Row) -> bool:

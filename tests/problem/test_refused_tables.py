@@ -1,0 +1,76 @@
+"""A table that is wrong or ambiguous is refused, with the place, the value and the mend."""
+
+import gzip
+
+import pytest
+
+from tests.problem.samples import BODY, CLEAN, HEADER, refusal
+
+SHORT = "subsystem,reliability,cost,weight"
+REFUSALS = [
+    (
+        "stage,p,c,w\nPump,0.1,7.5,7\n",
+        "'p' means reliability to some and failure probability to others: rename it",
+    ),
+    ("i,p1,c1,p2,c2\nPump,0.9,7,0.95,12", "'p1' means reliability to some"),
+    (CLEAN.replace(",12,", ",,"), "line 3 has no cost"),
+    (CLEAN.replace(",12,", ",n/a,"), "line 3 has no cost"),
+    (CLEAN.replace("0.95", ""), "line 3 has no reliability"),
+    (CLEAN + "Fan\n", "line 6 has no reliability"),
+    (
+        CLEAN.replace("0.95", "85"),
+        "line 3: reliability 85 is not between 0 and 1; write 0.85 or 85%",
+    ),
+    (CLEAN.replace("0.95", "-0.1"), "line 3: reliability -0.1 is not between 0 and 1"),
+    (CLEAN.replace("lity", "lity %"), "could be a fraction or a percentage"),
+    (CLEAN.replace(",12,", ",-12,"), "line 3: cost -12 is negative"),
+    (CLEAN.replace(",12,", ",1e200,"), "line 3: cost 1e200 is past the limit"),
+    *[
+        (CLEAN.replace(",12,", f",{cell},"), f"line 3: cost '{cell}' is not a number")
+        for cell in ("#DIV/0!", "about 12", "7-9", "inf", "12k", "12.May", "7.5 12")
+    ],
+    (CLEAN.replace("7\n", "7 kg\n").replace("6\n", "600 g\n"), "600 g is not in the unit of"),
+    (CLEAN.replace("7.5", "$7.5").replace(",12", ",€12"), "line 3: cost €12 is not in the unit"),
+    (f"{SHORT}\nP,90%,1.250,1".replace(",", ";"), "line 2: cost 1.250 could mean 1.25 or 1250"),
+    (CLEAN.replace("0.95", "0,95"), "line 3 has more cells than the header"),
+    (CLEAN.replace("Pump,B", 'Pump,"B'), "line 3: a quote is opened and not closed"),
+    (f"{SHORT}\nPump,0.9,1,1\n,0.95,1,1", "line 3 has no subsystem"),
+    (CLEAN.replace("Valve", "#REF!"), "line 4: subsystem '#REF!' is no name"),
+    (CLEAN.replace("Valve", "PUMP"), "'PUMP' and 'Pump' differ only in letter case"),
+    (f"{SHORT},Cost (USD)\nP,0.9,1,1,2", "both mean cost"),
+    (f"{SHORT},failure_rate\nP,0.9,1,1,0.01", "line 2 gives both reliability and failure_rate"),
+    (f"{SHORT},failure_probability\nP,0.9,1,1,0.2", "line 2 gives both"),
+    (f"{SHORT},max_unit\nP,0.9,1,1,2", "Did you mean 'max_units'?"),
+    (f"{SHORT},redundency\nP,0.9,1,1,cold", "Did you mean 'redundancy'?"),
+    (f"{SHORT},redundancy\nP,0.9,1,1,warm", "line 2: redundancy = 'warm'"),
+    (f"{SHORT},k\nP,0.9,1,1,1.5", "line 2: k = 1.5"),
+    (f"{SHORT},k\nP,0.9,1,1,1\nP,0.8,1,1,2", "line 3: subsystem 'P' has k = 2 here and 1 before"),
+    (f"{SHORT},shape\nP,0.9,1,1,2", "line 2: shape 2 needs a failure_rate"),
+    (CLEAN.replace("reliability", "reliabilty"), "If 'reliabilty' means that, rename it"),
+    (CLEAN.replace("subsystem", "Unit"), "If 'Unit' names the subsystems, rename it"),
+    (CLEAN.replace("cost", "outlay"), "there is no cost column"),
+    ("i,r1,c1,w1,r2,c2\nP,0.9,1,1,0.8,1", "type '2' has the column 'r2' but none for 'w'"),
+    (BODY, "Start the table with a header"),
+    (HEADER, "no components follow the header"),
+    ("", "the table is empty"),
+    ('[{"subsystem": 1}]', "this is HTML, XML or JSON"),
+    (gzip.compress(CLEAN.encode(), mtime=0), "this is not a text file"),
+    (CLEAN.replace("Valve,A", "\0" * 512), "this is not a text file"),
+    (CLEAN.encode("utf-16")[:-1], "damaged or cut short"),
+    (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as xlsx"),
+]
+
+
+@pytest.mark.parametrize(("content", "words"), REFUSALS, ids=[words for _, words in REFUSALS])
+def test_the_message_names_the_cause(tmp_path, content, words):
+    assert words in refusal(tmp_path, content)
+
+
+def test_lines_are_counted_as_an_editor_does(tmp_path):
+    content = "Title\n\n" + CLEAN.replace(",A,0.9", ',"A\nnew",0.9').replace(",8,", ",,")
+    assert "line 7 has no cost" in refusal(tmp_path, content)
+
+
+def test_a_transposed_table_names_the_column(tmp_path):
+    content = "stage,1,2\nreliability,0.9,0.8\ncost,1,\nweight,1,1"
+    assert "column 3 has no cost" in refusal(tmp_path, content)

@@ -1,0 +1,78 @@
+"""Component tables in xlsx workbooks."""
+
+import io
+
+import openpyxl
+import pytest
+
+from tests.problem.samples import CELLS, CLEAN, assert_clean, read, refusal, saved
+
+ROWS = [CELLS[0], *([*row[:2], *map(float, row[2:])] for row in CELLS[1:])]
+
+
+def workbook(rows=ROWS):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    return book
+
+
+def content_of(book):
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [ROWS, CELLS, [[line] for line in CLEAN.splitlines()], list(zip(*ROWS, strict=True))],
+    ids=["numbers", "numbers as text", "each line in one cell", "transposed"],
+)
+def test_a_workbook_gives_the_clean_problem_whatever_its_name(tmp_path, rows):
+    assert_clean(read(tmp_path, content_of(workbook(rows)), "parts.dat"))
+
+
+def test_titles_merged_cells_and_percent_formats(tmp_path, caplog):
+    book = workbook([["Cooling loop"], [], *ROWS])
+    sheet = book.active
+    sheet.merge_cells("A1:E1")
+    sheet.merge_cells("A4:A5")
+    sheet["C3"] = "Reliability (%)"
+    for [cell] in sheet["C4:C7"]:
+        cell.number_format = "0.0%"
+    assert_clean(read(tmp_path, content_of(book), "parts.xlsx"))
+    assert not caplog.messages
+
+
+def test_the_sheet_with_the_table_is_found_or_chosen(tmp_path):
+    book = workbook()
+    book.active.title = "Current"
+    book.create_sheet("Cover", 0).append(["Prepared for the design review"])
+    assert_clean(read(tmp_path, content_of(book), "parts.xlsx"))
+
+    book.copy_worksheet(book["Current"])["D2"] = 99
+    message = refusal(tmp_path, content_of(book), "parts.xlsx")
+    assert "'Current' and 'Current Copy' both hold a component table" in message
+    assert_clean(read(tmp_path, 'components = "parts.xlsx"\nsheet = "current"', "p.toml"))
+    misspelt = 'components = "parts.xlsx"\nsheet = "Curent"'
+    assert "Did you mean 'Current'?" in refusal(tmp_path, misspelt, "p.toml")
+
+
+def test_a_formula_without_a_saved_result_is_not_taken_for_a_blank(tmp_path):
+    book = workbook()
+    book.active["F1"], book.active["F4"] = "k", "=1+1"
+    message = refusal(tmp_path, content_of(book), "parts.xlsx")
+    assert "row 4: k is a formula whose result was never saved" in message
+
+
+def test_a_fault_names_its_row(tmp_path):
+    book = workbook()
+    book.active["C4"] = 85
+    message = refusal(tmp_path, content_of(book), "parts.xlsx")
+    assert "row 4: reliability 85 is not between 0 and 1" in message
+
+
+def test_a_workbook_that_is_cut_short_is_named(tmp_path):
+    saved(tmp_path, content_of(workbook())[:2000], "parts.xlsx")
+    message = refusal(tmp_path, 'components = "parts.xlsx"', "p.toml")
+    assert "parts.xlsx: this is not a readable xlsx workbook" in message
