@@ -24,7 +24,8 @@ def ui(
     """Start the MLflow UI, and print a link to the study's runs."""
     from morap_dist.errors import InputError
     from morap_dist.tracking.mirror import Mirror
-    from morap_dist.tracking.ui import ServerFailed, choose_port, runs_table_link, serve
+    from morap_dist.tracking.ui import ServerFailed, choose_port, serve
+    from morap_dist.tracking.view import runs_table_link
 
     mirror = Mirror(folder.expanduser(), tracking_uri)
     store = mirror.store

@@ -1,17 +1,12 @@
-"""Child processes that cannot outlive their parent, however it ends.
-
-The parent holds the child's standard input open. Its end, even by SIGKILL, closes the pipe.
-"""
+"""The processes that import MLflow. None can outlive its parent, however that ends."""
 
 import os
 import subprocess
-import sys
-import sysconfig
 import threading
-import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import IO, Any
+
+from morap_dist.child import start_child, watch_parent
 
 # How long a child may take to finish the step that it is in.
 GRACE_SECONDS = 2.0
@@ -34,28 +29,15 @@ _CALLERS_SESSION = (
 )
 
 
-def start_child(
+def start_mlflow_child(
     module: str, *, stdout: int | IO[Any], stderr: int | IO[Any] = subprocess.DEVNULL
 ) -> "subprocess.Popen[bytes]":
-    """Run a module in a session of its own, where a Ctrl-C for the parent does not reach it."""
     environment = {
         name: value for name, value in os.environ.items() if name not in _CALLERS_SESSION
     }
     # A notebook's backend is of no use here, and may not even import.
     environment |= _QUIET_MLFLOW | {"MPLBACKEND": "agg"}
-    root = Path(__file__).parents[2]
-    if root != Path(sysconfig.get_path("purelib")):
-        paths = [str(root), environment.get("PYTHONPATH")]
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-    # -P: nothing is imported from the working directory, where users keep their own modules.
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", module],
-        stdin=subprocess.PIPE,
-        stdout=stdout,
-        stderr=stderr,
-        env=environment,
-        start_new_session=True,
-    )
+    return start_child(module, environment, stdout=stdout, stderr=stderr)
 
 
 def follow_parent(on_line: Callable[[str], None], on_end: Callable[[], None]) -> None:
@@ -68,11 +50,5 @@ def follow_parent(on_line: Callable[[str], None], on_end: Callable[[], None]) ->
                 on_line(line.decode().strip())
         on_end()
 
-    def watch(parent: int) -> None:
-        # A fork of the parent would keep the pipe open.
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        on_end()
-
     threading.Thread(target=read, daemon=True).start()
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    watch_parent(on_end)

@@ -33,7 +33,8 @@ FRONT_PLOT = "front.png"
 _SUMMARY_FILES = ("report.html", "tuned.toml", "tuning.csv")
 _SERIES = ("hypervolume_ratio", "best_reliability")
 _PLAIN_METRICS = ("evaluations", "seconds", "front_size", "best_unreliability", "best_cost")
-_METRICS = (*_PLAIN_METRICS, "best_reliability", "found_optimum", *INDICATORS)
+# The UI's comparison starts with the metric that was logged first.
+_METRICS = tuple(dict.fromkeys((*_SERIES, *INDICATORS, "found_optimum", *_PLAIN_METRICS)))
 
 Row = dict[str, Any]
 
@@ -107,7 +108,7 @@ class Family:
         artifacts = {"settings.json": _json(self.configuration.settings)}
         if done:
             artifacts[FRONT_PLOT] = configuration_front_png(self.results, self.configuration.name)
-        metrics = {"runs_done": done, "runs_failed": self.count(index.FAILED), **self._medians()}
+        metrics = self._medians() | {"runs_done": done, "runs_failed": self.count(index.FAILED)}
         status = FINISHED if done else FAILED
         return Entry(bare.name, status, bare.params, bare.tags, metrics, artifacts=artifacts)
 

@@ -11,6 +11,7 @@ from morap_dist.tracking.connection import Connection
 from morap_dist.tracking.entries import MAX_NAME, fitted
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.store import ARTIFACTS_NAME, local_path
+from morap_dist.tracking.view import VIEW_TAG, view_of
 
 # A digest of the study's runs. It tells another folder of this study from a namesake.
 STUDY = "morap.study"
@@ -41,8 +42,9 @@ def open_experiment(
         location = artifacts.as_uri() if store.is_database else None
         experiment_id = client.create_experiment(name, location, _KIND | {STUDY: study})
         experiment = client.get_experiment(experiment_id)
-    if experiment.tags.get(STUDY) != study:
-        client.set_experiment_tag(experiment.experiment_id, STUDY, study)
+    for tag, value in {STUDY: study, VIEW_TAG: view_of(record)}.items():
+        if experiment.tags.get(tag) != value:
+            client.set_experiment_tag(experiment.experiment_id, tag, value)
     if ledger.notes().get("experiment") != _identity(experiment):
         ledger.reset()
         ledger.note(experiment=_identity(experiment))

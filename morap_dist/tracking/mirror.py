@@ -17,7 +17,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any, Self
 
-from morap_dist.tracking.child import GRACE_SECONDS, start_child
+from morap_dist.tracking.child import GRACE_SECONDS, start_mlflow_child
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.store import choose_store, request_seconds
 
@@ -120,7 +120,7 @@ class Mirror:
         return Logged(0, 0, None, notes["experiment"][0], notes["name"])
 
     def _start(self) -> None:
-        self._process = start_child("morap_dist.tracking.logger", stdout=subprocess.PIPE)
+        self._process = start_mlflow_child("morap_dist.tracking.logger", stdout=subprocess.PIPE)
         self._states: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
         arguments = (self._process.stdout, self._states)
         threading.Thread(target=_relay, args=arguments, daemon=True).start()

@@ -12,11 +12,9 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from http.client import HTTPConnection, HTTPException
 from typing import IO
-from urllib.parse import quote, urlencode
 
 from morap_dist.errors import InputError
-from morap_dist.tracking.child import start_child
-from morap_dist.tracking.entries import KIND
+from morap_dist.tracking.child import start_mlflow_child
 from morap_dist.tracking.store import Store
 
 HOST = "127.0.0.1"
@@ -26,16 +24,6 @@ _START_SECONDS = 300
 
 class ServerFailed(Exception):
     """The UI's server did not start, or ended by itself."""
-
-
-def runs_table_link(server: str, experiment_id: str) -> str:
-    """Sorted by kind, so that the first page lists configurations rather than the newest seeds."""
-    view = {
-        "workflowType": "machine_learning",
-        "orderByKey": f"tags.`{KIND}`",
-        "orderByAsc": "true",
-    }
-    return f"{server}/#/experiments/{quote(experiment_id)}/runs?{urlencode(view)}"
 
 
 def choose_port(wanted: int | None) -> int:
@@ -98,7 +86,9 @@ class Server:
 @contextmanager
 def serve(store: Store, port: int) -> Iterator[Server]:
     with tempfile.TemporaryFile("a+b") as log:
-        process = start_child("morap_dist.tracking.ui_guard", stdout=subprocess.DEVNULL, stderr=log)
+        process = start_mlflow_child(
+            "morap_dist.tracking.ui_guard", stdout=subprocess.DEVNULL, stderr=log
+        )
         assert process.stdin
         try:
             order = json.dumps({"store": asdict(store), "port": port}, default=str)

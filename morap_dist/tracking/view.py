@@ -1,0 +1,35 @@
+"""How the UI's runs table opens. By default it cuts names short and shows no numbers.
+
+The UI keeps a shared view as a tag of the experiment, and a link names it.
+"""
+
+import json
+from urllib.parse import quote
+
+from morap_dist.results.record import StudyRecord
+from morap_dist.tracking.entries import KIND
+
+_NAME = "morap"
+VIEW_TAG = f"mlflow.sharedViewState.{_NAME}"
+
+_METRICS = ("hypervolume_ratio", "delta", "best_reliability", "best_cost", "found_optimum")
+_NAME_COLUMN = "attributes.`Run Name`"
+_PIXELS_A_CHARACTER = 7
+
+
+def runs_table_link(server: str, experiment_id: str) -> str:
+    query = f"workflowType=machine_learning&viewStateShareKey={_NAME}"
+    return f"{server}/#/experiments/{quote(experiment_id)}/runs?{query}"
+
+
+def view_of(record: StudyRecord) -> str:
+    longest = max((len(each.name) for each in record.configurations), default=0) + len(" seed=00")
+    view = {
+        # So that the first page lists configurations rather than the newest seeds.
+        "orderByKey": f"tags.`{KIND}`",
+        "orderByAsc": True,
+        "selectedColumns": [f"metrics.`{name}`" for name in _METRICS],
+        "columnOrder": [_NAME_COLUMN],
+        "columnWidths": {_NAME_COLUMN: _PIXELS_A_CHARACTER * min(max(longest, 30), 70)},
+    }
+    return json.dumps(view)
