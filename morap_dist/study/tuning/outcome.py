@@ -1,0 +1,99 @@
+"""How the winner fared against the defaults, and the files that say so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import tomli_w
+
+from morap_dist.analysis.comparisons import compare_on
+from morap_dist.analysis.estimates import median
+from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.two_sample import A_IS_BETTER, B_IS_BETTER
+from morap_dist.report.numbers import counted
+from morap_dist.spreadsheet import csv_text
+from morap_dist.study.display import fill
+from morap_dist.study.tuning.search import Candidate, Search
+from morap_dist.study.tuning.task import SINGLE_OBJECTIVE, Task
+
+BETTER, WORSE = "better", "worse"
+
+
+class Trial(NamedTuple):
+    """The test of the winner on one problem. It is the report's test."""
+
+    problem: str
+    # The medians of the metric.
+    tuned: float
+    defaults: float
+    # The chance that a run of the winner beats one of the defaults; a tie counts half.
+    wins: float
+    p: float
+    verdict: str
+    unequal_budgets: bool
+
+
+def trial_on(task: Task, case: Case) -> Trial:
+    """The case has the winner first, then the defaults."""
+    metric = task.metric_on(case)
+    ((tuned, defaults, test),) = compare_on(case, metric)
+    return Trial(
+        case.name,
+        _median(task, case, tuned),
+        _median(task, case, defaults),
+        test["a12"] if metric.larger_is_better else 1 - test["a12"],
+        test["p"],
+        {A_IS_BETTER: BETTER, B_IS_BETTER: WORSE}.get(test["verdict"], test["verdict"]),
+        test["unequal_budgets"],
+    )
+
+
+def finding(task: Task, trials: Sequence[Trial]) -> str:
+    if not trials:
+        return "No candidate beat the defaults in the search, so these are the defaults."
+    verdicts = [each.verdict for each in trials]
+    parts = [
+        f"{verdict if verdict in (BETTER, WORSE) else f'undecided ({verdict})'} on {count}"
+        for verdict in sorted(set(verdicts))
+        if (count := verdicts.count(verdict))
+    ]
+    sentence = (
+        f"On {task.table.test_seeds:,} seeds that the search never saw, the winner against the "
+        f"defaults is {', '.join(parts)} of {counted(len(trials), 'problem')}."
+    )
+    if any(each.unequal_budgets for each in trials):
+        sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."
+    return sentence
+
+
+def solver_block(task: Task, winner: Candidate) -> str:
+    block = task.block(task.table.label, winner.values, 1)
+    return "[[solver]]\n" + tomli_w.dumps(
+        {"use": block.use, "label": block.label, **block.settings}
+    )
+
+
+def tuned_toml(task: Task, winner: Candidate, trials: Sequence[Trial]) -> str:
+    lines = fill(f"Tuned for {task.metric}. {finding(task, trials)}").splitlines()
+    return "".join(f"# {line}\n" for line in lines) + solver_block(task, winner)
+
+
+def candidates_csv(task: Task, search: Search) -> str:
+    """One row for each candidate and problem. A setting is given as it was resolved there."""
+    header = ["candidate", "batch", "state", "score", "problem", "configuration", "runs", "median"]
+    rows = []
+    for each in search.candidates:
+        state = "winner" if each is search.leader else each.state
+        for case in search.cases:
+            sample = case.samples[each.number]
+            row = [each.number, each.batch, state, each.score, case.name]
+            row += [sample.configuration.name, len(sample), _median(task, case, sample)]
+            rows.append(row + [sample.configuration.settings.get(name) for name in task.searched])
+    # A user's solver may have a setting named "batch".
+    settings = [f"setting_{name}" if name in header else name for name in task.searched]
+    return csv_text(header + settings, rows)
+
+
+def _median(task: Task, case: Case, sample: Sample) -> float:
+    if task.metric == SINGLE_OBJECTIVE:
+        return median(case.answers(sample)[case.minimised])
+    return median(sample.values(task.metric_on(case)))
