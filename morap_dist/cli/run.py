@@ -1,7 +1,9 @@
 """`morap run`: run what a results folder lacks of a study."""
 
+import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,6 +70,7 @@ def stoppable() -> Iterator[None]:
     go_on = "The finished runs are kept. Run the same command again to resume."
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    usual_hook, sys.unraisablehook = sys.unraisablehook, _keep_interrupt
     try:
         yield
     except KeyboardInterrupt:
@@ -78,3 +81,13 @@ def stoppable() -> Iterator[None]:
     except OSError as error:
         print(f"error: {error}\n{go_on}", file=sys.stderr)
         raise typer.Exit(1) from None
+    finally:
+        sys.unraisablehook = usual_hook
+
+
+def _keep_interrupt(dropped: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that lands in a finaliser, or in a callback of Numba's compiler."""
+    if dropped.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(dropped)

@@ -58,8 +58,8 @@ def print_estimate(record: StudyRecord, estimate: "Estimate", options: Options) 
         )
         if (cores := min(estimate.cores or 1, estimate.missing)) > 1:
             time += f", {_duration(estimate.seconds / cores)} on {cores:,} cores"
-        extras = "Start-up and exact fronts" + " and logging to MLflow" * options.tracking
-        lines.append(fill(f"{time}. {extras.replace(' and', ',', options.tracking)} come on top."))
+        extras = ", exact fronts and logging to MLflow" if options.tracking else " and exact fronts"
+        lines.append(fill(f"{time}. Start-up{extras} come on top."))
     print_result("\n".join([*lines, ""]))
 
 

@@ -17,6 +17,7 @@ from morap_dist.cluster.on_node import installed_software
 from morap_dist.errors import InputError, shortened
 
 _START_SECONDS = 180.0
+# In a row, with no task finished in between.
 _MOST_RESTARTS = 2
 _MOST_SHARED = 16
 _ADDRESS = re.compile(r"auto|(ray://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}")
@@ -140,7 +141,8 @@ class Pool:
             raise ConnectionError(f"Ray was not ready after {_START_SECONDS:.0f} s.") from None
         match message:
             case Reply(ticket, payload, fault, lost):
-                self._restarts *= lost
+                if not lost:
+                    self._restarts = 0
                 value = None if payload is None else pickle.loads(payload)
                 return [Answer(self._tags.pop(ticket), value, fault, lost)]
             case Cores():

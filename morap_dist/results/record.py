@@ -11,6 +11,10 @@ Setting = bool | int | float | str | None
 Seeds = int | tuple[int, ...]
 
 
+def listed(seeds: Seeds) -> range | tuple[int, ...]:
+    return range(seeds) if isinstance(seeds, int) else seeds
+
+
 def digest(content: Any) -> str:
     """A short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
@@ -57,7 +61,7 @@ class Configuration:
 
     @property
     def seed_list(self) -> range | tuple[int, ...]:
-        return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
+        return listed(self.seeds)
 
     @property
     def run_count(self) -> int:

@@ -12,7 +12,7 @@ BATCH_SECONDS = 1.0
 # On many cores batches grow, so that the driver writes no more than this many in a second.
 _MOST_BATCHES_A_SECOND = 50
 _LEAST_BATCH_SECONDS = 0.1
-_MOST_RUNS = 2_000
+MOST_BATCH_RUNS = 2_000
 # Until a configuration is timed, it counts as this much slower than the last like it.
 _CAUTION = 4
 
@@ -85,7 +85,7 @@ class Backlog:
             wanted = share - taken
             if self._timings.measured(head.configuration):
                 wanted = max(wanted, int((_LEAST_BATCH_SECONDS - spent) / cost))
-            count = min(wanted, int((seconds - spent) / cost), _MOST_RUNS - taken)
+            count = min(wanted, int((seconds - spent) / cost), MOST_BATCH_RUNS - taken)
             if count < 1:
                 break
             batch.append(runs := self.take(count))

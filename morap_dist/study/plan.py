@@ -15,7 +15,14 @@ from morap_dist.errors import InputError
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.results.layout import Layout
-from morap_dist.results.record import Configuration, ProblemRecord, Seeds, StudyRecord, digest
+from morap_dist.results.record import (
+    Configuration,
+    ProblemRecord,
+    Seeds,
+    StudyRecord,
+    digest,
+    listed,
+)
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.study.file import (
     MAX_CONFIGURATIONS,
@@ -134,8 +141,8 @@ class Planner:
             return first
         if isinstance(first.seeds, int) and isinstance(second.seeds, int):
             return first._replace(seeds=max(first.seeds, second.seeds))
-        lists = [range(each) if isinstance(each, int) else each for each in (first[4], second[4])]
-        return first._replace(seeds=tuple(sorted({*lists[0], *lists[1]})))
+        both = {*listed(first.seeds), *listed(second.seeds)}
+        return first._replace(seeds=tuple(sorted(both)))
 
     def _load(self, entry: ProblemEntry, limits: dict[str, float]) -> LoadedProblem:
         source = repr((entry.use, sorted(limits.items())))
@@ -180,7 +187,7 @@ class Planner:
             count = problems * grid_size(block.settings)
             seeds = 1 if block.use == "exact" else block.seeds or self.study.seeds
             configurations += count
-            runs += count * (seeds if isinstance(seeds, int) else len(seeds))
+            runs += count * len(listed(seeds))
         own = {
             repr((e.use, e.limits)): e for b in blocks for e in b.problems or self.study.problems
         }

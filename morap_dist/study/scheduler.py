@@ -1,7 +1,7 @@
 """Hand a study's missing runs to a pool, and write each batch that comes back."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -146,11 +146,10 @@ class Scheduler:
         self._writer.add_batch(problem.record.id, delivery.content)
         self._done += len(delivery.seconds)
         self._on_batch()
-        lines: Iterator[tuple[float, str | None]] = zip(*delivery[1:], strict=True)
+        seconds = iter(delivery.seconds)
         for runs in batch:
-            own = list(islice(lines, len(runs.seeds)))
-            if own:
-                self._timings.add(runs.configuration, [seconds for seconds, _ in own])
+            if own := list(islice(seconds, len(runs.seeds))):
+                self._timings.add(runs.configuration, own)
             self._backlog.add(runs._replace(seeds=runs.seeds[len(own) :]), urgent=True)
 
     def _fail(self, runs: Runs, error: str) -> None:

@@ -45,11 +45,10 @@ class Order(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    """A batch file, with a line on each of its runs. These are the first of those ordered."""
+    """A batch file, with the time of each of its runs. These are the first of those ordered."""
 
     content: bytes
     seconds: list[float]
-    errors: list[str | None]
 
 
 def run_batch(bench: Bench, orders: Sequence[Order], most_seconds: float) -> Delivery:
@@ -88,7 +87,7 @@ def run_timed_epoch(bench: Bench, solver: Solver, job: "EpochJob") -> tuple["Epo
 
 def deliver(bench: Bench, runs: Sequence[FinishedRun]) -> Delivery:
     content = encode_batch(bench.problem, runs, bench.scorer)
-    return Delivery(content, [run.seconds for run in runs], [run.error for run in runs])
+    return Delivery(content, [run.seconds for run in runs])
 
 
 def warm_up(problem: Problem, solver: Solver) -> None:

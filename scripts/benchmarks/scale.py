@@ -18,8 +18,11 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
+from morap_dist.study.backlog import MOST_BATCH_RUNS, batch_seconds
+
 STUDY = 'seeds = {seeds}\nproblems = ["paper-7"]\n[[solver]]\nuse = "nsga2"\n{settings}'
-SPREAD_EPOCHS, SPREAD_ISLANDS = 250, 4
+MANY_CORES = 1_000
+SPREAD_RUNS, SPREAD_EPOCHS, SPREAD_ISLANDS = 4, 250, 4
 SPREAD = (
     f"islands = {SPREAD_ISLANDS}\nplacement = 'spread'\n"
     f"generations = {SPREAD_EPOCHS}\nmigration_interval = 1"
@@ -84,28 +87,39 @@ def check(name: str, value: float, target: str, holds: bool) -> bool:
     return holds
 
 
+def print_limits(run: float, run_bytes: float, batch: float, tables: float, epoch: float) -> None:
+    """From a worker's seconds for one run, and the driver's for a batch, a run and an epoch."""
+    rate = MANY_CORES / run
+    batches = rate / min(MOST_BATCH_RUNS, batch_seconds(MANY_CORES) / run)
+    print(f"\nAt {MANY_CORES:,} cores and {run * 1e3:.2f} ms a run: {rate:,.0f} runs a second")
+    print(f"Batches: {batches:.0f} a second at {batch * 1e3:.1f} ms: {batches * batch:.1f} cores")
+    print(f"Disk: {run_bytes:.0f} bytes a run, {rate * run_bytes / 1e6:.0f} MB a second")
+    print(f"Tables: {tables * 1e6:.0f} s for a million runs, solved in {1e6 / rate:.0f} s")
+    least = MANY_CORES * epoch
+    print(f"Spread islands: {epoch * 1e3:.1f} ms an epoch, which must last {least:.1f} s\n")
+
+
 def main(runs: int) -> bool:
     with tempfile.TemporaryDirectory() as temporary:
         root = Path(temporary)
         measure(root / "warm", 2, 2)
         small, large = measure(root / "small", runs // 10, 2), measure(root / "large", runs, 2)
         again, alone = measure(root / "large", runs, 2), measure(root / "alone", runs, 1)
-        spread = measure(root / "spread", 4, 1, SPREAD)
+        spread = measure(root / "spread", SPREAD_RUNS, 1, SPREAD)
         in_solvers = large.solver_seconds()
-        size = sum(path.stat().st_size for path in large.folder.rglob("*") if path.is_file())
+        size = sum(path.stat().st_size for path in large.batches.index)
 
     for name, each in ((f"{runs // 10:,} runs", small), (f"{runs:,} runs", large)):
         print(f"{name}, two workers: {each.seconds:.1f} s, {each.peak_bytes / 2**20:.0f} MiB")
     print(f"{runs:,} runs, one worker: {alone.seconds:.1f} s")
     print(f"The finished study again: {again.seconds:.1f} s")
     print(f"From the command to its first batch: {large.batches.min():.1f} s")
-    print(f"From its last batch to its end: {large.seconds - large.batches.max():.1f} s")
-    print(f"One run: {in_solvers / runs * 1e3:.2f} ms in the solver, {size / runs:.0f} bytes")
-    batch_cost = large.cpu_while_solving / len(large.batches)
-    print(f"Driver CPU for each of {len(large.batches):,} batches: {batch_cost * 1e3:.1f} ms")
+    ending = large.seconds - large.batches.max()
+    print(f"From its last batch to its end: {ending:.1f} s")
     epoch_cost = spread.cpu.asof(spread.batches.max()) - large.cpu.asof(large.batches.min())
-    epoch_cost /= 4 * SPREAD_EPOCHS * SPREAD_ISLANDS
-    print(f"Driver CPU for one spread island's epoch: {epoch_cost * 1e3:.1f} ms\n")
+    epoch_cost /= SPREAD_RUNS * SPREAD_EPOCHS * SPREAD_ISLANDS
+    batch_cost = large.cpu_while_solving / len(large.batches)
+    print_limits(2 * large.solving / runs, size / runs, batch_cost, ending / runs, epoch_cost)
 
     longer, larger = large.seconds / small.seconds, large.peak_bytes / small.peak_bytes
     gibibytes, faster = large.peak_bytes / 2**30, alone.seconds / large.seconds

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from morap_dist.child import start_child
 from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
+from tests.study.harness import CACHE_HOME
 
 
 class Nodes:
@@ -18,7 +19,7 @@ class Nodes:
         self.token, self._scratch = secrets.token_hex(32), make_scratch()
         environment = embedded_environment(self._scratch) | {
             "RAY_AUTH_TOKEN": self.token,
-            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
+            "XDG_CACHE_HOME": str(CACHE_HOME),
             "PYTHONPATH": str(Path(__file__).parents[2]),
             "RAY_health_check_initial_delay_ms": "0",
             "RAY_health_check_period_ms": "500",

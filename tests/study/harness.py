@@ -1,6 +1,7 @@
 """What the tests of studies share: files, commands as real processes, and a solver to steer."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -10,13 +11,17 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+from typer.testing import CliRunner, Result
 
 import morap_dist as md
+from morap_dist.cli.main import app
 from morap_dist.results.loading import Results
 from morap_dist.study.file import read_study
 from morap_dist.study.plan import Plan, Planner
 
 PATIENCE = 240
+# For processes with another HOME, so that they compile nothing again.
+CACHE_HOME = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 QUIET = {"tracking": False, "report": False}
 QUIET_FLAGS = ("--no-tracking", "--no-report")
 
@@ -115,13 +120,24 @@ def wait_until(condition: Callable[[], object]) -> None:
         time.sleep(0.05)
 
 
+def morap(*arguments: object) -> Result:
+    """A command in this process, which gets its signal handlers back."""
+    handlers = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+
+
 class Command:
     """`morap` as a process. Whatever is left of it ends with the `with` block."""
 
     def __init__(self, log: Path, *arguments: object, before: Iterable[str] = (), **options):
         self._log, self._family = log, set()
-        root = str(Path(md.__file__).parents[1])
-        environment = {**os.environ, "PYTHONPATH": root, **options.pop("env", {})}
+        changes = options.pop("env", {})
+        paths = [str(Path(md.__file__).parents[1]), changes.get("PYTHONPATH")]
+        environment = {**os.environ, **changes, "PYTHONPATH": os.pathsep.join(filter(None, paths))}
         with log.open("w") as errors:
             self.process = subprocess.Popen(
                 [*before, sys.executable, "-P", "-m", "morap_dist", *map(str, arguments)],

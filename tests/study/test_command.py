@@ -1,10 +1,7 @@
-"""`morap run` as a process: killed, interrupted, and in odd surroundings."""
+"""`morap run` as a process: killed or interrupted."""
 
 import os
-import re
-import shutil
 import signal
-from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +15,7 @@ from tests.study.harness import (
     assert_as_if_run_here,
     wait_until,
 )
+from tests.tracking.checks import assert_mirrored
 
 
 def kill_and_check(command):
@@ -27,9 +25,7 @@ def kill_and_check(command):
     wait_until(lambda: not command.survivors())
 
 
-def test_a_driver_killed_while_solving_writing_and_logging_loses_nothing(tmp_path):
-    from mlflow import MlflowClient
-
+def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tmp_path):
     study = Steered(tmp_path, 40)
     scratch = Path(f"/tmp/kill-{os.getpid()}")
     scratch.mkdir()
@@ -72,14 +68,13 @@ def test_a_driver_killed_while_solving_writing_and_logging_loses_nothing(tmp_pat
     assert not list(study.out.glob(".partial*"))
     assert_as_if_run_here(results, study.path)
 
-    client = MlflowClient(f"sqlite:///{study.out}/mlflow.db")
-    logged = client.search_runs([each.experiment_id for each in client.search_experiments()])
-    assert {each.info.status for each in logged} == {"FINISHED"}
-    children = [each for each in logged if "morap.key" in each.data.tags]
-    assert Counter(each.data.tags["morap.key"] for each in children) == Counter(results.runs.key)
-    for each in children:
-        steps = [m.step for m in client.get_metric_history(each.info.run_id, "hypervolume_ratio")]
-        assert steps and len(steps) == len(set(steps))
+    assert_mirrored(study.out)
+
+    moved = study.out.rename(tmp_path / "moved")
+    with Command(tmp_path / "log", "run", study.path, "--out", moved, "--no-report") as again:
+        assert again.finish() == 0 and "0 computed" in again.output, again.errors
+    assert_mirrored(moved)
+    assert not study.out.exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
@@ -97,6 +92,20 @@ def test_a_signal_stops_endless_runs_and_keeps_what_finished(tmp_path, number):
     assert 0 < len(md.load_results(study.out).runs) < 1_000
 
 
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(tmp_path):
+    study = Steered(tmp_path, 1)
+    study.module.write_text(
+        "import signal, time\n"
+        "class Doomed:\n"
+        "    def __del__(self): signal.raise_signal(signal.SIGINT)\n"
+        "Doomed()\n"
+        "time.sleep(30)\n"
+    )
+    with Command(tmp_path / "log", "run", study.path, "--out", study.out) as command:
+        assert command.finish() == 130
+    assert "Traceback" not in command.errors
+
+
 def test_an_embedded_node_that_dies_is_started_again(tmp_path):
     study = Steered(tmp_path, 4)
     study.set("hold")
@@ -110,35 +119,3 @@ def test_an_embedded_node_that_dies_is_started_again(tmp_path):
         assert command.finish() == 0, command.errors
         assert not command.survivors()
     assert_as_if_run_here(md.load_results(study.out), study.path)
-
-
-@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
-def test_on_one_core_with_a_long_tmpdir_ray_stays_on_loopback_and_out_of_home(tmp_path):
-    home, temporary, work = tmp_path / "home", tmp_path / ("long" * 30), tmp_path / "work"
-    for folder in (home, temporary, work):
-        folder.mkdir()
-    # Ray would put this ahead of the standard module on its workers' path.
-    (work / "random.py").write_text("raise SystemExit")
-    study = Steered(work, 3)
-    study.set("slow")
-    environment = {
-        **dict.fromkeys(name for name in os.environ if name.startswith(("RAY_", "MLFLOW_"))),
-        "HOME": str(home),
-        "TMPDIR": str(temporary),
-        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
-    }
-    core, trace = str(min(os.sched_getaffinity(0))), tmp_path / "trace"
-    before = ["taskset", "-c", core, "strace", "-f", "--seccomp-bpf", "-qq", "-o", str(trace)]
-    before += ["-e", "trace=connect,bind,sendto", "-e", "signal=none", "-s", "0"]
-    options = {"before": before, "env": environment, "cwd": work}
-    with Command(tmp_path / "log", "run", study.path.name, *QUIET_FLAGS, **options) as command:
-        assert command.finish() == 0, command.errors
-    addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]*)"', trace.read_text()))
-    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    assert len(set(study.calls().pid)) == 1
-    assert_as_if_run_here(md.load_results(work / "results" / "study"), study.path)
-    assert not list(home.iterdir()) and not list(temporary.iterdir())
-    assert "3/3 runs" in command.errors
-    assert all(
-        re.fullmatch(r"[A-Z][\w .]+(: [\d/]+ runs)?", x) for x in command.errors.splitlines()
-    )

@@ -11,15 +11,14 @@ import pytest
 import morap_dist as md
 from morap_dist.solvers.registry import configure
 from morap_dist.study import sampling
-from tests.study.harness import PATIENCE, QUIET, Command, write_study
+from tests.study.harness import CACHE_HOME, PATIENCE, QUIET, Command, write_study
 
 NSGA2 = "[[solver]]\nuse = 'nsga2'\n"
 
 
 def test_it_leaves_the_callers_process_ray_and_mlflow_run_as_they_were(tmp_path):
-    cache = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
     ended = subprocess.run(
-        [sys.executable, "-m", "tests.study.caller", cache],
+        [sys.executable, "-m", "tests.study.caller", CACHE_HOME],
         cwd=tmp_path,
         env={**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])},
         capture_output=True,

@@ -10,10 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import morap_dist as md
-from morap_dist.cli.main import app
 from morap_dist.cluster.pool import Pool
 from morap_dist.problem.builtin.index import built_in_path
 from morap_dist.study import scheduler, session
@@ -23,6 +21,7 @@ from tests.study.harness import (
     Steered,
     assert_as_if_run_here,
     assert_same,
+    morap,
     wait_until,
     write_study,
 )
@@ -56,19 +55,11 @@ def pool():
 @pytest.fixture(autouse=True)
 def fresh_notes(pool):
     pool.called.clear()
-    handlers = {each: signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)}
-    yield
-    for each, handler in handlers.items():
-        signal.signal(each, handler)
 
 
 @pytest.fixture(scope="module")
 def paper(pool, tmp_path_factory):
     return md.run_study(PAPER, tmp_path_factory.mktemp("paper"), **QUIET)
-
-
-def morap(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def run(study, out=None):
