@@ -16,6 +16,7 @@ from morap_dist import load_results
 from morap_dist.tracking.status import logging_status
 from morap_dist.tracking.ui import choose_port
 from tests.report.folders import write_results
+from tests.study.harness import Command, assert_as_if_run_here, write_study
 from tests.tracking.checks import (
     NSGA2,
     assert_mirrored,
@@ -132,16 +133,37 @@ def test_sync_logs_what_a_failing_server_missed_and_keeps_credentials_secret(
     assert not any(b"w0rd" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
 
 
-def test_the_wait_ends_when_the_server_is_down_or_hangs(proxy, client, tmp_path, monkeypatch):
-    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "4")
-    folders = [tmp_path / "down", tmp_path / "hanging"]
-    for folder in folders:
-        write_results(folder, ["paper-5"], [NSGA2], 2)
+def test_a_deleted_experiment_is_brought_back(port, client, tmp_path):
+    folder, uri = tmp_path / "deleted", f"http://127.0.0.1:{port}"
+    write_results(folder, ["paper-5"], [NSGA2], 2)
+    client.delete_experiment(log(folder, uri).experiment_id)
+    assert not runs_in(client, "deleted")
+    command = morap("sync", folder, "--tracking-uri", uri)
+    assert "is up to date" in command.communicate()[0]
+    assert_mirrored(folder, client)
+
+
+def test_a_study_ends_while_the_server_hangs_and_sync_logs_it_later(proxy, client, tmp_path):
+    study, out = write_study(tmp_path, '[[solver]]\nuse = "ky"', 6), tmp_path / "out"
+    uri = f"http://ada:s3cret-w0rd@{proxy.address}"
     proxy.rule = lambda *_: HANG if proxy.count("runs/create") > 1 else PASS
-    with socket.socket() as closed, ThreadPoolExecutor() as pool:
+    arguments = ("run", study, "--out", out, "--no-report", "--tracking-uri", uri)
+    with Command(tmp_path / "log", *arguments, env={"MLFLOW_HTTP_REQUEST_TIMEOUT": "4"}) as run:
+        assert run.finish() == 1
+        assert not run.survivors()
+    assert "6 runs are not yet logged" in run.errors and "morap sync" in run.errors
+    assert_as_if_run_here(load_results(out), study)
+    assert "w0rd" not in run.output + run.errors
+    assert not any(b"w0rd" in path.read_bytes() for path in out.rglob("*") if path.is_file())
+
+    proxy.rule = lambda *_: PASS
+    assert log(out, uri).logged == 6
+    assert_mirrored(out, client)
+
+
+def test_the_wait_ends_when_the_server_is_down(tmp_path):
+    write_results(tmp_path, ["paper-5"], [NSGA2], 2)
+    with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        uris = f"http://127.0.0.1:{closed.getsockname()[1]}", f"http://{proxy.address}"
-        down, hanging = pool.map(log, folders, uris)
-    assert (down.error, down.missing) == ("Connection refused", 2)
-    assert "answer" in hanging.error
-    assert hanging.missing == 2
+        logged = log(tmp_path, f"http://127.0.0.1:{closed.getsockname()[1]}")
+    assert (logged.error, logged.missing) == ("Connection refused", 2)
