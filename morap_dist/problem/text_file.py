@@ -22,6 +22,7 @@ _CODE_PAGES += ["cp950", "mac_roman", "cp850"]
 # Those of Windows, of "CSV (Macintosh)" and of "CSV (MS-DOS)".
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _INSIDE_A_WORD = re.compile(r"(?<=[A-Za-z])[^\0-\x7f](?=[a-z])")
+_NO_LATIN_ACCENT = re.compile(rb"(?<![A-Za-z])[\x80-\xff]")
 _SAMPLE_BYTES = 100_000
 # Fixed-width exports pad a cell with zeros. A longer run is a hole in a damaged file.
 _PADDING = re.compile(r'(?<=[^\0])\0{1,255}(?=[,;\t"\r\n])')
@@ -112,7 +113,7 @@ def _from_code_page(content: bytes, place: str) -> str:
         for encoding in match.could_be_from_charset
     }
     encoding = next((each for each in _CODE_PAGES if each in fitting), _CODE_PAGES[0])
-    if encoding == "cp1252":
+    if encoding == "cp1252" or not _NO_LATIN_ACCENT.search(sample):
         encoding = min(_WESTERN, key=lambda each: _odd_letters(sample.decode(each, "replace")))
     log.warning(
         f"note: {place} is not UTF-8 and was read as {encoding}. "

@@ -190,6 +190,13 @@ def test_the_table_settles_what_a_mark_in_a_number_means(
     assert read(tmp_path, content).columns["cost"].tolist() == [expected]
 
 
+def test_a_kind_of_redundancy_is_known_however_it_is_typed(tmp_path):
+    kinds = ["Cold", "cold.", "ＣＯＬＤ", "Cold standby"]
+    rows = "".join(f"{line},{kind}\n" for line, kind in zip(BODY.splitlines(), kinds, strict=True))
+    subsystems = read(tmp_path, HEADER.replace("\n", ",redundancy\n") + rows).subsystems
+    assert {each.redundancy for each in subsystems} == {"cold"}
+
+
 def test_rule_columns_override_the_file_for_one_subsystem(tmp_path):
     content = (
         "subsystem,reliability,cost,weight,k,Max units,Redundancy,switch_reliability\n"

@@ -118,7 +118,7 @@ def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
 def _rule_column(table: Table, key: str) -> list[Any]:
     """One value for each row; None where the cell is blank."""
     if key == "redundancy":
-        words = [None if is_blank(c) else label(c).lower() for c in table.column(key).cells]
+        words = [None if is_blank(c) else name_key(label(c)) for c in table.column(key).cells]
         return [REDUNDANCIES.get(word or "", word) for word in words]
     if key == "switch_reliability":
         return [None if each is None else float(each) for each in chance_column(table, key)]

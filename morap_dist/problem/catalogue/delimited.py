@@ -20,8 +20,7 @@ _MOST_LINES = 2 * MAX_TABLE_ROWS
 
 
 def delimited_rows(text: str, place: str) -> tuple[list[Row], Origin]:
-    if text.count("\n") > _MOST_LINES:
-        refuse_large(place, _MOST_LINES, 0, 0)
+    _refuse_many_lines(text, place)
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
@@ -46,6 +45,15 @@ def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
         lines[row.number - 1] = str(row.cells[0]).replace("\n", " ")
     rows, found = delimited_rows("\n".join(lines), origin.file)
     return rows, found._replace(row_word=origin.row_word)
+
+
+def _refuse_many_lines(text: str, place: str) -> None:
+    """Far quicker than parsing. Without quotes, each line that holds anything is a row."""
+    lines = text.count("\n")
+    if lines > _MOST_LINES:
+        refuse_large(place, lines, 0, 0)
+    if lines > MAX_TABLE_ROWS and '"' not in text:
+        refuse_large(place, sum(1 for _ in re.finditer(r"\w.*", text)), 0, 0)
 
 
 def _separator(text: str, place: str) -> str:
