@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unicodedata import category
 
 from morap_dist.errors import InputError, shortened, suggestion
 from morap_dist.problem.text_file import decode, read_bytes
@@ -21,6 +22,7 @@ MAX_LABEL_LENGTH = 100
 
 _STUDY_KEYS = ("seeds", "problems", "solver", "tune")
 _PROBLEM_KEYS = ("use", "limits")
+_NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}")
 
 
 @dataclass(frozen=True)
@@ -123,22 +125,22 @@ def _block(table: Any, place: str) -> Block:
     if not isinstance(use, str):
         raise InputError(f"{place}: use = {shortened(use)}: name one solver in each [[solver]].")
     use = use.strip()
-    label = settings.pop("label", None)
-    if label is not None and not _is_label(label):
-        raise InputError(
-            f"{place}: label = {shortened(label)}: use one line of text in quotes, "
-            f"of at most {MAX_LABEL_LENGTH} characters."
-        )
+    label = _label(settings.pop("label"), place) if "label" in settings else use
     problems = _problems(settings.pop("problems"), place) if "problems" in settings else None
     _check_lists(settings, place, "")
-    label = (label or use).strip()
     return Block(use, label, settings, f"{place} ({shortened(label)[1:-1]})", problems)
 
 
-def _is_label(label: Any) -> bool:
-    if not isinstance(label, str):
-        return False
-    return 0 < len(label.strip()) <= MAX_LABEL_LENGTH and label.isprintable()
+def _label(given: Any, place: str) -> str:
+    text = given if isinstance(given, str) else ""
+    # Pasted text often has no-break spaces. Emoji and some scripts need the joiners.
+    label = "".join(" " if category(each) == "Zs" else each for each in text).strip()
+    if 0 < len(label) <= MAX_LABEL_LENGTH and label.translate(_NO_JOINERS).isprintable():
+        return label
+    raise InputError(
+        f"{place}: label = {shortened(given)}: use one line of text in quotes, "
+        f"of 1 to {MAX_LABEL_LENGTH} characters."
+    )
 
 
 def _problems(given: Any, place: str) -> tuple[ProblemEntry, ...]:

@@ -71,7 +71,7 @@ def test_an_id_follows_content_and_settings_but_no_name_or_placement(tmp_path):
         shutil.copy(built_in_path("paper-5").with_name(name), tmp_path)
     (tmp_path / "paper-5.toml").rename(tmp_path / "mine.toml")
     plain = ids(write_study(tmp_path, f"{NSGA2}islands = 2"))
-    respelt = f"{NSGA2}label = 'x'\nislands = 2\nplacement = 'spread'\npopulation = 100"
+    respelt = f"{NSGA2}label = 'x'\nislands = 2\nplacement = 'spread'\npopulation = '100'"
     assert ids(write_study(tmp_path, respelt, 7, '"mine.toml"')) == plain
     assert ids(write_study(tmp_path, f"{NSGA2}islands = 3")) != plain
     limited = '{ use = "paper-5", limits = { weight = 199 } }'
@@ -105,6 +105,11 @@ def test_a_file_from_a_windows_editor_gives_the_same_study(tmp_path, encoding):
     assert plan_of(saved).record == plan_of(clean).record
 
 
+def test_a_pasted_label_may_have_no_break_spaces_and_joined_emoji(tmp_path):
+    path = write_study(tmp_path, f'{NSGA2}label = " my\\u00a0\\U0001f469\\u200d\\U0001f3a8"')
+    assert names(path) == ["paper-5/my \U0001f469\u200d\U0001f3a8"]
+
+
 HEAD = 'problems = ["paper-5"]\n'
 SWEPT = f"problems = [{{ use = 'paper-5', limits = %s }}]\n{NSGA2}"
 
@@ -130,6 +135,8 @@ SWEPT = f"problems = [{{ use = 'paper-5', limits = %s }}]\n{NSGA2}"
         (f"{HEAD}{NSGA2}lable = 'a'", "Did you mean 'label'?"),
         (f"{HEAD}{NSGA2}problem = 'paper-7'", "Did you mean 'problems'?"),
         (f"{HEAD}{NSGA2}population = [10, 1]", "population = 1"),
+        (f"{HEAD}{NSGA2}topology = 'Ring'", "'ring'"),
+        (f"{HEAD}{NSGA2}label = ''", "of 1 to 100 characters"),
         (f"{HEAD}{NSGA2}population = []", "list at least one value"),
         (f"{HEAD}{NSGA2}population = [[10]]", "population = [10]"),
         (f"{HEAD}{NSGA2}population = 8\nislands = 4\nmigrants = 3", "more than an island holds"),
