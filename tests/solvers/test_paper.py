@@ -25,8 +25,11 @@ def runs(name, solver):
 
 @pytest.mark.parametrize("name", SETTINGS)
 def test_nsga2_finds_the_whole_front(name):
-    exact = list(md.solve(name).front["design"])
-    assert sum(list(run.front["design"]) == exact for run in runs(name, "nsga2")) >= 27
+    def points(result):
+        return result.front[["reliability", "cost"]].to_numpy().ravel().tolist()
+
+    exact = pytest.approx(points(md.solve(name)), rel=1e-12)
+    assert sum(points(run) == exact for run in runs(name, "nsga2")) >= 27
 
 
 @pytest.mark.parametrize("solver", ["ky", "rm"])

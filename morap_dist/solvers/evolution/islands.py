@@ -68,7 +68,8 @@ class IslandRun:
         history: bool,
     ) -> None:
         self._problem, self._settings, self._seed = problem, settings, seed
-        self._schedule = schedule = Schedule(settings, len(problem.subsystems), history)
+        checkpoints = history or kind.pauses_matter
+        self._schedule = schedule = Schedule(settings, len(problem.subsystems), checkpoints)
         self.islands = [
             kind(problem, settings, size, schedule.spent(n, schedule.rounds), new_stream(seed, n))
             for n, size in enumerate(schedule.sizes)

@@ -26,6 +26,9 @@ class Scored(NamedTuple):
 class Island:
     """All the state of one population. It holds no reference to the problem, and pickles."""
 
+    # Whether the result depends on how the evaluations are split among calls of `advance`.
+    pauses_matter = False
+
     def __init__(
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
     ) -> None:

@@ -8,7 +8,7 @@ _GENES_AT_A_TIME = 2**25
 
 
 class Schedule:
-    def __init__(self, settings: EvolutionSettings, genes: int, history: bool = False) -> None:
+    def __init__(self, settings: EvolutionSettings, genes: int, checkpoints: bool = False) -> None:
         self.population, islands = settings.population, settings.islands
         caps = [settings.max_evaluations]
         if settings.generations is not None:
@@ -24,7 +24,7 @@ class Schedule:
         # Closer together at the start, where a search changes fastest. The end is not among them.
         last = MAX_CHECKPOINTS - 1
         spaced = {1 + (self.rounds - 1) * step**2 // last**2 for step in range(last)}
-        self.checkpoints = sorted(spaced - {self.rounds}) if history else []
+        self.checkpoints = sorted(spaced - {self.rounds}) if checkpoints else []
 
     def spent(self, island: int, rounds: int) -> int:
         """The island's evaluations after that many rounds. The run's last round may be short."""

@@ -30,6 +30,8 @@ _MOST_BATCH_GENES = 2**23
 
 
 class MemeticIsland(Island):
+    pauses_matter = True
+
     def __init__(
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
     ) -> None:

@@ -87,7 +87,7 @@ def test_bad_genes_are_named(mine, problem, line, message):
 def test_settings_are_checked_against_the_signature(mine):
     solver = mine("pass", parameters=", step=2, rate=0.5", rate=0.1)
     assert solver.parameters() == {"max_evaluations": None, "step": 2, "rate": 0.1}
-    with pytest.raises(md.InputError, match="unknown key 'stepp'. Did you mean 'step'"):
+    with pytest.raises(md.InputError, match=r"unknown key 'stepp'\. Did you mean 'step'"):
         mine("pass", parameters=", step=2", stepp=1)
     with pytest.raises(md.InputError, match="missing a required argument: 'step'"):
         mine("pass", parameters=", step")
