@@ -72,6 +72,7 @@ def _page(results: "Results", outline: Outline, full: bool) -> str:
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
+        command="tune" if (results.folder / "tuning.csv").exists() else "run",
         study_file=shlex.quote(f"{results.record.name}.toml"),
         leading=of_problems[:MOST_FINDINGS] + [each for each in outline.sections if each.overall],
         later=len(of_problems[MOST_FINDINGS:]),

@@ -1,6 +1,5 @@
 """What all figures share: style, layout, and labels that stay text."""
 
-import math
 import textwrap
 import threading
 from collections.abc import Iterator, Sequence
@@ -115,8 +114,8 @@ def panels(
     """
     names = labels([name for _, name in legend], 52)
     columns = max(1, min(len(names), int((width - 0.2) / (inches(names) + 0.6))))
-    lines = 2 if any("\n" in name for name in names) else 1
-    bottom += math.ceil(len(names) / columns) * (0.07 + 0.14 * lines) + 0.08 * bool(names)
+    heights = np.array([0.19 + 0.13 * name.count("\n") for name in names])
+    bottom += max(map(sum, np.array_split(heights, columns))) + 0.08 * bool(names)
     floors = [bottom + row * (height + _ROW_GAP) for row in reversed(range(rows))]
     total = floors[0] + height + top + 0.25 * bool(title)
     figure = Figure((width, total))

@@ -9,7 +9,7 @@ from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
 from morap_dist.analysis.targets import LEAST_LOSS, Histories
 from morap_dist.arrays import Floats
 from morap_dist.report.canvas import band, line_of, panels
-from morap_dist.report.front_figures import MOST_RUNS, cut_note
+from morap_dist.report.front_figures import MOST_RUNS, band_notes
 from morap_dist.report.picture import Drawing
 from morap_dist.report.scales import ReliabilityScale, log_axis, shortfall_axis
 from morap_dist.report.selection import selection_note, shown
@@ -53,7 +53,7 @@ def convergence(case: Case, histories: Histories) -> Drawing:
     caption += f" {'the' if fronts else 'The'} reliability of the most reliable design held."
     if any((levels <= LEAST_LOSS).any() for _, levels in bands.values()):
         caption += " A history records no more than 16 nines."
-    return Drawing(figure, caption + selection_note(case) + cut_note(list(samples)))
+    return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
 
 
 def _bands(histories: Histories, values: Floats, samples: dict[Sample, int]) -> Bands:

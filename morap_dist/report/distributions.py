@@ -24,7 +24,8 @@ def distributions(case: Case) -> Drawing:
     samples = [ranked[index] for index in evenly(len(ranked), MOST_ROWS)]
     metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
     names = labels([sample.name for sample in samples], 40)
-    left, pitch = inches(names) + 0.25, 0.34 if any("\n" in name for name in names) else 0.24
+    names = [name + _lost(sample) for name, sample in zip(names, samples, strict=True)]
+    left, pitch = inches(names) + 0.25, 0.1 + 0.14 * max(len(name.split("\n")) for name in names)
     count = len(metrics) + 1
     height, width = max(pitch * len(samples), 0.6), max(WIDTH, left + 1.9 * count)
     figure, row = panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
@@ -35,6 +36,11 @@ def distributions(case: Case) -> Drawing:
     _single_results(row[-1], case, [each.single_results for each in samples])
     row[0].set_yticks(range(len(names)), names)
     return Drawing(figure, _caption(case, ranked))
+
+
+def _lost(sample: Sample) -> str:
+    lost = int(np.isinf(sample.single_results).sum())
+    return f"\n({lost:,} of {len(sample):,} with no design)" if lost else ""
 
 
 def _single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:

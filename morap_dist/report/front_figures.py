@@ -75,12 +75,16 @@ def attainment(results: "Results", case: Case) -> Drawing:
     else:
         _Surfaces(case, totals, 2).draw(right)
         caption += " Each panel leaves the other resource free."
-    return Drawing(figure, caption + selection_note(case) + cut_note(list(samples)))
+    return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
 
 
-def cut_note(samples: list[Sample]) -> str:
-    cut = any(len(sample) > MOST_RUNS for sample in samples)
-    return f" The first {MOST_RUNS} seeds of each are drawn." if cut else ""
+def band_notes(samples: list[Sample]) -> str:
+    notes = ""
+    if any((sample.failed | sample.infeasible).any() for sample in samples):
+        notes += " A line or band is missing where too few of the runs have a design."
+    if any(len(sample) > MOST_RUNS for sample in samples):
+        notes += f" The first {MOST_RUNS} seeds of each are drawn."
+    return notes
 
 
 class _Surfaces:

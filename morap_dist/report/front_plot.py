@@ -20,8 +20,10 @@ from morap_dist.report.scales import ReliabilityScale, plain_axis
 from morap_dist.results.points import Points
 
 REFERENCE, FRONT, ANSWER = "reference", "front", "answer"
-# A figure with more points than this gets small markers. A series with more is drawn as an image.
-_CROWDED, _RASTERISED = 200, 400
+# A figure with more points than this gets small markers.
+_CROWDED = 120
+# A series with more points than this is drawn as an image, and with more yet as specks.
+_RASTERISED, _DENSE = 400, 1000
 _VALUE_BYTES, _SPOT_BYTES = 22, 19
 
 
@@ -47,15 +49,13 @@ class FrontPlot:
         totals = np.concatenate([each.points.totals for each in series])
         self._scale = ReliabilityScale(totals[:, LOSS])
         styles = _styles(series, small=len(problem.objectives) == 3)
-        legend = [
-            (Line2D([], [], **{**style, "markersize": max(style["markersize"], 4)}), each.name)
-            for each, style in zip(series, styles, strict=True)
-        ]
+        legend = [(_key_of(style), each.name) for each, style in zip(series, styles, strict=True)]
         self.figure, self._views = self._lay_out(title, legend)
         everything = self._coordinates(totals)
         for axes, x, y, shown in self._views:
             # Every row gets the same ranges.
             axes.update_datalim(np.column_stack([everything[x], everything[y]]))
+            axes.margins(0.05, 0.07)
             for at in shown:
                 places = self._coordinates(series[at].points.totals)
                 many = len(places[x]) > _RASTERISED
@@ -133,6 +133,12 @@ class FrontPlot:
             plain_axis(axes.yaxis, names[y])
 
 
+def _key_of(style: dict[str, Any]) -> Line2D:
+    """For the legend, where even a speck must show its shape and colour."""
+    least = {"markersize": 4, "markeredgewidth": 1 if style["markeredgewidth"] else 0}
+    return Line2D([], [], **style | {name: max(style[name], least[name]) for name in least})
+
+
 def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
     """Open markers of different shapes and sizes, so that those on one point all show."""
     fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
@@ -145,13 +151,14 @@ def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
             style["color"] = "#B0B0B0" if small else INK
         elif each.role == FRONT:
             marker, size = next(fronts)
-            size = 6 if small else size
-            style = {"marker": marker, "markersize": size * (0.5 if crowded else 1)}
-            style.update(markeredgewidth=0.6 if crowded else 1, fillstyle="none")
+            shrink = 0.2 if len(each.points.totals) > _DENSE else 0.5 if crowded else 1
+            style = {"marker": marker, "markersize": (6 if small else size) * shrink}
+            style.update(markeredgewidth=min(1.2 * shrink, 1), fillstyle="none")
             style["color"] = COLOURS[each.colour]
         else:
             marker, size = next(answers)
-            style = {"marker": marker, "markersize": size, "markeredgewidth": 1.6}
+            style = {"marker": marker, "markersize": size * (0.7 if small else 1)}
+            style["markeredgewidth"] = 1.6
             style["color"] = COLOURS[each.colour]
         # Among two objectives the reference is a thin line of dots, which must not be covered.
         on_top = each.role == REFERENCE and not small

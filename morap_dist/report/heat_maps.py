@@ -22,7 +22,7 @@ from morap_dist.report import numbers
 from morap_dist.report.canvas import inches, label, labels, panels, size_of
 from morap_dist.report.picture import Drawing
 from morap_dist.report.scales import named_ticks, plain_axis
-from morap_dist.report.wording import gap_name, pooled_note
+from morap_dist.report.wording import gap_name, gap_note, pooled_note
 
 # Below this share of runs with the optimum, a map of that share would be almost empty.
 _RARE = 0.05
@@ -33,6 +33,7 @@ class _View(NamedTuple):
     measure: Callable[[Members], float]
     show: Callable[[float], str]
     colours: str
+    note: str = ""
 
 
 def swept_pairs(sweep: Sweep) -> list[tuple[str, str]]:
@@ -50,7 +51,8 @@ def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
     width = min(max(7.0, 2 * (left + 0.65 * len(acrosses))), 10.0)
     height = min(max(1.5, len(downs) * (0.4 if len(downs) < 8 else 0.19)), 7.6)
     figure, row = panels(2, height=height, left=left, gap=left + 0.1, top=0.7, width=width)
-    for axes, view in zip(row, _views(sweep.members), strict=True):
+    views = _views(sweep.members)
+    for axes, view in zip(row, views, strict=True):
         grid = np.full((len(downs), len(acrosses)), np.nan)
         for (y, x), members in cells.items():
             grid[downs.index(y), acrosses.index(x)] = view.measure(members)
@@ -58,7 +60,7 @@ def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
         named_ticks(axes.yaxis, np.arange(len(downs)) + 0.5, down_names)
         named_ticks(axes.xaxis, np.arange(len(acrosses)) + 0.5, across_names)
         axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
-    caption = f"Runs of {sweep.label}; lighter is better."
+    caption = f"Runs of {sweep.label}; lighter is better.{''.join(view.note for view in views)}"
     if others := [name for name in sweep.levels if name not in (down, across)]:
         caption += f" Each cell pools all values of {numbers.listed(others, 8)}."
     return Drawing(figure, caption + pooled_note([case for case, _ in sweep.members]))
@@ -68,8 +70,8 @@ def _views(members: Members) -> list[_View]:
     def percent(value: float) -> str:
         return numbers.number(value, 3)
 
-    title = f"Median {gap_name(members[0][0])}"
-    gaps = _View(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r")
+    title, note = f"Median {gap_name(members[0][0])}", gap_note(members[0][0])
+    gaps = _View(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
     title = "Runs with the optimum (%)"
     rates = _View(title, lambda cell: 100 * found(cell).mean(), percent, "viridis")
     if not have_fronts(members):

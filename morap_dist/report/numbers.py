@@ -31,7 +31,7 @@ def ratio(value: float | None) -> str:
     """A share of a whole. One that falls short of 1 never reads as 1."""
     if value is None or not math.isfinite(value) or value in (0, 1):
         return number(value)
-    return _below_one(1 - value, 2, 4) if 0.5 < value < 1 else number(value)
+    return _below_one(1 - value, 2, 4) if 0.1 <= value < 1 else number(value)
 
 
 def reliability(unreliability: float | None, itself: float | None = None) -> str:
@@ -61,10 +61,18 @@ def percent(share: float) -> str:
     return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def power_of_ten(value: float) -> str:
-    """A tick label such as 10⁻⁶ or 2.5×10⁻⁹, or the plain number where that is short."""
-    if value == 0 or 1e-3 <= abs(value) < 1e6:
-        return f"{value + 0.0:,.10g}"
+def tick_label(value: float) -> str:
+    """Such as 10⁻⁶ or 2.5×10⁻⁹, or the plain number where that is short."""
+    plain = value == 0 or 1e-3 <= abs(value) < 1e6
+    return f"{value + 0.0:,.10g}" if plain else _scientific(value)
+
+
+def decade(value: float) -> str:
+    """A tick label on a log scale."""
+    return f"{value:g}" if value in (0, 1, 10) else _scientific(value)
+
+
+def _scientific(value: float) -> str:
     mantissa, exponent = f"{value:.9e}".split("e")
     factor = f"{float(mantissa):.10g}"
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
@@ -81,7 +89,7 @@ def counted(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
-def listed(names: Sequence[str], most: int = 4) -> str:
+def listed(names: Sequence[str], most: int = 4, last: str = "and") -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {last} {names[-1]}"

@@ -92,7 +92,7 @@ def _in_short(comparisons: list[Comparison]) -> str:
         return ""
     if all(each.record["verdict"] == TOO_FEW_RUNS for each in comparisons):
         return "There are too few runs for a test."
-    return "There is no difference between the configurations."
+    return "On that result there is no difference between the configurations."
 
 
 def _standing(subject: str, best: Sample, comparisons: list[Comparison]) -> str:
@@ -114,23 +114,32 @@ def _standing(subject: str, best: Sample, comparisons: list[Comparison]) -> str:
 def _others(samples: list[Sample], in_all: int) -> str:
     if len(samples) == 1 or in_all < _MOST_NAMED:
         return _names(samples)
-    return f"{'all' if len(samples) == in_all else f'{len(samples)} of the'} {in_all} others"
+    if len(samples) == in_all:
+        return f"all {in_all} others"
+    # One that sweeps nothing is most often the baseline that the study asks about.
+    plain = [each for each in samples if not each.configuration.swept]
+    return f"{len(samples)} of the {in_all} others" + (
+        f" (including {_names(plain)})" if plain else ""
+    )
 
 
 def _strongest_setting(case: Case) -> str:
-    effects = []
-    for sweep in sweeps([case]):
-        for name in sweep.levels if have_fronts(sweep.members) else ():
-            cells = {key[0]: median(hypervolumes(cell)) for key, cell in sweep.cells(name).items()}
-            worst, *_, best = sorted(cells.items(), key=lambda cell: cell[1])
-            effects.append((best[1] - worst[1], name, worst, best))
-    if len(effects) < 2 or not (strongest := max(effects, key=lambda each: each[0]))[0]:
+    """Within the largest grid of settings."""
+    grids = [each for each in sweeps([case]) if len(each.levels) > 1 and have_fronts(each.members)]
+    if not grids:
         return ""
-    _, name, *ends = strongest
+    grid, effects = max(grids, key=lambda each: len(each.members)), []
+    for name in grid.levels:
+        cells = {key[0]: median(hypervolumes(cell)) for key, cell in grid.cells(name).items()}
+        worst, *_, best = sorted(cells.items(), key=lambda cell: cell[1])
+        effects.append((best[1] - worst[1], name, worst, best))
+    size, name, *ends = max(effects, key=lambda each: each[0])
+    if not size:
+        return ""
     worst_end, best_end = (f"{numbers.ratio(y)} (at {numbers.setting(x)})" for x, y in ends)
     return (
-        f"Of the swept settings, {quoted(name)} moves the median hypervolume ratio most: from "
-        f"{worst_end} to {best_end}, pooled over the rest."
+        f"Of the settings swept for {quoted(grid.label)}, {quoted(name)} moves the median "
+        f"hypervolume ratio most: from {worst_end} to {best_end}, pooled over the rest."
     )
 
 
@@ -158,8 +167,13 @@ def _who_found(what: str, hits: dict[Sample, int]) -> str:
     samples = sorted(hits, key=lambda each: -hits[each] / len(each))
     rates = [f"{quoted(each.name)} in {hits[each]:,} of {len(each):,}" for each in samples]
     if len(samples) <= _MOST_NAMED:
-        return f"{capitalised(what)} was found by {listed(rates)} runs."
-    return f"{in_all:,} of {runs:,} runs found {what}; none did better than {rates[0]}."
+        never = [quoted(each.name) for each in samples if not hits[each]]
+        ending = f", but never by {listed(never, last='or')}" if never else ""
+        finders = listed(rates[: len(samples) - len(never)])
+        return f"{capitalised(what)} was found by {finders} runs{ending}."
+    return (
+        f"{capitalised(what)} was found in {in_all:,} of {runs:,} runs, most often by {rates[0]}."
+    )
 
 
 def _single_test(case: Case, comparisons: list[Comparison]) -> str:

@@ -25,7 +25,7 @@ from morap_dist.results.points import Points
 
 _NAME = text_column("Configuration", "configuration")
 _OPPOSITE_ENDS = {"_q1": "_q3", "_q3": "_q1", "_low": "_high", "_high": "_low"}
-_WORST = " A run that failed or has no feasible design counts as the worst."
+_WORST = " A run that failed or has no feasible design counts as the worst, and reads none."
 
 
 def _start(case: Case, name: str) -> dict[str, Any]:
@@ -63,6 +63,9 @@ def best_designs(case: Case, name: str) -> Table:
     designs = [(f"({optimum_name(case)})", case.reference.optimum)]
     designs += [(each.name, each.best_answer()) for each in case.samples if len(each)]
     records = [_start(case, who) | design_fields(case, design) for who, design in designs]
+    for record, sample in zip(records[1:], filter(len, case.samples), strict=True):
+        if sample.failed.all():
+            record["design"] = "all runs failed"
     goal = (
         "most reliable design"
         if case.maximises_reliability

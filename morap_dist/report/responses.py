@@ -8,7 +8,7 @@ from morap_dist.report import numbers
 from morap_dist.report.canvas import COLOURS, label, labels, panels
 from morap_dist.report.picture import Drawing
 from morap_dist.report.scales import named_ticks, plain_axis, shortfall_axis
-from morap_dist.report.wording import gap_name, pooled_note
+from morap_dist.report.wording import gap_name, gap_note, pooled_note
 
 
 def response(sweep: Sweep, setting: str) -> Drawing:
@@ -28,8 +28,5 @@ def response(sweep: Sweep, setting: str) -> Drawing:
             plain_axis(axes.yaxis, "Hypervolume ratio")
         else:
             shortfall_axis(axes.yaxis, gap_name(case), levels)
-    caption = (
-        f"Runs of {sweep.label}: medians over the seeds (dot) and quartiles (bar). The excess is "
-        f"that of a run's best {case.minimised} over the single-objective optimum's."
-    )
-    return Drawing(figure, caption + pooled_note([case]))
+    caption = f"Runs of {sweep.label}: medians over the seeds (dot) and quartiles (bar)."
+    return Drawing(figure, caption + gap_note(case) + pooled_note([case]))

@@ -4,26 +4,34 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from morap_dist.arrays import Floats
 from morap_dist.report.canvas import inches, label, size_of
-from morap_dist.report.numbers import power_of_ten
+from morap_dist.report.numbers import decade, tick_label
 from morap_dist.report.wording import capitalised
 
 # Below this unreliability the nines matter, and it is plotted in place of the reliability.
 MANY_NINES = 1e-3
 
 
-class _Ticks(MaxNLocator):
-    """Where all values are equal there is one tick. Others would name a ratio of 1.05."""
+class _Ticks(ticker.MaxNLocator):
+    """Round values, no closer together than their labels allow."""
+
+    axis: Any
 
     def __call__(self) -> Any:
-        low, high = self.axis.get_data_interval()  # type: ignore[union-attr]
+        low, high = self.axis.get_data_interval()
+        # Where all values are equal there is one tick. Others would name a ratio of 1.05.
         if math.isfinite(low) and math.isclose(low, high, rel_tol=1e-13):
             return [float(f"{low:.{6 if abs(low) >= 1e-3 else 2}g}")]
-        return super().__call__()
+        start, end = sorted(self.axis.get_view_interval())
+        ticks = [tick for tick in super().__call__() if start <= tick <= end]
+        if self.axis.axis_name == "y" or len(ticks) < 2:
+            return ticks
+        pitch = size_of(self.axis.axes)[0] * (ticks[1] - ticks[0]) / (end - start)
+        return ticks[:: math.ceil((inches(list(map(tick_label, ticks))) + 0.06) / pitch)]
 
 
 def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
@@ -36,7 +44,7 @@ def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
 
 def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:
     axis.set_major_locator(_Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(value)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_label(value)))
     axis.set_label_text(label(capitalised(name), 40))
 
 
@@ -46,9 +54,9 @@ def log_axis(axis: Axis, name: str, values: Floats, ticks: int = 6) -> None:
     finite = values[np.isfinite(values)]
     if len(finite) and finite.min() > 0 and finite.max() > 30 * finite.min():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
-        axis.set_major_locator(LogLocator(numticks=ticks + 1))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(value)))
-        axis.set_minor_locator(NullLocator())
+        few_decades = axis is axis.axes.yaxis and finite.max() < 300 * finite.min()
+        steps = (1, 3) if few_decades else (1,)
+        _mark_decades(axis, ticker.LogLocator(subs=steps, numticks=ticks + 3))
 
 
 def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
@@ -61,8 +69,13 @@ def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
     axis.axes.set_yscale("symlog", linthresh=10.0**least, linscale=0.7 * step)
     axis.axes.set_ylim(-0.25 * 10.0**least, 1.5 * positive.max())
     plain_axis(axis, name)
-    axis.set_major_locator(FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]))
-    return axis.set_minor_locator(NullLocator())
+    return _mark_decades(axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]))
+
+
+def _mark_decades(axis: Axis, locator: ticker.Locator) -> None:
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: decade(value)))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 class ReliabilityScale:

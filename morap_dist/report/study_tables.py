@@ -26,7 +26,7 @@ def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: s
     ]
     caption = (
         f"Two-sided Mann-Whitney tests at the {LEVEL:.0%} level after Holm's correction. A12 is "
-        "the chance that a run of a has the larger value."
+        "the chance that a run from column a has a larger value than one from column b."
     )
     if only_with_best(case):
         caption += (
@@ -96,7 +96,5 @@ def failures(cases: Sequence[Case], name: str) -> Table:
         column("First seed", "first_seed", str),
         text_column("Its error", "error"),
     ]
-    caption = (
-        "They count as the worst runs of their configuration. Running the study again retries them."
-    )
-    return Table(name, "Failed runs", caption, columns, records)
+    caption = "A failed run counts as the worst. Running the study again retries it."
+    return Table(name, "Configurations with failed runs", caption, columns, records)

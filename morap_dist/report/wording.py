@@ -24,6 +24,10 @@ def gap_name(case: Case) -> str:
     return f"excess {case.minimised} (%)"
 
 
+def gap_note(case: Case) -> str:
+    return f" The excess is that of a run's best {case.minimised} over the optimum's."
+
+
 def reference_note(case: Case) -> str:
     return pooled_note([case]) or " The reference is the exact front."
 

@@ -18,7 +18,9 @@ from morap_dist.report import numbers
         (numbers.percent, 0.001, "<1%"),
         (numbers.number, math.nan, "–"),
         (numbers.number, -0.0, "0"),
-        (numbers.power_of_ten, 2.5e-9, "2.5×10⁻⁹"),
+        (numbers.ratio, 0.47, "0.4700"),
+        (numbers.tick_label, 2.5e-9, "2.5×10⁻⁹"),
+        (numbers.decade, 1e4, "10⁴"),
         (numbers.listed, list("abcdef"), "a, b, c and 3 more"),
     ],
 )

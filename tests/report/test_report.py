@@ -155,6 +155,7 @@ def test_in_a_browser_the_page_stands_alone_and_points_show_their_design(page, r
     alone = shutil.copy(report.folder / "report.html", tmp_path / "alone.html")
     requests = []
     page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: page.errors.append(message.text))
     page.context.set_offline(True)
     page.goto(alone.as_uri())
     figure, tip = page.locator("#figure-paper-7-reconciled-fronts"), page.locator("#tip")
