@@ -1,0 +1,63 @@
+"""The manual's commands run and print what it shows, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import morap_dist as md
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    return BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8"))
+
+
+def python(folder, *arguments):
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_tutorial(tmp_path):
+    printed = ""
+    for language, text in blocks("tutorial.md"):
+        if language == "sh":
+            commands = [shlex.split(line)[1:] for line in text.splitlines()]
+            printed = "".join(python(tmp_path, "-m", "morap_dist", *each) for each in commands)
+        elif language == "python":
+            assert "memetic" in python(tmp_path, "-c", text)
+        else:
+            assert set(text.splitlines()) <= set(printed.splitlines())
+    assert (tmp_path / "demo" / "front.png").stat().st_size
+    assert (tmp_path / "results" / "study" / "report.html").stat().st_size
+    assert list(md.load_results(tmp_path / "results" / "study").runs["status"]) == ["done"] * 40
+
+
+def test_the_example_of_an_own_solver(tmp_path, monkeypatch):
+    (tmp_path / "my_solver.py").write_text(dict(blocks("own-solver.md"))["python"])
+    monkeypatch.chdir(tmp_path)
+    result = md.solve("paper-7", "my_solver:search", samples=2000)
+    assert result.evaluations == 2000
+    assert len(result.front) > 3
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
