@@ -36,8 +36,8 @@ def test_json_and_csv_hold_the_librarys_front_to_the_last_digit():
 
 def test_a_heuristic_takes_its_seed_and_settings_and_claims_no_proof():
     settings = ["--set", "population=11", "--set", "generations=3", "--seed", 7]
-    done = morap("solve", "fyffe", "--solver", "nsga2", *settings, "--format", "json")
-    same = md.solve("fyffe", "nsga2", seed=7, population=11, generations=3)
+    done = morap("solve", "paper-7", "--solver", "nsga2", *settings, "--format", "json")
+    same = md.solve("paper-7", "nsga2", seed=7, population=11, generations=3)
     assert done.json["front"] == same.front.to_dict("records")
     assert (done.json["evaluations"], done.json["proven"]) == (same.evaluations, False)
     assert "Not proven" in done.err
