@@ -48,6 +48,7 @@ def test_proposals_follow_the_scores_and_the_seed():
     space = {"x": Range(0.0, 1.0, False), "flag": (1, True)}
     tried = [{"x": x, "flag": flag} for x in np.linspace(0, 1, 15) for flag in (1, True)]
     scored = [(each, abs(each["x"] - 0.8) + (each["flag"] is not True)) for each in tried]
+    scored += [({"x": 2.0, "flag": 1}, 0), ({"x": None, "flag": 1}, 0), ({"x": 0.1, "flag": 0}, 0)]
     first, again, other = (list(Proposer(space, scored, s).proposals(8, 0)) for s in (0, 0, 1))
     assert first == again != other
     assert np.median([abs(each["x"] - 0.8) for each in first]) < 0.15

@@ -50,15 +50,11 @@ def trial_on(task: Task, case: Case) -> Trial:
 def finding(task: Task, trials: Sequence[Trial]) -> str:
     if not trials:
         return "No candidate beat the defaults in the search, so these are the defaults."
-    verdicts = [each.verdict for each in trials]
-    parts = [
-        f"{verdict if verdict in (BETTER, WORSE) else f'undecided ({verdict})'} on {count}"
-        for verdict in sorted(set(verdicts))
-        if (count := verdicts.count(verdict))
-    ]
+    better, worse = (sum(each.verdict == word for each in trials) for word in (BETTER, WORSE))
     sentence = (
-        f"On {task.table.test_seeds:,} seeds that the search never saw, the winner against the "
-        f"defaults is {', '.join(parts)} of {counted(len(trials), 'problem')}."
+        f"On {task.table.test_seeds:,} seeds that the search never saw, the winner is "
+        f"significantly better than the defaults on {better:,} of "
+        f"{counted(len(trials), 'problem')}, and worse on {worse:,}."
     )
     if any(each.unequal_budgets for each in trials):
         sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."

@@ -32,7 +32,7 @@ class Proposer:
         self._seed = int(np.random.SeedSequence([seed, len(scored)]).generate_state(1)[0])
         sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_START, seed=self._seed)
         self._study = optuna.create_study(sampler=sampler)
-        self._study.add_trials(self._finished(*each) for each in scored)
+        self._study.add_trials(self._finished(*each) for each in scored if self._holds(each[0]))
 
     def proposals(self, guided: int, random: int) -> Iterator[dict[str, Value]]:
         """The random ones come last, for where the guided ones repeat or are refused."""
@@ -42,6 +42,10 @@ class Proposer:
             # It stays running, which keeps the next proposals away from it.
             drawn = self._study.ask(self._distributions).params
             yield {name: _value(each, drawn[name]) for name, each in self._space.items()}
+
+    def _holds(self, values: Mapping[str, Value]) -> bool:
+        """The defaults may lie outside the space."""
+        return all(_is_within(each, values.get(name)) for name, each in self._space.items())
 
     def _finished(self, values: Mapping[str, Value], score: float) -> Any:
         params = {name: _param(each, values[name]) for name, each in self._space.items()}
@@ -54,6 +58,12 @@ def _distribution(searched: Range | tuple[Value, ...]) -> Any:
         return CategoricalDistribution(range(len(searched)))
     kind = IntDistribution if isinstance(searched.low, int) else FloatDistribution
     return kind(searched.low, searched.high, log=searched.log)
+
+
+def _is_within(searched: Range | tuple[Value, ...], value: Any) -> bool:
+    if isinstance(searched, Range):
+        return type(value) in (int, float) and searched.low <= value <= searched.high
+    return repr(value) in map(repr, searched)
 
 
 def _param(searched: Range | tuple[Value, ...], value: Value) -> Value:

@@ -72,7 +72,10 @@ class Search:
 
     def _propose(self, number: int, size: int) -> list[Candidate]:
         task, batch = self._task, []
-        scored = [(each.values, each.score) for each in self.candidates[1:]]
+        defaults, *others = self.candidates
+        scored = [(each.values, each.score) for each in others]
+        if others:
+            scored.append((task.default_solver.parameters(), defaults.score))
         proposer = Proposer(task.searched, scored, task.table.sampler_seed)
         few = task.table.first_seeds < len(task.seeds)
         seeds = tuple(task.seeds[: task.table.first_seeds]) if few else task.study.seeds
