@@ -91,7 +91,7 @@ class Scheduler:
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
         with self._display.noting_compilation():
-            self._display.show(self._pool.describe(), self._done, self._plan.record.run_count)
+            self._display.show("Preparing Ray and solvers", self._done, self._plan.record.run_count)
             for name, waiting in self._missing.runs.items():
                 for runs in waiting:
                     # A solver that raises here does so in its runs, which record it.

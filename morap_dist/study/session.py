@@ -1,5 +1,6 @@
 """One command's hold on a results folder, with its Ray instance and its MLflow logger."""
 
+import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
@@ -49,6 +50,7 @@ class Session:
         self._writer = FolderWriter(self.folder)
         self._timings = Timings()
         self._computed = 0
+        self._has_looked = False
         self._given_up = Missing()
 
     def __enter__(self) -> Self:
@@ -76,7 +78,9 @@ class Session:
                 f"{self.folder} held the study '{earlier.name}'. Its runs are kept, but the tables "
                 f"and the report are now those of '{plan.record.name}'."
             )
-        self.display.show("Looking for finished runs")
+        if not self._has_looked:
+            self._has_looked = True
+            self.display.show("Looking for finished runs")
         self._results = before = Results(self.folder, plan.record)
         if missing := find_missing(before, self._given_up):
             self._pool.start()
@@ -95,8 +99,16 @@ class Session:
         return self._results
 
     def _import_report(self) -> None:
-        if self._options.report:
+        if not self._options.report:
+            return
+        # Under a read-only home Matplotlib uses a temporary folder, and warns at length.
+        matplotlib_log = logging.getLogger("matplotlib")
+        level = matplotlib_log.level
+        matplotlib_log.setLevel(logging.ERROR)
+        try:
             import_module("morap_dist.report.build")
+        finally:
+            matplotlib_log.setLevel(level)
 
     def finish(self) -> Ending:
         """Write the tables and the report of the last plan, and wait for the logger."""
@@ -110,6 +122,7 @@ class Session:
             self.display.show("Writing the tables", written, results.record.run_count)
         if self._options.report:
             self.display.show("Writing the report")
+            self._import_report()
             from morap_dist.report.build import write_report
 
             page = write_report(results)[0]

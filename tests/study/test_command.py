@@ -61,7 +61,7 @@ def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tm
 
     with start() as last:
         assert last.finish() == 0, last.errors
-        assert not last.survivors() and "Starting Ray" not in last.errors
+        assert not last.survivors() and "Ray" not in last.errors
     results = md.load_results(study.out)
     assert len(first.merge(results.runs, on=["key", "seconds"])) == len(first)
     assert len(pd.read_parquet(study.out / "fronts.parquet")) == len(results.fronts)
