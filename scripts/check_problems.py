@@ -6,7 +6,11 @@ The column `problem` names a file FOLDER/<problem>.toml. Any of these columns ma
 the columns `<resource>_limit`, `mixed_reliability`, `mixed_cost`, `unmixed_reliability` and
 `unmixed_cost`; the unmixed ones are those of <problem>-unmixed.toml.
 
-`exact` must prove every figure. Another solver is held to the optimum alone, best of its seeds.
+`exact` must prove every figure. Another solver is held to the optimum alone, best of its seeds:
+
+    check_problems.py FOLDER --solver memetic --seeds 5 --set max_evaluations=200000
+
+A more reliable optimum than the listed one passes, and is printed, unless the row has a front.
 The exit status is 0 if all cases pass, 1 if some fail, and 2 for bad input.
 """
 
@@ -73,17 +77,18 @@ def read_rows(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def check(case: Case, problem: Problem, options: argparse.Namespace) -> tuple[str, str]:
+def check(
+    case: Case, problem: Problem, solver: str, settings: dict[str, Any], seeds: int = 1
+) -> tuple[str, str]:
     """The verdict, and what to say about it."""
-    settings = assignments("--set", options.set, "time_limit=10")
-    exact = options.solver == "exact"
+    exact = solver == "exact"
     runs = [
-        md.solve(problem, options.solver, seed=seed, single=True, **settings)
-        for seed in range(1 if exact else options.seeds)
+        md.solve(problem, solver, seed=seed, single=True, **settings)
+        for seed in range(1 if exact else seeds)
     ]
     feasible = [run for run in runs if run.best is not None]
     if not feasible:
-        return WRONG, "no feasible design"
+        return UNPROVEN if exact and not runs[0].proven else WRONG, "no feasible design found"
     run = min(feasible, key=lambda run: tuple(run.outcome.totals[0, [problem.single_column, LOSS]]))
     best: Any = run.best
     found = {"best_reliability": best["reliability"], "best_cost": best[problem.resources[0]]}
@@ -119,16 +124,17 @@ def front_figures(result: Result) -> dict[str, float]:
 def check_folder(options: argparse.Namespace) -> bool:
     try:
         cases = [case for case in read_cases(options.folder) if fnmatch(case.name, options.only)]
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{options.folder}: cannot read the listed answers: {error!r}.") from None
     if not cases or not all(case.figures for case in cases):
         raise InputError(f"{options.folder}: no case matches, or a case lists no known figure.")
+    settings = assignments("--set", options.set, "time_limit=10")
     verdicts: dict[int, Counter[str]] = {}
     slowest: dict[int, float] = {}
     for case in cases:
         start = perf_counter()
         problem = md.load_problem(case.path, case.limits)
-        verdict, remark = check(case, problem, options)
+        verdict, remark = check(case, problem, options.solver, settings, options.seeds)
         size, seconds = len(problem.subsystems), perf_counter() - start
         verdicts.setdefault(size, Counter())[verdict] += 1
         slowest[size] = max(slowest.get(size, 0.0), seconds)
@@ -143,7 +149,7 @@ def check_folder(options: argparse.Namespace) -> bool:
     return passed == len(cases)
 
 
-def main() -> int:
+def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -152,7 +158,7 @@ def main() -> int:
     parser.add_argument("--set", action="append", metavar="NAME=VALUE", help="a solver setting")
     parser.add_argument("--seeds", type=int, default=1, help="take the best of this many runs")
     parser.add_argument("--only", default="*", metavar="PATTERN", help="cases by name: 'fyffe*'")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     if options.seeds < 1:
         parser.error(f"--seeds {options.seeds}: use at least 1.")
     try:

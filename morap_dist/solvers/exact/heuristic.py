@@ -29,6 +29,10 @@ class Heuristic:
         nodes, subsystems = len(problem.tables.diagram), len(problem.subsystems)
         self._work_each = 1_000 + 10 * subsystems + 4 * nodes
 
+    @property
+    def started(self) -> bool:
+        return self._island is not None
+
     def advance(self, work: int, budget: Budget) -> None:
         """Go on for about this much work, and hand the best designs so far to the archive."""
         island, end = self._island or self._new_island(), budget.work + work

@@ -43,7 +43,7 @@ def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:
     else:
         proven = solve_series(goal, archive, budget)
     # A series search finds good designs at once, unless the limits leave very few.
-    if not proven and (is_network or not len(archive)):
+    if not proven and (not len(archive) or (is_network and not heuristic.started)):
         budget.grant_grace()
         heuristic.advance(GRACE_WORK, budget)
     designs, _ = archive.best()

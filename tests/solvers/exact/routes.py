@@ -18,7 +18,7 @@ def patched(changes):
 
 
 def explore_badly(search, work):
-    """Random designs but for the best of them: good enough to prune, and left for the proof to beat."""
+    """Random designs but for some of the best: good enough to prune, and for the proof to beat."""
     goal, first = search._goal, search._goal.tables.first
     designs = np.random.default_rng(0).integers(first[:-1], first[1:], (2000, len(first) - 1))
     totals, _ = evaluate(goal.tables, designs.astype(np.int32))
@@ -31,9 +31,12 @@ def explore_badly(search, work):
 
 _NO_WHOLE_MERGE = {"series.search.SMALL_WORK": 0, "series.search.FIRST_WIDTH": 1}
 _NO_MERGE = _NO_WHOLE_MERGE | {"series.search.SHORT_WORK": 0, "series.search.LONG_WORK": 0}
+# Enough work to begin a sweep in the sketch, and too little to end it.
+_SHORT_SKETCH = _NO_MERGE | {"series.search.SHORT_WORK": 320_000}
 SERIES_ROUTES = {
     "default": nullcontext,
     "objectives first": partial(patched, _NO_WHOLE_MERGE),
+    "sketch cut short": partial(patched, _SHORT_SKETCH),
     "boxes alone": partial(patched, _NO_MERGE),
 }
 

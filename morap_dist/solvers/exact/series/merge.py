@@ -89,14 +89,16 @@ class Merger:
             if size == self.capacity or budget.exhausted:
                 return None
 
-    def _tree(self, states: Floats, rows: Floats, compared: Ints) -> Tree:
+    def _tree(self, states: Floats, rows: Floats, compared: Ints) -> Tree | None:
+        """None where a staircase will do. Numba then compiles none of the tree's code."""
         axes = len(compared)
+        if axes <= 2:
+            return None
         if axes not in self._trees:
-            self._trees = {axes: new_tree(self.capacity if axes > 2 else 0, axes)}
+            self._trees = {axes: new_tree(self.capacity, axes)}
         tree = self._trees[axes]
-        if axes > 2:
-            tree.ranges[0] = (states.min(axis=0) + rows.min(axis=0))[compared]
-            tree.ranges[1] = (states.max(axis=0) + rows.max(axis=0))[compared]
+        tree.ranges[0] = (states.min(axis=0) + rows.min(axis=0))[compared]
+        tree.ranges[1] = (states.max(axis=0) + rows.max(axis=0))[compared]
         return tree
 
 
@@ -110,7 +112,7 @@ def _advance(
     leeway: float,
     room: Floats,
     scratch: _Scratch,
-    tree: Tree,
+    tree: Tree | None,
     kept: Merged,
 ) -> int:
     """Start or resume a merge, for one slice of work. Returns the work done."""
@@ -118,7 +120,7 @@ def _advance(
     if counts[_STREAMS] < 0:
         _start(scratch, len(rows))
     streams, size, steps = counts[_STREAMS], counts[_KEPT], counts[_STEPS]
-    flat, x, y = len(compared) <= 2, compared[0], compared[-1]
+    x, y = compared[0], compared[-1]
     work = 0
     while streams and size < len(kept.totals) and work < SLICE:
         state, row, margin = int(heap[0, 2]), int(heap[0, 3]), heap[0, 4]
@@ -128,7 +130,7 @@ def _advance(
         work += 40
         while state < len(states):
             work += 8
-            if flat:
+            if tree is None:
                 at_x, at_y = states[state, x] + rows[row, x], states[state, y] + rows[row, y]
                 if stairs_cover(stairs, steps, at_x * leeway, at_y * leeway):
                     state, due = state + 1, False
@@ -140,7 +142,7 @@ def _advance(
                 work += tested * len(point)
                 if margin > -np.inf:
                     break
-            elif flat:
+            elif tree is None:
                 steps = stairs_insert(stairs, steps, point[x], point[y])
                 work += 30 + (steps >> 3)
                 size = _keep(kept, size, point, state, row, margin)

@@ -10,6 +10,7 @@ drop nothing closes them. The result is proven when no box is left.
 import numpy as np
 
 from morap_dist.arrays import Flags, Floats, Ints
+from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.archive import Archive, thinned
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
@@ -50,12 +51,25 @@ class _Search:
         if goal.column is None:
             self._merge_whole(goal.relaxed(), SHORT_WORK)
             if not self._merged:
-                # A rough front first, in case the long merge runs out of time.
-                with budget.at_most(SHORT_WORK // 2):
-                    self._close_boxes()
+                self._sketch_front()
                 self._merge_whole(goal.relaxed(), LONG_WORK)
         self._close_boxes()
         return self._proven and not len(self._boxes)
+
+    def _sketch_front(self) -> None:
+        """The most reliable end and a rough front, in case the long merge runs out of time."""
+        if not len(self._boxes):
+            return
+        end, budget = Goal(self._goal.tables, LOSS), self._budget
+        found = Archive(end)
+        with budget.at_most(SHORT_WORK // 4):
+            solve_series(end, found, budget)
+        designs, totals = found.best()
+        self._archive.add(designs, totals)
+        self._cut(totals)
+        budget.grant_grace()
+        with budget.at_most(SHORT_WORK // 2):
+            self._close_boxes()
 
     def _close_boxes(self) -> None:
         budget = self._budget
@@ -120,8 +134,10 @@ class _Search:
         if width <= self._merger.capacity:
             found = sweep(self._goal, plan, self._merger, self._budget, width)
         if found is None:
-            self._proven = False
-            self._drop(group)
+            # Boxes that memory cannot hold are given up. Those that only lacked time stay open.
+            if not self._budget.exhausted:
+                self._proven = False
+                self._drop(group)
             return
         if found.complete:
             self._drop(group)
