@@ -17,6 +17,10 @@ class Friedman:
     p: float
     critical_difference: float
 
+    @property
+    def name(self) -> str:
+        return "the sign test" if len(self.mean_ranks) == 2 else "Friedman's test"
+
     def groups(self) -> list[tuple[float, float]]:
         """The least and greatest mean rank of each largest group with no difference shown."""
         ranks = np.sort(self.mean_ranks)

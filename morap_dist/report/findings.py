@@ -10,7 +10,7 @@ from morap_dist.analysis.two_sample import LEVEL
 from morap_dist.report import numbers
 from morap_dist.report.limit_sweeps import LimitSweep
 from morap_dist.report.numbers import counted, listed
-from morap_dist.report.wording import pooled_note, quoted
+from morap_dist.report.wording import capitalised, pooled_note, quoted
 
 
 class Finding(NamedTuple):
@@ -86,7 +86,7 @@ def of_rankings(rankings: Sequence[Ranking]) -> Finding:
 def _ranks(ranking: Ranking) -> str:
     test = ranking.test
     ranks = dict(zip(map(quoted, ranking.names), test.mean_ranks.tolist(), strict=True))
-    best, p = test.mean_ranks[0], f"p = {numbers.p_value(test.p)}"
+    best, p = test.mean_ranks[0], f"p\u00a0=\u00a0{numbers.p_value(test.p)}"
     leaders = [name for name in ranks if ranks[name] == best]
     behind = [name for name in ranks if ranks[name] - best > test.critical_difference]
     lead = f"the best mean rank, {best:.2f}, is that of {listed(leaders, 3)}"
@@ -102,6 +102,6 @@ def _ranks(ranking: Ranking) -> str:
     left_out = listed(list(map(quoted, ranking.left_out))) if ranking.left_out else ""
     return sentences(
         f"By {ranking.title} over {len(ranking.cases):,} problems, {lead}.",
-        f"Friedman's test shows {reading}.",
+        f"{capitalised(test.name)} shows {reading}.",
         f"Left out, as not all solvers ran on all problems: {left_out}." * bool(left_out),
     )

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 Row = Sequence[str]
 
 _LINES_ON_A_PAGE = 40
-# A cell with more characters than this is wrapped, and a very long one is cut.
-_WRAPPED, _LONGEST = 60, 1500
+# In characters: the lines of a wrapped name, those of a long text, and the most in one cell.
+_NARROW, _WIDE, _LONGEST = 32, 48, 1500
 _CONTINUED = r"\addtocounter{table}{-1}\caption{Continued.}"
 _ESCAPES = str.maketrans(
     {
@@ -31,7 +31,7 @@ _ESCAPES = str.maketrans(
         "…": r"\ldots{}",
         "Δ": r"$\Delta$",
         "ε": r"$\varepsilon$",
-        "†": r"\dag{}",
+        "†": r"$\dagger$",
     }
 )
 
@@ -46,7 +46,7 @@ def latex_table(caption: str, alignment: str, header: Row, rows: Sequence[Row]) 
     for page in _pages(rows):
         lines = [
             r"\begin{table}",
-            r"\centering\small",
+            r"\centering\small\setlength{\tabcolsep}{4pt}",
             _CONTINUED if floats else rf"\caption{{{latex_text(caption)}}}",
             r"\medskip",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
@@ -67,7 +67,7 @@ def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
     page: list[Row] = []
     used = 0
     for row in rows:
-        height = math.ceil(min(max(map(len, row)), _LONGEST) / _WRAPPED)
+        height = max(math.ceil(min(len(cell), _LONGEST) / _line_length(cell)) for cell in row)
         if page and used + height > _LINES_ON_A_PAGE:
             yield page
             page, used = [], 0
@@ -89,8 +89,12 @@ def _heading(text: str, side: str) -> str:
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
 
 
+def _line_length(text: str) -> int:
+    return _NARROW if len(text) <= 2 * _NARROW else _WIDE
+
+
 def _cell(text: str) -> str:
-    if len(text) <= _WRAPPED:
+    if len(text) <= _NARROW:
         return latex_text(text)
     text = text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
-    return rf"\parbox[t]{{32em}}{{\raggedright {latex_text(text)}\strut}}"
+    return rf"\parbox[t]{{{_line_length(text) // 2}em}}{{\raggedright {latex_text(text)}\strut}}"

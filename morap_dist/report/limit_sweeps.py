@@ -24,6 +24,9 @@ from morap_dist.report.scales import (
 from morap_dist.report.table import Column, Table, column, interval_column, text_column
 from morap_dist.report.wording import capitalised, gap_name, pooled_note, reference_kinds
 
+# In inches. Panels lie above one another, since dozens of limits need the whole width.
+_HEIGHT = 2.1
+
 
 class LimitSweep:
     def __init__(self, cases: Sequence[Case]) -> None:
@@ -41,7 +44,7 @@ class LimitSweep:
         self._drawn = [name for name in members if name in list(self.solvers)[: len(COLOURS)]]
 
     def optimum_figure(self) -> Drawing:
-        figure, row = panels(2 if self._drawn else 1, legend=self._legend())
+        figure, row = panels(rows=2 if self._drawn else 1, height=_HEIGHT, legend=self._legend())
         self._draw_optima(row[0])
         caption = "The single-objective optimum under each limit"
         if self._drawn:
@@ -53,7 +56,7 @@ class LimitSweep:
 
     def shortfall_figure(self) -> Drawing:
         fronts = [name for name in self._drawn if have_fronts(self.solvers[name])]
-        figure, row = panels(2 if fronts else 1, legend=self._legend())
+        figure, row = panels(rows=2 if fronts else 1, height=_HEIGHT, legend=self._legend())
         gaps = self._draw(row[0], self._drawn, _median_gap)
         shortfall_axis(row[0].yaxis, f"Median {gap_name(self.cases[0])}", gaps)
         caption = f"By how much the median run's {self.cases[0].minimised} exceeds the optimum's"
@@ -166,7 +169,7 @@ class LimitSweep:
             log_axis(axes.xaxis, "Limit on the unreliability", 1 - self._values, 4)
             axes.xaxis.set_inverted(True)
         else:
-            plain_axis(axes.xaxis, f"{self._along} limit", 5)
+            plain_axis(axes.xaxis, f"{self._along} limit", 8)
 
     def _notes(self) -> str:
         notes = pooled_note(self.cases)

@@ -83,7 +83,8 @@ def _ruler(axes: Axes, difference: float, last: int) -> None:
 def _caption(ranking: Ranking) -> str:
     caption = (
         f"Mean ranks by median {ranking.title} over {len(ranking.cases)} problems. A bar joins "
-        f"solvers that Friedman's test and Nemenyi's do not tell apart at the {LEVEL:.0%} level."
+        f"solvers that {ranking.test.name} and Nemenyi's do not tell apart at the "
+        f"{LEVEL:.0%} level."
     )
     if len(ranking.names) > MOST_DRAWN:
         caption += f" The best {MOST_DRAWN} of {len(ranking.names)} are drawn."
@@ -102,8 +103,8 @@ def rank_table(ranking: Ranking, name: str) -> Table:
         for solver, rank in zip(ranking.names, test.mean_ranks.tolist(), strict=True)
     ]
     caption = (
-        f"Over {len(ranking.cases)} problems; rank 1 is the best. Friedman's p is "
-        f"{numbers.p_value(test.p)} and the critical difference {test.critical_difference:.2f}."
+        f"Over {len(ranking.cases)} problems; rank 1 is the best. By {test.name}, p is "
+        f"{numbers.p_value(test.p)}. The critical difference is {test.critical_difference:.2f}."
     )
     caption += " Budgets are unequal." * ranking.unequal_budgets
     columns = [text_column("Solver", "solver"), column("Mean rank", "mean_rank", "{:.2f}".format)]

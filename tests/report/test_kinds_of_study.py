@@ -84,6 +84,8 @@ def test_failed_infeasible_and_missing_runs_are_counted(report_of):
     }
     assert counts == {"nsga2": [3, 0, 3, 1], "ky": [4, 1, 0, 0], "rm": [4, 4, 0, 0]}
     assert [row["first_seed"] for row in report.rows("failed-runs")] == ["2", "0"]
+    assert report.by_configuration("fyffe-best-designs")["rm"]["design"] == "all runs failed"
+    assert "ky (1 of 4 with no design)" in report.text
     assert ERROR in report.text and not re.search(r"\b(nan|inf)\b", report.text, re.IGNORECASE)
 
 
@@ -126,3 +128,18 @@ def test_unusual_problems(report_of, tmp_path, keys, finding):
     report = report_of([write_problem(tmp_path, "p", **keys)], [GOOD, KY, EXACT], 2)
     assert finding in report.findings
     assert not re.search(r"\b(nan|inf)\b", report.text, re.IGNORECASE)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_findings_name_the_grid_and_the_baseline_that_they_speak_of(report_of):
+    grid = {**BRIEF, "label": "grid", "population": [8, 10], "generations": [4, 5]}
+    lone = {**GOOD, "label": "lone", "generations": [1, 201, 202]}
+    report = report_of(["paper-7"], [grid, lone, {**GOOD, "label": "base", "generations": 200}], 9)
+    assert "Of the settings swept for grid, " in report.findings
+    assert "no difference from 2 of the 7 others (including base)." in report.findings
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_tuned_study_is_reproduced_by_tuning(report_of, tmp_path):
+    (tmp_path / "tuning.csv").touch()
+    assert f"morap tune {tmp_path.name}.toml" in report_of(["paper-5"], [KY], 1).text

@@ -40,6 +40,7 @@ def test_it_opens_with_the_findings_and_ends_with_how_to_reproduce(report, resul
         "The single-objective optimum has reliability 0.965619 and cost 235.338.",
         "Budgets are unequal: the median run spends from 100 to 15,100 evaluations.",
         "By hypervolume ratio over 2 problems, the best mean rank, 1.00, is that of nsga2.",
+        "The sign test shows no difference (p = 0.5), but has little power",
     ):
         assert sentence in report.findings
     ending = report.text.rpartition("How to reproduce the study")[2]
