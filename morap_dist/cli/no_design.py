@@ -8,9 +8,11 @@ from morap_dist.errors import InputError
 from morap_dist.problem.compiling import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.problem.model import full_reliability
 from morap_dist.solvers.solve import solve_with
 
 _SECONDS_FOR_ADVICE = 6.0
+_WIDENINGS = (2, 4, 16)
 
 
 def why_no_design(solution: Solution) -> str:
@@ -34,15 +36,24 @@ def why_no_design(solution: Solution) -> str:
 def _need(definition: Definition, limits: dict[str, float], name: str) -> str | None:
     """How far one limit would have to move, if that can be proven quickly."""
     others = {other: limit for other, limit in limits.items() if other != name}
-    try:
-        relaxed = replace(definition, limits=others, single_limits={}, single_target=name)
-        settings = {"time_limit": _SECONDS_FOR_ADVICE / len(limits)}
-        result = solve_with(compile_problem(relaxed), "exact", settings, 0, True)
-    except InputError:
-        # That limit may have been all that bounded the number of units.
-        return None
-    if not result.proven or result.best is None:
-        return None
+    settings = {"time_limit": _SECONDS_FOR_ADVICE / len(limits)}
+    # That limit may be all that bounds the units. The least under a wider one is the least of all.
+    for wider in [{}, *({name: limits[name] * factor} for factor in _WIDENINGS)]:
+        relaxed = replace(definition, limits=others | wider, single_limits={}, single_target=name)
+        try:
+            result = solve_with(compile_problem(relaxed), "exact", settings, 0, True)
+        except InputError:
+            if wider or name == "reliability":
+                return None
+            continue
+        if result.proven and result.best:
+            return _need_text(name, result.best)
+        if not (result.proven and wider):
+            break
+    return None
+
+
+def _need_text(name: str, best: dict[str, float]) -> str:
     if name == "reliability":
-        return f"reliability reaches at most {result.best[name]!r}"
-    return f"{name} needs at least {result.best[name]:.10g}"
+        return f"reliability reaches at most {full_reliability(best[name], best['unreliability'])}"
+    return f"{name} needs at least {best[name]:.10g}"

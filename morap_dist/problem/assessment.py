@@ -11,7 +11,7 @@ from morap_dist.problem.capacity import MAX_UNITS
 from morap_dist.problem.compiling import tables_of
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.model import Subsystem, user_columns
+from morap_dist.problem.model import Subsystem, full_reliability, user_columns
 from morap_dist.problem.redundancy import (
     active_tallies,
     empty_tally,
@@ -167,8 +167,9 @@ def _broken_limits(
     definition: Definition, limits: dict[str, float], totals: Floats, figures: dict[str, float]
 ) -> list[str]:
     names = ("reliability", *definition.resources)
+    reached = full_reliability(figures["reliability"], figures["unreliability"])
     return [
-        f"reliability {figures[name]!r} is below the floor of {limits[name]!r}"
+        f"reliability {reached} is below the floor of {limits[name]!r}"
         if name == "reliability"
         else f"{name} {figures[name]:.10g} is above the limit of {limits[name]:.10g}"
         for name, total, ceiling in zip(names, totals, definition.ceilings(limits), strict=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import Problem, full_reliability
 from morap_dist.problem.tables import LOSS
 
 
@@ -22,9 +22,10 @@ def why_infeasible(problem: Problem, *, single: bool = False) -> str | None:
         return "; ".join(causes)
     totals, _ = evaluate(tables, (tables.first[None, 1:] - 1).astype(np.int32))
     if totals[0, LOSS] > tables.ceilings[LOSS]:
-        most = problem.columns(totals)["reliability"][0]
+        columns = problem.columns(totals)
+        most = full_reliability(columns["reliability"][0], columns["unreliability"][0])
         return (
             f"the reliability floor is {limits['reliability']!r}, but no design within the "
-            f"bounds reaches more than {most:.16g}"
+            f"bounds reaches more than {most}"
         )
     return None

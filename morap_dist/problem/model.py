@@ -94,6 +94,13 @@ class Problem:
         return np.array(words, dtype=object)
 
 
+def full_reliability(works: float, fails: float) -> str:
+    """For a message that sets it against a floor, where one that rounds to 1 would mislead."""
+    if 0 < fails < 1e-15:
+        return f"1 - {fails:.3g}"
+    return f"{works:.{10 if fails > 1e-4 else 16}g}"
+
+
 def user_columns(totals: Floats, resources: tuple[str, ...]) -> dict[str, Floats]:
     """The totals as users see them: reliability, unreliability and each resource."""
     return {

@@ -54,6 +54,17 @@ def test_a_floor_out_of_reach_says_what_can_be_reached(tmp_path):
     assert alone.status == together.status == 1
 
 
+def test_the_least_is_also_found_for_the_limit_that_bounds_the_units(tmp_path):
+    done = morap("solve", table(tmp_path, "a,0.5,1,1"), *limited("weight=2", "reliability=0.99"))
+    assert "weight needs at least 7, and reliability reaches at most 0.75." in done.err
+
+
+def test_a_reliability_that_rounds_to_1_is_told_from_a_floor_of_1(tmp_path):
+    path, limits = table(tmp_path, "a,0.99999,1,1"), limited("max_units=5", "reliability=1")
+    assert "reaches more than 1 - 1e-25" in morap("solve", path, *limits).err
+    assert "1 - 1e-25 is below the floor" in morap("evaluate", path, 5, *limits).out
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_exactly_one_feasible_design(tmp_path, solver):
     path = table(tmp_path, "a,0.9,1,0.1", "b,0.8,1,0.2")
