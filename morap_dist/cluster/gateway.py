@@ -113,7 +113,8 @@ def _explained(error: Exception, address: str | None) -> str:
     if "Authentication" in type(error).__name__ or "token" in cause.lower():
         return (
             f"The Ray cluster at {address} needs its token, and this machine has none or another. "
-            "Set RAY_AUTH_TOKEN to it, or copy the head's ~/.ray/auth_token."
+            "Set RAY_AUTH_TOKEN to it, or copy the head's ~/.ray/auth_token. For a cluster "
+            "without tokens, set RAY_AUTH_MODE=disabled."
         )
     return (
         f"Cannot join the Ray cluster at {address}: {cause}. Give the head's HOST:PORT, and run "

@@ -34,7 +34,7 @@ def main(first_folder: str, second_folder: str, tracking_uri: str) -> None:
     for run in children:
         with tempfile.TemporaryDirectory() as folder:
             path = mlflow.MlflowClient().download_artifacts(run.info.run_id, "front.csv", folder)
-            front = pd.read_csv(path, float_precision="round_trip")
+            front = pd.read_csv(path, converters={"reliability": float})
         stored = second.fronts[second.fronts.key == run.data.tags["morap.key"]]
         assert front.reliability.tolist() == stored.reliability.tolist()
     print(f"MLflow: {len(children):,} runs, each once, each with its front")
