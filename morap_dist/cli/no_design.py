@@ -17,20 +17,26 @@ _WIDENINGS = (2, 4, 16)
 
 def why_no_design(solution: Solution) -> str:
     problem = solution.problem
+    limits = problem.single_limits if solution.single else problem.limits
+    ceilings = problem.single_ceilings if solution.single else problem.tables.ceilings
+    # A floor may be out of reach only because the other limits bound the units.
+    conflict = len(limits) > 1 and (problem.least_totals <= ceilings[1:]).all()
+    if conflict and solution.outcome.proven:
+        needs = [_need(problem.definition, limits, name) for name in limits]
+        if advice := ", and ".join(filter(None, needs)):
+            return f"{_none_meets(limits)} With the other limits as they are, {advice}."
     if cause := why_infeasible(problem, single=solution.single):
         return f"No design is feasible: {cause}. Relax that limit."
-    limits = problem.single_limits if solution.single else problem.limits
-    if not solution.outcome.proven:
-        mend = "a longer time_limit" if solution.solver == "exact" else "--solver exact"
-        return (
-            f"No feasible design was found under {limits_text(limits)}, but one may exist. "
-            f"Try {mend}."
-        )
-    needs = [_need(problem.definition, limits, name) for name in limits]
-    advice = ", and ".join(filter(None, needs))
-    return f"No design is feasible: none meets all of {limits_text(limits)}. " + (
-        f"With the other limits as they are, {advice}." if advice else "Relax them."
+    if solution.outcome.proven:
+        return f"{_none_meets(limits)} Relax them."
+    mend = "a longer time_limit" if solution.solver == "exact" else "--solver exact"
+    return (
+        f"No feasible design was found under {limits_text(limits)}, but one may exist. Try {mend}."
     )
+
+
+def _none_meets(limits: dict[str, float]) -> str:
+    return f"No design is feasible: none meets all of {limits_text(limits)}."
 
 
 def _need(definition: Definition, limits: dict[str, float], name: str) -> str | None:

@@ -115,7 +115,7 @@ def _enough(definition: Definition, window: Batches, negligible: float) -> Ints:
     chances, _ = unmixed_chances(definition, window.types, window.units)
     # Behind an imperfect switch, the chance to fail settles above zero.
     settled = (chances == np.roll(chances, 1, axis=0)).all(axis=1) & (chances[:, 1] < 0.5)
-    dips = ~(window.uses >= np.roll(window.uses, 1, axis=0)).all(axis=1)
+    dips = np.any(~(window.uses >= np.roll(window.uses, 1, axis=0)), axis=1)
     settled[starts] = dips[starts] = False
     cold = definition.for_each_type([each.redundancy == "cold" for each in definition.subsystems])
     ends = (chances[:, 1] <= negligible) | (settled & cold[window.types])

@@ -170,7 +170,7 @@ class _Names:
 def _checked_overrides(overrides: Mapping[str, float], place: str) -> dict[str, float]:
     if not isinstance(overrides, Mapping):
         raise InputError(f'{place}: limits = {shortened(overrides)}: write {{"weight": 170}}.')
-    checked = {}
+    checked: dict[str, float] = {}
     for name, limit in overrides.items():
         if isinstance(limit, bool) or not isinstance(limit, Real) or not float(min(limit, 1)) >= 0:
             raise InputError(

@@ -25,7 +25,7 @@ def revised(guess: float, tables: Tables, most_types: int) -> float:
     if guess == 0 or tables.fails.min() > guess:
         return guess
     losses = np.where(tables.fails > guess, tables.values[:, LOSS], 0.0)
-    limited = [column for column in np.flatnonzero(np.isfinite(tables.ceilings)) if column != LOSS]
+    limited = (1 + np.flatnonzero(np.isfinite(tables.ceilings[1:]))).tolist()
     least_loss = max(_least_loss(tables, losses, column) for column in limited)
     # Each subsystem may be off by the guess, once for each type that it mixes.
     borne_out = _SHARE_OF_A_TIE * TIE * least_loss / ((len(tables.first) - 1) * most_types)

@@ -182,4 +182,8 @@ def _odds(fails: Floats, works: Floats) -> Floats:
 
 
 def _stacked(upper: Ways, lower: Ways) -> Ways:
-    return Ways(*(np.concatenate(pair) for pair in zip(upper, lower, strict=True)))
+    return Ways(
+        np.concatenate([upper.counts, lower.counts]),
+        np.concatenate([upper.chances, lower.chances]),
+        np.concatenate([upper.uses, lower.uses]),
+    )
