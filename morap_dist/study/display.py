@@ -23,7 +23,9 @@ def fill(text: str) -> str:
 
 class Display:
     def __init__(self) -> None:
-        console = Console(stderr=True, force_jupyter=False)
+        # Notebooks and CI set FORCE_COLOR, but cannot redraw a line.
+        is_terminal = bool(sys.stderr and sys.stderr.isatty())
+        console = Console(stderr=True, force_jupyter=False, force_terminal=is_terminal)
         self._bar = Progress(
             SpinnerColumn(),
             TextColumn("{task.description}", markup=False),

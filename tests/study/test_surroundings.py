@@ -45,6 +45,7 @@ def test_on_one_core_with_a_long_tmpdir_ray_stays_on_loopback_and_out_of_home(tm
     study.set("slow")
     environment = {
         **dict.fromkeys(name for name in os.environ if name.startswith(("RAY_", "MLFLOW_"))),
+        "FORCE_COLOR": "1",
         "HOME": str(home),
         "TMPDIR": str(temporary),
         "XDG_CACHE_HOME": str(CACHE_HOME),
