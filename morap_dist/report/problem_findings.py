@@ -171,9 +171,11 @@ def _who_found(what: str, hits: dict[Sample, int]) -> str:
         ending = f", but never by {listed(never, last='or')}" if never else ""
         finders = listed(rates[: len(samples) - len(never)])
         return f"{capitalised(what)} was found by {finders} runs{ending}."
-    return (
-        f"{capitalised(what)} was found in {in_all:,} of {runs:,} runs, most often by {rates[0]}."
-    )
+    level = [
+        each for each in samples if hits[each] * len(samples[0]) == hits[samples[0]] * len(each)
+    ]
+    leaders = rates[0] + (f", and as often by {len(level) - 1:,} more" if level[1:] else "")
+    return f"{capitalised(what)} was found in {in_all:,} of {runs:,} runs, most often by {leaders}."
 
 
 def _single_test(case: Case, comparisons: list[Comparison]) -> str:

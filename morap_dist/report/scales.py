@@ -1,6 +1,7 @@
 """Labelled axes: plain, logarithmic, and the one for reliability."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,7 @@ def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
 
 
 def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:
-    axis.set_major_locator(_Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_label(value)))
+    _mark(axis, _Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)), tick_label)
     axis.set_label_text(label(capitalised(name), 40))
 
 
@@ -54,9 +54,10 @@ def log_axis(axis: Axis, name: str, values: Floats, ticks: int = 6) -> None:
     finite = values[np.isfinite(values)]
     if len(finite) and finite.min() > 0 and finite.max() > 30 * finite.min():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
-        few_decades = axis is axis.axes.yaxis and finite.max() < 300 * finite.min()
-        steps = (1, 3) if few_decades else (1,)
-        _mark_decades(axis, ticker.LogLocator(subs=steps, numticks=ticks + 3))
+        if axis is axis.axes.yaxis and finite.max() < 300 * finite.min():
+            _mark(axis, ticker.LogLocator(subs=(1, 3)), tick_label)
+        else:
+            _mark(axis, ticker.LogLocator(numticks=ticks + 3), decade)
 
 
 def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
@@ -69,12 +70,12 @@ def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
     axis.axes.set_yscale("symlog", linthresh=10.0**least, linscale=0.7 * step)
     axis.axes.set_ylim(-0.25 * 10.0**least, 1.5 * positive.max())
     plain_axis(axis, name)
-    return _mark_decades(axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]))
+    return _mark(axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]), decade)
 
 
-def _mark_decades(axis: Axis, locator: ticker.Locator) -> None:
+def _mark(axis: Axis, locator: ticker.Locator, name_of: Callable[[float], str]) -> None:
     axis.set_major_locator(locator)
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: decade(value)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: name_of(value)))
     axis.set_minor_locator(ticker.NullLocator())
 
 

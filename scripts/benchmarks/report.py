@@ -6,6 +6,7 @@ level    how often configurations that are identical are called different
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -44,21 +45,28 @@ TRIALS = 2000
 
 
 def size(folder: Path) -> bool:
-    print(f"{'study':18}{'runs':>8}{'seconds':>9}{'page, MB':>10}{'figures':>9}")
+    print(f"{'study':18}{'runs':>8}{'seconds':>9}{'of CPU':>8}{'page, MB':>10}{'figures':>9}")
     met = True
     for name, (problems, solvers) in SHAPES.items():
         study = folder / f"{name.replace(' ', '-')}.toml"
         study.write_text(tomli_w.dumps({"seeds": 50, "problems": problems, "solver": solvers}))
         results = md.run_study(study, study.with_suffix(""), tracking=False, report=False)
-        start = time.perf_counter()
+        start, start_cpu = time.perf_counter(), _cpu_of_children()
         command = [sys.executable, "-m", "morap_dist", "report", results.folder]
         subprocess.run(command, check=True, capture_output=True)
-        seconds = time.perf_counter() - start
+        seconds, cpu = time.perf_counter() - start, _cpu_of_children() - start_cpu
         megabytes = (results.folder / "report.html").stat().st_size / 1e6
         figures = len(list(results.folder.glob("report/figures/*.pdf")))
-        print(f"{name:18}{len(results.runs):8,}{seconds:9.1f}{megabytes:10.1f}{figures:9}")
+        print(
+            f"{name:18}{len(results.runs):8,}{seconds:9.1f}{cpu:8.1f}{megabytes:10.1f}{figures:9}"
+        )
         met &= seconds < MOST_SECONDS and megabytes < MOST_MEGABYTES
     return met
+
+
+def _cpu_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def scoring() -> None:
