@@ -3,9 +3,10 @@
 import gc
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from morap_dist import __version__
 from morap_dist.errors import InputError
@@ -20,14 +21,19 @@ COMMANDS = {
     "Results folders": ("report", "ui", "status", "sync", "replay"),
 }
 
+
+class _PlainHelp(TyperCommand):
+    """Typer's boxed help prints <bool> beside a flag, as if it took a value."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options | {"rich_markup_mode": None})
+
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, names in COMMANDS.items():
     for name in names:
-        try:
-            module = import_module(f"morap_dist.cli.{name}")
-        except ModuleNotFoundError:
-            continue
-        app.command(rich_help_panel=panel)(getattr(module, name))
+        module = import_module(f"morap_dist.cli.{name}")
+        app.command(cls=_PlainHelp, rich_help_panel=panel)(getattr(module, name))
 
 
 def _print_version(asked: bool) -> None:
