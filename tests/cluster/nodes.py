@@ -35,8 +35,9 @@ class Nodes:
         self._ask({"kill": node_id})
 
     def close(self) -> None:
-        clear_up(self._process.pid, self._scratch)
-        self._process.communicate()
+        if self._process.returncode is None:
+            clear_up(self._process.pid, self._scratch)
+            self._process.communicate()
 
     def _ask(self, order: dict | None) -> str:
         if order:

@@ -15,7 +15,9 @@ from tests.cluster.epochs import watched_epoch
 from tests.cluster.nodes import Nodes
 from tests.study.harness import (
     QUIET,
+    QUIET_FLAGS,
     STEERED,
+    Command,
     Steered,
     assert_as_if_run_here,
     wait_until,
@@ -111,3 +113,18 @@ def test_a_node_with_other_software_gets_no_run(cluster, tmp_path, capsys):
         assert not list(tmp_path.glob("next/batches/*/*"))
     finally:
         cluster.kill(odd)
+
+
+def test_when_the_head_dies_the_command_ends_and_says_how_to_go_on(cluster, tmp_path):
+    """This ends the cluster, so it comes last."""
+    study = Steered(tmp_path, 1_000)
+    study.set("slow")
+    arguments = ("run", study.path, "--out", study.out, "--address", cluster.address, *QUIET_FLAGS)
+    impatient = {"RAY_gcs_rpc_server_reconnect_timeout_s": "2"}
+    with Command(tmp_path / "log", *arguments, env=impatient) as command:
+        command.wait_until(study.batches)
+        cluster.close()
+        assert command.finish() == 1
+        assert not command.survivors()
+    assert cluster.address in command.errors and "same command again" in command.errors
+    assert "Traceback" not in command.errors and len(md.load_results(study.out).runs)
