@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
+from scipy import stats
 
 import morap_dist as md
 from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, compare_groups
@@ -41,7 +42,7 @@ DRAWS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
     "tied": lambda rng, shape: rng.choice([0, 1, np.inf], shape, p=[0.7, 0.2, 0.1]),
 }
-TRIALS = 2000
+TRIALS, SEEDS = 2000, 30
 
 
 def size(folder: Path) -> bool:
@@ -87,17 +88,28 @@ def scoring() -> None:
 
 
 def level() -> None:
-    print(f"Share of {TRIALS:,} trials with any difference, 30 seeds")
+    print(f"Share of {TRIALS:,} trials with any difference, {SEEDS} seeds")
     print(f"{'configurations':18}" + "".join(f"{name:>9}" for name in DRAWS))
     for count in (2, 5, 20, 50):
         shares = []
         for draw in DRAWS.values():
             rng, wrong = np.random.default_rng(0), 0
             for _ in range(TRIALS):
-                pairs = compare_groups(list(draw(rng, (count, 30))), count > ALL_PAIRS_UP_TO)
+                pairs = compare_groups(list(draw(rng, (count, SEEDS))), count > ALL_PAIRS_UP_TO)
                 wrong += any("better" in pair.verdict for pair in pairs)
             shares.append(wrong / TRIALS)
         print(f"{count:<18}" + "".join(f"{share:9.2%}" for share in shares))
+    print(f"Two configurations with two values, exactly, at worst: {_worst_level_of_coins():.2%}")
+
+
+def _worst_level_of_coins() -> float:
+    """Each run hits or misses, as with an optimum. Over chances of a hit from 1% to 50%."""
+    samples = [(np.arange(SEEDS) < hits).astype(float) for hits in range(SEEDS + 1)]
+    wrong = np.array(
+        [["better" in compare_groups([a, b], False)[0].verdict for a in samples] for b in samples]
+    )
+    weights = stats.binom.pmf(np.arange(SEEDS + 1), SEEDS, np.arange(1, 51)[:, None] / 100)
+    return max(each @ wrong @ each for each in weights)
 
 
 def main() -> int:
