@@ -74,11 +74,6 @@ class Display:
             self._said.add(text)
             _print(fill(text))
 
-    @contextmanager
-    def noting_compilation(self) -> Iterator[None]:
-        with event.install_listener("numba:compile", _CompilationNote(self)):
-            yield
-
     def _print_lines(self) -> None:
         """From a thread, so that a long step in the main one shows too."""
         while not self._closed.wait(_TICK_SECONDS):
@@ -94,12 +89,20 @@ class Display:
         _print(": ".join(filter(None, line)))
 
 
+@contextmanager
+def noting_compilation() -> Iterator[None]:
+    with event.install_listener("numba:compile", _CompilationNote()):
+        yield
+
+
 class _CompilationNote(event.Listener):
-    def __init__(self, display: Display) -> None:
-        self._display = display
+    # Once in a process, however many displays it has.
+    said = False
 
     def on_start(self, _: event.Event) -> None:
-        self._display.note_once("Compiling for this machine. Later studies start sooner.")
+        if not _CompilationNote.said:
+            _CompilationNote.said = True
+            _print("Compiling for this machine. Later runs start sooner.")
 
     def on_end(self, _: event.Event) -> None:
         pass

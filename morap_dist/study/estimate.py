@@ -11,7 +11,7 @@ from morap_dist.results.layout import Layout
 from morap_dist.results.loading import Results
 from morap_dist.results.writing import check_folder
 from morap_dist.study.backlog import Runs
-from morap_dist.study.display import Display
+from morap_dist.study.display import Display, noting_compilation
 from morap_dist.study.missing import find_missing
 from morap_dist.study.plan import Plan
 from morap_dist.study.sampling import Sample, sample_run
@@ -41,7 +41,7 @@ def estimate(plan: Plan, folder: Path, options: Options) -> Estimate:
     kinds: dict[str, list[Runs]] = defaultdict(list)
     for runs in (each for group in missing.runs.values() for each in group):
         kinds[runs.configuration.label].append(runs)
-    with Display() as display, display.noting_compilation():
+    with Display() as display, noting_compilation():
         pool = Pool(options.address, options.workers, display.note_once)
         for note in plan.notes:
             display.note_once(note)

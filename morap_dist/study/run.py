@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, overload
 
 from morap_dist.errors import InputError
 from morap_dist.results.loading import Results
-from morap_dist.study.display import Display
+from morap_dist.study.display import Display, noting_compilation
 from morap_dist.study.file import Study, read_study
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.session import Ending, Options, Session
@@ -89,7 +89,7 @@ def results_folder(study: Study, out: str | Path | None) -> Path:
 def plan_study(study: Study) -> Plan:
     if not study.blocks:
         raise InputError(f"{study.path} has [tune] and no [[solver]]. Use `morap tune` on it.")
-    with Display() as display, display.noting_compilation():
+    with Display() as display, noting_compilation():
         display.show("Loading the problems")
         return Planner(study).plan(study.blocks)
 

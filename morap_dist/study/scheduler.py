@@ -13,7 +13,7 @@ from morap_dist.results.record import Configuration
 from morap_dist.results.reference import Reference, attempt_reference, decode_reference
 from morap_dist.results.writing import FolderWriter
 from morap_dist.study.backlog import Backlog, Runs, Timings, batch_seconds
-from morap_dist.study.display import Display
+from morap_dist.study.display import Display, noting_compilation
 from morap_dist.study.missing import Missing
 from morap_dist.study.plan import Plan
 from morap_dist.study.spread import SpreadRun, should_spread
@@ -90,7 +90,7 @@ class Scheduler:
 
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
-        with self._display.noting_compilation():
+        with noting_compilation():
             self._display.show("Preparing Ray and solvers", self._done, self._plan.record.run_count)
             for name, waiting in self._missing.runs.items():
                 for runs in waiting:

@@ -8,7 +8,7 @@ from morap_dist.analysis.gathering import gather
 from morap_dist.errors import InputError
 from morap_dist.results.layout import Layout
 from morap_dist.results.writing import check_folder
-from morap_dist.study.display import Display
+from morap_dist.study.display import Display, noting_compilation
 from morap_dist.study.file import Study
 from morap_dist.study.session import Ending, Options, Session
 from morap_dist.study.tuning.outcome import Trial, candidates_csv, trial_on, tuned_toml
@@ -30,7 +30,7 @@ class Tuned(NamedTuple):
 
 
 def prepare(study: Study) -> Task:
-    with Display() as display, display.noting_compilation():
+    with Display() as display, noting_compilation():
         display.show("Loading the problems")
         task = Task(study)
         if task.default_solver.parameters().get("max_evaluations") is None:
