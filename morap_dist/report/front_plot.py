@@ -136,7 +136,8 @@ class FrontPlot:
 def _key_of(style: dict[str, Any]) -> Line2D:
     """For the legend, where even a speck must show its shape and colour."""
     least = {"markersize": 4, "markeredgewidth": 1 if style["markeredgewidth"] else 0}
-    return Line2D([], [], **style | {name: max(style[name], least[name]) for name in least})
+    enlarged: dict[str, Any] = {name: max(style[name], least[name]) for name in least}
+    return Line2D([], [], **style | enlarged)
 
 
 def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
