@@ -3,10 +3,9 @@
 import gc
 import sys
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperCommand
 
 from morap_dist import __version__
 from morap_dist.errors import InputError
@@ -15,25 +14,22 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 
 # Each command is the function of that name in the module of that name.
-COMMANDS = {
-    "One problem": ("solve", "evaluate", "problems"),
-    "Studies": ("init", "run", "tune"),
-    "Results folders": ("report", "ui", "status", "sync", "replay"),
-}
+COMMANDS = (
+    *("solve", "evaluate", "problems"),
+    *("init", "run", "tune"),
+    *("report", "ui", "status", "sync", "replay"),
+)
 
-
-class _PlainHelp(TyperCommand):
-    """Typer's boxed help prints <bool> beside a flag, as if it took a value."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options | {"rich_markup_mode": None})
-
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for panel, names in COMMANDS.items():
-    for name in names:
-        module = import_module(f"morap_dist.cli.{name}")
-        app.command(cls=_PlainHelp, rich_help_panel=panel)(getattr(module, name))
+# Plain help: Typer's boxed kind prints <bool> beside a flag, as if it took a value.
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for name in COMMANDS:
+    command = getattr(import_module(f"morap_dist.cli.{name}"), name)
+    app.command(short_help=command.__doc__)(command)
 
 
 def _print_version(asked: bool) -> None:

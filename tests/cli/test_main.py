@@ -31,7 +31,7 @@ def test_light_commands_import_nothing_heavy(arguments, spared):
 def test_help_lists_every_command_within_80_columns(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     text = morap("--help", check=True).stdout
-    assert all(f" {name} " in text for names in COMMANDS.values() for name in names)
+    assert all(f" {name} " in text for name in COMMANDS)
     assert max(map(len, text.splitlines())) <= 80
 
 
