@@ -69,7 +69,8 @@ class Link:
 
     def _report_work(self) -> None:
         """Silence is how the driver learns that the store hangs."""
-        last_state, last_cpu = {}, 0.0
+        last_state: dict[str, Any] = {}
+        last_cpu = 0.0
         while True:
             time.sleep(_TICK_SECONDS)
             state, cpu = self.state(), time.process_time()

@@ -33,7 +33,8 @@ class Store:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Store":
-        return cls(**fields | {"database": fields["database"] and Path(fields["database"])})
+        database = Path(fields["database"]) if fields["database"] else None
+        return cls(fields["address"], fields["uri"], database, fields["own"])
 
     @property
     def is_server(self) -> bool:

@@ -87,7 +87,7 @@ def test_the_same_command_again_computes_nothing(tuned):
     arguments = ("tune", out.parent / "tune.toml", "--out", out, *QUIET_FLAGS)
     with Command(out.parent / "log", *arguments) as again:
         assert again.finish() == 0, again.errors
-    assert ", 0 computed" in again.output and "Starting Ray" not in again.errors
+    assert ", 0 computed" in again.output and "Ray" not in again.errors
     assert (out / "tuned.toml").read_bytes() == before
 
 

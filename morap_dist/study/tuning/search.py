@@ -71,7 +71,7 @@ class Search:
                 return
 
     def _propose(self, number: int, size: int) -> list[Candidate]:
-        task, batch = self._task, []
+        task = self._task
         defaults, *others = self.candidates
         scored = [(each.values, each.score) for each in others]
         if others:
@@ -79,6 +79,7 @@ class Search:
         proposer = Proposer(task.searched, scored, task.table.sampler_seed)
         few = task.table.first_seeds < len(task.seeds)
         seeds = tuple(task.seeds[: task.table.first_seeds]) if few else task.study.seeds
+        batch: list[Candidate] = []
         for values in proposer.proposals(guided=3 * size, random=size + _MOST_MISSES):
             if self._claim(values):
                 batch.append(Candidate(len(self.candidates) + len(batch), number, values, seeds))
