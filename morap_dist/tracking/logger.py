@@ -96,6 +96,8 @@ def main() -> None:
         from morap_dist.tracking.keeper import Keeper
 
         gc.freeze()
+        # Creating the schema and importing the plots also make many objects, and little garbage.
+        gc.set_threshold(100_000)
         gc.enable()
         keeper = Keeper(Path(link.order["folder"]), store, link)
         # After the workers are forked, which must not inherit it.

@@ -116,7 +116,7 @@ def main() -> int:
     for name, (seconds, processor) in {"morap sync": ours, "fluent API": fluent}.items():
         print(f"{name:14}{seconds:9.1f}{processor:13.1f}{1000 * seconds / runs:10.0f}")
     shares = [mine / theirs for mine, theirs in zip(ours, fluent, strict=True)]
-    print(f"{'share':14}{shares[0]:9.2f}{shares[1]:13.2f}   target: at most {MOST_SHARE}")
+    print(f"{'share':14}{shares[0]:9.3f}{shares[1]:13.3f}   target: at most {MOST_SHARE}")
     return int(max(shares) > MOST_SHARE)
 
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from morap_dist.errors import InputError, explain, shortened, suggestion
-from morap_dist.study.file import MAX_LABEL_LENGTH, MAX_RUNS, Study
+from morap_dist.study.file import MAX_RUNS, Study
+from morap_dist.study.file import _label as checked_label
 
 MAX_CANDIDATES = 2_000
 MAX_TUNED = 100
@@ -37,7 +38,7 @@ class _RangeTable(_Strict):
 
 class TuneTable(_Strict):
     use: str
-    label: Annotated[str, Field(min_length=1, max_length=MAX_LABEL_LENGTH)] = "tuned"
+    label: str = "tuned"
     metric: str | None = None
     candidates: Annotated[int, Field(ge=1, le=MAX_CANDIDATES)] = 40
     batch: Annotated[int, Field(ge=1, le=MAX_CANDIDATES)] = 8
@@ -62,12 +63,8 @@ def read_table(study: Study) -> TuneTable:
         table = TuneTable.model_validate(study.tune)
     except ValidationError as error:
         raise explain(error, place, TuneTable.model_fields) from None
-    label = table.label.strip()
-    if label in ("", DEFAULTS_LABEL) or not label.isprintable():
-        raise InputError(
-            f"{place}: label = {shortened(table.label)}: use one line of text, "
-            f"other than '{DEFAULTS_LABEL}'."
-        )
+    if (label := checked_label(table.label, place)) == DEFAULTS_LABEL:
+        raise InputError(f"{place}: the label is taken. Use one other than '{DEFAULTS_LABEL}'.")
     if not study.problems:
         raise InputError(
             f"{study.path}: 'problems' is missing. Add a line such as problems = [\"fyffe\"] "
