@@ -1,5 +1,8 @@
 """Every route through the solver, on problems that an independent oracle can enumerate."""
 
+import math
+from functools import cache
+
 import pytest
 from hypothesis import given, settings
 
@@ -15,10 +18,11 @@ def check(case, routes):
     front, optimum = brute_force.front(case), brute_force.optimum(case)
     target = case["single_objective"].get("optimize", "loss")
     objectives = ["loss", *case["objectives"][1:]]
+    score = cache(lambda text: brute_force.evaluate(case, brute_force.parse_design(text)))
     for name, route in routes.items():
         with route():
-            found = points(case, problem, single=False)
-            best = points(case, problem, single=True)
+            found = points(case, problem, score, single=False)
+            best = points(case, problem, score, single=True)
         assert len(found) == len(front), name
         for point in front:
             assert any(same(point, other, objectives) for other in found), name
@@ -26,18 +30,17 @@ def check(case, routes):
         assert optimum is None or same(optimum, best[0], [target, "loss"]), name
 
 
-def points(case, problem, single):
+def points(case, problem, score, single):
     """The solver's designs, scored and checked by the oracle."""
     outcome = solve_within(problem, Budget(allowance=2e9), single=single)
     assert outcome.proven
-    designs = map(brute_force.parse_design, problem.design_texts(outcome.designs))
-    scored = [brute_force.evaluate(case, design) for design in designs]
+    scored = [score(text) for text in problem.design_texts(outcome.designs)]
     assert all(brute_force.is_feasible(case, point, single) for point in scored)
     return scored
 
 
 def same(one, other, keys):
-    return all(one[key] == pytest.approx(other[key], rel=1e-10, abs=0) for key in keys)
+    return all(math.isclose(one[key], other[key], rel_tol=1e-10) for key in keys)
 
 
 @settings(max_examples=120)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tracemalloc
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import tomli_w
 import morap_dist as md
 from morap_dist.solvers.exact.budget import GRACE_WORK, SLICE, Budget
 from morap_dist.solvers.exact.search import solve_within
+from morap_dist.solvers.memetic.search import MemeticIsland as Island
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, grid
 from tests.solvers.exact.routes import patched
@@ -79,6 +81,22 @@ def test_the_clock_is_read_often_and_obeyed(kind, single):
     assert_unproven_but_feasible(huge(kind), solve_within(huge(kind), budget, single=single))
     assert np.diff([0, *readings]).max() < GRACE_WORK + 5 * SLICE
     assert deadline <= budget.work < deadline + 2 * GRACE_WORK + 5 * SLICE
+
+
+def test_the_heuristic_takes_a_huge_table_thinned_and_in_small_steps():
+    components = catalogue(1, 50, types=8, resources=6, digits=3)
+    limits = dict.fromkeys(RESOURCES, 800)
+    problem = load({"components": components, "max_units": 6, "mixing": True, "limits": limits})
+    budget = Budget(overdue=lambda: True)
+    with (
+        patched({"heuristic._MOST_ROW_PAIRS": 50 * 100**2}),
+        patch.object(Island, "advance", autospec=True, side_effect=Island.advance) as advance,
+    ):
+        assert_unproven_but_feasible(problem, solve_within(problem, budget, single=True))
+    assert advance.called
+    for _, thinned, starts in (call.args for call in advance.call_args_list):
+        assert len(thinned.counts) <= 50 * 100 < len(problem.counts) / 4
+        assert starts * thinned.tables.values.size < SLICE
 
 
 def test_a_front_cut_short_still_reaches_the_most_reliable_design():

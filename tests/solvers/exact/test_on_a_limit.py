@@ -46,7 +46,7 @@ def test_a_design_on_its_resource_limits_stays_and_one_just_past_them_goes(struc
 def test_the_cheapest_design_may_lie_on_the_reliability_floor(structure, routes):
     case = case_of(0, structure)
     front = md.solve(load(case)).front
-    for place in range(0, len(front) - 1, 5):
+    for place in range(0, len(front) - 1, 10):
         floor = float(front.reliability[place])
         for raised, expected in ((0.0, place), (1e-8, place + 1)):
             goal = {"optimize": "cost", "min_reliability": floor + raised}

@@ -44,10 +44,9 @@ class Relaxation:
         # A column with no choice in it would otherwise take the whole price, and tell nothing.
         most = column_sums(np.maximum.reduceat(values, first[:-1]))
         fixed = most <= column_sums(goal.least) * (1 + ROUNDING)
-        prices = np.empty(len(box))
         bounds = np.where(fixed, 1e9 * self._scale, self._scale)
-        pivots = solve_relaxation(first, values, bounds, self._pull, prices)
-        budget.spend(100_000 + (pivots + 10) * values.size)
+        prices = solve_relaxation(first, values, bounds, self._pull, budget)
+        budget.spend(100_000 + 10 * values.size)
         prices[fixed | ~np.isfinite(prices)] = 0.0
         self.prices = prices
         # The share by which the box can shrink before the relaxation shows it to be empty.

@@ -45,7 +45,7 @@ class _Search:
         self._open(goal.whole_box[None])
 
     def run(self) -> bool:
-        goal, budget = self._goal, self._budget
+        goal = self._goal
         if goal.column is not None or len(goal.ranked) < len(goal.whole_box):
             self._merge_whole(goal, SMALL_WORK)
         if goal.column is None:
@@ -117,6 +117,8 @@ class _Search:
             self._drop(alone)
             return
         relaxation = Relaxation(self._goal, self._boxes[pivot], choices, self._budget)
+        if self._budget.exhausted:
+            return
         gaps, known = relaxation.gaps(self._boxes), self._notes["gap"]
         gap = gaps[pivot] = relaxation.gap
         np.minimum(known, gaps, out=known)

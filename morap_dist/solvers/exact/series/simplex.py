@@ -9,6 +9,7 @@ import numpy as np
 
 from morap_dist.arrays import Flags, Floats, Ints
 from morap_dist.jit import inner, kernel
+from morap_dist.solvers.exact.budget import SLICE, Budget
 
 _MAX_PIVOTS_PER_COLUMN = 30
 _PRECISION = 1e-9
@@ -36,34 +37,56 @@ def cheapest_rows(first: Ints, values: Floats, planes: Floats) -> Floats:
     return cheapest
 
 
-@kernel
-def solve_relaxation(first: Ints, values: Floats, box: Floats, pull: Floats, prices: Floats) -> int:
-    """Write the prices, and return the number of pivots. Column c shrinks at the rate `pull[c]`.
+def solve_relaxation(
+    first: Ints, values: Floats, box: Floats, pull: Floats, budget: Budget
+) -> Floats:
+    """The prices, or rough ones if the budget runs out. Column c shrinks at the rate `pull[c]`.
 
     This is the revised simplex method with one constraint for each column and one that makes the
     mixture sum to 1. The design to bring in takes each subsystem's cheapest row.
     """
+    inverse, prices, growth = np.eye(len(box) + 1), 1.0 / box, -1
+    left = _MAX_PIVOTS_PER_COLUMN * len(box)
+    while True:
+        most = min(left, SLICE // values.size + 1)
+        growth, pivots = _advance(first, values, box, pull, inverse, prices, growth, most)
+        budget.spend(pivots * values.size)
+        left -= pivots
+        if pivots < most or not left or budget.exhausted:
+            return prices
+
+
+@kernel
+def _advance(
+    first: Ints,
+    values: Floats,
+    box: Floats,
+    pull: Floats,
+    inverse: Floats,
+    prices: Floats,
+    growth: int,
+    most: int,
+) -> tuple[int, int]:
+    """Make up to `most` pivots. Returns the basis row of the box's growth, and the pivots made.
+
+    A `growth` of -1 starts afresh.
+    """
     columns = len(box)
-    inverse = np.empty((columns + 1, columns + 1))
     entering, step = np.empty(columns + 1), np.empty(columns + 1)
-    for row in range(columns + 1):
+    if growth < 0:
+        _best_design(first, values, box, prices, entering)
+        _transform(inverse, entering, step)
+        _pivot(inverse, step, columns)
+        # The growth enters where it is needed most. It is free in sign, so it never leaves.
+        growth = 0
+        for column in range(columns):
+            if entering[column] * pull[growth] > entering[growth] * pull[column]:
+                growth = column
         for column in range(columns + 1):
-            inverse[row, column] = row == column
-    for column in range(columns):
-        prices[column] = 1.0 / box[column]
-    _best_design(first, values, box, prices, entering)
-    _transform(inverse, entering, step)
-    _pivot(inverse, step, columns)
-    # The growth of the box enters where it is needed most. It is free in sign, so it never leaves.
-    growth = 0
-    for column in range(columns):
-        if entering[column] * pull[growth] > entering[growth] * pull[column]:
-            growth = column
-    for column in range(columns + 1):
-        entering[column] = -pull[column] if column < columns else 0.0
-    _transform(inverse, entering, step)
-    _pivot(inverse, step, growth)
-    for pivots in range(1, _MAX_PIVOTS_PER_COLUMN * columns):
+            entering[column] = -pull[column] if column < columns else 0.0
+        _transform(inverse, entering, step)
+        _pivot(inverse, step, growth)
+    for pivots in range(most):
         negative = -1
         for column in range(columns):
             prices[column] = max(-inverse[growth, column], 0.0) / box[column]
@@ -77,9 +100,9 @@ def solve_relaxation(first: Ints, values: Floats, box: Floats, pull: Floats, pri
         _transform(inverse, entering, step)
         leaving = _leaving(inverse, step, growth)
         if leaving < 0 or step[growth] <= _PRECISION:
-            return pivots
+            return growth, pivots
         _pivot(inverse, step, leaving)
-    return _MAX_PIVOTS_PER_COLUMN * columns
+    return growth, most
 
 
 @inner

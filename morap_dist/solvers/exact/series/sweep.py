@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from morap_dist.arrays import Designs, Floats, Ints
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE
-from morap_dist.solvers.exact.budget import Budget
+from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums, largest, weighted
 from morap_dist.solvers.exact.series.merge import Merger, Rules
 from morap_dist.solvers.exact.series.relaxation import (
@@ -99,10 +99,10 @@ def sweep(
     """Keep at most `width` partial designs at a time. None if memory or the budget ran out."""
     _, first, values = plan.choices
     order, complete = plan.order, plan.complete
-    cheapest = cheapest_rows(first, values, plan.planes)[order]
-    budget.spend(300_000 + values.size * len(plan.planes) + 30 * goal.tables.values.size)
-    rest = np.cumsum(np.vstack([np.zeros(len(plan.planes)), cheapest[::-1]]), axis=0)
-    rooms = plan.heights - rest[-2::-1]
+    budget.spend(300_000 + 30 * goal.tables.values.size)
+    rooms = _rooms(plan, budget)
+    if rooms is None:
+        return None
     rules = Rules(plan.planes, plan.offsets, plan.compared, 1 + TIE / (len(order) + 10))
     states = column_sums(values[np.delete(plan.base, order)])[None]
     trail: list[NDArray[np.int32]] = []
@@ -137,6 +137,20 @@ def sweep(
     best = goal.best(states)
     budget.spend(300 * len(states))
     return Found(states[best], complete, lambda rows: _trace(plan, trail, best[rows]))
+
+
+def _rooms(plan: Plan, budget: Budget) -> Floats | None:
+    """Shape (stages, planes): the most that a partial design may weigh. None if out of budget."""
+    _, first, values = plan.choices
+    cheapest, step = np.empty((len(first) - 1, len(plan.planes))), SLICE // values.size + 1
+    for start in range(0, len(plan.planes), step):
+        if budget.exhausted:
+            return None
+        planes = plan.planes[start : start + step]
+        cheapest[:, start : start + step] = cheapest_rows(first, values, planes)
+        budget.spend(values.size * len(planes))
+    rest = np.cumsum(np.vstack([np.zeros(len(plan.planes)), cheapest[plan.order[::-1]]]), axis=0)
+    return plan.heights - rest[-2::-1]
 
 
 def _compared(goal: Goal, choices: Choices) -> Ints:
