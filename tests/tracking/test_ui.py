@@ -44,7 +44,8 @@ def test_runs_are_selected_compared_and_plotted(ui, page):  # noqa: F811
         name = page.get_by_role("link", name=configuration.name, exact=True)
         row = page.get_by_role("row").filter(has=name)
         row.get_by_role("checkbox", name="toggle row selection").check()
-        assert name.evaluate("link => link.scrollWidth <= link.clientWidth")
+    longest = page.get_by_role("link", name="population=40 mutation_rate=0.05 seed=1")
+    assert longest.evaluate("link => link.scrollWidth <= link.clientWidth")
     page.get_by_role("button", name="Compare", exact=True).click()
     page.get_by_text("Comparing 4 Runs").wait_for()
 

@@ -96,3 +96,11 @@ def test_a_strangers_file_is_not_replaced(tmp_path):
     with pytest.raises(InputError, match=r"tuned\.toml would be replaced"):
         tune(task_of(tmp_path), tmp_path, Options())
     assert not (tmp_path / "search").exists()
+
+
+def test_there_is_no_winner_if_every_candidate_fails(tmp_path):
+    path = write_tune(tmp_path, f'{AIM}\nstyle = "broken"', TABLE)
+    with Command(tmp_path / "log", "tune", path, "--out", tmp_path / "out", *QUIET_FLAGS) as tuning:
+        assert tuning.finish() == 1
+    assert "no winner" in tuning.output and "ValueError: out of order" in tuning.errors
+    assert not (tmp_path / "out" / "tuned.toml").exists()
