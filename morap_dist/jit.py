@@ -32,7 +32,10 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code on disk."""
+    """Compile a function that Python calls, and keep the machine code on disk.
+
+    It may not return a tuple of arrays: Numba would turn a Ctrl-C during it into a SystemError.
+    """
     folder = _cache_folder(function.__module__)
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
@@ -51,12 +54,25 @@ def inner(function: Function) -> Function:
 
     That spares the reference counting on each array argument, which dominates a short function.
     """
-    return cast(Function, numba.njit(function, _nrt=False, **_OPTIONS))
+    return cast(Function, _for_kernels(function, forceinline=False))
 
 
 def inlined(function: Function) -> Function:
     """As `inner`, for a function so hot that passing its arrays costs more than its work."""
-    return cast(Function, numba.njit(function, _nrt=False, forceinline=True, **_OPTIONS))
+    return cast(Function, _for_kernels(function, forceinline=True))
+
+
+def _for_kernels(function: Callable[..., Any], forceinline: bool) -> Any:
+    dispatcher = numba.njit(function, _nrt=False, forceinline=forceinline, **_OPTIONS)
+    if not numba.config.DISABLE_JIT:
+        compile_for = dispatcher.compile
+        dispatcher.compile = lambda types: compile_for(tuple(map(_general, types)))
+    return dispatcher
+
+
+def _general(argument: Any) -> Any:
+    """Numba would compile a function again for each constant, and for a narrower integer."""
+    return numba.int64 if argument == numba.int32 else numba.types.unliteral(argument)
 
 
 def _load_without_compiler(disk_cache: Any) -> None:

@@ -72,12 +72,25 @@ def _shortfall(loss: float, best_loss: float, best_reliability: float) -> float:
     return exp(-loss) * expm1(loss - best_loss)
 
 
-@kernel
 def _place(
     totals: Floats, reference: Floats, scaled_reference: Floats, best: Floats, spans: Floats
 ) -> tuple[Floats, Ints]:
     points = np.empty((len(totals), len(best)))
     matches = np.empty(len(totals), np.int64)
+    _place_into(totals, reference, scaled_reference, best, spans, points, matches)
+    return points, matches
+
+
+@kernel
+def _place_into(
+    totals: Floats,
+    reference: Floats,
+    scaled_reference: Floats,
+    best: Floats,
+    spans: Floats,
+    points: Floats,
+    matches: Ints,
+) -> None:
     best_reliability = exp(-best[LOSS])
     for row in range(len(totals)):
         match = matches[row] = _match(totals, row, reference)
@@ -89,4 +102,3 @@ def _place(
         points[row, LOSS] = shortfall / spans[LOSS]
         for column in range(1, len(best)):
             points[row, column] = (totals[row, column] - best[column]) / spans[column]
-    return points, matches

@@ -23,7 +23,8 @@ def distances(front: Placed, reference: Floats, spans: Floats) -> tuple[float, f
     extremes = np.array([_extreme(reference, column) for column in reference.T])
     # Both distances are quadratic in time, and 0 for every reference point that the run found.
     missed = np.delete(reference, front.matches[front.matches != NO_MATCH], axis=0)
-    squares, shifts = _shortfalls(front.points, *np.ascontiguousarray(missed.T))
+    squares, shifts = np.full(len(missed), math.inf), np.full(len(missed), math.inf)
+    _lower_shortfalls(front.points, squares, shifts, *np.ascontiguousarray(missed.T))
     igd_plus = math.fsum(np.sqrt(squares).tolist()) / len(reference)
     epsilon = float(shifts.max(initial=0.0 if len(missed) < len(reference) else -math.inf))
     raw = _delta(front.points * spans, extremes * spans)
@@ -37,12 +38,13 @@ def _extreme(reference: Floats, objective: Floats) -> Floats:
 
 
 @kernel
-def _shortfalls(front: Floats, xs: Floats, ys: Floats, zs: Floats) -> tuple[Floats, Floats]:
+def _lower_shortfalls(
+    front: Floats, squares: Floats, shifts: Floats, xs: Floats, ys: Floats, zs: Floats
+) -> None:
     """For each target, the front's least squared shortfall, and the least shift that covers it.
 
     With the targets in the inner loop this vectorises. moocore took as long as the run itself.
     """
-    squares, shifts = np.full(len(xs), math.inf), np.full(len(xs), math.inf)
     for row in range(len(front)):
         x, y, z = front[row, 0], front[row, 1], front[row, 2]
         for target in range(len(xs)):
@@ -50,7 +52,6 @@ def _shortfalls(front: Floats, xs: Floats, ys: Floats, zs: Floats) -> tuple[Floa
             shifts[target] = min(shifts[target], max(a, b, c))
             a, b, c = max(a, 0.0), max(b, 0.0), max(c, 0.0)
             squares[target] = min(squares[target], a * a + b * b + c * c)
-    return squares, shifts
 
 
 def _delta(points: Floats, extremes: Floats) -> float:

@@ -67,13 +67,17 @@ def violation_of(ceilings: Floats, totals: Floats) -> float:
     return violation
 
 
-@kernel
 def evaluate(tables: Tables, designs: Designs) -> tuple[Floats, Floats]:
     """The totals, shape (designs, 1 + resources), and the violation of each design."""
     totals = np.empty((len(designs), tables.values.shape[1]))
     violations = np.empty(len(designs))
+    _evaluate_all(tables, designs, totals, violations)
+    return totals, violations
+
+
+@kernel
+def _evaluate_all(tables: Tables, designs: Designs, totals: Floats, violations: Floats) -> None:
     chances = np.empty((len(tables.diagram), 2))
     for index in range(len(designs)):
         evaluate_into(tables, designs[index], totals[index], chances)
         violations[index] = violation_of(tables.ceilings, totals[index])
-    return totals, violations

@@ -53,7 +53,9 @@ def _iterate(problem: Problem, record: Record, excursion: float, stream: Stream)
         yield
     while True:
         base, before = record.best.copy(), improvements(record)
-        steps, merits = _openings(tables, moves, record, base, excursion)
+        count = int((moves.first[base + 1] - moves.first[base]).sum())
+        steps, merits = np.empty((count, 2), np.int64), np.empty(count)
+        _list_openings(tables, moves, record, base, excursion, steps, merits)
         steps = steps[np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > 0)]]
         # Each excursion from a base is taken once, so none that failed is repeated.
         for depth, step in ((depth, step) for depth in _DEPTHS for step in steps):
@@ -73,24 +75,25 @@ def _random_design(tables: Tables, stream: Stream) -> Designs:
 
 
 @kernel
-def _openings(
-    tables: Tables, moves: Moves, record: Record, design: Designs, overshoot: float
-) -> tuple[Ints, Floats]:
+def _list_openings(
+    tables: Tables,
+    moves: Moves,
+    record: Record,
+    design: Designs,
+    overshoot: float,
+    steps: Ints,
+    merits: Floats,
+) -> None:
     """Every step from `design` as subsystem and row, and its merit as a step out."""
-    size = 0
-    for row in design:
-        size += moves.first[row + 1] - moves.first[row]
-    steps, merits = np.empty((size, 2), np.int64), np.empty(size)
     totals, changed = np.empty(len(tables.ceilings)), np.empty(len(tables.ceilings))
     evaluate_into(tables, design, totals, record.chances)
     size = 0
     for subsystem in range(len(design)):
         for row in moves.rows[moves.first[design[subsystem]] : moves.first[design[subsystem] + 1]]:
             steps[size, 0], steps[size, 1], merits[size] = subsystem, row, 0.0
-            if score_change(tables, record, design, totals, subsystem, np.int64(row), changed):
+            if score_change(tables, record, design, totals, subsystem, row, changed):
                 merits[size] = _merit_out(tables, record, totals, changed, overshoot)
             size += 1
-    return steps, merits
 
 
 @kernel
@@ -135,7 +138,7 @@ def _best_step(
         for row in moves.rows[moves.first[design[subsystem]] : moves.first[design[subsystem] + 1]]:
             if subsystem == barred or not _leads(tables, record, design[subsystem], row, direction):
                 continue
-            if not score_change(tables, record, design, totals, subsystem, np.int64(row), changed):
+            if not score_change(tables, record, design, totals, subsystem, row, changed):
                 return _NONE, _NONE
             if direction == _OUT:
                 merit = _merit_out(tables, record, totals, changed, overshoot)

@@ -124,7 +124,7 @@ def _anneal(
 @inner
 def _propose(moves: Moves, walk: Walk, stream: Stream) -> None:
     copy_into(walk.trial, walk.design)
-    for _ in range(1 + below(stream, np.int64(_MOST_CHANGES))):
+    for _ in range(1 + below(stream, _MOST_CHANGES)):
         subsystem = below(stream, len(walk.design))
         walk.trial[subsystem] = random_neighbour(moves, stream, walk.trial[subsystem])
 

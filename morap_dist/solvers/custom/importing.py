@@ -15,7 +15,7 @@ from types import CodeType, ModuleType
 from morap_dist.solvers.custom.sources import Sources, installed_sources
 
 
-class _Finder(MetaPathFinder, SourceLoader):
+class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in the stubs.
     def __init__(self, sources: Sources) -> None:
         self._texts = {str(sources.root / path): text for path, text in sources.texts.items()}
         self._files = {

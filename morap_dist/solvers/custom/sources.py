@@ -45,10 +45,10 @@ def find_sources(module: str, folder: Path) -> Sources:
 
 def installed_sources(top: str) -> Sources | None:
     spec = find_spec(top)
-    places = spec and (list(spec.submodule_search_locations or []) or [spec.origin])
-    if not places or not places[0]:
+    place = spec and next(iter(spec.submodule_search_locations or []), spec.origin)
+    if not place:
         return None
-    root = Path(places[0]).parent
+    root = Path(place).parent
     texts = _read_package(top, root)
     return Sources(root, texts, installed=True) if texts else None
 

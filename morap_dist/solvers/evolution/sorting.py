@@ -85,7 +85,7 @@ def _distribute(keys: Floats, column: int, slots: Slots, space: SortSpace, ends:
         ends[home] += 1
     total = fullest = 0
     for bucket in range(count + 1):
-        fullest = max(fullest, np.int64(ends[bucket]))
+        fullest = max(fullest, int(np.int64(ends[bucket])))
         ends[bucket], total = total, total + ends[bucket]
     for index in range(len(slots)):
         home = homes[index]

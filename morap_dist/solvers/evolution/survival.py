@@ -46,7 +46,7 @@ def survive(population: Population, work: Workspace, count: int, objectives: int
 @inner
 def _sort_out_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots) -> int:
     """Sort `slots`, move the copies out, and return how many stay."""
-    sort_slots(keys, np.int64(0), slots, work.sorting)
+    sort_slots(keys, 0, slots, work.sorting)
     distinct = min(1, len(slots))
     for index in range(1, len(slots)):
         slot, last = slots[index], slots[np.uint32(distinct - 1)]
@@ -84,7 +84,7 @@ def _place_fronts(population: Population, work: Workspace, ordered: Slots, objec
         room = size - placed - start
         if room > 0:
             _settle(population, work, rest[start : ends[index]], rank + index, room, objectives)
-        start = np.int64(ends[index])
+        start = int(np.int64(ends[index]))
 
 
 @inner

@@ -33,7 +33,7 @@ def breed(
         vary(tables, population, work, stream, children, rates)
     for child in children:
         load_draft(tables, batch, population.designs[child])
-        repair(tables, moves, stream, batch, np.int64(NO_SUBSYSTEM))
+        repair(tables, moves, stream, batch, NO_SUBSYSTEM)
         # Repeats are paid for too, so that a space smaller than the budget still ends.
         if not score_draft_if_new(tables, batch):
             score_draft(tables, batch)

@@ -55,7 +55,7 @@ def climb(
         if batch.filled[0] == goal:
             return
         if state[_STEPS_LEFT] <= 0.0:
-            draft_start(tables, market, stream, batch, np.bool_(True))
+            draft_start(tables, market, stream, batch, True)
             state[_LOSS], state[_STEPS_LEFT] = np.inf, climber.steps
             state[_TEMPERATURE] = _FIRST_TEMPERATURE / len(batch.draft)
             copy_into(climber.design, batch.draft)

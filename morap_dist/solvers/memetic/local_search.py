@@ -52,7 +52,7 @@ def explore(
 @inner
 def _nearby(tables: Tables, stream: Stream, totals: Floats, origin: int) -> int:
     """Another member of the archive, more likely the closer it is."""
-    reach = 2 << below(stream, np.int64(_REACHES))
+    reach = 2 << below(stream, _REACHES)
     start, stop = max(origin - reach, 0), min(origin + reach + 1, len(totals))
     best, least = origin, np.inf
     for _ in range(1 if tables.objectives == 2 else _LENDERS_TRIED):
@@ -73,6 +73,6 @@ def _borrow(tables: Tables, stream: Stream, batch: Batch, lender: Designs) -> in
     for subsystem in range(len(lender)):
         remaining -= lender[subsystem] != batch.draft[subsystem]
         if remaining < 0:
-            set_row(tables, batch, subsystem, np.int64(lender[subsystem]))
+            set_row(tables, batch, subsystem, lender[subsystem])
             return subsystem
     return 0

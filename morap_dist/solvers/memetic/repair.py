@@ -36,7 +36,7 @@ def set_row(tables: Tables, batch: Batch, subsystem: int, row: int) -> None:
 @inner
 def step_aside(tables: Tables, moves: Moves, stream: Stream, batch: Batch, subsystem: int) -> None:
     row = random_neighbour(moves, stream, batch.draft[subsystem])
-    set_row(tables, batch, subsystem, np.int64(row))
+    set_row(tables, batch, subsystem, row)
 
 
 @inner
@@ -62,7 +62,7 @@ def refit(tables: Tables, batch: Batch, subsystem: int) -> None:
     old = batch.draft[subsystem]
     best, least = int(np.int64(old)), np.inf
     for row in range(tables.first[subsystem + 1] - 1, tables.first[subsystem] - 1, -1):
-        over = excess_with(tables, batch, old, np.int32(row))
+        over = excess_with(tables, batch, old, row)
         if over < least:
             best, least = row, over
             if over == 0.0:
