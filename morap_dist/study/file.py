@@ -125,13 +125,13 @@ def _block(table: Any, place: str) -> Block:
     if not isinstance(use, str):
         raise InputError(f"{place}: use = {shortened(use)}: name one solver in each [[solver]].")
     use = use.strip()
-    label = _label(settings.pop("label"), place) if "label" in settings else use
+    label = checked_label(settings.pop("label"), place) if "label" in settings else use
     problems = _problems(settings.pop("problems"), place) if "problems" in settings else None
     _check_lists(settings, place, "")
     return Block(use, label, settings, f"{place} ({shortened(label)[1:-1]})", problems)
 
 
-def _label(given: Any, place: str) -> str:
+def checked_label(given: Any, place: str) -> str:
     text = given if isinstance(given, str) else ""
     # Pasted text often has no-break spaces. Emoji and some scripts need the joiners.
     label = "".join(" " if category(each) == "Zs" else each for each in text).strip()

@@ -26,12 +26,12 @@ def kill_and_check(command):
 
 
 def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tmp_path):
-    study = Steered(tmp_path, 40)
+    study = Steered(tmp_path, 24)
     scratch = Path(f"/tmp/kill-{os.getpid()}")
     scratch.mkdir()
 
     def start():
-        arguments = ("run", study.path, "--out", study.out, "--no-report")
+        arguments = ("run", study.path, "--out", study.out, "--workers", 1, "--no-report")
         return Command(tmp_path / "log", *arguments, env={"RAY_TMPDIR": str(scratch)})
 
     study.set("slow")
@@ -40,7 +40,7 @@ def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tm
         study.set("hold")
         kill_and_check(solving)
     first = md.load_results(study.out).runs
-    assert 0 < len(first) < 40
+    assert 0 < len(first) < 24
     # It fails unless Ray's folder went with the killed driver.
     scratch.rmdir()
     study.clear("slow")
@@ -55,8 +55,9 @@ def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tm
         kill_and_check(writing)
     assert not (study.out / "fronts.parquet").exists()
 
+    logged = set(study.out.rglob("front.csv"))
     with start() as logging:
-        logging.wait_until(lambda: any(study.out.rglob("front.csv")))
+        logging.wait_until(lambda: set(study.out.rglob("front.csv")) - logged)
         kill_and_check(logging)
 
     with start() as last:

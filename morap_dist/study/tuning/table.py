@@ -5,8 +5,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from morap_dist.errors import InputError, explain, shortened, suggestion
-from morap_dist.study.file import MAX_RUNS, Study
-from morap_dist.study.file import _label as checked_label
+from morap_dist.study.file import MAX_RUNS, Study, checked_label
 
 MAX_CANDIDATES = 2_000
 MAX_TUNED = 100
