@@ -49,7 +49,7 @@ class Heuristic:
             budget.spend(evaluations * work_each, evaluations)
             if budget.work >= end or budget.exhausted:
                 break
-        self._archive.score_and_add(rows[island.candidates()], budget)
+        self._archive.score_and_add(rows.astype(np.int32)[island.candidates()], budget)
 
 
 class _Run(NamedTuple):

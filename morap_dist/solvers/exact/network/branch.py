@@ -26,7 +26,7 @@ class Partials(NamedTuple):
     bounds: Floats
 
     def take(self, places: Ints) -> "Partials":
-        return Partials(*(part.take(places, axis=0) for part in self))
+        return Partials._make(part.take(places, axis=0) for part in self)
 
 
 def start(tables: Tables) -> Partials:
@@ -69,7 +69,7 @@ class Branching:
         size = cursor[_SIZE]
         if size < len(self._children.used) and not self.finished:
             return None
-        batch = Partials(*(part[:size] for part in self._children))
+        batch = Partials._make(part[:size] for part in self._children)
         self._children, cursor[_SIZE] = None, 0
         return batch
 

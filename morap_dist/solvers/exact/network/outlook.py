@@ -92,6 +92,6 @@ def _fill(
                 working, failing, shift = works[row], fails[row], np.uint32(cheapest)
                 for left in range(np.uint32(cells - cheapest)):
                     chance = working * up[np.uint32(left)] + failing * down[np.uint32(left)]
-                    cell = np.uint32(left + shift)
-                    bounds[cell] = min(bounds[cell], chance)
+                    place = np.uint32(left + shift)
+                    bounds[place] = min(bounds[place], chance)
     return work

@@ -93,7 +93,7 @@ class _Search:
         if found is None:
             return
         self._merged = goal is not self._goal
-        feasible = (found.totals <= self._goal.tables.ceilings).all(axis=1)
+        feasible = np.all(found.totals <= self._goal.tables.ceilings, axis=1)
         totals = self._keep(found, np.flatnonzero(feasible))
         if feasible.all():
             self._open(self._boxes[:0])
