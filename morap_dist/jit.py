@@ -63,6 +63,8 @@ def inlined(function: Function) -> Function:
 
 
 def _for_kernels(function: Callable[..., Any], forceinline: bool) -> Any:
+    # Read now, while the files still hold what was imported.
+    _sources(function.__module__)
     dispatcher = numba.njit(function, _nrt=False, forceinline=forceinline, **_OPTIONS)
     if not numba.config.DISABLE_JIT:
         compile_for = dispatcher.compile
@@ -103,18 +105,28 @@ def _lock(folder: Path) -> FileLock:
 
 @cache
 def _cache_folder(module: str) -> Path:
-    digest = hashlib.sha256(numba.__version__.encode())
-    pending, seen = [Path(str(sys.modules[module].__file__))], set()
-    while pending:
-        path = pending.pop()
-        if path not in seen and path.is_file():
-            seen.add(path)
-            source = path.read_text(encoding="utf-8")
-            digest.update(source.encode())
-            pending += [_PACKAGE / f"{n.replace('.', '/')}.py" for n in _IMPORT.findall(source)]
+    digest = hashlib.sha256("".join([numba.__version__, *_sources(module)]).encode())
     folder = _cache_root() / f"{module}-{digest.hexdigest()[:16]}"
     folder.mkdir(exist_ok=True)
     return folder
+
+
+@cache
+def _sources(module: str) -> list[str]:
+    """The text of a module, and of all that it imports from this package."""
+    pending, texts = [Path(str(sys.modules[module].__file__))], {}
+    while pending:
+        path = pending.pop()
+        if path not in texts:
+            texts[path] = text = _text_when_first_read(path)
+            pending += [_PACKAGE / f"{n.replace('.', '/')}.py" for n in _IMPORT.findall(text)]
+    return list(texts.values())
+
+
+@cache
+def _text_when_first_read(path: Path) -> str:
+    """Were an edit or upgrade seen later, the code in memory would be cached as the new code's."""
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
 
 
 @cache

@@ -37,10 +37,10 @@ def package(tmp_path):
     return folder
 
 
-def start(package, **variables):
+def start(package, program=PROGRAM, **variables):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")} | variables
     return subprocess.Popen(
-        [sys.executable, "-B", "-c", PROGRAM],
+        [sys.executable, "-B", "-c", program],
         cwd=package.parent,
         env=environment,
         stdout=subprocess.PIPE,
@@ -56,6 +56,13 @@ def test_compiles_once_among_processes_and_again_when_a_callee_changes(package):
     together = [start(package), start(package)]
     assert sorted(map(answer_and_compilations, together)) == [(41, 0), (41, 1)]
     (package / "callee.py").write_text(CALLEE.format(2))
+    assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_an_edit_during_a_process_does_not_poison_the_cache(package):
+    edit = f"open(callee.__file__, 'w').write({CALLEE.format(2)!r})"
+    program = f"from morap_dist import callee; {edit}; {PROGRAM}"
+    assert answer_and_compilations(start(package, program)) == (41, 1)
     assert answer_and_compilations(start(package)) == (42, 1)
 
 

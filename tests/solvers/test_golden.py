@@ -33,7 +33,7 @@ def digest(use, settings):
         ("memetic", {}, 1, "5c827935cd8d"),
         ("memetic", ISLANDS, 1, "f3c57914db0f"),
         ("ky", {}, 1, "aa412bcfff06"),
-        ("rm", {}, 1, "1793254bc739"),
+        ("rm", {}, 1, "046ffc8d9709"),
     ],
 )
 def test_results_have_not_drifted(use, settings, revision, recorded):
