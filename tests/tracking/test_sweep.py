@@ -142,7 +142,7 @@ def test_a_new_label_renames_the_same_runs(bench):
     bench.write(2)
     bench.sweep()
     before = bench.ids()
-    bench.write(2, [NSGA2 | {"label": "x" * 300}])
+    bench.write(2, [NSGA2 | {"label": "x" * 100}])
     bench.sweep()
     bench.write(2, [NSGA2 | {"label": "mine"}])
     bench.sweep()

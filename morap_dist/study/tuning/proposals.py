@@ -62,7 +62,7 @@ def _distribution(searched: Range | tuple[Value, ...]) -> Any:
 
 def _is_within(searched: Range | tuple[Value, ...], value: Any) -> bool:
     if isinstance(searched, Range):
-        return type(value) in (int, float) and searched.low <= value <= searched.high
+        return isinstance(value, int | float) and searched.low <= value <= searched.high
     return repr(value) in map(repr, searched)
 
 

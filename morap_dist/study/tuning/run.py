@@ -55,10 +55,11 @@ def tune(task: Task, folder: Path, options: Options) -> Tuned:
     blocks.append(task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds))
     with Session(folder, options) as session:
         session.display.note_once("The search is over. Testing its winner on new seeds.")
+        _share_references(task, searched.results.layout, Layout(folder))
         results = session.run(task.planner.plan(blocks))
         trials = [trial_on(task, case) for case in gather(results)] if winner.number else []
-        _keep(folder / CANDIDATES_FILE, candidates_csv(task, search))
-        _keep(folder / BLOCK_FILE, tuned_toml(task, winner, trials))
+        _keep(folder / CANDIDATES_FILE, candidates_csv(task, search).encode())
+        _keep(folder / BLOCK_FILE, tuned_toml(task, winner, trials).encode())
         return Tuned(search.candidates, searched, winner, session.finish(), trials)
 
 
@@ -73,10 +74,17 @@ def _check_folder(folder: Path) -> None:
             )
 
 
-def _keep(path: Path, text: str) -> None:
+def _share_references(task: Task, search: Layout, test: Layout) -> None:
+    """An exact front may take minutes, so it is not computed again."""
+    for each in task.problems:
+        if (known := search.reference(each.record.id)).exists():
+            _keep(test.reference(each.record.id), known.read_bytes())
+
+
+def _keep(path: Path, content: bytes) -> None:
     """Whole or not at all. An unchanged file is left alone, so that nothing is logged again."""
-    content = text.encode()
     if not (path.is_file() and path.read_bytes() == content):
+        path.parent.mkdir(exist_ok=True)
         draft = path.with_name(f".partial-{path.name}")
         draft.write_bytes(content)
         draft.replace(path)
