@@ -1,9 +1,13 @@
 """Phrases that tables, captions and findings share."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from morap_dist.analysis.samples import Case
 from morap_dist.report.numbers import listed
+
+# A plot needs these phrases, and should not wait for SciPy.
+if TYPE_CHECKING:
+    from morap_dist.analysis.samples import Case
 
 
 def quoted(name: str) -> str:
@@ -15,24 +19,24 @@ def capitalised(name: str) -> str:
     return name[:1].upper() + name[1:]
 
 
-def optimum_name(case: Case) -> str:
+def optimum_name(case: "Case") -> str:
     return "optimum" if case.reference.optimum_proven else "best design known"
 
 
-def gap_name(case: Case) -> str:
+def gap_name(case: "Case") -> str:
     """What `percent_gaps` measures."""
     return f"excess {case.minimised} (%)"
 
 
-def gap_note(case: Case) -> str:
+def gap_note(case: "Case") -> str:
     return f" The excess is that of a run's best {case.minimised} over the optimum's."
 
 
-def reference_note(case: Case) -> str:
+def reference_note(case: "Case") -> str:
     return pooled_note([case]) or " The reference is the exact front."
 
 
-def pooled_note(cases: Sequence[Case]) -> str:
+def pooled_note(cases: Sequence["Case"]) -> str:
     """Empty where every front and optimum is proven."""
     cases, note = list(dict.fromkeys(cases)), ""
     if pooled := [case for case in cases if not case.reference.exact]:
@@ -45,10 +49,10 @@ def pooled_note(cases: Sequence[Case]) -> str:
     return note
 
 
-def reference_kinds(cases: Sequence[Case]) -> str:
+def reference_kinds(cases: Sequence["Case"]) -> str:
     """For the `reference` column of a table that spans problems."""
     return " and ".join(sorted({case.reference.kind for case in cases}))
 
 
-def _on(some: Sequence[Case], cases: Sequence[Case]) -> str:
+def _on(some: Sequence["Case"], cases: Sequence["Case"]) -> str:
     return "" if len(some) == len(cases) else f" on {listed([case.name for case in some])}"
