@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -22,7 +23,7 @@ PEERS = {
     "pymoo": partial(with_pymoo, distinct=True),
     "pymoo, copies kept": partial(with_pymoo, distinct=False),
 }
-GROWTH = (("series-50", 200), ("series-50", 2_000), ("taboada", 200), ("taboada", 2_000))
+GROWTH = tuple(product(("paper-7", "series-50", "taboada"), (100, 1_000, 2_000)))
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:

@@ -30,6 +30,7 @@ def digest(use, settings):
     [
         ("nsga2", {}, 1, "89dc01b95c46"),
         ("nsga2", ISLANDS, 1, "0102e4c8d549"),
+        ("nsga2", {"population": 5000, "max_evaluations": 100_000}, 1, "72b83e7ef29c"),
         ("memetic", {}, 1, "5c827935cd8d"),
         ("memetic", ISLANDS, 1, "f3c57914db0f"),
         ("ky", {}, 1, "aa412bcfff06"),

@@ -8,6 +8,7 @@ from morap_dist.arrays import Designs, Floats
 from morap_dist.jit import kernel
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import Tables
+from morap_dist.solvers.evolution.locality import CACHED_GENES, order_free_slots
 from morap_dist.solvers.evolution.population import Population, Workspace, allocate, score, set_keys
 from morap_dist.solvers.evolution.survival import survive
 from morap_dist.solvers.evolution.variation import vary
@@ -74,6 +75,8 @@ def _evolve(
 ) -> int:
     size = len(population.slots) // 2
     while evaluations > 0:
+        if population.designs.size > CACHED_GENES:
+            order_free_slots(population.slots, members, work.ranks)
         children = population.slots[members : members + min(size, evaluations)]
         if members < size:
             for child in children:

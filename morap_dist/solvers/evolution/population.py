@@ -65,7 +65,7 @@ def allocate(tables: Tables, size: int) -> tuple[Population, Workspace]:
         new_sort_space(room),
         steps=np.zeros(4 * staircases, np.uint32),
         stairs=np.zeros((staircases, 3), np.int64),
-        numbers=np.zeros((2, room + 2)),
+        numbers=np.zeros((3, room + 2)),
         chances=np.zeros((len(tables.diagram), 2)),
     )
 

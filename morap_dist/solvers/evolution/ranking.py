@@ -14,12 +14,15 @@ _START, _LENGTH, _CAPACITY = range(3)
 
 
 @inner
-def peel_front(keys: Floats, slots: Slots, front: Slots) -> int:
-    """Two objectives: move the best front out of `slots`, and return its size. Linear."""
+def peel_front(seconds: Floats, slots: Slots, front: Slots) -> int:
+    """Two objectives: move the best front out of `slots`, and return its size. Linear.
+
+    `seconds` holds the second key at each position, and is kept in step.
+    """
     least, size = np.inf, 0
     for position in range(len(slots)):
-        slot = slots[position]
-        value = keys[slot, 1]
+        slot, value = slots[position], seconds[position]
+        seconds[np.uint32(position - size)] = value
         front[np.uint32(size)] = slots[np.uint32(position - size)] = slot
         size += value < least
         least = value if value < least else least
@@ -27,12 +30,12 @@ def peel_front(keys: Floats, slots: Slots, front: Slots) -> int:
 
 
 @inner
-def rank_two(keys: Floats, slots: Slots, ranks: Slots, least: Floats) -> int:
+def rank_two(seconds: Floats, ranks: Slots, least: Floats) -> int:
     """Write the rank at each position, and return the number of fronts. O(N log N)."""
     fronts = 0
     least[0] = np.inf
-    for position in range(len(slots)):
-        value = keys[slots[position], 1]
+    for position in range(len(seconds)):
+        value = seconds[position]
         # `least` holds each front's least second key, and inf for the next new front.
         rank, span = 0, fronts + 1
         while span > 1:

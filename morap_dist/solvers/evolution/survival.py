@@ -12,9 +12,9 @@ from morap_dist.solvers.evolution.sorting import Slots, nth_smallest, sort_slots
 # for each objective that they are an end of, and one rank outweighs all of that.
 _END_DISTANCE = 4.0
 RANK_WEIGHT = 16.0
-# Peeling off one front after another is quickest while fronts are few. After this many passes
-# over the population, bisection takes over and keeps the whole at O(N log N).
-_PEELING_EFFORT = 12
+# Peeling off one front after another is quickest while fronts are few. Once it is on course
+# for more than this many, bisection takes over and keeps the whole at O(N log N).
+_MOST_PEELED = 14
 
 
 @inner
@@ -64,10 +64,11 @@ def _place_fronts(population: Population, work: Workspace, ordered: Slots, objec
     """Copy `ordered` to the lead of the slots, front by front for as long as there is room."""
     slots, size = population.slots, len(population.slots) // 2
     placed = rank = 0
-    effort = _PEELING_EFFORT * len(ordered) if objectives == 2 else 0
-    while effort > 0 and len(ordered) and placed < size:
-        effort -= len(ordered)
-        count = peel_front(population.keys, ordered, slots[placed:])
+    seconds = work.numbers[2]
+    for position in range(len(ordered)):
+        seconds[position] = population.keys[ordered[position], 1]
+    while objectives == 2 and len(ordered) and rank * size / _MOST_PEELED <= placed < size:
+        count = peel_front(seconds, ordered, slots[placed:])
         _settle(population, work, slots[placed : placed + count], rank, size - placed, objectives)
         ordered, placed, rank = ordered[: len(ordered) - count], placed + count, rank + 1
     if placed >= size or not len(ordered):
@@ -75,7 +76,7 @@ def _place_fronts(population: Population, work: Workspace, ordered: Slots, objec
             slots[np.uint32(placed + index)] = ordered[index]
         return
     if objectives == 2:
-        fronts = rank_two(population.keys, ordered, work.ranks, work.numbers[0])
+        fronts = rank_two(seconds[: len(ordered)], work.ranks, work.numbers[0])
     else:
         fronts = rank_three(population.keys, ordered, work.ranks, work.stairs, work.steps)
     rest, ends, start = slots[placed:], work.front_ends[: fronts + 1], 0

@@ -6,12 +6,14 @@ from morap_dist.arrays import Designs
 from morap_dist.jit import inlined, inner
 from morap_dist.portable import log1p
 from morap_dist.problem.tables import Tables
+from morap_dist.solvers.evolution.locality import CACHED_GENES, fetch_ahead
 from morap_dist.solvers.evolution.population import Population, Workspace
 from morap_dist.solvers.evolution.sorting import Slots
 from morap_dist.solvers.streams import DRAWS, Stream, exponential_of, scaled, two_draws
 
 # A child that is still its parent's clone would waste an evaluation, so it gets further turns.
 MUTATION_TURNS = 3
+_PAIRS_AHEAD = 6
 
 
 @inner
@@ -64,6 +66,10 @@ def cross(
     """Parents half a circle apart have two children. The last of an odd number has no sibling."""
     genes, half, crossing = designs.shape[1], len(parents) // 2, int(rate * DRAWS)
     for pair in range((len(children) + 1) // 2):
+        later = pair + _PAIRS_AHEAD
+        if designs.size > CACHED_GENES and later < half:
+            fetch_ahead(designs[parents[later]])
+            fetch_ahead(designs[parents[later + half]])
         mother, father = designs[parents[pair]], designs[parents[np.uint32(pair + half)]]
         place, chance = two_draws(stream)
         cut = (1 + scaled(place, genes - 1)) * (chance < crossing)

@@ -1,6 +1,5 @@
 """NSGA-II's offspring, repaired before they are scored."""
 
-
 from morap_dist.jit import kernel
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.population import Population, Workspace
