@@ -20,3 +20,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# These take longest. Started first, they leave no core idle at the end.
+LONGEST_FIRST = ("tracking", "study", "tuning", "cluster")
+
+
+def pytest_collection_modifyitems(items):
+    order = {folder: place for place, folder in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: order.get(item.path.parent.name, len(order)))

@@ -152,4 +152,12 @@ def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Tabl
         raise DamagedFile(path) from None
     if not path.stem.endswith(checksum(content)):
         raise DamagedFile(path)
-    return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+    return decode_table(content, columns)
+
+
+def decode_table(content: bytes, columns: Sequence[str] | None = None) -> pa.Table:
+    # A copy that Arrow owns: its threads abort an exiting process when they release Python's bytes.
+    copy = pa.BufferOutputStream()
+    copy.write(content)
+    file = pq.ParquetFile(pa.BufferReader(copy.getvalue()), page_checksum_verification=True)
+    return file.read(columns, use_threads=False)

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from morap_dist.results.batch import front_lists, parquet_bytes
+from morap_dist.results.batch import decode_table, front_lists, parquet_bytes
 from morap_dist.results.layout import DamagedFile, checksum, read_file
 from morap_dist.results.points import Points, points_of
 
@@ -63,7 +62,7 @@ def attempt_reference(problem: "Problem") -> bytes:
 
 
 def decode_reference(content: bytes) -> Reference:
-    table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read()
+    table = decode_table(content)
     front, optimum = (points_of(each.values) for each in table["front"])
     exact, optimum_proven = table["proven"].to_pylist()
     return Reference(front, exact, optimum, optimum_proven)

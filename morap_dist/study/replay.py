@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from morap_dist.errors import InputError, shortened
 from morap_dist.problem.model import Problem
-from morap_dist.results.batch import FinishedRun, encode_batch
+from morap_dist.results.batch import FinishedRun, decode_table, encode_batch
 from morap_dist.results.loading import Results
 from morap_dist.results.record import Configuration, digest, run_key
 from morap_dist.solvers.custom.sources import installed_sources
@@ -83,7 +82,7 @@ def differences(results: Results, run: StoredRun, outcome: Outcome) -> list[str]
     scored = run.row["scored"][0].as_py()
     scorer = results.reference(configuration.problem).scorer(problem) if scored else None
     again = FinishedRun(configuration.id, run.seed, configuration.single_objective, 0.0, outcome)
-    row = pq.read_table(pa.BufferReader(encode_batch(problem, [again], scorer)))
+    row = decode_table(encode_batch(problem, [again], scorer))
     # As text, where NaN equals NaN.
     unequal = (n for n in _COMPARED if repr(row[n].to_pylist()) != repr(run.row[n].to_pylist()))
     return list(dict.fromkeys(_COMPARED[name] for name in unequal))
