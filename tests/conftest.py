@@ -1,6 +1,10 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, settings
+
+# Scanning the objects of all the imported libraries again and again is slow.
+gc.set_threshold(200_000)
 
 # Set before any test imports Ray or MLflow, and inherited by every process that a test starts.
 os.environ.update(

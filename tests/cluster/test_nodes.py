@@ -115,6 +115,7 @@ def test_a_node_with_other_software_gets_no_run(cluster, tmp_path, capsys):
         cluster.kill(odd)
 
 
+@pytest.mark.slow
 def test_when_the_head_dies_the_command_ends_and_says_how_to_go_on(cluster, tmp_path):
     """This ends the cluster, so it comes last."""
     study = Steered(tmp_path, 1_000)

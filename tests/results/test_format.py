@@ -53,6 +53,7 @@ def test_its_problems_keep_their_ids_so_that_a_rerun_finds_their_runs(folder):
         assert [each.id for each in plan_of(study).record.problems] == [problem.id]
 
 
+@pytest.mark.slow
 def test_of_the_commands_on_a_folder_only_replay_imports_its_solver(folder, tmp_path):
     [module], imported = folder.glob("solvers/*/sampler.py"), tmp_path / "imported"
     module.write_text(f"{module.read_text()}\nopen({str(imported)!r}, 'w').close()\n")

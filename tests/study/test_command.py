@@ -107,6 +107,7 @@ def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(tmp_path):
     assert "Traceback" not in command.errors
 
 
+@pytest.mark.slow
 def test_an_embedded_node_that_dies_is_started_again(tmp_path):
     study = Steered(tmp_path, 4)
     study.set("hold")

@@ -16,6 +16,7 @@ from tests.study.harness import CACHE_HOME, PATIENCE, QUIET, Command, write_stud
 NSGA2 = "[[solver]]\nuse = 'nsga2'\n"
 
 
+@pytest.mark.slow
 def test_it_leaves_the_callers_process_ray_and_mlflow_run_as_they_were(tmp_path):
     ended = subprocess.run(
         [sys.executable, "-m", "tests.study.caller", CACHE_HOME],

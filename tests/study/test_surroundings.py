@@ -66,6 +66,7 @@ def test_on_one_core_with_a_long_tmpdir_ray_stays_on_loopback_and_out_of_home(tm
 
 
 @pytest.mark.skipif(not (UV and can_mount()), reason="needs uv and a mount namespace")
+@pytest.mark.slow
 def test_under_uv_run_from_a_subfolder_with_a_read_only_install_and_home(tmp_path):
     home, temporary, work = tmp_path / "home", tmp_path / "tmp", tmp_path / "project" / "studies"
     for folder in (home, temporary, work):

@@ -59,6 +59,7 @@ def test_a_finished_study_does_not_wait_for_mlflow(logged_study):
     assert (again.logged, again.error, again.experiment_id) == (0, None, first.experiment_id)
 
 
+@pytest.mark.slow
 def test_a_copy_gets_artifacts_of_its_own(logged_study, tmp_path):
     folder, _ = logged_study
     before = (folder / "mlflow.db").read_bytes()
@@ -99,6 +100,7 @@ def logged_so_far(folder) -> int:
     return len(ledger.read_text().splitlines()) if ledger.exists() else 0
 
 
+@pytest.mark.slow
 def test_each_run_is_logged_once_whatever_is_killed(tmp_path):
     folder = tmp_path / "study"
     write_results(folder, ["paper-5"], [NSGA2 | {"population": [8, 10, 12]}], 40)

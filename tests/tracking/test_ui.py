@@ -69,6 +69,7 @@ def test_runs_are_selected_compared_and_plotted(ui, page):  # noqa: F811
     assert page.blocked == []
 
 
+@pytest.mark.slow
 def test_a_parent_shows_its_front_plot(ui, page):  # noqa: F811
     page.goto(ui.link)
     page.get_by_role(

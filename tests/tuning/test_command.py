@@ -98,6 +98,7 @@ def test_a_strangers_file_is_not_replaced(tmp_path):
     assert not (tmp_path / "search").exists()
 
 
+@pytest.mark.slow
 def test_there_is_no_winner_if_every_candidate_fails(tmp_path):
     path = write_tune(tmp_path, f'{AIM}\nstyle = "broken"', TABLE)
     with Command(tmp_path / "log", "tune", path, "--out", tmp_path / "out", *QUIET_FLAGS) as tuning:
