@@ -80,12 +80,19 @@ def read_rows(path: Path) -> list[dict[str, str]]:
 def check(
     case: Case, problem: Problem, solver: str, settings: dict[str, Any], seeds: int = 1
 ) -> tuple[str, str]:
-    """The verdict, and what to say about it."""
-    exact = solver == "exact"
-    runs = [
-        md.solve(problem, solver, seed=seed, single=True, **settings)
-        for seed in range(1 if exact else seeds)
-    ]
+    """The verdict, and what to say about it. No seed is tried after one that passes."""
+    exact, runs = solver == "exact", []
+    for seed in range(1 if exact else seeds):
+        runs.append(md.solve(problem, solver, seed=seed, single=True, **settings))
+        verdict, remark = judge(case, problem, runs, exact, settings)
+        if verdict in (AS_LISTED, BETTER):
+            break
+    return verdict, remark
+
+
+def judge(
+    case: Case, problem: Problem, runs: list[Result], exact: bool, settings: dict[str, Any]
+) -> tuple[str, str]:
     feasible = [run for run in runs if run.best is not None]
     if not feasible:
         return UNPROVEN if exact and not runs[0].proven else WRONG, "no feasible design found"
