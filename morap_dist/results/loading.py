@@ -15,7 +15,6 @@ import pyarrow.parquet as pq
 
 from morap_dist.arrays import Ints
 from morap_dist.errors import InputError
-from morap_dist.results.batch import read_batch_file
 from morap_dist.results.index import Numbering, RunIndex
 from morap_dist.results.layout import TABLES, DamagedFile, Layout, checksum, manifest_bytes
 from morap_dist.results.record import ProblemRecord, StudyRecord, digest
@@ -126,16 +125,6 @@ class Results:
             known = read_reference(self.layout.reference(self.record.problem(name).id))
             return bool(known and known.final)
         return False
-
-    def read_batch(self, name: str) -> Frames:
-        """The study's runs in one batch file. A later batch may hold a failed run again.
-
-        Raises DamagedFile.
-        """
-        rows = read_batch_file(self.layout.batches / name)
-        rows = rows.filter(self.numbering.of_rows(rows) >= 0)
-        problem = next(each for each in self.record.problems if name.startswith(each.id))
-        return self._frames(problem, [rows] if len(rows) else [])
 
     def read_configuration(self, name: str) -> Frames:
         configuration = self.record.configuration(name)

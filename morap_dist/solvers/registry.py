@@ -64,10 +64,6 @@ class Solver:
     def single_objective(self) -> bool:
         return self.entry.single_objective
 
-    @property
-    def has_islands(self) -> bool:
-        return isinstance(self.settings, EvolutionSettings) and self.settings.islands > 1
-
     def parameters(self) -> dict[str, Any]:
         """Every resolved setting; None where one is not in force."""
         return self.settings.parameters()
