@@ -15,7 +15,7 @@ import typer
 
 from morap_dist.cli.output import out, print_result
 from morap_dist.cli.plain_text import GAP, aligned, clipped
-from morap_dist.report.numbers import ABSENT, ratio, reliability
+from morap_dist.report.numbers import ABSENT, counted, ratio, reliability
 from morap_dist.results.layout import TABLES
 from morap_dist.results.loading import Results
 from morap_dist.results.record import Configuration, StudyRecord
@@ -61,10 +61,6 @@ def print_estimate(record: StudyRecord, estimate: "Estimate", options: Options) 
         extras = ", exact fronts and logging to MLflow" if options.tracking else " and exact fronts"
         lines.append(fill(f"{time}. Start-up{extras} come on top."))
     print_result("\n".join([*lines, ""]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _duration(seconds: float) -> str:

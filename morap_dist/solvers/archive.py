@@ -4,7 +4,7 @@ import numpy as np
 
 from morap_dist.arrays import Designs, Floats
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.front import front_indices
+from morap_dist.solvers.front import front_indices, thinned
 
 # 200 MB of designs. A larger front is thinned evenly.
 MAX_ARCHIVE_GENES = 50_000_000
@@ -26,10 +26,8 @@ class Archive:
         if not len(designs):
             return
         totals = np.concatenate([self.totals, totals])
-        kept = front_indices(totals, self._objectives)
         room = MAX_ARCHIVE_GENES // designs.shape[1]
-        if len(kept) > room:
-            kept = kept[np.arange(room) * (len(kept) - 1) // (room - 1)]
+        kept = thinned(front_indices(totals, self._objectives), room)
         self.designs, self.totals = np.concatenate([self.designs, designs])[kept], totals[kept]
 
     def points(self) -> Floats:

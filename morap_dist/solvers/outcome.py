@@ -8,7 +8,7 @@ import numpy as np
 from morap_dist.arrays import Designs, Floats, Ints
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.front import front_indices, optimum_indices
+from morap_dist.solvers.front import front_indices, optimum_indices, thinned
 
 MAX_CHECKPOINTS = 25
 
@@ -37,13 +37,11 @@ class Outcome:
 
 def history_of(snapshots: dict[int, Floats]) -> History | None:
     """Checkpoints from points by number of evaluations, thinned to leave room for a final one."""
-    marks, room = sorted(snapshots), MAX_CHECKPOINTS - 1
-    if not marks:
+    if not snapshots:
         return None
-    if len(marks) > room:
-        marks = [marks[step * (len(marks) - 1) // (room - 1)] for step in range(room)]
+    marks = thinned(np.array(sorted(snapshots)), MAX_CHECKPOINTS - 1)
     parts = [snapshots[mark] for mark in marks]
-    return History(np.array(marks), np.cumsum([0, *map(len, parts)]), np.concatenate(parts))
+    return History(marks, np.cumsum([0, *map(len, parts)]), np.concatenate(parts))
 
 
 def conclude(

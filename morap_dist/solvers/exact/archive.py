@@ -6,6 +6,7 @@ from morap_dist.arrays import Designs, Floats, Ints
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
+from morap_dist.solvers.front import thinned
 
 # The largest front that is kept, in designs times subsystems: 200 MB.
 MAX_GENES = 50_000_000
@@ -53,10 +54,3 @@ class Archive:
             self._designs, self._totals = [self._designs[0][kept]], [totals[kept]]
             self._size = len(kept)
         return self._designs[0], self._totals[0]
-
-
-def thinned(items: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` evenly spaced items, with the first and the last."""
-    if len(items) <= count:
-        return items
-    return items[np.arange(count) * (len(items) - 1) // max(count - 1, 1)]

@@ -8,6 +8,7 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.archive import Archive
 from morap_dist.solvers.evolution.islands import IslandRun
 from morap_dist.solvers.evolution.nsga2 import Island, Scored
+from morap_dist.solvers.front import thinned
 from morap_dist.solvers.memetic.batch import Batch, new_batch
 from morap_dist.solvers.memetic.breeding import breed
 from morap_dist.solvers.memetic.climb import climb, new_climber
@@ -87,8 +88,7 @@ class MemeticIsland(Island):
 
     def _refresh_population(self, problem: Problem) -> None:
         """Offer the population an even sample of the archive, both ends included."""
-        count = min(self.size, len(self.archive))
-        sample = np.arange(count) * (len(self.archive) - 1) // max(count - 1, 1)
+        sample = thinned(np.arange(len(self.archive)), self.size)
         super().receive(problem, Scored(self.archive.designs[sample], self.archive.totals[sample]))
 
 

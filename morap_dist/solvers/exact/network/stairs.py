@@ -12,10 +12,9 @@ import numpy as np
 from morap_dist.arrays import Floats, Ints
 from morap_dist.portable import expm1_each
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.exact.archive import thinned
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, weighted
 from morap_dist.solvers.exact.network.outlook import Outlook
-from morap_dist.solvers.front import front_indices
+from morap_dist.solvers.front import front_indices, thinned
 
 _THIRD = 2
 _MOST_SLABS = 24

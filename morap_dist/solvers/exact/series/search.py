@@ -11,13 +11,14 @@ import numpy as np
 
 from morap_dist.arrays import Flags, Floats, Ints
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.exact.archive import Archive, thinned
+from morap_dist.solvers.exact.archive import Archive
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
 from morap_dist.solvers.exact.series.merge import Merger
 from morap_dist.solvers.exact.series.region import without_beaten
 from morap_dist.solvers.exact.series.relaxation import Relaxation, choices_within
 from morap_dist.solvers.exact.series.sweep import Found, plan_everything, plan_for, sweep
+from morap_dist.solvers.front import thinned
 
 FIRST_WIDTH = 16
 # The work that merging all subsystems may take: with every column, and in two tries with the
