@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from morap_dist.analysis.gathering import gather
+from morap_dist.analysis.loading import gather
 from morap_dist.analysis.samples import (
     FRONT_METRICS,
     Case,
@@ -16,11 +16,11 @@ from morap_dist.analysis.samples import (
     tied,
     unequal_budgets,
 )
-from morap_dist.analysis.two_sample import holm, mann_whitney_each, verdict
-from morap_dist.arrays import Floats
+from morap_dist.analysis.stats.mann_whitney import holm, mann_whitney_each, verdict
+from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
-    from morap_dist.results.loading import Results
+    from morap_dist.results.reader import Results
 
 # On a problem with more configurations than this, each is compared with the best alone.
 ALL_PAIRS_UP_TO = 20

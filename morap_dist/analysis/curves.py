@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from morap_dist.arrays import Floats
 from morap_dist.problem.tables import TIE
+from morap_dist.util.arrays import Floats
 
 # A run's curve: rising positions, and the value that holds from each of them on.
 Steps = tuple[Floats, Floats]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from morap_dist.analysis.estimates import median
-from morap_dist.analysis.friedman import Friedman, friedman
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Metric, Sample, tied, unequal_budgets
+from morap_dist.analysis.stats.estimates import median
+from morap_dist.analysis.stats.friedman import Friedman, friedman
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from morap_dist.analysis.estimates import Rate, median, rate
-from morap_dist.analysis.two_sample import merge_ties
-from morap_dist.arrays import Flags, Floats, Ints
+from morap_dist.analysis.stats.estimates import Rate, median, rate
+from morap_dist.analysis.stats.mann_whitney import merge_ties
+from morap_dist.pareto.front import optimum_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.results.manifest import Configuration, ProblemRecord
 from morap_dist.results.points import Points
-from morap_dist.results.record import Configuration, ProblemRecord
 from morap_dist.results.reference import Reference
-from morap_dist.solvers.front import optimum_indices
+from morap_dist.util.arrays import Flags, Floats, Ints
 
 # Median evaluations that differ by more than this factor are unequal budgets.
 BUDGET_TOLERANCE = 1.05

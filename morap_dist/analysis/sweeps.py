@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
-from morap_dist.arrays import Flags, Floats
+from morap_dist.util.arrays import Flags, Floats
 
 Member = tuple[Case, Sample]
 Members = list[Member]

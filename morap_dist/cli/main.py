@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from morap_dist import __version__
-from morap_dist.errors import InputError
+from morap_dist.util.errors import InputError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -28,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for name in COMMANDS:
-    command = getattr(import_module(f"morap_dist.cli.{name}"), name)
+    command = getattr(import_module(f"morap_dist.cli.commands.{name}"), name)
     app.command(short_help=command.__doc__)(command)
 
 

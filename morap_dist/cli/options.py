@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from morap_dist.errors import InputError, shortened
+from morap_dist.util.errors import InputError, shortened
 
 
 class Format(StrEnum):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from morap_dist.errors import InputError
+from morap_dist.util.errors import InputError
 
 # Ray's sockets lie some 65 bytes below its folder, and a socket's path may have about 104.
 _LONGEST_FOLDER = 38

@@ -18,9 +18,9 @@ from typing import IO, Any
 
 import psutil
 
-from morap_dist.child import watch_parent
 from morap_dist.cluster.embedded import clear_up
 from morap_dist.cluster.messages import Refusal, Start, read_messages, write_message
+from morap_dist.util.subprocess import watch_parent
 
 _CONNECT_SECONDS = 10.0
 _LEAVE_SECONDS = 2.0

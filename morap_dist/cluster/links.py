@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from morap_dist.child import start_child
 from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
 from morap_dist.cluster.messages import Refusal, Start, Terms, read_messages, write_message
+from morap_dist.util.subprocess import start_child
 
 _STOP_SECONDS = 3.0
 

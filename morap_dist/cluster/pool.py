@@ -14,7 +14,7 @@ from morap_dist.cluster.embedded import usable_cores
 from morap_dist.cluster.links import GatewayLink, ThreadLink, caller_has_ray
 from morap_dist.cluster.messages import Cores, Note, Refusal, Reply, Share, Start, Task, Terms
 from morap_dist.cluster.on_node import installed_software
-from morap_dist.errors import InputError, shortened
+from morap_dist.util.errors import InputError, shortened
 
 _START_SECONDS = 180.0
 # In a row, with no task finished in between.

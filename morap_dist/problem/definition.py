@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.arrays import Floats, Ints
-from morap_dist.errors import InputError, shortened
-from morap_dist.portable import log_each
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.model import Subsystem
 from morap_dist.problem.tables import LIMIT_TOLERANCE
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.deterministic_math import log_each
+from morap_dist.util.errors import InputError, shortened
 
 # Part of every fingerprint. Raise it when the same definition compiles to other tables.
 REVISION = 1

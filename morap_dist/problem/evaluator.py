@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from morap_dist.arrays import Designs, Floats
-from morap_dist.jit import inlined, inner, kernel
-from morap_dist.portable import log, log1p
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, SYSTEM_FAILS, SYSTEM_WORKS, Tables
+from morap_dist.util.arrays import Designs, Floats
+from morap_dist.util.deterministic_math import log, log1p
+from morap_dist.util.jit import inlined, inner, kernel
 
 
 @inner

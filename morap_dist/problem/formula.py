@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.arrays import Floats
-from morap_dist.errors import InputError, shortened, suggestion
-from morap_dist.portable import exp_each, log_each
-from morap_dist.problem.capacity import MAX_AMOUNT, MAX_FORMULA_LENGTH, MAX_NESTING
+from morap_dist.problem.size_limits import MAX_AMOUNT, MAX_FORMULA_LENGTH, MAX_NESTING
+from morap_dist.util.arrays import Floats
+from morap_dist.util.deterministic_math import exp_each, log_each
+from morap_dist.util.errors import InputError, shortened, suggestion
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|\S"

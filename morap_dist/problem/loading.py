@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from morap_dist.errors import InputError, shortened, suggestion
 from morap_dist.problem.builtin.index import built_in_path, built_in_problems
-from morap_dist.problem.compiling import compile_problem
-from morap_dist.problem.defining import define
+from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
-from morap_dist.problem.text_file import read_bytes
-from morap_dist.problem.toml_file import read_toml
+from morap_dist.problem.validation import define
+from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.text_file import read_bytes
+from morap_dist.util.toml_file import read_toml
 
 _COMPONENTS_KEY = re.compile(rb"components *= *[\"'\[]|\[\[components\]\]")
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.arrays import Designs, Floats
-from morap_dist.portable import exp_each, expm1_each
 from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.util.arrays import Designs, Floats
+from morap_dist.util.deterministic_math import exp_each, expm1_each
 
 if TYPE_CHECKING:
     from morap_dist.problem.definition import Definition
@@ -67,7 +67,7 @@ class Problem:
 
     def to_toml(self) -> str:
         """One self-contained problem file that loads to the same fingerprint."""
-        from morap_dist.problem.writing import definition_toml
+        from morap_dist.problem.export import definition_toml
 
         return definition_toml(self.definition)
 

@@ -9,10 +9,10 @@ from decimal import Decimal
 
 import numpy as np
 
-from morap_dist.arrays import Flags, Floats, Ints
-from morap_dist.portable import exp_each, expm1_each, log1p_each, log_each
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.tables import CERTAIN_FAILURE
+from morap_dist.util.arrays import Flags, Floats, Ints
+from morap_dist.util.deterministic_math import exp_each, expm1_each, log1p_each, log_each
 
 # A tally of a group has k + 1 columns: the chances that exactly 0, 1, ... k - 1 of its units work,
 # and that at least k do. Pairs of chances have two columns: works, fails.

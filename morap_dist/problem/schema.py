@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from morap_dist.errors import InputError, explain, shortened
-from morap_dist.problem.capacity import MAX_UNITS
+from morap_dist.problem.size_limits import MAX_UNITS
+from morap_dist.util.errors import InputError, explain, shortened
 
 
 def _not_a_flag(value: Any) -> Any:

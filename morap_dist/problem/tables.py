@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.arrays import Floats, Ints
+from morap_dist.util.arrays import Floats, Ints
 
 # Totals this close, relatively, are equal.
 TIE = 1e-12

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from morap_dist.analysis.comparisons import COLUMNS
-from morap_dist.analysis.two_sample import LEVEL
-from morap_dist.errors import InputError
-from morap_dist.report.canvas import drawing
+from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.report.figures.rendering import render
+from morap_dist.report.figures.style import drawing
 from morap_dist.report.files import FIGURES, PAGE, TABLES, write_files
 from morap_dist.report.outline import Need, Outline, PlannedFigure
-from morap_dist.report.picture import render
-from morap_dist.spreadsheet import csv_text
+from morap_dist.util.csv import csv_text
+from morap_dist.util.errors import InputError
 
 if TYPE_CHECKING:
-    from morap_dist.results.loading import Results
+    from morap_dist.results.reader import Results
 
 # Unless a full report is asked for, these keep a large study's report quick and its page small.
 MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000

@@ -8,26 +8,27 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from morap_dist.analysis.comparisons import compare_on_all
-from morap_dist.analysis.gathering import gather, read_histories
+from morap_dist.analysis.loading import gather, read_histories
 from morap_dist.analysis.ranking import Ranking, rankings
 from morap_dist.analysis.samples import HYPERVOLUME, Case
 from morap_dist.analysis.sweeps import sweeps
-from morap_dist.report import findings, problem_tables, study_tables
-from morap_dist.report.convergence import convergence, converging
-from morap_dist.report.distributions import distributions
+from morap_dist.report.figures.attainment import attainment, fronts
+from morap_dist.report.figures.box_plots import distributions
+from morap_dist.report.figures.convergence import convergence, converging
+from morap_dist.report.figures.critical_difference import critical_difference, rank_table
+from morap_dist.report.figures.heat_maps import heat_map, swept_pairs
+from morap_dist.report.figures.limit_sweeps import LimitSweep
+from morap_dist.report.figures.rendering import Drawing, Picture
+from morap_dist.report.figures.response_curves import response
 from morap_dist.report.files import Stems
-from morap_dist.report.findings import Finding
-from morap_dist.report.front_figures import attainment, fronts
-from morap_dist.report.heat_maps import heat_map, swept_pairs
-from morap_dist.report.limit_sweeps import LimitSweep
-from morap_dist.report.picture import Drawing, Picture
-from morap_dist.report.problem_findings import Tests, of_problem
-from morap_dist.report.ranks import critical_difference, rank_table
-from morap_dist.report.responses import response
-from morap_dist.report.table import Table
+from morap_dist.report.tables import problem_tables, study_tables
+from morap_dist.report.tables.table import Table
+from morap_dist.report.text import findings
+from morap_dist.report.text.findings import Finding
+from morap_dist.report.text.problem_findings import Tests, of_problem
 
 if TYPE_CHECKING:
-    from morap_dist.results.loading import Results
+    from morap_dist.results.reader import Results
 
 # This many problems come first when not all figures can be drawn.
 _FEATURED = 6

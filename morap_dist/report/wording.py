@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from morap_dist.report.numbers import listed
+from morap_dist.util.formatting import listed
 
 # A plot needs these phrases, and should not wait for SciPy.
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.arrays import Ints
-from morap_dist.results.batch import read_batch_file
-from morap_dist.results.layout import DamagedFile, Layout
-from morap_dist.results.record import Configuration, StudyRecord
+from morap_dist.results.batch_file import read_batch_file
+from morap_dist.results.manifest import Configuration, StudyRecord
+from morap_dist.results.paths import DamagedFile, Layout
+from morap_dist.util.arrays import Ints
 
 MISSING, FAILED, DONE = 0, 1, 2
 _COLUMNS = ("configuration_id", "seed", "status", "front_size", "scored")

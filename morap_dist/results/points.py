@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from morap_dist.arrays import Floats, Ints
+from morap_dist.util.arrays import Floats, Ints
 
 
 class Points(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.results.batch import decode_table, front_lists, parquet_bytes
-from morap_dist.results.layout import DamagedFile, checksum, read_file
+from morap_dist.results.batch_file import decode_table, front_lists, parquet_bytes
+from morap_dist.results.paths import DamagedFile, checksum, read_file
 from morap_dist.results.points import Points, points_of
 
 if TYPE_CHECKING:
-    from morap_dist.analysis.scoring import Scorer
+    from morap_dist.indicators.scorer import Scorer
     from morap_dist.problem.model import Problem
 
 
@@ -43,14 +43,14 @@ class Reference:
         return checksum(self.front.totals.tobytes() + self.optimum.totals.tobytes())
 
     def scorer(self, problem: "Problem") -> "Scorer":
-        from morap_dist.analysis.scoring import Scorer
+        from morap_dist.indicators.scorer import Scorer
 
         return Scorer(problem, self.front.totals, self.optimum.totals)
 
 
 def attempt_reference(problem: "Problem") -> bytes:
     """The content of a reference file: what the exact solver reaches with a fixed effort."""
-    from morap_dist.solvers.exact.search import reference
+    from morap_dist.solvers.exact.solver import reference
 
     outcomes = reference(problem)
     columns = {
@@ -84,7 +84,7 @@ def pool(problem: "Problem", attempt: Reference | None, parts: Iterable[pa.Table
     An unproven front of the attempt is left out. Its unproven optimum competes with the runs, so
     that no run is credited with the optimum while a better design is known.
     """
-    from morap_dist.solvers.front import front_indices, optimum_indices
+    from morap_dist.pareto.front import front_indices, optimum_indices
 
     nothing = Points([], np.empty((0, 1 + len(problem.resources))))
     known = attempt or Reference(nothing, False, nothing, False)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from morap_dist.results.batch import Trace, score_columns
+from morap_dist.results.batch_file import Trace, score_columns
+from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.points import totals_of
-from morap_dist.results.record import StudyRecord
 from morap_dist.solvers.outcome import History
 
 if TYPE_CHECKING:
-    from morap_dist.analysis.scoring import Scorer
+    from morap_dist.indicators.scorer import Scorer
 
 
 def rescored(rows: pa.Table, record: StudyRecord, scorer: "Scorer") -> pa.Table:

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.results.columns import INDICATORS, LEADING_COLUMNS, LIMIT_PREFIX, TRAILING_COLUMNS
-from morap_dist.results.record import ProblemRecord, Setting, StudyRecord
+from morap_dist.results.manifest import ProblemRecord, Setting, StudyRecord
+from morap_dist.util.run_columns import INDICATORS, LEADING_COLUMNS, LIMIT_PREFIX, TRAILING_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.arrays import Designs, Floats, Ints
+from morap_dist.pareto.front import front_indices, optimum_indices, thinned
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.front import front_indices, optimum_indices, thinned
+from morap_dist.util.arrays import Designs, Floats, Ints
 
 MAX_CHECKPOINTS = 25
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
-from morap_dist.errors import InputError, explain, suggestion
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.custom.function import CustomSettings, custom_settings
 from morap_dist.solvers.outcome import Outcome
@@ -20,9 +19,10 @@ from morap_dist.solvers.settings import (
     KimYumSettings,
     Settings,
 )
+from morap_dist.util.errors import InputError, explain, suggestion
 
 if TYPE_CHECKING:
-    from morap_dist.solvers.evolution.islands import IslandRun
+    from morap_dist.solvers.evolution.island_model import IslandRun
 
 
 class Entry(NamedTuple):
@@ -39,13 +39,15 @@ class Entry(NamedTuple):
 _ISLANDS_TRIAL = {"population": 8, "islands": 2, "generations": 20}
 _STEPS_TRIAL = {"max_evaluations": 200}
 BUILT_IN = {
-    "nsga2": Entry("evolution.search", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
-    "memetic": Entry("memetic.search", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
-    "ky": Entry("baselines.ky", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL),
-    "rm": Entry("baselines.rm", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL),
-    "exact": Entry("exact.search", ExactSettings, 1),
+    "nsga2": Entry("evolution.nsga2", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "memetic": Entry("memetic.island", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "ky": Entry("baselines.kim_yum", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL),
+    "rm": Entry(
+        "baselines.ravi_murty", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL
+    ),
+    "exact": Entry("exact.solver", ExactSettings, 1),
 }
-_CUSTOM = Entry("custom.search", CustomSettings, 1)
+_CUSTOM = Entry("custom.runner", CustomSettings, 1)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from morap_dist.errors import InputError, shortened
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.outcome import Outcome, conclude
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.solvers.settings import MAX_SEED, ExactSettings
+from morap_dist.util.errors import InputError, shortened
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,7 +84,7 @@ def solve_with(
 
 def _run_single(solver: Solver, problem: Problem, seed: int) -> Outcome:
     if isinstance(solver.settings, ExactSettings):
-        from morap_dist.solvers.exact.search import search_single
+        from morap_dist.solvers.exact.solver import search_single
 
         return search_single(problem, solver.settings)
     front = solver.run(replace(problem, tables=problem.single_tables), seed, history=False)

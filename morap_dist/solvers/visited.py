@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.arrays import Designs
-from morap_dist.jit import inner, kernel
-from morap_dist.solvers.streams import scramble
+from morap_dist.solvers.rng import scramble
+from morap_dist.util.arrays import Designs
+from morap_dist.util.jit import inner, kernel
 
 Signatures = NDArray[np.uint64]
 

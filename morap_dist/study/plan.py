@@ -11,11 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from morap_dist import __version__
-from morap_dist.errors import InputError
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
-from morap_dist.results.layout import Layout
-from morap_dist.results.record import (
+from morap_dist.results.manifest import (
     Configuration,
     ProblemRecord,
     Seeds,
@@ -23,8 +21,10 @@ from morap_dist.results.record import (
     digest,
     listed,
 )
+from morap_dist.results.paths import Layout
 from morap_dist.solvers.registry import Solver, configure
-from morap_dist.study.file import (
+from morap_dist.study.naming import assignments, distinguishing_settings, unused_name
+from morap_dist.study.schema import (
     MAX_CONFIGURATIONS,
     MAX_PROBLEMS,
     MAX_RUNS,
@@ -34,7 +34,7 @@ from morap_dist.study.file import (
     grid,
     grid_size,
 )
-from morap_dist.study.naming import assignments, distinguishing_settings, unused_name
+from morap_dist.util.errors import InputError
 
 _PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "moocore")
 

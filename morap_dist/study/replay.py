@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from morap_dist.errors import InputError, shortened
 from morap_dist.problem.model import Problem
-from morap_dist.results.batch import FinishedRun, decode_table, encode_batch
-from morap_dist.results.loading import Results
-from morap_dist.results.record import Configuration, digest, run_key
+from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
+from morap_dist.results.manifest import Configuration, digest, run_key
+from morap_dist.results.reader import Results
 from morap_dist.solvers.custom.sources import installed_sources
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.study.plan import configuration_id
+from morap_dist.util.errors import InputError, shortened
 
 _SHORTEST_KEY = 4
 # The columns of a batch that are compared, by what users call them.

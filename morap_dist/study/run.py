@@ -4,16 +4,16 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, overload
 
-from morap_dist.errors import InputError
-from morap_dist.results.loading import Results
-from morap_dist.study.display import Display, noting_compilation
-from morap_dist.study.file import Study, read_study
+from morap_dist.results.reader import Results
 from morap_dist.study.plan import Plan, Planner
+from morap_dist.study.schema import Study, read_study
 from morap_dist.study.session import Ending, Options, Session
-from morap_dist.study.verdict import remarks
+from morap_dist.study.summary import remarks
+from morap_dist.util.errors import InputError
+from morap_dist.util.progress import Display, noting_compilation
 
 if TYPE_CHECKING:
-    from morap_dist.study.estimate import Estimate
+    from morap_dist.study.dry_run import Estimate
 
 
 @overload
@@ -73,7 +73,7 @@ def run_study(
     read = read_study(study)
     folder = results_folder(read, out)
     if dry_run:
-        from morap_dist.study.estimate import estimate
+        from morap_dist.study.dry_run import estimate
 
         return estimate(plan_study(read), folder, options)
     ending = carry_out(read, folder, options)

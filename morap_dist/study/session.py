@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from morap_dist.cluster.pool import Pool
-from morap_dist.results.loading import Results
-from morap_dist.results.writing import FolderWriter
-from morap_dist.study.backlog import Timings
-from morap_dist.study.display import Display
-from morap_dist.study.missing import Missing, find_missing
+from morap_dist.results.reader import Results
+from morap_dist.results.writer import FolderWriter
+from morap_dist.study.execution.missing import Missing, find_missing
+from morap_dist.study.execution.queue import Timings
+from morap_dist.study.execution.scheduler import Scheduler
 from morap_dist.study.plan import Plan
-from morap_dist.study.scheduler import Scheduler
 from morap_dist.tracking.mirror import Logged, Mirror
+from morap_dist.util.progress import Display
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import IO, Any
 
-from morap_dist.child import start_child, watch_parent
+from morap_dist.util.subprocess import start_child, watch_parent
 
 # How long a child may take to finish the step that it is in.
 GRACE_SECONDS = 2.0

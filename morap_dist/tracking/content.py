@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from morap_dist.arrays import Ints
 from morap_dist.results import index
-from morap_dist.results.columns import INDICATORS, LIMIT_PREFIX
-from morap_dist.results.layout import TABLES
-from morap_dist.results.loading import Results
-from morap_dist.results.record import Configuration, digest, run_key
-from morap_dist.spreadsheet import csv_text
+from morap_dist.results.manifest import Configuration, digest, run_key
+from morap_dist.results.paths import TABLES
+from morap_dist.results.reader import Results
 from morap_dist.tracking import entries as tag
 from morap_dist.tracking.entries import FAILED, FINISHED, MAX_NAME, Entry, fitted, params_of
+from morap_dist.util.arrays import Ints
+from morap_dist.util.csv import csv_text
+from morap_dist.util.run_columns import INDICATORS, LIMIT_PREFIX
 
 # Raise it when runs that are already logged would now be logged with other params or metrics.
 REVISION = 1
@@ -102,7 +102,7 @@ class Family:
         return Entry(fitted(self.configuration.name, MAX_NAME), FINISHED, self.params, tags)
 
     def parent(self) -> Entry:
-        from morap_dist.report.fronts import configuration_front_png
+        from morap_dist.report.figures.standalone import configuration_front_png
 
         bare, done = self.bare_parent(), self.count(index.DONE)
         artifacts = {"settings.json": _json(self.configuration.settings)}

@@ -6,7 +6,7 @@ from typing import Any
 
 from mlflow.exceptions import MlflowException
 
-from morap_dist.results.record import StudyRecord, digest
+from morap_dist.results.manifest import StudyRecord, digest
 from morap_dist.tracking.connection import Connection
 from morap_dist.tracking.entries import MAX_NAME, fitted
 from morap_dist.tracking.ledger import Ledger

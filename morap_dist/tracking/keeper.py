@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from morap_dist.results.loading import load_results
+from morap_dist.results.reader import load_results
 from morap_dist.tracking.connection import Connection, cause_of, prepare_process
 from morap_dist.tracking.crew import Crew, end_workers
 from morap_dist.tracking.database import prepare_database, skip_flushes

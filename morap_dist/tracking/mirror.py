@@ -107,7 +107,7 @@ class Mirror:
 
     def _settled(self) -> Logged | None:
         """The answer without waiting for MLflow, if nothing has changed since all was logged."""
-        from morap_dist.results.loading import load_results
+        from morap_dist.results.reader import load_results
         from morap_dist.tracking.status import standing
 
         ledger = Ledger(self.folder, self.store.name)
@@ -160,7 +160,7 @@ class Mirror:
             self._process.wait()
 
     def _count_missing(self) -> int:
-        from morap_dist.results.loading import load_results
+        from morap_dist.results.reader import load_results
         from morap_dist.tracking.status import logging_status
 
         return logging_status(load_results(self.folder), self.store).missing

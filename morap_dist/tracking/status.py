@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from morap_dist.results.loading import Results
-from morap_dist.results.record import digest
+from morap_dist.results.manifest import digest
+from morap_dist.results.reader import Results
 from morap_dist.tracking.content import REVISION, Family, summary_paths
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, own_store

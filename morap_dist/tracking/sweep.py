@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from morap_dist.results import index
-from morap_dist.results.loading import Results
+from morap_dist.results.reader import Results
 from morap_dist.tracking import entries as tag
 from morap_dist.tracking.connection import Connection
 from morap_dist.tracking.content import Family, summary, summary_seal

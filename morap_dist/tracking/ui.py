@@ -13,9 +13,9 @@ from dataclasses import asdict, dataclass
 from http.client import HTTPConnection, HTTPException
 from typing import IO
 
-from morap_dist.errors import InputError
 from morap_dist.tracking.child import start_mlflow_child
 from morap_dist.tracking.store import Store
+from morap_dist.util.errors import InputError
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000

@@ -6,7 +6,7 @@ The UI keeps a shared view as a tag of the experiment, and a link names it.
 import json
 from urllib.parse import quote
 
-from morap_dist.results.record import StudyRecord
+from morap_dist.results.manifest import StudyRecord
 from morap_dist.tracking.entries import KIND
 
 _NAME = "morap"

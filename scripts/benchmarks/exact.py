@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 import morap_dist as md
+from morap_dist.pareto.front import front_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import goal_of
 from morap_dist.solvers.exact.series.merge import Merger, Rules
-from morap_dist.solvers.front import front_indices
 
 PEAK_MEMORY = """
 import resource, sys, morap_dist as md

@@ -11,7 +11,7 @@ from typing import Any
 from nsga2_peers import Lookup, with_genoxide, with_pygmo, with_pymoo
 
 import morap_dist as md
-from morap_dist.analysis.scoring import Scorer
+from morap_dist.indicators.scorer import Scorer
 from morap_dist.solvers.outcome import conclude
 
 # Problem, population and generations.

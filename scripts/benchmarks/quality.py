@@ -4,7 +4,7 @@ import argparse
 from statistics import mean, median
 
 import morap_dist as md
-from morap_dist.analysis.scoring import Scorer
+from morap_dist.indicators.scorer import Scorer
 from morap_dist.problem.model import Problem
 
 SOLVERS = ("memetic", "nsga2")

@@ -19,8 +19,8 @@ from scipy import stats
 
 import morap_dist as md
 from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, compare_groups
-from morap_dist.analysis.scoring import Scorer
-from morap_dist.solvers.exact.search import reference
+from morap_dist.indicators.scorer import Scorer
+from morap_dist.solvers.exact.solver import reference
 from morap_dist.solvers.registry import configure
 
 MOST_SECONDS, MOST_MEGABYTES = 60, 10

@@ -18,7 +18,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from morap_dist.study.backlog import MOST_BATCH_RUNS, batch_seconds
+from morap_dist.study.execution.queue import MOST_BATCH_RUNS, batch_seconds
 
 STUDY = 'seeds = {seeds}\nproblems = ["paper-7"]\n[[solver]]\nuse = "nsga2"\n{settings}'
 MANY_CORES = 1_000

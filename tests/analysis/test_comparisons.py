@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from morap_dist.analysis.comparisons import compare_groups
-from morap_dist.analysis.gathering import gather
+from morap_dist.analysis.loading import gather
 from morap_dist.analysis.ranking import rankings
-from morap_dist.analysis.two_sample import LEVEL, holm
+from morap_dist.analysis.stats.mann_whitney import LEVEL, holm
 from tests.report.folders import write_problem, write_results
 
 WEAK = {"use": "nsga2", "label": "weak", "population": 8, "generations": 10}

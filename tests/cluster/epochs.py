@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from morap_dist.study.work import run_timed_epoch
+from morap_dist.study.execution.tasks import run_timed_epoch
 
 
 def watched_epoch(signals: Path, bench, solver, job):

@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from morap_dist.child import start_child
 from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
+from morap_dist.util.subprocess import start_child
 from tests.study.harness import CACHE_HOME
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.study import scheduler
+from morap_dist.study.execution import scheduler
 from tests.cluster.epochs import watched_epoch
 from tests.cluster.nodes import Nodes
 from tests.study.harness import (

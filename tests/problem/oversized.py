@@ -11,8 +11,8 @@ from pathlib import Path
 
 import psutil
 
-from morap_dist.errors import InputError
 from morap_dist.problem.loading import load_problem
+from morap_dist.util.errors import InputError
 
 SPARE_MEMORY = 768 * 2**20
 # Of processor time, which a busy machine does not use up.

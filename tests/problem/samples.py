@@ -2,8 +2,8 @@
 
 import pytest
 
-from morap_dist.errors import InputError
 from morap_dist.problem.loading import load_definition
+from morap_dist.util.errors import InputError
 
 HEADER = "subsystem,component,reliability,cost,weight\n"
 BODY = "Pump,A,0.9,7.5,7\nPump,B,0.95,12,6\nValve,A,0.85,8,7\nKühler,A,0.8,6.25,9\n"

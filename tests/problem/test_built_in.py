@@ -4,8 +4,8 @@ import hashlib
 
 import pytest
 
-from morap_dist.problem.assessment import assess
 from morap_dist.problem.builtin.index import built_in_problems, summary_and_source
+from morap_dist.problem.design import assess
 from morap_dist.problem.loading import load_definition, load_problem
 
 

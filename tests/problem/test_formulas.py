@@ -7,8 +7,8 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from morap_dist.errors import InputError
 from morap_dist.problem.formula import Formula
+from morap_dist.util.errors import InputError
 from tests.problem.brute_force import FUNCTIONS
 from tests.problem.random_problems import load
 

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from morap_dist.errors import InputError
 from morap_dist.problem.loading import load_problem
+from morap_dist.util.errors import InputError
 from tests.problem.samples import CLEAN, assert_clean, read, refusal, saved
 
 PROBLEM = '# Kühlkreis\ncomponents = "parts.csv"\nmax_units = 4\n'

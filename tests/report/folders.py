@@ -8,13 +8,13 @@ from pathlib import Path
 
 import tomli_w
 
-from morap_dist.results.batch import FinishedRun, encode_batch
-from morap_dist.results.loading import Results, load_results
-from morap_dist.results.record import run_key
+from morap_dist.results.batch_file import FinishedRun, encode_batch
+from morap_dist.results.manifest import run_key
+from morap_dist.results.reader import Results, load_results
 from morap_dist.results.reference import attempt_reference, decode_reference
-from morap_dist.results.writing import FolderWriter
-from morap_dist.study.file import read_study
+from morap_dist.results.writer import FolderWriter
 from morap_dist.study.plan import Planner
+from morap_dist.study.schema import read_study
 
 # Chooses runs by their label and seed.
 Rule = Callable[[str, int], bool]

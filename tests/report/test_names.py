@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 from morap_dist.report.build import write_report
-from morap_dist.report.canvas import label, labels
+from morap_dist.report.figures.style import label, labels
 from morap_dist.report.files import Stems
-from morap_dist.report.latex import latex_table, latex_text
+from morap_dist.report.tables.latex import latex_table, latex_text
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_problem, write_results
 

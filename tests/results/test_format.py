@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import morap_dist as md
-from morap_dist.results.layout import FORMAT_VERSION, TABLES
+from morap_dist.results.paths import FORMAT_VERSION, TABLES
 from tests.study.harness import Command, morap, plan_of, write_study
 from tests.tracking.checks import assert_mirrored
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import morap_dist as md
-from morap_dist.analysis.scoring import Scorer
+from morap_dist.indicators.scorer import Scorer
 from tests.problem import brute_force
 from tests.problem.random_problems import cases, load
 

@@ -15,9 +15,9 @@ from typer.testing import CliRunner, Result
 
 import morap_dist as md
 from morap_dist.cli.main import app
-from morap_dist.results.loading import Results
-from morap_dist.study.file import read_study
+from morap_dist.results.reader import Results
 from morap_dist.study.plan import Plan, Planner
+from morap_dist.study.schema import read_study
 
 PATIENCE = 240
 # For processes with another HOME, so that they compile nothing again.

@@ -10,7 +10,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.solvers.registry import configure
-from morap_dist.study import sampling
+from morap_dist.study import timing_sample
 from tests.study.harness import CACHE_HOME, PATIENCE, QUIET, Command, write_study
 
 NSGA2 = "[[solver]]\nuse = 'nsga2'\n"
@@ -67,9 +67,11 @@ def test_a_long_runs_time_is_extrapolated_from_its_start(monkeypatch):
     def at_a_microsecond_each(problem, solver, seed, max_evaluations):
         return max_evaluations * 1e-6, max_evaluations
 
-    monkeypatch.setattr(sampling, "_timed", at_a_microsecond_each)
+    monkeypatch.setattr(timing_sample, "_timed", at_a_microsecond_each)
     problem = md.load_problem("paper-5")
-    sample = sampling.sample_run(problem, configure("nsga2", {"generations": 999_999}, problem), 0)
+    sample = timing_sample.sample_run(
+        problem, configure("nsga2", {"generations": 999_999}, problem), 0
+    )
     assert sample.seconds == pytest.approx(100) and sample.spent < 2 and not sample.at_least
-    endless = sampling.sample_run(problem, configure("rm", {}, problem), 0)
+    endless = timing_sample.sample_run(problem, configure("rm", {}, problem), 0)
     assert endless.at_least

@@ -14,7 +14,8 @@ import pytest
 import morap_dist as md
 from morap_dist.cluster.pool import Pool
 from morap_dist.problem.builtin.index import built_in_path
-from morap_dist.study import scheduler, session
+from morap_dist.study import session
+from morap_dist.study.execution import scheduler
 from tests.study.harness import (
     QUIET,
     QUIET_FLAGS,

@@ -197,7 +197,9 @@ def test_what_was_deleted_or_doubled_in_mlflow_is_mended(bench):
 @pytest.mark.parametrize("replacing", [False, True], ids=["first runs", "pooled reference moves"])
 @pytest.mark.slow
 def test_a_sweep_may_die_before_any_write(new_bench, monkeypatch, replacing):
-    monkeypatch.setattr("morap_dist.report.fronts.configuration_front_png", lambda *_: b"")
+    monkeypatch.setattr(
+        "morap_dist.report.figures.standalone.configuration_front_png", lambda *_: b""
+    )
     for writes in count():
         bench = new_bench()
         bench.write(1, pooled=replacing)

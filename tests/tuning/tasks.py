@@ -3,14 +3,14 @@
 import math
 from pathlib import Path
 
-from morap_dist.results.loading import Results
+from morap_dist.results.reader import Results
 from morap_dist.results.reference import attempt_reference, decode_reference
-from morap_dist.results.writing import FolderWriter
-from morap_dist.study.file import read_study
-from morap_dist.study.missing import find_missing
+from morap_dist.results.writer import FolderWriter
+from morap_dist.study.execution.missing import find_missing
+from morap_dist.study.execution.tasks import Bench, Order, run_batch
 from morap_dist.study.plan import Plan
-from morap_dist.study.tuning.task import Task
-from morap_dist.study.work import Bench, Order, run_batch
+from morap_dist.study.schema import read_study
+from morap_dist.tuning.task import Task
 
 # A random search that spends most of its budget on one design, unless `aim` is near 0.7.
 AIMED = """

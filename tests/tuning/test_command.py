@@ -9,8 +9,8 @@ from scipy import stats
 
 from morap_dist import InputError, load_results
 from morap_dist.study.session import Options
-from morap_dist.study.tuning.run import tune
-from morap_dist.study.tuning.search import Search
+from morap_dist.tuning.run import tune
+from morap_dist.tuning.search import Search
 from tests.study.harness import QUIET_FLAGS, Command, plan_of, write_study
 from tests.tracking.checks import artifact, assert_mirrored, client_of, runs_in
 from tests.tuning.tasks import AIM, task_of, write_plan, write_tune

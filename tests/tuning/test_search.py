@@ -2,7 +2,7 @@
 
 import pytest
 
-from morap_dist.study.tuning.search import DROPPED, FAILED, FINISHED, Search
+from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Search
 from tests.tuning.tasks import AIM, task_of, write_plan
 
 AIMED = 'use = "aimed:search"\nbatch = 4\ncandidates = '

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from morap_dist import InputError
-from morap_dist.study.file import read_study
-from morap_dist.study.tuning.table import Range
-from morap_dist.study.tuning.task import Task
+from morap_dist.study.schema import read_study
+from morap_dist.tuning.schema import Range
+from morap_dist.tuning.task import Task
 from tests.tuning.tasks import task_of, write_tune
 
 NSGA2 = 'use = "nsga2"'

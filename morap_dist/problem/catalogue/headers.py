@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from morap_dist.problem.catalogue.grid import Cell, label
+from morap_dist.problem.catalogue.cells import Cell, label
 
 FAILURES = ("reliability", "failure_probability", "failure_rate", "mtbf")
 RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")

@@ -4,11 +4,11 @@ import logging
 
 import numpy as np
 
-from morap_dist.arrays import Flags, Floats
-from morap_dist.errors import InputError, shortened
-from morap_dist.problem.capacity import MAX_SHAPE
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import DURATIONS, Unit, duration_unit, rate_unit
+from morap_dist.problem.size_limits import MAX_SHAPE
+from morap_dist.util.arrays import Flags, Floats
+from morap_dist.util.errors import InputError, shortened
 
 log = logging.getLogger(__name__)
 

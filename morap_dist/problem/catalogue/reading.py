@@ -5,16 +5,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from morap_dist.errors import InputError, shortened, suggestion
-from morap_dist.problem.capacity import MAX_AMOUNT
-from morap_dist.problem.catalogue.delimited import delimited_rows, split_again
-from morap_dist.problem.catalogue.grid import Cell, Origin, Row, refuse_large, trimmed
-from morap_dist.problem.catalogue.layout import Layout, find_layout
-from morap_dist.problem.catalogue.naming import named_table
+from morap_dist.problem.catalogue.cells import Cell, Origin, Row, refuse_large, trimmed
+from morap_dist.problem.catalogue.column_names import named_table
+from morap_dist.problem.catalogue.syntax.delimited import delimited_rows, split_again
+from morap_dist.problem.catalogue.syntax.layout import Layout, find_layout
+from morap_dist.problem.catalogue.syntax.wide import lengthened
 from morap_dist.problem.catalogue.table import Table
-from morap_dist.problem.catalogue.wide import lengthened
 from morap_dist.problem.schema import ProblemFile
-from morap_dist.problem.text_file import decode, read_bytes
+from morap_dist.problem.size_limits import MAX_AMOUNT
+from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.text_file import decode, read_bytes
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -58,7 +58,7 @@ def _file_rows(path: Path, sheet: str | None) -> tuple[list[Row], Origin]:
             "or as CSV."
         )
     if content.startswith(_ZIP):
-        from morap_dist.problem.catalogue.workbook import workbook_rows
+        from morap_dist.problem.catalogue.syntax.workbook import workbook_rows
 
         return split_again(*workbook_rows(content, str(path), sheet))
     text = decode(content, str(path))

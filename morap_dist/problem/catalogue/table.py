@@ -8,12 +8,12 @@ from itertools import islice
 
 import numpy as np
 
-from morap_dist.arrays import Flags, Floats
-from morap_dist.errors import InputError, shortened
-from morap_dist.problem.capacity import MAX_AMOUNT
-from morap_dist.problem.catalogue.grid import UNCALCULATED, Cell, Origin, is_blank
+from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_blank
 from morap_dist.problem.catalogue.headers import RESERVED, header_of, is_bookkeeping, plain_name
-from morap_dist.problem.catalogue.numerals import PLAIN, Numeral, numeral_of
+from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, numeral_of
+from morap_dist.problem.size_limits import MAX_AMOUNT
+from morap_dist.util.arrays import Flags, Floats
+from morap_dist.util.errors import InputError, shortened
 
 log = logging.getLogger(__name__)
 

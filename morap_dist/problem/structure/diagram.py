@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
-from morap_dist.problem.capacity import MAX_DIAGRAM_NODES
+from morap_dist.problem.size_limits import MAX_DIAGRAM_NODES
 from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
 
 # Pairs of nodes that may be combined, for each node that may be made.

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from statistics import fmean
 from typing import NamedTuple
 
-from morap_dist.problem.capacity import MAX_DIAGRAM_NODES
+from morap_dist.problem.size_limits import MAX_DIAGRAM_NODES
 from morap_dist.problem.structure.diagram import Builder, TooLargeError
 from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
 

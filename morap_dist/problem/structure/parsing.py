@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable
 
-from morap_dist.errors import InputError, shortened, suggestion
-from morap_dist.problem.capacity import MAX_NESTING
+from morap_dist.problem.size_limits import MAX_NESTING
 from morap_dist.problem.structure.gates import Gate
+from morap_dist.util.errors import InputError, shortened, suggestion
 
 _GATES = ("series", "parallel", "at_least")
 _PUNCTUATION = ("(", ")", ",", "")

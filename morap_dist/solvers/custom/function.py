@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from pydantic import SkipValidation
 
-from morap_dist.errors import InputError, shortened, suggestion
-from morap_dist.results.columns import FIXED_COLUMNS, LIMIT_PREFIX
 from morap_dist.solvers.custom.importing import importable
 from morap_dist.solvers.custom.sources import Sources, find_sources
 from morap_dist.solvers.settings import BudgetSettings
+from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.run_columns import FIXED_COLUMNS, LIMIT_PREFIX
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 

@@ -10,7 +10,7 @@ from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
 
-from morap_dist.errors import InputError, suggestion
+from morap_dist.util.errors import InputError, suggestion
 
 MAX_SOURCE_BYTES = 20_000_000
 

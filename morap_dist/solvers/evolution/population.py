@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.arrays import Designs, Floats, Ints
-from morap_dist.jit import inner
 from morap_dist.problem.evaluator import evaluate_into, violation_of
 from morap_dist.problem.tables import LOSS, Tables
-from morap_dist.solvers.evolution.sorting import Slots, SortSpace, new_sort_space
+from morap_dist.util.arrays import Designs, Floats, Ints
+from morap_dist.util.jit import inner
+from morap_dist.util.sorting import Slots, SortSpace, new_sort_space
 
 # The column of `keys` after the three sort keys.
 UNRELIABILITY = 3

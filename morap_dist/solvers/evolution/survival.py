@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from morap_dist.arrays import Floats
-from morap_dist.jit import inner
+from morap_dist.pareto.nondominated_sort import peel_front, rank_three, rank_two
 from morap_dist.solvers.evolution.population import UNRELIABILITY, Population, Workspace
-from morap_dist.solvers.evolution.ranking import peel_front, rank_three, rank_two
-from morap_dist.solvers.evolution.sorting import Slots, nth_smallest, sort_slots
+from morap_dist.util.arrays import Floats
+from morap_dist.util.jit import inner
+from morap_dist.util.sorting import Slots, nth_smallest, sort_slots
 
 # An inner point's crowding distance is at most 1 for each objective. A front's ends get this
 # for each objective that they are an end of, and one rank outweighs all of that.

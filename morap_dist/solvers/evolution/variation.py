@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from morap_dist.arrays import Designs
-from morap_dist.jit import inlined, inner
-from morap_dist.portable import log1p
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.locality import CACHED_GENES, fetch_ahead
 from morap_dist.solvers.evolution.population import Population, Workspace
-from morap_dist.solvers.evolution.sorting import Slots
-from morap_dist.solvers.streams import DRAWS, Stream, exponential_of, scaled, two_draws
+from morap_dist.solvers.evolution.prefetch import CACHED_GENES, fetch_ahead
+from morap_dist.solvers.rng import DRAWS, Stream, exponential_of, scaled, two_draws
+from morap_dist.util.arrays import Designs
+from morap_dist.util.deterministic_math import log1p
+from morap_dist.util.jit import inlined, inner
+from morap_dist.util.sorting import Slots
 
 # A child that is still its parent's clone would waste an evaluation, so it gets further turns.
 MUTATION_TURNS = 3

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from morap_dist.arrays import Designs, Floats, Ints
+from morap_dist.pareto.front import thinned
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
-from morap_dist.solvers.front import thinned
+from morap_dist.util.arrays import Designs, Floats, Ints
 
 # The largest front that is kept, in designs times subsystems: 200 MB.
 MAX_GENES = 50_000_000

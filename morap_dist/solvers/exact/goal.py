@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from morap_dist.arrays import Floats, Ints
+from morap_dist.pareto.front import front_indices, optimum_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
-from morap_dist.solvers.front import front_indices, optimum_indices
+from morap_dist.util.arrays import Floats, Ints
 
 # Sums taken in different orders differ by far less than this, relatively. Bounds allow for it.
 ROUNDING = 1e-11

@@ -1,13 +1,13 @@
 """NSGA-II's offspring, repaired before they are scored."""
 
-from morap_dist.jit import kernel
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.population import Population, Workspace
 from morap_dist.solvers.evolution.variation import vary
-from morap_dist.solvers.memetic.batch import Batch, score_draft, score_draft_if_new
+from morap_dist.solvers.memetic.buffer import Batch, score_draft, score_draft_if_new
 from morap_dist.solvers.memetic.repair import NO_SUBSYSTEM, load_draft, repair
-from morap_dist.solvers.moves import Moves, randomize
-from morap_dist.solvers.streams import Stream
+from morap_dist.solvers.neighbourhood import Moves, randomize
+from morap_dist.solvers.rng import Stream
+from morap_dist.util.jit import kernel
 
 
 @kernel

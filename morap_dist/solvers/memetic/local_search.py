@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from morap_dist.arrays import Designs, Floats
-from morap_dist.jit import inner, kernel
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.memetic.batch import TRIES_PER_DESIGN, Batch, score_draft_if_new
+from morap_dist.solvers.memetic.buffer import TRIES_PER_DESIGN, Batch, score_draft_if_new
 from morap_dist.solvers.memetic.repair import excess, load_draft, repair, set_row, step_aside
-from morap_dist.solvers.moves import Moves
-from morap_dist.solvers.streams import Stream, below, uniform
+from morap_dist.solvers.neighbourhood import Moves
+from morap_dist.solvers.rng import Stream, below, uniform
+from morap_dist.util.arrays import Designs, Floats
+from morap_dist.util.jit import inner, kernel
 
 _BORROW_CHANCE = 0.7
 _FURTHER_CHANGE_CHANCE = 0.3

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from morap_dist.arrays import Designs
-from morap_dist.jit import inner
 from morap_dist.problem.tables import LOSS, Tables
-from morap_dist.solvers.memetic.batch import Batch
-from morap_dist.solvers.moves import Moves, random_neighbour
-from morap_dist.solvers.streams import Stream, below
+from morap_dist.solvers.memetic.buffer import Batch
+from morap_dist.solvers.neighbourhood import Moves, random_neighbour
+from morap_dist.solvers.rng import Stream, below
+from morap_dist.util.arrays import Designs
+from morap_dist.util.jit import inner
 
 NO_SUBSYSTEM = -1
 _REPAIR_SAMPLES = 8

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.evolution.islands import run_epoch
-from morap_dist.solvers.evolution.nsga2 import Scored
+from morap_dist.solvers.evolution.island import Scored
+from morap_dist.solvers.evolution.island_model import run_epoch
 from morap_dist.solvers.evolution.topology import senders
 from morap_dist.solvers.registry import configure
 

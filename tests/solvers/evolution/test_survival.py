@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.nsga2 import _absorb
+from morap_dist.solvers.evolution.island import _absorb
 from morap_dist.solvers.evolution.population import allocate
 from morap_dist.solvers.evolution.survival import RANK_WEIGHT
 

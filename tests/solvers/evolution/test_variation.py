@@ -5,7 +5,7 @@ from scipy import stats
 import morap_dist as md
 from morap_dist.solvers.evolution.population import allocate
 from morap_dist.solvers.evolution.variation import cross, hold_tournaments, mutate
-from morap_dist.solvers.streams import new_stream
+from morap_dist.solvers.rng import new_stream
 
 
 @pytest.fixture(scope="module")

@@ -29,10 +29,10 @@ def explore_badly(search, work):
     search._archive.score_and_add(designs[worse], search._budget)
 
 
-_NO_WHOLE_MERGE = {"series.search.SMALL_WORK": 0, "series.search.FIRST_WIDTH": 1}
-_NO_MERGE = _NO_WHOLE_MERGE | {"series.search.SHORT_WORK": 0, "series.search.LONG_WORK": 0}
+_NO_WHOLE_MERGE = {"series.strategy.SMALL_WORK": 0, "series.strategy.FIRST_WIDTH": 1}
+_NO_MERGE = _NO_WHOLE_MERGE | {"series.strategy.SHORT_WORK": 0, "series.strategy.LONG_WORK": 0}
 # Enough work to begin a sweep in the sketch, and too little to end it.
-_SHORT_SKETCH = _NO_MERGE | {"series.search.SHORT_WORK": 320_000}
+_SHORT_SKETCH = _NO_MERGE | {"series.strategy.SHORT_WORK": 320_000}
 SERIES_ROUTES = {
     "default": nullcontext,
     "objectives first": partial(patched, _NO_WHOLE_MERGE),
@@ -40,10 +40,10 @@ SERIES_ROUTES = {
     "boxes alone": partial(patched, _NO_MERGE),
 }
 
-_PROOF_ALONE = {"network.search._Search.explore": explore_badly}
+_PROOF_ALONE = {"network.branch_and_bound._Search.explore": explore_badly}
 NETWORK_ROUTES = {
     "default": nullcontext,
     "proof alone": partial(patched, _PROOF_ALONE),
-    "small batches": partial(patched, _PROOF_ALONE | {"network.descent.MAX_BATCH_BYTES": 2000}),
+    "small batches": partial(patched, _PROOF_ALONE | {"network.traversal.MAX_BATCH_BYTES": 2000}),
     "bounds alone": partial(patched, _PROOF_ALONE | {"network.levels._MAX_OUTCOMES": 0}),
 }

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.search import solve_within
+from morap_dist.solvers.exact.solver import solve_within
 from tests.problem import brute_force
 from tests.problem.random_problems import cases, load
 from tests.solvers.exact.routes import NETWORK_ROUTES, SERIES_ROUTES

@@ -5,7 +5,7 @@ import pytest
 
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.search import solve_within
+from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.solvers.outcome import conclude
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, ladder

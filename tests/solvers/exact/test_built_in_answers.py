@@ -7,7 +7,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.problem.builtin.index import built_in_path
-from morap_dist.solvers.exact.search import reference
+from morap_dist.solvers.exact.solver import reference
 from scripts.check_problems import AS_LISTED, check, main, read_cases
 
 CASES = list(read_cases(Path(__file__).parent / "answers"))

@@ -12,8 +12,8 @@ import tomli_w
 
 import morap_dist as md
 from morap_dist.solvers.exact.budget import GRACE_WORK, SLICE, Budget
-from morap_dist.solvers.exact.search import solve_within
-from morap_dist.solvers.memetic.search import MemeticIsland as Island
+from morap_dist.solvers.exact.solver import solve_within
+from morap_dist.solvers.memetic.island import MemeticIsland as Island
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, grid
 from tests.solvers.exact.routes import patched
@@ -35,14 +35,14 @@ HUGE = {
 INTERRUPTED_SOLVE = """
 import os, signal, threading
 from morap_dist.cli.main import main
-from morap_dist.solvers.exact import search
+from morap_dist.solvers.exact import solver
 
-def soon_interrupted(*arguments, solve=search.solve_within, **options):
+def soon_interrupted(*arguments, solve=solver.solve_within, **options):
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     return solve(*arguments, **options)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-search.solve_within = soon_interrupted
+solver.solve_within = soon_interrupted
 main()
 """
 
@@ -113,10 +113,13 @@ def test_a_front_cut_short_still_reaches_the_most_reliable_design():
     ("name", "change"),
     [
         ("fyffe", {"series.merge.MAX_STATE_BYTES": 3000}),
-        ("fyffe", {"series.sweep.MAX_TRAIL": 100, "series.merge.MAX_STATE_BYTES": 50_000}),
+        ("fyffe", {"series.dp.MAX_TRAIL": 100, "series.merge.MAX_STATE_BYTES": 50_000}),
         ("fyffe", {"archive.MAX_GENES": 500}),
         ("bridge", {"archive.MAX_GENES": 50}),
-        ("bridge", {"network.levels.MAX_CUT_NODES": 5, "network.search._UNPROVABLE_WORK": 0}),
+        (
+            "bridge",
+            {"network.levels.MAX_CUT_NODES": 5, "network.branch_and_bound._UNPROVABLE_WORK": 0},
+        ),
     ],
     ids=["partial designs", "trail", "series front", "network front", "diagram"],
 )
@@ -130,13 +133,13 @@ def test_a_search_that_outgrows_its_memory_ends_by_itself_without_a_proof(name, 
 @pytest.mark.parametrize(
     ("kind", "limits"),
     [
-        ("series", {"series.merge.MAX_STATE_BYTES": 10**6, "series.sweep.MAX_TRAIL": 10**5}),
+        ("series", {"series.merge.MAX_STATE_BYTES": 10**6, "series.dp.MAX_TRAIL": 10**5}),
         (
             "network",
             {
-                "network.descent.MAX_WAITING_BYTES": 2 * 10**6,
-                "network.descent.MAX_BATCH_BYTES": 10**6,
-                "network.outlook.MAX_TABLE_BYTES": 10**6,
+                "network.traversal.MAX_WAITING_BYTES": 2 * 10**6,
+                "network.traversal.MAX_BATCH_BYTES": 10**6,
+                "network.bounds.MAX_TABLE_BYTES": 10**6,
             },
         ),
     ],

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.arrays import Floats, Ints
-from morap_dist.jit import inner, kernel
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.solvers.exact.network.bounds import Outlook
 from morap_dist.solvers.exact.network.levels import Level
-from morap_dist.solvers.exact.network.outlook import Outlook
-from morap_dist.solvers.exact.network.stairs import Stairs
+from morap_dist.solvers.exact.network.region import Stairs
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.jit import inner, kernel
 
 _PARENT, _ROW, _SIZE, _SCORED = range(4)
 

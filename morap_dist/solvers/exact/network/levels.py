@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.arrays import Flags, Ints
 from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS, Tables
+from morap_dist.util.arrays import Flags, Ints
 
 # The nodes in all cuts together. A diagram with more is left to the heuristic.
 MAX_CUT_NODES = 2_000_000

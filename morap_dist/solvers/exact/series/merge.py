@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.arrays import Floats, Ints
-from morap_dist.jit import inner, kernel
-from morap_dist.solvers.exact.budget import SLICE, Budget
-from morap_dist.solvers.exact.dominance import (
+from morap_dist.pareto.dominance_index import (
     Tree,
     new_tree,
     stairs_cover,
     stairs_insert,
     tree_offer,
 )
+from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.jit import inner, kernel
 
 MAX_STATE_BYTES = 250_000_000
 _STREAMS, _KEPT, _STEPS = range(3)

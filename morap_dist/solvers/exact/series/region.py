@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from morap_dist.arrays import Floats, Ints
-from morap_dist.jit import inner, kernel
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.jit import inner, kernel
 
 
 def without_beaten(

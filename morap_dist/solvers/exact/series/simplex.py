@@ -7,9 +7,9 @@ cost time but not correctness.
 
 import numpy as np
 
-from morap_dist.arrays import Flags, Floats, Ints
-from morap_dist.jit import inner, kernel
 from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.util.arrays import Flags, Floats, Ints
+from morap_dist.util.jit import inner, kernel
 
 _MAX_PIVOTS_PER_COLUMN = 30
 _PRECISION = 1e-9

@@ -1,0 +1,87 @@
+"""Read from a results folder what the statistics need. Fronts pass through a part at a time."""
+
+from collections.abc import Iterator
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.targets import Histories
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import TIE
+from morap_dist.results.index import MISSING
+from morap_dist.results.points import Points, totals_of
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.run_columns import INDICATORS
+
+if TYPE_CHECKING:
+    from morap_dist.results.reader import Results
+
+_COLUMNS = (
+    *("key", "seed", "status", "error", "evaluations", "seconds", "front_size", "found_optimum"),
+    *("proven", *INDICATORS),
+)
+
+
+def gather(results: "Results") -> list[Case]:
+    runs = {name: results.runs[name].to_numpy() for name in _COLUMNS}
+    present = np.flatnonzero(results.index.states != MISSING)
+    bounds = np.searchsorted(present, results.numbering.first).tolist()
+    spans = zip(results.record.configurations, pairwise(bounds), strict=True)
+    cases = []
+    for name, group in groupby(spans, lambda each: each[0].problem):
+        problem, members = results.problem(name), list(group)
+        answers = _answers(problem, results.index.read(results.runs_on(name)))
+        values, offset = answers.totals[:, problem.single_column], members[0][1][0]
+        samples = []
+        for configuration, (start, stop) in members:
+            rows, own = slice(start, stop), np.arange(start - offset, stop - offset)
+            columns = {column: cells[rows] for column, cells in runs.items()}
+            samples.append(
+                Sample(configuration, present[rows], rows, columns, answers.take(own), values[own])
+            )
+        record = results.record.problem(name)
+        cases.append(Case(record, problem, results.reference(name), tuple(samples)))
+    return cases
+
+
+def _answers(problem: Problem, parts: Iterator[pa.Table]) -> Points:
+    """Each run's best design within the single-objective limits. Of ties, the most reliable."""
+    designs: list[str] = []
+    totals = [np.empty((0, 1 + len(problem.resources)))]
+    for part in parts:
+        structs = part["front"].combine_chunks().flatten()
+        found = totals_of(structs)
+        owners = np.repeat(np.arange(len(part)), part["front_size"].to_numpy())
+        allowed = (found <= problem.single_ceilings).all(axis=1)
+        values = np.where(allowed, found[:, problem.single_column], np.inf)
+        least, rows = np.full(len(part), np.inf), np.full(len(part), -1)
+        np.minimum.at(least, owners, values)
+        best = np.flatnonzero(allowed & (values <= least[owners] * (1 + TIE)))
+        np.maximum.at(rows, owners[best], best)
+        chosen = structs.field("design").take(pa.array(rows, mask=rows < 0))
+        designs += chosen.fill_null("").to_pylist()
+        totals.append(np.vstack([found, np.full(found.shape[1], np.inf)])[rows])
+    return Points(designs, np.concatenate(totals))
+
+
+def read_totals(results: "Results", numbers: Ints) -> Iterator[Floats]:
+    """The front of each of those runs, without its designs."""
+    for part in results.index.read(numbers):
+        totals = totals_of(part["front"].combine_chunks().flatten())
+        yield from np.split(totals, np.cumsum(part["front_size"].to_numpy())[:-1])
+
+
+def read_histories(results: "Results") -> Histories:
+    table = results.read_table("history")
+    keys = pa.array(results.runs["key"].to_numpy(), pa.string())
+    owners = pc.index_in(table["key"], keys).to_numpy()
+    return Histories(
+        np.searchsorted(owners, np.arange(len(keys) + 1)),
+        table["evaluations"].to_numpy().astype(np.float64),
+        table["hypervolume_ratio"].to_numpy(),
+        table["best_reliability"].to_numpy(),
+    )

@@ -1,0 +1,1 @@
+"""Statistical estimates and tests on plain arrays."""

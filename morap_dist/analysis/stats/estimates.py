@@ -1,0 +1,81 @@
+"""What one sample says: its median and quartiles, or a rate, each with an interval."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.util.arrays import Floats, Ints
+
+RESAMPLES = 9_999
+# Stands for infinity while interpolating, where the real one would give NaN.
+_HUGE = 1e300
+
+
+class Spread(NamedTuple):
+    median: float
+    q1: float
+    q3: float
+    # The percentile bootstrap interval of the median. NaN for a single value.
+    low: float
+    high: float
+
+
+class Rate(NamedTuple):
+    hits: int
+    runs: int
+    # Wilson's interval.
+    low: float
+    high: float
+
+    @property
+    def share(self) -> float:
+        return self.hits / self.runs
+
+
+def quantiles(values: ArrayLike, shares: ArrayLike) -> Floats:
+    """NumPy's linear quantiles along the first axis, for values that may be +inf."""
+    found = np.quantile(np.minimum(values, _HUGE), np.asarray(shares), axis=0)
+    return np.where(found > _HUGE * 1e-20, np.inf, found)
+
+
+def median(values: ArrayLike) -> float:
+    return float(np.median(np.asarray(values)))
+
+
+def spread(values: ArrayLike) -> Spread:
+    """At least one value. The same values give the same interval, in any order."""
+    ordered = np.sort(np.asarray(values, dtype=float))
+    q1, q3 = quantiles(ordered, [0.25, 0.75])
+    if len(ordered) == 1:
+        low = high = np.nan
+    elif ordered[0] == ordered[-1]:
+        low = high = ordered[0]
+    else:
+        medians = ordered[_resampled_middles(len(ordered))].mean(axis=0)
+        low, high = np.quantile(medians, [LEVEL / 2, 1 - LEVEL / 2], method="inverted_cdf")
+    return Spread(median(ordered), float(q1), float(q3), float(low), float(high))
+
+
+@cache
+def _resampled_middles(size: int) -> Ints:
+    """Shape (2, RESAMPLES): where each resample's two middle values stand in the sorted sample.
+
+    Order statistics of uniform draws follow beta distributions, so no resample is ever built, and
+    a million runs cost no more than ten.
+    """
+    rng = np.random.default_rng(0)
+    below = (size + 1) // 2
+    lower = upper = rng.beta(below, size - below + 1, RESAMPLES)
+    if size % 2 == 0:
+        upper = lower + (1 - lower) * rng.beta(1, size - below, RESAMPLES)
+    return np.minimum((np.array([lower, upper]) * size).astype(np.int64), size - 1)
+
+
+@cache
+def rate(hits: int, runs: int) -> Rate:
+    interval = stats.binomtest(hits, runs).proportion_ci(1 - LEVEL, method="wilson")
+    return Rate(hits, runs, float(interval.low), float(interval.high))

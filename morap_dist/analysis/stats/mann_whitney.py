@@ -1,0 +1,98 @@
+"""Mann-Whitney tests between two samples, Holm's correction, and how to read the result."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from morap_dist.problem.tables import TIE
+from morap_dist.util.arrays import Floats
+
+# The significance level of every test, and one minus the confidence of every interval.
+LEVEL = 0.05
+
+A_IS_BETTER = "a is better"
+B_IS_BETTER = "b is better"
+NO_DIFFERENCE = "no difference"
+TOO_FEW_RUNS = "too few runs"
+
+
+class TwoSample(NamedTuple):
+    # Two-sided, and never NaN: 1 where all values tie or a sample has fewer than two.
+    p: float
+    # The chance that a value of the first sample is the larger; a tie counts half.
+    a12: float
+
+
+def mann_whitney(a: ArrayLike, b: ArrayLike) -> TwoSample:
+    """Values may be infinite, but not NaN."""
+    return mann_whitney_each([(np.asarray(a, dtype=float), np.asarray(b, dtype=float))])[0]
+
+
+def mann_whitney_each(pairs: Sequence[tuple[Floats, Floats]]) -> list[TwoSample]:
+    """Test many pairs. Those of one shape share a call into SciPy, which costs more than a test."""
+    tests = [TwoSample(1.0, 0.5)] * len(pairs)
+    shapes = defaultdict(list)
+    for index, (a, b) in enumerate(pairs):
+        distinct = len(np.unique(np.concatenate([a, b])))
+        if len(a) and len(b) and distinct > 1:
+            # SciPy picks the exact or the normal method once for a call, by sizes and ties.
+            shapes[len(a), len(b), distinct < len(a) + len(b)].append(index)
+    for (size_a, size_b, _), indices in shapes.items():
+        firsts, seconds = (np.array([pairs[index][side] for index in indices]) for side in (0, 1))
+        result = stats.mannwhitneyu(firsts, seconds, axis=1)
+        for index, wins, p in zip(indices, result.statistic, result.pvalue, strict=True):
+            tested = min(size_a, size_b) > 1
+            tests[index] = TwoSample(float(p) if tested else 1.0, float(wins) / (size_a * size_b))
+    return tests
+
+
+def holm(p_values: ArrayLike, family: int | None = None) -> Floats:
+    """Adjusted p values. `family` is the number of hypotheses, where some were not tested."""
+    p = np.asarray(p_values, dtype=float)
+    order = np.argsort(p, kind="stable")
+    factors = (family or len(p)) - np.arange(len(p))
+    adjusted = np.empty(len(p))
+    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * factors), 1.0)
+    return adjusted
+
+
+def verdict(
+    a: ArrayLike,
+    b: ArrayLike,
+    test: TwoSample,
+    p_holm: float,
+    *,
+    larger_is_better: bool,
+    family: int = 1,
+) -> str:
+    """A test in words. Runs are too few also where no outcome could have been significant."""
+    a, b = np.sort(a), np.sort(b)
+    if min(len(a), len(b)) < 2:
+        return TOO_FEW_RUNS
+    if p_holm <= LEVEL:
+        return A_IS_BETTER if (test.a12 > 0.5) == larger_is_better else B_IS_BETTER
+    alike = np.array_equal(a, b) or a[0] == a[-1] == b[0] == b[-1]
+    return NO_DIFFERENCE if alike or _least_p(len(a), len(b)) * family <= LEVEL else TOO_FEW_RUNS
+
+
+@cache
+def _least_p(size_a: int, size_b: int) -> float:
+    return mann_whitney(np.arange(size_a), size_a + np.arange(size_b)).p
+
+
+def merge_ties(values: Floats) -> Floats:
+    """Give values that differ by rounding alone the least of them. A rank test would see that."""
+    distinct, places = np.unique(values, return_inverse=True)
+    merged, tied_up_to = distinct.tolist(), -math.inf
+    for index, value in enumerate(merged):
+        if index and value <= tied_up_to:
+            merged[index] = merged[index - 1]
+        elif math.isfinite(value):
+            tied_up_to = value + TIE * abs(value)
+    return np.array(merged, dtype=float)[places]

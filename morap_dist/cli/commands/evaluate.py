@@ -1,0 +1,38 @@
+"""`morap evaluate`: the figures of one design."""
+
+from typing import Annotated
+
+import typer
+
+from morap_dist.cli.options import Format, FormatOption, LimitOption, ProblemArgument, given_limits
+
+
+def evaluate(
+    problem: ProblemArgument,
+    design: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="DESIGN",
+            help='The units in each subsystem: "2 3 3", or for each component type: "0+2 1+1".',
+        ),
+    ],
+    limit: LimitOption = None,
+    output_format: FormatOption = Format.table,
+) -> None:
+    """Show a design's reliability, resources and feasibility, and its weakest subsystem."""
+    limits = given_limits(limit)
+
+    from morap_dist.cli.output import design_output
+    from morap_dist.cli.output.console import print_result
+    from morap_dist.cli.output.waiting import waiting
+    from morap_dist.problem.design import assess
+    from morap_dist.problem.loading import load_definition
+
+    with waiting("Evaluating"):
+        definition = load_definition(problem, limits)
+        assessment = assess(definition, " ".join(design))
+    if output_format is Format.csv:
+        print_result(design_output.as_csv(assessment))
+    else:
+        render = design_output.as_json if output_format is Format.json else design_output.as_table
+        print_result(render(definition, assessment))

@@ -1,0 +1,93 @@
+"""`morap run`: run what a results folder lacks of a study."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from morap_dist.cli.commands.sync import StoreUri
+
+StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The results folder. Default: results/<study>."),
+]
+AddressOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HOST:PORT",
+        help="Join this Ray cluster. Default: RAY_ADDRESS, else Ray starts on this machine.",
+    ),
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="The cores to use. Default: all.")
+]
+NoTracking = Annotated[bool, typer.Option("--no-tracking", help="Log nothing to MLflow.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Count the runs and estimate their time. Write nothing.")
+]
+
+
+def run(
+    study: StudyArgument,
+    out: OutOption = None,
+    address: AddressOption = None,
+    workers: WorkersOption = None,
+    tracking_uri: StoreUri = None,
+    no_tracking: NoTracking = False,
+    no_report: NoReport = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Run a study's missing runs, log them to MLflow and write the report."""
+    with stoppable():
+        from morap_dist.cli.output.study_output import conclude, print_estimate
+        from morap_dist.study.run import carry_out, plan_study, results_folder
+        from morap_dist.study.schema import read_study
+        from morap_dist.study.session import Options
+
+        read = read_study(study)
+        folder = results_folder(read, out)
+        options = Options(address, workers, tracking_uri, not no_tracking, not no_report)
+        if dry_run:
+            from morap_dist.study.dry_run import estimate
+
+            plan = plan_study(read)
+            print_estimate(plan.record, estimate(plan, folder, options), options)
+        else:
+            conclude(carry_out(read, folder, options))
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Ctrl-C, SIGTERM, a full disk or a lost cluster end the command with word on how to go on."""
+    go_on = "The finished runs are kept. Run the same command again to resume."
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    usual_hook, sys.unraisablehook = sys.unraisablehook, _keep_interrupt
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Interrupted. {go_on}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        print(f"error: {error}\n{go_on}", file=sys.stderr)
+        raise typer.Exit(1) from None
+    finally:
+        sys.unraisablehook = usual_hook
+
+
+def _keep_interrupt(dropped: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that lands in a finaliser, or in a callback of Numba's compiler."""
+    if dropped.exc_type is KeyboardInterrupt:
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(dropped)

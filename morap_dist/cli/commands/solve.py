@@ -1,0 +1,92 @@
+"""`morap solve`: one run of one solver, with no Ray and no MLflow."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from morap_dist.cli.options import (
+    Format,
+    FormatOption,
+    LimitOption,
+    ProblemArgument,
+    assignments,
+    given_limits,
+)
+from morap_dist.util.errors import InputError
+
+NO_FEASIBLE_DESIGN = 1
+
+
+def solve(
+    problem: ProblemArgument,
+    solver: Annotated[
+        str, typer.Option(metavar="NAME", help="exact, nsga2, memetic, ky, rm or module:function.")
+    ] = "exact",
+    single: Annotated[
+        bool, typer.Option("--single", help="Find one optimum of the single-objective form.")
+    ] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="As in a study: same seed, same run.")] = 0,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A solver setting: population=200. Repeatable."
+        ),
+    ] = None,
+    limit: LimitOption = None,
+    output_format: FormatOption = Format.table,
+    names: Annotated[
+        bool, typer.Option("--names", help="Show designs by subsystem and component name.")
+    ] = False,
+    every_row: Annotated[
+        bool, typer.Option("--all", help="Show every design of a long front in the table.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot the front to a PNG, PDF or SVG file.")
+    ] = None,
+) -> None:
+    """Find the best trade-offs between reliability and cost, and mark the knee."""
+    limits, values = given_limits(limit), assignments("--set", settings, "population=200")
+    if plot is not None:
+        _check_plot(plot)
+
+    from morap_dist.cli.output import front_output
+    from morap_dist.cli.output.console import print_message, print_result
+    from morap_dist.cli.output.no_design import why_no_design
+    from morap_dist.cli.output.waiting import waiting
+    from morap_dist.problem.loading import load_problem
+    from morap_dist.solvers.registry import BUILT_IN
+    from morap_dist.solvers.solve import solve_with
+
+    single = single or (solver in BUILT_IN and BUILT_IN[solver].single_objective)
+    with waiting("Solving"):
+        loaded = load_problem(problem, limits)
+        outcome = solve_with(loaded, solver, values, seed, single).outcome
+        solution = front_output.Solution(loaded, outcome, solver, seed, single, names)
+        failure = None if solution.rows else why_no_design(solution)
+
+    if output_format is Format.table:
+        print_result(front_output.as_table(solution, every_row))
+    else:
+        render = front_output.as_csv if output_format is Format.csv else front_output.as_json
+        print_result(render(solution))
+        if solution.caveat and not failure:
+            print_message(solution.caveat)
+    if failure:
+        print_message(failure)
+        raise typer.Exit(NO_FEASIBLE_DESIGN)
+    if plot is not None:
+        from morap_dist.report.figures.standalone import plot_front
+
+        plot_front(loaded, outcome.totals, plot, solution.knee)
+        print_message(f"Wrote {plot}")
+
+
+def _check_plot(path: Path) -> None:
+    """Before the search, which may be long."""
+    from morap_dist.report.figures.standalone import FORMATS
+
+    if path.suffix.lower().removeprefix(".") not in FORMATS:
+        raise InputError(f"--plot {path}: end the name in one of .{', .'.join(FORMATS)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first.")

@@ -1,0 +1,80 @@
+"""`morap status`: what is done, failed, missing and not yet logged."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import typer
+
+from morap_dist.cli.commands.sync import Folder
+
+if TYPE_CHECKING:
+    from morap_dist.results.reader import Results
+
+_MOST_ROWS = 15
+
+
+def status(folder: Folder) -> None:
+    """Show what is done, failed, missing and not yet logged. Changes nothing."""
+    from morap_dist.cli.output.console import print_result
+    from morap_dist.results.index import DONE, FAILED, MISSING
+    from morap_dist.results.reader import load_results
+    from morap_dist.results.writer import is_being_written
+    from morap_dist.study.summary import describe_failures, printable
+    from morap_dist.tracking.status import logging_status
+    from morap_dist.util.progress import fill
+
+    results = load_results(folder)
+    record, place = results.record, shlex.quote(str(folder))
+    done, failed, missing = (results.index.count(each) for each in (DONE, FAILED, MISSING))
+    logged = logging_status(results)
+    lines = [
+        f"{printable(record.name)}: {done:,} of {record.run_count:,} runs done, "
+        f"{failed:,} failed, {missing:,} missing.",
+        f"MLflow: {logged.logged:,} logged, {logged.missing:,} not yet logged"
+        + (f", in\n  {logged.address}" if logged.address else ". No store has been used."),
+    ]
+    if earlier := _earlier_runs(results):
+        lines.append(fill(f"Kept from earlier forms of the study, in no table: {earlier:,} runs."))
+    if failed or missing:
+        lines += ["", *_unfinished(results)]
+    if failures := describe_failures(results):
+        lines += ["", failures]
+    if writer := is_being_written(results.folder):
+        lines += ["", fill(f"A command ({printable(writer)}) is writing to this folder.")]
+    elif failed or missing:
+        lines += ["", f"To run the rest: morap run STUDY --out {place}"]
+    elif logged.missing:
+        lines += ["", f"To log them: morap sync {place}"]
+    print_result("\n".join([*lines, ""]))
+    if failed or missing or (logged.address and logged.missing):
+        raise typer.Exit(1)
+
+
+def _unfinished(results: "Results") -> Iterator[str]:
+    from morap_dist.cli.output.study_output import name_table
+    from morap_dist.results.index import DONE, FAILED, MISSING
+
+    rows = []
+    for each in results.record.configurations:
+        runs = results.numbering.of_configuration(each)
+        counts = [results.index.count(state, runs) for state in (DONE, FAILED, MISSING)]
+        if counts[0] < each.run_count:
+            rows.append([each.name, *(f"{count:,}" for count in counts)])
+    yield from name_table([["configuration", "done", "failed", "missing"], *rows[:_MOST_ROWS]])
+    if len(rows) > _MOST_ROWS:
+        yield f"... and {len(rows) - _MOST_ROWS:,} more configurations."
+
+
+def _earlier_runs(results: "Results") -> int:
+    from morap_dist.results.batch_file import read_batch_file
+    from morap_dist.results.paths import DamagedFile
+
+    count, layout = results.index.unused_runs, results.layout
+    others = {path.name for path in layout.batches.glob("*")}
+    others -= {each.id for each in results.record.problems}
+    for name in (name for problem_id in others for name in layout.batch_names(problem_id)):
+        with suppress(DamagedFile):
+            count += len(read_batch_file(layout.batches / name, ["seed"]))
+    return count

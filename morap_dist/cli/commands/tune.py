@@ -1,0 +1,46 @@
+"""`morap tune`: search a solver's settings, and test the winner against the defaults."""
+
+from typing import Annotated
+
+import typer
+
+from morap_dist.cli.commands.run import (
+    AddressOption,
+    NoReport,
+    NoTracking,
+    OutOption,
+    StudyArgument,
+    WorkersOption,
+    stoppable,
+)
+from morap_dist.cli.commands.sync import StoreUri
+
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Show what would be searched, and count the runs.")
+]
+
+
+def tune(
+    study: StudyArgument,
+    out: OutOption = None,
+    address: AddressOption = None,
+    workers: WorkersOption = None,
+    tracking_uri: StoreUri = None,
+    no_tracking: NoTracking = False,
+    no_report: NoReport = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Search a solver's settings, and test the winner on new seeds."""
+    with stoppable():
+        from morap_dist.cli.output.tune_output import conclude, print_task
+        from morap_dist.study.run import results_folder
+        from morap_dist.study.schema import read_study
+        from morap_dist.study.session import Options
+        from morap_dist.tuning import run
+
+        task = run.prepare(read_study(study))
+        options = Options(address, workers, tracking_uri, not no_tracking, not no_report)
+        if dry_run:
+            print_task(task)
+        else:
+            conclude(task, run.tune(task, results_folder(task.study, out), options))

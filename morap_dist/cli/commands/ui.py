@@ -1,0 +1,51 @@
+"""`morap ui`: MLflow's UI on a results folder."""
+
+from typing import Annotated
+
+import typer
+
+from morap_dist.cli.commands.sync import Folder, StoreUri, log_with_progress
+
+
+def ui(
+    folder: Folder,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="P",
+            help="The port on 127.0.0.1. Default: 5000, or the next that is free.",
+            show_default=False,
+        ),
+    ] = None,
+    tracking_uri: StoreUri = None,
+) -> None:
+    """Start the MLflow UI, and print a link to the study's runs."""
+    from morap_dist.tracking.mirror import Mirror
+    from morap_dist.tracking.ui import ServerFailed, choose_port, serve
+    from morap_dist.tracking.view import runs_table_link
+    from morap_dist.util.errors import InputError
+
+    mirror = Mirror(folder.expanduser(), tracking_uri)
+    store = mirror.store
+    if not (store.is_server or store.is_database):
+        raise InputError(f"{store.address} has a UI of its own. Use `morap sync`, and open that.")
+    if store.is_database:
+        # Refuse a busy port before the logging, which may take long.
+        choose_port(port)
+    logged = log_with_progress(mirror)
+    if logged.experiment_id is None:
+        raise typer.Exit(1)
+    if store.is_server:
+        print(runs_table_link(store.address, logged.experiment_id))
+        raise typer.Exit(1 if logged.error else 0)
+    typer.echo("Starting the MLflow UI...", err=True)
+    try:
+        with serve(store, choose_port(port)) as server:
+            print(runs_table_link(server.url, logged.experiment_id), flush=True)
+            typer.echo("Open the link in a browser. Ctrl-C stops the UI.", err=True)
+            server.wait()
+    except ServerFailed as failure:
+        typer.echo(f"The MLflow server stopped. Its last output:\n{failure}", err=True)
+        raise typer.Exit(1) from None

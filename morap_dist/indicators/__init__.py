@@ -1,0 +1,1 @@
+"""Quality indicators, which score a front against a reference front."""

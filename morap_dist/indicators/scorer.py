@@ -1,0 +1,95 @@
+"""Score a run against its problem's reference."""
+
+import math
+
+import numpy as np
+
+from morap_dist.indicators import two_objectives
+from morap_dist.indicators.normalization import NO_MATCH, Placed, Scale
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.solvers.outcome import History
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.deterministic_math import exp
+from morap_dist.util.jit import kernel
+from morap_dist.util.run_columns import INDICATORS
+
+
+class Scorer:
+    """Built once for a problem, from the totals of its reference front and of its optimum.
+
+    Either may have no rows. Without a reference front every indicator is NaN.
+    """
+
+    def __init__(self, problem: Problem, front_totals: Floats, optimum_totals: Floats) -> None:
+        self._objectives = problem.tables.objectives
+        # An optimum is a design that is feasible with the optimal value as one more limit.
+        self._optimum_ceilings = np.array(problem.single_ceilings, dtype=np.float64)
+        column = problem.single_column
+        value = optimum_totals[0, column] * (1 + TIE) if len(optimum_totals) else -math.inf
+        self._optimum_ceilings[column] = min(value, self._optimum_ceilings[column])
+        self._scale = Scale(front_totals, self._objectives) if len(front_totals) else None
+        if self._scale:
+            self._whole_volume = self._hypervolume(self._scale.place(front_totals).points)
+
+    def score(self, totals: Floats, single_objective: bool) -> dict[str, float]:
+        """`found_optimum` and the indicators. An empty front has no distances, and covers 0."""
+        scores = dict.fromkeys(INDICATORS, math.nan)
+        if self._scale and len(totals):
+            scores.update(self._indicators(self._scale, totals))
+        elif self._scale:
+            scores.update(hypervolume_ratio=0.0, exact_share=0.0)
+        if single_objective:
+            scores.update(delta=math.nan, delta_normalized=math.nan)
+        found = len(totals) > 0 and bool((totals <= self._optimum_ceilings).all(axis=1).any())
+        return {"found_optimum": found, **scores}
+
+    def progress(self, history: History) -> tuple[Floats, Floats]:
+        """The hypervolume ratio and best reliability (NaN while there is none) at checkpoints."""
+        first = np.array(history.first, dtype=np.int64)
+        best = _best_reliabilities(np.array(history.points[:, LOSS], dtype=np.float64), first)
+        if not self._scale:
+            return np.full(len(best), math.nan), best
+        points = self._scale.place(history.points).points
+        return self._hypervolumes(points, first) / self._whole_volume, best
+
+    def _indicators(self, scale: Scale, totals: Floats) -> dict[str, float]:
+        front = scale.place(totals)
+        delta, delta_normalized, igd_plus, epsilon = self._distances(scale, front)
+        return {
+            "delta": delta,
+            "delta_normalized": delta_normalized,
+            "hypervolume_ratio": self._hypervolume(front.points) / self._whole_volume,
+            "igd_plus": igd_plus,
+            "epsilon": epsilon,
+            "exact_share": len(set(front.matches.tolist()) - {NO_MATCH}) / len(scale.reference),
+        }
+
+    def _distances(self, scale: Scale, front: Placed) -> tuple[float, float, float, float]:
+        if self._objectives == 2:
+            return two_objectives.distances(front.points, scale.reference, scale.spans)
+        # Imported here, to spare most workers the start of moocore and SciPy.
+        from morap_dist.indicators import three_objectives
+
+        return three_objectives.distances(front, scale.reference, scale.spans)
+
+    def _hypervolume(self, points: Floats) -> float:
+        return float(self._hypervolumes(points, np.array([0, len(points)], dtype=np.int64))[0])
+
+    def _hypervolumes(self, points: Floats, first: Ints) -> Floats:
+        if self._objectives == 2:
+            return two_objectives.hypervolumes(points, first)
+        from morap_dist.indicators import three_objectives
+
+        return three_objectives.hypervolumes(points, first)
+
+
+@kernel
+def _best_reliabilities(losses: Floats, first: Ints) -> Floats:
+    best = np.empty(len(first) - 1)
+    for checkpoint in range(len(best)):
+        least = math.inf
+        for row in range(first[checkpoint], first[checkpoint + 1]):
+            least = min(least, losses[row])
+        best[checkpoint] = exp(-least) if least < math.inf else math.nan
+    return best

@@ -1,0 +1,63 @@
+"""Indicators for three objectives, on scaled points."""
+
+import math
+from itertools import pairwise
+
+import moocore
+import numpy as np
+from scipy.spatial import KDTree
+
+from morap_dist.indicators.normalization import CORNER, NO_MATCH, Placed
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.jit import kernel
+
+
+def hypervolumes(points: Floats, first: Ints) -> Floats:
+    """The hypervolume of each set `points[first[c]:first[c + 1]]`. Points may be dominated."""
+    sets = (points[start:stop] for start, stop in pairwise(first))
+    return np.array([moocore.hypervolume(each, ref=CORNER) if len(each) else 0.0 for each in sets])
+
+
+def distances(front: Placed, reference: Floats, spans: Floats) -> tuple[float, float, float, float]:
+    """Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon."""
+    extremes = np.array([_extreme(reference, column) for column in reference.T])
+    # Both distances are quadratic in time, and 0 for every reference point that the run found.
+    missed = np.delete(reference, front.matches[front.matches != NO_MATCH], axis=0)
+    squares, shifts = np.full(len(missed), math.inf), np.full(len(missed), math.inf)
+    _lower_shortfalls(front.points, squares, shifts, *np.ascontiguousarray(missed.T))
+    igd_plus = math.fsum(np.sqrt(squares).tolist()) / len(reference)
+    epsilon = float(shifts.max(initial=0.0 if len(missed) < len(reference) else -math.inf))
+    raw = _delta(front.points * spans, extremes * spans)
+    return raw, _delta(front.points, extremes), igd_plus, epsilon
+
+
+def _extreme(reference: Floats, objective: Floats) -> Floats:
+    """The best point in one objective. Ties go to the others in turn."""
+    best = reference[objective == objective.min()]
+    return best[np.lexsort(best.T[::-1])[0]]
+
+
+@kernel
+def _lower_shortfalls(
+    front: Floats, squares: Floats, shifts: Floats, xs: Floats, ys: Floats, zs: Floats
+) -> None:
+    """For each target, the front's least squared shortfall, and the least shift that covers it.
+
+    With the targets in the inner loop this vectorises. moocore took as long as the run itself.
+    """
+    for row in range(len(front)):
+        x, y, z = front[row, 0], front[row, 1], front[row, 2]
+        for target in range(len(xs)):
+            a, b, c = x - xs[target], y - ys[target], z - zs[target]
+            shifts[target] = min(shifts[target], max(a, b, c))
+            a, b, c = max(a, 0.0), max(b, 0.0), max(c, 0.0)
+            squares[target] = min(squares[target], a * a + b * b + c * c)
+
+
+def _delta(points: Floats, extremes: Floats) -> float:
+    """Δ with nearest neighbours in place of the next point along the front."""
+    tree = KDTree(points)
+    ends = tree.query(extremes)[0].sum()
+    gaps = tree.query(points, k=2)[0][:, 1] if len(points) > 1 else np.zeros(1)
+    whole = ends + gaps.sum()
+    return float((ends + np.abs(gaps - gaps.mean()).sum()) / whole) if whole > 0 else 0.0

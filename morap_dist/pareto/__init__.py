@@ -1,0 +1,1 @@
+"""Pareto dominance: the tie rule, dominance filters, thinning and archives."""

@@ -1,0 +1,94 @@
+"""The cells of a table, before anything is known of their meaning."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from morap_dist.problem.size_limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from morap_dist.util.errors import InputError
+
+# Text has no space at its ends, and an empty cell is "".
+Cell = str | float
+
+# Stands in a workbook's cell that has a formula and no result.
+UNCALCULATED = "#FORMULA!"
+
+_PLACEHOLDERS = frozenset(
+    {"", "-", "--", "---", "–", "—", "*", "/", "n/a", "n.a.", "na", "#n/a", "nan", "null", "none"}
+)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\u00ad"))
+_CONTROLS = dict.fromkeys([*range(32), *range(127, 160)], " ")
+
+
+class Row(NamedTuple):
+    # As an editor shows it.
+    number: int
+    # With no empty cells at the end.
+    cells: list[Cell]
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def put(self, column: int, cell: Cell) -> None:
+        self.cells.extend([""] * (column + 1 - len(self.cells)))
+        self.cells[column] = cell
+
+
+class Origin(NamedTuple):
+    file: str
+    # "line", "row", or what else the file's rows are called.
+    row_word: str
+    # Whether 1.234 is near 1, if nothing else in the table tells.
+    decimal_point: bool = True
+
+    def at(self, number: int) -> str:
+        return f"{self.file}: {self.row_word} {number}"
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether a cell that should hold a value says that there is none."""
+    return isinstance(cell, str) and cell.lower() in _PLACEHOLDERS
+
+
+def trimmed(text: str) -> str:
+    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+def label(cell: Cell) -> str:
+    """A cell as a name: on one line, with 3.0 as 3, and accents in one form."""
+    if not isinstance(cell, str):
+        return str(cell).removesuffix(".0")
+    if not cell.isprintable():
+        cell = _COLOUR_CODE.sub("", cell).translate(_CONTROLS)
+    return unicodedata.normalize("NFC", " ".join(trimmed(cell).split()))
+
+
+def name_key(name: str) -> str:
+    """What slips of typing leave alike: Pump 1, PUMP-1 and pump1. or 7, 07 and 7.0."""
+    key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+    key = re.sub(r"(?<=[^\W\d_])[ _-](?=\d)", "", key)
+    return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", key)
+
+
+def filled_rows(rows: Iterable[tuple[int, Sequence[Cell]]], origin: Origin) -> list[Row]:
+    """The rows that hold anything. Stops as soon as there are too many."""
+    kept, count = [], 0
+    for number, cells in rows:
+        end = len(cells) if cells.count("") < len(cells) else 0
+        while end and cells[end - 1] == "":
+            end -= 1
+        if end:
+            kept.append(Row(number, list(cells[:end])))
+            count += end
+            refuse_large(origin.at(number), len(kept), end, count)
+    return kept
+
+
+def refuse_large(place: str, rows: int, columns: int, cells: int) -> None:
+    if rows > MAX_TABLE_ROWS or columns > MAX_TABLE_COLUMNS or cells > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{place}: the table is past the limit of {MAX_TABLE_ROWS:,} rows, "
+            f"{MAX_TABLE_COLUMNS:,} columns or {MAX_TABLE_CELLS:,} cells. Make it smaller."
+        )

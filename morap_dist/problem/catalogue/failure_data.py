@@ -1,0 +1,112 @@
+"""Read how each component type fails, keeping every digit of a small chance."""
+
+import logging
+from decimal import Decimal
+
+import numpy as np
+
+from morap_dist.problem.catalogue.headers import FAILURES
+from morap_dist.problem.catalogue.lifetimes import rate_column, shape_column
+from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.catalogue.units import chance_power
+from morap_dist.problem.redundancy import complement, erlang_chances
+from morap_dist.problem.tables import CERTAIN_FAILURE
+from morap_dist.util.arrays import Floats
+from morap_dist.util.errors import InputError, shortened
+
+log = logging.getLogger(__name__)
+
+
+def failure_columns(table: Table, mission_time: float | None, place: str) -> dict[str, Floats]:
+    """Each row's reliability, failure probability, failure rate (or NaN) and shape."""
+    chances, rates = _stated_chances(table), _rates(table)
+    timed = ~np.isnan(rates)
+    if (unclear := timed != np.isnan(chances[:, 0])).any():
+        row = int(unclear.argmax())
+        if timed[row]:
+            raise _given_twice(table, row)
+        raise table.missing(row, " or ".join(name for name in FAILURES if name in table.columns))
+    shapes = shape_column(table, timed)
+    if timed.any():
+        if mission_time is None:
+            raise InputError(
+                f"{place}: failure rates need a mission_time, in the same unit of time. Add it "
+                "to the problem file, or as a column of the table."
+            )
+        exposures = np.minimum(rates[timed], CERTAIN_FAILURE / mission_time) * mission_time
+        chances[timed] = erlang_chances(exposures, shapes[timed])
+    return {
+        "reliability": chances[:, 0],
+        "failure_probability": chances[:, 1],
+        "failure_rate": rates,
+        "shape": shapes,
+    }
+
+
+def chance_column(table: Table, name: str) -> list[Decimal | None]:
+    header, failing = table.column(name).header, name == "failure_probability"
+    shift = chance_power(header, table.origin.file, failing)
+    if shift not in (0, 2):
+        log.warning(
+            f"note: {table.origin.file}: {shortened(header)} is read in units of 1e-{shift}."
+        )
+    readings = table.readings(name, below_thousand=shift <= 2)
+    chances: dict[object, Decimal | None] = {None: None}
+    for reading in filter(None, dict.fromkeys(readings)):
+        number, marked = Decimal(reading[0]), reading[1]
+        chances[reading] = chance = number.scaleb(-2 if marked else -shift)
+        if not 0 <= chance <= 1:
+            example = chance if 1 < chance <= 100 and not (marked or shift) else Decimal(85)
+            mend = f"write {example.scaleb(-2).normalize():f} or {example.normalize():f}%."
+            raise table.error(readings.index(reading), name, f"is not between 0 and 1; {mend}")
+        if shift and not marked and 0 < number <= 1 and not failing:
+            cause = (
+                f"under {shortened(header)} could be a fraction or a percentage. Write the % sign "
+                "in the cell, or remove it from the header."
+            )
+            raise table.error(readings.index(reading), name, cause)
+    return [chances[reading] for reading in readings]
+
+
+def _stated_chances(table: Table) -> Floats:
+    """The smaller chance is kept as written, so 0.9 to work and 0.1 to fail are the same."""
+    absent = [None] * len(table.row_numbers)
+    stated = [chance_column(table, n) if n in table.columns else absent for n in FAILURES[:2]]
+    pairs = list(zip(*stated, strict=True))
+    known = {}
+    for works, fails in dict.fromkeys(pairs):
+        if works is not None and fails is not None and abs(works + fails - 1) > 1e-12:
+            raise _given_twice(table, pairs.index((works, fails)))
+        if fails is not None:
+            known[works, fails] = _pair(1 - fails, fails)
+        else:
+            known[works, fails] = (np.nan, np.nan) if works is None else _pair(works, 1 - works)
+    return np.array([known[pair] for pair in pairs])
+
+
+def _pair(works: Decimal, fails: Decimal) -> tuple[float, float]:
+    smaller = abs(float(min(works, fails)))
+    return (smaller, complement(smaller)) if works < fails else (complement(smaller), smaller)
+
+
+def _rates(table: Table) -> Floats:
+    rates = np.full(len(table.row_numbers), np.nan)
+    if "failure_rate" in table.columns:
+        rates = rate_column(table, "failure_rate")
+    if "mtbf" not in table.columns:
+        return rates
+    # A data sheet often gives the mean life beside the figure that it was worked into.
+    for name in FAILURES[:3]:
+        if not table.blanks(name).any():
+            unused = shortened(table.columns["mtbf"].header)
+            log.warning(f"note: {table.origin.file}: {name} is used, and {unused} is left out.")
+            return rates
+    from_lives = rate_column(table, "mtbf")
+    if (twice := ~np.isnan(from_lives + rates)).any():
+        raise _given_twice(table, int(twice.argmax()))
+    return np.where(np.isnan(rates), from_lives, rates)
+
+
+def _given_twice(table: Table, row: int) -> InputError:
+    names = [n for n in FAILURES if not table.blanks(n)[row]]
+    return InputError(f"{table.at(row)} gives both {' and '.join(names)}. Keep one of them.")

@@ -1,0 +1,157 @@
+"""Group a table's rows into subsystems, each with its rules."""
+
+import logging
+import re
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from morap_dist.problem.catalogue.cells import is_blank, label, name_key
+from morap_dist.problem.catalogue.failure_data import chance_column
+from morap_dist.problem.catalogue.headers import REDUNDANCIES, RULES
+from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.model import Subsystem
+from morap_dist.problem.schema import ProblemFile, Rules
+from morap_dist.problem.size_limits import MAX_SUBSYSTEMS, MAX_TYPES
+from morap_dist.util.arrays import Ints
+from morap_dist.util.errors import InputError, explain, shortened
+
+log = logging.getLogger(__name__)
+
+_DITTO = ("", '"', "〃")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
+
+
+def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
+    """The subsystems in the order of their first rows, and the rows in that order."""
+    groups = _rows_by_subsystem(table)
+    overrides = {key: _rule_column(table, key) for key in RULES if key in table.columns}
+    defaults = {key: getattr(file, key) for key in RULES}
+    subsystems = []
+    for name, rows in groups.items():
+        own = _own_rules(table, name, rows, overrides)
+        subsystem = Subsystem(name, _component_names(table, rows), **(defaults | own))
+        _check_range(subsystem, table.at(rows[0]) if own else place)
+        subsystems.append(subsystem)
+    return tuple(subsystems), np.array([row for rows in groups.values() for row in rows])
+
+
+def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
+    cells = table.column("subsystem").cells
+    labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
+    for cell, text in labels.items():
+        if _SPREADSHEET_ERROR.fullmatch(text):
+            raise table.error(cells.index(cell), "subsystem", "is no name. Mend its formula.")
+    groups: dict[str, list[int]] = {}
+    name, continued = "", []
+    for row, cell in enumerate(cells):
+        if labels[cell] not in _DITTO:
+            name = labels[cell]
+        elif name and _is_further_type(table, row, groups[name]):
+            continued.append(row)
+        else:
+            raise InputError(
+                f"{table.at(row)} has no subsystem. Fill it in: rows with the same subsystem are "
+                "the component types to choose from."
+            )
+        groups.setdefault(name, []).append(row)
+        if len(groups) > MAX_SUBSYSTEMS or len(groups[name]) > MAX_TYPES:
+            raise _too_many(table, row, name)
+    if continued:
+        log.warning(
+            f"note: {table.at(continued[0])} has no subsystem. Such rows are read as further "
+            "component types of the subsystem above."
+        )
+    return _with_twins_joined(table, groups)
+
+
+def _is_further_type(table: Table, row: int, earlier: list[int]) -> bool:
+    """Merged cells leave blanks when saved as text, but so does a forgotten name."""
+    if "component" not in table.columns:
+        return False
+    names = table.columns["component"].cells
+    return names[row] != "" and all(names[row] != names[each] for each in earlier)
+
+
+def _with_twins_joined(table: Table, groups: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Pump and PUMP are one subsystem, if their components show that. X and x are two."""
+    joined: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
+    for name, rows in groups.items():
+        first = spellings.setdefault(
+            name if name.isalpha() and not name[1:] else name_key(name), name
+        )
+        if first != name:
+            pair = f"{table.at(rows[0])}: the subsystems {shortened(name)} and {shortened(first)}"
+            if len(rows) + len(joined[first]) > MAX_TYPES:
+                raise _too_many(table, rows[-1], name)
+            if not all(_is_further_type(table, row, joined[first]) for row in rows):
+                raise InputError(
+                    f"{pair} differ only in letter case or spelling. Spell them alike if they "
+                    "are one, or rename one of them."
+                )
+            log.warning(f"note: {pair} are read as one.")
+        joined[first] = sorted(joined.get(first, []) + rows)
+    return joined
+
+
+def _too_many(table: Table, row: int, name: str) -> InputError:
+    return InputError(
+        f"{table.at(row)}: subsystem {shortened(name)} is past the limit of {MAX_SUBSYSTEMS:,} "
+        f"subsystems with {MAX_TYPES:,} component types each. Split the problem, or list fewer "
+        "types."
+    )
+
+
+def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
+    column = table.columns.get("component")
+    names: dict[str, None] = {}
+    for number, row in enumerate(rows, start=1):
+        name = (label(column.cells[row]) if column else "") or str(number)
+        while name in names:
+            name = f"{name} ({number})"
+        names[name] = None
+    return tuple(names)
+
+
+def _rule_column(table: Table, key: str) -> list[Any]:
+    """One value for each row; None where the cell is blank."""
+    if key == "redundancy":
+        words = [None if is_blank(c) else name_key(label(c)) for c in table.column(key).cells]
+        return [REDUNDANCIES.get(word or "", word) for word in words]
+    if key == "switch_reliability":
+        return [None if each is None else float(each) for each in chance_column(table, key)]
+    numbers = table.numbers(key, blank=np.nan).tolist()
+    return [None if each != each else int(each) if each % 1 == 0 else each for each in numbers]
+
+
+def _own_rules(
+    table: Table, name: str, rows: list[int], overrides: dict[str, list[Any]]
+) -> dict[str, Any]:
+    own: dict[str, Any] = {}
+    for key, values in overrides.items():
+        given = [row for row in rows if values[row] is not None]
+        for row in given:
+            if own.setdefault(key, values[row]) != values[row]:
+                raise InputError(
+                    f"{table.at(row)}: subsystem {shortened(name)} has {key} = "
+                    f"{shortened(values[row])} here and {shortened(own[key])} before. It holds "
+                    "for the whole subsystem, so give one value."
+                )
+        try:
+            if given:
+                Rules.model_validate({key: own[key]})
+        except ValidationError as error:
+            raise explain(error, table.at(given[0]), RULES) from None
+    return own
+
+
+def _check_range(subsystem: Subsystem, place: str) -> None:
+    if subsystem.max_units is not None and subsystem.max_units < subsystem.fewest_working:
+        key = "k" if subsystem.k > subsystem.max_units else "min_units"
+        raise InputError(
+            f"{place}: subsystem {shortened(subsystem.name)} has {key} = "
+            f"{getattr(subsystem, key)}, above max_units = {subsystem.max_units}. Lower {key}, "
+            "or raise max_units."
+        )

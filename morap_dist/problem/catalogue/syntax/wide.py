@@ -1,0 +1,116 @@
+"""Wide tables, with a row for each subsystem and a set of columns for each component type."""
+
+import re
+from collections import Counter
+
+from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
+from morap_dist.problem.catalogue.headers import FAILURES, header_of
+from morap_dist.util.errors import InputError, shortened
+
+_KIND = r"(?:(?:type|choice|option|component|alternative|alt|model|part)[ _]*)?"
+_TAG = r"(?P<tag>\d+|[^\W_]+)"
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"(?P<stem>.+?)[ _.#:-]*{_KIND}(?P<tag>\d+)(?P<unit> *[(\[].*)?",
+        rf"(?P<stem>.+?)[ _.#:-]+{_KIND}{_TAG}(?P<unit> *[(\[].*)?",
+        rf"{_KIND}{_TAG}[ _.:-]+(?P<stem>.+)(?P<unit>)",
+    )
+]
+# For each component type, the position of each of its columns.
+Groups = dict[str, dict[str, int]]
+
+
+def splits(header: str) -> list[tuple[str, str]]:
+    """The ways to read a header as a column's name and a component type: r1, Cost B, A weight."""
+    matches = [form.fullmatch(header[:100]) for form in _FORMS]
+    return [(each["stem"] + (each["unit"] or ""), each["tag"]) for each in matches if each]
+
+
+def lengthened(
+    headers: list[str], above: Row, rows: list[Row], origin: Origin
+) -> tuple[list[str], list[Row]]:
+    """The table with one row for each component type. A table of that form stays as it is."""
+    as_written, headers = headers, _without_repeat_numbers(headers)
+    failures = Counter(each.meaning for each in map(header_of, headers) if each.meaning in FAILURES)
+    repeated = max(failures.values(), default=0) > 1
+    if failures and not repeated:
+        return as_written, rows
+    groups = _repeated_groups(headers, above) if repeated else _tagged_groups(headers)
+    stems = list(dict.fromkeys(stem for group in groups.values() for stem in group))
+    # Two reliabilities with one cost are more likely two estimates than two types.
+    if len(stems) < 2:
+        return as_written, rows
+    _refuse_uneven(groups, stems, headers, origin)
+    grouped = {at for group in groups.values() for at in group.values()}
+    shared = [at for at in range(len(headers)) if at not in grouped]
+    count = len(rows) * len(groups)
+    refuse_large(origin.file, 0, 0, count * (len(shared) + len(stems)))
+    long_rows = []
+    for row in rows:
+        common = [row.cell(at) for at in shared]
+        types = {tag: [row.cell(group[stem]) for stem in stems] for tag, group in groups.items()}
+        present = [tag for tag, cells in types.items() if not all(map(_is_nothing, cells))]
+        for tag in present or list(types)[:1]:
+            long_rows.append(Row(row.number, [*common, *types[tag], tag]))
+    named = any(header_of(stem).meaning == "component" for stem in stems)
+    first = next(iter(groups.values()))
+    titles = [headers[first[stem]] if repeated else stem for stem in stems]
+    return [*(headers[at] for at in shared), *titles, "" if named else "component"], long_rows
+
+
+def _is_nothing(cell: Cell) -> bool:
+    return is_blank(cell) or cell in (0, "0")
+
+
+def _without_repeat_numbers(headers: list[str]) -> list[str]:
+    """pandas writes r, c, r.1, c.1 for repeated headers, and people write r, c, r2, c2."""
+    names = {header_of(header).name for header in headers}
+    plain = []
+    for header in headers:
+        stems = [s for s, tag in splits(header) if tag.isdigit() and header_of(s).name in names]
+        plain.append(stems[0] if stems else header)
+    return plain
+
+
+def _tagged_groups(headers: list[str]) -> Groups:
+    found = []
+    for header in headers:
+        found += [tag for stem, tag in splits(header) if header_of(stem).meaning in FAILURES][:1]
+    if all(tag.isdecimal() for tag in found):
+        found.sort(key=int)
+    groups: Groups = {tag: {} for tag in found}
+    spelling: dict[str, str] = {}
+    for at, header in enumerate(headers):
+        for stem, tag in [each for each in splits(header) if each[1] in groups][:1]:
+            groups[tag][spelling.setdefault(stem.lower(), stem)] = at
+    return groups
+
+
+def _repeated_groups(headers: list[str], above: Row) -> Groups:
+    """The same headers come again for each type, under its name or with it in brackets."""
+    positions: dict[str, list[int]] = {}
+    for at, header in enumerate(headers):
+        positions.setdefault(header_of(header).name, []).append(at)
+    repeated = {name: ats for name, ats in positions.items() if name and len(ats) > 1}
+    count = max(map(len, repeated.values()), default=0)
+    groups = [{n: ats[i] for n, ats in repeated.items() if i < len(ats)} for i in range(count)]
+    starts = [min(group.values()) for group in groups]
+    for tags in (
+        [label(above.cell(at)) for at in starts],
+        [headers[at].rpartition("(")[2].rstrip(")") for at in starts],
+    ):
+        if len(set(tags) - {""}) == count:
+            return dict(zip(tags, groups, strict=True))
+    return {str(number): group for number, group in enumerate(groups, start=1)}
+
+
+def _refuse_uneven(groups: Groups, stems: list[str], headers: list[str], origin: Origin) -> None:
+    for tag, group in groups.items():
+        if lacking := [stem for stem in stems if stem not in group]:
+            present = headers[min(group.values())] if group else tag
+            raise InputError(
+                f"{origin.file}: component type {shortened(tag)} has the column "
+                f"{shortened(present)} but none for {shortened(lacking[0])}. Give every type the "
+                "same columns."
+            )

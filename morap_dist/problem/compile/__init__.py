@@ -1,0 +1,1 @@
+"""Compile a problem's definition to the tables that the solvers work on."""

@@ -1,0 +1,177 @@
+"""Assess any design, also one that no solver would propose because it is dominated or too big."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from morap_dist.problem.compile.build import tables_of
+from morap_dist.problem.definition import Definition
+from morap_dist.problem.evaluator import evaluate
+from morap_dist.problem.model import Subsystem, full_reliability, user_columns
+from morap_dist.problem.redundancy import (
+    active_tallies,
+    empty_tally,
+    joined,
+    tally_chances,
+    unmixed_chances,
+)
+from morap_dist.problem.size_limits import MAX_UNITS
+from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.util.arrays import Floats
+from morap_dist.util.errors import InputError, shortened
+
+# For each subsystem, the units of each component type.
+Counts = list[list[int]]
+
+
+@dataclass(frozen=True)
+class Part:
+    subsystem: Subsystem
+    counts: list[int]
+    cold: bool
+    # Reliability, unreliability and each resource.
+    figures: dict[str, float]
+    # Of the system's unreliability. The shares add up to 1, or are all 0.
+    share: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    design: str
+    figures: dict[str, float]
+    parts: list[Part]
+    # The rules and limits that the design breaks, in words.
+    violations: list[str]
+    # The further limits of the single-objective form that it breaks.
+    single_violations: list[str]
+
+
+def assess(definition: Definition, design: str) -> Assessment:
+    counts = parse_design(definition, design)
+    tables, cold = _tables(definition, counts)
+    totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
+    [figures] = _figures(totals, definition)
+    own = zip(cold, _figures(tables.values, definition), _shares(tables).tolist(), strict=True)
+    parts = [
+        Part(subsystem, units, *rest)
+        for subsystem, units, rest in zip(definition.subsystems, counts, own, strict=True)
+    ]
+    broken_rules = [rule for part in parts for rule in _broken_rules(part, definition.mixing)]
+    return Assessment(
+        " ".join("+".join(map(str, units)) for units in counts),
+        figures,
+        parts,
+        broken_rules + _broken_limits(definition, definition.limits, totals[0], figures),
+        _broken_limits(definition, definition.single_limits, totals[0], figures),
+    )
+
+
+def parse_design(definition: Definition, design: str) -> Counts:
+    spaced = re.sub(r"[\s,;]+", " ", design.strip().strip("[]()'\""))
+    words = re.sub(r" ?\+ ?", "+", spaced).split()
+    subsystems, place = definition.subsystems, f"design {shortened(design)}"
+    if len(words) != len(subsystems):
+        example = " ".join(_example(subsystem) for subsystem in subsystems[:40])
+        raise InputError(
+            f"{place} has {len(words)} words, but {definition.name} has {len(subsystems)} "
+            f"subsystems. Give one word for each, in the table's order, as in {shortened(example)}."
+        )
+    counts = []
+    for number, (word, subsystem) in enumerate(zip(words, subsystems, strict=True), start=1):
+        where = f"{place}, word {number}: {shortened(word)}"
+        parts, types = word.split("+"), len(subsystem.components)
+        if len(parts) != types or not all(re.fullmatch("[0-9]{1,99}", part) for part in parts):
+            counted = f"each of the {types} component types of " if types > 1 else ""
+            raise InputError(
+                f"{where} should count the units of {counted}"
+                f"subsystem {shortened(subsystem.name)}, as in {shortened(_example(subsystem))}."
+            )
+        counts.append([int(part) for part in parts])
+        if max(counts[-1]) > MAX_UNITS:
+            raise InputError(f"{where} is past the limit of {MAX_UNITS:,} units. Use fewer.")
+        if np.count_nonzero(counts[-1]) > 1 and subsystem.redundancy != "active":
+            raise InputError(
+                f"{where} mixes types in cold standby, which is not supported. Use one."
+            )
+    return counts
+
+
+def _example(subsystem: Subsystem) -> str:
+    return str(subsystem.fewest_working) + "+0" * (len(subsystem.components) - 1)
+
+
+def _tables(definition: Definition, counts: Counts) -> tuple[Tables, list[bool]]:
+    """Tables with one row for each subsystem, by the same arithmetic as a compiled problem's."""
+    all_units = np.array([count for units in counts for count in units])
+    types = np.flatnonzero(all_units)
+    units, owners = all_units[types], definition.for_each_type(np.arange(len(counts)))[types]
+    uses = np.zeros((len(counts), len(definition.resources)))
+    np.add.at(uses, owners, definition.checked_uses(types, units))
+    chances, cold = np.tile([0.0, 1.0], (len(counts), 1)), np.zeros(len(counts), bool)
+    chances[owners], cold[owners] = unmixed_chances(definition, types, units)
+    for index in np.flatnonzero(np.bincount(owners) > 1).tolist():
+        k, own = definition.subsystems[index].k, owners == index
+        tally = empty_tally(k)
+        for kind, count in zip(types[own], units[own], strict=True):
+            *_, batch = active_tallies(definition, np.array([kind]), k, count)
+            tally = joined(tally, batch)
+        chances[index] = tally_chances(tally)[0]
+    return tables_of(definition, np.arange(len(counts) + 1), chances, uses), cold.tolist()
+
+
+def _figures(totals: Floats, definition: Definition) -> list[dict[str, float]]:
+    columns = user_columns(totals, definition.resources)
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _shares(tables: Tables) -> Floats:
+    """In series, the parts of -ln R. In a network, the criticality importances, scaled."""
+    weights = _criticalities(tables) if len(tables.diagram) else tables.values[:, LOSS]
+    return weights / weights.sum() if weights.any() else weights
+
+
+def _criticalities(tables: Tables) -> Floats:
+    """For each subsystem, the chance that it has failed and that repairing it alone would help."""
+    nodes = tables.diagram.tolist()
+    works, fails = tables.works.tolist(), tables.fails.tolist()
+    failing = [1.0, 0.0]
+    for subsystem, down, up in nodes[2:]:
+        failing.append(fails[subsystem] * failing[down] + works[subsystem] * failing[up])
+    reached = [0.0] * (len(nodes) - 1) + [1.0]
+    weights = np.zeros(len(works))
+    for node in range(len(nodes) - 1, 1, -1):
+        subsystem, down, up = nodes[node]
+        reached[down] += reached[node] * fails[subsystem]
+        reached[up] += reached[node] * works[subsystem]
+        weights[subsystem] += reached[node] * fails[subsystem] * max(failing[down] - failing[up], 0)
+    return weights
+
+
+def _broken_rules(part: Part, mixing: bool) -> list[str]:
+    subsystem, units = part.subsystem, sum(part.counts)
+    name, broken = f"subsystem {shortened(subsystem.name)}", []
+    if units < subsystem.min_units:
+        broken.append(f"{name} has fewer units ({units}) than min_units = {subsystem.min_units}")
+    elif 0 < units < subsystem.k:
+        broken.append(f"{name} has fewer units ({units}) than k = {subsystem.k}")
+    if subsystem.max_units is not None and units > subsystem.max_units:
+        broken.append(f"{name} has more units ({units}) than max_units = {subsystem.max_units}")
+    if not mixing and np.count_nonzero(part.counts) > 1:
+        broken.append(f"{name} mixes component types, but mixing = false")
+    return broken
+
+
+def _broken_limits(
+    definition: Definition, limits: dict[str, float], totals: Floats, figures: dict[str, float]
+) -> list[str]:
+    names = ("reliability", *definition.resources)
+    reached = full_reliability(figures["reliability"], figures["unreliability"])
+    return [
+        f"reliability {reached} is below the floor of {limits[name]!r}"
+        if name == "reliability"
+        else f"{name} {figures[name]:.10g} is above the limit of {limits[name]:.10g}"
+        for name, total, ceiling in zip(names, totals, definition.ceilings(limits), strict=True)
+        if total > ceiling
+    ]

@@ -1,0 +1,143 @@
+"""Check a [structure] section against the subsystems, and compile it to a decision diagram."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.problem.catalogue.cells import label, name_key
+from morap_dist.problem.schema import Structure
+from morap_dist.problem.size_limits import MAX_DIAGRAM_NODES, MAX_STRUCTURE_LENGTH
+from morap_dist.problem.structure.diagram import Builder, TooLargeError
+from morap_dist.problem.structure.gates import Gate, gate_diagram, members, paths_gate
+from morap_dist.problem.structure.graph import Edge, graph_diagram
+from morap_dist.problem.structure.parsing import StructureParser
+from morap_dist.problem.structure.sifting import sifted
+from morap_dist.problem.tables import SYSTEM_FAILS
+from morap_dist.util.errors import InputError, shortened, suggestion
+
+
+def compile_structure(
+    structure: Structure | None, names: list[str], place: str
+) -> tuple[dict[str, Any], NDArray[np.int32]]:
+    """The section as it can be written again, and its diagram, which is empty for a series."""
+    series = np.empty((0, 3), np.int32)
+    section = structure.model_dump(exclude_none=True) if structure else {}
+    if structure is None or not section:
+        return {}, series
+    place = f"{place}: structure"
+    _check_form(section, place)
+    try:
+        rows = _smallest(*_Reader(names, place).diagram(structure))
+    except TooLargeError:
+        raise InputError(
+            f"{place}: its decision diagram is past the limit of {MAX_DIAGRAM_NODES:,} nodes. "
+            "Merge subsystems or remove cross-links; a network is best given as edges."
+        ) from None
+    if len(rows) == 2:
+        raise InputError(
+            f"{place}: no chain of edges joins all the terminals. Add the missing edge."
+        )
+    if len(rows) == len(names) + 2 and all(down == SYSTEM_FAILS for _, down, _ in rows[2:]):
+        return {}, series
+    return section, np.array(rows, np.int32)
+
+
+def _check_form(section: dict[str, Any], place: str) -> None:
+    forms = [key for key in section if key != "terminals"]
+    if len(forms) != 1 or ("terminals" in section and forms != ["edges"]):
+        raise InputError(
+            f"{place} has {' and '.join(section)}. Give one of paths, edges and formula; "
+            "terminals go with edges."
+        )
+    content = section[forms[0]]
+    if not content:
+        raise InputError(f"{place}.{forms[0]} is empty. Fill it, or remove it for a series.")
+    if sum(map(len, content)) > MAX_STRUCTURE_LENGTH:
+        raise InputError(
+            f"{place}.{forms[0]} is past the limit of {MAX_STRUCTURE_LENGTH:,} names or "
+            "characters. Shorten it; a network is best given as edges."
+        )
+
+
+def _smallest(builder: Builder, root: int) -> list[tuple[int, int, int]]:
+    rows = builder.rows(root)
+    # One node for each subsystem is the least there can be.
+    if len(rows) > len(builder.order) + 2:
+        with suppress(TooLargeError):
+            layers = sifted(builder.layers(root))
+            builder = Builder(layers.order)
+            return builder.rows(builder.add_layers(layers.pairs))
+    return rows
+
+
+class _Reader:
+    def __init__(self, names: list[str], place: str) -> None:
+        self._names, self._place = names, place
+        self._keys = {name_key(name): index for index, name in enumerate(names)}
+        self._indices = {name: index for index, name in enumerate(names)}
+
+    def diagram(self, structure: Structure) -> tuple[Builder, int]:
+        if structure.edges:
+            return self._graph(structure.edges, structure.terminals)
+        if structure.paths:
+            gate = self._paths(structure.paths)
+        else:
+            place = f"{self._place}.formula"
+            gate = StructureParser(structure.formula or "", place, self._index).gate()
+        self._refuse_unused(set(members(gate)))
+        return gate_diagram(gate)
+
+    def _paths(self, paths: list[list[Any]]) -> Gate:
+        indices = []
+        for number, path in enumerate(paths, start=1):
+            where = f"{self._place}.paths, path {number}"
+            if not path:
+                raise InputError(f"{where} is empty. List its subsystems, or remove it.")
+            indices.append([self._index(name, where) for name in path])
+        return paths_gate(indices)
+
+    def _graph(self, listed: list[list[Any]], terminals: list[Any] | None) -> tuple[Builder, int]:
+        nodes: dict[str, int] = {}
+        edges = []
+        for number, edge in enumerate(listed, start=1):
+            where = f"{self._place}.edges, edge {number}"
+            if len(edge) != 3 or _name(edge[0], where) == _name(edge[1], where):
+                raise InputError(
+                    f"{where} is {shortened(edge)}. Write [node, another node, subsystem]."
+                )
+            one, other = (nodes.setdefault(_name(node, where), len(nodes)) for node in edge[:2])
+            edges.append(Edge(one, other, self._index(edge[2], where)))
+        self._refuse_unused({edge.subsystem for edge in edges})
+        where = f"{self._place}.terminals"
+        wanted = list(nodes) if terminals is None else [_name(node, where) for node in terminals]
+        for name in wanted:
+            if name not in nodes:
+                hint = suggestion(name, nodes)
+                raise InputError(f"{where}: no edge ends at node {shortened(name)}. {hint}")
+        if len(set(wanted)) < 2:
+            raise InputError(f"{where} = {shortened(terminals)}: name at least two nodes.")
+        return graph_diagram(edges, {nodes[name] for name in wanted})
+
+    def _index(self, value: Any, where: str) -> int:
+        name = _name(value, where)
+        index = self._indices[name] if name in self._indices else self._keys.get(name_key(name))
+        if index is None:
+            hint = suggestion(name, self._names)
+            raise InputError(f"{where}: the table has no subsystem {shortened(name)}. {hint}")
+        return index
+
+    def _refuse_unused(self, used: set[int]) -> None:
+        for index, name in enumerate(self._names):
+            if index not in used:
+                raise InputError(
+                    f"{self._place} leaves out subsystem {shortened(name)}. Add it there, or "
+                    "remove it from the table."
+                )
+
+
+def _name(value: Any, where: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"{where}: {shortened(value)} is not a name. Write text or a number.")
+    return label(value)

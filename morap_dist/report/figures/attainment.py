@@ -1,0 +1,133 @@
+"""A problem's fronts in the report: the paper's figure, and the attainment surfaces."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from morap_dist.analysis.curves import Steps, attained, on_grid, shared_grid, staircase
+from morap_dist.analysis.loading import read_totals
+from morap_dist.analysis.median_run import median_position, read_front
+from morap_dist.analysis.samples import Case, Sample
+from morap_dist.problem.tables import LOSS
+from morap_dist.report.figures.axes import ReliabilityScale, log_axis, plain_axis
+from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
+from morap_dist.report.figures.rendering import Drawing
+from morap_dist.report.figures.selection import selection_note, shown
+from morap_dist.report.figures.style import INK, band, line_of, panels
+from morap_dist.util.arrays import Floats
+
+if TYPE_CHECKING:
+    from morap_dist.results.reader import Results
+
+# Bands are drawn from no more than this many runs of a configuration, at this many places.
+MOST_RUNS, GRID = 500, 150
+
+
+def fronts(results: "Results", case: Case, tip_bytes: int) -> Drawing:
+    reference = f"{case.reference.kind} front"
+    series = [Series(reference, case.reference.front, REFERENCE)]
+    series += [_typical(results, sample, colour) for sample, colour in shown(case).items()]
+    plot = FrontPlot(case.problem, [each for each in series if len(each.points.totals)])
+    tips, complete = plot.tips(tip_bytes)
+    caption = f"Dots are the {reference}."
+    roles = {each.role for each in series if len(each.points.totals)}
+    if FRONT in roles:
+        caption += " Open markers are the front of a configuration's run with the median Δ."
+    if ANSWER in roles:
+        caption += " A cross is the best design of a single-objective solver over all its seeds."
+    if len(case.problem.objectives) == 3:
+        caption += " The panels of a row show the same designs by two of the three objectives."
+    if not complete:
+        caption += f" To keep the page small, {len(tips.texts):,} of the designs can be pointed at."
+    return Drawing(plot.figure, caption + selection_note(case), tips)
+
+
+def _typical(results: "Results", sample: Sample, colour: int) -> Series:
+    if sample.configuration.single_objective:
+        return Series(sample.name, sample.best_answer(), ANSWER, colour)
+    number = sample.numbers[median_position(sample.runs["delta"])]
+    return Series(sample.name, read_front(results, number), FRONT, colour)
+
+
+def attainment(results: "Results", case: Case) -> Drawing:
+    samples = {
+        each: at for each, at in shown(case).items() if not each.configuration.single_objective
+    }
+    reference = f"{case.reference.kind} front"
+    legend = [(Line2D([], [], color=INK, linewidth=0.8), reference)]
+    legend += [(line_of(colour), sample.name) for sample, colour in samples.items()]
+    figure, (left, right) = panels(2, legend=legend)
+    totals = {
+        colour: list(read_totals(results, sample.numbers[:MOST_RUNS]))
+        for sample, colour in samples.items()
+    }
+    caption = (
+        "For each amount of a resource, the reliability that half of the runs reach (line), and "
+        f"the range from the best run to what three quarters reach (band), beside the {reference}."
+    )
+    surfaces = _Surfaces(case, totals, 1)
+    surfaces.draw(left)
+    if len(case.problem.objectives) == 2:
+        surfaces.draw_shortfall(right)
+        caption += f" The right panel shows how far they fall short of the {reference}."
+    else:
+        _Surfaces(case, totals, 2).draw(right)
+        caption += " Each panel leaves the other resource free."
+    return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
+
+
+def band_notes(samples: list[Sample]) -> str:
+    notes = ""
+    if any((sample.failed | sample.infeasible).any() for sample in samples):
+        notes += " A line or band is missing where too few of the runs have a design."
+    if any(len(sample) > MOST_RUNS for sample in samples):
+        notes += f" The first {MOST_RUNS} seeds of each are drawn."
+    return notes
+
+
+class _Surfaces:
+    """The attainment of reliability against one resource, for the runs of each colour."""
+
+    def __init__(self, case: Case, totals: dict[int, list[Floats]], column: int) -> None:
+        def steps(front: Floats) -> Steps:
+            return staircase(front[:, column], front[:, LOSS])
+
+        reference = steps(case.reference.front.totals)
+        curves = {colour: list(map(steps, fronts)) for colour, fronts in totals.items()}
+        grid = shared_grid([reference, *(one for each in curves.values() for one in each)], GRID)
+        # One more place, so that the last step has a length.
+        self._grid = np.append(grid, grid[-1] + 0.03 * (np.ptp(grid) or grid[-1] or 1))
+        self._reference = on_grid([reference], self._grid)[0]
+        self._levels = {
+            colour: attained(each, self._grid, (0, 0.5, 0.75)) for colour, each in curves.items()
+        }
+        self._scale = ReliabilityScale(np.vstack([self._reference, *self._levels.values()]))
+        self._resource = case.problem.objectives[column]
+
+    def draw(self, axes: Axes) -> None:
+        for colour, levels in self._levels.items():
+            band(axes, self._grid, self._scale.place(levels), colour)
+        self._finish(axes, self._scale.place(self._reference))
+        self._scale.apply(axes.yaxis)
+
+    def draw_shortfall(self, axes: Axes) -> None:
+        as_factor = self._scale.nines and self._reference.min() > 0
+        exact, drawn = self._scale.place(self._reference), []
+        for colour, levels in self._levels.items():
+            reached = self._scale.place(levels)
+            lost = reached / exact if as_factor else np.abs(reached - exact)
+            # The last digits of a sum would fill the whole panel where nothing is lost.
+            lost[np.isclose(levels, self._reference, rtol=1e-11, atol=0)] = float(as_factor)
+            band(axes, self._grid, lost, colour)
+            drawn.append(lost)
+        self._finish(axes, np.full(len(self._grid), float(as_factor)))
+        if as_factor:
+            log_axis(axes.yaxis, "Factor on the unreliability", np.append(drawn, 1.0))
+        else:
+            plain_axis(axes.yaxis, "Reliability lost")
+
+    def _finish(self, axes: Axes, reference: Floats) -> None:
+        axes.step(self._grid, reference, where="post", color=INK, linewidth=0.8, zorder=1.5)
+        plain_axis(axes.xaxis, self._resource, 5)

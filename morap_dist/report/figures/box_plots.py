@@ -1,0 +1,95 @@
+"""Box plots of the final results on a problem, one row for each configuration."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from morap_dist.analysis.curves import evenly
+from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Sample
+from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
+from morap_dist.report.figures.rendering import Drawing
+from morap_dist.report.figures.style import COLOURS, GREY, INK, WIDTH, inches, labels, panels
+from morap_dist.report.wording import optimum_name
+from morap_dist.util.arrays import Floats
+
+MOST_ROWS = 30
+_MOST_DOTS = 50
+
+
+def distributions(case: Case) -> Drawing:
+    fronts = case.ranked(HYPERVOLUME)
+    ranked = fronts + [each for each in case.ranked(case.single_metric) if each not in fronts]
+    samples = [ranked[index] for index in evenly(len(ranked), MOST_ROWS)]
+    metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
+    names = labels([sample.name for sample in samples], 40)
+    names = [name + _lost(sample) for name, sample in zip(names, samples, strict=True)]
+    left, pitch = inches(names) + 0.25, 0.1 + 0.14 * max(len(name.split("\n")) for name in names)
+    count = len(metrics) + 1
+    height, width = max(pitch * len(samples), 0.6), max(WIDTH, left + 1.9 * count)
+    figure, row = panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
+    for axes, metric in zip(row, metrics, strict=False):
+        values = [each.values(metric) if each.has(metric) else np.empty(0) for each in samples]
+        _boxes(axes, values, case.own_scores[metric.name])
+        plain_axis(axes.xaxis, metric.title, 3)
+    _single_results(row[-1], case, [each.single_results for each in samples])
+    row[0].set_yticks(range(len(names)), names)
+    return Drawing(figure, _caption(case, ranked))
+
+
+def _lost(sample: Sample) -> str:
+    lost = int(np.isinf(sample.single_results).sum())
+    return f"\n({lost:,} of {len(sample):,} with no design)" if lost else ""
+
+
+def _single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
+    if case.maximises_reliability:
+        optimum = np.array([case.optimum])
+        scale = ReliabilityScale(np.hstack([optimum, *rows]))
+        _boxes(axes, [scale.place(each) for each in rows], scale.place(optimum)[0])
+        scale.apply(axes.xaxis, 3)
+    else:
+        _boxes(axes, rows, case.optimum)
+        plain_axis(axes.xaxis, case.minimised, 3)
+
+
+def _boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
+    """A few collections in place of `boxplot`, which makes six artists for each box."""
+    boxes, whiskers, medians, dots = [], [], [], [np.empty((0, 2))]
+    for y, values in enumerate(rows):
+        if len(finite := np.sort(values[np.isfinite(values)])):
+            least, q1, middle, q3, most = np.quantile(finite, (0, 0.25, 0.5, 0.75, 1))
+            boxes.append([(q1, y - 0.3), (q3, y - 0.3), (q3, y + 0.3), (q1, y + 0.3)])
+            whiskers.append([(least, y), (most, y)])
+            medians.append([(middle, y - 0.36), (middle, y + 0.36)])
+            if least < most:
+                some = finite[evenly(len(finite), _MOST_DOTS)]
+                dots.append(np.c_[some, y + 0.4 * (np.arange(len(some)) * 0.618 % 1 - 0.5)])
+    axes.add_collection(LineCollection(whiskers, colors=GREY, linewidths=0.8, zorder=1))
+    axes.add_collection(PolyCollection(boxes, facecolors="#BFDCEE", edgecolors=COLOURS[0], lw=0.7))
+    points = np.concatenate(dots)
+    axes.plot(*points.T, ".", color=INK, markersize=3, mew=0, rasterized=len(points) > 300)
+    axes.add_collection(LineCollection(medians, colors=COLOURS[1], linewidths=2, zorder=3))
+    if np.isfinite(ideal):
+        axes.plot([ideal] * 2, [-0.6, len(rows) - 0.4], "--", color=INK, linewidth=0.7)
+    axes.autoscale()
+    axes.set(ylim=(len(rows) - 0.4, -0.6), yticks=[])
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+
+
+def _caption(case: Case, ranked: list[Sample]) -> str:
+    caption = (
+        "Median, quartiles and range over the seeds, best configuration first. The last panel has "
+        "each run's best design for the single-objective problem. Dashed lines are the "
+        f"{case.reference.kind} front's own values and the {optimum_name(case)}."
+    )
+    if any(np.isinf(each.single_results).any() for each in ranked):
+        caption += (
+            " A run that failed or has no feasible design has a hypervolume ratio of 0, and is"
+            " left out of the other panels."
+        )
+    if len(ranked) > MOST_ROWS:
+        caption += f" Of {len(ranked)} configurations {MOST_ROWS} are drawn, evenly spaced by rank."
+    return caption

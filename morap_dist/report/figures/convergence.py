@@ -1,0 +1,75 @@
+"""How the runs on a problem improve with the evaluations that they spend."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from morap_dist.analysis.curves import Steps, on_grid, shared_grid
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.analysis.stats.estimates import quantiles
+from morap_dist.analysis.targets import LEAST_LOSS, Histories
+from morap_dist.report.figures.attainment import MOST_RUNS, band_notes
+from morap_dist.report.figures.axes import ReliabilityScale, log_axis, shortfall_axis
+from morap_dist.report.figures.rendering import Drawing
+from morap_dist.report.figures.selection import selection_note, shown
+from morap_dist.report.figures.style import band, line_of, panels
+from morap_dist.util.arrays import Floats
+
+# For each colour: evaluations, and the lower quartile, median and upper quartile there.
+Bands = dict[int, tuple[Floats, Floats]]
+_GRID = 60
+
+
+def converging(case: Case) -> dict[Sample, int]:
+    """A history holds the reliability, which says nothing of a solver that minimises a resource."""
+    return {
+        each: colour
+        for each, colour in shown(case).items()
+        if not each.failed.all() and (case.maximises_reliability or each.has(HYPERVOLUME))
+    }
+
+
+def convergence(case: Case, histories: Histories) -> Drawing:
+    samples = converging(case)
+    fronts = {each: at for each, at in samples.items() if not each.configuration.single_objective}
+    legend = [(line_of(colour), sample.name) for sample, colour in samples.items()]
+    figure, row = panels(2 if fronts else 1, legend=legend)
+    caption = "Medians over the seeds (line) and quartiles (band); a dot marks the end of the runs."
+    if fronts:
+        missing = _draw(row[0], _bands(histories, histories.missing_hypervolume, fronts))
+        shortfall_axis(row[0].yaxis, "1 − hypervolume ratio", missing)
+        caption += (
+            f" Left: the share of the {case.reference.kind} front's hypervolume that is missing."
+            " Right:"
+        )
+    bands = _bands(histories, histories.least_loss, samples)
+    scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]))
+    _draw(row[-1], {at: (grid, scale.place(levels)) for at, (grid, levels) in bands.items()})
+    scale.apply(row[-1].yaxis)
+    spent = np.array([axes.dataLim.intervalx for axes in row])
+    spent = spent[np.isfinite(spent)]
+    for axes in row if len(spent) else ():
+        axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
+        log_axis(axes.xaxis, "Evaluations", spent, 4)
+    caption += f" {'the' if fronts else 'The'} reliability of the most reliable design held."
+    if any((levels <= LEAST_LOSS).any() for _, levels in bands.values()):
+        caption += " A history records no more than 16 nines."
+    return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
+
+
+def _bands(histories: Histories, values: Floats, samples: dict[Sample, int]) -> Bands:
+    return {
+        colour: _quartiles(histories.curves(sample, values, MOST_RUNS))
+        for sample, colour in samples.items()
+    }
+
+
+def _quartiles(curves: list[Steps]) -> tuple[Floats, Floats]:
+    grid = shared_grid(curves, _GRID)
+    return grid, quantiles(on_grid(curves, grid), (0.25, 0.5, 0.75))
+
+
+def _draw(axes: Axes, bands: Bands) -> Floats:
+    """Returns all the values drawn."""
+    for colour, (grid, levels) in bands.items():
+        band(axes, grid, levels, colour, end_mark=True)
+    return np.hstack([levels for _, levels in bands.values()])

@@ -1,0 +1,112 @@
+"""The ranking across problems: its critical-difference diagram and its table."""
+
+import math
+
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from morap_dist.analysis.ranking import Ranking
+from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.report.figures.rendering import Drawing
+from morap_dist.report.figures.style import COLOURS, GREY, INK, inches, labels, panels
+from morap_dist.report.tables.table import Table, column, text_column
+from morap_dist.report.wording import pooled_note, reference_kinds
+from morap_dist.util import formatting
+
+MOST_DRAWN = 20
+# In inches.
+_BAR_PITCH, _LINE_PITCH = 0.08, 0.15
+
+
+def critical_difference(ranking: Ranking) -> Drawing:
+    ranks = ranking.test.mean_ranks[:MOST_DRAWN].tolist()
+    names = labels(ranking.names[:MOST_DRAWN], 30, 3)
+    names = [f"{name} ({rank:.2f})" for name, rank in zip(names, ranks, strict=True)]
+    last = len(ranking.names) if len(ranking.names) <= MOST_DRAWN else math.ceil(ranks[-1] + 0.5)
+    groups = _visible_groups(ranking, ranks[-1])
+    first_row, half = 0.3 + _BAR_PITCH * len(groups), math.ceil(len(ranks) / 2)
+    pitch = 0.12 + _LINE_PITCH * max(len(name.splitlines()) for name in names)
+    margin, depth = inches(names) + 0.25, first_row + pitch * (half - 0.5)
+    width = max(7.0, 2 * margin + 2.4)
+    figure, (axes,) = panels(
+        height=depth, left=margin, right=margin, top=0.85, bottom=0.05, width=width
+    )
+    axes.set(xlim=(1, last), ylim=(depth, 0), yticks=[])
+    leads = []
+    for place, (name, rank) in enumerate(zip(names, ranks, strict=True)):
+        on_left = place < half
+        y = first_row + pitch * (place if on_left else len(ranks) - 1 - place)
+        x = 1 - 0.02 * (last - 1) if on_left else last + 0.02 * (last - 1)
+        leads.append([(rank, 0), (rank, y), (x, y)])
+        side, shift = ("right", -3) if on_left else ("left", 3)
+        axes.annotate(
+            *(name, (x, y), (shift, 0)),
+            textcoords="offset points",
+            ha=side,
+            va="center",
+            annotation_clip=False,
+        )
+    axes.add_collection(LineCollection(leads, colors=GREY, linewidths=0.8, clip_on=False))
+    for row, ends in enumerate(groups):
+        y = 0.15 + _BAR_PITCH * row
+        axes.plot(ends, (y, y), "s-", color=COLOURS[0], lw=3, markersize=2.5, clip_on=False)
+    _ruler(axes, ranking.test.critical_difference, last)
+    return Drawing(figure, _caption(ranking))
+
+
+def _visible_groups(ranking: Ranking, worst: float) -> list[tuple[float, float]]:
+    ends: dict[float, float] = {}
+    for low, high in ranking.test.groups():
+        if low <= worst:
+            ends.setdefault(min(high, worst), low)
+    return [(low, high) for high, low in ends.items()]
+
+
+def _ruler(axes: Axes, difference: float, last: int) -> None:
+    """The scale of ranks along the top, and above it the length of the critical difference."""
+    axes.grid(False)
+    axes.spines[:].set_visible(False)
+    axes.spines["top"].set_visible(True)
+    axes.xaxis.tick_top()
+    ticks = MaxNLocator(8, integer=True).tick_values(1, last)
+    axes.set_xticks([1, *(tick for tick in ticks if 1 + last / 20 < tick <= last)])
+    axes.text(1, -0.36, "Mean rank (1 is best)")
+    text = f"Critical difference: {difference:.2f}"
+    if difference <= last - 1:
+        axes.plot((1, 1 + difference), (-0.58, -0.58), "|-", color=INK, lw=1, clip_on=False)
+    else:
+        text += ", longer than the scale"
+    axes.text(1, -0.66, text)
+
+
+def _caption(ranking: Ranking) -> str:
+    caption = (
+        f"Mean ranks by median {ranking.title} over {len(ranking.cases)} problems. A bar joins "
+        f"solvers that {ranking.test.name} and Nemenyi's do not tell apart at the "
+        f"{LEVEL:.0%} level."
+    )
+    if len(ranking.names) > MOST_DRAWN:
+        caption += f" The best {MOST_DRAWN} of {len(ranking.names)} are drawn."
+    return caption + pooled_note(ranking.cases)
+
+
+def rank_table(ranking: Ranking, name: str) -> Table:
+    test = ranking.test
+    records = [
+        {"solver": solver, "mean_rank": rank, "problems": len(ranking.cases)}
+        | {
+            "friedman_p": test.p,
+            "critical_difference": test.critical_difference,
+            "reference": reference_kinds(ranking.cases),
+        }
+        for solver, rank in zip(ranking.names, test.mean_ranks.tolist(), strict=True)
+    ]
+    caption = (
+        f"Over {len(ranking.cases)} problems; rank 1 is the best. By {test.name}, p is "
+        f"{formatting.p_value(test.p)}. The critical difference is {test.critical_difference:.2f}."
+    )
+    caption += " Budgets are unequal." * ranking.unequal_budgets
+    columns = [text_column("Solver", "solver"), column("Mean rank", "mean_rank", "{:.2f}".format)]
+    title = f"Mean ranks by {ranking.title}"
+    return Table(name, title, caption + pooled_note(ranking.cases), columns, records)

@@ -1,0 +1,167 @@
+"""Fronts against their reference: one panel for two objectives, one for each pair of three."""
+
+from collections.abc import Sequence
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from morap_dist.analysis.curves import evenly
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
+from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
+from morap_dist.report.figures.rendering import Tips
+from morap_dist.report.figures.style import COLOURS, INK, panels
+from morap_dist.results.points import Points
+from morap_dist.util import formatting
+from morap_dist.util.arrays import Floats
+
+REFERENCE, FRONT, ANSWER = "reference", "front", "answer"
+# A figure with more points than this gets small markers.
+_CROWDED = 120
+# A series with more points than this is drawn as an image, and with more yet as specks.
+_RASTERISED, _DENSE = 400, 1000
+_VALUE_BYTES, _SPOT_BYTES = 22, 19
+
+
+class Series(NamedTuple):
+    name: str
+    points: Points
+    # REFERENCE, FRONT, or ANSWER for one design that stands out.
+    role: str
+    colour: int = 0
+
+
+class _View(NamedTuple):
+    axes: Axes
+    # The objectives along its axes, and the positions of the series that it shows.
+    x: int
+    y: int
+    shown: list[int]
+
+
+class FrontPlot:
+    def __init__(self, problem: Problem, series: Sequence[Series], title: str = "") -> None:
+        self._problem, self._series = problem, series
+        totals = np.concatenate([each.points.totals for each in series])
+        self._scale = ReliabilityScale(totals[:, LOSS])
+        styles = _styles(series, small=len(problem.objectives) == 3)
+        legend = [(_key_of(style), each.name) for each, style in zip(series, styles, strict=True)]
+        self.figure, self._views = self._lay_out(title, legend)
+        everything = self._coordinates(totals)
+        for axes, x, y, shown in self._views:
+            # Every row gets the same ranges.
+            axes.update_datalim(np.column_stack([everything[x], everything[y]]))
+            axes.margins(0.05, 0.07)
+            for at in shown:
+                places = self._coordinates(series[at].points.totals)
+                many = len(places[x]) > _RASTERISED
+                axes.plot(places[x], places[y], **styles[at], rasterized=many)
+            self._label(axes, x, y)
+
+    def tips(self, most_bytes: int) -> tuple[Tips, bool]:
+        """What each design says when pointed at, and whether all of them fit in that many bytes."""
+        holders: dict[str, list[int]] = {}
+        rows: dict[str, Floats] = {}
+        for at, each in enumerate(self._series):
+            for design, totals in zip(*each.points, strict=True):
+                holders.setdefault(design, []).append(at)
+                rows[design] = totals
+        designs = self._fitting(holders, most_bytes)
+        totals = np.array([rows[design] for design in designs]).reshape(len(designs), -1)
+        texts = [
+            [design, values, ", ".join(self._series[at].name for at in holders[design])]
+            for design, values in zip(designs, self._described(totals), strict=True)
+        ]
+        coordinates, places = self._coordinates(totals), []
+        for axes, x, y, shown in self._views:
+            hidden = np.array([set(shown).isdisjoint(holders[design]) for design in designs])
+            places.append((axes, np.where(hidden, np.nan, coordinates[x]), coordinates[y]))
+        return Tips(texts, places), len(designs) == len(holders)
+
+    def _fitting(self, holders: dict[str, list[int]], most_bytes: int) -> list[str]:
+        """Every design, or else an even choice from each series, the short ones in full."""
+        names = [len(each.name) for each in self._series]
+        size = sum(len(design) + sum(names[at] for at in ats) for design, ats in holders.items())
+        overhead = _VALUE_BYTES * (1 + len(self._problem.resources))
+        room = int(most_bytes / (size / len(holders) + overhead + _SPOT_BYTES * len(self._views)))
+        if room >= len(holders):
+            return list(holders)
+        chosen: dict[str, None] = {}
+        by_size = sorted((each.points.designs for each in self._series), key=len)
+        for done, designs in enumerate(by_size):
+            share = max((room - len(chosen)) // (len(by_size) - done), 1)
+            chosen.update(dict.fromkeys(designs[row] for row in evenly(len(designs), share)))
+        return list(chosen)
+
+    def _described(self, totals: Floats) -> list[str]:
+        reliabilities, unreliabilities, *resources = self._problem.columns(totals).values()
+        names = ("reliability", *self._problem.resources)
+        cells = [map(formatting.reliability, unreliabilities.tolist(), reliabilities.tolist())]
+        cells += [map(formatting.amount, column.tolist()) for column in resources]
+        return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
+
+    def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[_View]]:
+        every = list(range(len(self._series)))
+        if len(self._problem.objectives) == 2:
+            figure, (axes,) = panels(height=3.2, title=title, legend=legend)
+            return figure, [_View(axes, 1, 0, every)]
+        # Clouds of points would hide each other, so each front gets a row.
+        fronts = [at for at in every if self._series[at].role == FRONT]
+        rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
+        height = 2.4 if len(rows) == 1 else 1.8
+        figure, grid = panels(
+            3, rows=len(rows), height=height, gap=0.85, width=8.6, title=title, legend=legend
+        )
+        cells = product(rows, combinations(range(3), 2))
+        return figure, [
+            _View(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
+        ]
+
+    def _coordinates(self, totals: Floats) -> list[Floats]:
+        return [self._scale.place(totals[:, LOSS]), *totals.T[1:]]
+
+    def _label(self, axes: Axes, x: int, y: int) -> None:
+        names = self._problem.objectives
+        plain_axis(axes.xaxis, names[x], 7 if len(names) == 2 else 4)
+        if y == 0:
+            self._scale.apply(axes.yaxis)
+        else:
+            plain_axis(axes.yaxis, names[y])
+
+
+def _key_of(style: dict[str, Any]) -> Line2D:
+    """For the legend, where even a speck must show its shape and colour."""
+    least = {"markersize": 4, "markeredgewidth": 1 if style["markeredgewidth"] else 0}
+    enlarged: dict[str, Any] = {name: max(style[name], least[name]) for name in least}
+    return Line2D([], [], **style | enlarged)
+
+
+def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
+    """Open markers of different shapes and sizes, so that those on one point all show."""
+    fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
+    answers = iter(zip("x+1234", (12, 16, 17, 17, 17, 17), strict=True))
+    crowded = small or sum(len(each.points.totals) for each in series) > _CROWDED
+    styles = []
+    for each in series:
+        if each.role == REFERENCE:
+            style = {"marker": "o", "markersize": 1.6 if crowded else 2.6, "markeredgewidth": 0}
+            style["color"] = "#B0B0B0" if small else INK
+        elif each.role == FRONT:
+            marker, size = next(fronts)
+            shrink = 0.2 if len(each.points.totals) > _DENSE else 0.5 if crowded else 1
+            style = {"marker": marker, "markersize": (6 if small else size) * shrink}
+            style.update(markeredgewidth=min(1.2 * shrink, 1), fillstyle="none")
+            style["color"] = COLOURS[each.colour]
+        else:
+            marker, size = next(answers)
+            style = {"marker": marker, "markersize": size * (0.7 if small else 1)}
+            style["markeredgewidth"] = 1.6
+            style["color"] = COLOURS[each.colour]
+        # Among two objectives the reference is a thin line of dots, which must not be covered.
+        on_top = each.role == REFERENCE and not small
+        styles.append({**style, "linestyle": "none", "zorder": 3 if on_top else 2})
+    return styles

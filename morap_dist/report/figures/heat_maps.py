@@ -1,0 +1,104 @@
+"""A heat map for each pair of swept settings or limits."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from morap_dist.analysis.stats.estimates import median
+from morap_dist.analysis.sweeps import (
+    Members,
+    Sweep,
+    found,
+    have_fronts,
+    hypervolumes,
+    percent_gaps,
+)
+from morap_dist.report.figures.axes import named_ticks, plain_axis
+from morap_dist.report.figures.rendering import Drawing
+from morap_dist.report.figures.style import inches, label, labels, panels, size_of
+from morap_dist.report.wording import gap_name, gap_note, pooled_note
+from morap_dist.util import formatting
+from morap_dist.util.arrays import Floats
+
+# Below this share of runs with the optimum, a map of that share would be almost empty.
+_RARE = 0.05
+
+
+class _View(NamedTuple):
+    title: str
+    measure: Callable[[Members], float]
+    show: Callable[[float], str]
+    colours: str
+    note: str = ""
+
+
+def swept_pairs(sweep: Sweep) -> list[tuple[str, str]]:
+    """What goes down and what across. The side with more values goes down, where there is room."""
+    names = sorted(sweep.levels, key=lambda name: -len(sweep.levels[name]))
+    return [pair for pair in combinations(names, 2) if sweep.cells(*pair)]
+
+
+def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
+    cells, downs, acrosses = sweep.cells(down, across), sweep.levels[down], sweep.levels[across]
+    down_names, across_names = (
+        labels([formatting.setting(value) for value in values], 14, 1)
+        for values in (downs, acrosses)
+    )
+    left = inches(down_names) + 0.55
+    width = min(max(7.0, 2 * (left + 0.65 * len(acrosses))), 10.0)
+    height = min(max(1.5, len(downs) * (0.4 if len(downs) < 8 else 0.19)), 7.6)
+    figure, row = panels(2, height=height, left=left, gap=left + 0.1, top=0.7, width=width)
+    views = _views(sweep.members)
+    for axes, view in zip(row, views, strict=True):
+        grid = np.full((len(downs), len(acrosses)), np.nan)
+        for (y, x), members in cells.items():
+            grid[downs.index(y), acrosses.index(x)] = view.measure(members)
+        _paint(axes, grid, view)
+        named_ticks(axes.yaxis, np.arange(len(downs)) + 0.5, down_names)
+        named_ticks(axes.xaxis, np.arange(len(acrosses)) + 0.5, across_names)
+        axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
+    caption = f"Runs of {sweep.label}; lighter is better.{''.join(view.note for view in views)}"
+    if others := [name for name in sweep.levels if name not in (down, across)]:
+        caption += f" Each cell pools all values of {formatting.listed(others, 8)}."
+    return Drawing(figure, caption + pooled_note([case for case, _ in sweep.members]))
+
+
+def _views(members: Members) -> list[_View]:
+    def percent(value: float) -> str:
+        return formatting.number(value, 3)
+
+    title, note = f"Median {gap_name(members[0][0])}", gap_note(members[0][0])
+    gaps = _View(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
+    title = "Runs with the optimum (%)"
+    rates = _View(title, lambda cell: 100 * found(cell).mean(), percent, "viridis")
+    if not have_fronts(members):
+        return [rates, gaps]
+    title = "Median hypervolume ratio"
+    volumes = _View(title, lambda cell: median(hypervolumes(cell)), formatting.ratio, "viridis")
+    return [volumes, rates if found(members).mean() >= _RARE else gaps]
+
+
+def _paint(axes: Axes, grid: Floats, view: _View) -> None:
+    finite = grid[np.isfinite(grid)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
+    norm = Normalize(low, high) if low < high else Normalize(low - 1, high + 1)
+    mesh = axes.pcolormesh(np.ma.masked_invalid(grid), cmap=view.colours, norm=norm)
+    width, height = size_of(axes)
+    texts = {place: view.show(float(value)) for place, value in np.ndenumerate(grid)}
+    fits = inches(list(texts.values())) * 0.9 < width / grid.shape[1] and height / len(grid) > 0.15
+    for (y, x), text in texts.items() if fits else ():
+        red, green, blue, alpha = mesh.to_rgba(np.ma.masked_invalid([grid[y, x]]))[0]
+        ink = "black" if alpha == 0 or 0.3 * red + 0.6 * green + 0.1 * blue > 0.5 else "white"
+        axes.text(x + 0.5, y + 0.5, text, ha="center", va="center", size=7.5, color=ink)
+    axes.grid(False)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    bar = axes.inset_axes((0, 1 + 0.12 / height, 1, 0.1 / height))
+    axes.figure.colorbar(mesh, cax=bar, orientation="horizontal", ticklocation="top")
+    plain_axis(bar.xaxis, view.title, 3)
+    if low == high:
+        bar.set_xticks(finite[:1], [view.show(value) for value in finite[:1]])

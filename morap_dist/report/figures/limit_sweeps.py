@@ -1,0 +1,193 @@
+"""One problem under many limits, seen as a whole: curves along the limit, and two tables."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from morap_dist.analysis.samples import Case
+from morap_dist.analysis.stats.estimates import median, rate
+from morap_dist.analysis.sweeps import Members, found, have_fronts, hypervolumes, percent_gaps
+from morap_dist.report.figures.axes import (
+    MANY_NINES,
+    ReliabilityScale,
+    log_axis,
+    plain_axis,
+    shortfall_axis,
+)
+from morap_dist.report.figures.rendering import Drawing
+from morap_dist.report.figures.style import COLOURS, INK, line_of, line_style, panels
+from morap_dist.report.tables.problem_tables import design_columns, design_fields
+from morap_dist.report.tables.table import Column, Table, column, interval_column, text_column
+from morap_dist.report.wording import capitalised, gap_name, pooled_note, reference_kinds
+from morap_dist.util import formatting
+from morap_dist.util.arrays import Floats
+
+# In inches. Panels lie above one another, since dozens of limits need the whole width.
+_HEIGHT = 2.1
+
+
+class LimitSweep:
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self.cases, self.name = cases, cases[0].record.family
+        self.limits = list(dict.fromkeys(name for case in cases for name in case.record.swept))
+        self._along = max(self.limits, key=lambda name: len({_limit(c, name) for c in cases}))
+        self._values = np.array([_limit(case, self._along) for case in cases])
+        self._nines = self._along == "reliability" and self._values.max() >= 1 - MANY_NINES
+        members: dict[str, Members] = defaultdict(list)
+        for case in (each for each in cases if each.has_optimum):
+            for sample in case.contenders(case.single_metric):
+                members[sample.name].append((case, sample))
+        # Those that find the optimum most often come first.
+        self.solvers = dict(sorted(members.items(), key=lambda each: -found(each[1]).mean()))
+        self._drawn = [name for name in members if name in list(self.solvers)[: len(COLOURS)]]
+
+    def optimum_figure(self) -> Drawing:
+        figure, row = panels(rows=2 if self._drawn else 1, height=_HEIGHT, legend=self._legend())
+        self._draw_optima(row[0])
+        caption = "The single-objective optimum under each limit"
+        if self._drawn:
+            self._draw(row[1], self._drawn, lambda members: 100 * found(members).mean())
+            plain_axis(row[1].yaxis, "Runs with the optimum (%)")
+            row[1].set(ylim=(-4, 104), yticks=range(0, 101, 20))
+            caption += ", and how often each solver finds it"
+        return Drawing(figure, f"{caption}.{self._notes()}")
+
+    def shortfall_figure(self) -> Drawing:
+        fronts = [name for name in self._drawn if have_fronts(self.solvers[name])]
+        figure, row = panels(rows=2 if fronts else 1, height=_HEIGHT, legend=self._legend())
+        gaps = self._draw(row[0], self._drawn, _median_gap)
+        shortfall_axis(row[0].yaxis, f"Median {gap_name(self.cases[0])}", gaps)
+        caption = f"By how much the median run's {self.cases[0].minimised} exceeds the optimum's"
+        if fronts:
+            missing = self._draw(row[1], fronts, lambda members: 1 - median(hypervolumes(members)))
+            shortfall_axis(row[1].yaxis, "1 − median hypervolume ratio", missing)
+            caption += ", and how much of the reference's hypervolume its front misses"
+        return Drawing(figure, f"{caption}.{self._notes()}")
+
+    def solver_table(self, name: str) -> Table:
+        records = [
+            {
+                "configuration": solver,
+                "runs": len(found(members)),
+                "found_optimum": int(found(members).sum()),
+                "found_share": float(found(members).mean()),
+                "found_low": rate(int(found(members).sum()), len(found(members))).low,
+                "found_high": rate(int(found(members).sum()), len(found(members))).high,
+                "limits": len(members),
+                "limits_with_optimum": sum(each.optimum_rate.hits > 0 for _, each in members),
+                "median_gap_percent": _median_gap(members),
+                "median_evaluations": median(
+                    np.hstack([s.runs["evaluations"] for _, s in members])
+                ),
+                "reference": reference_kinds([case for case, _ in members]),
+            }
+            for solver, members in self.solvers.items()
+        ]
+        columns = [
+            text_column("Configuration", "configuration"),
+            Column("Runs with the optimum", "{0[found_optimum]:,} of {0[runs]:,}".format),
+            column("Share", "found_share", formatting.percent),
+            interval_column("95% Wilson interval", "found_low", "found_high", formatting.percent),
+            Column("Limits where a run has it", "{0[limits_with_optimum]} of {0[limits]}".format),
+            column(f"Median {gap_name(self.cases[0])}", "median_gap_percent", formatting.number),
+            column("Median evaluations", "median_evaluations", formatting.count),
+        ]
+        caption = (
+            f"All seeds together, under all limits that a design meets.{pooled_note(self.cases)}"
+        )
+        return Table(name, f"Solvers on {self.name}", caption, columns, records)
+
+    def optimum_table(self, name: str) -> Table:
+        records = [
+            {f"limit_{limit}": _limit(case, limit) for limit in self.limits}
+            | design_fields(case, case.reference.optimum)
+            | {"proven": case.reference.optimum_proven, "reference": case.reference.kind}
+            | {
+                f"found by {each.name}": f"{each.optimum_rate.hits} of {len(each)}"
+                for each in case.contenders(case.single_metric)
+            }
+            for case in self.cases
+        ]
+        columns = [
+            column(capitalised(f"{each} limit"), f"limit_{each}", formatting.amount)
+            for each in self.limits
+        ]
+        columns += design_columns(self.cases[0])[:-1]
+        columns += [
+            column(each, f"found by {each}", lambda cell: cell or formatting.ABSENT)
+            for each in self._drawn
+        ]
+        caption = (
+            f"The optimum under each limit, and the runs that found it.{pooled_note(self.cases)}"
+        )
+        return Table(name, f"Optima of {self.name}", caption, columns, records)
+
+    def _legend(self) -> list:
+        return [(line_of(colour, dots=True), name) for colour, name in enumerate(self._drawn)]
+
+    def _draw_optima(self, axes: Axes) -> None:
+        lines = defaultdict(list)
+        for case in self.cases:
+            others = tuple(_limit(case, name) for name in self.limits if name != self._along)
+            lines[others].append((_limit(case, self._along), case.optimum))
+        scale = ReliabilityScale(np.array([case.optimum for case in self.cases]))
+        of_reliability = self.cases[0].maximises_reliability
+        for others, points in lines.items():
+            x, y = np.array(sorted(points)).T
+            y = scale.place(y) if of_reliability else y
+            x = self._across(x)
+            axes.plot(x, y, ".-", color=INK, linewidth=0.8)
+            if others and np.isfinite(y[-1]) and len(lines) <= 10:
+                text = ", ".join(map(formatting.amount, others))
+                axes.annotate(text, (x[-1], y[-1]), (-2, 3), textcoords="offset points", ha="right")
+        self._label_across(axes)
+        if of_reliability:
+            scale.apply(axes.yaxis)
+        else:
+            plain_axis(axes.yaxis, self.cases[0].minimised)
+
+    def _draw(self, axes: Axes, solvers: list[str], measure: Callable[[Members], float]) -> Floats:
+        """Returns all the values drawn."""
+        drawn = []
+        for solver in solvers:
+            by_limit = defaultdict(list)
+            for case, sample in self.solvers[solver]:
+                by_limit[_limit(case, self._along)].append((case, sample))
+            x, y = np.array(sorted((limit, measure(each)) for limit, each in by_limit.items())).T
+            axes.plot(self._across(x), y, **line_style(self._drawn.index(solver), dots=True))
+            drawn.append(y)
+        self._label_across(axes)
+        return np.hstack(drawn)
+
+    def _across(self, limits: Floats) -> Floats:
+        return 1 - limits if self._nines else limits
+
+    def _label_across(self, axes: Axes) -> None:
+        if self._nines:
+            log_axis(axes.xaxis, "Limit on the unreliability", 1 - self._values, 4)
+            axes.xaxis.set_inverted(True)
+        else:
+            plain_axis(axes.xaxis, f"{self._along} limit", 8)
+
+    def _notes(self) -> str:
+        notes = pooled_note(self.cases)
+        if others := [name for name in self.limits if name != self._along]:
+            notes += (
+                f" The limits on {formatting.listed(others)} are swept too: the optimum has a line for"
+                " each value, and the solvers' runs are pooled over them."
+            )
+        if len(self._drawn) < len(self.solvers):
+            notes += (
+                f" The {len(self._drawn)} best of {len(self.solvers)} configurations are drawn."
+            )
+        return notes
+
+
+def _limit(case: Case, name: str) -> float:
+    return (case.problem.limits | case.record.limits).get(name, np.inf)
+
+
+def _median_gap(members: Members) -> float:
+    return median(percent_gaps(members))

@@ -1,0 +1,40 @@
+"""Which of a problem's configurations its figures show. The tables show all."""
+
+from morap_dist.analysis.curves import evenly
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.report.figures.style import COLOURS
+
+MOST_OF_A_KIND = 4
+
+
+def shown(case: Case) -> dict[Sample, int]:
+    """Each configuration to draw, with the number of its colour and dash in all figures."""
+    fronts = _varied(case.ranked(HYPERVOLUME), MOST_OF_A_KIND)
+    singles = [
+        each for each in case.ranked(case.single_metric) if each.configuration.single_objective
+    ]
+    singles = _varied(singles, min(MOST_OF_A_KIND, len(COLOURS) - len(fronts)))
+    in_order = [each for kind in (fronts, singles) for each in case.samples if each in kind]
+    return {sample: index for index, sample in enumerate(in_order)}
+
+
+def selection_note(case: Case) -> str:
+    """Empty if nothing is left out."""
+    drawn, in_all = len(shown(case)), len(case.contenders(case.single_metric))
+    if drawn == in_all:
+        return ""
+    return (
+        f" Of {in_all} configurations {drawn} are drawn: the best with each label, then others "
+        "evenly spaced down to the worst."
+    )
+
+
+def _varied(ranked: list[Sample], most: int) -> list[Sample]:
+    leaders: dict[str, Sample] = {}
+    for sample in ranked:
+        leaders.setdefault(sample.configuration.label, sample)
+    chosen = list(leaders.values())[:most]
+    worst_first = [each for each in reversed(ranked) if each not in chosen]
+    room = most - len(chosen)
+    spaced = evenly(len(worst_first), room + 1)[:room]
+    return chosen + [worst_first[index] for index in spaced]

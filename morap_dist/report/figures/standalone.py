@@ -1,0 +1,71 @@
+"""Front plots outside the report: for `morap solve --plot`, and for MLflow's parent runs."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from morap_dist.analysis.median_run import median_position, read_front
+from morap_dist.problem.model import Problem
+from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
+from morap_dist.report.figures.style import drawing, panels
+from morap_dist.results.points import Points
+from morap_dist.util.arrays import Floats
+from morap_dist.util.errors import InputError
+
+if TYPE_CHECKING:
+    from morap_dist.results.reader import Results
+
+FORMATS = ("png", "pdf", "svg")
+
+
+def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | None) -> None:
+    """Write the front to a PNG, PDF or SVG file, by its suffix. `knee` is a row of `totals`."""
+    path = Path(path)
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"--plot {path}: the file's name must end in .png, .pdf or .svg.")
+    series = [Series("front", Points([], totals), FRONT)] if len(totals) else []
+    if knee is not None:
+        series.append(Series("knee", Points([], totals[[knee]]), ANSWER, 1))
+    content = _image(problem, series, problem.name, kind, dpi=200)
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"--plot {path}: cannot write it: {error.strerror}.") from None
+
+
+def configuration_front_png(results: "Results", configuration_name: str) -> bytes:
+    """The front with the median Δ, or a single-objective solver's best design, on the reference."""
+    configuration = results.record.configuration(configuration_name)
+    problem = results.problem(configuration.problem)
+    reference = results.reference(configuration.problem)
+    series = [Series(f"{reference.kind} front", reference.front, REFERENCE)]
+    runs, fronts, _ = results.read_configuration(configuration_name)
+    if len(fronts):
+        if configuration.single_objective:
+            goal = ("unreliability", *problem.resources)[problem.single_column]
+            row = int(np.argmax(runs["key"] == fronts["key"].iloc[int(fronts[goal].argmin())]))
+            name, role = "best design", ANSWER
+        else:
+            row, name, role = median_position(runs["delta"].to_numpy()), "median-Δ front", FRONT
+        seed = int(runs["seed"].iloc[row])
+        first = results.numbering.of_configuration(configuration).start
+        front = read_front(results, first + configuration.seed_list.index(seed))
+        series.append(Series(f"{name} (seed {seed})", front, role))
+    shown = [each for each in series if len(each.points.totals)]
+    return _image(problem, shown, configuration_name, "png", dpi=110)
+
+
+def _image(problem: Problem, series: list[Series], title: str, kind: str, dpi: int) -> bytes:
+    content = io.BytesIO()
+    with drawing():
+        if series:
+            figure = FrontPlot(problem, series, title).figure
+        else:
+            figure, (axes,) = panels(title=title)
+            axes.set_axis_off()
+            axes.text(0.5, 0.5, "No feasible design was found.", ha="center")
+        figure.savefig(content, format=kind, dpi=dpi)
+    return content.getvalue()

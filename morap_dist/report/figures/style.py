@@ -1,0 +1,164 @@
+"""What all figures share: style, layout, and labels that stay text."""
+
+import textwrap
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+
+from morap_dist.report.figures.fonts import families, small_font
+from morap_dist.util.arrays import Floats
+
+# From the palette of Okabe and Ito. Series also differ in marker or dash.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
+INK, GREY = "#222222", "#8A8A8A"
+# In inches: the text width of a paper.
+WIDTH = 7.0
+FONT_SIZE = 8.5
+_ROW_GAP = 0.55
+
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def drawing(many_pdfs: bool = False) -> Iterator[None]:
+    """Hold matplotlib's global settings while figures are built and saved, then restore them."""
+    with (
+        _LOCK,
+        small_font() if many_pdfs else nullcontext(families()) as fonts,
+        matplotlib.style.context(["default", _style(fonts)]),
+    ):
+        yield
+
+
+def _style(fonts: list[str]) -> dict[str, Any]:
+    return {
+        "font.family": fonts,
+        "font.size": FONT_SIZE,
+        "text.parse_math": False,
+        "axes.titlesize": FONT_SIZE + 1,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        # Fixed places spare matplotlib from measuring every tick label once more.
+        "axes.titley": 1.0,
+        "grid.color": "#E8E8E8",
+        "lines.linewidth": 1.4,
+        "legend.frameon": False,
+        "svg.fonttype": "none",
+        "svg.hashsalt": "morap",
+        # Publishers refuse the default, Type 3.
+        "pdf.fonttype": 42,
+    }
+
+
+def label(name: str, width: int = 44, lines: int = 2) -> str:
+    """A user's name, fit for a figure: printable, wrapped, and cut in the middle if too long."""
+    name = " ".join("".join(each if each.isprintable() else " " for each in name).split())
+    keep = width * lines
+    while len(wrapped := textwrap.wrap(_cut(name, keep), width, break_on_hyphens=False)) > lines:
+        keep -= 2
+    return "\n".join(wrapped)
+
+
+def labels(names: Sequence[str], width: int, lines: int = 2) -> list[str]:
+    """Names that cutting makes alike are told apart by their place in the list."""
+    short = [label(name, width, lines) for name in names]
+    return [each if short.count(each) == 1 else f"{each} #{at}" for at, each in enumerate(short, 1)]
+
+
+def _cut(name: str, length: int) -> str:
+    half = (length - 1) // 2
+    return name if len(name) <= length else f"{name[:half]}…{name[-half:]}"
+
+
+def inches(texts: Sequence[str]) -> float:
+    """The width of the widest line."""
+    return max((_points(line) for text in texts for line in text.split("\n")), default=0) / 72
+
+
+@cache
+def _points(line: str) -> float:
+    return text_to_path.get_text_width_height_descent(line, FontProperties(), ismath=False)[0]
+
+
+def panels(
+    count: int = 1,
+    *,
+    rows: int = 1,
+    height: float = 2.6,
+    left: float = 0.98,
+    gap: float = 1.0,
+    right: float = 0.2,
+    width: float = WIDTH,
+    title: str = "",
+    top: float = 0.12,
+    bottom: float = 0.55,
+    legend: Sequence[tuple[Artist, str]] = (),
+) -> tuple[Figure, list[Axes]]:
+    """Rows of `count` panels of that height, from the top left on, above a legend.
+
+    Margins are in inches and worked out here: an automatic layout would draw everything twice.
+    """
+    names = labels([name for _, name in legend], 52)
+    columns = max(1, min(len(names), int((width - 0.2) / (inches(names) + 0.6))))
+    heights = np.array([0.19 + 0.13 * name.count("\n") for name in names])
+    bottom += max(map(sum, np.array_split(heights, columns))) + 0.08 * bool(names)
+    floors = [bottom + row * (height + _ROW_GAP) for row in reversed(range(rows))]
+    total = floors[0] + height + top + 0.25 * bool(title)
+    figure = Figure((width, total))
+    each = (width - left - right - gap * (count - 1)) / count
+    places = [(left + index * (each + gap)) / width for index in range(count)]
+    size = (each / width, height / total)
+    grid = [figure.add_axes((x, floor / total, *size)) for floor in floors for x in places]
+    if title:
+        figure.text(0.5, 1 - 0.08 / total, label(title, 84, 1), ha="center", va="top", size=10)
+    if legend:
+        key = figure.legend(
+            [handle for handle, _ in legend],
+            ["-"] * len(names),
+            loc="lower center",
+            ncols=columns,
+            columnspacing=1.4,
+        )
+        # Set afterwards, since a legend would leave out a name that starts with an underscore.
+        for text, name in zip(key.get_texts(), names, strict=True):
+            text.set_text(name)
+    return figure, grid
+
+
+def size_of(axes: Any) -> tuple[float, float]:
+    """The width and height of a panel, in inches."""
+    width, height = axes.get_position().size * axes.figure.get_size_inches()
+    return width, height
+
+
+def line_style(colour: int, dots: bool = False) -> dict[str, Any]:
+    marker = {"marker": "os^Dv<"[colour], "markersize": 3, "linewidth": 1} if dots else {}
+    return {"color": COLOURS[colour], "linestyle": DASHES[colour], **marker}
+
+
+def line_of(colour: int, dots: bool = False) -> Line2D:
+    """For a legend."""
+    return Line2D([], [], **line_style(colour, dots))
+
+
+def band(axes: Axes, grid: Floats, levels: Floats, colour: int, end_mark: bool = False) -> None:
+    """Steps: a line at the second row of `levels`, in a band between the first and the third."""
+    low, middle, high = np.where(np.isfinite(levels), levels, np.nan)
+    axes.fill_between(grid, low, high, step="post", color=COLOURS[colour], alpha=0.18, lw=0)
+    axes.step(grid, middle, where="post", **line_style(colour))
+    if end_mark:
+        axes.plot(grid[-1:], middle[-1:], "o", color=COLOURS[colour], markersize=4)

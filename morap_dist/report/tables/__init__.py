@@ -1,0 +1,1 @@
+"""The report's tables, as HTML cells, LaTeX and CSV."""

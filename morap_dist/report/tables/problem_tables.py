@@ -1,0 +1,227 @@
+"""The tables that describe each configuration on one problem."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
+from morap_dist.analysis.stats.estimates import median, spread
+from morap_dist.analysis.targets import Histories
+from morap_dist.report.tables.table import (
+    Column,
+    Record,
+    Table,
+    column,
+    interval,
+    interval_column,
+    text_column,
+)
+from morap_dist.report.wording import capitalised, optimum_name, reference_note
+from morap_dist.results.points import Points
+from morap_dist.util import formatting
+from morap_dist.util.arrays import Floats
+
+_NAME = text_column("Configuration", "configuration")
+_OPPOSITE_ENDS = {"_q1": "_q3", "_q3": "_q1", "_low": "_high", "_high": "_low"}
+_WORST = " A run that failed or has no feasible design counts as the worst, and reads none."
+
+
+def _start(case: Case, name: str) -> dict[str, Any]:
+    return {"problem": case.name, "configuration": name, "reference": case.reference.kind}
+
+
+def _best_first(case: Case, metric: Metric) -> list[Sample]:
+    exact = [each for each in case.samples if each.has(metric) and not each.seeded]
+    return exact + case.ranked(metric)
+
+
+def design_fields(case: Case, design: Points) -> dict[str, Any]:
+    """Of the one design in `design`. It may have none."""
+    columns = case.problem.columns(design.totals)
+    fields = {name: float(cells[0]) if len(cells) else math.nan for name, cells in columns.items()}
+    return {"design": "".join(design.designs) or "none feasible", **fields}
+
+
+def reliability_text(record: Record, suffix: str = "") -> str:
+    """Of a design's fields, or with a suffix such as "_median" of their spread."""
+    # The lower quartile of the reliability is the upper one of the unreliability.
+    opposite = _OPPOSITE_ENDS.get(suffix, suffix)
+    return formatting.reliability(
+        record[f"unreliability{opposite}"], record[f"reliability{suffix}"]
+    )
+
+
+def design_columns(case: Case) -> list[Column]:
+    return [
+        Column("Reliability", reliability_text),
+        *(column(capitalised(name), name, formatting.amount) for name in case.problem.resources),
+        text_column("Design", "design", "design"),
+    ]
+
+
+def best_designs(case: Case, name: str) -> Table:
+    designs = [(f"({optimum_name(case)})", case.reference.optimum)]
+    designs += [(each.name, each.best_answer()) for each in case.samples if len(each)]
+    records = [_start(case, who) | design_fields(case, design) for who, design in designs]
+    for record, sample in zip(records[1:], filter(len, case.samples), strict=True):
+        if sample.failed.all():
+            record["design"] = "all runs failed"
+    goal = (
+        "most reliable design"
+        if case.maximises_reliability
+        else f"design of least {case.minimised}"
+    )
+    caption = (
+        f"The {goal} over all seeds, within all limits of the single-objective problem."
+        + reference_note(case)
+    )
+    return Table(
+        name, f"Best designs on {case.name}", caption, [_NAME, *design_columns(case)], records
+    )
+
+
+def front_indicators(case: Case, name: str) -> Table:
+    own = {f"{each.name}_median": case.own_scores[each.name] for each in FRONT_METRICS}
+    records = [
+        _start(case, each.name)
+        | _spreads({metric.name: each.values(metric) for metric in FRONT_METRICS})
+        for each in _best_first(case, HYPERVOLUME)
+    ]
+    records.append(dict.fromkeys(records[0]) | _start(case, f"({case.reference.kind} front)") | own)
+    headers = ("IGD+", "ε", "Δ", "Normalized Δ", "Share found")
+    columns = [
+        _NAME,
+        *_spread_columns("Hypervolume ratio", _cells(HYPERVOLUME.name, formatting.ratio)),
+    ]
+    columns += [
+        column(
+            header,
+            f"{metric.name}_median",
+            formatting.ratio if metric.larger_is_better else formatting.number,
+        )
+        for header, metric in zip(headers, FRONT_METRICS[1:], strict=True)
+    ]
+    caption = (
+        "Medians over the seeds, best first, with the quartiles of the hypervolume ratio and a 95% "
+        "bootstrap interval of its median. The CSV file has both for every indicator."
+    )
+    caption += _worst_note(case) + reference_note(case)
+    return Table(name, f"Front indicators on {case.name}", caption, columns, records)
+
+
+def single_results(case: Case, name: str) -> Table:
+    goal, sides = case.minimised, ("reliability", "unreliability")
+    names = sides if case.maximises_reliability else (goal,)
+    records = [
+        _start(case, each.name)
+        | _spreads({name: values for name, values in case.answers(each).items() if name in names})
+        | _rate_fields(each)
+        for each in _best_first(case, case.single_metric)
+    ]
+    if case.maximises_reliability:
+        spreads = _spread_columns("Reliability", reliability_text)
+    else:
+        spreads = _spread_columns(capitalised(goal), _cells(goal, formatting.amount))
+    columns = [
+        _NAME,
+        *spreads,
+        Column(f"Runs with the {optimum_name(case)}", "{0[found_optimum]:,} of {0[runs]:,}".format),
+        interval_column("95% Wilson interval", "found_low", "found_high", _percent),
+    ]
+    caption = (
+        "The median over the seeds of each run's best design within all limits of the "
+        "single-objective problem, with quartiles and a 95% bootstrap interval, best first."
+    )
+    caption += _worst_note(case) + reference_note(case)
+    return Table(name, f"Single-objective results on {case.name}", caption, columns, records)
+
+
+def effort(case: Case, histories: Histories, name: str) -> Table:
+    target = histories.target_for(case)
+    records = [
+        _start(case, each.name) | _counts(each) | _to_target(each, histories, target)
+        for each in case.samples
+    ]
+    counts = ["runs", "failed", "infeasible"] + ["not_run"] * any(
+        each["not_run"] for each in records
+    )
+    columns = [
+        _NAME,
+        *(column(each.replace("_", " ").capitalize(), each, formatting.count) for each in counts),
+        column("Evaluations", "evaluations_median", formatting.count),
+        column("Seconds", "seconds_median", lambda value: formatting.number(value, 2)),
+        column("Runs that reach the target", "reached_target", formatting.count),
+        column("Evaluations to it", "to_target_median", _needed),
+        interval_column("Quartiles", "to_target_q1", "to_target_q3", _needed),
+    ]
+    caption = (
+        f"Medians over the seeds. The target is a hypervolume ratio of {target}, and for a "
+        f"single-objective solver the {optimum_name(case)}; it is checked at a run's checkpoints."
+    )
+    return Table(name, f"Runs on {case.name}", caption + reference_note(case), columns, records)
+
+
+def _spreads(samples: dict[str, Floats]) -> dict[str, float]:
+    return {
+        f"{name}_{part}": value
+        for name, values in samples.items()
+        for part, value in spread(values)._asdict().items()
+    }
+
+
+def _cells(name: str, show: Callable[[float], str]) -> Callable[[Record, str], str]:
+    return lambda record, suffix: show(record[name + suffix])
+
+
+def _spread_columns(header: str, cell: Callable[[Record, str], str]) -> list[Column]:
+    return [
+        Column(header, lambda record: cell(record, "_median")),
+        Column("Quartiles", lambda record: interval(cell(record, "_q1"), cell(record, "_q3"))),
+        Column(
+            "95% interval", lambda record: interval(cell(record, "_low"), cell(record, "_high"))
+        ),
+    ]
+
+
+def _rate_fields(sample: Sample) -> dict[str, float]:
+    hits, runs, low, high = sample.optimum_rate
+    if not sample.seeded:
+        low = high = math.nan
+    return {"runs": runs, "found_optimum": hits, "found_low": low, "found_high": high}
+
+
+def _counts(sample: Sample) -> dict[str, float]:
+    seconds = sample.runs["seconds"][~sample.failed]
+    return {
+        "runs": len(sample),
+        "failed": int(sample.failed.sum()),
+        "infeasible": int(sample.infeasible.sum()),
+        "not_run": sample.configuration.run_count - len(sample),
+        "evaluations_median": sample.evaluations,
+        "seconds_median": median(seconds) if len(seconds) else math.nan,
+    }
+
+
+def _to_target(sample: Sample, histories: Histories, target: float) -> dict[str, Any]:
+    single = sample.configuration.single_objective
+    needed = histories.to_optimum(sample) if single else histories.to_hypervolume(sample, target)
+    found = spread(needed if len(needed) else [math.nan])._asdict()
+    return {
+        "target": "optimum" if single else f"hypervolume_ratio {target}",
+        "reached_target": int(np.isfinite(needed).sum()),
+        **{f"to_target_{key}": value for key, value in found.items()},
+    }
+
+
+def _needed(evaluations: float) -> str:
+    return "never" if evaluations == math.inf else formatting.count(evaluations)
+
+
+def _percent(share: float) -> str:
+    return formatting.ABSENT if math.isnan(share) else formatting.percent(share)
+
+
+def _worst_note(case: Case) -> str:
+    return _WORST if any(np.isinf(each.single_results).any() for each in case.samples) else ""

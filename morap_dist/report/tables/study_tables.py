@@ -1,0 +1,102 @@
+"""The tables of tests, of failed runs and of settings."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_with_best
+from morap_dist.analysis.samples import Case, Metric
+from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.report.tables.table import Column, Record, Table, column, text_column
+from morap_dist.report.wording import reference_note
+from morap_dist.results.manifest import Configuration
+from morap_dist.util import formatting
+
+
+def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: str) -> Table:
+    variants = {each.configuration.name: each.name for each in case.samples}
+    columns = [
+        Column("a", lambda record: variants[record["a"]], "text"),
+        Column("b", lambda record: variants[record["b"]], "text"),
+        column("p", "p", formatting.p_value),
+        column("Holm's p", "p_holm", formatting.p_value),
+        column("A12", "a12", "{:.2f}".format),
+        Column("Reading", _reading, "reading"),
+    ]
+    caption = (
+        f"Two-sided Mann-Whitney tests at the {LEVEL:.0%} level after Holm's correction. A12 is "
+        "the chance that a run from column a has a larger value than one from column b."
+    )
+    if only_with_best(case):
+        caption += (
+            f" With more than {ALL_PAIRS_UP_TO} configurations each is compared with the best, "
+            "not all pairs. The correction still counts all pairs, as the runs chose the best."
+        )
+    records = [each.record for each in comparisons]
+    if any(record["unequal_budgets"] for record in records):
+        caption += " † Unequal budgets of evaluations."
+    title = f"Tests of the {metric.title} on {case.name}"
+    return Table(name, title, caption + reference_note(case), columns, records)
+
+
+def _reading(record: Record) -> str:
+    return record["verdict"] + " †" * record["unequal_budgets"]
+
+
+def settings(cases: Sequence[Case], name: str) -> Table:
+    """A row for each label, or several if its settings or seeds differ between problems."""
+    problems = defaultdict(list)
+    for case in cases:
+        by_label = defaultdict(list)
+        for sample in case.samples:
+            by_label[sample.configuration.label].append(sample.configuration)
+        for label, group in by_label.items():
+            seeds = formatting.listed(
+                list(dict.fromkeys(f"{each.run_count:,}" for each in group)), 8
+            )
+            problems[label, group[0].solver, seeds, _settings_text(group)].append(case)
+    records = [
+        dict(zip(("label", "solver", "seeds", "settings"), key, strict=True))
+        | {"problems": ", ".join(dict.fromkeys(case.record.family for case in on))}
+        for key, on in problems.items()
+    ]
+    columns = [
+        *(text_column(each.capitalize(), each) for each in ("label", "solver", "problems")),
+        column("Seeds", "seeds", str),
+        text_column("Settings", "settings"),
+    ]
+    return Table(name, "Settings", "All settings in force, defaults included.", columns, records)
+
+
+def _settings_text(configurations: Sequence[Configuration]) -> str:
+    values: dict[str, dict[str, None]] = defaultdict(dict)
+    for each in configurations:
+        for name, value in each.settings.items():
+            if value is not None:
+                values[name][formatting.setting(value)] = None
+    return "; ".join(f"{name} = {', '.join(each)}" for name, each in values.items())
+
+
+def failures(cases: Sequence[Case], name: str) -> Table:
+    records = []
+    for sample in (each for case in cases for each in case.samples if each.failed.any()):
+        first = int(np.argmax(sample.failed))
+        records.append(
+            {
+                "configuration": sample.configuration.name,
+                "failed": int(sample.failed.sum()),
+                "runs": len(sample),
+                "first_seed": int(sample.runs["seed"][first]),
+                "key": sample.runs["key"][first],
+                "error": str(sample.runs["error"][first]).strip().rpartition("\n")[2],
+            }
+        )
+    columns = [
+        text_column("Configuration", "configuration"),
+        Column("Failed", "{0[failed]:,} of {0[runs]:,}".format),
+        column("First seed", "first_seed", str),
+        text_column("Its error", "error"),
+    ]
+    caption = "A failed run counts as the worst. Running the study again retries it."
+    return Table(name, "Configurations with failed runs", caption, columns, records)

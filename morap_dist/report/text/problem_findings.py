@@ -1,0 +1,223 @@
+"""What the runs on one problem show, in sentences. Each says only what counts and tests show."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_with_best
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, unequal_budgets
+from morap_dist.analysis.stats.estimates import median, spread
+from morap_dist.analysis.stats.mann_whitney import (
+    A_IS_BETTER,
+    B_IS_BETTER,
+    NO_DIFFERENCE,
+    TOO_FEW_RUNS,
+)
+from morap_dist.analysis.sweeps import have_fronts, hypervolumes, sweeps
+from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.report.tables.problem_tables import design_fields, reliability_text
+from morap_dist.report.text.findings import Finding, finding, sentences
+from morap_dist.report.wording import capitalised, optimum_name, quoted
+from morap_dist.util import formatting
+from morap_dist.util.formatting import counted, listed
+
+# The comparisons on one problem, by the name of their metric.
+Tests = dict[str, list[Comparison]]
+_SWAPPED = {A_IS_BETTER: B_IS_BETTER, B_IS_BETTER: A_IS_BETTER}
+_READINGS = {
+    A_IS_BETTER: "is significantly better than",
+    B_IS_BETTER: "is significantly worse than",
+    NO_DIFFERENCE: "shows no difference from",
+    TOO_FEW_RUNS: "has too few runs to be told from",
+}
+# With more configurations than this, a sentence counts them and does not name each.
+_MOST_NAMED = 4
+
+
+def of_problem(case: Case, tests: Tests) -> Finding:
+    if not case.has_front:
+        return finding(case.name, _no_design(case), caveats=_lost_runs(case))
+    if all(each.failed.all() for each in case.samples):
+        return finding(case.name, "No run on it is done.", caveats=_lost_runs(case))
+    return finding(
+        case.name,
+        _fronts(case, tests[HYPERVOLUME.name]),
+        _strongest_setting(case),
+        sentences(_optimum(case), _single_test(case, tests[case.single_metric.name])),
+        caveats=_caveats(case),
+    )
+
+
+def _no_design(case: Case) -> str:
+    if cause := why_infeasible(case.problem):
+        return f"No design is feasible: {cause}."
+    if case.reference.exact:
+        return "No design is feasible: none meets all limits at once."
+    return "No feasible design is known, but one may exist."
+
+
+def _fronts(case: Case, comparisons: list[Comparison]) -> str:
+    ranked, kind = case.ranked(HYPERVOLUME), case.reference.kind
+    points = counted(len(case.reference.front.totals), "point")
+    if not ranked:
+        return f"The {kind} front has {points}."
+    complete = {each: int((each.runs["exact_share"] == 1).sum()) for each in ranked}
+    if all(hits == len(each) for each, hits in complete.items()):
+        raw, scaled = (
+            formatting.number(case.own_scores[k], 3) for k in ("delta", "delta_normalized")
+        )
+        return sentences(
+            f"Every run of {_names(ranked)} found the whole {kind} front of {points}, whose own Δ "
+            f"is {raw} ({scaled} normalized).",
+            _in_short(comparisons),
+        )
+    lead, subject = _highest_hypervolume(ranked)
+    whole = _who_found(f"the whole {kind} front of {points}", complete)
+    return sentences(lead, _standing(subject, ranked[0], comparisons), whole)
+
+
+def _highest_hypervolume(ranked: list[Sample]) -> tuple[str, str]:
+    """The sentence, and how the next one refers to the best configuration."""
+    best = ranked[0]
+    middle, _, _, low, high = spread(best.values(HYPERVOLUME))
+    level = [each for each in ranked if median(each.values(HYPERVOLUME)) == middle]
+    value = formatting.ratio(middle)
+    if len(level) > 1:
+        text = f"The highest median hypervolume ratio, {value}, is shared by {_names(level)}."
+        return text, f"Over all runs, {quoted(best.name)}"
+    if low < high:
+        value += f" (95% interval {formatting.ratio(low)} to {formatting.ratio(high)})"
+    if len(ranked) == 1:
+        return f"The median hypervolume ratio of {quoted(best.name)} is {value}.", "It"
+    return f"{quoted(best.name)} has the highest median hypervolume ratio, {value}.", "It"
+
+
+def _in_short(comparisons: list[Comparison]) -> str:
+    """For tests between samples that all hold one value."""
+    if not comparisons:
+        return ""
+    if all(each.record["verdict"] == TOO_FEW_RUNS for each in comparisons):
+        return "There are too few runs for a test."
+    return "On that result there is no difference between the configurations."
+
+
+def _standing(subject: str, best: Sample, comparisons: list[Comparison]) -> str:
+    others = defaultdict(list)
+    for a, b, record in comparisons:
+        if a is best:
+            others[record["verdict"]].append(b)
+        elif b is best:
+            others[_SWAPPED.get(record["verdict"], record["verdict"])].append(a)
+    in_all = sum(map(len, others.values()))
+    clauses = [
+        f"{reading} {_others(others[verdict], in_all)}"
+        for verdict, reading in _READINGS.items()
+        if others[verdict]
+    ]
+    return f"{subject} {', and '.join(clauses)}." if clauses else ""
+
+
+def _others(samples: list[Sample], in_all: int) -> str:
+    if len(samples) == 1 or in_all < _MOST_NAMED:
+        return _names(samples)
+    if len(samples) == in_all:
+        return f"all {in_all} others"
+    # One that sweeps nothing is most often the baseline that the study asks about.
+    plain = [each for each in samples if not each.configuration.swept]
+    return f"{len(samples)} of the {in_all} others" + (
+        f" (including {_names(plain)})" if plain else ""
+    )
+
+
+def _strongest_setting(case: Case) -> str:
+    """Within the largest grid of settings."""
+    grids = [each for each in sweeps([case]) if len(each.levels) > 1 and have_fronts(each.members)]
+    if not grids:
+        return ""
+    grid, effects = max(grids, key=lambda each: len(each.members)), []
+    for name in grid.levels:
+        cells = {key[0]: median(hypervolumes(cell)) for key, cell in grid.cells(name).items()}
+        worst, *_, best = sorted(cells.items(), key=lambda cell: cell[1])
+        effects.append((best[1] - worst[1], name, worst, best))
+    size, name, *ends = max(effects, key=lambda each: each[0])
+    if not size:
+        return ""
+    worst_end, best_end = (f"{formatting.ratio(y)} (at {formatting.setting(x)})" for x, y in ends)
+    return (
+        f"Of the settings swept for {quoted(grid.label)}, {quoted(name)} moves the median "
+        f"hypervolume ratio most: from {worst_end} to {best_end}, pooled over the rest."
+    )
+
+
+def _optimum(case: Case) -> str:
+    if not case.has_optimum:
+        verb = "meets" if case.reference.optimum_proven else "that is known meets"
+        return f"No design {verb} the limits of the single-objective problem."
+    fields = design_fields(case, case.reference.optimum)
+    resource = case.problem.objectives[1] if case.maximises_reliability else case.minimised
+    subject = "single-objective optimum" if case.reference.optimum_proven else optimum_name(case)
+    text = (
+        f"The {subject} has reliability {reliability_text(fields)} and "
+        f"{resource} {formatting.amount(fields[resource])}."
+    )
+    hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}
+    if hits and not any(hits.values()) and any(not each.seeded for each in case.samples):
+        return f"{text} No run of a seeded solver found it."
+    return sentences(text, _who_found("it", hits) if hits else "")
+
+
+def _who_found(what: str, hits: dict[Sample, int]) -> str:
+    in_all, runs = sum(hits.values()), sum(map(len, hits))
+    if in_all in (0, runs):
+        return f"{'Every' if in_all else 'No'} run found {what}."
+    samples = sorted(hits, key=lambda each: -hits[each] / len(each))
+    rates = [f"{quoted(each.name)} in {hits[each]:,} of {len(each):,}" for each in samples]
+    if len(samples) <= _MOST_NAMED:
+        never = [quoted(each.name) for each in samples if not hits[each]]
+        ending = f", but never by {listed(never, last='or')}" if never else ""
+        finders = listed(rates[: len(samples) - len(never)])
+        return f"{capitalised(what)} was found by {finders} runs{ending}."
+    level = [
+        each for each in samples if hits[each] * len(samples[0]) == hits[samples[0]] * len(each)
+    ]
+    leaders = rates[0] + (f", and as often by {len(level) - 1:,} more" if level[1:] else "")
+    return f"{capitalised(what)} was found in {in_all:,} of {runs:,} runs, most often by {leaders}."
+
+
+def _single_test(case: Case, comparisons: list[Comparison]) -> str:
+    ranked = case.ranked(case.single_metric)
+    if not case.has_optimum or not any(each.configuration.single_objective for each in ranked):
+        return ""
+    if all(each.optimum_rate.share == 1 for each in ranked):
+        return _in_short(comparisons)
+    return _standing(f"On that result, {quoted(ranked[0].name)}", ranked[0], comparisons)
+
+
+def _caveats(case: Case) -> str:
+    samples, budgets = case.contenders(case.single_metric), ""
+    if unequal_budgets(samples):
+        spent = [each.evaluations for each in samples]
+        least, most = formatting.count(np.nanmin(spent)), formatting.count(np.nanmax(spent))
+        budgets = f"Budgets are unequal: the median run spends from {least} to {most} evaluations."
+    return sentences(
+        "No exact front was within reach, so the reference is the front pooled over this study's "
+        "runs, and the indicators may change when runs are added." * (not case.reference.exact),
+        _lost_runs(case),
+        budgets,
+        f"With more than {ALL_PAIRS_UP_TO} configurations, each is compared with the best, not "
+        "all pairs." * only_with_best(case),
+    )
+
+
+def _lost_runs(case: Case) -> str:
+    failed = sum(int(each.failed.sum()) for each in case.samples)
+    infeasible = sum(int(each.infeasible.sum()) for each in case.samples) * case.has_front
+    return sentences(
+        f"{counted(failed, 'run')} failed." * bool(failed),
+        f"{counted(infeasible, 'run')} found no feasible design." * bool(infeasible),
+    )
+
+
+def _names(samples: Sequence[Sample]) -> str:
+    return listed([quoted(sample.name) for sample in samples], 3)

@@ -1,0 +1,163 @@
+"""A batch file: some runs on one problem, one row each, with their fronts and histories.
+
+Workers encode it, so that the driver only has bytes to write.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from morap_dist.results.manifest import run_key
+from morap_dist.results.paths import DamagedFile, checksum, read_file
+from morap_dist.results.points import lists_of, point_structs
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.run_columns import INDICATORS
+
+if TYPE_CHECKING:
+    from morap_dist.indicators.scorer import Scorer
+    from morap_dist.problem.model import Problem
+    from morap_dist.solvers.outcome import History, Outcome
+
+
+class FinishedRun(NamedTuple):
+    configuration_id: str
+    seed: int
+    single_objective: bool
+    seconds: float
+    # One of these two is None.
+    outcome: "Outcome | None"
+    error: str | None = None
+
+
+class Trace(NamedTuple):
+    """What scoring needs of a run. A failed run has no history."""
+
+    totals: Floats
+    history: "History | None"
+    single_objective: bool
+
+
+def encode_batch(problem: "Problem", runs: Sequence[FinishedRun], scorer: "Scorer | None") -> bytes:
+    """Without a scorer, the checkpoints are kept so that readers can score the runs."""
+    outcomes = [run.outcome for run in runs]
+    no_totals = np.empty((0, 1 + len(problem.resources)))
+    traces = [
+        Trace(each.totals, each.history, run.single_objective)
+        if each
+        else Trace(no_totals, None, run.single_objective)
+        for run, each in zip(runs, outcomes, strict=True)
+    ]
+    columns = {
+        "key": [run_key(run.configuration_id, run.seed) for run in runs],
+        "configuration_id": [run.configuration_id for run in runs],
+        "seed": pa.array([run.seed for run in runs], pa.int64()),
+        "status": ["done" if each else "failed" for each in outcomes],
+        "error": pa.array([run.error for run in runs], pa.string()),
+        "evaluations": pa.array([each.evaluations if each else 0 for each in outcomes], pa.int64()),
+        "seconds": pa.array([run.seconds for run in runs], pa.float64()),
+        "proven": [bool(each and each.proven) for each in outcomes],
+        "front_size": [len(trace.totals) for trace in traces],
+        "front": front_lists(problem, [each for each in outcomes if each], traces),
+        "scored": [scorer is not None] * len(runs),
+        **score_columns(traces, scorer),
+        "checkpoints": _checkpoint_lists([None if scorer else each.history for each in traces]),
+    }
+    return parquet_bytes(pa.table(columns))
+
+
+def front_lists(
+    problem: "Problem", outcomes: Sequence["Outcome"], rows: Sequence["Trace | Outcome"]
+) -> pa.ListArray:
+    """The fronts of `outcomes`, cut into one list for each of `rows`."""
+    totals = np.concatenate([row.totals for row in rows])
+    no_designs = np.empty((0, len(problem.subsystems)), np.int32)
+    designs = np.concatenate([no_designs, *(each.designs for each in outcomes)])
+    structs = point_structs(_design_texts(problem, designs), totals, problem.columns(totals))
+    return lists_of(structs, [len(row.totals) for row in rows])
+
+
+def _design_texts(problem: "Problem", designs: np.ndarray) -> pa.Array:
+    """Runs on one problem mostly find the same designs, so each is spelt out only once."""
+    width = designs.itemsize * designs.shape[1]
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(designs))]
+    encoded = pa.Array.from_buffers(pa.binary(width), len(designs), buffers).dictionary_encode()
+    examples = np.empty(len(encoded.dictionary), np.int64)
+    examples[encoded.indices.to_numpy()] = np.arange(len(designs))
+    return pa.array(problem.design_texts(designs[examples]), pa.string()).take(encoded.indices)
+
+
+def score_columns(traces: Sequence[Trace], scorer: "Scorer | None") -> dict[str, pa.Array]:
+    """The columns that depend on the reference. Absent values are NaN."""
+    scores = [
+        scorer.score(trace.totals, trace.single_objective) if scorer and trace.history else {}
+        for trace in traces
+    ]
+    return {
+        "found_optimum": pa.array([bool(score.get("found_optimum")) for score in scores]),
+        **{
+            name: pa.array(np.array([score.get(name, np.nan) for score in scores], np.float64))
+            for name in INDICATORS
+        },
+        "history": _history_lists([trace.history for trace in traces], scorer),
+    }
+
+
+def _history_lists(histories: Sequence["History | None"], scorer: "Scorer | None") -> pa.ListArray:
+    present = [each for each in histories if each]
+    evaluations = _joined([each.evaluations for each in present], np.int64)
+    ratios = reliabilities = np.full(len(evaluations), np.nan)
+    if scorer and present:
+        ratios, reliabilities = map(
+            np.concatenate, zip(*map(scorer.progress, present), strict=True)
+        )
+    structs = pa.StructArray.from_arrays(
+        [pa.array(evaluations), pa.array(ratios), pa.array(reliabilities)],
+        ["evaluations", "hypervolume_ratio", "best_reliability"],
+    )
+    return lists_of(structs, [len(each.evaluations) if each else 0 for each in histories])
+
+
+def _checkpoint_lists(histories: Sequence["History | None"]) -> pa.ListArray:
+    """For each run and checkpoint, the objective values of its points, point after point."""
+    present = [each for each in histories if each]
+    values = _joined([each.points.ravel() for each in present], np.float64)
+    sizes: Ints = _joined(
+        [np.diff(each.first) * each.points.shape[1] for each in present], np.int64
+    )
+    counts = [len(each.evaluations) if each else 0 for each in histories]
+    return lists_of(lists_of(pa.array(values), sizes), counts)
+
+
+def _joined(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
+    return np.concatenate([np.empty(0, dtype), *arrays])
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table, sink, compression="zstd", write_statistics=False, write_page_checksum=True
+    )
+    return sink.getvalue().to_pybytes()
+
+
+def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """Raises DamagedFile unless the content matches the checksum in the file's name."""
+    try:
+        content = read_file(path)
+    except FileNotFoundError:
+        raise DamagedFile(path) from None
+    if not path.stem.endswith(checksum(content)):
+        raise DamagedFile(path)
+    return decode_table(content, columns)
+
+
+def decode_table(content: bytes, columns: Sequence[str] | None = None) -> pa.Table:
+    # A copy that Arrow owns: its threads abort an exiting process when they release Python's bytes.
+    copy = pa.BufferOutputStream()
+    copy.write(content)
+    file = pq.ParquetFile(pa.BufferReader(copy.getvalue()), page_checksum_verification=True)
+    return file.read(columns, use_threads=False)

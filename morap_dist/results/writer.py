@@ -1,0 +1,186 @@
+"""Write a results folder. Each file appears whole or not at all. One command writes at a time."""
+
+import logging
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from morap_dist.results.manifest import StudyRecord
+from morap_dist.results.paths import TABLES, DamagedFile, Layout, checksum, manifest_bytes
+from morap_dist.results.reader import STAMP_KEY, Results
+from morap_dist.util.errors import InputError
+
+_LOCK, _OWNER, _PARTIAL = ".lock", ".owner", ".partial"
+_log = logging.getLogger(__name__)
+
+
+class FolderWriter:
+    """Holds the folder's lock while entered. The system frees it however the process ends."""
+
+    def __init__(self, folder: Path) -> None:
+        self.layout = Layout(folder)
+        self._lock = FileLock(folder / _LOCK, blocking=False, thread_local=False)
+        self._sequence = 0
+
+    def __enter__(self) -> Self:
+        folder = self.layout.folder
+        self.earlier = check_folder(self.layout)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"Another command{_owner(folder)} is writing to {folder}. "
+                "Wait until it ends, or choose another folder with --out."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
+            ) from None
+        with suppress(OSError):
+            for leftover in folder.glob(f"{_PARTIAL}-*"):
+                leftover.unlink()
+            (folder / _OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
+        names = (path.name.partition("-")[0] for path in self.layout.batches.glob("*/*-*"))
+        self._sequence = max((int(name) for name in names if name.isdecimal()), default=0)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            (self.layout.folder / _OWNER).unlink()
+        self._lock.release()
+
+    def adopt(self, record: StudyRecord, copies: dict[str, str]) -> None:
+        """Make this the folder's study. `copies` are texts by their path in the folder."""
+        for name, text in copies.items():
+            self._keep(self.layout.folder / name, text.encode())
+        # Last, so that it never names a file that is not there yet.
+        self._keep(self.layout.manifest, manifest_bytes(record))
+
+    def add_batch(self, problem_id: str, content: bytes) -> None:
+        self._sequence += 1
+        name = f"{self._sequence:09}-{checksum(content)}.parquet"
+        self._write(self.layout.batches / problem_id / name, content)
+
+    def add_reference(self, problem_id: str, content: bytes) -> None:
+        self._write(self.layout.reference(problem_id), content)
+
+    def set_aside(self, batch_name: str) -> None:
+        path = self.layout.batches / batch_name
+        with suppress(FileNotFoundError):
+            path.replace(path.with_suffix(".damaged"))
+
+    def drop_tables(self) -> None:
+        """Before runs are added, so that nobody reads tables that no longer match the study."""
+        for name in TABLES:
+            self.layout.table(name).unlink(missing_ok=True)
+
+    def write_tables(self, results: Results) -> Iterator[int]:
+        """Bring the tables up to date, in flat memory. Yields the runs of each part written."""
+        stale = [name for name in TABLES if not _is_current(results, name)]
+        if not stale:
+            return
+        with ExitStack() as stack:
+            writers = {}
+            for name in stale:
+                schema = results.tabulator.schemas[name].with_metadata({STAMP_KEY: results.stamp})
+                file = stack.enter_context(self._replacing(self.layout.table(name)))
+                writer = pq.ParquetWriter(
+                    file, schema, compression="zstd", write_page_checksum=True
+                )
+                writers[name] = stack.enter_context(writer)
+            for part in results.parts({"runs", *stale}):
+                for name, writer in writers.items():
+                    writer.write_table(part[name])
+                yield len(part["runs"])
+
+    def _keep(self, path: Path, content: bytes) -> None:
+        with suppress(OSError):
+            if path.read_bytes() == content:
+                return
+        self._write(path, content)
+
+    def _write(self, path: Path, content: bytes) -> None:
+        with self._replacing(path) as file:
+            file.write(content)
+
+    @contextmanager
+    def _replacing(self, path: Path) -> Iterator[IO[bytes]]:
+        partial = self.layout.folder / f"{_PARTIAL}-{path.stem[:100]}"
+        try:
+            with partial.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.replace(path)
+        except OSError as error:
+            if error.errno is None:
+                raise
+            raise OSError(f"Cannot write {path}: {os.strerror(error.errno)}.") from None
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def check_folder(layout: Layout) -> StudyRecord | None:
+    """Refuse, without touching it, a newer format, or a stranger's files that we would replace."""
+    if layout.folder.exists() and not layout.folder.is_dir():
+        raise InputError(f"{layout.folder} is a file. Choose a folder with --out.")
+    try:
+        if record := layout.read_record():
+            return record
+    except DamagedFile:
+        if _is_ours(layout):
+            _log.warning("%s is damaged. It is written again from the study.", layout.manifest)
+    written = [layout.manifest, layout.folder / "report.html", *map(layout.table, TABLES)]
+    if not _is_ours(layout) and (taken := [path.name for path in written if path.exists()]):
+        raise InputError(
+            f"{layout.folder} is not a results folder, and its {taken[0]} would be replaced. "
+            "Choose a new or empty folder with --out."
+        )
+    return None
+
+
+def _is_ours(layout: Layout) -> bool:
+    return layout.batches.is_dir() or layout.study_copy.exists()
+
+
+def is_being_written(folder: Path) -> str | None:
+    """Who writes to the folder, as far as that can be told without taking its lock."""
+    import psutil
+
+    words = _owner(folder).strip(" ()").split()
+    if len(words) != 4 or not words[1].isdecimal():
+        return None
+    ended = words[3] == socket.gethostname() and not psutil.pid_exists(int(words[1]))
+    return None if ended else " ".join(words)
+
+
+def _owner(folder: Path) -> str:
+    with suppress(OSError, ValueError):
+        return f" ({(folder / _OWNER).read_text()[:100]})"
+    return ""
+
+
+def _is_current(results: Results, name: str) -> bool:
+    path = results.layout.table(name)
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            if (file.schema_arrow.metadata or {}).get(STAMP_KEY) != results.stamp:
+                return False
+            for group in range(file.num_row_groups):
+                file.read_row_group(group, use_threads=False)
+            return True
+    except FileNotFoundError:
+        return False
+    except (pa.ArrowException, OSError):
+        _log.warning("%s is damaged. It is written again from the batches.", path)
+        return False

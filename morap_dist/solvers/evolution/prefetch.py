@@ -1,0 +1,51 @@
+"""Keep a population quick once it outgrows the processor's cache. No result depends on this."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from morap_dist.util.arrays import Designs
+from morap_dist.util.jit import inlined, inner
+from morap_dist.util.sorting import Slots
+
+# Populations of fewer genes than this fit in the cache.
+CACHED_GENES = 2**17
+_GENES_IN_A_LINE = 16
+# Past these, the processor sees that the reads are consecutive.
+_MOST_LINES = 8
+
+
+@intrinsic
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # To be read, kept in every level of the cache, and data.
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(types.uintp), emit
+
+
+@inlined
+def fetch_ahead(design: Designs) -> None:
+    for line in range(min(len(design) // _GENES_IN_A_LINE + 2, _MOST_LINES)):
+        _prefetch(np.uintp(design.ctypes.data) + np.uintp(4 * _GENES_IN_A_LINE * line))
+
+
+@inner
+def order_free_slots(slots: Slots, members: int, is_free: Slots) -> None:
+    """Put the slots after the members in rising order, so that children lie one after another."""
+    for slot in range(len(slots)):
+        is_free[slot] = 1
+    for slot in slots[:members]:
+        is_free[slot] = 0
+    place, slot = members, 0
+    while place < len(slots):
+        slots[place] = slot
+        place, slot = place + is_free[slot], slot + 1

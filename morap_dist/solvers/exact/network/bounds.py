@@ -1,0 +1,97 @@
+"""Lower bounds on the chance that the rest of a network fails, by the resources left for it.
+
+Two relaxations make the bound a table. The rest may choose each subsystem after seeing which of
+the earlier ones work, and the limits are merged into one by a plane of weights, on a grid that
+rounds every amount down. Each of several planes gives a bound, and the highest counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
+from morap_dist.solvers.exact.budget import Budget
+from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, Goal, column_sums, weighted
+from morap_dist.solvers.exact.network.levels import Level
+from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.jit import kernel
+
+MAX_TABLE_BYTES = 100_000_000
+# Building a table is one call that cannot be interrupted.
+MAX_TABLE_WORK = 300_000_000
+_MAX_CELLS = 4096
+
+
+class Outlook(NamedTuple):
+    # Shape (planes, resources): the cells of the grid that one unit of each resource takes.
+    planes: Floats
+    # Shape (levels + 1, planes): the fewest cells that the subsystems from each level on take.
+    rest: Floats
+    # Shape (planes, nodes, cells): the bound, by the cells left beyond those fewest.
+    table: Floats
+
+
+def outlook_for(goal: Goal, levels: list[Level], box: Floats, work: int, budget: Budget) -> Outlook:
+    """Valid for designs within the box. The grid is as fine as about this much work allows."""
+    tables = goal.tables
+    spare = box[1:] * (1 + 3 * ROUNDING) - column_sums(goal.least)[1:]
+    shares = _shares(len(spare))
+    entries = len(shares) * len(tables.diagram)
+    # Only the rows that no cheaper one matches count, and there are seldom more than this.
+    rows = min(len(tables.values) // len(levels), 30) + 2
+    affordable = min(work, MAX_TABLE_WORK) // (entries * rows)
+    cells = max(2, min(_MAX_CELLS, affordable, MAX_TABLE_BYTES // (8 * entries)))
+    planes = shares * (cells - 1) / np.maximum(spare, SMALLEST_BOUND)
+    table = np.empty((len(planes), len(tables.diagram), cells))
+    table[:, SYSTEM_FAILS], table[:, SYSTEM_WORKS] = 1.0, 0.0
+    least = np.empty((len(levels), len(planes)))
+    for plane, weights in enumerate(planes):
+        loads = weighted(tables.values[:, 1:], weights)
+        least[:, plane] = np.minimum.reduceat(loads, tables.first[:-1])
+        premiums = np.minimum(loads - least[goal.subsystem_of_row, plane], cells).astype(np.int64)
+        chances = (tables.works, tables.fails)
+        done = _fill(tables.diagram, tables.first, premiums, *chances, table[plane])
+        budget.spend(50_000 + 20 * len(loads) + done)
+    backwards = least[[level.subsystem for level in reversed(levels)]]
+    rest = np.cumsum(np.vstack([np.zeros(len(planes)), backwards]), axis=0)[::-1].copy()
+    return Outlook(planes, rest, table)
+
+
+def _shares(resources: int) -> Floats:
+    """All resources alike, each alone, and if there are few, halfway between the two."""
+    alone, alike = np.eye(resources), np.full((1, resources), 1 / resources)
+    if resources == 1:
+        return alone
+    return np.vstack([alone, alike, (alone + alike) / 2] if resources <= 4 else [alone, alike])
+
+
+@kernel
+def _fill(
+    diagram: NDArray[np.int32],
+    first: Ints,
+    premiums: Ints,
+    works: Floats,
+    fails: Floats,
+    table: Floats,
+) -> int:
+    """Fill in the nodes after the terminals. Returns the work done."""
+    cells, work = table.shape[1], 0
+    for node in range(2, len(diagram)):
+        subsystem = diagram[node, 0]
+        bounds, down, up = table[node], table[diagram[node, 1]], table[diagram[node, 2]]
+        for cell in range(cells):
+            bounds[cell] = 1.0
+        cheapest = cells
+        # From the most reliable row down, so a row is of use only if it is cheaper than all so far.
+        for row in range(first[subsystem + 1] - 1, first[subsystem] - 1, -1):
+            work += 2
+            if premiums[row] < cheapest:
+                cheapest = premiums[row]
+                work += cells - cheapest
+                working, failing, shift = works[row], fails[row], np.uint32(cheapest)
+                for left in range(np.uint32(cells - cheapest)):
+                    chance = working * up[np.uint32(left)] + failing * down[np.uint32(left)]
+                    place = np.uint32(left + shift)
+                    bounds[place] = min(bounds[place], chance)
+    return work

@@ -1,0 +1,104 @@
+"""The `memetic` solver, as a source of good designs for a search that is hard to prove."""
+
+from dataclasses import replace
+from itertools import pairwise
+from math import isqrt
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.solvers.exact.archive import Archive
+from morap_dist.solvers.exact.budget import SLICE, Budget
+from morap_dist.solvers.exact.goal import SMALLEST_BOUND, Goal, weighted
+from morap_dist.solvers.settings import EvolutionSettings
+from morap_dist.util.arrays import Ints
+
+if TYPE_CHECKING:
+    from morap_dist.solvers.evolution.island import Island
+
+# `memetic` shares out its operators by the length of the run that it expects.
+_EXPECTED_EVALUATIONS = 1_000_000
+# It opens with starts, which scan the whole table and so cost far more than its other moves.
+_OPENING_EVALUATIONS = 25_000
+_LATER_STARTS_SHARE = 0.03
+# It first compares the rows of each subsystem in pairs, in a call that cannot be interrupted.
+_MOST_ROW_PAIRS = 25_000_000
+
+
+class Heuristic:
+    """One island with a fixed seed. Nothing is imported or compiled until it is first used."""
+
+    def __init__(self, problem: Problem, goal: Goal, archive: Archive) -> None:
+        self._problem, self._goal, self._archive = problem, goal, archive
+        self._run: _Run | None = None
+
+    @property
+    def started(self) -> bool:
+        return self._run is not None
+
+    def advance(self, work: int, budget: Budget) -> None:
+        """Go on for about this much work, and hand the best designs so far to the archive."""
+        problem, rows, island = self._run = self._run or _start(self._problem, self._goal)
+        end = budget.work + work
+        while True:
+            work_each = _work_each(problem.tables, island.evaluations)
+            evaluations = 3 * SLICE // work_each + 1
+            island.advance(problem, evaluations)
+            budget.spend(evaluations * work_each, evaluations)
+            if budget.work >= end or budget.exhausted:
+                break
+        self._archive.score_and_add(rows.astype(np.int32)[island.candidates()], budget)
+
+
+class _Run(NamedTuple):
+    problem: Problem
+    # For each of its table's rows, the same row in the whole problem's table.
+    rows: Ints
+    island: "Island"
+
+
+def _start(problem: Problem, goal: Goal) -> _Run:
+    from morap_dist.solvers.memetic.island import island_run
+
+    problem = problem if goal.column is None else _towards_optimum(problem)
+    rows, tables = _affordable_rows(goal), problem.tables
+    tables = tables._replace(
+        first=np.searchsorted(rows, tables.first),
+        values=tables.values[rows],
+        works=tables.works[rows],
+        fails=tables.fails[rows],
+    )
+    problem = replace(problem, tables=tables, counts=problem.counts[rows])
+    settings = EvolutionSettings(max_evaluations=_EXPECTED_EVALUATIONS).resolved(problem)
+    return _Run(problem, rows, island_run(problem, settings, 0, False).islands[0])
+
+
+def _affordable_rows(goal: Goal) -> Ints:
+    """All rows, or of a huge subsystem the lightest in each band of reliability."""
+    tables, bands = goal.tables, isqrt(_MOST_ROW_PAIRS // len(goal.least))
+    loads = weighted(tables.values[:, 1:], 1 / np.maximum(goal.whole_box[1:], SMALLEST_BOUND))
+    rows = []
+    for first, end in pairwise(tables.first.tolist()):
+        if end - first <= bands:
+            rows.append(np.arange(first, end))
+        else:
+            edges = first + np.arange(bands + 1) * (end - first) // bands
+            rows.append(np.array([low + loads[low:high].argmin() for low, high in pairwise(edges)]))
+    return np.concatenate(rows)
+
+
+def _work_each(tables: Tables, evaluations_done: int) -> int:
+    move = 1_000 + 10 * len(tables.first) + 4 * len(tables.diagram)
+    share = 1.0 if evaluations_done < _OPENING_EVALUATIONS else _LATER_STARTS_SHARE
+    return move + int(share * (16 * move + 6 * tables.values.size))
+
+
+def _towards_optimum(problem: Problem) -> Problem:
+    """The problem whose two-objective front ends in the single-objective optimum."""
+    tables = problem.single_tables
+    columns = list(dict.fromkeys([LOSS, problem.single_column, *range(len(tables.ceilings))]))
+    values = np.ascontiguousarray(tables.values[:, columns])
+    tables = tables._replace(values=values, ceilings=tables.ceilings[columns], objectives=2)
+    return replace(problem, tables=tables)

@@ -1,0 +1,1 @@
+"""Turn a study's missing runs into Ray tasks, and store what they return."""

@@ -1,0 +1,55 @@
+"""What a results folder lacks of a study."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from morap_dist.results.index import DONE
+from morap_dist.results.paths import DamagedFile
+from morap_dist.results.reader import Results
+from morap_dist.results.reference import Reference, read_reference
+from morap_dist.study.execution.queue import Runs
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Missing:
+    # By the name of their problem. Failed runs are among them.
+    runs: dict[str, list[Runs]] = field(default_factory=dict)
+    count: int = 0
+    # The problems that have no reference yet, and the references of the others that have runs here.
+    references: list[str] = field(default_factory=list)
+    known: dict[str, Reference | None] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.count or self.references)
+
+
+def find_missing(results: Results, given_up: Missing | None = None) -> Missing:
+    """`given_up` is what an earlier attempt left undone, and is not to be tried again."""
+    given_up = given_up or Missing()
+    failed = {each.configuration.id: each.seeds for runs in given_up.runs.values() for each in runs}
+    missing = Missing()
+    for configuration in results.record.configurations:
+        states = results.index.states[results.numbering.of_configuration(configuration)]
+        places = np.flatnonzero(states != DONE)
+        counted = isinstance(configuration.seeds, int)
+        seeds = places if counted else np.array(configuration.seeds)[places]
+        if configuration.id in failed:
+            seeds = np.setdiff1d(seeds, failed[configuration.id])
+        if len(seeds):
+            missing.runs.setdefault(configuration.problem, []).append(Runs(configuration, seeds))
+            missing.count += len(seeds)
+    for problem in results.record.problems:
+        try:
+            reference = read_reference(path := results.layout.reference(problem.id))
+        except DamagedFile:
+            _log.warning("%s is damaged. It is computed again.", path)
+            reference = None
+        if reference is None and problem.name not in given_up.references:
+            missing.references.append(problem.name)
+        elif problem.name in missing.runs:
+            missing.known[problem.name] = reference
+    return missing

@@ -1,0 +1,95 @@
+"""How the winner fared against the defaults, and the files that say so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import tomli_w
+
+from morap_dist.analysis.comparisons import compare_on
+from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.stats.estimates import median
+from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER
+from morap_dist.tuning.search import Candidate, Search
+from morap_dist.tuning.task import SINGLE_OBJECTIVE, Task
+from morap_dist.util.csv import csv_text
+from morap_dist.util.formatting import counted
+from morap_dist.util.progress import fill
+
+BETTER, WORSE = "better", "worse"
+
+
+class Trial(NamedTuple):
+    """The test of the winner on one problem. It is the report's test."""
+
+    problem: str
+    # The medians of the metric.
+    tuned: float
+    defaults: float
+    # The chance that a run of the winner beats one of the defaults; a tie counts half.
+    wins: float
+    p: float
+    verdict: str
+    unequal_budgets: bool
+
+
+def trial_on(task: Task, case: Case) -> Trial:
+    """The case has the winner first, then the defaults."""
+    metric = task.metric_on(case)
+    ((tuned, defaults, test),) = compare_on(case, metric)
+    return Trial(
+        case.name,
+        _median(task, case, tuned),
+        _median(task, case, defaults),
+        test["a12"] if metric.larger_is_better else 1 - test["a12"],
+        test["p"],
+        {A_IS_BETTER: BETTER, B_IS_BETTER: WORSE}.get(test["verdict"], test["verdict"]),
+        test["unequal_budgets"],
+    )
+
+
+def finding(task: Task, trials: Sequence[Trial]) -> str:
+    if not trials:
+        return "No candidate beat the defaults in the search, so these are the defaults."
+    better, worse = (sum(each.verdict == word for each in trials) for word in (BETTER, WORSE))
+    sentence = (
+        f"On {task.table.test_seeds:,} seeds that the search never saw, the winner is "
+        f"significantly better than the defaults on {better:,} of "
+        f"{counted(len(trials), 'problem')}, and worse on {worse:,}."
+    )
+    if any(each.unequal_budgets for each in trials):
+        sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."
+    return sentence
+
+
+def solver_block(task: Task, winner: Candidate) -> str:
+    block = task.block(task.table.label, winner.values, 1)
+    return "[[solver]]\n" + tomli_w.dumps(
+        {"use": block.use, "label": block.label, **block.settings}
+    )
+
+
+def tuned_toml(task: Task, winner: Candidate, trials: Sequence[Trial]) -> str:
+    lines = fill(f"Tuned for {task.metric}. {finding(task, trials)}").splitlines()
+    return "".join(f"# {line}\n" for line in lines) + solver_block(task, winner)
+
+
+def candidates_csv(task: Task, search: Search) -> str:
+    """One row for each candidate and problem. A setting is given as it was resolved there."""
+    header = ["candidate", "batch", "state", "score", "problem", "configuration", "runs", "median"]
+    rows = []
+    for each in search.candidates:
+        state = "winner" if each is search.leader else each.state
+        for case in search.cases:
+            sample = case.samples[each.number]
+            row = [each.number, each.batch, state, each.score, case.name]
+            row += [sample.configuration.name, len(sample), _median(task, case, sample)]
+            rows.append(row + [sample.configuration.settings.get(name) for name in task.searched])
+    # A user's solver may have a setting named "batch".
+    settings = [f"setting_{name}" if name in header else name for name in task.searched]
+    return csv_text(header + settings, rows)
+
+
+def _median(task: Task, case: Case, sample: Sample) -> float:
+    if task.metric == SINGLE_OBJECTIVE:
+        return median(case.answers(sample)[case.minimised])
+    return median(sample.values(task.metric_on(case)))

@@ -1,0 +1,82 @@
+"""Ask Optuna for settings to try. The answer depends on nothing but the arguments."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+from morap_dist.tuning.schema import Range, Value
+
+Space = Mapping[str, Range | tuple[Value, ...]]
+
+# Until so many candidates are scored, proposals are drawn at random.
+_RANDOM_START = 8
+_DIGITS = 3
+
+
+class Proposer:
+    """Proposes one batch. `scored` holds the values and the score of each earlier candidate.
+
+    Scores are ranks, which move as candidates are added, so each batch starts a new Optuna study.
+    """
+
+    def __init__(
+        self, space: Space, scored: Sequence[tuple[Mapping[str, Value], float]], seed: int
+    ) -> None:
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        self._space = space
+        self._distributions = {name: _distribution(each) for name, each in space.items()}
+        self._seed = int(np.random.SeedSequence([seed, len(scored)]).generate_state(1)[0])
+        sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_START, seed=self._seed)
+        self._study = optuna.create_study(sampler=sampler)
+        self._study.add_trials(self._finished(*each) for each in scored if self._holds(each[0]))
+
+    def proposals(self, guided: int, random: int) -> Iterator[dict[str, Value]]:
+        """The random ones come last, for where the guided ones repeat or are refused."""
+        for number in range(guided + random):
+            if number == guided:
+                self._study.sampler = optuna.samplers.RandomSampler(self._seed)
+            # It stays running, which keeps the next proposals away from it.
+            drawn = self._study.ask(self._distributions).params
+            yield {name: _value(each, drawn[name]) for name, each in self._space.items()}
+
+    def _holds(self, values: Mapping[str, Value]) -> bool:
+        """The defaults may lie outside the space."""
+        return all(_is_within(each, values.get(name)) for name, each in self._space.items())
+
+    def _finished(self, values: Mapping[str, Value], score: float) -> Any:
+        params = {name: _param(each, values[name]) for name, each in self._space.items()}
+        return optuna.create_trial(params=params, distributions=self._distributions, value=score)
+
+
+def _distribution(searched: Range | tuple[Value, ...]) -> Any:
+    if not isinstance(searched, Range):
+        # By position, because Optuna takes true for 1.
+        return CategoricalDistribution(range(len(searched)))
+    kind = IntDistribution if isinstance(searched.low, int) else FloatDistribution
+    return kind(searched.low, searched.high, log=searched.log)
+
+
+def _is_within(searched: Range | tuple[Value, ...], value: Any) -> bool:
+    if isinstance(searched, Range):
+        return isinstance(value, int | float) and searched.low <= value <= searched.high
+    return repr(value) in map(repr, searched)
+
+
+def _param(searched: Range | tuple[Value, ...], value: Value) -> Value:
+    return value if isinstance(searched, Range) else list(map(repr, searched)).index(repr(value))
+
+
+def _value(searched: Range | tuple[Value, ...], param: Any) -> Value:
+    """Rounded, so that names are readable and no processor's last digit decides a run's key."""
+    if not isinstance(searched, Range):
+        return searched[param]
+    low, high, log = searched
+    if isinstance(low, int):
+        return int(param)
+    scale = min(high - low, param) if log else high - low
+    rounded = round(float(param), _DIGITS - 1 - math.floor(math.log10(scale)))
+    return min(max(rounded, low), high)

@@ -1,0 +1,144 @@
+"""The search: batches of candidates, each on a few seeds first, and on all if it may be the best.
+
+Each step follows from the task and the runs before it. So a search that was stopped is resumed by
+starting it again: the runs that the folder has are not computed twice.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from morap_dist.analysis.loading import gather
+from morap_dist.analysis.samples import Case
+from morap_dist.results.manifest import Seeds
+from morap_dist.results.reader import Results
+from morap_dist.study.plan import Plan, Planner
+from morap_dist.tuning.racing import Runs, is_clearly_worse, rank_scores
+from morap_dist.tuning.sampler import Proposer
+from morap_dist.tuning.schema import DEFAULTS_LABEL, Value
+from morap_dist.tuning.task import Task
+from morap_dist.util.errors import InputError
+
+FINISHED, DROPPED, FAILED = "finished", "dropped", "failed"
+# Random proposals that are tried before the ranges count as exhausted.
+_MOST_MISSES = 500
+
+
+@dataclass(eq=False)
+class Candidate:
+    # Both are 0 for the defaults.
+    number: int
+    batch: int
+    # Of the searched settings. The defaults leave out what the solver fills in.
+    values: dict[str, Value]
+    seeds: Seeds
+    # None while it has only had its first seeds.
+    state: str | None = None
+    score: float = 0.5
+    runs: Runs = field(default_factory=list)
+
+
+class Search:
+    """`run` computes what is missing of a plan. `note` tells the user."""
+
+    def __init__(
+        self, task: Task, run: Callable[[Plan], Results], note: Callable[[str], None]
+    ) -> None:
+        self._task, self._run, self._note = task, run, note
+        self._planner = Planner(replace(task.study, name=f"{task.study.name}-search"))
+        self.candidates = [Candidate(0, 0, task.defaults, task.study.seeds)]
+        self.cases: list[Case] = []
+        self._tried = task.configuration_ids(task.defaults)
+        self._has_refused = False
+
+    @property
+    def leader(self) -> Candidate | None:
+        """The best of those that ran on all seeds without failing. A tie goes to the earlier."""
+        finished = (each for each in self.candidates if each.state == FINISHED)
+        return min(finished, key=lambda each: each.score, default=None)
+
+    def carry_out(self) -> None:
+        table = self._task.table
+        batches = -(-table.candidates // table.batch)
+        for number in range(1, batches + 1):
+            size = min(table.batch, table.candidates + 1 - len(self.candidates))
+            batch = self._propose(number, size)
+            self.candidates += batch
+            self._race(batch)
+            if batch:
+                self._note(f"Batch {number} of {batches}: {self._summary(batch)}")
+            if len(batch) < size:
+                self._note("The search ends early: it finds no settings that it has not tried.")
+                return
+
+    def _propose(self, number: int, size: int) -> list[Candidate]:
+        task = self._task
+        defaults, *others = self.candidates
+        scored = [(each.values, each.score) for each in others]
+        if others:
+            scored.append((task.default_solver.parameters(), defaults.score))
+        proposer = Proposer(task.searched, scored, task.table.sampler_seed)
+        few = task.table.first_seeds < len(task.seeds)
+        seeds = tuple(task.seeds[: task.table.first_seeds]) if few else task.study.seeds
+        batch: list[Candidate] = []
+        for values in proposer.proposals(guided=3 * size, random=size + _MOST_MISSES):
+            if self._claim(values):
+                batch.append(Candidate(len(self.candidates) + len(batch), number, values, seeds))
+            if len(batch) == size:
+                break
+        return batch
+
+    def _claim(self, values: dict[str, Value]) -> bool:
+        """Whether the solver accepts these values, and no earlier candidate has the same runs."""
+        try:
+            ids = self._task.configuration_ids(values)
+        except InputError as refusal:
+            if not self._has_refused:
+                self._note(f"Settings that the solver refuses are skipped, such as: {refusal}")
+            self._has_refused = True
+            return False
+        if is_new := self._tried.isdisjoint(ids):
+            self._tried |= ids
+        return is_new
+
+    def _race(self, batch: list[Candidate]) -> None:
+        self._measure()
+        leader = self.leader
+        going_on = [each for each in batch if each.state is None]
+        for each in going_on:
+            if leader and is_clearly_worse(each.runs, leader.runs):
+                each.state = DROPPED
+            else:
+                each.seeds = self._task.study.seeds
+        if any(each.state is None for each in going_on):
+            self._measure()
+
+    def _measure(self) -> None:
+        """Run every candidate on its seeds, and score them all anew."""
+        task = self._task
+        blocks = [
+            task.block("candidate" if each.number else DEFAULTS_LABEL, each.values, each.seeds)
+            for each in self.candidates
+        ]
+        self.cases = gather(self._run(self._planner.plan(blocks)))
+        # No two candidates share a configuration, so each problem has them all, in order.
+        for each in self.candidates:
+            samples = [(case.samples[each.number], task.metric_on(case)) for case in self.cases]
+            each.runs = [sample.scores(metric) for sample, metric in samples]
+            if any(sample.failed.any() for sample, _ in samples):
+                each.state = FAILED
+            elif each.seeds == task.study.seeds:
+                each.state = FINISHED
+        scores = rank_scores([each.runs for each in self.candidates])
+        for each, score in zip(self.candidates, scores, strict=True):
+            each.score = score
+
+    def _summary(self, batch: list[Candidate]) -> str:
+        states = [each.state for each in batch]
+        counts = [
+            f"{states.count(each)} {each}" for each in (FINISHED, DROPPED, FAILED) if each in states
+        ]
+        leader = self.leader
+        if leader is None:
+            return f"{', '.join(counts)}."
+        best = f"Candidate {leader.number} leads" if leader.number else "The defaults lead"
+        return f"{', '.join(counts)}. {best}."

@@ -1,0 +1,147 @@
+"""What is to be tuned: the [tune] table, checked against its solver and its problems."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count, islice, product
+from typing import Any
+
+from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric
+from morap_dist.results.manifest import Seeds
+from morap_dist.solvers.registry import Solver, configure
+from morap_dist.study.plan import Planner, configuration_id
+from morap_dist.study.schema import MAX_CONFIGURATIONS, MAX_RUNS, Block, Study
+from morap_dist.tuning.schema import Range, Value, read_table, split_settings
+from morap_dist.util.errors import InputError, shortened, suggestion
+
+SINGLE_OBJECTIVE = "single_objective"
+_FRONT_METRICS = {each.name: each for each in FRONT_METRICS}
+# So many combinations with the other settings' ends are tried before a value is refused.
+_MOST_CORNERS = 64
+
+
+class Task:
+    """Raises InputError for all that can be found wrong before a run."""
+
+    def __init__(self, study: Study) -> None:
+        self.table = table = read_table(study)
+        self._path, self._place = study.path, f"{study.path}: [tune.settings]"
+        self.fixed, self.searched = split_settings(table, self._place)
+        # The [[solver]] tables of the same file are another study, with a folder of its own.
+        self.study = replace(study, name=study.name + "-tune" * bool(study.blocks))
+        self.seeds = range(study.seeds) if isinstance(study.seeds, int) else study.seeds
+        self.planner = Planner(self.study)
+        self.problems = self.planner.problems(study.problems)
+        self._check_size()
+        if table.use == "exact":
+            raise InputError(f"{study.path}: [tune]: use = 'exact' has nothing to tune.")
+        solvers = {name: self._check_ends(name) for name in self.searched}
+        self.defaults = self._checked_defaults()
+        self.default_solver = self._solvers(self.defaults)[0]
+        self.searched = {name: self._typed(name, ends) for name, ends in solvers.items()}
+        self.metric = self._checked_metric()
+
+    @property
+    def test_seeds(self) -> tuple[int, ...]:
+        """The first seeds that the search does not use."""
+        taken = self.seeds if isinstance(self.seeds, range) else set(self.seeds)
+        return tuple(islice((seed for seed in count() if seed not in taken), self.table.test_seeds))
+
+    @property
+    def most_runs(self) -> tuple[int, int]:
+        """Of the search if no candidate is dropped, and of the test."""
+        problems, table = len(self.problems), self.table
+        return (table.candidates + 1) * problems * len(self.seeds), 2 * problems * table.test_seeds
+
+    def metric_on(self, case: Case) -> Metric:
+        return _FRONT_METRICS.get(self.metric, case.single_metric)
+
+    def block(self, label: str, values: Mapping[str, Value], seeds: Seeds) -> Block:
+        settings = {**self.fixed, **values}
+        return Block(self.table.use, label, settings, self._place, seeds=seeds)
+
+    def configuration_ids(self, values: Mapping[str, Value]) -> set[str]:
+        """Raises InputError if the solver refuses these values together."""
+        pairs = zip(self.problems, self._solvers(values), strict=True)
+        return {configuration_id(each.record.id, solver) for each, solver in pairs}
+
+    def _solvers(self, values: Mapping[str, Value], place: str | None = None) -> list[Solver]:
+        use, settings, folder = (
+            self.table.use,
+            self.fixed | dict(values),
+            self._path.absolute().parent,
+        )
+        return [
+            configure(use, settings, each.problem, place=place or self._place, folder=folder)
+            for each in self.problems
+        ]
+
+    def _check_size(self) -> None:
+        configurations = (self.table.candidates + 1) * len(self.problems)
+        sizes = (
+            (configurations, MAX_CONFIGURATIONS, "configurations"),
+            (max(self.most_runs), MAX_RUNS, "runs"),
+        )
+        for size, limit, things in sizes:
+            if size > limit:
+                raise InputError(
+                    f"{self._path}: tuning may take {size:,} {things}, past the limit of "
+                    f"{limit:,}. Use fewer candidates, problems or seeds."
+                )
+
+    def _check_ends(self, name: str) -> list[Solver]:
+        """Each choice, or each end of a range, must be valid with some values of the others."""
+        ends = {key: _ends(each) for key, each in self.searched.items()}
+        return [self._first_valid({**ends, name: (value,)}) for value in ends[name]]
+
+    def _first_valid(self, options: Mapping[str, tuple[Value, ...]]) -> Solver:
+        refusals = []
+        for corner in islice(product(*options.values()), _MOST_CORNERS):
+            try:
+                return self._solvers(dict(zip(options, corner, strict=True)))[0]
+            except InputError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+
+    def _checked_defaults(self) -> dict[str, Value]:
+        place, defaults = f"{self._path}: [tune.defaults]", self.table.defaults
+        for name, value in defaults.items():
+            if name not in self.searched:
+                hint = suggestion(name, self.searched)
+                raise InputError(f"{place}: {shortened(name)} is not searched. {hint}")
+            if not isinstance(value, Value):
+                raise InputError(f"{place}: {name} = {shortened(value)}: give one value.")
+        try:
+            self._solvers(defaults, f"{self._path}: the defaults cannot run")
+        except InputError as error:
+            raise InputError(
+                f"{str(error).rstrip('.')}. The winner is compared with the defaults: give "
+                "values for the searched settings below [tune.defaults]."
+            ) from None
+        return defaults
+
+    def _typed(self, name: str, ends: list[Solver]) -> Range | tuple[Value, ...]:
+        """A range holds whole numbers if the solver takes its ends so, and its default is none."""
+        searched = self.searched[name]
+        if not isinstance(searched, Range):
+            return searched
+        default = self.default_solver.parameters().get(name)
+        low, high = (each.parameters()[name] for each in ends)
+        kind = int if type(low) is type(high) is int and type(default) is not float else float
+        return Range(kind(low), kind(high), searched.log)
+
+    def _checked_metric(self) -> str:
+        metric, use = self.table.metric, self.table.use
+        single = self.default_solver.single_objective
+        if metric is None:
+            return SINGLE_OBJECTIVE if single else HYPERVOLUME.name
+        start = f"{self._path}: [tune]: metric = {shortened(metric)}"
+        if metric != SINGLE_OBJECTIVE and single:
+            raise InputError(f"{start}: {use} finds one design. Use '{SINGLE_OBJECTIVE}'.")
+        if metric not in (known := (*_FRONT_METRICS, SINGLE_OBJECTIVE)):
+            hint = f"Use '{SINGLE_OBJECTIVE}'." if metric.startswith("best_") else None
+            raise InputError(f"{start} is unknown. {hint or suggestion(metric, known)}")
+        return metric
+
+
+def _ends(searched: Range | tuple[Value, ...]) -> tuple[Any, ...]:
+    return (searched.low, searched.high) if isinstance(searched, Range) else searched

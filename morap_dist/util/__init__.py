@@ -1,0 +1,1 @@
+"""Helpers that know nothing of redundancy allocation, for every layer above."""

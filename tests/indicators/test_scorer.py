@@ -1,0 +1,171 @@
+import math
+
+import moocore
+import numpy as np
+import pytest
+
+from morap_dist.indicators.scorer import Scorer
+from morap_dist.pareto.front import front_indices
+from morap_dist.problem.loading import load_problem
+from morap_dist.solvers.exact.solver import reference
+from morap_dist.solvers.outcome import History
+from morap_dist.solvers.registry import configure
+from morap_dist.util.run_columns import INDICATORS
+
+PARTS = (
+    'max_units = 3\ncomponents = [{ subsystem = "a", reliability = 0.9, cost = 1, weight = 1 }]\n'
+)
+NOTHING = np.empty((0, 3))
+
+
+@pytest.fixture
+def problem_with(tmp_path):
+    def load(text=""):
+        (tmp_path / "p.toml").write_text(PARTS + text)
+        return load_problem(tmp_path / "p.toml")
+
+    return load
+
+
+def totals(*rows):
+    """From rows of unreliability, cost and weight."""
+    array = np.array(rows, dtype=float)
+    array[:, 0] = -np.log1p(-array[:, 0])
+    return array
+
+
+def test_indicators_by_hand(problem_with):
+    # Scaled, the reference is (1, 0), (0.5, 0.25), (0, 1), and the run (0.75, 0.25), (0, 1).
+    front = totals((0.5, 10, 0), (0.3, 20, 0), (0.1, 50, 0))
+    run = totals((0.4, 20, 0), (0.1, 50, 0))
+    scores = Scorer(problem_with(), front, front[-1:]).score(run, False)
+    end, raw_end = math.hypot(0.25, 0.25), math.hypot(0.1, 10)
+    assert scores == pytest.approx(
+        {
+            "found_optimum": True,
+            "hypervolume_ratio": (0.35 * 0.85 + 0.75 * 0.1) / (0.11 + 0.5 * 0.85 + 0.5 * 0.1),
+            "igd_plus": (0.25 + 0.25 + 0) / 3,
+            "epsilon": 0.25,
+            "exact_share": 1 / 3,
+            "delta_normalized": end / (end + math.hypot(0.75, 0.75)),
+            "delta": raw_end / (raw_end + math.hypot(0.3, 30)),
+        }
+    )
+
+
+def test_delta_of_three_objectives_by_hand(problem_with):
+    problem = problem_with('objectives = ["reliability", "cost", "weight"]')
+    # Scaled: (1, 0, 0), (0.5, 0.5, 0), (0, 0, 1). The nearest neighbours are √½, √½ and √1.5 away.
+    front = totals((0.5, 1, 1), (0.3, 2, 1), (0.1, 1, 2), (0.1, 3, 1))
+    gaps = np.sqrt([0.5, 0.5, 1.5])
+    scores = Scorer(problem, front, front[2:3]).score(front[:3], False)
+    # Of the reference's extremes, (0, 1, 0) is the best in weight and is missed.
+    missed_end = math.sqrt(0.5)
+    expected = (missed_end + np.abs(gaps - gaps.mean()).sum()) / (missed_end + gaps.sum())
+    assert scores["delta_normalized"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("objectives", ["", 'objectives = ["reliability", "cost", "weight"]'])
+def test_indicators_equal_moocore(problem_with, objectives):
+    problem, rng = problem_with(objectives), np.random.default_rng(0)
+    count = problem.tables.objectives
+    for _ in range(40):
+        cloud = totals(
+            *rng.dirichlet([2] * count, 60) @ np.eye(count, 3) / 2 + rng.random((60, 3)) / 9
+        )
+        front, some = cloud[front_indices(cloud, count)], cloud[: rng.integers(1, 40)]
+        run, scorer = some[front_indices(some, count)], Scorer(problem, front, NOTHING)
+        plain = [np.c_[-np.exp(-each[:, 0]), each[:, 1:count]] for each in (front, run)]
+        wanted, found = ((each - plain[0].min(0)) / np.ptp(plain[0], axis=0) for each in plain)
+        ratio = moocore.hypervolume(found, ref=1.1) / moocore.hypervolume(wanted, ref=1.1)
+        scores = scorer.score(run, False)
+        assert scores["hypervolume_ratio"] == pytest.approx(ratio)
+        assert scores["igd_plus"] == pytest.approx(moocore.igd_plus(found, wanted))
+        assert scores["epsilon"] == pytest.approx(moocore.epsilon_additive(found, wanted))
+        # A checkpoint may hold dominated points, in any order.
+        unfiltered = History(np.array([1, 2]), np.array([0, 0, len(some)]), some[:, :count])
+        assert scorer.progress(unfiltered)[0] == pytest.approx([0, ratio])
+
+
+@pytest.mark.parametrize(
+    ("name", "delta", "normalized"),
+    [
+        ("paper-5", 0.417672813, 0.269863167),
+        ("paper-7", 0.388389726, 0.260449891),
+        ("fyffe", 0.000088922, 0.438475074),
+    ],
+)
+def test_the_exact_front_scores_its_own_delta(name, delta, normalized):
+    problem = load_problem(name)
+    front, optimum = reference(problem)
+    scores = Scorer(problem, front.totals, optimum.totals).score(front.totals, False)
+    assert (scores["delta"], scores["delta_normalized"]) == pytest.approx(
+        (delta, normalized), abs=1e-9
+    )
+    assert [scores[each] for each in INDICATORS[2:]] == [1, 0, 0, 1] and scores["found_optimum"]
+
+
+def test_many_nines_score_like_few(problem_with):
+    rows = np.array([(0.5, 1, 0), (0.3, 2, 0), (0.25, 3, 0), (0.1, 5, 0)])
+    few, many = (
+        Scorer(problem_with(), front, front[-1:]).score(front[1:3], False)
+        for front in (totals(*rows), totals(*rows * [1e-17, 1, 1]))
+    )
+    del few["delta"], many["delta"]
+    assert many == pytest.approx(few, rel=1e-9) and not many["found_optimum"]
+
+
+def test_rounding_is_a_tie_and_more_is_not(problem_with):
+    front = totals((0.5, 0.3, 0), (0.1, 0.7, 0))
+    scorer = Scorer(problem_with(), front, front[-1:])
+    assert scorer.score(front * (1 + 4e-13), False) == scorer.score(front, False)
+    worse = scorer.score(front * (1 + 1e-10), False)
+    assert worse["exact_share"] == 0 and not worse["found_optimum"]
+
+
+@pytest.mark.parametrize(
+    ("form", "optimum", "rival"),
+    [
+        ("limits = { weight = 5 }", (0.2, 4, 5), (0.1, 6, 7)),
+        (
+            'optimize = "cost"\nmin_reliability = 0.75\nlimits = { weight = 5 }',
+            (0.2, 4, 5),
+            (0.3, 2, 2),
+        ),
+    ],
+)
+def test_the_optimum_must_meet_the_single_objective_limits(problem_with, form, optimum, rival):
+    problem = problem_with(f"[single_objective]\n{form}")
+    scorer = Scorer(problem, totals(rival, optimum), totals(optimum))
+    assert scorer.score(totals(rival, optimum), False)["found_optimum"]
+    assert not scorer.score(totals(rival), False)["found_optimum"]
+    assert not scorer.score(totals((*optimum[:2], 6)), False)["found_optimum"]
+
+
+def test_empty_and_one_point_fronts(problem_with):
+    point = totals((0.1, 5, 0))
+    scorer = Scorer(problem_with(), point, point)
+    assert [scorer.score(point, False)[each] for each in INDICATORS] == [0, 0, 1, 0, 0, 1]
+    # A range of zero scales by 1.
+    assert scorer.score(totals((0.3, 5.1, 0)), False)["epsilon"] == pytest.approx(0.2)
+    assert math.isnan(scorer.score(point, True)["delta"])
+    empty = scorer.score(NOTHING, False)
+    assert (empty["hypervolume_ratio"], empty["exact_share"], empty["found_optimum"]) == (
+        0,
+        0,
+        False,
+    )
+    unscored = Scorer(problem_with(), NOTHING, NOTHING).score(point, False)
+    assert not unscored["found_optimum"] and all(math.isnan(unscored[each]) for each in INDICATORS)
+
+
+@pytest.mark.parametrize("name", ["fyffe", "taboada-unmixed"])
+def test_the_last_checkpoint_is_the_runs_own_value(name):
+    problem = load_problem(name)
+    scorer = Scorer(problem, *(each.totals for each in reference(problem)))
+    outcome = configure("nsga2", {"population": 20, "generations": 40}, problem).run(problem, 0)
+    before = outcome.totals.copy()
+    ratios, reliabilities = scorer.progress(outcome.history)
+    assert 0 < ratios[-1] == scorer.score(outcome.totals, False)["hypervolume_ratio"] < 1
+    assert reliabilities[-1] == problem.columns(outcome.totals)["reliability"].max()
+    assert np.array_equal(outcome.totals, before)

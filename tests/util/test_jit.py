@@ -1,0 +1,74 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import morap_dist
+
+CALLEE = """
+from morap_dist.util.jit import inner
+
+@inner
+def step():
+    return {}
+"""
+CALLER = """
+from morap_dist.callee import step
+from morap_dist.util.jit import kernel
+
+@kernel
+def answer(start):
+    return start + step()
+"""
+PROGRAM = "from morap_dist.caller import answer; print(answer(40), len(answer.stats.cache_misses))"
+
+
+@pytest.fixture
+def package(tmp_path):
+    folder = tmp_path / "morap_dist"
+    folder.mkdir()
+    (folder / "__init__.py").touch()
+    (folder / "util").mkdir()
+    shutil.copy(Path(morap_dist.__file__).parent / "util" / "jit.py", folder / "util")
+    (folder / "callee.py").write_text(CALLEE.format(1))
+    (folder / "caller.py").write_text(CALLER)
+    return folder
+
+
+def start(package, program=PROGRAM, **variables):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")} | variables
+    return subprocess.Popen(
+        [sys.executable, "-B", "-c", program],
+        cwd=package.parent,
+        env=environment,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def answer_and_compilations(process):
+    return tuple(map(int, process.communicate()[0].split()))
+
+
+def test_compiles_once_among_processes_and_again_when_a_callee_changes(package):
+    together = [start(package), start(package)]
+    assert sorted(map(answer_and_compilations, together)) == [(41, 0), (41, 1)]
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_an_edit_during_a_process_does_not_poison_the_cache(package):
+    edit = f"open(callee.__file__, 'w').write({CALLEE.format(2)!r})"
+    program = f"from morap_dist import callee; {edit}; {PROGRAM}"
+    assert answer_and_compilations(start(package, program)) == (41, 1)
+    assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_falls_back_to_the_temporary_folder(package, tmp_path):
+    blocked = str(package / "callee.py")
+    places = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), blocked)
+    assert answer_and_compilations(start(package, TMPDIR=str(tmp_path), **places)) == (41, 1)
+    assert list(tmp_path.glob("morap-dist-*/**/*.nbi"))
