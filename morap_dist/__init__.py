@@ -7,20 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from morap_dist.util.errors import InputError
+from morap_dist.util.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from morap_dist.analysis.results import load_results
     from morap_dist.problem.loading import load_problem
-    from morap_dist.results.reader import load_results
     from morap_dist.solvers.solve import solve
     from morap_dist.study.run import run_study
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "load_problem", "load_results", "run_study", "solve"]
 
 # Imported on first use, so that `morap --help` pays for none of the numerical stack.
 _HOMES = {
     "load_problem": "morap_dist.problem.loading",
-    "load_results": "morap_dist.results.reader",
+    "load_results": "morap_dist.analysis.results",
     "run_study": "morap_dist.study.run",
     "solve": "morap_dist.solvers.solve",
 }

@@ -20,7 +20,7 @@ from morap_dist.analysis.stats.mann_whitney import holm, mann_whitney_each, verd
 from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 # On a problem with more configurations than this, each is compared with the best alone.
 ALL_PAIRS_UP_TO = 20
@@ -51,7 +51,7 @@ class Comparison(NamedTuple):
     record: dict[str, Any]
 
 
-def compare(results: "Results") -> pd.DataFrame:
+def compare(results: "ResultsReader") -> pd.DataFrame:
     """The table behind `Results.comparisons`."""
     records = [each.record for case in gather(results) for each in compare_on_all(case)]
     return pd.DataFrame(records, columns=list(COLUMNS)).astype(COLUMNS)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Floats
 
@@ -21,7 +22,7 @@ def staircase(resource: Floats, loss: Floats) -> Steps:
 def shared_grid(curves: Sequence[Steps], most: int) -> Floats:
     """Every position at which a curve steps, thinned evenly if there are more than `most`."""
     positions = np.unique(np.concatenate([np.empty(0), *(curve[0] for curve in curves)]))
-    return positions[evenly(len(positions), most)]
+    return positions[spaced_indices(len(positions), most)]
 
 
 def on_grid(curves: Sequence[Steps], grid: Floats) -> Floats:
@@ -43,8 +44,3 @@ def attained(curves: Sequence[Steps], grid: Floats, shares: Sequence[float]) -> 
     """
     ordered = np.sort(on_grid(curves, grid), axis=0)
     return ordered[[max(math.ceil(share * len(curves)), 1) - 1 for share in shares]]
-
-
-def evenly(count: int, most: int) -> np.ndarray:
-    """At most `most` of the indices below `count`, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

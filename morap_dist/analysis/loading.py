@@ -18,7 +18,7 @@ from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.run_columns import INDICATORS
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 _COLUMNS = (
     *("key", "seed", "status", "error", "evaluations", "seconds", "front_size", "found_optimum"),
@@ -26,7 +26,7 @@ _COLUMNS = (
 )
 
 
-def gather(results: "Results") -> list[Case]:
+def gather(results: "ResultsReader") -> list[Case]:
     runs = {name: results.runs[name].to_numpy() for name in _COLUMNS}
     present = np.flatnonzero(results.index.states != MISSING)
     bounds = np.searchsorted(present, results.numbering.first).tolist()
@@ -68,14 +68,14 @@ def _answers(problem: Problem, parts: Iterator[pa.Table]) -> Points:
     return Points(designs, np.concatenate(totals))
 
 
-def read_totals(results: "Results", numbers: Ints) -> Iterator[Floats]:
+def read_totals(results: "ResultsReader", numbers: Ints) -> Iterator[Floats]:
     """The front of each of those runs, without its designs."""
     for part in results.index.read(numbers):
         totals = totals_of(part["front"].combine_chunks().flatten())
         yield from np.split(totals, np.cumsum(part["front_size"].to_numpy())[:-1])
 
 
-def read_histories(results: "Results") -> Histories:
+def read_histories(results: "ResultsReader") -> Histories:
     table = results.read_table("history")
     keys = pa.array(results.runs["key"].to_numpy(), pa.string())
     owners = pc.index_in(table["key"], keys).to_numpy()

@@ -8,7 +8,7 @@ from morap_dist.results.points import Points, points_of
 from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 
 def median_position(values: Floats) -> int:
@@ -17,6 +17,6 @@ def median_position(values: Floats) -> int:
     return int(np.argsort(values, kind="stable")[max(present - 1, 0) // 2])
 
 
-def read_front(results: "Results", number: int) -> Points:
+def read_front(results: "ResultsReader", number: int) -> Points:
     (part,) = results.index.read(np.array([number]))
     return points_of(part["front"][0].values)

@@ -17,6 +17,7 @@ from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.results.manifest import Configuration, ProblemRecord
 from morap_dist.results.points import Points
 from morap_dist.results.reference import Reference
+from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.arrays import Flags, Floats, Ints
 
 # Median evaluations that differ by more than this factor are unequal budgets.
@@ -65,7 +66,7 @@ class Sample:
 
     @property
     def seeded(self) -> bool:
-        return self.configuration.solver != "exact"
+        return not solver_entry(self.configuration.solver).exact
 
     @cached_property
     def failed(self) -> Flags:

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from morap_dist import __version__
 from morap_dist.util.errors import InputError
+from morap_dist.util.version import __version__
 
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 
 class Format(StrEnum):
@@ -42,9 +42,9 @@ def assignments(option: str, texts: list[str] | None, example: str) -> dict[str,
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
-            raise InputError(f"{option} {shortened(text)}: write NAME=VALUE, as in {example}.")
+            raise InputError(f"{option} {short_repr(text)}: write NAME=VALUE, as in {example}.")
         if name in values:
-            raise InputError(f"{option} {shortened(name)} is given twice. Keep one.")
+            raise InputError(f"{option} {short_repr(name)} is given twice. Keep one.")
         values[name] = _scalar(value)
     return values
 
@@ -61,7 +61,7 @@ def given_limits(texts: list[str] | None) -> dict[str, float]:
         limits[name] = _scalar(f"{value[:-1].strip()}e-2") if percent else value
         if isinstance(limits[name], str | bool):
             raise InputError(
-                f"--limit {name}={shortened(value)}: write a number with a decimal point and no "
+                f"--limit {name}={short_repr(value)}: write a number with a decimal point and no "
                 "unit, or inf for no limit."
             )
     return {name.rstrip("<> "): limit for name, limit in limits.items()}

@@ -1,6 +1,5 @@
 """Keep an embedded Ray instance to this machine, and leave nothing of it behind."""
 
-import math
 import os
 import shutil
 import site
@@ -16,15 +15,6 @@ from morap_dist.util.errors import InputError
 # Ray's sockets lie some 65 bytes below its folder, and a socket's path may have about 104.
 _LONGEST_FOLDER = 38
 _PREFIX = "morap-"
-
-
-def usable_cores() -> int:
-    """Under `taskset`, a batch scheduler or a container's quota, fewer than the machine has."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores or 1, math.ceil(int(quota) / int(period)))
-    return cores or 1
 
 
 def make_scratch() -> Path:

@@ -10,11 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from morap_dist.cluster.embedded import usable_cores
 from morap_dist.cluster.links import GatewayLink, ThreadLink, caller_has_ray
 from morap_dist.cluster.messages import Cores, Note, Refusal, Reply, Share, Start, Task, Terms
 from morap_dist.cluster.on_node import installed_software
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.cores import usable_cores
+from morap_dist.util.errors import InputError, short_repr
 
 _START_SECONDS = 180.0
 # In a row, with no task finished in between.
@@ -173,7 +173,7 @@ def _checked_address(given: str | None) -> str | None:
         return None
     if not _ADDRESS.fullmatch(address) or (address != "auto" and not _port(address) < 2**16):
         raise InputError(
-            f"{place} = {shortened(address.rpartition('@')[2])} is not a Ray cluster's address. "
+            f"{place} = {short_repr(address.rpartition('@')[2])} is not a Ray cluster's address. "
             "Give the head's HOST:PORT, such as 10.0.0.1:6379, or auto, or local."
         )
     return address
@@ -187,7 +187,7 @@ def _checked_workers(workers: int | None, embedded: bool) -> int | None:
     if workers is None:
         return None
     if isinstance(workers, bool) or not hasattr(workers, "__index__") or workers < 1:
-        raise InputError(f"--workers = {shortened(workers)}: use a whole number of at least 1.")
+        raise InputError(f"--workers = {short_repr(workers)}: use a whole number of at least 1.")
     if embedded and workers > (most := max(32, 4 * usable_cores())):
         raise InputError(
             f"--workers = {workers}: each is a process, and this machine has {usable_cores()} "

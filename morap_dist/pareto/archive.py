@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from morap_dist.pareto.front import front_indices, thinned
+from morap_dist.pareto.front import front_indices
+from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.tables import Tables
 from morap_dist.util.arrays import Designs, Floats
 
@@ -27,7 +28,7 @@ class Archive:
             return
         totals = np.concatenate([self.totals, totals])
         room = MAX_ARCHIVE_GENES // designs.shape[1]
-        kept = thinned(front_indices(totals, self._objectives), room)
+        kept = thin_evenly(front_indices(totals, self._objectives), room)
         self.designs, self.totals = np.concatenate([self.designs, designs])[kept], totals[kept]
 
     def points(self) -> Floats:

@@ -23,13 +23,6 @@ def optimum_indices(totals: Floats, column: int) -> Ints:
     return np.lexsort((*levels[::-1], levels[column]))[:1]
 
 
-def thinned(items: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` evenly spaced items, with the first and the last."""
-    if len(items) <= count:
-        return items
-    return items[np.arange(count) * (len(items) - 1) // max(count - 1, 1)]
-
-
 def tie_levels(totals: Floats) -> Ints:
     """Shape (columns, rows): each value's place in its column, tied values sharing one."""
     columns = np.array(totals.T, dtype=np.float64, order="C")

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.formula import Formula
-from morap_dist.problem.model import Subsystem
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import log_each
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 # Part of every fingerprint. Raise it when the same definition compiles to other tables.
 REVISION = 1
@@ -65,11 +65,11 @@ class Definition:
     def describe_type(self, index: int) -> str:
         owner = int(np.searchsorted(self.first_type, index, side="right")) - 1
         subsystem = self.subsystems[owner]
-        words = f"subsystem {shortened(subsystem.name)}"
+        words = f"subsystem {short_repr(subsystem.name)}"
         if len(subsystem.components) == 1:
             return words
         component = subsystem.components[index - self.first_type[owner]]
-        return f"component {shortened(component)} of {words}"
+        return f"component {short_repr(component)} of {words}"
 
     def ceilings(self, limits: Mapping[str, float]) -> Floats:
         """The largest feasible loss and resource totals under these limits."""
@@ -94,7 +94,7 @@ class Definition:
             formula = self.formulas[name]
             fault = formula.fault(self._variables(formula, types[[pair]], units[[pair]]))
             raise InputError(
-                f"{self.place}: resources.{name} = {shortened(formula.text)} {fault}, with "
+                f"{self.place}: resources.{name} = {short_repr(formula.text)} {fault}, with "
                 f"n = {units[pair]} for {self.describe_type(types[pair])}. "
                 "Change the formula, its columns, or the range of units."
             )

@@ -8,7 +8,7 @@ import numpy as np
 from morap_dist.problem.compile.build import tables_of
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.model import Subsystem, full_reliability, user_columns
+from morap_dist.problem.model import user_columns
 from morap_dist.problem.redundancy import (
     active_tallies,
     empty_tally,
@@ -17,9 +17,11 @@ from morap_dist.problem.redundancy import (
     unmixed_chances,
 )
 from morap_dist.problem.size_limits import MAX_UNITS
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Floats
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.formatting import format_reliability_in_full
 
 # For each subsystem, the units of each component type.
 Counts = list[list[int]]
@@ -70,22 +72,23 @@ def assess(definition: Definition, design: str) -> Assessment:
 def parse_design(definition: Definition, design: str) -> Counts:
     spaced = re.sub(r"[\s,;]+", " ", design.strip().strip("[]()'\""))
     words = re.sub(r" ?\+ ?", "+", spaced).split()
-    subsystems, place = definition.subsystems, f"design {shortened(design)}"
+    subsystems, place = definition.subsystems, f"design {short_repr(design)}"
     if len(words) != len(subsystems):
         example = " ".join(_example(subsystem) for subsystem in subsystems[:40])
         raise InputError(
             f"{place} has {len(words)} words, but {definition.name} has {len(subsystems)} "
-            f"subsystems. Give one word for each, in the table's order, as in {shortened(example)}."
+            f"subsystems. Give one word for each, in the table's order, "
+            f"as in {short_repr(example)}."
         )
     counts = []
     for number, (word, subsystem) in enumerate(zip(words, subsystems, strict=True), start=1):
-        where = f"{place}, word {number}: {shortened(word)}"
+        where = f"{place}, word {number}: {short_repr(word)}"
         parts, types = word.split("+"), len(subsystem.components)
         if len(parts) != types or not all(re.fullmatch("[0-9]{1,99}", part) for part in parts):
             counted = f"each of the {types} component types of " if types > 1 else ""
             raise InputError(
                 f"{where} should count the units of {counted}"
-                f"subsystem {shortened(subsystem.name)}, as in {shortened(_example(subsystem))}."
+                f"subsystem {short_repr(subsystem.name)}, as in {short_repr(_example(subsystem))}."
             )
         counts.append([int(part) for part in parts])
         if max(counts[-1]) > MAX_UNITS:
@@ -151,7 +154,7 @@ def _criticalities(tables: Tables) -> Floats:
 
 def _broken_rules(part: Part, mixing: bool) -> list[str]:
     subsystem, units = part.subsystem, sum(part.counts)
-    name, broken = f"subsystem {shortened(subsystem.name)}", []
+    name, broken = f"subsystem {short_repr(subsystem.name)}", []
     if units < subsystem.min_units:
         broken.append(f"{name} has fewer units ({units}) than min_units = {subsystem.min_units}")
     elif 0 < units < subsystem.k:
@@ -167,7 +170,7 @@ def _broken_limits(
     definition: Definition, limits: dict[str, float], totals: Floats, figures: dict[str, float]
 ) -> list[str]:
     names = ("reliability", *definition.resources)
-    reached = full_reliability(figures["reliability"], figures["unreliability"])
+    reached = format_reliability_in_full(figures["reliability"], figures["unreliability"])
     return [
         f"reliability {reached} is below the floor of {limits[name]!r}"
         if name == "reliability"

@@ -3,8 +3,9 @@
 import numpy as np
 
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.model import Problem, full_reliability
+from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
+from morap_dist.util.formatting import format_reliability_in_full
 
 
 def why_infeasible(problem: Problem, *, single: bool = False) -> str | None:
@@ -23,7 +24,7 @@ def why_infeasible(problem: Problem, *, single: bool = False) -> str | None:
     totals, _ = evaluate(tables, (tables.first[None, 1:] - 1).astype(np.int32))
     if totals[0, LOSS] > tables.ceilings[LOSS]:
         columns = problem.columns(totals)
-        most = full_reliability(columns["reliability"][0], columns["unreliability"][0])
+        most = format_reliability_in_full(columns["reliability"][0], columns["unreliability"][0])
         return (
             f"the reliability floor is {limits['reliability']!r}, but no design within the "
             f"bounds reaches more than {most}"

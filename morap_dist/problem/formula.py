@@ -10,7 +10,7 @@ import numpy as np
 from morap_dist.problem.size_limits import MAX_AMOUNT, MAX_FORMULA_LENGTH, MAX_NESTING
 from morap_dist.util.arrays import Floats
 from morap_dist.util.deterministic_math import exp_each, log_each
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|\S"
@@ -209,8 +209,8 @@ class _Parser:
     def _call(self, name: Step, depth: int) -> None:
         function = name.argument.lower()
         if function not in _FUNCTIONS:
-            hint = "Write log." if function == "ln" else suggestion(function, _FUNCTIONS)
-            raise self._error(name, f"{shortened(name.argument)} is not a function. {hint}")
+            hint = "Write log." if function == "ln" else suggest_name(function, _FUNCTIONS)
+            raise self._error(name, f"{short_repr(name.argument)} is not a function. {hint}")
         self._sum(depth)
         if function in _UNARY:
             self._emit(function, name)
@@ -232,10 +232,10 @@ class _Parser:
     def _expect(self, action: str, wanted: str) -> None:
         token = self._tokens[-1]
         if not self._take(action):
-            found = shortened(token.argument) if token.argument else "the end"
+            found = short_repr(token.argument) if token.argument else "the end"
             raise self._error(token, f"{wanted} should come here, not {found}. {_ALLOWED}.")
 
     def _error(self, token: Step, cause: str) -> InputError:
         return InputError(
-            f"{self._place} = {shortened(self._text)}: at character {token.position}, {cause}"
+            f"{self._place} = {short_repr(self._text)}: at character {token.position}, {cause}"
         )

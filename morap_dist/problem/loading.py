@@ -9,7 +9,7 @@ from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
 from morap_dist.problem.validation import define
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.text_file import read_bytes
 from morap_dist.util.toml_file import read_toml
 
@@ -32,7 +32,7 @@ def load_definition(
     source: str | Path, limits: Mapping[str, float] | None = None, *, folder: Path | None = None
 ) -> Definition:
     if not isinstance(source, str | Path):
-        raise InputError(f"problem {shortened(source)}: give a built-in name or a file's path.")
+        raise InputError(f"problem {short_repr(source)}: give a built-in name or a file's path.")
     if isinstance(source, str) and source in built_in_problems():
         path, place = built_in_path(source), source
     else:
@@ -54,13 +54,13 @@ def _existing(source: str | Path, folder: Path) -> Path:
             return path
         nearby = [each.name for each in path.parent.glob("*") if each.is_file()]
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{shortened(str(source))}: cannot be read: {error}.") from None
+        raise InputError(f"{short_repr(str(source))}: cannot be read: {error}.") from None
     if path.suffix or len(Path(source).parts) > 1:
-        hint = suggestion(path.name, nearby)
+        hint = suggest_name(path.name, nearby)
         hint = hint if hint.startswith("Did") else "Check its name and folder."
         raise InputError(f"{path}: there is no such file. {hint}")
-    hint = suggestion(str(source), [*built_in_problems(), *(n for n in nearby if ".toml" in n)])
-    raise InputError(f"{shortened(str(source))} is neither a built-in problem nor a file. {hint}")
+    hint = suggest_name(str(source), [*built_in_problems(), *(n for n in nearby if ".toml" in n)])
+    raise InputError(f"{short_repr(str(source))} is neither a built-in problem nor a file. {hint}")
 
 
 def _is_problem_file(path: Path) -> bool:

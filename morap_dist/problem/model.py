@@ -2,36 +2,16 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from morap_dist.problem.definition import Definition
+from morap_dist.problem.export import definition_toml
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.deterministic_math import exp_each, expm1_each
-
-if TYPE_CHECKING:
-    from morap_dist.problem.definition import Definition
-
-
-@dataclass(frozen=True)
-class Subsystem:
-    name: str
-    components: tuple[str, ...]
-    min_units: int = 1
-    max_units: int | None = None
-    k: int = 1
-    redundancy: str = "active"
-    switch_reliability: float = 1.0
-
-    @property
-    def fewest_working(self) -> int:
-        """The fewest units allowed, other than none at all where min_units is 0."""
-        return max(self.min_units, self.k)
-
-    def rules(self) -> dict[str, Any]:
-        return {key: rule for key, rule in vars(self).items() if key not in ("name", "components")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +34,7 @@ class Problem:
     single_ceilings: Floats = field(repr=False)
     # The least total of each resource over all designs, whether feasible or not.
     least_totals: Floats = field(repr=False)
-    definition: "Definition" = field(repr=False)
+    definition: Definition = field(repr=False)
 
     @property
     def single_limits(self) -> dict[str, float]:
@@ -67,8 +47,6 @@ class Problem:
 
     def to_toml(self) -> str:
         """One self-contained problem file that loads to the same fingerprint."""
-        from morap_dist.problem.export import definition_toml
-
         return definition_toml(self.definition)
 
     @cached_property
@@ -92,13 +70,6 @@ class Problem:
             ].tolist()
         ]
         return np.array(words, dtype=object)
-
-
-def full_reliability(works: float, fails: float) -> str:
-    """For a message that sets it against a floor, where one that rounds to 1 would mislead."""
-    if 0 < fails < 1e-15:
-        return f"1 - {fails:.3g}"
-    return f"{works:.{10 if fails > 1e-4 else 16}g}"
 
 
 def user_columns(totals: Floats, resources: tuple[str, ...]) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from morap_dist.problem.size_limits import MAX_UNITS
-from morap_dist.util.errors import InputError, explain, shortened
+from morap_dist.util.errors import InputError, explain_schema_error, short_repr
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -92,7 +92,7 @@ def checked_file(content: dict[str, Any], place: str) -> ProblemFile:
         unknown = [each["loc"] for each in error.errors() if each["type"] == "extra_forbidden"]
         nested = unknown and len(unknown[0]) > 1
         section = _SECTIONS[str(unknown[0][0])] if nested else ProblemFile
-        raise explain(error, place, section.model_fields) from None
+        raise explain_schema_error(error, place, section.model_fields) from None
 
 
 def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
@@ -103,7 +103,7 @@ def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
         keys = content.get(section, {})
         if not isinstance(keys, dict):
             raise InputError(
-                f"{place}: {section} = {shortened(keys)}: write a [{section}] section, with its "
+                f"{place}: {section} = {short_repr(keys)}: write a [{section}] section, with its "
                 "keys on the lines below."
             )
         own = _SECTIONS[section].model_fields if section in _SECTIONS else {}

@@ -1,6 +1,5 @@
 """How large a problem may be. Each limit is checked before the memory that it guards is spent."""
 
-MAX_FILE_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 128 * 2**20
 MAX_LINE_LENGTH = 1_000_000
 MAX_TABLE_ROWS = 1_000_000

@@ -18,7 +18,7 @@ from morap_dist.problem.formula import Formula
 from morap_dist.problem.schema import checked_file
 from morap_dist.problem.size_limits import MAX_RESOURCES
 from morap_dist.problem.structure.section import compile_structure
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 # Names that a formula can use although the table has no such column.
 _ALWAYS_KNOWN = {"n", "k", "min_units", "max_units", "switch_reliability", "mission_time"}
@@ -89,7 +89,7 @@ class _Names:
         self._formulas: dict[str, Formula] = {}
         for name, formula in stated.items():
             if table.name_for(name) in self._formulas or not table.name_for(name):
-                raise InputError(f"{place}: resources: give {shortened(name)} a name of its own.")
+                raise InputError(f"{place}: resources: give {short_repr(name)} a name of its own.")
             self._check_variables(name, formula)
             self._formulas[table.name_for(name)] = formula.renamed(self._variable)
 
@@ -99,14 +99,14 @@ class _Names:
         if resolved in known:
             return resolved
         if (resolved, key) == ("cost", "objectives"):
-            found = ", ".join(shortened(c.header) for c in [*self._table.columns.values()][:12])
+            found = ", ".join(short_repr(c.header) for c in [*self._table.columns.values()][:12])
             raise InputError(
                 f"{self._table.origin.file}: there is no cost column among {found}. Rename one "
                 'to cost, or set objectives = ["reliability", "..."] in a problem file.'
             )
         raise InputError(
-            f"{self._place}: {shortened(name)} in {key} is neither a resource column of the table "
-            f"nor a formula under [resources]. {suggestion(name, dict.fromkeys(known))}"
+            f"{self._place}: {short_repr(name)} in {key} is neither a resource column of the table "
+            f"nor a formula under [resources]. {suggest_name(name, dict.fromkeys(known))}"
         )
 
     def objectives(self, names: list[str]) -> tuple[str, ...]:
@@ -114,7 +114,7 @@ class _Names:
         distinct = len(set(objectives)) == len(objectives)
         if not distinct or len(objectives) not in (2, 3) or objectives[0] != "reliability":
             raise InputError(
-                f"{self._place}: objectives = {shortened(names)}: list reliability first, then "
+                f"{self._place}: objectives = {short_repr(names)}: list reliability first, then "
                 'one or two different resources, as in ["reliability", "cost"].'
             )
         return objectives
@@ -161,20 +161,20 @@ class _Names:
         for action, name, position in formula.steps:
             if action == "name" and self._variable(name) not in {*known, *_ALWAYS_KNOWN}:
                 raise InputError(
-                    f"{self._place}: resources.{resource} = {shortened(formula.text)}: at "
-                    f"character {position}, the table has no column {shortened(name)}. "
-                    f"{suggestion(name, known)}"
+                    f"{self._place}: resources.{resource} = {short_repr(formula.text)}: at "
+                    f"character {position}, the table has no column {short_repr(name)}. "
+                    f"{suggest_name(name, known)}"
                 )
 
 
 def _checked_overrides(overrides: Mapping[str, float], place: str) -> dict[str, float]:
     if not isinstance(overrides, Mapping):
-        raise InputError(f'{place}: limits = {shortened(overrides)}: write {{"weight": 170}}.')
+        raise InputError(f'{place}: limits = {short_repr(overrides)}: write {{"weight": 170}}.')
     checked: dict[str, float] = {}
     for name, limit in overrides.items():
         if isinstance(limit, bool) or not isinstance(limit, Real) or not float(min(limit, 1)) >= 0:
             raise InputError(
-                f"{place}: the limit {name} = {shortened(limit)} should be a number that is not "
+                f"{place}: the limit {name} = {short_repr(limit)} should be a number that is not "
                 "negative."
             )
         name = "reliability" if name == "min_reliability" else str(name)
@@ -206,7 +206,7 @@ def _refuse_combinations_without_formula(definition: Definition) -> None:
         else:
             continue
         raise InputError(
-            f"{definition.place}: subsystem {shortened(subsystem.name)} combines {cause}, "
+            f"{definition.place}: subsystem {short_repr(subsystem.name)} combines {cause}, "
             f"which is not supported. {mend}"
         )
 

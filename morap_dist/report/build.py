@@ -17,7 +17,7 @@ from morap_dist.util.csv import csv_text
 from morap_dist.util.errors import InputError
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 # Unless a full report is asked for, these keep a large study's report quick and its page small.
 MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000
@@ -25,7 +25,7 @@ MOST_ROWS, MOST_FOLDED = 250, 250
 MOST_FINDINGS = 12
 
 
-def write_report(results: "Results", *, full: bool = False) -> list[Path]:
+def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     """Returns what was written, the page first. `full` lifts the limits on the report's size."""
     outline = Outline(results)
     sections = outline.all_sections()
@@ -58,7 +58,7 @@ def _draw(figures: list[PlannedFigure], full: bool) -> None:
         size += len(figure.picture.svg)
 
 
-def _page(results: "Results", outline: Outline, full: bool) -> str:
+def _page(results: "ResultsReader", outline: Outline, full: bool) -> str:
     environment = Environment(
         loader=PackageLoader("morap_dist.report"),
         autoescape=True,

@@ -28,7 +28,7 @@ from morap_dist.report.text.findings import Finding
 from morap_dist.report.text.problem_findings import Tests, of_problem
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 # This many problems come first when not all figures can be drawn.
 _FEATURED = 6
@@ -70,7 +70,7 @@ class Section:
 
 
 class Outline:
-    def __init__(self, results: "Results") -> None:
+    def __init__(self, results: "ResultsReader") -> None:
         self._results, self._stem = results, Stems()
         self.cases = gather(results)
         self._histories = read_histories(results)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from morap_dist.util.formatting import listed
+from morap_dist.util.formatting import join_names
 
 # A plot needs these phrases, and should not wait for SciPy.
 if TYPE_CHECKING:
@@ -55,4 +55,4 @@ def reference_kinds(cases: Sequence["Case"]) -> str:
 
 
 def _on(some: Sequence["Case"], cases: Sequence["Case"]) -> str:
-    return "" if len(some) == len(cases) else f" on {listed([case.name for case in some])}"
+    return "" if len(some) == len(cases) else f" on {join_names([case.name for case in some])}"

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from morap_dist.results.batch_file import read_batch_file
 from morap_dist.results.manifest import Configuration, StudyRecord
-from morap_dist.results.paths import DamagedFile, Layout
+from morap_dist.results.paths import DamagedFile, FolderPaths
 from morap_dist.util.arrays import Ints
 
 MISSING, FAILED, DONE = 0, 1, 2
@@ -53,7 +53,9 @@ def _places(seeds: Ints, configuration: Configuration) -> Ints:
 
 
 class RunIndex:
-    def __init__(self, layout: Layout, numbering: Numbering, batch_names: Sequence[str]) -> None:
+    def __init__(
+        self, layout: FolderPaths, numbering: Numbering, batch_names: Sequence[str]
+    ) -> None:
         self.numbering = numbering
         count = numbering.record.run_count
         self.states = np.full(count, MISSING, np.int8)

@@ -11,7 +11,7 @@ Setting = bool | int | float | str | None
 Seeds = int | tuple[int, ...]
 
 
-def listed(seeds: Seeds) -> range | tuple[int, ...]:
+def list_seeds(seeds: Seeds) -> range | tuple[int, ...]:
     return range(seeds) if isinstance(seeds, int) else seeds
 
 
@@ -61,7 +61,7 @@ class Configuration:
 
     @property
     def seed_list(self) -> range | tuple[int, ...]:
-        return listed(self.seeds)
+        return list_seeds(self.seeds)
 
     @property
     def run_count(self) -> int:

@@ -23,7 +23,7 @@ class DamagedFile(Exception):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FolderPaths:
     folder: Path
 
     @property

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from morap_dist.results.index import Numbering, RunIndex
 from morap_dist.results.manifest import ProblemRecord, StudyRecord, digest
-from morap_dist.results.paths import TABLES, DamagedFile, Layout, checksum, manifest_bytes
+from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
 from morap_dist.results.reference import (
     Reference,
     attempt_reference,
@@ -36,9 +36,9 @@ STAMP_KEY = b"morap.stamp"
 _log = logging.getLogger(__name__)
 
 
-def load_results(folder: str | Path) -> "Results":
+def open_results(folder: str | Path) -> "ResultsReader":
     """Open the folder that a study wrote, whether the study is finished or not."""
-    layout = Layout(Path(folder).expanduser().absolute())
+    layout = FolderPaths(Path(folder).expanduser().absolute())
     if not layout.folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the folder that `morap run` wrote.")
     try:
@@ -46,7 +46,7 @@ def load_results(folder: str | Path) -> "Results":
     except DamagedFile:
         record = None
     if record:
-        return Results(layout.folder, record)
+        return ResultsReader(layout.folder, record)
     if layout.batches.is_dir():
         raise InputError(
             f"{layout.manifest} is damaged or missing. `morap run STUDY --out {folder}` "
@@ -58,7 +58,7 @@ def load_results(folder: str | Path) -> "Results":
     )
 
 
-class Results:
+class ResultsReader:
     """A study's results, as they stood when the folder was opened. Tables are read on first use.
 
     `runs`, `fronts`, `history`, `comparisons` and `folder` are public. The rest is internal.
@@ -67,7 +67,7 @@ class Results:
     def __init__(self, folder: Path, record: StudyRecord) -> None:
         self.folder = folder
         self.record = record
-        self.layout = Layout(folder)
+        self.layout = FolderPaths(folder)
         # For each problem by name, its batch files, oldest first. A name is never used twice.
         self.batch_names = {each.name: self.layout.batch_names(each.id) for each in record.problems}
         self._problems: dict[str, Problem] = {}
@@ -90,13 +90,6 @@ class Results:
     def history(self) -> "pd.DataFrame":
         """One row for each checkpoint of each run. A run's last row is its final state."""
         return self.read_table("history").to_pandas()
-
-    @cached_property
-    def comparisons(self) -> "pd.DataFrame":
-        """Tests between the configurations on each problem."""
-        from morap_dist.analysis.comparisons import compare
-
-        return compare(self)
 
     def problem(self, name: str) -> "Problem":
         """The problem of that name in `runs`, loaded from the folder's copy."""
@@ -206,11 +199,11 @@ class Results:
         """The named tables for some rows of batch files, scored against today's reference."""
         kind = "exact"
         if not pc.all(rows["scored"]).as_py() and set(names) != {"fronts"}:
-            from morap_dist.results.rescoring import rescored
+            from morap_dist.results.rescoring import rescore
 
             reference = self.reference(problem.name)
             kind = reference.kind
-            rows = rescored(rows, self.record, reference.scorer(self.problem(problem.name)))
+            rows = rescore(rows, self.record, reference.scorer(self.problem(problem.name)))
         return {name: self.tabulator.table(name, rows, problem, kind) for name in names}
 
     def _frames(self, problem: ProblemRecord, parts: Iterable[pa.Table]) -> Frames:

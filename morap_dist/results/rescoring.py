@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
 
 
-def rescored(rows: pa.Table, record: StudyRecord, scorer: "Scorer") -> pa.Table:
+def rescore(rows: pa.Table, record: StudyRecord, scorer: "Scorer") -> pa.Table:
     """The same rows of a batch, with every run that kept its checkpoints scored afresh."""
     was_scored = rows["scored"].to_numpy()
     stale = rows.filter(~was_scored)

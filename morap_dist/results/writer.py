@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from morap_dist.results.manifest import StudyRecord
-from morap_dist.results.paths import TABLES, DamagedFile, Layout, checksum, manifest_bytes
-from morap_dist.results.reader import STAMP_KEY, Results
+from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
+from morap_dist.results.reader import STAMP_KEY, ResultsReader
 from morap_dist.util.errors import InputError
 
 _LOCK, _OWNER, _PARTIAL = ".lock", ".owner", ".partial"
@@ -25,7 +25,7 @@ class FolderWriter:
     """Holds the folder's lock while entered. The system frees it however the process ends."""
 
     def __init__(self, folder: Path) -> None:
-        self.layout = Layout(folder)
+        self.layout = FolderPaths(folder)
         self._lock = FileLock(folder / _LOCK, blocking=False, thread_local=False)
         self._sequence = 0
 
@@ -82,7 +82,7 @@ class FolderWriter:
         for name in TABLES:
             self.layout.table(name).unlink(missing_ok=True)
 
-    def write_tables(self, results: Results) -> Iterator[int]:
+    def write_tables(self, results: ResultsReader) -> Iterator[int]:
         """Bring the tables up to date, in flat memory. Yields the runs of each part written."""
         stale = [name for name in TABLES if not _is_current(results, name)]
         if not stale:
@@ -130,7 +130,7 @@ class FolderWriter:
                 partial.unlink()
 
 
-def check_folder(layout: Layout) -> StudyRecord | None:
+def check_folder(layout: FolderPaths) -> StudyRecord | None:
     """Refuse, without touching it, a newer format, or a stranger's files that we would replace."""
     if layout.folder.exists() and not layout.folder.is_dir():
         raise InputError(f"{layout.folder} is a file. Choose a folder with --out.")
@@ -149,7 +149,7 @@ def check_folder(layout: Layout) -> StudyRecord | None:
     return None
 
 
-def _is_ours(layout: Layout) -> bool:
+def _is_ours(layout: FolderPaths) -> bool:
     return layout.batches.is_dir() or layout.study_copy.exists()
 
 
@@ -170,7 +170,7 @@ def _owner(folder: Path) -> str:
     return ""
 
 
-def _is_current(results: Results, name: str) -> bool:
+def _is_current(results: ResultsReader, name: str) -> bool:
     path = results.layout.table(name)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:

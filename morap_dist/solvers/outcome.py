@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.pareto.front import front_indices, optimum_indices, thinned
+from morap_dist.pareto.front import front_indices, optimum_indices
+from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import Problem
 from morap_dist.util.arrays import Designs, Floats, Ints
@@ -39,12 +40,12 @@ def history_of(snapshots: dict[int, Floats]) -> History | None:
     """Checkpoints from points by number of evaluations, thinned to leave room for a final one."""
     if not snapshots:
         return None
-    marks = thinned(np.array(sorted(snapshots)), MAX_CHECKPOINTS - 1)
+    marks = thin_evenly(np.array(sorted(snapshots)), MAX_CHECKPOINTS - 1)
     parts = [snapshots[mark] for mark in marks]
     return History(marks, np.cumsum([0, *map(len, parts)]), np.concatenate(parts))
 
 
-def conclude(
+def build_outcome(
     problem: Problem,
     candidates: Designs,
     evaluations: int,

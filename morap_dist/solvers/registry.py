@@ -19,13 +19,13 @@ from morap_dist.solvers.settings import (
     KimYumSettings,
     Settings,
 )
-from morap_dist.util.errors import InputError, explain, suggestion
+from morap_dist.util.errors import InputError, explain_schema_error, suggest_name
 
 if TYPE_CHECKING:
     from morap_dist.solvers.evolution.island_model import IslandRun
 
 
-class Entry(NamedTuple):
+class SolverEntry(NamedTuple):
     # Holds `search(problem, settings, seed, history) -> Outcome`. Imported on first use.
     module: str
     settings: type[Settings]
@@ -34,20 +34,29 @@ class Entry(NamedTuple):
     single_objective: bool = False
     # Settings for a very short run that reaches the solver's kernels.
     trial: dict[str, Any] | None = None
+    # Whether it can prove its result. Such a solver draws no random numbers, so it runs once.
+    exact: bool = False
 
 
 _ISLANDS_TRIAL = {"population": 8, "islands": 2, "generations": 20}
 _STEPS_TRIAL = {"max_evaluations": 200}
 BUILT_IN = {
-    "nsga2": Entry("evolution.nsga2", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
-    "memetic": Entry("memetic.island", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
-    "ky": Entry("baselines.kim_yum", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL),
-    "rm": Entry(
+    "nsga2": SolverEntry("evolution.nsga2", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "memetic": SolverEntry("memetic.island", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "ky": SolverEntry(
+        "baselines.kim_yum", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL
+    ),
+    "rm": SolverEntry(
         "baselines.ravi_murty", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL
     ),
-    "exact": Entry("exact.solver", ExactSettings, 1),
+    "exact": SolverEntry("exact.solver", ExactSettings, 1, exact=True),
 }
-_CUSTOM = Entry("custom.runner", CustomSettings, 1)
+_CUSTOM = SolverEntry("custom.runner", CustomSettings, 1)
+
+
+def solver_entry(use: str) -> SolverEntry:
+    """Return what the registry knows of a solver. Any other name is taken for a user's solver."""
+    return BUILT_IN.get(use, _CUSTOM)
 
 
 @dataclass(frozen=True)
@@ -55,12 +64,12 @@ class Solver:
     """Small and picklable: this is all that a worker needs beside the problem."""
 
     use: str
-    entry: Entry
+    entry: SolverEntry
     settings: Settings
 
     @property
     def seeded(self) -> bool:
-        return self.use != "exact"
+        return not self.entry.exact
 
     @property
     def single_objective(self) -> bool:
@@ -108,13 +117,13 @@ def configure(
     """Check a solver's name and settings. `folder` is where a user's module is looked for first."""
     place = place or f"solver {use}"
     if use not in BUILT_IN and ":" not in use:
-        raise InputError(f"{place}: unknown solver '{use}'. {suggestion(use, BUILT_IN)}")
-    entry = BUILT_IN.get(use, _CUSTOM)
+        raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
+    entry = solver_entry(use)
     try:
         if entry is _CUSTOM:
             return Solver(use, entry, custom_settings(use, settings, folder or Path.cwd()))
         return Solver(use, entry, entry.settings.model_validate(settings).resolved(problem))
     except ValidationError as error:
-        raise explain(error, place, entry.settings.model_fields) from None
+        raise explain_schema_error(error, place, entry.settings.model_fields) from None
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None

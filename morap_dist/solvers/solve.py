@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.outcome import Outcome, conclude
+from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.solvers.settings import MAX_SEED, ExactSettings
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def solve_with(
     problem: Problem, solver: str, settings: Mapping[str, Any], seed: int, single: bool
 ) -> Result:
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) <= MAX_SEED:
-        raise InputError(f"seed = {shortened(seed)}: use a whole number from 0 to {MAX_SEED}.")
+        raise InputError(f"seed = {short_repr(seed)}: use a whole number from 0 to {MAX_SEED}.")
     chosen = configure(solver, settings, problem)
     if single and not chosen.single_objective:
         return Result(problem, _run_single(chosen, problem, int(seed)))
@@ -88,4 +88,4 @@ def _run_single(solver: Solver, problem: Problem, seed: int) -> Outcome:
 
         return search_single(problem, solver.settings)
     front = solver.run(replace(problem, tables=problem.single_tables), seed, history=False)
-    return conclude(problem, front.designs, front.evaluations, single=True)
+    return build_outcome(problem, front.designs, front.evaluations, single=True)

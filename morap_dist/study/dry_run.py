@@ -7,15 +7,15 @@ from pathlib import Path
 from statistics import fmean
 
 from morap_dist.cluster.pool import Pool
-from morap_dist.results.paths import Layout
-from morap_dist.results.reader import Results
+from morap_dist.results.paths import FolderPaths
+from morap_dist.results.reader import ResultsReader
 from morap_dist.results.writer import check_folder
 from morap_dist.study.execution.missing import find_missing
 from morap_dist.study.execution.queue import Runs
 from morap_dist.study.plan import Plan
 from morap_dist.study.session import Options
 from morap_dist.study.timing_sample import Sample, sample_run
-from morap_dist.util.progress import Display, noting_compilation
+from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 _SAMPLING_SECONDS = 10.0
 
@@ -36,12 +36,12 @@ class Estimate:
 
 
 def estimate(plan: Plan, folder: Path, options: Options) -> Estimate:
-    check_folder(Layout(folder))
-    missing = find_missing(Results(folder.absolute(), plan.record))
+    check_folder(FolderPaths(folder))
+    missing = find_missing(ResultsReader(folder.absolute(), plan.record))
     kinds: dict[str, list[Runs]] = defaultdict(list)
     for runs in (each for group in missing.runs.values() for each in group):
         kinds[runs.configuration.label].append(runs)
-    with Display() as display, noting_compilation():
+    with ProgressDisplay() as display, announce_compilation():
         pool = Pool(options.address, options.workers, display.note_once)
         for note in plan.notes:
             display.note_once(note)

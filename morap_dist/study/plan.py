@@ -10,7 +10,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from morap_dist import __version__
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.results.manifest import (
@@ -19,10 +18,10 @@ from morap_dist.results.manifest import (
     Seeds,
     StudyRecord,
     digest,
-    listed,
+    list_seeds,
 )
-from morap_dist.results.paths import Layout
-from morap_dist.solvers.registry import Solver, configure
+from morap_dist.results.paths import FolderPaths
+from morap_dist.solvers.registry import Solver, configure, solver_entry
 from morap_dist.study.naming import assignments, distinguishing_settings, unused_name
 from morap_dist.study.schema import (
     MAX_CONFIGURATIONS,
@@ -35,6 +34,7 @@ from morap_dist.study.schema import (
     grid_size,
 )
 from morap_dist.util.errors import InputError
+from morap_dist.util.version import __version__
 
 _PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "moocore")
 
@@ -60,7 +60,7 @@ class Plan:
 
     def copies(self) -> dict[str, str]:
         """The inputs that a results folder keeps, by their path in it."""
-        layout = Layout(Path())
+        layout = FolderPaths(Path())
         texts = {str(layout.study_copy): self.record.text}
         texts |= {str(layout.problem(each.record.id)): each.text for each in self.problems.values()}
         for each in self.record.configurations:
@@ -141,7 +141,7 @@ class Planner:
             return first
         if isinstance(first.seeds, int) and isinstance(second.seeds, int):
             return first._replace(seeds=max(first.seeds, second.seeds))
-        both = {*listed(first.seeds), *listed(second.seeds)}
+        both = {*list_seeds(first.seeds), *list_seeds(second.seeds)}
         return first._replace(seeds=tuple(sorted(both)))
 
     def _load(self, entry: ProblemEntry, limits: dict[str, float]) -> LoadedProblem:
@@ -185,9 +185,9 @@ class Planner:
         for block in blocks:
             problems = self._count_problems(block.problems or self.study.problems)
             count = problems * grid_size(block.settings)
-            seeds = 1 if block.use == "exact" else block.seeds or self.study.seeds
+            seeds = 1 if solver_entry(block.use).exact else block.seeds or self.study.seeds
             configurations += count
-            runs += count * len(listed(seeds))
+            runs += count * len(list_seeds(seeds))
         own = {
             repr((e.use, e.limits)): e for b in blocks for e in b.problems or self.study.problems
         }

@@ -8,12 +8,12 @@ import pyarrow as pa
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
 from morap_dist.results.manifest import Configuration, digest, run_key
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.custom.sources import installed_sources
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.study.plan import configuration_id
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 _SHORTEST_KEY = 4
 # The columns of a batch that are compared, by what users call them.
@@ -35,7 +35,7 @@ class StoredRun(NamedTuple):
     row: pa.Table
 
 
-def find_run(results: Results, key: str) -> StoredRun:
+def find_run(results: ResultsReader, key: str) -> StoredRun:
     """By its key, or by as much of the start of it as no other has."""
     start = key.strip().lower()
     runs = ((each, seed) for each in results.record.configurations for seed in each.seed_list)
@@ -46,7 +46,7 @@ def find_run(results: Results, key: str) -> StoredRun:
     ]
     if len(found) != 1:
         raise InputError(
-            f"{len(found) or 'No'} runs in {results.folder} have the key {shortened(key)}. "
+            f"{len(found) or 'No'} runs in {results.folder} have the key {short_repr(key)}. "
             "Copy one from the `key` column of runs.parquet, or from the MLflow tag morap.key."
         )
     [(number, configuration, seed)] = found
@@ -55,7 +55,7 @@ def find_run(results: Results, key: str) -> StoredRun:
     raise InputError(f"Run {start} is not in {results.folder} yet. `morap run` computes it.")
 
 
-def stored_solver(results: Results, configuration: Configuration, problem: Problem) -> Solver:
+def stored_solver(results: ResultsReader, configuration: Configuration, problem: Problem) -> Solver:
     """A user's solver is imported from the folder's copy, which runs its code."""
     settings = {name: value for name, value in configuration.settings.items() if value is not None}
     folder = results.folder / (configuration.source or "")
@@ -69,13 +69,13 @@ def stored_solver(results: Results, configuration: Configuration, problem: Probl
     )
 
 
-def is_same_solver(results: Results, configuration: Configuration, solver: Solver) -> bool:
+def is_same_solver(results: ResultsReader, configuration: Configuration, solver: Solver) -> bool:
     return configuration_id(results.record.problem(configuration.problem).id, solver) == (
         configuration.id
     )
 
 
-def differences(results: Results, run: StoredRun, outcome: Outcome) -> list[str]:
+def differences(results: ResultsReader, run: StoredRun, outcome: Outcome) -> list[str]:
     """What is not the same, to the last bit."""
     configuration = run.configuration
     problem = results.problem(configuration.problem)

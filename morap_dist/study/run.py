@@ -4,13 +4,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, overload
 
-from morap_dist.results.reader import Results
+from morap_dist.analysis.results import Results
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import Study, read_study
 from morap_dist.study.session import Ending, Options, Session
 from morap_dist.study.summary import remarks
 from morap_dist.util.errors import InputError
-from morap_dist.util.progress import Display, noting_compilation
+from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 if TYPE_CHECKING:
     from morap_dist.study.dry_run import Estimate
@@ -89,7 +89,7 @@ def results_folder(study: Study, out: str | Path | None) -> Path:
 def plan_study(study: Study) -> Plan:
     if not study.blocks:
         raise InputError(f"{study.path} has [tune] and no [[solver]]. Use `morap tune` on it.")
-    with Display() as display, noting_compilation():
+    with ProgressDisplay() as display, announce_compilation():
         display.show("Loading the problems")
         return Planner(study).plan(study.blocks)
 

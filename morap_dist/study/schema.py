@@ -11,7 +11,7 @@ from unicodedata import category
 
 from morap_dist.results.manifest import Seeds
 from morap_dist.solvers.settings import MAX_SEED
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.text_file import decode, read_bytes
 from morap_dist.util.toml_file import read_toml
 
@@ -60,7 +60,7 @@ class Study:
 
 def read_study(source: str | Path) -> Study:
     if not isinstance(source, str | Path):
-        raise InputError(f"study {shortened(source)}: give the path of a study file.")
+        raise InputError(f"study {short_repr(source)}: give the path of a study file.")
     path = Path(source).expanduser()
     text = decode(read_bytes(path), str(path))
     content = read_toml(path)
@@ -69,7 +69,7 @@ def read_study(source: str | Path) -> Study:
     _refuse_unknown(content, _STUDY_KEYS, str(path))
     tune = content.get("tune")
     if not isinstance(tune, dict | None):
-        raise InputError(f"{path}: tune = {shortened(tune)}: write it as a [tune] table.")
+        raise InputError(f"{path}: tune = {short_repr(tune)}: write it as a [tune] table.")
     tables = _as_list(content.get("solver", []))
     blocks = tuple(_block(each, f"{path}: [[solver]] {n}") for n, each in enumerate(tables, 1))
     if not blocks and tune is None:
@@ -96,7 +96,7 @@ def grid_size(values: Mapping[str, Any]) -> int:
 
 
 def checked_seeds(given: Any, place: str) -> Seeds:
-    start = f"{place} = {shortened(given)}"
+    start = f"{place} = {short_repr(given)}"
     if not isinstance(given, list):
         if type(given) is not int or given < 1:
             raise InputError(f"{start}: give a count such as 30, or a list such as [1, 7, 42].")
@@ -110,7 +110,7 @@ def checked_seeds(given: Any, place: str) -> Seeds:
 
 def _block(table: Any, place: str) -> Block:
     if not isinstance(table, dict):
-        raise InputError(f'{place} is {shortened(table)}. Write [[solver]], then use = "nsga2".')
+        raise InputError(f'{place} is {short_repr(table)}. Write [[solver]], then use = "nsga2".')
     settings = dict(table)
     if "seeds" in settings:
         raise InputError(f"{place}: 'seeds' is for the whole study. Move it above the first table.")
@@ -118,17 +118,17 @@ def _block(table: Any, place: str) -> Block:
         # A user's solver may have a setting of any name.
         close = get_close_matches(key, ("label", "problems"), n=1, cutoff=0.8)
         if close and close != [key] and ":" not in str(settings.get("use")):
-            raise InputError(f"{place}: unknown key {shortened(key)}. {suggestion(key, close)}")
+            raise InputError(f"{place}: unknown key {short_repr(key)}. {suggest_name(key, close)}")
     if "use" not in settings:
         raise InputError(f"{place}: 'use' is missing. Add a line such as use = \"nsga2\".")
     use = settings.pop("use")
     if not isinstance(use, str):
-        raise InputError(f"{place}: use = {shortened(use)}: name one solver in each [[solver]].")
+        raise InputError(f"{place}: use = {short_repr(use)}: name one solver in each [[solver]].")
     use = use.strip()
     label = checked_label(settings.pop("label"), place) if "label" in settings else use
     problems = _problems(settings.pop("problems"), place) if "problems" in settings else None
     _check_lists(settings, place, "")
-    return Block(use, label, settings, f"{place} ({shortened(label)[1:-1]})", problems)
+    return Block(use, label, settings, f"{place} ({short_repr(label)[1:-1]})", problems)
 
 
 def checked_label(given: Any, place: str) -> str:
@@ -138,7 +138,7 @@ def checked_label(given: Any, place: str) -> str:
     if 0 < len(label) <= MAX_LABEL_LENGTH and label.translate(_NO_JOINERS).isprintable():
         return label
     raise InputError(
-        f"{place}: label = {shortened(given)}: use one line of text in quotes, "
+        f"{place}: label = {short_repr(given)}: use one line of text in quotes, "
         f"of 1 to {MAX_LABEL_LENGTH} characters."
     )
 
@@ -156,14 +156,14 @@ def _problem(given: Any, place: str) -> ProblemEntry:
     use, limits = table.get("use"), table.get("limits", {})
     if not isinstance(use, str) or not use.strip() or not isinstance(limits, dict):
         raise InputError(
-            f"{place} is {shortened(given)}. Give a name or path in quotes, or a table such as "
+            f"{place} is {short_repr(given)}. Give a name or path in quotes, or a table such as "
             '{ use = "fyffe", limits = { weight = [159, 160] } }.'
         )
     _check_lists(limits, place, "limits.")
     for name, values in limits.items():
         for value in _as_list(values):
             if type(value) not in (int, float):
-                raise InputError(f"{place}: limits.{name} = {shortened(value)}: use a number.")
+                raise InputError(f"{place}: limits.{name} = {short_repr(value)}: use a number.")
     return ProblemEntry(use.strip(), limits, place)
 
 
@@ -176,12 +176,12 @@ def _check_lists(values: Mapping[str, Any], place: str, prefix: str) -> None:
 def _refuse_unknown(table: Mapping[str, Any], known: tuple[str, ...], place: str) -> None:
     for key in table:
         if key not in known:
-            hint = suggestion(key, known)
+            hint = suggest_name(key, known)
             if key == "seeds":
                 hint = "Move it above the first table."
             elif known is _STUDY_KEYS and not hint.startswith("Did"):
                 hint += " A solver's settings go below its [[solver]]."
-            raise InputError(f"{place}: unknown key {shortened(key)}. {hint}")
+            raise InputError(f"{place}: unknown key {short_repr(key)}. {hint}")
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -7,15 +7,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from morap_dist.analysis.results import Results
 from morap_dist.cluster.pool import Pool
-from morap_dist.results.reader import Results
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.missing import Missing, find_missing
 from morap_dist.study.execution.queue import Timings
 from morap_dist.study.execution.scheduler import Scheduler
 from morap_dist.study.plan import Plan
 from morap_dist.tracking.mirror import Logged, Mirror
-from morap_dist.util.progress import Display
+from morap_dist.util.progress import ProgressDisplay
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Session:
 
     def __init__(self, folder: Path, options: Options) -> None:
         self.folder = folder.expanduser().absolute()
-        self.display = Display()
+        self.display = ProgressDisplay()
         self._options = options
         self._pool = Pool(options.address, options.workers, self.display.note_once)
         self._mirror = Mirror(self.folder, options.tracking_uri) if options.tracking else None

@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 
 from morap_dist.problem.feasibility import why_infeasible
 from morap_dist.results.index import FAILED
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.study.session import Ending
-from morap_dist.util.progress import fill
+from morap_dist.util.formatting import wrap_text
 
 _MOST_LISTED = 5
 
@@ -25,12 +25,12 @@ def remarks(ending: Ending) -> Iterator[str]:
     if failures := describe_failures(ending.results):
         yield f"{failures}\nThe same command tries them again. `morap replay` shows a traceback."
     if ending.mirror and ending.logged:
-        yield from map(fill, ending.logged.notices)
+        yield from map(wrap_text, ending.logged.notices)
         if ending.logged.error:
             yield ending.mirror.advice(ending.logged)
 
 
-def describe_failures(results: Results) -> str | None:
+def describe_failures(results: ResultsReader) -> str | None:
     """Each distinct error of each configuration, with the key of a run that shows it."""
     count = results.index.count(FAILED)
     if not count:
@@ -44,7 +44,7 @@ def describe_failures(results: Results) -> str | None:
         f"  {each['configuration']}, seed {each['seed_first']} (key {each['key_first']})"
         + f" and {each['key_count'] - 1:,} more" * (each["key_count"] > 1)
         + ":\n    "
-        + fill(printable(each["error"])[:400]).replace("\n", "\n    ")
+        + wrap_text(printable(each["error"])[:400]).replace("\n", "\n    ")
         for each in groups.to_pylist()
     ]
     head = "1 run failed:" if count == 1 else f"{count:,} runs failed:"
@@ -56,7 +56,7 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 
 
-def _empty_handed(results: Results) -> Iterator[str]:
+def _empty_handed(results: ResultsReader) -> Iterator[str]:
     runs = results.read_table("runs", ["problem", "configuration", "status", "front_size"])
     done = runs.filter(pc.equal(runs["status"], "done"))
     best = done.group_by("configuration", use_threads=False).aggregate([("front_size", "max")])
@@ -65,15 +65,15 @@ def _empty_handed(results: Results) -> Iterator[str]:
     for name in names:
         problem, reference = results.problem(name), results.reference(name)
         if cause := why_infeasible(problem):
-            yield fill(f"No design of {name} is feasible: {cause}. Relax that limit.")
+            yield wrap_text(f"No design of {name} is feasible: {cause}. Relax that limit.")
         elif reference.exact and not reference.front.designs:
-            yield fill(
+            yield wrap_text(
                 f"No design of {name} meets all its limits at once. `morap solve` says more."
             )
         elif cause := why_infeasible(problem, single=True):
-            yield fill(f"No design of {name} is feasible under [single_objective]: {cause}.")
+            yield wrap_text(f"No design of {name} is feasible under [single_objective]: {cause}.")
         else:
-            yield fill(f"Some configurations on {name} found no feasible design in any run.")
+            yield wrap_text(f"Some configurations on {name} found no feasible design in any run.")
 
 
 def _limited(lines: list[str], things: str) -> list[str]:

@@ -18,7 +18,8 @@ import pyarrow as pa
 from morap_dist.results import index
 from morap_dist.results.manifest import Configuration, digest, run_key
 from morap_dist.results.paths import TABLES
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
+from morap_dist.solvers.registry import solver_entry
 from morap_dist.tracking import entries as tag
 from morap_dist.tracking.entries import FAILED, FINISHED, MAX_NAME, Entry, fitted, params_of
 from morap_dist.util.arrays import Ints
@@ -45,7 +46,9 @@ class Family:
     Unless `scored`, children leave out whatever depends on the reference. It is added later.
     """
 
-    def __init__(self, results: Results, configuration: Configuration, scored: bool = True) -> None:
+    def __init__(
+        self, results: ResultsReader, configuration: Configuration, scored: bool = True
+    ) -> None:
         self.results, self.configuration, self.scored = results, configuration, scored
         self.problem = results.record.problem(configuration.problem)
         self._span = results.numbering.of_configuration(configuration)
@@ -145,7 +148,7 @@ class Family:
             tags["morap.reference"] = run["reference"]
         names = _METRICS if self.scored else _PLAIN_METRICS
         metrics = {n: float(run[n]) for n in names if _is_number(run[n]) and n not in series}
-        if self.configuration.solver == "exact":
+        if solver_entry(self.configuration.solver).exact:
             metrics["proven"] = float(run["proven"])
         return Entry(name, FINISHED, params, tags, metrics, series, self._artifacts(front))
 
@@ -157,11 +160,11 @@ class Family:
         return dict(zip(CHILD_ARTIFACTS, contents, strict=True))
 
 
-def summary_paths(results: Results) -> list[Path]:
+def summary_paths(results: ResultsReader) -> list[Path]:
     return [path for name in _SUMMARY_FILES if (path := results.folder / name).is_file()]
 
 
-def summary(results: Results) -> Entry:
+def summary(results: ResultsReader) -> Entry:
     artifacts = {path.name: path.read_bytes() for path in summary_paths(results)}
     artifacts["study.toml"] = results.record.text.encode()
     artifacts["versions.json"] = _json(results.record.versions)

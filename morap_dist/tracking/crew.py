@@ -12,6 +12,7 @@ from morap_dist.tracking.connection import Connection, cause_of, prepare_process
 from morap_dist.tracking.entries import Entry, Found
 from morap_dist.tracking.store import Store
 from morap_dist.tracking.writer import Writer
+from morap_dist.util.cores import usable_cores
 
 # SQLite has one writer at a time, so more would only wait for each other.
 _MOST_FOR_SQLITE = 2
@@ -23,8 +24,7 @@ class Crew:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-        size = min(cores, _MOST_FOR_SQLITE) if store.database else _MOST
+        size = min(usable_cores(), _MOST_FOR_SQLITE) if store.database else _MOST
         # A fork shares the import of MLflow, which takes seconds.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         self._pool = ProcessPoolExecutor(size, context, _start_worker, (store, os.getpid()))

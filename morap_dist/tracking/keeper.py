@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from morap_dist.results.reader import load_results
+from morap_dist.results.reader import open_results
 from morap_dist.tracking.connection import Connection, cause_of, prepare_process
 from morap_dist.tracking.crew import Crew, end_workers
 from morap_dist.tracking.database import prepare_database, skip_flushes
@@ -23,7 +23,7 @@ from morap_dist.tracking.sweep import Abandoned, Sweep, Tally
 from morap_dist.tracking.turns import Turns, machine_lock_path
 
 if TYPE_CHECKING:
-    from morap_dist.tracking.logger import Link
+    from morap_dist.tracking.link import Link
 
 _LEAST_PAUSE_SECONDS = 1.0
 _PAUSE_AFTER_FAULT_SECONDS = 10.0
@@ -115,10 +115,10 @@ class Keeper:
         locks = [self._ledger.lock_path]
         if not self._store.own:
             # For copies of this folder.
-            name = load_results(self._folder).record.name
+            name = open_results(self._folder).record.name
             locks.append(machine_lock_path(f"{self._store.address}/{name}"))
         with self._turns.take(*locks):
-            results = load_results(self._folder)
+            results = open_results(self._folder)
             experiment = connection.patiently(
                 open_experiment, connection, self._ledger, self._folder, results.record
             )

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from morap_dist.tracking.store import Store
+from morap_dist.util.files import write_atomically
 
 FOLDER_NAME = "tracking"
 
@@ -59,7 +60,4 @@ class Ledger:
         self._replace(".log", "".join(f"{key} {digest}\n" for key, digest in logged))
 
     def _replace(self, suffix: str, text: str) -> None:
-        self._stem.parent.mkdir(exist_ok=True)
-        draft = self._stem.with_suffix(f".draft{os.getpid()}")
-        draft.write_text(text, encoding="ascii")
-        draft.replace(self._stem.with_suffix(suffix))
+        write_atomically(self._stem.with_suffix(suffix), text.encode("ascii"))

@@ -9,7 +9,6 @@ import os
 import queue
 import shlex
 import subprocess
-import textwrap
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +19,7 @@ from typing import IO, Any, Self
 from morap_dist.tracking.child import GRACE_SECONDS, start_mlflow_child
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.store import choose_store, request_seconds
+from morap_dist.util.formatting import wrap_text
 
 # The logger reports whenever it works. This much silence means that the store hangs.
 SILENCE_SECONDS = 30.0
@@ -100,21 +100,21 @@ class Mirror:
         state = f"{runs} not yet logged to" if logged.missing else "Could not update"
         sentence = f"{state} MLflow at {self.store.address}: {logged.error}."
         return (
-            f"{textwrap.fill(sentence, 80, break_long_words=False, break_on_hyphens=False)}\n"
+            f"{wrap_text(sentence)}\n"
             f"The results are safe. To log them later{reminder}:\n"
             f"  morap sync {shlex.quote(str(self.folder))}{option}"
         )
 
     def _settled(self) -> Logged | None:
         """The answer without waiting for MLflow, if nothing has changed since all was logged."""
-        from morap_dist.results.reader import load_results
+        from morap_dist.results.reader import open_results
         from morap_dist.tracking.status import standing
 
         ledger = Ledger(self.folder, self.store.name)
         notes = ledger.notes()
         if self._verify or not self.store.own or "settled" not in notes:
             return None
-        if notes["settled"] != standing(load_results(self.folder)):
+        if notes["settled"] != standing(open_results(self.folder)):
             return None
         ledger.note_store(self.store)
         return Logged(0, 0, None, notes["experiment"][0], notes["name"])
@@ -160,10 +160,10 @@ class Mirror:
             self._process.wait()
 
     def _count_missing(self) -> int:
-        from morap_dist.results.reader import load_results
+        from morap_dist.results.reader import open_results
         from morap_dist.tracking.status import logging_status
 
-        return logging_status(load_results(self.folder), self.store).missing
+        return logging_status(open_results(self.folder), self.store).missing
 
 
 def _relay(stream: IO[bytes], states: "queue.SimpleQueue[dict[str, Any] | None]") -> None:

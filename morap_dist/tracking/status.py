@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from morap_dist.results.manifest import digest
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.tracking.content import REVISION, Family, summary_paths
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, own_store
@@ -17,7 +17,7 @@ class LoggingStatus(NamedTuple):
     missing: int
 
 
-def logging_status(results: Results, store: Store | None = None) -> LoggingStatus:
+def logging_status(results: ResultsReader, store: Store | None = None) -> LoggingStatus:
     """Without a store, for the one that was used last."""
     ledger = Ledger(results.folder, store.name) if store else Ledger.latest(results.folder)
     address, known = None, {}
@@ -35,7 +35,7 @@ def logging_status(results: Results, store: Store | None = None) -> LoggingStatu
     return LoggingStatus(address, logged, missing)
 
 
-def standing(results: Results) -> str:
+def standing(results: ResultsReader) -> str:
     """Changes with the folder and with its own store. While it stays, there is nothing to log."""
     folder = results.folder.resolve()
     paths = [folder / DATABASE_NAME, folder / ARTIFACTS_NAME, *summary_paths(results)]

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from morap_dist.results import index
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.tracking import entries as tag
 from morap_dist.tracking.connection import Connection
 from morap_dist.tracking.content import Family, summary, summary_seal
@@ -47,7 +47,7 @@ class Tally:
 
 @dataclass
 class Sweep:
-    results: Results
+    results: ResultsReader
     connection: Connection
     experiment_id: str
     crew: Crew

@@ -12,8 +12,7 @@ from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, Task
 from morap_dist.util.csv import csv_text
-from morap_dist.util.formatting import counted
-from morap_dist.util.progress import fill
+from morap_dist.util.formatting import pluralize, wrap_text
 
 BETTER, WORSE = "better", "worse"
 
@@ -54,7 +53,7 @@ def finding(task: Task, trials: Sequence[Trial]) -> str:
     sentence = (
         f"On {task.table.test_seeds:,} seeds that the search never saw, the winner is "
         f"significantly better than the defaults on {better:,} of "
-        f"{counted(len(trials), 'problem')}, and worse on {worse:,}."
+        f"{pluralize(len(trials), 'problem')}, and worse on {worse:,}."
     )
     if any(each.unequal_budgets for each in trials):
         sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."
@@ -69,7 +68,7 @@ def solver_block(task: Task, winner: Candidate) -> str:
 
 
 def tuned_toml(task: Task, winner: Candidate, trials: Sequence[Trial]) -> str:
-    lines = fill(f"Tuned for {task.metric}. {finding(task, trials)}").splitlines()
+    lines = wrap_text(f"Tuned for {task.metric}. {finding(task, trials)}").splitlines()
     return "".join(f"# {line}\n" for line in lines) + solver_block(task, winner)
 
 

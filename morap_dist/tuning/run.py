@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from morap_dist.analysis.loading import gather
-from morap_dist.results.paths import Layout
+from morap_dist.results.paths import FolderPaths
 from morap_dist.results.writer import check_folder
 from morap_dist.study.schema import Study
 from morap_dist.study.session import Ending, Options, Session
@@ -14,7 +14,7 @@ from morap_dist.tuning.schema import DEFAULTS_LABEL
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import Task
 from morap_dist.util.errors import InputError
-from morap_dist.util.progress import Display, noting_compilation
+from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
@@ -30,7 +30,7 @@ class Tuned(NamedTuple):
 
 
 def prepare(study: Study) -> Task:
-    with Display() as display, noting_compilation():
+    with ProgressDisplay() as display, announce_compilation():
         display.show("Loading the problems")
         task = Task(study)
         if task.default_solver.parameters().get("max_evaluations") is None:
@@ -55,7 +55,7 @@ def tune(task: Task, folder: Path, options: Options) -> Tuned:
     blocks.append(task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds))
     with Session(folder, options) as session:
         session.display.note_once("The search is over. Testing its winner on new seeds.")
-        _share_references(task, searched.results.layout, Layout(folder))
+        _share_references(task, searched.results.layout, FolderPaths(folder))
         results = session.run(task.planner.plan(blocks))
         trials = [trial_on(task, case) for case in gather(results)] if winner.number else []
         _keep(folder / CANDIDATES_FILE, candidates_csv(task, search).encode())
@@ -65,16 +65,16 @@ def tune(task: Task, folder: Path, options: Options) -> Tuned:
 
 def _check_folder(folder: Path) -> None:
     """Before the search, not after it."""
-    check_folder(Layout(folder))
+    check_folder(FolderPaths(folder))
     for name in (BLOCK_FILE, CANDIDATES_FILE):
-        if (folder / name).exists() and not Layout(folder).study_copy.exists():
+        if (folder / name).exists() and not FolderPaths(folder).study_copy.exists():
             raise InputError(
                 f"{folder} is not a results folder, and its {name} would be replaced. "
                 "Choose a new or empty folder with --out."
             )
 
 
-def _share_references(task: Task, search: Layout, test: Layout) -> None:
+def _share_references(task: Task, search: FolderPaths, test: FolderPaths) -> None:
     """An exact front may take minutes, so it is not computed again."""
     for each in task.problems:
         if (known := search.reference(each.record.id)).exists():

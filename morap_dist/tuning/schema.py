@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from morap_dist.study.schema import MAX_RUNS, Study, checked_label
-from morap_dist.util.errors import InputError, explain, shortened, suggestion
+from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
 
 MAX_CANDIDATES = 2_000
 MAX_TUNED = 100
@@ -61,7 +61,7 @@ def read_table(study: Study) -> TuneTable:
     try:
         table = TuneTable.model_validate(study.tune)
     except ValidationError as error:
-        raise explain(error, place, TuneTable.model_fields) from None
+        raise explain_schema_error(error, place, TuneTable.model_fields) from None
     if (label := checked_label(table.label, place)) == DEFAULTS_LABEL:
         raise InputError(f"{place}: the label is taken. Use one other than '{DEFAULTS_LABEL}'.")
     if not study.problems:
@@ -106,19 +106,19 @@ def _refuse_misplaced(content: dict[str, Any], place: str) -> None:
     for key in content:
         if key in TuneTable.model_fields:
             continue
-        hint = suggestion(key, TuneTable.model_fields)
+        hint = suggest_name(key, TuneTable.model_fields)
         if key in ("seeds", "problems"):
             hint = "Move it above [tune]."
         elif not hint.startswith("Did"):
             hint += " The solver's settings and their ranges go below [tune.settings]."
-        raise InputError(f"{place}: unknown key {shortened(key)}. {hint}")
+        raise InputError(f"{place}: unknown key {short_repr(key)}. {hint}")
 
 
 def _range(given: dict[str, Any], place: str) -> Range:
     try:
         log = _RangeTable.model_validate(given).log
     except ValidationError as error:
-        raise explain(error, place, _RangeTable.model_fields) from None
+        raise explain_schema_error(error, place, _RangeTable.model_fields) from None
     # As written: whether they are whole numbers matters.
     low, high = given["low"], given["high"]
     if low >= high:
@@ -132,7 +132,7 @@ def _choices(given: Any, place: str) -> tuple[Value, ...]:
     values = given if isinstance(given, list) else [given]
     if not values or not all(isinstance(each, Value) for each in values):
         raise InputError(
-            f"{place} = {shortened(given)}: give a value, a list of values, or a range such as "
+            f"{place} = {short_repr(given)}: give a value, a list of values, or a range such as "
             "{ low = 20, high = 400 }."
         )
     if len(values) > MAX_CHOICES:

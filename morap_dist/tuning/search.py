@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from morap_dist.analysis.loading import gather
 from morap_dist.analysis.samples import Case
 from morap_dist.results.manifest import Seeds
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.tuning.racing import Runs, is_clearly_worse, rank_scores
 from morap_dist.tuning.sampler import Proposer
@@ -41,7 +41,7 @@ class Search:
     """`run` computes what is missing of a plan. `note` tells the user."""
 
     def __init__(
-        self, task: Task, run: Callable[[Plan], Results], note: Callable[[str], None]
+        self, task: Task, run: Callable[[Plan], ResultsReader], note: Callable[[str], None]
     ) -> None:
         self._task, self._run, self._note = task, run, note
         self._planner = Planner(replace(task.study, name=f"{task.study.name}-search"))

@@ -7,11 +7,11 @@ from typing import Any
 
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric
 from morap_dist.results.manifest import Seeds
-from morap_dist.solvers.registry import Solver, configure
+from morap_dist.solvers.registry import Solver, configure, solver_entry
 from morap_dist.study.plan import Planner, configuration_id
 from morap_dist.study.schema import MAX_CONFIGURATIONS, MAX_RUNS, Block, Study
 from morap_dist.tuning.schema import Range, Value, read_table, split_settings
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 SINGLE_OBJECTIVE = "single_objective"
 _FRONT_METRICS = {each.name: each for each in FRONT_METRICS}
@@ -32,7 +32,7 @@ class Task:
         self.planner = Planner(self.study)
         self.problems = self.planner.problems(study.problems)
         self._check_size()
-        if table.use == "exact":
+        if solver_entry(table.use).exact:
             raise InputError(f"{study.path}: [tune]: use = 'exact' has nothing to tune.")
         solvers = {name: self._check_ends(name) for name in self.searched}
         self.defaults = self._checked_defaults()
@@ -106,10 +106,10 @@ class Task:
         place, defaults = f"{self._path}: [tune.defaults]", self.table.defaults
         for name, value in defaults.items():
             if name not in self.searched:
-                hint = suggestion(name, self.searched)
-                raise InputError(f"{place}: {shortened(name)} is not searched. {hint}")
+                hint = suggest_name(name, self.searched)
+                raise InputError(f"{place}: {short_repr(name)} is not searched. {hint}")
             if not isinstance(value, Value):
-                raise InputError(f"{place}: {name} = {shortened(value)}: give one value.")
+                raise InputError(f"{place}: {name} = {short_repr(value)}: give one value.")
         try:
             self._solvers(defaults, f"{self._path}: the defaults cannot run")
         except InputError as error:
@@ -134,12 +134,12 @@ class Task:
         single = self.default_solver.single_objective
         if metric is None:
             return SINGLE_OBJECTIVE if single else HYPERVOLUME.name
-        start = f"{self._path}: [tune]: metric = {shortened(metric)}"
+        start = f"{self._path}: [tune]: metric = {short_repr(metric)}"
         if metric != SINGLE_OBJECTIVE and single:
             raise InputError(f"{start}: {use} finds one design. Use '{SINGLE_OBJECTIVE}'.")
         if metric not in (known := (*_FRONT_METRICS, SINGLE_OBJECTIVE)):
             hint = f"Use '{SINGLE_OBJECTIVE}'." if metric.startswith("best_") else None
-            raise InputError(f"{start} is unknown. {hint or suggestion(metric, known)}")
+            raise InputError(f"{start} is unknown. {hint or suggest_name(metric, known)}")
         return metric
 
 

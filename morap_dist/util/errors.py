@@ -12,7 +12,7 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message names place, value and mend."""
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggest_name(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the closest known name, or lists them."""
     names = list(known)
     by_lower_case = {each.lower(): each for each in names}
@@ -22,21 +22,23 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {shown}."
 
 
-def shortened(value: object) -> str:
+def short_repr(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def explain(error: "ValidationError", place: str, known_keys: Iterable[str]) -> InputError:
+def explain_schema_error(
+    error: "ValidationError", place: str, known_keys: Iterable[str]
+) -> InputError:
     """Reword a schema error. An unknown key comes first: it often causes the other faults."""
     fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if fault["type"] == "extra_forbidden":
-        hint = suggestion(str(fault["loc"][-1]), known_keys)
+        hint = suggest_name(str(fault["loc"][-1]), known_keys)
         return InputError(f"{place}: unknown key '{key}'. {hint}")
     if fault["type"] == "missing":
         return InputError(f"{place}: '{key}' is missing. Add it.")
     if not key:
         return InputError(f"{place}: {cause}")
-    return InputError(f"{place}: {key} = {shortened(fault['input'])}: {cause}.")
+    return InputError(f"{place}: {key} = {short_repr(fault['input'])}: {cause}.")

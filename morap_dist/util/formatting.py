@@ -1,6 +1,7 @@
-"""Numbers and lists as the report prints them."""
+"""Format numbers, counts, lists and paragraphs for people to read."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -8,7 +9,7 @@ ABSENT = "–"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def number(value: float | None, digits: int = 4) -> str:
+def format_number(value: float | None, digits: int = 4) -> str:
     """Significant digits. An infinite value is that of a run with no result."""
     if value is None or math.isnan(value):
         return ABSENT
@@ -19,30 +20,50 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}".replace("e-0", "e-")
 
 
-def amount(value: float | None) -> str:
-    return number(value, 7)
+def format_amount(value: float | None) -> str:
+    return format_number(value, 7)
 
 
-def count(value: float | None) -> str:
-    return f"{value:,.0f}" if value is not None and math.isfinite(value) else number(value)
+def format_count(value: float | None) -> str:
+    return f"{value:,.0f}" if value is not None and math.isfinite(value) else format_number(value)
 
 
-def ratio(value: float | None) -> str:
+def format_ratio(value: float | None) -> str:
     """A share of a whole. One that falls short of 1 never reads as 1."""
     if value is None or not math.isfinite(value) or value in (0, 1):
-        return number(value)
-    return _below_one(1 - value, 2, 4) if 0.1 <= value < 1 else number(value)
+        return format_number(value)
+    return _below_one(1 - value, 2, 4) if 0.1 <= value < 1 else format_number(value)
 
 
-def reliability(unreliability: float | None, itself: float | None = None) -> str:
-    """With the places that show what follows the nines. A tiny reliability needs `itself`."""
+def format_reliability(
+    unreliability: float | None,
+    reliability: float | None = None,
+    *,
+    digits: int = 4,
+    most_nines: int = 6,
+) -> str:
+    """Format a reliability with enough places to show `digits` digits after its leading nines.
+
+    Past `most_nines` nines it is written as 1 minus the unreliability. Give `reliability` too
+    where it may be tiny, as 1 minus the unreliability has then lost its digits.
+    """
     if unreliability is None or not math.isfinite(unreliability):
-        return number(unreliability)
+        return format_number(unreliability)
     if unreliability == 0 or unreliability > 0.9:
-        return number(1 - unreliability if itself is None else itself)
-    if unreliability < 1e-6:
-        return f"1 − {number(unreliability)}"
-    return _below_one(unreliability, 4, 6)
+        return format_number(1 - unreliability if reliability is None else reliability)
+    if unreliability < 10.0**-most_nines:
+        return f"1 − {format_number(unreliability, digits)}"
+    return _below_one(unreliability, digits, 6)
+
+
+def format_reliability_in_full(works: float, fails: float) -> str:
+    """Format a reliability for a message that compares it with a floor.
+
+    `format_reliability` rounds for reading, which could make a miss look equal to the floor.
+    """
+    if 0 < fails < 1e-15:
+        return f"1 - {fails:.3g}"
+    return f"{works:.{10 if fails > 1e-4 else 16}g}"
 
 
 def _below_one(shortfall: float, digits: int, least_places: int) -> str:
@@ -50,24 +71,24 @@ def _below_one(shortfall: float, digits: int, least_places: int) -> str:
     return f"{1 - Decimal(shortfall):.{places}f}"
 
 
-def p_value(value: float) -> str:
-    return number(value, 3)
+def format_p_value(value: float) -> str:
+    return format_number(value, 3)
 
 
-def percent(share: float) -> str:
+def format_percent(share: float) -> str:
     """Whole percents, but neither 0% nor 100% for a share that is not."""
     if 0 < share < 0.005:
         return "<1%"
     return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
-def tick_label(value: float) -> str:
+def format_tick(value: float) -> str:
     """Such as 10⁻⁶ or 2.5×10⁻⁹, or the plain number where that is short."""
     plain = value == 0 or 1e-3 <= abs(value) < 1e6
     return f"{value + 0.0:,.10g}" if plain else _scientific(value)
 
 
-def decade(value: float) -> str:
+def format_decade(value: float) -> str:
     """A tick label on a log scale."""
     return f"{value:g}" if value in (0, 1, 10) else _scientific(value)
 
@@ -79,17 +100,27 @@ def _scientific(value: float) -> str:
     return power if factor == "1" else f"{factor}×{power}"
 
 
-def setting(value: object) -> str:
+def format_setting(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def counted(how_many: int, noun: str) -> str:
+def pluralize(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
-def listed(names: Sequence[str], most: int = 4, last: str = "and") -> str:
+def join_names(names: Sequence[str], most: int = 4, last: str = "and") -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {last} {names[-1]}"
+
+
+def wrap_text(text: str) -> str:
+    """Wrap a paragraph for 80 columns, leaving every path and name whole."""
+    return "\n".join(wrap_lines(text, 79))
+
+
+def wrap_lines(text: str, width: int, *, break_words: bool = False) -> list[str]:
+    """Split text into lines at spaces. A hyphen is no place to break: names contain them."""
+    return textwrap.wrap(text, width, break_long_words=break_words, break_on_hyphens=False)

@@ -1,7 +1,6 @@
 """Progress and messages on standard error: a bar in a terminal, and an occasional line in a log."""
 
 import sys
-import textwrap
 import threading
 import time
 from collections.abc import Iterator
@@ -12,16 +11,13 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from morap_dist.util.formatting import wrap_text
+
 _LINE_SECONDS = 10.0
 _TICK_SECONDS = 0.5
 
 
-def fill(text: str) -> str:
-    """Wrapped for 80 columns, with every path and name left whole."""
-    return textwrap.fill(text, 79, break_long_words=False, break_on_hyphens=False)
-
-
-class Display:
+class ProgressDisplay:
     def __init__(self) -> None:
         # Notebooks and CI set FORCE_COLOR, but cannot redraw a line.
         is_terminal = bool(sys.stderr and sys.stderr.isatty())
@@ -72,7 +68,7 @@ class Display:
     def note_once(self, text: str) -> None:
         if text not in self._said:
             self._said.add(text)
-            _print(fill(text))
+            _print(wrap_text(text))
 
     def _print_lines(self) -> None:
         """From a thread, so that a long step in the main one shows too."""
@@ -90,7 +86,7 @@ class Display:
 
 
 @contextmanager
-def noting_compilation() -> Iterator[None]:
+def announce_compilation() -> Iterator[None]:
     with event.install_listener("numba:compile", _CompilationNote()):
         yield
 

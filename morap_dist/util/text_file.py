@@ -5,10 +5,11 @@ import logging
 import re
 from pathlib import Path
 
-from morap_dist.problem.size_limits import MAX_FILE_BYTES
 from morap_dist.util.errors import InputError
 
 log = logging.getLogger(__name__)
+
+MAX_FILE_BYTES = 64 * 2**20
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from morap_dist.problem.size_limits import MAX_NESTING
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.text_file import decode, read_bytes
 
+_MAX_KEY_DEPTH = 50
 # The parser's memory grows with the square of a dotted key's length.
-_DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.MULTILINE)
+_DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{_MAX_KEY_DEPTH}}}", re.MULTILINE)
 # A backslash that starts no escape, or one that would put a control character in a file's name.
 _WINDOWS_PATH = re.compile(r'"([^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|toml))"', re.IGNORECASE)
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u200b": None})
@@ -68,4 +68,4 @@ def _explained(fault: str, text: str) -> str:
     line = text.split("\n", number)[number - 1].strip()
     mends = (mend for pattern, mend in _MENDS if re.search(pattern, line[:1000]))
     mend = "Give each key once." if re.search("overwrite|twice", cause) else next(mends, "")
-    return f"line {number}, column {column}: {shortened(line)} is not valid TOML: {cause}. {mend}"
+    return f"line {number}, column {column}: {short_repr(line)} is not valid TOML: {cause}. {mend}"

@@ -12,7 +12,7 @@ from nsga2_peers import Lookup, with_genoxide, with_pygmo, with_pymoo
 
 import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
-from morap_dist.solvers.outcome import conclude
+from morap_dist.solvers.outcome import build_outcome
 
 # Problem, population and generations.
 CASES = (("paper-7", 100, 150), ("series-50", 200, 300))
@@ -47,7 +47,7 @@ def compare(name: str, population: int, generations: int, seeds: int) -> None:
         for seed in range(seeds):
             peer_seconds, genes = timed(peer, lookup, population, generations, seed)
             our_seconds, result = timed(ours, seed=seed)
-            fronts = (conclude(problem, genes + lookup.first, 0).totals, result.outcome.totals)
+            fronts = (build_outcome(problem, genes + lookup.first, 0).totals, result.outcome.totals)
             volumes = [scorer.score(front, False)["hypervolume_ratio"] for front in fronts]
             rows.append(
                 (1e3 * peer_seconds, 1e3 * our_seconds, peer_seconds / our_seconds, *volumes)

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 
 from morap_dist.problem.feasibility import why_infeasible
 from morap_dist.problem.loading import load_problem
-from morap_dist.solvers.outcome import conclude
+from morap_dist.solvers.outcome import build_outcome
 from tests.problem import brute_force
 from tests.problem.random_problems import cases, load
 
 
 def enumerated(problem, single=False):
     rows = itertools.starmap(range, itertools.pairwise(problem.tables.first))
-    return conclude(problem, np.array(list(itertools.product(*rows))), 0, single=single)
+    return build_outcome(problem, np.array(list(itertools.product(*rows))), 0, single=single)
 
 
 def assert_same_points(problem, outcome, expected):

@@ -15,7 +15,7 @@ from typer.testing import CliRunner, Result
 
 import morap_dist as md
 from morap_dist.cli.main import app
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import read_study
 
@@ -87,7 +87,7 @@ def plan_of(path: Path) -> Plan:
     return Planner(study).plan(study.blocks)
 
 
-def assert_as_if_run_here(results: Results, study: Path) -> None:
+def assert_as_if_run_here(results: ResultsReader, study: Path) -> None:
     """Every run is there once, with the front that its solver gives in this process."""
     plan = plan_of(study)
     expected = [(each, seed) for each in plan.record.configurations for seed in each.seed_list]
@@ -105,7 +105,7 @@ def assert_as_if_run_here(results: Results, study: Path) -> None:
         assert run.evaluations == outcome.evaluations
 
 
-def assert_same(first: Results, second: Results) -> None:
+def assert_same(first: ResultsReader, second: ResultsReader) -> None:
     apart = ["seconds", "placement"]
     runs = [each.runs.drop(columns=apart, errors="ignore") for each in (first, second)]
     pd.testing.assert_frame_equal(*runs, check_exact=True)

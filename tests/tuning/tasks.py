@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import attempt_reference, decode_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.missing import find_missing
@@ -42,11 +42,11 @@ def task_of(folder: Path, *parts: str, **named: str) -> Task:
     return Task(read_study(write_tune(folder, *parts, **named)))
 
 
-def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> Results:
+def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> ResultsReader:
     """Add the runs that the folder lacks, in this process."""
     with FolderWriter(folder) as writer:
         writer.adopt(plan.record, plan.copies())
-        for name, waiting in find_missing(Results(folder, plan.record)).runs.items():
+        for name, waiting in find_missing(ResultsReader(folder, plan.record)).runs.items():
             loaded, reference = plan.problems[name], None
             if not pooled:
                 writer.add_reference(loaded.record.id, content := attempt_reference(loaded.problem))
@@ -54,4 +54,4 @@ def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> Results:
             orders = [Order(c.id, plan.solvers[c.id], seeds.tolist()) for c, seeds, _ in waiting]
             batch = run_batch(Bench(loaded.problem, reference), orders, math.inf)
             writer.add_batch(loaded.record.id, batch.content)
-    return Results(folder, plan.record)
+    return ResultsReader(folder, plan.record)

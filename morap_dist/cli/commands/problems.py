@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from morap_dist.problem.builtin.index import built_in_problems, summary_and_source
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 
 def problems(
@@ -23,7 +23,9 @@ def problems(
         print_result(_listing(known))
         return
     if name not in known:
-        raise InputError(f"{shortened(name)} is not a built-in problem. {suggestion(name, known)}")
+        raise InputError(
+            f"{short_repr(name)} is not a built-in problem. {suggest_name(name, known)}"
+        )
 
     from morap_dist.problem.loading import load_problem
 

@@ -15,15 +15,15 @@ def replay(folder: Folder, key: Key) -> None:
     """Run one run again, without Ray, and say whether the result is identical."""
     from morap_dist.cli.output.console import print_result
     from morap_dist.cli.output.waiting import waiting
-    from morap_dist.results.reader import load_results
+    from morap_dist.results.reader import open_results
     from morap_dist.study.replay import differences, find_run, is_same_solver, stored_solver
     from morap_dist.study.summary import printable
-    from morap_dist.util.progress import fill
+    from morap_dist.util.formatting import wrap_text
 
     def say(text: str) -> None:
-        print_result(fill(printable(text)) + "\n")
+        print_result(wrap_text(printable(text)) + "\n")
 
-    results = load_results(folder)
+    results = open_results(folder)
     run = find_run(results, key)
     say(f"Run {run.key}: {run.configuration.name}, seed {run.seed}.")
     if error := run.row["error"][0].as_py():

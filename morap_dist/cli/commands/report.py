@@ -15,9 +15,9 @@ def report(
     ] = False,
 ) -> None:
     """Write the report again: the page, PDF figures, and CSV and LaTeX tables."""
-    from morap_dist.results.reader import load_results
+    from morap_dist.results.reader import open_results
 
-    results = load_results(folder)
+    results = open_results(folder)
     print("Writing the report...", file=sys.stderr)
     from morap_dist.report.build import write_report
 

@@ -10,7 +10,7 @@ import typer
 from morap_dist.cli.commands.sync import Folder
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 _MOST_ROWS = 15
 
@@ -19,13 +19,13 @@ def status(folder: Folder) -> None:
     """Show what is done, failed, missing and not yet logged. Changes nothing."""
     from morap_dist.cli.output.console import print_result
     from morap_dist.results.index import DONE, FAILED, MISSING
-    from morap_dist.results.reader import load_results
+    from morap_dist.results.reader import open_results
     from morap_dist.results.writer import is_being_written
     from morap_dist.study.summary import describe_failures, printable
     from morap_dist.tracking.status import logging_status
-    from morap_dist.util.progress import fill
+    from morap_dist.util.formatting import wrap_text
 
-    results = load_results(folder)
+    results = open_results(folder)
     record, place = results.record, shlex.quote(str(folder))
     done, failed, missing = (results.index.count(each) for each in (DONE, FAILED, MISSING))
     logged = logging_status(results)
@@ -36,13 +36,15 @@ def status(folder: Folder) -> None:
         + (f", in\n  {logged.address}" if logged.address else ". No store has been used."),
     ]
     if earlier := _earlier_runs(results):
-        lines.append(fill(f"Kept from earlier forms of the study, in no table: {earlier:,} runs."))
+        lines.append(
+            wrap_text(f"Kept from earlier forms of the study, in no table: {earlier:,} runs.")
+        )
     if failed or missing:
         lines += ["", *_unfinished(results)]
     if failures := describe_failures(results):
         lines += ["", failures]
     if writer := is_being_written(results.folder):
-        lines += ["", fill(f"A command ({printable(writer)}) is writing to this folder.")]
+        lines += ["", wrap_text(f"A command ({printable(writer)}) is writing to this folder.")]
     elif failed or missing:
         lines += ["", f"To run the rest: morap run STUDY --out {place}"]
     elif logged.missing:
@@ -52,7 +54,7 @@ def status(folder: Folder) -> None:
         raise typer.Exit(1)
 
 
-def _unfinished(results: "Results") -> Iterator[str]:
+def _unfinished(results: "ResultsReader") -> Iterator[str]:
     from morap_dist.cli.output.study_output import name_table
     from morap_dist.results.index import DONE, FAILED, MISSING
 
@@ -67,7 +69,7 @@ def _unfinished(results: "Results") -> Iterator[str]:
         yield f"... and {len(rows) - _MOST_ROWS:,} more configurations."
 
 
-def _earlier_runs(results: "Results") -> int:
+def _earlier_runs(results: "ResultsReader") -> int:
     from morap_dist.results.batch_file import read_batch_file
     from morap_dist.results.paths import DamagedFile
 

@@ -43,11 +43,11 @@ def log_with_progress(mirror: "Mirror") -> "Logged":
     from rich.progress import MofNCompleteColumn, Progress
 
     from morap_dist.cli.output.console import err
-    from morap_dist.results.reader import load_results
+    from morap_dist.results.reader import open_results
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Reading the index names any damaged file.
-    _ = load_results(mirror.folder).index
+    _ = open_results(mirror.folder).index
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
     bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
     with mirror, bar:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import (
     GAP,
@@ -18,10 +16,13 @@ from morap_dist.cli.output.plain_text import (
     wrapped,
 )
 from morap_dist.indicators.knee import knee_index
-from morap_dist.problem.model import Problem, Subsystem
+from morap_dist.pareto.thinning import spaced_indices
+from morap_dist.problem.model import Problem
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.solvers.outcome import Outcome
+from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.csv import csv_text
-from morap_dist.util.formatting import counted
+from morap_dist.util.formatting import pluralize
 
 _WHOLE_UP_TO = 100
 _SAMPLE = 30
@@ -54,7 +55,7 @@ class Solution:
     def caveat(self) -> str | None:
         if self.outcome.proven:
             return None
-        if self.solver != "exact":
+        if not solver_entry(self.solver).exact:
             return f"Not proven: {self.solver} is a heuristic, so better designs may exist."
         return (
             "Not proven: the search reached its time or memory limit, so better designs may "
@@ -133,8 +134,8 @@ def _heading(solution: Solution) -> str:
         found = f"{goal} design" + (", proven" if outcome.proven else " found")
     else:
         kind = "the exact front" if outcome.proven else "a front"
-        found = f"{kind} of {counted(len(solution.rows), 'design')}"
-    if solution.solver != "exact":
+        found = f"{kind} of {pluralize(len(solution.rows), 'design')}"
+    if not solver_entry(solution.solver).exact:
         found += f" ({solution.solver}, seed {solution.seed}, {outcome.evaluations:,} evaluations)"
     limits = limits_text(problem.single_limits if solution.single else problem.limits)
     return wrapped(f"{problem.name}: {found}") + "\n" + wrapped(f"Limits: {limits or 'none'}")
@@ -145,7 +146,7 @@ def _shown_rows(solution: Solution, every_row: bool) -> list[int]:
     count = len(solution.rows)
     if every_row or count <= _WHOLE_UP_TO:
         return list(range(count))
-    spread = np.linspace(0, count - 1, _SAMPLE).round().astype(int).tolist()
+    spread = spaced_indices(count, _SAMPLE).tolist()
     return sorted({*spread, solution.knee or 0})
 
 

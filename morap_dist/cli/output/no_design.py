@@ -7,9 +7,10 @@ from morap_dist.cli.output.plain_text import limits_text
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.feasibility import why_infeasible
-from morap_dist.problem.model import full_reliability
+from morap_dist.solvers.registry import solver_entry
 from morap_dist.solvers.solve import solve_with
 from morap_dist.util.errors import InputError
+from morap_dist.util.formatting import format_reliability_in_full
 
 _SECONDS_FOR_ADVICE = 6.0
 _WIDENINGS = (2, 4, 16)
@@ -29,7 +30,7 @@ def why_no_design(solution: Solution) -> str:
         return f"No design is feasible: {cause}. Relax that limit."
     if solution.outcome.proven:
         return f"{_none_meets(limits)} Relax them."
-    mend = "a longer time_limit" if solution.solver == "exact" else "--solver exact"
+    mend = "a longer time_limit" if solver_entry(solution.solver).exact else "--solver exact"
     return (
         f"No feasible design was found under {limits_text(limits)}, but one may exist. Try {mend}."
     )
@@ -61,5 +62,6 @@ def _need(definition: Definition, limits: dict[str, float], name: str) -> str | 
 
 def _need_text(name: str, best: dict[str, float]) -> str:
     if name == "reliability":
-        return f"reliability reaches at most {full_reliability(best[name], best['unreliability'])}"
+        most = format_reliability_in_full(best[name], best["unreliability"])
+        return f"reliability reaches at most {most}"
     return f"{name} needs at least {best[name]:.10g}"

@@ -1,14 +1,13 @@
 """Aligned columns and wrapped lines, quick enough for a front of thousands of designs."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 
 from rich.cells import cell_len, chop_cells
 
 from morap_dist.cli.output.console import out
-from morap_dist.problem.model import Subsystem
-from morap_dist.util.formatting import amount, counted, number
+from morap_dist.problem.subsystem import Subsystem
+from morap_dist.util.formatting import format_amount, format_reliability, pluralize
 
 GAP = "  "
 _LEAST_ROOM = 20
@@ -59,19 +58,10 @@ def figure_texts(figures: Mapping[str, float]) -> dict[str, str]:
     """Reliability, unreliability and each resource, rounded for reading."""
     works, fails = figures["reliability"], figures["unreliability"]
     return {
-        **{name: amount(value) for name, value in figures.items()},
-        "reliability": _reliability_text(works, fails),
+        **{name: format_amount(value) for name, value in figures.items()},
+        "reliability": format_reliability(fails, works, digits=3, most_nines=13),
         "unreliability": f"{fails:.3e}" if fails else "0",
     }
-
-
-def _reliability_text(works: float, fails: float) -> str:
-    """With enough places to show what follows the nines."""
-    if works < 0.01 or fails == 0:
-        return number(works)
-    if fails < 1e-13:
-        return f"1 − {fails:.2e}"
-    return f"{works:.{max(6, 2 - math.floor(math.log10(fails)))}f}"
 
 
 def used_components(subsystem: Subsystem, counts: Sequence[int]) -> dict[str, int]:
@@ -81,7 +71,7 @@ def used_components(subsystem: Subsystem, counts: Sequence[int]) -> dict[str, in
 def units_text(subsystem: Subsystem, counts: Sequence[int]) -> str:
     """As in "2 × A + 1 × B"; "2 units" if there is one type and it has no name."""
     if subsystem.components == ("1",):
-        return counted(counts[0], "unit")
+        return pluralize(counts[0], "unit")
     used = used_components(subsystem, counts).items()
     terms = (f"{count} × {'type ' if name.isdigit() else ''}{name}" for name, count in used)
     return " + ".join(terms) or "none"

@@ -17,11 +17,17 @@ from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, aligned, clipped
 from morap_dist.results.manifest import Configuration, StudyRecord
 from morap_dist.results.paths import TABLES
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
+from morap_dist.solvers.registry import solver_entry
 from morap_dist.study.session import Ending, Options
 from morap_dist.study.summary import printable, remarks, succeeded
-from morap_dist.util.formatting import ABSENT, counted, ratio, reliability
-from morap_dist.util.progress import fill
+from morap_dist.util.formatting import (
+    ABSENT,
+    format_ratio,
+    format_reliability,
+    pluralize,
+    wrap_text,
+)
 
 if TYPE_CHECKING:
     from morap_dist.study.dry_run import Estimate
@@ -35,7 +41,9 @@ def conclude(ending: Ending) -> None:
     results = ending.results
     total = results.record.run_count
     earlier = f", {total - ending.computed:,} from before" * (ending.computed < total)
-    head = f"{results.record.name}: {counted(total, 'run')}, {ending.computed:,} computed{earlier}."
+    head = (
+        f"{results.record.name}: {pluralize(total, 'run')}, {ending.computed:,} computed{earlier}."
+    )
     print_result("\n".join([printable(head), "", *_table(results), "", *_paths(ending), ""]))
     for remark in remarks(ending):
         print(remark, file=sys.stderr)
@@ -44,22 +52,22 @@ def conclude(ending: Ending) -> None:
 
 
 def print_estimate(record: StudyRecord, estimate: "Estimate", options: Options) -> None:
-    size = f"{counted(len(record.configurations), 'configuration')} on "
+    size = f"{pluralize(len(record.configurations), 'configuration')} on "
     lines = [
-        f"{printable(record.name)}: {counted(estimate.runs, 'run')} of "
-        f"{size}{counted(len(record.problems), 'problem')}.",
+        f"{printable(record.name)}: {pluralize(estimate.runs, 'run')} of "
+        f"{size}{pluralize(len(record.problems), 'problem')}.",
         f"{estimate.runs - estimate.missing:,} are done, {estimate.missing:,} to run.",
     ]
     if estimate.missing:
         about = "at least" if estimate.at_least else "about"
-        sample = f"from a sample of {counted(estimate.sampled, 'run')}"
+        sample = f"from a sample of {pluralize(estimate.sampled, 'run')}"
         time = (
             f"Estimated time in solvers, {sample}: {about} {_duration(estimate.seconds)} on 1 core"
         )
         if (cores := min(estimate.cores or 1, estimate.missing)) > 1:
             time += f", {_duration(estimate.seconds / cores)} on {cores:,} cores"
         extras = ", exact fronts and logging to MLflow" if options.tracking else " and exact fronts"
-        lines.append(fill(f"{time}. Start-up{extras} come on top."))
+        lines.append(wrap_text(f"{time}. Start-up{extras} come on top."))
     print_result("\n".join([*lines, ""]))
 
 
@@ -70,7 +78,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
-def _table(results: Results) -> list[str]:
+def _table(results: ResultsReader) -> list[str]:
     record, runs = results.record, results.read_table("runs", _COLUMNS)
     summaries = [
         _summary(each, runs[results.numbering.of_configuration(each)])
@@ -125,12 +133,12 @@ def _summary(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
     cells = [
         configuration.name,
         f"{len(done):,}" + f" of {len(runs):,}" * (len(done) < len(runs)),
-        ratio(median) + "*" * pooled if scored else ABSENT,
+        format_ratio(median) + "*" * pooled if scored else ABSENT,
         f"{found:,}",
-        reliability(pc.min(done["best_unreliability"]).as_py()),
+        format_reliability(pc.min(done["best_unreliability"]).as_py()),
     ]
     # The exact solver would head every problem, which says nothing.
-    rank = (configuration.solver != "exact", median or 0.0, found / len(runs))
+    rank = (not solver_entry(configuration.solver).exact, median or 0.0, found / len(runs))
     return {"problem": configuration.problem, "pooled": pooled, "rank": rank, "cells": cells}
 
 

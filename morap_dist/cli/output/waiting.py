@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from morap_dist.cli.output.console import err
-from morap_dist.util.progress import noting_compilation
+from morap_dist.util.progress import announce_compilation
 
 
 @contextmanager
 def waiting(activity: str) -> Iterator[None]:
     spinner = err.status(activity) if err.is_terminal else nullcontext()
-    with noting_compilation(), spinner:
+    with announce_compilation(), spinner:
         yield

@@ -15,7 +15,7 @@ from morap_dist.problem.catalogue.headers import (
     header_of,
 )
 from morap_dist.problem.catalogue.table import Column, Table
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def named_table(texts: list[str], rows: list[Row], origin: Origin, wanted: set[s
     for name, (at, *others) in claims.items():
         guessed = headers[at].name in (*EVERYDAY, *_GROUPINGS) and headers[at].name != name
         if guessed or (others and name == "subsystem"):
-            log.warning(f"note: {origin.file}: {shortened(texts[at])} is read as {name}.")
+            log.warning(f"note: {origin.file}: {short_repr(texts[at])} is read as {name}.")
         rivals = () if name in ("subsystem", "component") else tuple(texts[o] for o in others)
         named[name] = Column(texts[at], columns[at].cells, rivals)
     aliases = {headers[ats[0]].name: name for name, ats in claims.items()}
@@ -82,7 +82,7 @@ def _require_failures(claims: dict[str, list[int]], headers: list[Header], origi
     for header in headers:
         if header.name.rstrip("_0123456789") in AMBIGUOUS:
             raise InputError(
-                f"{origin.file}: the column {shortened(header.text)} means reliability to some "
+                f"{origin.file}: the column {short_repr(header.text)} means reliability to some "
                 "and failure probability to others: rename it to reliability or "
                 "failure_probability."
             )
@@ -97,16 +97,16 @@ def _require_subsystem(claims: dict[str, list[int]], headers: list[Header], orig
         return
     mend = "Add one. Rows with the same subsystem are the component types to choose from."
     if headers[0].text and headers[0].meaning in (None, "component"):
-        first = shortened(headers[0].text)
+        first = short_repr(headers[0].text)
         mend = f"If {first} names the subsystems, rename it to subsystem. If not, add one."
     raise _lacking("subsystem", headers, origin, mend)
 
 
 def _lacking(name: str, headers: list[Header], origin: Origin, mend: str) -> InputError:
-    found = ", ".join(shortened(header.text) for header in headers[:12] if header.text)
+    found = ", ".join(short_repr(header.text) for header in headers[:12] if header.text)
     unknown = {header.name: header.text for header in headers if not header.meaning}
     for close in get_close_matches(name, unknown, n=1, cutoff=_MISSPELT):
-        mend = f"If {shortened(unknown[close])} means that, rename it to {name}."
+        mend = f"If {short_repr(unknown[close])} means that, rename it to {name}."
     return InputError(f"{origin.file}: there is no {name} column among {found}. {mend}")
 
 
@@ -114,6 +114,6 @@ def _refuse_misspelt(headers: list[Header], origin: Origin) -> None:
     for header in (each for each in headers if not each.meaning):
         for close in get_close_matches(header.name, _OPTIONAL, n=1, cutoff=_MISSPELT):
             raise InputError(
-                f"{origin.file}: the column {shortened(header.text)} is not known. Did you mean "
+                f"{origin.file}: the column {short_repr(header.text)} is not known. Did you mean "
                 f"'{close}'? If not, give it a name less like that."
             )

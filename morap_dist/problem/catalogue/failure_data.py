@@ -12,7 +12,7 @@ from morap_dist.problem.catalogue.units import chance_power
 from morap_dist.problem.redundancy import complement, erlang_chances
 from morap_dist.problem.tables import CERTAIN_FAILURE
 from morap_dist.util.arrays import Floats
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def chance_column(table: Table, name: str) -> list[Decimal | None]:
     shift = chance_power(header, table.origin.file, failing)
     if shift not in (0, 2):
         log.warning(
-            f"note: {table.origin.file}: {shortened(header)} is read in units of 1e-{shift}."
+            f"note: {table.origin.file}: {short_repr(header)} is read in units of 1e-{shift}."
         )
     readings = table.readings(name, below_thousand=shift <= 2)
     chances: dict[object, Decimal | None] = {None: None}
@@ -61,7 +61,7 @@ def chance_column(table: Table, name: str) -> list[Decimal | None]:
             raise table.error(readings.index(reading), name, f"is not between 0 and 1; {mend}")
         if shift and not marked and 0 < number <= 1 and not failing:
             cause = (
-                f"under {shortened(header)} could be a fraction or a percentage. Write the % sign "
+                f"under {short_repr(header)} could be a fraction or a percentage. Write the % sign "
                 "in the cell, or remove it from the header."
             )
             raise table.error(readings.index(reading), name, cause)
@@ -98,7 +98,7 @@ def _rates(table: Table) -> Floats:
     # A data sheet often gives the mean life beside the figure that it was worked into.
     for name in FAILURES[:3]:
         if not table.blanks(name).any():
-            unused = shortened(table.columns["mtbf"].header)
+            unused = short_repr(table.columns["mtbf"].header)
             log.warning(f"note: {table.origin.file}: {name} is used, and {unused} is left out.")
             return rates
     from_lives = rate_column(table, "mtbf")

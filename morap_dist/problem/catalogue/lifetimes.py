@@ -8,7 +8,7 @@ from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import DURATIONS, Unit, duration_unit, rate_unit
 from morap_dist.problem.size_limits import MAX_SHAPE
 from morap_dist.util.arrays import Flags, Floats
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def rate_column(table: Table, name: str) -> Floats:
         raise table.error(int(wrong.argmax()), name, "should be above 0.")
     rates = (1 / values if name == "mtbf" else values) / float(10**unit.power)
     clock = _mission_clock(table)
-    header = f"{table.origin.file}: {shortened(table.unit_text(name))}"
+    header = f"{table.origin.file}: {short_repr(table.unit_text(name))}"
     if unit.clock not in ("", clock):
         if not {unit.clock, clock} <= DURATIONS.keys():
             raise InputError(
@@ -54,7 +54,7 @@ def shape_column(table: Table, timed: Flags) -> Floats:
     for name, column in table.columns.items():
         if "weibull" in name and timed.any():
             log.warning(
-                f"note: {table.origin.file}: {shortened(column.header)} does not change how "
+                f"note: {table.origin.file}: {short_repr(column.header)} does not change how "
                 "units fail. For a Weibull life, give the reliability at the mission's end."
             )
     if "shape" not in table.columns:

@@ -13,7 +13,7 @@ from morap_dist.problem.catalogue.syntax.wide import lengthened
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_AMOUNT
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.text_file import decode, read_bytes
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -40,12 +40,12 @@ def _located(name: str, folder: Path, place: str) -> Path:
             return path
         nearby = [each.name for each in path.parent.glob("*")]
     except OSError as error:
-        raise InputError(f"{place}: components = {shortened(name)}: {error.strerror}.") from None
+        raise InputError(f"{place}: components = {short_repr(name)}: {error.strerror}.") from None
     if len(alike := [each for each in nearby if each.lower() == path.name.lower()]) == 1:
         return path.with_name(alike[0])
-    hint = suggestion(path.name, nearby)
+    hint = suggest_name(path.name, nearby)
     raise InputError(
-        f"{place}: components = {shortened(name)}: there is no file {path}. "
+        f"{place}: components = {short_repr(name)}: there is no file {path}. "
         + (hint if hint.startswith("Did") else "The path starts at the problem file's folder.")
     )
 
@@ -70,7 +70,7 @@ def _file_rows(path: Path, sheet: str | None) -> tuple[list[Row], Origin]:
 def _inline_layout(entries: Any, origin: Origin) -> Layout:
     if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
         raise InputError(
-            f"{origin.file}: components = {shortened(entries)}: name a CSV, TSV or xlsx file, or "
+            f"{origin.file}: components = {short_repr(entries)}: name a CSV, TSV or xlsx file, or "
             "list tables such as { subsystem = 1, reliability = 0.9, cost = 2 }."
         )
     keys = list(dict.fromkeys(key for entry in entries for key in entry))

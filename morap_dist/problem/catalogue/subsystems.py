@@ -11,11 +11,11 @@ from morap_dist.problem.catalogue.cells import is_blank, label, name_key
 from morap_dist.problem.catalogue.failure_data import chance_column
 from morap_dist.problem.catalogue.headers import REDUNDANCIES, RULES
 from morap_dist.problem.catalogue.table import Table
-from morap_dist.problem.model import Subsystem
 from morap_dist.problem.schema import ProblemFile, Rules
 from morap_dist.problem.size_limits import MAX_SUBSYSTEMS, MAX_TYPES
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.util.arrays import Ints
-from morap_dist.util.errors import InputError, explain, shortened
+from morap_dist.util.errors import InputError, explain_schema_error, short_repr
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ def _with_twins_joined(table: Table, groups: dict[str, list[int]]) -> dict[str, 
             name if name.isalpha() and not name[1:] else name_key(name), name
         )
         if first != name:
-            pair = f"{table.at(rows[0])}: the subsystems {shortened(name)} and {shortened(first)}"
+            pair = f"{table.at(rows[0])}: the subsystems {short_repr(name)} and {short_repr(first)}"
             if len(rows) + len(joined[first]) > MAX_TYPES:
                 raise _too_many(table, rows[-1], name)
             if not all(_is_further_type(table, row, joined[first]) for row in rows):
@@ -98,7 +98,7 @@ def _with_twins_joined(table: Table, groups: dict[str, list[int]]) -> dict[str, 
 
 def _too_many(table: Table, row: int, name: str) -> InputError:
     return InputError(
-        f"{table.at(row)}: subsystem {shortened(name)} is past the limit of {MAX_SUBSYSTEMS:,} "
+        f"{table.at(row)}: subsystem {short_repr(name)} is past the limit of {MAX_SUBSYSTEMS:,} "
         f"subsystems with {MAX_TYPES:,} component types each. Split the problem, or list fewer "
         "types."
     )
@@ -135,15 +135,15 @@ def _own_rules(
         for row in given:
             if own.setdefault(key, values[row]) != values[row]:
                 raise InputError(
-                    f"{table.at(row)}: subsystem {shortened(name)} has {key} = "
-                    f"{shortened(values[row])} here and {shortened(own[key])} before. It holds "
+                    f"{table.at(row)}: subsystem {short_repr(name)} has {key} = "
+                    f"{short_repr(values[row])} here and {short_repr(own[key])} before. It holds "
                     "for the whole subsystem, so give one value."
                 )
         try:
             if given:
                 Rules.model_validate({key: own[key]})
         except ValidationError as error:
-            raise explain(error, table.at(given[0]), RULES) from None
+            raise explain_schema_error(error, table.at(given[0]), RULES) from None
     return own
 
 
@@ -151,7 +151,7 @@ def _check_range(subsystem: Subsystem, place: str) -> None:
     if subsystem.max_units is not None and subsystem.max_units < subsystem.fewest_working:
         key = "k" if subsystem.k > subsystem.max_units else "min_units"
         raise InputError(
-            f"{place}: subsystem {shortened(subsystem.name)} has {key} = "
+            f"{place}: subsystem {short_repr(subsystem.name)} has {key} = "
             f"{getattr(subsystem, key)}, above max_units = {subsystem.max_units}. Lower {key}, "
             "or raise max_units."
         )

@@ -13,7 +13,7 @@ from morap_dist.problem.catalogue.headers import RESERVED, header_of, is_bookkee
 from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, numeral_of
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.util.arrays import Flags, Floats
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +71,8 @@ class Table:
         column = self.columns[name]
         if column.rivals:
             raise InputError(
-                f"{self.origin.file}: the columns {shortened(column.header)} and "
-                f"{shortened(column.rivals[0])} both mean {name}. Rename or remove one."
+                f"{self.origin.file}: the columns {short_repr(column.header)} and "
+                f"{short_repr(column.rivals[0])} both mean {name}. Rename or remove one."
             )
         return column
 
@@ -154,7 +154,7 @@ class Table:
 
     def error(self, row: int, name: str, cause: str) -> InputError:
         cell = self.columns[name].cells[row]
-        shown = str(cell) if len(str(cell)) < 30 and numeral_of(str(cell)) else shortened(cell)
+        shown = str(cell) if len(str(cell)) < 30 and numeral_of(str(cell)) else short_repr(cell)
         shown = shown if isinstance(cell, str) else shown.removesuffix(".0")
         return InputError(f"{self.at(row)}: {name} {shown} {cause}")
 
@@ -209,7 +209,7 @@ class Table:
             if reading is None or numeral is None or _same_unit(numeral.unit, unit):
                 continue
             if numeral.unit or not Numeral({}, unit).is_money:
-                cause = f"is not in the unit of {shortened(example)}. Use one unit in a column."
+                cause = f"is not in the unit of {short_repr(example)}. Use one unit in a column."
                 raise self.error(cells.index(cell), name, cause)
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 # In hours. A year has 365 days, as in reliability handbooks.
 DURATIONS = {"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "day": 24.0, "week": 168.0}
@@ -92,4 +92,4 @@ def _clock(text: str) -> str:
 
 
 def _unknown(text: str, place: str, wanted: str) -> InputError:
-    return InputError(f"{place}: the unit of {shortened(text)} is not known. Give {wanted}.")
+    return InputError(f"{place}: the unit of {short_repr(text)} is not known. Give {wanted}.")

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from morap_dist.problem.compile.unit_counts import Batches
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.model import Subsystem
 from morap_dist.problem.redundancy import (
     active_tallies,
     empty_tally,
@@ -16,8 +15,9 @@ from morap_dist.problem.redundancy import (
     tally_chances,
 )
 from morap_dist.problem.size_limits import MAX_MIXES, MAX_WAYS
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 # With a larger k, so few partial mixes dominate one another that looking for them does not pay.
 _LARGEST_PRUNED_K = 8
@@ -169,7 +169,7 @@ class Filler:
 
     def _too_many(self, subsystem: Subsystem) -> InputError:
         return InputError(
-            f"{self.definition.place}: the ways to fill subsystem {shortened(subsystem.name)} "
+            f"{self.definition.place}: the ways to fill subsystem {short_repr(subsystem.name)} "
             f"from its {len(subsystem.components)} component types are past the limit "
             f"({MAX_MIXES:,} to compare, {MAX_WAYS:,} to keep). Set a lower max_units, list "
             "fewer types, or set mixing = false."

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from morap_dist.problem.size_limits import MAX_NESTING
 from morap_dist.problem.structure.gates import Gate
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 _GATES = ("series", "parallel", "at_least")
 _PUNCTUATION = ("(", ")", ",", "")
@@ -36,7 +36,7 @@ class StructureParser:
             return self._index_of(word[1:-1] if quoted else word, where)
         if word.lower() not in _GATES:
             raise InputError(
-                f"{where}: {shortened(word)} is no kind of group. {suggestion(word, _GATES)} "
+                f"{where}: {short_repr(word)} is no kind of group. {suggest_name(word, _GATES)} "
                 "Put a subsystem's name in quotes if it holds brackets."
             )
         if depth >= MAX_NESTING:
@@ -79,5 +79,5 @@ class StructureParser:
         return f"{self._place}, character {self._position}"
 
     def _unexpected(self, wanted: str) -> InputError:
-        found = shortened(self._token) if self._token else "the end"
+        found = short_repr(self._token) if self._token else "the end"
         return InputError(f"{self._where()}: {wanted} should come here, not {found}.")

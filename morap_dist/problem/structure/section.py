@@ -15,7 +15,7 @@ from morap_dist.problem.structure.graph import Edge, graph_diagram
 from morap_dist.problem.structure.parsing import StructureParser
 from morap_dist.problem.structure.sifting import sifted
 from morap_dist.problem.tables import SYSTEM_FAILS
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 
 def compile_structure(
@@ -105,7 +105,7 @@ class _Reader:
             where = f"{self._place}.edges, edge {number}"
             if len(edge) != 3 or _name(edge[0], where) == _name(edge[1], where):
                 raise InputError(
-                    f"{where} is {shortened(edge)}. Write [node, another node, subsystem]."
+                    f"{where} is {short_repr(edge)}. Write [node, another node, subsystem]."
                 )
             one, other = (nodes.setdefault(_name(node, where), len(nodes)) for node in edge[:2])
             edges.append(Edge(one, other, self._index(edge[2], where)))
@@ -114,30 +114,30 @@ class _Reader:
         wanted = list(nodes) if terminals is None else [_name(node, where) for node in terminals]
         for name in wanted:
             if name not in nodes:
-                hint = suggestion(name, nodes)
-                raise InputError(f"{where}: no edge ends at node {shortened(name)}. {hint}")
+                hint = suggest_name(name, nodes)
+                raise InputError(f"{where}: no edge ends at node {short_repr(name)}. {hint}")
         if len(set(wanted)) < 2:
-            raise InputError(f"{where} = {shortened(terminals)}: name at least two nodes.")
+            raise InputError(f"{where} = {short_repr(terminals)}: name at least two nodes.")
         return graph_diagram(edges, {nodes[name] for name in wanted})
 
     def _index(self, value: Any, where: str) -> int:
         name = _name(value, where)
         index = self._indices[name] if name in self._indices else self._keys.get(name_key(name))
         if index is None:
-            hint = suggestion(name, self._names)
-            raise InputError(f"{where}: the table has no subsystem {shortened(name)}. {hint}")
+            hint = suggest_name(name, self._names)
+            raise InputError(f"{where}: the table has no subsystem {short_repr(name)}. {hint}")
         return index
 
     def _refuse_unused(self, used: set[int]) -> None:
         for index, name in enumerate(self._names):
             if index not in used:
                 raise InputError(
-                    f"{self._place} leaves out subsystem {shortened(name)}. Add it there, or "
+                    f"{self._place} leaves out subsystem {short_repr(name)}. Add it there, or "
                     "remove it from the table."
                 )
 
 
 def _name(value: Any, where: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise InputError(f"{where}: {shortened(value)} is not a name. Write text or a number.")
+        raise InputError(f"{where}: {short_repr(value)} is not a name. Write text or a number.")
     return label(value)

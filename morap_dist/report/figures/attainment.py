@@ -19,13 +19,13 @@ from morap_dist.report.figures.style import INK, band, line_of, panels
 from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 # Bands are drawn from no more than this many runs of a configuration, at this many places.
 MOST_RUNS, GRID = 500, 150
 
 
-def fronts(results: "Results", case: Case, tip_bytes: int) -> Drawing:
+def fronts(results: "ResultsReader", case: Case, tip_bytes: int) -> Drawing:
     reference = f"{case.reference.kind} front"
     series = [Series(reference, case.reference.front, REFERENCE)]
     series += [_typical(results, sample, colour) for sample, colour in shown(case).items()]
@@ -44,14 +44,14 @@ def fronts(results: "Results", case: Case, tip_bytes: int) -> Drawing:
     return Drawing(plot.figure, caption + selection_note(case), tips)
 
 
-def _typical(results: "Results", sample: Sample, colour: int) -> Series:
+def _typical(results: "ResultsReader", sample: Sample, colour: int) -> Series:
     if sample.configuration.single_objective:
         return Series(sample.name, sample.best_answer(), ANSWER, colour)
     number = sample.numbers[median_position(sample.runs["delta"])]
     return Series(sample.name, read_front(results, number), FRONT, colour)
 
 
-def attainment(results: "Results", case: Case) -> Drawing:
+def attainment(results: "ResultsReader", case: Case) -> Drawing:
     samples = {
         each: at for each, at in shown(case).items() if not each.configuration.single_objective
     }

@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from morap_dist.report.figures.style import inches, label, size_of
 from morap_dist.report.wording import capitalised
 from morap_dist.util.arrays import Floats
-from morap_dist.util.formatting import decade, tick_label
+from morap_dist.util.formatting import format_decade, format_tick
 
 # Below this unreliability the nines matter, and it is plotted in place of the reliability.
 MANY_NINES = 1e-3
@@ -32,7 +32,7 @@ class _Ticks(ticker.MaxNLocator):
         if self.axis.axis_name == "y" or len(ticks) < 2:
             return ticks
         pitch = size_of(self.axis.axes)[0] * (ticks[1] - ticks[0]) / (end - start)
-        return ticks[:: math.ceil((inches(list(map(tick_label, ticks))) + 0.06) / pitch)]
+        return ticks[:: math.ceil((inches(list(map(format_tick, ticks))) + 0.06) / pitch)]
 
 
 def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
@@ -44,7 +44,7 @@ def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
 
 
 def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:
-    _mark(axis, _Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)), tick_label)
+    _mark(axis, _Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)), format_tick)
     axis.set_label_text(label(capitalised(name), 40))
 
 
@@ -55,9 +55,9 @@ def log_axis(axis: Axis, name: str, values: Floats, ticks: int = 6) -> None:
     if len(finite) and finite.min() > 0 and finite.max() > 30 * finite.min():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
         if axis is axis.axes.yaxis and finite.max() < 300 * finite.min():
-            _mark(axis, ticker.LogLocator(subs=(1, 3)), tick_label)
+            _mark(axis, ticker.LogLocator(subs=(1, 3)), format_tick)
         else:
-            _mark(axis, ticker.LogLocator(numticks=ticks + 3), decade)
+            _mark(axis, ticker.LogLocator(numticks=ticks + 3), format_decade)
 
 
 def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
@@ -70,7 +70,9 @@ def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
     axis.axes.set_yscale("symlog", linthresh=10.0**least, linscale=0.7 * step)
     axis.axes.set_ylim(-0.25 * 10.0**least, 1.5 * positive.max())
     plain_axis(axis, name)
-    return _mark(axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]), decade)
+    return _mark(
+        axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]), format_decade
+    )
 
 
 def _mark(axis: Axis, locator: ticker.Locator, name_of: Callable[[float], str]) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from morap_dist.analysis.curves import evenly
 from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Sample
+from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.style import COLOURS, GREY, INK, WIDTH, inches, labels, panels
@@ -21,7 +21,7 @@ _MOST_DOTS = 50
 def distributions(case: Case) -> Drawing:
     fronts = case.ranked(HYPERVOLUME)
     ranked = fronts + [each for each in case.ranked(case.single_metric) if each not in fronts]
-    samples = [ranked[index] for index in evenly(len(ranked), MOST_ROWS)]
+    samples = [ranked[index] for index in spaced_indices(len(ranked), MOST_ROWS)]
     metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
     names = labels([sample.name for sample in samples], 40)
     names = [name + _lost(sample) for name, sample in zip(names, samples, strict=True)]
@@ -64,7 +64,7 @@ def _boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
             whiskers.append([(least, y), (most, y)])
             medians.append([(middle, y - 0.36), (middle, y + 0.36)])
             if least < most:
-                some = finite[evenly(len(finite), _MOST_DOTS)]
+                some = finite[spaced_indices(len(finite), _MOST_DOTS)]
                 dots.append(np.c_[some, y + 0.4 * (np.arange(len(some)) * 0.618 % 1 - 0.5)])
     axes.add_collection(LineCollection(whiskers, colors=GREY, linewidths=0.8, zorder=1))
     axes.add_collection(PolyCollection(boxes, facecolors="#BFDCEE", edgecolors=COLOURS[0], lw=0.7))

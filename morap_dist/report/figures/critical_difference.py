@@ -104,7 +104,8 @@ def rank_table(ranking: Ranking, name: str) -> Table:
     ]
     caption = (
         f"Over {len(ranking.cases)} problems; rank 1 is the best. By {test.name}, p is "
-        f"{formatting.p_value(test.p)}. The critical difference is {test.critical_difference:.2f}."
+        f"{formatting.format_p_value(test.p)}. "
+        f"The critical difference is {test.critical_difference:.2f}."
     )
     caption += " Budgets are unequal." * ranking.unequal_budgets
     columns = [text_column("Solver", "solver"), column("Mean rank", "mean_rank", "{:.2f}".format)]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from morap_dist.analysis.curves import evenly
+from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
@@ -94,14 +94,18 @@ class FrontPlot:
         by_size = sorted((each.points.designs for each in self._series), key=len)
         for done, designs in enumerate(by_size):
             share = max((room - len(chosen)) // (len(by_size) - done), 1)
-            chosen.update(dict.fromkeys(designs[row] for row in evenly(len(designs), share)))
+            chosen.update(
+                dict.fromkeys(designs[row] for row in spaced_indices(len(designs), share))
+            )
         return list(chosen)
 
     def _described(self, totals: Floats) -> list[str]:
         reliabilities, unreliabilities, *resources = self._problem.columns(totals).values()
         names = ("reliability", *self._problem.resources)
-        cells = [map(formatting.reliability, unreliabilities.tolist(), reliabilities.tolist())]
-        cells += [map(formatting.amount, column.tolist()) for column in resources]
+        cells = [
+            map(formatting.format_reliability, unreliabilities.tolist(), reliabilities.tolist())
+        ]
+        cells += [map(formatting.format_amount, column.tolist()) for column in resources]
         return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
 
     def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[_View]]:

@@ -45,7 +45,7 @@ def swept_pairs(sweep: Sweep) -> list[tuple[str, str]]:
 def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
     cells, downs, acrosses = sweep.cells(down, across), sweep.levels[down], sweep.levels[across]
     down_names, across_names = (
-        labels([formatting.setting(value) for value in values], 14, 1)
+        labels([formatting.format_setting(value) for value in values], 14, 1)
         for values in (downs, acrosses)
     )
     left = inches(down_names) + 0.55
@@ -63,13 +63,13 @@ def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
         axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
     caption = f"Runs of {sweep.label}; lighter is better.{''.join(view.note for view in views)}"
     if others := [name for name in sweep.levels if name not in (down, across)]:
-        caption += f" Each cell pools all values of {formatting.listed(others, 8)}."
+        caption += f" Each cell pools all values of {formatting.join_names(others, 8)}."
     return Drawing(figure, caption + pooled_note([case for case, _ in sweep.members]))
 
 
 def _views(members: Members) -> list[_View]:
     def percent(value: float) -> str:
-        return formatting.number(value, 3)
+        return formatting.format_number(value, 3)
 
     title, note = f"Median {gap_name(members[0][0])}", gap_note(members[0][0])
     gaps = _View(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
@@ -78,7 +78,9 @@ def _views(members: Members) -> list[_View]:
     if not have_fronts(members):
         return [rates, gaps]
     title = "Median hypervolume ratio"
-    volumes = _View(title, lambda cell: median(hypervolumes(cell)), formatting.ratio, "viridis")
+    volumes = _View(
+        title, lambda cell: median(hypervolumes(cell)), formatting.format_ratio, "viridis"
+    )
     return [volumes, rates if found(members).mean() >= _RARE else gaps]
 
 

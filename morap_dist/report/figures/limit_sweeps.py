@@ -88,11 +88,15 @@ class LimitSweep:
         columns = [
             text_column("Configuration", "configuration"),
             Column("Runs with the optimum", "{0[found_optimum]:,} of {0[runs]:,}".format),
-            column("Share", "found_share", formatting.percent),
-            interval_column("95% Wilson interval", "found_low", "found_high", formatting.percent),
+            column("Share", "found_share", formatting.format_percent),
+            interval_column(
+                "95% Wilson interval", "found_low", "found_high", formatting.format_percent
+            ),
             Column("Limits where a run has it", "{0[limits_with_optimum]} of {0[limits]}".format),
-            column(f"Median {gap_name(self.cases[0])}", "median_gap_percent", formatting.number),
-            column("Median evaluations", "median_evaluations", formatting.count),
+            column(
+                f"Median {gap_name(self.cases[0])}", "median_gap_percent", formatting.format_number
+            ),
+            column("Median evaluations", "median_evaluations", formatting.format_count),
         ]
         caption = (
             f"All seeds together, under all limits that a design meets.{pooled_note(self.cases)}"
@@ -111,7 +115,7 @@ class LimitSweep:
             for case in self.cases
         ]
         columns = [
-            column(capitalised(f"{each} limit"), f"limit_{each}", formatting.amount)
+            column(capitalised(f"{each} limit"), f"limit_{each}", formatting.format_amount)
             for each in self.limits
         ]
         columns += design_columns(self.cases[0])[:-1]
@@ -140,7 +144,7 @@ class LimitSweep:
             x = self._across(x)
             axes.plot(x, y, ".-", color=INK, linewidth=0.8)
             if others and np.isfinite(y[-1]) and len(lines) <= 10:
-                text = ", ".join(map(formatting.amount, others))
+                text = ", ".join(map(formatting.format_amount, others))
                 axes.annotate(text, (x[-1], y[-1]), (-2, 3), textcoords="offset points", ha="right")
         self._label_across(axes)
         if of_reliability:
@@ -175,8 +179,8 @@ class LimitSweep:
         notes = pooled_note(self.cases)
         if others := [name for name in self.limits if name != self._along]:
             notes += (
-                f" The limits on {formatting.listed(others)} are swept too: the optimum has a line for"
-                " each value, and the solvers' runs are pooled over them."
+                f" The limits on {formatting.join_names(others)} are swept too: the optimum has"
+                " a line for each value, and the solvers' runs are pooled over them."
             )
         if len(self._drawn) < len(self.solvers):
             notes += (

@@ -15,7 +15,10 @@ def response(sweep: Sweep, setting: str) -> Drawing:
     cells, values, case = sweep.cells(setting), sweep.levels[setting], sweep.members[0][0]
     measures = [hypervolumes] * have_fronts(sweep.members) + [percent_gaps]
     figure, row = panels(len(measures))
-    places, names = np.arange(len(values)), labels(list(map(formatting.setting, values)), 14, 1)
+    places, names = (
+        np.arange(len(values)),
+        labels(list(map(formatting.format_setting, values)), 14, 1),
+    )
     joined = all(isinstance(value, int | float) for value in values)
     for axes, measure in zip(row, measures, strict=True):
         levels = np.array([quantiles(measure(cells[(v,)]), (0.25, 0.5, 0.75)) for v in values]).T

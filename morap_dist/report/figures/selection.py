@@ -1,7 +1,7 @@
 """Which of a problem's configurations its figures show. The tables show all."""
 
-from morap_dist.analysis.curves import evenly
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.style import COLOURS
 
 MOST_OF_A_KIND = 4
@@ -36,5 +36,5 @@ def _varied(ranked: list[Sample], most: int) -> list[Sample]:
     chosen = list(leaders.values())[:most]
     worst_first = [each for each in reversed(ranked) if each not in chosen]
     room = most - len(chosen)
-    spaced = evenly(len(worst_first), room + 1)[:room]
+    spaced = spaced_indices(len(worst_first), room + 1)[:room]
     return chosen + [worst_first[index] for index in spaced]

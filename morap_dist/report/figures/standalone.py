@@ -15,7 +15,7 @@ from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
 
 if TYPE_CHECKING:
-    from morap_dist.results.reader import Results
+    from morap_dist.results.reader import ResultsReader
 
 FORMATS = ("png", "pdf", "svg")
 
@@ -36,7 +36,7 @@ def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | N
         raise InputError(f"--plot {path}: cannot write it: {error.strerror}.") from None
 
 
-def configuration_front_png(results: "Results", configuration_name: str) -> bytes:
+def configuration_front_png(results: "ResultsReader", configuration_name: str) -> bytes:
     """The front with the median Δ, or a single-objective solver's best design, on the reference."""
     configuration = results.record.configuration(configuration_name)
     problem = results.problem(configuration.problem)

@@ -1,6 +1,5 @@
 """What all figures share: style, layout, and labels that stay text."""
 
-import textwrap
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -18,6 +17,7 @@ from matplotlib.textpath import text_to_path
 
 from morap_dist.report.figures.fonts import families, small_font
 from morap_dist.util.arrays import Floats
+from morap_dist.util.formatting import wrap_lines
 
 # From the palette of Okabe and Ito. Series also differ in marker or dash.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -68,7 +68,7 @@ def label(name: str, width: int = 44, lines: int = 2) -> str:
     """A user's name, fit for a figure: printable, wrapped, and cut in the middle if too long."""
     name = " ".join("".join(each if each.isprintable() else " " for each in name).split())
     keep = width * lines
-    while len(wrapped := textwrap.wrap(_cut(name, keep), width, break_on_hyphens=False)) > lines:
+    while len(wrapped := wrap_lines(_cut(name, keep), width, break_words=True)) > lines:
         keep -= 2
     return "\n".join(wrapped)
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+
+from morap_dist.util.formatting import wrap_lines
 
 Row = Sequence[str]
 
@@ -82,7 +83,7 @@ def _line(cells: Iterable[str]) -> str:
 
 def _heading(text: str, side: str) -> str:
     """On several lines, so that it does not widen a column of short numbers."""
-    lines = textwrap.wrap(text[:_LONGEST], 14, break_long_words=False, break_on_hyphens=False)
+    lines = wrap_lines(text[:_LONGEST], 14)
     if len(lines) < 2:
         return _cell(text)
     stacked = r" \\ ".join(map(latex_text, lines))

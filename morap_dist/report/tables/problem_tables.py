@@ -48,7 +48,7 @@ def reliability_text(record: Record, suffix: str = "") -> str:
     """Of a design's fields, or with a suffix such as "_median" of their spread."""
     # The lower quartile of the reliability is the upper one of the unreliability.
     opposite = _OPPOSITE_ENDS.get(suffix, suffix)
-    return formatting.reliability(
+    return formatting.format_reliability(
         record[f"unreliability{opposite}"], record[f"reliability{suffix}"]
     )
 
@@ -56,7 +56,10 @@ def reliability_text(record: Record, suffix: str = "") -> str:
 def design_columns(case: Case) -> list[Column]:
     return [
         Column("Reliability", reliability_text),
-        *(column(capitalised(name), name, formatting.amount) for name in case.problem.resources),
+        *(
+            column(capitalised(name), name, formatting.format_amount)
+            for name in case.problem.resources
+        ),
         text_column("Design", "design", "design"),
     ]
 
@@ -93,13 +96,13 @@ def front_indicators(case: Case, name: str) -> Table:
     headers = ("IGD+", "ε", "Δ", "Normalized Δ", "Share found")
     columns = [
         _NAME,
-        *_spread_columns("Hypervolume ratio", _cells(HYPERVOLUME.name, formatting.ratio)),
+        *_spread_columns("Hypervolume ratio", _cells(HYPERVOLUME.name, formatting.format_ratio)),
     ]
     columns += [
         column(
             header,
             f"{metric.name}_median",
-            formatting.ratio if metric.larger_is_better else formatting.number,
+            formatting.format_ratio if metric.larger_is_better else formatting.format_number,
         )
         for header, metric in zip(headers, FRONT_METRICS[1:], strict=True)
     ]
@@ -123,7 +126,7 @@ def single_results(case: Case, name: str) -> Table:
     if case.maximises_reliability:
         spreads = _spread_columns("Reliability", reliability_text)
     else:
-        spreads = _spread_columns(capitalised(goal), _cells(goal, formatting.amount))
+        spreads = _spread_columns(capitalised(goal), _cells(goal, formatting.format_amount))
     columns = [
         _NAME,
         *spreads,
@@ -149,10 +152,13 @@ def effort(case: Case, histories: Histories, name: str) -> Table:
     )
     columns = [
         _NAME,
-        *(column(each.replace("_", " ").capitalize(), each, formatting.count) for each in counts),
-        column("Evaluations", "evaluations_median", formatting.count),
-        column("Seconds", "seconds_median", lambda value: formatting.number(value, 2)),
-        column("Runs that reach the target", "reached_target", formatting.count),
+        *(
+            column(each.replace("_", " ").capitalize(), each, formatting.format_count)
+            for each in counts
+        ),
+        column("Evaluations", "evaluations_median", formatting.format_count),
+        column("Seconds", "seconds_median", lambda value: formatting.format_number(value, 2)),
+        column("Runs that reach the target", "reached_target", formatting.format_count),
         column("Evaluations to it", "to_target_median", _needed),
         interval_column("Quartiles", "to_target_q1", "to_target_q3", _needed),
     ]
@@ -216,11 +222,11 @@ def _to_target(sample: Sample, histories: Histories, target: float) -> dict[str,
 
 
 def _needed(evaluations: float) -> str:
-    return "never" if evaluations == math.inf else formatting.count(evaluations)
+    return "never" if evaluations == math.inf else formatting.format_count(evaluations)
 
 
 def _percent(share: float) -> str:
-    return formatting.ABSENT if math.isnan(share) else formatting.percent(share)
+    return formatting.ABSENT if math.isnan(share) else formatting.format_percent(share)
 
 
 def _worst_note(case: Case) -> str:

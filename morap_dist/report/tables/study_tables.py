@@ -19,8 +19,8 @@ def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: s
     columns = [
         Column("a", lambda record: variants[record["a"]], "text"),
         Column("b", lambda record: variants[record["b"]], "text"),
-        column("p", "p", formatting.p_value),
-        column("Holm's p", "p_holm", formatting.p_value),
+        column("p", "p", formatting.format_p_value),
+        column("Holm's p", "p_holm", formatting.format_p_value),
         column("A12", "a12", "{:.2f}".format),
         Column("Reading", _reading, "reading"),
     ]
@@ -52,7 +52,7 @@ def settings(cases: Sequence[Case], name: str) -> Table:
         for sample in case.samples:
             by_label[sample.configuration.label].append(sample.configuration)
         for label, group in by_label.items():
-            seeds = formatting.listed(
+            seeds = formatting.join_names(
                 list(dict.fromkeys(f"{each.run_count:,}" for each in group)), 8
             )
             problems[label, group[0].solver, seeds, _settings_text(group)].append(case)
@@ -74,7 +74,7 @@ def _settings_text(configurations: Sequence[Configuration]) -> str:
     for each in configurations:
         for name, value in each.settings.items():
             if value is not None:
-                values[name][formatting.setting(value)] = None
+                values[name][formatting.format_setting(value)] = None
     return "; ".join(f"{name} = {', '.join(each)}" for name, each in values.items())
 
 

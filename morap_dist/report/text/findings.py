@@ -10,7 +10,7 @@ from morap_dist.analysis.sweeps import found
 from morap_dist.report.figures.limit_sweeps import LimitSweep
 from morap_dist.report.wording import capitalised, pooled_note, quoted
 from morap_dist.util import formatting
-from morap_dist.util.formatting import counted, listed
+from morap_dist.util.formatting import join_names, pluralize
 
 
 class Finding(NamedTuple):
@@ -34,12 +34,12 @@ def of_study(cases: Sequence[Case]) -> str:
     failed = sum(int(each.failed.sum()) for each in samples)
     infeasible = sum(int(each.infeasible.sum()) for each in samples)
     return sentences(
-        f"The study has {counted(runs, 'run')} of {counted(len(samples), 'configuration')} on "
-        f"{counted(len(cases), 'problem')}.",
+        f"The study has {pluralize(runs, 'run')} of {pluralize(len(samples), 'configuration')} on "
+        f"{pluralize(len(cases), 'problem')}.",
         f"It is not finished: {planned - runs:,} of {planned:,} runs are missing."
         * (runs < planned),
-        f"{counted(failed, 'run')} failed." * bool(failed),
-        f"{counted(infeasible, 'run')} found no feasible design." * bool(infeasible),
+        f"{pluralize(failed, 'run')} failed." * bool(failed),
+        f"{pluralize(infeasible, 'run')} found no feasible design." * bool(infeasible),
         "Such runs count as the worst of their configuration." * bool(failed or infeasible),
         "None failed, and each found a feasible design." * (runs > 0 and not failed + infeasible),
     )
@@ -50,17 +50,17 @@ def of_limit_sweep(sweep: LimitSweep) -> Finding:
     infeasible = sum(not case.has_optimum for case in cases)
     rates = [
         f"{quoted(name)} in {found(members).sum():,} of {len(found(members)):,} runs "
-        f"({formatting.percent(found(members).mean())})"
+        f"({formatting.format_percent(found(members).mean())})"
         for name, members in sweep.solvers.items()
     ]
     unequal = any(unequal_budgets(case.contenders(case.single_metric)) for case in cases)
     return finding(
         sweep.name,
         sentences(
-            f"The study tries {len(cases):,} limits on {listed(sweep.limits)}.",
+            f"The study tries {len(cases):,} limits on {join_names(sweep.limits)}.",
             f"No feasible design is known under {infeasible:,} of them; those are not counted."
             * bool(infeasible),
-            f"The single-objective optimum was found by {listed(rates, 6)}." if rates else "",
+            f"The single-objective optimum was found by {join_names(rates, 6)}." if rates else "",
         ),
         caveats=sentences(pooled_note(cases), "Budgets are unequal." * unequal),
     )
@@ -86,20 +86,22 @@ def of_rankings(rankings: Sequence[Ranking]) -> Finding:
 def _ranks(ranking: Ranking) -> str:
     test = ranking.test
     ranks = dict(zip(map(quoted, ranking.names), test.mean_ranks.tolist(), strict=True))
-    best, p = test.mean_ranks[0], f"p\u00a0=\u00a0{formatting.p_value(test.p)}"
+    best, p = test.mean_ranks[0], f"p\u00a0=\u00a0{formatting.format_p_value(test.p)}"
     leaders = [name for name in ranks if ranks[name] == best]
     behind = [name for name in ranks if ranks[name] - best > test.critical_difference]
-    lead = f"the best mean rank, {best:.2f}, is that of {listed(leaders, 3)}"
+    lead = f"the best mean rank, {best:.2f}, is that of {join_names(leaders, 3)}"
     if len(leaders) == len(ranks):
         lead, reading = "all solvers have the same mean rank", f"no difference ({p})"
     elif test.p > LEVEL:
         reading = f"no difference ({p})"
         reading += ", but has little power with so few problems" * (len(ranking.cases) < 6)
     elif behind:
-        reading = f"a difference ({p}), and Nemenyi's puts {listed(behind, 3)} significantly behind"
+        reading = (
+            f"a difference ({p}), and Nemenyi's puts {join_names(behind, 3)} significantly behind"
+        )
     else:
         reading = f"a difference ({p}), but Nemenyi's separates no pair"
-    left_out = listed(list(map(quoted, ranking.left_out))) if ranking.left_out else ""
+    left_out = join_names(list(map(quoted, ranking.left_out))) if ranking.left_out else ""
     return sentences(
         f"By {ranking.title} over {len(ranking.cases):,} problems, {lead}.",
         f"{capitalised(test.name)} shows {reading}.",

@@ -20,7 +20,7 @@ from morap_dist.report.tables.problem_tables import design_fields, reliability_t
 from morap_dist.report.text.findings import Finding, finding, sentences
 from morap_dist.report.wording import capitalised, optimum_name, quoted
 from morap_dist.util import formatting
-from morap_dist.util.formatting import counted, listed
+from morap_dist.util.formatting import join_names, pluralize
 
 # The comparisons on one problem, by the name of their metric.
 Tests = dict[str, list[Comparison]]
@@ -59,13 +59,13 @@ def _no_design(case: Case) -> str:
 
 def _fronts(case: Case, comparisons: list[Comparison]) -> str:
     ranked, kind = case.ranked(HYPERVOLUME), case.reference.kind
-    points = counted(len(case.reference.front.totals), "point")
+    points = pluralize(len(case.reference.front.totals), "point")
     if not ranked:
         return f"The {kind} front has {points}."
     complete = {each: int((each.runs["exact_share"] == 1).sum()) for each in ranked}
     if all(hits == len(each) for each, hits in complete.items()):
         raw, scaled = (
-            formatting.number(case.own_scores[k], 3) for k in ("delta", "delta_normalized")
+            formatting.format_number(case.own_scores[k], 3) for k in ("delta", "delta_normalized")
         )
         return sentences(
             f"Every run of {_names(ranked)} found the whole {kind} front of {points}, whose own Δ "
@@ -82,12 +82,14 @@ def _highest_hypervolume(ranked: list[Sample]) -> tuple[str, str]:
     best = ranked[0]
     middle, _, _, low, high = spread(best.values(HYPERVOLUME))
     level = [each for each in ranked if median(each.values(HYPERVOLUME)) == middle]
-    value = formatting.ratio(middle)
+    value = formatting.format_ratio(middle)
     if len(level) > 1:
         text = f"The highest median hypervolume ratio, {value}, is shared by {_names(level)}."
         return text, f"Over all runs, {quoted(best.name)}"
     if low < high:
-        value += f" (95% interval {formatting.ratio(low)} to {formatting.ratio(high)})"
+        value += (
+            f" (95% interval {formatting.format_ratio(low)} to {formatting.format_ratio(high)})"
+        )
     if len(ranked) == 1:
         return f"The median hypervolume ratio of {quoted(best.name)} is {value}.", "It"
     return f"{quoted(best.name)} has the highest median hypervolume ratio, {value}.", "It"
@@ -143,7 +145,9 @@ def _strongest_setting(case: Case) -> str:
     size, name, *ends = max(effects, key=lambda each: each[0])
     if not size:
         return ""
-    worst_end, best_end = (f"{formatting.ratio(y)} (at {formatting.setting(x)})" for x, y in ends)
+    worst_end, best_end = (
+        f"{formatting.format_ratio(y)} (at {formatting.format_setting(x)})" for x, y in ends
+    )
     return (
         f"Of the settings swept for {quoted(grid.label)}, {quoted(name)} moves the median "
         f"hypervolume ratio most: from {worst_end} to {best_end}, pooled over the rest."
@@ -159,7 +163,7 @@ def _optimum(case: Case) -> str:
     subject = "single-objective optimum" if case.reference.optimum_proven else optimum_name(case)
     text = (
         f"The {subject} has reliability {reliability_text(fields)} and "
-        f"{resource} {formatting.amount(fields[resource])}."
+        f"{resource} {formatting.format_amount(fields[resource])}."
     )
     hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}
     if hits and not any(hits.values()) and any(not each.seeded for each in case.samples):
@@ -175,8 +179,8 @@ def _who_found(what: str, hits: dict[Sample, int]) -> str:
     rates = [f"{quoted(each.name)} in {hits[each]:,} of {len(each):,}" for each in samples]
     if len(samples) <= _MOST_NAMED:
         never = [quoted(each.name) for each in samples if not hits[each]]
-        ending = f", but never by {listed(never, last='or')}" if never else ""
-        finders = listed(rates[: len(samples) - len(never)])
+        ending = f", but never by {join_names(never, last='or')}" if never else ""
+        finders = join_names(rates[: len(samples) - len(never)])
         return f"{capitalised(what)} was found by {finders} runs{ending}."
     level = [
         each for each in samples if hits[each] * len(samples[0]) == hits[samples[0]] * len(each)
@@ -198,7 +202,10 @@ def _caveats(case: Case) -> str:
     samples, budgets = case.contenders(case.single_metric), ""
     if unequal_budgets(samples):
         spent = [each.evaluations for each in samples]
-        least, most = formatting.count(np.nanmin(spent)), formatting.count(np.nanmax(spent))
+        least, most = (
+            formatting.format_count(np.nanmin(spent)),
+            formatting.format_count(np.nanmax(spent)),
+        )
         budgets = f"Budgets are unequal: the median run spends from {least} to {most} evaluations."
     return sentences(
         "No exact front was within reach, so the reference is the front pooled over this study's "
@@ -214,10 +221,10 @@ def _lost_runs(case: Case) -> str:
     failed = sum(int(each.failed.sum()) for each in case.samples)
     infeasible = sum(int(each.infeasible.sum()) for each in case.samples) * case.has_front
     return sentences(
-        f"{counted(failed, 'run')} failed." * bool(failed),
-        f"{counted(infeasible, 'run')} found no feasible design." * bool(infeasible),
+        f"{pluralize(failed, 'run')} failed." * bool(failed),
+        f"{pluralize(infeasible, 'run')} found no feasible design." * bool(infeasible),
     )
 
 
 def _names(samples: Sequence[Sample]) -> str:
-    return listed([quoted(sample.name) for sample in samples], 3)
+    return join_names([quoted(sample.name) for sample in samples], 3)

@@ -8,7 +8,7 @@ from morap_dist.problem.evaluator import evaluate_into, violation_of
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.outcome import Outcome, conclude, history_of
+from morap_dist.solvers.outcome import Outcome, build_outcome, history_of
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.jit import inner
 
@@ -50,7 +50,7 @@ def outcome_of(problem: Problem, record: Record, history: bool) -> Outcome:
     trail = record.trail[: record.counters[_TRAIL_LENGTH] if history else 0]
     points = trail[:, np.newaxis, 1 : 1 + problem.tables.objectives]
     earlier = history_of(dict(zip(map(int, trail[:, 0]), points, strict=True)))
-    return conclude(problem, found, record.counters[SPENT], single=True, earlier=earlier)
+    return build_outcome(problem, found, record.counters[SPENT], single=True, earlier=earlier)
 
 
 @inner

@@ -16,7 +16,7 @@ from pydantic import SkipValidation
 from morap_dist.solvers.custom.importing import importable
 from morap_dist.solvers.custom.sources import Sources, find_sources
 from morap_dist.solvers.settings import BudgetSettings
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.run_columns import FIXED_COLUMNS, LIMIT_PREFIX
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
@@ -62,7 +62,7 @@ def loaded(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
         module = import_module(module_name)
         if not callable(getattr(module, name, None)):
             known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-            hint = suggestion(name, known) if known else "Define it there."
+            hint = suggest_name(name, known) if known else "Define it there."
             raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
         yield getattr(module, name)
 
@@ -97,7 +97,7 @@ def _checked(name: str, value: Any) -> Any:
     if _is_column(name):
         raise InputError(f"'{name}' is a column of the results. Give the setting another name.")
     if value is not None and not _is_plain(value):
-        raise InputError(f"{name} = {shortened(value)}: use a finite number, text, true or false.")
+        raise InputError(f"{name} = {short_repr(value)}: use a finite number, text, true or false.")
     return value
 
 
@@ -118,7 +118,7 @@ def _keywords(use: str, signature: inspect.Signature, given: dict[str, Any]) -> 
     takes_any = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
     keywords = {name: value for name, value in given.items() if takes_any or name in known}
     for name in given.keys() - keywords.keys() - {"max_evaluations"}:
-        raise InputError(f"unknown key '{name}'. {suggestion(name, [*known, 'max_evaluations'])}")
+        raise InputError(f"unknown key '{name}'. {suggest_name(name, [*known, 'max_evaluations'])}")
     try:
         signature.bind("problem", "rng", **keywords)
     except TypeError as error:

@@ -9,7 +9,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.custom.evaluation_counter import BudgetSpent, Ledger
 from morap_dist.solvers.custom.function import CustomSettings, loaded
-from morap_dist.solvers.outcome import Outcome, conclude, history_of
+from morap_dist.solvers.outcome import Outcome, build_outcome, history_of
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each
 
@@ -85,4 +85,4 @@ def search(problem: Problem, settings: CustomSettings, seed: int, history: bool)
     else:
         designs = ledger.paid_for(view._designs(genes, f"{settings.use} returned"))
     earlier = history_of(ledger.snapshots) if history else None
-    return conclude(problem, designs, ledger.evaluations, earlier=earlier)
+    return build_outcome(problem, designs, ledger.evaluations, earlier=earlier)

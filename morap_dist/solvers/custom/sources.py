@@ -10,7 +10,7 @@ from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
 
-from morap_dist.util.errors import InputError, suggestion
+from morap_dist.util.errors import InputError, suggest_name
 
 MAX_SOURCE_BYTES = 20_000_000
 
@@ -39,7 +39,7 @@ def find_sources(module: str, folder: Path) -> Sources:
     if installed := installed_sources(top):
         return installed
     beside = sorted(path.stem for path in folder.glob("*.py"))
-    hint = suggestion(top, beside) if beside else f"Put {top}.py there."
+    hint = suggest_name(top, beside) if beside else f"Put {top}.py there."
     raise InputError(f"no module '{top}' is in {folder} or installed. {hint}")
 
 

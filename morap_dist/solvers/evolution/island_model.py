@@ -13,7 +13,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.solvers.evolution.island import Island, Scored
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.evolution.topology import senders
-from morap_dist.solvers.outcome import Outcome, conclude, history_of
+from morap_dist.solvers.outcome import Outcome, build_outcome, history_of
 from morap_dist.solvers.rng import new_stream
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Floats
@@ -105,7 +105,9 @@ class IslandRun:
     def outcome(self) -> Outcome:
         candidates = np.concatenate([island.candidates() for island in self.islands])
         evaluations = sum(island.evaluations for island in self.islands)
-        return conclude(self._problem, candidates, evaluations, earlier=history_of(self._snapshots))
+        return build_outcome(
+            self._problem, candidates, evaluations, earlier=history_of(self._snapshots)
+        )
 
     def _exchange(self) -> list[list[Scored]]:
         if self._epoch == 0:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from morap_dist.pareto.front import thinned
+from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
@@ -42,7 +42,7 @@ class Archive:
     def fitting(self, rows: Ints) -> Ints:
         """A front too large to keep is thinned evenly, and can then no longer be proven."""
         self.overflowed |= len(rows) > self._capacity
-        return thinned(rows, self._capacity)
+        return thin_evenly(rows, self._capacity)
 
     def best(self) -> tuple[Designs, Floats]:
         """The front or the optimum."""

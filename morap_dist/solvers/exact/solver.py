@@ -7,7 +7,7 @@ from morap_dist.solvers.exact.goal import goal_of
 from morap_dist.solvers.exact.network.branch_and_bound import solve_network
 from morap_dist.solvers.exact.primal_heuristic import Heuristic
 from morap_dist.solvers.exact.series.strategy import solve_series
-from morap_dist.solvers.outcome import Outcome, conclude
+from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import ExactSettings
 
 REFERENCE_FRONT_WORK = 15_000_000_000
@@ -48,4 +48,4 @@ def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:
         heuristic.advance(GRACE_WORK, budget)
     designs, _ = archive.best()
     proven = proven and not archive.overflowed
-    return conclude(problem, designs, budget.evaluations, single=single, proven=proven)
+    return build_outcome(problem, designs, budget.evaluations, single=single, proven=proven)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
-from morap_dist.pareto.front import thinned
+from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.evolution.island import Island, Scored
@@ -88,7 +88,7 @@ class MemeticIsland(Island):
 
     def _refresh_population(self, problem: Problem) -> None:
         """Offer the population an even sample of the archive, both ends included."""
-        sample = thinned(np.arange(len(self.archive)), self.size)
+        sample = thin_evenly(np.arange(len(self.archive)), self.size)
         super().receive(problem, Scored(self.archive.designs[sample], self.archive.totals[sample]))
 
 

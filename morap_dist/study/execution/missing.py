@@ -7,7 +7,7 @@ import numpy as np
 
 from morap_dist.results.index import DONE
 from morap_dist.results.paths import DamagedFile
-from morap_dist.results.reader import Results
+from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import Reference, read_reference
 from morap_dist.study.execution.queue import Runs
 
@@ -27,7 +27,7 @@ class Missing:
         return bool(self.count or self.references)
 
 
-def find_missing(results: Results, given_up: Missing | None = None) -> Missing:
+def find_missing(results: ResultsReader, given_up: Missing | None = None) -> Missing:
     """`given_up` is what an earlier attempt left undone, and is not to be tried again."""
     given_up = given_up or Missing()
     failed = {each.configuration.id: each.seeds for runs in given_up.runs.values() for each in runs}

@@ -26,7 +26,7 @@ from morap_dist.study.execution.tasks import (
     warm_up,
 )
 from morap_dist.study.plan import Plan
-from morap_dist.util.progress import Display, noting_compilation
+from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 # Work that is lost this often is taken to be what kills its worker.
 MOST_LOSSES = 5
@@ -53,7 +53,7 @@ class Scheduler:
         pool: Pool,
         writer: FolderWriter,
         timings: Timings,
-        display: Display,
+        display: ProgressDisplay,
         on_batch: Callable[[], None],
     ) -> None:
         self._plan, self._missing, self._pool, self._writer = plan, missing, pool, writer
@@ -90,7 +90,7 @@ class Scheduler:
 
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
-        with noting_compilation():
+        with announce_compilation():
             self._display.show("Preparing Ray and solvers", self._done, self._plan.record.run_count)
             for name, waiting in self._missing.runs.items():
                 for runs in waiting:

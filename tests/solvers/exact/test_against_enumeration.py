@@ -6,7 +6,7 @@ import pytest
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.solver import solve_within
-from morap_dist.solvers.outcome import conclude
+from morap_dist.solvers.outcome import build_outcome
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, ladder
 from tests.solvers.exact.routes import NETWORK_ROUTES, SERIES_ROUTES
@@ -44,7 +44,7 @@ def check(case, routes):
     )
     designs = designs[evaluate(problem.tables, np.ascontiguousarray(designs))[1] == 0]
     for single in (False, True):
-        expected = conclude(problem, designs, 0, single=single).totals
+        expected = build_outcome(problem, designs, 0, single=single).totals
         columns = [problem.single_column, 0] if single else slice(len(problem.objectives))
         for name, route in routes.items():
             with route():

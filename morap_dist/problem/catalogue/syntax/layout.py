@@ -8,7 +8,7 @@ from morap_dist.problem.catalogue.cells import Cell, Origin, Row, filled_rows, i
 from morap_dist.problem.catalogue.headers import FAILURES, header_of
 from morap_dist.problem.catalogue.syntax.numerals import numeral_of
 from morap_dist.problem.catalogue.syntax.wide import splits
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
@@ -200,7 +200,7 @@ def _refuse_overhang(row: Row, width: int, origin: Origin) -> None:
 
 def overhang_error(origin: Origin, row: Row, cell: Cell) -> InputError:
     return InputError(
-        f"{origin.at(row.number)} has more cells than the header: {shortened(cell)} has no "
+        f"{origin.at(row.number)} has more cells than the header: {short_repr(cell)} has no "
         "column. Put quotes around cells that hold the separator, as decimal commas do, or name "
         "the column."
     )

@@ -5,7 +5,7 @@ from collections import Counter
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
 from morap_dist.problem.catalogue.headers import FAILURES, header_of
-from morap_dist.util.errors import InputError, shortened
+from morap_dist.util.errors import InputError, short_repr
 
 _KIND = r"(?:(?:type|choice|option|component|alternative|alt|model|part)[ _]*)?"
 _TAG = r"(?P<tag>\d+|[^\W_]+)"
@@ -110,7 +110,7 @@ def _refuse_uneven(groups: Groups, stems: list[str], headers: list[str], origin:
         if lacking := [stem for stem in stems if stem not in group]:
             present = headers[min(group.values())] if group else tag
             raise InputError(
-                f"{origin.file}: component type {shortened(tag)} has the column "
-                f"{shortened(present)} but none for {shortened(lacking[0])}. Give every type the "
+                f"{origin.file}: component type {short_repr(tag)} has the column "
+                f"{short_repr(present)} but none for {short_repr(lacking[0])}. Give every type the "
                 "same columns."
             )

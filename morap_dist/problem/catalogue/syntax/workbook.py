@@ -24,7 +24,7 @@ from morap_dist.problem.catalogue.cells import (
 )
 from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, header_score
 from morap_dist.problem.size_limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
-from morap_dist.util.errors import InputError, shortened, suggestion
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 _LAST_ROW = 1_048_576
 _LAST_COLUMN = 16_384
@@ -49,7 +49,7 @@ def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[l
             )
             sheet = _chosen_sheet(book.worksheets, sheet_name, place)
             if len(book.worksheets) > 1:
-                place = f"{place}, sheet {shortened(sheet.title)}"
+                place = f"{place}, sheet {short_repr(sheet.title)}"
             origin = Origin(place, "row")
             rows = filled_rows(_records(sheet, place), origin)
             # A streamed sheet does not report its merged cells, nor where it is stored.
@@ -61,7 +61,7 @@ def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[l
     # A damaged workbook raises whatever the zip, XML or style code stumbles on.
     except Exception as error:
         raise InputError(
-            f"{place}: this is not a readable xlsx workbook ({shortened(str(error))}). "
+            f"{place}: this is not a readable xlsx workbook ({short_repr(str(error))}). "
             "Save it again as xlsx or CSV."
         ) from None
     return rows, origin
@@ -88,15 +88,15 @@ def _chosen_sheet(sheets: list[Any], name: str | None, place: str) -> Any:
     by_title = {sheet.title.casefold(): sheet for sheet in sheets}
     if name is not None:
         if name.casefold() not in by_title:
-            hint = suggestion(name, [sheet.title for sheet in sheets])
-            raise InputError(f"{place}: there is no sheet {shortened(name)}. {hint}")
+            hint = suggest_name(name, [sheet.title for sheet in sheets])
+            raise InputError(f"{place}: there is no sheet {short_repr(name)}. {hint}")
         return by_title[name.casefold()]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     scores = [_best_header(sheet, place) for sheet in visible] if len(visible) > 1 else [0]
     tables = [sheet for sheet, score in zip(visible, scores, strict=True) if score >= 3]
     if len(tables) > 1:
         raise InputError(
-            f"{place}: the sheets {shortened(tables[0].title)} and {shortened(tables[1].title)} "
+            f"{place}: the sheets {short_repr(tables[0].title)} and {short_repr(tables[1].title)} "
             'both hold a component table. Choose one with sheet = "..." in a problem file, or '
             "save it alone."
         )

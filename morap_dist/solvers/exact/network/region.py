@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.pareto.front import front_indices, thinned
+from morap_dist.pareto.front import front_indices
+from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, weighted
 from morap_dist.solvers.exact.network.bounds import Outlook
@@ -39,7 +40,7 @@ def open_boxes(goal: Goal, totals: Floats) -> list[Floats]:
     if goal.tables.objectives == 2:
         return [goal.staircase(totals, whole)]
     # In each slab of the third objective, only the designs below the slab are sure to dominate.
-    edges = thinned(np.unique(totals[:, _THIRD]), _MOST_SLABS)
+    edges = thin_evenly(np.unique(totals[:, _THIRD]), _MOST_SLABS)
     slabs = []
     for low, high in pairwise([-np.inf, *edges, np.inf]):
         box, below = whole.copy(), totals[totals[:, _THIRD] <= low]

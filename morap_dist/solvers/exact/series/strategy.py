@@ -9,7 +9,7 @@ drop nothing closes them. The result is proven when no box is left.
 
 import numpy as np
 
-from morap_dist.pareto.front import thinned
+from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.archive import Archive
 from morap_dist.solvers.exact.budget import Budget
@@ -157,7 +157,7 @@ class _Search:
         return found.totals[rows]
 
     def _cut(self, totals: Floats) -> None:
-        cuts = thinned(totals, _MOST_CUTS)
+        cuts = thin_evenly(totals, _MOST_CUTS)
         self._boxes, parents = without_beaten(self._goal, self._boxes, cuts, self._budget)
         self._notes = self._notes.take(parents)
 

@@ -1,0 +1,47 @@
+"""Write a file so that it is whole or absent, whenever the process or the machine stops."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+_DRAFT_PREFIX = ".partial-"
+
+
+@contextmanager
+def open_atomically(path: Path, *, drafts: Path | None = None) -> Iterator[IO[bytes]]:
+    """Open a draft that is synced to disk and renamed to `path` when the block ends normally.
+
+    The draft lies in the folder `drafts`, by default beside `path`. A fault of the file system
+    is raised as an OSError whose message names `path`.
+    """
+    draft = (drafts or path.parent) / f"{_DRAFT_PREFIX}{uuid.uuid4().hex}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(f"Cannot write {path}: {os.strerror(error.errno)}.") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_atomically(path: Path, content: bytes, *, drafts: Path | None = None) -> None:
+    """Replace `path` with `content`, as `open_atomically` does."""
+    with open_atomically(path, drafts=drafts) as file:
+        file.write(content)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Delete the drafts that killed processes left. Call it only while holding the folder."""
+    for draft in folder.glob(f"{_DRAFT_PREFIX}*"):
+        with suppress(OSError):
+            draft.unlink()
