@@ -14,13 +14,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import psutil
 
 from morap_dist.cluster.embedded import clear_up
-from morap_dist.cluster.messages import Refusal, Start, read_messages, write_message
-from morap_dist.util.subprocess import watch_parent
+from morap_dist.cluster.messages import Refusal, Start
+from morap_dist.util.subprocess import ParentLink
 
 _CONNECT_SECONDS = 10.0
 _LEAVE_SECONDS = 2.0
@@ -28,27 +28,16 @@ _OPTIONS = {"log_to_driver": False, "logging_level": "error"}
 
 
 def main(scratch: Path) -> None:
-    # Whatever Ray prints goes to the log, not into the messages.
-    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     joined = threading.Event()
     end = partial(_end, scratch, joined)
-    threading.Thread(target=_relay, args=(orders, inbox, end), daemon=True).start()
-    watch_parent(end)
+    parent = ParentLink(inbox.put, end)
     try:
-        _serve(inbox.get(), scratch, inbox, partial(write_message, replies), joined)
+        _serve(inbox.get(), scratch, inbox, parent.send, joined)
     except BaseException:
         traceback.print_exc()
     finally:
         end()
-
-
-def _relay(orders: IO[bytes], inbox: "queue.SimpleQueue[Any]", end: Callable[[], None]) -> None:
-    for message in read_messages(orders):
-        inbox.put(message)
-    end()
 
 
 def _end(scratch: Path, joined: threading.Event) -> None:

@@ -2,16 +2,14 @@
 
 import os
 import queue
-import subprocess
 import sys
 import threading
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
-from morap_dist.cluster.messages import Refusal, Start, Terms, read_messages, write_message
-from morap_dist.util.subprocess import start_child
+from morap_dist.cluster.messages import Refusal, Start, Terms
+from morap_dist.util.subprocess import ChildProcess
 
 _STOP_SECONDS = 3.0
 
@@ -20,11 +18,10 @@ def caller_has_ray() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
-class GatewayLink:
+class GatewayLink(ChildProcess):
     """A child process, which starts an embedded instance or joins a cluster."""
 
     def __init__(self, start: Start) -> None:
-        self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._scratch = make_scratch()
         environment = dict(os.environ) if start.address else embedded_environment(self._scratch)
         # Or Ray would upload the working directory and build an environment from it.
@@ -32,43 +29,21 @@ class GatewayLink:
         if token_file := environment.get("RAY_AUTH_TOKEN_PATH"):
             environment["RAY_AUTH_TOKEN_PATH"] = str(Path(token_file).absolute())
         # Ray puts its driver's working directory on the workers' import path: give it an empty one.
-        self._log = (self._scratch / "gateway.log").open("w+b")
-        self._process = start_child(
-            *("morap_dist.cluster.gateway", environment, str(self._scratch)),
-            stdout=subprocess.PIPE,
-            stderr=self._log,
+        super().__init__(
+            "morap_dist.cluster.gateway",
+            environment,
+            str(self._scratch),
             cwd=self._scratch,
+            log=self._scratch / "gateway.log",
         )
-        threading.Thread(target=self._relay, daemon=True).start()
         self.send(start)
 
-    def send(self, message: object) -> None:
-        assert self._process.stdin
-        write_message(self._process.stdin, message)
-
-    def last_words(self) -> str:
-        self._log.seek(0)
-        lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return lines[-1][:300] if lines else "it was killed"
-
-    def close(self) -> None:
-        assert self._process.stdin
+    def close(self, grace_seconds: float = _STOP_SECONDS) -> None:
+        """End the child, then whatever is left of Ray's processes and files."""
         try:
-            with suppress(OSError):
-                self._process.stdin.close()
-            with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_STOP_SECONDS)
+            super().close(grace_seconds)
         finally:
-            clear_up(self._process.pid, self._scratch)
-            self._process.wait()
-            self._log.close()
-
-    def _relay(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as stream:
-            for message in read_messages(stream):
-                self.replies.put(message)
-        self.replies.put(None)
+            clear_up(self.process.pid, self._scratch)
 
 
 class ThreadLink:

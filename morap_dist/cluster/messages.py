@@ -1,9 +1,6 @@
 """What a pool and its Ray driver say to each other. The driver never opens a payload."""
 
-import pickle
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
 # Name to version or hash.
 Software = dict[str, str]
@@ -62,16 +59,3 @@ class Refusal(NamedTuple):
     """The cluster cannot be used. Nothing follows."""
 
     text: str
-
-
-def write_message(stream: IO[bytes], message: object) -> None:
-    """A broken pipe is left to the reading side to notice."""
-    with suppress(OSError, ValueError):
-        pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
-        stream.flush()
-
-
-def read_messages(stream: IO[bytes]) -> Iterator[Any]:
-    with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(stream)

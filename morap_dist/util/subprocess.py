@@ -1,14 +1,137 @@
-"""Start a module of this package as a process of its own."""
+"""Run a module of this package as a child process, and exchange pickled messages with it.
+
+The parent holds a `ChildProcess` and the child a `ParentLink`. The messages travel on the child's
+standard input and output, so the child learns of its parent's end however that comes about.
+"""
 
 import os
+import pickle
+import queue
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
+
+_LOG_TAIL_BYTES = 65_536
+
+
+class ChildProcess:
+    """The parent's handle on a module that runs as a process of its own.
+
+    Parameters
+    ----------
+    module
+        The dotted name of the module. Its main code opens a `ParentLink`.
+    environment
+        All of the child's environment variables.
+    *arguments
+        The child's command-line arguments.
+    cwd
+        The child's working directory, by default the parent's.
+    log
+        The file for whatever the child prints, by default a temporary one without a name.
+
+    Attributes
+    ----------
+    replies
+        The child's messages in order, followed by None once the child has ended.
+    process
+        The running process.
+    """
+
+    def __init__(
+        self,
+        module: str,
+        environment: Mapping[str, str],
+        *arguments: str,
+        cwd: Path | None = None,
+        log: Path | None = None,
+    ) -> None:
+        self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._log = log.open("w+b") if log else tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = start_child(
+            module, environment, *arguments, stdout=subprocess.PIPE, stderr=self._log, cwd=cwd
+        )
+        assert self.process.stdin
+        self._writer = _MessageWriter(self.process.stdin)
+        threading.Thread(target=self._queue_replies, daemon=True).start()
+
+    def send(self, message: object) -> None:
+        """Send a message from any thread. It is dropped if the child has ended."""
+        self._writer.send(message)
+
+    def last_words(self) -> str:
+        """Return the last line that the child printed, to explain its end. Call before `close`."""
+        # pread leaves the file's position alone, which the child shares.
+        start = max(os.fstat(self._log.fileno()).st_size - _LOG_TAIL_BYTES, 0)
+        tail = os.pread(self._log.fileno(), _LOG_TAIL_BYTES, start)
+        lines = tail.decode(errors="replace").strip().splitlines()
+        return lines[-1][:300] if lines else "it was killed"
+
+    def close(self, grace_seconds: float) -> None:
+        """Hang up, give the child `grace_seconds` to end by itself, and then kill it."""
+        assert self.process.stdin
+        try:
+            with suppress(OSError):
+                self.process.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(grace_seconds)
+        finally:
+            self.process.kill()
+            self.process.wait()
+            self._log.close()
+
+    def _queue_replies(self) -> None:
+        assert self.process.stdout
+        try:
+            with self.process.stdout as stream:
+                for message in _read_messages(stream):
+                    self.replies.put(message)
+        finally:
+            self.replies.put(None)
+
+
+class ParentLink:
+    """The child's end of the conversation with the parent's `ChildProcess`.
+
+    Open it once, before importing anything that may print. It keeps private copies of standard
+    input and output, so that whatever the child prints goes to its log and not into the messages.
+
+    Parameters
+    ----------
+    on_message
+        Is called with each of the parent's messages, in order, from a background thread.
+    on_end
+        Is called from a background thread when the parent hangs up or dies. Two threads watch
+        for that, so it may be called twice.
+    """
+
+    def __init__(self, on_message: Callable[[Any], None], on_end: Callable[[], None]) -> None:
+        incoming = os.fdopen(os.dup(0), "rb")
+        self._writer = _MessageWriter(os.fdopen(os.dup(1), "wb"))
+        with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+            os.dup2(nothing.fileno(), 0)
+        os.dup2(2, 1)
+
+        def listen() -> None:
+            try:
+                for message in _read_messages(incoming):
+                    on_message(message)
+            finally:
+                on_end()
+
+        threading.Thread(target=listen, daemon=True).start()
+        watch_parent(on_end)
+
+    def send(self, message: object) -> None:
+        """Send any message but None, from any thread. It is dropped if the parent has ended."""
+        self._writer.send(message)
 
 
 def start_child(
@@ -19,9 +142,10 @@ def start_child(
     stderr: int | IO[Any] = subprocess.DEVNULL,
     cwd: Path | None = None,
 ) -> "subprocess.Popen[bytes]":
-    """The child leads a new session, where a Ctrl-C for the parent does not reach it.
+    """Start a module in a new session, where a Ctrl-C for the parent does not reach it.
 
-    The parent holds its standard input open. The parent's end, even by SIGKILL, closes that pipe.
+    The parent holds the child's standard input open. The parent's end, even by SIGKILL, closes
+    that pipe.
     """
     root = Path(__file__).absolute().parents[2]
     paths = [] if root == Path(sysconfig.get_path("purelib")) else [root]
@@ -40,7 +164,7 @@ def start_child(
 
 
 def watch_parent(on_end: Callable[[], None]) -> None:
-    """In the child: notice the parent's death also where a fork of it keeps the pipe open."""
+    """Call `on_end` in the child when its parent dies, even if a fork keeps the pipe open."""
 
     def watch(parent: int) -> None:
         while os.getppid() == parent:
@@ -48,3 +172,23 @@ def watch_parent(on_end: Callable[[], None]) -> None:
         on_end()
 
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
+class _MessageWriter:
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self._lock = threading.Lock()
+
+    def send(self, message: object) -> None:
+        content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        # A broken or closed pipe is left for the reading side to notice.
+        with self._lock, suppress(OSError, ValueError):
+            self._stream.write(content)
+            self._stream.flush()
+
+
+def _read_messages(stream: IO[bytes]) -> Iterator[Any]:
+    """Yield messages until the stream ends, which may be in the middle of one."""
+    with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(stream)
