@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Metric, Sample, tied, unequal_budgets
-from morap_dist.analysis.stats.estimates import median
 from morap_dist.analysis.stats.friedman import Friedman, friedman
 
 

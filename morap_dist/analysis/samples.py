@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from morap_dist.analysis.stats.estimates import Rate, median, rate
+from morap_dist.analysis.medians import counted_values, median
+from morap_dist.analysis.stats.estimates import Rate, rate
 from morap_dist.analysis.stats.mann_whitney import merge_ties
 from morap_dist.pareto.front import optimum_indices
 from morap_dist.problem.model import Problem
@@ -83,8 +84,11 @@ class Sample:
     @cached_property
     def evaluations(self) -> float:
         """The median of the runs that are done."""
-        spent = self.runs["evaluations"][~self.failed]
-        return median(spent) if len(spent) else math.nan
+        return median(self.counted_values("evaluations"))
+
+    def counted_values(self, column: str) -> Floats:
+        """Return the values of a column of `runs` on which its median rests."""
+        return counted_values(column, self.runs[column], ~self.failed)
 
     def best_answer(self) -> Points:
         """The best of the answers, or none. Ties go to the other objectives in turn."""
@@ -100,8 +104,7 @@ class Sample:
         """A run that failed or found nothing feasible has the worst value that there is."""
         if not metric.of_fronts:
             return self.single_results
-        values = self.runs[metric.name]
-        return np.where(np.isnan(values), 0.0 if metric.larger_is_better else math.inf, values)
+        return self.counted_values(metric.name)
 
     def scores(self, metric: Metric) -> Floats:
         """The values, turned so that smaller is better."""

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from morap_dist.analysis.curves import Steps
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
-from morap_dist.analysis.stats.estimates import median
 from morap_dist.util.arrays import Flags, Floats, Ints
 
 HYPERVOLUME_TARGETS = (0.5, 0.8, 0.9, 0.95, 0.99, 0.999)

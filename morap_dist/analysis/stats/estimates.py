@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.util.arrays import Floats, Ints
 
@@ -40,10 +41,6 @@ def quantiles(values: ArrayLike, shares: ArrayLike) -> Floats:
     """NumPy's linear quantiles along the first axis, for values that may be +inf."""
     found = np.quantile(np.minimum(values, _HUGE), np.asarray(shares), axis=0)
     return np.where(found > _HUGE * 1e-20, np.inf, found)
-
-
-def median(values: ArrayLike) -> float:
-    return float(np.median(np.asarray(values)))
 
 
 def spread(values: ArrayLike) -> Spread:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from morap_dist.analysis.stats.estimates import median
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.sweeps import (
     Members,
     Sweep,

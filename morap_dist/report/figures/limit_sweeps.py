@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import Case
-from morap_dist.analysis.stats.estimates import median, rate
+from morap_dist.analysis.stats.estimates import rate
 from morap_dist.analysis.sweeps import Members, found, have_fronts, hypervolumes, percent_gaps
 from morap_dist.report.figures.axes import (
     MANY_NINES,
@@ -79,7 +80,7 @@ class LimitSweep:
                 "limits_with_optimum": sum(each.optimum_rate.hits > 0 for _, each in members),
                 "median_gap_percent": _median_gap(members),
                 "median_evaluations": median(
-                    np.hstack([s.runs["evaluations"] for _, s in members])
+                    np.hstack([each.counted_values("evaluations") for _, each in members])
                 ),
                 "reference": reference_kinds([case for case, _ in members]),
             }

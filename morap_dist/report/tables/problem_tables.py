@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
-from morap_dist.analysis.stats.estimates import median, spread
+from morap_dist.analysis.stats.estimates import spread
 from morap_dist.analysis.targets import Histories
 from morap_dist.report.tables.table import (
     Column,
@@ -199,14 +200,13 @@ def _rate_fields(sample: Sample) -> dict[str, float]:
 
 
 def _counts(sample: Sample) -> dict[str, float]:
-    seconds = sample.runs["seconds"][~sample.failed]
     return {
         "runs": len(sample),
         "failed": int(sample.failed.sum()),
         "infeasible": int(sample.infeasible.sum()),
         "not_run": sample.configuration.run_count - len(sample),
         "evaluations_median": sample.evaluations,
-        "seconds_median": median(seconds) if len(seconds) else math.nan,
+        "seconds_median": median(sample.counted_values("seconds")),
     }
 
 

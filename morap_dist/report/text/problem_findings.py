@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_with_best
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, unequal_budgets
-from morap_dist.analysis.stats.estimates import median, spread
+from morap_dist.analysis.stats.estimates import spread
 from morap_dist.analysis.stats.mann_whitney import (
     A_IS_BETTER,
     B_IS_BETTER,

@@ -1,0 +1,87 @@
+"""The one definition of a configuration's medians. It needs only NumPy and Arrow.
+
+A run that failed or found no feasible design counts as the worst on every measure of quality.
+Leaving it out would flatter a solver that often fails. Measures of effort rest on the runs that
+are done, since a failed run stopped at an arbitrary point.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from morap_dist.util.arrays import Flags, Floats
+from morap_dist.util.run_columns import INDICATORS
+
+# For each measure of quality, the value that stands in for a run that has none.
+WORST_VALUES = {
+    **dict.fromkeys((*INDICATORS, "best_unreliability", "best_cost"), math.inf),
+    **dict.fromkeys(("hypervolume_ratio", "exact_share", "best_reliability"), 0.0),
+}
+EFFORT_COLUMNS = ("evaluations", "seconds", "front_size")
+
+
+class Median(NamedTuple):
+    """A median, and the number of runs that it rests on."""
+
+    value: float
+    runs: int
+
+
+def configuration_medians(runs: pa.Table, *, single_objective: bool = False) -> dict[str, Median]:
+    """Return the median of each metric over one configuration's runs.
+
+    Parameters
+    ----------
+    runs
+        The configuration's rows of the `runs` table, failed runs included. It needs `status`, and
+        `hypervolume_ratio` if it has any indicator. Other columns may be left out.
+    single_objective
+        Whether the solver seeks one design and no front, so that indicators do not apply.
+
+    Returns
+    -------
+    dict[str, Median]
+        An entry for each column of `runs` that `WORST_VALUES` or `EFFORT_COLUMNS` names. A median
+        is infinite if half of the runs or more count as infinite. A metric is absent if no run
+        counts for it, and the indicators are absent if there is no reference front.
+
+    Examples
+    --------
+    >>> runs = pa.table({
+    ...     "status": ["done", "done", "failed"],
+    ...     "hypervolume_ratio": [0.9, 0.8, math.nan],
+    ...     "evaluations": [100, 200, 0],
+    ... })
+    >>> medians = configuration_medians(runs)
+    >>> medians["hypervolume_ratio"], medians["evaluations"]
+    (Median(value=0.8, runs=3), Median(value=150.0, runs=2))
+    """
+    done = runs["status"].to_numpy() == "done"
+    names = [name for name in runs.column_names if name in WORST_VALUES or name in EFFORT_COLUMNS]
+    if any(name in INDICATORS for name in names):
+        # A run that is done lacks a hypervolume ratio only if there is no reference front.
+        unscored = np.isnan(runs["hypervolume_ratio"].to_numpy()[done]).any()
+        if single_objective or unscored:
+            names = [name for name in names if name not in INDICATORS]
+    counted = {name: counted_values(name, runs[name].to_numpy(), done) for name in names}
+    return {name: Median(median(each), len(each)) for name, each in counted.items() if len(each)}
+
+
+def counted_values(name: str, values: np.ndarray, done: Flags) -> Floats:
+    """Return the values of the `runs` column `name` on which its median and its tests rest."""
+    if name in EFFORT_COLUMNS:
+        return values[done]
+    return np.where(np.isnan(values), WORST_VALUES[name], values)
+
+
+def median(values: np.ndarray) -> float:
+    """Return the median, or NaN if there are no values. They may be infinite, but not NaN.
+
+    It equals `np.median`, whose overhead would dominate over thousands of small samples.
+    """
+    ordered, middle = np.sort(values), len(values) // 2
+    if len(ordered) % 2:
+        return float(ordered[middle])
+    return (float(ordered[middle - 1]) + float(ordered[middle])) / 2 if middle else math.nan
