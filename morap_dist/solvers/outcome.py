@@ -1,4 +1,4 @@
-"""What every solver hands back."""
+"""The outcome of a run, which every solver returns: its front and its convergence history."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,7 +27,22 @@ class History(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A front, least reliable first: one design if single-objective, none if none is feasible."""
+    """The result of one run of any solver.
+
+    Attributes
+    ----------
+    designs : ndarray of shape (points, subsystems)
+        The front as table rows, least reliable first. It has one design after a single-objective
+        run, and none if no feasible design was found.
+    totals : ndarray of shape (points, 1 + resources)
+        The loss, -ln R, and the resource totals of each design.
+    evaluations : int
+        The number of evaluations that the run spent.
+    proven : bool
+        Whether the result is proven exact.
+    history : History
+        The points that the solver held at each checkpoint.
+    """
 
     designs: Designs
     totals: Floats
@@ -36,13 +51,17 @@ class Outcome:
     history: History
 
 
-def history_of(snapshots: dict[int, Floats]) -> History | None:
-    """Checkpoints from points by number of evaluations, thinned to leave room for a final one."""
+def build_history(snapshots: dict[int, Floats]) -> History | None:
+    """Return the history of the snapshots, which are keyed by number of evaluations.
+
+    The checkpoints are thinned evenly to leave room for a final one. Without snapshots the result
+    is None.
+    """
     if not snapshots:
         return None
-    marks = thin_evenly(np.array(sorted(snapshots)), MAX_CHECKPOINTS - 1)
-    parts = [snapshots[mark] for mark in marks]
-    return History(marks, np.cumsum([0, *map(len, parts)]), np.concatenate(parts))
+    checkpoints = thin_evenly(np.array(sorted(snapshots)), MAX_CHECKPOINTS - 1)
+    parts = [snapshots[checkpoint] for checkpoint in checkpoints]
+    return History(checkpoints, np.cumsum([0, *map(len, parts)]), np.concatenate(parts))
 
 
 def build_outcome(
@@ -54,9 +73,27 @@ def build_outcome(
     proven: bool = False,
     earlier: History | None = None,
 ) -> Outcome:
-    """Evaluate a solver's candidates afresh and keep their front, or the best one if `single`.
+    """Evaluate a solver's candidates afresh, and return the front of the feasible ones.
 
-    `earlier` holds the checkpoints before the end of the run.
+    Parameters
+    ----------
+    problem : Problem
+        The problem that was solved.
+    candidates : ndarray of shape (designs, subsystems)
+        Designs as table rows. They may be infeasible, dominated or repeated.
+    evaluations : int
+        The number of evaluations that the solver spent. Those made here are not added.
+    single : bool
+        Keep only the best design of the single-objective form.
+    proven : bool
+        Whether the solver proved that the candidates hold the exact result.
+    earlier : History, optional
+        The checkpoints before the end of the run.
+
+    Returns
+    -------
+    Outcome
+        The front, with a history that ends on it.
     """
     tables = problem.single_tables if single else problem.tables
     candidates = np.require(candidates, np.int32, ["C", "W"])
@@ -66,11 +103,11 @@ def build_outcome(
         kept = feasible[optimum_indices(totals[feasible], problem.single_column)]
     else:
         kept = feasible[front_indices(totals[feasible], tables.objectives)]
-    history = _with_final_checkpoint(earlier, evaluations, totals[kept, : tables.objectives])
+    history = _append_final_checkpoint(earlier, evaluations, totals[kept, : tables.objectives])
     return Outcome(candidates[kept], totals[kept], int(evaluations), proven, history)
 
 
-def _with_final_checkpoint(earlier: History | None, evaluations: int, front: Floats) -> History:
+def _append_final_checkpoint(earlier: History | None, evaluations: int, front: Floats) -> History:
     if earlier is None:
         return History(np.array([evaluations]), np.array([0, len(front)]), front)
     count = int(np.searchsorted(earlier.evaluations, evaluations))

@@ -1,4 +1,4 @@
-"""The solvers by name, and one solver with its settings, ready to run on any seed."""
+"""The registry of solvers, and `configure`, which pairs a solver with checked settings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from pydantic import ValidationError
 
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.custom.function import CustomSettings, custom_settings
-from morap_dist.solvers.outcome import Outcome
+from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings
+from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import (
     AnnealingSettings,
     EvolutionSettings,
@@ -26,16 +26,23 @@ if TYPE_CHECKING:
 
 
 class SolverEntry(NamedTuple):
-    # Holds `search(problem, settings, seed, history) -> Outcome`. Imported on first use.
+    """Where a solver is found, which settings it takes, and what it can do."""
+
+    # The module in `solvers` that holds `search(problem, settings, seed, history) -> Outcome`.
+    # It is imported on first use.
     module: str
     settings: type[Settings]
     # Part of every run's key. Raise it with any change that alters the solver's results.
     revision: int
+    # Whether `search` solves only the single-objective form.
     single_objective: bool = False
-    # Settings for a very short run that reaches the solver's kernels.
+    # Settings for a very short run that calls the solver's kernels, so that they are compiled.
     trial: dict[str, Any] | None = None
     # Whether it can prove its result. Such a solver draws no random numbers, so it runs once.
     exact: bool = False
+    # Whether the module also holds `search_single(problem, settings) -> Outcome`, a search of its
+    # own for the optimum of the single-objective form.
+    has_single_search: bool = False
 
 
 _ISLANDS_TRIAL = {"population": 8, "islands": 2, "generations": 20}
@@ -49,7 +56,7 @@ BUILT_IN = {
     "rm": SolverEntry(
         "baselines.ravi_murty", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL
     ),
-    "exact": SolverEntry("exact.solver", ExactSettings, 1, exact=True),
+    "exact": SolverEntry("exact.solver", ExactSettings, 1, exact=True, has_single_search=True),
 }
 _CUSTOM = SolverEntry("custom.runner", CustomSettings, 1)
 
@@ -61,7 +68,11 @@ def solver_entry(use: str) -> SolverEntry:
 
 @dataclass(frozen=True)
 class Solver:
-    """Small and picklable: this is all that a worker needs beside the problem."""
+    """A solver with its settings, ready to run on any seed. `configure` makes one.
+
+    It is small and picklable, and is all that a worker needs besides the problem. `use` is the
+    solver's name as the user gave it.
+    """
 
     use: str
     entry: SolverEntry
@@ -69,27 +80,42 @@ class Solver:
 
     @property
     def seeded(self) -> bool:
+        """Whether the result depends on the seed."""
         return not self.entry.exact
 
     @property
     def single_objective(self) -> bool:
+        """Whether the solver solves only the single-objective form."""
         return self.entry.single_objective
 
     def parameters(self) -> dict[str, Any]:
-        """Every resolved setting; None where one is not in force."""
+        """Return every setting with defaults filled in, and None for one that is not in force."""
         return self.settings.parameters()
 
     def identity(self) -> dict[str, Any]:
-        """All that decides this solver's results, in a form that JSON can hold."""
-        settings = self.settings.decisive()
+        """Return all that decides this solver's results, in a form that JSON can hold."""
+        settings = self.settings.key_parameters()
         return {"solver": self.use, "revision": self.entry.revision, "settings": settings}
 
     def run(self, problem: Problem, seed: int, *, history: bool = True) -> Outcome:
-        """Without `history` only the final checkpoint is kept. The front is the same."""
+        """Run once. Without `history` the front is the same, but only its checkpoint is kept."""
         return self._module().search(problem, self.settings, seed, history)
 
+    def run_single(self, problem: Problem, seed: int) -> Outcome:
+        """Run once on the problem's single-objective form, and return the best design found.
+
+        A solver that finds only fronts searches under that form's limits, and the best design of
+        its front is kept.
+        """
+        if self.entry.single_objective:
+            return self.run(problem, seed, history=False)
+        if self.entry.has_single_search:
+            return self._module().search_single(problem, self.settings)
+        front = self.run(replace(problem, tables=problem.single_tables), seed, history=False)
+        return build_outcome(problem, front.designs, front.evaluations, single=True)
+
     def island_run(self, problem: Problem, seed: int) -> "IslandRun":
-        """The same run as `run` makes, to be driven epoch by epoch."""
+        """Return the run that `run` would make, for the caller to drive epoch by epoch."""
         return self._module().island_run(problem, self.settings, seed, True)
 
     def warm_up(self, problem: Problem) -> None:
@@ -99,7 +125,7 @@ class Solver:
             replace(self, settings=trial).run(problem, 0)
 
     def sources(self) -> dict[str, str]:
-        """The text of a user's solver, by path relative to the study file."""
+        """Return the text of a user's solver by relative path, or nothing for a built-in one."""
         return self.settings.sources.texts if isinstance(self.settings, CustomSettings) else {}
 
     def _module(self) -> ModuleType:
@@ -114,14 +140,44 @@ def configure(
     place: str | None = None,
     folder: Path | None = None,
 ) -> Solver:
-    """Check a solver's name and settings. `folder` is where a user's module is looked for first."""
+    """Check a solver's name and settings, and return it ready to run.
+
+    Parameters
+    ----------
+    use : str
+        A name in `BUILT_IN`, or "module:function" for a user's solver, whose module is imported.
+    settings : mapping
+        The settings that the user gave.
+    problem : Problem
+        The problem to solve, on which some defaults and limits depend.
+    place : str, optional
+        Where the user gave the settings, to begin error messages with.
+    folder : Path, optional
+        Where a user's module is looked for first. The default is the working directory.
+
+    Returns
+    -------
+    Solver
+        The solver, with every default filled in.
+
+    Raises
+    ------
+    InputError
+        If the solver is unknown or cannot be imported, or a setting is unknown or invalid.
+
+    Examples
+    --------
+    >>> from morap_dist.problem.loading import load_problem
+    >>> configure("ky", {"excursion": 0.1}, load_problem("paper-5")).parameters()
+    {'max_evaluations': None, 'iterations': 1000, 'excursion': 0.1}
+    """
     place = place or f"solver {use}"
     if use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
     entry = solver_entry(use)
     try:
         if entry is _CUSTOM:
-            return Solver(use, entry, custom_settings(use, settings, folder or Path.cwd()))
+            return Solver(use, entry, load_custom_settings(use, settings, folder or Path.cwd()))
         return Solver(use, entry, entry.settings.model_validate(settings).resolved(problem))
     except ValidationError as error:
         raise explain_schema_error(error, place, entry.settings.model_fields) from None

@@ -1,4 +1,8 @@
-"""Seeded random streams (SplitMix64): one word of state, the same on every machine."""
+"""Seeded random streams that give the same numbers on every machine.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014). Its state is one 64-bit word, held in an
+array so that compiled code can advance it in place.
+"""
 
 from hashlib import blake2b
 
@@ -9,7 +13,7 @@ from morap_dist.util.jit import inner
 
 Stream = NDArray[np.uint64]
 
-# A draw is half a word: a whole number below this.
+# A draw is half of a 64-bit word, so it is a whole number below this.
 DRAWS = 2**32
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -17,12 +21,14 @@ _LN2 = 0.6931471805599453
 
 
 def new_stream(seed: int, *purpose: int | str) -> Stream:
+    """Return a stream for a seed. Each `purpose`, such as an island's number, gets its own."""
     digest = blake2b(" ".join(map(str, (seed, *purpose))).encode(), digest_size=8).digest()
     return np.array([int.from_bytes(digest, "little")], np.uint64)
 
 
 @inner
 def scramble(word: np.uint64) -> np.uint64:
+    """Return SplitMix64's output function of a word, which mixes its bits one to one."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
@@ -35,20 +41,24 @@ def _next_word(stream: Stream) -> np.uint64:
 
 
 @inner
-def two_draws(stream: Stream) -> tuple[int, int]:
+def draw_pair(stream: Stream) -> tuple[int, int]:
+    """Return two independent draws, the halves of the stream's next word."""
     word = _next_word(stream)
     return int(np.int64(word >> np.uint64(32))), int(np.int64(word & np.uint64(DRAWS - 1)))
 
 
 @inner
-def scaled(draw: int, count: int) -> int:
-    """A whole number from 0 to count - 1, for a count under 2**31."""
+def scale_draw(draw: int, count: int) -> int:
+    """Map a draw to a whole number from 0 to count - 1. The count must be under 2**31."""
     return (draw * count) >> 32
 
 
 @inner
-def exponential_of(draw: int) -> float:
-    """-ln of the draw's share of its range, to the draw's own nine digits and with no branch."""
+def to_exponential(draw: int) -> float:
+    """Map a draw to a standard exponential variate, -ln((draw + 0.5) / DRAWS).
+
+    The logarithm is a short series with no branch, good to the draw's own nine digits.
+    """
     bits = np.float64((draw + 0.5) / DRAWS).view(np.int64)
     doublings = (bits - _SQRT_HALF_BITS) >> 52
     near_one = np.int64(bits - (doublings << 52)).view(np.float64)
@@ -59,16 +69,18 @@ def exponential_of(draw: int) -> float:
 
 
 @inner
-def below(stream: Stream, count: int) -> int:
-    return scaled(two_draws(stream)[0], count)
+def draw_below(stream: Stream, count: int) -> int:
+    """Return a random whole number from 0 to count - 1."""
+    return scale_draw(draw_pair(stream)[0], count)
 
 
 @inner
-def uniform(stream: Stream) -> float:
-    """A number strictly between 0 and 1."""
+def draw_uniform(stream: Stream) -> float:
+    """Return a random number strictly between 0 and 1."""
     return (int(np.int64(_next_word(stream) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inner
-def exponential(stream: Stream) -> float:
-    return exponential_of(two_draws(stream)[0])
+def draw_exponential(stream: Stream) -> float:
+    """Return an exponential variate with mean 1."""
+    return to_exponential(draw_pair(stream)[0])

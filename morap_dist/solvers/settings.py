@@ -1,4 +1,4 @@
-"""The solvers' settings. They check themselves, and know their defaults for a problem."""
+"""The solvers' settings, which check their own values and know their defaults for a problem."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -16,51 +16,60 @@ DEFAULT_GENERATIONS = 150
 DEFAULT_ITERATIONS = 1000
 
 
-def _plain_number(value: Any) -> Any:
+def _check_number(value: Any) -> Any:
+    """Refuse a boolean, and turn a NumPy scalar into a Python number."""
     if isinstance(value, bool | np.bool_):
         raise ValueError("it should be a number")
     return value.item() if isinstance(value, np.generic) else value
 
 
-Count = Annotated[int, Field(ge=0, le=MAX_STEPS), BeforeValidator(_plain_number)]
-Positive = Annotated[int, Field(ge=1, le=MAX_STEPS), BeforeValidator(_plain_number)]
-Population = Annotated[int, Field(ge=2, le=MAX_POPULATION), BeforeValidator(_plain_number)]
-Islands = Annotated[int, Field(ge=1, le=MAX_ISLANDS), BeforeValidator(_plain_number)]
-Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
-Amount = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
+Count = Annotated[int, Field(ge=0, le=MAX_STEPS), BeforeValidator(_check_number)]
+Positive = Annotated[int, Field(ge=1, le=MAX_STEPS), BeforeValidator(_check_number)]
+Population = Annotated[int, Field(ge=2, le=MAX_POPULATION), BeforeValidator(_check_number)]
+Islands = Annotated[int, Field(ge=1, le=MAX_ISLANDS), BeforeValidator(_check_number)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_check_number)]
+Amount = Annotated[float, Field(gt=0), BeforeValidator(_check_number)]
 Topology = Literal["ring", "star", "full", "random", "none"]
 
 
 class Settings(BaseModel):
+    """The base of every solver's settings. They are immutable, and refuse unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     def resolved(self, problem: Problem) -> Self:
-        """These settings with every default filled in. Raises ValueError if they do not fit."""
+        """Return a copy with every default filled in. Raise ValueError if it does not fit."""
         return self
 
     def parameters(self) -> dict[str, Any]:
-        """Every setting; None where one is not in force."""
+        """Return every setting by name, with None for one that is not in force."""
         return self.model_dump()
 
-    def decisive(self) -> dict[str, Any]:
-        """All here that can change a result."""
+    def key_parameters(self) -> dict[str, Any]:
+        """Return all that can change a result, which therefore goes into a run's key."""
         return self.parameters()
 
 
 class ExactSettings(Settings):
+    """The settings of `exact`. The time limit is in seconds."""
+
     time_limit: Amount = 60.0
 
 
 class BudgetSettings(Settings):
+    """The settings of any solver that can be given a budget of evaluations."""
+
     max_evaluations: Positive | None = None
 
     def _default_length(self, field: str, default: int) -> dict[str, int]:
-        """A budget replaces the default length of a run, but not a length that was given."""
+        """Return the default for a run's length, unless a length or a budget was given."""
         unbounded = getattr(self, field) is None and self.max_evaluations is None
         return {field: default} if unbounded else {}
 
 
 class EvolutionSettings(BudgetSettings):
+    """The settings of `nsga2` and `memetic`. `morap_dist.solve` describes each."""
+
     population: Population = 100
     generations: Count | None = None
     crossover_rate: Share = 0.9
@@ -98,11 +107,13 @@ class EvolutionSettings(BudgetSettings):
         length = self._default_length("generations", DEFAULT_GENERATIONS)
         return self.model_copy(update={"mutation_rate": rate, **length})
 
-    def decisive(self) -> dict[str, Any]:
+    def key_parameters(self) -> dict[str, Any]:
         return self.model_dump(exclude={"placement"})
 
 
 class IterationSettings(BudgetSettings):
+    """The settings that the two single-objective baselines share."""
+
     iterations: Positive | None = None
 
     def resolved(self, problem: Problem) -> Self:
@@ -110,8 +121,12 @@ class IterationSettings(BudgetSettings):
 
 
 class KimYumSettings(IterationSettings):
+    """The settings of `ky`. A total may pass its limit by the share `excursion`."""
+
     excursion: Amount = 0.2
 
 
 class AnnealingSettings(IterationSettings):
+    """The settings of `rm`. The temperature is exp(-cooling * step)."""
+
     cooling: Amount = 0.06

@@ -1,7 +1,7 @@
-"""One run of one solver, with no Ray and no MLflow."""
+"""`solve`, which runs one solver once in this process, without Ray or MLflow."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.outcome import Outcome, build_outcome
-from morap_dist.solvers.registry import Solver, configure
-from morap_dist.solvers.settings import MAX_SEED, ExactSettings
+from morap_dist.solvers.outcome import Outcome
+from morap_dist.solvers.registry import configure
+from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.util.errors import InputError, short_repr
 
 if TYPE_CHECKING:
@@ -20,14 +20,41 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `solve` found. `front`, `best`, `evaluations` and `proven` are public."""
+    """The result of `solve`.
+
+    Attributes
+    ----------
+    front : pandas.DataFrame
+        The non-dominated feasible designs found, least reliable first.
+    best : dict or None
+        The most reliable row of `front`, or None if it is empty.
+    evaluations : int
+        The number of evaluations that the solver spent.
+    proven : bool
+        Whether the result is proven exact.
+
+    Examples
+    --------
+    >>> result = solve("paper-5", "nsga2", population=50, generations=100)
+    >>> list(result.front.columns)
+    ['design', 'reliability', 'unreliability', 'cost', 'weight']
+    >>> result.best == result.front.iloc[-1].to_dict()
+    True
+    >>> result.evaluations, result.proven
+    (5050, False)
+    """
 
     problem: Problem
     outcome: Outcome
 
     @cached_property
     def front(self) -> "pd.DataFrame":
-        """The design, reliability, unreliability and resources of each point."""
+        """The front as a table with one row for each point, least reliable first.
+
+        The columns are `design`, as text, then `reliability`, `unreliability` and the total of each
+        resource. There is one row after a single-objective run, and none if no feasible design was
+        found.
+        """
         import pandas as pd
 
         designs = pd.array(self.problem.design_texts(self.outcome.designs), dtype="str")
@@ -35,7 +62,7 @@ class Result:
 
     @property
     def best(self) -> dict[str, Any] | None:
-        """The front's most reliable row, or None if no feasible design was found."""
+        """The front's most reliable row as a dict, or None if no feasible design was found."""
         if not len(self.outcome.designs):
             return None
         [design] = self.problem.design_texts(self.outcome.designs[-1:])
@@ -44,11 +71,16 @@ class Result:
 
     @property
     def evaluations(self) -> int:
+        """The number of evaluations that the solver spent."""
         return self.outcome.evaluations
 
     @property
     def proven(self) -> bool:
-        """Whether the front is known to be exact."""
+        """Whether the result is proven to be the whole front or, with `single`, the optimum.
+
+        Only the exact solver proves results. If `front` is empty, True means that no design is
+        feasible.
+        """
         return self.outcome.proven
 
     def __repr__(self) -> str:
@@ -66,7 +98,92 @@ def solve(
     single: bool = False,
     **settings: Any,
 ) -> Result:
-    """Run a solver once. With `single`, find one optimum of the single-objective form."""
+    """Run one solver once on a problem, and return the front that it finds.
+
+    The run takes place in this process and stores no results. To compare solvers over many seeds,
+    use `run_study`.
+
+    Parameters
+    ----------
+    problem : Problem, str or Path
+        A problem from `load_problem`, the name of a built-in problem, or a problem file's path.
+    solver : str, default "exact"
+        - "exact" finds the whole front with a proof. If its time runs out, it returns the best
+        designs so far and `proven` is False.
+        - "memetic" is the heuristic to use where "exact" runs out of time.
+        - "nsga2" is NSGA-II, whose front has at most `population` points.
+        - "ky" and "rm" are reconstructions of the heuristics of Kim and Yum and of Ravi, Murty and
+        Reddy. They always solve the single-objective form.
+        - "module:function" is your own `function(problem, rng, **settings)`, in a module that is in
+        the working directory or installed. See docs/own-solver.md.
+    seed : int, default 0
+        From 0 to 2**63 - 1. A built-in heuristic gives the same result for a seed on every machine.
+        "exact" ignores it.
+    single : bool, default False
+        Find one best design of the problem's single-objective form, in place of a front.
+    **settings
+        The solver's settings, which are listed below.
+
+    Returns
+    -------
+    Result
+        It has `front`, a DataFrame of the designs found, least reliable first; `best`, the last row
+        as a dict, or None if no feasible design was found; `evaluations`; and `proven`.
+
+    Raises
+    ------
+    InputError
+        If the problem cannot be loaded, or the solver, the seed or a setting is invalid.
+
+    Other Parameters
+    ----------------
+    time_limit : float, default 60
+        For "exact": the time allowed, in seconds.
+    max_evaluations : int, optional
+        For all but "exact": a budget that is never exceeded. Given without `generations` or
+        `iterations`, it replaces their default.
+    population : int, default 100
+        For "nsga2" and "memetic", like all the settings down to `placement`: the number of designs
+        on all islands together.
+    generations : int, default 150
+        A run takes `population * (generations + 1)` evaluations.
+    crossover_rate : float, default 0.9
+        The probability of crossover for each pair of parents.
+    mutation_rate : float, default 1 / subsystems
+        The probability of mutation for each gene.
+    islands : int, default 1
+        The number of islands, each of which needs at least two designs.
+    topology : {"ring", "star", "full", "random", "none"}, default "ring"
+        Which islands send migrants to which.
+    migration_interval : int, default 10
+        The number of generations between exchanges of migrants.
+    migrants : int, default 2
+        The number of designs sent along each route, at most as many as an island holds.
+    placement : {"auto", "together", "spread"}, default "auto"
+        Where a study runs the islands. It has no effect here.
+    iterations : int, default 1000
+        For "ky", the most excursions. For "rm", the number of temperatures.
+    excursion : float, default 0.2
+        For "ky": how far past its limit a total may go, as a share of the limit.
+    cooling : float, default 0.06
+        For "rm": the temperature is `exp(-cooling * step)`.
+
+    Examples
+    --------
+    Find the exact front, and its most reliable design:
+
+    >>> import morap_dist as md
+    >>> exact = md.solve("paper-5")
+    >>> exact.proven
+    True
+    >>> exact.best["design"], round(exact.best["reliability"], 4)
+    ('2 2 3 3 3', 0.9535)
+
+    Run NSGA-II on a budget:
+
+    >>> md.solve("paper-5", "nsga2", seed=1, population=50, max_evaluations=2000).evaluations
+    2000
+    """
     loaded = problem if isinstance(problem, Problem) else load_problem(problem)
     return solve_with(loaded, solver, settings, seed, single)
 
@@ -74,18 +191,13 @@ def solve(
 def solve_with(
     problem: Problem, solver: str, settings: Mapping[str, Any], seed: int, single: bool
 ) -> Result:
+    """Do as `solve` for a loaded problem, with the settings in a mapping.
+
+    A setting named like an argument of `solve` is then checked as a setting, and cannot clash.
+    """
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) <= MAX_SEED:
         raise InputError(f"seed = {short_repr(seed)}: use a whole number from 0 to {MAX_SEED}.")
     chosen = configure(solver, settings, problem)
-    if single and not chosen.single_objective:
-        return Result(problem, _run_single(chosen, problem, int(seed)))
+    if single:
+        return Result(problem, chosen.run_single(problem, int(seed)))
     return Result(problem, chosen.run(problem, int(seed), history=False))
-
-
-def _run_single(solver: Solver, problem: Problem, seed: int) -> Outcome:
-    if isinstance(solver.settings, ExactSettings):
-        from morap_dist.solvers.exact.solver import search_single
-
-        return search_single(problem, solver.settings)
-    front = solver.run(replace(problem, tables=problem.single_tables), seed, history=False)
-    return build_outcome(problem, front.designs, front.evaluations, single=True)

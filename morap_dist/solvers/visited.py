@@ -1,4 +1,4 @@
-"""Remember designs by a 64-bit signature."""
+"""A fixed-size set of the designs that a search has visited, kept as 64-bit hashes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,19 +7,23 @@ from morap_dist.solvers.rng import scramble
 from morap_dist.util.arrays import Designs
 from morap_dist.util.jit import inner, kernel
 
-Signatures = NDArray[np.uint64]
+Hashes = NDArray[np.uint64]
 
 _LARGEST_TABLE = 2**23
 _PROBES = 8
 
 
-def new_visited(expected: int) -> Signatures:
-    """A hash table for about that many designs. When overfull it forgets some, which is safe."""
+def new_visited(expected: int) -> Hashes:
+    """Return an empty hash table for about `expected` designs.
+
+    When it is too full it forgets some, which at worst costs a repeated evaluation.
+    """
     return np.zeros(min(1 << (2 * expected + _PROBES).bit_length(), _LARGEST_TABLE), np.uint64)
 
 
 @inner
-def signature(design: Designs) -> np.uint64:
+def hash_design(design: Designs) -> np.uint64:
+    """Return a 64-bit hash. Each row belongs to one subsystem, so a plain sum suffices."""
     total = np.uint64(0)
     for row in design:
         total += scramble(np.uint64(row) + np.uint64(0x9E3779B97F4A7C15))
@@ -27,23 +31,23 @@ def signature(design: Designs) -> np.uint64:
 
 
 @kernel
-def signatures(designs: Designs) -> Signatures:
+def hash_designs(designs: Designs) -> Hashes:
     result = np.empty(len(designs), np.uint64)
     for index in range(len(designs)):
-        result[index] = signature(designs[index])
+        result[index] = hash_design(designs[index])
     return result
 
 
 @inner
-def first_visit(visited: Signatures, design: Designs) -> bool:
-    """Whether the design is new. It is not from now on."""
-    mark, mask = signature(design), np.uint64(len(visited) - 1)
-    place = mark & mask
+def mark_visited(visited: Hashes, design: Designs) -> bool:
+    """Add the design to the table, and return whether it was new."""
+    digest, mask = hash_design(design), np.uint64(len(visited) - 1)
+    place = digest & mask
     for _ in range(_PROBES):
-        if visited[place] == mark:
+        if visited[place] == digest:
             return False
         if visited[place] == 0:
             break
         place = (place + np.uint64(1)) & mask
-    visited[place] = mark
+    visited[place] = digest
     return True

@@ -1,4 +1,4 @@
-"""Sorting and selection without allocation, for the inside of a generation."""
+"""Sorting and selection that allocate nothing, for use inside a generation of NSGA-II."""
 
 from typing import NamedTuple
 
@@ -8,26 +8,30 @@ from numpy.typing import NDArray
 from morap_dist.util.arrays import Floats
 from morap_dist.util.jit import inlined, inner
 
-# Unsigned, so that indexing with one needs no check for a negative value.
+# Row numbers. They are unsigned, so that indexing needs no check for a negative value.
 Slots = NDArray[np.uint32]
 
 _LONGEST_INSERTION = 12
 
 
 class SortSpace(NamedTuple):
+    """The scratch arrays of `sort_slots`."""
+
     spare: Slots
-    homes: Slots
-    # Where each bucket ends: of all the slots, and of one crowded bucket.
+    bucket_of: Slots
+    # Where each bucket ends, in the first pass and in the second pass over one crowded bucket.
     buckets: Slots
     finer_buckets: Slots
 
 
 def new_sort_space(room: int) -> SortSpace:
+    """Return scratch arrays for sorting up to `room` slots."""
     return SortSpace(*np.zeros((2, room + 1), np.uint32), *np.zeros((2, 2 * room + 2), np.uint32))
 
 
 @inlined
 def _precedes(keys: Floats, column: int, slot: int, other: int) -> bool:
+    """Return whether `slot` sorts strictly before `other`."""
     if keys[slot, column] != keys[other, column]:
         return keys[slot, column] < keys[other, column]
     return (keys[slot, 1] < keys[other, 1]) | (
@@ -37,9 +41,21 @@ def _precedes(keys: Floats, column: int, slot: int, other: int) -> bool:
 
 @inner
 def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> None:
-    """Stable sort by one column of `keys`, ties by columns 1 and 2.
+    """Sort `slots` stably and in place by one column of `keys`, and ties by columns 1 and 2.
 
-    Linear for keys that are not bunched at several scales, and O(N log N) at worst.
+    This is a bucket sort that an insertion sort finishes. It takes linear time unless the keys are
+    clustered at several scales, and O(N log N) at worst.
+
+    Parameters
+    ----------
+    keys : ndarray of shape (rows, 3 or more)
+        The finite sort keys of each slot.
+    column : int
+        The column that decides first.
+    slots : ndarray of uint32
+        Row numbers of `keys`.
+    space : SortSpace
+        Scratch arrays with room for all the slots.
     """
     if len(slots) > _LONGEST_INSERTION and _distribute(keys, column, slots, space, space.buckets):
         ends = space.buckets
@@ -56,7 +72,10 @@ def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> Non
 
 @inner
 def _sort_crowded(keys: Floats, column: int, slots: Slots, space: SortSpace) -> None:
-    """Spread one bucket again: by the second key if the first is tied, as whole costs often are."""
+    """Split a crowded bucket into finer ones, and merge sort those that are still crowded.
+
+    It is split by column 1 if all its first keys are equal, as whole-number costs often are.
+    """
     tied = True
     for slot in slots:
         tied &= keys[slot, column] == keys[slots[0], column]
@@ -69,8 +88,8 @@ def _sort_crowded(keys: Floats, column: int, slots: Slots, space: SortSpace) -> 
 
 @inner
 def _distribute(keys: Floats, column: int, slots: Slots, space: SortSpace, ends: Slots) -> bool:
-    """Deal N slots into buckets 1 to 2N by their keys, and say whether any bucket is crowded."""
-    spare, homes, count = space.spare, space.homes, 2 * len(slots)
+    """Order N slots into 2N buckets of equal width, and return whether any is crowded."""
+    spare, bucket_of, count = space.spare, space.bucket_of, 2 * len(slots)
     low, high = np.inf, -np.inf
     for index in range(len(slots)):
         spare[index] = slots[index]
@@ -80,22 +99,23 @@ def _distribute(keys: Floats, column: int, slots: Slots, space: SortSpace, ends:
     for bucket in range(count + 1):
         ends[bucket] = 0
     for index in range(len(slots)):
-        home = np.uint32((keys[spare[index], column] - low) * scale + 1.0)
-        homes[index] = home
-        ends[home] += 1
+        own_bucket = np.uint32((keys[spare[index], column] - low) * scale + 1.0)
+        bucket_of[index] = own_bucket
+        ends[own_bucket] += 1
     total = fullest = 0
     for bucket in range(count + 1):
         fullest = max(fullest, int(np.int64(ends[bucket])))
         ends[bucket], total = total, total + ends[bucket]
     for index in range(len(slots)):
-        home = homes[index]
-        slots[ends[home]] = spare[index]
-        ends[home] += 1
+        own_bucket = bucket_of[index]
+        slots[ends[own_bucket]] = spare[index]
+        ends[own_bucket] += 1
     return fullest > _LONGEST_INSERTION
 
 
 @inner
 def _merge_sort(keys: Floats, column: int, slots: Slots, spare: Slots) -> None:
+    """Sort `slots` stably, by a bottom-up merge sort."""
     width = 1
     while width < len(slots):
         for start in range(0, len(slots) - width, 2 * width):
@@ -115,8 +135,8 @@ def _merge_sort(keys: Floats, column: int, slots: Slots, spare: Slots) -> None:
 
 
 @inner
-def nth_smallest(values: Floats, spare: Floats, place: int) -> float:
-    """The value that sorting would put at `place`. Overwrites both arrays."""
+def select_nth_smallest(values: Floats, spare: Floats, place: int) -> float:
+    """Return the value that sorting would put at `place`, by quickselect. Overwrite both arrays."""
     count = len(values)
     while True:
         first, middle, last = values[count // 4], values[count // 2], values[3 * count // 4]

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 
 import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
+from morap_dist.solvers.registry import BUILT_IN
 from tests.problem import brute_force
 from tests.problem.random_problems import cases, load
 
@@ -15,6 +16,13 @@ def test_the_result():
     assert list(result.front) == ["design", "reliability", "unreliability", "cost", "weight"]
     assert result.best == result.front.iloc[-1].to_dict()
     assert (result.evaluations, result.proven) == (51 * 151, False)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_the_help_names_each_solver_and_its_settings(name):
+    assert f'"{name}"' in md.solve.__doc__
+    for setting in BUILT_IN[name].settings.model_fields:
+        assert f"{setting} : " in md.solve.__doc__
 
 
 def test_the_result_when_nothing_is_feasible():

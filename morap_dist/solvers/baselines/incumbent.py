@@ -1,4 +1,4 @@
-"""What a single-objective search keeps: its count of evaluations, its best design, its progress."""
+"""The incumbent of a single-objective search: its best design so far, and its progress."""
 
 from typing import NamedTuple
 
@@ -8,117 +8,136 @@ from morap_dist.problem.evaluator import evaluate_into, violation_of
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.outcome import Outcome, build_outcome, history_of
+from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.jit import inner
 
-SPENT, _BUDGET, _COLUMN, _IMPROVEMENTS, _TRAIL_LENGTH, _NEXT_MARK = range(6)
-# Marks lie a quarter further apart each time, so these outlast any budget.
-_TRAIL_PLACES = 200
+SPENT, _BUDGET, _COLUMN, _IMPROVEMENTS, _PROGRESS_LENGTH, _NEXT_CHECKPOINT = range(6)
+# Each checkpoint comes at least 25% later than the last, so these rows suffice for any budget.
+_PROGRESS_ROWS = 200
 
 
-class Record(NamedTuple):
+class Incumbent(NamedTuple):
+    """The best feasible design so far, with the search's counters.
+
+    All fields are arrays, so that compiled code can update them in place.
+    """
+
     counters: Ints
     best: Designs
     best_totals: Floats
-    # The last improvement before each mark: its evaluation's number, then its totals.
-    trail: Floats
+    # The last improvement before each checkpoint: its evaluation's number, then its totals.
+    progress: Floats
     chances: Floats
 
 
-def new_record(problem: Problem, max_evaluations: int | None) -> Record:
+def new_incumbent(problem: Problem, max_evaluations: int | None) -> Incumbent:
+    """Return the state of a search that has evaluated nothing yet."""
     columns = len(problem.single_ceilings)
-    return Record(
+    return Incumbent(
         np.array([0, max_evaluations or 2**62, problem.single_column, 0, 0, 0]),
         np.zeros(len(problem.subsystems), np.int32),
         np.full(columns, np.inf),
-        np.zeros((_TRAIL_PLACES, 1 + columns)),
+        np.zeros((_PROGRESS_ROWS, 1 + columns)),
         np.zeros((len(problem.tables.diagram), 2)),
     )
 
 
-def improvements(record: Record) -> int:
-    return int(record.counters[_IMPROVEMENTS])
+def count_improvements(incumbent: Incumbent) -> int:
+    """Return how often the best design was replaced, which is 0 until one is feasible."""
+    return int(incumbent.counters[_IMPROVEMENTS])
 
 
-def is_spent(record: Record) -> bool:
-    return bool(record.counters[SPENT] >= record.counters[_BUDGET])
+def is_spent(incumbent: Incumbent) -> bool:
+    """Return whether the budget of evaluations is used up."""
+    return bool(incumbent.counters[SPENT] >= incumbent.counters[_BUDGET])
 
 
-def outcome_of(problem: Problem, record: Record, history: bool) -> Outcome:
-    found = record.best[np.newaxis][: min(1, improvements(record))]
-    trail = record.trail[: record.counters[_TRAIL_LENGTH] if history else 0]
-    points = trail[:, np.newaxis, 1 : 1 + problem.tables.objectives]
-    earlier = history_of(dict(zip(map(int, trail[:, 0]), points, strict=True)))
-    return build_outcome(problem, found, record.counters[SPENT], single=True, earlier=earlier)
+def report_incumbent(problem: Problem, incumbent: Incumbent, history: bool) -> Outcome:
+    """Return the outcome of the search: its best design, if it has one, and its history."""
+    found = incumbent.best[np.newaxis][: min(1, count_improvements(incumbent))]
+    progress = incumbent.progress[: incumbent.counters[_PROGRESS_LENGTH] if history else 0]
+    points = progress[:, np.newaxis, 1 : 1 + problem.tables.objectives]
+    earlier = build_history(dict(zip(map(int, progress[:, 0]), points, strict=True)))
+    return build_outcome(problem, found, incumbent.counters[SPENT], single=True, earlier=earlier)
 
 
 @inner
-def objective_column(record: Record) -> int:
-    return record.counters[_COLUMN]
+def objective_column(incumbent: Incumbent) -> int:
+    """Return the column of the totals that the search minimises."""
+    return incumbent.counters[_COLUMN]
 
 
 @inner
-def score(tables: Tables, record: Record, design: Designs, totals: Floats) -> bool:
-    """Evaluate a design, and keep it if it is the best yet. False if the budget is spent."""
-    if record.counters[SPENT] >= record.counters[_BUDGET]:
+def score(tables: Tables, incumbent: Incumbent, design: Designs, totals: Floats) -> bool:
+    """Evaluate a design into `totals`, and keep it if it is the best so far.
+
+    Return False, and do nothing, if the budget is already spent.
+    """
+    if incumbent.counters[SPENT] >= incumbent.counters[_BUDGET]:
         return False
-    record.counters[SPENT] += 1
-    evaluate_into(tables, design, totals, record.chances)
-    if _is_best(tables, record, totals):
-        _keep(record, design, totals)
+    incumbent.counters[SPENT] += 1
+    evaluate_into(tables, design, totals, incumbent.chances)
+    if _is_best(tables, incumbent, totals):
+        _replace_best(incumbent, design, totals)
     return True
 
 
 @inner
 def score_change(
     tables: Tables,
-    record: Record,
+    incumbent: Incumbent,
     design: Designs,
     totals: Floats,
     subsystem: int,
     row: int,
     changed: Floats,
 ) -> bool:
-    """As `score`, for `design` with one row replaced. In series that takes constant time."""
+    """Do as `score` for `design` with one row replaced, and write its totals to `changed`.
+
+    `totals` must be those of `design`. In series the new ones follow from them in constant time. A
+    design that seems the best so far is evaluated in full, so no rounding error is kept.
+    """
     old = design[subsystem]
     if not len(tables.diagram) and totals[LOSS] < CERTAIN_FAILURE:
         for column in range(len(totals)):
             changed[column] = totals[column] - tables.values[old, column]
             changed[column] = max(changed[column], 0.0) + tables.values[row, column]
-        if record.counters[SPENT] < record.counters[_BUDGET] and not _is_best(
-            tables, record, changed
+        if incumbent.counters[SPENT] < incumbent.counters[_BUDGET] and not _is_best(
+            tables, incumbent, changed
         ):
-            record.counters[SPENT] += 1
+            incumbent.counters[SPENT] += 1
             return True
     design[subsystem] = row
-    scored = score(tables, record, design, changed)
+    scored = score(tables, incumbent, design, changed)
     design[subsystem] = old
     return scored
 
 
 @inner
-def _is_best(tables: Tables, record: Record, totals: Floats) -> bool:
+def _is_best(tables: Tables, incumbent: Incumbent, totals: Floats) -> bool:
+    """Return whether these totals are feasible and better than the incumbent's."""
     if violation_of(tables.ceilings, totals) > 0.0:
         return False
     # Ties in the objective go to the other columns in turn.
     for place in range(len(totals) + 1):
-        column = place - 1 if place else objective_column(record)
-        if abs(totals[column] - record.best_totals[column]) > TIE * totals[column]:
-            return totals[column] < record.best_totals[column]
+        column = place - 1 if place else objective_column(incumbent)
+        if abs(totals[column] - incumbent.best_totals[column]) > TIE * totals[column]:
+            return totals[column] < incumbent.best_totals[column]
     return False
 
 
 @inner
-def _keep(record: Record, design: Designs, totals: Floats) -> None:
-    counters = record.counters
-    copy_into(record.best, design)
-    copy_into(record.best_totals, totals)
+def _replace_best(incumbent: Incumbent, design: Designs, totals: Floats) -> None:
+    """Make a design the incumbent, and record the improvement for the history."""
+    counters = incumbent.counters
+    copy_into(incumbent.best, design)
+    copy_into(incumbent.best_totals, totals)
     counters[_IMPROVEMENTS] += 1
-    if counters[SPENT] > counters[_NEXT_MARK]:
-        counters[_TRAIL_LENGTH] += 1
-        counters[_NEXT_MARK] = counters[SPENT] + counters[SPENT] // 4
-    entry = record.trail[counters[_TRAIL_LENGTH] - 1]
+    if counters[SPENT] > counters[_NEXT_CHECKPOINT]:
+        counters[_PROGRESS_LENGTH] += 1
+        counters[_NEXT_CHECKPOINT] = counters[SPENT] + counters[SPENT] // 4
+    entry = incumbent.progress[counters[_PROGRESS_LENGTH] - 1]
     entry[0] = counters[SPENT]
     for column in range(len(totals)):
         entry[1 + column] = totals[column]

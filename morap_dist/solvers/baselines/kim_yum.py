@@ -13,16 +13,16 @@ from morap_dist.problem.evaluator import evaluate_into, violation_of
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE, Tables
 from morap_dist.solvers.baselines.incumbent import (
-    Record,
-    improvements,
+    Incumbent,
+    count_improvements,
     is_spent,
-    new_record,
+    new_incumbent,
     objective_column,
-    outcome_of,
+    report_incumbent,
     score,
     score_change,
 )
-from morap_dist.solvers.neighbourhood import Moves, moves_of, randomize
+from morap_dist.solvers.neighbourhood import Moves, find_moves, randomize
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.rng import Stream, new_stream
 from morap_dist.solvers.settings import KimYumSettings
@@ -36,39 +36,42 @@ _NONE = -1
 
 
 def search(problem: Problem, settings: KimYumSettings, seed: int, history: bool) -> Outcome:
-    record = new_record(problem, settings.max_evaluations)
-    iterations = _iterate(problem, record, settings.excursion, new_stream(seed, "ky"))
+    """Make excursions until none improves the best design, or a limit on the run is reached."""
+    incumbent = new_incumbent(problem, settings.max_evaluations)
+    iterations = _iterate(problem, incumbent, settings.excursion, new_stream(seed, "ky"))
     for _ in islice(iterations, settings.iterations):
-        if is_spent(record):
+        if is_spent(incumbent):
             break
-    return outcome_of(problem, record, history)
+    return report_incumbent(problem, incumbent, history)
 
 
-def _iterate(problem: Problem, record: Record, excursion: float, stream: Stream) -> Iterator[None]:
-    """One iteration is one try at a feasible start, or one excursion from the best design."""
-    tables, moves = problem.single_tables, moves_of(problem)
+def _iterate(
+    problem: Problem, incumbent: Incumbent, excursion: float, stream: Stream
+) -> Iterator[None]:
+    """Yield after each try at a feasible start, and each excursion from the best design."""
+    tables, moves = problem.single_tables, find_moves(problem)
     no_opening = np.array([_NONE, _NONE])
-    while not improvements(record):
-        _travel(tables, moves, record, _random_design(tables, stream), no_opening, 0.0)
+    while not count_improvements(incumbent):
+        _make_excursion(tables, moves, incumbent, _draw_design(tables, stream), no_opening, 0.0)
         yield
     while True:
-        base, before = record.best.copy(), improvements(record)
+        base, before = incumbent.best.copy(), count_improvements(incumbent)
         count = int((moves.first[base + 1] - moves.first[base]).sum())
         steps, merits = np.empty((count, 2), np.int64), np.empty(count)
-        _list_openings(tables, moves, record, base, excursion, steps, merits)
+        _list_openings(tables, moves, incumbent, base, excursion, steps, merits)
         steps = steps[np.argsort(-merits, kind="stable")[: np.count_nonzero(merits > 0)]]
         # Each excursion from a base is taken once, so none that failed is repeated.
         for depth, step in ((depth, step) for depth in _DEPTHS for step in steps):
-            if improvements(record) > before:
+            if count_improvements(incumbent) > before:
                 break
-            _travel(tables, moves, record, base.copy(), step, depth * excursion)
+            _make_excursion(tables, moves, incumbent, base.copy(), step, depth * excursion)
             yield
-        if improvements(record) == before:
+        if count_improvements(incumbent) == before:
             return
 
 
 @kernel
-def _random_design(tables: Tables, stream: Stream) -> Designs:
+def _draw_design(tables: Tables, stream: Stream) -> Designs:
     design = np.empty(len(tables.first) - 1, np.int32)
     randomize(tables, stream, design)
     return design
@@ -78,54 +81,62 @@ def _random_design(tables: Tables, stream: Stream) -> Designs:
 def _list_openings(
     tables: Tables,
     moves: Moves,
-    record: Record,
+    incumbent: Incumbent,
     design: Designs,
     overshoot: float,
     steps: Ints,
     merits: Floats,
 ) -> None:
-    """Every step from `design` as subsystem and row, and its merit as a step out."""
+    """List each step from `design` as subsystem and row, with its merit as a step out."""
     totals, changed = np.empty(len(tables.ceilings)), np.empty(len(tables.ceilings))
-    evaluate_into(tables, design, totals, record.chances)
+    evaluate_into(tables, design, totals, incumbent.chances)
     size = 0
     for subsystem in range(len(design)):
         for row in moves.rows[moves.first[design[subsystem]] : moves.first[design[subsystem] + 1]]:
             steps[size, 0], steps[size, 1], merits[size] = subsystem, row, 0.0
-            if score_change(tables, record, design, totals, subsystem, row, changed):
-                merits[size] = _merit_out(tables, record, totals, changed, overshoot)
+            if score_change(tables, incumbent, design, totals, subsystem, row, changed):
+                merits[size] = _rate_step_out(tables, incumbent, totals, changed, overshoot)
             size += 1
 
 
 @kernel
-def _travel(
-    tables: Tables, moves: Moves, record: Record, design: Designs, opening: Ints, overshoot: float
+def _make_excursion(
+    tables: Tables,
+    moves: Moves,
+    incumbent: Incumbent,
+    design: Designs,
+    opening: Ints,
+    overshoot: float,
 ) -> None:
-    """Take the opening step, go on out, come back, and use up whatever slack is left."""
+    """Take the opening step, go further out, return to feasibility, and use up any slack.
+
+    On the way out a total may pass its limit by the share `overshoot`.
+    """
     totals, changed = np.empty(len(tables.ceilings)), np.empty(len(tables.ceilings))
     last = opening[0]
     if last != _NONE:
         design[last] = opening[1]
-    if not score(tables, record, design, totals):
+    if not score(tables, incumbent, design, totals):
         return
     for direction, allowed in ((_OUT, overshoot), (_BACK, 0.0), (_OUT, 0.0)):
         while direction == _OUT or violation_of(tables.ceilings, totals) > 0.0:
             # The way back may not simply undo the last step out.
             barred = last if direction == _BACK else _NONE
-            subsystem, row = _best_step(
-                tables, moves, record, design, totals, changed, direction, allowed, barred
+            subsystem, row = _find_best_step(
+                tables, moves, incumbent, design, totals, changed, direction, allowed, barred
             )
             if subsystem == _NONE:
                 break
             design[subsystem] = row
-            evaluate_into(tables, design, totals, record.chances)
+            evaluate_into(tables, design, totals, incumbent.chances)
             last = subsystem if direction == _OUT else _NONE
 
 
 @inner
-def _best_step(
+def _find_best_step(
     tables: Tables,
     moves: Moves,
-    record: Record,
+    incumbent: Incumbent,
     design: Designs,
     totals: Floats,
     changed: Floats,
@@ -133,61 +144,65 @@ def _best_step(
     overshoot: float,
     barred: int,
 ) -> tuple[int, int]:
+    """Return the subsystem and row of the best step in a direction, or _NONE twice."""
     best, best_merit = (_NONE, _NONE), 0.0 if direction == _OUT else -np.inf
     for subsystem in range(len(design)):
         for row in moves.rows[moves.first[design[subsystem]] : moves.first[design[subsystem] + 1]]:
-            if subsystem == barred or not _leads(tables, record, design[subsystem], row, direction):
+            if subsystem == barred or not _may_lead(
+                tables, incumbent, design[subsystem], row, direction
+            ):
                 continue
-            if not score_change(tables, record, design, totals, subsystem, row, changed):
+            if not score_change(tables, incumbent, design, totals, subsystem, row, changed):
                 return _NONE, _NONE
             if direction == _OUT:
-                merit = _merit_out(tables, record, totals, changed, overshoot)
+                merit = _rate_step_out(tables, incumbent, totals, changed, overshoot)
             else:
-                merit = _merit_back(tables, record, totals, changed)
+                merit = _rate_step_back(tables, incumbent, totals, changed)
             if merit > best_merit:
                 best, best_merit = (subsystem, int(np.int64(row))), merit
     return best
 
 
 @inner
-def _leads(tables: Tables, record: Record, old: int, row: int, direction: int) -> bool:
-    """Whether the tables leave it possible that a step goes this way, so it is worth scoring."""
+def _may_lead(tables: Tables, incumbent: Incumbent, old: int, row: int, direction: int) -> bool:
+    """Return whether the tables allow that a step goes this way, so that it is worth scoring."""
     for column in range(len(tables.ceilings)):
         limited = tables.ceilings[column] < np.inf
-        matters = column == objective_column(record) if direction == _OUT else limited
+        matters = column == objective_column(incumbent) if direction == _OUT else limited
         if matters and tables.values[row, column] < tables.values[old, column]:
             return True
     return False
 
 
 @inner
-def _share_used(tables: Tables, totals: Floats, changed: Floats, column: int) -> float:
+def _measure_share_used(tables: Tables, totals: Floats, changed: Floats, column: int) -> float:
+    """Return the change in one total as a share of its limit."""
     ceiling = tables.ceilings[column]
     return (changed[column] - totals[column]) / (ceiling if ceiling > 0.0 else 1.0)
 
 
 @inner
-def _merit_out(
-    tables: Tables, record: Record, totals: Floats, changed: Floats, overshoot: float
+def _rate_step_out(
+    tables: Tables, incumbent: Incumbent, totals: Floats, changed: Floats, overshoot: float
 ) -> float:
-    """Gain per share of the limits used; 0 if there is no gain or the step goes too far."""
-    objective, used = objective_column(record), 0.0
+    """Return the gain per share of the limits used, or 0 if there is none or it goes too far."""
+    objective, used = objective_column(incumbent), 0.0
     for column in range(len(totals)):
         if changed[column] > (1.0 + overshoot) * tables.ceilings[column]:
             return 0.0
-        used += _share_used(tables, totals, changed, column)
+        used += _measure_share_used(tables, totals, changed, column)
     gain = totals[objective] - changed[objective]
     return gain / max(used, TIE) if gain > TIE * totals[objective] else 0.0
 
 
 @inner
-def _merit_back(tables: Tables, record: Record, totals: Floats, changed: Floats) -> float:
-    """Minus the loss per share of the limits freed; -inf unless the violation falls."""
+def _rate_step_back(tables: Tables, incumbent: Incumbent, totals: Floats, changed: Floats) -> float:
+    """Return the (negative) gain per share of the limits freed, or -inf if the violation stays."""
     violation = violation_of(tables.ceilings, totals)
     if violation_of(tables.ceilings, changed) >= violation * (1.0 - 1e-9):
         return -np.inf
-    objective, freed = objective_column(record), 0.0
+    objective, freed = objective_column(incumbent), 0.0
     for column in range(len(totals)):
         if totals[column] > tables.ceilings[column]:
-            freed -= _share_used(tables, totals, changed, column)
+            freed -= _measure_share_used(tables, totals, changed, column)
     return (totals[objective] - changed[objective]) / max(freed, TIE)

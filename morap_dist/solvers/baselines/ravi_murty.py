@@ -8,16 +8,16 @@ from morap_dist.problem.evaluator import violation_of
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE, Tables
 from morap_dist.solvers.baselines.incumbent import (
-    Record,
+    Incumbent,
     is_spent,
-    new_record,
+    new_incumbent,
     objective_column,
-    outcome_of,
+    report_incumbent,
     score,
 )
-from morap_dist.solvers.neighbourhood import Moves, copy_into, moves_of, random_neighbour, randomize
+from morap_dist.solvers.neighbourhood import Moves, copy_into, draw_neighbour, find_moves, randomize
 from morap_dist.solvers.outcome import Outcome
-from morap_dist.solvers.rng import Stream, below, new_stream, uniform
+from morap_dist.solvers.rng import Stream, draw_below, draw_uniform, new_stream
 from morap_dist.solvers.settings import DEFAULT_ITERATIONS, AnnealingSettings
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.deterministic_math import exp, log
@@ -34,6 +34,8 @@ _STEPS_AT_A_TIME = 1000
 
 
 class Walk(NamedTuple):
+    """The state of one annealing run: its present design and the trial design that may follow."""
+
     design: Designs
     totals: Floats
     trial: Designs
@@ -44,18 +46,20 @@ class Walk(NamedTuple):
 
 
 def search(problem: Problem, settings: AnnealingSettings, seed: int, history: bool) -> Outcome:
-    record, stream = new_record(problem, settings.max_evaluations), new_stream(seed, "rm")
-    _cool_and_reflect(problem, record, stream, settings)
+    """Anneal and reflect once, or again and again if there is a budget but no `iterations`."""
+    incumbent, stream = new_incumbent(problem, settings.max_evaluations), new_stream(seed, "rm")
+    _anneal_and_reflect(problem, incumbent, stream, settings)
     # A budget with no length is spent on fresh starts, not at a temperature of nearly zero.
-    while settings.iterations is None and not is_spent(record):
-        _cool_and_reflect(problem, record, stream, settings)
-    return outcome_of(problem, record, history)
+    while settings.iterations is None and not is_spent(incumbent):
+        _anneal_and_reflect(problem, incumbent, stream, settings)
+    return report_incumbent(problem, incumbent, history)
 
 
-def _cool_and_reflect(
-    problem: Problem, record: Record, stream: Stream, settings: AnnealingSettings
+def _anneal_and_reflect(
+    problem: Problem, incumbent: Incumbent, stream: Stream, settings: AnnealingSettings
 ) -> None:
-    tables, moves, genes = problem.single_tables, moves_of(problem), len(problem.subsystems)
+    """Anneal from a random design, then reflect saved designs while that improves them."""
+    tables, moves, genes = problem.single_tables, find_moves(problem), len(problem.subsystems)
     design, trial = np.zeros((2, genes), np.int32)
     totals, trial_totals = np.zeros((2, len(tables.ceilings)))
     places = min(genes + 1, _MOST_SAVED)
@@ -64,16 +68,16 @@ def _cool_and_reflect(
     steps = settings.iterations or DEFAULT_ITERATIONS
     for start in range(0, steps, _STEPS_AT_A_TIME):
         stop = min(start + _STEPS_AT_A_TIME, steps)
-        _anneal(tables, moves, record, walk, stream, settings.cooling, start, stop)
-        if is_spent(record):
+        _anneal(tables, moves, incumbent, walk, stream, settings.cooling, start, stop)
+        if is_spent(incumbent):
             return
     while np.isfinite(walk.saved_energies).all():
-        if not _offer(tables, record, walk, _reflection(problem, walk)):
+        if not _score_and_save(tables, incumbent, walk, _reflect_worst(problem, walk)):
             return
 
 
-def _reflection(problem: Problem, walk: Walk) -> Designs:
-    """The worst saved design mirrored in the centroid of the rest, at the nearest table rows."""
+def _reflect_worst(problem: Problem, walk: Walk) -> Designs:
+    """Return the design nearest to the worst saved one's mirror image in the others' centroid."""
     units = problem.counts[walk.saved].astype(np.int64)
     worst, rest = units[walk.saved_energies.argmax()], len(units) - 1
     # Scaled by `rest`, the mirror image is whole, so no rounding can differ between machines.
@@ -85,37 +89,44 @@ def _reflection(problem: Problem, walk: Walk) -> Designs:
 
 
 @kernel
-def _offer(tables: Tables, record: Record, walk: Walk, design: Designs) -> bool:
+def _score_and_save(tables: Tables, incumbent: Incumbent, walk: Walk, design: Designs) -> bool:
+    """Evaluate a design, and return whether it replaced a saved one."""
     copy_into(walk.trial, design)
-    return score(tables, record, walk.trial, walk.trial_totals) and _save(tables, record, walk)
+    return score(tables, incumbent, walk.trial, walk.trial_totals) and _save(
+        tables, incumbent, walk
+    )
 
 
 @kernel
 def _anneal(
     tables: Tables,
     moves: Moves,
-    record: Record,
+    incumbent: Incumbent,
     walk: Walk,
     stream: Stream,
     cooling: float,
     start: int,
     stop: int,
 ) -> None:
+    """Run the temperature steps from `start` to `stop`, with Glauber's acceptance rule.
+
+    A temperature ends at its first accepted improvement, without waiting for equilibrium.
+    """
     if start == 0:
         randomize(tables, stream, walk.design)
-        score(tables, record, walk.design, walk.totals)
+        score(tables, incumbent, walk.design, walk.totals)
     for step in range(start, stop):
         temperature, penalty = exp(-cooling * step), 1.0 + _PENALTY_PER_STEP * step
-        energy = _energy(tables, record, walk.totals, penalty)
+        energy = _compute_energy(tables, incumbent, walk.totals, penalty)
         for _ in range(min(_TRIALS_PER_SUBSYSTEM * len(walk.design), _MOST_TRIALS)):
             _propose(moves, walk, stream)
-            if not score(tables, record, walk.trial, walk.trial_totals):
+            if not score(tables, incumbent, walk.trial, walk.trial_totals):
                 return
-            rise = _energy(tables, record, walk.trial_totals, penalty) - energy
-            if uniform(stream) < 1.0 / (1.0 + exp(rise / temperature)):
+            rise = _compute_energy(tables, incumbent, walk.trial_totals, penalty) - energy
+            if draw_uniform(stream) < 1.0 / (1.0 + exp(rise / temperature)):
                 copy_into(walk.design, walk.trial)
                 copy_into(walk.totals, walk.trial_totals)
-                _save(tables, record, walk)
+                _save(tables, incumbent, walk)
                 energy += rise
                 if rise < -TIE:
                     break
@@ -123,23 +134,27 @@ def _anneal(
 
 @inner
 def _propose(moves: Moves, walk: Walk, stream: Stream) -> None:
+    """Make the trial design by moving a few random subsystems to neighbouring rows."""
     copy_into(walk.trial, walk.design)
-    for _ in range(1 + below(stream, _MOST_CHANGES)):
-        subsystem = below(stream, len(walk.design))
-        walk.trial[subsystem] = random_neighbour(moves, stream, walk.trial[subsystem])
+    for _ in range(1 + draw_below(stream, _MOST_CHANGES)):
+        subsystem = draw_below(stream, len(walk.design))
+        walk.trial[subsystem] = draw_neighbour(moves, stream, walk.trial[subsystem])
 
 
 @inner
-def _energy(tables: Tables, record: Record, totals: Floats, penalty: float) -> float:
-    """The logarithm frees the temperature from the objective's units."""
-    objective = max(totals[objective_column(record)], 1e-300)
+def _compute_energy(tables: Tables, incumbent: Incumbent, totals: Floats, penalty: float) -> float:
+    """Return the logarithm of the objective plus the penalised violation.
+
+    The logarithm makes the temperature independent of the objective's units.
+    """
+    objective = max(totals[objective_column(incumbent)], 1e-300)
     return log(objective) + penalty * violation_of(tables.ceilings, totals)
 
 
 @inner
-def _save(tables: Tables, record: Record, walk: Walk) -> bool:
-    """Put the trial design in the place of the worst saved one, if it is better and new."""
-    energy, worst = _energy(tables, record, walk.trial_totals, _SIMPLEX_PENALTY), 0
+def _save(tables: Tables, incumbent: Incumbent, walk: Walk) -> bool:
+    """Replace the worst saved design by the trial if that is better and new, and say if so."""
+    energy, worst = _compute_energy(tables, incumbent, walk.trial_totals, _SIMPLEX_PENALTY), 0
     for place in range(len(walk.saved)):
         if abs(walk.saved_energies[place] - energy) <= TIE:
             return False

@@ -1,1 +1,1 @@
-"""Solvers that users write: a function named as "module:function"."""
+"""Support for solvers that users write, each a function named as "module:function"."""

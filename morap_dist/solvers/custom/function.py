@@ -1,4 +1,4 @@
-"""A user's function with its checked settings."""
+"""Load a user's function, and check the settings against its signature."""
 
 import inspect
 import math
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from pydantic import SkipValidation
 
-from morap_dist.solvers.custom.importing import importable
+from morap_dist.solvers.custom.importing import make_importable
 from morap_dist.solvers.custom.sources import Sources, find_sources
 from morap_dist.solvers.settings import BudgetSettings
 from morap_dist.util.errors import InputError, short_repr, suggest_name
@@ -23,6 +23,8 @@ _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONL
 
 
 class CustomSettings(BudgetSettings):
+    """A user's function, as its name and source text, with the settings to call it with."""
+
     use: str
     sources: SkipValidation[Sources]
     # The given settings over the function's defaults, and those of them that it is called with.
@@ -32,22 +34,22 @@ class CustomSettings(BudgetSettings):
     def parameters(self) -> dict[str, Any]:
         return {"max_evaluations": self.max_evaluations, **self.values}
 
-    def decisive(self) -> dict[str, Any]:
+    def key_parameters(self) -> dict[str, Any]:
         # No setting can be named "solver".
         return {**self.parameters(), "solver": self.sources.digest}
 
 
-def custom_settings(use: str, given: Mapping[str, Any], folder: Path) -> CustomSettings:
+def load_custom_settings(use: str, given: Mapping[str, Any], folder: Path) -> CustomSettings:
     """Import the function, which runs its module, and check the settings against its signature."""
     module, _, name = use.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), name)) or module[-3:] == ".py":
         raise InputError(f'\'{use}\' should read "module:function", such as "my_solver:search".')
     sources = find_sources(module, folder)
-    with _import_errors_explained(module, sources), loaded(use, sources) as function:
+    with _explain_import_errors(module, sources), load_function(use, sources) as function:
         signature = inspect.signature(function)
-    given = {key: _checked(key, value) for key, value in given.items()}
-    keywords = _keywords(use, signature, given)
-    values = _defaults(signature) | given
+    given = {key: _check_setting(key, value) for key, value in given.items()}
+    keywords = _select_keywords(use, signature, given)
+    values = _read_defaults(signature) | given
     budget = values.pop("max_evaluations", None)
     return CustomSettings(
         use=use, sources=sources, values=values, keywords=keywords, max_evaluations=budget
@@ -55,10 +57,11 @@ def custom_settings(use: str, given: Mapping[str, Any], folder: Path) -> CustomS
 
 
 @contextmanager
-def loaded(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
+def load_function(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
+    """Yield the function named by `use`. Meanwhile, what it prints goes to standard error."""
     module_name, _, name = use.partition(":")
     # Standard output is for results.
-    with importable(sources), redirect_stdout(sys.stderr):
+    with make_importable(sources), redirect_stdout(sys.stderr):
         module = import_module(module_name)
         if not callable(getattr(module, name, None)):
             known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
@@ -68,7 +71,8 @@ def loaded(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
 
 
 @contextmanager
-def _import_errors_explained(module: str, sources: Sources) -> Iterator[None]:
+def _explain_import_errors(module: str, sources: Sources) -> Iterator[None]:
+    """Turn any failure of an import into an InputError that names the user's file and line."""
     try:
         yield
     except InputError:
@@ -84,15 +88,17 @@ def _import_errors_explained(module: str, sources: Sources) -> Iterator[None]:
 
 
 def _is_plain(value: Any) -> bool:
+    """Return whether a value is text, a boolean or a finite number."""
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
 def _is_column(name: str) -> bool:
-    """Each setting becomes a column of `runs`, so it cannot share a name with another."""
+    """Return whether `runs` has a column of this name. Each setting becomes a column there."""
     return name in FIXED_COLUMNS or name.startswith(LIMIT_PREFIX)
 
 
-def _checked(name: str, value: Any) -> Any:
+def _check_setting(name: str, value: Any) -> Any:
+    """Return a setting as a plain Python value, or raise InputError if it cannot be stored."""
     value = value.item() if isinstance(value, np.generic) else value
     if _is_column(name):
         raise InputError(f"'{name}' is a column of the results. Give the setting another name.")
@@ -101,20 +107,25 @@ def _checked(name: str, value: Any) -> Any:
     return value
 
 
-def _settings_of(signature: inspect.Signature) -> list[inspect.Parameter]:
+def _list_settings(signature: inspect.Signature) -> list[inspect.Parameter]:
+    """Return the named parameters that follow `problem` and `rng`."""
     return [each for each in list(signature.parameters.values())[2:] if each.kind in _NAMED]
 
 
-def _defaults(signature: inspect.Signature) -> dict[str, Any]:
+def _read_defaults(signature: inspect.Signature) -> dict[str, Any]:
+    """Return those of the function's defaults that can be recorded as settings."""
     return {
         each.name: each.default
-        for each in _settings_of(signature)
+        for each in _list_settings(signature)
         if _is_plain(each.default) and not _is_column(each.name)
     }
 
 
-def _keywords(use: str, signature: inspect.Signature, given: dict[str, Any]) -> dict[str, Any]:
-    known = [each.name for each in _settings_of(signature)]
+def _select_keywords(
+    use: str, signature: inspect.Signature, given: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the settings to call the function with. Refuse unknown and missing ones."""
+    known = [each.name for each in _list_settings(signature)]
     takes_any = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
     keywords = {name: value for name, value in given.items() if takes_any or name in known}
     for name in given.keys() - keywords.keys() - {"max_evaluations"}:

@@ -16,6 +16,8 @@ from morap_dist.solvers.custom.sources import Sources, installed_sources
 
 
 class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in the stubs.
+    """An import hook that serves modules from stored source text instead of from files."""
+
     def __init__(self, sources: Sources) -> None:
         self._texts = {str(sources.root / path): text for path, text in sources.texts.items()}
         self._files = {
@@ -55,24 +57,25 @@ _finders: dict[tuple[Path, str], _Finder | None] = {}
 
 
 @contextmanager
-def importable(sources: Sources) -> Iterator[None]:
-    """Inside, these sources stand for their modules. Outside, `sys.modules` is as it was."""
-    finder = _finder_for(sources)
+def make_importable(sources: Sources) -> Iterator[None]:
+    """Let `import` find these sources within the block, and restore `sys.modules` after it."""
+    finder = _get_finder(sources)
     if finder is None:
         yield
         return
-    displaced = _take_out(finder.names)
+    displaced = _remove_modules(finder.names)
     sys.modules.update(finder.modules)
     sys.meta_path.insert(0, finder)
     try:
         yield
     finally:
         sys.meta_path.remove(finder)
-        finder.modules = _take_out(finder.names)
+        finder.modules = _remove_modules(finder.names)
         sys.modules.update(displaced)
 
 
-def _finder_for(sources: Sources) -> _Finder | None:
+def _get_finder(sources: Sources) -> _Finder | None:
+    """Return the cached import hook for the sources, or None if a normal import will do."""
     key = (sources.root, sources.digest)
     if key not in _finders:
         _finders[key] = None if _needs_its_installation(sources) else _Finder(sources)
@@ -80,11 +83,15 @@ def _finder_for(sources: Sources) -> _Finder | None:
 
 
 def _needs_its_installation(sources: Sources) -> bool:
-    """A package may hold compiled parts and data, so an identical installed copy is preferred."""
+    """Return whether the sources are a package of which an identical copy is installed here.
+
+    That copy is preferred, because a package may also hold compiled parts and data.
+    """
     top, is_package, _ = next(iter(sources.texts)).partition("/")
     here = installed_sources(top) if sources.installed and is_package else None
     return here is not None and here.digest == sources.digest
 
 
-def _take_out(names: set[str]) -> dict[str, ModuleType]:
+def _remove_modules(names: set[str]) -> dict[str, ModuleType]:
+    """Remove these modules from `sys.modules`, and return them."""
     return {name: sys.modules.pop(name) for name in names if name in sys.modules}

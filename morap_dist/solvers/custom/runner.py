@@ -7,45 +7,119 @@ from numpy.typing import ArrayLike
 
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.custom.evaluation_counter import BudgetSpent, Ledger
-from morap_dist.solvers.custom.function import CustomSettings, loaded
-from morap_dist.solvers.outcome import Outcome, build_outcome, history_of
+from morap_dist.solvers.custom.evaluation_counter import BudgetSpent, EvaluationCounter
+from morap_dist.solvers.custom.function import CustomSettings, load_function
+from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each
 
 
 class Evaluation(NamedTuple):
-    # One row for each design: unreliability, then the objective resources. All are minimised.
+    """The scores that `problem.evaluate` returns, with one row for each design.
+
+    Attributes
+    ----------
+    objectives : ndarray of shape (designs, objectives)
+        The unreliability, 1 - R, and then the objective resources. All are minimised.
+    violation : ndarray of shape (designs,)
+        0 for a feasible design, and otherwise the sum of its excesses, each relative to its limit.
+    """
+
     objectives: Floats
-    # 0 for a feasible design; otherwise the sum of its excesses, each relative to its limit.
     violation: Floats
 
 
 class SearchProblem:
-    """What a user's solver sees. The names without an underscore are public."""
+    """The `problem` that a user's solver is handed.
 
-    def __init__(self, problem: Problem, ledger: Ledger) -> None:
-        self._ledger, self._objectives = ledger, problem.objectives
+    A solver is a function `search(problem, rng, **settings)` that returns an integer array with one
+    design in each row. A design has one gene for each subsystem, which numbers the ways to fill it
+    from the least reliable to the most. Where a subsystem has one component type, the gene is
+    normally its number of units.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (subsystems,)
+        The inclusive bounds of each gene. Any genes within them are allowed.
+    objectives : tuple of str
+        The names of the objectives.
+    max_evaluations : int or None
+        The budget of evaluations, if there is one.
+    evaluations : int
+        The number of evaluations spent so far.
+
+    Examples
+    --------
+    >>> def search(problem, rng):
+    ...     genes = rng.integers(problem.lower, problem.upper + 1, (100, len(problem.lower)))
+    ...     return genes[problem.evaluate(genes).violation == 0]
+
+    Saved in my_solver.py, this runs as `solve("paper-5", "my_solver:search")`. Here it is called
+    directly:
+
+    >>> from morap_dist.problem.loading import load_problem
+    >>> paper = load_problem("paper-5")
+    >>> problem = SearchProblem(paper, EvaluationCounter(paper.tables, budget=None))
+    >>> search(problem, np.random.default_rng(0)).shape[1], problem.evaluations
+    (5, 100)
+    """
+
+    def __init__(self, problem: Problem, counter: EvaluationCounter) -> None:
+        self._counter, self._objectives = counter, problem.objectives
         first = problem.tables.first
-        self._lower = _lowest_genes(problem)
+        self._lower = _find_lowest_genes(problem)
         self._upper = self._lower + np.diff(first) - 1
         self._to_rows = first[:-1] - self._lower
         self.lower, self.upper = self._lower.copy(), self._upper.copy()
         self.objectives = problem.objectives
-        self.max_evaluations = ledger.budget
+        self.max_evaluations = counter.budget
 
     @property
     def evaluations(self) -> int:
-        return self._ledger.evaluations
+        """The number of evaluations spent so far."""
+        return self._counter.evaluations
 
     def evaluate(self, genes: ArrayLike) -> Evaluation:
-        """Score one design in each row. Asking for more than the budget allows ends the run."""
-        totals, violations = self._ledger.evaluate(self._designs(genes, "problem.evaluate got"))
+        """Score designs. Each counts as one evaluation, even if it was scored before.
+
+        Asking for more than `max_evaluations` ends the run: the rows that still fit are scored,
+        this call does not return, and the result is the front of all that was evaluated.
+
+        Parameters
+        ----------
+        genes : array_like of shape (designs, subsystems) or (subsystems,)
+            Whole numbers from `lower` to `upper`, with one design in each row.
+
+        Returns
+        -------
+        Evaluation
+            The `objectives` and the `violation` of each design.
+
+        Raises
+        ------
+        ValueError
+            If the shape is wrong, or a gene is not a whole number within its bounds.
+
+        Examples
+        --------
+        >>> from morap_dist.problem.loading import load_problem
+        >>> paper = load_problem("paper-5")
+        >>> problem = SearchProblem(paper, EvaluationCounter(paper.tables, budget=None))
+        >>> scores = problem.evaluate([[2, 2, 3, 3, 3], problem.upper])
+        >>> scores.objectives[0].round(4).tolist()
+        [0.0465, 146.8368]
+        >>> (scores.violation == 0).tolist()
+        [True, False]
+        """
+        totals, violations = self._counter.evaluate(
+            self._decode_genes(genes, "problem.evaluate got")
+        )
         objectives = totals[:, : len(self._objectives)].copy()
         objectives[:, LOSS] = np.abs(expm1_each(-objectives[:, LOSS]))
         return Evaluation(objectives, violations.copy())
 
-    def _designs(self, genes: ArrayLike | None, context: str) -> Designs:
+    def _decode_genes(self, genes: ArrayLike | None, context: str) -> Designs:
+        """Check the genes and return them as table rows. `context` begins any error message."""
         array, width = np.atleast_2d(np.asarray(genes)), len(self._lower)
         if array.size == 0:
             return np.empty((0, width), np.int32)
@@ -64,8 +138,12 @@ class SearchProblem:
         return np.ascontiguousarray(array + self._to_rows, np.int32)
 
 
-def _lowest_genes(problem: Problem) -> Ints:
-    """A gene is the number of units where that names a row; elsewhere rows count from 0."""
+def _find_lowest_genes(problem: Problem) -> Ints:
+    """Return each subsystem's lowest gene.
+
+    That is its least number of units if it has one type and its rows add one unit at a time, so
+    that the gene is the number of units. Otherwise it is 0.
+    """
     first, lowest = problem.tables.first, []
     for index, subsystem in enumerate(problem.subsystems):
         units = problem.counts[first[index] : first[index + 1], 0]
@@ -75,14 +153,15 @@ def _lowest_genes(problem: Problem) -> Ints:
 
 
 def search(problem: Problem, settings: CustomSettings, seed: int, history: bool) -> Outcome:
-    ledger = Ledger(problem.tables, settings.max_evaluations)
-    view = SearchProblem(problem, ledger)
+    """Call the user's function, and return the front of the designs that it returns."""
+    counter = EvaluationCounter(problem.tables, settings.max_evaluations)
+    view = SearchProblem(problem, counter)
     try:
-        with loaded(settings.use, settings.sources) as function:
+        with load_function(settings.use, settings.sources) as function:
             genes = function(view, np.random.default_rng(seed), **settings.keywords)
     except BudgetSpent:
-        designs = ledger.front()
+        designs = counter.front()
     else:
-        designs = ledger.paid_for(view._designs(genes, f"{settings.use} returned"))
-    earlier = history_of(ledger.snapshots) if history else None
-    return build_outcome(problem, designs, ledger.evaluations, earlier=earlier)
+        designs = counter.charge_for(view._decode_genes(genes, f"{settings.use} returned"))
+    earlier = build_history(counter.snapshots) if history else None
+    return build_outcome(problem, designs, counter.evaluations, earlier=earlier)

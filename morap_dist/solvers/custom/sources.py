@@ -17,6 +17,8 @@ MAX_SOURCE_BYTES = 20_000_000
 
 @dataclass(frozen=True)
 class Sources:
+    """The text of a user's modules by relative path, which is sent to the workers."""
+
     # The folder that the paths start from, on the machine where they were read.
     root: Path
     texts: dict[str, str]
@@ -24,16 +26,17 @@ class Sources:
 
     @cached_property
     def digest(self) -> str:
+        """A hash of all the text, which is part of each run's key."""
         return sha256(repr(sorted(self.texts.items())).encode()).hexdigest()
 
 
 def find_sources(module: str, folder: Path) -> Sources:
-    """A module in `folder` with all that it imports from there, or else an installed package."""
+    """Read a module in `folder` with all that it imports from there, or an installed one."""
     top = module.partition(".")[0]
     if top in sys.stdlib_module_names:
         raise InputError(f"'{top}' is the name of a standard Python module. Rename yours.")
     if (folder / f"{top}.py").is_file() or (folder / top).is_dir():
-        texts = _with_local_imports(top, folder)
+        texts = _read_with_local_imports(top, folder)
         if texts:
             return Sources(folder.absolute(), texts, installed=False)
     if installed := installed_sources(top):
@@ -44,6 +47,7 @@ def find_sources(module: str, folder: Path) -> Sources:
 
 
 def installed_sources(top: str) -> Sources | None:
+    """Read an installed top-level module or package. Return None if it has no source here."""
     spec = find_spec(top)
     place = spec and next(iter(spec.submodule_search_locations or []), spec.origin)
     if not place:
@@ -53,7 +57,7 @@ def installed_sources(top: str) -> Sources | None:
     return Sources(root, texts, installed=True) if texts else None
 
 
-def _with_local_imports(top: str, folder: Path) -> dict[str, str]:
+def _read_with_local_imports(top: str, folder: Path) -> dict[str, str]:
     texts: dict[str, str] = {}
     pending, seen = [top], {"morap_dist", *sys.stdlib_module_names}
     while pending:
@@ -62,11 +66,12 @@ def _with_local_imports(top: str, folder: Path) -> dict[str, str]:
             seen.add(name)
             for path, text in _read_package(name, folder).items():
                 texts[path] = text
-                pending += _imported_names(text)
+                pending += _list_imports(text)
     return texts
 
 
 def _read_package(top: str, root: Path) -> dict[str, str]:
+    """Read the module or the whole package `top` in `root`, by path relative to `root`."""
     single = root / f"{top}.py"
     is_module = single.is_file() and not (root / top / "__init__.py").is_file()
     paths = [single] if is_module else sorted((root / top).rglob("*.py"))
@@ -86,7 +91,8 @@ def _read(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error}. Save it as UTF-8.") from None
 
 
-def _imported_names(text: str) -> Iterator[str]:
+def _list_imports(text: str) -> Iterator[str]:
+    """Yield the top-level name of each absolute import in the source text."""
     try:
         tree = ast.parse(text)
     except (SyntaxError, ValueError):

@@ -1,1 +1,1 @@
-"""NSGA-II, its memetic extension, and the islands that both run on."""
+"""NSGA-II and the island model, both of which the memetic solver extends."""

@@ -1,7 +1,7 @@
-"""Islands that advance one epoch each, then all exchange migrants at once.
+"""The synchronous island model: each island advances one epoch, then all exchange migrants.
 
-An epoch depends on nothing but its job. So it can run here or on another machine, once or again
-after a failure, with the same result.
+An epoch is the generations between two exchanges. It depends on nothing but its job, so it gives
+the same result here or on another machine, and when it is run again after a failure.
 """
 
 from copy import deepcopy
@@ -10,43 +10,51 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.evolution.island import Island, Scored
+from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.schedule import Schedule
-from morap_dist.solvers.evolution.topology import senders
-from morap_dist.solvers.outcome import Outcome, build_outcome, history_of
+from morap_dist.solvers.evolution.topology import list_senders
+from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.solvers.rng import new_stream
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Floats
 
 
 class EpochJob(NamedTuple):
+    """All that one island needs for one epoch. `number` is the island's index."""
+
     island: Island
     number: int
-    arrivals: list[Scored]
+    arrivals: list[ScoredDesigns]
     schedule: Schedule
     rounds_done: int
     last_round: int
 
     @property
     def evaluations(self) -> int:
+        """The number of evaluations that this epoch will spend."""
         return self.schedule.spent(self.number, self.last_round) - self.island.evaluations
 
 
 class EpochResult(NamedTuple):
+    """An island after an epoch."""
+
     island: Island
     # The island's front at each checkpoint that the epoch passed, by round.
     snapshots: dict[int, Floats]
 
 
 def run_epoch(problem: Problem, job: EpochJob) -> EpochResult:
-    """Advance a copy of the job's island."""
+    """Run an epoch on a copy of the job's island, so that the job can be retried."""
     return _advance(problem, job._replace(island=deepcopy(job.island)))
 
 
 def _advance(problem: Problem, job: EpochJob) -> EpochResult:
+    """Run an epoch on the job's own island, which is changed in place."""
     island, schedule, done = job.island, job.schedule, job.rounds_done
     if job.arrivals:
-        island.receive(problem, Scored(*map(np.concatenate, zip(*job.arrivals, strict=True))))
+        island.receive(
+            problem, ScoredDesigns(*map(np.concatenate, zip(*job.arrivals, strict=True)))
+        )
     snapshots = {}
     while done < job.last_round:
         done = schedule.next_stop(done, job.last_round)
@@ -57,7 +65,24 @@ def _advance(problem: Problem, job: EpochJob) -> EpochResult:
 
 
 class IslandRun:
-    """One run. Whoever drives it decides where each epoch's jobs execute."""
+    """One run of the island model, whose caller decides where each epoch executes.
+
+    Either call `run_together`, or pass each of `next_jobs` to `run_epoch` and the results to
+    `accept` until no jobs are left, and then call `outcome`. Both give the same result.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve.
+    settings : EvolutionSettings
+        Settings whose defaults are resolved.
+    seed : int
+        The seed of the islands' random streams and of a random topology.
+    kind : type
+        `Island`, or a subclass with other operators.
+    history : bool
+        Whether to record the front at checkpoints.
+    """
 
     def __init__(
         self,
@@ -78,7 +103,7 @@ class IslandRun:
         self._snapshots: dict[int, Floats] = {}
 
     def next_jobs(self) -> list[EpochJob]:
-        """One job for each island, or none when the run is over."""
+        """Return the next epoch's job for each island, or no jobs if the run is over."""
         if self._rounds_done == self._schedule.rounds:
             return []
         span = (self._rounds_done, self._schedule.epoch_end(self._epoch))
@@ -88,7 +113,7 @@ class IslandRun:
         ]
 
     def accept(self, results: list[EpochResult]) -> None:
-        """Take the results of the last jobs, in their order."""
+        """End an epoch with the results of its jobs, which must be in the jobs' order."""
         self.islands = [result.island for result in results]
         for checkpoint in results[0].snapshots:
             points = np.concatenate([result.snapshots[checkpoint] for result in results])
@@ -97,21 +122,24 @@ class IslandRun:
         self._epoch += 1
 
     def run_together(self) -> Outcome:
+        """Run all the remaining epochs in this process."""
         while jobs := self.next_jobs():
             # Nothing is retried here, so the islands need not be copied.
             self.accept([_advance(self._problem, job) for job in jobs])
         return self.outcome()
 
     def outcome(self) -> Outcome:
+        """Return the front of all the islands together."""
         candidates = np.concatenate([island.candidates() for island in self.islands])
         evaluations = sum(island.evaluations for island in self.islands)
         return build_outcome(
-            self._problem, candidates, evaluations, earlier=history_of(self._snapshots)
+            self._problem, candidates, evaluations, earlier=build_history(self._snapshots)
         )
 
-    def _exchange(self) -> list[list[Scored]]:
+    def _exchange(self) -> list[list[ScoredDesigns]]:
+        """Return the migrants that arrive at each island before the next epoch."""
         if self._epoch == 0:
             return [[] for _ in self.islands]
-        leaving = [island.emigrants(self._settings.migrants) for island in self.islands]
-        routes = senders(self._settings.topology, len(self.islands), self._seed, self._epoch)
+        leaving = [island.select_emigrants(self._settings.migrants) for island in self.islands]
+        routes = list_senders(self._settings.topology, len(self.islands), self._seed, self._epoch)
         return [[leaving[sender] for sender in route] for route in routes]

@@ -1,4 +1,8 @@
-"""A population's arrays. Designs stay in their slots; only lists of slots are rearranged."""
+"""The arrays of a population, allocated once so that a generation allocates nothing.
+
+A slot is a row of these arrays. A design stays in its slot, and selection rearranges only lists of
+slot numbers.
+"""
 
 from typing import NamedTuple
 
@@ -15,13 +19,14 @@ UNRELIABILITY = 3
 
 
 class Population(NamedTuple):
-    """Room for the members and as many newcomers."""
+    """The members and their offspring. Every array has two slots for each member."""
 
-    # The members first, the best front leading; then the free slots.
+    # The members' slots, best front first, and then the free slots.
     slots: Slots
     designs: Designs
     totals: Floats
     violations: Floats
+    # The sort keys of each slot.
     # Feasible: first resource, loss, second resource or 0, unreliability.
     # Infeasible: violation, loss, first resource.
     keys: Floats
@@ -30,7 +35,7 @@ class Population(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Scratch arrays. Nothing in them outlives a call."""
+    """Scratch arrays that the operators share. None keeps its contents between operators."""
 
     ordered: Slots
     infeasible: Slots
@@ -38,15 +43,17 @@ class Workspace(NamedTuple):
     ranks: Slots
     front_ends: Slots
     sorting: SortSpace
-    steps: Slots
-    stairs: Ints
+    # These two are for `rank_three_objectives`, and are empty with two objectives.
+    projections: Slots
+    extents: Ints
     numbers: Floats
     chances: Floats
 
 
-def allocate(tables: Tables, size: int) -> tuple[Population, Workspace]:
+def allocate_population(tables: Tables, size: int) -> tuple[Population, Workspace]:
+    """Return an empty population for `size` members, and its workspace."""
     room = 2 * size
-    staircases = room if tables.objectives == 3 else 0
+    projected = room if tables.objectives == 3 else 0
     population = Population(
         np.arange(room, dtype=np.uint32),
         np.zeros((room, len(tables.first) - 1), np.int32),
@@ -63,23 +70,30 @@ def allocate(tables: Tables, size: int) -> tuple[Population, Workspace]:
         ranks,
         front_ends,
         new_sort_space(room),
-        steps=np.zeros(4 * staircases, np.uint32),
-        stairs=np.zeros((staircases, 3), np.int64),
+        projections=np.zeros(4 * projected, np.uint32),
+        extents=np.zeros((projected, 3), np.int64),
         numbers=np.zeros((3, room + 2)),
         chances=np.zeros((len(tables.diagram), 2)),
     )
 
 
 @inner
-def _rounded(value: float) -> float:
-    """To 40 bits, about 12 digits, so that sums taken in another order are seen as copies."""
-    scaled = min(value, 1e300) * 8193.0
-    return scaled - (scaled - min(value, 1e300))
+def _round_for_ties(value: float) -> float:
+    """Round to 40 bits, about 12 digits, so that sums taken in another order compare equal.
+
+    This approximates the tie rule of `pareto.front.tie_levels`, which has to sort each whole column
+    and is too slow for every generation. Rounding needs only the value itself (Veltkamp's
+    splitting, with 8193 = 2**13 + 1), but can separate two tied values that straddle a rounding
+    boundary. That affects only which designs survive: `build_outcome` applies the true rule to
+    every reported front. Seeded results depend on these exact bits.
+    """
+    magnified = min(value, 1e300) * 8193.0
+    return magnified - (magnified - min(value, 1e300))
 
 
 @inner
-def _rough_unreliability(loss: float) -> float:
-    """1 - exp(-loss) to five digits, which crowding needs no more than, and with no branch."""
+def _approximate_unreliability(loss: float) -> float:
+    """Return 1 - exp(-loss) to five digits, with no branch. Crowding distances need no more."""
     part = loss / 8.0
     growth = part * (1.0 + part * (1 / 2 + part * (1 / 6 + part * (1 / 24 + part * (1 / 120)))))
     for _ in range(3):
@@ -94,16 +108,17 @@ def set_keys(tables: Tables, population: Population, slots: Slots) -> None:
     for slot in slots:
         violation = violation_of(tables.ceilings, totals[slot])
         population.violations[slot] = violation
-        cost = _rounded(totals[slot, 1])
-        third = _rounded(totals[slot, 2]) if tables.objectives == 3 else 0.0
-        keys[slot, 0] = _rounded(violation) if violation > 0.0 else cost
-        keys[slot, 1] = _rounded(totals[slot, LOSS])
+        cost = _round_for_ties(totals[slot, 1])
+        third = _round_for_ties(totals[slot, 2]) if tables.objectives == 3 else 0.0
+        keys[slot, 0] = _round_for_ties(violation) if violation > 0.0 else cost
+        keys[slot, 1] = _round_for_ties(totals[slot, LOSS])
         keys[slot, 2] = cost if violation > 0.0 else third
-        keys[slot, UNRELIABILITY] = _rough_unreliability(totals[slot, LOSS])
+        keys[slot, UNRELIABILITY] = _approximate_unreliability(totals[slot, LOSS])
 
 
 @inner
-def score(tables: Tables, population: Population, slots: Slots, chances: Floats) -> None:
+def evaluate_slots(tables: Tables, population: Population, slots: Slots, chances: Floats) -> None:
+    """Evaluate the designs in `slots`, and set their totals, violations and sort keys."""
     for slot in slots:
         evaluate_into(tables, population.designs[slot], population.totals[slot], chances)
     set_keys(tables, population, slots)

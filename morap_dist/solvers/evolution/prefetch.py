@@ -1,4 +1,4 @@
-"""Keep a population quick once it outgrows the processor's cache. No result depends on this."""
+"""Memory prefetching for populations that outgrow the cache. No result depends on it."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from morap_dist.util.sorting import Slots
 # Populations of fewer genes than this fit in the cache.
 CACHED_GENES = 2**17
 _GENES_IN_A_LINE = 16
-# Past these, the processor sees that the reads are consecutive.
+# After this many cache lines, the processor notices the consecutive reads and prefetches itself.
 _MOST_LINES = 8
 
 
@@ -25,7 +25,7 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
         pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # To be read, kept in every level of the cache, and data.
+        # The three flags mean: for reading, into every cache level, and data rather than code.
         builder.call(function, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
         return context.get_dummy_value()
 
@@ -33,7 +33,8 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 
 
 @inlined
-def fetch_ahead(design: Designs) -> None:
+def prefetch_design(design: Designs) -> None:
+    """Ask the processor to start loading a design into its cache."""
     for line in range(min(len(design) // _GENES_IN_A_LINE + 2, _MOST_LINES)):
         _prefetch(np.uintp(design.ctypes.data) + np.uintp(4 * _GENES_IN_A_LINE * line))
 

@@ -1,4 +1,4 @@
-"""How a run's evaluations divide among islands and rounds. Round 1 scores the first population."""
+"""The division of a run's evaluations among islands, rounds and epochs."""
 
 from morap_dist.solvers.outcome import MAX_CHECKPOINTS
 from morap_dist.solvers.settings import EvolutionSettings
@@ -8,6 +8,28 @@ _GENES_AT_A_TIME = 2**25
 
 
 class Schedule:
+    """The plan of a run in rounds, each of which evaluates one whole population.
+
+    Round 1 evaluates the initial population, and each later round is one generation.
+
+    Parameters
+    ----------
+    settings : EvolutionSettings
+        Settings with `generations`, `max_evaluations` or both.
+    genes : int
+        The number of subsystems.
+    checkpoints : bool
+        Whether to choose rounds after which the front is recorded.
+
+    Examples
+    --------
+    >>> schedule = Schedule(EvolutionSettings(population=10, islands=3, max_evaluations=25), 5)
+    >>> schedule.rounds, schedule.sizes
+    (3, [4, 3, 3])
+    >>> [schedule.spent(island, 3) for island in range(3)]
+    [12, 7, 6]
+    """
+
     def __init__(self, settings: EvolutionSettings, genes: int, checkpoints: bool = False) -> None:
         self.population, islands = settings.population, settings.islands
         caps = [settings.max_evaluations]
@@ -21,20 +43,22 @@ class Schedule:
         migrating = islands > 1 and settings.topology != "none" and settings.migrants > 0
         self._interval = settings.migration_interval if migrating else self.rounds
         self._stride = max(1, _GENES_AT_A_TIME // (self.population * (genes + 32)))
-        # Closer together at the start, where a search changes fastest. The end is not among them.
+        # Checkpoints are denser at the start, where a search changes fastest. None is at the end.
         last = MAX_CHECKPOINTS - 1
         spaced = {1 + (self.rounds - 1) * step**2 // last**2 for step in range(last)}
         self.checkpoints = sorted(spaced - {self.rounds}) if checkpoints else []
 
     def spent(self, island: int, rounds: int) -> int:
-        """The island's evaluations after that many rounds. The run's last round may be short."""
+        """Return an island's evaluations after that many rounds. The last may be short."""
         whole, rest = divmod(min(rounds * self.population, self.evaluations), self.population)
         size = self.sizes[island]
         return whole * size + min(max(rest - self._offsets[island], 0), size)
 
     def epoch_end(self, epoch: int) -> int:
+        """Return the last round of an epoch. Epochs count from 0."""
         return min(1 + (epoch + 1) * self._interval, self.rounds)
 
     def next_stop(self, done: int, end: int) -> int:
+        """Return the next round at which to pause, for a checkpoint or to allow Ctrl-C."""
         checkpoint = next((each for each in self.checkpoints if each > done), end)
         return min(checkpoint, done + self._stride, end)

@@ -1,27 +1,38 @@
-"""NSGA-II's elitist survival: feasible fronts by crowding, then the infeasible, then copies."""
+"""NSGA-II's elitist survival selection (Deb, Pratap, Agarwal and Meyarivan, 2002).
+
+Feasible designs come first, by front and crowding distance. Infeasible ones follow by violation,
+and copies come last. The loops add booleans to counters in place of branching, because those
+branches would often be mispredicted.
+"""
 
 import numpy as np
 
-from morap_dist.pareto.nondominated_sort import peel_front, rank_three, rank_two
+from morap_dist.pareto.nondominated_sort import (
+    extract_first_front,
+    rank_three_objectives,
+    rank_two_objectives,
+)
 from morap_dist.solvers.evolution.population import UNRELIABILITY, Population, Workspace
 from morap_dist.util.arrays import Floats
 from morap_dist.util.jit import inner
-from morap_dist.util.sorting import Slots, nth_smallest, sort_slots
+from morap_dist.util.sorting import Slots, select_nth_smallest, sort_slots
 
-# An inner point's crowding distance is at most 1 for each objective. A front's ends get this
-# for each objective that they are an end of, and one rank outweighs all of that.
+# Fitness is RANK_WEIGHT * rank - crowding distance. An inner point's distance is at most 1 for each
+# objective. An extreme point gets _END_DISTANCE in place of infinity, for each objective in which
+# it is extreme. With three objectives that is 12 at most, so one rank outweighs any distance.
 _END_DISTANCE = 4.0
 RANK_WEIGHT = 16.0
-# Peeling off one front after another is quickest while fronts are few. Once it is on course
+# Extracting one front after another is quickest while fronts are few. Once that is on course
 # for more than this many, bisection takes over and keeps the whole at O(N log N).
-_MOST_PEELED = 14
+_MOST_EXTRACTED = 14
 
 
 @inner
-def survive(population: Population, work: Workspace, count: int, objectives: int) -> None:
-    """Rank the first `count` slots, and bring the best half of the population's room to the lead.
+def select_survivors(population: Population, work: Workspace, count: int, objectives: int) -> None:
+    """Rank the first `count` slots, and reorder them so that the survivors come first.
 
-    A copy is a design on the same objective point as an earlier one. It ranks last of all.
+    As many survive as the population has members. A copy, which is a design on the same objective
+    point as an earlier one, ranks last of all.
     """
     slots, keys, size = population.slots, population.keys, len(population.slots) // 2
     feasible = infeasible = 0
@@ -29,11 +40,13 @@ def survive(population: Population, work: Workspace, count: int, objectives: int
         work.ordered[np.uint32(feasible)] = work.infeasible[np.uint32(infeasible)] = slot
         feasible += population.violations[slot] == 0.0
         infeasible += population.violations[slot] > 0.0
-    placed = _sort_out_copies(keys, work.ordered[:feasible], work, work.copies)
+    placed = _sort_and_split_copies(keys, work.ordered[:feasible], work, work.copies)
     _place_fronts(population, work, work.ordered[:placed], objectives)
     copies = feasible - placed
     if placed < size:
-        distinct = _sort_out_copies(keys, work.infeasible[:infeasible], work, work.copies[copies:])
+        distinct = _sort_and_split_copies(
+            keys, work.infeasible[:infeasible], work, work.copies[copies:]
+        )
         copies, infeasible = copies + infeasible - distinct, distinct
     for index in range(infeasible):
         slots[placed + index] = work.infeasible[index]
@@ -44,8 +57,8 @@ def survive(population: Population, work: Workspace, count: int, objectives: int
 
 
 @inner
-def _sort_out_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots) -> int:
-    """Sort `slots`, move the copies out, and return how many stay."""
+def _sort_and_split_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots) -> int:
+    """Sort `slots`, move the copies to `copies`, and return how many distinct ones stay."""
     sort_slots(keys, 0, slots, work.sorting)
     distinct = min(1, len(slots))
     for index in range(1, len(slots)):
@@ -61,45 +74,55 @@ def _sort_out_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots)
 
 @inner
 def _place_fronts(population: Population, work: Workspace, ordered: Slots, objectives: int) -> None:
-    """Copy `ordered` to the lead of the slots, front by front for as long as there is room."""
+    """Write the sorted feasible slots to the start of the population's slots, front by front.
+
+    Only the fronts that have survivors are given a fitness.
+    """
     slots, size = population.slots, len(population.slots) // 2
     placed = rank = 0
-    seconds = work.numbers[2]
+    second_keys = work.numbers[2]
     for position in range(len(ordered)):
-        seconds[position] = population.keys[ordered[position], 1]
-    while objectives == 2 and len(ordered) and rank * size / _MOST_PEELED <= placed < size:
-        count = peel_front(seconds, ordered, slots[placed:])
-        _settle(population, work, slots[placed : placed + count], rank, size - placed, objectives)
+        second_keys[position] = population.keys[ordered[position], 1]
+    while objectives == 2 and len(ordered) and rank * size / _MOST_EXTRACTED <= placed < size:
+        count = extract_first_front(second_keys, ordered, slots[placed:])
+        _admit_front(
+            population, work, slots[placed : placed + count], rank, size - placed, objectives
+        )
         ordered, placed, rank = ordered[: len(ordered) - count], placed + count, rank + 1
     if placed >= size or not len(ordered):
         for index in range(len(ordered)):
             slots[np.uint32(placed + index)] = ordered[index]
         return
     if objectives == 2:
-        fronts = rank_two(seconds[: len(ordered)], work.ranks, work.numbers[0])
+        fronts = rank_two_objectives(second_keys[: len(ordered)], work.ranks, work.numbers[0])
     else:
-        fronts = rank_three(population.keys, ordered, work.ranks, work.stairs, work.steps)
+        fronts = rank_three_objectives(
+            population.keys, ordered, work.ranks, work.extents, work.projections
+        )
     rest, ends, start = slots[placed:], work.front_ends[: fronts + 1], 0
     _group_by_rank(ordered, work.ranks, ends, rest)
     for index in range(fronts):
         room = size - placed - start
         if room > 0:
-            _settle(population, work, rest[start : ends[index]], rank + index, room, objectives)
+            _admit_front(
+                population, work, rest[start : ends[index]], rank + index, room, objectives
+            )
         start = int(np.int64(ends[index]))
 
 
 @inner
-def _settle(
+def _admit_front(
     population: Population, work: Workspace, front: Slots, rank: int, room: int, objectives: int
 ) -> None:
+    """Set a front's fitness, and put its least crowded first if only `room` of it survive."""
     _set_fitness(population, work, front, rank, objectives)
     if len(front) > room:
-        _bring_forward(population.fitness, work, front, room)
+        _keep_least_crowded(population.fitness, work, front, room)
 
 
 @inner
 def _group_by_rank(ordered: Slots, ranks: Slots, ends: Slots, grouped: Slots) -> None:
-    """A stable counting sort, which leaves in `ends` where each front ends."""
+    """Group the slots by rank with a stable counting sort, and write where each front `ends`."""
     for rank in range(len(ends)):
         ends[rank] = 0
     for position in range(len(ordered)):
@@ -115,6 +138,7 @@ def _group_by_rank(ordered: Slots, ranks: Slots, ends: Slots, grouped: Slots) ->
 def _set_fitness(
     population: Population, work: Workspace, front: Slots, rank: int, objectives: int
 ) -> None:
+    """Set the fitness of a front's members from its rank and their crowding distances."""
     keys, fitness = population.keys, population.fitness
     for slot in front:
         fitness[slot] = RANK_WEIGHT * rank
@@ -134,12 +158,12 @@ def _set_fitness(
 
 
 @inner
-def _bring_forward(fitness: Floats, work: Workspace, front: Slots, wanted: int) -> None:
-    """Move the `wanted` least crowded to the lead of the front."""
+def _keep_least_crowded(fitness: Floats, work: Workspace, front: Slots, wanted: int) -> None:
+    """Move the `wanted` least crowded slots to the start of the front, keeping their order."""
     values, spare = work.numbers[0], work.sorting.spare
     for index in range(len(front)):
         values[index] = fitness[front[index]]
-    threshold = nth_smallest(values[: len(front)], work.numbers[1], wanted - 1)
+    threshold = select_nth_smallest(values[: len(front)], work.numbers[1], wanted - 1)
     ties = wanted
     for slot in front:
         ties -= fitness[slot] < threshold

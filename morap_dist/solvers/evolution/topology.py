@@ -1,12 +1,20 @@
-"""Which islands receive migrants from which."""
+"""The migration topologies, which say which islands receive migrants from which."""
 
 from hashlib import blake2b
 
 from morap_dist.solvers.settings import Topology
 
 
-def senders(topology: Topology, islands: int, seed: int, exchange: int) -> list[list[int]]:
-    """For each island, those that send to it at the exchange with this number."""
+def list_senders(topology: Topology, islands: int, seed: int, exchange: int) -> list[list[int]]:
+    """Return, for each island, the islands that send it migrants.
+
+    Only the random topology depends on `seed` and on `exchange`, the number of the exchange.
+
+    >>> list_senders("ring", 3, seed=0, exchange=1)
+    [[2], [0], [1]]
+    >>> list_senders("star", 3, seed=0, exchange=1)
+    [[1, 2], [0], [0]]
+    """
     everyone = range(islands)
     if topology == "none" or islands == 1:
         return [[] for _ in everyone]

@@ -1,1 +1,1 @@
-"""NSGA-II with marginal-gain starts, repair, local search and an archive."""
+"""The memetic solver: NSGA-II with Lagrangian starts, repair, local search and an archive."""

@@ -1,23 +1,29 @@
-"""Annealed walks along the limits, towards the most reliable design."""
+"""Simulated annealing along the resource limits, towards the most reliable feasible design."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.memetic.buffer import TRIES_PER_DESIGN, Batch, score_draft
-from morap_dist.solvers.memetic.lagrangian_init import Market, draft_start
-from morap_dist.solvers.memetic.repair import excess, load_draft, refit, set_row, step_aside
-from morap_dist.solvers.neighbourhood import Moves, copy_into, random_row
-from morap_dist.solvers.rng import Stream, below, exponential, uniform
-from morap_dist.solvers.visited import signature
+from morap_dist.solvers.memetic.buffer import TRIES_PER_DESIGN, EvaluationBuffer, score_draft
+from morap_dist.solvers.memetic.lagrangian_init import Pricing, draft_start
+from morap_dist.solvers.memetic.repair import (
+    load_draft,
+    measure_excess,
+    move_to_neighbour,
+    refit,
+    set_row,
+)
+from morap_dist.solvers.neighbourhood import Moves, copy_into, draw_row
+from morap_dist.solvers.rng import Stream, draw_below, draw_exponential, draw_uniform
+from morap_dist.solvers.visited import hash_design
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.deterministic_math import exp
 from morap_dist.util.jit import inner, kernel
 
 _STEPS_PER_SUBSYSTEM = 400
 _FEWEST_WALKS = 3
-# A walk first accepts losing about this share of one subsystem's loss, and cools by e^-4.
+# At first a walk accepts a rise of about this share of one subsystem's loss. It cools by e^-4.
 _FIRST_TEMPERATURE = 0.5
 _COOLING = 4.0
 _JUMP_CHANCE = 0.1
@@ -26,66 +32,72 @@ _MOST_REFITS = 4
 _LOSS, _TEMPERATURE, _STEPS_LEFT = range(3)
 
 
-class Climber(NamedTuple):
+class Walk(NamedTuple):
+    """An annealing walk, which carries on from one cycle to the next.
+
+    `state` holds the design's loss, the temperature and the steps left, of `steps` in all.
+    """
+
     design: Designs
     state: Floats
     steps: int
 
 
-def new_climber(tables: Tables, budget: int) -> Climber:
+def new_walk(tables: Tables, budget: int) -> Walk:
+    """Return a walk that is short enough to be run several times within the budget."""
     genes = len(tables.first) - 1
     steps = max(1, min(_STEPS_PER_SUBSYSTEM * genes, budget // _FEWEST_WALKS))
-    return Climber(np.zeros(genes, np.int32), np.zeros(3), steps)
+    return Walk(np.zeros(genes, np.int32), np.zeros(3), steps)
 
 
 @kernel
-def climb(
+def anneal(
     tables: Tables,
     moves: Moves,
     stream: Stream,
-    batch: Batch,
+    buffer: EvaluationBuffer,
     count: int,
-    market: Market,
-    climber: Climber,
+    pricing: Pricing,
+    walk: Walk,
 ) -> None:
-    """Walk on for up to `count` evaluations. A walk that has cooled gives way to a new one."""
-    state, goal = climber.state, batch.filled[0] + count
-    cooling = exp(-_COOLING / climber.steps)
+    """Continue the walk for up to `count` evaluations, and start a new one when it ends."""
+    state, goal = walk.state, buffer.filled[0] + count
+    cooling = exp(-_COOLING / walk.steps)
     for _ in range(TRIES_PER_DESIGN * count):
-        if batch.filled[0] == goal:
+        if buffer.filled[0] == goal:
             return
         if state[_STEPS_LEFT] <= 0.0:
-            draft_start(tables, market, stream, batch, True)
-            state[_LOSS], state[_STEPS_LEFT] = np.inf, climber.steps
-            state[_TEMPERATURE] = _FIRST_TEMPERATURE / len(batch.draft)
-            copy_into(climber.design, batch.draft)
+            draft_start(tables, pricing, stream, buffer, True)
+            state[_LOSS], state[_STEPS_LEFT] = np.inf, walk.steps
+            state[_TEMPERATURE] = _FIRST_TEMPERATURE / len(buffer.draft)
+            copy_into(walk.design, buffer.draft)
         else:
-            load_draft(tables, batch, climber.design)
-            _shift(tables, moves, stream, batch)
+            load_draft(tables, buffer, walk.design)
+            _perturb(tables, moves, stream, buffer)
             state[_STEPS_LEFT] -= 1.0
             state[_TEMPERATURE] *= cooling
-            if signature(batch.draft) == signature(climber.design):
+            if hash_design(buffer.draft) == hash_design(walk.design):
                 continue
-        if excess(tables, batch) == 0.0:
-            loss = score_draft(tables, batch)
-            if loss <= state[_LOSS] * (1.0 + state[_TEMPERATURE] * exponential(stream)):
+        if measure_excess(tables, buffer) == 0.0:
+            loss = score_draft(tables, buffer)
+            if loss <= state[_LOSS] * (1.0 + state[_TEMPERATURE] * draw_exponential(stream)):
                 state[_LOSS] = loss
-                copy_into(climber.design, batch.draft)
+                copy_into(walk.design, buffer.draft)
 
 
 @inner
-def _shift(tables: Tables, moves: Moves, stream: Stream, batch: Batch) -> None:
-    """Change a subsystem or a few, and let others give up or take up the difference."""
-    genes = len(batch.draft)
+def _perturb(tables: Tables, moves: Moves, stream: Stream, buffer: EvaluationBuffer) -> None:
+    """Change one or more subsystems of the draft, then refit others to the resources left."""
+    genes = len(buffer.draft)
     while True:
-        subsystem = below(stream, genes)
-        if uniform(stream) < _JUMP_CHANCE:
-            set_row(tables, batch, subsystem, random_row(tables, stream, subsystem))
+        subsystem = draw_below(stream, genes)
+        if draw_uniform(stream) < _JUMP_CHANCE:
+            set_row(tables, buffer, subsystem, draw_row(tables, stream, subsystem))
         else:
-            step_aside(tables, moves, stream, batch, subsystem)
-        if uniform(stream) > _FURTHER_CHANGE_CHANCE:
+            move_to_neighbour(tables, moves, stream, buffer, subsystem)
+        if draw_uniform(stream) > _FURTHER_CHANGE_CHANCE:
             break
     for attempt in range(_MOST_REFITS):
-        refit(tables, batch, (subsystem + 1 + below(stream, genes - 1)) % genes)
-        if attempt and excess(tables, batch) == 0.0:
+        refit(tables, buffer, (subsystem + 1 + draw_below(stream, genes - 1)) % genes)
+        if attempt and measure_excess(tables, buffer) == 0.0:
             return

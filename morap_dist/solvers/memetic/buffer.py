@@ -1,4 +1,4 @@
-"""The designs that one operator scores. Every evaluation of `memetic` passes through here."""
+"""The buffer of designs scored in one cycle. Every evaluation of `memetic` is made here."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from morap_dist.problem.evaluator import evaluate_into, violation_of
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.visited import Signatures, first_visit
+from morap_dist.solvers.visited import Hashes, mark_visited
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.jit import inner
 
@@ -15,22 +15,25 @@ from morap_dist.util.jit import inner
 TRIES_PER_DESIGN = 8
 
 
-class Batch(NamedTuple):
+class EvaluationBuffer(NamedTuple):
+    """The designs scored so far in a cycle, and the draft: the one that an operator is editing."""
+
     designs: Designs
     totals: Floats
     violations: Floats
     # One number: how many rows are filled.
     filled: Ints
-    visited: Signatures
+    visited: Hashes
     # The design being built, and its use of each resource. Its loss is unknown until it is scored.
     draft: Designs
     used: Floats
     chances: Floats
 
 
-def new_batch(tables: Tables, size: int, visited: Signatures) -> Batch:
+def new_buffer(tables: Tables, size: int, visited: Hashes) -> EvaluationBuffer:
+    """Return an empty buffer for `size` evaluations."""
     genes, columns = len(tables.first) - 1, len(tables.ceilings)
-    return Batch(
+    return EvaluationBuffer(
         np.empty((size, genes), np.int32),
         np.empty((size, columns)),
         np.empty(size),
@@ -43,19 +46,20 @@ def new_batch(tables: Tables, size: int, visited: Signatures) -> Batch:
 
 
 @inner
-def score_draft(tables: Tables, batch: Batch) -> float:
+def score_draft(tables: Tables, buffer: EvaluationBuffer) -> float:
     """Spend one evaluation on the draft, and return its loss."""
-    place = batch.filled[0]
-    batch.filled[0] += 1
-    copy_into(batch.designs[place], batch.draft)
-    evaluate_into(tables, batch.draft, batch.totals[place], batch.chances)
-    batch.violations[place] = violation_of(tables.ceilings, batch.totals[place])
-    return batch.totals[place, LOSS]
+    place = buffer.filled[0]
+    buffer.filled[0] += 1
+    copy_into(buffer.designs[place], buffer.draft)
+    evaluate_into(tables, buffer.draft, buffer.totals[place], buffer.chances)
+    buffer.violations[place] = violation_of(tables.ceilings, buffer.totals[place])
+    return buffer.totals[place, LOSS]
 
 
 @inner
-def score_draft_if_new(tables: Tables, batch: Batch) -> bool:
-    is_new = first_visit(batch.visited, batch.draft)
+def score_draft_if_new(tables: Tables, buffer: EvaluationBuffer) -> bool:
+    """Score the draft unless it was visited before, and return whether it was scored."""
+    is_new = mark_visited(buffer.visited, buffer.draft)
     if is_new:
-        score_draft(tables, batch)
+        score_draft(tables, buffer)
     return is_new

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.evolution.island import Scored
+from morap_dist.solvers.evolution.island import ScoredDesigns
 from morap_dist.solvers.evolution.island_model import run_epoch
-from morap_dist.solvers.evolution.topology import senders
+from morap_dist.solvers.evolution.topology import list_senders
 from morap_dist.solvers.registry import configure
 
 ISLANDS, HOME = 5, 2
@@ -22,7 +22,7 @@ def problem():
 @pytest.fixture(scope="module")
 def plant(problem):
     exact = md.solve(problem).outcome
-    return Scored(exact.designs[-1:], exact.totals[-1:])
+    return ScoredDesigns(exact.designs[-1:], exact.totals[-1:])
 
 
 def step(problem, run):
@@ -57,7 +57,7 @@ def test_a_planted_design_travels_along_the_topology(problem, plant, topology, e
 def test_a_planted_design_follows_the_random_routes(problem, plant):
     expected = [{HOME}]
     for exchange in (1, 2, 3):
-        routes = senders("random", ISLANDS, 0, exchange)
+        routes = list_senders("random", ISLANDS, 0, exchange)
         reached = {island for island, route in enumerate(routes) if expected[-1] & set(route)}
         expected.append(expected[-1] | reached)
     assert hosts_after_each_exchange(problem, plant, "random", 3) == expected
@@ -69,7 +69,7 @@ def test_without_routes_a_planted_design_is_still_alone_at_the_end(problem, plan
 
 
 def test_random_routes_are_a_new_ring_each_time():
-    drawn = [senders("random", 8, seed, exchange) for seed in (0, 1) for exchange in (1, 2)]
+    drawn = [list_senders("random", 8, seed, exchange) for seed in (0, 1) for exchange in (1, 2)]
     assert len(set(map(str, drawn))) == 4
     for routes in drawn:
         visited = [0]

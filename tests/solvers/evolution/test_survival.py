@@ -5,7 +5,7 @@ import pytest
 
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.island import _absorb
-from morap_dist.solvers.evolution.population import allocate
+from morap_dist.solvers.evolution.population import allocate_population
 from morap_dist.solvers.evolution.survival import RANK_WEIGHT
 
 LIMIT = 10.0
@@ -45,7 +45,7 @@ def survivors(points, size, weights=0.0):
     ceilings = np.array([*[np.inf] * objectives, LIMIT])
     nothing, diagram = np.zeros(0), np.zeros((0, 3), np.int32)
     tables = Tables(np.array([0, count]), totals, nothing, nothing, ceilings, objectives, diagram)
-    population, work = allocate(tables, size)
+    population, work = allocate_population(tables, size)
     designs = np.arange(count, dtype=np.int32).reshape(-1, 1)
     slots = population.slots[: _absorb(tables, population, work, 0, designs, totals)]
     return population.designs[slots, 0], population.fitness[slots]

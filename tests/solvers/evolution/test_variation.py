@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import morap_dist as md
-from morap_dist.solvers.evolution.population import allocate
-from morap_dist.solvers.evolution.variation import cross, hold_tournaments, mutate
+from morap_dist.solvers.evolution.population import allocate_population
+from morap_dist.solvers.evolution.variation import cross_over, hold_tournaments, mutate
 from morap_dist.solvers.rng import new_stream
 
 
@@ -15,7 +15,7 @@ def tables():
 
 def test_a_member_wins_as_often_as_in_binary_tournaments(tables):
     size, rounds, stream = 9, 2000, new_stream(0)
-    population, work = allocate(tables, size)
+    population, work = allocate_population(tables, size)
     population.fitness[:size] = np.arange(size)
     wins = np.zeros(size)
     for _ in range(rounds):
@@ -30,7 +30,7 @@ def test_crossover_swaps_tails_at_one_even_point(rate):
     designs = np.zeros((2 + 2 * pairs, genes), np.int32)
     designs[1] = 1
     slots, is_clone = np.arange(len(designs), dtype=np.uint32), np.zeros(len(designs), np.uint32)
-    cross(designs, new_stream(0), np.repeat(slots[:2], pairs), slots[2:], is_clone, rate)
+    cross_over(designs, new_stream(0), np.repeat(slots[:2], pairs), slots[2:], is_clone, rate)
     first, second = designs[2::2], designs[3::2]
     assert (first + second == 1).all()
     assert (np.diff(first) >= 0).all()
