@@ -1,4 +1,4 @@
-"""CSV that keeps every digit, and that a spreadsheet cannot mistake for formulas."""
+"""Write CSV that keeps every digit, and that a spreadsheet cannot mistake for formulas."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
-    """None and NaN become empty cells."""
+    """Return the rows as CSV. None and NaN become empty cells."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, header))

@@ -1,6 +1,7 @@
-"""exp and log from + - * / alone, so that every processor and C library gives the same bits.
+"""Compute exp and log with + - * / alone, so that every machine gives the same bits.
 
 A last-digit difference in one table entry is enough to send a seeded search down another path.
+The plain names are for compiled code, and those that end in `_each` take arrays from Python.
 """
 
 import math

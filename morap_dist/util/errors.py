@@ -9,11 +9,24 @@ if TYPE_CHECKING:
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message names place, value and mend."""
+    """Something that the user gave cannot be used.
+
+    The message names the place, the value and the fix. This is a `ValueError`, and the commands
+    turn it into exit status 2.
+
+    Examples
+    --------
+    >>> import morap_dist as md
+    >>> try:
+    ...     md.solve("paper-5", "nsga3")
+    ... except md.InputError as error:
+    ...     print(error)
+    solver nsga3: unknown solver 'nsga3'. Did you mean 'nsga2'?
+    """
 
 
 def suggest_name(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known name, or lists them."""
+    """Return a sentence that offers the known name closest to `name`, or else lists them."""
     names = list(known)
     by_lower_case = {each.lower(): each for each in names}
     if close := get_close_matches(name.lower(), by_lower_case, n=1):
@@ -23,6 +36,7 @@ def suggest_name(name: str, known: Iterable[str]) -> str:
 
 
 def short_repr(value: object) -> str:
+    """Return a value's repr, cut to a length that fits in a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
@@ -30,7 +44,7 @@ def short_repr(value: object) -> str:
 def explain_schema_error(
     error: "ValidationError", place: str, known_keys: Iterable[str]
 ) -> InputError:
-    """Reword a schema error. An unknown key comes first: it often causes the other faults."""
+    """Reword pydantic's error. An unknown key is named first, as it often causes the others."""
     fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
     cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")

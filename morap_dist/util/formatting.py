@@ -10,7 +10,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def format_number(value: float | None, digits: int = 4) -> str:
-    """Significant digits. An infinite value is that of a run with no result."""
+    """Format a number to `digits` significant digits. Infinity stands for "no result"."""
     if value is None or math.isnan(value):
         return ABSENT
     if math.isinf(value):
@@ -21,6 +21,7 @@ def format_number(value: float | None, digits: int = 4) -> str:
 
 
 def format_amount(value: float | None) -> str:
+    """Format the total of a resource."""
     return format_number(value, 7)
 
 
@@ -29,7 +30,7 @@ def format_count(value: float | None) -> str:
 
 
 def format_ratio(value: float | None) -> str:
-    """A share of a whole. One that falls short of 1 never reads as 1."""
+    """Format a share of a whole, so that one that falls short of 1 never reads as 1."""
     if value is None or not math.isfinite(value) or value in (0, 1):
         return format_number(value)
     return _below_one(1 - value, 2, 4) if 0.1 <= value < 1 else format_number(value)
@@ -76,20 +77,20 @@ def format_p_value(value: float) -> str:
 
 
 def format_percent(share: float) -> str:
-    """Whole percents, but neither 0% nor 100% for a share that is not."""
+    """Format a share as a whole percentage, which is 0% or 100% only if that is exact."""
     if 0 < share < 0.005:
         return "<1%"
     return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def format_tick(value: float) -> str:
-    """Such as 10⁻⁶ or 2.5×10⁻⁹, or the plain number where that is short."""
+    """Format a tick label as 10⁻⁶ or 2.5×10⁻⁹, or as a plain number where that is short."""
     plain = value == 0 or 1e-3 <= abs(value) < 1e6
     return f"{value + 0.0:,.10g}" if plain else _scientific(value)
 
 
 def format_decade(value: float) -> str:
-    """A tick label on a log scale."""
+    """Format a tick label on a logarithmic axis."""
     return f"{value:g}" if value in (0, 1, 10) else _scientific(value)
 
 
@@ -107,10 +108,12 @@ def format_setting(value: object) -> str:
 
 
 def pluralize(how_many: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 run" and "1,200 runs"."""
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
 def join_names(names: Sequence[str], most: int = 4, last: str = "and") -> str:
+    """Join names as in "a, b and c". Those past `most` are counted, not listed."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {last} {names[-1]}"

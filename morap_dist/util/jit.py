@@ -58,7 +58,7 @@ def inner(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """As `inner`, for a function so hot that passing its arrays costs more than its work."""
+    """Compile as `inner` does, and inline it, where a call would cost more than its work."""
     return cast(Function, _for_kernels(function, forceinline=True))
 
 
@@ -73,12 +73,12 @@ def _for_kernels(function: Callable[..., Any], forceinline: bool) -> Any:
 
 
 def _general(argument: Any) -> Any:
-    """Numba would compile a function again for each constant, and for a narrower integer."""
+    """Widen an argument type, or Numba would compile again for each constant and for int32."""
     return numba.int64 if argument == numba.int32 else numba.types.unliteral(argument)
 
 
 def _load_without_compiler(disk_cache: Any) -> None:
-    """Numba imports its whole compiler before it reads the cache: half of a warm start."""
+    """Read the cache without first importing the compiler, which is half of a warm start."""
 
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
@@ -113,7 +113,7 @@ def _cache_folder(module: str) -> Path:
 
 @cache
 def _sources(module: str) -> list[str]:
-    """The text of a module, and of all that it imports from this package."""
+    """Return the text of a module, and of all that it imports from this package."""
     pending, texts = [Path(str(sys.modules[module].__file__))], {}
     while pending:
         path = pending.pop()
@@ -125,7 +125,7 @@ def _sources(module: str) -> list[str]:
 
 @cache
 def _text_when_first_read(path: Path) -> str:
-    """Were an edit or upgrade seen later, the code in memory would be cached as the new code's."""
+    """Read a source once, so that code in memory is never cached under a later edit's key."""
     return path.read_text(encoding="utf-8") if path.is_file() else ""
 
 

@@ -36,6 +36,7 @@ _STRAY_BYTES = {
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's content. Raises InputError if it is unreadable or past the size limit."""
     try:
         size = path.stat().st_size
         if size <= MAX_FILE_BYTES:
@@ -57,7 +58,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, place: str) -> str:
-    """The text, with no byte-order mark and with every line ending as a line feed."""
+    """Decode a file in any common encoding, without its byte-order mark and with plain line feeds.
+
+    `place` names the file in notes and errors.
+    """
     encoding = _unicode_form(content)
     try:
         text = content.decode(encoding)
@@ -89,7 +93,7 @@ def _unicode_form(content: bytes) -> str:
 
 
 def _with_stray_bytes(content: bytes, place: str) -> str | None:
-    """UTF-8 that a Windows program has added to, if most of its accents are sound."""
+    """Decode UTF-8 to which a Windows program has added text, or return None if it is not that."""
     if b"\0" in content.rstrip(b"\0"):
         raise _not_text(place)
     text, sound = content.decode("utf-8", "surrogateescape"), content.decode("utf-8", "ignore")
@@ -124,7 +128,7 @@ def _from_code_page(content: bytes, place: str) -> str:
 
 
 def _odd_letters(text: str) -> int:
-    """In the wrong code page, Kühler reads as KŸhler and Gerät as Ger„t."""
+    """Count the signs of a wrong code page, in which Kühler reads as KŸhler and Gerät as Ger„t."""
     inner = _INSIDE_A_WORD.findall(text)
     return sum(not each.islower() and each not in "’´–—·\u00a0\u00ad°±×®™²³…" for each in inner)
 

@@ -15,7 +15,7 @@ _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{_MAX_KEY_DEPTH}}}", re.M
 # A backslash that starts no escape, or one that would put a control character in a file's name.
 _WINDOWS_PATH = re.compile(r'"([^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|toml))"', re.IGNORECASE)
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u3000": " ", "\u200b": None})
-_MENDS = (
+_FIXES = (
     (r"[“”„‘’]", 'Use straight quotes (") in place of curly ones.'),
     (r"[−–—]", "Use a plain minus sign (-)."),
     (r'"[^"]*\\', "Write / in place of \\, or put the text in single quotes."),
@@ -29,6 +29,7 @@ _MENDS = (
 
 
 def read_toml(path: str | Path, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
+    """Parse a TOML file. Raises InputError with the line, the cause and the likely fix."""
     text = decode(read_bytes(Path(path)), str(path))
     if _DEEP_KEY.search(text):
         raise _too_deep(path)
@@ -44,7 +45,7 @@ def read_toml(path: str | Path, parse_float: Callable[[str], Any] = float) -> di
     except RecursionError:
         raise _too_deep(path) from None
     except ValueError as error:
-        raise InputError(f"{path}: {_explained(str(error), text)}") from None
+        raise InputError(f"{path}: {_explain(str(error), text)}") from None
 
 
 def _with_slashes(path: re.Match[str]) -> str:
@@ -55,7 +56,7 @@ def _too_deep(path: str | Path) -> InputError:
     return InputError(f"{path}: keys or lists are nested past the limit. Flatten them.")
 
 
-def _explained(fault: str, text: str) -> str:
+def _explain(fault: str, text: str) -> str:
     if fault.startswith(("Cannot", "Invalid value")):
         lines = text.rstrip("\n").split("\n")
         fault = fault.replace("end of document", f"line {len(lines)}, column {len(lines[-1]) + 1}")
@@ -66,6 +67,6 @@ def _explained(fault: str, text: str) -> str:
         )
     cause, number, column = found[1][:100], int(found[2]), found[3]
     line = text.split("\n", number)[number - 1].strip()
-    mends = (mend for pattern, mend in _MENDS if re.search(pattern, line[:1000]))
-    mend = "Give each key once." if re.search("overwrite|twice", cause) else next(mends, "")
-    return f"line {number}, column {column}: {short_repr(line)} is not valid TOML: {cause}. {mend}"
+    fixes = (fix for pattern, fix in _FIXES if re.search(pattern, line[:1000]))
+    fix = "Give each key once." if re.search("overwrite|twice", cause) else next(fixes, "")
+    return f"line {number}, column {column}: {short_repr(line)} is not valid TOML: {cause}. {fix}"
