@@ -46,6 +46,8 @@ VERDICTS = AS_LISTED, BETTER, UNPROVEN, WRONG = "as listed", "better", "unproven
 
 
 class Case(NamedTuple):
+    """A problem file, the limits to solve it under, and the figures listed for it."""
+
     path: Path
     limits: dict[str, float]
     figures: dict[str, float]
@@ -80,7 +82,7 @@ def read_rows(path: Path) -> list[dict[str, str]]:
 def check(
     case: Case, problem: Problem, solver: str, settings: dict[str, Any], seeds: int = 1
 ) -> tuple[str, str]:
-    """The verdict, and what to say about it. No seed is tried after one that passes."""
+    """Solve a case, and return the verdict and a remark. No seed is tried after one that passes."""
     exact, runs = solver == "exact", []
     for seed in range(1 if exact else seeds):
         runs.append(md.solve(problem, solver, seed=seed, single=True, **settings))
@@ -93,6 +95,7 @@ def check(
 def judge(
     case: Case, problem: Problem, runs: list[Result], exact: bool, settings: dict[str, Any]
 ) -> tuple[str, str]:
+    """Compare the best run, and for `exact` the front, with the listed figures, as `check` does."""
     feasible = [run for run in runs if run.best is not None]
     if not feasible:
         return UNPROVEN if exact and not runs[0].proven else WRONG, "no feasible design found"
@@ -123,12 +126,14 @@ def judge(
 
 
 def front_figures(result: Result) -> dict[str, float]:
+    """Return the size of a result's front, and its indicators with itself as the reference."""
     totals = result.outcome.totals
     scores = Scorer(result.problem, totals, totals[:0]).score(totals, single_objective=False)
     return scores | {"front_size": len(totals)}
 
 
 def check_folder(options: argparse.Namespace) -> bool:
+    """Print a verdict for each case and a summary, and return whether all pass."""
     try:
         cases = [case for case in read_cases(options.folder) if fnmatch(case.name, options.only)]
     except (OSError, KeyError, TypeError, ValueError) as error:

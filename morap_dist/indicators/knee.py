@@ -11,10 +11,26 @@ _TIE = 1e-9
 
 
 def knee_index(totals: Floats, objectives: int) -> int | None:
-    """The row with the least sum of objectives, each scaled to [0, 1] over the front.
+    """Return the row of a front with the least sum of objectives, each scaled to [0, 1].
 
-    With two objectives that is the point farthest beyond the line between the front's ends, and
-    there is no knee if none lies beyond it.
+    With two objectives that is the point farthest beyond the line between the front's ends.
+
+    Parameters
+    ----------
+    totals
+        Shape (designs, columns): the front's loss, -ln R, and then its resources.
+    objectives
+        How many leading columns are objectives.
+
+    Returns
+    -------
+    int or None
+        None if there are fewer than three points or, with two objectives, none beyond that line.
+
+    Examples
+    --------
+    >>> knee_index(np.array([[0.5, 1.0], [0.1, 2.0], [0.05, 9.0]]), 2)
+    1
     """
     if len(totals) < 3:
         return None

@@ -1,4 +1,4 @@
-"""The scale that the indicators share: 0 is the reference's best value and 1 its worst."""
+"""Normalize objectives, so that 0 is the reference front's best value and 1 its worst."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,12 @@ from morap_dist.util.deterministic_math import exp, exp_each, expm1, expm1_each
 from morap_dist.util.jit import inner, kernel
 
 # Every coordinate of the point that bounds the hypervolume.
-CORNER = 1.1
+HYPERVOLUME_CORNER = 1.1
 NO_MATCH = -1
 
 
-class Scale:
-    """Places points beside a reference front, which must have at least one."""
+class Normalizer:
+    """Normalizes points by the ranges of a reference front, which must not be empty."""
 
     def __init__(self, front: Floats, objectives: int) -> None:
         points = np.asarray(front, dtype=np.float64)[:, :objectives]
@@ -27,24 +27,28 @@ class Scale:
         # Each objective's range in its own units; the first is that of the reliability.
         self.spans = np.where(flat | (spans == 0), 1.0, spans)
         none = self._points[:0]
-        self.reference = _place(self._points, none, none, self._best, self.spans)[0]
+        self.reference = _normalize(self._points, none, none, self._best, self.spans)[0]
 
-    def place(self, totals: Floats) -> "Placed":
+    def normalize(self, totals: Floats) -> "NormalizedPoints":
+        """Return the normalized objectives, and the reference points that they tie with."""
         if not (totals.flags.carray and totals.dtype == np.float64):
             totals = np.array(totals, dtype=np.float64, order="C")
-        return Placed(*_place(totals, self._points, self.reference, self._best, self.spans))
+        return NormalizedPoints(
+            *_normalize(totals, self._points, self.reference, self._best, self.spans)
+        )
 
 
-class Placed(NamedTuple):
+class NormalizedPoints(NamedTuple):
     # Shape (points, objectives), all minimised. A point that ties with one of the reference takes
     # its coordinates, so that the order of a sum cannot make two equal fronts differ.
     points: Floats
-    # For each point its row of `Scale.reference`, or NO_MATCH.
+    # For each point its row of `Normalizer.reference`, or NO_MATCH.
     matches: Ints
 
 
 @inner
-def _match(totals: Floats, row: int, reference: Floats) -> int:
+def _find_match(totals: Floats, row: int, reference: Floats) -> int:
+    """Return the point of the reference, sorted by loss, that ties with this row, or NO_MATCH."""
     loss = totals[row, LOSS]
     low, high = 0, len(reference)
     while low < high:
@@ -66,23 +70,23 @@ def _match(totals: Floats, row: int, reference: Floats) -> int:
 
 @inner
 def _shortfall(loss: float, best_loss: float, best_reliability: float) -> float:
-    """The best reliability minus this one, with no subtraction of two numbers that are near 1."""
+    """Return the best reliability minus this one, without subtracting two numbers near 1."""
     if loss >= best_loss:
         return best_reliability * abs(expm1(best_loss - loss))
     return exp(-loss) * expm1(loss - best_loss)
 
 
-def _place(
+def _normalize(
     totals: Floats, reference: Floats, scaled_reference: Floats, best: Floats, spans: Floats
 ) -> tuple[Floats, Ints]:
     points = np.empty((len(totals), len(best)))
     matches = np.empty(len(totals), np.int64)
-    _place_into(totals, reference, scaled_reference, best, spans, points, matches)
+    _normalize_into(totals, reference, scaled_reference, best, spans, points, matches)
     return points, matches
 
 
 @kernel
-def _place_into(
+def _normalize_into(
     totals: Floats,
     reference: Floats,
     scaled_reference: Floats,
@@ -93,7 +97,7 @@ def _place_into(
 ) -> None:
     best_reliability = exp(-best[LOSS])
     for row in range(len(totals)):
-        match = matches[row] = _match(totals, row, reference)
+        match = matches[row] = _find_match(totals, row, reference)
         if match != NO_MATCH:
             for column in range(len(best)):
                 points[row, column] = scaled_reference[match, column]

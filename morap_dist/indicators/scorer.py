@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from morap_dist.indicators import two_objectives
-from morap_dist.indicators.normalization import NO_MATCH, Placed, Scale
+from morap_dist.indicators.normalization import NO_MATCH, NormalizedPoints, Normalizer
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.solvers.outcome import History
@@ -16,9 +16,16 @@ from morap_dist.util.run_columns import INDICATORS
 
 
 class Scorer:
-    """Built once for a problem, from the totals of its reference front and of its optimum.
+    """Computes the quality indicators of runs on one problem. Build it once and reuse it.
 
-    Either may have no rows. Without a reference front every indicator is NaN.
+    Parameters
+    ----------
+    problem
+        The problem that the runs solve.
+    front_totals
+        The totals of the reference front. If it has no rows, every indicator is NaN.
+    optimum_totals
+        The totals of the single-objective optimum, in one row, or no rows if it is unknown.
     """
 
     def __init__(self, problem: Problem, front_totals: Floats, optimum_totals: Floats) -> None:
@@ -28,16 +35,29 @@ class Scorer:
         column = problem.single_column
         value = optimum_totals[0, column] * (1 + TIE) if len(optimum_totals) else -math.inf
         self._optimum_ceilings[column] = min(value, self._optimum_ceilings[column])
-        self._scale = Scale(front_totals, self._objectives) if len(front_totals) else None
-        if self._scale:
-            self._whole_volume = self._hypervolume(self._scale.place(front_totals).points)
+        self._normalizer = Normalizer(front_totals, self._objectives) if len(front_totals) else None
+        if self._normalizer:
+            self._whole_volume = self._hypervolume(self._normalizer.normalize(front_totals).points)
 
     def score(self, totals: Floats, single_objective: bool) -> dict[str, float]:
-        """`found_optimum` and the indicators. An empty front has no distances, and covers 0."""
+        """Return the indicators of one run.
+
+        Parameters
+        ----------
+        totals
+            The totals of the run's front. An empty front has NaN distances, and covers 0.
+        single_objective
+            Whether the run sought one optimum. Its spread, Δ, is then NaN.
+
+        Returns
+        -------
+        dict
+            `found_optimum`, and a value for each name in `INDICATORS`.
+        """
         scores = dict.fromkeys(INDICATORS, math.nan)
-        if self._scale and len(totals):
-            scores.update(self._indicators(self._scale, totals))
-        elif self._scale:
+        if self._normalizer and len(totals):
+            scores.update(self._indicators(self._normalizer, totals))
+        elif self._normalizer:
             scores.update(hypervolume_ratio=0.0, exact_share=0.0)
         if single_objective:
             scores.update(delta=math.nan, delta_normalized=math.nan)
@@ -45,33 +65,39 @@ class Scorer:
         return {"found_optimum": found, **scores}
 
     def progress(self, history: History) -> tuple[Floats, Floats]:
-        """The hypervolume ratio and best reliability (NaN while there is none) at checkpoints."""
+        """Return the hypervolume ratio and the best reliability at each checkpoint of a run.
+
+        The reliability is NaN until the run has found a feasible design.
+        """
         first = np.array(history.first, dtype=np.int64)
         best = _best_reliabilities(np.array(history.points[:, LOSS], dtype=np.float64), first)
-        if not self._scale:
+        if not self._normalizer:
             return np.full(len(best), math.nan), best
-        points = self._scale.place(history.points).points
+        points = self._normalizer.normalize(history.points).points
         return self._hypervolumes(points, first) / self._whole_volume, best
 
-    def _indicators(self, scale: Scale, totals: Floats) -> dict[str, float]:
-        front = scale.place(totals)
-        delta, delta_normalized, igd_plus, epsilon = self._distances(scale, front)
+    def _indicators(self, normalizer: Normalizer, totals: Floats) -> dict[str, float]:
+        front = normalizer.normalize(totals)
+        delta, delta_normalized, igd_plus, epsilon = self._distances(normalizer, front)
         return {
             "delta": delta,
             "delta_normalized": delta_normalized,
             "hypervolume_ratio": self._hypervolume(front.points) / self._whole_volume,
             "igd_plus": igd_plus,
             "epsilon": epsilon,
-            "exact_share": len(set(front.matches.tolist()) - {NO_MATCH}) / len(scale.reference),
+            "exact_share": len(set(front.matches.tolist()) - {NO_MATCH})
+            / len(normalizer.reference),
         }
 
-    def _distances(self, scale: Scale, front: Placed) -> tuple[float, float, float, float]:
+    def _distances(
+        self, normalizer: Normalizer, front: NormalizedPoints
+    ) -> tuple[float, float, float, float]:
         if self._objectives == 2:
-            return two_objectives.distances(front.points, scale.reference, scale.spans)
+            return two_objectives.distances(front.points, normalizer.reference, normalizer.spans)
         # Imported here, to spare most workers the start of moocore and SciPy.
         from morap_dist.indicators import three_objectives
 
-        return three_objectives.distances(front, scale.reference, scale.spans)
+        return three_objectives.distances(front, normalizer.reference, normalizer.spans)
 
     def _hypervolume(self, points: Floats) -> float:
         return float(self._hypervolumes(points, np.array([0, len(points)], dtype=np.int64))[0])

@@ -1,4 +1,4 @@
-"""Indicators for three objectives, on scaled points."""
+"""Indicators for three objectives, on normalized points."""
 
 import math
 from itertools import pairwise
@@ -7,19 +7,23 @@ import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
-from morap_dist.indicators.normalization import CORNER, NO_MATCH, Placed
+from morap_dist.indicators.normalization import HYPERVOLUME_CORNER, NO_MATCH, NormalizedPoints
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import kernel
 
 
 def hypervolumes(points: Floats, first: Ints) -> Floats:
-    """The hypervolume of each set `points[first[c]:first[c + 1]]`. Points may be dominated."""
+    """Return the hypervolume of each set `points[first[c]:first[c + 1]]`, dominated or not."""
     sets = (points[start:stop] for start, stop in pairwise(first))
-    return np.array([moocore.hypervolume(each, ref=CORNER) if len(each) else 0.0 for each in sets])
+    return np.array(
+        [moocore.hypervolume(each, ref=HYPERVOLUME_CORNER) if len(each) else 0.0 for each in sets]
+    )
 
 
-def distances(front: Placed, reference: Floats, spans: Floats) -> tuple[float, float, float, float]:
-    """Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon."""
+def distances(
+    front: NormalizedPoints, reference: Floats, spans: Floats
+) -> tuple[float, float, float, float]:
+    """Return Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon."""
     extremes = np.array([_extreme(reference, column) for column in reference.T])
     # Both distances are quadratic in time, and 0 for every reference point that the run found.
     missed = np.delete(reference, front.matches[front.matches != NO_MATCH], axis=0)
@@ -32,7 +36,7 @@ def distances(front: Placed, reference: Floats, spans: Floats) -> tuple[float, f
 
 
 def _extreme(reference: Floats, objective: Floats) -> Floats:
-    """The best point in one objective. Ties go to the others in turn."""
+    """Return the best point in one objective. Ties go to the others in turn."""
     best = reference[objective == objective.min()]
     return best[np.lexsort(best.T[::-1])[0]]
 
@@ -41,9 +45,9 @@ def _extreme(reference: Floats, objective: Floats) -> Floats:
 def _lower_shortfalls(
     front: Floats, squares: Floats, shifts: Floats, xs: Floats, ys: Floats, zs: Floats
 ) -> None:
-    """For each target, the front's least squared shortfall, and the least shift that covers it.
+    """Lower each target's squared IGD+ distance and epsilon shift to the least over the front.
 
-    With the targets in the inner loop this vectorises. moocore took as long as the run itself.
+    With the targets in the inner loop this vectorises. moocore takes as long as the run itself.
     """
     for row in range(len(front)):
         x, y, z = front[row, 0], front[row, 1], front[row, 2]
@@ -55,7 +59,7 @@ def _lower_shortfalls(
 
 
 def _delta(points: Floats, extremes: Floats) -> float:
-    """Δ with nearest neighbours in place of the next point along the front."""
+    """Return Δ, with nearest neighbours in place of the next point along the front."""
     tree = KDTree(points)
     ends = tree.query(extremes)[0].sum()
     gaps = tree.query(points, k=2)[0][:, 1] if len(points) > 1 else np.zeros(1)

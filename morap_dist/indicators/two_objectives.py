@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from morap_dist.indicators.normalization import CORNER
+from morap_dist.indicators.normalization import HYPERVOLUME_CORNER
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inner, kernel
 
 
 @inner
 def _copy_by_rising_cost(points: Floats, start: int, stop: int, into: Floats) -> None:
-    """Shell's sort, skipped for the usual input, which is sorted one way or the other."""
+    """Copy points in order of cost. Shell's sort runs only if they are sorted neither way."""
     count = stop - start
     falling = count > 0 and points[start, 1] > points[stop - 1, 1]
     in_order = True
@@ -37,16 +37,16 @@ def _copy_by_rising_cost(points: Floats, start: int, stop: int, into: Floats) ->
 
 @kernel
 def hypervolumes(points: Floats, first: Ints) -> Floats:
-    """The hypervolume of each set `points[first[c]:first[c + 1]]`. Points may be dominated."""
+    """Return the hypervolume of each set `points[first[c]:first[c + 1]]`, dominated or not."""
     volumes = np.empty(len(first) - 1)
     ordered = np.empty((len(points), 2))
     for index in range(len(volumes)):
         _copy_by_rising_cost(points, first[index], first[index + 1], ordered)
-        volume, covered_from = 0.0, CORNER
+        volume, covered_from = 0.0, HYPERVOLUME_CORNER
         for row in range(first[index + 1] - first[index]):
             x, y = ordered[row, 0], ordered[row, 1]
-            if x < covered_from and y < CORNER:
-                volume += (covered_from - x) * (CORNER - y)
+            if x < covered_from and y < HYPERVOLUME_CORNER:
+                volume += (covered_from - x) * (HYPERVOLUME_CORNER - y)
                 covered_from = x
         volumes[index] = volume
     return volumes
@@ -54,12 +54,14 @@ def hypervolumes(points: Floats, first: Ints) -> Floats:
 
 @inner
 def _distance(a: Floats, row: int, b: Floats, other: int, width: float, height: float) -> float:
+    """Return the Euclidean distance of two points, with the axes scaled by `width` and `height`."""
     across, up = (a[row, 0] - b[other, 0]) * width, (a[row, 1] - b[other, 1]) * height
     return math.sqrt(across * across + up * up)
 
 
 @inner
 def _delta(front: Floats, reference: Floats, width: float, height: float) -> float:
+    """Return the spread Δ of Deb et al. (2002), which is 0 for even gaps that reach both ends."""
     last = len(front) - 1
     ends = _distance(front, 0, reference, 0, width, height)
     ends += _distance(front, last, reference, len(reference) - 1, width, height)
@@ -73,6 +75,7 @@ def _delta(front: Floats, reference: Floats, width: float, height: float) -> flo
 
 @inner
 def _igd_plus(front: Floats, reference: Floats) -> float:
+    """Return IGD+ (Ishibuchi et al. 2015): the mean distance by which the front falls short."""
     total, start = 0.0, 0
     for target in range(len(reference)):
         x, y = reference[target, 0], reference[target, 1]
@@ -91,6 +94,7 @@ def _igd_plus(front: Floats, reference: Floats) -> float:
 
 @inner
 def _epsilon(front: Floats, reference: Floats) -> float:
+    """Return the least shift after which the front weakly dominates the whole reference."""
     largest, row = -math.inf, 0
     for target in range(len(reference)):
         x, y = reference[target, 0], reference[target, 1]
@@ -106,7 +110,10 @@ def _epsilon(front: Floats, reference: Floats) -> float:
 
 @kernel
 def distances(front: Floats, reference: Floats, spans: Floats) -> tuple[float, float, float, float]:
-    """Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon of two true fronts."""
+    """Return Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon.
+
+    Neither set may hold a dominated point.
+    """
     found, wanted = np.empty((len(front), 2)), np.empty((len(reference), 2))
     # A literal 0 would be a type of its own to Numba, and compile the sort again.
     start: Any = np.int64(0)

@@ -1,4 +1,9 @@
-"""Indexes that say whether some stored point is at most a given point in every coordinate."""
+"""Indexes that say whether a stored point covers a given one: is at most it in every coordinate.
+
+A staircase serves two coordinates, and a k-d tree any number. They are separate from
+`front.front_indices` because the exact solver filters partial designs one at a time, inside its
+kernels, and on more than three columns.
+"""
 
 from typing import NamedTuple
 
@@ -10,43 +15,46 @@ from morap_dist.util.jit import inner
 
 
 @inner
-def _steps_up_to(stairs: Floats, size: int, x: float) -> int:
-    """Bisects with no branch on the data, which the processor could not predict."""
+def _last_step_up_to(staircase: Floats, size: int, x: float) -> int:
+    """Return the last step at or before `x`, by a bisection with no branch to mispredict."""
     low = 0
     while size > 1:
         half = size >> 1
-        low += half * (stairs[np.uint32(low + half), 0] <= x)
+        low += half * (staircase[np.uint32(low + half), 0] <= x)
         size -= half
     return low
 
 
 @inner
-def stairs_cover(stairs: Floats, size: int, x: float, y: float) -> bool:
-    """`stairs` holds points by rising x and falling y, starting with (-inf, inf)."""
-    return stairs[np.uint32(_steps_up_to(stairs, size, x)), 1] <= y
+def staircase_covers(staircase: Floats, size: int, x: float, y: float) -> bool:
+    """Return whether one of the first `size` steps is at most (x, y) in both coordinates.
+
+    A staircase holds points by rising x and falling y, starting with (-inf, inf).
+    """
+    return staircase[np.uint32(_last_step_up_to(staircase, size, x)), 1] <= y
 
 
 @inner
-def stairs_insert(stairs: Floats, size: int, x: float, y: float) -> int:
-    """Add a point that is not covered, in place of those that it covers. Returns the new size."""
-    place = _steps_up_to(stairs, size, x)
-    place += stairs[place, 0] < x
+def staircase_insert(staircase: Floats, size: int, x: float, y: float) -> int:
+    """Add an uncovered point in place of those that it covers, and return the new size."""
+    place = _last_step_up_to(staircase, size, x)
+    place += staircase[place, 0] < x
     end = place
-    while end < size and stairs[end, 1] >= y:
+    while end < size and staircase[end, 1] >= y:
         end += 1
     if end == place:
         for step in range(size, place, -1):
-            stairs[step, 0], stairs[step, 1] = stairs[step - 1, 0], stairs[step - 1, 1]
+            staircase[step, 0], staircase[step, 1] = staircase[step - 1, 0], staircase[step - 1, 1]
     elif end > place + 1:
         for step in range(end, size):
             target = step - end + place + 1
-            stairs[target, 0], stairs[target, 1] = stairs[step, 0], stairs[step, 1]
-    stairs[place, 0], stairs[place, 1] = x, y
+            staircase[target, 0], staircase[target, 1] = staircase[step, 0], staircase[step, 1]
+    staircase[place, 0], staircase[place, 1] = x, y
     return size + 1 - (end - place)
 
 
 class Tree(NamedTuple):
-    """For three or more coordinates. Each level halves one coordinate's range, in turn."""
+    """A k-d tree of points. Each level halves one coordinate's range, in turn."""
 
     # Shape (nodes, 2, coordinates): a node's own point, and the least values in its subtree.
     points: Floats
@@ -58,7 +66,7 @@ class Tree(NamedTuple):
 
 
 def new_tree(size: int, axes: int) -> Tree:
-    """Room for `size` points. Set the first two rows of `ranges` before adding any."""
+    """Return a tree for `size` points. Set the first two rows of `ranges` before adding any."""
     points, children = np.empty((size, 2, axes)), np.empty((size, 2), np.int32)
     return Tree(points, children, np.empty((4, axes)), np.empty(256, np.int64))
 
@@ -77,6 +85,7 @@ def tree_offer(tree: Tree, size: int, point: Floats, leeway: float) -> int:
 
 @inner
 def _search(tree: Tree, size: int, point: Floats, leeway: float) -> int:
+    """Look for a point that covers this one, and return the count described in `tree_offer`."""
     points, children, _, stack = tree
     stack[0], pending, visited = 0, min(size, 1), 0
     while pending:
@@ -99,6 +108,7 @@ def _search(tree: Tree, size: int, point: Floats, leeway: float) -> int:
 
 @inner
 def _insert(tree: Tree, size: int, point: Floats) -> None:
+    """Store the point as node `size`, and lower the subtree minima on the way down to it."""
     points, children, ranges, _ = tree
     axes = points.shape[2]
     children[size, 0] = children[size, 1] = 0

@@ -1,50 +1,64 @@
-"""Reduce any set of designs to a front, under the tie rule."""
+"""Reduce any set of designs to its front or its optimum, under the tie rule.
+
+This is the dominance filter for whole designs, and the one to use by default. The others are
+separate because they take any number of coordinates one point at a time (`dominance_index`),
+rank every front of a population (`nondominated_sort`), or compare the allocations of one
+subsystem in a layer below this one (`problem.compile`).
+"""
 
 import numpy as np
 
-from morap_dist.problem.tables import TIE
+from morap_dist.pareto.ties import tie_levels
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.jit import kernel
 
 
 def front_indices(totals: Floats, objectives: int) -> Ints:
-    """The non-dominated rows of `totals`, one for each objective point, least reliable first.
+    """Return the non-dominated rows, one for each objective point, least reliable first.
 
-    Of rows on the same point, the one that uses least of the other resources stays.
+    Parameters
+    ----------
+    totals
+        Shape (designs, columns): the loss, -ln R, and then the resources. All are minimised.
+    objectives
+        How many leading columns are objectives: 2 or 3. The other columns break ties, in turn.
+
+    Returns
+    -------
+    Ints
+        Indices into `totals`.
+
+    Examples
+    --------
+    >>> front_indices(np.array([[0.1, 9.0], [0.2, 4.0], [0.3, 5.0]]), 2).tolist()
+    [1, 0]
     """
     levels = tie_levels(totals)
     order = np.lexsort(levels[::-1])
-    return order[_undominated(levels, order, objectives)][::-1]
+    return order[_flag_nondominated(levels, order, objectives)][::-1]
 
 
 def optimum_indices(totals: Floats, column: int) -> Ints:
-    """The row, if there is any, with the least `column`. Ties go to the other columns in turn."""
+    """Return the index of the row with the least `column`, in an array that is empty if none is.
+
+    Ties go to the other columns in turn.
+
+    Examples
+    --------
+    >>> optimum_indices(np.array([[0.3, 4.0], [0.2, 4.0], [0.1, 9.0]]), 1).tolist()
+    [1]
+    """
     levels = tie_levels(totals)
     return np.lexsort((*levels[::-1], levels[column]))[:1]
 
 
-def tie_levels(totals: Floats) -> Ints:
-    """Shape (columns, rows): each value's place in its column, tied values sharing one."""
-    columns = np.array(totals.T, dtype=np.float64, order="C")
-    return _levels(columns, np.argsort(columns, axis=1))
-
-
 @kernel
-def _levels(columns: Floats, orders: Ints) -> Ints:
-    levels = np.empty(columns.shape, np.int64)
-    for column in range(len(columns)):
-        level, tied_up_to = -1, -np.inf
-        for row in orders[column]:
-            value = columns[column, row]
-            if value > tied_up_to:
-                level, tied_up_to = level + 1, value + TIE * abs(value)
-            levels[column, row] = level
-    return levels
+def _flag_nondominated(levels: Ints, order: Ints, objectives: int) -> Flags:
+    """Flag the non-dominated rows, taken in the lexicographic `order`, in O(n log n) time.
 
-
-@kernel
-def _undominated(levels: Ints, order: Ints, objectives: int) -> Flags:
-    """Sweep along the first objective. A Fenwick tree over the second holds the least third."""
+    Only an earlier row can dominate a later one. Invariant: a Fenwick tree over the second
+    objective holds, for each prefix, the least third objective among the rows kept so far.
+    """
     count = len(order)
     least_third = np.full(count + 1, count, np.int64)
     keep = np.empty(count, np.bool_)

@@ -1,4 +1,4 @@
-"""The exact solver beside RePyability, and beside merging by dominance alone."""
+"""Time the exact solver beside RePyability, and beside merging by dominance alone."""
 
 import argparse
 import subprocess
@@ -17,8 +17,8 @@ from morap_dist.pareto.front import front_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.goal import goal_of
-from morap_dist.solvers.exact.series.merge import Merger, Rules
+from morap_dist.solvers.exact.goal import build_goal
+from morap_dist.solvers.exact.series.merge import Merger, PruningRules
 
 PEAK_MEMORY = """
 import resource, sys, morap_dist as md
@@ -28,14 +28,15 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
 """
 
 
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+def time_call(function: Callable[[], Any]) -> tuple[float, Any]:
+    """Return the seconds that a call takes, and its result."""
     start = perf_counter()
     result = function()
     return perf_counter() - start, result
 
 
-def peer_call(problem: Problem, single: bool) -> Callable[[], Any]:
-    """RePyability's exact method on a series with mixing. Building its model is not timed."""
+def prepare_peer_call(problem: Problem, single: bool) -> Callable[[], Any]:
+    """Return a call of RePyability's exact method on a series with mixing, its model built."""
     from repyability import ComponentOption, NonRepairableRBD
     from surpyval import FixedEventProbability
 
@@ -59,16 +60,16 @@ def peer_call(problem: Problem, single: bool) -> Callable[[], Any]:
     return partial(method, options, budget=problem.limits or None, max_units=most)
 
 
-def beside_peer(name: str, single: bool, repeats: int) -> None:
-    """Our time includes reading the file and listing the ways to fill each subsystem."""
+def compare_with_peer(name: str, single: bool, repeats: int) -> None:
+    """Print both times. Ours includes reading the file and listing each subsystem's allocations."""
     problem = md.load_problem(name)
-    ours, theirs = partial(md.solve, name, single=single), peer_call(problem, single)
+    ours, theirs = partial(md.solve, name, single=single), prepare_peer_call(problem, single)
     ours(), theirs()
     our_times, their_times = [], []
     for _ in range(repeats):
-        seconds, result = timed(ours)
+        seconds, result = time_call(ours)
         our_times.append(seconds)
-        seconds, answer = timed(theirs)
+        seconds, answer = time_call(theirs)
         their_times.append(seconds)
     assert result.proven
     if single:
@@ -84,16 +85,16 @@ def beside_peer(name: str, single: bool, repeats: int) -> None:
     print(f"  {median(np.divide(their_times, our_times)):.0f} times faster")
 
 
-def by_dominance_alone(problem: Problem) -> np.ndarray:
-    """The front's totals from the solver's own compiled merge, with no bounds and no tracing back.
+def solve_by_dominance_alone(problem: Problem) -> np.ndarray:
+    """Return the front's totals from the solver's own merge, with no bounds and no tracing back.
 
     A partial design is dropped if it is dominated, or if no completion can meet the limits.
     """
-    goal = goal_of(problem, single=False)
+    goal = build_goal(problem, single=False)
     first, values, ceilings = goal.tables.first, goal.tables.values, goal.tables.ceilings
     columns, limited = len(ceilings), np.isfinite(ceilings)
     planes, leeway = np.eye(columns)[limited], 1 + TIE / (len(first) + 10)
-    rules = Rules(planes, np.zeros(len(planes)), np.arange(1, columns), leeway)
+    rules = PruningRules(planes, np.zeros(len(planes)), np.arange(1, columns), leeway)
     merger, states = Merger(columns, int(np.diff(first).max())), np.zeros((1, columns))
     for subsystem, (start, end) in enumerate(pairwise(first)):
         room = (ceilings - goal.least[subsystem + 1 :].sum(axis=0))[limited]
@@ -103,13 +104,14 @@ def by_dominance_alone(problem: Problem) -> np.ndarray:
     return states[front_indices(states, goal.tables.objectives)]
 
 
-def beside_dominance(name: str, repeats: int) -> None:
+def compare_with_dominance(name: str, repeats: int) -> None:
+    """Print the times with and without bounds, after checking that the fronts agree."""
     problem = md.load_problem(name)
     objectives = len(problem.objectives)
     md.solve(problem)
-    runs = [timed(partial(md.solve, problem)) for _ in range(repeats)]
+    runs = [time_call(partial(md.solve, problem)) for _ in range(repeats)]
     ours, result = median(seconds for seconds, _ in runs), runs[0][1]
-    plain, front = timed(partial(by_dominance_alone, problem))
+    plain, front = time_call(partial(solve_by_dominance_alone, problem))
     assert result.proven
     np.testing.assert_allclose(result.outcome.totals[:, :objectives], front[:, :objectives], 1e-11)
     peak = int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, name]))
@@ -131,9 +133,9 @@ def main() -> None:
     parser.add_argument("--large", default="series-200", metavar="PROBLEM", help="any series")
     options = parser.parse_args()
     # First, while this process is small: a child starts with its parent's peak memory.
-    beside_dominance(options.large, options.repeats)
-    beside_peer(options.optimum, True, options.repeats)
-    beside_peer(options.front, False, options.repeats)
+    compare_with_dominance(options.large, options.repeats)
+    compare_with_peer(options.optimum, True, options.repeats)
+    compare_with_peer(options.front, False, options.repeats)
 
 
 if __name__ == "__main__":

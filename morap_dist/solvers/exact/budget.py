@@ -17,7 +17,10 @@ GRACE_WORK = 50_000_000
 
 @dataclass
 class Budget:
-    """A search may stop on the clock but never steers by it, so a proven answer never varies."""
+    """Counts the work of a search, and says when it must stop.
+
+    A search may stop on the clock but never steers by it, so a proven answer never varies.
+    """
 
     overdue: Callable[[], bool] = lambda: False
     allowance: float = math.inf
@@ -25,7 +28,7 @@ class Budget:
     proof_only: bool = False
     work: int = 0
     # Until this much work is done, the deadline does not count.
-    owed: int = GRACE_WORK
+    grace_until: int = GRACE_WORK
     # The whole and partial designs that were scored.
     evaluations: int = 0
 
@@ -34,14 +37,16 @@ class Budget:
         self.evaluations += int(evaluations)
 
     def grant_grace(self) -> None:
-        self.owed = self.work + GRACE_WORK
+        """Ignore the deadline for the next `GRACE_WORK` units of work."""
+        self.grace_until = self.work + GRACE_WORK
 
     @property
     def exhausted(self) -> bool:
-        return self.work >= self.allowance or (self.work >= self.owed and self.overdue())
+        return self.work >= self.allowance or (self.work >= self.grace_until and self.overdue())
 
     @contextmanager
     def at_most(self, work: int) -> Iterator[None]:
+        """Allow at most this much more work inside the `with` block."""
         allowance, self.allowance = self.allowance, min(self.allowance, self.work + work)
         try:
             yield
@@ -51,7 +56,10 @@ class Budget:
 
 @contextmanager
 def timed_budget(seconds: float) -> Iterator[Budget]:
-    """Compiling does not count, so that a first run gets as far as a later one."""
+    """Yield a budget that ends after `seconds`.
+
+    Compiling does not count, so that a first run gets as far as a later one.
+    """
     end, compiling = monotonic() + seconds, event.TimingListener()
     with event.install_listener("numba:compiler_lock", compiling):
         yield Budget(lambda: monotonic() >= end + (compiling.duration if compiling.done else 0))

@@ -1,4 +1,4 @@
-"""What a search is after, a front or one optimum, in terms that serve both."""
+"""The goal of a search, a front or one optimum, and arithmetic that rounds alike everywhere."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,9 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
 from morap_dist.util.arrays import Floats, Ints
 
-# Sums taken in different orders differ by far less than this, relatively. Bounds allow for it.
+# The relative margin by which every bound is widened. A sum of n terms that are not negative is off
+# by at most about n * 1.1e-16, relatively, in any order. So two orders of summing differ by less
+# than this margin up to tens of thousands of subsystems.
 ROUNDING = 1e-11
 # Smaller bounds are weighed as if they were this large, so that weights stay finite.
 SMALLEST_BOUND = 1e-150
@@ -19,6 +21,8 @@ COST = 1
 
 @dataclass(frozen=True)
 class Goal:
+    """The objectives and limits of a search, in terms that serve both a front and an optimum."""
+
     # Holds only the columns that are optimised or whose limit can bind.
     tables: Tables
     # The column to minimise, or None for the front.
@@ -43,20 +47,23 @@ class Goal:
     @cached_property
     def whole_box(self) -> Floats:
         """Finite bounds on the totals of every feasible design."""
-        most = _most(self.tables) * (1 + ROUNDING)
+        most = _largest_totals(self.tables) * (1 + ROUNDING)
         if len(self.tables.diagram):
             most[LOSS] = CERTAIN_FAILURE
         return np.minimum(self.tables.ceilings, most)
 
-    def best(self, totals: Floats) -> Ints:
-        """The rows of `totals` that are feasible and that no other row beats."""
+    def best_indices(self, totals: Floats) -> Ints:
+        """Return the feasible rows of `totals` that form their front, or their optimum."""
         feasible = np.flatnonzero((totals <= self.tables.ceilings).all(axis=1))
         if self.column is None:
             return feasible[front_indices(totals[feasible], self.tables.objectives)]
         return feasible[optimum_indices(totals[feasible], self.column)]
 
     def improvements(self, totals: Floats) -> Floats:
-        """Shape (designs, ways, columns): a box for each way to do better than each design."""
+        """Return a box for each way to beat each design, with shape (designs, ways, columns).
+
+        A design that this one neither ties nor beats lies in at least one of its boxes.
+        """
         boxes = np.full((len(totals), len(self.ranked), totals.shape[1]), np.inf)
         for way, column in enumerate(self.ranked):
             boxes[:, way, column] = np.nextafter(totals[:, column] / (1 + TIE), -np.inf)
@@ -68,22 +75,26 @@ class Goal:
         return boxes
 
     def staircase(self, front: Floats, box: Floats) -> Floats:
-        """The parts of the box that a front in loss and cost leaves open, most reliable first."""
+        """Return the local upper bounds of a front in loss and cost, most reliable first.
+
+        The other columns, and the two open ends, take their bounds from `box`.
+        """
         better = self.improvements(front[::-1])
         steps = np.tile(box, (len(front) + 1, 1))
         steps[:-1, LOSS], steps[1:, COST] = better[:, LOSS, LOSS], better[:, COST, COST]
         return steps
 
-    def relaxed(self) -> "Goal":
-        """The same goal, with limits only on the columns that rank designs."""
+    def drop_side_limits(self) -> "Goal":
+        """Return the same goal, with limits only on the columns that rank designs."""
         ceilings = np.full_like(self.tables.ceilings, np.inf)
         ceilings[self.ranked] = self.tables.ceilings[self.ranked]
         return Goal(self.tables._replace(ceilings=ceilings), self.column)
 
 
-def goal_of(problem: Problem, single: bool) -> Goal:
+def build_goal(problem: Problem, single: bool) -> Goal:
+    """Return the goal for a problem's front or optimum, without the columns that cannot matter."""
     tables = problem.single_tables if single else problem.tables
-    matters = _most(tables) * (1 + ROUNDING) > tables.ceilings
+    matters = _largest_totals(tables) * (1 + ROUNDING) > tables.ceilings
     matters[[LOSS, COST, problem.single_column] if single else slice(tables.objectives)] = True
     narrowed = tables._replace(
         values=np.ascontiguousarray(tables.values[:, matters]), ceilings=tables.ceilings[matters]
@@ -92,20 +103,26 @@ def goal_of(problem: Problem, single: bool) -> Goal:
 
 
 def column_sums(values: Floats) -> Floats:
-    """Added strictly in order, so that every machine rounds alike."""
+    """Return the sum of each column, added strictly in order so that all machines round alike."""
     return np.cumsum(values, axis=0)[-1] if len(values) else np.zeros(values.shape[1])
 
 
-def weighted(values: Floats, weights: Floats) -> Floats:
-    """`values @ weights`, but rounded alike on every processor."""
+def weighted_sums(values: Floats, weights: Floats) -> Floats:
+    """Return `values @ weights`, but rounded alike on every processor."""
     total = values[:, 0] * weights[0]
     for column in range(1, len(weights)):
         total += values[:, column] * weights[column]
     return total
 
 
-def largest(scores: Floats, count: int) -> Ints:
-    """The places of the `count` largest scores, in order. Ties go to the earlier."""
+def largest_indices(scores: Floats, count: int) -> Ints:
+    """Return the indices of the `count` largest scores, rising. Ties go to the earlier.
+
+    Examples
+    --------
+    >>> largest_indices(np.array([2.0, 1.0, 2.0, 3.0]), 2).tolist()
+    [0, 3]
+    """
     if len(scores) <= count:
         return np.arange(len(scores))
     threshold = np.partition(scores, -count)[-count]
@@ -116,5 +133,6 @@ def largest(scores: Floats, count: int) -> Ints:
     return np.delete(places, tied[count - len(places) :])
 
 
-def _most(tables: Tables) -> Floats:
+def _largest_totals(tables: Tables) -> Floats:
+    """Return the largest sum that any design has in each column."""
     return column_sums(np.maximum.reduceat(tables.values, tables.first[:-1]))

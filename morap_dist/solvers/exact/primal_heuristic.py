@@ -1,4 +1,4 @@
-"""The `memetic` solver, as a source of good designs for a search that is hard to prove."""
+"""The `memetic` solver, as a source of incumbents for a search that is hard to prove."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, Tables
-from morap_dist.solvers.exact.archive import Archive
 from morap_dist.solvers.exact.budget import SLICE, Budget
-from morap_dist.solvers.exact.goal import SMALLEST_BOUND, Goal, weighted
+from morap_dist.solvers.exact.goal import SMALLEST_BOUND, Goal, weighted_sums
+from morap_dist.solvers.exact.incumbents import evaluate_and_add
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Ints
 
@@ -20,15 +21,15 @@ if TYPE_CHECKING:
 
 # `memetic` shares out its operators by the length of the run that it expects.
 _EXPECTED_EVALUATIONS = 1_000_000
-# It opens with starts, which scan the whole table and so cost far more than its other moves.
+# It opens by constructing designs, which scans the whole table and costs far more than a move.
 _OPENING_EVALUATIONS = 25_000
 _LATER_STARTS_SHARE = 0.03
 # It first compares the rows of each subsystem in pairs, in a call that cannot be interrupted.
 _MOST_ROW_PAIRS = 25_000_000
 
 
-class Heuristic:
-    """One island with a fixed seed. Nothing is imported or compiled until it is first used."""
+class PrimalHeuristic:
+    """Runs one island with a fixed seed. Nothing is imported or compiled until it is first used."""
 
     def __init__(self, problem: Problem, goal: Goal, archive: Archive) -> None:
         self._problem, self._goal, self._archive = problem, goal, archive
@@ -49,7 +50,9 @@ class Heuristic:
             budget.spend(evaluations * work_each, evaluations)
             if budget.work >= end or budget.exhausted:
                 break
-        self._archive.score_and_add(rows.astype(np.int32)[island.candidates()], budget)
+        evaluate_and_add(
+            self._goal, self._archive, rows.astype(np.int32)[island.candidates()], budget
+        )
 
 
 class _Run(NamedTuple):
@@ -62,7 +65,7 @@ class _Run(NamedTuple):
 def _start(problem: Problem, goal: Goal) -> _Run:
     from morap_dist.solvers.memetic.island import island_run
 
-    problem = problem if goal.column is None else _towards_optimum(problem)
+    problem = problem if goal.column is None else _restate_for_optimum(problem)
     rows, tables = _affordable_rows(goal), problem.tables
     tables = tables._replace(
         first=np.searchsorted(rows, tables.first),
@@ -76,9 +79,9 @@ def _start(problem: Problem, goal: Goal) -> _Run:
 
 
 def _affordable_rows(goal: Goal) -> Ints:
-    """All rows, or of a huge subsystem the lightest in each band of reliability."""
+    """Return all rows, but of a huge subsystem only the lightest in each band of reliability."""
     tables, bands = goal.tables, isqrt(_MOST_ROW_PAIRS // len(goal.least))
-    loads = weighted(tables.values[:, 1:], 1 / np.maximum(goal.whole_box[1:], SMALLEST_BOUND))
+    loads = weighted_sums(tables.values[:, 1:], 1 / np.maximum(goal.whole_box[1:], SMALLEST_BOUND))
     rows = []
     for first, end in pairwise(tables.first.tolist()):
         if end - first <= bands:
@@ -90,13 +93,14 @@ def _affordable_rows(goal: Goal) -> Ints:
 
 
 def _work_each(tables: Tables, evaluations_done: int) -> int:
+    """Estimate the work of one evaluation at this point of the run."""
     move = 1_000 + 10 * len(tables.first) + 4 * len(tables.diagram)
     share = 1.0 if evaluations_done < _OPENING_EVALUATIONS else _LATER_STARTS_SHARE
     return move + int(share * (16 * move + 6 * tables.values.size))
 
 
-def _towards_optimum(problem: Problem) -> Problem:
-    """The problem whose two-objective front ends in the single-objective optimum."""
+def _restate_for_optimum(problem: Problem) -> Problem:
+    """Return the problem whose two-objective front ends in the single-objective optimum."""
     tables = problem.single_tables
     columns = list(dict.fromkeys([LOSS, problem.single_column, *range(len(tables.ceilings))]))
     values = np.ascontiguousarray(tables.values[:, columns])

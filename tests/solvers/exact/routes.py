@@ -7,6 +7,7 @@ from unittest.mock import patch
 import numpy as np
 
 from morap_dist.problem.evaluator import evaluate
+from morap_dist.solvers.exact.incumbents import evaluate_and_add
 
 
 @contextmanager
@@ -22,16 +23,16 @@ def explore_badly(search, work):
     goal, first = search._goal, search._goal.tables.first
     designs = np.random.default_rng(0).integers(first[:-1], first[1:], (2000, len(first) - 1))
     totals, _ = evaluate(goal.tables, designs.astype(np.int32))
-    best = totals[goal.best(totals)][::2, goal.ranked]
+    best = totals[goal.best_indices(totals)][::2, goal.ranked]
     worse = ~np.isclose(totals[:, None, goal.ranked], best, rtol=1e-9, atol=0).all(axis=2).any(
         axis=1
     )
-    search._archive.score_and_add(designs[worse], search._budget)
+    evaluate_and_add(goal, search._archive, designs[worse], search._budget)
 
 
 _NO_WHOLE_MERGE = {"series.strategy.SMALL_WORK": 0, "series.strategy.FIRST_WIDTH": 1}
 _NO_MERGE = _NO_WHOLE_MERGE | {"series.strategy.SHORT_WORK": 0, "series.strategy.LONG_WORK": 0}
-# Enough work to begin a sweep in the sketch, and too little to end it.
+# Enough work to begin a pass in the sketch, and too little to end it.
 _SHORT_SKETCH = _NO_MERGE | {"series.strategy.SHORT_WORK": 320_000}
 SERIES_ROUTES = {
     "default": nullcontext,
@@ -44,6 +45,6 @@ _PROOF_ALONE = {"network.branch_and_bound._Search.explore": explore_badly}
 NETWORK_ROUTES = {
     "default": nullcontext,
     "proof alone": partial(patched, _PROOF_ALONE),
-    "small batches": partial(patched, _PROOF_ALONE | {"network.traversal.MAX_BATCH_BYTES": 2000}),
+    "small chunks": partial(patched, _PROOF_ALONE | {"network.traversal.MAX_CHUNK_BYTES": 2000}),
     "bounds alone": partial(patched, _PROOF_ALONE | {"network.levels._MAX_OUTCOMES": 0}),
 }

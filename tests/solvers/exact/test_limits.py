@@ -89,7 +89,7 @@ def test_the_heuristic_takes_a_huge_table_thinned_and_in_small_steps():
     problem = load({"components": components, "max_units": 6, "mixing": True, "limits": limits})
     budget = Budget(overdue=lambda: True)
     with (
-        patched({"heuristic._MOST_ROW_PAIRS": 50 * 100**2}),
+        patched({"primal_heuristic._MOST_ROW_PAIRS": 50 * 100**2}),
         patch.object(Island, "advance", autospec=True, side_effect=Island.advance) as advance,
     ):
         assert_unproven_but_feasible(problem, solve_within(problem, budget, single=True))
@@ -114,8 +114,8 @@ def test_a_front_cut_short_still_reaches_the_most_reliable_design():
     [
         ("fyffe", {"series.merge.MAX_STATE_BYTES": 3000}),
         ("fyffe", {"series.dp.MAX_TRAIL": 100, "series.merge.MAX_STATE_BYTES": 50_000}),
-        ("fyffe", {"archive.MAX_GENES": 500}),
-        ("bridge", {"archive.MAX_GENES": 50}),
+        ("fyffe", {"incumbents.MAX_ARCHIVE_GENES": 500}),
+        ("bridge", {"incumbents.MAX_ARCHIVE_GENES": 50}),
         (
             "bridge",
             {"network.levels.MAX_CUT_NODES": 5, "network.branch_and_bound._UNPROVABLE_WORK": 0},
@@ -138,7 +138,7 @@ def test_a_search_that_outgrows_its_memory_ends_by_itself_without_a_proof(name, 
             "network",
             {
                 "network.traversal.MAX_WAITING_BYTES": 2 * 10**6,
-                "network.traversal.MAX_BATCH_BYTES": 10**6,
+                "network.traversal.MAX_CHUNK_BYTES": 10**6,
                 "network.bounds.MAX_TABLE_BYTES": 10**6,
             },
         ),

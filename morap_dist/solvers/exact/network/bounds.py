@@ -1,8 +1,9 @@
 """Lower bounds on the chance that the rest of a network fails, by the resources left for it.
 
-Two relaxations make the bound a table. The rest may choose each subsystem after seeing which of
-the earlier ones work, and the limits are merged into one by a plane of weights, on a grid that
-rounds every amount down. Each of several planes gives a bound, and the highest counts.
+Two relaxations make the bound a table. First, the rest may choose each subsystem after seeing
+which of the earlier ones work. Second, the limits are merged into one surrogate constraint by a
+*plane* of weights, on a grid of *cells* that rounds every amount down. Each of several planes
+gives a bound, and the highest counts.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, Goal, column_sums, weighted
+from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, Goal, column_sums, weighted_sums
 from morap_dist.solvers.exact.network.levels import Level
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import kernel
@@ -23,7 +24,9 @@ MAX_TABLE_WORK = 300_000_000
 _MAX_CELLS = 4096
 
 
-class Outlook(NamedTuple):
+class BoundTable(NamedTuple):
+    """Lower bounds on the chance of failing, from each node of the decision diagram."""
+
     # Shape (planes, resources): the cells of the grid that one unit of each resource takes.
     planes: Floats
     # Shape (levels + 1, planes): the fewest cells that the subsystems from each level on take.
@@ -32,11 +35,15 @@ class Outlook(NamedTuple):
     table: Floats
 
 
-def outlook_for(goal: Goal, levels: list[Level], box: Floats, work: int, budget: Budget) -> Outlook:
-    """Valid for designs within the box. The grid is as fine as about this much work allows."""
+def build_bound_table(
+    goal: Goal, levels: list[Level], box: Floats, work: int, budget: Budget
+) -> BoundTable:
+    """Return bounds for the designs in the box, on as fine a grid as this much work allows."""
     tables = goal.tables
+    # The region's boxes are widened by ROUNDING. Three times that keeps them on the grid, with the
+    # rounding of the sums on either side.
     spare = box[1:] * (1 + 3 * ROUNDING) - column_sums(goal.least)[1:]
-    shares = _shares(len(spare))
+    shares = _surrogate_shares(len(spare))
     entries = len(shares) * len(tables.diagram)
     # Only the rows that no cheaper one matches count, and there are seldom more than this.
     rows = min(len(tables.values) // len(levels), 30) + 2
@@ -47,19 +54,21 @@ def outlook_for(goal: Goal, levels: list[Level], box: Floats, work: int, budget:
     table[:, SYSTEM_FAILS], table[:, SYSTEM_WORKS] = 1.0, 0.0
     least = np.empty((len(levels), len(planes)))
     for plane, weights in enumerate(planes):
-        loads = weighted(tables.values[:, 1:], weights)
+        loads = weighted_sums(tables.values[:, 1:], weights)
         least[:, plane] = np.minimum.reduceat(loads, tables.first[:-1])
-        premiums = np.minimum(loads - least[goal.subsystem_of_row, plane], cells).astype(np.int64)
+        extra_cells = np.minimum(loads - least[goal.subsystem_of_row, plane], cells).astype(
+            np.int64
+        )
         chances = (tables.works, tables.fails)
-        done = _fill(tables.diagram, tables.first, premiums, *chances, table[plane])
+        done = _fill_bounds(tables.diagram, tables.first, extra_cells, *chances, table[plane])
         budget.spend(50_000 + 20 * len(loads) + done)
     backwards = least[[level.subsystem for level in reversed(levels)]]
     rest = np.cumsum(np.vstack([np.zeros(len(planes)), backwards]), axis=0)[::-1].copy()
-    return Outlook(planes, rest, table)
+    return BoundTable(planes, rest, table)
 
 
-def _shares(resources: int) -> Floats:
-    """All resources alike, each alone, and if there are few, halfway between the two."""
+def _surrogate_shares(resources: int) -> Floats:
+    """Return weights for each resource alone, all alike and, if there are few, halfway between."""
     alone, alike = np.eye(resources), np.full((1, resources), 1 / resources)
     if resources == 1:
         return alone
@@ -67,27 +76,29 @@ def _shares(resources: int) -> Floats:
 
 
 @kernel
-def _fill(
+def _fill_bounds(
     diagram: NDArray[np.int32],
     first: Ints,
-    premiums: Ints,
+    extra_cells: Ints,
     works: Floats,
     fails: Floats,
     table: Floats,
 ) -> int:
-    """Fill in the nodes after the terminals. Returns the work done."""
+    """Fill in one plane's bounds for the nodes after the terminals, and return the work done."""
     cells, work = table.shape[1], 0
+    # Invariant: for each earlier node, table[node, c] is at most the chance of failing from it with
+    # any rows whose extra cells sum to at most c. A node comes after both of its successors.
     for node in range(2, len(diagram)):
         subsystem = diagram[node, 0]
         bounds, down, up = table[node], table[diagram[node, 1]], table[diagram[node, 2]]
         for cell in range(cells):
             bounds[cell] = 1.0
         cheapest = cells
-        # From the most reliable row down, so a row is of use only if it is cheaper than all so far.
+        # Rows go from the most reliable down, so only one cheaper than all before it can help.
         for row in range(first[subsystem + 1] - 1, first[subsystem] - 1, -1):
             work += 2
-            if premiums[row] < cheapest:
-                cheapest = premiums[row]
+            if extra_cells[row] < cheapest:
+                cheapest = extra_cells[row]
                 work += cells - cheapest
                 working, failing, shift = works[row], fails[row], np.uint32(cheapest)
                 for left in range(np.uint32(cells - cheapest)):

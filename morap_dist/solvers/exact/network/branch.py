@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.exact.budget import SLICE, Budget
-from morap_dist.solvers.exact.network.bounds import Outlook
+from morap_dist.solvers.exact.network.bounds import BoundTable
 from morap_dist.solvers.exact.network.levels import Level
-from morap_dist.solvers.exact.network.region import Stairs
+from morap_dist.solvers.exact.network.region import SearchRegion
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inner, kernel
 
@@ -17,6 +17,8 @@ _PARENT, _ROW, _SIZE, _SCORED = range(4)
 
 
 class Partials(NamedTuple):
+    """Partial designs of a network that have the same subsystems filled."""
+
     # Shape (designs, resources), and (designs, nodes in the cut): the chance of arriving there.
     used: Floats
     chances: Floats
@@ -29,14 +31,14 @@ class Partials(NamedTuple):
         return Partials._make(part.take(places, axis=0) for part in self)
 
 
-def start(tables: Tables) -> Partials:
-    """The one design with no subsystem filled, which stands at the root."""
+def root_partials(tables: Tables) -> Partials:
+    """Return the one partial design with no subsystem filled, which stands at the root."""
     used, chances = np.zeros((1, len(tables.ceilings) - 1)), np.array([[0.0, 0.0, 1.0]])
     return Partials(used, chances, np.zeros((1, 2), np.int32), np.zeros(1))
 
 
 class Branching:
-    """One batch of extensions, which can be filled a slice of work at a time."""
+    """Extends some partial designs by every row of one subsystem, a slice of work at a time."""
 
     def __init__(self, tables: Tables, level: Level, parents: Partials) -> None:
         self._tables, self._level, self._parents = tables, level, parents
@@ -48,9 +50,9 @@ class Branching:
         return bool(self._cursor[_PARENT] == len(self._parents.used))
 
     def advance(
-        self, depth: int, outlook: Outlook, stairs: Stairs, room: int, budget: Budget
+        self, depth: int, bound_table: BoundTable, region: SearchRegion, room: int, budget: Budget
     ) -> Partials | None:
-        """The next batch of at most `room` extensions, or None if it is not ready yet."""
+        """Return the next chunk of at most `room` extensions, or None if it is not ready yet."""
         tables, level, cursor = self._tables, self._level, self._cursor
         first, end = tables.first[level.subsystem : level.subsystem + 2].tolist()
         if self._children is None:
@@ -63,15 +65,15 @@ class Branching:
         cursor[_SCORED] = 0
         work = _branch(
             tables.values, tables.works, tables.fails, first, end, level, depth,
-            outlook, stairs, self._parents, self._children, cursor,
+            bound_table, region, self._parents, self._children, cursor,
         )  # fmt: skip
         budget.spend(work + 30_000, cursor[_SCORED])
         size = cursor[_SIZE]
         if size < len(self._children.used) and not self.finished:
             return None
-        batch = Partials._make(part[:size] for part in self._children)
+        chunk = Partials._make(part[:size] for part in self._children)
         self._children, cursor[_SIZE] = None, 0
-        return batch
+        return chunk
 
 
 @kernel
@@ -83,26 +85,36 @@ def _branch(
     end: int,
     level: Level,
     depth: int,
-    outlook: Outlook,
-    stairs: Stairs,
+    bound_table: BoundTable,
+    region: SearchRegion,
     parents: Partials,
     children: Partials,
     cursor: Ints,
 ) -> int:
-    """Go on until the batch is full, the parents run out or the slice ends. Returns the work."""
-    planes, width = outlook.planes, len(level.below)
+    """Extend parents until the chunk is full, they run out or the slice ends. Return the work."""
+    planes, width = bound_table.planes, len(level.below)
     loads, cells = np.empty(len(planes)), np.empty(len(planes), np.int64)
     parents_steps, steps = (
-        np.empty(len(stairs.first), np.int64),
-        np.empty(len(stairs.first), np.int64),
+        np.empty(len(region.first), np.int64),
+        np.empty(len(region.first), np.int64),
     )
     down, up = np.empty(width), np.empty(width)
     parent, row, size, work = cursor[_PARENT], cursor[_ROW], cursor[_SIZE], 0
+    # Invariant: each pair (parent, row) before the cursor was either written as a child, or has
+    # bounds that keep all its completions out of the search region. A child's completions are among
+    # its parent's, so the child skips the steps that were ruled out for the parent.
     while parent < len(parents.used) and size < len(children.used) and work < SLICE:
-        _weigh(planes, parents.used[parent], outlook.rest[depth], loads)
+        _weigh(planes, parents.used[parent], bound_table.rest[depth], loads)
         chances = parents.chances[parent]
-        bound, done = _climb(
-            outlook.table, stairs, level.above, chances, loads, stairs.first, parents_steps, cells
+        bound, done = _find_open_box(
+            bound_table.table,
+            region,
+            level.above,
+            chances,
+            loads,
+            region.first,
+            parents_steps,
+            cells,
         )
         work += done
         if bound == np.inf:
@@ -118,9 +130,9 @@ def _branch(
                 used[resource] = parents.used[parent, resource] + values[row, resource + 1]
             for node in range(width):
                 chances[node] = works[row] * up[node] + fails[row] * down[node]
-            _weigh(planes, used, outlook.rest[depth + 1], loads)
-            bound, done = _climb(
-                outlook.table, stairs, level.below, chances, loads, parents_steps, steps, cells
+            _weigh(planes, used, bound_table.rest[depth + 1], loads)
+            bound, done = _find_open_box(
+                bound_table.table, region, level.below, chances, loads, parents_steps, steps, cells
             )
             children.origins[size, 0], children.origins[size, 1] = parent, row
             children.bounds[size] = bound
@@ -135,6 +147,7 @@ def _branch(
 
 @inner
 def _weigh(planes: Floats, used: Floats, rest: Floats, loads: Floats) -> None:
+    """Write into `loads` the fewest cells, under each plane, that any completion takes."""
     for plane in range(len(planes)):
         load = rest[plane]
         for resource in range(len(used)):
@@ -143,9 +156,9 @@ def _weigh(planes: Floats, used: Floats, rest: Floats, loads: Floats) -> None:
 
 
 @inner
-def _climb(
+def _find_open_box(
     table: Floats,
-    stairs: Stairs,
+    region: SearchRegion,
     nodes: Ints,
     chances: Floats,
     loads: Floats,
@@ -153,18 +166,21 @@ def _climb(
     reached: Ints,
     cells: Ints,
 ) -> tuple[float, int]:
-    """Find a step with room for the design. Returns its bound there, or inf, and the work done.
+    """Find a box that a completion may lie in. Return the bound there, or inf, and the work done.
 
-    Writes for each staircase a step before which there is no room. A bound that rules out one
-    step also rules out the later ones that allow less than that bound.
+    Each staircase is searched from its step in `starts`, and `reached` receives the first step
+    that was not ruled out.
     """
     found, work = np.inf, 0
-    for staircase in range(len(stairs.first) - 1):
-        step, end = starts[staircase], stairs.first[staircase + 1]
+    for staircase in range(len(region.first) - 1):
+        step, end = starts[staircase], region.first[staircase + 1]
+        # Invariant: no completion lies in a box before `step`. Later steps allow no more resources,
+        # so if the design does not fit this one it fits none of them, and its bound there is no
+        # lower: steps whose ceiling is below this bound can be skipped.
         while step < end and found == np.inf:
             fits = True
             for plane in range(len(loads)):
-                left = stairs.heights[step, plane] - loads[plane]
+                left = region.heights[step, plane] - loads[plane]
                 fits &= left >= 0.0
                 cells[plane] = int(min(max(left, 0.0), table.shape[2] - 1.0))
             work += 2 * len(loads)
@@ -173,16 +189,17 @@ def _climb(
                 break
             bound = _bound(table, nodes, chances, cells)
             work += 15 + len(loads) * len(nodes)
-            if bound <= stairs.ceilings[step]:
+            if bound <= region.ceilings[step]:
                 found = bound
             else:
-                step = _first_allowing(stairs.ceilings, step + 1, end, bound)
+                step = _first_allowing(region.ceilings, step + 1, end, bound)
         reached[staircase] = step
     return found, work
 
 
 @inner
 def _bound(table: Floats, nodes: Ints, chances: Floats, cells: Ints) -> float:
+    """Return a lower bound on the chance of failing, with these cells left under each plane."""
     bound = chances[0]
     for place in range(2, len(nodes)):
         highest, node = 0.0, np.uint32(nodes[place])
@@ -194,6 +211,7 @@ def _bound(table: Floats, nodes: Ints, chances: Floats, cells: Ints) -> float:
 
 @inner
 def _first_allowing(ceilings: Floats, low: int, high: int, bound: float) -> int:
+    """Return the first step from `low` whose ceiling is at least `bound`, or else `high`."""
     while low < high:
         middle = (low + high) >> 1
         if ceilings[np.uint32(middle)] < bound:

@@ -1,23 +1,24 @@
-"""The search for a network.
+"""Branch and bound for a network.
 
-It works in rounds of doubling length. Each builds finer bounds, looks for good designs, which
-make the bounds bite, and spends the rest on the proof.
+It works in rounds of doubling length. Each builds finer bounds, looks for better incumbents,
+which let the bounds prune more, and spends the rest on the proof.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from morap_dist.pareto.archive import Archive
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.exact.archive import Archive
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
-from morap_dist.solvers.exact.network.bounds import MAX_TABLE_WORK, Outlook, outlook_for
-from morap_dist.solvers.exact.network.dominance import Sieve
-from morap_dist.solvers.exact.network.levels import levels_of
-from morap_dist.solvers.exact.network.region import open_boxes, stairs_of
-from morap_dist.solvers.exact.network.traversal import Network, Proof, dive
-from morap_dist.solvers.exact.primal_heuristic import Heuristic
+from morap_dist.solvers.exact.incumbents import evaluate_and_add
+from morap_dist.solvers.exact.network.bounds import MAX_TABLE_WORK, BoundTable, build_bound_table
+from morap_dist.solvers.exact.network.dominance import DominanceFilter
+from morap_dist.solvers.exact.network.levels import build_levels
+from morap_dist.solvers.exact.network.region import build_region, open_boxes
+from morap_dist.solvers.exact.network.traversal import Network, Proof, beam_search
+from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
 from morap_dist.util.arrays import Floats
 
 FIRST_ROUND = 4_000_000
@@ -29,16 +30,18 @@ _FIRST_WIDTH = 8
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
 
 
-def solve_network(goal: Goal, archive: Archive, heuristic: Heuristic, budget: Budget) -> bool:
-    """Fill the archive. Returns whether it is proven to hold the best."""
+def solve_network(goal: Goal, archive: Archive, heuristic: PrimalHeuristic, budget: Budget) -> bool:
+    """Fill the archive, and return whether it is proven to hold the front or the optimum."""
     if (column_sums(goal.least)[1:] > goal.whole_box[1:] * (1 + ROUNDING)).any():
         return True
-    levels = levels_of(goal.tables)
+    levels = build_levels(goal.tables)
     if levels is None:
         heuristic.advance(0 if budget.proof_only else _UNPROVABLE_WORK, budget)
         return False
-    search = _Search(Network(goal, levels, Sieve(goal, levels)), archive, budget)
+    search = _Search(Network(goal, levels, DominanceFilter(goal, levels)), archive, budget)
     length = FIRST_ROUND
+    # Invariant: that of `Proof.advance`. It holds across rounds because the search region only
+    # shrinks, and each bound table is valid for all of it: what was pruned stays pruned.
     while not budget.exhausted and not archive.overflowed:
         search.refine_bounds(length // 4)
         search.explore(min(length, HEURISTIC_ROUND) // 4)
@@ -51,53 +54,64 @@ def solve_network(goal: Goal, archive: Archive, heuristic: Heuristic, budget: Bu
 
 
 class _Search:
+    """Holds the state that lasts from round to round, and does the three parts of a round."""
+
     def __init__(self, network: Network, archive: Archive, budget: Budget) -> None:
         self._network, self._archive, self._budget = network, archive, budget
         self._goal = network.goal
-        self._proof, self._dives = Proof(network), self._planned_dives()
-        self._outlook: Outlook
+        self._proof, self._beam_searches = Proof(network), self._plan_beam_searches()
+        self._bound_table: BoundTable
 
     def refine_bounds(self, work: int) -> None:
+        """Rebuild the bound table with about this much work, unless it can get no finer."""
         if work <= 2 * MAX_TABLE_WORK:
             levels = self._network.levels
-            self._outlook = outlook_for(self._goal, levels, self._hull(), work, self._budget)
+            self._bound_table = build_bound_table(
+                self._goal, levels, self._bounding_box(), work, self._budget
+            )
 
     def explore(self, work: int) -> None:
+        """Look for better incumbents by beam search, for about this much work."""
         budget, end = self._budget, self._budget.work + work
         while budget.work < end and not budget.exhausted:
-            box, width = next(self._dives)
-            stairs = stairs_of([box[None]], self._outlook)
+            box, width = next(self._beam_searches)
+            region = build_region([box[None]], self._bound_table)
             budget.spend(100_000)
-            if (designs := dive(self._network, self._outlook, stairs, width, budget)) is not None:
-                self._archive.score_and_add(designs, budget)
+            if (
+                designs := beam_search(self._network, self._bound_table, region, width, budget)
+            ) is not None:
+                evaluate_and_add(self._goal, self._archive, designs, budget)
 
     def prove(self, work: int) -> bool:
-        budget, end, stairs = self._budget, self._budget.work + work, None
+        """Continue the proof for about this much work, and return whether it is finished."""
+        budget, end, region = self._budget, self._budget.work + work, None
+        # Invariant: every whole design that the proof reached was offered to the archive, and
+        # `region`, unless it awaits rebuilding, covers every improvement on the incumbents.
         while not self._proof.finished and budget.work < end and not budget.exhausted:
-            if stairs is None:
-                _, totals = self._archive.best()
-                stairs = stairs_of(open_boxes(self._goal, totals), self._outlook)
-                budget.spend(300_000 + 300 * len(totals) * len(stairs.first))
-            designs = self._proof.advance(self._outlook, stairs, budget)
+            if region is None:
+                totals = self._archive.totals
+                region = build_region(open_boxes(self._goal, totals), self._bound_table)
+                budget.spend(300_000 + 300 * len(totals) * len(region.first))
+            designs = self._proof.advance(self._bound_table, region, budget)
             if designs is not None:
-                self._archive.score_and_add(designs, budget)
-                stairs = None
+                evaluate_and_add(self._goal, self._archive, designs, budget)
+                region = None
         return self._proof.finished
 
-    def _hull(self) -> Floats:
-        """The least box around all that may still be an improvement."""
+    def _bounding_box(self) -> Floats:
+        """Return a box around the whole search region."""
         if self._goal.column is None:
             return self._goal.whole_box
-        return np.concatenate(open_boxes(self._goal, self._archive.best()[1])).max(axis=0)
+        return np.concatenate(open_boxes(self._goal, self._archive.totals)).max(axis=0)
 
-    def _planned_dives(self) -> Iterator[tuple[Floats, int]]:
-        """Ever wider dives, each for the most reliable design within some share of resources."""
+    def _plan_beam_searches(self) -> Iterator[tuple[Floats, int]]:
+        """Yield boxes with growing beam widths. Each box allows some share of the resources."""
         goal, number, width = self._goal, 0, _FIRST_WIDTH
         varied = [LOSS] if goal.column == LOSS else [c for c in goal.ranked if c != LOSS]
         least = column_sums(goal.least)[varied]
         while True:
             for _ in range(2 * width if goal.column is None else 1 if goal.column == LOSS else 6):
-                box = self._hull().copy()
+                box = self._bounding_box().copy()
                 cuts = number * _STRIDES[: len(varied)] % 1
                 if goal.column != LOSS:
                     # The least of a resource lies close below the best known, more often than not.

@@ -18,6 +18,8 @@ _MAX_OUTCOMES = 16
 
 
 class Level(NamedTuple):
+    """One subsystem's step from the cut above it to the cut below."""
+
     subsystem: int
     # The diagram's nodes in the cuts before and after this subsystem, the terminals first.
     above: Ints
@@ -30,8 +32,8 @@ class Level(NamedTuple):
     outcomes: Flags
 
 
-def levels_of(tables: Tables) -> list[Level] | None:
-    """None if the cuts are too wide."""
+def build_levels(tables: Tables) -> list[Level] | None:
+    """Return the levels from the root down, or None if the cuts hold too many nodes."""
     diagram = tables.diagram.astype(np.int64)
     terminals = np.array([SYSTEM_FAILS, SYSTEM_WORKS])
     # The diagram's rows are grouped by subsystem, from the last to be asked to the first. A
@@ -47,10 +49,11 @@ def levels_of(tables: Tables) -> list[Level] | None:
         above, size = below, size + len(below)
         if size > MAX_CUT_NODES:
             return None
-    return _with_outcomes(levels)
+    return _add_outcomes(levels)
 
 
-def _with_outcomes(levels: list[Level]) -> list[Level]:
+def _add_outcomes(levels: list[Level]) -> list[Level]:
+    """Return the levels with `outcomes` filled in from the last upwards, where they are few."""
     outcomes = [np.array([True, False])]
     for index in reversed(range(len(levels))):
         level = levels[index] = levels[index]._replace(outcomes=np.array(outcomes))

@@ -1,7 +1,7 @@
-"""Where a better design may still lie, as staircases of boxes.
+"""The search region of a network, as staircases of local upper bounds.
 
 Along a staircase the loss allowed rises and the resources allowed fall. Together the staircases
-cover every improvement on the best designs known; with three objectives they cover a little more.
+cover every improvement on the incumbents; with three objectives they cover a little more.
 """
 
 from itertools import pairwise
@@ -12,8 +12,8 @@ import numpy as np
 from morap_dist.pareto.front import front_indices
 from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.exact.goal import ROUNDING, Goal, weighted
-from morap_dist.solvers.exact.network.bounds import Outlook
+from morap_dist.solvers.exact.goal import ROUNDING, Goal, weighted_sums
+from morap_dist.solvers.exact.network.bounds import BoundTable
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each
 
@@ -21,7 +21,9 @@ _THIRD = 2
 _MOST_SLABS = 24
 
 
-class Stairs(NamedTuple):
+class SearchRegion(NamedTuple):
+    """The staircases in the units of a bound table. Each step is one box."""
+
     # Staircase s owns steps first[s] to first[s + 1] - 1.
     first: Ints
     # For each step, the highest chance of failing and, by plane, the most cells.
@@ -30,7 +32,7 @@ class Stairs(NamedTuple):
 
 
 def open_boxes(goal: Goal, totals: Floats) -> list[Floats]:
-    """The staircases around the best designs known, which have these totals."""
+    """Return the staircases of boxes that incumbents with these totals leave open."""
     whole = goal.whole_box
     if not len(totals):
         return [whole[None]]
@@ -49,9 +51,12 @@ def open_boxes(goal: Goal, totals: Floats) -> list[Floats]:
     return slabs[::-1]
 
 
-def stairs_of(staircases: list[Floats], outlook: Outlook) -> Stairs:
+def build_region(staircases: list[Floats], bound_table: BoundTable) -> SearchRegion:
+    """Convert staircases of boxes to the bound table's units, widened to allow for rounding."""
     boxes = np.concatenate(staircases)
     ceilings = -expm1_each(-boxes[:, LOSS])
-    heights = np.column_stack([weighted(boxes[:, 1:], weights) for weights in outlook.planes])
+    heights = np.column_stack(
+        [weighted_sums(boxes[:, 1:], weights) for weights in bound_table.planes]
+    )
     first = np.cumsum([0, *map(len, staircases)])
-    return Stairs(first, ceilings * (1 + ROUNDING), heights * (1 + ROUNDING))
+    return SearchRegion(first, ceilings * (1 + ROUNDING), heights * (1 + ROUNDING))

@@ -1,1 +1,1 @@
-"""Dynamic programming over the subsystems of a series, bounded by prices."""
+"""A dynamic programme over the subsystems of a series system, pruned by Lagrangian bounds."""

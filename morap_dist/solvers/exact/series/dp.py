@@ -1,4 +1,8 @@
-"""One pass of dynamic programming over the subsystems of a series system."""
+"""One pass of the dynamic programme over the subsystems of a series system.
+
+Each stage adds one subsystem, and its states are the totals of the non-dominated partial
+designs, as in Nemhauser and Ullmann (1969). A pass with a width keeps only that many states.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,24 +12,32 @@ from numpy.typing import NDArray
 
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE
 from morap_dist.solvers.exact.budget import SLICE, Budget
-from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums, largest, weighted
+from morap_dist.solvers.exact.goal import (
+    ROUNDING,
+    Goal,
+    column_sums,
+    largest_indices,
+    weighted_sums,
+)
 from morap_dist.solvers.exact.series.lagrangian import (
     Choices,
-    Relaxation,
+    LagrangianRelaxation,
     choices_of,
     choices_within,
 )
-from morap_dist.solvers.exact.series.merge import Merger, Rules
+from morap_dist.solvers.exact.series.merge import Merger, PruningRules
 from morap_dist.solvers.exact.series.simplex import cheapest_rows
 from morap_dist.util.arrays import Designs, Floats, Ints
 
 # The partial designs remembered for tracing designs back: 480 MB.
 MAX_TRAIL = 60_000_000
-# A narrow sweep is a heuristic anyway, so it varies only the most doubtful subsystems.
+# A narrow pass is a heuristic anyway, so it varies only the subsystems with the closest choices.
 _SUBSYSTEMS_PER_WIDTH = 3
 
 
 class Plan(NamedTuple):
+    """The rows, the order of stages and the bounds for one pass."""
+
     choices: Choices
     # The subsystems to merge, in order. The others take their row in `base`.
     order: Ints
@@ -33,24 +45,27 @@ class Plan(NamedTuple):
     planes: Floats
     # The most that a whole design may weigh under each plane.
     heights: Floats
-    # How far below that lies the box that a narrow sweep aims for.
+    # How far below that lies the box that a narrow pass aims for.
     offsets: Floats
+    # The resources that dominance looks at.
     compared: Ints
     # Whether every design that the planes allow is within reach.
     complete: bool
 
 
-class Found(NamedTuple):
-    # The best whole designs, as Goal.best lists them.
+class PassResult(NamedTuple):
+    """The designs that a pass found, and whether it was exhaustive."""
+
+    # The totals of the best whole designs, in the order of `Goal.best_indices`.
     totals: Floats
-    # Whether these match or beat every design in the boxes that were swept.
+    # Whether these match or beat every design in the boxes of the pass.
     complete: bool
-    # The designs of these rows of `totals`. All of them may be more than memory holds.
+    # Traces back the designs of some rows of `totals`. All of them may be more than memory holds.
     designs_at: Callable[[Ints], Designs]
 
 
-def plan_everything(goal: Goal) -> Plan | None:
-    """Merge all subsystems, pruning only by the limits. None if no design can meet them."""
+def plan_full_pass(goal: Goal) -> Plan | None:
+    """Plan to merge all subsystems, pruning only by the limits. Return None if no design fits."""
     choices = choices_within(goal, goal.whole_box)
     if choices is None:
         return None
@@ -60,53 +75,66 @@ def plan_everything(goal: Goal) -> Plan | None:
     order = np.argsort(-np.diff(choices.first), kind="stable")
     planes, heights = np.eye(len(ceilings))[limited], ceilings[limited] * (1 + ROUNDING)
     base, offsets = choices.first[:-1], np.zeros(len(planes))
-    return Plan(choices, order, base, planes, heights, offsets, _compared(goal, choices), True)
+    return Plan(
+        choices, order, base, planes, heights, offsets, _compared_columns(goal, choices), True
+    )
 
 
-def plan_for(goal: Goal, boxes: Floats, relaxation: Relaxation, width: int) -> Plan | None:
-    """Merge only the rows that a design in one of the boxes can afford. None if there is none."""
+def plan_bounded_pass(
+    goal: Goal, boxes: Floats, relaxation: LagrangianRelaxation, width: int
+) -> Plan | None:
+    """Plan to merge only the rows that a design in the boxes can use. Return None if none fits."""
     choices = choices_within(goal, boxes.max(axis=0))
     if choices is None:
         return None
     prices = relaxation.prices
-    priced, owners = weighted(choices.values, prices), goal.subsystem_of_row[choices.rows]
+    priced, owners = weighted_sums(choices.values, prices), goal.subsystem_of_row[choices.rows]
     cheapest = np.minimum.reduceat(priced, choices.first[:-1])
-    premiums = priced - cheapest[owners]
+    reduced_costs = priced - cheapest[owners]
+    # Reduced-cost fixing: a design's priced total is the Lagrangian bound plus its rows' reduced
+    # costs, so no row's reduced cost can exceed the gap between that bound and the boxes.
     affordable = (
-        premiums <= weighted(boxes, prices).max() * (1 + ROUNDING) - np.cumsum(cheapest)[-1]
+        reduced_costs
+        <= weighted_sums(boxes, prices).max() * (1 + ROUNDING) - np.cumsum(cheapest)[-1]
     )
     choices = choices_of(goal, choices.rows[affordable])
     if choices is None:
         return None
-    by_premium = np.lexsort((premiums[affordable], owners[affordable]))
+    by_reduced_cost = np.lexsort((reduced_costs[affordable], owners[affordable]))
     # The closest calls go first: the bounds on what is left are then at their tightest.
-    doubtful = np.flatnonzero(np.diff(choices.first) > 1)
-    runner_up = premiums[affordable][by_premium[choices.first[doubtful] + 1]]
-    order = doubtful[np.argsort(runner_up, kind="stable")][: _SUBSYSTEMS_PER_WIDTH * width]
-    compared = _compared(goal, choices)
+    undecided = np.flatnonzero(np.diff(choices.first) > 1)
+    runner_up = reduced_costs[affordable][by_reduced_cost[choices.first[undecided] + 1]]
+    order = undecided[np.argsort(runner_up, kind="stable")][: _SUBSYSTEMS_PER_WIDTH * width]
+    compared = _compared_columns(goal, choices)
     planes = relaxation.planes(compared if len(compared) == 1 else np.append(compared, LOSS))
-    heights = _highest(boxes, planes) * (1 + ROUNDING)
-    offsets = heights - weighted(planes, relaxation.box)
-    base = by_premium[choices.first[:-1]]
+    heights = _highest_weights(boxes, planes) * (1 + ROUNDING)
+    offsets = heights - weighted_sums(planes, relaxation.box)
+    base = by_reduced_cost[choices.first[:-1]]
     return Plan(
-        choices, order, base, planes, heights, offsets, compared, len(order) == len(doubtful)
+        choices, order, base, planes, heights, offsets, compared, len(order) == len(undecided)
     )
 
 
-def sweep(
+def run_pass(
     goal: Goal, plan: Plan, merger: Merger, budget: Budget, width: int | None
-) -> Found | None:
-    """Keep at most `width` partial designs at a time. None if memory or the budget ran out."""
+) -> PassResult | None:
+    """Run the plan with at most `width` states a stage, or with all if `width` is None.
+
+    Return None if memory or the budget runs out.
+    """
     _, first, values = plan.choices
     order, complete = plan.order, plan.complete
     budget.spend(300_000 + 30 * goal.tables.values.size)
-    rooms = _rooms(plan, budget)
+    rooms = _room_by_stage(plan, budget)
     if rooms is None:
         return None
-    rules = Rules(plan.planes, plan.offsets, plan.compared, 1 + TIE / (len(order) + 10))
+    rules = PruningRules(plan.planes, plan.offsets, plan.compared, 1 + TIE / (len(order) + 10))
     states = column_sums(values[np.delete(plan.base, order)])[None]
     trail: list[NDArray[np.int32]] = []
     trail_room = MAX_TRAIL
+    # Invariant, while `complete`: for each design in the plan's boxes, some state, completed with
+    # that design's remaining rows, ties or beats it. Each stage may lose a factor of the leeway,
+    # which compounds to less than the tie rule's 1 + TIE.
     for stage, subsystem in enumerate(order.tolist()):
         rows = values[first[subsystem] : first[subsystem + 1]]
         before = budget.work
@@ -119,14 +147,14 @@ def sweep(
             budget.allowance - budget.work
         ):
             return None
-        # Late stages of a narrow sweep are tight, so early ones may take more than their share.
+        # Late stages of a narrow pass keep few states, so early ones may take more of the trail.
         allowed = min(width or trail_room, trail_room if width is None else trail_room // 8 + 1)
         if len(states) <= allowed:
             states, origins = states.copy(), origins.copy()
         elif width is None:
             return None
         else:
-            kept, complete = largest(margins, allowed), False
+            kept, complete = largest_indices(margins, allowed), False
             budget.spend(15_000 + 25 * len(states))
             states, origins = states.take(kept, axis=0), origins.take(kept, axis=0)
         trail.append(origins)
@@ -134,13 +162,16 @@ def sweep(
         if not len(states):
             break
     states[:, LOSS] = np.minimum(states[:, LOSS], CERTAIN_FAILURE)
-    best = goal.best(states)
+    best = goal.best_indices(states)
     budget.spend(300 * len(states))
-    return Found(states[best], complete, lambda rows: _trace(plan, trail, best[rows]))
+    return PassResult(states[best], complete, lambda rows: _trace(plan, trail, best[rows]))
 
 
-def _rooms(plan: Plan, budget: Budget) -> Floats | None:
-    """Shape (stages, planes): the most that a partial design may weigh. None if out of budget."""
+def _room_by_stage(plan: Plan, budget: Budget) -> Floats | None:
+    """Return the most that a state may weigh, by stage and plane, or None if out of budget.
+
+    That is the plane's height less the Lagrangian bound on the later stages.
+    """
     _, first, values = plan.choices
     cheapest, step = np.empty((len(first) - 1, len(plan.planes))), SLICE // values.size + 1
     for start in range(0, len(plan.planes), step):
@@ -153,19 +184,21 @@ def _rooms(plan: Plan, budget: Budget) -> Floats | None:
     return plan.heights - rest[-2::-1]
 
 
-def _compared(goal: Goal, choices: Choices) -> Ints:
-    """The resources that rank designs, or whose limit these rows could break."""
+def _compared_columns(goal: Goal, choices: Choices) -> Ints:
+    """Return the resources that rank designs, or whose limit these rows could break."""
     most = column_sums(np.maximum.reduceat(choices.values, choices.first[:-1]))
     matters = most * (1 + ROUNDING) > goal.tables.ceilings
     matters[goal.ranked] = True
     return np.flatnonzero(matters[1:]) + 1
 
 
-def _highest(boxes: Floats, planes: Floats) -> Floats:
+def _highest_weights(boxes: Floats, planes: Floats) -> Floats:
+    """Return the largest weighted sum of any box under each plane."""
     return -cheapest_rows(np.array([0, len(boxes)]), -boxes, planes)[0]
 
 
 def _trace(plan: Plan, trail: list[NDArray[np.int32]], states: Ints) -> Designs:
+    """Follow the trail back from these final states, and return their designs."""
     rows, first, _ = plan.choices
     designs = np.tile(rows[plan.base].astype(np.int32), (len(states), 1))
     for stage in reversed(range(len(trail))):

@@ -3,6 +3,10 @@
 Partial designs are sorted by their first column, so each row of the subsystem gives a sorted
 stream of sums. A heap interleaves the streams, and a sum is then dominated exactly if an earlier
 one covers it in the other columns.
+
+This dominance filter is separate from `pareto.front` because it drops sums as they are made, so
+that the product of states and rows is never stored or sorted, and because limited resources
+count as well as objectives.
 """
 
 from typing import NamedTuple
@@ -13,8 +17,8 @@ from numpy.typing import NDArray
 from morap_dist.pareto.dominance_index import (
     Tree,
     new_tree,
-    stairs_cover,
-    stairs_insert,
+    staircase_covers,
+    staircase_insert,
     tree_offer,
 )
 from morap_dist.solvers.exact.budget import SLICE, Budget
@@ -26,7 +30,7 @@ _STREAMS, _KEPT, _STEPS = range(3)
 _CALL_WORK = 8_000
 
 
-class Rules(NamedTuple):
+class PruningRules(NamedTuple):
     """What a partial design must meet to be kept."""
 
     # Shape (planes, columns): weights. Each weighted sum must fit the room left for that plane.
@@ -39,7 +43,9 @@ class Rules(NamedTuple):
     leeway: float
 
 
-class Merged(NamedTuple):
+class MergeResult(NamedTuple):
+    """The states of the next stage, in order of rising loss."""
+
     totals: Floats
     # Shape (designs, 2): the partial design that was extended, and the row that extended it.
     origins: NDArray[np.int32]
@@ -50,7 +56,7 @@ class Merged(NamedTuple):
 class _Scratch(NamedTuple):
     # A heap entry holds a stream's next sum: its first two columns, state, row and margin.
     heap: Floats
-    stairs: Floats
+    staircase: Floats
     # The sum in hand, and its compared columns.
     point: Floats
     probe: Floats
@@ -62,19 +68,22 @@ class Merger:
 
     def __init__(self, columns: int, most_rows: int) -> None:
         self.capacity = size = MAX_STATE_BYTES // (24 * columns + 16)
-        self._kept = Merged(
+        self._kept = MergeResult(
             np.empty((size, columns)), np.empty((size, 2), np.int32), np.empty(size)
         )
-        heap, stairs = np.empty((most_rows, 5)), np.empty((size + 1, 2))
+        heap, staircase = np.empty((most_rows, 5)), np.empty((size + 1, 2))
         self._scratch = _Scratch(
-            heap, stairs, np.empty(columns), np.empty(columns), np.empty(3, np.int64)
+            heap, staircase, np.empty(columns), np.empty(columns), np.empty(3, np.int64)
         )
         self._trees: dict[int, Tree] = {}
 
     def merge(
-        self, states: Floats, rows: Floats, rules: Rules, room: Floats, budget: Budget
-    ) -> Merged | None:
-        """The result lasts until the next call. None if memory or the budget ran out."""
+        self, states: Floats, rows: Floats, rules: PruningRules, room: Floats, budget: Budget
+    ) -> MergeResult | None:
+        """Return the sums of a state and a row that fit `room` and are not dominated.
+
+        The next call overwrites the result. Return None if memory or the budget runs out.
+        """
         tree = self._tree(states, rows, rules.compared)
         counts = self._scratch.counts
         counts[_STREAMS] = -1
@@ -85,12 +94,12 @@ class Merger:
             if not streams:
                 budget.spend(0, len(states) * len(rows))
                 totals, origins, margins = self._kept
-                return Merged(totals[:size], origins[:size], margins[:size])
+                return MergeResult(totals[:size], origins[:size], margins[:size])
             if size == self.capacity or budget.exhausted:
                 return None
 
     def _tree(self, states: Floats, rows: Floats, compared: Ints) -> Tree | None:
-        """None where a staircase will do. Numba then compiles none of the tree's code."""
+        """Return the k-d tree, or None if a staircase will do and the tree need not be compiled."""
         axes = len(compared)
         if axes <= 2:
             return None
@@ -113,18 +122,22 @@ def _advance(
     room: Floats,
     scratch: _Scratch,
     tree: Tree | None,
-    kept: Merged,
+    kept: MergeResult,
 ) -> int:
-    """Start or resume a merge, for one slice of work. Returns the work done."""
-    heap, stairs, point, probe, counts = scratch
+    """Start or resume a merge for one slice of work, and return the work done."""
+    heap, staircase, point, probe, counts = scratch
     if counts[_STREAMS] < 0:
         _start(scratch, len(rows))
     streams, size, steps = counts[_STREAMS], counts[_KEPT], counts[_STEPS]
     x, y = compared[0], compared[-1]
     work = 0
+    # Invariant: each sum before a stream's heap entry was kept, was ruled out by a plane, or is
+    # covered, up to the leeway, by a kept sum. Sums are kept in order of rising loss, so no sum
+    # still to come has a lower loss than a kept one, and covering it means dominating it.
     while streams and size < len(kept.totals) and work < SLICE:
         state, row, margin = int(heap[0, 2]), int(heap[0, 3]), heap[0, 4]
-        # Its turn has come for the stream's first sum. The later ones can only be ruled out.
+        # Only the sum at the top of the heap is due to be kept. The stream's later sums are skipped
+        # while they can be ruled out, and the first that cannot goes back on the heap.
         due = state >= 0
         state = max(state, 0)
         work += 40
@@ -132,7 +145,7 @@ def _advance(
             work += 8
             if tree is None:
                 at_x, at_y = states[state, x] + rows[row, x], states[state, y] + rows[row, y]
-                if stairs_cover(stairs, steps, at_x * leeway, at_y * leeway):
+                if staircase_covers(staircase, steps, at_x * leeway, at_y * leeway):
                     state, due = state + 1, False
                     continue
             for column in range(len(point)):
@@ -143,7 +156,7 @@ def _advance(
                 if margin > -np.inf:
                     break
             elif tree is None:
-                steps = stairs_insert(stairs, steps, point[x], point[y])
+                steps = staircase_insert(staircase, steps, point[x], point[y])
                 work += 30 + (steps >> 3)
                 size = _keep(kept, size, point, state, row, margin)
             else:
@@ -166,16 +179,17 @@ def _advance(
 
 @inner
 def _start(scratch: _Scratch, streams: int) -> None:
-    heap, stairs, _, _, counts = scratch
+    """Put each stream on the heap before its first state, and empty the staircase."""
+    heap, staircase, _, _, counts = scratch
     for row in range(streams):
         heap[row, 0], heap[row, 1], heap[row, 2], heap[row, 3] = -np.inf, 0.0, -1.0, row
-    stairs[0, 0], stairs[0, 1] = -np.inf, np.inf
+    staircase[0, 0], staircase[0, 1] = -np.inf, np.inf
     counts[_STREAMS], counts[_KEPT], counts[_STEPS] = streams, 0, 1
 
 
 @inner
 def _margin(planes: Floats, offsets: Floats, room: Floats, point: Floats) -> tuple[float, int]:
-    """The margin, or -inf if a plane rules the point out, and how many planes that took."""
+    """Return the margin, or -inf if a plane rules the point out, and the planes tested."""
     margin = np.inf
     for plane in range(len(planes)):
         left = room[plane]
@@ -188,7 +202,7 @@ def _margin(planes: Floats, offsets: Floats, room: Floats, point: Floats) -> tup
 
 
 @inner
-def _keep(kept: Merged, size: int, point: Floats, state: int, row: int, margin: float) -> int:
+def _keep(kept: MergeResult, size: int, point: Floats, state: int, row: int, margin: float) -> int:
     for column in range(len(point)):
         kept.totals[size, column] = point[column]
     kept.origins[size, 0], kept.origins[size, 1], kept.margins[size] = state, row, margin
@@ -199,12 +213,13 @@ def _keep(kept: Merged, size: int, point: Floats, state: int, row: int, margin: 
 def _replace_top(
     heap: Floats, size: int, first: float, second: float, state: float, row: float, margin: float
 ) -> None:
+    """Replace the heap's top entry with this one, and sift it down."""
     place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
         if child + 1 < size:
-            child += _before(heap, child + 1, heap[child, 0], heap[child, 1])
-        if not _before(heap, child, first, second):
+            child += _comes_before(heap, child + 1, heap[child, 0], heap[child, 1])
+        if not _comes_before(heap, child, first, second):
             break
         for field in range(5):
             heap[place, field] = heap[child, field]
@@ -214,5 +229,5 @@ def _replace_top(
 
 
 @inner
-def _before(heap: Floats, entry: int, first: float, second: float) -> bool:
+def _comes_before(heap: Floats, entry: int, first: float, second: float) -> bool:
     return (heap[entry, 0] < first) | ((heap[entry, 0] == first) & (heap[entry, 1] < second))

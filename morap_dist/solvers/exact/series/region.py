@@ -1,4 +1,8 @@
-"""Where a better design may still lie: a union of boxes, each an upper bound on every total."""
+"""The search region of a series system: a union of boxes, each given by its local upper bound.
+
+The update follows Klamroth, Lacour and Vanderpooten (2015): split each box that a new point
+reaches into, and drop the parts that lie inside other boxes.
+"""
 
 import numpy as np
 
@@ -9,12 +13,10 @@ from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inner, kernel
 
 
-def without_beaten(
-    goal: Goal, boxes: Floats, totals: Floats, budget: Budget
-) -> tuple[Floats, Ints]:
-    """Cut away all that the designs with these totals match or beat.
+def shrink_region(goal: Goal, boxes: Floats, totals: Floats, budget: Budget) -> tuple[Floats, Ints]:
+    """Cut away from the boxes all that the designs with these totals tie or beat.
 
-    Returns the boxes that are left, and for each the index of the box that it is a part of.
+    Return the boxes that are left, and for each the index of the box that it is a part of.
     """
     least = column_sums(goal.least) * (1 - ROUNDING)
     if len(goal.tables.diagram):
@@ -34,7 +36,7 @@ def without_beaten(
 def _cut_all(
     boxes: Floats, improvements: Floats, least: Floats, parts: Floats, parents: Ints
 ) -> tuple[int, int]:
-    """Returns the number of parts, or -1 if they need more room, and the work done."""
+    """Write the parts that are left. Return their number, or -1 if out of room, and the work."""
     # Boxes that no design reaches come first, and are not looked at again.
     lowest = np.empty(improvements.shape[1:])
     for way in range(len(lowest)):
@@ -56,6 +58,8 @@ def _cut_all(
             parents[end] = box
             end += 1
     work = 20 * len(boxes)
+    # Invariant: parts[:end] cover every design in the boxes that no design so far ties or beats.
+    # A part is dropped only if it is empty or lies inside another.
     for design in range(len(improvements)):
         work += 15 * (end - start)
         end = _cut(parts, parents, start, end, improvements[design], least)
@@ -98,6 +102,7 @@ def _cut(parts: Floats, parents: Ints, start: int, end: int, ways: Floats, least
 
 @inner
 def _inside_any(boxes: Floats, box: int, others: Floats, start: int, end: int) -> bool:
+    """Return whether `boxes[box]` lies inside one of `others[start:end]`."""
     for other in range(start, end):
         inside = True
         for column in range(boxes.shape[1]):

@@ -17,7 +17,7 @@ _PRECISION = 1e-9
 
 @kernel
 def fitting_rows(first: Ints, values: Floats, least: Floats, spare: Floats) -> Flags:
-    """The rows that exceed their subsystem's least by no more than `spare`, in every column."""
+    """Flag the rows that exceed their subsystem's least by at most `spare`, in every column."""
     fits = np.empty(len(values), np.bool_)
     for subsystem in range(len(least)):
         for row in range(first[subsystem], first[subsystem + 1]):
@@ -29,7 +29,7 @@ def fitting_rows(first: Ints, values: Floats, least: Floats, spare: Floats) -> F
 
 @kernel
 def cheapest_rows(first: Ints, values: Floats, planes: Floats) -> Floats:
-    """Shape (subsystems, planes): the least weighted sum of a row."""
+    """Return the least weighted sum of any row, with shape (subsystems, planes)."""
     cheapest = np.empty((len(first) - 1, len(planes)))
     for subsystem in range(len(cheapest)):
         for plane in range(len(planes)):
@@ -38,18 +38,19 @@ def cheapest_rows(first: Ints, values: Floats, planes: Floats) -> Floats:
 
 
 def solve_relaxation(
-    first: Ints, values: Floats, box: Floats, pull: Floats, budget: Budget
+    first: Ints, values: Floats, box: Floats, shrink_rates: Floats, budget: Budget
 ) -> Floats:
-    """The prices, or rough ones if the budget runs out. Column c shrinks at the rate `pull[c]`.
+    """Return the prices, or rough ones if the budget runs out.
 
-    This is the revised simplex method with one constraint for each column and one that makes the
-    mixture sum to 1. The design to bring in takes each subsystem's cheapest row.
+    Column c of the box shrinks at the rate `shrink_rates[c]`. This is the revised simplex method
+    with column generation: one constraint for each total, and one that makes the mixture sum to
+    1. The design to bring in takes each subsystem's cheapest row.
     """
     inverse, prices, growth = np.eye(len(box) + 1), 1.0 / box, -1
     left = _MAX_PIVOTS_PER_COLUMN * len(box)
     while True:
         most = min(left, SLICE // values.size + 1)
-        growth, pivots = _advance(first, values, box, pull, inverse, prices, growth, most)
+        growth, pivots = _advance(first, values, box, shrink_rates, inverse, prices, growth, most)
         budget.spend(pivots * values.size)
         left -= pivots
         if pivots < most or not left or budget.exhausted:
@@ -61,13 +62,13 @@ def _advance(
     first: Ints,
     values: Floats,
     box: Floats,
-    pull: Floats,
+    shrink_rates: Floats,
     inverse: Floats,
     prices: Floats,
     growth: int,
     most: int,
 ) -> tuple[int, int]:
-    """Make up to `most` pivots. Returns the basis row of the box's growth, and the pivots made.
+    """Make up to `most` pivots, and return the basis row of the box's growth and the pivots made.
 
     A `growth` of -1 starts afresh.
     """
@@ -80,10 +81,10 @@ def _advance(
         # The growth enters where it is needed most. It is free in sign, so it never leaves.
         growth = 0
         for column in range(columns):
-            if entering[column] * pull[growth] > entering[growth] * pull[column]:
+            if entering[column] * shrink_rates[growth] > entering[growth] * shrink_rates[column]:
                 growth = column
         for column in range(columns + 1):
-            entering[column] = -pull[column] if column < columns else 0.0
+            entering[column] = -shrink_rates[column] if column < columns else 0.0
         _transform(inverse, entering, step)
         _pivot(inverse, step, growth)
     for pivots in range(most):
@@ -98,7 +99,7 @@ def _advance(
             for column in range(columns + 1):
                 entering[column] = column == negative
         _transform(inverse, entering, step)
-        leaving = _leaving(inverse, step, growth)
+        leaving = _leaving_row(inverse, step, growth)
         if leaving < 0 or step[growth] <= _PRECISION:
             return growth, pivots
         _pivot(inverse, step, leaving)
@@ -107,6 +108,7 @@ def _advance(
 
 @inner
 def _cheapest(first: Ints, subsystem: int, values: Floats, prices: Floats) -> tuple[int, float]:
+    """Return a subsystem's cheapest row at these prices, and its priced total."""
     best, lowest = first[subsystem], np.inf
     for row in range(first[subsystem], first[subsystem + 1]):
         price = 0.0
@@ -133,6 +135,7 @@ def _best_design(first: Ints, values: Floats, box: Floats, prices: Floats, exces
 
 @inner
 def _transform(inverse: Floats, entering: Floats, step: Floats) -> None:
+    """Write `inverse @ entering` into `step`, rounded alike on every processor."""
     for row in range(len(step)):
         step[row] = 0.0
         for column in range(len(step)):
@@ -140,8 +143,8 @@ def _transform(inverse: Floats, entering: Floats, step: Floats) -> None:
 
 
 @inner
-def _leaving(inverse: Floats, step: Floats, growth: int) -> int:
-    """The ratio test. The last column of the inverse holds the values of the basic variables."""
+def _leaving_row(inverse: Floats, step: Floats, growth: int) -> int:
+    """Return the ratio test's row, or -1. The inverse's last column holds the basic variables."""
     leaving, lowest = -1, np.inf
     for row in range(len(step)):
         if row != growth and step[row] > 1e-11 and inverse[row, -1] / step[row] < lowest:
