@@ -42,9 +42,10 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     try:
         return write_files(results.folder, files)
     except OSError as error:
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
         raise InputError(
-            f"Cannot write the report in {results.folder}: {error.strerror}. "
-            "Mend that, or copy the folder elsewhere, and run `morap report` on it."
+            f"Cannot write the report in {results.folder}: {cause.strerror}. "
+            "Fix that, or copy the folder elsewhere, and run `morap report` on it."
         ) from None
 
 

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
+
+from morap_dist.util.files import write_atomically
 
 PAGE = "report.html"
 FIGURES, TABLES = "report/figures", "report/tables"
@@ -37,15 +38,17 @@ def _slug(name: str) -> str:
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     """`files` maps paths within `folder` to contents. The page is written last and listed first."""
-    earlier = _listed(folder / _MANIFEST)
+    manifest = folder / _MANIFEST
+    earlier = _listed(manifest)
     others = sorted(set(files) - {PAGE})
     # Listed before they are written, so that a killed command leaves no file unaccounted for.
-    _replace(folder / _MANIFEST, "\n".join(sorted({*earlier, *others})).encode())
+    write_atomically(manifest, "\n".join(sorted({*earlier, *others})).encode())
     for name in [*others, PAGE]:
-        _replace(folder / name, files[name])
+        # No draft lies in `folder` itself, where a study that starts would remove it.
+        write_atomically(folder / name, files[name], drafts=manifest.parent)
     for name in earlier - set(files):
         (folder / name).unlink(missing_ok=True)
-    _replace(folder / _MANIFEST, "\n".join(others).encode())
+    write_atomically(manifest, "\n".join(others).encode())
     return [folder / name for name in [PAGE, *others]]
 
 
@@ -53,13 +56,3 @@ def _listed(manifest: Path) -> set[str]:
     if not manifest.is_file():
         return set()
     return set(filter(_OWN_FILE.fullmatch, manifest.read_text("ascii", "replace").split()))
-
-
-def _replace(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        temporary.write_bytes(content)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)

@@ -190,7 +190,7 @@ class ResultsReader:
                 return known
         except DamagedFile:
             pass
-        _log.warning("%s is damaged or missing. Computing it again; `morap run` mends it.", path)
+        _log.warning("%s is damaged or missing. Computing it again; `morap run` fixes it.", path)
         return decode_reference(attempt_reference(self.problem(name)))
 
     def tables(

@@ -16,6 +16,7 @@ from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
 from morap_dist.util.errors import InputError
+from morap_dist.util.files import remove_drafts, write_atomically
 
 _LOCK, _OWNER, _PARTIAL = ".lock", ".owner", ".partial"
 _log = logging.getLogger(__name__)
@@ -45,8 +46,7 @@ class FolderWriter:
                 f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
             ) from None
         with suppress(OSError):
-            for leftover in folder.glob(f"{_PARTIAL}-*"):
-                leftover.unlink()
+            remove_drafts(folder)
             (folder / _OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
         names = (path.name.partition("-")[0] for path in self.layout.batches.glob("*/*-*"))
         self._sequence = max((int(name) for name in names if name.isdecimal()), default=0)
@@ -108,8 +108,7 @@ class FolderWriter:
         self._write(path, content)
 
     def _write(self, path: Path, content: bytes) -> None:
-        with self._replacing(path) as file:
-            file.write(content)
+        write_atomically(path, content, drafts=self.layout.folder)
 
     @contextmanager
     def _replacing(self, path: Path) -> Iterator[IO[bytes]]:

@@ -1,6 +1,5 @@
 """Mann-Whitney tests between two samples, Holm's correction, and how to read the result."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from morap_dist.problem.tables import TIE
+from morap_dist.pareto.front import tie_levels
 from morap_dist.util.arrays import Floats
 
 # The significance level of every test, and one minus the confidence of every interval.
@@ -89,10 +88,6 @@ def _least_p(size_a: int, size_b: int) -> float:
 def merge_ties(values: Floats) -> Floats:
     """Give values that differ by rounding alone the least of them. A rank test would see that."""
     distinct, places = np.unique(values, return_inverse=True)
-    merged, tied_up_to = distinct.tolist(), -math.inf
-    for index, value in enumerate(merged):
-        if index and value <= tied_up_to:
-            merged[index] = merged[index - 1]
-        elif math.isfinite(value):
-            tied_up_to = value + TIE * abs(value)
-    return np.array(merged, dtype=float)[places]
+    (levels,) = tie_levels(distinct[:, np.newaxis])
+    first_of_level = np.searchsorted(levels, levels)
+    return distinct[first_of_level][places].astype(float)

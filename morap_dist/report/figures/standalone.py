@@ -1,6 +1,7 @@
 """Front plots outside the report: for `morap solve --plot`, and for MLflow's parent runs."""
 
 import io
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from morap_dist.report.figures.style import drawing, panels
 from morap_dist.results.points import Points
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
+from morap_dist.util.files import write_atomically
 
 if TYPE_CHECKING:
     from morap_dist.results.reader import ResultsReader
@@ -31,9 +33,13 @@ def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | N
         series.append(Series("knee", Points([], totals[[knee]]), ANSWER, 1))
     content = _image(problem, series, problem.name, kind, dpi=200)
     try:
-        path.write_bytes(content)
+        # A mistyped folder is an error, not one to create.
+        path.parent.stat()
+        # The real path, so that a symbolic link is written through and not replaced.
+        write_atomically(Path(os.path.realpath(path)), content)
     except OSError as error:
-        raise InputError(f"--plot {path}: cannot write it: {error.strerror}.") from None
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+        raise InputError(f"--plot {path}: cannot write it: {cause.strerror}.") from None
 
 
 def configuration_front_png(results: "ResultsReader", configuration_name: str) -> bytes:

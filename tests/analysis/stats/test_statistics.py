@@ -15,6 +15,7 @@ from morap_dist.analysis.stats.mann_whitney import (
     merge_ties,
     verdict,
 )
+from morap_dist.problem.tables import TIE
 
 
 def test_separate_samples_have_the_exact_p():
@@ -67,6 +68,19 @@ def test_verdicts(a, b, words):
 def test_rounding_is_no_difference_but_many_nines_are():
     values = np.array([0.1 + 0.2, 0.3, 1e-15, 2e-15, math.inf, 0.0])
     assert merge_ties(values).tolist() == [0.3, 0.3, 1e-15, 2e-15, math.inf, 0.0]
+
+
+def test_a_chain_of_near_values_ties_only_within_reach_of_its_least():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        bases = rng.choice([-math.inf, -1.0, 0.0, 1e-15, 3.0, math.inf], rng.integers(30))
+        values = bases * (1 + 0.4 * TIE * rng.integers(8, size=len(bases)))
+        least_of, least = {}, None
+        for value in sorted(values.tolist()):
+            if least is None or not (value == least or value <= least + TIE * abs(least)):
+                least = value
+            least_of[value] = least
+        assert merge_ties(values).tolist() == [least_of[value] for value in values.tolist()]
 
 
 def test_wilson_interval():

@@ -27,6 +27,13 @@ def test_a_bad_path_is_named(tmp_path, name, words):
         plot_front(load_problem("paper-5"), np.empty((0, 3)), tmp_path / name, None)
 
 
+def test_a_plot_is_written_through_a_link_and_leaves_no_draft(tmp_path):
+    (tmp_path / "link.svg").symlink_to(tmp_path / "real.svg")
+    plot_front(load_problem("paper-5"), np.empty((0, 3)), tmp_path / "link.svg", None)
+    assert (tmp_path / "real.svg").read_bytes().startswith(b"<?xml")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["link.svg", "real.svg"]
+
+
 def test_a_configurations_plot_has_colour_only_for_what_its_runs_found(tmp_path):
     solvers = [{"use": "nsga2"}, {"use": "ky"}, {"use": "rm"}]
     results = write_results(tmp_path, ["paper-5"], solvers, 2, fails=lambda who, _: who == "rm")
