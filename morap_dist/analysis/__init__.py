@@ -1,1 +1,1 @@
-"""Indicators and statistics: pure functions of fronts and runs."""
+"""Statistics on a study's runs: medians, tests, rankings and curves."""

@@ -1,4 +1,4 @@
-"""Tests between the configurations on one problem."""
+"""Test the configurations on one problem against each other."""
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations
@@ -12,7 +12,7 @@ from morap_dist.analysis.samples import (
     Case,
     Metric,
     Sample,
-    best_first,
+    order_best_first,
     tied,
     unequal_budgets,
 )
@@ -34,7 +34,10 @@ COLUMNS = {
 
 
 class Pair(NamedTuple):
-    """Two groups by position, and their test. `a12` is the chance that a has the larger score."""
+    """The test between two groups, which `a` and `b` give by index.
+
+    `a12` is the probability that a score of group a is larger than one of group b.
+    """
 
     a: int
     b: int
@@ -45,31 +48,52 @@ class Pair(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """The test between two configurations on one metric."""
+
     a: Sample
     b: Sample
     # A row of `Results.comparisons`.
     record: dict[str, Any]
 
 
-def compare(results: "ResultsReader") -> pd.DataFrame:
-    """The table behind `Results.comparisons`."""
+def tabulate_comparisons(results: "ResultsReader") -> pd.DataFrame:
+    """Return the table `Results.comparisons`."""
     records = [each.record for case in gather(results) for each in compare_on_all(case)]
     return pd.DataFrame(records, columns=list(COLUMNS)).astype(COLUMNS)
 
 
 def compare_on_all(case: Case) -> list[Comparison]:
+    """Compare a problem's configurations on every indicator and on the single-objective result."""
     metrics = (*FRONT_METRICS, case.single_metric)
     return [each for metric in metrics for each in compare_on(case, metric)]
 
 
-def only_with_best(case: Case) -> bool:
+def compares_only_with_best(case: Case) -> bool:
+    """Return whether the problem has too many configurations to test all pairs."""
     return len(case.contenders(case.single_metric)) > ALL_PAIRS_UP_TO
 
 
 def compare_on(case: Case, metric: Metric) -> list[Comparison]:
+    """Compare a problem's configurations on one metric.
+
+    Parameters
+    ----------
+    case
+        The problem and its runs. Only `case.contenders(metric)` take part.
+    metric
+        One of `FRONT_METRICS`, or `case.single_metric`.
+
+    Returns
+    -------
+    list[Comparison]
+        A Mann-Whitney test with Holm's correction for each pair. Above `ALL_PAIRS_UP_TO`
+        configurations, only the pairs that include the best are tested.
+    """
     samples = case.contenders(metric)
     comparisons = []
-    for pair in compare_groups([each.scores(metric) for each in samples], only_with_best(case)):
+    for pair in compare_groups(
+        [each.scores(metric) for each in samples], compares_only_with_best(case)
+    ):
         a, b = samples[pair.a], samples[pair.b]
         record = {
             "problem": case.name,
@@ -88,11 +112,11 @@ def compare_on(case: Case, metric: Metric) -> list[Comparison]:
 
 
 def compare_groups(groups: Sequence[Floats], with_best: bool) -> list[Pair]:
-    """Compare groups of scores, of which the smaller are better."""
+    """Test all pairs of groups, or if `with_best` each against the best. Smaller scores win."""
     if len(groups) < 2:
         return []
     groups = tied(groups)
-    pairs = list(_pairs(groups, with_best))
+    pairs = list(_pairs_to_test(groups, with_best))
     tests = mann_whitney_each([(groups[a], groups[b]) for a, b in pairs])
     # The best is chosen by looking at all pairs, so all pairs count, also where few are tested.
     # Correcting for the tested ones alone would call equal groups different far too often.
@@ -107,8 +131,8 @@ def compare_groups(groups: Sequence[Floats], with_best: bool) -> list[Pair]:
     ]
 
 
-def _pairs(groups: Sequence[Floats], with_best: bool) -> Iterable[tuple[int, int]]:
+def _pairs_to_test(groups: Sequence[Floats], with_best: bool) -> Iterable[tuple[int, int]]:
     if not with_best:
         return combinations(range(len(groups)), 2)
-    best, *others = best_first(groups)
+    best, *others = order_best_first(groups)
     return ((best, other) for other in others)

@@ -1,4 +1,4 @@
-"""Step curves of many runs on one grid: attainment surfaces and convergence."""
+"""Put the step curves of many runs on one grid, for attainment surfaces and convergence plots."""
 
 import math
 from collections.abc import Sequence
@@ -10,23 +10,23 @@ from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Floats
 
 # A run's curve: rising positions, and the value that holds from each of them on.
-Steps = tuple[Floats, Floats]
+StepCurve = tuple[Floats, Floats]
 
 
-def staircase(resource: Floats, loss: Floats) -> Steps:
-    """The least loss that a front reaches with each amount of one resource."""
+def attainment_curve(resource: Floats, loss: Floats) -> StepCurve:
+    """Return the least loss that a front reaches with each amount of one resource."""
     order = np.argsort(resource, kind="stable")
     return resource[order], np.minimum.accumulate(loss[order])
 
 
-def shared_grid(curves: Sequence[Steps], most: int) -> Floats:
-    """Every position at which a curve steps, thinned evenly if there are more than `most`."""
+def shared_grid(curves: Sequence[StepCurve], most: int) -> Floats:
+    """Return every position at which a curve steps, thinned evenly to at most `most`."""
     positions = np.unique(np.concatenate([np.empty(0), *(curve[0] for curve in curves)]))
     return positions[spaced_indices(len(positions), most)]
 
 
-def on_grid(curves: Sequence[Steps], grid: Floats) -> Floats:
-    """Shape (curves, grid). Before its first position a curve is infinite: it holds nothing."""
+def evaluate_on_grid(curves: Sequence[StepCurve], grid: Floats) -> Floats:
+    """Return the curves' values, of shape (curves, grid). Before its first step a curve is +inf."""
     grid = grid * (1 + TIE)
     return np.array(
         [
@@ -36,11 +36,12 @@ def on_grid(curves: Sequence[Steps], grid: Floats) -> Floats:
     )
 
 
-def attained(curves: Sequence[Steps], grid: Floats, shares: Sequence[float]) -> Floats:
-    """Shape (shares, grid): the value that at least that share of the runs reach, or better.
+def attainment_levels(curves: Sequence[StepCurve], grid: Floats, shares: Sequence[float]) -> Floats:
+    """Return the value that at least each share of the runs reach, of shape (shares, grid).
 
-    This is the empirical attainment function. Unlike moocore's it counts runs with an empty front,
-    and its time is linear in the number of runs.
+    These are level sets of the empirical attainment function (Grunert da Fonseca, Fonseca and Hall,
+    2001). Unlike moocore's, they count runs with an empty front, and take one sort of the runs at
+    each grid point.
     """
-    ordered = np.sort(on_grid(curves, grid), axis=0)
+    ordered = np.sort(evaluate_on_grid(curves, grid), axis=0)
     return ordered[[max(math.ceil(share * len(curves)), 1) - 1 for share in shares]]

@@ -1,4 +1,4 @@
-"""Read from a results folder what the statistics need. Fronts pass through a part at a time."""
+"""Load from a results folder what the statistics need. Fronts are read in parts of bounded size."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -27,6 +27,10 @@ _COLUMNS = (
 
 
 def gather(results: "ResultsReader") -> list[Case]:
+    """Return a case for each problem of the study, with a sample for each configuration.
+
+    Both are in the study's order. A configuration that has no runs yet gives an empty sample.
+    """
     runs = {name: results.runs[name].to_numpy() for name in _COLUMNS}
     present = np.flatnonzero(results.index.states != MISSING)
     bounds = np.searchsorted(present, results.numbering.first).tolist()
@@ -34,7 +38,7 @@ def gather(results: "ResultsReader") -> list[Case]:
     cases = []
     for name, group in groupby(spans, lambda each: each[0].problem):
         problem, members = results.problem(name), list(group)
-        answers = _answers(problem, results.index.read(results.runs_on(name)))
+        answers = _find_answers(problem, results.index.read(results.runs_on(name)))
         values, offset = answers.totals[:, problem.single_column], members[0][1][0]
         samples = []
         for configuration, (start, stop) in members:
@@ -48,8 +52,11 @@ def gather(results: "ResultsReader") -> list[Case]:
     return cases
 
 
-def _answers(problem: Problem, parts: Iterator[pa.Table]) -> Points:
-    """Each run's best design within the single-objective limits. Of ties, the most reliable."""
+def _find_answers(problem: Problem, parts: Iterator[pa.Table]) -> Points:
+    """Return each run's best design within the single-objective limits.
+
+    Of tied designs it is the most reliable. A run that has none gets "" and infinite totals.
+    """
     designs: list[str] = []
     totals = [np.empty((0, 1 + len(problem.resources)))]
     for part in parts:
@@ -69,13 +76,14 @@ def _answers(problem: Problem, parts: Iterator[pa.Table]) -> Points:
 
 
 def read_totals(results: "ResultsReader", numbers: Ints) -> Iterator[Floats]:
-    """The front of each of those runs, without its designs."""
+    """Yield the totals of the front of each of those runs."""
     for part in results.index.read(numbers):
         totals = totals_of(part["front"].combine_chunks().flatten())
         yield from np.split(totals, np.cumsum(part["front_size"].to_numpy())[:-1])
 
 
 def read_histories(results: "ResultsReader") -> Histories:
+    """Return the checkpoints of all runs of the study."""
     table = results.read_table("history")
     keys = pa.array(results.runs["key"].to_numpy(), pa.string())
     owners = pc.index_in(table["key"], keys).to_numpy()

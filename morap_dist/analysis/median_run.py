@@ -1,4 +1,4 @@
-"""The one run that stands for a configuration in a figure, and its front."""
+"""Choose the run that represents a configuration in a figure, and read its front."""
 
 from typing import TYPE_CHECKING
 
@@ -12,11 +12,12 @@ if TYPE_CHECKING:
 
 
 def median_position(values: Floats) -> int:
-    """Where the median stands, NaN aside. Of two middle values it is the lower."""
+    """Return the index of the median, ignoring NaN. Of two middle values it is the lower's."""
     present = int(np.count_nonzero(~np.isnan(values)))
     return int(np.argsort(values, kind="stable")[max(present - 1, 0) // 2])
 
 
 def read_front(results: "ResultsReader", number: int) -> Points:
+    """Return the front of the run with that number."""
     (part,) = results.index.read(np.array([number]))
     return points_of(part["front"][0].values)

@@ -12,6 +12,8 @@ from morap_dist.analysis.stats.friedman import Friedman, friedman
 
 @dataclass(frozen=True)
 class Ranking:
+    """The solvers' mean ranks on one metric over several problems, with Friedman's test."""
+
     title: str
     # Best first, in the order of `test.mean_ranks`.
     names: list[str]
@@ -23,8 +25,11 @@ class Ranking:
     fewest_runs: int
 
 
-def rankings(cases: Sequence[Case]) -> list[Ranking]:
-    """By median hypervolume ratio, and by median single-objective result, where there is any."""
+def rank_solvers(cases: Sequence[Case]) -> list[Ranking]:
+    """Rank the solvers by median hypervolume ratio and by median single-objective result.
+
+    A ranking is left out unless at least two solvers share at least two problems.
+    """
     found = (
         _rank("hypervolume ratio", {case: HYPERVOLUME for case in cases if case.has_front}),
         _rank(
@@ -64,7 +69,11 @@ def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
 
 
 def _largest_block(samples: dict[Case, dict[str, Sample]]) -> tuple[list[str], list[Case]]:
-    """Friedman's test needs every solver on every problem. Keep as many such pairs as can be."""
+    """Return solvers and problems such that each solver ran on each problem, as Friedman needs.
+
+    The candidates are each problem's set of solvers, and the set common to all problems. The one
+    that covers the most pairs of solver and problem wins.
+    """
     lineups = list(dict.fromkeys(tuple(names) for names in samples.values() if len(names) > 1))
     shared = tuple(name for name in (lineups or [()])[0] if all(name in each for each in lineups))
     blocks = [

@@ -1,4 +1,4 @@
-"""The results of a study as users get them: the folder's tables, and the tests between them."""
+"""Give users a study's results: the folder's tables, and the tests between configurations."""
 
 from functools import cached_property
 from pathlib import Path
@@ -11,17 +11,96 @@ if TYPE_CHECKING:
 
 
 class Results(ResultsReader):
-    """A study's results, as they stood when the folder was opened."""
+    """A study's results, as they stood when the folder was opened.
+
+    `load_results` and `run_study` return it. Its four tables are pandas DataFrames, each read or
+    computed on first use. The column `key` joins the first three. Anything that is not listed here
+    is internal.
+
+    Attributes
+    ----------
+    runs : DataFrame
+        One row for each run that is done or failed, by configuration and seed.
+
+        - What ran: `key`, `problem`, `solver`, `label`, `configuration`, `seed`, a column for each
+          setting, and `limit_<resource>` for each limit that the study sets.
+        - How it ended: `status` ("done" or "failed"), `error`, `evaluations`, `seconds`,
+          `front_size`, `found_optimum`, and `proven` if the front is known to be exact.
+        - The front's most reliable design: `best_design`, `best_reliability`,
+          `best_unreliability`, `best_cost`.
+        - The indicators: `hypervolume_ratio`, `igd_plus`, `epsilon`, `delta`, `delta_normalized`,
+          `exact_share`. `reference` says whether they are measured against the "exact" front or
+          the one "pooled" over the study's runs. Pooled indicators change when runs are added.
+    fronts : DataFrame
+        One row for each design on each run's front, least reliable first: `key`, `design`,
+        `reliability`, `unreliability` and a column for each resource.
+    history : DataFrame
+        One row for each checkpoint of each run, the last being its final state: `key`,
+        `evaluations`, `hypervolume_ratio`, `best_reliability`.
+    comparisons : DataFrame
+        One row for each `problem`, `metric` and pair of configurations `a` and `b`. `p` is from a
+        two-sided Mann-Whitney test, and `p_holm` has Holm's correction. `a12` is the probability
+        that a run of `a` has the larger value. `verdict` is "a is better", "b is better", "no
+        difference" or "too few runs". `unequal_budgets` warns that the two spent different numbers
+        of evaluations, and `reference` is as in `runs`. Above 20 configurations on a problem, each
+        is compared with the best alone.
+    folder : Path
+        The results folder, as an absolute path.
+
+    Examples
+    --------
+    This folder is in the source repository. Its study has a run that failed.
+
+    >>> import morap_dist as md
+    >>> results = md.load_results("tests/results/format-1-tracked")
+    >>> sorted(set(results.runs["status"]))
+    ['done', 'failed']
+    >>> designs = results.fronts.merge(results.runs[["key", "label", "seed"]], on="key")
+    >>> len(designs) == int(results.runs["front_size"].sum())
+    True
+    """
 
     @cached_property
     def comparisons(self) -> "pd.DataFrame":
-        """Tests between the configurations on each problem."""
-        from morap_dist.analysis.comparisons import compare
+        """One row for each problem, metric and pair of configurations, with their test."""
+        from morap_dist.analysis.comparisons import tabulate_comparisons
 
-        return compare(self)
+        return tabulate_comparisons(self)
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open the folder that a study wrote, whether the study is finished or not."""
+    """Open the folder that a study wrote, whether the study is finished or not.
+
+    It writes nothing, takes no lock, and needs neither Ray, MLflow nor the study's own solvers.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that `morap run` or `run_study` wrote. It may have been moved or copied.
+
+    Returns
+    -------
+    Results
+        The runs finished so far, as four pandas DataFrames: `runs` has a row for each run,
+        `fronts` for each design on a run's front, `history` for each checkpoint of a run, and
+        `comparisons` for each test between two configurations. `help` on it lists their columns.
+
+    Raises
+    ------
+    InputError
+        If `folder` is no results folder, if its manifest is damaged or unreadable, or if a newer
+        version of morap-dist wrote it in a newer format.
+
+    Examples
+    --------
+    This folder is in the source repository.
+
+    >>> import morap_dist as md
+    >>> results = md.load_results("tests/results/format-1-tracked")
+    >>> results.runs["problem"].unique().tolist()
+    ['paper-5']
+    >>> list(results.history.columns)
+    ['key', 'evaluations', 'hypervolume_ratio', 'best_reliability']
+    """
     reader = open_results(folder)
     return Results(reader.folder, reader.record)

@@ -1,4 +1,7 @@
-"""A study's runs as the statistics see them: a case for each problem, a sample for each solver."""
+"""Group a study's runs for statistics: a case for each problem, a sample for each configuration.
+
+A run's "answer" is its best design for the single-objective form of the problem.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from morap_dist.analysis.medians import counted_values, median
-from morap_dist.analysis.stats.estimates import Rate, rate
+from morap_dist.analysis.stats.estimates import Rate, estimate_rate
 from morap_dist.analysis.stats.mann_whitney import merge_ties
 from morap_dist.pareto.front import optimum_indices
 from morap_dist.problem.model import Problem
@@ -26,6 +29,8 @@ BUDGET_TOLERANCE = 1.05
 
 
 class Metric(NamedTuple):
+    """A measure of a run: an indicator of its front, or else its single-objective result."""
+
     name: str
     title: str
     larger_is_better: bool = False
@@ -55,7 +60,7 @@ class Sample:
     runs: dict[str, np.ndarray]
     # Each run's best design for the single-objective form; "" and infinite totals if it has none.
     answers: Points
-    # What that design makes of the objective: its loss, −ln R, or the resource to minimise.
+    # That design's objective value: its loss, −ln R, or the resource to minimise.
     single_results: Floats
 
     def __len__(self) -> int:
@@ -67,6 +72,7 @@ class Sample:
 
     @property
     def seeded(self) -> bool:
+        """Whether the solver's result depends on the seed, as that of an exact solver does not."""
         return not solver_entry(self.configuration.solver).exact
 
     @cached_property
@@ -75,15 +81,17 @@ class Sample:
 
     @property
     def infeasible(self) -> Flags:
+        """For each run, whether it is done but found no feasible design."""
         return ~self.failed & (self.runs["front_size"] == 0)
 
     @property
     def optimum_rate(self) -> Rate:
-        return rate(int(self.runs["found_optimum"].sum()), len(self))
+        """How many of the runs found the single-objective optimum, with an interval."""
+        return estimate_rate(int(self.runs["found_optimum"].sum()), len(self))
 
     @cached_property
     def evaluations(self) -> float:
-        """The median of the runs that are done."""
+        """The median evaluations of the runs that are done, or NaN if none is."""
         return median(self.counted_values("evaluations"))
 
     def counted_values(self, column: str) -> Floats:
@@ -91,29 +99,32 @@ class Sample:
         return counted_values(column, self.runs[column], ~self.failed)
 
     def best_answer(self) -> Points:
-        """The best of the answers, or none. Ties go to the other objectives in turn."""
+        """Return the best answer of all runs, or no rows. The other objectives break ties."""
         rows = np.flatnonzero(np.isfinite(self.single_results))
         least = self.single_results[rows].min(initial=math.inf)
         rows = rows[self.single_results[rows] <= least * (1 + TIE)]
         return self.answers.take(rows[optimum_indices(self.answers.totals[rows], LOSS)])
 
     def has(self, metric: Metric) -> bool:
+        """Return whether there are runs, and the metric applies to their solver."""
         return len(self) > 0 and not (metric.of_fronts and self.configuration.single_objective)
 
     def values(self, metric: Metric) -> Floats:
-        """A run that failed or found nothing feasible has the worst value that there is."""
+        """Return each run's value. One that failed or found nothing feasible has the worst."""
         if not metric.of_fronts:
             return self.single_results
         return self.counted_values(metric.name)
 
     def scores(self, metric: Metric) -> Floats:
-        """The values, turned so that smaller is better."""
+        """Return each run's value, negated where needed so that smaller is better."""
         turned = metric.of_fronts and metric.larger_is_better
         return -self.values(metric) if turned else self.values(metric)
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """One problem of a study, with its reference and a sample for each configuration."""
+
     record: ProblemRecord
     problem: Problem
     reference: Reference
@@ -129,12 +140,13 @@ class Case:
 
     @property
     def single_metric(self) -> Metric:
+        """The metric of the single-objective form, such as `best_reliability` or `best_cost`."""
         goal = ("reliability", *self.problem.resources)[self.problem.single_column]
         return Metric(f"best_{goal}", f"best {goal}", self.maximises_reliability, of_fronts=False)
 
     @property
     def minimised(self) -> str:
-        """What the single-objective form minimises, as users know it."""
+        """The name of what the single-objective form minimises: "unreliability" or a resource."""
         return ("unreliability", *self.problem.resources)[self.problem.single_column]
 
     @cached_property
@@ -144,7 +156,7 @@ class Case:
 
     @cached_property
     def optimum(self) -> float:
-        """On the scale of `Sample.single_results`; infinite if no design is known."""
+        """The best known loss or resource, as in `Sample.single_results`, or +inf if none."""
         found = self.reference.optimum.totals[:, self.problem.single_column]
         return float(found[0]) if len(found) else math.inf
 
@@ -157,7 +169,10 @@ class Case:
         return len(self.reference.front.totals) > 0
 
     def answers(self, sample: Sample) -> dict[str, Floats]:
-        """Each run's answer by column. Without one, the reliability is 0 and the rest infinite."""
+        """Return the reliability, unreliability and resources of each run's answer, by name.
+
+        A run without an answer has reliability 0, and is infinite in the other columns.
+        """
         missing = np.isinf(sample.single_results)
         columns = self.problem.columns(sample.answers.totals)
         return {
@@ -166,28 +181,31 @@ class Case:
         }
 
     def gaps(self, sample: Sample) -> Floats:
-        """By what share each run's `minimised` exceeds the optimum's. There must be one."""
+        """Return each run's relative excess over the optimum, which must be known."""
         (least,) = self.problem.columns(self.reference.optimum.totals)[self.minimised]
         with np.errstate(divide="ignore", invalid="ignore"):
             gaps = self.answers(sample)[self.minimised] / least - 1
         return np.where(sample.runs["found_optimum"], 0.0, np.where(np.isnan(gaps), np.inf, gaps))
 
     def contenders(self, metric: Metric) -> list[Sample]:
-        """The samples that are compared on a metric. The one run of `exact` is no sample."""
+        """Return the samples that are compared on a metric. An exact solver's run is left out."""
         return [sample for sample in self.samples if sample.seeded and sample.has(metric)]
 
     def ranked(self, metric: Metric) -> list[Sample]:
+        """Return the contenders on a metric, best first."""
         samples = self.contenders(metric)
-        return [samples[index] for index in best_first([each.scores(metric) for each in samples])]
+        return [
+            samples[index] for index in order_best_first([each.scores(metric) for each in samples])
+        ]
 
 
 def tied(groups: Sequence[Floats]) -> list[Floats]:
-    """The groups, with the tie rule applied across all of them."""
+    """Return the groups with the tie rule applied across all of them, as in `merge_ties`."""
     return _split_like(groups, merge_ties(np.concatenate(groups)))
 
 
-def best_first(groups: Sequence[Floats]) -> list[int]:
-    """Order groups of scores by median, and equal medians by the mean rank of their scores."""
+def order_best_first(groups: Sequence[Floats]) -> list[int]:
+    """Return the groups' indices by rising median. The mean rank of their scores breaks ties."""
     if len(groups) < 2:
         return list(range(len(groups)))
     groups = tied(groups)
@@ -200,15 +218,20 @@ def _split_like(groups: Sequence[Floats], joined: Floats) -> list[Floats]:
 
 
 def unequal_budgets(samples: Sequence[Sample]) -> bool:
-    """Budgets are equal if one `max_evaluations` alone ends all runs, or if they spend alike."""
-    caps = {_cap(sample.configuration) for sample in samples}
+    """Return whether the samples had budgets too different for a fair comparison.
+
+    Budgets are equal if the same `max_evaluations` alone ends all runs, or if the median
+    evaluations lie within `BUDGET_TOLERANCE` of each other.
+    """
+    caps = {_evaluation_budget(sample.configuration) for sample in samples}
     if len(caps) == 1 and None not in caps:
         return False
     spent = [each.evaluations for each in samples if not math.isnan(each.evaluations)]
     return bool(spent) and max(spent) > BUDGET_TOLERANCE * min(spent)
 
 
-def _cap(configuration: Configuration) -> object:
+def _evaluation_budget(configuration: Configuration) -> object:
+    """Return `max_evaluations` if no count of generations or iterations can end a run earlier."""
     settings = configuration.settings
     other_end = any(settings.get(name) is not None for name in ("generations", "iterations"))
     return None if other_end else settings.get("max_evaluations")

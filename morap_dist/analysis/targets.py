@@ -1,4 +1,4 @@
-"""How many evaluations a run needs to reach a target, to the nearest later checkpoint."""
+"""Count the evaluations that runs need to reach a target, rounded up to the next checkpoint."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from morap_dist.analysis.curves import Steps
+from morap_dist.analysis.curves import StepCurve
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
 from morap_dist.util.arrays import Flags, Floats, Ints
@@ -18,7 +18,7 @@ LEAST_LOSS = 1e-16
 
 @dataclass(frozen=True)
 class Histories:
-    """The `history` table. Row r of `runs` owns its rows first[r] to first[r + 1] - 1."""
+    """The `history` table as arrays. Row r of `runs` has its rows first[r] to first[r + 1] - 1."""
 
     first: Ints
     evaluations: Floats
@@ -31,22 +31,25 @@ class Histories:
 
     @property
     def least_loss(self) -> Floats:
-        """Infinite at a checkpoint with no design."""
+        """The least loss, −ln R, at each checkpoint. It is infinite while there is no design."""
         with np.errstate(divide="ignore"):
             return np.maximum(-np.log(np.nan_to_num(self.best_reliability)), LEAST_LOSS)
 
-    def curves(self, sample: Sample, values: Floats, most: int) -> list[Steps]:
-        """`values` has one for each row. Returns them for each of the sample's first runs."""
+    def curves(self, sample: Sample, values: Floats, most: int) -> list[StepCurve]:
+        """Split `values`, one for each checkpoint, into curves for the first `most` runs."""
         spans = pairwise(self._bounds(sample)[: most + 1])
         return [(self.evaluations[start:stop], values[start:stop]) for start, stop in spans]
 
     def to_hypervolume(self, sample: Sample, target: float) -> Floats:
-        """For each run; infinite if it never gets there."""
+        """Return the evaluations that each run needs for that ratio, or +inf for never."""
         bounds = self._bounds(sample)
         return self._first_reached(bounds, self.hypervolume_ratio[bounds[0] : bounds[-1]] >= target)
 
     def to_optimum(self, sample: Sample) -> Floats:
-        """For a single-objective solver, whose checkpoints each hold its best design so far."""
+        """Return the evaluations that each run needs to find the optimum, or +inf for never.
+
+        It is for single-objective solvers, whose checkpoints each hold the best design so far.
+        """
         bounds = self._bounds(sample)
         finals = self.best_reliability[np.repeat(bounds[1:] - 1, np.diff(bounds))]
         as_at_the_end = self.best_reliability[bounds[0] : bounds[-1]] == finals
@@ -54,7 +57,7 @@ class Histories:
         return np.where(sample.runs["found_optimum"], needed, math.inf)
 
     def target_for(self, case: Case) -> float:
-        """The highest target that the median run of some configuration reaches, or the lowest."""
+        """Return the highest target that some configuration's median reaches, or the lowest."""
         best = max(
             (median(each.values(HYPERVOLUME)) for each in case.contenders(HYPERVOLUME)), default=0
         )
@@ -66,6 +69,7 @@ class Histories:
         return self.first[sample.rows.start : sample.rows.stop + 1]
 
     def _first_reached(self, bounds: Ints, reached: Flags) -> Floats:
+        """Return each run's evaluations at its first checkpoint where `reached` is true."""
         owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
         needed = np.full(len(bounds) - 1, math.inf)
         np.minimum.at(needed, owners[reached], self.evaluations[bounds[0] : bounds[-1]][reached])

@@ -10,9 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from morap_dist.analysis.comparisons import COLUMNS
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import render
-from morap_dist.report.figures.style import drawing
+from morap_dist.report.figures.style import figure_style
 from morap_dist.report.files import FIGURES, PAGE, TABLES, write_files
-from morap_dist.report.outline import Need, Outline, PlannedFigure
+from morap_dist.report.outline import Outline, PlannedFigure, Priority
 from morap_dist.util.csv import csv_text
 from morap_dist.util.errors import InputError
 
@@ -26,11 +26,29 @@ MOST_FINDINGS = 12
 
 
 def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
-    """Returns what was written, the page first. `full` lifts the limits on the report's size."""
+    """Write `report.html`, and each figure and table under `report/`, in the results folder.
+
+    Parameters
+    ----------
+    results
+        The study, finished or not.
+    full
+        Whether to lift the limits on the number of figures and of rows on the page.
+
+    Returns
+    -------
+    list[Path]
+        The files written, the page first.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be written.
+    """
     outline = Outline(results)
     sections = outline.all_sections()
     figures = [figure for section in sections for figure in section.figures]
-    with drawing(many_pdfs=True):
+    with figure_style(many_pdfs=True):
         _draw(figures, full)
     files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
     for table in [outline.settings, *(table for each in sections for table in each.tables)]:
@@ -50,10 +68,11 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
 
 
 def _draw(figures: list[PlannedFigure], full: bool) -> None:
+    """Render the figures in order of priority, until the report reaches its size limits."""
     size = 0
-    for drawn, figure in enumerate(sorted(figures, key=lambda each: each.need)):
+    for drawn, figure in enumerate(sorted(figures, key=lambda each: each.priority)):
         spent = drawn >= MOST_FIGURES or size >= MOST_FIGURE_BYTES
-        if not full and (spent or figure.need == Need.FOLDED_DETAIL):
+        if not full and (spent or figure.priority == Priority.FOLDED_DETAIL):
             return
         figure.picture = render(figure.draw(), figure.name, figure.title)
         size += len(figure.picture.svg)

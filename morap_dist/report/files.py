@@ -15,13 +15,14 @@ _OWN_FILE = re.compile(rf"({FIGURES}|{TABLES})/[a-z0-9.-]+\.(pdf|csv|tex)")
 _LONGEST_STEM = 60
 
 
-class Stems:
+class FileStems:
     """Turns users' names into file names that are distinct and valid on every system."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
 
     def __call__(self, *parts: str) -> str:
+        """Return a file name without suffix, made of `parts`, that was not returned before."""
         stem = "-".join(filter(None, map(_slug, parts)))
         candidate, copy = stem, 1
         while candidate in self._taken:
@@ -37,9 +38,13 @@ def _slug(name: str) -> str:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """`files` maps paths within `folder` to contents. The page is written last and listed first."""
+    """Write the files, remove those of an earlier report, and return the paths, the page first.
+
+    `files` maps paths within `folder` to contents. The page is written last, so that it never links
+    to a file that is not there yet.
+    """
     manifest = folder / _MANIFEST
-    earlier = _listed(manifest)
+    earlier = _read_manifest(manifest)
     others = sorted(set(files) - {PAGE})
     # Listed before they are written, so that a killed command leaves no file unaccounted for.
     write_atomically(manifest, "\n".join(sorted({*earlier, *others})).encode())
@@ -52,7 +57,8 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     return [folder / name for name in [PAGE, *others]]
 
 
-def _listed(manifest: Path) -> set[str]:
+def _read_manifest(manifest: Path) -> set[str]:
+    """Return the report files that the manifest lists, ignoring any other path in it."""
     if not manifest.is_file():
         return set()
     return set(filter(_OWN_FILE.fullmatch, manifest.read_text("ascii", "replace").split()))

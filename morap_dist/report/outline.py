@@ -1,4 +1,4 @@
-"""What a report holds, section by section. Figures are only planned here, and drawn later."""
+"""Plan a report section by section. Figures are only planned here, and drawn later."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING
 
 from morap_dist.analysis.comparisons import compare_on_all
 from morap_dist.analysis.loading import gather, read_histories
-from morap_dist.analysis.ranking import Ranking, rankings
+from morap_dist.analysis.ranking import Ranking, rank_solvers
 from morap_dist.analysis.samples import HYPERVOLUME, Case
-from morap_dist.analysis.sweeps import sweeps
-from morap_dist.report.figures.attainment import attainment, fronts
-from morap_dist.report.figures.box_plots import distributions
-from morap_dist.report.figures.convergence import convergence, converging
-from morap_dist.report.figures.critical_difference import critical_difference, rank_table
-from morap_dist.report.figures.heat_maps import heat_map, swept_pairs
+from morap_dist.analysis.sweeps import find_sweeps
+from morap_dist.report.figures.attainment import draw_attainment, draw_fronts
+from morap_dist.report.figures.box_plots import draw_distributions
+from morap_dist.report.figures.convergence import draw_convergence, select_convergence_samples
+from morap_dist.report.figures.critical_difference import draw_critical_difference, rank_table
+from morap_dist.report.figures.heat_maps import draw_heat_map, swept_pairs
 from morap_dist.report.figures.limit_sweeps import LimitSweep
 from morap_dist.report.figures.rendering import Drawing, Picture
-from morap_dist.report.figures.response_curves import response
-from morap_dist.report.files import Stems
+from morap_dist.report.figures.response_curves import draw_response
+from morap_dist.report.files import FileStems
 from morap_dist.report.tables import problem_tables, study_tables
 from morap_dist.report.tables.table import Table
 from morap_dist.report.text import findings
 from morap_dist.report.text.findings import Finding
-from morap_dist.report.text.problem_findings import Tests, of_problem
+from morap_dist.report.text.problem_findings import Tests, describe_problem
 
 if TYPE_CHECKING:
     from morap_dist.results.reader import ResultsReader
@@ -34,11 +34,13 @@ if TYPE_CHECKING:
 _FEATURED = 6
 # A limit with no more values than this gives problems that each stand on their own.
 _FEW_LIMITS = 3
-# What pointing at fronts may add to the page, in all and for one figure.
+# The bytes that the tooltips of fronts may add to the page, in all and for one figure.
 _TIP_BYTES, _TIP_BYTES_EACH = 2_400_000, 1_300_000
 
 
-class Need(IntEnum):
+class Priority(IntEnum):
+    """The order in which figures are drawn. A large report leaves out those that come last."""
+
     OVERVIEW = 0
     FEATURED = 1
     SWEEP = 2
@@ -50,15 +52,19 @@ class Need(IntEnum):
 
 @dataclass
 class PlannedFigure:
+    """A figure that `draw` can make. `picture` stays None if the report leaves it out."""
+
     name: str
     title: str
-    need: Need
+    priority: Priority
     draw: Callable[[], Drawing]
     picture: Picture | None = None
 
 
 @dataclass(eq=False)
 class Section:
+    """A part of the page. The sections in `folded` appear collapsed within it."""
+
     title: str
     anchor: str
     finding: Finding | None = None
@@ -70,43 +76,47 @@ class Section:
 
 
 class Outline:
+    """The findings, tables and planned figures of a study's report."""
+
     def __init__(self, results: "ResultsReader") -> None:
-        self._results, self._stem = results, Stems()
+        self._results, self._stem = results, FileStems()
         self.cases = gather(results)
         self._histories = read_histories(results)
         self._tip_bytes = min(_TIP_BYTES // min(max(len(self.cases), 1), 80), _TIP_BYTES_EACH)
         self._unfolded = 0
         # The rows of `Results.comparisons`.
         self.comparisons: list[dict] = []
-        self.summary = findings.of_study(self.cases)
+        self.summary = findings.describe_study(self.cases)
         self.sections: list[Section] = []
-        if (failures := study_tables.failures(self.cases, self._stem("failed-runs"))).records:
+        if (failures := study_tables.failure_table(self.cases, self._stem("failed-runs"))).records:
             self.sections.append(Section("Failed runs", self._stem("failures"), tables=[failures]))
         for family in _families(self.cases):
-            self.sections += self._family(family)
-        if ranked := rankings(self.cases):
-            self.sections.append(self._across(ranked))
-        self.settings = study_tables.settings(self.cases, self._stem("settings"))
+            self.sections += self._family_sections(family)
+        if ranked := rank_solvers(self.cases):
+            self.sections.append(self._ranking_section(ranked))
+        self.settings = study_tables.settings_table(self.cases, self._stem("settings"))
 
     def all_sections(self) -> list[Section]:
+        """Return the sections in page order, folded ones included."""
         return [each for section in self.sections for each in (section, *section.folded)]
 
-    def _family(self, cases: Sequence[Case]) -> list[Section]:
+    def _family_sections(self, cases: Sequence[Case]) -> list[Section]:
+        """Return the sections for one problem, with an overview if its limits are swept."""
         if len(cases) == 1:
-            section = self._problem(cases[0], folded=False)
+            section = self._problem_section(cases[0], folded=False)
             section.figures[1:1] = self._sweep_figures(cases, section.title)
             return [section]
-        overview, fold = self._overview(LimitSweep(cases)), len(cases) > _FEW_LIMITS
-        sections = [self._problem(case, folded=fold) for case in cases]
+        overview, fold = self._overview_section(LimitSweep(cases)), len(cases) > _FEW_LIMITS
+        sections = [self._problem_section(case, folded=fold) for case in cases]
         overview.figures += self._sweep_figures(cases, overview.title)
         if not fold:
             return [overview, *sections]
         overview.folded = sections
         return [overview]
 
-    def _overview(self, sweep: LimitSweep) -> Section:
+    def _overview_section(self, sweep: LimitSweep) -> Section:
         name, stem = sweep.name, partial(self._stem, sweep.name)
-        section = Section(name, stem("limits"), findings.of_limit_sweep(sweep))
+        section = Section(name, stem("limits"), findings.describe_limit_sweep(sweep))
         plans = []
         if any(case.has_optimum for case in sweep.cases):
             plans.append(("optimum", f"The optimum of {name} by limit", sweep.optimum_figure))
@@ -114,18 +124,18 @@ class Outline:
             plans.append(("shortfall", f"Shortfalls on {name} by limit", sweep.shortfall_figure))
             section.tables.append(sweep.solver_table(stem("solvers")))
         section.figures = [
-            PlannedFigure(stem(kind), title, Need.OVERVIEW, draw) for kind, title, draw in plans
+            PlannedFigure(stem(kind), title, Priority.OVERVIEW, draw) for kind, title, draw in plans
         ]
         section.tables.append(sweep.optimum_table(stem("optima")))
         return section
 
-    def _problem(self, case: Case, folded: bool) -> Section:
+    def _problem_section(self, case: Case, folded: bool) -> Section:
         tests = defaultdict(list)
         for comparison in compare_on_all(case):
             tests[comparison.record["metric"]].append(comparison)
             self.comparisons.append(comparison.record)
         section = Section(case.name, self._stem(case.name, "problem"))
-        section.finding = of_problem(case, tests)
+        section.finding = describe_problem(case, tests)
         self._unfolded += not folded
         if case.has_front:
             section.figures = self._problem_figures(case, folded)
@@ -134,65 +144,82 @@ class Outline:
 
     def _problem_figures(self, case: Case, folded: bool) -> list[PlannedFigure]:
         featured = not folded and self._unfolded <= _FEATURED
-        first = Need.FEATURED if featured else Need.FRONT
-        rest = Need.FOLDED_DETAIL if folded else (Need.FEATURED if featured else Need.DETAIL)
-        plans = [("fronts", first, partial(fronts, self._results, case, self._tip_bytes))]
+        first = Priority.FEATURED if featured else Priority.FRONT
+        rest = (
+            Priority.FOLDED_DETAIL
+            if folded
+            else (Priority.FEATURED if featured else Priority.DETAIL)
+        )
+        plans = [("fronts", first, partial(draw_fronts, self._results, case, self._tip_bytes))]
         if case.contenders(HYPERVOLUME):
-            plans.append(("attainment", rest, partial(attainment, self._results, case)))
-        if converging(case):
-            plans.append(("convergence", rest, partial(convergence, case, self._histories)))
+            plans.append(("attainment", rest, partial(draw_attainment, self._results, case)))
+        if select_convergence_samples(case):
+            plans.append(("convergence", rest, partial(draw_convergence, case, self._histories)))
         if any(not each.failed.all() for each in case.contenders(case.single_metric)):
-            plans.append(("distributions", rest, partial(distributions, case)))
+            plans.append(("distributions", rest, partial(draw_distributions, case)))
         return [
-            PlannedFigure(self._stem(case.name, kind), f"{kind.title()} on {case.name}", need, draw)
-            for kind, need, draw in plans
+            PlannedFigure(
+                self._stem(case.name, kind), f"{kind.title()} on {case.name}", priority, draw
+            )
+            for kind, priority, draw in plans
         ]
 
     def _problem_tables(self, case: Case, tests: Tests) -> list[Table]:
         stem = partial(self._stem, case.name)
         tables = []
         if case.has_optimum:
-            tables.append(problem_tables.best_designs(case, stem("best-designs")))
+            tables.append(problem_tables.best_design_table(case, stem("best-designs")))
         if case.has_front and any(each.has(HYPERVOLUME) for each in case.samples):
-            tables.append(problem_tables.front_indicators(case, stem("indicators")))
+            tables.append(problem_tables.indicator_table(case, stem("indicators")))
         if case.has_optimum and any(map(len, case.samples)):
-            tables.append(problem_tables.single_results(case, stem("single-objective")))
-        tables.append(problem_tables.effort(case, self._histories, stem("runs")))
+            tables.append(problem_tables.single_objective_table(case, stem("single-objective")))
+        tables.append(problem_tables.effort_table(case, self._histories, stem("runs")))
+        metrics = [HYPERVOLUME] if case.has_front else []
+        if case.has_optimum:
+            metrics.append(case.single_metric)
         return tables + [
-            study_tables.tests(case, metric, tests[metric.name], stem("tests", metric.name))
-            for metric in [HYPERVOLUME] * case.has_front + [case.single_metric] * case.has_optimum
+            study_tables.comparison_table(
+                case, metric, tests[metric.name], stem("tests", metric.name)
+            )
+            for metric in metrics
             if tests[metric.name]
         ]
 
     def _sweep_figures(self, cases: Sequence[Case], name: str) -> list[PlannedFigure]:
         figures = []
-        for sweep in sweeps(cases):
+        for sweep in find_sweeps(cases):
             for y, x in swept_pairs(sweep):
                 stem = self._stem(name, "heat-map", sweep.label, y, x)
-                title, draw = f"Heat map of {y} and {x} on {name}", partial(heat_map, sweep, y, x)
-                figures.append(PlannedFigure(stem, title, Need.SWEEP, draw))
+                title, draw = (
+                    f"Heat map of {y} and {x} on {name}",
+                    partial(draw_heat_map, sweep, y, x),
+                )
+                figures.append(PlannedFigure(stem, title, Priority.SWEEP, draw))
             if len(cases) == len(sweep.levels) == 1:
                 (x,) = sweep.levels
                 stem, draw = (
                     self._stem(name, "setting", sweep.label, x),
-                    partial(response, sweep, x),
+                    partial(draw_response, sweep, x),
                 )
-                figures.append(PlannedFigure(stem, f"Effect of {x} on {name}", Need.SWEEP, draw))
+                figures.append(
+                    PlannedFigure(stem, f"Effect of {x} on {name}", Priority.SWEEP, draw)
+                )
         return figures
 
-    def _across(self, ranked: Sequence[Ranking]) -> Section:
+    def _ranking_section(self, ranked: Sequence[Ranking]) -> Section:
+        """Return the section that ranks the solvers across problems."""
         section = Section("Across problems", self._stem("across-problems"))
-        section.finding, section.overall = findings.of_rankings(ranked), True
+        section.finding, section.overall = findings.describe_rankings(ranked), True
         for ranking in ranked:
             name, title = self._stem("ranks", ranking.title), f"Ranks by {ranking.title}"
-            draw = partial(critical_difference, ranking)
-            section.figures.append(PlannedFigure(name, title, Need.OVERVIEW, draw))
+            draw = partial(draw_critical_difference, ranking)
+            section.figures.append(PlannedFigure(name, title, Priority.OVERVIEW, draw))
             section.tables.append(rank_table(ranking, name))
         return section
 
 
 def _families(cases: Sequence[Case]) -> list[list[Case]]:
-    """Problems that differ only in swept limits belong together. Any other stands alone."""
+    """Group the problems that differ only in swept limits. Any other is a group of its own."""
     families = defaultdict(list)
     for case in cases:
         record = case.record

@@ -10,21 +10,23 @@ if TYPE_CHECKING:
     from morap_dist.analysis.samples import Case
 
 
-def quoted(name: str) -> str:
-    """A name within a sentence. One of several words needs quotes to show where it ends."""
+def quote_name(name: str) -> str:
+    """Return a name for use in a sentence, in quotes if it has several words."""
     return f"“{name}”" if " " in name else name
 
 
-def capitalised(name: str) -> str:
+def capitalise(name: str) -> str:
+    """Make the first letter upper case and, unlike `str.capitalize`, leave the others alone."""
     return name[:1].upper() + name[1:]
 
 
 def optimum_name(case: "Case") -> str:
+    """Return what to call the best design: "optimum" only if that is proven."""
     return "optimum" if case.reference.optimum_proven else "best design known"
 
 
 def gap_name(case: "Case") -> str:
-    """What `percent_gaps` measures."""
+    """Return the axis or column title for the values of `percent_gaps`."""
     return f"excess {case.minimised} (%)"
 
 
@@ -33,26 +35,28 @@ def gap_note(case: "Case") -> str:
 
 
 def reference_note(case: "Case") -> str:
+    """Return the sentences that tell a caption's reader which reference was used."""
     return pooled_note([case]) or " The reference is the exact front."
 
 
 def pooled_note(cases: Sequence["Case"]) -> str:
-    """Empty where every front and optimum is proven."""
+    """Return sentences that warn of unproven references, or "" if all are proven."""
     cases, note = list(dict.fromkeys(cases)), ""
     if pooled := [case for case in cases if not case.reference.exact]:
         note += (
-            f" The reference{_on(pooled, cases)} is the front pooled over this study's runs, not "
-            "the exact front."
+            f" The reference{_on_problems(pooled, cases)} is the front pooled over this study's "
+            "runs, not the exact front."
         )
     if unproven := [case for case in cases if not case.reference.optimum_proven]:
-        note += f" The best design known stands in for the optimum{_on(unproven, cases)}."
+        note += f" The best design known stands in for the optimum{_on_problems(unproven, cases)}."
     return note
 
 
 def reference_kinds(cases: Sequence["Case"]) -> str:
-    """For the `reference` column of a table that spans problems."""
+    """Return the `reference` cell of a table row that spans several problems."""
     return " and ".join(sorted({case.reference.kind for case in cases}))
 
 
-def _on(some: Sequence["Case"], cases: Sequence["Case"]) -> str:
+def _on_problems(some: Sequence["Case"], cases: Sequence["Case"]) -> str:
+    """Return " on" and the names of some problems, or "" if they are all of `cases`."""
     return "" if len(some) == len(cases) else f" on {join_names([case.name for case in some])}"

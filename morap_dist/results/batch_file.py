@@ -1,6 +1,6 @@
-"""A batch file: some runs on one problem, one row each, with their fronts and histories.
+"""Encode and decode batch files, which hold a group of runs on one problem, one row each.
 
-Workers encode it, so that the driver only has bytes to write.
+Workers encode a batch with its fronts and histories, so the driver only has bytes to write.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 
 class FinishedRun(NamedTuple):
+    """A run as a worker hands it over, with either its outcome or its error."""
+
     configuration_id: str
     seed: int
     single_objective: bool
@@ -33,8 +35,8 @@ class FinishedRun(NamedTuple):
     error: str | None = None
 
 
-class Trace(NamedTuple):
-    """What scoring needs of a run. A failed run has no history."""
+class ScoringInput(NamedTuple):
+    """What the scorer needs to know of a run. A failed run has no history."""
 
     totals: Floats
     history: "History | None"
@@ -42,13 +44,24 @@ class Trace(NamedTuple):
 
 
 def encode_batch(problem: "Problem", runs: Sequence[FinishedRun], scorer: "Scorer | None") -> bytes:
-    """Without a scorer, the checkpoints are kept so that readers can score the runs."""
+    """Return the content of a batch file.
+
+    Parameters
+    ----------
+    problem
+        The problem on which all of the runs were made.
+    runs
+        At least one run. Each becomes a row, in this order.
+    scorer
+        Scores the runs against a proven reference. If it is None, the objective values at every
+        checkpoint are stored instead, so that readers can score the runs later.
+    """
     outcomes = [run.outcome for run in runs]
     no_totals = np.empty((0, 1 + len(problem.resources)))
     traces = [
-        Trace(each.totals, each.history, run.single_objective)
+        ScoringInput(each.totals, each.history, run.single_objective)
         if each
-        else Trace(no_totals, None, run.single_objective)
+        else ScoringInput(no_totals, None, run.single_objective)
         for run, each in zip(runs, outcomes, strict=True)
     ]
     columns = {
@@ -70,9 +83,12 @@ def encode_batch(problem: "Problem", runs: Sequence[FinishedRun], scorer: "Score
 
 
 def front_lists(
-    problem: "Problem", outcomes: Sequence["Outcome"], rows: Sequence["Trace | Outcome"]
+    problem: "Problem", outcomes: Sequence["Outcome"], rows: Sequence["ScoringInput | Outcome"]
 ) -> pa.ListArray:
-    """The fronts of `outcomes`, cut into one list for each of `rows`."""
+    """Return the `front` column: a list of designs with their totals for each of `rows`.
+
+    `outcomes` supplies the designs. It has an entry for each row that did not fail, in order.
+    """
     totals = np.concatenate([row.totals for row in rows])
     no_designs = np.empty((0, len(problem.subsystems)), np.int32)
     designs = np.concatenate([no_designs, *(each.designs for each in outcomes)])
@@ -81,7 +97,7 @@ def front_lists(
 
 
 def _design_texts(problem: "Problem", designs: np.ndarray) -> pa.Array:
-    """Runs on one problem mostly find the same designs, so each is spelt out only once."""
+    """Return each design as text. Runs mostly find the same designs, so each is formatted once."""
     width = designs.itemsize * designs.shape[1]
     buffers = [None, pa.py_buffer(np.ascontiguousarray(designs))]
     encoded = pa.Array.from_buffers(pa.binary(width), len(designs), buffers).dictionary_encode()
@@ -90,8 +106,8 @@ def _design_texts(problem: "Problem", designs: np.ndarray) -> pa.Array:
     return pa.array(problem.design_texts(designs[examples]), pa.string()).take(encoded.indices)
 
 
-def score_columns(traces: Sequence[Trace], scorer: "Scorer | None") -> dict[str, pa.Array]:
-    """The columns that depend on the reference. Absent values are NaN."""
+def score_columns(traces: Sequence[ScoringInput], scorer: "Scorer | None") -> dict[str, pa.Array]:
+    """Return the columns that depend on the reference. An absent value is NaN."""
     scores = [
         scorer.score(trace.totals, trace.single_objective) if scorer and trace.history else {}
         for trace in traces
@@ -107,8 +123,9 @@ def score_columns(traces: Sequence[Trace], scorer: "Scorer | None") -> dict[str,
 
 
 def _history_lists(histories: Sequence["History | None"], scorer: "Scorer | None") -> pa.ListArray:
+    """Return the `history` column. Without a scorer, only its evaluations are known."""
     present = [each for each in histories if each]
-    evaluations = _joined([each.evaluations for each in present], np.int64)
+    evaluations = _concatenate([each.evaluations for each in present], np.int64)
     ratios = reliabilities = np.full(len(evaluations), np.nan)
     if scorer and present:
         ratios, reliabilities = map(
@@ -122,21 +139,22 @@ def _history_lists(histories: Sequence["History | None"], scorer: "Scorer | None
 
 
 def _checkpoint_lists(histories: Sequence["History | None"]) -> pa.ListArray:
-    """For each run and checkpoint, the objective values of its points, point after point."""
+    """Return, for each run and checkpoint, its points' objective values as one flat list."""
     present = [each for each in histories if each]
-    values = _joined([each.points.ravel() for each in present], np.float64)
-    sizes: Ints = _joined(
+    values = _concatenate([each.points.ravel() for each in present], np.float64)
+    sizes: Ints = _concatenate(
         [np.diff(each.first) * each.points.shape[1] for each in present], np.int64
     )
     counts = [len(each.evaluations) if each else 0 for each in histories]
     return lists_of(lists_of(pa.array(values), sizes), counts)
 
 
-def _joined(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
+def _concatenate(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *arrays])
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
+    """Return a table as the content of a compressed Parquet file with page checksums."""
     sink = pa.BufferOutputStream()
     pq.write_table(
         table, sink, compression="zstd", write_statistics=False, write_page_checksum=True
@@ -145,7 +163,7 @@ def parquet_bytes(table: pa.Table) -> bytes:
 
 
 def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """Raises DamagedFile unless the content matches the checksum in the file's name."""
+    """Read a batch file. Raise DamagedFile if it is gone or fails the checksum in its name."""
     try:
         content = read_file(path)
     except FileNotFoundError:
@@ -156,6 +174,7 @@ def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Tabl
 
 
 def decode_table(content: bytes, columns: Sequence[str] | None = None) -> pa.Table:
+    """Return the table in a Parquet file's content, verifying its page checksums."""
     # A copy that Arrow owns: its threads abort an exiting process when they release Python's bytes.
     copy = pa.BufferOutputStream()
     copy.write(content)

@@ -1,4 +1,4 @@
-"""Which of a study's runs are in the folder, and where. It takes 13 bytes for each run."""
+"""Record which of a study's runs are in the folder, and where, in 13 bytes for each run."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -20,18 +20,19 @@ _HISTORY_ROWS = 25
 
 
 class Numbering:
-    """Numbers a study's runs in order: by configuration, then by seed."""
+    """The numbering of a study's runs: from 0, by configuration and then by seed."""
 
     def __init__(self, record: StudyRecord) -> None:
         self.record = record
         self.first: Ints = np.cumsum([0, *(each.run_count for each in record.configurations)])
 
     def of_configuration(self, configuration: Configuration) -> slice:
+        """Return the numbers of a configuration's runs."""
         position = self.record.positions[configuration.id]
         return slice(int(self.first[position]), int(self.first[position + 1]))
 
     def of_rows(self, batch: pa.Table) -> Ints:
-        """The number of each row's run, or -1 if the study does not have that run."""
+        """Return the number of each row's run, or -1 if the study does not have that run."""
         numbers = np.full(len(batch), -1)
         seeds = batch["seed"].to_numpy()
         ids = batch["configuration_id"].combine_chunks().dictionary_encode()
@@ -39,12 +40,13 @@ class Numbering:
         for code, configuration_id in enumerate(ids.dictionary.to_pylist()):
             if (position := self.record.positions.get(configuration_id)) is not None:
                 rows = codes == code
-                places = _places(seeds[rows], self.record.configurations[position])
+                places = _seed_positions(seeds[rows], self.record.configurations[position])
                 numbers[rows] = np.where(places < 0, -1, self.first[position] + places)
         return numbers
 
 
-def _places(seeds: Ints, configuration: Configuration) -> Ints:
+def _seed_positions(seeds: Ints, configuration: Configuration) -> Ints:
+    """Return the position of each seed among the configuration's seeds, or -1 if it is absent."""
     if isinstance(configuration.seeds, int):
         return np.where(seeds < configuration.seeds, seeds, -1)
     known = np.array(configuration.seeds)
@@ -53,6 +55,12 @@ def _places(seeds: Ints, configuration: Configuration) -> Ints:
 
 
 class RunIndex:
+    """The state of every run (MISSING, FAILED or DONE), and the batch file and row that hold it.
+
+    Building it verifies every batch file. Those that fail are listed in `damaged`, and their runs
+    count as missing.
+    """
+
     def __init__(
         self, layout: FolderPaths, numbering: Numbering, batch_names: Sequence[str]
     ) -> None:
@@ -73,10 +81,14 @@ class RunIndex:
                 self.damaged.append(name)
 
     def count(self, state: int, runs: slice = slice(None)) -> int:
+        """Return how many of those runs are in that state."""
         return int(np.count_nonzero(self.states[runs] == state))
 
     def read(self, numbers: Ints) -> Iterator[pa.Table]:
-        """The rows of those runs that are there, in order, in parts. All are on one problem."""
+        """Yield the batch rows of those runs in order, in tables of bounded size.
+
+        The runs must all be on one problem. Missing runs are skipped.
+        """
         numbers = numbers[self.states[numbers] != MISSING]
         parts = np.cumsum(self._sizes[numbers] + _HISTORY_ROWS) // _PART_ROWS
         read_file = lru_cache(maxsize=4)(read_batch_file)
@@ -90,7 +102,7 @@ class RunIndex:
             yield pa.concat_tables(pieces).take(order)
 
     def _add(self, position: int, batch: pa.Table) -> None:
-        """A run that is done stays as it is. One that failed gives way to any later attempt."""
+        """Index a batch. A later attempt replaces a run that failed, but never one that is done."""
         numbers = self.numbering.of_rows(batch)
         self.unused_runs += int(np.count_nonzero(numbers < 0))
         rows = np.flatnonzero((numbers >= 0) & (self.states[numbers] != DONE))

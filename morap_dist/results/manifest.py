@@ -1,4 +1,4 @@
-"""What a results folder knows about its study: the content of manifest.json."""
+"""Describe a study as its results folder records it in manifest.json."""
 
 import hashlib
 import json
@@ -12,20 +12,24 @@ Seeds = int | tuple[int, ...]
 
 
 def list_seeds(seeds: Seeds) -> range | tuple[int, ...]:
+    """Return the seeds themselves, whether they are given as a count or as a list."""
     return range(seeds) if isinstance(seeds, int) else seeds
 
 
 def digest(content: Any) -> str:
-    """A short hash of anything that JSON can hold."""
+    """Return a short hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def run_key(configuration_id: str, seed: int) -> str:
+    """Return the hash that identifies a run in the tables, in MLflow and in `morap replay`."""
     return hashlib.sha256(f"{configuration_id}/{seed}".encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class ProblemRecord:
+    """One problem of a study, under one choice of the limits that the study sets."""
+
     # A hash of the content. It names the problem's files in the folder.
     id: str
     # Unique in the study, with the limits that the study sets: "fyffe[weight=159]".
@@ -41,6 +45,8 @@ class ProblemRecord:
 
 @dataclass(frozen=True)
 class Configuration:
+    """One solver with fixed settings on one problem, and the seeds with which it runs."""
+
     # A hash of the problem's content and the solver's identity. No name or label is part of it.
     id: str
     # Unique in the study: "paper-5/nsga2 population=50".
@@ -51,7 +57,7 @@ class Configuration:
     variant: str
     solver: str
     label: str
-    # Every resolved setting, and the names of those that tell it from others with its label.
+    # Every resolved setting, and the names of those that differ within its label.
     settings: dict[str, Setting]
     swept: tuple[str, ...]
     single_objective: bool
@@ -70,6 +76,8 @@ class Configuration:
 
 @dataclass(frozen=True)
 class StudyRecord:
+    """A study's text, problems and configurations, with the software versions that ran it."""
+
     # The study file's stem, and its text.
     name: str
     text: str
@@ -91,7 +99,7 @@ class StudyRecord:
 
     @cached_property
     def positions(self) -> dict[str, int]:
-        """Each configuration's place in `configurations`, by id."""
+        """The index of each configuration in `configurations`, by its id."""
         return {each.id: position for position, each in enumerate(self.configurations)}
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Where things are in a results folder, and its manifest. docs/results.md describes the format."""
+"""Locate the files of a results folder, and encode its manifest. See docs/results.md."""
 
 import hashlib
 import json
@@ -19,11 +19,13 @@ _RECORD = TypeAdapter(StudyRecord)
 
 
 class DamagedFile(Exception):
-    """A file is not as it was written."""
+    """A file's content is not what was written."""
 
 
 @dataclass(frozen=True)
 class FolderPaths:
+    """The path of each file in a results folder."""
+
     folder: Path
 
     @property
@@ -48,12 +50,15 @@ class FolderPaths:
         return self.folder / f"{name}.parquet"
 
     def batch_names(self, problem_id: str) -> list[str]:
-        """One problem's batch files, oldest first, as paths below `batches`."""
+        """Return one problem's batch files, oldest first, as paths relative to `batches`."""
         paths = (self.batches / problem_id).glob("[0-9]*-*.parquet")
         return sorted(f"{problem_id}/{path.name}" for path in paths)
 
     def read_record(self) -> StudyRecord | None:
-        """None if there is no manifest. Raises DamagedFile, or InputError for a newer format."""
+        """Return the study in the manifest, or None if there is no manifest.
+
+        Raise DamagedFile if it cannot be decoded, and InputError if its format is a newer one.
+        """
         try:
             content = json.loads(read_file(self.manifest))
         except FileNotFoundError:
@@ -86,7 +91,11 @@ def checksum(content: bytes) -> str:
 
 
 def read_file(path: Path) -> bytes:
-    """A file that is there but cannot be read is an error, never mistaken for a damaged one."""
+    """Return a file's content, or raise FileNotFoundError.
+
+    Any other fault raises InputError, so that an unreadable file is never taken for a damaged one
+    and computed again.
+    """
     try:
         return path.read_bytes()
     except FileNotFoundError:

@@ -1,4 +1,4 @@
-"""Fronts as a Parquet column: one list of designs with their totals in each row."""
+"""Store fronts as a Parquet column, in which each row is a list of designs with their totals."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from morap_dist.util.arrays import Floats, Ints
 
 
 class Points(NamedTuple):
+    """Designs as text, each with its row of totals."""
+
     designs: list[str]
     # As in Outcome.totals: the loss, then each resource.
     totals: Floats
@@ -17,17 +19,18 @@ class Points(NamedTuple):
     def take(self, rows: Ints) -> "Points":
         return Points([self.designs[row] for row in rows], self.totals[rows])
 
-    def joined(self, other: "Points") -> "Points":
+    def concatenate(self, other: "Points") -> "Points":
         return Points(self.designs + other.designs, np.concatenate([self.totals, other.totals]))
 
 
 def lists_of(values: pa.Array, lengths: Sequence[int] | Ints) -> pa.ListArray:
+    """Split `values` into consecutive lists of the given lengths."""
     offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
     return pa.ListArray.from_arrays(pa.array(offsets), values)
 
 
 def point_structs(designs: pa.Array, totals: Floats, columns: dict[str, Floats]) -> pa.StructArray:
-    """`columns` is `problem.columns(totals)`."""
+    """Return one struct for each design. `columns` must be `problem.columns(totals)`."""
     reliability, unreliability, *resources = map(pa.array, columns.values())
     return pa.StructArray.from_arrays(
         [
@@ -42,6 +45,7 @@ def point_structs(designs: pa.Array, totals: Floats, columns: dict[str, Floats])
 
 
 def totals_of(structs: pa.StructArray) -> Floats:
+    """Return the totals in point structs: a row for each, with the loss and then the resources."""
     columns = [structs.field("loss"), *structs.field("resources").flatten()]
     return np.column_stack([column.to_numpy() for column in columns])
 

@@ -20,7 +20,7 @@ from morap_dist.results.reference import (
     Reference,
     attempt_reference,
     decode_reference,
-    pool,
+    pool_reference,
     read_reference,
 )
 from morap_dist.results.tables import Frames, Tabulator
@@ -37,7 +37,10 @@ _log = logging.getLogger(__name__)
 
 
 def open_results(folder: str | Path) -> "ResultsReader":
-    """Open the folder that a study wrote, whether the study is finished or not."""
+    """Open the folder that a study wrote, whether the study is finished or not.
+
+    Raise InputError if it is no results folder, or its manifest is damaged or of a newer format.
+    """
     layout = FolderPaths(Path(folder).expanduser().absolute())
     if not layout.folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the folder that `morap run` wrote.")
@@ -59,9 +62,10 @@ def open_results(folder: str | Path) -> "ResultsReader":
 
 
 class ResultsReader:
-    """A study's results, as they stood when the folder was opened. Tables are read on first use.
+    """A results folder as it stood when it was opened. Tables are read on first use.
 
-    `runs`, `fronts`, `history`, `comparisons` and `folder` are public. The rest is internal.
+    Users get its subclass `Results`, of which only `runs`, `fronts`, `history`, `comparisons` and
+    `folder` are public.
     """
 
     def __init__(self, folder: Path, record: StudyRecord) -> None:
@@ -92,7 +96,7 @@ class ResultsReader:
         return self.read_table("history").to_pandas()
 
     def problem(self, name: str) -> "Problem":
-        """The problem of that name in `runs`, loaded from the folder's copy."""
+        """Return the problem of that name in `runs`, loaded from the folder's copy."""
         from morap_dist.problem.loading import load_problem
 
         if name not in self._problems:
@@ -104,29 +108,32 @@ class ResultsReader:
         return self._problems[name]
 
     def reference(self, name: str) -> Reference:
-        """What the runs on that problem are scored against."""
+        """Return the front and optimum against which the runs on that problem are scored."""
         if name not in self._references:
-            known = self._attempt(name)
+            known = self._read_attempt(name)
             if not (known and known.final):
-                known = pool(self.problem(name), known, self.index.read(self.runs_on(name)))
+                known = pool_reference(
+                    self.problem(name), known, self.index.read(self.runs_on(name))
+                )
             self._references[name] = known
         return self._references[name]
 
     def is_final(self, name: str) -> bool:
-        """Whether that problem's indicators stay as they are when runs are added. Pools nothing."""
+        """Return whether adding runs leaves that problem's indicators unchanged. Reads no runs."""
         with suppress(DamagedFile):
             known = read_reference(self.layout.reference(self.record.problem(name).id))
             return bool(known and known.final)
         return False
 
     def read_configuration(self, name: str) -> Frames:
+        """Return the rows of the three tables that belong to one configuration."""
         configuration = self.record.configuration(name)
         runs = self.numbering.of_configuration(configuration)
         parts = self.index.read(np.arange(runs.start, runs.stop))
         return self._frames(self.record.problem(configuration.problem), parts)
 
     def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
-        """From the table's own file where that is up to date, or else from the batches."""
+        """Return a table from its own file if that is up to date, or else from the batches."""
         with suppress(pa.ArrowException, OSError):
             file = pq.ParquetFile(self.layout.table(name), page_checksum_verification=True)
             with file:
@@ -137,13 +144,13 @@ class ResultsReader:
         return pa.concat_tables(tables).select(columns or tables[0].column_names)
 
     def parts(self, names: Iterable[str] = TABLES) -> Iterator[dict[str, pa.Table]]:
-        """The named tables of the whole study, in order, a part of bounded size at a time."""
+        """Yield the named tables of the whole study in order, in parts of bounded size."""
         for problem in self.record.problems:
             for rows in self.index.read(self.runs_on(problem.name)):
                 yield self.tables(names, problem, rows)
 
     def runs_on(self, name: str) -> Ints:
-        """The numbers of the runs on one problem."""
+        """Return the numbers of the runs on one problem, missing ones included."""
         return np.arange(*self._spans[name])
 
     @cached_property
@@ -152,7 +159,7 @@ class ResultsReader:
 
     @cached_property
     def index(self) -> RunIndex:
-        """Checks every batch file, and names those that are damaged."""
+        """The index of the runs. First use checks every batch file, and warns of damaged ones."""
         names = [name for group in self.batch_names.values() for name in group]
         index = RunIndex(self.layout, self.numbering, names)
         for name in index.damaged:
@@ -168,7 +175,7 @@ class ResultsReader:
 
     @cached_property
     def stamp(self) -> bytes:
-        """Stands for all that the tables are made from."""
+        """A hash of all that the tables are made from. A table file with another is out of date."""
         paths = [self.layout.batches / name for each in self.batch_names.values() for name in each]
         paths += [self.layout.reference(each.id) for each in self.record.problems]
         sizes = [(path.name, path.stat().st_size) for path in paths if path.exists()]
@@ -176,12 +183,17 @@ class ResultsReader:
 
     @cached_property
     def _spans(self) -> dict[str, tuple[int, int]]:
+        """For each problem, the start and stop of its runs' numbers."""
         spans, start = {}, 0
         for name, group in groupby(self.record.configurations, lambda each: each.problem):
             spans[name] = (start, start := start + sum(each.run_count for each in group))
         return spans
 
-    def _attempt(self, name: str) -> Reference | None:
+    def _read_attempt(self, name: str) -> Reference | None:
+        """Return the exact solver's stored attempt at a reference, or None if none was made yet.
+
+        An attempt that is damaged, or lost although runs were scored against it, is computed again.
+        """
         problem_id = self.record.problem(name).id
         path = self.layout.reference(problem_id)
         try:
@@ -196,7 +208,7 @@ class ResultsReader:
     def tables(
         self, names: Iterable[str], problem: ProblemRecord, rows: pa.Table
     ) -> dict[str, pa.Table]:
-        """The named tables for some rows of batch files, scored against today's reference."""
+        """Return the named tables for some batch rows, scored against the current reference."""
         kind = "exact"
         if not pc.all(rows["scored"]).as_py() and set(names) != {"fronts"}:
             from morap_dist.results.rescoring import rescore

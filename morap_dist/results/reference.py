@@ -1,4 +1,4 @@
-"""What a problem's runs are scored against: its exact front and optimum, or the pooled ones."""
+"""Find a problem's reference: its exact front and optimum, or those pooled over its runs."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """The front and the single-objective optimum against which a problem's runs are scored."""
+
     # Least reliable first. Empty if no feasible design is known.
     front: Points
     exact: bool
@@ -39,7 +41,7 @@ class Reference:
 
     @cached_property
     def stamp(self) -> str:
-        """Changes whenever the indicators may."""
+        """A hash that changes whenever the indicators may change."""
         return checksum(self.front.totals.tobytes() + self.optimum.totals.tobytes())
 
     def scorer(self, problem: "Problem") -> "Scorer":
@@ -49,7 +51,7 @@ class Reference:
 
 
 def attempt_reference(problem: "Problem") -> bytes:
-    """The content of a reference file: what the exact solver reaches with a fixed effort."""
+    """Run the exact solver with a fixed effort, and return the content of a reference file."""
     from morap_dist.solvers.exact.solver import reference
 
     outcomes = reference(problem)
@@ -69,7 +71,7 @@ def decode_reference(content: bytes) -> Reference:
 
 
 def read_reference(path: Path) -> Reference | None:
-    """None if there is no such file. Raises DamagedFile."""
+    """Read a reference file. Return None if there is none, and raise DamagedFile if damaged."""
     try:
         return decode_reference(read_file(path))
     except FileNotFoundError:
@@ -78,8 +80,10 @@ def read_reference(path: Path) -> Reference | None:
         raise DamagedFile(path) from None
 
 
-def pool(problem: "Problem", attempt: Reference | None, parts: Iterable[pa.Table]) -> Reference:
-    """Fill in from the runs whatever the attempt did not prove.
+def pool_reference(
+    problem: "Problem", attempt: Reference | None, parts: Iterable[pa.Table]
+) -> Reference:
+    """Return the reference, with whatever the exact solver's attempt did not prove taken from runs.
 
     An unproven front of the attempt is left out. Its unproven optimum competes with the runs, so
     that no run is credited with the optimum while a better design is known.
@@ -94,10 +98,10 @@ def pool(problem: "Problem", attempt: Reference | None, parts: Iterable[pa.Table
         # A run of the exact solver, given more time, may prove what the attempt could not.
         exact = exact or pc.any(part["proven"]).as_py()
         if not known.exact:
-            front = front.joined(found)
+            front = front.concatenate(found)
             front = front.take(front_indices(front.totals, len(problem.objectives)))
         if not known.optimum_proven:
             allowed = np.flatnonzero((found.totals <= problem.single_ceilings).all(axis=1))
-            optimum = optimum.joined(found.take(allowed))
+            optimum = optimum.concatenate(found.take(allowed))
             optimum = optimum.take(optimum_indices(optimum.totals, problem.single_column))
     return replace(known, front=front, exact=exact, optimum=optimum)

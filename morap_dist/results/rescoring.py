@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from morap_dist.results.batch_file import Trace, score_columns
+from morap_dist.results.batch_file import ScoringInput, score_columns
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.points import totals_of
 from morap_dist.solvers.outcome import History
@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 
 def rescore(rows: pa.Table, record: StudyRecord, scorer: "Scorer") -> pa.Table:
-    """The same rows of a batch, with every run that kept its checkpoints scored afresh."""
+    """Return the same batch rows, with those that no worker scored now scored by `scorer`."""
     was_scored = rows["scored"].to_numpy()
     stale = rows.filter(~was_scored)
-    traces = [_trace(stale, row, record) for row in range(len(stale))]
+    traces = [_scoring_input(stale, row, record) for row in range(len(stale))]
     for name, column in score_columns(traces, scorer).items():
         field = stale.field(name)
         stale = stale.set_column(stale.column_names.index(name), field, column.cast(field.type))
@@ -26,11 +26,12 @@ def rescore(rows: pa.Table, record: StudyRecord, scorer: "Scorer") -> pa.Table:
     return pa.concat_tables([stale, rows.filter(was_scored)]).take(order)
 
 
-def _trace(rows: pa.Table, row: int, record: StudyRecord) -> Trace:
+def _scoring_input(rows: pa.Table, row: int, record: StudyRecord) -> ScoringInput:
+    """Rebuild what the scorer needs from one row's stored front and checkpoints."""
     configuration = record.configurations[record.positions[rows["configuration_id"][row].as_py()]]
     totals = totals_of(rows["front"][row].values)
     if rows["status"][row].as_py() != "done":
-        return Trace(totals, None, configuration.single_objective)
+        return ScoringInput(totals, None, configuration.single_objective)
     objectives = len(record.problem(configuration.problem).objectives)
     checkpoints = rows["checkpoints"][row].values
     offsets = checkpoints.offsets.to_numpy().astype(np.int64)
@@ -40,4 +41,4 @@ def _trace(rows: pa.Table, row: int, record: StudyRecord) -> Trace:
         (offsets - offsets[0]) // objectives,
         checkpoints.flatten().to_numpy().reshape(-1, objectives).copy(),
     )
-    return Trace(totals, history, configuration.single_objective)
+    return ScoringInput(totals, history, configuration.single_objective)

@@ -27,13 +27,19 @@ _HISTORY = ("evaluations", "hypervolume_ratio", "best_reliability")
 
 
 class Frames(NamedTuple):
+    """The `runs`, `fronts` and `history` of one configuration."""
+
     runs: "pd.DataFrame"
     fronts: "pd.DataFrame"
     history: "pd.DataFrame"
 
 
 class Tabulator:
-    """Names, labels and settings come from the record, so that renaming them reruns nothing."""
+    """Builds the users' tables from batch rows, with one schema for the whole study.
+
+    Names, labels and settings come from the manifest and not from the batches, so renaming
+    something reruns nothing.
+    """
 
     def __init__(self, record: StudyRecord) -> None:
         self._positions = record.positions
@@ -51,11 +57,12 @@ class Tabulator:
         }
 
     def table(self, name: str, rows: pa.Table, problem: ProblemRecord, reference: str) -> pa.Table:
+        """Return the table `name` for some batch rows. `reference` is "exact" or "pooled"."""
         if name == "runs":
             columns = self._run_columns(rows, problem, reference)
         else:
             lists = rows["front" if name == "fronts" else name].combine_chunks()
-            columns = _unpacked(lists.flatten(), problem)
+            columns = _unpack_structs(lists.flatten(), problem)
             lengths = pc.list_value_length(lists).to_numpy()
             columns["key"] = rows["key"].take(np.repeat(np.arange(len(rows)), lengths))
         schema, size = self.schemas[name], len(columns["key"])
@@ -64,6 +71,7 @@ class Tabulator:
         return pa.Table.from_arrays(arrays, schema=schema)
 
     def frame(self, name: str, tables: Iterable[pa.Table]) -> "pd.DataFrame":
+        """Concatenate parts of the table `name` into a DataFrame, which may be empty."""
         return pa.concat_tables([self.schemas[name].empty_table(), *tables]).to_pandas()
 
     def _run_columns(
@@ -73,7 +81,7 @@ class Tabulator:
         described = self._described.take(pa.array(positions, pa.int64()))
         sizes = rows["front_size"].to_numpy()
         last = pa.array(np.cumsum(sizes) - 1, mask=sizes == 0)
-        best = _unpacked(rows["front"].combine_chunks().flatten().take(last), problem)
+        best = _unpack_structs(rows["front"].combine_chunks().flatten().take(last), problem)
         return {
             **dict(zip(described.column_names, described.columns, strict=True)),
             **{name: rows[name] for name in _AS_STORED},
@@ -83,7 +91,8 @@ class Tabulator:
         }
 
 
-def _unpacked(structs: pa.StructArray, problem: ProblemRecord) -> dict[str, pa.Array]:
+def _unpack_structs(structs: pa.StructArray, problem: ProblemRecord) -> dict[str, pa.Array]:
+    """Return the fields of the structs as columns, with a column for each resource."""
     columns = dict(zip(structs.type.names, structs.flatten(), strict=True))
     if "resources" in columns:
         del columns["loss"]
@@ -92,7 +101,7 @@ def _unpacked(structs: pa.StructArray, problem: ProblemRecord) -> dict[str, pa.A
 
 
 def _descriptions(record: StudyRecord) -> pa.Table:
-    """One row for each configuration, with the columns of `runs` that its seeds share."""
+    """Return a row for each configuration, with the columns of `runs` that its seeds share."""
     configurations = record.configurations
     limits = [record.problem(each.problem).limits for each in configurations]
     columns: dict[str, Sequence[Setting]] = {
@@ -109,7 +118,7 @@ def _descriptions(record: StudyRecord) -> pa.Table:
 
 
 def _setting_array(values: Sequence[Setting]) -> pa.Array:
-    """Users' solvers may give one name values of several kinds. Such a column holds text."""
+    """Return a setting's column. It holds text if users' solvers give it values of mixed types."""
     kinds = {type(value) for value in values if value is not None}
     if kinds in ({bool}, {int}, {str}):
         return pa.array(values)
@@ -122,4 +131,5 @@ def _schema(names: Iterable[str], types: dict[str, pa.DataType]) -> pa.Schema:
 
 
 def _union(groups: Iterable[Iterable[str]]) -> list[str]:
+    """Return the distinct names in all groups, in order of first appearance."""
     return list(dict.fromkeys(name for group in groups for name in group))

@@ -23,7 +23,12 @@ _log = logging.getLogger(__name__)
 
 
 class FolderWriter:
-    """Holds the folder's lock while entered. The system frees it however the process ends."""
+    """A context manager that holds a results folder's lock and writes its files.
+
+    The operating system frees the lock however the process ends. Entering raises InputError if the
+    folder is locked, cannot be written, or is refused by `check_folder`. Afterwards `earlier` is
+    the study that the folder held before, or None.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.layout = FolderPaths(folder)
@@ -58,13 +63,14 @@ class FolderWriter:
         self._lock.release()
 
     def adopt(self, record: StudyRecord, copies: dict[str, str]) -> None:
-        """Make this the folder's study. `copies` are texts by their path in the folder."""
+        """Make `record` the folder's study. `copies` maps paths in the folder to input texts."""
         for name, text in copies.items():
-            self._keep(self.layout.folder / name, text.encode())
+            self._write_if_changed(self.layout.folder / name, text.encode())
         # Last, so that it never names a file that is not there yet.
-        self._keep(self.layout.manifest, manifest_bytes(record))
+        self._write_if_changed(self.layout.manifest, manifest_bytes(record))
 
     def add_batch(self, problem_id: str, content: bytes) -> None:
+        """Store a batch file under the next sequence number and the checksum of its content."""
         self._sequence += 1
         name = f"{self._sequence:09}-{checksum(content)}.parquet"
         self._write(self.layout.batches / problem_id / name, content)
@@ -73,17 +79,18 @@ class FolderWriter:
         self._write(self.layout.reference(problem_id), content)
 
     def set_aside(self, batch_name: str) -> None:
+        """Rename a damaged batch file, so that it is kept but no longer read."""
         path = self.layout.batches / batch_name
         with suppress(FileNotFoundError):
             path.replace(path.with_suffix(".damaged"))
 
     def drop_tables(self) -> None:
-        """Before runs are added, so that nobody reads tables that no longer match the study."""
+        """Delete the table files. Call it before adding runs, so that nobody reads stale tables."""
         for name in TABLES:
             self.layout.table(name).unlink(missing_ok=True)
 
     def write_tables(self, results: ResultsReader) -> Iterator[int]:
-        """Bring the tables up to date, in flat memory. Yields the runs of each part written."""
+        """Rewrite the stale table files in parts, and yield the number of runs in each part."""
         stale = [name for name in TABLES if not _is_current(results, name)]
         if not stale:
             return
@@ -101,7 +108,7 @@ class FolderWriter:
                     writer.write_table(part[name])
                 yield len(part["runs"])
 
-    def _keep(self, path: Path, content: bytes) -> None:
+    def _write_if_changed(self, path: Path, content: bytes) -> None:
         with suppress(OSError):
             if path.read_bytes() == content:
                 return
@@ -130,7 +137,11 @@ class FolderWriter:
 
 
 def check_folder(layout: FolderPaths) -> StudyRecord | None:
-    """Refuse, without touching it, a newer format, or a stranger's files that we would replace."""
+    """Return the study that a folder holds, or None if it holds none. Change nothing.
+
+    Raise InputError if the path is a file, if the folder has a newer format, or if it is no results
+    folder and has files that a study would replace.
+    """
     if layout.folder.exists() and not layout.folder.is_dir():
         raise InputError(f"{layout.folder} is a file. Choose a folder with --out.")
     try:
@@ -149,11 +160,12 @@ def check_folder(layout: FolderPaths) -> StudyRecord | None:
 
 
 def _is_ours(layout: FolderPaths) -> bool:
+    """Return whether a study has written to the folder, even if its manifest is lost."""
     return layout.batches.is_dir() or layout.study_copy.exists()
 
 
 def is_being_written(folder: Path) -> str | None:
-    """Who writes to the folder, as far as that can be told without taking its lock."""
+    """Return which process writes to the folder, or None. It is a guess, as no lock is taken."""
     import psutil
 
     words = _owner(folder).strip(" ()").split()
@@ -164,12 +176,14 @@ def is_being_written(folder: Path) -> str | None:
 
 
 def _owner(folder: Path) -> str:
+    """Return " (process 12 on host)" for the holder of the lock, or "" if that is unknown."""
     with suppress(OSError, ValueError):
         return f" ({(folder / _OWNER).read_text()[:100]})"
     return ""
 
 
 def _is_current(results: ResultsReader, name: str) -> bool:
+    """Return whether a table's file matches the batches and can be read to its end."""
     path = results.layout.table(name)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:

@@ -46,6 +46,7 @@ TRIALS, SEEDS = 2000, 30
 
 
 def size(folder: Path) -> bool:
+    """Time the report of each shape of study, and return whether all meet the targets."""
     print(f"{'study':18}{'runs':>8}{'seconds':>9}{'of CPU':>8}{'page, MB':>10}{'figures':>9}")
     met = True
     for name, (problems, solvers) in SHAPES.items():
@@ -71,6 +72,7 @@ def _cpu_of_children() -> float:
 
 
 def scoring() -> None:
+    """Print the median time of a run, and of scoring it, on four problems."""
     print(f"{'problem':18}{'run, ms':>9}{'scoring, ms':>13}")
     for name in ("paper-7", "fyffe", "series-50", "taboada"):
         problem = md.load_problem(name)
@@ -88,6 +90,7 @@ def scoring() -> None:
 
 
 def level() -> None:
+    """Print how often the tests call identical configurations different."""
     print(f"Share of {TRIALS:,} trials with any difference, {SEEDS} seeds")
     print(f"{'configurations':18}" + "".join(f"{name:>9}" for name in DRAWS))
     for count in (2, 5, 20, 50):
@@ -103,7 +106,10 @@ def level() -> None:
 
 
 def _worst_level_of_coins() -> float:
-    """Each run hits or misses, as with an optimum. Over chances of a hit from 1% to 50%."""
+    """Return the exact rate of false differences when each run either hits or misses.
+
+    It is the worst over probabilities of a hit from 1% to 50%.
+    """
     samples = [(np.arange(SEEDS) < hits).astype(float) for hits in range(SEEDS + 1)]
     wrong = np.array(
         [["better" in compare_groups([a, b], False)[0].verdict for a in samples] for b in samples]

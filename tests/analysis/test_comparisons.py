@@ -4,7 +4,7 @@ from scipy import stats
 
 from morap_dist.analysis.comparisons import compare_groups
 from morap_dist.analysis.loading import gather
-from morap_dist.analysis.ranking import rankings
+from morap_dist.analysis.ranking import rank_solvers
 from morap_dist.analysis.stats.mann_whitney import LEVEL, holm
 from tests.report.folders import write_problem, write_results
 
@@ -122,7 +122,7 @@ def test_ranks_use_the_problems_and_solvers_that_all_share(tmp_path):
     impossible = write_problem(tmp_path, "impossible", limits={"weight": 1})
     solvers = [WEAK, STRONG, {"use": "ky", "problems": ["paper-5"]}]
     results = write_results(tmp_path, ["paper-5", "paper-7", impossible], solvers, 5)
-    fronts, singles = rankings(gather(results))
+    fronts, singles = rank_solvers(gather(results))
     assert (fronts.names, list(fronts.test.mean_ranks)) == (["strong", "weak"], [1, 2])
     assert [case.name for case in singles.cases] == ["paper-5", "paper-7"]
     assert (fronts.left_out, singles.left_out) == ([], ["ky"])

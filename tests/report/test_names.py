@@ -7,7 +7,7 @@ import pytest
 
 from morap_dist.report.build import write_report
 from morap_dist.report.figures.style import label, labels
-from morap_dist.report.files import Stems
+from morap_dist.report.files import FileStems
 from morap_dist.report.tables.latex import latex_table, latex_text
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_problem, write_results
@@ -77,7 +77,7 @@ def test_the_latex_tables_compile_and_fit_the_page(report, tmp_path):
 
 
 def test_file_names_are_safe_and_distinct():
-    stem = Stems()
+    stem = FileStems()
     names = [stem(name, "fronts") for name in ("../Größe", "GROE", "泵", "阀", "x" * 300)]
     assert names == ["groe-fronts", "groe-fronts-2", "fronts", "fronts-2", "x" * 60 + "-fronts"]
 

@@ -1,4 +1,4 @@
-"""What one sample says: its median and quartiles, or a rate, each with an interval."""
+"""Estimate the median and quartiles of one sample, or a rate, with a confidence interval."""
 
 from functools import cache
 from typing import NamedTuple
@@ -17,6 +17,8 @@ _HUGE = 1e300
 
 
 class Spread(NamedTuple):
+    """A sample's median and quartiles, with a confidence interval for the median."""
+
     median: float
     q1: float
     q3: float
@@ -26,6 +28,8 @@ class Spread(NamedTuple):
 
 
 class Rate(NamedTuple):
+    """A count of successes among runs, with a confidence interval for their probability."""
+
     hits: int
     runs: int
     # Wilson's interval.
@@ -38,13 +42,13 @@ class Rate(NamedTuple):
 
 
 def quantiles(values: ArrayLike, shares: ArrayLike) -> Floats:
-    """NumPy's linear quantiles along the first axis, for values that may be +inf."""
+    """Return NumPy's linear quantiles along the first axis, for values that may be +inf."""
     found = np.quantile(np.minimum(values, _HUGE), np.asarray(shares), axis=0)
     return np.where(found > _HUGE * 1e-20, np.inf, found)
 
 
-def spread(values: ArrayLike) -> Spread:
-    """At least one value. The same values give the same interval, in any order."""
+def estimate_spread(values: ArrayLike) -> Spread:
+    """Return the spread of one or more values. It is the same in any order, and on every call."""
     ordered = np.sort(np.asarray(values, dtype=float))
     q1, q3 = quantiles(ordered, [0.25, 0.75])
     if len(ordered) == 1:
@@ -52,17 +56,17 @@ def spread(values: ArrayLike) -> Spread:
     elif ordered[0] == ordered[-1]:
         low = high = ordered[0]
     else:
-        medians = ordered[_resampled_middles(len(ordered))].mean(axis=0)
+        medians = ordered[_bootstrap_middle_indices(len(ordered))].mean(axis=0)
         low, high = np.quantile(medians, [LEVEL / 2, 1 - LEVEL / 2], method="inverted_cdf")
     return Spread(median(ordered), float(q1), float(q3), float(low), float(high))
 
 
 @cache
-def _resampled_middles(size: int) -> Ints:
-    """Shape (2, RESAMPLES): where each resample's two middle values stand in the sorted sample.
+def _bootstrap_middle_indices(size: int) -> Ints:
+    """Return where each bootstrap resample's two middle values lie in the sorted sample.
 
-    Order statistics of uniform draws follow beta distributions, so no resample is ever built, and
-    a million runs cost no more than ten.
+    The shape is (2, RESAMPLES). Order statistics of uniform draws follow beta distributions, so no
+    resample is ever built, and a million runs cost no more than ten.
     """
     rng = np.random.default_rng(0)
     below = (size + 1) // 2
@@ -73,6 +77,7 @@ def _resampled_middles(size: int) -> Ints:
 
 
 @cache
-def rate(hits: int, runs: int) -> Rate:
+def estimate_rate(hits: int, runs: int) -> Rate:
+    """Return the rate of `hits` among `runs`, with the score interval of Wilson (1927)."""
     interval = stats.binomtest(hits, runs).proportion_ci(1 - LEVEL, method="wilson")
     return Rate(hits, runs, float(interval.low), float(interval.high))

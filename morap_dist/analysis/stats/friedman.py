@@ -1,4 +1,4 @@
-"""Friedman's test over several problems, with Nemenyi's critical difference."""
+"""Compare solvers over problems by Friedman's test and Nemenyi's, as in Demšar (2006)."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from morap_dist.util.arrays import Floats
 
 @dataclass(frozen=True)
 class Friedman:
+    """The result of Friedman's test, with Nemenyi's critical difference of mean ranks."""
+
     # For each column. Rank 1 is the best, and ties share the mean of their ranks.
     mean_ranks: Floats
     p: float
@@ -22,7 +24,7 @@ class Friedman:
         return "the sign test" if len(self.mean_ranks) == 2 else "Friedman's test"
 
     def groups(self) -> list[tuple[float, float]]:
-        """The least and greatest mean rank of each largest group with no difference shown."""
+        """Return the least and greatest mean rank of each maximal group that is not told apart."""
         ranks = np.sort(self.mean_ranks)
         reach = self.critical_difference if self.p <= LEVEL else math.inf
         ends = np.searchsorted(ranks, ranks + reach, side="right") - 1
@@ -34,7 +36,7 @@ class Friedman:
 
 
 def friedman(scores: Floats) -> Friedman:
-    """Shape (problems, solvers), at least two of each. Smaller scores are better."""
+    """Test scores of shape (problems, solvers), at least two of each. Smaller scores are better."""
     problems, solvers = scores.shape
     ranks = stats.rankdata(scores, axis=1)
     untied = int((ranks.min(axis=1) < ranks.max(axis=1)).sum())

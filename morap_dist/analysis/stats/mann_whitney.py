@@ -1,4 +1,4 @@
-"""Mann-Whitney tests between two samples, Holm's correction, and how to read the result."""
+"""Compare two samples by the Mann-Whitney test, correct by Holm's method, and give a verdict."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ TOO_FEW_RUNS = "too few runs"
 
 
 class TwoSample(NamedTuple):
+    """A Mann-Whitney test's p value, with the effect size A12 of Vargha and Delaney (2000)."""
+
     # Two-sided, and never NaN: 1 where all values tie or a sample has fewer than two.
     p: float
     # The chance that a value of the first sample is the larger; a tie counts half.
@@ -29,12 +31,31 @@ class TwoSample(NamedTuple):
 
 
 def mann_whitney(a: ArrayLike, b: ArrayLike) -> TwoSample:
-    """Values may be infinite, but not NaN."""
+    """Test whether the values of one sample tend to be larger than those of the other.
+
+    Parameters
+    ----------
+    a, b
+        The samples. Values may be infinite, but not NaN.
+
+    Returns
+    -------
+    TwoSample
+        The two-sided p value, and the probability that a value of `a` is the larger.
+
+    Examples
+    --------
+    Of the 20 ways to split six ranks in half, two are this extreme.
+
+    >>> test = mann_whitney([1, 2, 3], [4, 5, 6])
+    >>> round(test.p, 6), test.a12
+    (0.1, 0.0)
+    """
     return mann_whitney_each([(np.asarray(a, dtype=float), np.asarray(b, dtype=float))])[0]
 
 
 def mann_whitney_each(pairs: Sequence[tuple[Floats, Floats]]) -> list[TwoSample]:
-    """Test many pairs. Those of one shape share a call into SciPy, which costs more than a test."""
+    """Test many pairs. Pairs of one shape share a SciPy call, whose overhead dominates."""
     tests = [TwoSample(1.0, 0.5)] * len(pairs)
     shapes = defaultdict(list)
     for index, (a, b) in enumerate(pairs):
@@ -52,7 +73,13 @@ def mann_whitney_each(pairs: Sequence[tuple[Floats, Floats]]) -> list[TwoSample]
 
 
 def holm(p_values: ArrayLike, family: int | None = None) -> Floats:
-    """Adjusted p values. `family` is the number of hypotheses, where some were not tested."""
+    """Return p values adjusted by the step-down method of Holm (1979).
+
+    `family` is the number of hypotheses, if that is more than were tested.
+
+    >>> holm([0.01, 0.04, 0.02]).round(6).tolist()
+    [0.03, 0.04, 0.04]
+    """
     p = np.asarray(p_values, dtype=float)
     order = np.argsort(p, kind="stable")
     factors = (family or len(p)) - np.arange(len(p))
@@ -70,7 +97,11 @@ def verdict(
     larger_is_better: bool,
     family: int = 1,
 ) -> str:
-    """A test in words. Runs are too few also where no outcome could have been significant."""
+    """Return the test's result in words.
+
+    It is `TOO_FEW_RUNS` if a sample has one run, or if the samples differ but are so small that no
+    outcome could have been significant among `family` hypotheses.
+    """
     a, b = np.sort(a), np.sort(b)
     if min(len(a), len(b)) < 2:
         return TOO_FEW_RUNS
@@ -82,11 +113,15 @@ def verdict(
 
 @cache
 def _least_p(size_a: int, size_b: int) -> float:
+    """Return the p value of two samples of those sizes that neither overlap nor tie."""
     return mann_whitney(np.arange(size_a), size_a + np.arange(size_b)).p
 
 
 def merge_ties(values: Floats) -> Floats:
-    """Give values that differ by rounding alone the least of them. A rank test would see that."""
+    """Replace values that tie under the tie rule with the least of them.
+
+    A rank test would otherwise take a rounding error for a difference.
+    """
     distinct, places = np.unique(values, return_inverse=True)
     (levels,) = tie_levels(distinct[:, np.newaxis])
     first_of_level = np.searchsorted(levels, levels)

@@ -1,4 +1,4 @@
-"""A problem's fronts in the report: the paper's figure, and the attainment surfaces."""
+"""Draw a problem's fronts beside its reference, and their attainment surfaces."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from morap_dist.analysis.curves import Steps, attained, on_grid, shared_grid, staircase
+from morap_dist.analysis.curves import (
+    StepCurve,
+    attainment_curve,
+    attainment_levels,
+    evaluate_on_grid,
+    shared_grid,
+)
 from morap_dist.analysis.loading import read_totals
 from morap_dist.analysis.median_run import median_position, read_front
 from morap_dist.analysis.samples import Case, Sample
@@ -14,21 +20,28 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, log_axis, plain_axis
 from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.selection import selection_note, shown
-from morap_dist.report.figures.style import INK, band, line_of, panels
+from morap_dist.report.figures.selection import select_samples, selection_note
+from morap_dist.report.figures.style import INK, draw_band, legend_line, make_panels
 from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
     from morap_dist.results.reader import ResultsReader
 
-# Bands are drawn from no more than this many runs of a configuration, at this many places.
+# Bands are drawn from no more than this many runs of a configuration, at this many grid points.
 MOST_RUNS, GRID = 500, 150
 
 
-def fronts(results: "ResultsReader", case: Case, tip_bytes: int) -> Drawing:
+def draw_fronts(results: "ResultsReader", case: Case, tip_bytes: int) -> Drawing:
+    """Draw the reference and each selected configuration's median run.
+
+    The tooltips of the designs may add `tip_bytes` to the page.
+    """
     reference = f"{case.reference.kind} front"
     series = [Series(reference, case.reference.front, REFERENCE)]
-    series += [_typical(results, sample, colour) for sample, colour in shown(case).items()]
+    series += [
+        _representative_series(results, sample, colour)
+        for sample, colour in select_samples(case).items()
+    ]
     plot = FrontPlot(case.problem, [each for each in series if len(each.points.totals)])
     tips, complete = plot.tips(tip_bytes)
     caption = f"Dots are the {reference}."
@@ -44,21 +57,25 @@ def fronts(results: "ResultsReader", case: Case, tip_bytes: int) -> Drawing:
     return Drawing(plot.figure, caption + selection_note(case), tips)
 
 
-def _typical(results: "ResultsReader", sample: Sample, colour: int) -> Series:
+def _representative_series(results: "ResultsReader", sample: Sample, colour: int) -> Series:
+    """Return the front of the run with the median Δ, or a single-objective solver's best design."""
     if sample.configuration.single_objective:
         return Series(sample.name, sample.best_answer(), ANSWER, colour)
     number = sample.numbers[median_position(sample.runs["delta"])]
     return Series(sample.name, read_front(results, number), FRONT, colour)
 
 
-def attainment(results: "ResultsReader", case: Case) -> Drawing:
+def draw_attainment(results: "ResultsReader", case: Case) -> Drawing:
+    """Draw the best, median and 75% attainment surfaces of each selected configuration."""
     samples = {
-        each: at for each, at in shown(case).items() if not each.configuration.single_objective
+        each: at
+        for each, at in select_samples(case).items()
+        if not each.configuration.single_objective
     }
     reference = f"{case.reference.kind} front"
     legend = [(Line2D([], [], color=INK, linewidth=0.8), reference)]
-    legend += [(line_of(colour), sample.name) for sample, colour in samples.items()]
-    figure, (left, right) = panels(2, legend=legend)
+    legend += [(legend_line(colour), sample.name) for sample, colour in samples.items()]
+    figure, (left, right) = make_panels(2, legend=legend)
     totals = {
         colour: list(read_totals(results, sample.numbers[:MOST_RUNS]))
         for sample, colour in samples.items()
@@ -79,6 +96,7 @@ def attainment(results: "ResultsReader", case: Case) -> Drawing:
 
 
 def band_notes(samples: list[Sample]) -> str:
+    """Return the caption's notes on gaps in the bands and on runs that are left out."""
     notes = ""
     if any((sample.failed | sample.infeasible).any() for sample in samples):
         notes += " A line or band is missing where too few of the runs have a design."
@@ -91,36 +109,38 @@ class _Surfaces:
     """The attainment of reliability against one resource, for the runs of each colour."""
 
     def __init__(self, case: Case, totals: dict[int, list[Floats]], column: int) -> None:
-        def steps(front: Floats) -> Steps:
-            return staircase(front[:, column], front[:, LOSS])
+        def steps(front: Floats) -> StepCurve:
+            return attainment_curve(front[:, column], front[:, LOSS])
 
         reference = steps(case.reference.front.totals)
         curves = {colour: list(map(steps, fronts)) for colour, fronts in totals.items()}
         grid = shared_grid([reference, *(one for each in curves.values() for one in each)], GRID)
-        # One more place, so that the last step has a length.
+        # One more point, so that the last step has a length.
         self._grid = np.append(grid, grid[-1] + 0.03 * (np.ptp(grid) or grid[-1] or 1))
-        self._reference = on_grid([reference], self._grid)[0]
+        self._reference = evaluate_on_grid([reference], self._grid)[0]
         self._levels = {
-            colour: attained(each, self._grid, (0, 0.5, 0.75)) for colour, each in curves.items()
+            colour: attainment_levels(each, self._grid, (0, 0.5, 0.75))
+            for colour, each in curves.items()
         }
         self._scale = ReliabilityScale(np.vstack([self._reference, *self._levels.values()]))
         self._resource = case.problem.objectives[column]
 
     def draw(self, axes: Axes) -> None:
         for colour, levels in self._levels.items():
-            band(axes, self._grid, self._scale.place(levels), colour)
+            draw_band(axes, self._grid, self._scale.place(levels), colour)
         self._finish(axes, self._scale.place(self._reference))
         self._scale.apply(axes.yaxis)
 
     def draw_shortfall(self, axes: Axes) -> None:
+        """Draw how far the surfaces fall short of the reference front."""
         as_factor = self._scale.nines and self._reference.min() > 0
         exact, drawn = self._scale.place(self._reference), []
         for colour, levels in self._levels.items():
             reached = self._scale.place(levels)
             lost = reached / exact if as_factor else np.abs(reached - exact)
-            # The last digits of a sum would fill the whole panel where nothing is lost.
+            # Where nothing is lost, rounding errors would otherwise set the scale of the panel.
             lost[np.isclose(levels, self._reference, rtol=1e-11, atol=0)] = float(as_factor)
-            band(axes, self._grid, lost, colour)
+            draw_band(axes, self._grid, lost, colour)
             drawn.append(lost)
         self._finish(axes, np.full(len(self._grid), float(as_factor)))
         if as_factor:

@@ -1,4 +1,4 @@
-"""Labelled axes: plain, logarithmic, and the one for reliability."""
+"""Set up labelled axes: plain, logarithmic, and the one for reliability."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axis import Axis
 
-from morap_dist.report.figures.style import inches, label, size_of
-from morap_dist.report.wording import capitalised
+from morap_dist.report.figures.style import label, panel_size, text_width
+from morap_dist.report.wording import capitalise
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import format_decade, format_tick
 
@@ -17,51 +17,56 @@ from morap_dist.util.formatting import format_decade, format_tick
 MANY_NINES = 1e-3
 
 
-class _Ticks(ticker.MaxNLocator):
-    """Round values, no closer together than their labels allow."""
+class _TickLocator(ticker.MaxNLocator):
+    """Places ticks at round values, no closer together than their labels allow."""
 
     axis: Any
 
     def __call__(self) -> Any:
         low, high = self.axis.get_data_interval()
-        # Where all values are equal there is one tick. Others would name a ratio of 1.05.
+        # Where all values are equal there is one tick. More could show a ratio above 1.
         if math.isfinite(low) and math.isclose(low, high, rel_tol=1e-13):
             return [float(f"{low:.{6 if abs(low) >= 1e-3 else 2}g}")]
         start, end = sorted(self.axis.get_view_interval())
         ticks = [tick for tick in super().__call__() if start <= tick <= end]
         if self.axis.axis_name == "y" or len(ticks) < 2:
             return ticks
-        pitch = size_of(self.axis.axes)[0] * (ticks[1] - ticks[0]) / (end - start)
-        return ticks[:: math.ceil((inches(list(map(format_tick, ticks))) + 0.06) / pitch)]
+        pitch = panel_size(self.axis.axes)[0] * (ticks[1] - ticks[0]) / (end - start)
+        return ticks[:: math.ceil((text_width(list(map(format_tick, ticks))) + 0.06) / pitch)]
 
 
 def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
-    """As many of the names as there is room for."""
-    width, height = size_of(axis.axes)
-    room = width / (inches(names) + 0.05) if axis is axis.axes.xaxis else height / 0.17
+    """Label `places` with `names`, skipping evenly as many as there is no room for."""
+    width, height = panel_size(axis.axes)
+    room = width / (text_width(names) + 0.05) if axis is axis.axes.xaxis else height / 0.17
     step = math.ceil(len(names) / max(int(room), 1))
     axis.set_ticks(places[::step], names[::step])
 
 
 def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:
-    _mark(axis, _Ticks(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)), format_tick)
-    axis.set_label_text(label(capitalised(name), 40))
+    """Label a linear axis, and give it about that many ticks."""
+    _set_ticks(
+        axis,
+        _TickLocator(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)),
+        format_tick,
+    )
+    axis.set_label_text(label(capitalise(name), 40))
 
 
 def log_axis(axis: Axis, name: str, values: Floats, ticks: int = 6) -> None:
-    """A log scale, unless the values span too little for one or include 0."""
+    """Label an axis and make it logarithmic, unless the values span too little or include 0."""
     plain_axis(axis, name, ticks)
     finite = values[np.isfinite(values)]
     if len(finite) and finite.min() > 0 and finite.max() > 30 * finite.min():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
         if axis is axis.axes.yaxis and finite.max() < 300 * finite.min():
-            _mark(axis, ticker.LogLocator(subs=(1, 3)), format_tick)
+            _set_ticks(axis, ticker.LogLocator(subs=(1, 3)), format_tick)
         else:
-            _mark(axis, ticker.LogLocator(numticks=ticks + 3), format_decade)
+            _set_ticks(axis, ticker.LogLocator(numticks=ticks + 3), format_decade)
 
 
 def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
-    """For values that shrink by powers of ten and may reach 0: a log scale, with 0 at its foot."""
+    """Give the y axis a log scale with 0 at its foot, for values that shrink towards 0."""
     positive = values[np.isfinite(values) & (values > 0)]
     if not len(positive) or not (values <= 0).any() or positive.max() < 30 * positive.min():
         return log_axis(axis, name, values)
@@ -70,12 +75,12 @@ def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
     axis.axes.set_yscale("symlog", linthresh=10.0**least, linscale=0.7 * step)
     axis.axes.set_ylim(-0.25 * 10.0**least, 1.5 * positive.max())
     plain_axis(axis, name)
-    return _mark(
+    return _set_ticks(
         axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]), format_decade
     )
 
 
-def _mark(axis: Axis, locator: ticker.Locator, name_of: Callable[[float], str]) -> None:
+def _set_ticks(axis: Axis, locator: ticker.Locator, name_of: Callable[[float], str]) -> None:
     axis.set_major_locator(locator)
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: name_of(value)))
     axis.set_minor_locator(ticker.NullLocator())
@@ -94,11 +99,12 @@ class ReliabilityScale:
         self.nines = bool(len(positive) and positive.min() < MANY_NINES)
 
     def place(self, losses: Floats) -> Floats:
+        """Return the plot coordinate of each loss, or NaN where there is no design."""
         finite = np.where(np.isfinite(losses), losses, np.nan)
         return -np.expm1(-finite) if self.nines else np.exp(-finite)
 
     def apply(self, axis: Axis, ticks: int = 6) -> None:
-        """Call this once the data is drawn."""
+        """Set the axis's scale, ticks and label. Call it once the data is drawn."""
         if self.nines:
             log_axis(axis, "Unreliability, 1 − R", self._values, ticks)
             axis.set_inverted(True)

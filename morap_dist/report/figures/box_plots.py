@@ -1,4 +1,4 @@
-"""Box plots of the final results on a problem, one row for each configuration."""
+"""Draw box plots of the final results on a problem, one row for each configuration."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,15 @@ from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Sam
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, GREY, INK, WIDTH, inches, labels, panels
+from morap_dist.report.figures.style import (
+    COLOURS,
+    GREY,
+    INK,
+    WIDTH,
+    labels,
+    make_panels,
+    text_width,
+)
 from morap_dist.report.wording import optimum_name
 from morap_dist.util.arrays import Floats
 
@@ -18,44 +26,52 @@ MOST_ROWS = 30
 _MOST_DOTS = 50
 
 
-def distributions(case: Case) -> Drawing:
+def draw_distributions(case: Case) -> Drawing:
+    """Draw box plots of the hypervolume ratio, normalized Δ and single-objective result."""
     fronts = case.ranked(HYPERVOLUME)
     ranked = fronts + [each for each in case.ranked(case.single_metric) if each not in fronts]
     samples = [ranked[index] for index in spaced_indices(len(ranked), MOST_ROWS)]
     metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
     names = labels([sample.name for sample in samples], 40)
-    names = [name + _lost(sample) for name, sample in zip(names, samples, strict=True)]
-    left, pitch = inches(names) + 0.25, 0.1 + 0.14 * max(len(name.split("\n")) for name in names)
+    names = [name + _no_design_note(sample) for name, sample in zip(names, samples, strict=True)]
+    left, pitch = (
+        text_width(names) + 0.25,
+        0.1 + 0.14 * max(len(name.split("\n")) for name in names),
+    )
     count = len(metrics) + 1
     height, width = max(pitch * len(samples), 0.6), max(WIDTH, left + 1.9 * count)
-    figure, row = panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
+    figure, row = make_panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
     for axes, metric in zip(row, metrics, strict=False):
         values = [each.values(metric) if each.has(metric) else np.empty(0) for each in samples]
-        _boxes(axes, values, case.own_scores[metric.name])
+        _draw_boxes(axes, values, case.own_scores[metric.name])
         plain_axis(axes.xaxis, metric.title, 3)
-    _single_results(row[-1], case, [each.single_results for each in samples])
+    _draw_single_results(row[-1], case, [each.single_results for each in samples])
     row[0].set_yticks(range(len(names)), names)
     return Drawing(figure, _caption(case, ranked))
 
 
-def _lost(sample: Sample) -> str:
+def _no_design_note(sample: Sample) -> str:
+    """Return a label's note on the runs that have no design, or "" if there are none."""
     lost = int(np.isinf(sample.single_results).sum())
     return f"\n({lost:,} of {len(sample):,} with no design)" if lost else ""
 
 
-def _single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
+def _draw_single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
     if case.maximises_reliability:
         optimum = np.array([case.optimum])
         scale = ReliabilityScale(np.hstack([optimum, *rows]))
-        _boxes(axes, [scale.place(each) for each in rows], scale.place(optimum)[0])
+        _draw_boxes(axes, [scale.place(each) for each in rows], scale.place(optimum)[0])
         scale.apply(axes.xaxis, 3)
     else:
-        _boxes(axes, rows, case.optimum)
+        _draw_boxes(axes, rows, case.optimum)
         plain_axis(axes.xaxis, case.minimised, 3)
 
 
-def _boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
-    """A few collections in place of `boxplot`, which makes six artists for each box."""
+def _draw_boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
+    """Draw a box for the finite values of each row, and a dashed line at `ideal`.
+
+    It uses a few collections, because `boxplot` makes six artists for each box and is slow.
+    """
     boxes, whiskers, medians, dots = [], [], [], [np.empty((0, 2))]
     for y, values in enumerate(rows):
         if len(finite := np.sort(values[np.isfinite(values)])):

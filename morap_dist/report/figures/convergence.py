@@ -1,17 +1,17 @@
-"""How the runs on a problem improve with the evaluations that they spend."""
+"""Draw how the runs on a problem improve with the evaluations that they spend."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from morap_dist.analysis.curves import Steps, on_grid, shared_grid
+from morap_dist.analysis.curves import StepCurve, evaluate_on_grid, shared_grid
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.targets import LEAST_LOSS, Histories
 from morap_dist.report.figures.attainment import MOST_RUNS, band_notes
 from morap_dist.report.figures.axes import ReliabilityScale, log_axis, shortfall_axis
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.selection import selection_note, shown
-from morap_dist.report.figures.style import band, line_of, panels
+from morap_dist.report.figures.selection import select_samples, selection_note
+from morap_dist.report.figures.style import draw_band, legend_line, make_panels
 from morap_dist.util.arrays import Floats
 
 # For each colour: evaluations, and the lower quartile, median and upper quartile there.
@@ -19,20 +19,24 @@ Bands = dict[int, tuple[Floats, Floats]]
 _GRID = 60
 
 
-def converging(case: Case) -> dict[Sample, int]:
-    """A history holds the reliability, which says nothing of a solver that minimises a resource."""
+def select_convergence_samples(case: Case) -> dict[Sample, int]:
+    """Return the selected samples whose progress can be drawn, each with its colour.
+
+    A history holds the reliability, which says nothing of a solver that minimises a resource.
+    """
     return {
         each: colour
-        for each, colour in shown(case).items()
+        for each, colour in select_samples(case).items()
         if not each.failed.all() and (case.maximises_reliability or each.has(HYPERVOLUME))
     }
 
 
-def convergence(case: Case, histories: Histories) -> Drawing:
-    samples = converging(case)
+def draw_convergence(case: Case, histories: Histories) -> Drawing:
+    """Draw the missing hypervolume and the best reliability against the evaluations spent."""
+    samples = select_convergence_samples(case)
     fronts = {each: at for each, at in samples.items() if not each.configuration.single_objective}
-    legend = [(line_of(colour), sample.name) for sample, colour in samples.items()]
-    figure, row = panels(2 if fronts else 1, legend=legend)
+    legend = [(legend_line(colour), sample.name) for sample, colour in samples.items()]
+    figure, row = make_panels(2 if fronts else 1, legend=legend)
     caption = "Medians over the seeds (line) and quartiles (band); a dot marks the end of the runs."
     if fronts:
         missing = _draw(row[0], _bands(histories, histories.missing_hypervolume, fronts))
@@ -63,13 +67,13 @@ def _bands(histories: Histories, values: Floats, samples: dict[Sample, int]) -> 
     }
 
 
-def _quartiles(curves: list[Steps]) -> tuple[Floats, Floats]:
+def _quartiles(curves: list[StepCurve]) -> tuple[Floats, Floats]:
     grid = shared_grid(curves, _GRID)
-    return grid, quantiles(on_grid(curves, grid), (0.25, 0.5, 0.75))
+    return grid, quantiles(evaluate_on_grid(curves, grid), (0.25, 0.5, 0.75))
 
 
 def _draw(axes: Axes, bands: Bands) -> Floats:
-    """Returns all the values drawn."""
+    """Draw the bands, and return all the values drawn."""
     for colour, (grid, levels) in bands.items():
-        band(axes, grid, levels, colour, end_mark=True)
+        draw_band(axes, grid, levels, colour, end_mark=True)
     return np.hstack([levels for _, levels in bands.values()])

@@ -1,4 +1,4 @@
-"""The ranking across problems: its critical-difference diagram and its table."""
+"""Show the ranking across problems as a critical-difference diagram and as a table."""
 
 import math
 
@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, GREY, INK, inches, labels, panels
+from morap_dist.report.figures.style import COLOURS, GREY, INK, labels, make_panels, text_width
 from morap_dist.report.tables.table import Table, column, text_column
 from morap_dist.report.wording import pooled_note, reference_kinds
 from morap_dist.util import formatting
@@ -19,7 +19,8 @@ MOST_DRAWN = 20
 _BAR_PITCH, _LINE_PITCH = 0.08, 0.15
 
 
-def critical_difference(ranking: Ranking) -> Drawing:
+def draw_critical_difference(ranking: Ranking) -> Drawing:
+    """Draw the mean ranks, with bars that join solvers not told apart (Demšar, 2006)."""
     ranks = ranking.test.mean_ranks[:MOST_DRAWN].tolist()
     names = labels(ranking.names[:MOST_DRAWN], 30, 3)
     names = [f"{name} ({rank:.2f})" for name, rank in zip(names, ranks, strict=True)]
@@ -27,9 +28,9 @@ def critical_difference(ranking: Ranking) -> Drawing:
     groups = _visible_groups(ranking, ranks[-1])
     first_row, half = 0.3 + _BAR_PITCH * len(groups), math.ceil(len(ranks) / 2)
     pitch = 0.12 + _LINE_PITCH * max(len(name.splitlines()) for name in names)
-    margin, depth = inches(names) + 0.25, first_row + pitch * (half - 0.5)
+    margin, depth = text_width(names) + 0.25, first_row + pitch * (half - 0.5)
     width = max(7.0, 2 * margin + 2.4)
-    figure, (axes,) = panels(
+    figure, (axes,) = make_panels(
         height=depth, left=margin, right=margin, top=0.85, bottom=0.05, width=width
     )
     axes.set(xlim=(1, last), ylim=(depth, 0), yticks=[])
@@ -51,11 +52,12 @@ def critical_difference(ranking: Ranking) -> Drawing:
     for row, ends in enumerate(groups):
         y = 0.15 + _BAR_PITCH * row
         axes.plot(ends, (y, y), "s-", color=COLOURS[0], lw=3, markersize=2.5, clip_on=False)
-    _ruler(axes, ranking.test.critical_difference, last)
+    _draw_rank_scale(axes, ranking.test.critical_difference, last)
     return Drawing(figure, _caption(ranking))
 
 
 def _visible_groups(ranking: Ranking, worst: float) -> list[tuple[float, float]]:
+    """Return the ends of the bars, cut off at the worst mean rank that is drawn."""
     ends: dict[float, float] = {}
     for low, high in ranking.test.groups():
         if low <= worst:
@@ -63,8 +65,8 @@ def _visible_groups(ranking: Ranking, worst: float) -> list[tuple[float, float]]
     return [(low, high) for high, low in ends.items()]
 
 
-def _ruler(axes: Axes, difference: float, last: int) -> None:
-    """The scale of ranks along the top, and above it the length of the critical difference."""
+def _draw_rank_scale(axes: Axes, difference: float, last: int) -> None:
+    """Draw the scale of ranks along the top, and above it the length of the critical difference."""
     axes.grid(False)
     axes.spines[:].set_visible(False)
     axes.spines["top"].set_visible(True)
@@ -107,7 +109,8 @@ def rank_table(ranking: Ranking, name: str) -> Table:
         f"{formatting.format_p_value(test.p)}. "
         f"The critical difference is {test.critical_difference:.2f}."
     )
-    caption += " Budgets are unequal." * ranking.unequal_budgets
+    if ranking.unequal_budgets:
+        caption += " Budgets are unequal."
     columns = [text_column("Solver", "solver"), column("Mean rank", "mean_rank", "{:.2f}".format)]
     title = f"Mean ranks by {ranking.title}"
     return Table(name, title, caption + pooled_note(ranking.cases), columns, records)

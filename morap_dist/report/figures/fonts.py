@@ -1,4 +1,4 @@
-"""The fonts of the figures."""
+"""Choose the fonts of the figures."""
 
 import re
 import tempfile
@@ -20,7 +20,7 @@ _USUAL_CHARACTERS = "".join(map(chr, range(32, 127))) + "Δε×−–…⁻⁰¹
 
 @cache
 def families() -> list[str]:
-    """Each character comes from the first of these that has it."""
+    """Return the font families. Each character comes from the first of them that has it."""
     installed = sorted(filter(_FALLBACKS.fullmatch, fontManager.get_font_names()))
     # Naming the last resort keeps matplotlib from warning about each glyph that it draws.
     return ["DejaVu Sans", *installed, "Last Resort High-Efficiency"]
@@ -28,9 +28,9 @@ def families() -> list[str]:
 
 @contextmanager
 def small_font() -> Iterator[list[str]]:
-    """The families, led by a copy of DejaVu Sans that holds only the usual characters.
+    """Yield the font families, led by a copy of DejaVu Sans with only the usual characters.
 
-    Every PDF cuts its own subset from the font, and from the whole one that takes longer than
+    Every PDF cuts its own subset from the font. Cutting it from the whole font takes longer than
     all the drawing.
     """
     with tempfile.TemporaryDirectory(prefix="morap-font-") as folder:

@@ -1,4 +1,4 @@
-"""Fronts against their reference: one panel for two objectives, one for each pair of three."""
+"""Plot fronts on their reference: one panel for two objectives, one for each pair of three."""
 
 from collections.abc import Sequence
 from itertools import combinations, product
@@ -13,8 +13,8 @@ from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
-from morap_dist.report.figures.rendering import Tips
-from morap_dist.report.figures.style import COLOURS, INK, panels
+from morap_dist.report.figures.rendering import Tooltips
+from morap_dist.report.figures.style import COLOURS, INK, make_panels
 from morap_dist.results.points import Points
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
@@ -22,12 +22,15 @@ from morap_dist.util.arrays import Floats
 REFERENCE, FRONT, ANSWER = "reference", "front", "answer"
 # A figure with more points than this gets small markers.
 _CROWDED = 120
-# A series with more points than this is drawn as an image, and with more yet as specks.
+# A series with more points than this is rasterised, and past the second with tiny markers.
 _RASTERISED, _DENSE = 400, 1000
+# What one value of a tooltip, and one of its positions, add to the page.
 _VALUE_BYTES, _SPOT_BYTES = 22, 19
 
 
 class Series(NamedTuple):
+    """Designs that share a marker and an entry in the legend."""
+
     name: str
     points: Points
     # REFERENCE, FRONT, or ANSWER for one design that stands out.
@@ -35,7 +38,9 @@ class Series(NamedTuple):
     colour: int = 0
 
 
-class _View(NamedTuple):
+class _Panel(NamedTuple):
+    """One panel of the figure."""
+
     axes: Axes
     # The objectives along its axes, and the positions of the series that it shows.
     x: int
@@ -44,12 +49,16 @@ class _View(NamedTuple):
 
 
 class FrontPlot:
+    """A figure of some series in a problem's objective space, drawn on construction."""
+
     def __init__(self, problem: Problem, series: Sequence[Series], title: str = "") -> None:
         self._problem, self._series = problem, series
         totals = np.concatenate([each.points.totals for each in series])
         self._scale = ReliabilityScale(totals[:, LOSS])
         styles = _styles(series, small=len(problem.objectives) == 3)
-        legend = [(_key_of(style), each.name) for each, style in zip(series, styles, strict=True)]
+        legend = [
+            (_legend_handle(style), each.name) for each, style in zip(series, styles, strict=True)
+        ]
         self.figure, self._views = self._lay_out(title, legend)
         everything = self._coordinates(totals)
         for axes, x, y, shown in self._views:
@@ -62,28 +71,31 @@ class FrontPlot:
                 axes.plot(places[x], places[y], **styles[at], rasterized=many)
             self._label(axes, x, y)
 
-    def tips(self, most_bytes: int) -> tuple[Tips, bool]:
-        """What each design says when pointed at, and whether all of them fit in that many bytes."""
+    def tips(self, most_bytes: int) -> tuple[Tooltips, bool]:
+        """Return the designs' tooltips, and whether all of them fit in `most_bytes`."""
         holders: dict[str, list[int]] = {}
         rows: dict[str, Floats] = {}
         for at, each in enumerate(self._series):
             for design, totals in zip(*each.points, strict=True):
                 holders.setdefault(design, []).append(at)
                 rows[design] = totals
-        designs = self._fitting(holders, most_bytes)
+        designs = self._select_designs(holders, most_bytes)
         totals = np.array([rows[design] for design in designs]).reshape(len(designs), -1)
         texts = [
             [design, values, ", ".join(self._series[at].name for at in holders[design])]
-            for design, values in zip(designs, self._described(totals), strict=True)
+            for design, values in zip(designs, self._describe_totals(totals), strict=True)
         ]
         coordinates, places = self._coordinates(totals), []
         for axes, x, y, shown in self._views:
             hidden = np.array([set(shown).isdisjoint(holders[design]) for design in designs])
             places.append((axes, np.where(hidden, np.nan, coordinates[x]), coordinates[y]))
-        return Tips(texts, places), len(designs) == len(holders)
+        return Tooltips(texts, places), len(designs) == len(holders)
 
-    def _fitting(self, holders: dict[str, list[int]], most_bytes: int) -> list[str]:
-        """Every design, or else an even choice from each series, the short ones in full."""
+    def _select_designs(self, holders: dict[str, list[int]], most_bytes: int) -> list[str]:
+        """Return the designs whose tooltips fit: all, or an even choice from each series.
+
+        `holders` maps each design to the series that have it. Short series are kept in full.
+        """
         names = [len(each.name) for each in self._series]
         size = sum(len(design) + sum(names[at] for at in ats) for design, ats in holders.items())
         overhead = _VALUE_BYTES * (1 + len(self._problem.resources))
@@ -99,7 +111,8 @@ class FrontPlot:
             )
         return list(chosen)
 
-    def _described(self, totals: Floats) -> list[str]:
+    def _describe_totals(self, totals: Floats) -> list[str]:
+        """Return each design's reliability and resources as a line of text."""
         reliabilities, unreliabilities, *resources = self._problem.columns(totals).values()
         names = ("reliability", *self._problem.resources)
         cells = [
@@ -108,21 +121,21 @@ class FrontPlot:
         cells += [map(formatting.format_amount, column.tolist()) for column in resources]
         return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
 
-    def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[_View]]:
+    def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[_Panel]]:
         every = list(range(len(self._series)))
         if len(self._problem.objectives) == 2:
-            figure, (axes,) = panels(height=3.2, title=title, legend=legend)
-            return figure, [_View(axes, 1, 0, every)]
+            figure, (axes,) = make_panels(height=3.2, title=title, legend=legend)
+            return figure, [_Panel(axes, 1, 0, every)]
         # Clouds of points would hide each other, so each front gets a row.
         fronts = [at for at in every if self._series[at].role == FRONT]
         rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
         height = 2.4 if len(rows) == 1 else 1.8
-        figure, grid = panels(
+        figure, grid = make_panels(
             3, rows=len(rows), height=height, gap=0.85, width=8.6, title=title, legend=legend
         )
         cells = product(rows, combinations(range(3), 2))
         return figure, [
-            _View(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
+            _Panel(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
         ]
 
     def _coordinates(self, totals: Floats) -> list[Floats]:
@@ -137,15 +150,15 @@ class FrontPlot:
             plain_axis(axes.yaxis, names[y])
 
 
-def _key_of(style: dict[str, Any]) -> Line2D:
-    """For the legend, where even a speck must show its shape and colour."""
+def _legend_handle(style: dict[str, Any]) -> Line2D:
+    """Return a legend handle for a style, enlarged so that its shape and colour can be seen."""
     least = {"markersize": 4, "markeredgewidth": 1 if style["markeredgewidth"] else 0}
     enlarged: dict[str, Any] = {name: max(style[name], least[name]) for name in least}
     return Line2D([], [], **style | enlarged)
 
 
 def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
-    """Open markers of different shapes and sizes, so that those on one point all show."""
+    """Return a style for each series. Open markers differ in shape and size, so overlaps show."""
     fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
     answers = iter(zip("x+1234", (12, 16, 17, 17, 17, 17), strict=True))
     crowded = small or sum(len(each.points.totals) for each in series) > _CROWDED

@@ -1,4 +1,4 @@
-"""A heat map for each pair of swept settings or limits."""
+"""Draw a heat map for each pair of swept settings or limits."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -12,14 +12,14 @@ from morap_dist.analysis.medians import median
 from morap_dist.analysis.sweeps import (
     Members,
     Sweep,
-    found,
+    found_optimum,
     have_fronts,
     hypervolumes,
     percent_gaps,
 )
 from morap_dist.report.figures.axes import named_ticks, plain_axis
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import inches, label, labels, panels, size_of
+from morap_dist.report.figures.style import label, labels, make_panels, panel_size, text_width
 from morap_dist.report.wording import gap_name, gap_note, pooled_note
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
@@ -28,7 +28,9 @@ from morap_dist.util.arrays import Floats
 _RARE = 0.05
 
 
-class _View(NamedTuple):
+class _Measure(NamedTuple):
+    """What one panel measures in each cell, and how it formats and colours that."""
+
     title: str
     measure: Callable[[Members], float]
     show: Callable[[float], str]
@@ -37,22 +39,23 @@ class _View(NamedTuple):
 
 
 def swept_pairs(sweep: Sweep) -> list[tuple[str, str]]:
-    """What goes down and what across. The side with more values goes down, where there is room."""
+    """Return the names for the rows and columns of each map. The rows get the more values."""
     names = sorted(sweep.levels, key=lambda name: -len(sweep.levels[name]))
     return [pair for pair in combinations(names, 2) if sweep.cells(*pair)]
 
 
-def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
+def draw_heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
+    """Draw two maps of the results, with the values of `down` as rows and `across` as columns."""
     cells, downs, acrosses = sweep.cells(down, across), sweep.levels[down], sweep.levels[across]
     down_names, across_names = (
         labels([formatting.format_setting(value) for value in values], 14, 1)
         for values in (downs, acrosses)
     )
-    left = inches(down_names) + 0.55
+    left = text_width(down_names) + 0.55
     width = min(max(7.0, 2 * (left + 0.65 * len(acrosses))), 10.0)
     height = min(max(1.5, len(downs) * (0.4 if len(downs) < 8 else 0.19)), 7.6)
-    figure, row = panels(2, height=height, left=left, gap=left + 0.1, top=0.7, width=width)
-    views = _views(sweep.members)
+    figure, row = make_panels(2, height=height, left=left, gap=left + 0.1, top=0.7, width=width)
+    views = _choose_measures(sweep.members)
     for axes, view in zip(row, views, strict=True):
         grid = np.full((len(downs), len(acrosses)), np.nan)
         for (y, x), members in cells.items():
@@ -67,31 +70,36 @@ def heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
     return Drawing(figure, caption + pooled_note([case for case, _ in sweep.members]))
 
 
-def _views(members: Members) -> list[_View]:
+def _choose_measures(members: Members) -> list[_Measure]:
+    """Choose the two measures that say most about these runs."""
+
     def percent(value: float) -> str:
         return formatting.format_number(value, 3)
 
     title, note = f"Median {gap_name(members[0][0])}", gap_note(members[0][0])
-    gaps = _View(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
+    gaps = _Measure(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
     title = "Runs with the optimum (%)"
-    rates = _View(title, lambda cell: 100 * found(cell).mean(), percent, "viridis")
+    rates = _Measure(title, lambda cell: 100 * found_optimum(cell).mean(), percent, "viridis")
     if not have_fronts(members):
         return [rates, gaps]
     title = "Median hypervolume ratio"
-    volumes = _View(
+    volumes = _Measure(
         title, lambda cell: median(hypervolumes(cell)), formatting.format_ratio, "viridis"
     )
-    return [volumes, rates if found(members).mean() >= _RARE else gaps]
+    return [volumes, rates if found_optimum(members).mean() >= _RARE else gaps]
 
 
-def _paint(axes: Axes, grid: Floats, view: _View) -> None:
+def _paint(axes: Axes, grid: Floats, view: _Measure) -> None:
+    """Colour the cells, write their values in them if there is room, and add a colour bar."""
     finite = grid[np.isfinite(grid)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     norm = Normalize(low, high) if low < high else Normalize(low - 1, high + 1)
     mesh = axes.pcolormesh(np.ma.masked_invalid(grid), cmap=view.colours, norm=norm)
-    width, height = size_of(axes)
+    width, height = panel_size(axes)
     texts = {place: view.show(float(value)) for place, value in np.ndenumerate(grid)}
-    fits = inches(list(texts.values())) * 0.9 < width / grid.shape[1] and height / len(grid) > 0.15
+    fits = (
+        text_width(list(texts.values())) * 0.9 < width / grid.shape[1] and height / len(grid) > 0.15
+    )
     for (y, x), text in texts.items() if fits else ():
         red, green, blue, alpha = mesh.to_rgba(np.ma.masked_invalid([grid[y, x]]))[0]
         ink = "black" if alpha == 0 or 0.3 * red + 0.6 * green + 0.1 * blue > 0.5 else "white"

@@ -1,4 +1,4 @@
-"""One problem under many limits, seen as a whole: curves along the limit, and two tables."""
+"""Summarise one problem under many limits, with curves along the limit and two tables."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -8,8 +8,14 @@ from matplotlib.axes import Axes
 
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import Case
-from morap_dist.analysis.stats.estimates import rate
-from morap_dist.analysis.sweeps import Members, found, have_fronts, hypervolumes, percent_gaps
+from morap_dist.analysis.stats.estimates import estimate_rate
+from morap_dist.analysis.sweeps import (
+    Members,
+    found_optimum,
+    have_fronts,
+    hypervolumes,
+    percent_gaps,
+)
 from morap_dist.report.figures.axes import (
     MANY_NINES,
     ReliabilityScale,
@@ -18,10 +24,10 @@ from morap_dist.report.figures.axes import (
     shortfall_axis,
 )
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, INK, line_of, line_style, panels
+from morap_dist.report.figures.style import COLOURS, INK, legend_line, line_style, make_panels
 from morap_dist.report.tables.problem_tables import design_columns, design_fields
 from morap_dist.report.tables.table import Column, Table, column, interval_column, text_column
-from morap_dist.report.wording import capitalised, gap_name, pooled_note, reference_kinds
+from morap_dist.report.wording import capitalise, gap_name, pooled_note, reference_kinds
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
 
@@ -30,34 +36,42 @@ _HEIGHT = 2.1
 
 
 class LimitSweep:
+    """One problem under swept limits. The limit with the most values is the x axis."""
+
     def __init__(self, cases: Sequence[Case]) -> None:
         self.cases, self.name = cases, cases[0].record.family
         self.limits = list(dict.fromkeys(name for case in cases for name in case.record.swept))
-        self._along = max(self.limits, key=lambda name: len({_limit(c, name) for c in cases}))
-        self._values = np.array([_limit(case, self._along) for case in cases])
-        self._nines = self._along == "reliability" and self._values.max() >= 1 - MANY_NINES
+        self._x_limit = max(self.limits, key=lambda name: len({_limit(c, name) for c in cases}))
+        self._values = np.array([_limit(case, self._x_limit) for case in cases])
+        self._nines = self._x_limit == "reliability" and self._values.max() >= 1 - MANY_NINES
         members: dict[str, Members] = defaultdict(list)
         for case in (each for each in cases if each.has_optimum):
             for sample in case.contenders(case.single_metric):
                 members[sample.name].append((case, sample))
         # Those that find the optimum most often come first.
-        self.solvers = dict(sorted(members.items(), key=lambda each: -found(each[1]).mean()))
+        self.solvers = dict(
+            sorted(members.items(), key=lambda each: -found_optimum(each[1]).mean())
+        )
         self._drawn = [name for name in members if name in list(self.solvers)[: len(COLOURS)]]
 
     def optimum_figure(self) -> Drawing:
-        figure, row = panels(rows=2 if self._drawn else 1, height=_HEIGHT, legend=self._legend())
+        """Draw the optimum under each limit, and how often each solver finds it."""
+        figure, row = make_panels(
+            rows=2 if self._drawn else 1, height=_HEIGHT, legend=self._legend()
+        )
         self._draw_optima(row[0])
         caption = "The single-objective optimum under each limit"
         if self._drawn:
-            self._draw(row[1], self._drawn, lambda members: 100 * found(members).mean())
+            self._draw(row[1], self._drawn, lambda members: 100 * found_optimum(members).mean())
             plain_axis(row[1].yaxis, "Runs with the optimum (%)")
             row[1].set(ylim=(-4, 104), yticks=range(0, 101, 20))
             caption += ", and how often each solver finds it"
         return Drawing(figure, f"{caption}.{self._notes()}")
 
     def shortfall_figure(self) -> Drawing:
+        """Draw each solver's median gap and missing hypervolume under each limit."""
         fronts = [name for name in self._drawn if have_fronts(self.solvers[name])]
-        figure, row = panels(rows=2 if fronts else 1, height=_HEIGHT, legend=self._legend())
+        figure, row = make_panels(rows=2 if fronts else 1, height=_HEIGHT, legend=self._legend())
         gaps = self._draw(row[0], self._drawn, _median_gap)
         shortfall_axis(row[0].yaxis, f"Median {gap_name(self.cases[0])}", gaps)
         caption = f"By how much the median run's {self.cases[0].minimised} exceeds the optimum's"
@@ -68,14 +82,19 @@ class LimitSweep:
         return Drawing(figure, f"{caption}.{self._notes()}")
 
     def solver_table(self, name: str) -> Table:
+        """Return the table of each solver's results, pooled over all limits."""
         records = [
             {
                 "configuration": solver,
-                "runs": len(found(members)),
-                "found_optimum": int(found(members).sum()),
-                "found_share": float(found(members).mean()),
-                "found_low": rate(int(found(members).sum()), len(found(members))).low,
-                "found_high": rate(int(found(members).sum()), len(found(members))).high,
+                "runs": len(found_optimum(members)),
+                "found_optimum": int(found_optimum(members).sum()),
+                "found_share": float(found_optimum(members).mean()),
+                "found_low": estimate_rate(
+                    int(found_optimum(members).sum()), len(found_optimum(members))
+                ).low,
+                "found_high": estimate_rate(
+                    int(found_optimum(members).sum()), len(found_optimum(members))
+                ).high,
                 "limits": len(members),
                 "limits_with_optimum": sum(each.optimum_rate.hits > 0 for _, each in members),
                 "median_gap_percent": _median_gap(members),
@@ -105,6 +124,7 @@ class LimitSweep:
         return Table(name, f"Solvers on {self.name}", caption, columns, records)
 
     def optimum_table(self, name: str) -> Table:
+        """Return the table of the optimum under each limit, and the runs that found it."""
         records = [
             {f"limit_{limit}": _limit(case, limit) for limit in self.limits}
             | design_fields(case, case.reference.optimum)
@@ -116,7 +136,7 @@ class LimitSweep:
             for case in self.cases
         ]
         columns = [
-            column(capitalised(f"{each} limit"), f"limit_{each}", formatting.format_amount)
+            column(capitalise(f"{each} limit"), f"limit_{each}", formatting.format_amount)
             for each in self.limits
         ]
         columns += design_columns(self.cases[0])[:-1]
@@ -130,55 +150,56 @@ class LimitSweep:
         return Table(name, f"Optima of {self.name}", caption, columns, records)
 
     def _legend(self) -> list:
-        return [(line_of(colour, dots=True), name) for colour, name in enumerate(self._drawn)]
+        return [(legend_line(colour, dots=True), name) for colour, name in enumerate(self._drawn)]
 
     def _draw_optima(self, axes: Axes) -> None:
         lines = defaultdict(list)
         for case in self.cases:
-            others = tuple(_limit(case, name) for name in self.limits if name != self._along)
-            lines[others].append((_limit(case, self._along), case.optimum))
+            others = tuple(_limit(case, name) for name in self.limits if name != self._x_limit)
+            lines[others].append((_limit(case, self._x_limit), case.optimum))
         scale = ReliabilityScale(np.array([case.optimum for case in self.cases]))
         of_reliability = self.cases[0].maximises_reliability
         for others, points in lines.items():
             x, y = np.array(sorted(points)).T
             y = scale.place(y) if of_reliability else y
-            x = self._across(x)
+            x = self._x_coordinates(x)
             axes.plot(x, y, ".-", color=INK, linewidth=0.8)
             if others and np.isfinite(y[-1]) and len(lines) <= 10:
                 text = ", ".join(map(formatting.format_amount, others))
                 axes.annotate(text, (x[-1], y[-1]), (-2, 3), textcoords="offset points", ha="right")
-        self._label_across(axes)
+        self._label_x_axis(axes)
         if of_reliability:
             scale.apply(axes.yaxis)
         else:
             plain_axis(axes.yaxis, self.cases[0].minimised)
 
     def _draw(self, axes: Axes, solvers: list[str], measure: Callable[[Members], float]) -> Floats:
-        """Returns all the values drawn."""
+        """Draw each solver's `measure` along the limit, and return all the values drawn."""
         drawn = []
         for solver in solvers:
             by_limit = defaultdict(list)
             for case, sample in self.solvers[solver]:
-                by_limit[_limit(case, self._along)].append((case, sample))
+                by_limit[_limit(case, self._x_limit)].append((case, sample))
             x, y = np.array(sorted((limit, measure(each)) for limit, each in by_limit.items())).T
-            axes.plot(self._across(x), y, **line_style(self._drawn.index(solver), dots=True))
+            axes.plot(self._x_coordinates(x), y, **line_style(self._drawn.index(solver), dots=True))
             drawn.append(y)
-        self._label_across(axes)
+        self._label_x_axis(axes)
         return np.hstack(drawn)
 
-    def _across(self, limits: Floats) -> Floats:
+    def _x_coordinates(self, limits: Floats) -> Floats:
+        """Return the x coordinate of each limit. A floor with many nines becomes 1 − R."""
         return 1 - limits if self._nines else limits
 
-    def _label_across(self, axes: Axes) -> None:
+    def _label_x_axis(self, axes: Axes) -> None:
         if self._nines:
             log_axis(axes.xaxis, "Limit on the unreliability", 1 - self._values, 4)
             axes.xaxis.set_inverted(True)
         else:
-            plain_axis(axes.xaxis, f"{self._along} limit", 8)
+            plain_axis(axes.xaxis, f"{self._x_limit} limit", 8)
 
     def _notes(self) -> str:
         notes = pooled_note(self.cases)
-        if others := [name for name in self.limits if name != self._along]:
+        if others := [name for name in self.limits if name != self._x_limit]:
             notes += (
                 f" The limits on {formatting.join_names(others)} are swept too: the optimum has"
                 " a line for each value, and the solvers' runs are pooled over them."

@@ -1,4 +1,4 @@
-"""A finished figure: SVG for the page, PDF for a paper, and what its points say when pointed at."""
+"""Render a figure as SVG for the page and as PDF for a paper, and locate its tooltips."""
 
 import io
 import re
@@ -17,21 +17,25 @@ _RASTER_DPI = 200
 _PIXELS_PER_POINT = 1.65
 
 
-class Tips(NamedTuple):
-    """For each point its lines of text, and its coordinates in every panel, or NaN."""
+class Tooltips(NamedTuple):
+    """Tooltips: each point's lines of text, and its coordinates in every panel (NaN if hidden)."""
 
     texts: Sequence[Sequence[str]]
     places: Sequence[tuple[Axes, Floats, Floats]]
 
 
 class Drawing(NamedTuple):
+    """A Matplotlib figure with its caption, before it is rendered."""
+
     figure: Figure
     caption: str
-    tips: Tips | None = None
+    tips: Tooltips | None = None
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A rendered figure, ready for the page."""
+
     name: str
     title: str
     caption: str
@@ -42,18 +46,19 @@ class Picture:
 
 
 def render(drawing: Drawing, name: str, title: str) -> Picture:
-    """`name` is a file stem, unique in the report. Nothing that is written holds a date."""
+    """Render a drawing. `name` is its unique file stem. The output has no date, so it is stable."""
     svg, pdf = io.StringIO(), io.BytesIO()
     nothing = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     drawing.figure.savefig(svg, format="svg", dpi=_RASTER_DPI, metadata=nothing)
     drawing.figure.savefig(pdf, format="pdf", dpi=_RASTER_DPI, metadata={"CreationDate": None})
-    tips = _located(drawing.figure, drawing.tips) if drawing.tips else {}
+    tips = _locate_tooltips(drawing.figure, drawing.tips) if drawing.tips else {}
     return Picture(
         name, title, drawing.caption, _inline(svg.getvalue(), name), pdf.getvalue(), tips
     )
 
 
-def _located(figure: Figure, tips: Tips) -> dict[str, Any]:
+def _locate_tooltips(figure: Figure, tips: Tooltips) -> dict[str, Any]:
+    """Return the tooltips' texts, and their positions in the SVG's coordinates."""
     spots: list[tuple] = []
     for axes, xs, ys in tips.places:
         pixels = axes.transData.transform(np.column_stack([xs, ys]))
@@ -65,7 +70,7 @@ def _located(figure: Figure, tips: Tips) -> dict[str, Any]:
 
 
 def _inline(svg: str, name: str) -> str:
-    """Make an SVG file one of many in a page: small, with ids of its own and the page's font."""
+    """Prepare an SVG to share a page: make it small, with unique ids and the page's font."""
     svg = svg[svg.index("<svg") :]
     svg = re.sub(r"<defs>\s*<style.*?</style>\s*</defs>", "", svg, count=1, flags=re.DOTALL)
     prefix = f"f{zlib.crc32(name.encode()):x}"
@@ -73,7 +78,7 @@ def _inline(svg: str, name: str) -> str:
 
 
 def _compact(tag: str, prefix: str) -> str:
-    """Only tags are edited, never the text between them, which may be a user's."""
+    """Shorten one SVG tag. The text between tags, which may be a user's, is never edited."""
     if not tag.startswith("<"):
         return ""
     if tag.startswith("<g id="):

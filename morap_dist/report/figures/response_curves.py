@@ -1,4 +1,4 @@
-"""How the results follow a setting that is swept alone, and so has no heat map."""
+"""Draw how the results depend on a setting that is swept alone, and so has no heat map."""
 
 import numpy as np
 
@@ -6,25 +6,26 @@ from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.sweeps import Sweep, have_fronts, hypervolumes, percent_gaps
 from morap_dist.report.figures.axes import named_ticks, plain_axis, shortfall_axis
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, label, labels, panels
+from morap_dist.report.figures.style import COLOURS, label, labels, make_panels
 from morap_dist.report.wording import gap_name, gap_note, pooled_note
 from morap_dist.util import formatting
 
 
-def response(sweep: Sweep, setting: str) -> Drawing:
+def draw_response(sweep: Sweep, setting: str) -> Drawing:
+    """Draw the median and quartiles of the results at each value of the setting."""
     cells, values, case = sweep.cells(setting), sweep.levels[setting], sweep.members[0][0]
-    measures = [hypervolumes] * have_fronts(sweep.members) + [percent_gaps]
-    figure, row = panels(len(measures))
+    measures = [hypervolumes, percent_gaps] if have_fronts(sweep.members) else [percent_gaps]
+    figure, row = make_panels(len(measures))
     places, names = (
         np.arange(len(values)),
         labels(list(map(formatting.format_setting, values)), 14, 1),
     )
-    joined = all(isinstance(value, int | float) for value in values)
+    numeric = all(isinstance(value, int | float) for value in values)
     for axes, measure in zip(row, measures, strict=True):
         levels = np.array([quantiles(measure(cells[(v,)]), (0.25, 0.5, 0.75)) for v in values]).T
         low, middle, high = np.where(np.isfinite(levels), levels, np.nan)
         axes.vlines(places, low, high, color=COLOURS[0], alpha=0.35, linewidth=4)
-        axes.plot(places, middle, "o-" if joined else "o", color=COLOURS[0], markersize=4, lw=1)
+        axes.plot(places, middle, "o-" if numeric else "o", color=COLOURS[0], markersize=4, lw=1)
         axes.set(xlabel=label(setting, 36, 1), xlim=(-0.5, len(values) - 0.5))
         named_ticks(axes.xaxis, places, names)
         if measure is hypervolumes:

@@ -1,4 +1,4 @@
-"""Which of a problem's configurations its figures show. The tables show all."""
+"""Choose which of a problem's configurations its figures show. The tables show all."""
 
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
 from morap_dist.pareto.thinning import spaced_indices
@@ -7,20 +7,20 @@ from morap_dist.report.figures.style import COLOURS
 MOST_OF_A_KIND = 4
 
 
-def shown(case: Case) -> dict[Sample, int]:
-    """Each configuration to draw, with the number of its colour and dash in all figures."""
-    fronts = _varied(case.ranked(HYPERVOLUME), MOST_OF_A_KIND)
+def select_samples(case: Case) -> dict[Sample, int]:
+    """Return each configuration to draw, with the index of its colour and dash in all figures."""
+    fronts = _select_varied(case.ranked(HYPERVOLUME), MOST_OF_A_KIND)
     singles = [
         each for each in case.ranked(case.single_metric) if each.configuration.single_objective
     ]
-    singles = _varied(singles, min(MOST_OF_A_KIND, len(COLOURS) - len(fronts)))
+    singles = _select_varied(singles, min(MOST_OF_A_KIND, len(COLOURS) - len(fronts)))
     in_order = [each for kind in (fronts, singles) for each in case.samples if each in kind]
     return {sample: index for index, sample in enumerate(in_order)}
 
 
 def selection_note(case: Case) -> str:
-    """Empty if nothing is left out."""
-    drawn, in_all = len(shown(case)), len(case.contenders(case.single_metric))
+    """Return the caption's note on configurations left out, or "" if all are drawn."""
+    drawn, in_all = len(select_samples(case)), len(case.contenders(case.single_metric))
     if drawn == in_all:
         return ""
     return (
@@ -29,7 +29,8 @@ def selection_note(case: Case) -> str:
     )
 
 
-def _varied(ranked: list[Sample], most: int) -> list[Sample]:
+def _select_varied(ranked: list[Sample], most: int) -> list[Sample]:
+    """Choose up to `most`: the best of each label, then others evenly spaced from the worst up."""
     leaders: dict[str, Sample] = {}
     for sample in ranked:
         leaders.setdefault(sample.configuration.label, sample)

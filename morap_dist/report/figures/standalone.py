@@ -1,4 +1,4 @@
-"""Front plots outside the report: for `morap solve --plot`, and for MLflow's parent runs."""
+"""Plot fronts outside the report: for `morap solve --plot`, and for MLflow's parent runs."""
 
 import io
 import os
@@ -10,7 +10,7 @@ import numpy as np
 from morap_dist.analysis.median_run import median_position, read_front
 from morap_dist.problem.model import Problem
 from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
-from morap_dist.report.figures.style import drawing, panels
+from morap_dist.report.figures.style import figure_style, make_panels
 from morap_dist.results.points import Points
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
@@ -23,7 +23,24 @@ FORMATS = ("png", "pdf", "svg")
 
 
 def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | None) -> None:
-    """Write the front to a PNG, PDF or SVG file, by its suffix. `knee` is a row of `totals`."""
+    """Plot a front, and write it to a file.
+
+    Parameters
+    ----------
+    problem
+        The problem, which names the axes and the plot.
+    totals
+        A row for each design: its loss, −ln R, and then its resources. There may be none.
+    path
+        A file in an existing folder. Its suffix chooses PNG, PDF or SVG.
+    knee
+        The row of `totals` to mark as the knee, or None.
+
+    Raises
+    ------
+    InputError
+        If the suffix is another one, or the file cannot be written.
+    """
     path = Path(path)
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FORMATS:
@@ -43,7 +60,10 @@ def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | N
 
 
 def configuration_front_png(results: "ResultsReader", configuration_name: str) -> bytes:
-    """The front with the median Δ, or a single-objective solver's best design, on the reference."""
+    """Return a PNG of the reference and of the configuration's front with the median Δ.
+
+    For a single-objective solver it shows the best design over all seeds.
+    """
     configuration = results.record.configuration(configuration_name)
     problem = results.problem(configuration.problem)
     reference = results.reference(configuration.problem)
@@ -66,11 +86,11 @@ def configuration_front_png(results: "ResultsReader", configuration_name: str) -
 
 def _image(problem: Problem, series: list[Series], title: str, kind: str, dpi: int) -> bytes:
     content = io.BytesIO()
-    with drawing():
+    with figure_style():
         if series:
             figure = FrontPlot(problem, series, title).figure
         else:
-            figure, (axes,) = panels(title=title)
+            figure, (axes,) = make_panels(title=title)
             axes.set_axis_off()
             axes.text(0.5, 0.5, "No feasible design was found.", ha="center")
         figure.savefig(content, format=kind, dpi=dpi)

@@ -1,4 +1,4 @@
-"""What all figures share: style, layout, and labels that stay text."""
+"""Give all figures one style and layout, and labels in which users' names stay text."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -32,7 +32,7 @@ _LOCK = threading.RLock()
 
 
 @contextmanager
-def drawing(many_pdfs: bool = False) -> Iterator[None]:
+def figure_style(many_pdfs: bool = False) -> Iterator[None]:
     """Hold matplotlib's global settings while figures are built and saved, then restore them."""
     with (
         _LOCK,
@@ -65,7 +65,7 @@ def _style(fonts: list[str]) -> dict[str, Any]:
 
 
 def label(name: str, width: int = 44, lines: int = 2) -> str:
-    """A user's name, fit for a figure: printable, wrapped, and cut in the middle if too long."""
+    """Return a user's name fit for a figure: printable, wrapped, cut in the middle if too long."""
     name = " ".join("".join(each if each.isprintable() else " " for each in name).split())
     keep = width * lines
     while len(wrapped := wrap_lines(_cut(name, keep), width, break_words=True)) > lines:
@@ -74,7 +74,7 @@ def label(name: str, width: int = 44, lines: int = 2) -> str:
 
 
 def labels(names: Sequence[str], width: int, lines: int = 2) -> list[str]:
-    """Names that cutting makes alike are told apart by their place in the list."""
+    """Return a label for each name. Those that cutting makes alike get their position appended."""
     short = [label(name, width, lines) for name in names]
     return [each if short.count(each) == 1 else f"{each} #{at}" for at, each in enumerate(short, 1)]
 
@@ -84,8 +84,8 @@ def _cut(name: str, length: int) -> str:
     return name if len(name) <= length else f"{name[:half]}…{name[-half:]}"
 
 
-def inches(texts: Sequence[str]) -> float:
-    """The width of the widest line."""
+def text_width(texts: Sequence[str]) -> float:
+    """Return the width of the widest line of the texts, in inches."""
     return max((_points(line) for text in texts for line in text.split("\n")), default=0) / 72
 
 
@@ -94,7 +94,7 @@ def _points(line: str) -> float:
     return text_to_path.get_text_width_height_descent(line, FontProperties(), ismath=False)[0]
 
 
-def panels(
+def make_panels(
     count: int = 1,
     *,
     rows: int = 1,
@@ -108,16 +108,17 @@ def panels(
     bottom: float = 0.55,
     legend: Sequence[tuple[Artist, str]] = (),
 ) -> tuple[Figure, list[Axes]]:
-    """Rows of `count` panels of that height, from the top left on, above a legend.
+    """Return a figure and its panels, in `rows` rows of `count` from the top left, over a legend.
 
-    Margins are in inches and worked out here: an automatic layout would draw everything twice.
+    All sizes are in inches, and `height` is that of one panel. The layout is computed here, because
+    an automatic one would draw everything twice.
     """
     names = labels([name for _, name in legend], 52)
-    columns = max(1, min(len(names), int((width - 0.2) / (inches(names) + 0.6))))
+    columns = max(1, min(len(names), int((width - 0.2) / (text_width(names) + 0.6))))
     heights = np.array([0.19 + 0.13 * name.count("\n") for name in names])
-    bottom += max(map(sum, np.array_split(heights, columns))) + 0.08 * bool(names)
+    bottom += max(map(sum, np.array_split(heights, columns))) + (0.08 if names else 0)
     floors = [bottom + row * (height + _ROW_GAP) for row in reversed(range(rows))]
-    total = floors[0] + height + top + 0.25 * bool(title)
+    total = floors[0] + height + top + (0.25 if title else 0)
     figure = Figure((width, total))
     each = (width - left - right - gap * (count - 1)) / count
     places = [(left + index * (each + gap)) / width for index in range(count)]
@@ -139,8 +140,8 @@ def panels(
     return figure, grid
 
 
-def size_of(axes: Any) -> tuple[float, float]:
-    """The width and height of a panel, in inches."""
+def panel_size(axes: Any) -> tuple[float, float]:
+    """Return the width and height of a panel, in inches."""
     width, height = axes.get_position().size * axes.figure.get_size_inches()
     return width, height
 
@@ -150,13 +151,15 @@ def line_style(colour: int, dots: bool = False) -> dict[str, Any]:
     return {"color": COLOURS[colour], "linestyle": DASHES[colour], **marker}
 
 
-def line_of(colour: int, dots: bool = False) -> Line2D:
-    """For a legend."""
+def legend_line(colour: int, dots: bool = False) -> Line2D:
+    """Return a legend handle for the lines of that colour."""
     return Line2D([], [], **line_style(colour, dots))
 
 
-def band(axes: Axes, grid: Floats, levels: Floats, colour: int, end_mark: bool = False) -> None:
-    """Steps: a line at the second row of `levels`, in a band between the first and the third."""
+def draw_band(
+    axes: Axes, grid: Floats, levels: Floats, colour: int, end_mark: bool = False
+) -> None:
+    """Draw the second row of `levels` as a step line, in a band between the first and the third."""
     low, middle, high = np.where(np.isfinite(levels), levels, np.nan)
     axes.fill_between(grid, low, high, step="post", color=COLOURS[colour], alpha=0.18, lw=0)
     axes.step(grid, middle, where="post", **line_style(colour))

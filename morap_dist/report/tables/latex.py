@@ -1,4 +1,4 @@
-"""Tables as LaTeX that fits the page, in which every cell stays text."""
+"""Write tables as LaTeX that fits the page, and in which every cell stays text."""
 
 import math
 import re
@@ -38,11 +38,12 @@ _ESCAPES = str.maketrans(
 
 
 def latex_text(text: str) -> str:
+    """Escape text for LaTeX, and put it on one line."""
     return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).translate(_ESCAPES)
 
 
 def latex_table(caption: str, alignment: str, header: Row, rows: Sequence[Row]) -> str:
-    """A float for each page of rows, shrunk only if it is wider than the text."""
+    """Return a float for each page of rows, shrunk only if it is wider than the text."""
     floats: list[str] = []
     for page in _pages(rows):
         lines = [
@@ -65,6 +66,7 @@ def latex_table(caption: str, alignment: str, header: Row, rows: Sequence[Row]) 
 
 
 def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
+    """Split the rows into pages, counting the lines of wrapped cells."""
     page: list[Row] = []
     used = 0
     for row in rows:
@@ -82,7 +84,7 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _heading(text: str, side: str) -> str:
-    """On several lines, so that it does not widen a column of short numbers."""
+    """Return a heading on several lines, so that it does not widen a column of short numbers."""
     lines = wrap_lines(text[:_LONGEST], 14)
     if len(lines) < 2:
         return _cell(text)

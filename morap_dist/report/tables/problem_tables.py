@@ -1,4 +1,4 @@
-"""The tables that describe each configuration on one problem."""
+"""Build the tables that describe each configuration on one problem."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
-from morap_dist.analysis.stats.estimates import spread
+from morap_dist.analysis.stats.estimates import estimate_spread
 from morap_dist.analysis.targets import Histories
 from morap_dist.report.tables.table import (
     Column,
@@ -19,7 +19,7 @@ from morap_dist.report.tables.table import (
     interval_column,
     text_column,
 )
-from morap_dist.report.wording import capitalised, optimum_name, reference_note
+from morap_dist.report.wording import capitalise, optimum_name, reference_note
 from morap_dist.results.points import Points
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
@@ -29,24 +29,26 @@ _OPPOSITE_ENDS = {"_q1": "_q3", "_q3": "_q1", "_low": "_high", "_high": "_low"}
 _WORST = " A run that failed or has no feasible design counts as the worst, and reads none."
 
 
-def _start(case: Case, name: str) -> dict[str, Any]:
+def _leading_fields(case: Case, name: str) -> dict[str, Any]:
+    """Return the fields with which every record of these tables begins."""
     return {"problem": case.name, "configuration": name, "reference": case.reference.kind}
 
 
 def _best_first(case: Case, metric: Metric) -> list[Sample]:
+    """Return the samples in table order: exact solvers, then the others from best to worst."""
     exact = [each for each in case.samples if each.has(metric) and not each.seeded]
     return exact + case.ranked(metric)
 
 
 def design_fields(case: Case, design: Points) -> dict[str, Any]:
-    """Of the one design in `design`. It may have none."""
+    """Return the text, reliability and resources of the one design given, or NaN if none is."""
     columns = case.problem.columns(design.totals)
     fields = {name: float(cells[0]) if len(cells) else math.nan for name, cells in columns.items()}
     return {"design": "".join(design.designs) or "none feasible", **fields}
 
 
 def reliability_text(record: Record, suffix: str = "") -> str:
-    """Of a design's fields, or with a suffix such as "_median" of their spread."""
+    """Format a record's reliability, or the statistic of it that a suffix like "_q1" names."""
     # The lower quartile of the reliability is the upper one of the unreliability.
     opposite = _OPPOSITE_ENDS.get(suffix, suffix)
     return formatting.format_reliability(
@@ -55,20 +57,22 @@ def reliability_text(record: Record, suffix: str = "") -> str:
 
 
 def design_columns(case: Case) -> list[Column]:
+    """Return the columns that show the fields of `design_fields`."""
     return [
         Column("Reliability", reliability_text),
         *(
-            column(capitalised(name), name, formatting.format_amount)
+            column(capitalise(name), name, formatting.format_amount)
             for name in case.problem.resources
         ),
         text_column("Design", "design", "design"),
     ]
 
 
-def best_designs(case: Case, name: str) -> Table:
+def best_design_table(case: Case, name: str) -> Table:
+    """Return the table of the optimum and of each configuration's best design."""
     designs = [(f"({optimum_name(case)})", case.reference.optimum)]
     designs += [(each.name, each.best_answer()) for each in case.samples if len(each)]
-    records = [_start(case, who) | design_fields(case, design) for who, design in designs]
+    records = [_leading_fields(case, who) | design_fields(case, design) for who, design in designs]
     for record, sample in zip(records[1:], filter(len, case.samples), strict=True):
         if sample.failed.all():
             record["design"] = "all runs failed"
@@ -86,18 +90,23 @@ def best_designs(case: Case, name: str) -> Table:
     )
 
 
-def front_indicators(case: Case, name: str) -> Table:
+def indicator_table(case: Case, name: str) -> Table:
+    """Return the table of each configuration's median indicators."""
     own = {f"{each.name}_median": case.own_scores[each.name] for each in FRONT_METRICS}
     records = [
-        _start(case, each.name)
-        | _spreads({metric.name: each.values(metric) for metric in FRONT_METRICS})
+        _leading_fields(case, each.name)
+        | _spread_fields({metric.name: each.values(metric) for metric in FRONT_METRICS})
         for each in _best_first(case, HYPERVOLUME)
     ]
-    records.append(dict.fromkeys(records[0]) | _start(case, f"({case.reference.kind} front)") | own)
+    records.append(
+        dict.fromkeys(records[0]) | _leading_fields(case, f"({case.reference.kind} front)") | own
+    )
     headers = ("IGD+", "ε", "Δ", "Normalized Δ", "Share found")
     columns = [
         _NAME,
-        *_spread_columns("Hypervolume ratio", _cells(HYPERVOLUME.name, formatting.format_ratio)),
+        *_spread_columns(
+            "Hypervolume ratio", _cell_formatter(HYPERVOLUME.name, formatting.format_ratio)
+        ),
     ]
     columns += [
         column(
@@ -115,19 +124,22 @@ def front_indicators(case: Case, name: str) -> Table:
     return Table(name, f"Front indicators on {case.name}", caption, columns, records)
 
 
-def single_results(case: Case, name: str) -> Table:
+def single_objective_table(case: Case, name: str) -> Table:
+    """Return the table of single-objective results, and of how often runs found the optimum."""
     goal, sides = case.minimised, ("reliability", "unreliability")
     names = sides if case.maximises_reliability else (goal,)
     records = [
-        _start(case, each.name)
-        | _spreads({name: values for name, values in case.answers(each).items() if name in names})
+        _leading_fields(case, each.name)
+        | _spread_fields(
+            {name: values for name, values in case.answers(each).items() if name in names}
+        )
         | _rate_fields(each)
         for each in _best_first(case, case.single_metric)
     ]
     if case.maximises_reliability:
         spreads = _spread_columns("Reliability", reliability_text)
     else:
-        spreads = _spread_columns(capitalised(goal), _cells(goal, formatting.format_amount))
+        spreads = _spread_columns(capitalise(goal), _cell_formatter(goal, formatting.format_amount))
     columns = [
         _NAME,
         *spreads,
@@ -142,15 +154,18 @@ def single_results(case: Case, name: str) -> Table:
     return Table(name, f"Single-objective results on {case.name}", caption, columns, records)
 
 
-def effort(case: Case, histories: Histories, name: str) -> Table:
+def effort_table(case: Case, histories: Histories, name: str) -> Table:
+    """Return the table of runs, evaluations and seconds, and of the evaluations to a target."""
     target = histories.target_for(case)
     records = [
-        _start(case, each.name) | _counts(each) | _to_target(each, histories, target)
+        _leading_fields(case, each.name)
+        | _count_fields(each)
+        | _target_fields(each, histories, target)
         for each in case.samples
     ]
-    counts = ["runs", "failed", "infeasible"] + ["not_run"] * any(
-        each["not_run"] for each in records
-    )
+    counts = ["runs", "failed", "infeasible"]
+    if any(each["not_run"] for each in records):
+        counts.append("not_run")
     columns = [
         _NAME,
         *(
@@ -160,8 +175,8 @@ def effort(case: Case, histories: Histories, name: str) -> Table:
         column("Evaluations", "evaluations_median", formatting.format_count),
         column("Seconds", "seconds_median", lambda value: formatting.format_number(value, 2)),
         column("Runs that reach the target", "reached_target", formatting.format_count),
-        column("Evaluations to it", "to_target_median", _needed),
-        interval_column("Quartiles", "to_target_q1", "to_target_q3", _needed),
+        column("Evaluations to it", "to_target_median", _format_evaluations),
+        interval_column("Quartiles", "to_target_q1", "to_target_q3", _format_evaluations),
     ]
     caption = (
         f"Medians over the seeds. The target is a hypervolume ratio of {target}, and for a "
@@ -170,19 +185,22 @@ def effort(case: Case, histories: Histories, name: str) -> Table:
     return Table(name, f"Runs on {case.name}", caption + reference_note(case), columns, records)
 
 
-def _spreads(samples: dict[str, Floats]) -> dict[str, float]:
+def _spread_fields(samples: dict[str, Floats]) -> dict[str, float]:
+    """Return a field such as "delta_q1" for each statistic of each named sample."""
     return {
         f"{name}_{part}": value
         for name, values in samples.items()
-        for part, value in spread(values)._asdict().items()
+        for part, value in estimate_spread(values)._asdict().items()
     }
 
 
-def _cells(name: str, show: Callable[[float], str]) -> Callable[[Record, str], str]:
+def _cell_formatter(name: str, show: Callable[[float], str]) -> Callable[[Record, str], str]:
+    """Return a function that formats the field `name`, with a given suffix, of a record."""
     return lambda record, suffix: show(record[name + suffix])
 
 
 def _spread_columns(header: str, cell: Callable[[Record, str], str]) -> list[Column]:
+    """Return the columns for a median, its quartiles and its confidence interval."""
     return [
         Column(header, lambda record: cell(record, "_median")),
         Column("Quartiles", lambda record: interval(cell(record, "_q1"), cell(record, "_q3"))),
@@ -199,7 +217,7 @@ def _rate_fields(sample: Sample) -> dict[str, float]:
     return {"runs": runs, "found_optimum": hits, "found_low": low, "found_high": high}
 
 
-def _counts(sample: Sample) -> dict[str, float]:
+def _count_fields(sample: Sample) -> dict[str, float]:
     return {
         "runs": len(sample),
         "failed": int(sample.failed.sum()),
@@ -210,10 +228,11 @@ def _counts(sample: Sample) -> dict[str, float]:
     }
 
 
-def _to_target(sample: Sample, histories: Histories, target: float) -> dict[str, Any]:
+def _target_fields(sample: Sample, histories: Histories, target: float) -> dict[str, Any]:
+    """Return the fields on how many runs reach the target, and after how many evaluations."""
     single = sample.configuration.single_objective
     needed = histories.to_optimum(sample) if single else histories.to_hypervolume(sample, target)
-    found = spread(needed if len(needed) else [math.nan])._asdict()
+    found = estimate_spread(needed if len(needed) else [math.nan])._asdict()
     return {
         "target": "optimum" if single else f"hypervolume_ratio {target}",
         "reached_target": int(np.isfinite(needed).sum()),
@@ -221,7 +240,7 @@ def _to_target(sample: Sample, histories: Histories, target: float) -> dict[str,
     }
 
 
-def _needed(evaluations: float) -> str:
+def _format_evaluations(evaluations: float) -> str:
     return "never" if evaluations == math.inf else formatting.format_count(evaluations)
 
 
@@ -230,4 +249,5 @@ def _percent(share: float) -> str:
 
 
 def _worst_note(case: Case) -> str:
+    """Return the caption's note on runs without a design, or "" if there are none."""
     return _WORST if any(np.isinf(each.single_results).any() for each in case.samples) else ""

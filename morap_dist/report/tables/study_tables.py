@@ -1,11 +1,11 @@
-"""The tables of tests, of failed runs and of settings."""
+"""Build the tables of tests, of failed runs and of settings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_with_best
+from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, compares_only_with_best
 from morap_dist.analysis.samples import Case, Metric
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.tables.table import Column, Record, Table, column, text_column
@@ -14,7 +14,10 @@ from morap_dist.results.manifest import Configuration
 from morap_dist.util import formatting
 
 
-def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: str) -> Table:
+def comparison_table(
+    case: Case, metric: Metric, comparisons: Sequence[Comparison], name: str
+) -> Table:
+    """Return the table of the tests between a problem's configurations on one metric."""
     variants = {each.configuration.name: each.name for each in case.samples}
     columns = [
         Column("a", lambda record: variants[record["a"]], "text"),
@@ -22,13 +25,13 @@ def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: s
         column("p", "p", formatting.format_p_value),
         column("Holm's p", "p_holm", formatting.format_p_value),
         column("A12", "a12", "{:.2f}".format),
-        Column("Reading", _reading, "reading"),
+        Column("Reading", _format_verdict, "reading"),
     ]
     caption = (
         f"Two-sided Mann-Whitney tests at the {LEVEL:.0%} level after Holm's correction. A12 is "
         "the chance that a run from column a has a larger value than one from column b."
     )
-    if only_with_best(case):
+    if compares_only_with_best(case):
         caption += (
             f" With more than {ALL_PAIRS_UP_TO} configurations each is compared with the best, "
             "not all pairs. The correction still counts all pairs, as the runs chose the best."
@@ -40,12 +43,12 @@ def tests(case: Case, metric: Metric, comparisons: Sequence[Comparison], name: s
     return Table(name, title, caption + reference_note(case), columns, records)
 
 
-def _reading(record: Record) -> str:
-    return record["verdict"] + " †" * record["unequal_budgets"]
+def _format_verdict(record: Record) -> str:
+    return f"{record['verdict']} †" if record["unequal_budgets"] else record["verdict"]
 
 
-def settings(cases: Sequence[Case], name: str) -> Table:
-    """A row for each label, or several if its settings or seeds differ between problems."""
+def settings_table(cases: Sequence[Case], name: str) -> Table:
+    """Return the table of settings: a row for each label, or several if problems differ in them."""
     problems = defaultdict(list)
     for case in cases:
         by_label = defaultdict(list)
@@ -78,7 +81,8 @@ def _settings_text(configurations: Sequence[Configuration]) -> str:
     return "; ".join(f"{name} = {', '.join(each)}" for name, each in values.items())
 
 
-def failures(cases: Sequence[Case], name: str) -> Table:
+def failure_table(cases: Sequence[Case], name: str) -> Table:
+    """Return the table of configurations with failed runs, each with its first error."""
     records = []
     for sample in (each for case in cases for each in case.samples if each.failed.any()):
         first = int(np.argmax(sample.failed))

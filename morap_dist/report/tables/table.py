@@ -1,4 +1,4 @@
-"""One table in three forms: cells for the page, LaTeX, and CSV at full precision."""
+"""Give one table three forms: cells for the page, LaTeX, and CSV at full precision."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ Record = Mapping[str, Any]
 
 
 class Column(NamedTuple):
+    """A column's header, and the function that makes its cell from a record."""
+
     header: str
     show: Callable[[Record], str]
     # The page's style for it: "number", "text" or "design".
@@ -18,6 +20,7 @@ class Column(NamedTuple):
 
 
 def column(header: str, field: str, show: Callable[[Any], str]) -> Column:
+    """Return a column of numbers that formats one field with `show`."""
     return Column(header, lambda record: show(record.get(field)))
 
 
@@ -26,6 +29,7 @@ def text_column(header: str, field: str, kind: str = "text") -> Column:
 
 
 def interval_column(header: str, low: str, high: str, show: Callable[[Any], str]) -> Column:
+    """Return a column that shows two fields as "low to high"."""
     return Column(header, lambda record: interval(show(record[low]), show(record[high])))
 
 
@@ -35,7 +39,7 @@ def interval(low: str, high: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """The CSV file holds every field of the records; the other forms show the columns."""
+    """A table of the report. Its CSV has every field of the records, other forms the columns."""
 
     name: str
     title: str
@@ -44,6 +48,7 @@ class Table:
     records: Sequence[Record]
 
     def cells(self, most: int | None = None) -> list[list[str]]:
+        """Return the formatted cells of the first `most` records, by default of all."""
         return [[each.show(record) for each in self.columns] for record in self.records[:most]]
 
     def csv(self) -> str:

@@ -1,25 +1,25 @@
-"""What the runs on one problem show, in sentences. Each says only what counts and tests show."""
+"""State in sentences what the runs on one problem show, and no more than counts and tests do."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, only_with_best
+from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, compares_only_with_best
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, unequal_budgets
-from morap_dist.analysis.stats.estimates import spread
+from morap_dist.analysis.stats.estimates import estimate_spread
 from morap_dist.analysis.stats.mann_whitney import (
     A_IS_BETTER,
     B_IS_BETTER,
     NO_DIFFERENCE,
     TOO_FEW_RUNS,
 )
-from morap_dist.analysis.sweeps import have_fronts, hypervolumes, sweeps
+from morap_dist.analysis.sweeps import find_sweeps, have_fronts, hypervolumes
 from morap_dist.problem.feasibility import why_infeasible
 from morap_dist.report.tables.problem_tables import design_fields, reliability_text
-from morap_dist.report.text.findings import Finding, finding, sentences
-from morap_dist.report.wording import capitalised, optimum_name, quoted
+from morap_dist.report.text.findings import Finding, join_sentences, make_finding
+from morap_dist.report.wording import capitalise, optimum_name, quote_name
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
 
@@ -36,21 +36,24 @@ _READINGS = {
 _MOST_NAMED = 4
 
 
-def of_problem(case: Case, tests: Tests) -> Finding:
+def describe_problem(case: Case, tests: Tests) -> Finding:
+    """Return the finding on one problem: its fronts, strongest setting and optimum."""
     if not case.has_front:
-        return finding(case.name, _no_design(case), caveats=_lost_runs(case))
+        return make_finding(case.name, _explain_no_design(case), caveats=_describe_lost_runs(case))
     if all(each.failed.all() for each in case.samples):
-        return finding(case.name, "No run on it is done.", caveats=_lost_runs(case))
-    return finding(
+        return make_finding(case.name, "No run on it is done.", caveats=_describe_lost_runs(case))
+    return make_finding(
         case.name,
-        _fronts(case, tests[HYPERVOLUME.name]),
+        _describe_fronts(case, tests[HYPERVOLUME.name]),
         _strongest_setting(case),
-        sentences(_optimum(case), _single_test(case, tests[case.single_metric.name])),
+        join_sentences(
+            _describe_optimum(case), _describe_single_tests(case, tests[case.single_metric.name])
+        ),
         caveats=_caveats(case),
     )
 
 
-def _no_design(case: Case) -> str:
+def _explain_no_design(case: Case) -> str:
     if cause := why_infeasible(case.problem):
         return f"No design is feasible: {cause}."
     if case.reference.exact:
@@ -58,7 +61,7 @@ def _no_design(case: Case) -> str:
     return "No feasible design is known, but one may exist."
 
 
-def _fronts(case: Case, comparisons: list[Comparison]) -> str:
+def _describe_fronts(case: Case, comparisons: list[Comparison]) -> str:
     ranked, kind = case.ranked(HYPERVOLUME), case.reference.kind
     points = pluralize(len(case.reference.front.totals), "point")
     if not ranked:
@@ -68,36 +71,36 @@ def _fronts(case: Case, comparisons: list[Comparison]) -> str:
         raw, scaled = (
             formatting.format_number(case.own_scores[k], 3) for k in ("delta", "delta_normalized")
         )
-        return sentences(
+        return join_sentences(
             f"Every run of {_names(ranked)} found the whole {kind} front of {points}, whose own Δ "
             f"is {raw} ({scaled} normalized).",
-            _in_short(comparisons),
+            _summarise_tied_tests(comparisons),
         )
     lead, subject = _highest_hypervolume(ranked)
     whole = _who_found(f"the whole {kind} front of {points}", complete)
-    return sentences(lead, _standing(subject, ranked[0], comparisons), whole)
+    return join_sentences(lead, _describe_verdicts(subject, ranked[0], comparisons), whole)
 
 
 def _highest_hypervolume(ranked: list[Sample]) -> tuple[str, str]:
-    """The sentence, and how the next one refers to the best configuration."""
+    """Return a sentence on the best configuration, and the subject of the next sentence."""
     best = ranked[0]
-    middle, _, _, low, high = spread(best.values(HYPERVOLUME))
+    middle, _, _, low, high = estimate_spread(best.values(HYPERVOLUME))
     level = [each for each in ranked if median(each.values(HYPERVOLUME)) == middle]
     value = formatting.format_ratio(middle)
     if len(level) > 1:
         text = f"The highest median hypervolume ratio, {value}, is shared by {_names(level)}."
-        return text, f"Over all runs, {quoted(best.name)}"
+        return text, f"Over all runs, {quote_name(best.name)}"
     if low < high:
         value += (
             f" (95% interval {formatting.format_ratio(low)} to {formatting.format_ratio(high)})"
         )
     if len(ranked) == 1:
-        return f"The median hypervolume ratio of {quoted(best.name)} is {value}.", "It"
-    return f"{quoted(best.name)} has the highest median hypervolume ratio, {value}.", "It"
+        return f"The median hypervolume ratio of {quote_name(best.name)} is {value}.", "It"
+    return f"{quote_name(best.name)} has the highest median hypervolume ratio, {value}.", "It"
 
 
-def _in_short(comparisons: list[Comparison]) -> str:
-    """For tests between samples that all hold one value."""
+def _summarise_tied_tests(comparisons: list[Comparison]) -> str:
+    """Summarise in one sentence the tests between samples that all hold the same value."""
     if not comparisons:
         return ""
     if all(each.record["verdict"] == TOO_FEW_RUNS for each in comparisons):
@@ -105,7 +108,8 @@ def _in_short(comparisons: list[Comparison]) -> str:
     return "On that result there is no difference between the configurations."
 
 
-def _standing(subject: str, best: Sample, comparisons: list[Comparison]) -> str:
+def _describe_verdicts(subject: str, best: Sample, comparisons: list[Comparison]) -> str:
+    """Say which configurations `best` is better than, worse than, or not told apart from."""
     others = defaultdict(list)
     for a, b, record in comparisons:
         if a is best:
@@ -114,14 +118,15 @@ def _standing(subject: str, best: Sample, comparisons: list[Comparison]) -> str:
             others[_SWAPPED.get(record["verdict"], record["verdict"])].append(a)
     in_all = sum(map(len, others.values()))
     clauses = [
-        f"{reading} {_others(others[verdict], in_all)}"
+        f"{reading} {_name_others(others[verdict], in_all)}"
         for verdict, reading in _READINGS.items()
         if others[verdict]
     ]
     return f"{subject} {', and '.join(clauses)}." if clauses else ""
 
 
-def _others(samples: list[Sample], in_all: int) -> str:
+def _name_others(samples: list[Sample], in_all: int) -> str:
+    """Name the samples if there are few, and otherwise count them among `in_all` others."""
     if len(samples) == 1 or in_all < _MOST_NAMED:
         return _names(samples)
     if len(samples) == in_all:
@@ -134,8 +139,10 @@ def _others(samples: list[Sample], in_all: int) -> str:
 
 
 def _strongest_setting(case: Case) -> str:
-    """Within the largest grid of settings."""
-    grids = [each for each in sweeps([case]) if len(each.levels) > 1 and have_fronts(each.members)]
+    """Say which setting of the largest grid moves the median hypervolume ratio most."""
+    grids = [
+        each for each in find_sweeps([case]) if len(each.levels) > 1 and have_fronts(each.members)
+    ]
     if not grids:
         return ""
     grid, effects = max(grids, key=lambda each: len(each.members)), []
@@ -150,12 +157,12 @@ def _strongest_setting(case: Case) -> str:
         f"{formatting.format_ratio(y)} (at {formatting.format_setting(x)})" for x, y in ends
     )
     return (
-        f"Of the settings swept for {quoted(grid.label)}, {quoted(name)} moves the median "
+        f"Of the settings swept for {quote_name(grid.label)}, {quote_name(name)} moves the median "
         f"hypervolume ratio most: from {worst_end} to {best_end}, pooled over the rest."
     )
 
 
-def _optimum(case: Case) -> str:
+def _describe_optimum(case: Case) -> str:
     if not case.has_optimum:
         verb = "meets" if case.reference.optimum_proven else "that is known meets"
         return f"No design {verb} the limits of the single-objective problem."
@@ -169,34 +176,38 @@ def _optimum(case: Case) -> str:
     hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}
     if hits and not any(hits.values()) and any(not each.seeded for each in case.samples):
         return f"{text} No run of a seeded solver found it."
-    return sentences(text, _who_found("it", hits) if hits else "")
+    return join_sentences(text, _who_found("it", hits) if hits else "")
 
 
 def _who_found(what: str, hits: dict[Sample, int]) -> str:
+    """Say how many runs of each configuration found `what`."""
     in_all, runs = sum(hits.values()), sum(map(len, hits))
     if in_all in (0, runs):
         return f"{'Every' if in_all else 'No'} run found {what}."
     samples = sorted(hits, key=lambda each: -hits[each] / len(each))
-    rates = [f"{quoted(each.name)} in {hits[each]:,} of {len(each):,}" for each in samples]
+    rates = [f"{quote_name(each.name)} in {hits[each]:,} of {len(each):,}" for each in samples]
     if len(samples) <= _MOST_NAMED:
-        never = [quoted(each.name) for each in samples if not hits[each]]
+        never = [quote_name(each.name) for each in samples if not hits[each]]
         ending = f", but never by {join_names(never, last='or')}" if never else ""
         finders = join_names(rates[: len(samples) - len(never)])
-        return f"{capitalised(what)} was found by {finders} runs{ending}."
+        return f"{capitalise(what)} was found by {finders} runs{ending}."
     level = [
         each for each in samples if hits[each] * len(samples[0]) == hits[samples[0]] * len(each)
     ]
     leaders = rates[0] + (f", and as often by {len(level) - 1:,} more" if level[1:] else "")
-    return f"{capitalised(what)} was found in {in_all:,} of {runs:,} runs, most often by {leaders}."
+    return f"{capitalise(what)} was found in {in_all:,} of {runs:,} runs, most often by {leaders}."
 
 
-def _single_test(case: Case, comparisons: list[Comparison]) -> str:
+def _describe_single_tests(case: Case, comparisons: list[Comparison]) -> str:
+    """Say how the best single-objective result compares, if a single-objective solver ran."""
     ranked = case.ranked(case.single_metric)
     if not case.has_optimum or not any(each.configuration.single_objective for each in ranked):
         return ""
     if all(each.optimum_rate.share == 1 for each in ranked):
-        return _in_short(comparisons)
-    return _standing(f"On that result, {quoted(ranked[0].name)}", ranked[0], comparisons)
+        return _summarise_tied_tests(comparisons)
+    return _describe_verdicts(
+        f"On that result, {quote_name(ranked[0].name)}", ranked[0], comparisons
+    )
 
 
 def _caveats(case: Case) -> str:
@@ -208,24 +219,29 @@ def _caveats(case: Case) -> str:
             formatting.format_count(np.nanmax(spent)),
         )
         budgets = f"Budgets are unequal: the median run spends from {least} to {most} evaluations."
-    return sentences(
+    return join_sentences(
         "No exact front was within reach, so the reference is the front pooled over this study's "
-        "runs, and the indicators may change when runs are added." * (not case.reference.exact),
-        _lost_runs(case),
+        "runs, and the indicators may change when runs are added."
+        if not case.reference.exact
+        else "",
+        _describe_lost_runs(case),
         budgets,
         f"With more than {ALL_PAIRS_UP_TO} configurations, each is compared with the best, not "
-        "all pairs." * only_with_best(case),
+        "all pairs."
+        if compares_only_with_best(case)
+        else "",
     )
 
 
-def _lost_runs(case: Case) -> str:
+def _describe_lost_runs(case: Case) -> str:
+    """Say how many runs failed or found no feasible design."""
     failed = sum(int(each.failed.sum()) for each in case.samples)
-    infeasible = sum(int(each.infeasible.sum()) for each in case.samples) * case.has_front
-    return sentences(
-        f"{pluralize(failed, 'run')} failed." * bool(failed),
-        f"{pluralize(infeasible, 'run')} found no feasible design." * bool(infeasible),
+    infeasible = sum(int(each.infeasible.sum()) for each in case.samples) if case.has_front else 0
+    return join_sentences(
+        f"{pluralize(failed, 'run')} failed." if failed else "",
+        f"{pluralize(infeasible, 'run')} found no feasible design." if infeasible else "",
     )
 
 
 def _names(samples: Sequence[Sample]) -> str:
-    return join_names([quoted(sample.name) for sample in samples], 3)
+    return join_names([quote_name(sample.name) for sample in samples], 3)

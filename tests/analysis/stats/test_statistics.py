@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from morap_dist.analysis.curves import attained, shared_grid, staircase
-from morap_dist.analysis.stats.estimates import rate, spread
+from morap_dist.analysis.curves import attainment_curve, attainment_levels, shared_grid
+from morap_dist.analysis.stats.estimates import estimate_rate, estimate_spread
 from morap_dist.analysis.stats.friedman import Friedman, friedman
 from morap_dist.analysis.stats.mann_whitney import (
     holm,
@@ -85,22 +85,22 @@ def test_a_chain_of_near_values_ties_only_within_reach_of_its_least():
 
 def test_wilson_interval():
     # (p + z²/2n ± z √(p(1 − p)/n + z²/4n²)) / (1 + z²/n), with z = 1.96.
-    assert rate(8, 10)[2:] == pytest.approx((0.4902, 0.9433), abs=1e-4)
-    assert rate(30, 30)[2:] == pytest.approx((30 / (30 + 1.96**2), 1.0), abs=1e-4)
+    assert estimate_rate(8, 10)[2:] == pytest.approx((0.4902, 0.9433), abs=1e-4)
+    assert estimate_rate(30, 30)[2:] == pytest.approx((30 / (30 + 1.96**2), 1.0), abs=1e-4)
 
 
 def test_spread_of_plain_single_and_infinite_values():
-    assert spread([5, 1, 4, 2, 3]) == (3, 2, 4, 1, 5)
-    assert spread([1, 2, 3, math.inf, math.inf]) == (3, 2, math.inf, 1, math.inf)
-    assert spread([7])[:3] == (7, 7, 7) and math.isnan(spread([7]).low)
+    assert estimate_spread([5, 1, 4, 2, 3]) == (3, 2, 4, 1, 5)
+    assert estimate_spread([1, 2, 3, math.inf, math.inf]) == (3, 2, math.inf, 1, math.inf)
+    assert estimate_spread([7])[:3] == (7, 7, 7) and math.isnan(estimate_spread([7]).low)
 
 
 @pytest.mark.parametrize("size", [11, 30, 200])
 def test_the_interval_is_the_percentile_bootstrap(size):
     values = np.arange(size, dtype=float)
     theirs = stats.bootstrap([values], np.median, method="percentile", rng=0).confidence_interval
-    assert spread(values)[3:] == pytest.approx(theirs, abs=0.51)
-    assert spread(values[::-1]) == spread(values)
+    assert estimate_spread(values)[3:] == pytest.approx(theirs, abs=0.51)
+    assert estimate_spread(values[::-1]) == estimate_spread(values)
 
 
 def test_friedman_by_hand():
@@ -124,15 +124,18 @@ def test_no_groups_are_told_apart_unless_friedman_rejects():
 def test_attainment_equals_moocore():
     rng = np.random.default_rng(2)
     fronts = [moocore.filter_dominated(rng.random((12, 2))) for _ in range(8)]
-    curves = [staircase(*front.T) for front in fronts]
+    curves = [attainment_curve(*front.T) for front in fronts]
     grid = shared_grid(curves, 1000)
     sets = np.repeat(np.arange(8), [len(front) for front in fronts])
     for share in (0.25, 0.5, 1.0):
         theirs = moocore.eaf(np.vstack(fronts), sets, percentiles=[100 * share])
-        expected = attained([staircase(theirs[:, 0], theirs[:, 1])], grid, [1])
-        assert np.array_equal(attained(curves, grid, [share]), expected)
+        expected = attainment_levels([attainment_curve(theirs[:, 0], theirs[:, 1])], grid, [1])
+        assert np.array_equal(attainment_levels(curves, grid, [share]), expected)
 
 
 def test_an_empty_front_attains_nothing():
-    curves = [staircase(np.array([1.0]), np.array([0.1])), staircase(np.empty(0), np.empty(0))]
-    assert attained(curves, np.array([2.0]), [0.5, 1]).tolist() == [[0.1], [math.inf]]
+    curves = [
+        attainment_curve(np.array([1.0]), np.array([0.1])),
+        attainment_curve(np.empty(0), np.empty(0)),
+    ]
+    assert attainment_levels(curves, np.array([2.0]), [0.5, 1]).tolist() == [[0.1], [math.inf]]

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from morap_dist.report.figures.axes import log_axis
-from morap_dist.report.figures.style import drawing, panels
+from morap_dist.report.figures.style import figure_style, make_panels
 
 
 @pytest.mark.parametrize(
     ("count", "values"), [(2, [20, 3.5e6]), (3, [3e-9, 3.6e-8]), (3, [0.9999991, 0.9999999])]
 )
 def test_tick_labels_do_not_touch(count, values):
-    with drawing():
-        figure, (axes, *_) = panels(count, left=1.5, gap=0.4)
+    with figure_style():
+        figure, (axes, *_) = make_panels(count, left=1.5, gap=0.4)
         axes.plot(values, [0, 1])
         log_axis(axes.xaxis, "x", np.array(values), 4)
         figure.draw_without_rendering()
