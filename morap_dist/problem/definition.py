@@ -27,6 +27,11 @@ _FLOOR_ROUNDING = 2.0**-54
 
 @dataclass(frozen=True, eq=False)
 class Definition:
+    """All that a problem's files state, with standard names and with defaults filled in.
+
+    Component types are numbered through the whole problem, subsystem by subsystem.
+    """
+
     name: str
     # The file that messages name.
     place: str
@@ -60,9 +65,11 @@ class Definition:
         return np.repeat(values, np.diff(self.first_type), axis=0)
 
     def mixes(self, subsystem: Subsystem) -> bool:
+        """Return whether this subsystem may hold units of several component types at once."""
         return self.mixing and len(subsystem.components) > 1
 
     def describe_type(self, index: int) -> str:
+        """Name a component type for a message, by its subsystem alone if it is the only one."""
         owner = int(np.searchsorted(self.first_type, index, side="right")) - 1
         subsystem = self.subsystems[owner]
         words = f"subsystem {short_repr(subsystem.name)}"
@@ -72,7 +79,7 @@ class Definition:
         return f"component {short_repr(component)} of {words}"
 
     def ceilings(self, limits: Mapping[str, float]) -> Floats:
-        """The largest feasible loss and resource totals under these limits."""
+        """Return the largest feasible loss and resource totals, with the tolerance added."""
         stated = [limits.get(name, math.inf) for name in self.resources]
         floor = limits.get("reliability", 0.0)
         ceilings = np.array([abs(float(log_each(floor))), *stated]) * (1 + LIMIT_TOLERANCE)
@@ -80,13 +87,17 @@ class Definition:
         return ceilings
 
     def uses(self, types: Ints, units: Ints) -> Floats:
-        """Shape (pairs, resources): what so many units of each type use; NaN at a fault."""
+        """Return what `units[i]` units of `types[i]` use of each resource, in row i.
+
+        A value is NaN where a formula gives no valid amount.
+        """
         uses = np.empty((len(types), len(self.formulas)))
         for column, formula in enumerate(self.formulas.values()):
             uses[:, column] = formula.amounts(self._variables(formula, types, units))
         return uses
 
-    def checked_uses(self, types: Ints, units: Ints) -> Floats:
+    def uses_or_refuse(self, types: Ints, units: Ints) -> Floats:
+        """Return `uses`, or raise an InputError that explains its first NaN."""
         uses = self.uses(types, units)
         if np.isnan(uses).any():
             pair, column = divmod(int(np.isnan(uses).argmax()), uses.shape[1])
@@ -101,7 +112,7 @@ class Definition:
         return uses
 
     def fingerprint(self) -> str:
-        """Names of the problem, its subsystems and its components change no result."""
+        """Hash all that can change a result, which leaves out the names of problem and parts."""
         content = (
             REVISION,
             [(len(each.components), *each.rules().values()) for each in self.subsystems],
@@ -120,6 +131,7 @@ class Definition:
         return {**columns, "n": units.astype(np.float64)}
 
     def _column(self, name: str) -> Floats:
+        """Return a formula's variable for each type, from a column or else from a setting."""
         if name in self.columns:
             return self.columns[name]
         owners = [self if name == "mission_time" else each for each in self.subsystems]

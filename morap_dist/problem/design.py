@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from morap_dist.problem.compile.build import tables_of
+from morap_dist.problem.compile.build import build_tables
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import user_columns
-from morap_dist.problem.redundancy import (
-    active_tallies,
-    empty_tally,
-    joined,
-    tally_chances,
-    unmixed_chances,
+from morap_dist.problem.redundancy.active import mix_chances
+from morap_dist.problem.redundancy.cold import COLD_STANDBY
+from morap_dist.problem.redundancy.registry import (
+    STRATEGIES,
+    BestOutcome,
+    evaluate_groups,
+    redundancy_kind,
 )
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
@@ -29,17 +30,28 @@ Counts = list[list[int]]
 
 @dataclass(frozen=True)
 class Part:
+    """The figures of one subsystem in an assessed design."""
+
     subsystem: Subsystem
     counts: list[int]
-    cold: bool
+    # The name of the strategy by which the units are operated, and how many start in standby.
+    strategy: str
+    standby_units: int
     # Reliability, unreliability and each resource.
     figures: dict[str, float]
     # Of the system's unreliability. The shares add up to 1, or are all 0.
     share: float
 
+    @property
+    def cold(self) -> bool:
+        """Whether the spares are in cold standby."""
+        return self.strategy == COLD_STANDBY.name
+
 
 @dataclass(frozen=True)
 class Assessment:
+    """The figures of one design, as a whole and by subsystem, and the limits that it breaks."""
+
     design: str
     figures: dict[str, float]
     parts: list[Part]
@@ -50,11 +62,36 @@ class Assessment:
 
 
 def assess(definition: Definition, design: str) -> Assessment:
+    """Evaluate a design that is given as text.
+
+    Parameters
+    ----------
+    definition
+        The problem. It need not be compiled.
+    design
+        One word for each subsystem, which counts its units of each type, as in "2 1+0+1 3".
+
+    Returns
+    -------
+    Assessment
+        The design's figures. Broken rules and limits are listed there, and raise no error.
+
+    Raises
+    ------
+    InputError
+        If the text does not fit the problem, or if there is no formula for the design.
+    """
     counts = parse_design(definition, design)
-    tables, cold = _tables(definition, counts)
+    tables, outcome = _design_tables(definition, counts)
     totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
     [figures] = _figures(totals, definition)
-    own = zip(cold, _figures(tables.values, definition), _shares(tables).tolist(), strict=True)
+    own = zip(
+        [STRATEGIES[each].name for each in outcome.strategies],
+        outcome.standby_units.tolist(),
+        _figures(tables.values, definition),
+        _shares(tables).tolist(),
+        strict=True,
+    )
     parts = [
         Part(subsystem, units, *rest)
         for subsystem, units, rest in zip(definition.subsystems, counts, own, strict=True)
@@ -70,6 +107,7 @@ def assess(definition: Definition, design: str) -> Assessment:
 
 
 def parse_design(definition: Definition, design: str) -> Counts:
+    """Read a design's text. Commas, semicolons and surrounding brackets are allowed."""
     spaced = re.sub(r"[\s,;]+", " ", design.strip().strip("[]()'\""))
     words = re.sub(r" ?\+ ?", "+", spaced).split()
     subsystems, place = definition.subsystems, f"design {short_repr(design)}"
@@ -93,9 +131,10 @@ def parse_design(definition: Definition, design: str) -> Counts:
         counts.append([int(part) for part in parts])
         if max(counts[-1]) > MAX_UNITS:
             raise InputError(f"{where} is past the limit of {MAX_UNITS:,} units. Use fewer.")
-        if np.count_nonzero(counts[-1]) > 1 and subsystem.redundancy != "active":
+        unmixable = redundancy_kind(subsystem).unmixable_strategy
+        if unmixable and np.count_nonzero(counts[-1]) > 1:
             raise InputError(
-                f"{where} mixes types in cold standby, which is not supported. Use one."
+                f"{where} mixes types in {unmixable.description}, which is not supported. Use one."
             )
     return counts
 
@@ -104,23 +143,20 @@ def _example(subsystem: Subsystem) -> str:
     return str(subsystem.fewest_working) + "+0" * (len(subsystem.components) - 1)
 
 
-def _tables(definition: Definition, counts: Counts) -> tuple[Tables, list[bool]]:
-    """Tables with one row for each subsystem, by the same arithmetic as a compiled problem's."""
+def _design_tables(definition: Definition, counts: Counts) -> tuple[Tables, BestOutcome]:
+    """Build tables with one row for each subsystem, by a compiled problem's arithmetic."""
     all_units = np.array([count for units in counts for count in units])
     types = np.flatnonzero(all_units)
     units, owners = all_units[types], definition.for_each_type(np.arange(len(counts)))[types]
     uses = np.zeros((len(counts), len(definition.resources)))
-    np.add.at(uses, owners, definition.checked_uses(types, units))
-    chances, cold = np.tile([0.0, 1.0], (len(counts), 1)), np.zeros(len(counts), bool)
-    chances[owners], cold[owners] = unmixed_chances(definition, types, units)
+    np.add.at(uses, owners, definition.uses_or_refuse(types, units))
+    outcome = BestOutcome.all_failed(len(counts))
+    alone = evaluate_groups(definition, types, units)
+    outcome.chances[owners], outcome.strategies[owners], outcome.standby_units[owners] = alone
     for index in np.flatnonzero(np.bincount(owners) > 1).tolist():
         k, own = definition.subsystems[index].k, owners == index
-        tally = empty_tally(k)
-        for kind, count in zip(types[own], units[own], strict=True):
-            *_, batch = active_tallies(definition, np.array([kind]), k, count)
-            tally = joined(tally, batch)
-        chances[index] = tally_chances(tally)[0]
-    return tables_of(definition, np.arange(len(counts) + 1), chances, uses), cold.tolist()
+        outcome.chances[index] = mix_chances(definition, types[own], units[own], k)
+    return build_tables(definition, np.arange(len(counts) + 1), outcome.chances, uses), outcome
 
 
 def _figures(totals: Floats, definition: Definition) -> list[dict[str, float]]:
@@ -130,13 +166,13 @@ def _figures(totals: Floats, definition: Definition) -> list[dict[str, float]]:
 
 
 def _shares(tables: Tables) -> Floats:
-    """In series, the parts of -ln R. In a network, the criticality importances, scaled."""
+    """Return each subsystem's share: of -ln R in series, of criticality importance in a network."""
     weights = _criticalities(tables) if len(tables.diagram) else tables.values[:, LOSS]
     return weights / weights.sum() if weights.any() else weights
 
 
 def _criticalities(tables: Tables) -> Floats:
-    """For each subsystem, the chance that it has failed and that repairing it alone would help."""
+    """Return each subsystem's chance of having failed so that its repair restores the system."""
     nodes = tables.diagram.tolist()
     works, fails = tables.works.tolist(), tables.fails.tolist()
     failing = [1.0, 0.0]

@@ -1,4 +1,4 @@
-"""The one evaluator that every solver uses."""
+"""Compute the totals and the limit violation of designs. Every solver uses this evaluator."""
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from morap_dist.util.jit import inlined, inner, kernel
 
 @inner
 def loss_of(works: float, fails: float) -> float:
-    """-ln R, from whichever of the two chances holds more digits."""
+    """Return -ln R, computed from whichever of the two chances holds more digits."""
     return min(abs(log1p(-fails) if fails < 0.5 else log(works)), CERTAIN_FAILURE)
 
 
 @inner
 def network_loss(tables: Tables, design: Designs, chances: Floats) -> float:
-    """Leaves in `chances`, shape (nodes, 2), each node's chances of working and of failing."""
+    """Return a design's loss in a network, by Shannon decomposition over the decision diagram.
+
+    Each node's chances of working and of failing are left in `chances`, of shape (nodes, 2).
+    """
     diagram = tables.diagram
     chances[SYSTEM_FAILS, 0], chances[SYSTEM_FAILS, 1] = 0.0, 1.0
     chances[SYSTEM_WORKS, 0], chances[SYSTEM_WORKS, 1] = 1.0, 0.0
@@ -59,7 +62,7 @@ def evaluate_into(tables: Tables, design: Designs, totals: Floats, chances: Floa
 
 @inlined
 def violation_of(ceilings: Floats, totals: Floats) -> float:
-    """The sum of the excesses, each relative to its limit. Exactly 0 for a feasible design."""
+    """Return the sum of the excesses, each relative to its limit: exactly 0 if feasible."""
     violation = 0.0
     for column in range(len(ceilings)):
         ceiling = ceilings[column]
@@ -68,7 +71,23 @@ def violation_of(ceilings: Floats, totals: Floats) -> float:
 
 
 def evaluate(tables: Tables, designs: Designs) -> tuple[Floats, Floats]:
-    """The totals, shape (designs, 1 + resources), and the violation of each design."""
+    """Evaluate several designs.
+
+    Parameters
+    ----------
+    tables
+        The compiled problem.
+    designs
+        Shape (designs, subsystems): the row of `tables` that each subsystem takes. The rows are
+        not checked.
+
+    Returns
+    -------
+    totals
+        Shape (designs, 1 + resources): the loss, then the total of each resource.
+    violations
+        For each design, the sum of its relative excesses over the limits. It is 0 if feasible.
+    """
     totals = np.empty((len(designs), tables.values.shape[1]))
     violations = np.empty(len(designs))
     _evaluate_all(tables, designs, totals, violations)

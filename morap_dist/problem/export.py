@@ -6,11 +6,12 @@ from typing import Any
 import tomli_w
 
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
-from morap_dist.problem.redundancy import complement
+from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.schema import Rules
 
 
 def definition_toml(definition: Definition) -> str:
+    """Return the text of a problem file that holds the component table inline."""
     rules = [subsystem.rules() for subsystem in definition.subsystems]
     shared = {key: value for key, value in rules[0].items() if all(r[key] == value for r in rules)}
     head = {
@@ -29,13 +30,12 @@ def definition_toml(definition: Definition) -> str:
     sections = {
         "resources": {name: formula.text for name, formula in definition.formulas.items()},
         "limits": _resource_limits(definition.limits),
-        "single_objective": _given(single),
+        "single_objective": _drop_empty(single),
         "structure": definition.structure,
     }
     rows = "".join(f"    {_inline(row)},\n" for row in _rows(definition, set(shared)))
-    return (
-        f"{tomli_w.dumps(_given(head))}components = [\n{rows}]\n\n{tomli_w.dumps(_given(sections))}"
-    )
+    before, after = tomli_w.dumps(_drop_empty(head)), tomli_w.dumps(_drop_empty(sections))
+    return f"{before}components = [\n{rows}]\n\n{after}"
 
 
 def _rows(definition: Definition, shared: set[str]) -> list[dict[str, Any]]:
@@ -56,6 +56,7 @@ def _rows(definition: Definition, shared: set[str]) -> list[dict[str, Any]]:
 
 
 def _failure(works: float, fails: float, rate: float, shape: float) -> dict[str, float]:
+    """Choose the columns of failure data that will read back to exactly these values."""
     if not math.isnan(rate):
         return {"failure_rate": rate, "shape": int(shape)}
     if works < fails or complement(works) == fails:
@@ -64,13 +65,13 @@ def _failure(works: float, fails: float, rate: float, shape: float) -> dict[str,
 
 
 def _inline(row: dict[str, Any]) -> str:
-    """One line for each component type, where the library would spread it over many."""
-    return "{ " + ", ".join(tomli_w.dumps(_given(row)).rstrip("\n").split("\n")) + " }"
+    """Write a component type on one line, where tomli_w would spread it over many."""
+    return "{ " + ", ".join(tomli_w.dumps(_drop_empty(row)).rstrip("\n").split("\n")) + " }"
 
 
 def _resource_limits(limits: dict[str, float]) -> dict[str, float]:
     return {name: limit for name, limit in limits.items() if name != "reliability"}
 
 
-def _given(values: dict[str, Any]) -> dict[str, Any]:
+def _drop_empty(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None and value != {}}

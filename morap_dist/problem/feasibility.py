@@ -9,7 +9,11 @@ from morap_dist.util.formatting import format_reliability_in_full
 
 
 def why_infeasible(problem: Problem, *, single: bool = False) -> str | None:
-    """None leaves the question open: limits that can each be met may still conflict."""
+    """Return the reason why no design is feasible, or None if no single limit shows one.
+
+    None leaves the question open: limits that can each be met may still conflict. With `single`,
+    the limits of the single-objective form are checked.
+    """
     tables = problem.single_tables if single else problem.tables
     limits = problem.single_limits if single else problem.limits
     causes = [

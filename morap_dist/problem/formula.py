@@ -21,6 +21,8 @@ _WHOLE_POWER_BITS = 10
 
 
 class Step(NamedTuple):
+    """One token of a formula, or one instruction of the stack machine that evaluates it."""
+
     # "number", "name", or a key of _UNARY or _BINARY.
     action: str
     argument: str
@@ -29,7 +31,7 @@ class Step(NamedTuple):
 
 
 def _power(base: Floats, exponent: Floats) -> Floats:
-    """Whole powers come from multiplication, so that 3^2 is exactly 9."""
+    """Raise to a power. Small whole powers use multiplication, so that 3^2 is exactly 9."""
     whole = exponent == np.floor(exponent)
     small = whole & (np.abs(exponent) < 2**_WHOLE_POWER_BITS)
     bits = np.where(small, np.abs(exponent), 0).astype(np.int64)
@@ -64,12 +66,22 @@ _BINARY: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula for the amount of a resource that n units of one component type use.
+
+    Examples
+    --------
+    >>> formula = Formula.parse("cost * n^2", "example")
+    >>> formula.amounts({"cost": np.array([2.0, 5.0]), "n": np.array([3.0, 1.0])}).tolist()
+    [18.0, 5.0]
+    """
+
     text: str
     # In postfix order.
     steps: tuple[Step, ...]
 
     @classmethod
     def parse(cls, text: str, place: str) -> "Formula":
+        """Parse a formula, or raise an InputError that gives `place` and the character."""
         if len(text) > MAX_FORMULA_LENGTH:
             raise InputError(
                 f"{place}: the formula has {len(text):,} characters, past the limit of "
@@ -79,18 +91,21 @@ class Formula:
 
     @classmethod
     def per_unit(cls, column: str) -> "Formula":
+        """Return the default formula of a resource: its column times n."""
         return cls.parse(f"{column} * n", column)
 
     @property
     def names(self) -> list[str]:
+        """The variables that the formula reads, each once."""
         return list(dict.fromkeys(step.argument for step in self.steps if step.action == "name"))
 
     @property
     def is_per_unit(self) -> bool:
+        """Whether the formula is one variable times n."""
         actions = [step.action for step in self.steps]
         return actions == ["name", "name", "*"] and len(self.names) == 2 and "n" in self.names
 
-    def renamed(self, rename: Callable[[str], str]) -> "Formula":
+    def rename_variables(self, rename: Callable[[str], str]) -> "Formula":
         text = self.text
         for action, name, position in reversed(self.steps):
             if action == "name":
@@ -98,12 +113,12 @@ class Formula:
         return Formula(text, _Parser(text, text).steps())
 
     def amounts(self, variables: Mapping[str, Floats]) -> Floats:
-        """The value for each element of the variables; NaN where `fault` has something to say."""
+        """Evaluate element by element. The result is NaN where `fault` would find one."""
         result, sound = self._run(variables, lambda step, operands: None)
         return np.where(sound & (result >= 0) & (result <= MAX_AMOUNT), np.abs(result), np.nan)
 
     def fault(self, variables: Mapping[str, Floats]) -> str:
-        """Why the formula gives no amount for variables of one element."""
+        """Say why the formula gives no valid amount for variables of one element each."""
         faults: list[str] = []
         result, _ = self._run(variables, lambda *failure: faults.append(_fault(*failure)))
         if faults:
@@ -115,6 +130,7 @@ class Formula:
     def _run(
         self, variables: Mapping[str, Floats], on_fault: Callable[[Step, list[Floats]], None]
     ) -> tuple[Floats, np.ndarray]:
+        """Run the steps. Return the result, and where every step stayed finite."""
         stack: list[Floats] = []
         sound = np.ones(len(variables["n"]), bool)
         with np.errstate(all="ignore"):
@@ -151,7 +167,7 @@ def _fault(step: Step, operands: list[Floats]) -> str:
 
 
 class _Parser:
-    """Recursive descent, with the usual precedence: -2^2 is -4, and 2^3^2 is 2^9."""
+    """A recursive-descent parser with the usual precedence: -2^2 is -4, and 2^3^2 is 2^9."""
 
     def __init__(self, text: str, place: str) -> None:
         self._text, self._place = text, place

@@ -1,4 +1,4 @@
-"""From a built-in name, a problem file or a bare component table to a problem."""
+"""Load a problem from a built-in name, a problem file or a bare component table."""
 
 import re
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from morap_dist.problem.builtin.index import built_in_path, built_in_problems
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
-from morap_dist.problem.validation import define
+from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.text_file import read_bytes
 from morap_dist.util.toml_file import read_toml
@@ -21,9 +21,37 @@ def load_problem(
 ) -> Problem:
     """Load a built-in problem by name, a TOML problem file, or a bare component table.
 
-    `limits` replaces or adds to the problem's own: a resource's name bounds its total (infinity
-    lifts the limit), "reliability" sets the floor, and "max_units" the units in a subsystem.
-    A relative path starts at `folder`. Raises InputError if the input cannot be used.
+    Parameters
+    ----------
+    source
+        The name of a built-in problem, such as "paper-5", or the path of a problem file or of a
+        component table (CSV, TSV or xlsx). A built-in name wins over a file of that name, unless
+        it is given as a `Path`.
+    limits
+        Limits that replace or add to the problem's own. A resource's name bounds its total, and
+        infinity lifts that limit. "reliability" sets the reliability floor. "max_units" bounds
+        the units of every subsystem that has no such bound of its own in the table.
+    folder
+        The folder at which a relative `source` starts. The default is the working directory.
+
+    Returns
+    -------
+    Problem
+        The checked and compiled problem, ready for `solve`.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, a value is wrong or ambiguous, or the problem is past a size
+        limit. The message names the place and the cause.
+
+    Examples
+    --------
+    >>> import morap_dist as md
+    >>> md.load_problem("paper-5").limits
+    {'weight': 200.0}
+    >>> md.load_problem("paper-5", {"weight": 170, "reliability": 0.9}).limits
+    {'weight': 170.0, 'reliability': 0.9}
     """
     return compile_problem(load_definition(source, limits, folder=folder))
 
@@ -31,12 +59,13 @@ def load_problem(
 def load_definition(
     source: str | Path, limits: Mapping[str, float] | None = None, *, folder: Path | None = None
 ) -> Definition:
+    """Read and check a problem without compiling it. The arguments are those of `load_problem`."""
     if not isinstance(source, str | Path):
         raise InputError(f"problem {short_repr(source)}: give a built-in name or a file's path.")
     if isinstance(source, str) and source in built_in_problems():
         path, place = built_in_path(source), source
     else:
-        path = _existing(source, folder or Path())
+        path = _find_file(source, folder or Path())
         place = str(path)
     if path.is_dir():
         raise InputError(f"{place} is a folder. Name a problem file or a component table.")
@@ -44,10 +73,11 @@ def load_definition(
         content = read_toml(path, _float_or_many_nines)
     else:
         content = {"components": path.name}
-    return define(content, path, place, limits or {})
+    return build_definition(content, path, place, limits or {})
 
 
-def _existing(source: str | Path, folder: Path) -> Path:
+def _find_file(source: str | Path, folder: Path) -> Path:
+    """Return the path that `source` names, or raise an error that suggests a similar name."""
     try:
         path = folder / Path(source).expanduser()
         if path.exists():
@@ -64,7 +94,7 @@ def _existing(source: str | Path, folder: Path) -> Path:
 
 
 def _is_problem_file(path: Path) -> bool:
-    """Notepad adds .txt to a name, so such a file is known by its content."""
+    """Tell a problem file from a table, by content too, as Notepad adds .txt to a name."""
     if path.suffix.lower() == ".toml":
         return True
     if path.suffix.lower() not in ("", ".txt") or not path.is_file():
@@ -73,5 +103,5 @@ def _is_problem_file(path: Path) -> bool:
 
 
 def _float_or_many_nines(text: str) -> float | str:
-    """As text, a reliability keeps the digits that a float would round away."""
+    """Parse a TOML float, but keep a long 0.9... as text, whose digits a float would lose."""
     return text.replace("_", "") if text.startswith("0.9") and len(text) > 17 else float(text)

@@ -16,15 +16,37 @@ from morap_dist.util.deterministic_math import exp_each, expm1_each
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A redundancy allocation problem, checked and compiled. `load_problem` makes one.
+
+    Attributes
+    ----------
+    name : str
+        The name that the problem file gives, or else the file's name without its extension.
+    objectives : tuple of str
+        "reliability", which is maximised, and then one or two resources, which are minimised.
+    resources : tuple of str
+        Every resource that is totalled for a design, those among the objectives first.
+    limits : dict of str to float
+        The largest total allowed of each limited resource. Under "reliability" it holds the
+        reliability floor, if there is one.
+
+    Examples
+    --------
+    >>> import morap_dist as md
+    >>> problem = md.load_problem("paper-5")
+    >>> problem.name, problem.objectives
+    ('paper-5', ('reliability', 'cost'))
+    >>> problem.resources, problem.limits
+    (('cost', 'weight'), {'weight': 200.0})
+    """
+
     name: str
     # A hash of all that can change a result. The name and the files' form are not part of it.
     fingerprint: str = field(repr=False)
     subsystems: tuple[Subsystem, ...] = field(repr=False)
-    # "reliability", then the leading one or two of `resources`.
     objectives: tuple[str, ...]
-    # The names of the table columns that follow the loss.
+    # In the order of the table columns that follow the loss.
     resources: tuple[str, ...]
-    # As the user gave them; "reliability" is the floor.
     limits: dict[str, float]
     tables: Tables = field(repr=False)
     # Shape (rows, most types in a subsystem): the units of each type in each table row.
@@ -38,7 +60,7 @@ class Problem:
 
     @property
     def single_limits(self) -> dict[str, float]:
-        """All the limits that bind the single-objective form: the tighter of each pair."""
+        """The limits of the single-objective form. Where both forms set one, the tighter holds."""
         limits = dict(self.limits)
         for name, limit in self.definition.single_limits.items():
             tighter = max if name == "reliability" else min
@@ -46,21 +68,25 @@ class Problem:
         return limits
 
     def to_toml(self) -> str:
-        """One self-contained problem file that loads to the same fingerprint."""
+        """Return one self-contained problem file that loads to the same fingerprint."""
         return definition_toml(self.definition)
 
     @cached_property
     def single_tables(self) -> Tables:
+        """The tables with the ceilings of the single-objective form."""
         return self.tables._replace(ceilings=self.single_ceilings)
 
     def design_texts(self, designs: Designs) -> list[str]:
+        """Write designs, given as one table row for each subsystem, as text such as "2 1+1"."""
         return [" ".join(words) for words in self._words[designs].tolist()]
 
     def columns(self, totals: Floats) -> dict[str, Floats]:
+        """Convert the evaluator's totals to reliability, unreliability and each resource."""
         return user_columns(totals, self.resources)
 
     @cached_property
     def _words(self) -> NDArray[np.object_]:
+        """The text of each table row: its units of each component type, joined by "+"."""
         first = self.tables.first
         words = [
             "+".join(map(str, counts))
@@ -73,7 +99,7 @@ class Problem:
 
 
 def user_columns(totals: Floats, resources: tuple[str, ...]) -> dict[str, Floats]:
-    """The totals as users see them: reliability, unreliability and each resource."""
+    """Convert totals to the columns that users see: reliability, unreliability and resources."""
     return {
         "reliability": exp_each(-totals[:, LOSS]),
         "unreliability": np.abs(expm1_each(-totals[:, LOSS])),

@@ -1,43 +1,48 @@
 """The keys of a problem file, and the values that each may take."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from morap_dist.problem.redundancy.registry import KINDS
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr
 
 
-def _not_a_flag(value: Any) -> Any:
+def _refuse_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it should be a number")
     return value
 
 
-def _amount(value: float) -> float:
+def _check_amount(value: float) -> float:
     if math.isnan(value) or value < 0:
         raise ValueError("it should be a number that is not negative")
     return value
 
 
-def _chance(value: float) -> float:
+def _check_chance(value: float) -> float:
     if not 0 <= value <= 1:
         raise ValueError("it should be between 0 and 1, such as 0.99")
     return value
 
 
-def _word(value: Any) -> Any:
+def _normalize_word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Limit = Annotated[Number, AfterValidator(_amount)]
-Chance = Annotated[Number, AfterValidator(_chance)]
-Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_a_flag)]
-Units = Annotated[int, Field(ge=1, le=MAX_UNITS), BeforeValidator(_not_a_flag)]
-UnitsOrNone = Annotated[int, Field(ge=0, le=MAX_UNITS), BeforeValidator(_not_a_flag)]
-Redundancy = Annotated[Literal["active", "cold", "either"], BeforeValidator(_word)]
+Number = Annotated[float, BeforeValidator(_refuse_bool)]
+Limit = Annotated[Number, AfterValidator(_check_amount)]
+Chance = Annotated[Number, AfterValidator(_check_chance)]
+Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+Units = Annotated[int, Field(ge=1, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
+UnitsOrNone = Annotated[int, Field(ge=0, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
+if TYPE_CHECKING:
+    # A type checker cannot follow a Literal that is built at run time.
+    Redundancy = str
+else:
+    Redundancy = Annotated[Literal[tuple(KINDS)], BeforeValidator(_normalize_word)]
 
 
 class _Section(BaseModel):
@@ -45,7 +50,7 @@ class _Section(BaseModel):
 
 
 class Rules(_Section):
-    """What the file sets for all subsystems, and a column may set for one."""
+    """The settings that a file gives for all subsystems, and that a column may give for one."""
 
     min_units: UnitsOrNone = 1
     max_units: Units | None = None
@@ -55,12 +60,16 @@ class Rules(_Section):
 
 
 class SingleObjective(_Section):
+    """The [single_objective] section: what to optimise alone, and under which further limits."""
+
     optimize: str = "reliability"
     min_reliability: Chance | None = None
     limits: dict[str, Limit] = {}
 
 
 class Structure(_Section):
+    """The [structure] section, which describes a system that is not a plain series."""
+
     paths: list[list[Any]] | None = None
     edges: list[list[Any]] | None = None
     terminals: list[Any] | None = None
@@ -68,6 +77,8 @@ class Structure(_Section):
 
 
 class ProblemFile(Rules):
+    """The top level of a problem file."""
+
     components: Any
     sheet: str | None = None
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
@@ -84,7 +95,8 @@ class ProblemFile(Rules):
 _SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
 
 
-def checked_file(content: dict[str, Any], place: str) -> ProblemFile:
+def validate_file(content: dict[str, Any], place: str) -> ProblemFile:
+    """Check a parsed problem file against the schema. Errors start with `place`."""
     _refuse_strayed_keys(content, place)
     try:
         return ProblemFile.model_validate(content)
@@ -96,7 +108,7 @@ def checked_file(content: dict[str, Any], place: str) -> ProblemFile:
 
 
 def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
-    """In TOML, a key that is added at the end of a file joins the last section."""
+    """Refuse a top-level key inside a section, where TOML puts a key added at a file's end."""
     if "solver" in content and "components" not in content:
         raise InputError(f"{place}: this is a study file, not a problem. Use `morap run` on it.")
     for section in ("resources", "limits", *_SECTIONS):

@@ -20,10 +20,10 @@ MAX_NESTING = 50
 MAX_DIAGRAM_NODES = 200_000
 
 # Pairs of a component type and a number of its units, over the whole problem.
-MAX_BATCHES = 10_000_000
-# The mixes that are compared to fill one subsystem, and the ways that are kept of them.
+MAX_UNIT_GROUPS = 10_000_000
+# The mixes that are compared to fill one subsystem, and the allocations that are kept of them.
 MAX_MIXES = 2_000_000
-MAX_WAYS = 100_000
-# The kept ways of all subsystems, and those times the most types in a subsystem.
-MAX_ALL_WAYS = 4_000_000
+MAX_ALLOCATIONS = 100_000
+# The kept allocations of all subsystems, and those times the most types in a subsystem.
+MAX_TOTAL_ALLOCATIONS = 4_000_000
 MAX_COUNT_CELLS = 200_000_000

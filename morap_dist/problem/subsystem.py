@@ -6,6 +6,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Subsystem:
+    """A subsystem works while at least `k` of its units do. `components` names their types."""
+
     name: str
     components: tuple[str, ...]
     min_units: int = 1
@@ -20,4 +22,5 @@ class Subsystem:
         return max(self.min_units, self.k)
 
     def rules(self) -> dict[str, Any]:
+        """Return the settings that a problem file or a table's column can give, by their keys."""
         return {key: rule for key, rule in vars(self).items() if key not in ("name", "components")}

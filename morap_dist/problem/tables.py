@@ -21,7 +21,7 @@ SYSTEM_FAILS, SYSTEM_WORKS = 0, 1
 
 
 class Tables(NamedTuple):
-    """One row for each way to fill a subsystem. All arrays are C-contiguous and writable."""
+    """The allocations of all subsystems, one in each row. Arrays are C-contiguous and writable."""
 
     # Subsystem s owns rows first[s] to first[s + 1] - 1: at least one, least reliable first.
     first: Ints

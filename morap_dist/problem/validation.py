@@ -9,13 +9,14 @@ from typing import Any
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.failure_data import failure_columns
 from morap_dist.problem.catalogue.headers import RESERVED, plain_name
-from morap_dist.problem.catalogue.lifetimes import mission_time_of
+from morap_dist.problem.catalogue.lifetimes import read_mission_time
 from morap_dist.problem.catalogue.reading import read_table
 from morap_dist.problem.catalogue.subsystems import group_rows
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
-from morap_dist.problem.schema import checked_file
+from morap_dist.problem.redundancy.registry import redundancy_kind
+from morap_dist.problem.schema import validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES
 from morap_dist.problem.structure.section import compile_structure
 from morap_dist.util.errors import InputError, short_repr, suggest_name
@@ -28,13 +29,31 @@ _OUTPUT_COLUMNS = {"design", "unreliability", "key", "feasible", "violations", "
 _OUTPUT_COLUMNS |= {"problem", "share", "units", "allocation"}
 
 
-def define(
+def build_definition(
     content: dict[str, Any], path: Path, place: str, overrides: Mapping[str, float]
 ) -> Definition:
-    overrides = _checked_overrides(overrides, place)
+    """Check a problem file together with its component table.
+
+    Parameters
+    ----------
+    content
+        The parsed problem file.
+    path
+        The file's path. The table is sought beside it, and its stem is the default name.
+    place
+        What messages call the file.
+    overrides
+        Limits that replace or add to the file's own, as `load_problem` takes them.
+
+    Raises
+    ------
+    InputError
+        If the file, the table or an override is wrong, or if they do not fit together.
+    """
+    overrides = _validate_overrides(overrides, place)
     if "max_units" in overrides:
         content = {**content, "max_units": overrides.pop("max_units")}
-    file = checked_file(content, place)
+    file = validate_file(content, place)
     if len(file.resources) > MAX_RESOURCES:
         raise _too_many_resources(place, len(file.resources))
     stated = {
@@ -45,7 +64,7 @@ def define(
     named = [*file.objectives, *stated, *file.limits, *single.limits, single.optimize, *overrides]
     named += [name for formula in stated.values() for name in formula.names]
     table = read_table(file, path.parent, place, {plain_name(name) for name in named})
-    names = _Names(table, stated, place)
+    names = _NameResolver(table, stated, place)
 
     objectives = names.objectives(file.objectives)
     limits = names.limits(file.limits, file.min_reliability, "limits")
@@ -56,7 +75,7 @@ def define(
     formulas = names.formulas(objectives[1:], {*limits, *single_limits, target} - {"reliability"})
 
     subsystems, order = group_rows(table, file, place)
-    mission_time = mission_time_of(table, file.mission_time)
+    mission_time = read_mission_time(table, file.mission_time)
     columns = failure_columns(table, mission_time, place)
     for name in sorted({name for each in formulas.values() for name in each.names} - _ALWAYS_KNOWN):
         per_unit = name in formulas and formulas[name].is_per_unit
@@ -71,8 +90,8 @@ def define(
         mission_time=mission_time,
         objectives=objectives,
         formulas=formulas,
-        limits=_in_force(limits),
-        single_limits=_in_force(single_limits),
+        limits=_drop_infinite(limits),
+        single_limits=_drop_infinite(single_limits),
         single_target=target,
         structure=structure,
         diagram=diagram,
@@ -81,7 +100,7 @@ def define(
     return definition
 
 
-class _Names:
+class _NameResolver:
     """Matches the names in a problem file with the table's columns and the file's formulas."""
 
     def __init__(self, table: Table, stated: dict[str, Formula], place: str) -> None:
@@ -91,9 +110,10 @@ class _Names:
             if table.name_for(name) in self._formulas or not table.name_for(name):
                 raise InputError(f"{place}: resources: give {short_repr(name)} a name of its own.")
             self._check_variables(name, formula)
-            self._formulas[table.name_for(name)] = formula.renamed(self._variable)
+            self._formulas[table.name_for(name)] = formula.rename_variables(self._variable)
 
     def resolve(self, name: str, key: str) -> str:
+        """Return the standard name of a resource, or "reliability", that `key` mentions."""
         resolved = self._table.name_for(name)
         known = ["reliability", *self._formulas, *self._table.other_columns()]
         if resolved in known:
@@ -120,6 +140,7 @@ class _Names:
         return objectives
 
     def limits(self, given: Mapping[str, float], floor: float | None, key: str) -> dict[str, float]:
+        """Return the given limits under standard names, with the floor as "reliability"."""
         limits = {} if floor is None else {"reliability": floor}
         for name, limit in given.items():
             resolved = self.resolve(name, key)
@@ -136,7 +157,7 @@ class _Names:
         return limits
 
     def formulas(self, objectives: tuple[str, ...], named: set[str]) -> dict[str, Formula]:
-        """Every resource: those that the file names, and the columns that no formula uses."""
+        """Return a formula for each resource: those named, and columns that no formula uses."""
         parameters = {name for formula in self._formulas.values() for name in formula.names}
         named = {*objectives, *named, *self._formulas}
         room = MAX_RESOURCES - len(named)
@@ -167,7 +188,7 @@ class _Names:
                 )
 
 
-def _checked_overrides(overrides: Mapping[str, float], place: str) -> dict[str, float]:
+def _validate_overrides(overrides: Mapping[str, float], place: str) -> dict[str, float]:
     if not isinstance(overrides, Mapping):
         raise InputError(f'{place}: limits = {short_repr(overrides)}: write {{"weight": 170}}.')
     checked: dict[str, float] = {}
@@ -182,7 +203,7 @@ def _checked_overrides(overrides: Mapping[str, float], place: str) -> dict[str, 
     return checked
 
 
-def _in_force(limits: dict[str, float]) -> dict[str, float]:
+def _drop_infinite(limits: dict[str, float]) -> dict[str, float]:
     return {name: limit + 0.0 for name, limit in limits.items() if limit < 1e308}
 
 
@@ -195,20 +216,12 @@ def _check_single_objective(target: str, limited: set[str], place: str) -> None:
 
 
 def _refuse_combinations_without_formula(definition: Definition) -> None:
-    shapes, first = definition.columns["shape"].tolist(), definition.first_type.tolist()
     for index, subsystem in enumerate(definition.subsystems):
-        if subsystem.redundancy != "active" and definition.mixes(subsystem):
-            cause = f"cold standby (redundancy = '{subsystem.redundancy}') with mixing"
-            mend = "Set mixing = false, or make its redundancy active."
-        elif subsystem.k > 1 and max(shapes[first[index] : first[index + 1]]) > 1:
-            cause = f"an Erlang shape above 1 with k = {subsystem.k}"
-            mend = "Set k or shape to 1, or give each unit's reliability in place of its rate."
-        else:
-            continue
-        raise InputError(
-            f"{definition.place}: subsystem {short_repr(subsystem.name)} combines {cause}, "
-            f"which is not supported. {mend}"
-        )
+        if conflict := redundancy_kind(subsystem).find_conflict(definition, index):
+            raise InputError(
+                f"{definition.place}: subsystem {short_repr(subsystem.name)} combines "
+                f"{conflict.cause}, which is not supported. {conflict.fix}"
+            )
 
 
 def _too_many_resources(place: str, count: int) -> InputError:

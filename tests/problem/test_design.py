@@ -41,7 +41,7 @@ def test_in_series_the_shares_divide_the_log_of_reliability():
 
 def test_in_a_network_a_weak_subsystem_with_a_backup_counts_for_less():
     structure = {"formula": "series(a, parallel(b, c))"}
-    # The chance that each has failed, and that mending it alone would mend the system.
+    # The chance that each has failed, and that repairing it alone would fix the system.
     critical = [0.1 * (1 - 0.2 * 0.3), 0.2 * 0.9 * 0.3, 0.3 * 0.9 * 0.2]
     found = shares({"a": 0.9, "b": 0.8, "c": 0.7}, structure=structure)
     assert found == pytest.approx([each / sum(critical) for each in critical])

@@ -9,7 +9,7 @@ _FOLDER = Path(__file__).parent
 
 @cache
 def built_in_problems() -> tuple[str, ...]:
-    """The paper's problems first, and series-50 before series-200."""
+    """Return the names, with the paper's problems first and series-50 before series-200."""
     names = [path.stem for path in _FOLDER.glob("*.toml")]
     padded = {name: re.sub(r"\d+", lambda digits: digits[0].zfill(5), name) for name in names}
     return tuple(sorted(names, key=lambda name: (not name.startswith("paper"), padded[name])))
@@ -20,5 +20,6 @@ def built_in_path(name: str) -> Path:
 
 
 def summary_and_source(name: str) -> tuple[str, str]:
+    """Return a built-in problem's one-line summary and its source, from its opening comments."""
     summary, source = built_in_path(name).read_text(encoding="utf-8").splitlines()[:2]
     return summary.removeprefix("# "), source.removeprefix("# Source: ")

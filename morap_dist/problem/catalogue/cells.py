@@ -37,6 +37,8 @@ class Row(NamedTuple):
 
 
 class Origin(NamedTuple):
+    """Where a table came from, so that messages can point to a row."""
+
     file: str
     # "line", "row", or what else the file's rows are called.
     row_word: str
@@ -48,32 +50,37 @@ class Origin(NamedTuple):
 
 
 def is_blank(cell: Cell) -> bool:
-    """Whether a cell that should hold a value says that there is none."""
+    """Return whether a cell is empty or holds a placeholder, such as "n/a" or a dash."""
     return isinstance(cell, str) and cell.lower() in _PLACEHOLDERS
 
 
-def trimmed(text: str) -> str:
+def trim(text: str) -> str:
+    """Remove invisible characters, and the spaces at both ends."""
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
 
 
 def label(cell: Cell) -> str:
-    """A cell as a name: on one line, with 3.0 as 3, and accents in one form."""
+    """Return a cell as a name: on one line, with 3.0 as 3, and with accents in one form."""
     if not isinstance(cell, str):
         return str(cell).removesuffix(".0")
     if not cell.isprintable():
         cell = _COLOUR_CODE.sub("", cell).translate(_CONTROLS)
-    return unicodedata.normalize("NFC", " ".join(trimmed(cell).split()))
+    return unicodedata.normalize("NFC", " ".join(trim(cell).split()))
 
 
 def name_key(name: str) -> str:
-    """What slips of typing leave alike: Pump 1, PUMP-1 and pump1. or 7, 07 and 7.0."""
+    """Return a key that is the same for spellings of one name, such as 7, 07 and 7.0.
+
+    >>> name_key("Pump 1"), name_key("PUMP-1"), name_key("pump1.")
+    ('pump1', 'pump1', 'pump1')
+    """
     key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
     key = re.sub(r"(?<=[^\W\d_])[ _-](?=\d)", "", key)
     return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", key)
 
 
 def filled_rows(rows: Iterable[tuple[int, Sequence[Cell]]], origin: Origin) -> list[Row]:
-    """The rows that hold anything. Stops as soon as there are too many."""
+    """Return the rows that hold anything, and refuse the table as soon as it is too large."""
     kept, count = [], 0
     for number, cells in rows:
         end = len(cells) if cells.count("") < len(cells) else 0

@@ -8,13 +8,13 @@ from morap_dist.problem.catalogue.headers import (
     AMBIGUOUS,
     EVERYDAY,
     FAILURES,
-    REDUNDANCIES,
     RESERVED,
     RULES,
     Header,
-    header_of,
+    parse_header,
 )
 from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
 from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
@@ -26,8 +26,9 @@ _MISSPELT = 0.85
 _GROUPINGS = ("assembly", "baugruppe", "block", "group", "module", "station")
 
 
-def named_table(texts: list[str], rows: list[Row], origin: Origin, wanted: set[str]) -> Table:
-    headers = [header_of(text) for text in texts]
+def name_columns(texts: list[str], rows: list[Row], origin: Origin, wanted: set[str]) -> Table:
+    """Build a table from header texts and rows. Columns with a name in `wanted` keep it."""
+    headers = [parse_header(text) for text in texts]
     columns = [Column(text, [row.cell(at) for row in rows]) for at, text in enumerate(texts)]
     for at, header in enumerate(headers):
         if header.name in EVERYDAY and not _suits(header, columns[at]):
@@ -48,13 +49,14 @@ def named_table(texts: list[str], rows: list[Row], origin: Origin, wanted: set[s
 
 
 def _suits(header: Header, column: Column) -> bool:
+    """Return whether a column's cells suit the rule that its everyday header may stand for."""
     if header.meaning == "redundancy":
-        return any(label(cell).lower() in REDUNDANCIES for cell in set(column.cells))
+        return any(label(cell).lower() in KIND_SPELLINGS for cell in set(column.cells))
     return column.mostly_numbers
 
 
 def _claims(headers: list[Header], wanted: set[str]) -> dict[str, list[int]]:
-    """For each column name, the positions of the headers that claim it, the best first.
+    """Return, for each column name, the positions of the headers that claim it, the best first.
 
     A header keeps its own name if another has the standard one, or if only its own is used.
     """
@@ -86,28 +88,28 @@ def _require_failures(claims: dict[str, list[int]], headers: list[Header], origi
                 "and failure probability to others: rename it to reliability or "
                 "failure_probability."
             )
-    mend = "Name one reliability, failure_probability or failure_rate."
+    fix = "Name one reliability, failure_probability or failure_rate."
     if not claims.keys() & {header.meaning for header in headers}:
-        mend = "Start the table with a header, such as subsystem,reliability,cost."
-    raise _lacking("reliability", headers, origin, mend)
+        fix = "Start the table with a header, such as subsystem,reliability,cost."
+    raise _missing_column_error("reliability", headers, origin, fix)
 
 
 def _require_subsystem(claims: dict[str, list[int]], headers: list[Header], origin: Origin) -> None:
     if "subsystem" in claims:
         return
-    mend = "Add one. Rows with the same subsystem are the component types to choose from."
+    fix = "Add one. Rows with the same subsystem are the component types to choose from."
     if headers[0].text and headers[0].meaning in (None, "component"):
         first = short_repr(headers[0].text)
-        mend = f"If {first} names the subsystems, rename it to subsystem. If not, add one."
-    raise _lacking("subsystem", headers, origin, mend)
+        fix = f"If {first} names the subsystems, rename it to subsystem. If not, add one."
+    raise _missing_column_error("subsystem", headers, origin, fix)
 
 
-def _lacking(name: str, headers: list[Header], origin: Origin, mend: str) -> InputError:
+def _missing_column_error(name: str, headers: list[Header], origin: Origin, fix: str) -> InputError:
     found = ", ".join(short_repr(header.text) for header in headers[:12] if header.text)
     unknown = {header.name: header.text for header in headers if not header.meaning}
     for close in get_close_matches(name, unknown, n=1, cutoff=_MISSPELT):
-        mend = f"If {short_repr(unknown[close])} means that, rename it to {name}."
-    return InputError(f"{origin.file}: there is no {name} column among {found}. {mend}")
+        fix = f"If {short_repr(unknown[close])} means that, rename it to {name}."
+    return InputError(f"{origin.file}: there is no {name} column among {found}. {fix}")
 
 
 def _refuse_misspelt(headers: list[Header], origin: Origin) -> None:

@@ -9,7 +9,8 @@ from morap_dist.problem.catalogue.headers import FAILURES
 from morap_dist.problem.catalogue.lifetimes import rate_column, shape_column
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import chance_power
-from morap_dist.problem.redundancy import complement, erlang_chances
+from morap_dist.problem.redundancy.chances import complement
+from morap_dist.problem.redundancy.lives import erlang_chances
 from morap_dist.problem.tables import CERTAIN_FAILURE
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError, short_repr
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def failure_columns(table: Table, mission_time: float | None, place: str) -> dict[str, Floats]:
-    """Each row's reliability, failure probability, failure rate (or NaN) and shape."""
+    """Return each row's reliability, failure probability, failure rate (or NaN) and shape."""
     chances, rates = _stated_chances(table), _rates(table)
     timed = ~np.isnan(rates)
     if (unclear := timed != np.isnan(chances[:, 0])).any():
@@ -44,6 +45,7 @@ def failure_columns(table: Table, mission_time: float | None, place: str) -> dic
 
 
 def chance_column(table: Table, name: str) -> list[Decimal | None]:
+    """Read a column of probabilities as exact decimals, with None for a blank cell."""
     header, failing = table.column(name).header, name == "failure_probability"
     shift = chance_power(header, table.origin.file, failing)
     if shift not in (0, 2):
@@ -57,8 +59,8 @@ def chance_column(table: Table, name: str) -> list[Decimal | None]:
         chances[reading] = chance = number.scaleb(-2 if marked else -shift)
         if not 0 <= chance <= 1:
             example = chance if 1 < chance <= 100 and not (marked or shift) else Decimal(85)
-            mend = f"write {example.scaleb(-2).normalize():f} or {example.normalize():f}%."
-            raise table.error(readings.index(reading), name, f"is not between 0 and 1; {mend}")
+            fix = f"write {example.scaleb(-2).normalize():f} or {example.normalize():f}%."
+            raise table.error(readings.index(reading), name, f"is not between 0 and 1; {fix}")
         if shift and not marked and 0 < number <= 1 and not failing:
             cause = (
                 f"under {short_repr(header)} could be a fraction or a percentage. Write the % sign "
@@ -69,7 +71,10 @@ def chance_column(table: Table, name: str) -> list[Decimal | None]:
 
 
 def _stated_chances(table: Table) -> Floats:
-    """The smaller chance is kept as written, so 0.9 to work and 0.1 to fail are the same."""
+    """Return each row's chances of working and failing, or NaN where it states neither.
+
+    The smaller chance is kept as written, so 0.9 to work and 0.1 to fail give the same pair.
+    """
     absent = [None] * len(table.row_numbers)
     stated = [chance_column(table, n) if n in table.columns else absent for n in FAILURES[:2]]
     pairs = list(zip(*stated, strict=True))
@@ -90,6 +95,7 @@ def _pair(works: Decimal, fails: Decimal) -> tuple[float, float]:
 
 
 def _rates(table: Table) -> Floats:
+    """Return each row's failure rate from failure_rate or mtbf, or NaN where it has neither."""
     rates = np.full(len(table.row_numbers), np.nan)
     if "failure_rate" in table.columns:
         rates = rate_column(table, "failure_rate")

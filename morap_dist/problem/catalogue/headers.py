@@ -12,11 +12,6 @@ FAILURES = ("reliability", "failure_probability", "failure_rate", "mtbf")
 RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
 # Columns that are never resources.
 RESERVED = frozenset({"subsystem", "component", "shape", "mission_time", *FAILURES, *RULES})
-REDUNDANCIES = {
-    **dict.fromkeys(["active", "hot", "hot standby", "parallel"], "active"),
-    **dict.fromkeys(["cold", "cold standby", "cold-standby", "cold_standby"], "cold"),
-    "either": "either",
-}
 # Some authors mean the chance of working by these, and others the chance of failing.
 AMBIGUOUS = ("p", "p_i", "p_ij", "pi", "pij", "prob", "probability")
 
@@ -94,7 +89,11 @@ class Header(NamedTuple):
 
 
 def plain_name(text: str) -> str:
-    """The one spelling of a name that headers, formulas, limits and results share."""
+    """Return the one spelling of a name that headers, formulas, limits and results share.
+
+    >>> plain_name("Unit Cost (EUR)")
+    'unit_cost'
+    """
     text = unicodedata.normalize("NFKC", text[:_LONGEST]).lower()
     words = re.findall(r"[^\W_]+", _BRACKETED.sub(" ", text)) or re.findall(r"[^\W_]+", text)
     name = "_".join(words)
@@ -102,7 +101,8 @@ def plain_name(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def header_of(cell: Cell) -> Header:
+def parse_header(cell: Cell) -> Header:
+    """Find the plain name of a header, and the standard column that it may stand for."""
     text = label(cell)
     name = plain_name(text)
     spelling = next(filter(None, map(_spelling, _wordings(text, name))), None)
@@ -113,11 +113,12 @@ def header_of(cell: Cell) -> Header:
 
 
 def is_bookkeeping(name: str) -> bool:
+    """Return whether a column holds numbers that are no resource, such as ids or years."""
     return bool(_BOOKKEEPING.fullmatch(name))
 
 
 def _wordings(text: str, name: str) -> Iterator[str]:
-    """The header as it is, without what follows a comma, from camelCase, and P(failure) whole."""
+    """Yield a header's readings: whole, up to a comma, split at camelCase, and with brackets."""
     yield name
     yield plain_name(re.split("[,/@]", text)[0])
     yield plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
@@ -126,6 +127,7 @@ def _wordings(text: str, name: str) -> Iterator[str]:
 
 
 def _spelling(name: str) -> str | None:
+    """Return the known spelling that a name holds once its qualifiers and units are removed."""
     if (whole := name.replace("_", "")) in _MEANINGS:
         return whole
     if match := _IDENTIFIER.fullmatch(name):

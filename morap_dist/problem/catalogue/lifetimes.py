@@ -15,8 +15,8 @@ log = logging.getLogger(__name__)
 _SHORTEST_LIFE = 1e-200
 
 
-def mission_time_of(table: Table, stated: float | None) -> float | None:
-    """A bare table can give the mission time in a column."""
+def read_mission_time(table: Table, stated: float | None) -> float | None:
+    """Return the mission time from the problem file or a column. If both give it, they agree."""
     if "mission_time" not in table.columns:
         return stated
     times = table.numbers("mission_time", blank=np.nan) * 10 ** _unit(table, "mission_time").power
@@ -28,7 +28,7 @@ def mission_time_of(table: Table, stated: float | None) -> float | None:
 
 
 def rate_column(table: Table, name: str) -> Floats:
-    """The failures in each unit of mission_time, from failure_rate or mtbf. NaN where blank."""
+    """Return the failures per unit of mission_time, from failure_rate or mtbf. Blanks are NaN."""
     values, unit = table.numbers(name, blank=np.nan), _unit(table, name)
     if (wrong := values < (_SHORTEST_LIFE if name == "mtbf" else 0)).any():
         raise table.error(int(wrong.argmax()), name, "should be above 0.")
@@ -51,6 +51,7 @@ def rate_column(table: Table, name: str) -> Floats:
 
 
 def shape_column(table: Table, timed: Flags) -> Floats:
+    """Return each row's Erlang shape, 1 by default. `timed` marks rows with a rate or an mtbf."""
     for name, column in table.columns.items():
         if "weibull" in name and timed.any():
             log.warning(
@@ -75,6 +76,6 @@ def _unit(table: Table, name: str) -> Unit:
 
 
 def _mission_clock(table: Table) -> str:
-    """Where mission_time names no unit, it is in that of the rates."""
+    """Return the unit of mission_time, which is that of the rates if it names none."""
     names = (name for name in ("mission_time", "failure_rate", "mtbf") if name in table.columns)
     return next(filter(None, (_unit(table, name).clock for name in names)), "")

@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from morap_dist.problem.catalogue.cells import Cell, Origin, Row, refuse_large, trimmed
-from morap_dist.problem.catalogue.column_names import named_table
+from morap_dist.problem.catalogue.cells import Cell, Origin, Row, refuse_large, trim
+from morap_dist.problem.catalogue.column_names import name_columns
 from morap_dist.problem.catalogue.syntax.delimited import delimited_rows, split_again
 from morap_dist.problem.catalogue.syntax.layout import Layout, find_layout
-from morap_dist.problem.catalogue.syntax.wide import lengthened
+from morap_dist.problem.catalogue.syntax.wide import to_long_form
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_AMOUNT
@@ -20,19 +20,22 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_table(file: ProblemFile, folder: Path, place: str, wanted: set[str]) -> Table:
-    """`wanted` holds the names that the problem file uses; columns of those names keep them."""
+    """Read a problem's component table, from a file under `folder` or from inline entries.
+
+    `wanted` holds the names that the problem file uses. Columns of those names keep them.
+    """
     if isinstance(file.components, str) and file.components.strip():
-        layout = find_layout(*_file_rows(_located(file.components, folder, place), file.sheet))
+        layout = find_layout(*_file_rows(_find_table(file.components, folder, place), file.sheet))
     else:
         layout = _inline_layout(file.components, Origin(place, "components, entry"))
     origin = layout.origin
-    texts, rows = lengthened(layout.headers, layout.above, layout.rows, origin)
+    texts, rows = to_long_form(layout.headers, layout.above, layout.rows, origin)
     refuse_large(origin.file, len(rows), len(texts), len(rows) * len(texts))
-    return named_table(texts, rows, origin, wanted)
+    return name_columns(texts, rows, origin, wanted)
 
 
-def _located(name: str, folder: Path, place: str) -> Path:
-    """Windows ignores the case of file names, so a file written there may rely on that."""
+def _find_table(name: str, folder: Path, place: str) -> Path:
+    """Find the table's file, allowing for the backslashes and loose letter case of Windows."""
     try:
         path = folder / name.replace("\\", "/")
         path = folder / name if (folder / name).exists() else path
@@ -51,6 +54,7 @@ def _located(name: str, folder: Path, place: str) -> Path:
 
 
 def _file_rows(path: Path, sheet: str | None) -> tuple[list[Row], Origin]:
+    """Read the rows of a workbook or a text table, which are told apart by their content."""
     content = read_bytes(path)
     if content.startswith(_OLD_OFFICE) or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):
         raise InputError(
@@ -87,4 +91,4 @@ def _inline_cell(value: Any) -> Cell:
         return value if math.isfinite(value) else str(value)
     if type(value) is int:
         return float(max(-10 * MAX_AMOUNT, min(value, 10 * MAX_AMOUNT)))
-    return trimmed(str(value))
+    return trim(str(value))

@@ -9,8 +9,9 @@ from pydantic import ValidationError
 
 from morap_dist.problem.catalogue.cells import is_blank, label, name_key
 from morap_dist.problem.catalogue.failure_data import chance_column
-from morap_dist.problem.catalogue.headers import REDUNDANCIES, RULES
+from morap_dist.problem.catalogue.headers import RULES
 from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
 from morap_dist.problem.schema import ProblemFile, Rules
 from morap_dist.problem.size_limits import MAX_SUBSYSTEMS, MAX_TYPES
 from morap_dist.problem.subsystem import Subsystem
@@ -24,7 +25,7 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
 
 def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
-    """The subsystems in the order of their first rows, and the rows in that order."""
+    """Return the subsystems in the order of their first rows, and the rows in that order."""
     groups = _rows_by_subsystem(table)
     overrides = {key: _rule_column(table, key) for key in RULES if key in table.columns}
     defaults = {key: getattr(file, key) for key in RULES}
@@ -42,7 +43,7 @@ def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
     labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
     for cell, text in labels.items():
         if _SPREADSHEET_ERROR.fullmatch(text):
-            raise table.error(cells.index(cell), "subsystem", "is no name. Mend its formula.")
+            raise table.error(cells.index(cell), "subsystem", "is no name. Fix its formula.")
     groups: dict[str, list[int]] = {}
     name, continued = "", []
     for row, cell in enumerate(cells):
@@ -63,19 +64,22 @@ def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
             f"note: {table.at(continued[0])} has no subsystem. Such rows are read as further "
             "component types of the subsystem above."
         )
-    return _with_twins_joined(table, groups)
+    return _merge_spellings(table, groups)
 
 
 def _is_further_type(table: Table, row: int, earlier: list[int]) -> bool:
-    """Merged cells leave blanks when saved as text, but so does a forgotten name."""
+    """Return whether a row names a component that the subsystem's earlier rows do not.
+
+    That tells the blank that a merged cell leaves, when saved as text, from a forgotten name.
+    """
     if "component" not in table.columns:
         return False
     names = table.columns["component"].cells
     return names[row] != "" and all(names[row] != names[each] for each in earlier)
 
 
-def _with_twins_joined(table: Table, groups: dict[str, list[int]]) -> dict[str, list[int]]:
-    """Pump and PUMP are one subsystem, if their components show that. X and x are two."""
+def _merge_spellings(table: Table, groups: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Merge subsystems such as Pump and PUMP if their components differ. X and x stay apart."""
     joined: dict[str, list[int]] = {}
     spellings: dict[str, str] = {}
     for name, rows in groups.items():
@@ -105,6 +109,7 @@ def _too_many(table: Table, row: int, name: str) -> InputError:
 
 
 def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
+    """Return a distinct name for each row, using its number where it has none."""
     column = table.columns.get("component")
     names: dict[str, None] = {}
     for number, row in enumerate(rows, start=1):
@@ -116,10 +121,10 @@ def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
 
 
 def _rule_column(table: Table, key: str) -> list[Any]:
-    """One value for each row; None where the cell is blank."""
+    """Return a rule's value in each row, or None where the cell is blank."""
     if key == "redundancy":
         words = [None if is_blank(c) else name_key(label(c)) for c in table.column(key).cells]
-        return [REDUNDANCIES.get(word or "", word) for word in words]
+        return [KIND_SPELLINGS.get(word or "", word) for word in words]
     if key == "switch_reliability":
         return [None if each is None else float(each) for each in chance_column(table, key)]
     numbers = table.numbers(key, blank=np.nan).tolist()
@@ -129,6 +134,7 @@ def _rule_column(table: Table, key: str) -> list[Any]:
 def _own_rules(
     table: Table, name: str, rows: list[int], overrides: dict[str, list[Any]]
 ) -> dict[str, Any]:
+    """Return the rules that a subsystem's rows set, which must be valid and agree."""
     own: dict[str, Any] = {}
     for key, values in overrides.items():
         given = [row for row in rows if values[row] is not None]

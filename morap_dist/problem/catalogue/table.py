@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_blank
-from morap_dist.problem.catalogue.headers import RESERVED, header_of, is_bookkeeping, plain_name
-from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, numeral_of
+from morap_dist.problem.catalogue.headers import RESERVED, is_bookkeeping, parse_header, plain_name
+from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, parse_numeral
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.util.arrays import Flags, Floats
 from morap_dist.util.errors import InputError, short_repr
@@ -33,22 +33,25 @@ class Column:
 
     @cached_property
     def mostly_numbers(self) -> bool:
+        """Whether at least half of the first filled cells are numbers."""
         filled = list(islice((cell for cell in self.cells if not is_blank(cell)), _SAMPLE_CELLS))
         numbers = sum(
-            not isinstance(cell, str) or bool(PLAIN.fullmatch(cell) or numeral_of(cell))
+            not isinstance(cell, str) or bool(PLAIN.fullmatch(cell) or parse_numeral(cell))
             for cell in filled
         )
         return numbers > 0 and 2 * numbers >= len(filled)
 
     @cached_property
     def decimal_marks(self) -> set[str]:
-        """The marks of those numbers that can be read in only one way."""
-        numerals = (numeral_of(cell) for cell in set(self.cells) if isinstance(cell, str))
+        """The decimal marks of those numbers that can be read in only one way."""
+        numerals = (parse_numeral(cell) for cell in set(self.cells) if isinstance(cell, str))
         return {m for each in numerals if each and len(each.readings) == 1 for m in each.readings}
 
 
 @dataclass(frozen=True)
 class Table:
+    """The columns of a component table under their standard names. Rows count from 0."""
+
     origin: Origin
     row_numbers: list[int]
     columns: dict[str, Column]
@@ -58,16 +61,20 @@ class Table:
     _marks: dict[str, str] = field(default_factory=dict)
 
     def at(self, row: int) -> str:
+        """Return the place of a row for a message, such as "parts.csv: line 3"."""
         return self.origin.at(self.row_numbers[row])
 
     def name_for(self, text: str) -> str:
+        """Return the standard name for a column's name as a user wrote it."""
         name = plain_name(text)
         return name if name in self.columns else self.aliases.get(name, name)
 
     def other_columns(self) -> list[str]:
+        """Return the columns with no reserved meaning: resources and parameters of formulas."""
         return [name for name in self.columns if name not in RESERVED]
 
     def column(self, name: str) -> Column:
+        """Return a column, or refuse it if two headers claim its name."""
         column = self.columns[name]
         if column.rivals:
             raise InputError(
@@ -77,19 +84,19 @@ class Table:
         return column
 
     def blanks(self, name: str) -> Flags:
-        """Which rows have no value, as all do if there is no such column."""
+        """Mark the rows that have no value, which is all of them if there is no such column."""
         if name not in self.columns:
             return np.ones(len(self.row_numbers), bool)
         return np.array([is_blank(cell) for cell in self.columns[name].cells])
 
     def unit_text(self, name: str) -> str:
-        """The header, and the unit that the cells carry."""
+        """Return the header, followed by the unit that the cells carry."""
         column = self.columns[name]
-        numerals = filter(None, (numeral_of(str(cell)) for cell in column.cells))
+        numerals = filter(None, (parse_numeral(str(cell)) for cell in column.cells))
         return f"{column.header} {next((each.unit for each in numerals), '')}".strip()
 
     def amount_columns(self, taken: set[str], room: int) -> list[str]:
-        """The other columns that can be added up, if there is room. Text is passed over."""
+        """Return the columns of amounts that are not `taken`, or none if there are over `room`."""
         names = [name for name in self.other_columns() if name not in taken]
         names = [n for n in names if not is_bookkeeping(n) and self.columns[n].mostly_numbers]
         if len(names) > room:
@@ -104,19 +111,20 @@ class Table:
                 self.amounts(name)
                 found.append(name)
             except InputError as error:
-                if header_of(name).meaning in _USUAL_RESOURCES:
+                if parse_header(name).meaning in _USUAL_RESOURCES:
                     raise
                 log.warning(f"note: column '{name}' is left out, since {error}")
         return found
 
     def amounts(self, name: str) -> Floats:
+        """Return a column of numbers, none of which may be blank or negative."""
         values = self.numbers(name)
         if (values < 0).any():
             raise self.error(int(values.argmin()), name, "is negative. Write what one unit uses.")
         return values
 
     def numbers(self, name: str, blank: float | None = None) -> Floats:
-        """Without a value for `blank`, every row must have a number."""
+        """Return a column as numbers. Blank cells become `blank`, or are refused without it."""
         if name not in self._numbers:
             values = [
                 math.nan if each is None else float(each[0]) / (100 if each[1] else 1)
@@ -131,7 +139,10 @@ class Table:
         return numbers if blank is None else np.where(np.isnan(numbers), blank, numbers)
 
     def readings(self, name: str, below_thousand: bool = False) -> list[Reading]:
-        """In a column that stays `below_thousand`, the mark in 99,999 is a decimal mark."""
+        """Return each cell's number as text, with all its digits, and whether it is in percent.
+
+        In a column that stays `below_thousand`, the mark in 99,999 is a decimal mark.
+        """
         cells = self.column(name).cells
         known: dict[Cell, Reading] = {}
         units: dict[str, Cell] = {}
@@ -140,7 +151,7 @@ class Table:
                 known[cell] = (str(cell), False)
             elif is_blank(cell):
                 known[cell] = None
-            elif numeral := numeral_of(cell):
+            elif numeral := parse_numeral(cell):
                 if not numeral.is_ambiguous or below_thousand or numeral.unit == "%":
                     text = min(numeral.readings.values(), key=lambda each: abs(float(each)))
                 else:
@@ -153,8 +164,9 @@ class Table:
         return [known[cell] for cell in cells]
 
     def error(self, row: int, name: str, cause: str) -> InputError:
+        """Return an error that gives a cell's place, column and value, followed by `cause`."""
         cell = self.columns[name].cells[row]
-        shown = str(cell) if len(str(cell)) < 30 and numeral_of(str(cell)) else short_repr(cell)
+        shown = str(cell) if len(str(cell)) < 30 and parse_numeral(str(cell)) else short_repr(cell)
         shown = shown if isinstance(cell, str) else shown.removesuffix(".0")
         return InputError(f"{self.at(row)}: {name} {shown} {cause}")
 
@@ -171,7 +183,7 @@ class Table:
         return self.error(row, name, f"is not a number. Write a plain one, such as {example}.")
 
     def _decimal_mark(self, name: str, cell: str, numeral: Numeral) -> str:
-        """Where 1,234 could be either, the column decides, and then the rest of the table."""
+        """Decide how to read a number such as 1,234: by its column, and else by the table."""
         if name in self._marks:
             return self._marks[name]
         column = self.columns[name]
@@ -196,7 +208,7 @@ class Table:
     def _refuse_mixed_units(
         self, name: str, units: dict[str, Cell], known: dict[Cell, Reading]
     ) -> None:
-        """Units are not converted, so a column has one. Only a currency sign may be left off."""
+        """Refuse two units in one column, as none is converted. A currency may be left off."""
         cells = self.columns[name].cells
         marked = {unit: cell for unit, cell in units.items() if unit not in ("", "%")}
         if not marked:
@@ -205,7 +217,7 @@ class Table:
         if name in RESERVED - {"failure_rate", "mtbf", "mission_time"}:
             raise self.error(cells.index(example), name, "should have no unit. Remove it.")
         for cell, reading in known.items():
-            numeral = numeral_of(str(cell))
+            numeral = parse_numeral(str(cell))
             if reading is None or numeral is None or _same_unit(numeral.unit, unit):
                 continue
             if numeral.unit or not Numeral({}, unit).is_money:
@@ -214,5 +226,5 @@ class Table:
 
 
 def _same_unit(one: str, other: str) -> bool:
-    """kg is KG, but mW is not MW."""
+    """Compare units without regard to case, except for milli and mega: mW is not MW."""
     return one.lower() == other.lower() and {one[:1], other[:1]} != {"m", "M"}

@@ -34,6 +34,8 @@ _ASIDES = re.compile(
 
 
 class Unit(NamedTuple):
+    """A unit of time or of rate, as a power of ten and a base such as hours or cycles."""
+
     # The size of the power of ten. Which way it scales follows from the column.
     power: int
     # A key of _CLOCKS, or "" if none is named.
@@ -41,7 +43,7 @@ class Unit(NamedTuple):
 
 
 def rate_unit(text: str, place: str) -> Unit:
-    """A value stands for value / 10^power failures in each `clock`."""
+    """Read a rate's unit from its header: a value means value / 10^power failures per `clock`."""
     power, _, rest = _split(text)
     if re.search(r"[%‰\d]", rest):
         raise _unknown(text, place, "failures per hour or year, or FIT or FPMH")
@@ -49,7 +51,7 @@ def rate_unit(text: str, place: str) -> Unit:
 
 
 def duration_unit(text: str, place: str) -> Unit:
-    """A value stands for value * 10^power of `clock`."""
+    """Read a duration's unit from its header: a value means value * 10^power of `clock`."""
     power, negative, rest = _split(text)
     if negative or re.search(r"[%‰\d]", rest):
         raise _unknown(text, place, "hours or years")
@@ -57,7 +59,10 @@ def duration_unit(text: str, place: str) -> Unit:
 
 
 def chance_power(text: str, place: str, failing: bool) -> int:
-    """A value stands for value / 10^power. "(10^4 h)" names the mission, and scales nothing."""
+    """Read a probability's scale from its header: a value means value / 10^power.
+
+    A duration such as "(10^4 h)" names the mission, and scales nothing.
+    """
     power, negative, rest = _split(text)
     if re.search(r"%|percent|\bpct", rest):
         return 2
@@ -73,7 +78,7 @@ def chance_power(text: str, place: str, failing: bool) -> int:
 
 
 def _split(text: str) -> tuple[int, bool, str]:
-    """The power of ten in a header, whether it has a minus sign, and the other words."""
+    """Return the power of ten in a header, whether it has a minus sign, and the other words."""
     text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub("^", text)).lower()
     text = text.replace("−", "-").replace("–", "-").replace("_", " ")
     text = re.sub(r"\b([km])(h|hrs?|hours)\b", lambda m: f"{_PREFIXED[m[1]]} h", text)

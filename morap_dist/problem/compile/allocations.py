@@ -1,4 +1,8 @@
-"""The ways to fill one subsystem that can be part of a best design."""
+"""List the allocations of one subsystem that can be part of an optimal design.
+
+The system is coherent and resources add up, so replacing an allocation by one that dominates it
+never makes a design worse. Dominated allocations are therefore left out of the tables.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.compile.unit_counts import Batches
+from morap_dist.problem.compile.unit_counts import UnitGroups
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.redundancy import (
+from morap_dist.problem.redundancy.active import (
     active_tallies,
     empty_tally,
-    joined,
+    join_tallies,
     tally_chances,
 )
-from morap_dist.problem.size_limits import MAX_MIXES, MAX_WAYS
+from morap_dist.problem.size_limits import MAX_ALLOCATIONS, MAX_MIXES
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError, short_repr
@@ -23,23 +27,27 @@ from morap_dist.util.errors import InputError, short_repr
 _LARGEST_PRUNED_K = 8
 
 
-class Ways(NamedTuple):
-    # Shape (ways, types).
+class Allocations(NamedTuple):
+    """Allocations of one subsystem, one in each row. `counts` holds the units of each type."""
+
+    # Shape (allocations, types).
     counts: NDArray[np.int16]
-    # Shape (ways, 2), works and fails; or tallies, while a mix is being built.
+    # Shape (allocations, 2), works and fails; or tallies, while a mix is being built.
     chances: Floats
-    # Shape (ways, resources).
+    # Shape (allocations, resources).
     uses: Floats
 
-    def take(self, rows: np.ndarray) -> "Ways":
-        return Ways(self.counts[rows], self.chances[rows], self.uses[rows])
+    def take(self, rows: np.ndarray) -> "Allocations":
+        return Allocations(self.counts[rows], self.chances[rows], self.uses[rows])
 
 
 @dataclass(frozen=True)
-class Filler:
+class AllocationEnumerator:
+    """Combines groups of units into the allocations of each subsystem."""
+
     definition: Definition
-    batches: Batches
-    # The chances of each batch as a subsystem by itself.
+    groups: UnitGroups
+    # The chances of each group as a subsystem by itself.
     chances: Floats
     # Shape (subsystems, resources).
     allowances: Floats
@@ -48,114 +56,136 @@ class Filler:
     # Without max_units, all chances to fail up to this one count as equal.
     negligible: float
 
-    def ways(self, index: int) -> Ways:
-        """At least one way, least reliable first."""
+    def allocations(self, index: int) -> Allocations:
+        """Return the allocations of a subsystem, least reliable first. There is at least one."""
         subsystem = self.definition.subsystems[index]
-        unmixed = self._unmixed(index)
+        unmixed = self._single_type_allocations(index)
         if len(subsystem.components) == 1 and subsystem.max_units is not None:
             return unmixed
-        ways = self._mixed(index) if self.definition.mixes(subsystem) else unmixed
-        ways = ways.take((ways.uses <= self.allowances[index]).all(axis=1))
-        if not len(ways.counts):
+        allocations = (
+            self._mixed_allocations(index) if self.definition.mixes(subsystem) else unmixed
+        )
+        allocations = allocations.take((allocations.uses <= self.allowances[index]).all(axis=1))
+        if not len(allocations.counts):
             # No design is feasible. The solvers still need something to evaluate.
             units = unmixed.counts.sum(axis=1)
-            ways = unmixed.take(units == units.min())
-        odds = _odds(ways.chances[:, 1:], ways.chances[:, :1])
-        rows = self._undominated(self._floored(odds, subsystem), ways.uses)
-        return ways.take(rows[np.argsort(odds[rows, 0], kind="stable")][::-1])
+            allocations = unmixed.take(units == units.min())
+        odds = _odds(allocations.chances[:, 1:], allocations.chances[:, :1])
+        rows = self._nondominated_rows(self._floor_odds(odds, subsystem), allocations.uses)
+        return allocations.take(rows[np.argsort(odds[rows, 0], kind="stable")][::-1])
 
-    def _unmixed(self, index: int) -> Ways:
-        subsystem, batches = self.definition.subsystems[index], self.batches
+    def _single_type_allocations(self, index: int) -> Allocations:
+        """Return the allocations of one type each, and the empty one where min_units is 0."""
+        subsystem, groups = self.definition.subsystems[index], self.groups
         first, end = self.definition.first_type[index : index + 2]
-        rows = np.arange(batches.first[first], batches.first[end])
-        rows = rows[batches.units[rows] >= subsystem.fewest_working]
+        rows = np.arange(groups.first[first], groups.first[end])
+        rows = rows[groups.units[rows] >= subsystem.fewest_working]
         counts = np.zeros((len(rows), end - first), np.int16)
-        counts[np.arange(len(rows)), batches.types[rows] - first] = batches.units[rows]
-        ways = Ways(counts, self.chances[rows], batches.uses[rows])
+        counts[np.arange(len(rows)), groups.types[rows] - first] = groups.units[rows]
+        allocations = Allocations(counts, self.chances[rows], groups.uses[rows])
         if subsystem.min_units > 0:
-            return ways
-        return _stacked(self._empty(subsystem, np.array([[0.0, 1.0]])), ways)
+            return allocations
+        return _concatenate(self._empty(subsystem, np.array([[0.0, 1.0]])), allocations)
 
-    def _mixed(self, index: int) -> Ways:
-        """Add one type at a time, and keep the partial mixes that no other can replace."""
+    def _mixed_allocations(self, index: int) -> Allocations:
+        """Build the mixes by dynamic programming over the types, pruning after each type."""
         subsystem, first = self.definition.subsystems[index], self.definition.first_type[index]
         types = self._useful_types(np.arange(first, first + len(subsystem.components)))
-        most = int(self.batches.units[self.batches.first[types + 1] - 1].max())
+        most = int(self.groups.units[self.groups.first[types + 1] - 1].max())
         mixes, compared = self._empty(subsystem, empty_tally(subsystem.k)), 0
         # Comparing mixes takes the longer, the more figures each has.
         effort = max(1, subsystem.k + len(self.deciding) - 2) ** 2
         if len(types) * most * subsystem.k > MAX_MIXES * 10:
             raise self._too_many(subsystem)
         tallies = np.stack(list(active_tallies(self.definition, types, subsystem.k, most)), axis=1)
+        # Invariant: each mix of the types so far that fits the bounds is in `mixes`, or one is
+        # there that does at least as well whatever units of the later types are added to both.
         for each, tally in zip(types, tallies, strict=True):
             room = (MAX_MIXES - compared) // min(effort, max(subsystem.k, 50))
             parents, rows = self._extensions(index, mixes, each, room)
             compared += (len(rows) + len(mixes.counts)) * min(effort, max(subsystem.k, 50))
-            units = self.batches.units[rows]
+            units = self.groups.units[rows]
             counts = mixes.counts[parents]
             counts[:, each - first] = units
-            chances = joined(mixes.chances[parents], tally[units])
-            added = Ways(counts, chances, mixes.uses[parents] + self.batches.uses[rows])
-            mixes = _stacked(mixes, added)
+            chances = join_tallies(mixes.chances[parents], tally[units])
+            added = Allocations(counts, chances, mixes.uses[parents] + self.groups.uses[rows])
+            mixes = _concatenate(mixes, added)
             if each != types[-1]:
-                mixes = self._irreplaceable(subsystem, mixes)
+                mixes = self._prune_mixes(subsystem, mixes)
         units = mixes.counts.sum(axis=1)
         complete = (units >= subsystem.fewest_working) | (units + subsystem.min_units == 0)
         return mixes._replace(chances=tally_chances(mixes.chances)).take(complete)
 
     def _useful_types(self, types: Ints) -> Ints:
-        """Where use is proportional to units, a dominated type can always be swapped out."""
+        """Drop dominated types if all use is proportional to units: a swap then loses nothing."""
         definition = self.definition
         if not all(formula.is_per_unit for formula in definition.formulas.values()):
             return types
         works = definition.columns["reliability"][types, None]
         odds = _odds(definition.columns["failure_probability"][types, None], works)
-        return np.sort(types[self._undominated(odds, self.batches.uses[self.batches.first[types]])])
+        return np.sort(
+            types[self._nondominated_rows(odds, self.groups.uses[self.groups.first[types]])]
+        )
 
-    def _extensions(self, index: int, mixes: Ways, kind: int, room: int) -> tuple[Ints, Ints]:
-        """The pairs of a mix and a batch of this type that stay within the bounds."""
-        subsystem, batches = self.definition.subsystems[index], self.batches
-        rows = np.arange(batches.first[kind], batches.first[kind + 1])
+    def _extensions(
+        self, index: int, mixes: Allocations, component_type: int, room: int
+    ) -> tuple[Ints, Ints]:
+        """Return the pairs of a mix and a group of this type that stay within the bounds."""
+        subsystem, groups = self.definition.subsystems[index], self.groups
+        rows = np.arange(groups.first[component_type], groups.first[component_type + 1])
         if len(mixes.counts) * len(rows) > 20 * MAX_MIXES:
             raise self._too_many(subsystem)
         free = (subsystem.max_units or np.inf) - mixes.counts.sum(axis=1)
-        fits = batches.units[rows] <= free[:, None]
+        fits = groups.units[rows] <= free[:, None]
         for column in np.flatnonzero(np.isfinite(self.allowances[index])):
             left = self.allowances[index, column] - mixes.uses[:, column]
-            fits &= batches.uses[rows, column] <= left[:, None]
+            fits &= groups.uses[rows, column] <= left[:, None]
         if np.count_nonzero(fits) + len(fits) > room:
             raise self._too_many(subsystem)
         parents, positions = np.nonzero(fits)
         return parents, rows[positions]
 
-    def _irreplaceable(self, subsystem: Subsystem, mixes: Ways) -> Ways:
-        """A mix replaces another if it is likelier to have any number of working units, uses no
-        more, has as much room left, and is no further from the fewest units allowed."""
+    def _prune_mixes(self, subsystem: Subsystem, mixes: Allocations) -> Allocations:
+        """Drop each partial mix that another can replace.
+
+        A mix replaces another if, for every j up to k, it is as likely to have j or more working
+        units, and if it uses no more, has as much room left, and is equally far from the fewest
+        units allowed.
+        """
         if subsystem.k > _LARGEST_PRUNED_K:
             return mixes
         tally, units = mixes.chances, mixes.counts.sum(axis=1)
-        merits = _odds(tally[:, :-1].cumsum(axis=1), tally[:, :0:-1].cumsum(axis=1)[:, ::-1])
-        merits = self._floored(merits, subsystem)
+        criteria = _odds(tally[:, :-1].cumsum(axis=1), tally[:, :0:-1].cumsum(axis=1)[:, ::-1])
+        criteria = self._floor_odds(criteria, subsystem)
         if subsystem.max_units is not None:
-            merits = np.column_stack([merits, units])
+            criteria = np.column_stack([criteria, units])
         progress = np.minimum(units, subsystem.fewest_working)
         groups = [np.flatnonzero(progress == level) for level in range(progress.max() + 1)]
-        kept = [rows[self._undominated(merits[rows], mixes.uses[rows])] for rows in groups]
-        if sum(map(len, kept)) > MAX_WAYS:
+        kept = [rows[self._nondominated_rows(criteria[rows], mixes.uses[rows])] for rows in groups]
+        if sum(map(len, kept)) > MAX_ALLOCATIONS:
             raise self._too_many(subsystem)
         return mixes.take(np.concatenate(kept))
 
-    def _floored(self, odds: Floats, subsystem: Subsystem) -> Floats:
+    def _floor_odds(self, odds: Floats, subsystem: Subsystem) -> Floats:
+        """Make all odds below the truncation threshold equal, where there is no max_units."""
         return np.maximum(odds, self.negligible) if subsystem.max_units is None else odds
 
-    def _undominated(self, merits: Floats, uses: Floats) -> Ints:
-        """The rows, best first merit first. Of equal rows, the one that uses least stays."""
-        if len(merits) < 2:
-            return np.arange(len(merits))
+    def _nondominated_rows(self, criteria: Floats, uses: Floats) -> Ints:
+        """Return the rows that are nondominated in the criteria and the deciding resources.
+
+        All are minimised, and the rows come in rising order of the first criterion. Of equal rows,
+        the one that uses least of the other resources stays.
+
+        This filter stays apart from those of `pareto`, which is a higher layer than `problem`. It
+        also compares exactly, with no tolerance for ties: a row dropped here is lost to every
+        solver.
+        """
+        if len(criteria) < 2:
+            return np.arange(len(criteria))
         # Imported here: problems without a choice of types never need it.
         from moocore import is_nondominated
 
-        points = np.concatenate([merits, uses[:, self.deciding]], axis=1)
+        points = np.concatenate([criteria, uses[:, self.deciding]], axis=1)
         rows = np.flatnonzero(is_nondominated(points, keep_weakly=True))
         order = np.argsort(points[rows, 0])
         if (np.diff(points[rows[order], 0]) > 0).all():
@@ -163,26 +193,26 @@ class Filler:
         rows = rows[np.lexsort([*uses[rows].T[::-1], *points[rows].T[::-1]])]
         return rows[np.concatenate([[True], (points[rows[1:]] != points[rows[:-1]]).any(axis=1)])]
 
-    def _empty(self, subsystem: Subsystem, chances: Floats) -> Ways:
+    def _empty(self, subsystem: Subsystem, chances: Floats) -> Allocations:
         counts = np.zeros((1, len(subsystem.components)), np.int16)
-        return Ways(counts, chances, np.zeros((1, len(self.definition.resources))))
+        return Allocations(counts, chances, np.zeros((1, len(self.definition.resources))))
 
     def _too_many(self, subsystem: Subsystem) -> InputError:
         return InputError(
             f"{self.definition.place}: the ways to fill subsystem {short_repr(subsystem.name)} "
             f"from its {len(subsystem.components)} component types are past the limit "
-            f"({MAX_MIXES:,} to compare, {MAX_WAYS:,} to keep). Set a lower max_units, list "
+            f"({MAX_MIXES:,} to compare, {MAX_ALLOCATIONS:,} to keep). Set a lower max_units, list "
             "fewer types, or set mixing = false."
         )
 
 
 def _odds(fails: Floats, works: Floats) -> Floats:
-    """Rises with the chance of failing, and tells values apart at both ends of its range."""
+    """Return the odds of failing, which tell chances apart near 0 and near 1 alike."""
     return fails / np.maximum(works, 1e-300)
 
 
-def _stacked(upper: Ways, lower: Ways) -> Ways:
-    return Ways(
+def _concatenate(upper: Allocations, lower: Allocations) -> Allocations:
+    return Allocations(
         np.concatenate([upper.counts, lower.counts]),
         np.concatenate([upper.chances, lower.chances]),
         np.concatenate([upper.uses, lower.uses]),

@@ -2,46 +2,62 @@
 
 import numpy as np
 
-from morap_dist.problem.compile.allocations import Filler, Ways
-from morap_dist.problem.compile.truncation import first_guess, revised
-from morap_dist.problem.compile.unit_counts import all_batches, allowances, least_uses
+from morap_dist.problem.compile.allocations import AllocationEnumerator, Allocations
+from morap_dist.problem.compile.truncation import initial_threshold, revise_threshold
+from morap_dist.problem.compile.unit_counts import allowances, enumerate_groups, least_uses
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
-from morap_dist.problem.redundancy import losses, unmixed_chances
-from morap_dist.problem.size_limits import MAX_ALL_WAYS, MAX_COUNT_CELLS
+from morap_dist.problem.redundancy.chances import to_losses
+from morap_dist.problem.redundancy.registry import evaluate_groups
+from morap_dist.problem.size_limits import MAX_COUNT_CELLS, MAX_TOTAL_ALLOCATIONS
 from morap_dist.problem.tables import Tables
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError
 
 
 def compile_problem(definition: Definition) -> Problem:
-    guess = first_guess(definition)
+    """List the allocations of every subsystem, and return them as a problem's tables.
+
+    The tables are rebuilt with a lower truncation threshold until they justify the one used.
+
+    Raises
+    ------
+    InputError
+        If nothing bounds a subsystem's units, a resource formula gives no valid amount, or the
+        tables would be past a size limit.
+    """
+    threshold = initial_threshold(definition)
     while True:
-        problem = _compiled(definition, guess)
-        tried, guess = guess, revised(guess, problem.tables, problem.counts.shape[1])
-        if guess == tried:
+        problem = _compile_with_threshold(definition, threshold)
+        tried, threshold = (
+            threshold,
+            revise_threshold(threshold, problem.tables, problem.counts.shape[1]),
+        )
+        if threshold == tried:
             return problem
-        # A guess that is a little smaller than it need be spares a further round.
-        guess /= 16
+        # A threshold a little lower than needed usually spares a further round.
+        threshold /= 16
 
 
-def _compiled(definition: Definition, negligible: float) -> Problem:
-    batches = all_batches(definition, negligible)
-    least = least_uses(definition, batches)
-    chances, _ = unmixed_chances(definition, batches.types, batches.units)
+def _compile_with_threshold(definition: Definition, negligible: float) -> Problem:
+    groups = enumerate_groups(definition, negligible)
+    least = least_uses(definition, groups)
+    chances = evaluate_groups(definition, groups.types, groups.units).chances
     allowed = allowances(definition, least)
-    filler = Filler(definition, batches, chances, allowed, _deciding(definition), negligible)
+    enumerator = AllocationEnumerator(
+        definition, groups, chances, allowed, _deciding_resources(definition), negligible
+    )
     widest = int(np.diff(definition.first_type).max())
-    ways = _all_ways(filler, min(MAX_ALL_WAYS, MAX_COUNT_CELLS // widest))
-    first = np.cumsum([0, *(len(each.counts) for each in ways)])
+    allocations = _enumerate_all(enumerator, min(MAX_TOTAL_ALLOCATIONS, MAX_COUNT_CELLS // widest))
+    first = np.cumsum([0, *(len(each.counts) for each in allocations)])
     counts = np.zeros((first[-1], widest), np.int16)
-    for start, each in zip(first, ways, strict=False):
+    for start, each in zip(first, allocations, strict=False):
         counts[start : start + len(each.counts), : each.counts.shape[1]] = each.counts
-    tables = tables_of(
+    tables = build_tables(
         definition,
         first,
-        np.concatenate([each.chances for each in ways]),
-        np.concatenate([each.uses for each in ways]),
+        np.concatenate([each.chances for each in allocations]),
+        np.concatenate([each.uses for each in allocations]),
     )
     return Problem(
         name=definition.name,
@@ -59,10 +75,11 @@ def _compiled(definition: Definition, negligible: float) -> Problem:
     )
 
 
-def tables_of(definition: Definition, first: Ints, chances: Floats, uses: Floats) -> Tables:
+def build_tables(definition: Definition, first: Ints, chances: Floats, uses: Floats) -> Tables:
+    """Assemble tables from each row's chances and resource uses. `first` is as in `Tables`."""
     return Tables(
         first=first,
-        values=np.ascontiguousarray(np.column_stack([losses(chances), uses])),
+        values=np.ascontiguousarray(np.column_stack([to_losses(chances), uses])),
         works=chances[:, 0].copy(),
         fails=chances[:, 1].copy(),
         ceilings=definition.ceilings(definition.limits),
@@ -71,21 +88,22 @@ def tables_of(definition: Definition, first: Ints, chances: Floats, uses: Floats
     )
 
 
-def _deciding(definition: Definition) -> Ints:
+def _deciding_resources(definition: Definition) -> Ints:
+    """Return the indices of the resources that are an objective or limited, in either form."""
     names = {*definition.objectives, *definition.limits, *definition.single_limits}
     names.add(definition.single_target)
     return np.flatnonzero([name in names for name in definition.resources])
 
 
-def _all_ways(filler: Filler, limit: int) -> list[Ways]:
-    ways, count = [], 0
-    for index in range(len(filler.definition.subsystems)):
-        ways.append(filler.ways(index))
-        count += len(ways[-1].counts)
+def _enumerate_all(enumerator: AllocationEnumerator, limit: int) -> list[Allocations]:
+    allocations, count = [], 0
+    for index in range(len(enumerator.definition.subsystems)):
+        allocations.append(enumerator.allocations(index))
+        count += len(allocations[-1].counts)
         if count > limit:
             raise InputError(
-                f"{filler.definition.place}: the first {index + 1:,} subsystems already have "
+                f"{enumerator.definition.place}: the first {index + 1:,} subsystems already have "
                 f"{count:,} ways to fill them, past the limit of {limit:,} for the whole problem. "
                 "Set a lower max_units, or list fewer component types."
             )
-    return ways
+    return allocations

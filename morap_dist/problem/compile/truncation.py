@@ -1,4 +1,4 @@
-"""How small a subsystem's chance of failing must be before more units change no result.
+"""Find the truncation threshold: the chance of failing below which more units change no result.
 
 With no max_units, the limits of a large system let any one subsystem take hundreds of units. In
 series, the later ones move -ln R by less than a tie, so the tables stop short of them.
@@ -10,30 +10,35 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.tables import LIMIT_TOLERANCE, LOSS, TIE, Tables
 from morap_dist.util.arrays import Floats
 
-_FIRST_GUESS = 1e-20
+_INITIAL_THRESHOLD = 1e-20
 _SHARE_OF_A_TIE = 0.01
 _PRICE_EXPONENTS = (-1000, 400)
 
 
-def first_guess(definition: Definition) -> float:
+def initial_threshold(definition: Definition) -> float:
+    """Return the first threshold to try. It is 0 in a network, or if max_units bounds all."""
     open_ended = any(subsystem.max_units is None for subsystem in definition.subsystems)
-    return _FIRST_GUESS if open_ended and not len(definition.diagram) else 0.0
+    return _INITIAL_THRESHOLD if open_ended and not len(definition.diagram) else 0.0
 
 
-def revised(guess: float, tables: Tables, most_types: int) -> float:
-    """The guess if the tables that it gave bear it out, and otherwise a smaller one."""
-    if guess == 0 or tables.fails.min() > guess:
-        return guess
-    losses = np.where(tables.fails > guess, tables.values[:, LOSS], 0.0)
+def revise_threshold(threshold: float, tables: Tables, most_types: int) -> float:
+    """Return the threshold, lowered if the tables built with it show that it was too coarse.
+
+    It stands if all that truncation can add to a design's loss is below a hundredth of a tie,
+    taken relative to a lower bound on the loss of every feasible design.
+    """
+    if threshold == 0 or tables.fails.min() > threshold:
+        return threshold
+    losses = np.where(tables.fails > threshold, tables.values[:, LOSS], 0.0)
     limited = (1 + np.flatnonzero(np.isfinite(tables.ceilings[1:]))).tolist()
     least_loss = max(_least_loss(tables, losses, column) for column in limited)
-    # Each subsystem may be off by the guess, once for each type that it mixes.
-    borne_out = _SHARE_OF_A_TIE * TIE * least_loss / ((len(tables.first) - 1) * most_types)
-    return min(guess, borne_out) if borne_out > 0 else guess * guess
+    # Each subsystem may be off by the threshold, once for each type that it mixes.
+    justified = _SHARE_OF_A_TIE * TIE * least_loss / ((len(tables.first) - 1) * most_types)
+    return min(threshold, justified) if justified > 0 else threshold * threshold
 
 
 def _least_loss(tables: Tables, losses: Floats, column: int) -> float:
-    """A Lagrangian bound on the loss of any design within one limit. It need not be tight."""
+    """Return a Lagrangian lower bound on the loss within one limit. It need not be tight."""
     uses, ceiling = tables.values[:, column].copy(), tables.ceilings[column] * (1 + LIMIT_TOLERANCE)
 
     def bound(price: float) -> float:

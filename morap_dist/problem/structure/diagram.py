@@ -26,7 +26,11 @@ class Layers(NamedTuple):
 
 
 class Builder:
-    """Nodes are numbers. A level is a position in the order of the subsystems."""
+    """A store of shared diagram nodes, with the operations that combine them.
+
+    A node is an index into `nodes`, which holds its level and its successors if the subsystem at
+    that level fails (down) and works (up). A level is a position in `order`.
+    """
 
     def __init__(self, order: list[int], limit: int = MAX_DIAGRAM_NODES) -> None:
         self.order, self._limit = order, limit
@@ -35,6 +39,7 @@ class Builder:
         self._combined: dict[tuple[int, int, int], int] = {}
 
     def node(self, level: int, down: int, up: int) -> int:
+        """Return the node with these successors, making it only if it is new and not redundant."""
         if down == up:
             return down
         number = self._numbers.setdefault((level, down, up), len(self.nodes))
@@ -45,25 +50,30 @@ class Builder:
         return number
 
     def both(self, left: int, right: int) -> int:
+        """Return the node that works if both nodes do."""
         return self._combine(SYSTEM_FAILS, left, right)
 
     def either(self, left: int, right: int) -> int:
+        """Return the node that works if at least one of the nodes does."""
         return self._combine(SYSTEM_WORKS, left, right)
 
     def add_layers(self, pairs: list[list[tuple[int, int]]]) -> int:
+        """Add a layered diagram, and return its root."""
         below = [SYSTEM_FAILS, SYSTEM_WORKS]
         for level in reversed(range(len(pairs))):
             below = [self.node(level, below[down], below[up]) for down, up in pairs[level]]
         return below[0]
 
     def layers(self, root: int) -> Layers:
+        """Return the diagram under `root` in layered form."""
+
         def follow(node: int, level: int, works: bool) -> int:
             return self.nodes[node][1 + works] if self.nodes[node][0] == level else node
 
         return Layers(self.order, unfold(root, follow, len(self.order)))
 
     def rows(self, root: int) -> list[tuple[int, int, int]]:
-        """The nodes under `root` as Tables.diagram has them, numbered from the last level up."""
+        """Return the nodes under `root` as rows of Tables.diagram, from the last level up."""
         by_level: list[list[int]] = [[] for _ in self.order]
         seen, pending = {SYSTEM_FAILS, SYSTEM_WORKS}, [root]
         while pending:
@@ -81,7 +91,10 @@ class Builder:
         return rows
 
     def _combine(self, deciding: int, left: int, right: int) -> int:
-        """`deciding` is the terminal that settles the result alone. Depth first, on a list."""
+        """Combine two nodes by Bryant's apply algorithm, with a stack in place of recursion.
+
+        `deciding` is the terminal that settles the result alone: failure for AND, success for OR.
+        """
         pending = [(left, right)]
         while pending:
             one, other = pending[-1]
@@ -105,6 +118,7 @@ class Builder:
         return result
 
     def _known(self, deciding: int, one: int, other: int) -> int | None:
+        """Return the combination of two nodes if it is trivial or cached, and otherwise None."""
         if one <= SYSTEM_WORKS:
             return deciding if one == deciding else other
         if other <= SYSTEM_WORKS:
@@ -115,7 +129,7 @@ class Builder:
 def unfold(
     start: Hashable, follow: Callable[[Any, int, bool], Hashable], levels: int
 ) -> list[list[tuple[int, int]]]:
-    """The layers of a process that `follow(state, level, works)` leads to a terminal."""
+    """Return the layers of a state machine whose transitions are `follow(state, level, works)`."""
     pairs, states, size = [], {start: 0}, 0
     for level in range(levels):
         size += len(states)

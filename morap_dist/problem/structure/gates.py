@@ -16,39 +16,45 @@ _NEIGHBOUR_EFFORT = 3_000_000
 
 
 class Gate(NamedTuple):
-    """Works if at least `needed` of its inputs do. An input is a gate or a subsystem's index."""
+    """A gate works if at least `needed` of its inputs do. Each is a gate or a subsystem's index."""
 
     needed: int
     inputs: tuple["Gate | int", ...]
 
 
 def paths_gate(paths: list[list[int]]) -> Gate:
+    """Return the gate that works if all the subsystems of at least one path do."""
     distinct = {tuple(sorted(set(path))): tuple(dict.fromkeys(path)) for path in paths}
     return Gate(1, tuple(Gate(len(key), distinct[key]) for key in sorted(distinct)))
 
 
 def gate_diagram(gate: Gate) -> tuple[Builder, int]:
-    """The first order that gives a small diagram wins; failing that, the first that fits."""
+    """Build a gate's diagram, and return its builder and root.
+
+    Several orders of the subsystems are tried under a small node limit. If none fits, the last two
+    are tried again under the full limit.
+    """
     orders = []
     for order in _orders(gate):
         if order not in orders:
             orders.append(order)
             with suppress(TooLargeError):
-                return _built(gate, order, _FIRST_LIMIT)
+                return _build(gate, order, _FIRST_LIMIT)
     for order in orders[:-3:-1]:
         with suppress(TooLargeError):
-            return _built(gate, order, MAX_DIAGRAM_NODES)
+            return _build(gate, order, MAX_DIAGRAM_NODES)
     raise TooLargeError
 
 
 def members(gate: Gate | int) -> list[int]:
-    """The subsystems under a gate, in the order of their first mention."""
+    """Return the subsystems under a gate, in the order of their first mention."""
     if isinstance(gate, int):
         return [gate]
     return list(dict.fromkeys(member for each in gate.inputs for member in members(each)))
 
 
 def _orders(gate: Gate) -> Iterator[list[int]]:
+    """Yield orders of the subsystems that may give a small diagram, the cheapest to find first."""
     yield sorted(members(gate))
     groups = [members(each) for each in gate.inputs]
     yield _by_position(groups)
@@ -58,7 +64,7 @@ def _orders(gate: Gate) -> Iterator[list[int]]:
 
 
 def _by_position(groups: list[list[int]]) -> list[int]:
-    """Paths that are written from source to sink tell how far along each subsystem lies."""
+    """Order subsystems by their mean position in paths, which often run from source to sink."""
     positions = defaultdict(list)
     for group in groups:
         for position, member in enumerate(group):
@@ -89,12 +95,13 @@ def _by_dependence(groups: list[list[int]]) -> list[int]:
     return order
 
 
-def _built(gate: Gate, order: list[int], limit: int) -> tuple[Builder, int]:
+def _build(gate: Gate, order: list[int], limit: int) -> tuple[Builder, int]:
     builder = Builder(order, limit)
     return builder, _root(builder, gate, {member: level for level, member in enumerate(order)})
 
 
 def _root(builder: Builder, gate: Gate | int, levels: dict[int, int]) -> int:
+    """Add the diagram of a gate or a subsystem to the builder, and return its root."""
     if isinstance(gate, int):
         return builder.node(levels[gate], SYSTEM_FAILS, SYSTEM_WORKS)
     if gate.needed == len(gate.inputs) and all(isinstance(each, int) for each in gate.inputs):

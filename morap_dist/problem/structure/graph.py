@@ -1,7 +1,7 @@
-"""Structures given as a graph whose terminals must stay connected.
+"""Build the diagram of a graph whose terminals must stay connected, by frontier-based search.
 
-Edges are decided one subsystem at a time. All that the past leaves behind is how the frontier,
-the nodes with both decided and undecided edges, is joined up, and which parts hold a terminal.
+Edges are decided one subsystem at a time. The frontier is the set of nodes with both decided and
+undecided edges. A state records only which of them are connected, and which parts hold a terminal.
 """
 
 from collections import defaultdict
@@ -18,12 +18,16 @@ State = tuple[int, ...] | int
 
 
 class Edge(NamedTuple):
+    """An edge between two nodes, which is there while its subsystem works."""
+
     one: int
     other: int
     subsystem: int
 
 
 class _Step(NamedTuple):
+    """How the frontier changes when one subsystem is decided."""
+
     # The parts of the nodes that join the frontier.
     entering: tuple[int, ...]
     # These two hold positions in the frontier after they have joined.
@@ -33,6 +37,7 @@ class _Step(NamedTuple):
 
 
 def graph_diagram(edges: list[Edge], terminals: set[int]) -> tuple[Builder, int]:
+    """Build the diagram of the terminals being connected, and return its builder and root."""
     order = _narrow_order(edges, terminals)
     steps = _steps(edges, terminals, order)
 
@@ -44,6 +49,7 @@ def graph_diagram(edges: list[Edge], terminals: set[int]) -> tuple[Builder, int]
 
 
 def _next_state(state: tuple[int, ...], step: _Step, works: bool) -> State:
+    """Return the state after one subsystem works or fails, or a terminal if that settles it."""
     parts = [*state, *step.entering]
     for one, other in step.links if works else ():
         kept, merged = sorted((parts[one], parts[other]))
@@ -86,21 +92,24 @@ def _steps(edges: list[Edge], terminals: set[int], order: list[int]) -> list[_St
 
 
 def _narrow_order(edges: list[Edge], terminals: set[int]) -> list[int]:
-    """Sweep the graph from several starts, and keep the sweep with the smallest frontiers."""
+    """Order the subsystems by the traversal, of several tried, with the smallest frontiers."""
     neighbours = defaultdict(set)
     for one, other, _ in edges:
         neighbours[one].add(other)
         neighbours[other].add(one)
     starts = sorted(neighbours, key=lambda node: (len(neighbours[node]), node not in terminals))
     count = max(1, min(8, _ORDERING_EFFORT // len(edges)))
-    _, sweep = min(_sweep(neighbours, [start, *starts]) for start in starts[:count])
-    place = {node: position for position, node in enumerate(sweep)}
+    _, node_order = min(_order_nodes(neighbours, [start, *starts]) for start in starts[:count])
+    place = {node: position for position, node in enumerate(node_order)}
     ranked = sorted(edges, key=lambda edge: sorted((place[edge.one], place[edge.other]))[::-1])
     return list(dict.fromkeys(edge.subsystem for edge in ranked))
 
 
-def _sweep(neighbours: dict[int, set[int]], starts: list[int]) -> tuple[int, list[int]]:
-    """Always take the adjacent node that widens the frontier least, the oldest among equals."""
+def _order_nodes(neighbours: dict[int, set[int]], starts: list[int]) -> tuple[int, list[int]]:
+    """Traverse the graph greedily, and return an estimate of the states and the order of nodes.
+
+    Each step takes the adjacent node that widens the frontier least, the oldest among equals.
+    """
     waiting = {node: len(others) for node, others in neighbours.items()}
     visited: dict[int, None] = {}
     adjacent: dict[int, None] = {}

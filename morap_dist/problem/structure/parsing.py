@@ -14,6 +14,8 @@ _TOKEN = re.compile(r""""[^"]*"|'[^']*'|[(),]|[^(),\s][^(),]*""")
 
 
 class StructureParser:
+    """A recursive-descent parser. `index_of(name, place)` looks up a subsystem or refuses it."""
+
     def __init__(self, text: str, place: str, index_of: Callable[[str, str], int]) -> None:
         self._place, self._index_of = place, index_of
         self._tokens = _TOKEN.finditer(text)
@@ -22,6 +24,7 @@ class StructureParser:
         self._advance()
 
     def gate(self) -> Gate:
+        """Parse the whole formula, and return its outermost gate."""
         root = self._input(0)
         self._expect("", "the end")
         return Gate(1, (root,)) if isinstance(root, int) else root

@@ -13,7 +13,7 @@ from morap_dist.problem.structure.diagram import Builder, TooLargeError
 from morap_dist.problem.structure.gates import Gate, gate_diagram, members, paths_gate
 from morap_dist.problem.structure.graph import Edge, graph_diagram
 from morap_dist.problem.structure.parsing import StructureParser
-from morap_dist.problem.structure.sifting import sifted
+from morap_dist.problem.structure.sifting import sift_layers
 from morap_dist.problem.tables import SYSTEM_FAILS
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 
@@ -21,7 +21,10 @@ from morap_dist.util.errors import InputError, short_repr, suggest_name
 def compile_structure(
     structure: Structure | None, names: list[str], place: str
 ) -> tuple[dict[str, Any], NDArray[np.int32]]:
-    """The section as it can be written again, and its diagram, which is empty for a series."""
+    """Return the section as it can be written again, and its diagram. A series has neither.
+
+    `names` lists the subsystems in the table's order, and errors start with `place`.
+    """
     series = np.empty((0, 3), np.int32)
     section = structure.model_dump(exclude_none=True) if structure else {}
     if structure is None or not section:
@@ -29,7 +32,7 @@ def compile_structure(
     place = f"{place}: structure"
     _check_form(section, place)
     try:
-        rows = _smallest(*_Reader(names, place).diagram(structure))
+        rows = _minimize_diagram(*_Reader(names, place).diagram(structure))
     except TooLargeError:
         raise InputError(
             f"{place}: its decision diagram is past the limit of {MAX_DIAGRAM_NODES:,} nodes. "
@@ -61,18 +64,21 @@ def _check_form(section: dict[str, Any], place: str) -> None:
         )
 
 
-def _smallest(builder: Builder, root: int) -> list[tuple[int, int, int]]:
+def _minimize_diagram(builder: Builder, root: int) -> list[tuple[int, int, int]]:
+    """Return the diagram's rows, after sifting if that could make it smaller."""
     rows = builder.rows(root)
     # One node for each subsystem is the least there can be.
     if len(rows) > len(builder.order) + 2:
         with suppress(TooLargeError):
-            layers = sifted(builder.layers(root))
+            layers = sift_layers(builder.layers(root))
             builder = Builder(layers.order)
             return builder.rows(builder.add_layers(layers.pairs))
     return rows
 
 
 class _Reader:
+    """Resolves the names in a [structure] section, and builds its diagram."""
+
     def __init__(self, names: list[str], place: str) -> None:
         self._names, self._place = names, place
         self._keys = {name_key(name): index for index, name in enumerate(names)}

@@ -7,7 +7,8 @@ _EFFORT = 600_000
 _TOLERATED_GROWTH = 1.3
 
 
-def sifted(layers: Layers) -> Layers:
+def sift_layers(layers: Layers) -> Layers:
+    """Sift each subsystem in turn, until a pass gains nothing or the effort is spent."""
     sifter = _Sifter(layers)
     before = sifter.size + 1
     while sifter.size < before:
@@ -19,12 +20,15 @@ def sifted(layers: Layers) -> Layers:
 
 
 class _Sifter:
+    """A layered diagram that is reordered in place, with the count of its nodes."""
+
     def __init__(self, layers: Layers) -> None:
         self.order, self.pairs = list(layers.order), list(layers.pairs)
         self.sizes = [_deciding_pairs(layer) for layer in self.pairs]
         self.size, self.effort = sum(self.sizes), 0
 
     def sift(self, start: int) -> None:
+        """Move the subsystem at level `start` down and up, and leave it where the size is least."""
         best = origin = self._state()
         for swaps in (range(start, len(self.order) - 1), range(start - 1, -1, -1)):
             for level in swaps:
@@ -65,4 +69,5 @@ class _Sifter:
 
 
 def _deciding_pairs(layer: list[tuple[int, int]]) -> int:
+    """Count the pairs with two different successors, which are the reduced diagram's nodes."""
     return sum([down != up for down, up in layer])

@@ -1,4 +1,4 @@
-"""A table that is wrong or ambiguous is refused, with the place, the value and the mend."""
+"""A table that is wrong or ambiguous is refused, with the place, the value and the fix."""
 
 import gzip
 

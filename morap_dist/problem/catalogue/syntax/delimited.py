@@ -1,4 +1,4 @@
-"""Text tables: CSV, TSV and their relatives."""
+"""Read the rows of text tables: CSV, TSV and their relatives."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from morap_dist.problem.catalogue.cells import Cell, Origin, Row, filled_rows, refuse_large, trimmed
+from morap_dist.problem.catalogue.cells import Cell, Origin, Row, filled_rows, refuse_large, trim
 from morap_dist.problem.catalogue.syntax.layout import (
     HEADER_SEARCH_ROWS,
     header_score,
@@ -24,6 +24,7 @@ _MOST_LINES = 2 * MAX_TABLE_ROWS
 
 
 def delimited_rows(text: str, place: str) -> tuple[list[Row], Origin]:
+    """Split text into rows of cells, at the separator that it declares or that fits best."""
     _refuse_many_lines(text, place)
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], "\n" + text[declared.end() :]
@@ -41,7 +42,7 @@ def delimited_rows(text: str, place: str) -> tuple[list[Row], Origin]:
 
 
 def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
-    """A spreadsheet that was given the wrong separator keeps each whole line in one cell."""
+    """Split rows of one cell each, which a spreadsheet saves when given the wrong separator."""
     if not rows or any(len(row.cells) > 1 for row in rows):
         return rows, origin
     lines = [""] * rows[-1].number
@@ -52,7 +53,7 @@ def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
 
 
 def _refuse_many_lines(text: str, place: str) -> None:
-    """Far quicker than parsing. Without quotes, each line that holds anything is a row."""
+    """Refuse too many rows by counting lines, which is far quicker than parsing them."""
     lines = text.count("\n")
     if lines > _MOST_LINES:
         refuse_large(place, lines, 0, 0)
@@ -61,7 +62,7 @@ def _refuse_many_lines(text: str, place: str) -> None:
 
 
 def _separator(text: str, place: str) -> str:
-    """The separator under which a row names the most known columns. Spaces are a last resort."""
+    """Return the separator under which a row names most known columns, with spaces tried last."""
 
     def merit(separator: str) -> tuple[int, int]:
         rows = _first_records(text, separator, Origin(place, "line"))
@@ -95,7 +96,7 @@ def _records(text: str, separator: str, origin: Origin) -> Iterator[tuple[int, l
         for cells in reader:
             if reader.line_num > number and any(_swallows_rows(c, separator, cells) for c in cells):
                 raise csv.Error
-            yield number, [trimmed(cell) for cell in cells] if any(cells) else []
+            yield number, [trim(cell) for cell in cells] if any(cells) else []
             number = reader.line_num + 1
     except csv.Error:
         raise InputError(
@@ -105,7 +106,7 @@ def _records(text: str, separator: str, origin: Origin) -> Iterator[tuple[int, l
 
 
 def _swallows_rows(cell: str, separator: str, cells: list[str]) -> bool:
-    """Whether a cell of several lines holds what looks like a whole row of numbers."""
+    """Return whether a cell of several lines holds what looks like a whole row of numbers."""
     later_lines = [line.split(separator) for line in cell.split("\n")[1:]]
     return any(
         len(parts) >= max(3, len(cells) - 1) and sum(p.strip()[:1].isdigit() for p in parts) >= 2

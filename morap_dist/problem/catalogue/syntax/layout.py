@@ -5,9 +5,9 @@ import re
 from typing import NamedTuple
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, filled_rows, is_blank, label
-from morap_dist.problem.catalogue.headers import FAILURES, header_of
-from morap_dist.problem.catalogue.syntax.numerals import numeral_of
-from morap_dist.problem.catalogue.syntax.wide import splits
+from morap_dist.problem.catalogue.headers import FAILURES, parse_header
+from morap_dist.problem.catalogue.syntax.numerals import parse_numeral
+from morap_dist.problem.catalogue.syntax.wide import split_header
 from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
@@ -32,24 +32,25 @@ class Layout(NamedTuple):
 
 
 def header_score(row: Row) -> int:
-    """How many different standard columns the row names."""
+    """Count the different standard columns that a row names."""
     texts = [cell for cell in row.cells[:200] if isinstance(cell, str) and cell]
     return len({_meaning(text) for text in texts} - {None})
 
 
 def find_layout(rows: list[Row], origin: Origin) -> Layout:
+    """Take the row that names most standard columns as the header, and find the data below it."""
     if not rows:
         raise InputError(f"{origin.file}: the table is empty. Add a header and the components.")
     start = rows[:HEADER_SEARCH_ROWS]
     merits = [(header_score(row), len(row.cells) > 1) for row in start]
-    if max(merits)[0] < 2 and (turned := _transposed(rows, origin)):
+    if max(merits)[0] < 2 and (turned := _transpose(rows, origin)):
         return find_layout(turned, origin._replace(row_word="column"))
     position = merits.index(max(merits))
     header, body = rows[position], rows[position + 1 :]
     adjacent = position and rows[position - 1].number == header.number - 1
     above = rows[position - 1] if adjacent else Row(0, [])
     headers = _with_upper_headers([label(cell) for cell in header.cells], above)
-    body = _uncommented([row for row in body if not _is_ornament(row, header)], header, origin)
+    body = _drop_comments([row for row in body if not _is_decoration(row, header)], header, origin)
     if body and (joined := _with_second_row(headers, body[0])):
         headers, body = joined, body[1:]
     body = _data_rows(body, headers, origin)
@@ -60,8 +61,8 @@ def find_layout(rows: list[Row], origin: Origin) -> Layout:
     return Layout(headers, above, body, origin)
 
 
-def _transposed(rows: list[Row], origin: Origin) -> list[Row] | None:
-    """Textbooks print a column for each subsystem, with the headers down the left."""
+def _transpose(rows: list[Row], origin: Origin) -> list[Row] | None:
+    """Transpose a table with its headers down the left, as in textbooks, or else return None."""
     rows = [row for row in rows[:HEADER_SEARCH_ROWS] if not _is_lone(row)]
     width = max((len(row.cells) for row in rows), default=0)
     left = min((at for row in rows for at in range(3) if row.cell(at) != ""), default=0)
@@ -72,8 +73,8 @@ def _transposed(rows: list[Row], origin: Origin) -> list[Row] | None:
 
 
 def _meaning(text: str) -> str | None:
-    stems = (header_of(stem).meaning for stem, _ in splits(text))
-    return header_of(text).meaning or next((each for each in stems if each in FAILURES), None)
+    stems = (parse_header(stem).meaning for stem, _ in split_header(text))
+    return parse_header(text).meaning or next((each for each in stems if each in FAILURES), None)
 
 
 def _position(headers: list[str], *meanings: str) -> int | None:
@@ -81,11 +82,11 @@ def _position(headers: list[str], *meanings: str) -> int | None:
 
 
 def _with_upper_headers(headers: list[str], above: Row) -> list[str]:
-    """A header that spans two rows has its text in the upper one."""
+    """Fill empty headers from the row above, where a header that spans two rows has its text."""
     headers = headers + [""] * (len(above.cells) - len(headers))
     upper = [label(above.cell(at)) for at in range(len(headers))]
     headers = [
-        text or (over if header_of(over).meaning else "")
+        text or (over if parse_header(over).meaning else "")
         for text, over in zip(headers, upper, strict=True)
     ]
     while headers and not headers[-1]:
@@ -94,7 +95,7 @@ def _with_upper_headers(headers: list[str], above: Row) -> list[str]:
 
 
 def _with_second_row(headers: list[str], row: Row) -> list[str] | None:
-    """The headers joined with a row of units or of component types under them, if it is one."""
+    """Join the headers with a row of units or component types, or return None if it is data."""
     subsystem, failure = _position(headers, "subsystem"), _position(headers, *FAILURES)
     if subsystem is None or failure is None:
         return None
@@ -108,20 +109,20 @@ def _with_second_row(headers: list[str], row: Row) -> list[str] | None:
     if spanning and (is_blank(own) or own == headers[subsystem]):
         for at in range(1, len(upper)):
             upper[at] = upper[at] or upper[at - 1]
-    elif any(numeral_of(text) and not text.startswith(("1/", "10^")) for text in lower):
+    elif any(parse_numeral(text) and not text.startswith(("1/", "10^")) for text in lower):
         return None
     pairs = zip(upper, lower, strict=True)
     return [f"{top} ({low.strip('[]()')})" if low and low != top else top for top, low in pairs]
 
 
-def _is_ornament(row: Row, header: Row) -> bool:
-    """A ruled line, or the header again at the top of a page."""
+def _is_decoration(row: Row, header: Row) -> bool:
+    """Return whether a row is a ruled line, or the header repeated at the top of a page."""
     ruled = all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in row.cells)
     return ruled or row.cells == header.cells
 
 
-def _uncommented(rows: list[Row], header: Row, origin: Origin) -> list[Row]:
-    """If every full row starts with #, as #1 and #2 do, those are names."""
+def _drop_comments(rows: list[Row], header: Row, origin: Origin) -> list[Row]:
+    """Drop comment rows. If every full row starts with #, as in #1 and #2, those are names."""
     marked = {row.number for row in rows if _COMMENT.match(str(row.cells[0]))}
     full = {row.number for row in rows if len(row.cells) >= min(3, len(header.cells))}
     if full <= marked:
@@ -132,6 +133,7 @@ def _uncommented(rows: list[Row], header: Row, origin: Origin) -> list[Row]:
 
 
 def _data_rows(rows: list[Row], headers: list[str], origin: Origin) -> list[Row]:
+    """Drop totals and footnotes, and copy each subsystem's heading into the rows below it."""
     subsystem, failure = _position(headers, "subsystem"), _position(headers, *FAILURES)
     if subsystem is None or failure is None:
         return rows
@@ -157,7 +159,7 @@ def _data_rows(rows: list[Row], headers: list[str], origin: Origin) -> list[Row]
 
 
 def _is_total(row: Row, subsystem: int, failure: int, last: bool) -> bool:
-    """A spreadsheet labels them Total or Pump Total. People may also leave the last one bare."""
+    """Return whether a row is a total: labelled like Total or Pump Total, or last and unnamed."""
     name = str(row.cell(subsystem))
     if _TOTAL.fullmatch(name) or name.lower().endswith((" total", " subtotal")):
         return True
@@ -170,7 +172,7 @@ def _is_total(row: Row, subsystem: int, failure: int, last: bool) -> bool:
 
 
 def _footnotes_start(rows: list[Row], failure: int) -> int:
-    """Lone cells at the end are footnotes from the first that is set apart or is a sentence."""
+    """Return where footnotes begin: at the first closing lone cell set apart or like a sentence."""
     start = len(rows)
     while start and (_is_lone(rows[start - 1]) or _is_split_footnote(rows[start - 1], failure)):
         start -= 1
@@ -182,19 +184,20 @@ def _footnotes_start(rows: list[Row], failure: int) -> int:
 
 
 def _is_split_footnote(row: Row, failure: int) -> bool:
-    """A footnote that was typed into a CSV file falls apart at its commas."""
-    figures = [cell for cell in row.cells[failure:] if numeral_of(str(cell))]
+    """Return whether a row is a footnote that fell apart at its commas in a CSV file."""
+    figures = [cell for cell in row.cells[failure:] if parse_numeral(str(cell))]
     return bool(_FOOTNOTE.match(str(row.cells[0]))) and not figures
 
 
 def _is_lone(row: Row) -> bool:
+    """Return whether a row has exactly one filled cell."""
     return row.cells.count("") == len(row.cells) - 1
 
 
 def _refuse_overhang(row: Row, width: int, origin: Origin) -> None:
-    """A number with no header above it usually means that the row's cells have shifted."""
+    """Refuse a number with no header above it, which usually means that cells have shifted."""
     for cell in row.cells[width:]:
-        if origin.row_word == "line" and isinstance(cell, str) and numeral_of(cell):
+        if origin.row_word == "line" and isinstance(cell, str) and parse_numeral(cell):
             raise overhang_error(origin, row, cell)
 
 

@@ -29,6 +29,8 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
 class Numeral(NamedTuple):
+    """A number as it was written, with its possible readings and its unit."""
+
     # What Python can read, for each decimal mark that the text may have been written with.
     readings: dict[str, str]
     # "%", a currency, another unit, or "".
@@ -43,7 +45,8 @@ class Numeral(NamedTuple):
         return bool(re.fullmatch(_CURRENCY, self.unit))
 
 
-def numeral_of(text: str) -> Numeral | None:
+def parse_numeral(text: str) -> Numeral | None:
+    """Return the readings and the unit of a written number, or None if the text is not one."""
     if len(text) > _LONGEST:
         return None
     # Spreadsheets keep a number as text with a leading apostrophe, or as ="0.9".
@@ -63,6 +66,7 @@ def numeral_of(text: str) -> Numeral | None:
 
 
 def _digits(text: str, mark: str) -> str | None:
+    """Rewrite digits with `mark` as the decimal mark, or return None if it cannot be that."""
     whole, _, fraction = text.partition(mark)
     if _SPACED_FRACTION.fullmatch(fraction):
         fraction = fraction.replace(" ", "")

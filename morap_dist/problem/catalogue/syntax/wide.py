@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
-from morap_dist.problem.catalogue.headers import FAILURES, header_of
+from morap_dist.problem.catalogue.headers import FAILURES, parse_header
 from morap_dist.util.errors import InputError, short_repr
 
 _KIND = r"(?:(?:type|choice|option|component|alternative|alt|model|part)[ _]*)?"
@@ -21,18 +21,20 @@ _FORMS = [
 Groups = dict[str, dict[str, int]]
 
 
-def splits(header: str) -> list[tuple[str, str]]:
-    """The ways to read a header as a column's name and a component type: r1, Cost B, A weight."""
+def split_header(header: str) -> list[tuple[str, str]]:
+    """List the readings of a header as a column's name and a type, as in r1, Cost B or A weight."""
     matches = [form.fullmatch(header[:100]) for form in _FORMS]
     return [(each["stem"] + (each["unit"] or ""), each["tag"]) for each in matches if each]
 
 
-def lengthened(
+def to_long_form(
     headers: list[str], above: Row, rows: list[Row], origin: Origin
 ) -> tuple[list[str], list[Row]]:
-    """The table with one row for each component type. A table of that form stays as it is."""
+    """Return headers and rows with one row for each component type. A long table is unchanged."""
     as_written, headers = headers, _without_repeat_numbers(headers)
-    failures = Counter(each.meaning for each in map(header_of, headers) if each.meaning in FAILURES)
+    failures = Counter(
+        each.meaning for each in map(parse_header, headers) if each.meaning in FAILURES
+    )
     repeated = max(failures.values(), default=0) > 1
     if failures and not repeated:
         return as_written, rows
@@ -53,7 +55,7 @@ def lengthened(
         present = [tag for tag, cells in types.items() if not all(map(_is_nothing, cells))]
         for tag in present or list(types)[:1]:
             long_rows.append(Row(row.number, [*common, *types[tag], tag]))
-    named = any(header_of(stem).meaning == "component" for stem in stems)
+    named = any(parse_header(stem).meaning == "component" for stem in stems)
     first = next(iter(groups.values()))
     titles = [headers[first[stem]] if repeated else stem for stem in stems]
     return [*(headers[at] for at in shared), *titles, "" if named else "component"], long_rows
@@ -64,34 +66,39 @@ def _is_nothing(cell: Cell) -> bool:
 
 
 def _without_repeat_numbers(headers: list[str]) -> list[str]:
-    """pandas writes r, c, r.1, c.1 for repeated headers, and people write r, c, r2, c2."""
-    names = {header_of(header).name for header in headers}
+    """Strip the numbers of repeated headers, as in r, c, r.1, c.1 (pandas) or r, c, r2, c2."""
+    names = {parse_header(header).name for header in headers}
     plain = []
     for header in headers:
-        stems = [s for s, tag in splits(header) if tag.isdigit() and header_of(s).name in names]
+        stems = [
+            s for s, tag in split_header(header) if tag.isdigit() and parse_header(s).name in names
+        ]
         plain.append(stems[0] if stems else header)
     return plain
 
 
 def _tagged_groups(headers: list[str]) -> Groups:
+    """Group the columns by the component type that each header names, as in r1, c1, r2, c2."""
     found = []
     for header in headers:
-        found += [tag for stem, tag in splits(header) if header_of(stem).meaning in FAILURES][:1]
+        found += [
+            tag for stem, tag in split_header(header) if parse_header(stem).meaning in FAILURES
+        ][:1]
     if all(tag.isdecimal() for tag in found):
         found.sort(key=int)
     groups: Groups = {tag: {} for tag in found}
     spelling: dict[str, str] = {}
     for at, header in enumerate(headers):
-        for stem, tag in [each for each in splits(header) if each[1] in groups][:1]:
+        for stem, tag in [each for each in split_header(header) if each[1] in groups][:1]:
             groups[tag][spelling.setdefault(stem.lower(), stem)] = at
     return groups
 
 
 def _repeated_groups(headers: list[str], above: Row) -> Groups:
-    """The same headers come again for each type, under its name or with it in brackets."""
+    """Group headers that repeat for each type, which is named above them or in brackets."""
     positions: dict[str, list[int]] = {}
     for at, header in enumerate(headers):
-        positions.setdefault(header_of(header).name, []).append(at)
+        positions.setdefault(parse_header(header).name, []).append(at)
     repeated = {name: ats for name, ats in positions.items() if name and len(ats) > 1}
     count = max(map(len, repeated.values()), default=0)
     groups = [{n: ats[i] for n, ats in repeated.items() if i < len(ats)} for i in range(count)]

@@ -20,7 +20,7 @@ from morap_dist.problem.catalogue.cells import (
     Row,
     filled_rows,
     refuse_large,
-    trimmed,
+    trim,
 )
 from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, header_score
 from morap_dist.problem.size_limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
@@ -38,6 +38,7 @@ _UNCALCULATED = re.compile(
 
 
 def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[list[Row], Origin]:
+    """Read the rows of the named sheet, or else of the one that holds a component table."""
     try:
         with (
             warnings.catch_warnings(action="ignore"),
@@ -68,6 +69,7 @@ def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[l
 
 
 def _refuse_bombs(zipped: zipfile.ZipFile, place: str) -> None:
+    """Refuse a workbook that would unpack past the size limits, or that declares XML entities."""
     # Pictures are never unpacked. The zip reader stops at the size that a part declares.
     parts = [each for each in zipped.infolist() if "/media/" not in each.filename]
     size, elements = sum(part.file_size for part in zipped.infolist()), 0
@@ -121,7 +123,7 @@ def _records(sheet: Any, place: str) -> Iterator[tuple[int, list[Cell]]]:
 
 def _content(cell: Any) -> Cell:
     if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
-        return trimmed(str(cell.value))
+        return trim(str(cell.value))
     # A cell that shows 90% holds 0.9, even under a header that says percent.
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
         return f"{Decimal(repr(cell.value)).scaleb(2):f}e0%"
@@ -129,7 +131,7 @@ def _content(cell: Any) -> Cell:
 
 
 def _mark_uncalculated(rows: list[Row], sheet_xml: bytes, place: str) -> None:
-    """Taken for blank, such a cell would let a default stand in for the formula."""
+    """Mark formulas with no saved result. Read as blanks, they would give way to defaults."""
     by_number = {row.number: row for row in rows}
     width = max((len(row.cells) for row in rows), default=0)
     refuse_large(place, 0, 0, len(rows) * width)

@@ -1,0 +1,6 @@
+"""Compute the chances that a group of units works and fails, for each kind of redundancy.
+
+A kind is what a user writes for `redundancy`. It has one module here and one entry in `registry`,
+which the schema, the table reader, validation and compilation consult. `kind` defines what such a
+module provides, and `chances` and `lives` hold the arithmetic that the kinds share.
+"""

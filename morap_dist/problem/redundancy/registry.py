@@ -1,0 +1,80 @@
+"""The kinds of redundancy by name. To add one, write its module and list it in `KINDS`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.problem.definition import Definition
+from morap_dist.problem.redundancy.active import ACTIVE
+from morap_dist.problem.redundancy.chances import to_losses
+from morap_dist.problem.redundancy.cold import COLD
+from morap_dist.problem.redundancy.either import EITHER
+from morap_dist.problem.redundancy.kind import Groups, RedundancyKind
+from morap_dist.problem.subsystem import Subsystem
+from morap_dist.util.arrays import Floats, Ints
+
+KINDS = {kind.name: kind for kind in (ACTIVE, COLD, EITHER)}
+
+# The name of the kind for each word that a table's cell may hold.
+KIND_SPELLINGS = {word: name for name, kind in KINDS.items() for word in (name, *kind.spellings)}
+# Of two equally reliable strategies, the earlier is used. Active redundancy comes first.
+STRATEGIES = tuple(dict.fromkeys(each for kind in KINDS.values() for each in kind.strategies))
+
+
+class BestOutcome(NamedTuple):
+    """The outcome of each group under the most reliable strategy that its subsystem allows."""
+
+    # Shape (groups, 2): the chances of working and of failing.
+    chances: Floats
+    # Indices into STRATEGIES.
+    strategies: NDArray[np.int8]
+    standby_units: NDArray[np.int16]
+
+    @classmethod
+    def all_failed(cls, count: int) -> "BestOutcome":
+        """Return the outcome of groups with too few units to work, which count as active."""
+        chances = np.tile([0.0, 1.0], (count, 1))
+        return cls(chances, np.zeros(count, np.int8), np.zeros(count, np.int16))
+
+
+def redundancy_kind(subsystem: Subsystem) -> RedundancyKind:
+    return KINDS[subsystem.redundancy]
+
+
+def evaluate_groups(definition: Definition, types: Ints, units: Ints) -> BestOutcome:
+    """Evaluate groups of units, each as if it filled its subsystem alone.
+
+    Parameters
+    ----------
+    definition
+        The problem, which gives each type's failure data and its subsystem's rules.
+    types, units
+        Group i has `units[i]` units of the component type `types[i]`.
+
+    Returns
+    -------
+    BestOutcome
+        One row for each group. A group with fewer than k units fails for certain.
+    """
+    ks = np.array([each.k for each in definition.subsystems], np.int16)
+    groups = Groups(types, units, definition.for_each_type(ks)[types])
+    names = [each.redundancy for each in definition.subsystems]
+    best, evaluated = BestOutcome.all_failed(len(types)), np.zeros(len(types), bool)
+    # One call for each strategy, not for each kind: where a series is cut off depends on all the
+    # groups of a call, so splitting the call could change the last bit of a stored result.
+    for number, strategy in enumerate(STRATEGIES):
+        allowing = {name for name, kind in KINDS.items() if strategy in kind.strategies}
+        allowed = definition.for_each_type([name in allowing for name in names])
+        if not (rows := allowed[types] & (units >= groups.k)).any():
+            continue
+        chances, standby_units = strategy.evaluate(definition, groups.select(rows))
+        if (contested := evaluated[rows]).any():
+            better = ~contested
+            rival = best.chances[rows & evaluated]
+            better[contested] = to_losses(chances[contested]) < to_losses(rival)
+            chances, standby_units = chances[better], standby_units[better]
+            rows[np.flatnonzero(rows)[~better]] = False
+        best.chances[rows], best.standby_units[rows] = chances, standby_units
+        best.strategies[rows], evaluated[rows] = number, True
+    return best
