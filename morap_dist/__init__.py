@@ -1,6 +1,27 @@
 """Distributed, reproducible experiments on multi-objective redundancy allocation.
 
-The names in `__all__` are the whole public interface. Submodules are internal.
+A design says how many units of which components go into each subsystem of a system. This package
+finds the designs that trade reliability best against cost, weight and other resources, and
+compares solvers over many seeded runs.
+
+============== ====================================================================
+`load_problem` Load a built-in problem, a problem file or a component table.
+`solve`        Run one solver once on one problem, in this process.
+`run_study`    Run a study file on Ray, log it to MLflow and write its report.
+`load_results` Open the results folder of a study as DataFrames.
+`InputError`   The error for all bad input. It names the place, the cause and a fix.
+============== ====================================================================
+
+These names are the whole public interface. Submodules are internal.
+
+Examples
+--------
+>>> import morap_dist as md
+>>> result = md.solve(md.load_problem("paper-5"))
+>>> result.proven
+True
+>>> result.front.reliability.is_monotonic_increasing
+True
 """
 
 from importlib import import_module
@@ -18,7 +39,7 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "load_problem", "load_results", "run_study", "solve"]
 
 # Imported on first use, so that `morap --help` pays for none of the numerical stack.
-_HOMES = {
+_DEFINING_MODULES = {
     "load_problem": "morap_dist.problem.loading",
     "load_results": "morap_dist.analysis.results",
     "run_study": "morap_dist.study.run",
@@ -27,9 +48,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _DEFINING_MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_DEFINING_MODULES[name]), name)
 
 
 def __dir__() -> list[str]:

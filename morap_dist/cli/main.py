@@ -51,6 +51,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line. Bad input exits with status 2, and an interrupt with 130."""
     # Imports make a million lasting objects, which the collector would scan again and again.
     gc.set_threshold(200_000)
     try:

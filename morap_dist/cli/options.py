@@ -37,7 +37,11 @@ FormatOption = Annotated[
 
 
 def assignments(option: str, texts: list[str] | None, example: str) -> dict[str, Any]:
-    """NAME=VALUE pairs, with numbers and true or false as such."""
+    """Parse the NAME=VALUE texts of an option, converting numbers, true and false.
+
+    >>> assignments("--set", ["population=200", "placement=spread"], "population=200")
+    {'population': 200, 'placement': 'spread'}
+    """
     values: dict[str, Any] = {}
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
@@ -45,11 +49,16 @@ def assignments(option: str, texts: list[str] | None, example: str) -> dict[str,
             raise InputError(f"{option} {short_repr(text)}: write NAME=VALUE, as in {example}.")
         if name in values:
             raise InputError(f"{option} {short_repr(name)} is given twice. Keep one.")
-        values[name] = _scalar(value)
+        values[name] = _parse_scalar(value)
     return values
 
 
-def given_limits(texts: list[str] | None) -> dict[str, float]:
+def parse_limits(texts: list[str] | None) -> dict[str, float]:
+    """Parse the texts of --limit, which may use <= for a ceiling, >= for a floor, and percents.
+
+    >>> parse_limits(["weight<=60", "reliability=99%"])
+    {'weight': 60, 'reliability': 0.99}
+    """
     limits = assignments("--limit", texts, "weight=60")
     for name, value in limits.items():
         if name.endswith("<" if "reliability" in name.lower() else ">"):
@@ -58,7 +67,7 @@ def given_limits(texts: list[str] | None) -> dict[str, float]:
                 "Write NAME=VALUE."
             )
         percent = isinstance(value, str) and value.endswith("%")
-        limits[name] = _scalar(f"{value[:-1].strip()}e-2") if percent else value
+        limits[name] = _parse_scalar(f"{value[:-1].strip()}e-2") if percent else value
         if isinstance(limits[name], str | bool):
             raise InputError(
                 f"--limit {name}={short_repr(value)}: write a number with a decimal point and no "
@@ -67,7 +76,7 @@ def given_limits(texts: list[str] | None) -> dict[str, float]:
     return {name.rstrip("<> "): limit for name, limit in limits.items()}
 
 
-def _scalar(text: str) -> Any:
+def _parse_scalar(text: str) -> Any:
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

@@ -13,47 +13,63 @@ from ray.exceptions import OutOfMemoryError, RayError, WorkerCrashedError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster import on_node
-from morap_dist.cluster.messages import Cores, Note, Refusal, Reply, Share, Software, Task, Terms
+from morap_dist.cluster.messages import (
+    ClusterSize,
+    Note,
+    Refusal,
+    Reply,
+    Share,
+    Software,
+    Task,
+    WorkerSetup,
+)
 
-_SURVEY_SECONDS = 1.0
+_CHECK_SECONDS = 1.0
 _MOST_NAMED = 5
-_MEND = "Install the same morap-dist, NumPy and Numba on every node."
+_FIX = "Install the same morap-dist, NumPy and Numba on every node."
 
 
 class _Ended(NamedTuple):
+    """The notice, put into the inbox by a callback, that a Ray task has ended."""
+
     ticket: int
     future: Future[tuple[str, Any]]
 
 
 class Driver:
-    """Ray retries nothing: the pool's user does, and can then tell which run kills its worker."""
+    """Submit the tasks that arrive in `inbox` to Ray, and `send` back what becomes of them.
+
+    Ray's own retries are off. The pool's user retries, and can then tell which run kills a worker.
+    """
 
     def __init__(
-        self, terms: Terms, inbox: "queue.SimpleQueue[Any]", send: Callable[[Any], None]
+        self, setup: WorkerSetup, inbox: "queue.SimpleQueue[Any]", send: Callable[[Any], None]
     ) -> None:
-        self._terms, self._inbox, self._send = terms, inbox, send
+        self._setup, self._inbox, self._send = setup, inbox, send
         ray.cloudpickle.register_pickle_by_value(on_node)
         self._function = ray.remote(num_cpus=1, max_retries=0)(on_node.morap_task)
         self._shared: dict[str, ray.ObjectRef] = {}
         self._running: dict[int, tuple[Task, ray.ObjectRef, ray.ObjectRef]] = {}
         self._unfit: set[str] = set()
-        self._cores: Cores | None = None
+        self._cores: ClusterSize | None = None
 
     def serve(self, healthy: Callable[[], bool] = lambda: True) -> None:
-        """Until the inbox holds None."""
-        if self._terms.software and (faults := self._check_nodes()):
-            more = [f"So do {len(faults) - _MOST_NAMED} more."] * (len(faults) > _MOST_NAMED)
-            self._send(Refusal(" ".join([*faults[:_MOST_NAMED], *more, _MEND, "Nothing was run."])))
+        """Handle messages until the inbox holds None, or `healthy` returns False."""
+        if self._setup.software and (faults := self._check_nodes()):
+            sentences = faults[:_MOST_NAMED]
+            if len(faults) > _MOST_NAMED:
+                sentences.append(f"So do {len(faults) - _MOST_NAMED} more.")
+            self._send(Refusal(" ".join([*sentences, _FIX, "Nothing was run."])))
             return
-        next_survey = 0.0
+        next_check = 0.0
         while True:
-            if time.monotonic() >= next_survey:
+            if time.monotonic() >= next_check:
                 if not healthy():
                     return
-                self._survey()
-                next_survey = time.monotonic() + _SURVEY_SECONDS
+                self._report_cores()
+                next_check = time.monotonic() + _CHECK_SECONDS
             with suppress(queue.Empty):
-                if (message := self._inbox.get(timeout=_SURVEY_SECONDS)) is None:
+                if (message := self._inbox.get(timeout=_CHECK_SECONDS)) is None:
                     break
                 self._handle(message)
         for _, _, result in self._running.values():
@@ -63,7 +79,7 @@ class Driver:
         if isinstance(message, Task):
             self._submit(message, self._shared[message.shared_key])
         elif isinstance(message, _Ended):
-            self._conclude(message)
+            self._reply(message)
         elif message.payload is None:
             del self._shared[message.key]
         else:
@@ -74,58 +90,64 @@ class Driver:
         if self._unfit:
             options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(self._unfit))})"}
         function = self._function.options(**options) if options else self._function
-        result = function.remote(tuple(self._terms), task.shared_key, shared, task.payload)
+        result = function.remote(tuple(self._setup), task.shared_key, shared, task.payload)
         self._running[task.ticket] = (task, shared, result)
         result.future().add_done_callback(lambda done: self._inbox.put(_Ended(task.ticket, done)))
 
-    def _conclude(self, ended: _Ended) -> None:
+    def _reply(self, ended: _Ended) -> None:
+        """Reply with the result of a task, or resubmit it if its node has other software."""
         task, shared, _ = self._running.pop(ended.ticket)
         try:
             kind, value = ended.future.result()
         except RayError as error:
-            self._send(Reply(task.ticket, None, _what_died(error), lost=True))
+            self._send(Reply(task.ticket, None, _describe_loss(error), lost=True))
             return
         if kind == "unfit":
-            self._leave_out(*value)
+            self._exclude_node(*value)
             self._submit(task, shared)
         elif kind == "raised":
             self._send(Reply(task.ticket, None, value))
         else:
             self._send(Reply(task.ticket, value))
 
-    def _leave_out(self, node_id: str, software: Software) -> None:
+    def _exclude_node(self, node_id: str, software: Software) -> None:
+        """Give a node no more tasks, and tell the user once how its software differs."""
         if node_id not in self._unfit:
             self._unfit.add(node_id)
             [node] = [each for each in ray.nodes() if each["NodeID"] == node_id]
-            self._send(Note(f"{self._difference(node, software)} It gets no runs. {_MEND}"))
+            self._send(Note(f"{self._describe_difference(node, software)} It gets no runs. {_FIX}"))
 
     def _working_nodes(self) -> list[dict[str, Any]]:
         alive = [each for each in ray.nodes() if each["Alive"] and each["Resources"].get("CPU")]
         return [each for each in alive if each["NodeID"] not in self._unfit]
 
-    def _survey(self) -> None:
+    def _report_cores(self) -> None:
+        """Count the usable cores and nodes, and tell the pool if they have changed."""
         nodes = self._working_nodes()
-        cores = Cores(sum(int(each["Resources"]["CPU"]) for each in nodes), len(nodes))
+        cores = ClusterSize(sum(int(each["Resources"]["CPU"]) for each in nodes), len(nodes))
         if cores != self._cores:
             self._cores = cores
             self._send(cores)
 
     def _check_nodes(self) -> list[str]:
-        """Nodes that join later are checked by each task that reaches them."""
+        """Return a sentence for each node whose software differs from this machine's.
+
+        Nodes that join later are checked by each task that reaches them.
+        """
         probe = ray.remote(num_cpus=0, max_retries=0)(on_node.installed_software)
         nodes, faults = self._working_nodes(), []
         places = [NodeAffinitySchedulingStrategy(each["NodeID"], soft=False) for each in nodes]
         answers = [probe.options(scheduling_strategy=place).remote() for place in places]
         for node, answer in zip(nodes, answers, strict=True):
             with suppress(RayError):
-                if (software := ray.get(answer)) != self._terms.software:
-                    faults.append(self._difference(node, software))
+                if (software := ray.get(answer)) != self._setup.software:
+                    faults.append(self._describe_difference(node, software))
         return faults
 
-    def _difference(self, node: dict[str, Any], software: Software) -> str:
+    def _describe_difference(self, node: dict[str, Any], software: Software) -> str:
         differences = [
             f"{name} {software[name]} where this machine has {wanted}"
-            for name, wanted in (self._terms.software or {}).items()
+            for name, wanted in (self._setup.software or {}).items()
             if software[name] != wanted
         ]
         address, host = node["NodeManagerAddress"], node["NodeManagerHostname"]
@@ -133,7 +155,7 @@ class Driver:
         return f"{name} has {', and '.join(differences)}."
 
 
-def _what_died(error: RayError) -> str:
+def _describe_loss(error: RayError) -> str:
     if isinstance(error, OutOfMemoryError):
         return "a worker ran out of memory"
     if isinstance(error, WorkerCrashedError):

@@ -18,9 +18,9 @@ _PREFIX = "morap-"
 
 
 def make_scratch() -> Path:
-    """A private folder with a path that is short enough for Ray."""
-    wishes = (os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"))
-    for parent in (*filter(None, wishes), "/tmp", "/var/tmp", "/dev/shm"):
+    """Create a private temporary folder with a path that is short enough for Ray."""
+    preferred = (os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"))
+    for parent in (*filter(None, preferred), "/tmp", "/var/tmp", "/dev/shm"):
         with suppress(OSError):
             scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=Path(parent).absolute()))
             if len(os.fsencode(scratch)) <= _LONGEST_FOLDER:
@@ -33,7 +33,7 @@ def make_scratch() -> Path:
 
 
 def embedded_environment(scratch: Path) -> dict[str, str]:
-    """The variables to start Ray with."""
+    """Return the environment in which Ray uses only loopback and writes only to `scratch`."""
     # Without this file in its HOME, Ray asks the clouds' metadata addresses where it runs, even
     # with usage statistics off. Its token for this instance goes there too.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
@@ -54,7 +54,7 @@ def embedded_environment(scratch: Path) -> dict[str, str]:
     }
 
 
-def clear_up(leader: int, scratch: Path) -> None:
+def clean_up(leader: int, scratch: Path) -> None:
     """End every other process of the session that `leader` started, and remove its folder."""
     deadline = time.monotonic() + 10
     while (members := _session_members(leader)) and time.monotonic() < deadline:

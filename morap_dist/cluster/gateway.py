@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from morap_dist.cluster.embedded import clear_up
+from morap_dist.cluster.embedded import clean_up
 from morap_dist.cluster.messages import Refusal, Start
 from morap_dist.util.subprocess import ParentLink
 
@@ -28,6 +28,7 @@ _OPTIONS = {"log_to_driver": False, "logging_level": "error"}
 
 
 def main(scratch: Path) -> None:
+    """Serve the parent's pool until it hangs up. The first message says how to start."""
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     joined = threading.Event()
     end = partial(_end, scratch, joined)
@@ -41,12 +42,13 @@ def main(scratch: Path) -> None:
 
 
 def _end(scratch: Path, joined: threading.Event) -> None:
+    """Leave the cluster, remove Ray's processes and files, and end this process."""
     if joined.is_set():
         # A cluster that is told ends our tasks at once, and counts the job as finished.
         leaving = threading.Thread(target=sys.modules["ray"].shutdown, daemon=True)
         leaving.start()
         leaving.join(_LEAVE_SECONDS)
-    clear_up(os.getpid(), scratch)
+    clean_up(os.getpid(), scratch)
     os._exit(0)
 
 
@@ -57,22 +59,23 @@ def _serve(
     send: Callable[[Any], None],
     joined: threading.Event,
 ) -> None:
+    """Start or join Ray and run the driver, or send the reason why that failed."""
     try:
         if start.address:
             _join(start.address)
             joined.set()
         else:
-            _embed(start.workers, scratch)
+            _start_embedded(start.workers, scratch)
     except Exception as error:
-        send(Refusal(_explained(error, start.address)))
+        send(Refusal(_explain_failure(error, start.address)))
         return
     from morap_dist.cluster.driver import Driver
 
     vital = [each for each in psutil.Process().children() if _is_vital(each)]
-    Driver(start.terms, inbox, send).serve(healthy=lambda: all(map(_is_vital, vital)))
+    Driver(start.setup, inbox, send).serve(healthy=lambda: all(map(_is_vital, vital)))
 
 
-def _embed(workers: int | None, scratch: Path) -> None:
+def _start_embedded(workers: int | None, scratch: Path) -> None:
     import ray
 
     ray.init("local", num_cpus=workers, include_dashboard=False, _temp_dir=str(scratch), **_OPTIONS)
@@ -89,13 +92,14 @@ def _join(address: str) -> None:
 
 
 def _is_vital(process: psutil.Process) -> bool:
+    """Return whether this is a live Ray process without which the instance cannot work."""
     with suppress(psutil.Error):
         alive = process.status() != psutil.STATUS_ZOMBIE
         return alive and process.name() in ("raylet", "gcs_server")
     return False
 
 
-def _explained(error: Exception, address: str | None) -> str:
+def _explain_failure(error: Exception, address: str | None) -> str:
     cause = " ".join(str(error).split())[:400].rstrip(".") or type(error).__name__
     if not address:
         return f"Ray did not start: {cause}."

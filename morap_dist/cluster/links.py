@@ -1,4 +1,7 @@
-"""The two places where a pool's Ray driver can run. Each ends its replies with None."""
+"""Connect a pool to its Ray driver, which runs in a child process or in a thread.
+
+Both kinds of link put the driver's messages into `replies`, followed by None when it has ended.
+"""
 
 import os
 import queue
@@ -7,19 +10,20 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
-from morap_dist.cluster.messages import Refusal, Start, Terms
+from morap_dist.cluster.embedded import clean_up, embedded_environment, make_scratch
+from morap_dist.cluster.messages import Refusal, Start, WorkerSetup
 from morap_dist.util.subprocess import ChildProcess
 
 _STOP_SECONDS = 3.0
 
 
 def caller_has_ray() -> bool:
+    """Return whether the program that called this package has a Ray session of its own."""
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 class GatewayLink(ChildProcess):
-    """A child process, which starts an embedded instance or joins a cluster."""
+    """A driver in a child process, which starts an embedded instance or joins a cluster."""
 
     def __init__(self, start: Start) -> None:
         self._scratch = make_scratch()
@@ -43,16 +47,16 @@ class GatewayLink(ChildProcess):
         try:
             super().close(grace_seconds)
         finally:
-            clear_up(self.process.pid, self._scratch)
+            clean_up(self.process.pid, self._scratch)
 
 
 class ThreadLink:
-    """A thread of this process, which uses the caller's Ray session and leaves it running."""
+    """A driver in a thread, which uses the caller's Ray session and leaves it running."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, setup: WorkerSetup) -> None:
         self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._serve, args=(terms,), daemon=True)
+        self._thread = threading.Thread(target=self._serve, args=(setup,), daemon=True)
         self._thread.start()
 
     def send(self, message: object) -> None:
@@ -65,11 +69,11 @@ class ThreadLink:
         self._inbox.put(None)
         self._thread.join(_STOP_SECONDS)
 
-    def _serve(self, terms: Terms) -> None:
+    def _serve(self, setup: WorkerSetup) -> None:
         from morap_dist.cluster.driver import Driver
 
         try:
-            Driver(terms, self._inbox, self.replies.put).serve(healthy=caller_has_ray)
+            Driver(setup, self._inbox, self.replies.put).serve(healthy=caller_has_ray)
         except Exception as error:
             self.replies.put(Refusal(f"The Ray session of this process failed: {error}"))
         self.replies.put(None)

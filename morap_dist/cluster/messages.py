@@ -1,13 +1,13 @@
-"""What a pool and its Ray driver say to each other. The driver never opens a payload."""
+"""The messages between a pool and its Ray driver. The driver never unpickles a payload."""
 
 from typing import NamedTuple
 
-# Name to version or hash.
+# The version of each package, and the hash of this package's code, by name.
 Software = dict[str, str]
 
 
-class Terms(NamedTuple):
-    """What every task of a session is run under."""
+class WorkerSetup(NamedTuple):
+    """The conditions under which every task of a session runs."""
 
     # What a node must have installed, or None where all run the driver's own installation.
     software: Software | None = None
@@ -17,33 +17,41 @@ class Terms(NamedTuple):
 
 
 class Start(NamedTuple):
+    """The pool's first message to a gateway, which says how to start or join Ray."""
+
     # None starts an embedded instance with that many workers.
     address: str | None
     workers: int | None
-    terms: Terms
+    setup: WorkerSetup
 
 
 class Share(NamedTuple):
+    """A request to put a value that many tasks use into Ray's object store, or to drop it."""
+
     key: str
     # None says that no later task needs it.
     payload: bytes | None
 
 
 class Task(NamedTuple):
+    """A request to run one pickled function call. Its reply carries the same ticket."""
+
     ticket: int
     shared_key: str
     payload: bytes
     spread: bool
 
 
-class Cores(NamedTuple):
-    """Sent once the nodes are checked, and whenever the count changes."""
+class ClusterSize(NamedTuple):
+    """The size of the cluster, sent once the nodes are checked and whenever it changes."""
 
     cores: int
     nodes: int
 
 
 class Reply(NamedTuple):
+    """The pickled result of a task, or the reason why there is none."""
+
     ticket: int
     # Without a payload, `fault` says what the task raised or, if `lost`, what died.
     payload: bytes | None
@@ -52,10 +60,12 @@ class Reply(NamedTuple):
 
 
 class Note(NamedTuple):
+    """A message for the user. The work goes on."""
+
     text: str
 
 
 class Refusal(NamedTuple):
-    """The cluster cannot be used. Nothing follows."""
+    """The reason why the cluster cannot be used. It is the driver's last message."""
 
     text: str

@@ -18,18 +18,18 @@ _kept: dict[str, Any] = {}
 
 
 def installed_software() -> dict[str, str]:
-    """All that must be equal on two machines for a run to give the same result on both."""
+    """Return the versions that two machines must share for a run to give the same result."""
     found = {}
     for name, module in (("morap-dist", "morap_dist"), ("NumPy", "numpy"), ("Numba", "numba")):
         try:
             found[name] = str(import_module(module).__version__)
         except Exception as error:
             found[name] = f"none that imports ({error})"
-    found["morap-dist code"] = "none" if found["morap-dist"].startswith("none") else _code_hash()
+    found["morap-dist code"] = "none" if found["morap-dist"].startswith("none") else _hash_code()
     return found
 
 
-def _code_hash() -> str:
+def _hash_code() -> str:
     root = Path(import_module("morap_dist").__path__[0])
     digest = hashlib.sha256()
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("[!.]*.py")):
@@ -39,10 +39,14 @@ def _code_hash() -> str:
 
 
 def morap_task(
-    terms: tuple[Any, ...], shared_key: str, shared: bytes, payload: bytes
+    setup: tuple[Any, ...], shared_key: str, shared: bytes, payload: bytes
 ) -> tuple[str, Any]:
-    """Returns "done" and the pickled result, "raised" and the error, or "unfit" and the node."""
-    software, folder, home = terms
+    """Run one pickled function call, unless this node's software differs from the driver's.
+
+    Return "done" with the pickled result, "raised" with the error's text, or "unfit" with the
+    node's id and software.
+    """
+    software, folder, home = setup
     if software:
         _installed.update(_installed or installed_software())
         if software != _installed:
@@ -53,13 +57,14 @@ def morap_task(
         if home:
             os.environ["HOME"] = home
         function, arguments = pickle.loads(payload)
-        result = function(_unpacked(shared_key, shared), *arguments)
+        result = function(_load_shared(shared_key, shared), *arguments)
         return "done", pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
     except Exception as error:
         return "raised", f"{type(error).__name__}: {error}"
 
 
-def _unpacked(key: str, shared: bytes) -> Any:
+def _load_shared(key: str, shared: bytes) -> Any:
+    """Return a shared value, unpickling it only if this worker has not kept it."""
     if key not in _kept:
         if len(_kept) == _MOST_KEPT:
             del _kept[next(iter(_kept))]

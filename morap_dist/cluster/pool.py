@@ -11,13 +11,23 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from morap_dist.cluster.links import GatewayLink, ThreadLink, caller_has_ray
-from morap_dist.cluster.messages import Cores, Note, Refusal, Reply, Share, Start, Task, Terms
+from morap_dist.cluster.messages import (
+    ClusterSize,
+    Note,
+    Refusal,
+    Reply,
+    Share,
+    Start,
+    Task,
+    WorkerSetup,
+)
 from morap_dist.cluster.on_node import installed_software
 from morap_dist.util.cores import usable_cores
 from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.formatting import pluralize
 
 _START_SECONDS = 180.0
-# In a row, with no task finished in between.
+# This counts restarts in a row, with no task finished in between.
 _MOST_RESTARTS = 2
 _MOST_SHARED = 16
 _ADDRESS = re.compile(r"auto|(ray://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}")
@@ -31,6 +41,8 @@ class Shared(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """What became of one task. `tag` is whatever was given to `Pool.submit`."""
+
     tag: Any
     value: Any
     # What the task raised or, if `lost`, what died. A lost task may be submitted again.
@@ -39,18 +51,34 @@ class Answer(NamedTuple):
 
 
 class Pool:
-    """Starts nothing before `start`. Raises InputError for options that cannot work."""
+    """A set of Ray workers that call functions. Nothing starts before `start`.
+
+    Parameters
+    ----------
+    address
+        A cluster to join, as HOST:PORT or "auto", or "local" for an embedded instance on this
+        machine. None takes the caller's Ray session, else RAY_ADDRESS, else an embedded instance.
+    workers
+        The most cores to use, or None for all.
+    note
+        Is called with each message for the user.
+
+    Raises
+    ------
+    InputError
+        If the address or the number of workers cannot work.
+    """
 
     def __init__(
         self, address: str | None, workers: int | None, note: Callable[[str], None]
     ) -> None:
         self._borrowed = not address and caller_has_ray()
-        self._address = None if self._borrowed else _checked_address(address)
+        self._address = None if self._borrowed else _check_address(address)
         self.embedded = not (self._borrowed or self._address)
-        self._workers = _checked_workers(workers, self.embedded)
+        self._workers = _check_workers(workers, self.embedded)
         self._note = note
         self._link: GatewayLink | ThreadLink | None = None
-        self._found: Cores | None = None
+        self._size: ClusterSize | None = None
         self._tags: dict[int, Any] = {}
         self._tickets = count()
         self._shared: dict[str, None] = {}
@@ -59,17 +87,18 @@ class Pool:
     @property
     def ready(self) -> bool:
         """Whether Ray is up and its nodes are checked."""
-        return self._found is not None
+        return self._size is not None
 
     @property
     def cores(self) -> int:
         if self.embedded:
             return self._workers or usable_cores()
-        cores = self._found.cores if self._found else 0
+        cores = self._size.cores if self._size else 0
         return min(cores, self._workers or cores)
 
     @property
     def running(self) -> int:
+        """How many tasks are submitted and not yet collected."""
         return len(self._tags)
 
     @property
@@ -82,28 +111,30 @@ class Pool:
         return min(most, most if self.embedded else self._workers or most) - self.running
 
     def describe(self) -> str:
-        if not self._found:
+        """Return the pool's state as a phrase for the progress display."""
+        if not self._size:
             return "Starting Ray" if self.embedded else "Joining the Ray cluster"
         if not self.cores:
             return "Waiting for a node with CPUs"
-        cores = "1 core" if self.cores == 1 else f"{self.cores:,} cores"
-        return f"Running on {cores}" + f" of {self._found.nodes:,} nodes" * (self._found.nodes > 1)
+        nodes = f" of {self._size.nodes:,} nodes" if self._size.nodes > 1 else ""
+        return f"Running on {pluralize(self.cores, 'core')}{nodes}"
 
     def start(self) -> None:
-        """Returns at once. An embedded instance takes tasks before it is ready."""
+        """Start or join Ray without waiting. An embedded instance takes tasks at once."""
         if self._link:
             return
         self._started = time.monotonic()
         if self.embedded:
-            terms = Terms(None, str(Path.cwd()), os.environ.get("HOME"))
-            self._link = GatewayLink(Start(None, self.cores, terms))
+            setup = WorkerSetup(None, str(Path.cwd()), os.environ.get("HOME"))
+            self._link = GatewayLink(Start(None, self.cores, setup))
         elif self._borrowed:
-            self._link = ThreadLink(Terms(installed_software()))
+            self._link = ThreadLink(WorkerSetup(installed_software()))
         else:
-            self._link = GatewayLink(Start(self._address, None, Terms(installed_software())))
+            self._link = GatewayLink(Start(self._address, None, WorkerSetup(installed_software())))
 
     def close(self) -> None:
-        link, self._link, self._found = self._link, None, None
+        """Drop the running tasks and stop or leave Ray. The caller's own session stays up."""
+        link, self._link, self._size = self._link, None, None
         self._tags.clear()
         self._shared.clear()
         if link:
@@ -117,7 +148,21 @@ class Pool:
         *arguments: Any,
         spread: bool = False,
     ) -> None:
-        """Call `function(shared.value, *arguments)`. `spread` tasks take the nodes in turn."""
+        """Have a worker call `function(shared.value, *arguments)`.
+
+        Parameters
+        ----------
+        tag
+            Any value. It comes back with the answer, and never leaves this process.
+        function
+            A function that the workers can import.
+        shared
+            The first argument, which is sent once for all tasks with its key.
+        *arguments
+            The other arguments, which must pickle.
+        spread
+            Whether to place such tasks on the nodes in turn, in place of filling one node first.
+        """
         assert self._link
         if shared.key not in self._shared:
             self._link.send(Share(shared.key, pickle.dumps(shared.value, pickle.HIGHEST_PROTOCOL)))
@@ -131,7 +176,20 @@ class Pool:
             self._link.send(Share(oldest, None))
 
     def collect(self, timeout: float) -> list[Answer]:
-        """Wait for the next news. Raises InputError or ConnectionError if Ray cannot be used."""
+        """Wait up to `timeout` seconds for the driver's next message.
+
+        Returns
+        -------
+        list of Answer
+            Usually one answer or none. If Ray had to be restarted, every running task, as lost.
+
+        Raises
+        ------
+        InputError
+            If the cluster cannot be joined, or its software differs from this machine's.
+        ConnectionError
+            If Ray does not start, or stops and cannot be restarted.
+        """
         assert self._link
         try:
             message = self._link.replies.get(timeout=timeout)
@@ -145,18 +203,19 @@ class Pool:
                     self._restarts = 0
                 value = None if payload is None else pickle.loads(payload)
                 return [Answer(self._tags.pop(ticket), value, fault, lost)]
-            case Cores():
-                self._found = message
+            case ClusterSize():
+                self._size = message
             case Note(text):
                 self._note(text)
             case Refusal(text):
-                mendable = not (self.embedded or self._restarts or self.ready)
-                raise InputError(text) if mendable else ConnectionError(text)
+                fixable = not (self.embedded or self._restarts or self.ready)
+                raise InputError(text) if fixable else ConnectionError(text)
             case None:
                 return self._restart(self._link.last_words())
         return []
 
     def _restart(self, cause: str) -> list[Answer]:
+        """Start Ray again after it stopped, and return every running task as lost."""
         if self._borrowed or self._restarts == _MOST_RESTARTS or not self.ready:
             raise ConnectionError(f"Ray has stopped: {cause.rstrip('.')}.")
         answers = [Answer(tag, None, "Ray stopped", True) for tag in self._tags.values()]
@@ -166,7 +225,8 @@ class Pool:
         return answers
 
 
-def _checked_address(given: str | None) -> str | None:
+def _check_address(given: str | None) -> str | None:
+    """Return the address of the cluster to join, or None for an embedded instance."""
     place = "--address" if given else "RAY_ADDRESS"
     address = (given or os.environ.get("RAY_ADDRESS", "")).strip()
     if address in ("", "local"):
@@ -183,7 +243,7 @@ def _port(address: str) -> int:
     return int(address.rpartition(":")[2])
 
 
-def _checked_workers(workers: int | None, embedded: bool) -> int | None:
+def _check_workers(workers: int | None, embedded: bool) -> int | None:
     if workers is None:
         return None
     if isinstance(workers, bool) or not hasattr(workers, "__index__") or workers < 1:

@@ -1,1 +1,5 @@
-"""The study file, its runs and their keys, and the runner."""
+"""Run a study: every configuration of a study file with every seed.
+
+`run.run_study` is the entry point. `schema` reads the file, `plan` expands it into configurations,
+and a `session` has `execution` compute the runs that the results folder lacks.
+"""

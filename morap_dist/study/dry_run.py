@@ -1,4 +1,4 @@
-"""A dry run: count what is missing, and estimate its time from a sample. It writes nothing."""
+"""Count a study's missing runs and estimate their time from a sample, writing nothing."""
 
 import math
 from collections import defaultdict
@@ -11,10 +11,10 @@ from morap_dist.results.paths import FolderPaths
 from morap_dist.results.reader import ResultsReader
 from morap_dist.results.writer import check_folder
 from morap_dist.study.execution.missing import find_missing
-from morap_dist.study.execution.queue import Runs
+from morap_dist.study.execution.queue import PendingRuns
 from morap_dist.study.plan import Plan
 from morap_dist.study.session import Options
-from morap_dist.study.timing_sample import Sample, sample_run
+from morap_dist.study.timing_sample import TimingSample, sample_run
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 _SAMPLING_SECONDS = 10.0
@@ -22,33 +22,63 @@ _SAMPLING_SECONDS = 10.0
 
 @dataclass(frozen=True)
 class Estimate:
-    """`runs`, `missing`, `cores` and `seconds` are public."""
+    """The size and the expected time of a study, as `run_study(..., dry_run=True)` returns them.
+
+    Attributes
+    ----------
+    runs : int
+        The number of runs in the study.
+    missing : int
+        How many of them the results folder lacks. Failed runs count as missing.
+    cores : int or None
+        The cores that the study would use. A dry run does not join a cluster, so there this is
+        `workers`, or None if that was not given.
+    seconds : float
+        The time that the missing runs would spend in solvers, summed over all cores. It is
+        extrapolated from a sample. Start-up, exact fronts and logging come on top.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import morap_dist as md
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = pathlib.Path(folder, "study.toml")
+    ...     _ = study.write_text('problems = ["paper-5"]\\n[[solver]]\\nuse = "exact"')
+    ...     estimate = md.run_study(study, f"{folder}/out", workers=2, dry_run=True)
+    >>> estimate.runs, estimate.missing, estimate.cores
+    (1, 1, 2)
+    >>> estimate.seconds > 0
+    True
+    """
 
     runs: int
     missing: int
-    # None on a cluster, which a dry run does not join.
     cores: int | None
-    # In solvers, summed over all cores.
     seconds: float
+    # The rest is internal: the number of runs that were timed, and whether one of them was
+    # stopped before its time could be told.
     sampled: int
-    # Whether a sample was stopped before its time could be told.
     at_least: bool
 
 
-def estimate(plan: Plan, folder: Path, options: Options) -> Estimate:
+def estimate_study(plan: Plan, folder: Path, options: Options) -> Estimate:
+    """Time a few of the missing runs of each label, and extrapolate to all of the plan's."""
     check_folder(FolderPaths(folder))
     missing = find_missing(ResultsReader(folder.absolute(), plan.record))
-    kinds: dict[str, list[Runs]] = defaultdict(list)
+    by_label: dict[str, list[PendingRuns]] = defaultdict(list)
     for runs in (each for group in missing.runs.values() for each in group):
-        kinds[runs.configuration.label].append(runs)
+        by_label[runs.configuration.label].append(runs)
     with ProgressDisplay() as display, announce_compilation():
         pool = Pool(options.address, options.workers, display.note_once)
         for note in plan.notes:
             display.note_once(note)
         display.show("Timing a sample of runs")
-        samples = [_sample(plan, group, _SAMPLING_SECONDS / len(kinds)) for group in kinds.values()]
+        samples = [
+            _time_configurations(plan, group, _SAMPLING_SECONDS / len(by_label))
+            for group in by_label.values()
+        ]
     seconds = 0.0
-    for group, timed in zip(kinds.values(), samples, strict=True):
+    for group, timed in zip(by_label.values(), samples, strict=True):
         typical = fmean(each.seconds for each in timed.values())
         for runs in group:
             own = timed.get(runs.configuration.id)
@@ -59,8 +89,11 @@ def estimate(plan: Plan, folder: Path, options: Options) -> Estimate:
     return Estimate(plan.record.run_count, missing.count, cores, seconds, len(taken), at_least)
 
 
-def _sample(plan: Plan, group: list[Runs], seconds: float) -> dict[str, Sample]:
-    """One run of each configuration while the time lasts, in an order that spans the grid."""
+def _time_configurations(
+    plan: Plan, group: list[PendingRuns], seconds: float
+) -> dict[str, TimingSample]:
+    """Time one run of each configuration until `seconds` are spent. Return them by id."""
+    # Steps of the golden ratio spread any first few configurations over the whole grid.
     golden = (math.sqrt(5) - 1) / 2
     samples, spent = {}, 0.0
     for place in sorted(range(len(group)), key=lambda place: place * golden % 1):

@@ -5,10 +5,18 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 
-def distinguishing_settings(
+def find_varied_settings(
     members: Iterable[tuple[str, str, Mapping[str, Any]]],
 ) -> dict[str, tuple[str, ...]]:
-    """For each label, the settings that vary on one problem. Takes (label, problem, settings)."""
+    """Return, for each label, the settings that differ among its configurations on one problem.
+
+    Each member is the label, the problem and the settings of a configuration.
+
+    >>> find_varied_settings(
+    ...     [("ga", "p", {"size": 50, "islands": 2}), ("ga", "p", {"size": 9, "islands": 2})]
+    ... )
+    {'ga': ('size',)}
+    """
     groups: dict[tuple[str, str], list[Mapping[str, Any]]] = defaultdict(list)
     for label, problem, settings in members:
         groups[label, problem].append(settings)
@@ -20,12 +28,13 @@ def distinguishing_settings(
     return {label: tuple(names) for label, names in varied.items()}
 
 
-def assignments(values: Mapping[str, Any]) -> list[str]:
-    return [f"{name}={_text(value)}" for name, value in values.items()]
+def format_assignments(values: Mapping[str, Any]) -> list[str]:
+    """Return each value as the text name=value."""
+    return [f"{name}={_format_value(value)}" for name, value in values.items()]
 
 
-def unused_name(name: str, taken: set[str]) -> str:
-    """The name, with a number if it is taken. It is taken afterwards."""
+def claim_name(name: str, taken: set[str]) -> str:
+    """Return the name, with a number if it is in `taken`, and add the result to `taken`."""
     chosen, number = name, 1
     while chosen in taken:
         chosen = f"{name} ({(number := number + 1)})"
@@ -33,7 +42,7 @@ def unused_name(name: str, taken: set[str]) -> str:
     return chosen
 
 
-def _text(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""From a study file to its configurations: loaded problems, checked solvers, names and ids."""
+"""Expand a study file into configurations, each with its problem, solver, name and id."""
 
 import math
 import platform
@@ -22,15 +22,15 @@ from morap_dist.results.manifest import (
 )
 from morap_dist.results.paths import FolderPaths
 from morap_dist.solvers.registry import Solver, configure, solver_entry
-from morap_dist.study.naming import assignments, distinguishing_settings, unused_name
+from morap_dist.study.naming import claim_name, find_varied_settings, format_assignments
 from morap_dist.study.schema import (
     MAX_CONFIGURATIONS,
     MAX_PROBLEMS,
     MAX_RUNS,
-    Block,
     ProblemEntry,
+    SolverBlock,
     Study,
-    grid,
+    expand_grid,
     grid_size,
 )
 from morap_dist.util.errors import InputError
@@ -41,6 +41,8 @@ _PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "m
 
 @dataclass(frozen=True, eq=False)
 class LoadedProblem:
+    """A compiled problem, with the record that describes it in a results folder."""
+
     record: ProblemRecord
     problem: Problem
 
@@ -51,15 +53,17 @@ class LoadedProblem:
 
 @dataclass(frozen=True)
 class Plan:
+    """All that is needed to run a study: its record, and the problems and solvers it names."""
+
     record: StudyRecord
-    # By the name of a problem, and by the id of a configuration.
+    # The problems are keyed by their name, and the solvers by the id of their configuration.
     problems: dict[str, LoadedProblem]
     solvers: dict[str, Solver]
     # Sentences for the user on what was merged.
     notes: tuple[str, ...]
 
     def copies(self) -> dict[str, str]:
-        """The inputs that a results folder keeps, by their path in it."""
+        """Return the texts of the inputs that a results folder keeps, by their path in it."""
         layout = FolderPaths(Path())
         texts = {str(layout.study_copy): self.record.text}
         texts |= {str(layout.problem(each.record.id)): each.text for each in self.problems.values()}
@@ -70,8 +74,10 @@ class Plan:
 
 
 class _Draft(NamedTuple):
-    block: Block
-    on: ProblemRecord
+    """A configuration before it is merged with equal ones and named."""
+
+    block: SolverBlock
+    problem: ProblemRecord
     solver: Solver
     # The settings that the block gives, as the solver understood them.
     given: dict[str, Any]
@@ -79,11 +85,12 @@ class _Draft(NamedTuple):
 
 
 def configuration_id(problem_id: str, solver: Solver) -> str:
+    """Return the hash of a problem's id and of all in a solver that can change a result."""
     return digest([problem_id, solver.identity()])
 
 
 class Planner:
-    """Loads each problem once, however many plans are made."""
+    """Makes plans for one study, and loads each problem once however many plans it makes."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -93,21 +100,37 @@ class Planner:
         self._notes: dict[str, None] = {}
 
     def problems(self, entries: Sequence[ProblemEntry]) -> list[LoadedProblem]:
-        """One for each entry and combination of its limits. Those with equal content are one."""
+        """Load a problem for each entry and combination of its limits, dropping equal ones."""
         self._refuse_too_many(self._count_problems(entries), MAX_PROBLEMS, "problems")
-        loaded = (self._load(entry, limits) for entry in entries for limits in grid(entry.limits))
+        loaded = (
+            self._load(entry, limits) for entry in entries for limits in expand_grid(entry.limits)
+        )
         return list(dict.fromkeys(loaded))
 
-    def plan(self, blocks: Sequence[Block]) -> Plan:
-        """Equal configurations are one: it takes the first label, and the seeds of all."""
+    def plan(self, blocks: Sequence[SolverBlock]) -> Plan:
+        """Expand solver blocks into one configuration for each problem and choice of settings.
+
+        Parameters
+        ----------
+        blocks
+            The study's own blocks, or those that tuning makes up.
+
+        Returns
+        -------
+        Plan
+            Equal configurations are merged into one, with the first label and the seeds of all.
+
+        Raises
+        ------
+        InputError
+            If a problem or a setting is bad, or the study is past a limit of size.
+        """
         self._check_size(blocks)
         drafts: dict[str, _Draft] = {}
-        for draft in (each for block in blocks for each in self._drafts(block)):
-            identity = configuration_id(draft.on.id, draft.solver)
-            drafts[identity] = (
-                self._merged(drafts[identity], draft) if identity in drafts else draft
-            )
-        used = {draft.on.id for draft in drafts.values()}
+        for draft in (each for block in blocks for each in self._expand(block)):
+            identity = configuration_id(draft.problem.id, draft.solver)
+            drafts[identity] = self._merge(drafts[identity], draft) if identity in drafts else draft
+        used = {draft.problem.id for draft in drafts.values()}
         problems = {each.record.name: each for key, each in self._by_id.items() if key in used}
         places = {name: place for place, name in enumerate(problems)}
         record = StudyRecord(
@@ -115,15 +138,15 @@ class Planner:
             self.study.text,
             _versions(),
             tuple(each.record for each in problems.values()),
-            tuple(sorted(_configurations(drafts), key=lambda each: places[each.problem])),
+            tuple(sorted(_name_configurations(drafts), key=lambda each: places[each.problem])),
         )
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
         return Plan(record, problems, solvers, tuple(self._notes))
 
-    def _drafts(self, block: Block) -> Iterator[_Draft]:
+    def _expand(self, block: SolverBlock) -> Iterator[_Draft]:
         folder = self.study.path.absolute().parent
         for loaded in self.problems(block.problems or self.study.problems):
-            for given in grid(block.settings):
+            for given in expand_grid(block.settings):
                 solver = configure(
                     block.use, given, loaded.problem, place=block.place, folder=folder
                 )
@@ -131,7 +154,8 @@ class Planner:
                 seeds = (block.seeds or self.study.seeds) if solver.seeded else 1
                 yield _Draft(block, loaded.record, solver, {n: resolved[n] for n in given}, seeds)
 
-    def _merged(self, first: _Draft, second: _Draft) -> _Draft:
+    def _merge(self, first: _Draft, second: _Draft) -> _Draft:
+        """Return the first of two equal configurations, with the seeds of both."""
         if first.block.label != second.block.label or first.given != second.given:
             self._notes[
                 f"{second.block.place} repeats runs of '{first.block.label}': the same solver with "
@@ -151,24 +175,25 @@ class Planner:
                 problem = load_problem(entry.use, limits, folder=self.study.path.parent)
             except InputError as error:
                 raise InputError(f"{entry.place}: {error}") from None
-            self._by_source[source] = self._registered(problem, entry, limits)
+            self._by_source[source] = self._register(problem, entry, limits)
         return self._by_source[source]
 
-    def _registered(
+    def _register(
         self, problem: Problem, entry: ProblemEntry, limits: dict[str, float]
     ) -> LoadedProblem:
-        name = problem.name + (f"[{','.join(assignments(limits))}]" if limits else "")
+        """Give a problem its name and record, or return an earlier one with the same content."""
+        name = problem.name + (f"[{','.join(format_assignments(limits))}]" if limits else "")
         identity = problem.fingerprint[:16]
-        if twin := self._by_id.get(identity):
-            if twin.record.name != name:
+        if same := self._by_id.get(identity):
+            if same.record.name != name:
                 note = (
-                    f"'{name}' is the same problem as '{twin.record.name}', and is listed as that."
+                    f"'{name}' is the same problem as '{same.record.name}', and is listed as that."
                 )
                 self._notes[note] = None
-            return twin
+            return same
         record = ProblemRecord(
             id=identity,
-            name=unused_name(name, self._names),
+            name=claim_name(name, self._names),
             family=problem.name,
             limits={key: float(limit) for key, limit in limits.items() if math.isfinite(limit)},
             swept=(),
@@ -179,8 +204,8 @@ class Planner:
         self._by_id[identity] = LoadedProblem(replace(record, swept=swept), problem)
         return self._by_id[identity]
 
-    def _check_size(self, blocks: Sequence[Block]) -> None:
-        """By arithmetic alone, before any grid is spelt out."""
+    def _check_size(self, blocks: Sequence[SolverBlock]) -> None:
+        """Refuse a study that is too large, by counting alone, before any grid is expanded."""
         configurations = runs = 0
         for block in blocks:
             problems = self._count_problems(block.problems or self.study.problems)
@@ -208,21 +233,24 @@ class Planner:
             )
 
 
-def _configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
+def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
+    """Name each draft by its problem, its label and the settings that tell it from others."""
     uses: dict[tuple[str, str], str] = {}
-    for block, on, *_ in drafts.values():
-        if (other := uses.setdefault((block.label, on.id), block.use)) != block.use:
+    for block, problem, *_ in drafts.values():
+        if (other := uses.setdefault((block.label, problem.id), block.use)) != block.use:
             raise InputError(f"{block.place}: {other} has this label too. Give each its own.")
-    swept = distinguishing_settings((d.block.label, d.on.id, d.given) for d in drafts.values())
+    swept = find_varied_settings((d.block.label, d.problem.id, d.given) for d in drafts.values())
     names: set[str] = set()
-    for identity, (block, on, solver, given, seeds) in drafts.items():
+    for identity, (block, problem, solver, given, seeds) in drafts.items():
         shown = {name: given[name] for name in swept[block.label] if name in given}
-        name = unused_name(" ".join([f"{on.name}/{block.label}", *assignments(shown)]), names)
+        name = claim_name(
+            " ".join([f"{problem.name}/{block.label}", *format_assignments(shown)]), names
+        )
         yield Configuration(
             id=identity,
             name=name,
-            problem=on.name,
-            variant=name.removeprefix(f"{on.name}/"),
+            problem=problem.name,
+            variant=name.removeprefix(f"{problem.name}/"),
             solver=block.use,
             label=block.label,
             settings=(settings := solver.parameters()),

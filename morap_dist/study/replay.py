@@ -28,6 +28,8 @@ _COMPARED = {
 
 
 class StoredRun(NamedTuple):
+    """One run as a results folder holds it."""
+
     key: str
     configuration: Configuration
     seed: int
@@ -36,7 +38,7 @@ class StoredRun(NamedTuple):
 
 
 def find_run(results: ResultsReader, key: str) -> StoredRun:
-    """By its key, or by as much of the start of it as no other has."""
+    """Return the stored run with this key, or with the only key that starts with it."""
     start = key.strip().lower()
     runs = ((each, seed) for each in results.record.configurations for seed in each.seed_list)
     found = [
@@ -55,8 +57,13 @@ def find_run(results: ResultsReader, key: str) -> StoredRun:
     raise InputError(f"Run {start} is not in {results.folder} yet. `morap run` computes it.")
 
 
-def stored_solver(results: ResultsReader, configuration: Configuration, problem: Problem) -> Solver:
-    """A user's solver is imported from the folder's copy, which runs its code."""
+def rebuild_solver(
+    results: ResultsReader, configuration: Configuration, problem: Problem
+) -> Solver:
+    """Rebuild the solver of a stored configuration.
+
+    A user's solver is imported from the folder's copy, which runs its code.
+    """
     settings = {name: value for name, value in configuration.settings.items() if value is not None}
     folder = results.folder / (configuration.source or "")
     if configuration.source:
@@ -70,19 +77,20 @@ def stored_solver(results: ResultsReader, configuration: Configuration, problem:
 
 
 def is_same_solver(results: ResultsReader, configuration: Configuration, solver: Solver) -> bool:
+    """Return whether the solver still gives the configuration the id that it was stored with."""
     return configuration_id(results.record.problem(configuration.problem).id, solver) == (
         configuration.id
     )
 
 
-def differences(results: ResultsReader, run: StoredRun, outcome: Outcome) -> list[str]:
-    """What is not the same, to the last bit."""
+def find_differences(results: ResultsReader, run: StoredRun, outcome: Outcome) -> list[str]:
+    """Return the names of the parts of `outcome` that differ from the stored run's in any bit."""
     configuration = run.configuration
     problem = results.problem(configuration.problem)
     scored = run.row["scored"][0].as_py()
     scorer = results.reference(configuration.problem).scorer(problem) if scored else None
     again = FinishedRun(configuration.id, run.seed, configuration.single_objective, 0.0, outcome)
     row = decode_table(encode_batch(problem, [again], scorer))
-    # As text, where NaN equals NaN.
+    # The values are compared as text, where NaN equals NaN.
     unequal = (n for n in _COMPARED if repr(row[n].to_pylist()) != repr(run.row[n].to_pylist()))
     return list(dict.fromkeys(_COMPARED[name] for name in unequal))

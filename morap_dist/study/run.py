@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal, overload
 from morap_dist.analysis.results import Results
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import Study, read_study
-from morap_dist.study.session import Ending, Options, Session
-from morap_dist.study.summary import remarks
+from morap_dist.study.session import Options, Session, StudyOutcome
+from morap_dist.study.summary import list_warnings
 from morap_dist.util.errors import InputError
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
@@ -61,32 +61,97 @@ def run_study(
     no_report: bool = False,
     dry_run: bool = False,
 ) -> "Results | Estimate":
-    """Run what the folder `out` lacks of a study, log it to MLflow and write the report.
+    """Run a study file, log its runs to MLflow and write its report, as `morap run` does.
 
-    The keywords are the options of `morap run`; `no_tracking=True` and `tracking=False` say the
-    same. Failed runs and a failed store raise nothing: they are named on standard error, and the
-    former are in `runs`. Raises InputError for bad input, and OSError if the disk or Ray gives out.
-    A dry run writes nothing, and returns `runs`, `missing`, `cores` and the estimated `seconds`.
+    Only the runs that the results folder lacks are computed. So the same call resumes a study
+    that was interrupted, and extends one that has gained seeds, problems or solvers.
+
+    Parameters
+    ----------
+    study : str or Path
+        The study file. `morap init` writes one to start from.
+    out : str or Path, optional
+        The results folder. The default is results/<name of the study file>.
+    address : str, optional
+        The Ray cluster to join, as "HOST:PORT" or "auto", or "local" to start Ray on this machine.
+        The default is your own session if you have called `ray.init`, else RAY_ADDRESS, else
+        "local".
+    workers : int, optional
+        The number of cores to use. The default is all.
+    tracking_uri : str, optional
+        The MLflow server or database. The default is MLFLOW_TRACKING_URI, else mlflow.db in the
+        results folder.
+    tracking : bool, default True
+        Whether to log to MLflow.
+    report : bool, default True
+        Whether to write the report.
+    no_tracking, no_report : bool, default False
+        The spellings of the command's flags: `no_tracking=True` means `tracking=False`.
+    dry_run : bool, default False
+        Only count the runs and estimate their time. This writes nothing and does not start Ray.
+
+    Returns
+    -------
+    Results or Estimate
+        The results, as `load_results` gives them, with the DataFrames `runs`, `fronts`, `history`
+        and `comparisons`. A dry run returns an estimate with `runs`, `missing`, `cores` and
+        `seconds`.
+
+    Raises
+    ------
+    InputError
+        If the study file, one of its problems or an argument cannot be used.
+    OSError
+        If the disk or Ray fails. The finished runs are kept.
+
+    Notes
+    -----
+    Failed runs and a failed MLflow store raise nothing. Both are reported on standard error, and
+    failed runs are in `runs` with their error.
+
+    Examples
+    --------
+    Two population sizes with three seeds each make six runs. Leave out `dry_run` to compute them.
+
+    >>> import pathlib, tempfile
+    >>> import morap_dist as md
+    >>> text = '''
+    ... seeds = 3
+    ... problems = ["paper-5"]
+    ...
+    ... [[solver]]
+    ... use = "nsga2"
+    ... population = [20, 40]
+    ... max_evaluations = 200
+    ... '''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = pathlib.Path(folder, "study.toml")
+    ...     _ = study.write_text(text)
+    ...     estimate = md.run_study(study, out=f"{folder}/results", dry_run=True)
+    >>> estimate.runs, estimate.missing
+    (6, 6)
     """
     tracking, report = tracking and not no_tracking, report and not no_report
     options = Options(address, workers, tracking_uri, tracking, report)
-    read = read_study(study)
-    folder = results_folder(read, out)
+    parsed = read_study(study)
+    folder = results_folder(parsed, out)
     if dry_run:
-        from morap_dist.study.dry_run import estimate
+        from morap_dist.study.dry_run import estimate_study
 
-        return estimate(plan_study(read), folder, options)
-    ending = carry_out(read, folder, options)
-    for remark in remarks(ending):
+        return estimate_study(plan_study(parsed), folder, options)
+    outcome = execute_study(parsed, folder, options)
+    for remark in list_warnings(outcome):
         print(remark, file=sys.stderr)
-    return ending.results
+    return outcome.results
 
 
 def results_folder(study: Study, out: str | Path | None) -> Path:
+    """Return the folder that the user gave, or else results/<name of the study>."""
     return Path("results", study.name) if out is None else Path(out).expanduser()
 
 
 def plan_study(study: Study) -> Plan:
+    """Load the study's problems and expand its [[solver]] tables, showing progress."""
     if not study.blocks:
         raise InputError(f"{study.path} has [tune] and no [[solver]]. Use `morap tune` on it.")
     with ProgressDisplay() as display, announce_compilation():
@@ -94,7 +159,8 @@ def plan_study(study: Study) -> Plan:
         return Planner(study).plan(study.blocks)
 
 
-def carry_out(study: Study, folder: Path, options: Options) -> Ending:
+def execute_study(study: Study, folder: Path, options: Options) -> StudyOutcome:
+    """Compute the runs that the folder lacks, write its tables and report, and log them."""
     session = Session(folder, options)
     plan = plan_study(study)
     with session:

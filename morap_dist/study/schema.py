@@ -27,38 +27,59 @@ _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOIN
 
 @dataclass(frozen=True)
 class ProblemEntry:
+    """One item of a `problems` list. `place` says where it stands, for error messages."""
+
     use: str
-    # A list is swept.
+    # A list among the limits is swept.
     limits: dict[str, Any]
     place: str
 
 
 @dataclass(frozen=True)
-class Block:
+class SolverBlock:
     """One [[solver]] table. A list among its settings is swept."""
 
     use: str
     label: str
     settings: dict[str, Any]
     place: str
-    # These replace the study's.
+    # If given, these replace the study's problems and seeds.
     problems: tuple[ProblemEntry, ...] | None = None
     seeds: Seeds | None = None
 
 
 @dataclass(frozen=True)
 class Study:
+    """A study file whose form is checked. Its problems and solvers are not yet loaded."""
+
     name: str
     path: Path
     text: str
     seeds: Seeds
     problems: tuple[ProblemEntry, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[SolverBlock, ...]
     # The [tune] table, unchecked.
     tune: dict[str, Any] | None
 
 
 def read_study(source: str | Path) -> Study:
+    """Read a study file and check its form.
+
+    Parameters
+    ----------
+    source
+        The path of the file.
+
+    Returns
+    -------
+    Study
+        Its content, with the lists of settings and limits not yet expanded.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or has an unknown key or a value of the wrong kind.
+    """
     if not isinstance(source, str | Path):
         raise InputError(f"study {short_repr(source)}: give the path of a study file.")
     path = Path(source).expanduser()
@@ -71,31 +92,37 @@ def read_study(source: str | Path) -> Study:
     if not isinstance(tune, dict | None):
         raise InputError(f"{path}: tune = {short_repr(tune)}: write it as a [tune] table.")
     tables = _as_list(content.get("solver", []))
-    blocks = tuple(_block(each, f"{path}: [[solver]] {n}") for n, each in enumerate(tables, 1))
+    blocks = tuple(_read_block(each, f"{path}: [[solver]] {n}") for n, each in enumerate(tables, 1))
     if not blocks and tune is None:
         raise InputError(f'{path}: there is no solver. Add [[solver]] with use = "nsga2" below it.')
-    problems = _problems(content["problems"], str(path)) if "problems" in content else ()
+    problems = _read_problems(content["problems"], str(path)) if "problems" in content else ()
     if not problems and any(block.problems is None for block in blocks):
         raise InputError(
             f"{path}: 'problems' is missing. Add a line such as problems = [\"paper-5\"] "
             "above the first [[solver]]."
         )
-    seeds = checked_seeds(content.get("seeds", 1), f"{path}: seeds")
+    seeds = check_seeds(content.get("seeds", 1), f"{path}: seeds")
     name = path.name.removesuffix(".txt")
     return Study(Path(name).stem, path, text, seeds, problems, blocks, tune)
 
 
-def grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """Every combination of the lists among the values. The last one varies fastest."""
+def expand_grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield every combination of the lists among the values. The last one varies fastest.
+
+    >>> list(expand_grid({"population": [50, 200], "islands": 4}))
+    [{'population': 50, 'islands': 4}, {'population': 200, 'islands': 4}]
+    """
     for chosen in product(*map(_as_list, values.values())):
         yield dict(zip(values, chosen, strict=True))
 
 
 def grid_size(values: Mapping[str, Any]) -> int:
+    """Return the number of combinations, without listing them."""
     return math.prod(len(_as_list(each)) for each in values.values())
 
 
-def checked_seeds(given: Any, place: str) -> Seeds:
+def check_seeds(given: Any, place: str) -> Seeds:
+    """Return a count of seeds, or the listed seeds sorted and without repeats."""
     start = f"{place} = {short_repr(given)}"
     if not isinstance(given, list):
         if type(given) is not int or given < 1:
@@ -108,7 +135,7 @@ def checked_seeds(given: Any, place: str) -> Seeds:
     return tuple(sorted(set(given)))
 
 
-def _block(table: Any, place: str) -> Block:
+def _read_block(table: Any, place: str) -> SolverBlock:
     if not isinstance(table, dict):
         raise InputError(f'{place} is {short_repr(table)}. Write [[solver]], then use = "nsga2".')
     settings = dict(table)
@@ -125,13 +152,14 @@ def _block(table: Any, place: str) -> Block:
     if not isinstance(use, str):
         raise InputError(f"{place}: use = {short_repr(use)}: name one solver in each [[solver]].")
     use = use.strip()
-    label = checked_label(settings.pop("label"), place) if "label" in settings else use
-    problems = _problems(settings.pop("problems"), place) if "problems" in settings else None
+    label = check_label(settings.pop("label"), place) if "label" in settings else use
+    problems = _read_problems(settings.pop("problems"), place) if "problems" in settings else None
     _check_lists(settings, place, "")
-    return Block(use, label, settings, f"{place} ({short_repr(label)[1:-1]})", problems)
+    return SolverBlock(use, label, settings, f"{place} ({short_repr(label)[1:-1]})", problems)
 
 
-def checked_label(given: Any, place: str) -> str:
+def check_label(given: Any, place: str) -> str:
+    """Return a label with plain spaces, or raise InputError unless it is one short line."""
     text = given if isinstance(given, str) else ""
     # Pasted text often has no-break spaces. Emoji and some scripts need the joiners.
     label = "".join(" " if category(each) == "Zs" else each for each in text).strip()
@@ -143,14 +171,14 @@ def checked_label(given: Any, place: str) -> str:
     )
 
 
-def _problems(given: Any, place: str) -> tuple[ProblemEntry, ...]:
+def _read_problems(given: Any, place: str) -> tuple[ProblemEntry, ...]:
     if given == []:
         raise InputError(f'{place}: problems = []: name at least one, such as "paper-5".')
     entries = enumerate(_as_list(given), 1)
-    return tuple(_problem(each, f"{place}: problem {number}") for number, each in entries)
+    return tuple(_read_problem(each, f"{place}: problem {number}") for number, each in entries)
 
 
-def _problem(given: Any, place: str) -> ProblemEntry:
+def _read_problem(given: Any, place: str) -> ProblemEntry:
     table = given if isinstance(given, dict) else {"use": given}
     _refuse_unknown(table, _PROBLEM_KEYS, place)
     use, limits = table.get("use"), table.get("limits", {})

@@ -1,4 +1,4 @@
-"""One command's hold on a results folder, with its Ray instance and its MLflow logger."""
+"""Hold a results folder, a Ray pool and an MLflow logger for the length of one command."""
 
 import logging
 from contextlib import ExitStack
@@ -20,6 +20,8 @@ from morap_dist.util.progress import ProgressDisplay
 
 @dataclass(frozen=True)
 class Options:
+    """Where a study runs and what it writes. `run_study` describes each option."""
+
     address: str | None = None
     workers: int | None = None
     tracking_uri: str | None = None
@@ -27,19 +29,36 @@ class Options:
     report: bool = True
 
 
-class Ending(NamedTuple):
+class StudyOutcome(NamedTuple):
+    """What a finished session leaves for the user."""
+
     results: Results
-    # The runs that this session computed.
+    # The number of runs that this session computed.
     computed: int
-    # The page, or None without a report.
+    # The report's page, or None without a report.
     report: Path | None
-    # Both None without tracking.
+    # Both are None without tracking.
     mirror: Mirror | None
     logged: Logged | None
 
 
 class Session:
-    """Ray starts when a plan first needs it, and is gone when the session ends."""
+    """A context manager that runs one plan or several in a results folder, which it locks.
+
+    Ray starts when a plan first needs it, and is gone when the session ends.
+
+    Parameters
+    ----------
+    folder
+        The results folder, which need not exist yet.
+    options
+        Where the runs are computed and logged.
+
+    Raises
+    ------
+    InputError
+        If an option cannot work, or the folder cannot be used.
+    """
 
     def __init__(self, folder: Path, options: Options) -> None:
         self.folder = folder.expanduser().absolute()
@@ -99,6 +118,7 @@ class Session:
         return self._results
 
     def _import_report(self) -> None:
+        """Import the slow plotting libraries, if a report is wanted."""
         if not self._options.report:
             return
         # Under a read-only home Matplotlib uses a temporary folder, and warns at length.
@@ -110,7 +130,7 @@ class Session:
         finally:
             matplotlib_log.setLevel(level)
 
-    def finish(self) -> Ending:
+    def finish(self) -> StudyOutcome:
         """Write the tables and the report of the last plan, and wait for the logger."""
         results, written, page, logged = self._results, 0, None, None
         if self._computed:
@@ -131,4 +151,4 @@ class Session:
             logged = self._mirror.finish(
                 lambda *done: self.display.show("Logging to MLflow", *done)
             )
-        return Ending(results, self._computed, page, self._mirror, logged)
+        return StudyOutcome(results, self._computed, page, self._mirror, logged)

@@ -1,4 +1,4 @@
-"""What a user must be told when a study ends, beside its results."""
+"""Tell the user what went wrong in a study: failed runs, infeasible problems and logging."""
 
 from collections.abc import Iterator
 
@@ -7,31 +7,32 @@ import pyarrow.compute as pc
 from morap_dist.problem.feasibility import why_infeasible
 from morap_dist.results.index import FAILED
 from morap_dist.results.reader import ResultsReader
-from morap_dist.study.session import Ending
-from morap_dist.util.formatting import wrap_text
+from morap_dist.study.session import StudyOutcome
+from morap_dist.util.formatting import pluralize, wrap_text
 
 _MOST_LISTED = 5
 
 
-def succeeded(ending: Ending) -> bool:
-    """Whether every run is done and logged, and some run found a feasible design."""
-    sizes = ending.results.read_table("runs", ["front_size"])["front_size"]
-    logged = not (ending.logged and ending.logged.error)
-    return logged and not ending.results.index.count(FAILED) and bool(pc.max(sizes).as_py())
+def has_succeeded(outcome: StudyOutcome) -> bool:
+    """Return whether no run failed, all are logged, and some run found a feasible design."""
+    sizes = outcome.results.read_table("runs", ["front_size"])["front_size"]
+    logged = not (outcome.logged and outcome.logged.error)
+    return logged and not outcome.results.index.count(FAILED) and bool(pc.max(sizes).as_py())
 
 
-def remarks(ending: Ending) -> Iterator[str]:
-    yield from _limited(list(_empty_handed(ending.results)), "problems")
-    if failures := describe_failures(ending.results):
+def list_warnings(outcome: StudyOutcome) -> Iterator[str]:
+    """Yield the warnings to print on standard error when a study ends."""
+    yield from _truncate(list(_explain_empty_fronts(outcome.results)), "problems")
+    if failures := describe_failures(outcome.results):
         yield f"{failures}\nThe same command tries them again. `morap replay` shows a traceback."
-    if ending.mirror and ending.logged:
-        yield from map(wrap_text, ending.logged.notices)
-        if ending.logged.error:
-            yield ending.mirror.advice(ending.logged)
+    if outcome.mirror and outcome.logged:
+        yield from map(wrap_text, outcome.logged.notices)
+        if outcome.logged.error:
+            yield outcome.mirror.advice(outcome.logged)
 
 
 def describe_failures(results: ResultsReader) -> str | None:
-    """Each distinct error of each configuration, with the key of a run that shows it."""
+    """List each configuration's distinct errors with a run that shows each, or return None."""
     count = results.index.count(FAILED)
     if not count:
         return None
@@ -40,23 +41,23 @@ def describe_failures(results: ResultsReader) -> str | None:
     groups = failed.group_by(["configuration", "error"], use_threads=False).aggregate(
         [("key", "first"), ("seed", "first"), ("key", "count")]
     )
-    lines = [
-        f"  {each['configuration']}, seed {each['seed_first']} (key {each['key_first']})"
-        + f" and {each['key_count'] - 1:,} more" * (each["key_count"] > 1)
-        + ":\n    "
-        + wrap_text(printable(each["error"])[:400]).replace("\n", "\n    ")
-        for each in groups.to_pylist()
-    ]
-    head = "1 run failed:" if count == 1 else f"{count:,} runs failed:"
-    return "\n".join([head, *_limited(lines, "errors")])
+    lines = []
+    for each in groups.to_pylist():
+        first = f"{each['configuration']}, seed {each['seed_first']} (key {each['key_first']})"
+        others = f" and {each['key_count'] - 1:,} more" if each["key_count"] > 1 else ""
+        error = wrap_text(make_printable(each["error"])[:400]).replace("\n", "\n    ")
+        lines.append(f"  {first}{others}:\n    {error}")
+    head = f"{pluralize(count, 'run')} failed:"
+    return "\n".join([head, *_truncate(lines, "errors")])
 
 
-def printable(text: str) -> str:
-    """Users' text may hold control codes, which a terminal would obey."""
+def make_printable(text: str) -> str:
+    """Replace the control codes in a user's text with spaces, as a terminal would obey them."""
     return "".join(each if each.isprintable() else " " for each in text)
 
 
-def _empty_handed(results: ResultsReader) -> Iterator[str]:
+def _explain_empty_fronts(results: ResultsReader) -> Iterator[str]:
+    """Yield an explanation for each problem where a configuration found no feasible design."""
     runs = results.read_table("runs", ["problem", "configuration", "status", "front_size"])
     done = runs.filter(pc.equal(runs["status"], "done"))
     best = done.group_by("configuration", use_threads=False).aggregate([("front_size", "max")])
@@ -76,6 +77,8 @@ def _empty_handed(results: ResultsReader) -> Iterator[str]:
             yield wrap_text(f"Some configurations on {name} found no feasible design in any run.")
 
 
-def _limited(lines: list[str], things: str) -> list[str]:
-    more = len(lines) - _MOST_LISTED
-    return lines[:_MOST_LISTED] + [f"... and {more:,} more {things}."] * (more > 0)
+def _truncate(lines: list[str], things: str) -> list[str]:
+    """Return the first few lines, and a count of the others."""
+    if len(lines) <= _MOST_LISTED:
+        return lines
+    return [*lines[:_MOST_LISTED], f"... and {len(lines) - _MOST_LISTED:,} more {things}."]

@@ -7,7 +7,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.registry import Solver
 from morap_dist.solvers.settings import BudgetSettings, EvolutionSettings, ExactSettings
-from morap_dist.study.execution.tasks import Order, run_one
+from morap_dist.study.execution.tasks import RunRequest, run_one
 
 _ENOUGH_SECONDS = 0.3
 _FIRST_BUDGET = 1_000
@@ -15,20 +15,22 @@ _GROWTH = 4
 _EXACT_SECONDS = 2.0
 
 
-class Sample(NamedTuple):
+class TimingSample(NamedTuple):
+    """The estimated time of one run. `at_least` says that it is only a lower bound."""
+
     # What the whole run should take, and what it took to find that out.
     seconds: float
     spent: float
     at_least: bool = False
 
 
-def sample_run(problem: Problem, solver: Solver, seed: int) -> Sample:
-    """Run it with growing budgets until it ends by itself, or lasts long enough to extrapolate."""
+def sample_run(problem: Problem, solver: Solver, seed: int) -> TimingSample:
+    """Estimate a run's time, with budgets that grow until it ends or can be extrapolated."""
     settings = solver.settings
     if isinstance(settings, ExactSettings):
         limit = min(settings.time_limit, _EXACT_SECONDS)
-        seconds, _ = _timed(problem, solver, seed, time_limit=limit)
-        return Sample(seconds, seconds, at_least=limit <= seconds < settings.time_limit)
+        seconds, _ = _time_run(problem, solver, seed, time_limit=limit)
+        return TimingSample(seconds, seconds, at_least=limit <= seconds < settings.time_limit)
     assert isinstance(settings, BudgetSettings)
     whole, budget, spent = settings.max_evaluations, _FIRST_BUDGET, 0.0
     if isinstance(settings, EvolutionSettings):
@@ -36,17 +38,18 @@ def sample_run(problem: Problem, solver: Solver, seed: int) -> Sample:
         budget = max(budget, 3 * settings.population)
     while True:
         budget = min(budget, whole or budget)
-        seconds, evaluations = _timed(problem, solver, seed, max_evaluations=budget)
+        seconds, evaluations = _time_run(problem, solver, seed, max_evaluations=budget)
         spent += seconds
         # A solver may stop a little short of a budget that it cannot use up exactly.
         if budget == whole or evaluations < budget / 2:
-            return Sample(seconds, spent)
+            return TimingSample(seconds, spent)
         if seconds >= _ENOUGH_SECONDS:
-            return Sample(seconds * (whole or budget) / budget, spent, at_least=whole is None)
+            return TimingSample(seconds * (whole or budget) / budget, spent, at_least=whole is None)
         budget *= _GROWTH
 
 
-def _timed(problem: Problem, solver: Solver, seed: int, **changes: float) -> tuple[float, int]:
+def _time_run(problem: Problem, solver: Solver, seed: int, **changes: float) -> tuple[float, int]:
+    """Run the solver with changed settings, and return its seconds and evaluations."""
     shortened = replace(solver, settings=solver.settings.model_copy(update=changes))
-    run = run_one(problem, Order("", shortened, ()), seed)
+    run = run_one(problem, RunRequest("", shortened, ()), seed)
     return run.seconds, run.outcome.evaluations if run.outcome else 0

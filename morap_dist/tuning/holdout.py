@@ -1,4 +1,4 @@
-"""How the winner fared against the defaults, and the files that say so."""
+"""Compare the winner with the defaults on held-out seeds, and format the files of a tuning."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,15 +10,15 @@ from morap_dist.analysis.samples import Case, Sample
 from morap_dist.analysis.stats.estimates import median
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER
 from morap_dist.tuning.search import Candidate, Search
-from morap_dist.tuning.task import SINGLE_OBJECTIVE, Task
+from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
 from morap_dist.util.csv import csv_text
 from morap_dist.util.formatting import pluralize, wrap_text
 
 BETTER, WORSE = "better", "worse"
 
 
-class Trial(NamedTuple):
-    """The test of the winner on one problem. It is the report's test."""
+class HoldoutTest(NamedTuple):
+    """The winner against the defaults on one problem, by the report's Mann-Whitney test."""
 
     problem: str
     # The medians of the metric.
@@ -31,11 +31,11 @@ class Trial(NamedTuple):
     unequal_budgets: bool
 
 
-def trial_on(task: Task, case: Case) -> Trial:
-    """The case has the winner first, then the defaults."""
+def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
+    """Test the winner, which is the case's first sample, against the defaults, its second."""
     metric = task.metric_on(case)
     ((tuned, defaults, test),) = compare_on(case, metric)
-    return Trial(
+    return HoldoutTest(
         case.name,
         _median(task, case, tuned),
         _median(task, case, defaults),
@@ -46,41 +46,44 @@ def trial_on(task: Task, case: Case) -> Trial:
     )
 
 
-def finding(task: Task, trials: Sequence[Trial]) -> str:
-    if not trials:
+def describe_verdict(task: TuningTask, holdouts: Sequence[HoldoutTest]) -> str:
+    """Say in a sentence on how many problems the winner is better or worse than the defaults."""
+    if not holdouts:
         return "No candidate beat the defaults in the search, so these are the defaults."
-    better, worse = (sum(each.verdict == word for each in trials) for word in (BETTER, WORSE))
+    better, worse = (sum(each.verdict == word for each in holdouts) for word in (BETTER, WORSE))
     sentence = (
         f"On {task.table.test_seeds:,} seeds that the search never saw, the winner is "
         f"significantly better than the defaults on {better:,} of "
-        f"{pluralize(len(trials), 'problem')}, and worse on {worse:,}."
+        f"{pluralize(len(holdouts), 'problem')}, and worse on {worse:,}."
     )
-    if any(each.unequal_budgets for each in trials):
+    if any(each.unequal_budgets for each in holdouts):
         sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."
     return sentence
 
 
-def solver_block(task: Task, winner: Candidate) -> str:
+def format_solver_block(task: TuningTask, winner: Candidate) -> str:
+    """Return the winner's settings as a [[solver]] table to paste into a study file."""
     block = task.block(task.table.label, winner.values, 1)
     return "[[solver]]\n" + tomli_w.dumps(
         {"use": block.use, "label": block.label, **block.settings}
     )
 
 
-def tuned_toml(task: Task, winner: Candidate, trials: Sequence[Trial]) -> str:
-    lines = wrap_text(f"Tuned for {task.metric}. {finding(task, trials)}").splitlines()
-    return "".join(f"# {line}\n" for line in lines) + solver_block(task, winner)
+def format_tuned_toml(task: TuningTask, winner: Candidate, holdouts: Sequence[HoldoutTest]) -> str:
+    """Return the text of tuned.toml: the verdict as a comment, then the winner's table."""
+    lines = wrap_text(f"Tuned for {task.metric}. {describe_verdict(task, holdouts)}").splitlines()
+    return "".join(f"# {line}\n" for line in lines) + format_solver_block(task, winner)
 
 
-def candidates_csv(task: Task, search: Search) -> str:
-    """One row for each candidate and problem. A setting is given as it was resolved there."""
+def format_candidates_csv(task: TuningTask, search: Search) -> str:
+    """Return the text of tuning.csv: a row for each candidate and problem, with its settings."""
     header = ["candidate", "batch", "state", "score", "problem", "configuration", "runs", "median"]
     rows = []
     for each in search.candidates:
         state = "winner" if each is search.leader else each.state
         for case in search.cases:
             sample = case.samples[each.number]
-            row = [each.number, each.batch, state, each.score, case.name]
+            row = [each.number, each.round_number, state, each.score, case.name]
             row += [sample.configuration.name, len(sample), _median(task, case, sample)]
             rows.append(row + [sample.configuration.settings.get(name) for name in task.searched])
     # A user's solver may have a setting named "batch".
@@ -88,7 +91,7 @@ def candidates_csv(task: Task, search: Search) -> str:
     return csv_text(header + settings, rows)
 
 
-def _median(task: Task, case: Case, sample: Sample) -> float:
+def _median(task: TuningTask, case: Case, sample: Sample) -> float:
     if task.metric == SINGLE_OBJECTIVE:
         return median(case.answers(sample)[case.minimised])
     return median(sample.values(task.metric_on(case)))

@@ -1,4 +1,4 @@
-"""Score candidates, and tell which are clearly worse. Pure functions; smaller values are better."""
+"""Score candidates, and tell which are clearly worse. Smaller values are better throughout."""
 
 from collections.abc import Sequence
 
@@ -10,13 +10,17 @@ from morap_dist.analysis.stats.mann_whitney import LEVEL, mann_whitney
 from morap_dist.util.arrays import Floats
 
 # The values of one candidate's runs, problem by problem.
-Runs = Sequence[Floats]
+MetricValues = Sequence[Floats]
 
 
-def rank_scores(candidates: Sequence[Runs]) -> list[float]:
-    """The share of all runs on a problem that beat a candidate's run, averaged over the problems.
+def rank_scores(candidates: Sequence[MetricValues]) -> list[float]:
+    """Return each candidate's score: the share of all runs that beat one of its runs.
 
-    Ranks give each problem the same weight whatever its scale, and can place an infinite value.
+    A tie counts half, and the shares are averaged over the problems. Ranks give each problem the
+    same weight whatever its scale, and can place an infinite value.
+
+    >>> rank_scores([[np.array([1.0, 2.0])], [np.array([3.0, 4.0])]])
+    [0.25, 0.75]
     """
     shares = []
     for groups in zip(*candidates, strict=True):
@@ -26,8 +30,12 @@ def rank_scores(candidates: Sequence[Runs]) -> list[float]:
     return np.mean(shares, axis=0).tolist()
 
 
-def is_clearly_worse(candidate: Runs, leader: Runs) -> bool:
-    """One-sided Mann-Whitney tests on each problem, combined by Stouffer's method."""
+def is_clearly_worse(candidate: MetricValues, leader: MetricValues) -> bool:
+    """Return whether a candidate is significantly worse than the leader over all problems.
+
+    One-sided Mann-Whitney tests on the k problems are combined by Stouffer's method, which takes
+    sum(z) / sqrt(k) as standard normal.
+    """
     tests = [mann_whitney(*tied(pair)) for pair in zip(candidate, leader, strict=True)]
     evidence = [stats.norm.isf(test.p / 2) * np.sign(test.a12 - 0.5) for test in tests]
     return bool(stats.norm.sf(sum(evidence) / np.sqrt(len(tests))) <= LEVEL)

@@ -8,31 +8,40 @@ from morap_dist.analysis.loading import gather
 from morap_dist.results.paths import FolderPaths
 from morap_dist.results.writer import check_folder
 from morap_dist.study.schema import Study
-from morap_dist.study.session import Ending, Options, Session
-from morap_dist.tuning.holdout import Trial, candidates_csv, trial_on, tuned_toml
+from morap_dist.study.session import Options, Session, StudyOutcome
+from morap_dist.tuning.holdout import (
+    HoldoutTest,
+    compare_with_defaults,
+    format_candidates_csv,
+    format_tuned_toml,
+)
 from morap_dist.tuning.schema import DEFAULTS_LABEL
 from morap_dist.tuning.search import Candidate, Search
-from morap_dist.tuning.task import Task
+from morap_dist.tuning.task import TuningTask
 from morap_dist.util.errors import InputError
+from morap_dist.util.files import write_atomically
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
 
-class Tuned(NamedTuple):
+class TuningOutcome(NamedTuple):
+    """The candidates of a search, its winner, and how the winner did on held-out seeds."""
+
     candidates: list[Candidate]
-    search: Ending
-    # Both None if every candidate had a run that failed.
+    search: StudyOutcome
+    # Both are None if every candidate had a run that failed.
     winner: Candidate | None
-    test: Ending | None
-    # Empty if the defaults won.
-    trials: list[Trial]
+    test: StudyOutcome | None
+    # This is empty if the defaults won.
+    holdouts: list[HoldoutTest]
 
 
-def prepare(study: Study) -> Task:
+def load_task(study: Study) -> TuningTask:
+    """Load and check what a study file asks to tune, showing progress."""
     with ProgressDisplay() as display, announce_compilation():
         display.show("Loading the problems")
-        task = Task(study)
+        task = TuningTask(study)
         if task.default_solver.parameters().get("max_evaluations") is None:
             display.note_once(
                 "There is no max_evaluations in [tune.settings], so a candidate may win by "
@@ -41,15 +50,38 @@ def prepare(study: Study) -> Task:
     return task
 
 
-def tune(task: Task, folder: Path, options: Options) -> Tuned:
-    """The two folders keep the runs that chose the winner out of the report that judges it."""
+def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
+    """Search for the best settings, then test the winner against the defaults on new seeds.
+
+    Parameters
+    ----------
+    task
+        What to tune.
+    folder
+        The results folder of the test. The search has a folder of its own inside it, which keeps
+        the runs that chose the winner out of the report that judges it.
+    options
+        Where the runs are computed and logged.
+
+    Returns
+    -------
+    TuningOutcome
+        The candidates, the winner and its test.
+
+    Raises
+    ------
+    InputError
+        If the folder or an option cannot be used.
+    OSError
+        If the disk or Ray fails. The same call resumes the search.
+    """
     _check_folder(folder)
     with Session(folder / SEARCH_FOLDER, replace(options, report=False)) as session:
         search = Search(task, session.run, session.display.note_once)
-        search.carry_out()
+        search.run()
         searched = session.finish()
     if (winner := search.leader) is None:
-        return Tuned(search.candidates, searched, None, None, [])
+        return TuningOutcome(search.candidates, searched, None, None, [])
 
     blocks = [task.block(task.table.label, winner.values, task.test_seeds)] if winner.number else []
     blocks.append(task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds))
@@ -57,14 +89,16 @@ def tune(task: Task, folder: Path, options: Options) -> Tuned:
         session.display.note_once("The search is over. Testing its winner on new seeds.")
         _share_references(task, searched.results.layout, FolderPaths(folder))
         results = session.run(task.planner.plan(blocks))
-        trials = [trial_on(task, case) for case in gather(results)] if winner.number else []
-        _keep(folder / CANDIDATES_FILE, candidates_csv(task, search).encode())
-        _keep(folder / BLOCK_FILE, tuned_toml(task, winner, trials).encode())
-        return Tuned(search.candidates, searched, winner, session.finish(), trials)
+        holdouts = (
+            [compare_with_defaults(task, case) for case in gather(results)] if winner.number else []
+        )
+        _write_if_changed(folder / CANDIDATES_FILE, format_candidates_csv(task, search).encode())
+        _write_if_changed(folder / BLOCK_FILE, format_tuned_toml(task, winner, holdouts).encode())
+        return TuningOutcome(search.candidates, searched, winner, session.finish(), holdouts)
 
 
 def _check_folder(folder: Path) -> None:
-    """Before the search, not after it."""
+    """Refuse a folder that cannot take the test's results, before the search spends its time."""
     check_folder(FolderPaths(folder))
     for name in (BLOCK_FILE, CANDIDATES_FILE):
         if (folder / name).exists() and not FolderPaths(folder).study_copy.exists():
@@ -74,17 +108,14 @@ def _check_folder(folder: Path) -> None:
             )
 
 
-def _share_references(task: Task, search: FolderPaths, test: FolderPaths) -> None:
-    """An exact front may take minutes, so it is not computed again."""
+def _share_references(task: TuningTask, search: FolderPaths, test: FolderPaths) -> None:
+    """Copy the search's reference fronts to the test's folder, as each may take minutes."""
     for each in task.problems:
         if (known := search.reference(each.record.id)).exists():
-            _keep(test.reference(each.record.id), known.read_bytes())
+            _write_if_changed(test.reference(each.record.id), known.read_bytes())
 
 
-def _keep(path: Path, content: bytes) -> None:
-    """Whole or not at all. An unchanged file is left alone, so that nothing is logged again."""
+def _write_if_changed(path: Path, content: bytes) -> None:
+    """Write a file atomically. An unchanged one is left alone, so that it is not logged again."""
     if not (path.is_file() and path.read_bytes() == content):
-        path.parent.mkdir(exist_ok=True)
-        draft = path.with_name(f".partial-{path.name}")
-        draft.write_bytes(content)
-        draft.replace(path)
+        write_atomically(path, content)

@@ -18,9 +18,18 @@ _DIGITS = 3
 
 
 class Proposer:
-    """Proposes one batch. `scored` holds the values and the score of each earlier candidate.
+    """Proposes the candidates of one round, by Optuna's tree-structured Parzen estimator (TPE).
 
-    Scores are ranks, which move as candidates are added, so each batch starts a new Optuna study.
+    Scores are ranks, which move as candidates are added, so each round starts a new Optuna study.
+
+    Parameters
+    ----------
+    space
+        The range or the choices of each searched setting.
+    scored
+        The values and the score of each earlier candidate. Smaller scores are better.
+    seed
+        The seed of the search.
     """
 
     def __init__(
@@ -28,33 +37,36 @@ class Proposer:
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         self._space = space
-        self._distributions = {name: _distribution(each) for name, each in space.items()}
+        self._distributions = {name: _make_distribution(each) for name, each in space.items()}
         self._seed = int(np.random.SeedSequence([seed, len(scored)]).generate_state(1)[0])
         sampler = optuna.samplers.TPESampler(n_startup_trials=_RANDOM_START, seed=self._seed)
         self._study = optuna.create_study(sampler=sampler)
-        self._study.add_trials(self._finished(*each) for each in scored if self._holds(each[0]))
+        self._study.add_trials(
+            self._make_trial(*each) for each in scored if self._is_in_space(each[0])
+        )
 
     def proposals(self, guided: int, random: int) -> Iterator[dict[str, Value]]:
-        """The random ones come last, for where the guided ones repeat or are refused."""
+        """Yield guided proposals, then random ones in case those repeat or are refused."""
         for number in range(guided + random):
             if number == guided:
                 self._study.sampler = optuna.samplers.RandomSampler(self._seed)
-            # It stays running, which keeps the next proposals away from it.
+            # The trial stays running, which keeps the next proposals away from it.
             drawn = self._study.ask(self._distributions).params
-            yield {name: _value(each, drawn[name]) for name, each in self._space.items()}
+            yield {name: _to_value(each, drawn[name]) for name, each in self._space.items()}
 
-    def _holds(self, values: Mapping[str, Value]) -> bool:
-        """The defaults may lie outside the space."""
+    def _is_in_space(self, values: Mapping[str, Value]) -> bool:
+        """Return whether the values lie in the space. The defaults may not."""
         return all(_is_within(each, values.get(name)) for name, each in self._space.items())
 
-    def _finished(self, values: Mapping[str, Value], score: float) -> Any:
-        params = {name: _param(each, values[name]) for name, each in self._space.items()}
+    def _make_trial(self, values: Mapping[str, Value], score: float) -> Any:
+        """Return a scored candidate as a finished Optuna trial."""
+        params = {name: _to_param(each, values[name]) for name, each in self._space.items()}
         return optuna.create_trial(params=params, distributions=self._distributions, value=score)
 
 
-def _distribution(searched: Range | tuple[Value, ...]) -> Any:
+def _make_distribution(searched: Range | tuple[Value, ...]) -> Any:
     if not isinstance(searched, Range):
-        # By position, because Optuna takes true for 1.
+        # Choices go by position, because Optuna takes true for 1.
         return CategoricalDistribution(range(len(searched)))
     kind = IntDistribution if isinstance(searched.low, int) else FloatDistribution
     return kind(searched.low, searched.high, log=searched.log)
@@ -66,12 +78,16 @@ def _is_within(searched: Range | tuple[Value, ...], value: Any) -> bool:
     return repr(value) in map(repr, searched)
 
 
-def _param(searched: Range | tuple[Value, ...], value: Value) -> Value:
+def _to_param(searched: Range | tuple[Value, ...], value: Value) -> Value:
+    """Convert a setting's value to Optuna's parameter, which for a choice is its position."""
     return value if isinstance(searched, Range) else list(map(repr, searched)).index(repr(value))
 
 
-def _value(searched: Range | tuple[Value, ...], param: Any) -> Value:
-    """Rounded, so that names are readable and no processor's last digit decides a run's key."""
+def _to_value(searched: Range | tuple[Value, ...], param: Any) -> Value:
+    """Convert Optuna's parameter to a setting's value.
+
+    Floats are rounded, so that names are readable and no processor's last digit decides a key.
+    """
     if not isinstance(searched, Range):
         return searched[param]
     low, high, log = searched

@@ -4,7 +4,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from morap_dist.study.schema import MAX_RUNS, Study, checked_label
+from morap_dist.study.schema import MAX_RUNS, Study, check_label
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
 
 MAX_CANDIDATES = 2_000
@@ -20,6 +20,8 @@ Bound = Annotated[float, Field(ge=-MAX_BOUND, le=MAX_BOUND)]
 
 
 class Range(NamedTuple):
+    """The bounds of a searched setting, both included. Whole bounds give whole values."""
+
     low: float
     high: float
     log: bool
@@ -36,6 +38,8 @@ class _RangeTable(_Strict):
 
 
 class TuneTable(_Strict):
+    """The keys of a [tune] table, with their defaults and limits."""
+
     use: str
     label: str = "tuned"
     metric: str | None = None
@@ -51,6 +55,7 @@ class TuneTable(_Strict):
 
 
 def read_table(study: Study) -> TuneTable:
+    """Return the study's checked [tune] table, or raise InputError."""
     place = f"{study.path}: [tune]"
     if study.tune is None:
         raise InputError(
@@ -62,7 +67,7 @@ def read_table(study: Study) -> TuneTable:
         table = TuneTable.model_validate(study.tune)
     except ValidationError as error:
         raise explain_schema_error(error, place, TuneTable.model_fields) from None
-    if (label := checked_label(table.label, place)) == DEFAULTS_LABEL:
+    if (label := check_label(table.label, place)) == DEFAULTS_LABEL:
         raise InputError(f"{place}: the label is taken. Use one other than '{DEFAULTS_LABEL}'.")
     if not study.problems:
         raise InputError(
@@ -79,13 +84,13 @@ def read_table(study: Study) -> TuneTable:
 def split_settings(
     table: TuneTable, place: str
 ) -> tuple[dict[str, Value], dict[str, Range | tuple[Value, ...]]]:
-    """The settings that are fixed, and the range or the choices of those that are searched."""
+    """Return the fixed settings, and the range or the choices of each searched one."""
     fixed: dict[str, Value] = {}
     searched: dict[str, Range | tuple[Value, ...]] = {}
     for name, given in table.settings.items():
         if isinstance(given, dict):
-            searched[name] = _range(given, f"{place}: {name}")
-        elif len(choices := _choices(given, f"{place}: {name}")) > 1:
+            searched[name] = _read_range(given, f"{place}: {name}")
+        elif len(choices := _read_choices(given, f"{place}: {name}")) > 1:
             searched[name] = choices
         else:
             fixed[name] = choices[0]
@@ -114,12 +119,12 @@ def _refuse_misplaced(content: dict[str, Any], place: str) -> None:
         raise InputError(f"{place}: unknown key {short_repr(key)}. {hint}")
 
 
-def _range(given: dict[str, Any], place: str) -> Range:
+def _read_range(given: dict[str, Any], place: str) -> Range:
     try:
         log = _RangeTable.model_validate(given).log
     except ValidationError as error:
         raise explain_schema_error(error, place, _RangeTable.model_fields) from None
-    # As written: whether they are whole numbers matters.
+    # The bounds are taken as written, because it matters whether they are whole numbers.
     low, high = given["low"], given["high"]
     if low >= high:
         raise InputError(f"{place}: low = {low} is not below high = {high}. Widen the range.")
@@ -128,7 +133,8 @@ def _range(given: dict[str, Any], place: str) -> Range:
     return Range(low, high, log)
 
 
-def _choices(given: Any, place: str) -> tuple[Value, ...]:
+def _read_choices(given: Any, place: str) -> tuple[Value, ...]:
+    """Return the distinct values of a list, or a single value as the only choice."""
     values = given if isinstance(given, list) else [given]
     if not values or not all(isinstance(each, Value) for each in values):
         raise InputError(

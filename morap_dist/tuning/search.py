@@ -1,4 +1,7 @@
-"""The search: batches of candidates, each on a few seeds first, and on all if it may be the best.
+"""Race candidates in rounds: each gets a few seeds first, and all of them if it may be the best.
+
+The key `batch` of the [tune] table is the number of candidates in a round, and users see a round
+under that name.
 
 Each step follows from the task and the runs before it. So a search that was stopped is resumed by
 starting it again: the runs that the folder has are not computed twice.
@@ -12,10 +15,10 @@ from morap_dist.analysis.samples import Case
 from morap_dist.results.manifest import Seeds
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.plan import Plan, Planner
-from morap_dist.tuning.racing import Runs, is_clearly_worse, rank_scores
+from morap_dist.tuning.racing import MetricValues, is_clearly_worse, rank_scores
 from morap_dist.tuning.sampler import Proposer
 from morap_dist.tuning.schema import DEFAULTS_LABEL, Value
-from morap_dist.tuning.task import Task
+from morap_dist.tuning.task import TuningTask
 from morap_dist.util.errors import InputError
 
 FINISHED, DROPPED, FAILED = "finished", "dropped", "failed"
@@ -25,23 +28,35 @@ _MOST_MISSES = 500
 
 @dataclass(eq=False)
 class Candidate:
+    """One choice of values for the searched settings, and how it has done so far."""
+
     # Both are 0 for the defaults.
     number: int
-    batch: int
-    # Of the searched settings. The defaults leave out what the solver fills in.
+    round_number: int
+    # The values of the searched settings. The defaults leave out what the solver fills in.
     values: dict[str, Value]
     seeds: Seeds
     # None while it has only had its first seeds.
     state: str | None = None
     score: float = 0.5
-    runs: Runs = field(default_factory=list)
+    runs: MetricValues = field(default_factory=list)
 
 
 class Search:
-    """`run` computes what is missing of a plan. `note` tells the user."""
+    """The state of a search: its candidates, of which the first is the defaults, and their runs.
+
+    Parameters
+    ----------
+    task
+        What to tune.
+    run
+        Computes what is missing of a plan, and returns the results.
+    note
+        Is called with each message for the user.
+    """
 
     def __init__(
-        self, task: Task, run: Callable[[Plan], ResultsReader], note: Callable[[str], None]
+        self, task: TuningTask, run: Callable[[Plan], ResultsReader], note: Callable[[str], None]
     ) -> None:
         self._task, self._run, self._note = task, run, note
         self._planner = Planner(replace(task.study, name=f"{task.study.name}-search"))
@@ -56,21 +71,23 @@ class Search:
         finished = (each for each in self.candidates if each.state == FINISHED)
         return min(finished, key=lambda each: each.score, default=None)
 
-    def carry_out(self) -> None:
+    def run(self) -> None:
+        """Propose and race rounds until the candidates are used up or no new one is found."""
         table = self._task.table
-        batches = -(-table.candidates // table.batch)
-        for number in range(1, batches + 1):
+        rounds = -(-table.candidates // table.batch)
+        for number in range(1, rounds + 1):
             size = min(table.batch, table.candidates + 1 - len(self.candidates))
-            batch = self._propose(number, size)
-            self.candidates += batch
-            self._race(batch)
-            if batch:
-                self._note(f"Batch {number} of {batches}: {self._summary(batch)}")
-            if len(batch) < size:
+            entrants = self._propose(number, size)
+            self.candidates += entrants
+            self._race(entrants)
+            if entrants:
+                self._note(f"Batch {number} of {rounds}: {self._describe_round(entrants)}")
+            if len(entrants) < size:
                 self._note("The search ends early: it finds no settings that it has not tried.")
                 return
 
     def _propose(self, number: int, size: int) -> list[Candidate]:
+        """Return up to `size` new candidates for the round with this number."""
         task = self._task
         defaults, *others = self.candidates
         scored = [(each.values, each.score) for each in others]
@@ -79,16 +96,18 @@ class Search:
         proposer = Proposer(task.searched, scored, task.table.sampler_seed)
         few = task.table.first_seeds < len(task.seeds)
         seeds = tuple(task.seeds[: task.table.first_seeds]) if few else task.study.seeds
-        batch: list[Candidate] = []
+        entrants: list[Candidate] = []
         for values in proposer.proposals(guided=3 * size, random=size + _MOST_MISSES):
             if self._claim(values):
-                batch.append(Candidate(len(self.candidates) + len(batch), number, values, seeds))
-            if len(batch) == size:
+                entrants.append(
+                    Candidate(len(self.candidates) + len(entrants), number, values, seeds)
+                )
+            if len(entrants) == size:
                 break
-        return batch
+        return entrants
 
     def _claim(self, values: dict[str, Value]) -> bool:
-        """Whether the solver accepts these values, and no earlier candidate has the same runs."""
+        """Mark values as tried and return True, if the solver takes them and they are new."""
         try:
             ids = self._task.configuration_ids(values)
         except InputError as refusal:
@@ -100,10 +119,11 @@ class Search:
             self._tried |= ids
         return is_new
 
-    def _race(self, batch: list[Candidate]) -> None:
+    def _race(self, entrants: list[Candidate]) -> None:
+        """Run the first seeds, drop those clearly worse than the leader, and finish the rest."""
         self._measure()
         leader = self.leader
-        going_on = [each for each in batch if each.state is None]
+        going_on = [each for each in entrants if each.state is None]
         for each in going_on:
             if leader and is_clearly_worse(each.runs, leader.runs):
                 each.state = DROPPED
@@ -132,8 +152,8 @@ class Search:
         for each, score in zip(self.candidates, scores, strict=True):
             each.score = score
 
-    def _summary(self, batch: list[Candidate]) -> str:
-        states = [each.state for each in batch]
+    def _describe_round(self, entrants: list[Candidate]) -> str:
+        states = [each.state for each in entrants]
         counts = [
             f"{states.count(each)} {each}" for each in (FINISHED, DROPPED, FAILED) if each in states
         ]

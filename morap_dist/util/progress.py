@@ -1,4 +1,4 @@
-"""Progress and messages on standard error: a bar in a terminal, and an occasional line in a log."""
+"""Show progress on standard error: a bar in a terminal, and an occasional line in a log."""
 
 import sys
 import threading
@@ -18,20 +18,29 @@ _TICK_SECONDS = 0.5
 
 
 class ProgressDisplay:
-    def __init__(self) -> None:
+    """A context manager that shows what a command is doing, and how far it has come.
+
+    Parameters
+    ----------
+    spinner_only
+        Show a terminal only a spinner and the activity, and a log no progress at all. This suits
+        commands that usually take a moment. What they print meanwhile appears above the spinner.
+    """
+
+    def __init__(self, *, spinner_only: bool = False) -> None:
         # Notebooks and CI set FORCE_COLOR, but cannot redraw a line.
         is_terminal = bool(sys.stderr and sys.stderr.isatty())
         console = Console(stderr=True, force_jupyter=False, force_terminal=is_terminal)
+        self._spinner_only = spinner_only
+        columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False)]
+        if not spinner_only:
+            columns += [BarColumn(24), TextColumn("{task.fields[count]}"), TimeElapsedColumn()]
         self._bar = Progress(
-            SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            BarColumn(24),
-            TextColumn("{task.fields[count]}"),
-            TimeElapsedColumn(),
+            *columns,
             console=console,
             transient=True,
             refresh_per_second=4,
-            redirect_stdout=False,
+            redirect_stdout=spinner_only,
             disable=not console.is_terminal or console.is_dumb_terminal,
         )
         self._task = self._bar.add_task("", total=None, count="")
@@ -41,10 +50,10 @@ class ProgressDisplay:
         self._closed = threading.Event()
 
     def __enter__(self) -> Self:
-        if self._bar.disable:
-            threading.Thread(target=self._print_lines, daemon=True).start()
-        else:
+        if not self._bar.disable:
             self._bar.start()
+        elif not self._spinner_only:
+            threading.Thread(target=self._print_lines, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -53,25 +62,27 @@ class ProgressDisplay:
             self._bar.stop()
 
     def show(self, activity: str, done: int = 0, total: int | None = None) -> None:
+        """Set the current activity and, if `total` is given, how many of its runs are done."""
         count = "" if total is None else f"{done:,}/{total:,} runs"
         self._line = (activity, count)
-        # Never quite full, or the bar would stop its spinner and clock.
+        # The bar is never quite full, or it would stop its spinner and clock.
         share = min(done / total, 0.999) if total else 0
         self._bar.update(self._task, description=activity, completed=share, total=1, count=count)
 
     def mark(self, activity: str, done: int, total: int) -> None:
-        """Like `show`, but a log gets the line however soon the next activity follows."""
+        """Do as `show`, but give a log the line however soon the next activity follows."""
         self.show(activity, done, total)
         if self._bar.disable:
             self._print_line()
 
     def note_once(self, text: str) -> None:
+        """Print a message, unless this display has printed the same one before."""
         if text not in self._said:
             self._said.add(text)
             _print(wrap_text(text))
 
     def _print_lines(self) -> None:
-        """From a thread, so that a long step in the main one shows too."""
+        """Print progress to a log from a thread, so that a long step in the main one shows too."""
         while not self._closed.wait(_TICK_SECONDS):
             # A long study prints less and less often.
             pause = max(_LINE_SECONDS, (self._printed_at - self._started) / 20)
@@ -86,13 +97,22 @@ class ProgressDisplay:
 
 
 @contextmanager
+def show_spinner(activity: str) -> Iterator[None]:
+    """Say in a terminal why a command is taking its time, and anywhere that it is compiling."""
+    with announce_compilation(), ProgressDisplay(spinner_only=True) as display:
+        display.show(activity)
+        yield
+
+
+@contextmanager
 def announce_compilation() -> Iterator[None]:
+    """Tell the user if Numba starts to compile a kernel inside the block."""
     with event.install_listener("numba:compile", _CompilationNote()):
         yield
 
 
 class _CompilationNote(event.Listener):
-    # Once in a process, however many displays it has.
+    # The note is printed once in a process, however many displays it has.
     said = False
 
     def on_start(self, _: event.Event) -> None:
@@ -105,6 +125,6 @@ class _CompilationNote(event.Listener):
 
 
 def _print(text: str) -> None:
-    """A closed pipe or a full disk behind standard error must not end a study."""
+    """Print to standard error. A closed pipe or a full disk behind it must not end a study."""
     with suppress(OSError, ValueError):
         print(text, file=sys.stderr, flush=True)

@@ -8,9 +8,9 @@ from pathlib import Path
 from morap_dist.study.execution.tasks import run_timed_epoch
 
 
-def watched_epoch(signals: Path, bench, solver, job):
+def watched_epoch(signals: Path, context, solver, job):
     node = sys.modules["ray"].get_runtime_context().get_node_id()
     (signals / f"call-{job.rounds_done}-{node}-{os.getpid()}-{time.time_ns()}").touch()
     while job.rounds_done > 5 and (signals / "hold").exists():
         time.sleep(0.05)
-    return run_timed_epoch(bench, solver, job)
+    return run_timed_epoch(context, solver, job)

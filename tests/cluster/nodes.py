@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
+from morap_dist.cluster.embedded import clean_up, embedded_environment, make_scratch
 from morap_dist.util.subprocess import start_child
 from tests.study.harness import CACHE_HOME
 
@@ -36,7 +36,7 @@ class Nodes:
 
     def close(self) -> None:
         if self._process.returncode is None:
-            clear_up(self._process.pid, self._scratch)
+            clean_up(self._process.pid, self._scratch)
             self._process.communicate()
 
     def _ask(self, order: dict | None) -> str:
@@ -61,7 +61,7 @@ def _serve() -> None:
         else:
             cluster.remove_node(node := nodes[order["kill"]], allow_graceful=False)
         print(json.dumps(node.node_id), file=answers)
-    clear_up(os.getpid(), Path(os.environ["HOME"]))
+    clean_up(os.getpid(), Path(os.environ["HOME"]))
 
 
 if __name__ == "__main__":

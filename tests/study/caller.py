@@ -10,7 +10,7 @@ import mlflow
 import psutil
 
 import morap_dist as md
-from morap_dist.cluster.embedded import clear_up, embedded_environment, make_scratch
+from morap_dist.cluster.embedded import clean_up, embedded_environment, make_scratch
 from tests.study.harness import QUIET, assert_same, write_study
 
 
@@ -53,7 +53,7 @@ def main():
             assert ray.get(where.remote()) == node
         finally:
             ray.shutdown()
-            clear_up(os.getpid(), scratch)
+            clean_up(os.getpid(), scratch)
     assert len(mlflow.search_runs(search_all_experiments=True)) == 1
 
 

@@ -67,7 +67,7 @@ def test_a_long_runs_time_is_extrapolated_from_its_start(monkeypatch):
     def at_a_microsecond_each(problem, solver, seed, max_evaluations):
         return max_evaluations * 1e-6, max_evaluations
 
-    monkeypatch.setattr(timing_sample, "_timed", at_a_microsecond_each)
+    monkeypatch.setattr(timing_sample, "_time_run", at_a_microsecond_each)
     problem = md.load_problem("paper-5")
     sample = timing_sample.sample_run(
         problem, configure("nsga2", {"generations": 999_999}, problem), 0

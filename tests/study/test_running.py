@@ -150,10 +150,10 @@ def test_files_cut_short_are_named_and_only_their_runs_computed_again(tmp_path, 
         before = md.load_results(out).runs
         for each in damaged:
             os.truncate(each, each.stat().st_size // 2)
-        mended = run(path)
+        repaired = run(path)
         assert all(f"{each} is damaged" in caplog.text for each in damaged)
-        assert kept_runs(before, mended.runs) == kept
-        assert_same(mended, whole)
+        assert kept_runs(before, repaired.runs) == kept
+        assert_same(repaired, whole)
         assert len(pd.read_parquet(out / "fronts.parquet")) == len(whole.fronts)
 
 

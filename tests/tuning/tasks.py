@@ -7,10 +7,10 @@ from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import attempt_reference, decode_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.missing import find_missing
-from morap_dist.study.execution.tasks import Bench, Order, run_batch
+from morap_dist.study.execution.tasks import ProblemContext, RunRequest, run_batch
 from morap_dist.study.plan import Plan
 from morap_dist.study.schema import read_study
-from morap_dist.tuning.task import Task
+from morap_dist.tuning.task import TuningTask
 
 # A random search that spends most of its budget on one design, unless `aim` is near 0.7.
 AIMED = """
@@ -38,8 +38,8 @@ def write_tune(
     return path
 
 
-def task_of(folder: Path, *parts: str, **named: str) -> Task:
-    return Task(read_study(write_tune(folder, *parts, **named)))
+def task_of(folder: Path, *parts: str, **named: str) -> TuningTask:
+    return TuningTask(read_study(write_tune(folder, *parts, **named)))
 
 
 def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> ResultsReader:
@@ -51,7 +51,9 @@ def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> ResultsReader:
             if not pooled:
                 writer.add_reference(loaded.record.id, content := attempt_reference(loaded.problem))
                 reference = decode_reference(content)
-            orders = [Order(c.id, plan.solvers[c.id], seeds.tolist()) for c, seeds, _ in waiting]
-            batch = run_batch(Bench(loaded.problem, reference), orders, math.inf)
+            requests = [
+                RunRequest(c.id, plan.solvers[c.id], seeds.tolist()) for c, seeds, _ in waiting
+            ]
+            batch = run_batch(ProblemContext(loaded.problem, reference), requests, math.inf)
             writer.add_batch(loaded.record.id, batch.content)
     return ResultsReader(folder, plan.record)

@@ -38,7 +38,7 @@ def tuned(tmp_path_factory):
 def test_a_resumed_search_on_ray_is_the_search_made_here(tuned, tmp_path):
     out, _, kept = tuned
     here = Search(task_of(tmp_path, AIM, TABLE), lambda plan: write_plan(tmp_path, plan), print)
-    here.carry_out()
+    here.run()
     runs = load_results(out / "search").runs
     assert runs.drop(columns="seconds").equals(load_results(tmp_path).runs.drop(columns="seconds"))
     assert len(kept.merge(runs, on=["key", "seconds"])) == len(kept) > 0

@@ -11,7 +11,7 @@ AIMED = 'use = "aimed:search"\nbatch = 4\ncandidates = '
 def search(folder, *parts, pooled=False):
     task, notes = task_of(folder, *parts), []
     done = Search(task, lambda plan: write_plan(folder / "out", plan, pooled=pooled), notes.append)
-    done.carry_out()
+    done.run()
     return done, " ".join(notes)
 
 

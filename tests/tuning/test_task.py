@@ -7,7 +7,7 @@ import pytest
 from morap_dist import InputError
 from morap_dist.study.schema import read_study
 from morap_dist.tuning.schema import Range
-from morap_dist.tuning.task import Task
+from morap_dist.tuning.task import TuningTask
 from tests.tuning.tasks import task_of, write_tune
 
 NSGA2 = 'use = "nsga2"'
@@ -15,7 +15,7 @@ POPULATION = "population = { low = 10, high = 50 }"
 
 
 def test_the_shipped_file_is_valid():
-    task = Task(read_study(Path(__file__).parents[2] / "experiments" / "tune.toml"))
+    task = TuningTask(read_study(Path(__file__).parents[2] / "experiments" / "tune.toml"))
     assert "max_evaluations" in task.fixed
     assert set(task.seeds).isdisjoint(task.test_seeds)
 
@@ -105,4 +105,4 @@ def test_a_plain_study_is_sent_to_morap_run(tmp_path):
     path = write_tune(tmp_path)
     path.write_text(f'problems = "paper-5"\n[[solver]]\n{NSGA2}')
     with pytest.raises(InputError, match=r"no \[tune\] table.*morap run"):
-        Task(read_study(path))
+        TuningTask(read_study(path))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.options import Format, FormatOption, LimitOption, ProblemArgument, given_limits
+from morap_dist.cli.options import Format, FormatOption, LimitOption, ProblemArgument, parse_limits
 
 
 def evaluate(
@@ -20,19 +20,23 @@ def evaluate(
     output_format: FormatOption = Format.table,
 ) -> None:
     """Show a design's reliability, resources and feasibility, and its weakest subsystem."""
-    limits = given_limits(limit)
+    limits = parse_limits(limit)
 
     from morap_dist.cli.output import design_output
     from morap_dist.cli.output.console import print_result
-    from morap_dist.cli.output.waiting import waiting
     from morap_dist.problem.design import assess
     from morap_dist.problem.loading import load_definition
+    from morap_dist.util.progress import show_spinner
 
-    with waiting("Evaluating"):
+    with show_spinner("Evaluating"):
         definition = load_definition(problem, limits)
         assessment = assess(definition, " ".join(design))
     if output_format is Format.csv:
-        print_result(design_output.as_csv(assessment))
+        print_result(design_output.format_csv(assessment))
     else:
-        render = design_output.as_json if output_format is Format.json else design_output.as_table
+        render = (
+            design_output.format_json
+            if output_format is Format.json
+            else design_output.format_table
+        )
         print_result(render(definition, assessment))

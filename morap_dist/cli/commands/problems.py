@@ -20,7 +20,7 @@ def problems(
 
     known = built_in_problems()
     if name is None:
-        print_result(_listing(known))
+        print_result(_format_listing(known))
         return
     if name not in known:
         raise InputError(
@@ -33,7 +33,8 @@ def problems(
     print_result(f"# {summary}\n# Source: {source}\n{load_problem(name).to_toml()}")
 
 
-def _listing(names: tuple[str, ...]) -> str:
+def _format_listing(names: tuple[str, ...]) -> str:
+    """Return the names and summaries of the problems, grouped under their sources."""
     width = max(map(len, names))
     sources = {name: summary_and_source(name)[1] for name in names}
     order = list(sources.values())

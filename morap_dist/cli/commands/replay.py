@@ -14,30 +14,30 @@ Key = Annotated[str, typer.Argument(metavar="KEY", help="A run's key, or the sta
 def replay(folder: Folder, key: Key) -> None:
     """Run one run again, without Ray, and say whether the result is identical."""
     from morap_dist.cli.output.console import print_result
-    from morap_dist.cli.output.waiting import waiting
     from morap_dist.results.reader import open_results
-    from morap_dist.study.replay import differences, find_run, is_same_solver, stored_solver
-    from morap_dist.study.summary import printable
+    from morap_dist.study.replay import find_differences, find_run, is_same_solver, rebuild_solver
+    from morap_dist.study.summary import make_printable
     from morap_dist.util.formatting import wrap_text
+    from morap_dist.util.progress import show_spinner
 
     def say(text: str) -> None:
-        print_result(wrap_text(printable(text)) + "\n")
+        print_result(wrap_text(make_printable(text)) + "\n")
 
     results = open_results(folder)
     run = find_run(results, key)
     say(f"Run {run.key}: {run.configuration.name}, seed {run.seed}.")
     if error := run.row["error"][0].as_py():
         say(f"It had failed: {error}")
-    with waiting("Running it again"):
+    with show_spinner("Running it again"):
         problem = results.problem(run.configuration.problem)
-        solver = stored_solver(results, run.configuration, problem)
+        solver = rebuild_solver(results, run.configuration, problem)
         try:
             outcome = solver.run(problem, run.seed)
         except (Exception, SystemExit):
             traceback.print_exc(file=sys.stderr)
             say("It fails again." if error else "Different: it fails now.")
             raise typer.Exit(1) from None
-        unequal = differences(results, run, outcome)
+        unequal = find_differences(results, run, outcome)
     if not unequal:
         size = f"front size {len(outcome.designs):,}, {outcome.evaluations:,} evaluations"
         say(f"The result is identical: {size}.")

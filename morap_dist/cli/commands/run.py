@@ -46,31 +46,31 @@ def run(
     dry_run: DryRun = False,
 ) -> None:
     """Run a study's missing runs, log them to MLflow and write the report."""
-    with stoppable():
-        from morap_dist.cli.output.study_output import conclude, print_estimate
-        from morap_dist.study.run import carry_out, plan_study, results_folder
+    with handle_interruptions():
+        from morap_dist.cli.output.study_output import print_estimate, print_outcome
+        from morap_dist.study.run import execute_study, plan_study, results_folder
         from morap_dist.study.schema import read_study
         from morap_dist.study.session import Options
 
-        read = read_study(study)
-        folder = results_folder(read, out)
+        parsed = read_study(study)
+        folder = results_folder(parsed, out)
         options = Options(address, workers, tracking_uri, not no_tracking, not no_report)
         if dry_run:
-            from morap_dist.study.dry_run import estimate
+            from morap_dist.study.dry_run import estimate_study
 
-            plan = plan_study(read)
-            print_estimate(plan.record, estimate(plan, folder, options), options)
+            plan = plan_study(parsed)
+            print_estimate(plan.record, estimate_study(plan, folder, options), options)
         else:
-            conclude(carry_out(read, folder, options))
+            print_outcome(execute_study(parsed, folder, options))
 
 
 @contextmanager
-def stoppable() -> Iterator[None]:
-    """Ctrl-C, SIGTERM, a full disk or a lost cluster end the command with word on how to go on."""
+def handle_interruptions() -> Iterator[None]:
+    """End the command with advice on resuming after Ctrl-C, SIGTERM, or a disk or Ray fault."""
     go_on = "The finished runs are kept. Run the same command again to resume."
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    usual_hook, sys.unraisablehook = sys.unraisablehook, _keep_interrupt
+    usual_hook, sys.unraisablehook = sys.unraisablehook, _resend_interrupt
     try:
         yield
     except KeyboardInterrupt:
@@ -85,8 +85,8 @@ def stoppable() -> Iterator[None]:
         sys.unraisablehook = usual_hook
 
 
-def _keep_interrupt(dropped: "sys.UnraisableHookArgs") -> None:
-    """Python drops an interrupt that lands in a finaliser, or in a callback of Numba's compiler."""
+def _resend_interrupt(dropped: "sys.UnraisableHookArgs") -> None:
+    """Raise again an interrupt that Python dropped in a finaliser or a compiler's callback."""
     if dropped.exc_type is KeyboardInterrupt:
         threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
     else:

@@ -11,7 +11,7 @@ from morap_dist.cli.options import (
     LimitOption,
     ProblemArgument,
     assignments,
-    given_limits,
+    parse_limits,
 )
 from morap_dist.util.errors import InputError
 
@@ -46,29 +46,31 @@ def solve(
     ] = None,
 ) -> None:
     """Find the best trade-offs between reliability and cost, and mark the knee."""
-    limits, values = given_limits(limit), assignments("--set", settings, "population=200")
+    limits, values = parse_limits(limit), assignments("--set", settings, "population=200")
     if plot is not None:
         _check_plot(plot)
 
     from morap_dist.cli.output import front_output
     from morap_dist.cli.output.console import print_message, print_result
-    from morap_dist.cli.output.no_design import why_no_design
-    from morap_dist.cli.output.waiting import waiting
+    from morap_dist.cli.output.no_design import explain_no_design
     from morap_dist.problem.loading import load_problem
     from morap_dist.solvers.registry import BUILT_IN
     from morap_dist.solvers.solve import solve_with
+    from morap_dist.util.progress import show_spinner
 
     single = single or (solver in BUILT_IN and BUILT_IN[solver].single_objective)
-    with waiting("Solving"):
+    with show_spinner("Solving"):
         loaded = load_problem(problem, limits)
         outcome = solve_with(loaded, solver, values, seed, single).outcome
         solution = front_output.Solution(loaded, outcome, solver, seed, single, names)
-        failure = None if solution.rows else why_no_design(solution)
+        failure = None if solution.rows else explain_no_design(solution)
 
     if output_format is Format.table:
-        print_result(front_output.as_table(solution, every_row))
+        print_result(front_output.format_table(solution, every_row))
     else:
-        render = front_output.as_csv if output_format is Format.csv else front_output.as_json
+        render = (
+            front_output.format_csv if output_format is Format.csv else front_output.format_json
+        )
         print_result(render(solution))
         if solution.caveat and not failure:
             print_message(solution.caveat)
@@ -83,7 +85,7 @@ def solve(
 
 
 def _check_plot(path: Path) -> None:
-    """Before the search, which may be long."""
+    """Refuse a path that cannot take the plot, before the search spends its time."""
     from morap_dist.report.figures.standalone import FORMATS
 
     if path.suffix.lower().removeprefix(".") not in FORMATS:

@@ -21,7 +21,7 @@ def status(folder: Folder) -> None:
     from morap_dist.results.index import DONE, FAILED, MISSING
     from morap_dist.results.reader import open_results
     from morap_dist.results.writer import is_being_written
-    from morap_dist.study.summary import describe_failures, printable
+    from morap_dist.study.summary import describe_failures, make_printable
     from morap_dist.tracking.status import logging_status
     from morap_dist.util.formatting import wrap_text
 
@@ -30,21 +30,21 @@ def status(folder: Folder) -> None:
     done, failed, missing = (results.index.count(each) for each in (DONE, FAILED, MISSING))
     logged = logging_status(results)
     lines = [
-        f"{printable(record.name)}: {done:,} of {record.run_count:,} runs done, "
+        f"{make_printable(record.name)}: {done:,} of {record.run_count:,} runs done, "
         f"{failed:,} failed, {missing:,} missing.",
         f"MLflow: {logged.logged:,} logged, {logged.missing:,} not yet logged"
         + (f", in\n  {logged.address}" if logged.address else ". No store has been used."),
     ]
-    if earlier := _earlier_runs(results):
+    if earlier := _count_earlier_runs(results):
         lines.append(
             wrap_text(f"Kept from earlier forms of the study, in no table: {earlier:,} runs.")
         )
     if failed or missing:
-        lines += ["", *_unfinished(results)]
+        lines += ["", *_tabulate_unfinished(results)]
     if failures := describe_failures(results):
         lines += ["", failures]
     if writer := is_being_written(results.folder):
-        lines += ["", wrap_text(f"A command ({printable(writer)}) is writing to this folder.")]
+        lines += ["", wrap_text(f"A command ({make_printable(writer)}) is writing to this folder.")]
     elif failed or missing:
         lines += ["", f"To run the rest: morap run STUDY --out {place}"]
     elif logged.missing:
@@ -54,8 +54,9 @@ def status(folder: Folder) -> None:
         raise typer.Exit(1)
 
 
-def _unfinished(results: "ResultsReader") -> Iterator[str]:
-    from morap_dist.cli.output.study_output import name_table
+def _tabulate_unfinished(results: "ResultsReader") -> Iterator[str]:
+    """Yield the lines of a table of the configurations with failed or missing runs."""
+    from morap_dist.cli.output.study_output import tabulate_names
     from morap_dist.results.index import DONE, FAILED, MISSING
 
     rows = []
@@ -64,12 +65,13 @@ def _unfinished(results: "ResultsReader") -> Iterator[str]:
         counts = [results.index.count(state, runs) for state in (DONE, FAILED, MISSING)]
         if counts[0] < each.run_count:
             rows.append([each.name, *(f"{count:,}" for count in counts)])
-    yield from name_table([["configuration", "done", "failed", "missing"], *rows[:_MOST_ROWS]])
+    yield from tabulate_names([["configuration", "done", "failed", "missing"], *rows[:_MOST_ROWS]])
     if len(rows) > _MOST_ROWS:
         yield f"... and {len(rows) - _MOST_ROWS:,} more configurations."
 
 
-def _earlier_runs(results: "ResultsReader") -> int:
+def _count_earlier_runs(results: "ResultsReader") -> int:
+    """Count the stored runs that the study, as it now stands, does not include."""
     from morap_dist.results.batch_file import read_batch_file
     from morap_dist.results.paths import DamagedFile
 

@@ -11,7 +11,7 @@ from morap_dist.cli.commands.run import (
     OutOption,
     StudyArgument,
     WorkersOption,
-    stoppable,
+    handle_interruptions,
 )
 from morap_dist.cli.commands.sync import StoreUri
 
@@ -31,16 +31,16 @@ def tune(
     dry_run: DryRun = False,
 ) -> None:
     """Search a solver's settings, and test the winner on new seeds."""
-    with stoppable():
-        from morap_dist.cli.output.tune_output import conclude, print_task
+    with handle_interruptions():
+        from morap_dist.cli.output.tune_output import print_outcome, print_task
         from morap_dist.study.run import results_folder
         from morap_dist.study.schema import read_study
         from morap_dist.study.session import Options
         from morap_dist.tuning import run
 
-        task = run.prepare(read_study(study))
+        task = run.load_task(read_study(study))
         options = Options(address, workers, tracking_uri, not no_tracking, not no_report)
         if dry_run:
             print_task(task)
         else:
-            conclude(task, run.tune(task, results_folder(task.study, out), options))
+            print_outcome(task, run.tune(task, results_folder(task.study, out), options))

@@ -22,7 +22,7 @@ def print_result(text: str) -> None:
     if sys.stdout is None:
         return
     try:
-        sys.stdout.write(_encodable(text, sys.stdout.encoding))
+        sys.stdout.write(_make_encodable(text, sys.stdout.encoding))
         sys.stdout.flush()
     except OSError as error:
         # Python flushes once more as it exits, and would fail again.
@@ -32,12 +32,12 @@ def print_result(text: str) -> None:
 
 
 def print_message(text: str) -> None:
-    """Wrapped on a terminal, and on one line in a log."""
-    err.print(_encodable(text, err.encoding), soft_wrap=not err.is_terminal)
+    """Print to standard error, wrapped on a terminal and on one line in a log."""
+    err.print(_make_encodable(text, err.encoding), soft_wrap=not err.is_terminal)
 
 
-def _encodable(text: str, encoding: str | None) -> str:
-    """A sign that the encoding lacks is spelt out, not fatal."""
+def _make_encodable(text: str, encoding: str | None) -> str:
+    """Return the text with the characters that the encoding lacks spelt out in ASCII."""
     encoding = encoding or "utf-8"
     try:
         text.encode(encoding)

@@ -6,14 +6,14 @@ from typing import Any
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import (
     GAP,
-    aligned,
-    clipped,
-    figure_texts,
-    fitted,
-    limits_text,
-    units_text,
-    used_components,
-    wrapped,
+    align_columns,
+    clip_text,
+    count_by_component,
+    fit_columns,
+    format_figures,
+    format_limits,
+    format_units,
+    wrap_to_terminal,
 )
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.design import Assessment, Part
@@ -23,20 +23,21 @@ _WIDEST_NAME = 22
 _MOST_VIOLATIONS = 10
 
 
-def as_json(definition: Definition, assessment: Assessment) -> str:
+def format_json(definition: Definition, assessment: Assessment) -> str:
+    """Return the design's figures, violations and subsystems as a JSON document."""
     document = {
         "problem": definition.name,
         "design": assessment.design,
         **assessment.figures,
         "feasible": not assessment.violations,
         "violations": assessment.violations,
-        "subsystems": [_record(part) for part in assessment.parts],
+        "subsystems": [_describe_part(part) for part in assessment.parts],
     }
     return json.dumps(document, indent=2) + "\n"
 
 
-def as_csv(assessment: Assessment) -> str:
-    """The whole system, with no subsystem's name, and then each subsystem."""
+def format_csv(assessment: Assessment) -> str:
+    """Return a row for the whole system, with no subsystem name, then one for each subsystem."""
     header = ["subsystem", "design", *assessment.figures, "share", "feasible", "violations"]
     verdict = [str(not assessment.violations).lower(), "; ".join(assessment.violations)]
     rows = [[None, assessment.design, *assessment.figures.values(), None, *verdict]]
@@ -45,15 +46,16 @@ def as_csv(assessment: Assessment) -> str:
     return csv_text(header, rows)
 
 
-def as_table(definition: Definition, assessment: Assessment) -> str:
-    limits = {name: f"({limits_text({name: v})})" for name, v in definition.limits.items()}
-    texts = figure_texts(assessment.figures).items()
-    totals = aligned([[name, text, limits.get(name, "")] for name, text in texts], left=3)
+def format_table(definition: Definition, assessment: Assessment) -> str:
+    """Return the design's totals, feasibility, subsystems and weakest link for a terminal."""
+    limits = {name: f"({format_limits({name: v})})" for name, v in definition.limits.items()}
+    texts = format_figures(assessment.figures).items()
+    totals = align_columns([[name, text, limits.get(name, "")] for name, text in texts], left=3)
     blocks = [
-        [wrapped(f"{definition.name}: {assessment.design}")],
+        [wrap_to_terminal(f"{definition.name}: {assessment.design}")],
         totals,
-        _verdict(assessment),
-        _part_lines(assessment.parts),
+        _describe_feasibility(assessment),
+        _tabulate_parts(assessment.parts),
     ]
     weakest = max(assessment.parts, key=lambda part: part.share)
     if weakest.share:
@@ -61,21 +63,24 @@ def as_table(definition: Definition, assessment: Assessment) -> str:
         names = ", ".join(each.subsystem.name for each in tied[:5]) + (", ..." if tied[5:] else "")
         share = f"{weakest.share:.1%}" + (" each" if tied[1:] else "")
         noun = "subsystems" if tied[1:] else "subsystem"
-        blocks.append([wrapped(f"Largest share of the unreliability: {noun} {names} ({share}).")])
+        blocks.append(
+            [wrap_to_terminal(f"Largest share of the unreliability: {noun} {names} ({share}).")]
+        )
     return "\n\n".join("\n".join(line.rstrip() for line in lines) for lines in blocks) + "\n"
 
 
-def _record(part: Part) -> dict[str, Any]:
+def _describe_part(part: Part) -> dict[str, Any]:
     return {
         "subsystem": part.subsystem.name,
-        "units": used_components(part.subsystem, part.counts),
+        "units": count_by_component(part.subsystem, part.counts),
         "redundancy": "cold" if part.cold else "active",
         **part.figures,
         "share": part.share,
     }
 
 
-def _verdict(assessment: Assessment) -> list[str]:
+def _describe_feasibility(assessment: Assessment) -> list[str]:
+    """Return the lines that say whether the design is feasible, and what it violates."""
     faults = assessment.violations or assessment.single_violations
     if not faults:
         return ["Feasible."]
@@ -84,20 +89,24 @@ def _verdict(assessment: Assessment) -> list[str]:
     )
     if len(faults) > _MOST_VIOLATIONS + 1:
         faults = [*faults[-_MOST_VIOLATIONS:], f"and {len(faults) - _MOST_VIOLATIONS:,} more"]
-    return [title, *(wrapped(fault, GAP) for fault in faults)]
+    return [title, *(wrap_to_terminal(fault, GAP) for fault in faults)]
 
 
-def _part_lines(parts: list[Part]) -> list[str]:
-    figures = [figure_texts(part.figures) for part in parts]
+def _tabulate_parts(parts: list[Part]) -> list[str]:
+    figures = [format_figures(part.figures) for part in parts]
     names = [name for name in figures[0] if name != "reliability"]
     rows = [["subsystem", "units", "share", *names]]
     for part, texts in zip(parts, figures, strict=True):
         spares = ", cold" if part.cold and sum(part.counts) > part.subsystem.k else ""
-        units = units_text(part.subsystem, part.counts) + spares
+        units = format_units(part.subsystem, part.counts) + spares
         if len(units) > _WIDEST_NAME + 4:
             units = "+".join(map(str, part.counts)) + spares
-        labels = [clipped(part.subsystem.name, _WIDEST_NAME), clipped(units, _WIDEST_NAME + 4)]
+        labels = [clip_text(part.subsystem.name, _WIDEST_NAME), clip_text(units, _WIDEST_NAME + 4)]
         rows.append([*labels, f"{part.share:.1%}", *(texts[name] for name in names)])
-    lines, hidden = fitted(rows, out.width, left=2)
-    note = [wrapped(f"Too wide to show: {', '.join(hidden)}. See --format csv.")] if hidden else []
+    lines, hidden = fit_columns(rows, out.width, left=2)
+    note = (
+        [wrap_to_terminal(f"Too wide to show: {', '.join(hidden)}. See --format csv.")]
+        if hidden
+        else []
+    )
     return lines + note

@@ -8,12 +8,12 @@ from typing import Any
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import (
     GAP,
-    figure_texts,
-    fitted,
-    limits_text,
-    units_text,
-    used_components,
-    wrapped,
+    count_by_component,
+    fit_columns,
+    format_figures,
+    format_limits,
+    format_units,
+    wrap_to_terminal,
 )
 from morap_dist.indicators.knee import knee_index
 from morap_dist.pareto.thinning import spaced_indices
@@ -31,6 +31,8 @@ _KNEE = "knee"
 
 @dataclass(frozen=True)
 class Solution:
+    """One run's outcome, with all that is needed to print it."""
+
     problem: Problem
     outcome: Outcome
     solver: str
@@ -41,10 +43,12 @@ class Solution:
 
     @cached_property
     def knee(self) -> int | None:
+        """The row of the knee of the front, or None if it has none."""
         return knee_index(self.outcome.totals, len(self.problem.objectives))
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
+        """The text and the figures of each design, least reliable first."""
         columns = {
             name: v.tolist() for name, v in self.problem.columns(self.outcome.totals).items()
         }
@@ -53,6 +57,7 @@ class Solution:
 
     @property
     def caveat(self) -> str | None:
+        """A sentence that says why the result is not proven, or None if it is."""
         if self.outcome.proven:
             return None
         if not solver_entry(self.solver).exact:
@@ -62,20 +67,26 @@ class Solution:
             "exist. Try --set time_limit=600" + ("." if self.single else ", or --single.")
         )
 
-    def fillings(self, row: int) -> list[tuple[Subsystem, list[int]]]:
+    def unit_counts(self, row: int) -> list[tuple[Subsystem, list[int]]]:
+        """Return each subsystem of a design with its number of units of each component."""
         counts = self.problem.counts[self.outcome.designs[row]].tolist()
         pairs = zip(self.problem.subsystems, counts, strict=True)
         return [(subsystem, units[: len(subsystem.components)]) for subsystem, units in pairs]
 
     def allocation(self, row: int) -> str:
-        return "; ".join(f"{each.name}: {units_text(each, n)}" for each, n in self.fillings(row))
+        """Spell out a design by the names of its subsystems and components."""
+        return "; ".join(
+            f"{each.name}: {format_units(each, n)}" for each, n in self.unit_counts(row)
+        )
 
 
-def as_json(solution: Solution) -> str:
+def format_json(solution: Solution) -> str:
     front = [dict(row) for row in solution.rows]
     for index, row in enumerate(front if solution.names else []):
-        fillings = solution.fillings(index)
-        row["allocation"] = {each.name: used_components(each, units) for each, units in fillings}
+        unit_counts = solution.unit_counts(index)
+        row["allocation"] = {
+            each.name: count_by_component(each, units) for each, units in unit_counts
+        }
     document = {
         "problem": solution.problem.name,
         "solver": solution.solver,
@@ -89,7 +100,7 @@ def as_json(solution: Solution) -> str:
     return json.dumps(document, indent=2) + "\n"
 
 
-def as_csv(solution: Solution) -> str:
+def format_csv(solution: Solution) -> str:
     header = ["design", "reliability", "unreliability", *solution.problem.resources]
     rows = [list(row.values()) for row in solution.rows]
     if solution.names:
@@ -98,27 +109,34 @@ def as_csv(solution: Solution) -> str:
     return csv_text(header, rows)
 
 
-def as_table(solution: Solution, every_row: bool) -> str:
+def format_table(solution: Solution, every_row: bool) -> str:
+    """Return the front for a terminal, thinned if it is long unless `every_row` is set."""
     if not solution.rows:
         return ""
-    shown = _shown_rows(solution, every_row)
-    texts = [figure_texts(_figures(solution, row)) for row in shown]
+    shown = _choose_rows(solution, every_row)
+    texts = [format_figures(_figures(solution, row)) for row in shown]
     cells = [["", *texts[0]]]
     cells += [
         [_KNEE if row == solution.knee else "", *each.values()]
         for row, each in zip(shown, texts, strict=True)
     ]
     if solution.knee is None:
-        lines, hidden = fitted([row[1:] for row in cells], out.width, left=1)
+        lines, hidden = fit_columns([row[1:] for row in cells], out.width, left=1)
     else:
-        lines, hidden = fitted(cells, out.width, left=2)
-    lines, after = _with_designs(solution, shown, lines, every_row)
+        lines, hidden = fit_columns(cells, out.width, left=2)
+    lines, after = _add_designs(solution, shown, lines, every_row)
     notes = [f"Too wide to show: {', '.join(hidden)}. See --format csv."] if hidden else []
     if len(shown) < len(solution.rows):
         count = len(solution.rows)
         notes.append(f"Shown: {len(shown)} of {count:,}. For all, add --all or --format csv.")
-    notes += [solution.caveat] if solution.caveat else []
-    blocks = [_heading(solution), "\n".join(lines), *after, "\n".join(map(wrapped, notes))]
+    if solution.caveat:
+        notes.append(solution.caveat)
+    blocks = [
+        _format_heading(solution),
+        "\n".join(lines),
+        *after,
+        "\n".join(map(wrap_to_terminal, notes)),
+    ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
@@ -126,7 +144,7 @@ def _figures(solution: Solution, row: int) -> dict[str, float]:
     return {name: value for name, value in solution.rows[row].items() if name != "design"}
 
 
-def _heading(solution: Solution) -> str:
+def _format_heading(solution: Solution) -> str:
     problem, outcome = solution.problem, solution.outcome
     if solution.single:
         target = problem.definition.single_target
@@ -137,12 +155,16 @@ def _heading(solution: Solution) -> str:
         found = f"{kind} of {pluralize(len(solution.rows), 'design')}"
     if not solver_entry(solution.solver).exact:
         found += f" ({solution.solver}, seed {solution.seed}, {outcome.evaluations:,} evaluations)"
-    limits = limits_text(problem.single_limits if solution.single else problem.limits)
-    return wrapped(f"{problem.name}: {found}") + "\n" + wrapped(f"Limits: {limits or 'none'}")
+    limits = format_limits(problem.single_limits if solution.single else problem.limits)
+    return (
+        wrap_to_terminal(f"{problem.name}: {found}")
+        + "\n"
+        + wrap_to_terminal(f"Limits: {limits or 'none'}")
+    )
 
 
-def _shown_rows(solution: Solution, every_row: bool) -> list[int]:
-    """A long front is thinned evenly, keeping its ends and its knee."""
+def _choose_rows(solution: Solution, every_row: bool) -> list[int]:
+    """Return the rows to show. A long front is thinned evenly, keeping its ends and its knee."""
     count = len(solution.rows)
     if every_row or count <= _WHOLE_UP_TO:
         return list(range(count))
@@ -150,10 +172,14 @@ def _shown_rows(solution: Solution, every_row: bool) -> list[int]:
     return sorted({*spread, solution.knee or 0})
 
 
-def _with_designs(
+def _add_designs(
     solution: Solution, shown: list[int], lines: list[str], every_row: bool
 ) -> tuple[list[str], list[str]]:
-    """Designs stand beside their rows or under them. Of long ones, two follow the table."""
+    """Add the designs to a table's lines, and return those with the paragraphs that follow them.
+
+    Designs stand beside their rows if they fit, else under them. If they are longer still, only
+    the knee and the most reliable design are given, after the table.
+    """
 
     def design(row: int) -> str:
         return solution.allocation(row) if solution.names else solution.rows[row]["design"]
@@ -164,7 +190,14 @@ def _with_designs(
         return [line + GAP + text for line, text in zip(lines, designs, strict=True)], []
     if every_row or len(shown) == 1 or longest <= (4 if solution.names else 1) * (out.width - 6):
         pairs = zip(lines[1:], designs[1:], strict=True)
-        return [lines[0], *(f"{line}\n{wrapped(text, GAP * 3)}" for line, text in pairs)], []
+        return [
+            lines[0],
+            *(f"{line}\n{wrap_to_terminal(text, GAP * 3)}" for line, text in pairs),
+        ], []
     chosen = {"Knee": solution.knee, "Most reliable": shown[-1]}
-    after = [f"{name}:\n{wrapped(design(r), GAP)}" for name, r in chosen.items() if r is not None]
-    return lines, [*after, wrapped("For the other designs, add --all or --format csv.")]
+    after = [
+        f"{name}:\n{wrap_to_terminal(design(r), GAP)}"
+        for name, r in chosen.items()
+        if r is not None
+    ]
+    return lines, [*after, wrap_to_terminal("For the other designs, add --all or --format csv.")]

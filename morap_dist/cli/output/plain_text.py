@@ -1,4 +1,4 @@
-"""Aligned columns and wrapped lines, quick enough for a front of thousands of designs."""
+"""Align columns and wrap lines, quickly enough for a front of thousands of designs."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,8 +13,8 @@ GAP = "  "
 _LEAST_ROOM = 20
 
 
-def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
-    """The first `left` columns are set flush left, the others flush right."""
+def align_columns(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
+    """Return the rows as lines, with the first `left` columns flush left and the rest right."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
 
     def padded(position: int, cell: str) -> str:
@@ -24,17 +24,22 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
     return [GAP.join(padded(*each) for each in enumerate(row)) for row in rows]
 
 
-def fitted(rows: Sequence[Sequence[str]], room: int, left: int = 0) -> tuple[list[str], list[str]]:
-    """The lines of the leading columns that fit, and the headers of those that do not."""
+def fit_columns(
+    rows: Sequence[Sequence[str]], room: int, left: int = 0
+) -> tuple[list[str], list[str]]:
+    """Return the lines of the leading columns that fit `room`, and the headers of the others."""
     widths = [max(map(cell_len, column)) + len(GAP) for column in zip(*rows, strict=True)]
     count = len(widths)
     while count > 2 and sum(widths[:count]) - len(GAP) > room:
         count -= 1
-    return aligned([row[:count] for row in rows], left), list(rows[0][count:])
+    return align_columns([row[:count] for row in rows], left), list(rows[0][count:])
 
 
-def wrapped(text: str, indent: str = "") -> str:
-    """A list whose items end in semicolons breaks between items, where they are short enough."""
+def wrap_to_terminal(text: str, indent: str = "") -> str:
+    """Wrap text to the terminal, breaking a list at its semicolons where the items are short.
+
+    Unlike `wrap_text`, this counts terminal cells and splits words that are wider than a line.
+    """
     room = max(out.width - len(indent), _LEAST_ROOM)
     lines = [""]
     for item in re.split("(?<=;) ", text):
@@ -46,7 +51,8 @@ def wrapped(text: str, indent: str = "") -> str:
     return "\n".join(indent + line for line in lines[1:])
 
 
-def clipped(text: str, width: int) -> str:
+def clip_text(text: str, width: int) -> str:
+    """Shorten text to `width` terminal cells, with an ellipsis if it is cut."""
     if cell_len(text) <= width:
         return text
     while cell_len(text := text[: min(len(text) - 1, width)]) >= width:
@@ -54,8 +60,8 @@ def clipped(text: str, width: int) -> str:
     return text + "…"
 
 
-def figure_texts(figures: Mapping[str, float]) -> dict[str, str]:
-    """Reliability, unreliability and each resource, rounded for reading."""
+def format_figures(figures: Mapping[str, float]) -> dict[str, str]:
+    """Return the reliability, the unreliability and each resource, rounded for reading."""
     works, fails = figures["reliability"], figures["unreliability"]
     return {
         **{name: format_amount(value) for name, value in figures.items()},
@@ -64,20 +70,21 @@ def figure_texts(figures: Mapping[str, float]) -> dict[str, str]:
     }
 
 
-def used_components(subsystem: Subsystem, counts: Sequence[int]) -> dict[str, int]:
+def count_by_component(subsystem: Subsystem, counts: Sequence[int]) -> dict[str, int]:
+    """Return the number of units by component name, leaving out the unused components."""
     return {name: count for name, count in zip(subsystem.components, counts, strict=True) if count}
 
 
-def units_text(subsystem: Subsystem, counts: Sequence[int]) -> str:
-    """As in "2 × A + 1 × B"; "2 units" if there is one type and it has no name."""
+def format_units(subsystem: Subsystem, counts: Sequence[int]) -> str:
+    """Return text such as "2 × A + 1 × B", or "2 units" if the only type has no name."""
     if subsystem.components == ("1",):
         return pluralize(counts[0], "unit")
-    used = used_components(subsystem, counts).items()
+    used = count_by_component(subsystem, counts).items()
     terms = (f"{count} × {'type ' if name.isdigit() else ''}{name}" for name, count in used)
     return " + ".join(terms) or "none"
 
 
-def limits_text(limits: Mapping[str, float]) -> str:
+def format_limits(limits: Mapping[str, float]) -> str:
     return ", ".join(
         f"{name} ≥ {limit!r}" if name == "reliability" else f"{name} ≤ {limit:.10g}"
         for name, limit in limits.items()

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 import typer
 
 from morap_dist.cli.output.console import out, print_result
-from morap_dist.cli.output.plain_text import GAP, aligned, clipped
+from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
 from morap_dist.results.manifest import Configuration, StudyRecord
 from morap_dist.results.paths import TABLES
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.registry import solver_entry
-from morap_dist.study.session import Ending, Options
-from morap_dist.study.summary import printable, remarks, succeeded
+from morap_dist.study.session import Options, StudyOutcome
+from morap_dist.study.summary import has_succeeded, list_warnings, make_printable
 from morap_dist.util.formatting import (
     ABSENT,
     format_ratio,
@@ -36,53 +36,65 @@ _MOST_ROWS = 24
 _COLUMNS = ["status", "hypervolume_ratio", "found_optimum", "best_unreliability", "reference"]
 
 
-def conclude(ending: Ending) -> None:
-    """Print the table and the paths. Exits with status 1 unless all went well."""
-    results = ending.results
+def print_outcome(outcome: StudyOutcome) -> None:
+    """Print the table and the paths, and exit with status 1 unless all went well."""
+    results = outcome.results
     total = results.record.run_count
-    earlier = f", {total - ending.computed:,} from before" * (ending.computed < total)
+    earlier = f", {total - outcome.computed:,} from before" if outcome.computed < total else ""
     head = (
-        f"{results.record.name}: {pluralize(total, 'run')}, {ending.computed:,} computed{earlier}."
+        f"{results.record.name}: {pluralize(total, 'run')}, {outcome.computed:,} computed{earlier}."
     )
-    print_result("\n".join([printable(head), "", *_table(results), "", *_paths(ending), ""]))
-    for remark in remarks(ending):
+    print_result(
+        "\n".join(
+            [
+                make_printable(head),
+                "",
+                *_tabulate_configurations(results),
+                "",
+                *_list_paths(outcome),
+                "",
+            ]
+        )
+    )
+    for remark in list_warnings(outcome):
         print(remark, file=sys.stderr)
-    if not succeeded(ending):
+    if not has_succeeded(outcome):
         raise typer.Exit(1)
 
 
 def print_estimate(record: StudyRecord, estimate: "Estimate", options: Options) -> None:
+    """Print the size of a study and its estimated time, for a dry run."""
     size = f"{pluralize(len(record.configurations), 'configuration')} on "
     lines = [
-        f"{printable(record.name)}: {pluralize(estimate.runs, 'run')} of "
+        f"{make_printable(record.name)}: {pluralize(estimate.runs, 'run')} of "
         f"{size}{pluralize(len(record.problems), 'problem')}.",
         f"{estimate.runs - estimate.missing:,} are done, {estimate.missing:,} to run.",
     ]
     if estimate.missing:
         about = "at least" if estimate.at_least else "about"
         sample = f"from a sample of {pluralize(estimate.sampled, 'run')}"
-        time = (
-            f"Estimated time in solvers, {sample}: {about} {_duration(estimate.seconds)} on 1 core"
-        )
+        time = f"Estimated time in solvers, {sample}: {about} "
+        time += f"{_format_duration(estimate.seconds)} on 1 core"
         if (cores := min(estimate.cores or 1, estimate.missing)) > 1:
-            time += f", {_duration(estimate.seconds / cores)} on {cores:,} cores"
+            time += f", {_format_duration(estimate.seconds / cores)} on {cores:,} cores"
         extras = ", exact fronts and logging to MLflow" if options.tracking else " and exact fronts"
         lines.append(wrap_text(f"{time}. Start-up{extras} come on top."))
     print_result("\n".join([*lines, ""]))
 
 
-def _duration(seconds: float) -> str:
+def _format_duration(seconds: float) -> str:
     for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.1f} {unit}"
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
-def _table(results: ResultsReader) -> list[str]:
+def _tabulate_configurations(results: ResultsReader) -> list[str]:
+    """Return a row for each configuration, or for the best on each problem if there are many."""
     record, runs = results.record, results.read_table("runs", _COLUMNS)
     summaries = [
-        _summary(each, runs[results.numbering.of_configuration(each)])
-        for each in _shown_candidates(record)
+        _summarise_configuration(each, runs[results.numbering.of_configuration(each)])
+        for each in _choose_configurations(record)
     ]
     notes = ["Hypervolume: the median ratio to the exact front's. Optimum: runs that found it."]
     if len(record.configurations) > _MOST_ROWS:
@@ -95,35 +107,44 @@ def _table(results: ResultsReader) -> list[str]:
     if any(each["pooled"] for each in summaries):
         notes.append("* The exact front is out of reach: scored against the pooled one.")
     header = ["configuration", "runs", "hypervolume", "optimum", "best reliability"]
-    return name_table([header, *(each["cells"] for each in summaries)]) + notes
+    return tabulate_names([header, *(each["cells"] for each in summaries)]) + notes
 
 
-def name_table(cells: list[list[str]]) -> list[str]:
-    """The first column takes the room that the others leave, and folds its long names."""
-    room = out.width - len(GAP) - len(aligned([row[1:] for row in cells])[0])
+def tabulate_names(cells: list[list[str]]) -> list[str]:
+    """Return the lines of a table whose first column wraps long names into the room left."""
+    room = out.width - len(GAP) - len(align_columns([row[1:] for row in cells])[0])
     lines = []
     for row in cells:
-        *above, last = _folded(printable(row[0]), max(room, 20))
+        *above, last = _wrap_name(make_printable(row[0]), max(room, 20))
         lines += [[each, *[""] * (len(row) - 1)] for each in above] + [[last, *row[1:]]]
-    return [line.rstrip() for line in aligned(lines, left=1)]
+    return [line.rstrip() for line in align_columns(lines, left=1)]
 
 
-def _shown_candidates(record: StudyRecord) -> tuple[Configuration, ...]:
-    """Only those on the first problems can make the table."""
+def shorten_path(path: Path) -> Path:
+    """Return the path relative to the working directory, if it lies inside it."""
+    with suppress(ValueError):
+        return path.relative_to(Path.cwd())
+    return path
+
+
+def _choose_configurations(record: StudyRecord) -> tuple[Configuration, ...]:
+    """Return the configurations on the first problems, as only those can reach the table."""
     names = {each.name for each in record.problems[:_MOST_ROWS]}
     return tuple(each for each in record.configurations if each.problem in names)
 
 
-def _folded(name: str, room: int) -> list[str]:
+def _wrap_name(name: str, room: int) -> list[str]:
+    """Break a name at its spaces into lines of at most `room` cells, indenting the later ones."""
     lines = [""]
     for word in name.split(" "):
         if lines[-1] and len(lines[-1]) + 1 + len(word) > room:
             lines.append(" ")
         lines[-1] += f" {word}" if lines[-1] else word
-    return [clipped(line, room) for line in lines]
+    return [clip_text(line, room) for line in lines]
 
 
-def _summary(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
+def _summarise_configuration(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
+    """Return a configuration's cells in the table, and its rank among those on its problem."""
     done = runs.filter(pc.equal(runs["status"], "done"))
     ratios = done["hypervolume_ratio"].to_numpy()
     scored = len(ratios) and not np.isnan(ratios).any() and not configuration.single_objective
@@ -132,8 +153,8 @@ def _summary(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
     pooled = "pooled" in runs["reference"][:1].to_pylist()
     cells = [
         configuration.name,
-        f"{len(done):,}" + f" of {len(runs):,}" * (len(done) < len(runs)),
-        format_ratio(median) + "*" * pooled if scored else ABSENT,
+        f"{len(done):,} of {len(runs):,}" if len(done) < len(runs) else f"{len(done):,}",
+        format_ratio(median) + ("*" if pooled else "") if scored else ABSENT,
         f"{found:,}",
         format_reliability(pc.min(done["best_unreliability"]).as_py()),
     ]
@@ -142,14 +163,14 @@ def _summary(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
     return {"problem": configuration.problem, "pooled": pooled, "rank": rank, "cells": cells}
 
 
-def _paths(ending: Ending) -> list[str]:
-    folder = ending.results.folder
-    with suppress(ValueError):
-        folder = folder.relative_to(Path.cwd())
-    rows = [["Report", str(folder / ending.report.name)]] if ending.report else []
-    rows += [["Tables" * (name == TABLES[0]), str(folder / f"{name}.parquet")] for name in TABLES]
-    if ending.mirror and ending.logged and not ending.logged.error:
-        store = ending.mirror.store
+def _list_paths(outcome: StudyOutcome) -> list[str]:
+    """Return the lines that say where the report, the tables and the MLflow store are."""
+    folder = shorten_path(outcome.results.folder)
+    rows = [["Report", str(folder / outcome.report.name)]] if outcome.report else []
+    for name in TABLES:
+        rows.append(["Tables" if name == TABLES[0] else "", str(folder / f"{name}.parquet")])
+    if outcome.mirror and outcome.logged and not outcome.logged.error:
+        store = outcome.mirror.store
         if store.own and store.database:
             rows.append(["MLflow", str(folder / store.database.name)])
             rows.append(["", f"open it with: morap ui {shlex.quote(str(folder))}"])

@@ -1,4 +1,4 @@
-"""What a results folder lacks of a study."""
+"""Find the runs and reference fronts of a study that its results folder lacks."""
 
 import logging
 from dataclasses import dataclass, field
@@ -9,18 +9,21 @@ from morap_dist.results.index import DONE
 from morap_dist.results.paths import DamagedFile
 from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import Reference, read_reference
-from morap_dist.study.execution.queue import Runs
+from morap_dist.study.execution.queue import PendingRuns
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class Missing:
-    # By the name of their problem. Failed runs are among them.
-    runs: dict[str, list[Runs]] = field(default_factory=dict)
+    """The work that a results folder still needs. It is false if there is none."""
+
+    # The runs are keyed by the name of their problem. Failed runs are among them.
+    runs: dict[str, list[PendingRuns]] = field(default_factory=dict)
     count: int = 0
-    # The problems that have no reference yet, and the references of the others that have runs here.
+    # The names of the problems that have no reference front yet.
     references: list[str] = field(default_factory=list)
+    # The reference fronts of the other problems that have missing runs.
     known: dict[str, Reference | None] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
@@ -28,7 +31,10 @@ class Missing:
 
 
 def find_missing(results: ResultsReader, given_up: Missing | None = None) -> Missing:
-    """`given_up` is what an earlier attempt left undone, and is not to be tried again."""
+    """Return the runs and reference fronts that are absent, failed or damaged.
+
+    `given_up` is what an earlier attempt left undone. It is left out, so as not to be tried again.
+    """
     given_up = given_up or Missing()
     failed = {each.configuration.id: each.seeds for runs in given_up.runs.values() for each in runs}
     missing = Missing()
@@ -40,7 +46,9 @@ def find_missing(results: ResultsReader, given_up: Missing | None = None) -> Mis
         if configuration.id in failed:
             seeds = np.setdiff1d(seeds, failed[configuration.id])
         if len(seeds):
-            missing.runs.setdefault(configuration.problem, []).append(Runs(configuration, seeds))
+            missing.runs.setdefault(configuration.problem, []).append(
+                PendingRuns(configuration, seeds)
+            )
             missing.count += len(seeds)
     for problem in results.record.problems:
         try:

@@ -1,4 +1,4 @@
-"""The runs that are still to start, and how many of them make a batch."""
+"""Queue the runs that are still to start, and group them into batches of about a second."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -7,17 +7,19 @@ from typing import NamedTuple
 from morap_dist.results.manifest import Configuration
 from morap_dist.util.arrays import Ints
 
-# A batch costs some milliseconds, and is what an interruption loses.
+# A batch has an overhead of some milliseconds, and an interruption loses the unfinished ones.
 BATCH_SECONDS = 1.0
 # On many cores batches grow, so that the driver writes no more than this many in a second.
-_MOST_BATCHES_A_SECOND = 50
+_MOST_BATCHES_PER_SECOND = 50
 _LEAST_BATCH_SECONDS = 0.1
 MOST_BATCH_RUNS = 2_000
 # Until a configuration is timed, it counts as this much slower than the last like it.
-_CAUTION = 4
+_UNTIMED_FACTOR = 4
 
 
-class Runs(NamedTuple):
+class PendingRuns(NamedTuple):
+    """Some seeds of one configuration that are still to be run."""
+
     configuration: Configuration
     seeds: Ints
     # How often they were lost with a worker. Such runs go one by one, to find the culprit.
@@ -25,7 +27,8 @@ class Runs(NamedTuple):
 
 
 def batch_seconds(cores: int) -> float:
-    return max(BATCH_SECONDS, cores / _MOST_BATCHES_A_SECOND)
+    """Return how long a batch should take on a pool with that many cores."""
+    return max(BATCH_SECONDS, cores / _MOST_BATCHES_PER_SECOND)
 
 
 class Timings:
@@ -36,46 +39,59 @@ class Timings:
         self._alike: dict[tuple[str, str], float] = {}
 
     def add(self, configuration: Configuration, seconds: Sequence[float]) -> None:
+        """Record the times of finished runs of a configuration."""
         total, count = self._own.get(configuration.id, (0.0, 0))
         total, count = total + sum(seconds), count + len(seconds)
         self._own[configuration.id] = (total, count)
         self._alike[configuration.problem, configuration.solver] = total / count
 
     def measured(self, configuration: Configuration) -> float | None:
+        """Return the mean time of the configuration's runs, or None before the first."""
         total, count = self._own.get(configuration.id, (0.0, 0))
         return total / count if count else None
 
     def guess(self, configuration: Configuration) -> float | None:
+        """Return the measured time, else a cautious one from the same solver and problem."""
         alike = self._alike.get((configuration.problem, configuration.solver))
-        return self.measured(configuration) or (alike and _CAUTION * alike)
+        return self.measured(configuration) or (alike and _UNTIMED_FACTOR * alike)
 
 
-class Backlog:
+class RunQueue:
+    """The runs that wait for a worker, in order. `count` is their number."""
+
     def __init__(self, timings: Timings) -> None:
         self._timings = timings
-        self._queue: deque[Runs] = deque()
+        self._queue: deque[PendingRuns] = deque()
         self.count = 0
 
     @property
     def next_configuration(self) -> Configuration:
         return self._queue[0].configuration
 
-    def add(self, runs: Runs, *, urgent: bool = False) -> None:
+    def add(self, runs: PendingRuns, *, urgent: bool = False) -> None:
+        """Queue runs at the back, or at the front if they are urgent."""
         if len(runs.seeds):
             (self._queue.appendleft if urgent else self._queue.append)(runs)
             self.count += len(runs.seeds)
 
-    def take(self, count: int) -> Runs:
-        """At most that many runs of the next configuration."""
+    def take(self, count: int) -> PendingRuns:
+        """Remove and return at most `count` runs of the next configuration."""
         runs = self._queue.popleft()
         self.count -= len(runs.seeds)
         self.add(runs._replace(seeds=runs.seeds[count:]), urgent=True)
         return runs._replace(seeds=runs.seeds[:count])
 
-    def take_batch(self, cores: int, may_join: Callable[[Configuration], bool]) -> list[Runs]:
-        """Runs on one problem for about `batch_seconds`; fewer near the end, to share them out."""
+    def take_batch(
+        self, cores: int, may_join: Callable[[Configuration], bool]
+    ) -> list[PendingRuns]:
+        """Remove and return runs on one problem that should take about `batch_seconds`.
+
+        Batches shrink near the end, so that all cores finish together. A run goes alone if its
+        time cannot be guessed or it was lost before. A batch ends before a configuration for which
+        `may_join` is false.
+        """
         seconds, share = batch_seconds(cores), -(-self.count // (2 * max(cores, 1)))
-        problem, batch = self.next_configuration.problem, list[Runs]()
+        problem, batch = self.next_configuration.problem, list[PendingRuns]()
         spent, taken = 0.0, 0
         while self._queue and self.next_configuration.problem == problem:
             head = self._queue[0]

@@ -14,13 +14,13 @@ from morap_dist.results.reference import Reference, attempt_reference, decode_re
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.distributed_islands import SpreadRun, should_spread
 from morap_dist.study.execution.missing import Missing
-from morap_dist.study.execution.queue import Backlog, Runs, Timings, batch_seconds
+from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
 from morap_dist.study.execution.tasks import (
-    Bench,
-    Delivery,
-    Order,
-    deliver,
+    BatchResult,
+    ProblemContext,
+    RunRequest,
     describe_error,
+    encode_runs,
     run_batch,
     run_timed_epoch,
     warm_up,
@@ -34,7 +34,10 @@ _POLL_SECONDS = 0.2
 
 
 class _Step(NamedTuple):
-    """A task that is submitted again as it is when it is lost."""
+    """A task other than a batch of runs: a reference front, an epoch, or the scoring of a run.
+
+    If it is lost, it is submitted again as it is. A lost batch is split into single runs instead.
+    """
 
     function: Callable[..., Any]
     shared: Shared
@@ -46,6 +49,28 @@ class _Step(NamedTuple):
 
 
 class Scheduler:
+    """Keeps a pool busy with the missing runs of a plan, and stores their results.
+
+    A problem's runs are queued once its reference front is known, so that workers can score them.
+
+    Parameters
+    ----------
+    plan
+        The study.
+    missing
+        The runs and reference fronts to compute.
+    pool
+        The workers.
+    writer
+        The open results folder.
+    timings
+        The run times so far, which size the batches. New ones are added.
+    display
+        Where progress and notes are shown.
+    on_batch
+        Is called after each batch file is written.
+    """
+
     def __init__(
         self,
         plan: Plan,
@@ -58,35 +83,35 @@ class Scheduler:
     ) -> None:
         self._plan, self._missing, self._pool, self._writer = plan, missing, pool, writer
         self._timings, self._display, self._on_batch = timings, display, on_batch
-        self._backlog = Backlog(timings)
+        self._queue = RunQueue(timings)
         self._steps: deque[_Step] = deque()
-        self._benches: dict[str, Shared] = {}
+        self._contexts: dict[str, Shared] = {}
         self._done = plan.record.run_count - missing.count
         self._awaited = set(missing.references)
         for name, reference in missing.known.items():
-            self._open(name, reference)
+            self._release_runs(name, reference)
         for name in missing.references:
             shared = Shared(plan.problems[name].record.id, plan.problems[name].problem)
-            outcomes = partial(self._keep_reference, name), partial(self._go_without, name)
+            outcomes = partial(self._store_reference, name), partial(self._skip_reference, name)
             self._steps.append(_Step(attempt_reference, shared, (), *outcomes))
 
     def run(self, meanwhile: Callable[[], None]) -> None:
-        """`meanwhile` is called if there is time to spare while Ray starts."""
+        """Compute all that is missing. Call `meanwhile` if there is time while Ray starts."""
         pool = self._pool
         pool.start()
         if pool.embedded and not pool.ready:
             self._submit_steps()
             self._compile()
             meanwhile()
-        while self._steps or self._backlog.count or pool.running:
-            self._fill()
-            waiting = pool.ready and pool.cores and self._awaited and not self._backlog.count
+        while self._steps or self._queue.count or pool.running:
+            self._fill_pool()
+            waiting = pool.ready and pool.cores and self._awaited and not self._queue.count
             activity = "Computing exact fronts" if waiting else pool.describe()
             self._display.show(activity, self._done, self._plan.record.run_count)
             for answer in pool.collect(_POLL_SECONDS):
                 if answer.lost:
                     self._display.note_once(f"Some work is run again: {answer.fault}.")
-                self._conclude(answer)
+                self._handle_answer(answer)
 
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
@@ -99,95 +124,105 @@ class Scheduler:
                         solver = self._plan.solvers[runs.configuration.id]
                         warm_up(self._plan.problems[name].problem, solver)
 
-    def _fill(self) -> None:
+    def _fill_pool(self) -> None:
+        """Submit steps, and then batches, until the pool has no more room."""
         self._submit_steps()
-        while self._backlog.count and self._pool.room > 0:
-            if self._spreads(self._backlog.next_configuration):
-                self._start_spread(self._backlog.take(1))
+        while self._queue.count and self._pool.room > 0:
+            if self._should_spread(self._queue.next_configuration):
+                self._start_spread(self._queue.take(1))
                 self._submit_steps()
                 continue
-            batch = self._backlog.take_batch(self._pool.cores, lambda each: not self._spreads(each))
-            orders = [
-                Order(each.id, self._plan.solvers[each.id], seeds.tolist())
+            batch = self._queue.take_batch(
+                self._pool.cores, lambda each: not self._should_spread(each)
+            )
+            requests = [
+                RunRequest(each.id, self._plan.solvers[each.id], seeds.tolist())
                 for each, seeds, _ in batch
             ]
-            bench = self._benches[batch[0].configuration.problem]
-            self._pool.submit(batch, run_batch, bench, orders, 2 * batch_seconds(self._pool.cores))
+            context = self._contexts[batch[0].configuration.problem]
+            self._pool.submit(
+                batch, run_batch, context, requests, 2 * batch_seconds(self._pool.cores)
+            )
 
     def _submit_steps(self) -> None:
         while self._steps and self._pool.room > 0:
             step = self._steps.popleft()
             self._pool.submit(step, step.function, step.shared, *step.arguments, spread=step.spread)
 
-    def _conclude(self, answer: Answer) -> None:
+    def _handle_answer(self, answer: Answer) -> None:
+        """Pass on the result of a task, or retry it if it was lost."""
         step = answer.tag
         if not isinstance(step, _Step):
-            self._conclude_batch(answer.tag, answer)
+            self._handle_batch(answer.tag, answer)
         elif answer.fault is None:
             step.on_value(answer.value)
         elif answer.lost and step.losses + 1 < MOST_LOSSES:
             self._steps.appendleft(step._replace(losses=step.losses + 1))
         else:
-            step.on_fault(_error_of(answer))
+            step.on_fault(_describe_fault(answer))
 
-    def _conclude_batch(self, batch: list[Runs], answer: Answer) -> None:
+    def _handle_batch(self, batch: list[PendingRuns], answer: Answer) -> None:
+        """Store a batch, or retry its runs one by one to find the one that is at fault."""
         if answer.fault is None:
-            self._keep_batch(batch, answer.value)
+            self._store_batch(batch, answer.value)
             return
         alone = len(batch) == 1 and len(batch[0].seeds) == 1
         for runs in reversed(batch):
             if alone and (not answer.lost or runs.losses + 1 >= MOST_LOSSES):
-                self._fail(runs, _error_of(answer))
+                self._fail(runs, _describe_fault(answer))
             else:
-                self._backlog.add(runs._replace(losses=runs.losses + 1), urgent=True)
+                self._queue.add(runs._replace(losses=runs.losses + 1), urgent=True)
 
-    def _keep_batch(self, batch: list[Runs], delivery: Delivery) -> None:
+    def _store_batch(self, batch: list[PendingRuns], result: BatchResult) -> None:
+        """Write a batch file, and queue again the runs that its task had no time for."""
         problem = self._plan.problems[batch[0].configuration.problem]
-        self._writer.add_batch(problem.record.id, delivery.content)
-        self._done += len(delivery.seconds)
+        self._writer.add_batch(problem.record.id, result.content)
+        self._done += len(result.seconds)
         self._on_batch()
-        seconds = iter(delivery.seconds)
+        seconds = iter(result.seconds)
         for runs in batch:
             if own := list(islice(seconds, len(runs.seeds))):
                 self._timings.add(runs.configuration, own)
-            self._backlog.add(runs._replace(seeds=runs.seeds[len(own) :]), urgent=True)
+            self._queue.add(runs._replace(seeds=runs.seeds[len(own) :]), urgent=True)
 
-    def _fail(self, runs: Runs, error: str) -> None:
+    def _fail(self, runs: PendingRuns, error: str) -> None:
+        """Store a single run as failed."""
         configuration = runs.configuration
         single = configuration.single_objective
         failed = FinishedRun(configuration.id, int(runs.seeds[0]), single, 0.0, None, error)
         problem = self._plan.problems[configuration.problem].problem
-        self._keep_batch([runs], deliver(Bench(problem, None), [failed]))
+        self._store_batch([runs], encode_runs(ProblemContext(problem, None), [failed]))
 
-    def _keep_reference(self, name: str, content: bytes) -> None:
+    def _store_reference(self, name: str, content: bytes) -> None:
         self._writer.add_reference(self._plan.problems[name].record.id, content)
-        self._open(name, decode_reference(content))
+        self._release_runs(name, decode_reference(content))
 
-    def _go_without(self, name: str, error: str) -> None:
+    def _skip_reference(self, name: str, error: str) -> None:
+        """Release a problem's runs although its reference front could not be computed."""
         self._display.note_once(f"The exact front of {name} could not be computed: {error}")
-        self._open(name, None)
+        self._release_runs(name, None)
 
-    def _open(self, name: str, reference: Reference | None) -> None:
-        """Release a problem's runs, now that it is known what they are scored against."""
+    def _release_runs(self, name: str, reference: Reference | None) -> None:
+        """Queue a problem's runs, now that it is known what they are scored against."""
         self._awaited.discard(name)
         loaded = self._plan.problems[name]
         final = reference if reference and reference.final else None
         key = f"{loaded.record.id}-{final.stamp if final else 'unscored'}"
-        self._benches[name] = Shared(key, Bench(loaded.problem, final))
+        self._contexts[name] = Shared(key, ProblemContext(loaded.problem, final))
         for runs in self._missing.runs.get(name, ()):
-            self._backlog.add(runs)
+            self._queue.add(runs)
 
-    def _spreads(self, configuration: Configuration) -> bool:
+    def _should_spread(self, configuration: Configuration) -> bool:
         # The runs that are left over when every core has had its equal share.
         last_wave = self._missing.count % max(self._pool.cores, 1)
         return should_spread(
             self._plan.solvers[configuration.id],
             self._plan.problems[configuration.problem].problem,
             self._timings.measured(configuration),
-            cores_would_idle=not self._awaited and self._backlog.count <= last_wave,
+            cores_would_idle=not self._awaited and self._queue.count <= last_wave,
         )
 
-    def _start_spread(self, runs: Runs) -> None:
+    def _start_spread(self, runs: PendingRuns) -> None:
         solver = self._plan.solvers[runs.configuration.id]
         try:
             run = SpreadRun(runs, solver, self._plan.problems[runs.configuration.problem].problem)
@@ -196,28 +231,35 @@ class Scheduler:
             self._fail(runs, describe_error(error))
 
     def _continue_spread(self, run: SpreadRun, upcoming: list[Any] | FinishedRun) -> None:
-        bench, fail = self._benches[run.runs.configuration.problem], partial(self._give_up, run)
+        """Queue a spread run's next epochs, or its scoring if it has finished."""
+        context, fail = (
+            self._contexts[run.runs.configuration.problem],
+            partial(self._fail_spread, run),
+        )
         if isinstance(upcoming, FinishedRun):
-            keep = partial(self._keep_batch, [run.runs])
-            self._steps.append(_Step(deliver, bench, ([upcoming],), keep, fail))
+            store = partial(self._store_batch, [run.runs])
+            self._steps.append(_Step(encode_runs, context, ([upcoming],), store, fail))
             return
         for job in upcoming:
             accept = partial(self._accept_epoch, run, job)
-            self._steps.append(_Step(run_timed_epoch, bench, (run.solver, job), accept, fail, True))
+            self._steps.append(
+                _Step(run_timed_epoch, context, (run.solver, job), accept, fail, True)
+            )
 
     def _accept_epoch(self, run: SpreadRun, job: Any, value: tuple[Any, float]) -> None:
         try:
             self._continue_spread(run, run.accept(job, *value))
         except Exception as error:
-            self._give_up(run, describe_error(error))
+            self._fail_spread(run, describe_error(error))
 
-    def _give_up(self, run: SpreadRun, error: str) -> None:
+    def _fail_spread(self, run: SpreadRun, error: str) -> None:
+        """Store a spread run as failed, once, however many of its islands fail."""
         if not run.failed:
             run.failed = True
             self._fail(run.runs, error)
 
 
-def _error_of(answer: Answer) -> str:
+def _describe_fault(answer: Answer) -> str:
     if not answer.lost:
         return str(answer.fault)
     return f"Lost {MOST_LOSSES} times: {answer.fault}. The solver may crash or exhaust the memory."

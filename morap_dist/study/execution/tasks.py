@@ -26,11 +26,11 @@ _warm: set[tuple[str, int, bool]] = set()
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
-    """What all tasks on one problem share."""
+class ProblemContext:
+    """The problem and the reference front that all tasks on one problem share."""
 
     problem: Problem
-    # None unless it is final. Runs are then scored when they are read.
+    # This is None unless the reference is final. Without it, runs are scored when they are read.
     reference: Reference | None
 
     @cached_property
@@ -38,60 +38,73 @@ class Bench:
         return self.reference.scorer(self.problem) if self.reference else None
 
 
-class Order(NamedTuple):
+class RunRequest(NamedTuple):
+    """A request to run one configuration with some seeds."""
+
     configuration_id: str
     solver: Solver
     seeds: Sequence[int]
 
 
-class Delivery(NamedTuple):
-    """A batch file, with the time of each of its runs. These are the first of those ordered."""
+class BatchResult(NamedTuple):
+    """The content of a batch file, and each run's time. They are the first runs requested."""
 
     content: bytes
     seconds: list[float]
 
 
-def run_batch(bench: Bench, orders: Sequence[Order], most_seconds: float) -> Delivery:
-    """Runs at least one, and leaves the rest when they turn out slower than was thought."""
+def run_batch(
+    context: ProblemContext, requests: Sequence[RunRequest], most_seconds: float
+) -> BatchResult:
+    """Compute the requested runs in order, and return them as one batch file.
+
+    At least one is computed. The rest are left out once `most_seconds` have passed or the batch
+    has grown too large, and the scheduler queues them again.
+    """
     runs: list[FinishedRun] = []
     spent, points = 0.0, 0
-    for order, seed in ((each, seed) for each in orders for seed in each.seeds):
-        runs.append(run := run_one(bench.problem, order, seed))
+    for request, seed in ((each, seed) for each in requests for seed in each.seeds):
+        runs.append(run := run_one(context.problem, request, seed))
         spent += run.seconds
         points += len(run.outcome.history.points) if run.outcome else 0
         if spent > most_seconds or points > _MOST_POINTS:
             break
-    return deliver(bench, runs)
+    return encode_runs(context, runs)
 
 
-def run_one(problem: Problem, order: Order, seed: int) -> FinishedRun:
+def run_one(problem: Problem, request: RunRequest, seed: int) -> FinishedRun:
+    """Run one seed and time it. A solver's error is recorded in the result, not raised."""
     outcome, error, started = None, None, perf_counter()
     try:
-        warm_up(problem, order.solver)
+        warm_up(problem, request.solver)
         started = perf_counter()
-        outcome = order.solver.run(problem, seed)
+        outcome = request.solver.run(problem, seed)
     except (Exception, SystemExit) as raised:
         error = describe_error(raised)
     seconds = perf_counter() - started
-    single = order.solver.single_objective
-    return FinishedRun(order.configuration_id, seed, single, seconds, outcome, error)
+    single = request.solver.single_objective
+    return FinishedRun(request.configuration_id, seed, single, seconds, outcome, error)
 
 
-def run_timed_epoch(bench: Bench, solver: Solver, job: "EpochJob") -> tuple["EpochResult", float]:
+def run_timed_epoch(
+    context: ProblemContext, solver: Solver, job: "EpochJob"
+) -> tuple["EpochResult", float]:
+    """Advance one island by one epoch, and return the result with its seconds."""
     from morap_dist.solvers.evolution.island_model import run_epoch
 
-    warm_up(bench.problem, solver)
+    warm_up(context.problem, solver)
     started = perf_counter()
-    return run_epoch(bench.problem, job), perf_counter() - started
+    return run_epoch(context.problem, job), perf_counter() - started
 
 
-def deliver(bench: Bench, runs: Sequence[FinishedRun]) -> Delivery:
-    content = encode_batch(bench.problem, runs, bench.scorer)
-    return Delivery(content, [run.seconds for run in runs])
+def encode_runs(context: ProblemContext, runs: Sequence[FinishedRun]) -> BatchResult:
+    """Score finished runs, if the reference front is final, and encode them as a batch file."""
+    content = encode_batch(context.problem, runs, context.scorer)
+    return BatchResult(content, [run.seconds for run in runs])
 
 
 def warm_up(problem: Problem, solver: Solver) -> None:
-    """Once in each process, so that no run's time includes loading or compiling kernels."""
+    """Load or compile a solver's kernels once in each process, so that no run's time has it."""
     kind = (solver.use, len(problem.objectives), len(problem.tables.diagram) > 0)
     if kind not in _warm:
         solver.warm_up(problem)
@@ -99,7 +112,7 @@ def warm_up(problem: Problem, solver: Solver) -> None:
 
 
 def describe_error(error: BaseException) -> str:
-    """The error and its place: the last line of the user's own code, if that is involved."""
+    """Return an error's text and place: the last line of the user's code, if that is involved."""
     frames = traceback.extract_tb(error.__traceback__)
     ours = [Path(frame.filename).is_relative_to(_PACKAGE) for frame in frames]
     called = frames[ours.index(False)].filename if False in ours else None

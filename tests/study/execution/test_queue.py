@@ -11,7 +11,7 @@ from morap_dist import load_problem
 from morap_dist.results.manifest import Configuration
 from morap_dist.solvers.registry import configure
 from morap_dist.study.execution.distributed_islands import should_spread
-from morap_dist.study.execution.queue import Backlog, Runs, Timings, batch_seconds
+from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
 
 TASK_SECONDS = 0.01
 PATTERN = Configuration("", "", "problem", "", "nsga2", "", {}, (), False, 1)
@@ -19,14 +19,14 @@ PATTERN = Configuration("", "", "problem", "", "nsga2", "", {}, (), False, 1)
 
 def simulate(kinds, cores):
     """`kinds` are (seconds, runs). Returns the share of time spent in runs, and the batches."""
-    backlog = Backlog(timings := Timings())
+    queue = RunQueue(timings := Timings())
     for number, (seconds, runs) in enumerate(kinds):
         configuration = replace(PATTERN, id=str(number), settings={"seconds": seconds})
-        backlog.add(Runs(configuration, np.arange(runs)))
+        queue.add(PendingRuns(configuration, np.arange(runs)))
     now, running, finished, batches, order = 0.0, [], [], 0, count()
-    while backlog.count or running:
-        while backlog.count and len(running) < cores:
-            batch, spent, done = backlog.take_batch(cores, lambda _: True), 0.0, []
+    while queue.count or running:
+        while queue.count and len(running) < cores:
+            batch, spent, done = queue.take_batch(cores, lambda _: True), 0.0, []
             for runs in batch:
                 seconds = runs.configuration.settings["seconds"]
                 room = max(0, int((2 * batch_seconds(cores) - spent) // seconds) + 1)
@@ -39,7 +39,7 @@ def simulate(kinds, cores):
             if size:
                 timings.add(runs.configuration, [runs.configuration.settings["seconds"]] * size)
             finished += [(runs.configuration.id, seed) for seed in runs.seeds[:size]]
-            backlog.add(runs._replace(seeds=runs.seeds[size:]), urgent=True)
+            queue.add(runs._replace(seeds=runs.seeds[size:]), urgent=True)
     assert len(finished) == len(set(finished)) == sum(runs for _, runs in kinds)
     return sum(seconds * runs for seconds, runs in kinds) / (now * cores), batches
 
