@@ -58,14 +58,14 @@ def configuration_medians(runs: pa.Table, *, single_objective: bool = False) -> 
     >>> medians["hypervolume_ratio"], medians["evaluations"]
     (Median(value=0.8, runs=3), Median(value=150.0, runs=2))
     """
-    done = runs["status"].to_numpy() == "done"
+    done = np.array([status == "done" for status in runs["status"].to_pylist()], dtype=bool)
     names = [name for name in runs.column_names if name in WORST_VALUES or name in EFFORT_COLUMNS]
     if any(name in INDICATORS for name in names):
         # A run that is done lacks a hypervolume ratio only if there is no reference front.
-        unscored = np.isnan(runs["hypervolume_ratio"].to_numpy()[done]).any()
+        unscored = np.isnan(_to_numpy(runs["hypervolume_ratio"])[done]).any()
         if single_objective or unscored:
             names = [name for name in names if name not in INDICATORS]
-    counted = {name: counted_values(name, runs[name].to_numpy(), done) for name in names}
+    counted = {name: counted_values(name, _to_numpy(runs[name]), done) for name in names}
     return {name: Median(median(each), len(each)) for name, each in counted.items() if len(each)}
 
 
@@ -85,3 +85,10 @@ def median(values: np.ndarray) -> float:
     if len(ordered) % 2:
         return float(ordered[middle])
     return (float(ordered[middle - 1]) + float(ordered[middle])) / 2 if middle else math.nan
+
+
+def _to_numpy(column: pa.ChunkedArray) -> np.ndarray:
+    """Return a numeric column with NaN for null. Arrow's own `to_numpy` would import pandas."""
+    if column.null_count or not len(column):
+        return np.array(column.to_pylist(), dtype=float)
+    return np.from_dlpack(column.combine_chunks())

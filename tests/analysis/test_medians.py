@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -59,6 +60,12 @@ def test_the_medians_are_those_of_the_reports_samples(tmp_path):
 
 
 def test_it_imports_no_heavy_library():
-    code = "import sys, morap_dist.analysis.medians; print(*sys.modules)"
+    stored = Path(__file__).parents[1] / "results" / "format-1" / "runs.parquet"
+    code = f"""
+import sys, pyarrow.parquet as pq
+from morap_dist.analysis.medians import configuration_medians
+assert configuration_medians(pq.ParquetFile({str(stored)!r}).read()[1:])
+print(*sys.modules)
+"""
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "scipy", "matplotlib", "numba"} & set(loaded)
