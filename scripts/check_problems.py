@@ -26,7 +26,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import morap_dist as md
-from morap_dist.cli.options import assignments
+from morap_dist.cli.options import parse_assignments
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
@@ -140,7 +140,7 @@ def check_folder(options: argparse.Namespace) -> bool:
         raise InputError(f"{options.folder}: cannot read the listed answers: {error!r}.") from None
     if not cases or not all(case.figures for case in cases):
         raise InputError(f"{options.folder}: no case matches, or a case lists no known figure.")
-    settings = assignments("--set", options.set, "time_limit=10")
+    settings = parse_assignments("--set", options.set, "time_limit=10")
     verdicts: dict[int, Counter[str]] = {}
     slowest: dict[int, float] = {}
     for case in cases:

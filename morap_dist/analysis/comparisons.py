@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from morap_dist.analysis.loading import gather
+from morap_dist.analysis.loading import load_cases
 from morap_dist.analysis.samples import (
     FRONT_METRICS,
     Case,
     Metric,
     Sample,
+    merge_group_ties,
     order_best_first,
-    tied,
     unequal_budgets,
 )
 from morap_dist.analysis.stats.mann_whitney import holm, mann_whitney_each, verdict
@@ -58,7 +58,7 @@ class Comparison(NamedTuple):
 
 def tabulate_comparisons(results: "ResultsReader") -> pd.DataFrame:
     """Return the table `Results.comparisons`."""
-    records = [each.record for case in gather(results) for each in compare_on_all(case)]
+    records = [each.record for case in load_cases(results) for each in compare_on_all(case)]
     return pd.DataFrame(records, columns=list(COLUMNS)).astype(COLUMNS)
 
 
@@ -115,7 +115,7 @@ def compare_groups(groups: Sequence[Floats], with_best: bool) -> list[Pair]:
     """Test all pairs of groups, or if `with_best` each against the best. Smaller scores win."""
     if len(groups) < 2:
         return []
-    groups = tied(groups)
+    groups = merge_group_ties(groups)
     pairs = list(_pairs_to_test(groups, with_best))
     tests = mann_whitney_each([(groups[a], groups[b]) for a, b in pairs])
     # The best is chosen by looking at all pairs, so all pairs count, also where few are tested.

@@ -26,7 +26,7 @@ _COLUMNS = (
 )
 
 
-def gather(results: "ResultsReader") -> list[Case]:
+def load_cases(results: "ResultsReader") -> list[Case]:
     """Return a case for each problem of the study, with a sample for each configuration.
 
     Both are in the study's order. A configuration that has no runs yet gives an empty sample.

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from morap_dist.analysis.medians import median
-from morap_dist.analysis.samples import HYPERVOLUME, Case, Metric, Sample, tied, unequal_budgets
+from morap_dist.analysis.samples import (
+    HYPERVOLUME,
+    Case,
+    Metric,
+    Sample,
+    merge_group_ties,
+    unequal_budgets,
+)
 from morap_dist.analysis.stats.friedman import Friedman, friedman
 
 
@@ -50,7 +57,10 @@ def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
         return None
     rows = [[samples[case][name] for name in names] for case in cases]
     medians = [
-        [median(scores) for scores in tied([each.scores(metrics[case]) for each in row])]
+        [
+            median(scores)
+            for scores in merge_group_ties([each.scores(metrics[case]) for each in row])
+        ]
         for case, row in zip(cases, rows, strict=True)
     ]
     test = friedman(np.array(medians))

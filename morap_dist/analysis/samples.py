@@ -199,7 +199,7 @@ class Case:
         ]
 
 
-def tied(groups: Sequence[Floats]) -> list[Floats]:
+def merge_group_ties(groups: Sequence[Floats]) -> list[Floats]:
     """Return the groups with the tie rule applied across all of them, as in `merge_ties`."""
     return _split_like(groups, merge_ties(np.concatenate(groups)))
 
@@ -208,7 +208,7 @@ def order_best_first(groups: Sequence[Floats]) -> list[int]:
     """Return the groups' indices by rising median. The mean rank of their scores breaks ties."""
     if len(groups) < 2:
         return list(range(len(groups)))
-    groups = tied(groups)
+    groups = merge_group_ties(groups)
     ranks = _split_like(groups, stats.rankdata(np.concatenate(groups)))
     return sorted(range(len(groups)), key=lambda at: (median(groups[at]), ranks[at].mean()))
 

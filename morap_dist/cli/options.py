@@ -36,10 +36,10 @@ FormatOption = Annotated[
 ]
 
 
-def assignments(option: str, texts: list[str] | None, example: str) -> dict[str, Any]:
+def parse_assignments(option: str, texts: list[str] | None, example: str) -> dict[str, Any]:
     """Parse the NAME=VALUE texts of an option, converting numbers, true and false.
 
-    >>> assignments("--set", ["population=200", "placement=spread"], "population=200")
+    >>> parse_assignments("--set", ["population=200", "placement=spread"], "population=200")
     {'population': 200, 'placement': 'spread'}
     """
     values: dict[str, Any] = {}
@@ -59,7 +59,7 @@ def parse_limits(texts: list[str] | None) -> dict[str, float]:
     >>> parse_limits(["weight<=60", "reliability=99%"])
     {'weight': 60, 'reliability': 0.99}
     """
-    limits = assignments("--limit", texts, "weight=60")
+    limits = parse_assignments("--limit", texts, "weight=60")
     for name, value in limits.items():
         if name.endswith("<" if "reliability" in name.lower() else ">"):
             raise InputError(

@@ -10,7 +10,6 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import user_columns
 from morap_dist.problem.redundancy.active import mix_chances
-from morap_dist.problem.redundancy.cold import COLD_STANDBY
 from morap_dist.problem.redundancy.registry import (
     STRATEGIES,
     BestOutcome,
@@ -29,7 +28,7 @@ Counts = list[list[int]]
 
 
 @dataclass(frozen=True)
-class Part:
+class SubsystemAssessment:
     """The figures of one subsystem in an assessed design."""
 
     subsystem: Subsystem
@@ -42,11 +41,6 @@ class Part:
     # Of the system's unreliability. The shares add up to 1, or are all 0.
     share: float
 
-    @property
-    def cold(self) -> bool:
-        """Whether the spares are in cold standby."""
-        return self.strategy == COLD_STANDBY.name
-
 
 @dataclass(frozen=True)
 class Assessment:
@@ -54,7 +48,7 @@ class Assessment:
 
     design: str
     figures: dict[str, float]
-    parts: list[Part]
+    parts: list[SubsystemAssessment]
     # The rules and limits that the design breaks, in words.
     violations: list[str]
     # The further limits of the single-objective form that it breaks.
@@ -93,7 +87,7 @@ def assess(definition: Definition, design: str) -> Assessment:
         strict=True,
     )
     parts = [
-        Part(subsystem, units, *rest)
+        SubsystemAssessment(subsystem, units, *rest)
         for subsystem, units, rest in zip(definition.subsystems, counts, own, strict=True)
     ]
     broken_rules = [rule for part in parts for rule in _broken_rules(part, definition.mixing)]
@@ -188,7 +182,7 @@ def _criticalities(tables: Tables) -> Floats:
     return weights
 
 
-def _broken_rules(part: Part, mixing: bool) -> list[str]:
+def _broken_rules(part: SubsystemAssessment, mixing: bool) -> list[str]:
     subsystem, units = part.subsystem, sum(part.counts)
     name, broken = f"subsystem {short_repr(subsystem.name)}", []
     if units < subsystem.min_units:

@@ -61,7 +61,7 @@ def evaluate_into(tables: Tables, design: Designs, totals: Floats, chances: Floa
 
 
 @inlined
-def violation_of(ceilings: Floats, totals: Floats) -> float:
+def total_violation(ceilings: Floats, totals: Floats) -> float:
     """Return the sum of the excesses, each relative to its limit: exactly 0 if feasible."""
     violation = 0.0
     for column in range(len(ceilings)):
@@ -99,4 +99,4 @@ def _evaluate_all(tables: Tables, designs: Designs, totals: Floats, violations: 
     chances = np.empty((len(tables.diagram), 2))
     for index in range(len(designs)):
         evaluate_into(tables, designs[index], totals[index], chances)
-        violations[index] = violation_of(tables.ceilings, totals[index])
+        violations[index] = total_violation(tables.ceilings, totals[index])

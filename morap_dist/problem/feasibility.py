@@ -8,7 +8,7 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.util.formatting import format_reliability_in_full
 
 
-def why_infeasible(problem: Problem, *, single: bool = False) -> str | None:
+def explain_infeasibility(problem: Problem, *, single: bool = False) -> str | None:
     """Return the reason why no design is feasible, or None if no single limit shows one.
 
     None leaves the question open: limits that can each be met may still conflict. With `single`,

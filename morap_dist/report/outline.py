@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from morap_dist.analysis.comparisons import compare_on_all
-from morap_dist.analysis.loading import gather, read_histories
+from morap_dist.analysis.loading import load_cases, read_histories
 from morap_dist.analysis.ranking import Ranking, rank_solvers
 from morap_dist.analysis.samples import HYPERVOLUME, Case
 from morap_dist.analysis.sweeps import find_sweeps
@@ -80,7 +80,7 @@ class Outline:
 
     def __init__(self, results: "ResultsReader") -> None:
         self._results, self._stem = results, FileStems()
-        self.cases = gather(results)
+        self.cases = load_cases(results)
         self._histories = read_histories(results)
         self._tip_bytes = min(_TIP_BYTES // min(max(len(self.cases), 1), 80), _TIP_BYTES_EACH)
         self._unfolded = 0

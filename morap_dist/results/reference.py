@@ -52,9 +52,9 @@ class Reference:
 
 def attempt_reference(problem: "Problem") -> bytes:
     """Run the exact solver with a fixed effort, and return the content of a reference file."""
-    from morap_dist.solvers.exact.solver import reference
+    from morap_dist.solvers.exact.solver import solve_reference
 
-    outcomes = reference(problem)
+    outcomes = solve_reference(problem)
     columns = {
         "role": ["front", "optimum"],
         "proven": [bool(each.proven) for each in outcomes],

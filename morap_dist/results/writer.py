@@ -4,9 +4,9 @@ import logging
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import IO, Self
+from typing import Self
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,9 +16,9 @@ from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
 from morap_dist.util.errors import InputError
-from morap_dist.util.files import remove_drafts, write_atomically
+from morap_dist.util.files import open_atomically, remove_drafts, write_atomically
 
-_LOCK, _OWNER, _PARTIAL = ".lock", ".owner", ".partial"
+_LOCK, _OWNER = ".lock", ".owner"
 _log = logging.getLogger(__name__)
 
 
@@ -98,7 +98,8 @@ class FolderWriter:
             writers = {}
             for name in stale:
                 schema = results.tabulator.schemas[name].with_metadata({STAMP_KEY: results.stamp})
-                file = stack.enter_context(self._replacing(self.layout.table(name)))
+                draft = open_atomically(self.layout.table(name), drafts=self.layout.folder)
+                file = stack.enter_context(draft)
                 writer = pq.ParquetWriter(
                     file, schema, compression="zstd", write_page_checksum=True
                 )
@@ -116,24 +117,6 @@ class FolderWriter:
 
     def _write(self, path: Path, content: bytes) -> None:
         write_atomically(path, content, drafts=self.layout.folder)
-
-    @contextmanager
-    def _replacing(self, path: Path) -> Iterator[IO[bytes]]:
-        partial = self.layout.folder / f"{_PARTIAL}-{path.stem[:100]}"
-        try:
-            with partial.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial.replace(path)
-        except OSError as error:
-            if error.errno is None:
-                raise
-            raise OSError(f"Cannot write {path}: {os.strerror(error.errno)}.") from None
-        finally:
-            with suppress(OSError):
-                partial.unlink()
 
 
 def check_folder(layout: FolderPaths) -> StudyRecord | None:

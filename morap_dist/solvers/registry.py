@@ -121,7 +121,7 @@ class Solver:
     def warm_up(self, problem: Problem) -> None:
         """Compile or load the kernels, so that no run's time includes that."""
         if self.entry.trial is not None:
-            trial = self.entry.settings(**self.entry.trial).resolved(problem)
+            trial = self.entry.settings(**self.entry.trial).resolve(problem)
             replace(self, settings=trial).run(problem, 0)
 
     def sources(self) -> dict[str, str]:
@@ -178,7 +178,7 @@ def configure(
     try:
         if entry is _CUSTOM:
             return Solver(use, entry, load_custom_settings(use, settings, folder or Path.cwd()))
-        return Solver(use, entry, entry.settings.model_validate(settings).resolved(problem))
+        return Solver(use, entry, entry.settings.model_validate(settings).resolve(problem))
     except ValidationError as error:
         raise explain_schema_error(error, place, entry.settings.model_fields) from None
     except ValueError as error:

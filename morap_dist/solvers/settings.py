@@ -37,7 +37,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    def resolved(self, problem: Problem) -> Self:
+    def resolve(self, problem: Problem) -> Self:
         """Return a copy with every default filled in. Raise ValueError if it does not fit."""
         return self
 
@@ -96,7 +96,7 @@ class EvolutionSettings(BudgetSettings):
             )
         return self
 
-    def resolved(self, problem: Problem) -> Self:
+    def resolve(self, problem: Problem) -> Self:
         genes = len(problem.subsystems)
         if self.population * genes > MAX_POPULATION_GENES:
             raise ValueError(
@@ -116,7 +116,7 @@ class IterationSettings(BudgetSettings):
 
     iterations: Positive | None = None
 
-    def resolved(self, problem: Problem) -> Self:
+    def resolve(self, problem: Problem) -> Self:
         return self.model_copy(update=self._default_length("iterations", DEFAULT_ITERATIONS))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
-from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.results.index import FAILED
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.session import StudyOutcome
@@ -65,13 +65,13 @@ def _explain_empty_fronts(results: ResultsReader) -> Iterator[str]:
     names = dict.fromkeys(results.record.configuration(each).problem for each in sorted(empty))
     for name in names:
         problem, reference = results.problem(name), results.reference(name)
-        if cause := why_infeasible(problem):
+        if cause := explain_infeasibility(problem):
             yield wrap_text(f"No design of {name} is feasible: {cause}. Relax that limit.")
         elif reference.exact and not reference.front.designs:
             yield wrap_text(
                 f"No design of {name} meets all its limits at once. `morap solve` says more."
             )
-        elif cause := why_infeasible(problem, single=True):
+        elif cause := explain_infeasibility(problem, single=True):
             yield wrap_text(f"No design of {name} is feasible under [single_objective]: {cause}.")
         else:
             yield wrap_text(f"Some configurations on {name} found no feasible design in any run.")

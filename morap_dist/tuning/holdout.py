@@ -6,8 +6,8 @@ from typing import NamedTuple
 import tomli_w
 
 from morap_dist.analysis.comparisons import compare_on
+from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import Case, Sample
-from morap_dist.analysis.stats.estimates import median
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask

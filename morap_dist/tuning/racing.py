@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from morap_dist.analysis.samples import tied
+from morap_dist.analysis.samples import merge_group_ties
 from morap_dist.analysis.stats.mann_whitney import LEVEL, mann_whitney
 from morap_dist.util.arrays import Floats
 
@@ -24,7 +24,7 @@ def rank_scores(candidates: Sequence[MetricValues]) -> list[float]:
     """
     shares = []
     for groups in zip(*candidates, strict=True):
-        ranks = stats.rankdata(np.concatenate(tied(groups)))
+        ranks = stats.rankdata(np.concatenate(merge_group_ties(groups)))
         own = np.split(ranks, np.cumsum([len(group) for group in groups[:-1]], dtype=np.int64))
         shares.append([(each.mean() - 0.5) / len(ranks) for each in own])
     return np.mean(shares, axis=0).tolist()
@@ -36,6 +36,6 @@ def is_clearly_worse(candidate: MetricValues, leader: MetricValues) -> bool:
     One-sided Mann-Whitney tests on the k problems are combined by Stouffer's method, which takes
     sum(z) / sqrt(k) as standard normal.
     """
-    tests = [mann_whitney(*tied(pair)) for pair in zip(candidate, leader, strict=True)]
+    tests = [mann_whitney(*merge_group_ties(pair)) for pair in zip(candidate, leader, strict=True)]
     evidence = [stats.norm.isf(test.p / 2) * np.sign(test.a12 - 0.5) for test in tests]
     return bool(stats.norm.sf(sum(evidence) / np.sqrt(len(tests))) <= LEVEL)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from morap_dist.analysis.loading import gather
+from morap_dist.analysis.loading import load_cases
 from morap_dist.results.paths import FolderPaths
 from morap_dist.results.writer import check_folder
 from morap_dist.study.schema import Study
@@ -90,7 +90,9 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
         _share_references(task, searched.results.layout, FolderPaths(folder))
         results = session.run(task.planner.plan(blocks))
         holdouts = (
-            [compare_with_defaults(task, case) for case in gather(results)] if winner.number else []
+            [compare_with_defaults(task, case) for case in load_cases(results)]
+            if winner.number
+            else []
         )
         _write_if_changed(folder / CANDIDATES_FILE, format_candidates_csv(task, search).encode())
         _write_if_changed(folder / BLOCK_FILE, format_tuned_toml(task, winner, holdouts).encode())

@@ -10,7 +10,7 @@ starting it again: the runs that the folder has are not computed twice.
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from morap_dist.analysis.loading import gather
+from morap_dist.analysis.loading import load_cases
 from morap_dist.analysis.samples import Case
 from morap_dist.results.manifest import Seeds
 from morap_dist.results.reader import ResultsReader
@@ -139,7 +139,7 @@ class Search:
             task.block("candidate" if each.number else DEFAULTS_LABEL, each.values, each.seeds)
             for each in self.candidates
         ]
-        self.cases = gather(self._run(self._planner.plan(blocks)))
+        self.cases = load_cases(self._run(self._planner.plan(blocks)))
         # No two candidates share a configuration, so each problem has them all, in order.
         for each in self.candidates:
             samples = [(case.samples[each.number], task.metric_on(case)) for case in self.cases]

@@ -20,7 +20,7 @@ from scipy import stats
 import morap_dist as md
 from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, compare_groups
 from morap_dist.indicators.scorer import Scorer
-from morap_dist.solvers.exact.solver import reference
+from morap_dist.solvers.exact.solver import solve_reference
 from morap_dist.solvers.registry import configure
 
 MOST_SECONDS, MOST_MEGABYTES = 60, 10
@@ -76,7 +76,7 @@ def scoring() -> None:
     print(f"{'problem':18}{'run, ms':>9}{'scoring, ms':>13}")
     for name in ("paper-7", "fyffe", "series-50", "taboada"):
         problem = md.load_problem(name)
-        scorer = Scorer(problem, *(each.totals for each in reference(problem)))
+        scorer = Scorer(problem, *(each.totals for each in solve_reference(problem)))
         solver, times = configure("nsga2", {}, problem), []
         for seed in range(51):
             start = time.perf_counter()

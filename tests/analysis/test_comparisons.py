@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from morap_dist.analysis.comparisons import compare_groups
-from morap_dist.analysis.loading import gather
+from morap_dist.analysis.loading import load_cases
 from morap_dist.analysis.ranking import rank_solvers
 from morap_dist.analysis.stats.mann_whitney import LEVEL, holm
 from tests.report.folders import write_problem, write_results
@@ -107,7 +107,7 @@ def test_a_minimised_resource_is_the_single_objective_metric(tmp_path):
     results = write_results(tmp_path, [problem], [STRONG, {"use": "ky"}], 4)
     assert list(results.comparisons["metric"]) == ["best_cost"]
     # The cheapest design above the floor is 2 3 3. The front's most reliable one costs 24.
-    assert [set(each.single_results) for each in gather(results)[0].samples] == [{17}, {17}]
+    assert [set(each.single_results) for each in load_cases(results)[0].samples] == [{17}, {17}]
 
 
 @pytest.mark.parametrize("reliability", [0.05, 0.999999])
@@ -122,7 +122,7 @@ def test_ranks_use_the_problems_and_solvers_that_all_share(tmp_path):
     impossible = write_problem(tmp_path, "impossible", limits={"weight": 1})
     solvers = [WEAK, STRONG, {"use": "ky", "problems": ["paper-5"]}]
     results = write_results(tmp_path, ["paper-5", "paper-7", impossible], solvers, 5)
-    fronts, singles = rank_solvers(gather(results))
+    fronts, singles = rank_solvers(load_cases(results))
     assert (fronts.names, list(fronts.test.mean_ranks)) == (["strong", "weak"], [1, 2])
     assert [case.name for case in singles.cases] == ["paper-5", "paper-7"]
     assert (fronts.left_out, singles.left_out) == ([], ["ky"])

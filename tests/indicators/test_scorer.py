@@ -7,7 +7,7 @@ import pytest
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.pareto.front import front_indices
 from morap_dist.problem.loading import load_problem
-from morap_dist.solvers.exact.solver import reference
+from morap_dist.solvers.exact.solver import solve_reference
 from morap_dist.solvers.outcome import History
 from morap_dist.solvers.registry import configure
 from morap_dist.util.run_columns import INDICATORS
@@ -97,7 +97,7 @@ def test_indicators_equal_moocore(problem_with, objectives):
 )
 def test_the_exact_front_scores_its_own_delta(name, delta, normalized):
     problem = load_problem(name)
-    front, optimum = reference(problem)
+    front, optimum = solve_reference(problem)
     scores = Scorer(problem, front.totals, optimum.totals).score(front.totals, False)
     assert (scores["delta"], scores["delta_normalized"]) == pytest.approx(
         (delta, normalized), abs=1e-9
@@ -162,7 +162,7 @@ def test_empty_and_one_point_fronts(problem_with):
 @pytest.mark.parametrize("name", ["fyffe", "taboada-unmixed"])
 def test_the_last_checkpoint_is_the_runs_own_value(name):
     problem = load_problem(name)
-    scorer = Scorer(problem, *(each.totals for each in reference(problem)))
+    scorer = Scorer(problem, *(each.totals for each in solve_reference(problem)))
     outcome = configure("nsga2", {"population": 20, "generations": 40}, problem).run(problem, 0)
     before = outcome.totals.copy()
     ratios, reliabilities = scorer.progress(outcome.history)

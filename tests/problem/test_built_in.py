@@ -4,7 +4,7 @@ import hashlib
 
 import pytest
 
-from morap_dist.problem.builtin.index import built_in_problems, summary_and_source
+from morap_dist.problem.builtin.index import built_in_problems, read_summary_and_source
 from morap_dist.problem.design import assess
 from morap_dist.problem.loading import load_definition, load_problem
 
@@ -12,7 +12,7 @@ from morap_dist.problem.loading import load_definition, load_problem
 @pytest.mark.parametrize("name", built_in_problems())
 def test_each_has_a_source_and_loads_again_from_its_own_text(tmp_path, caplog, name):
     problem = load_problem(name)
-    assert all(summary_and_source(name))
+    assert all(read_summary_and_source(name))
     (tmp_path / "copy.toml").write_text(problem.to_toml(), encoding="utf-8")
     assert load_problem(tmp_path / "copy.toml").fingerprint == problem.fingerprint
     assert not caplog.messages

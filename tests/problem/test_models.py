@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.problem.loading import load_problem
 from morap_dist.solvers.outcome import build_outcome
 from tests.problem import brute_force
@@ -35,7 +35,7 @@ def test_tables_hold_the_true_front_and_optimum(case):
     problem = load(case)
     outcome, expected = enumerated(problem), brute_force.front(case)
     assert_same_points(problem, outcome, expected)
-    assert not (expected and why_infeasible(problem))
+    assert not (expected and explain_infeasibility(problem))
 
     columns = problem.columns(outcome.totals)
     for row, text in enumerate(problem.design_texts(outcome.designs)):
@@ -145,8 +145,10 @@ def test_a_generous_limit_stops_where_more_units_add_nothing():
 
 
 def test_infeasibility_names_the_limit_and_the_least_that_is_needed():
-    assert why_infeasible(load_problem("fyffe", {"weight": 20})) == (
+    assert explain_infeasibility(load_problem("fyffe", {"weight": 20})) == (
         "the limit on weight is 20, but every design needs at least 68"
     )
-    assert "reaches more than 0.99" in why_infeasible(load_problem("bridge", {"reliability": 1}))
-    assert why_infeasible(load_problem("fyffe")) is None
+    assert "reaches more than 0.99" in explain_infeasibility(
+        load_problem("bridge", {"reliability": 1})
+    )
+    assert explain_infeasibility(load_problem("fyffe")) is None

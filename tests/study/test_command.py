@@ -17,6 +17,18 @@ from tests.study.harness import (
 )
 from tests.tracking.checks import assert_mirrored
 
+# As sitecustomize.py, this stops a driver at the point where all three tables are drafts.
+STALL_ON_TABLES = """
+import os, pathlib, time
+
+def fsync(descriptor, real=os.fsync):
+    while len(list(pathlib.Path({out!r}).glob(".partial-*"))) == 3:
+        time.sleep(1)
+    real(descriptor)
+
+os.fsync = fsync
+"""
+
 
 def kill_and_check(command):
     assert command.family()
@@ -30,9 +42,9 @@ def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tm
     scratch = Path(f"/tmp/kill-{os.getpid()}")
     scratch.mkdir()
 
-    def start():
+    def start(**env):
         arguments = ("run", study.path, "--out", study.out, "--workers", 1, "--no-report")
-        return Command(tmp_path / "log", *arguments, env={"RAY_TMPDIR": str(scratch)})
+        return Command(tmp_path / "log", *arguments, env={"RAY_TMPDIR": str(scratch), **env})
 
     study.set("slow")
     with start() as solving:
@@ -46,12 +58,12 @@ def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tm
     study.clear("slow")
 
     calls = len(study.calls())
-    with start() as writing:
+    (site := tmp_path / "site").mkdir()
+    (site / "sitecustomize.py").write_text(STALL_ON_TABLES.format(out=str(study.out)))
+    with start(PYTHONPATH=str(site)) as writing:
         writing.wait_until(lambda: len(study.calls()) > calls)
-        # Opening this blocks the driver while it has two tables half written.
-        os.mkfifo(study.out / ".partial-history")
         study.clear("hold")
-        writing.wait_until((study.out / ".partial-fronts").exists)
+        writing.wait_until(lambda: len(list(study.out.glob(".partial-*"))) == 3)
         kill_and_check(writing)
     assert not (study.out / "fronts.parquet").exists()
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.problem.builtin.index import built_in_problems, summary_and_source
+from morap_dist.problem.builtin.index import built_in_problems, read_summary_and_source
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 
@@ -29,17 +29,19 @@ def problems(
 
     from morap_dist.problem.loading import load_problem
 
-    summary, source = summary_and_source(name)
+    summary, source = read_summary_and_source(name)
     print_result(f"# {summary}\n# Source: {source}\n{load_problem(name).to_toml()}")
 
 
 def _format_listing(names: tuple[str, ...]) -> str:
     """Return the names and summaries of the problems, grouped under their sources."""
     width = max(map(len, names))
-    sources = {name: summary_and_source(name)[1] for name in names}
+    sources = {name: read_summary_and_source(name)[1] for name in names}
     order = list(sources.values())
     blocks = []
     for source, group in groupby(sorted(names, key=lambda n: order.index(sources[n])), sources.get):
-        lines = [f"  {name:{width}}  {summary_and_source(name)[0].rstrip('.')}" for name in group]
+        lines = [
+            f"  {name:{width}}  {read_summary_and_source(name)[0].rstrip('.')}" for name in group
+        ]
         blocks.append("\n".join([str(source).rstrip("."), *lines]))
     return "\n\n".join(blocks) + "\n"

@@ -10,7 +10,7 @@ from morap_dist.cli.options import (
     FormatOption,
     LimitOption,
     ProblemArgument,
-    assignments,
+    parse_assignments,
     parse_limits,
 )
 from morap_dist.util.errors import InputError
@@ -46,7 +46,7 @@ def solve(
     ] = None,
 ) -> None:
     """Find the best trade-offs between reliability and cost, and mark the knee."""
-    limits, values = parse_limits(limit), assignments("--set", settings, "population=200")
+    limits, values = parse_limits(limit), parse_assignments("--set", settings, "population=200")
     if plot is not None:
         _check_plot(plot)
 

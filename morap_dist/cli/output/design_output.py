@@ -16,7 +16,7 @@ from morap_dist.cli.output.plain_text import (
     wrap_to_terminal,
 )
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.design import Assessment, Part
+from morap_dist.problem.design import Assessment, SubsystemAssessment
 from morap_dist.util.csv import csv_text
 
 _WIDEST_NAME = 22
@@ -69,11 +69,11 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
     return "\n\n".join("\n".join(line.rstrip() for line in lines) for lines in blocks) + "\n"
 
 
-def _describe_part(part: Part) -> dict[str, Any]:
+def _describe_part(part: SubsystemAssessment) -> dict[str, Any]:
     return {
         "subsystem": part.subsystem.name,
         "units": count_by_component(part.subsystem, part.counts),
-        "redundancy": "cold" if part.cold else "active",
+        "redundancy": part.strategy,
         **part.figures,
         "share": part.share,
     }
@@ -92,12 +92,12 @@ def _describe_feasibility(assessment: Assessment) -> list[str]:
     return [title, *(wrap_to_terminal(fault, GAP) for fault in faults)]
 
 
-def _tabulate_parts(parts: list[Part]) -> list[str]:
+def _tabulate_parts(parts: list[SubsystemAssessment]) -> list[str]:
     figures = [format_figures(part.figures) for part in parts]
     names = [name for name in figures[0] if name != "reliability"]
     rows = [["subsystem", "units", "share", *names]]
     for part, texts in zip(parts, figures, strict=True):
-        spares = ", cold" if part.cold and sum(part.counts) > part.subsystem.k else ""
+        spares = f", {part.strategy}" if part.standby_units else ""
         units = format_units(part.subsystem, part.counts) + spares
         if len(units) > _WIDEST_NAME + 4:
             units = "+".join(map(str, part.counts)) + spares

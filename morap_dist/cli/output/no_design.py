@@ -6,7 +6,7 @@ from morap_dist.cli.output.front_output import Solution
 from morap_dist.cli.output.plain_text import format_limits
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.solvers.solve import solve_with
 from morap_dist.util.errors import InputError
@@ -27,7 +27,7 @@ def explain_no_design(solution: Solution) -> str:
         needs = [_advise_on_limit(problem.definition, limits, name) for name in limits]
         if advice := ", and ".join(filter(None, needs)):
             return f"{_describe_conflict(limits)} With the other limits as they are, {advice}."
-    if cause := why_infeasible(problem, single=solution.single):
+    if cause := explain_infeasibility(problem, single=solution.single):
         return f"No design is feasible: {cause}. Relax that limit."
     if solution.outcome.proven:
         return f"{_describe_conflict(limits)} Relax them."

@@ -8,11 +8,11 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import typer
 
+from morap_dist.analysis.medians import configuration_medians
 from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
 from morap_dist.results.manifest import Configuration, StudyRecord
@@ -146,9 +146,10 @@ def _wrap_name(name: str, room: int) -> list[str]:
 def _summarise_configuration(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
     """Return a configuration's cells in the table, and its rank among those on its problem."""
     done = runs.filter(pc.equal(runs["status"], "done"))
-    ratios = done["hypervolume_ratio"].to_numpy()
-    scored = len(ratios) and not np.isnan(ratios).any() and not configuration.single_objective
-    median = float(np.median(ratios)) if scored else None
+    ratios = runs.select(["status", "hypervolume_ratio"])
+    medians = configuration_medians(ratios, single_objective=configuration.single_objective)
+    scored = len(done) and "hypervolume_ratio" in medians
+    median = medians["hypervolume_ratio"].value if scored else None
     found = pc.sum(done["found_optimum"]).as_py() or 0
     pooled = "pooled" in runs["reference"][:1].to_pylist()
     cells = [

@@ -19,7 +19,7 @@ def built_in_path(name: str) -> Path:
     return _FOLDER / f"{name}.toml"
 
 
-def summary_and_source(name: str) -> tuple[str, str]:
+def read_summary_and_source(name: str) -> tuple[str, str]:
     """Return a built-in problem's one-line summary and its source, from its opening comments."""
     summary, source = built_in_path(name).read_text(encoding="utf-8").splitlines()[:2]
     return summary.removeprefix("# "), source.removeprefix("# Source: ")

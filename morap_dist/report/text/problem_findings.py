@@ -16,7 +16,7 @@ from morap_dist.analysis.stats.mann_whitney import (
     TOO_FEW_RUNS,
 )
 from morap_dist.analysis.sweeps import find_sweeps, have_fronts, hypervolumes
-from morap_dist.problem.feasibility import why_infeasible
+from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.report.tables.problem_tables import design_fields, reliability_text
 from morap_dist.report.text.findings import Finding, join_sentences, make_finding
 from morap_dist.report.wording import capitalise, optimum_name, quote_name
@@ -54,7 +54,7 @@ def describe_problem(case: Case, tests: Tests) -> Finding:
 
 
 def _explain_no_design(case: Case) -> str:
-    if cause := why_infeasible(case.problem):
+    if cause := explain_infeasibility(case.problem):
         return f"No design is feasible: {cause}."
     if case.reference.exact:
         return "No design is feasible: none meets all limits at once."

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.evaluator import evaluate_into, violation_of
+from morap_dist.problem.evaluator import evaluate_into, total_violation
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
 from morap_dist.solvers.neighbourhood import copy_into
@@ -117,7 +117,7 @@ def score_change(
 @inner
 def _is_best(tables: Tables, incumbent: Incumbent, totals: Floats) -> bool:
     """Return whether these totals are feasible and better than the incumbent's."""
-    if violation_of(tables.ceilings, totals) > 0.0:
+    if total_violation(tables.ceilings, totals) > 0.0:
         return False
     # Ties in the objective go to the other columns in turn.
     for place in range(len(totals) + 1):

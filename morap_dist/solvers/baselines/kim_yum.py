@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from morap_dist.problem.evaluator import evaluate_into, violation_of
+from morap_dist.problem.evaluator import evaluate_into, total_violation
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE, Tables
 from morap_dist.solvers.baselines.incumbent import (
@@ -119,7 +119,7 @@ def _make_excursion(
     if not score(tables, incumbent, design, totals):
         return
     for direction, allowed in ((_OUT, overshoot), (_BACK, 0.0), (_OUT, 0.0)):
-        while direction == _OUT or violation_of(tables.ceilings, totals) > 0.0:
+        while direction == _OUT or total_violation(tables.ceilings, totals) > 0.0:
             # The way back may not simply undo the last step out.
             barred = last if direction == _BACK else _NONE
             subsystem, row = _find_best_step(
@@ -198,8 +198,8 @@ def _rate_step_out(
 @inner
 def _rate_step_back(tables: Tables, incumbent: Incumbent, totals: Floats, changed: Floats) -> float:
     """Return the (negative) gain per share of the limits freed, or -inf if the violation stays."""
-    violation = violation_of(tables.ceilings, totals)
-    if violation_of(tables.ceilings, changed) >= violation * (1.0 - 1e-9):
+    violation = total_violation(tables.ceilings, totals)
+    if total_violation(tables.ceilings, changed) >= violation * (1.0 - 1e-9):
         return -np.inf
     objective, freed = objective_column(incumbent), 0.0
     for column in range(len(totals)):

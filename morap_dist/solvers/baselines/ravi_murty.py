@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.evaluator import violation_of
+from morap_dist.problem.evaluator import total_violation
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE, Tables
 from morap_dist.solvers.baselines.incumbent import (
@@ -148,7 +148,7 @@ def _compute_energy(tables: Tables, incumbent: Incumbent, totals: Floats, penalt
     The logarithm makes the temperature independent of the objective's units.
     """
     objective = max(totals[objective_column(incumbent)], 1e-300)
-    return log(objective) + penalty * violation_of(tables.ceilings, totals)
+    return log(objective) + penalty * total_violation(tables.ceilings, totals)
 
 
 @inner

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.evaluator import evaluate_into, violation_of
+from morap_dist.problem.evaluator import evaluate_into, total_violation
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.jit import inner
@@ -81,7 +81,7 @@ def allocate_population(tables: Tables, size: int) -> tuple[Population, Workspac
 def _round_for_ties(value: float) -> float:
     """Round to 40 bits, about 12 digits, so that sums taken in another order compare equal.
 
-    This approximates the tie rule of `pareto.front.tie_levels`, which has to sort each whole column
+    This approximates the tie rule of `pareto.ties.tie_levels`, which has to sort each whole column
     and is too slow for every generation. Rounding needs only the value itself (Veltkamp's
     splitting, with 8193 = 2**13 + 1), but can separate two tied values that straddle a rounding
     boundary. That affects only which designs survive: `build_outcome` applies the true rule to
@@ -106,7 +106,7 @@ def set_keys(tables: Tables, population: Population, slots: Slots) -> None:
     """Derive the violations and keys of the designs in `slots` from their totals."""
     keys, totals = population.keys, population.totals
     for slot in slots:
-        violation = violation_of(tables.ceilings, totals[slot])
+        violation = total_violation(tables.ceilings, totals[slot])
         population.violations[slot] = violation
         cost = _round_for_ties(totals[slot, 1])
         third = _round_for_ties(totals[slot, 2]) if tables.objectives == 3 else 0.0

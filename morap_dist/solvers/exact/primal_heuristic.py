@@ -74,7 +74,7 @@ def _start(problem: Problem, goal: Goal) -> _Run:
         fails=tables.fails[rows],
     )
     problem = replace(problem, tables=tables, counts=problem.counts[rows])
-    settings = EvolutionSettings(max_evaluations=_EXPECTED_EVALUATIONS).resolved(problem)
+    settings = EvolutionSettings(max_evaluations=_EXPECTED_EVALUATIONS).resolve(problem)
     return _Run(problem, rows, island_run(problem, settings, 0, False).islands[0])
 
 

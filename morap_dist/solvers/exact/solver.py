@@ -26,7 +26,7 @@ def search_single(problem: Problem, settings: ExactSettings) -> Outcome:
         return solve_within(problem, budget, single=True)
 
 
-def reference(problem: Problem) -> tuple[Outcome, Outcome]:
+def solve_reference(problem: Problem) -> tuple[Outcome, Outcome]:
     """Return the front and the optimum found in a fixed amount of work, alike on every machine."""
     front = Budget(allowance=REFERENCE_FRONT_WORK, proof_only=True)
     optimum = Budget(allowance=REFERENCE_OPTIMUM_WORK, proof_only=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.evaluator import evaluate_into, violation_of
+from morap_dist.problem.evaluator import evaluate_into, total_violation
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.visited import Hashes, mark_visited
@@ -52,7 +52,7 @@ def score_draft(tables: Tables, buffer: EvaluationBuffer) -> float:
     buffer.filled[0] += 1
     copy_into(buffer.designs[place], buffer.draft)
     evaluate_into(tables, buffer.draft, buffer.totals[place], buffer.chances)
-    buffer.violations[place] = violation_of(tables.ceilings, buffer.totals[place])
+    buffer.violations[place] = total_violation(tables.ceilings, buffer.totals[place])
     return buffer.totals[place, LOSS]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.problem.builtin.index import built_in_path
-from morap_dist.solvers.exact.solver import reference
+from morap_dist.solvers.exact.solver import solve_reference
 from scripts.check_problems import AS_LISTED, check, main, read_cases
 
 CASES = list(read_cases(Path(__file__).parent / "answers"))
@@ -28,7 +28,7 @@ def test_listed_answer_is_proven(case):
 
 def test_a_studys_fixed_effort_proves_what_solve_does():
     problem = md.load_problem("series-50")
-    for single, outcome in enumerate(reference(problem)):
+    for single, outcome in enumerate(solve_reference(problem)):
         assert outcome.proven
         assert (outcome.designs == md.solve(problem, single=bool(single)).outcome.designs).all()
 
