@@ -49,6 +49,19 @@ class Settings(BaseModel):
         """Return all that can change a result, which therefore goes into a run's key."""
         return self.parameters()
 
+    def effective_parameters(self) -> dict[str, Any]:
+        """Return the parameters that can change the result, given the values of the others.
+
+        Two configurations of a solver that agree on these give the same result for every seed, even
+        if their keys differ.
+
+        >>> "topology" in EvolutionSettings(topology="star").effective_parameters()
+        False
+        >>> "topology" in EvolutionSettings(topology="star", islands=4).effective_parameters()
+        True
+        """
+        return self.key_parameters()
+
 
 class ExactSettings(Settings):
     """The settings of `exact`. The time limit is in seconds."""
@@ -109,6 +122,15 @@ class EvolutionSettings(BudgetSettings):
 
     def key_parameters(self) -> dict[str, Any]:
         return self.model_dump(exclude={"placement"})
+
+    def effective_parameters(self) -> dict[str, Any]:
+        idle = set() if self.migrates else {"topology", "migration_interval", "migrants"}
+        return self.model_dump(exclude={"placement", *idle})
+
+    @property
+    def migrates(self) -> bool:
+        """Whether any design ever moves from one island to another."""
+        return self.islands > 1 and self.topology != "none" and self.migrants > 0
 
 
 class IterationSettings(BudgetSettings):
