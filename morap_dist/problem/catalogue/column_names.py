@@ -8,13 +8,17 @@ from morap_dist.problem.catalogue.headers import (
     AMBIGUOUS,
     EVERYDAY,
     FAILURES,
+    REPAIR,
     RESERVED,
     RULES,
+    WEIBULL,
     Header,
     parse_header,
+    plain_name,
 )
 from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
+from morap_dist.problem.schema import ProblemFile
 from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
@@ -26,7 +30,9 @@ _MISSPELT = 0.85
 _GROUPINGS = ("assembly", "baugruppe", "block", "group", "module", "station")
 
 
-def name_columns(texts: list[str], rows: list[Row], origin: Origin, wanted: set[str]) -> Table:
+def name_columns(
+    texts: list[str], rows: list[Row], origin: Origin, wanted: set[str], file: ProblemFile
+) -> Table:
     """Build a table from header texts and rows. Columns with a name in `wanted` keep it."""
     headers = [parse_header(text) for text in texts]
     columns = [Column(text, [row.cell(at) for row in rows]) for at, text in enumerate(texts)]
@@ -34,7 +40,9 @@ def name_columns(texts: list[str], rows: list[Row], origin: Origin, wanted: set[
         if header.name in EVERYDAY and not _suits(header, columns[at]):
             headers[at] = Header(header.text, "", None, 0)
     claims = _claims(headers, wanted)
-    _require_failures(claims, headers, origin)
+    modelled = _modelled(set(claims), wanted, file)
+    if modelled.isdisjoint(("weibull_scale", "availability", "unavailability")):
+        _require_failures(claims, headers, origin)
     _require_subsystem(claims, headers, origin)
     _refuse_misspelt([each for each in headers if each.name not in wanted], origin)
     named = {}
@@ -45,7 +53,21 @@ def name_columns(texts: list[str], rows: list[Row], origin: Origin, wanted: set[
         rivals = () if name in ("subsystem", "component") else tuple(texts[o] for o in others)
         named[name] = Column(texts[at], columns[at].cells, rivals)
     aliases = {headers[ats[0]].name: name for name, ats in claims.items()}
-    return Table(origin, [row.number for row in rows], named, aliases)
+    return Table(origin, [row.number for row in rows], named, aliases, modelled)
+
+
+def _modelled(present: set[str], wanted: set[str], file: ProblemFile) -> frozenset[str]:
+    """Return the columns of the further models that this problem reads as such."""
+    names = {"standby_failure_rate", *({"common_cause"} - wanted)}
+    if present.isdisjoint(FAILURES) or wanted.isdisjoint(WEIBULL):
+        names.update(WEIBULL)
+    if "availability" in map(plain_name, file.objectives[:1]):
+        names.update(REPAIR)
+    if "demand" in file.model_fields_set or {"demand", "capacity"} <= present - (
+        {"demand"} & wanted
+    ):
+        names.update(("demand", "capacity"))
+    return frozenset(names & present)
 
 
 def _suits(header: Header, column: Column) -> bool:

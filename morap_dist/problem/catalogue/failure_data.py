@@ -12,23 +12,32 @@ from morap_dist.problem.catalogue.units import chance_power
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.redundancy.lives import erlang_chances
 from morap_dist.problem.tables import CERTAIN_FAILURE
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Flags, Floats
 from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
+_NEAR_ONE = ("reliability", "availability", "switch_reliability")
 
-def failure_columns(table: Table, mission_time: float | None, place: str) -> dict[str, Floats]:
-    """Return each row's reliability, failure probability, failure rate (or NaN) and shape."""
-    chances, rates = _stated_chances(table), _rates(table)
+
+def failure_columns(
+    table: Table, mission_time: float | None, place: str, modelled: Flags | None = None
+) -> dict[str, Floats]:
+    """Return each row's reliability, failure probability, failure rate (or NaN) and shape.
+
+    `modelled` marks the rows whose chances a model works out, as from a Weibull life or a repair
+    rate. They need no failure data or mission time here, and what they do not state is NaN.
+    """
+    chances, rates = chance_pairs(table, *FAILURES[:2]), failure_rates(table)
     timed = ~np.isnan(rates)
-    if (unclear := timed != np.isnan(chances[:, 0])).any():
+    plain = np.ones(len(rates), bool) if modelled is None else ~modelled
+    if (unclear := plain & (timed != np.isnan(chances[:, 0]))).any():
         row = int(unclear.argmax())
         if timed[row]:
             raise _given_twice(table, row)
-        raise table.missing(row, " or ".join(name for name in FAILURES if name in table.columns))
+        raise table.missing(row, " or ".join(filter(table.gives, (*FAILURES, "weibull_scale"))))
     shapes = shape_column(table, timed)
-    if timed.any():
+    if (timed := timed & plain).any():
         if mission_time is None:
             raise InputError(
                 f"{place}: failure rates need a mission_time, in the same unit of time. Add it "
@@ -46,7 +55,7 @@ def failure_columns(table: Table, mission_time: float | None, place: str) -> dic
 
 def chance_column(table: Table, name: str) -> list[Decimal | None]:
     """Read a column of probabilities as exact decimals, with None for a blank cell."""
-    header, failing = table.column(name).header, name == "failure_probability"
+    header, failing = table.column(name).header, name not in _NEAR_ONE
     shift = chance_power(header, table.origin.file, failing)
     if shift not in (0, 2):
         log.warning(
@@ -70,18 +79,18 @@ def chance_column(table: Table, name: str) -> list[Decimal | None]:
     return [chances[reading] for reading in readings]
 
 
-def _stated_chances(table: Table) -> Floats:
+def chance_pairs(table: Table, working: str, failing: str) -> Floats:
     """Return each row's chances of working and failing, or NaN where it states neither.
 
     The smaller chance is kept as written, so 0.9 to work and 0.1 to fail give the same pair.
     """
     absent = [None] * len(table.row_numbers)
-    stated = [chance_column(table, n) if n in table.columns else absent for n in FAILURES[:2]]
+    stated = [chance_column(table, n) if table.gives(n) else absent for n in (working, failing)]
     pairs = list(zip(*stated, strict=True))
     known = {}
     for works, fails in dict.fromkeys(pairs):
         if works is not None and fails is not None and abs(works + fails - 1) > 1e-12:
-            raise _given_twice(table, pairs.index((works, fails)))
+            raise _given_twice(table, pairs.index((works, fails)), (working, failing))
         if fails is not None:
             known[works, fails] = _pair(1 - fails, fails)
         else:
@@ -94,7 +103,7 @@ def _pair(works: Decimal, fails: Decimal) -> tuple[float, float]:
     return (smaller, complement(smaller)) if works < fails else (complement(smaller), smaller)
 
 
-def _rates(table: Table) -> Floats:
+def failure_rates(table: Table) -> Floats:
     """Return each row's failure rate from failure_rate or mtbf, or NaN where it has neither."""
     rates = np.full(len(table.row_numbers), np.nan)
     if "failure_rate" in table.columns:
@@ -113,6 +122,6 @@ def _rates(table: Table) -> Floats:
     return np.where(np.isnan(rates), from_lives, rates)
 
 
-def _given_twice(table: Table, row: int) -> InputError:
-    names = [n for n in FAILURES if not table.blanks(n)[row]]
+def _given_twice(table: Table, row: int, among: tuple[str, ...] = FAILURES) -> InputError:
+    names = [n for n in among if not table.blanks(n)[row]]
     return InputError(f"{table.at(row)} gives both {' and '.join(names)}. Keep one of them.")

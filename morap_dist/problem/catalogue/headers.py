@@ -10,6 +10,10 @@ from morap_dist.problem.catalogue.cells import Cell, label
 
 FAILURES = ("reliability", "failure_probability", "failure_rate", "mtbf")
 RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
+REPAIR = ("availability", "unavailability", "repair_rate", "mttr", "repair_crews")
+WEIBULL = ("weibull_shape", "weibull_scale")
+# Columns of the further models. Where its model is not in use, each is a column like any other.
+MODELS = (*REPAIR, *WEIBULL, "standby_failure_rate", "common_cause", "demand", "capacity")
 # Columns that are never resources.
 RESERVED = frozenset({"subsystem", "component", "shape", "mission_time", *FAILURES, *RULES})
 # Some authors mean the chance of working by these, and others the chance of failing.
@@ -46,6 +50,7 @@ _SPELLINGS = {
     "k": "required requiredunits unitsrequired",
     "redundancy": "redundancytype redundancystrategy strategy",
     "switch_reliability": "switch",
+    **dict.fromkeys(MODELS, ""),
     "cost": "price costs prices kosten preis coût cout prix costo coste precio c",
     "weight": "mass weights wt gewicht masse poids peso w",
     "volume": "vol volumen v",

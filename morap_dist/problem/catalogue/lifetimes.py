@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from morap_dist.problem.catalogue.headers import FAILURES, REPAIR
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import DURATIONS, Unit, duration_unit, rate_unit
 from morap_dist.problem.size_limits import MAX_SHAPE
@@ -13,6 +14,7 @@ from morap_dist.util.errors import InputError, short_repr
 log = logging.getLogger(__name__)
 
 _SHORTEST_LIFE = 1e-200
+_TIMED = ("mission_time", *FAILURES[2:], "weibull_scale", "standby_failure_rate", *REPAIR[2:4])
 
 
 def read_mission_time(table: Table, stated: float | None) -> float | None:
@@ -28,11 +30,23 @@ def read_mission_time(table: Table, stated: float | None) -> float | None:
 
 
 def rate_column(table: Table, name: str) -> Floats:
-    """Return the failures per unit of mission_time, from failure_rate or mtbf. Blanks are NaN."""
-    values, unit = table.numbers(name, blank=np.nan), _unit(table, name)
-    if (wrong := values < (_SHORTEST_LIFE if name == "mtbf" else 0)).any():
+    """Return the events per unit of mission_time, from a rate or a mean time. Blanks are NaN."""
+    values, is_rate = table.numbers(name, blank=np.nan), name.endswith("_rate")
+    if (wrong := values < (0 if is_rate else _SHORTEST_LIFE)).any():
         raise table.error(int(wrong.argmax()), name, "should be above 0.")
-    rates = (1 / values if name == "mtbf" else values) / float(10**unit.power)
+    scale, own, mission = _conversion(table, name)
+    return (values if is_rate else 1 / values) / scale * mission / own
+
+
+def duration_column(table: Table, name: str) -> Floats:
+    """Return a column of times in the unit of mission_time. Blanks are NaN."""
+    scale, own, mission = _conversion(table, name)
+    return table.numbers(name, blank=np.nan) * scale * own / mission
+
+
+def _conversion(table: Table, name: str) -> tuple[float, float, float]:
+    """Return a column's power of ten, and the lengths of its unit of time and the mission's."""
+    unit, lengths = _unit(table, name), (1.0, 1.0)
     clock = _mission_clock(table)
     header = f"{table.origin.file}: {short_repr(table.unit_text(name))}"
     if unit.clock not in ("", clock):
@@ -40,24 +54,18 @@ def rate_column(table: Table, name: str) -> Floats:
             raise InputError(
                 f"{header} counts {unit.clock}s, but the mission counts {clock}s. Use one unit."
             )
-        rates = rates * DURATIONS[clock] / DURATIONS[unit.clock]
+        lengths = DURATIONS[unit.clock], DURATIONS[clock]
     if unit.power or unit.clock not in ("", "hour") or unit.clock not in ("", clock):
         amount = f"{10**unit.power:,} {unit.clock or 'unit'}s" if unit.power else unit.clock
         reading = f"in units of {'' if unit.power else 'one '}{amount}"
-        reading = reading if name == "mtbf" else f"as failures per {amount}"
+        reading = f"as failures per {amount}" if name.endswith("_rate") else reading
         mission = f", and mission_time in {clock}s" if clock else ""
         log.warning(f"note: {header} is read {reading}{mission}.")
-    return rates
+    return float(10**unit.power), *lengths
 
 
 def shape_column(table: Table, timed: Flags) -> Floats:
     """Return each row's Erlang shape, 1 by default. `timed` marks rows with a rate or an mtbf."""
-    for name, column in table.columns.items():
-        if "weibull" in name and timed.any():
-            log.warning(
-                f"note: {table.origin.file}: {short_repr(column.header)} does not change how "
-                "units fail. For a Weibull life, give the reliability at the mission's end."
-            )
     if "shape" not in table.columns:
         return np.ones(len(timed))
     shapes = table.numbers("shape", blank=1)
@@ -71,11 +79,11 @@ def shape_column(table: Table, timed: Flags) -> Floats:
 
 
 def _unit(table: Table, name: str) -> Unit:
-    read = rate_unit if name == "failure_rate" else duration_unit
+    read = rate_unit if name.endswith("_rate") else duration_unit
     return read(table.unit_text(name), table.origin.file)
 
 
 def _mission_clock(table: Table) -> str:
     """Return the unit of mission_time, which is that of the rates if it names none."""
-    names = (name for name in ("mission_time", "failure_rate", "mtbf") if name in table.columns)
+    names = filter(table.gives, _TIMED)
     return next(filter(None, (_unit(table, name).clock for name in names)), "")

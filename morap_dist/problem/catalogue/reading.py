@@ -31,7 +31,7 @@ def read_table(file: ProblemFile, folder: Path, place: str, wanted: set[str]) ->
     origin = layout.origin
     texts, rows = to_long_form(layout.headers, layout.above, layout.rows, origin)
     refuse_large(origin.file, len(rows), len(texts), len(rows) * len(texts))
-    return name_columns(texts, rows, origin, wanted)
+    return name_columns(texts, rows, origin, wanted, file)
 
 
 def _find_table(name: str, folder: Path, place: str) -> Path:

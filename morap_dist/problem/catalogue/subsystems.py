@@ -9,7 +9,6 @@ from pydantic import ValidationError
 
 from morap_dist.problem.catalogue.cells import is_blank, label, name_key
 from morap_dist.problem.catalogue.failure_data import chance_column
-from morap_dist.problem.catalogue.headers import RULES
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
 from morap_dist.problem.schema import ProblemFile, Rules
@@ -27,8 +26,9 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
     """Return the subsystems in the order of their first rows, and the rows in that order."""
     groups = _rows_by_subsystem(table)
-    overrides = {key: _rule_column(table, key) for key in RULES if key in table.columns}
-    defaults = {key: getattr(file, key) for key in RULES}
+    rules = Rules.model_fields
+    overrides = {key: _rule_column(table, key) for key in rules if table.gives(key)}
+    defaults = {key: getattr(file, key) for key in rules}
     subsystems = []
     for name, rows in groups.items():
         own = _own_rules(table, name, rows, overrides)
@@ -125,7 +125,7 @@ def _rule_column(table: Table, key: str) -> list[Any]:
     if key == "redundancy":
         words = [None if is_blank(c) else name_key(label(c)) for c in table.column(key).cells]
         return [KIND_SPELLINGS.get(word or "", word) for word in words]
-    if key == "switch_reliability":
+    if key in ("switch_reliability", "common_cause"):
         return [None if each is None else float(each) for each in chance_column(table, key)]
     numbers = table.numbers(key, blank=np.nan).tolist()
     return [None if each != each else int(each) if each % 1 == 0 else each for each in numbers]
@@ -149,7 +149,7 @@ def _own_rules(
             if given:
                 Rules.model_validate({key: own[key]})
         except ValidationError as error:
-            raise explain_schema_error(error, table.at(given[0]), RULES) from None
+            raise explain_schema_error(error, table.at(given[0]), Rules.model_fields) from None
     return own
 
 

@@ -57,6 +57,8 @@ class Table:
     columns: dict[str, Column]
     # The standard names of the columns that were spelt otherwise.
     aliases: dict[str, str]
+    # The columns of the further models that this problem reads as such.
+    modelled: frozenset[str] = frozenset()
     _numbers: dict[str, Floats] = field(default_factory=dict)
     _marks: dict[str, str] = field(default_factory=dict)
 
@@ -68,6 +70,10 @@ class Table:
         """Return the standard name for a column's name as a user wrote it."""
         name = plain_name(text)
         return name if name in self.columns else self.aliases.get(name, name)
+
+    def gives(self, name: str) -> bool:
+        """Return whether the table has this standard column, with its standard meaning."""
+        return name in self.columns and (name in RESERVED or name in self.modelled)
 
     def other_columns(self) -> list[str]:
         """Return the columns with no reserved meaning: resources and parameters of formulas."""
@@ -97,7 +103,7 @@ class Table:
 
     def amount_columns(self, taken: set[str], room: int) -> list[str]:
         """Return the columns of amounts that are not `taken`, or none if there are over `room`."""
-        names = [name for name in self.other_columns() if name not in taken]
+        names = [name for name in self.other_columns() if name not in taken | self.modelled]
         names = [n for n in names if not is_bookkeeping(n) and self.columns[n].mostly_numbers]
         if len(names) > room:
             log.warning(

@@ -59,11 +59,6 @@ def test_a_conversion_is_announced(tmp_path, caplog):
     assert "is read as failures per year, and mission_time in hours" in caplog.text
 
 
-def test_a_weibull_shape_is_not_passed_over_in_silence(tmp_path, caplog):
-    read(tmp_path, table("failure_rate;Weibull shape", "0.001;2"))
-    assert "'Weibull shape' does not change how units fail" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("content", "words"),
     [
