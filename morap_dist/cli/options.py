@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.near_one import parse_float
 
 
 class Format(StrEnum):
@@ -77,7 +78,7 @@ def parse_limits(texts: list[str] | None) -> dict[str, float]:
 
 
 def _parse_scalar(text: str) -> Any:
-    for kind in (int, float):
+    for kind in (int, parse_float):
         with suppress(ValueError):
             return kind(text)
     return {"true": True, "false": False}.get(text.lower(), text.strip("\"'"))

@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from morap_dist.problem.floor import floor_identity, loss_ceiling
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.deterministic_math import log_each
 from morap_dist.util.errors import InputError, short_repr
 
 # Part of every fingerprint. Raise it when the same definition compiles to other tables.
 REVISION = 1
 # How a component fails. Every definition has these columns; failure_rate is NaN where not given.
 FAILURE_COLUMNS = ("reliability", "failure_probability", "failure_rate", "shape")
-# Half the gap between floats just below 1: what writing a floor as a float may have added.
-_FLOOR_ROUNDING = 2.0**-54
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +79,8 @@ class Definition:
     def ceilings(self, limits: Mapping[str, float]) -> Floats:
         """Return the largest feasible loss and resource totals, with the tolerance added."""
         stated = [limits.get(name, math.inf) for name in self.resources]
-        floor = limits.get("reliability", 0.0)
-        ceilings = np.array([abs(float(log_each(floor))), *stated]) * (1 + LIMIT_TOLERANCE)
-        ceilings[0] += _FLOOR_ROUNDING if floor < 1 else 0.0
-        return ceilings
+        loss = loss_ceiling(limits.get("reliability", 0.0))
+        return np.array([loss, *(limit * (1 + LIMIT_TOLERANCE) for limit in stated)])
 
     def uses(self, types: Ints, units: Ints) -> Floats:
         """Return what `units[i]` units of `types[i]` use of each resource, in row i.
@@ -118,7 +114,7 @@ class Definition:
             [(len(each.components), *each.rules().values()) for each in self.subsystems],
             [self.mixing, self.mission_time, self.objectives, self.single_target],
             [(name, [step[:2] for step in each.steps]) for name, each in self.formulas.items()],
-            [sorted(self.limits.items()), sorted(self.single_limits.items()), sorted(self.columns)],
+            [_identify(self.limits), _identify(self.single_limits), sorted(self.columns)],
         )
         digest = hashlib.sha256(repr(content).encode())
         for name in sorted(self.columns):
@@ -136,3 +132,11 @@ class Definition:
             return self.columns[name]
         owners = [self if name == "mission_time" else each for each in self.subsystems]
         return self.for_each_type(np.array([getattr(each, name) for each in owners], np.float64))
+
+
+def _identify(limits: Mapping[str, float]) -> list[tuple[str, object]]:
+    """List limits in the form in which a fingerprint holds them."""
+    return [
+        (name, floor_identity(limit) if name == "reliability" else float(limit))
+        for name, limit in sorted(limits.items())
+    ]

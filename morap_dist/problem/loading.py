@@ -10,6 +10,7 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
+from morap_dist.util.near_one import parse_float
 from morap_dist.util.text_file import read_bytes
 from morap_dist.util.toml_file import read_toml
 
@@ -30,7 +31,8 @@ def load_problem(
     limits
         Limits that replace or add to the problem's own. A resource's name bounds its total, and
         infinity lifts that limit. "reliability" sets the reliability floor. "max_units" bounds
-        the units of every subsystem that has no such bound of its own in the table.
+        the units of every subsystem that has no such bound of its own in the table. Give a floor
+        of more than 16 nines, which a float rounds to 1, as a `decimal.Decimal`.
     folder
         The folder at which a relative `source` starts. The default is the working directory.
 
@@ -104,4 +106,4 @@ def _is_problem_file(path: Path) -> bool:
 
 def _float_or_many_nines(text: str) -> float | str:
     """Parse a TOML float, but keep a long 0.9... as text, whose digits a float would lose."""
-    return text.replace("_", "") if text.startswith("0.9") and len(text) > 17 else float(text)
+    return text.replace("_", "") if text.startswith("0.9") and len(text) > 17 else parse_float(text)

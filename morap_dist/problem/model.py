@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.export import definition_toml
+from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Designs, Floats
@@ -63,8 +64,8 @@ class Problem:
         """The limits of the single-objective form. Where both forms set one, the tighter holds."""
         limits = dict(self.limits)
         for name, limit in self.definition.single_limits.items():
-            tighter = max if name == "reliability" else min
-            limits[name] = tighter(limit, limits.get(name, limit))
+            slack = complement if name == "reliability" else float
+            limits[name] = min(limit, limits.get(name, limit), key=slack)
         return limits
 
     def to_toml(self) -> str:

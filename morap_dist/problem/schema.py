@@ -1,13 +1,24 @@
 """The keys of a problem file, and the values that each may take."""
 
 import math
+from collections.abc import Callable
+from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+)
 
 from morap_dist.problem.redundancy.registry import KINDS
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr
+from morap_dist.util.near_one import NearOne, parse_float
 
 
 def _refuse_bool(value: Any) -> Any:
@@ -28,13 +39,19 @@ def _check_chance(value: float) -> float:
     return value
 
 
+def _keep_nines(value: Any, validate: Callable[[Any], float]) -> float:
+    number = validate(value)
+    return parse_float(str(value)) if isinstance(value, str | Decimal | NearOne) else number
+
+
 def _normalize_word(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
 Number = Annotated[float, BeforeValidator(_refuse_bool)]
-Limit = Annotated[Number, AfterValidator(_check_amount)]
+Limit = Annotated[Number, AfterValidator(_check_amount), WrapValidator(_keep_nines)]
 Chance = Annotated[Number, AfterValidator(_check_chance)]
+Floor = Annotated[Chance, WrapValidator(_keep_nines)]
 Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 Units = Annotated[int, Field(ge=1, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
 UnitsOrNone = Annotated[int, Field(ge=0, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
@@ -63,7 +80,7 @@ class SingleObjective(_Section):
     """The [single_objective] section: what to optimise alone, and under which further limits."""
 
     optimize: str = "reliability"
-    min_reliability: Chance | None = None
+    min_reliability: Floor | None = None
     limits: dict[str, Limit] = {}
 
 
@@ -84,7 +101,7 @@ class ProblemFile(Rules):
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     mixing: bool = False
     objectives: list[str] = ["reliability", "cost"]
-    min_reliability: Chance | None = None
+    min_reliability: Floor | None = None
     mission_time: Duration | None = None
     resources: dict[str, str] = {}
     limits: dict[str, Limit] = {}

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal, localcontext
+from fractions import Fraction
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.failure_data import failure_columns
@@ -20,6 +22,7 @@ from morap_dist.problem.schema import validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES
 from morap_dist.problem.structure.section import compile_structure
 from morap_dist.util.errors import InputError, short_repr, suggest_name
+from morap_dist.util.near_one import NearOne, parse_float
 
 # Names that a formula can use although the table has no such column.
 _ALWAYS_KNOWN = {"n", "k", "min_units", "max_units", "switch_reliability", "mission_time"}
@@ -144,7 +147,7 @@ class _NameResolver:
         limits = {} if floor is None else {"reliability": floor}
         for name, limit in given.items():
             resolved = self.resolve(name, key)
-            if limits.setdefault(resolved, limit) != limit:
+            if repr(limits.setdefault(resolved, limit)) != repr(limit):
                 raise InputError(
                     f"{self._place}: {resolved} is limited twice, to {limits[resolved]} and to "
                     f"{limit}. Keep one."
@@ -192,19 +195,31 @@ def _validate_overrides(overrides: Mapping[str, float], place: str) -> dict[str,
     if not isinstance(overrides, Mapping):
         raise InputError(f'{place}: limits = {short_repr(overrides)}: write {{"weight": 170}}.')
     checked: dict[str, float] = {}
-    for name, limit in overrides.items():
+    for name, given in overrides.items():
+        limit = _keep_digits(given)
         if isinstance(limit, bool) or not isinstance(limit, Real) or not float(min(limit, 1)) >= 0:
             raise InputError(
                 f"{place}: the limit {name} = {short_repr(limit)} should be a number that is not "
                 "negative."
             )
         name = "reliability" if name == "min_reliability" else str(name)
-        checked[name] = float(limit) if float(min(limit, 1e308)) < 1e308 else math.inf
+        number = float(limit) if float(min(limit, 1e308)) < 1e308 else math.inf
+        checked[name] = limit if isinstance(limit, NearOne) else number
     return checked
 
 
+def _keep_digits(limit: float | Decimal | Fraction) -> float:
+    """Convert an exact number to a float that keeps its nines. Leave anything else as it is."""
+    if isinstance(limit, Fraction) and 0 < limit < 1:
+        with localcontext(prec=400):
+            return parse_float(Decimal(limit.numerator) / limit.denominator)
+    if isinstance(limit, Decimal):
+        return math.nan if limit.is_nan() else parse_float(limit)
+    return cast("float", limit)
+
+
 def _drop_infinite(limits: dict[str, float]) -> dict[str, float]:
-    return {name: limit + 0.0 for name, limit in limits.items() if limit < 1e308}
+    return {name: limit or 0.0 for name, limit in limits.items() if limit < 1e308}
 
 
 def _check_single_objective(target: str, limited: set[str], place: str) -> None:

@@ -12,6 +12,7 @@ from unicodedata import category
 from morap_dist.results.manifest import Seeds
 from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.util.errors import InputError, short_repr, suggest_name
+from morap_dist.util.near_one import NearOne, parse_float
 from morap_dist.util.text_file import decode, read_bytes
 from morap_dist.util.toml_file import read_toml
 
@@ -84,7 +85,7 @@ def read_study(source: str | Path) -> Study:
         raise InputError(f"study {short_repr(source)}: give the path of a study file.")
     path = Path(source).expanduser()
     text = decode(read_bytes(path), str(path))
-    content = read_toml(path)
+    content = read_toml(path, parse_float)
     if "components" in content and "solver" not in content:
         raise InputError(f"{path}: this is a problem file, not a study. Use `morap solve` on it.")
     _refuse_unknown(content, _STUDY_KEYS, str(path))
@@ -190,7 +191,7 @@ def _read_problem(given: Any, place: str) -> ProblemEntry:
     _check_lists(limits, place, "limits.")
     for name, values in limits.items():
         for value in _as_list(values):
-            if type(value) not in (int, float):
+            if type(value) not in (int, float, NearOne):
                 raise InputError(f"{place}: limits.{name} = {short_repr(value)}: use a number.")
     return ProblemEntry(use.strip(), limits, place)
 

@@ -62,8 +62,8 @@ def format_reliability_in_full(works: float, fails: float) -> str:
 
     `format_reliability` rounds for reading, which could make a miss look equal to the floor.
     """
-    if 0 < fails < 1e-15:
-        return f"1 - {fails:.3g}"
+    if 0 < fails < 1e-9:
+        return f"1 - {fails:.10g}"
     return f"{works:.{10 if fails > 1e-4 else 16}g}"
 
 

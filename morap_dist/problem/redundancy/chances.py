@@ -4,13 +4,12 @@ Both are kept because 1 - R loses the digits of a small chance of failing. Each 
 of positive terms, so it keeps its digits however small it is.
 """
 
-from decimal import Decimal
-
 import numpy as np
 
 from morap_dist.problem.tables import CERTAIN_FAILURE
 from morap_dist.util.arrays import Floats
 from morap_dist.util.deterministic_math import log1p_each, log_each
+from morap_dist.util.near_one import exact_complement
 
 
 def complement(chance: float) -> float:
@@ -19,7 +18,7 @@ def complement(chance: float) -> float:
     >>> complement(0.999999999)
     1e-09
     """
-    return float(1 - Decimal(repr(chance)))
+    return float(exact_complement(chance))
 
 
 def to_losses(chances: Floats) -> Floats:
