@@ -1,6 +1,5 @@
 """Convert a reliability floor to the largest loss that meets it."""
 
-from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.deterministic_math import log1p_each, log_each
 from morap_dist.util.near_one import MANY_NINES, exact_complement
@@ -20,7 +19,7 @@ def loss_ceiling(floor: float) -> float:
     >>> f"{loss_ceiling(0.999999999999999):.6g}"
     '1e-15'
     """
-    unreliability = complement(floor)
+    unreliability = float(exact_complement(floor))
     rounding_matters = unreliability * LIMIT_TOLERANCE < _FLOAT_ROUNDING
     typed = len(exact_complement(floor).as_tuple().digits) <= _TYPED_DIGITS
     if unreliability < MANY_NINES or (rounding_matters and typed):
@@ -30,5 +29,5 @@ def loss_ceiling(floor: float) -> float:
 
 def floor_identity(floor: float) -> float | tuple[str, float]:
     """Return what stands for a floor in a fingerprint: its unreliability if a float blurs that."""
-    unreliability = complement(floor)
+    unreliability = float(exact_complement(floor))
     return ("unreliability", unreliability) if 0 < unreliability < MANY_NINES else float(floor)
