@@ -2,6 +2,7 @@
 
 import queue
 import time
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -9,10 +10,11 @@ from typing import Any, NamedTuple
 
 import ray
 import ray.cloudpickle
-from ray.exceptions import OutOfMemoryError, RayError, WorkerCrashedError
+from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster import on_node
+from morap_dist.cluster.losses import judge_loss
 from morap_dist.cluster.messages import (
     ClusterSize,
     Note,
@@ -52,6 +54,7 @@ class Driver:
         self._running: dict[int, tuple[Task, ray.ObjectRef, ray.ObjectRef]] = {}
         self._unfit: set[str] = set()
         self._cores: ClusterSize | None = None
+        self._name = f"morap-{uuid.uuid4().hex}"
 
     def serve(self, healthy: Callable[[], bool] = lambda: True) -> None:
         """Handle messages until the inbox holds None, or `healthy` returns False."""
@@ -90,9 +93,14 @@ class Driver:
         if self._unfit:
             options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(self._unfit))})"}
         function = self._function.options(**options) if options else self._function
-        result = function.remote(tuple(self._setup), task.shared_key, shared, task.payload)
+        arguments = (tuple(self._setup), task.shared_key, shared, task.payload)
+        result = function.remote(self._marker(task), *arguments)
         self._running[task.ticket] = (task, shared, result)
         result.future().add_done_callback(lambda done: self._inbox.put(_Ended(task.ticket, done)))
+
+    def _marker(self, task: Task) -> bytes | None:
+        """Return the key under which a task records its node, unless there is only this one."""
+        return f"{self._name}-{task.ticket}".encode() if self._setup.software else None
 
     def _reply(self, ended: _Ended) -> None:
         """Reply with the result of a task, or resubmit it if its node has other software."""
@@ -100,7 +108,13 @@ class Driver:
         try:
             kind, value = ended.future.result()
         except RayError as error:
-            self._send(Reply(task.ticket, None, _describe_loss(error), lost=True))
+            judge_loss(
+                error,
+                self._marker(task),
+                lambda loss: self._send(
+                    Reply(task.ticket, None, loss.cause, True, loss.interrupted)
+                ),
+            )
             return
         if kind == "unfit":
             self._exclude_node(*value)
@@ -153,11 +167,3 @@ class Driver:
         address, host = node["NodeManagerAddress"], node["NodeManagerHostname"]
         name = f"Node {node['NodeName']} (host {host}, address {address}, id {node['NodeID']})"
         return f"{name} has {', and '.join(differences)}."
-
-
-def _describe_loss(error: RayError) -> str:
-    if isinstance(error, OutOfMemoryError):
-        return "a worker ran out of memory"
-    if isinstance(error, WorkerCrashedError):
-        return "a worker died"
-    return f"a node was lost ({type(error).__name__})"

@@ -6,7 +6,6 @@ driver when the cluster goes away. In a process of its own, none of that touches
 
 import os
 import queue
-import socket
 import sys
 import threading
 import traceback
@@ -19,10 +18,10 @@ from typing import Any
 import psutil
 
 from morap_dist.cluster.embedded import clean_up
+from morap_dist.cluster.joining import check_head, explain_join_failure, summarize_error
 from morap_dist.cluster.messages import Refusal, Start
 from morap_dist.util.subprocess import ParentLink
 
-_CONNECT_SECONDS = 10.0
 _LEAVE_SECONDS = 2.0
 _OPTIONS = {"log_to_driver": False, "logging_level": "error"}
 
@@ -67,7 +66,10 @@ def _serve(
         else:
             _start_embedded(start.workers, scratch)
     except Exception as error:
-        send(Refusal(_explain_failure(error, start.address)))
+        if start.address:
+            send(Refusal(explain_join_failure(error, start.address)))
+        else:
+            send(Refusal(f"Ray did not start: {summarize_error(error)}."))
         return
     from morap_dist.cluster.driver import Driver
 
@@ -82,10 +84,7 @@ def _start_embedded(workers: int | None, scratch: Path) -> None:
 
 
 def _join(address: str) -> None:
-    host, _, port = address.rpartition(":")
-    if port.isdigit() and "://" not in address:
-        # Ray itself would keep trying for minutes.
-        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+    check_head(address)
     import ray
 
     ray.init(address, **_OPTIONS)
@@ -97,22 +96,6 @@ def _is_vital(process: psutil.Process) -> bool:
         alive = process.status() != psutil.STATUS_ZOMBIE
         return alive and process.name() in ("raylet", "gcs_server")
     return False
-
-
-def _explain_failure(error: Exception, address: str | None) -> str:
-    cause = " ".join(str(error).split())[:400].rstrip(".") or type(error).__name__
-    if not address:
-        return f"Ray did not start: {cause}."
-    if "Authentication" in type(error).__name__ or "token" in cause.lower():
-        return (
-            f"The Ray cluster at {address} needs its token, and this machine has none or another. "
-            "Set RAY_AUTH_TOKEN to it, or copy the head's ~/.ray/auth_token. For a cluster "
-            "without tokens, set RAY_AUTH_MODE=disabled."
-        )
-    return (
-        f"Cannot join the Ray cluster at {address}: {cause}. Give the head's HOST:PORT, and run "
-        "this command on a machine that is a node of that cluster."
-    )
 
 
 if __name__ == "__main__":

@@ -57,6 +57,8 @@ class Reply(NamedTuple):
     payload: bytes | None
     fault: str | None = None
     lost: bool = False
+    # It was lost through no fault of its own, as with a node that died or was drained.
+    interrupted: bool = False
 
 
 class Note(NamedTuple):

@@ -38,7 +38,23 @@ def _hash_code() -> str:
     return digest.hexdigest()[:12]
 
 
-def morap_task(
+def node_id() -> str:
+    """Return Ray's name for the node that this worker is on."""
+    return str(import_module("ray").get_runtime_context().get_node_id())
+
+
+def morap_task(marker: bytes | None, *arguments: Any) -> tuple[str, Any]:
+    """Do as `_call`. Meanwhile the head has this node's id under `marker`, should the task die."""
+    if marker is None:
+        return _call(*arguments)
+    store = import_module("ray.experimental.internal_kv")
+    store._internal_kv_put(marker, node_id())
+    outcome = _call(*arguments)
+    store._internal_kv_del(marker)
+    return outcome
+
+
+def _call(
     setup: tuple[Any, ...], shared_key: str, shared: bytes, payload: bytes
 ) -> tuple[str, Any]:
     """Run one pickled function call, unless this node's software differs from the driver's.
@@ -50,7 +66,7 @@ def morap_task(
     if software:
         _installed.update(_installed or installed_software())
         if software != _installed:
-            return "unfit", (import_module("ray").get_runtime_context().get_node_id(), _installed)
+            return "unfit", (node_id(), _installed)
     try:
         if folder and Path(folder).is_dir():
             os.chdir(folder)

@@ -48,6 +48,8 @@ class Answer(NamedTuple):
     # What the task raised or, if `lost`, what died. A lost task may be submitted again.
     fault: str | None
     lost: bool
+    # It was lost through no fault of its own, as with a node that died or was drained.
+    interrupted: bool
 
 
 class Pool:
@@ -198,11 +200,11 @@ class Pool:
                 return []
             raise ConnectionError(f"Ray was not ready after {_START_SECONDS:.0f} s.") from None
         match message:
-            case Reply(ticket, payload, fault, lost):
+            case Reply(ticket, payload, fault, lost, interrupted):
                 if not lost:
                     self._restarts = 0
                 value = None if payload is None else pickle.loads(payload)
-                return [Answer(self._tags.pop(ticket), value, fault, lost)]
+                return [Answer(self._tags.pop(ticket), value, fault, lost, interrupted)]
             case ClusterSize():
                 self._size = message
             case Note(text):
@@ -218,7 +220,7 @@ class Pool:
         """Start Ray again after it stopped, and return every running task as lost."""
         if self._borrowed or self._restarts == _MOST_RESTARTS or not self.ready:
             raise ConnectionError(f"Ray has stopped: {cause.rstrip('.')}.")
-        answers = [Answer(tag, None, "Ray stopped", True) for tag in self._tags.values()]
+        answers = [Answer(tag, None, "Ray stopped", True, True) for tag in self._tags.values()]
         self._restarts += 1
         self.close()
         self.start()

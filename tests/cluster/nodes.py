@@ -3,8 +3,10 @@
 import json
 import os
 import secrets
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from morap_dist.cluster.embedded import clean_up, embedded_environment, make_scratch
@@ -34,6 +36,14 @@ class Nodes:
     def kill(self, node_id: str) -> None:
         self._ask({"kill": node_id})
 
+    def shut_down(self, node_id: str, worker: int) -> None:
+        """As a machine that is switched off in good order: the worker ends before its node."""
+        self._ask({"kill": node_id, "worker": worker})
+
+    def drain(self, node_id: str) -> None:
+        """As a cloud's notice that it will take the machine back."""
+        self._ask({"drain": node_id})
+
     def close(self) -> None:
         if self._process.returncode is None:
             clean_up(self._process.pid, self._scratch)
@@ -49,6 +59,7 @@ def _serve() -> None:
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
     from ray.cluster_utils import Cluster
+    from ray.core.generated import autoscaler_pb2
 
     cluster, nodes, path = Cluster(), {}, os.environ["PYTHONPATH"]
     cluster.add_node(num_cpus=0, include_dashboard=False, no_monitor=True)
@@ -58,8 +69,15 @@ def _serve() -> None:
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [order["path"], path]))
             node = cluster.add_node(num_cpus=1, node_name=order["add"])
             nodes[node.node_id] = node
+        elif "drain" in order:
+            node = nodes[order["drain"]]
+            reason = autoscaler_pb2.DrainNodeReason.Value("DRAIN_NODE_REASON_PREEMPTION")
+            assert node.get_gcs_client().drain_node(node.node_id, reason, "spot", 2**62)[0]
         else:
-            cluster.remove_node(node := nodes[order["kill"]], allow_graceful=False)
+            if worker := order.get("worker"):
+                os.kill(worker, signal.SIGKILL)
+                time.sleep(0.5)
+            cluster.remove_node(node := nodes[order["kill"]], allow_graceful=bool(worker))
         print(json.dumps(node.node_id), file=answers)
     clean_up(os.getpid(), Path(os.environ["HOME"]))
 

@@ -1,6 +1,8 @@
 """Studies on a cluster of several nodes with token authentication."""
 
+import os
 import shutil
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -89,6 +91,32 @@ def test_islands_spread_over_nodes_and_survive_the_loss_of_one(cluster, tmp_path
         cluster.kill(second)
     assert len(study.calls()) > 5 * 5
     assert_as_if_run_here(md.load_results(study.out), study.path)
+
+
+@pytest.mark.slow
+def test_only_a_dead_worker_on_a_living_node_counts_against_a_run(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(scheduler, "MOST_LOSSES", 1)
+    study = Steered(tmp_path, 2)
+
+    def worker_on(node):
+        wait(lambda: node in set(study.calls().node))
+        return int(study.calls().set_index("node").pid[node])
+
+    with held(study, cluster) as wait:
+        steady = worker_on(cluster.first)
+        worker_on(killed := cluster.add("killed"))
+        cluster.kill(killed)
+        worker = worker_on(switched_off := cluster.add("switched-off"))
+        cluster.shut_down(switched_off, worker)
+        worker = worker_on(drained := cluster.add("drained"))
+        cluster.drain(drained)
+        os.kill(worker, signal.SIGKILL)
+        worker_on(last := cluster.add("last"))
+        os.kill(steady, signal.SIGKILL)
+    cluster.kill(last)
+    runs = md.load_results(study.out).runs
+    assert sorted(runs.status) == ["done", "failed"] and len(study.calls()) == 5
+    assert "a worker died" in runs[runs.status == "failed"].error.item()
 
 
 def test_a_node_with_other_software_gets_no_run(cluster, tmp_path, capsys):

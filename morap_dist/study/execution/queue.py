@@ -22,7 +22,7 @@ class PendingRuns(NamedTuple):
 
     configuration: Configuration
     seeds: Ints
-    # How often they were lost with a worker. Such runs go one by one, to find the culprit.
+    # How often a worker died under them. Such runs go one by one, to find the culprit.
     losses: int = 0
 
 

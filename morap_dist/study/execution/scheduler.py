@@ -13,6 +13,7 @@ from morap_dist.results.manifest import Configuration
 from morap_dist.results.reference import Reference, attempt_reference, decode_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.distributed_islands import SpreadRun, should_spread
+from morap_dist.study.execution.interruptions import Interruptions
 from morap_dist.study.execution.missing import Missing
 from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
 from morap_dist.study.execution.tasks import (
@@ -28,7 +29,7 @@ from morap_dist.study.execution.tasks import (
 from morap_dist.study.plan import Plan
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
-# Work that is lost this often is taken to be what kills its worker.
+# Work whose worker dies this often, on a node that lives on, is taken to be what kills it.
 MOST_LOSSES = 5
 _POLL_SECONDS = 0.2
 
@@ -36,9 +37,11 @@ _POLL_SECONDS = 0.2
 class _Step(NamedTuple):
     """A task other than a batch of runs: a reference front, an epoch, or the scoring of a run.
 
-    If it is lost, it is submitted again as it is. A lost batch is split into single runs instead.
+    If it is lost, it is submitted again as it is. A batch that kills its worker is split into
+    single runs instead.
     """
 
+    name: str
     function: Callable[..., Any]
     shared: Shared
     arguments: tuple[Any, ...]
@@ -85,6 +88,7 @@ class Scheduler:
         self._timings, self._display, self._on_batch = timings, display, on_batch
         self._queue = RunQueue(timings)
         self._steps: deque[_Step] = deque()
+        self._interruptions = Interruptions(display.note_once)
         self._contexts: dict[str, Shared] = {}
         self._done = plan.record.run_count - missing.count
         self._awaited = set(missing.references)
@@ -93,7 +97,8 @@ class Scheduler:
         for name in missing.references:
             shared = Shared(plan.problems[name].record.id, plan.problems[name].problem)
             outcomes = partial(self._store_reference, name), partial(self._skip_reference, name)
-            self._steps.append(_Step(attempt_reference, shared, (), *outcomes))
+            work = f"the exact front of {name}"
+            self._steps.append(_Step(work, attempt_reference, shared, (), *outcomes))
 
     def run(self, meanwhile: Callable[[], None]) -> None:
         """Compute all that is missing. Call `meanwhile` if there is time while Ray starts."""
@@ -152,7 +157,11 @@ class Scheduler:
     def _handle_answer(self, answer: Answer) -> None:
         """Pass on the result of a task, or retry it if it was lost."""
         step = answer.tag
-        if not isinstance(step, _Step):
+        if not answer.lost:
+            self._interruptions.record_progress()
+        if answer.interrupted:
+            self._repeat_interrupted(answer.tag, str(answer.fault))
+        elif not isinstance(step, _Step):
             self._handle_batch(answer.tag, answer)
         elif answer.fault is None:
             step.on_value(answer.value)
@@ -160,6 +169,16 @@ class Scheduler:
             self._steps.appendleft(step._replace(losses=step.losses + 1))
         else:
             step.on_fault(_describe_fault(answer))
+
+    def _repeat_interrupted(self, work: _Step | list[PendingRuns], cause: str) -> None:
+        """Queue work again as it was, without counting the loss against it."""
+        if isinstance(work, _Step):
+            self._interruptions.record(work.name, cause)
+            self._steps.appendleft(work)
+            return
+        self._interruptions.record(_name_first_run(work[0]), cause)
+        for runs in reversed(work):
+            self._queue.add(runs, urgent=True)
 
     def _handle_batch(self, batch: list[PendingRuns], answer: Answer) -> None:
         """Store a batch, or retry its runs one by one to find the one that is at fault."""
@@ -236,14 +255,16 @@ class Scheduler:
             self._contexts[run.runs.configuration.problem],
             partial(self._fail_spread, run),
         )
+        name = _name_first_run(run.runs)
         if isinstance(upcoming, FinishedRun):
             store = partial(self._store_batch, [run.runs])
-            self._steps.append(_Step(encode_runs, context, ([upcoming],), store, fail))
+            self._steps.append(_Step(name, encode_runs, context, ([upcoming],), store, fail))
             return
         for job in upcoming:
             accept = partial(self._accept_epoch, run, job)
+            island = f"island {job.number + 1} of {name}"
             self._steps.append(
-                _Step(run_timed_epoch, context, (run.solver, job), accept, fail, True)
+                _Step(island, run_timed_epoch, context, (run.solver, job), accept, fail, True)
             )
 
     def _accept_epoch(self, run: SpreadRun, job: Any, value: tuple[Any, float]) -> None:
@@ -257,6 +278,11 @@ class Scheduler:
         if not run.failed:
             run.failed = True
             self._fail(run.runs, error)
+
+
+def _name_first_run(runs: PendingRuns) -> str:
+    configuration = runs.configuration
+    return f"seed {runs.seeds[0]} of {configuration.name} on {configuration.problem}"
 
 
 def _describe_fault(answer: Answer) -> str:
