@@ -15,7 +15,7 @@ INTERRUPTED = 130
 
 # Each command is the function of that name in the module of that name.
 COMMANDS = (
-    *("solve", "evaluate", "problems"),
+    *("solve", "evaluate", "check", "problems"),
     *("init", "run", "tune"),
     *("report", "ui", "status", "sync", "replay"),
 )
