@@ -42,6 +42,9 @@ class Outcome:
         Whether the result is proven exact.
     history : History
         The points that the solver held at each checkpoint.
+    bound : float or None
+        After a single-objective run, a value in the objective's column of `totals` that no
+        feasible design goes below. None if the solver has none, or if no design is feasible.
     """
 
     designs: Designs
@@ -49,6 +52,7 @@ class Outcome:
     evaluations: int
     proven: bool
     history: History
+    bound: float | None = None
 
 
 def build_history(snapshots: dict[int, Floats]) -> History | None:

@@ -7,11 +7,15 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.settings import MAX_SEED
+from morap_dist.util.deterministic_math import exp_each
 from morap_dist.util.errors import InputError, short_repr
 
 if TYPE_CHECKING:
@@ -32,6 +36,8 @@ class Result:
         The number of evaluations that the solver spent.
     proven : bool
         Whether the result is proven exact.
+    bound : float or None
+        With `single`, a value of the objective that no feasible design can beat.
 
     Examples
     --------
@@ -83,11 +89,33 @@ class Result:
         """
         return self.outcome.proven
 
+    @property
+    def bound(self) -> float | None:
+        """With `single`, a value of the objective that no feasible design can beat.
+
+        It is a reliability, or a total of the resource that is minimised, and equals the optimum
+        if that is proven. It is None for a front, for a heuristic, and if no design is feasible.
+
+        Examples
+        --------
+        >>> result = solve("paper-5", single=True)
+        >>> result.bound == result.best["reliability"]
+        True
+        """
+        return convert_bound(self.problem, self.outcome)
+
     def __repr__(self) -> str:
         return (
             f"<Result for {self.problem.name!r}: {len(self.outcome.designs)} designs, "
             f"{self.evaluations} evaluations, proven={self.proven}>"
         )
+
+
+def convert_bound(problem: Problem, outcome: Outcome) -> float | None:
+    """Return the outcome's bound as users see it: a reliability, or a total of a resource."""
+    if outcome.bound is None or problem.single_column != LOSS:
+        return outcome.bound
+    return float(exp_each(-np.array([outcome.bound]))[0])
 
 
 def solve(
@@ -128,7 +156,8 @@ def solve(
     -------
     Result
         It has `front`, a DataFrame of the designs found, least reliable first; `best`, the last row
-        as a dict, or None if no feasible design was found; `evaluations`; and `proven`.
+        as a dict, or None if no feasible design was found; `evaluations`; `proven`; and, with
+        `single`, the `bound` that no feasible design can beat.
 
     Raises
     ------

@@ -97,11 +97,11 @@ class ProgressDisplay:
 
 
 @contextmanager
-def show_spinner(activity: str) -> Iterator[None]:
+def show_spinner(activity: str) -> Iterator[ProgressDisplay]:
     """Say in a terminal why a command is taking its time, and anywhere that it is compiling."""
     with announce_compilation(), ProgressDisplay(spinner_only=True) as display:
         display.show(activity)
-        yield
+        yield display
 
 
 @contextmanager

@@ -50,19 +50,25 @@ def solve(
     if plot is not None:
         _check_plot(plot)
 
+    from morap_dist.cli.interruption import stop_on_ctrl_c
     from morap_dist.cli.output import front_output
     from morap_dist.cli.output.console import print_message, print_result
+    from morap_dist.cli.output.gap_output import format_standing
     from morap_dist.cli.output.no_design import explain_no_design
     from morap_dist.problem.loading import load_problem
     from morap_dist.solvers.registry import BUILT_IN
     from morap_dist.solvers.solve import solve_with
+    from morap_dist.solvers.watch import Watcher
     from morap_dist.util.progress import show_spinner
 
     single = single or (solver in BUILT_IN and BUILT_IN[solver].single_objective)
-    with show_spinner("Solving"):
+    with show_spinner("Solving") as display:
         loaded = load_problem(problem, limits)
-        outcome = solve_with(loaded, solver, values, seed, single).outcome
-        solution = front_output.Solution(loaded, outcome, solver, seed, single, names)
+        watcher = Watcher(lambda standing: display.show(format_standing(loaded, standing)))
+        with stop_on_ctrl_c(watcher):
+            outcome = solve_with(loaded, solver, values, seed, single).outcome
+        stopped = watcher.stop_asked
+        solution = front_output.Solution(loaded, outcome, solver, seed, single, names, stopped)
         failure = None if solution.rows else explain_no_design(solution)
 
     if output_format is Format.table:
@@ -74,6 +80,8 @@ def solve(
         print_result(render(solution))
         if solution.caveat and not failure:
             print_message(solution.caveat)
+    if stopped:
+        raise KeyboardInterrupt
     if failure:
         print_message(failure)
         raise typer.Exit(NO_FEASIBLE_DESIGN)

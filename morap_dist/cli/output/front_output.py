@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from morap_dist.cli.output.console import out
+from morap_dist.cli.output.gap_output import describe_gap
 from morap_dist.cli.output.plain_text import (
     GAP,
     count_by_component,
@@ -21,6 +22,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import solver_entry
+from morap_dist.solvers.solve import convert_bound
 from morap_dist.util.csv import csv_text
 from morap_dist.util.formatting import pluralize
 
@@ -40,6 +42,8 @@ class Solution:
     single: bool
     # Whether to spell out each design by subsystem and component.
     names: bool
+    # Whether Ctrl-C ended the search.
+    interrupted: bool = False
 
     @cached_property
     def knee(self) -> int | None:
@@ -57,15 +61,19 @@ class Solution:
 
     @property
     def caveat(self) -> str | None:
-        """A sentence that says why the result is not proven, or None if it is."""
+        """Why the result is not proven and how far off it may be, or None if it is proven."""
         if self.outcome.proven:
             return None
         if not solver_entry(self.solver).exact:
             return f"Not proven: {self.solver} is a heuristic, so better designs may exist."
-        return (
-            "Not proven: the search reached its time or memory limit, so better designs may "
-            "exist. Try --set time_limit=600" + ("." if self.single else ", or --single.")
-        )
+        cause = "was interrupted" if self.interrupted else "reached its time or memory limit"
+        sentences = [f"Not proven: the search {cause}, so better designs may exist."]
+        if self.outcome.bound is not None and self.rows:
+            best = float(self.outcome.totals[0, self.problem.single_column])
+            sentences.append(describe_gap(self.problem, best, self.outcome.bound))
+        if not self.interrupted:
+            sentences.append(f"Try --set time_limit=600{'' if self.single else ', or --single'}.")
+        return " ".join(sentences)
 
     def unit_counts(self, row: int) -> list[tuple[Subsystem, list[int]]]:
         """Return each subsystem of a design with its number of units of each component."""
@@ -96,6 +104,7 @@ def format_json(solution: Solution) -> str:
         "front": front,
         "best": front[-1] if front else None,
         "knee": None if solution.knee is None else front[solution.knee],
+        "bound": convert_bound(solution.problem, solution.outcome),
     }
     return json.dumps(document, indent=2) + "\n"
 

@@ -1,17 +1,26 @@
 """The exact solver's entry points: for a front, for an optimum, and for a study's reference."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from time import monotonic
+
+from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.exact.budget import GRACE_WORK, Budget, timed_budget
 from morap_dist.solvers.exact.goal import build_goal
 from morap_dist.solvers.exact.incumbents import new_archive
+from morap_dist.solvers.exact.lower_bound import LowerBound
 from morap_dist.solvers.exact.network.branch_and_bound import solve_network
 from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
 from morap_dist.solvers.exact.series.strategy import solve_series
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import ExactSettings
+from morap_dist.solvers.watch import current_watcher
 
 REFERENCE_FRONT_WORK = 15_000_000_000
 REFERENCE_OPTIMUM_WORK = 5_000_000_000
+_SECONDS_BETWEEN_REPORTS = 0.25
 
 
 def search(problem: Problem, settings: ExactSettings, seed: int, history: bool) -> Outcome:
@@ -49,20 +58,55 @@ def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:
     -------
     Outcome
         The incumbents. It is `proven` if the search region was emptied and the archive kept the
-        whole front; a proven outcome with no design means that none is feasible.
+        whole front; a proven outcome with no design means that none is feasible. With `single`
+        it has a `bound`, unless no design is feasible.
     """
     goal = build_goal(problem, single)
     archive = new_archive(goal)
     heuristic = PrimalHeuristic(problem, goal, archive)
+    bound = LowerBound(goal, archive) if single else None
     is_network = bool(len(problem.tables.diagram))
-    if is_network:
-        proven = solve_network(goal, archive, heuristic, budget)
-    else:
-        proven = solve_series(goal, archive, budget)
+    with _report_to_watcher(archive, bound, budget):
+        if is_network:
+            proven = solve_network(goal, archive, heuristic, bound, budget)
+        else:
+            proven = solve_series(goal, archive, budget)
+    watcher = current_watcher()
+    worth_a_try = is_network and not heuristic.started and not (watcher and watcher.stop_asked)
     # A series search finds good designs at once, unless the limits leave very few.
-    if not proven and (not len(archive) or (is_network and not heuristic.started)):
+    if not proven and (not len(archive) or worth_a_try):
         budget.grant_grace()
         heuristic.advance(GRACE_WORK, budget)
     designs = archive.designs
     proven = proven and not archive.overflowed
-    return build_outcome(problem, designs, budget.evaluations, single=single, proven=proven)
+    outcome = build_outcome(problem, designs, budget.evaluations, single=single, proven=proven)
+    if bound is None or (proven and not len(outcome.designs)):
+        return outcome
+    value = float(outcome.totals[0, problem.single_column]) if proven else bound.standing().bound
+    return replace(outcome, bound=value)
+
+
+@contextmanager
+def _report_to_watcher(
+    archive: Archive, bound: LowerBound | None, budget: Budget
+) -> Iterator[None]:
+    """Inside the block, inform and obey the watcher, if any, whenever the clock is read."""
+    watcher, overdue = current_watcher(), budget.overdue
+    if watcher is None:
+        yield
+        return
+    due = monotonic() + _SECONDS_BETWEEN_REPORTS
+
+    def report_and_check() -> bool:
+        nonlocal due
+        watcher.can_stop = bool(len(archive))
+        if bound is not None and monotonic() >= due:
+            watcher.show(bound.standing())
+            due = monotonic() + _SECONDS_BETWEEN_REPORTS
+        return watcher.stop_asked or overdue()
+
+    budget.overdue = report_and_check
+    try:
+        yield
+    finally:
+        budget.overdue = overdue

@@ -25,7 +25,7 @@ def test_json_and_csv_hold_the_librarys_front_to_the_last_digit():
     front = md.solve("paper-5").front.to_dict("records")
     found = morap("solve", "paper-5", "--format", "json").json
     assert list(found) == [
-        *["problem", "solver", "seed", "evaluations", "proven", "front", "best", "knee"]
+        *["problem", "solver", "seed", "evaluations", "proven", "front", "best", "knee", "bound"]
     ]
     assert (found["problem"], found["solver"], found["proven"]) == ("paper-5", "exact", True)
     assert (found["front"], found["best"]) == (front, front[-1])
@@ -48,6 +48,7 @@ def test_the_single_objective_form_gives_one_design(how):
     found = morap("solve", "paper-5-reconciled", *how, "--format", "json").json
     assert [row["design"] for row in found["front"]] == ["2 3 3 2 3"]
     assert (found["proven"], found["knee"]) == (how == ["--single"], None)
+    assert found["bound"] == (found["best"]["reliability"] if found["proven"] else None)
 
 
 def test_the_table_marks_the_design_farthest_beyond_the_line_between_the_ends(parts):

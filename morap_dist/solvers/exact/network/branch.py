@@ -44,6 +44,12 @@ class Branching:
         self._tables, self._level, self._parents = tables, level, parents
         self._cursor = np.array([0, tables.first[level.subsystem], 0, 0])
         self._children: Partials | None = None
+        self._first_open = 0
+
+    @property
+    def open_parents(self) -> Partials:
+        """The parents that may still have an extension to hand over."""
+        return Partials._make(part[self._first_open :] for part in self._parents)
 
     @property
     def finished(self) -> bool:
@@ -72,7 +78,7 @@ class Branching:
         if size < len(self._children.used) and not self.finished:
             return None
         chunk = Partials._make(part[:size] for part in self._children)
-        self._children, cursor[_SIZE] = None, 0
+        self._children, cursor[_SIZE], self._first_open = None, 0, int(cursor[_PARENT])
         return chunk
 
 
@@ -104,7 +110,7 @@ def _branch(
     # bounds that keep all its completions out of the search region. A child's completions are among
     # its parent's, so the child skips the steps that were ruled out for the parent.
     while parent < len(parents.used) and size < len(children.used) and work < SLICE:
-        _weigh(planes, parents.used[parent], bound_table.rest[depth], loads)
+        weigh_loads(planes, parents.used[parent], bound_table.rest[depth], loads)
         chances = parents.chances[parent]
         bound, done = _find_open_box(
             bound_table.table,
@@ -130,7 +136,7 @@ def _branch(
                 used[resource] = parents.used[parent, resource] + values[row, resource + 1]
             for node in range(width):
                 chances[node] = works[row] * up[node] + fails[row] * down[node]
-            _weigh(planes, used, bound_table.rest[depth + 1], loads)
+            weigh_loads(planes, used, bound_table.rest[depth + 1], loads)
             bound, done = _find_open_box(
                 bound_table.table, region, level.below, chances, loads, parents_steps, steps, cells
             )
@@ -146,7 +152,7 @@ def _branch(
 
 
 @inner
-def _weigh(planes: Floats, used: Floats, rest: Floats, loads: Floats) -> None:
+def weigh_loads(planes: Floats, used: Floats, rest: Floats, loads: Floats) -> None:
     """Write into `loads` the fewest cells, under each plane, that any completion takes."""
     for plane in range(len(planes)):
         load = rest[plane]
@@ -187,7 +193,7 @@ def _find_open_box(
             if not fits:
                 step = end
                 break
-            bound = _bound(table, nodes, chances, cells)
+            bound = bound_failure(table, nodes, chances, cells)
             work += 15 + len(loads) * len(nodes)
             if bound <= region.ceilings[step]:
                 found = bound
@@ -198,7 +204,7 @@ def _find_open_box(
 
 
 @inner
-def _bound(table: Floats, nodes: Ints, chances: Floats, cells: Ints) -> float:
+def bound_failure(table: Floats, nodes: Ints, chances: Floats, cells: Ints) -> float:
     """Return a lower bound on the chance of failing, with these cells left under each plane."""
     bound = chances[0]
     for place in range(2, len(nodes)):

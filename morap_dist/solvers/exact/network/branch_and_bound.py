@@ -13,9 +13,11 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
 from morap_dist.solvers.exact.incumbents import evaluate_and_add
+from morap_dist.solvers.exact.lower_bound import LowerBound
 from morap_dist.solvers.exact.network.bounds import MAX_TABLE_WORK, BoundTable, build_bound_table
 from morap_dist.solvers.exact.network.dominance import DominanceFilter
 from morap_dist.solvers.exact.network.levels import build_levels
+from morap_dist.solvers.exact.network.open_bound import bound_open_designs
 from morap_dist.solvers.exact.network.region import build_region, open_boxes
 from morap_dist.solvers.exact.network.traversal import Network, Proof, beam_search
 from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
@@ -30,8 +32,17 @@ _FIRST_WIDTH = 8
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
 
 
-def solve_network(goal: Goal, archive: Archive, heuristic: PrimalHeuristic, budget: Budget) -> bool:
-    """Fill the archive, and return whether it is proven to hold the front or the optimum."""
+def solve_network(
+    goal: Goal,
+    archive: Archive,
+    heuristic: PrimalHeuristic,
+    bound: LowerBound | None,
+    budget: Budget,
+) -> bool:
+    """Fill the archive, and return whether it is proven to hold the front or the optimum.
+
+    The search for an optimum raises `bound` after each long round, and when it is cut short.
+    """
     if (column_sums(goal.least)[1:] > goal.whole_box[1:] * (1 + ROUNDING)).any():
         return True
     levels = build_levels(goal.tables)
@@ -49,6 +60,8 @@ def solve_network(goal: Goal, archive: Archive, heuristic: PrimalHeuristic, budg
             heuristic.advance(length // 4, budget)
         if search.prove(length):
             return True
+        if bound is not None and (length >= HEURISTIC_ROUND // 8 or budget.exhausted):
+            bound.raise_to(search.bound_objective())
         length *= 2
     return False
 
@@ -97,6 +110,12 @@ class _Search:
                 evaluate_and_add(self._goal, self._archive, designs, budget)
                 region = None
         return self._proof.finished
+
+    def bound_objective(self) -> float:
+        """Return the least objective that a design in the search region may have."""
+        return bound_open_designs(
+            self._network, self._proof, self._bound_table, self._bounding_box()
+        )
 
     def _bounding_box(self) -> Floats:
         """Return a box around the whole search region."""

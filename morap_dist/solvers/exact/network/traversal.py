@@ -1,5 +1,6 @@
 """Two ways down the levels: a beam search that finds incumbents, and the exhaustive proof."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,6 +94,12 @@ class Proof:
     @property
     def finished(self) -> bool:
         return not self._open
+
+    def open_partials(self) -> Iterator[tuple[int, Partials]]:
+        """Yield, with their depths, the partial designs whose completions are still to be seen."""
+        for depth, branching in enumerate(self._open):
+            if branching is not None:
+                yield depth, branching.open_parents
 
     def advance(
         self, bound_table: BoundTable, region: SearchRegion, budget: Budget

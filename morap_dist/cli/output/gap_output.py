@@ -1,0 +1,69 @@
+"""Say how far a design may be from the optimum, during a search and after it."""
+
+import math
+
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
+from morap_dist.solvers.watch import Standing
+from morap_dist.util.formatting import format_amount, format_reliability, format_reliability_in_full
+
+
+def describe_gap(problem: Problem, best: float, bound: float) -> str:
+    """Return a sentence on the bound and the gap. Both values are in the table's units."""
+    share, quantity = _measure_gap(problem, best, bound)
+    if problem.single_column == LOSS:
+        most = format_reliability_in_full(math.exp(-bound), -math.expm1(-bound))
+        limit = f"a reliability above {most}"
+    else:
+        limit = f"a {quantity} below {bound:.10g}"
+    if not math.isfinite(share):
+        return f"No feasible design has {limit}."
+    change = "higher" if problem.single_column == LOSS and quantity == "reliability" else "lower"
+    return (
+        f"No feasible design has {limit}, so the optimum's {quantity} is at most "
+        f"{_format_share(share)} {change} than this design's."
+    )
+
+
+def format_standing(problem: Problem, standing: Standing) -> str:
+    """Return one short line on a search in progress."""
+    best, bound = standing
+    if best is None:
+        return f"Solving: no design yet, bound {_format_objective(problem, bound)}"
+    line = f"Solving: best {_format_objective(problem, best)}"
+    line += f", bound {_format_objective(problem, bound)}"
+    share, quantity = _measure_gap(problem, best, bound)
+    return f"{line}, gap {_format_share(share)} of {quantity}" if math.isfinite(share) else line
+
+
+def _measure_gap(problem: Problem, best: float, bound: float) -> tuple[float, str]:
+    """Return the most by which the optimum improves on the design, as a share, and of what.
+
+    A reliability is judged by the smaller of the chances of working and of failing, as the larger
+    would make any gap look small.
+    """
+    if problem.single_column != LOSS:
+        return 1 - bound / best if best else 0.0, problem.resources[problem.single_column - 1]
+    if best > math.log(2):
+        return math.expm1(best - bound) if best - bound < 20 else math.inf, "reliability"
+    return 1 - math.expm1(-bound) / math.expm1(-best) if best else 0.0, "unreliability"
+
+
+def _format_objective(problem: Problem, value: float) -> str:
+    if problem.single_column == LOSS:
+        return format_reliability(-math.expm1(-value), math.exp(-value), digits=6)
+    return format_amount(value)
+
+
+def _format_share(share: float) -> str:
+    """Format a share as a percentage of two digits, rounded up so that "at most" stays true.
+
+    Examples
+    --------
+    >>> [_format_share(share) for share in (0.0001231, 0.25, 12.34, 0.0)]
+    ['0.013%', '25%', '1,300%', '0%']
+    """
+    if share <= 0:
+        return "0%"
+    places = 1 - math.floor(math.log10(100 * share))
+    return f"{math.ceil(100 * share * 10.0**places) / 10.0**places:,.{max(places, 0)}f}%"
