@@ -6,11 +6,13 @@ import site
 import tempfile
 import time
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import psutil
 
 from morap_dist.util.errors import InputError
+from morap_dist.util.locks import has_flock
 
 # Ray's sockets lie some 65 bytes below its folder, and a socket's path may have about 104.
 _LONGEST_FOLDER = 38
@@ -18,12 +20,14 @@ _PREFIX = "morap-"
 
 
 def make_scratch() -> Path:
-    """Create a private temporary folder with a path that is short enough for Ray."""
+    """Create a private temporary folder for Ray: with a short path, and `flock` if any has it."""
     preferred = (os.environ.get("RAY_TMPDIR"), os.environ.get("TMPDIR"))
-    for parent in (*filter(None, preferred), "/tmp", "/var/tmp", "/dev/shm"):
+    parents = (*filter(None, preferred), "/tmp", "/var/tmp", "/dev/shm")
+    for needs_flock, parent in product((True, False), parents):
         with suppress(OSError):
             scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=Path(parent).absolute()))
-            if len(os.fsencode(scratch)) <= _LONGEST_FOLDER:
+            is_short = len(os.fsencode(scratch)) <= _LONGEST_FOLDER
+            if is_short and (not needs_flock or has_flock(scratch)):
                 return scratch
             scratch.rmdir()
     raise InputError(
@@ -37,13 +41,15 @@ def embedded_environment(scratch: Path) -> dict[str, str]:
     # Without this file in its HOME, Ray asks the clouds' metadata addresses where it runs, even
     # with usage statistics off. Its token for this instance goes there too.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")
-    tuning = {
+    defaults = {
+        # Older versions of Ray ask for no token unless told to.
+        "RAY_AUTH_MODE": "token",
         "RAY_worker_niceness": "0",
         "RAY_enable_metrics_collection": "false",
         "RAY_task_events_report_interval_ms": "0",
     }
     return {
-        **tuning,
+        **defaults,
         **os.environ,
         "HOME": str(scratch),
         "PYTHONUSERBASE": site.getuserbase(),

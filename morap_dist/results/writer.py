@@ -10,13 +10,14 @@ from typing import Self
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
+from morap_dist.util.claims import LEASE_SECONDS
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import open_atomically, remove_drafts, write_atomically
+from morap_dist.util.locks import FileLock
 
 _LOCK, _OWNER = ".lock", ".owner"
 _log = logging.getLogger(__name__)
@@ -25,14 +26,15 @@ _log = logging.getLogger(__name__)
 class FolderWriter:
     """A context manager that holds a results folder's lock and writes its files.
 
-    The operating system frees the lock however the process ends. Entering raises InputError if the
+    The lock is freed however the process ends. Entering raises InputError if the
     folder is locked, cannot be written, or is refused by `check_folder`. Afterwards `earlier` is
     the study that the folder held before, or None.
     """
 
     def __init__(self, folder: Path) -> None:
         self.layout = FolderPaths(folder)
-        self._lock = FileLock(folder / _LOCK, blocking=False, thread_local=False)
+        self._lock = FileLock(folder / _LOCK)
+        self._has_explained = False
         self._sequence = 0
 
     def __enter__(self) -> Self:
@@ -40,16 +42,16 @@ class FolderWriter:
         self.earlier = check_folder(self.layout)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"Another command{_owner(folder)} is writing to {folder}. "
-                "Wait until it ends, or choose another folder with --out."
-            ) from None
+            is_free = self._lock.acquire(timeout=0, on_doubt=self._explain_wait)
         except OSError as error:
             raise InputError(
                 f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
             ) from None
+        if not is_free:
+            raise InputError(
+                f"Another command{_owner(folder)} is writing to {folder}. "
+                "Wait until it ends, or choose another folder with --out."
+            )
         with suppress(OSError):
             remove_drafts(folder)
             (folder / _OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
@@ -59,6 +61,7 @@ class FolderWriter:
 
     def __exit__(self, *_: object) -> None:
         with suppress(OSError):
+            self._check_lock()
             (self.layout.folder / _OWNER).unlink()
         self._lock.release()
 
@@ -94,6 +97,7 @@ class FolderWriter:
         stale = [name for name in TABLES if not _is_current(results, name)]
         if not stale:
             return
+        self._check_lock()
         with ExitStack() as stack:
             writers = {}
             for name in stale:
@@ -116,7 +120,24 @@ class FolderWriter:
         self._write(path, content)
 
     def _write(self, path: Path, content: bytes) -> None:
+        self._check_lock()
         write_atomically(path, content, drafts=self.layout.folder)
+
+    def _check_lock(self) -> None:
+        if self._lock.was_taken_over:
+            raise OSError(
+                f"This command no longer holds {self.layout.folder}. The folder was moved or "
+                "deleted, or another command took it over while this one was suspended."
+            )
+
+    def _explain_wait(self) -> None:
+        """Say once why taking the lock takes long."""
+        if not self._has_explained:
+            self._has_explained = True
+            _log.warning(
+                "Waiting up to %.0f s to see whether another command%s still writes to %s.",
+                *(LEASE_SECONDS, _owner(self.layout.folder), self.layout.folder),
+            )
 
 
 def check_folder(layout: FolderPaths) -> StudyRecord | None:

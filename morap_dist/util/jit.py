@@ -19,9 +19,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
+
+# In this form the import is no part of the cache's key. The lock does not shape machine code.
+from morap_dist.util import locks
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,8 +46,7 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = users_folder
     if not numba.config.DISABLE_JIT:
-        _compile_under_lock(dispatcher, _lock(folder))
-        _load_without_compiler(dispatcher._cache)
+        _share_cache(dispatcher, _lock(folder))
     return cast(Function, dispatcher)
 
 
@@ -77,30 +78,40 @@ def _general(argument: Any) -> Any:
     return numba.int64 if argument == numba.int32 else numba.types.unliteral(argument)
 
 
-def _load_without_compiler(disk_cache: Any) -> None:
-    """Read the cache without first importing the compiler, which is half of a warm start."""
+class _NotCached(Exception):
+    """The cache lacks a kernel, and the lock for compiling it is not yet held."""
+
+
+def _share_cache(dispatcher: Any, lock: locks.FileLock) -> None:
+    """Have a kernel compile under the lock, and load without it.
+
+    Numba writes each cache file whole, so only writers must take turns. A thousand workers that
+    start from one shared folder then do not queue.
+    """
+    disk_cache, compile_unlocked = dispatcher._cache, dispatcher.compile
 
     def load(signature: Any, context: Any) -> Any:
+        # Numba's own method first imports the compiler, which is half of a warm start.
         rtsys.initialize(context)
-        return disk_cache._load_overload(signature, context)
+        compiled = disk_cache._load_overload(signature, context)
+        if compiled is None and not lock.is_locked:
+            raise _NotCached
+        return compiled
 
-    disk_cache.load_overload = load
-
-
-def _compile_under_lock(dispatcher: Any, lock: FileLock) -> None:
-    compile_unlocked = dispatcher.compile
-
-    def compile_locked(signature: Any) -> Any:
+    def load_or_compile(signature: Any) -> Any:
         # Numba's own lock first, as nested compilation takes them in this order.
-        with global_compiler_lock, lock:
-            return compile_unlocked(signature)
+        with global_compiler_lock:
+            with suppress(_NotCached):
+                return compile_unlocked(signature)
+            with lock:
+                return compile_unlocked(signature)
 
-    dispatcher.compile = compile_locked
+    disk_cache.load_overload, dispatcher.compile = load, load_or_compile
 
 
 @cache
-def _lock(folder: Path) -> FileLock:
-    return FileLock(folder / "lock")
+def _lock(folder: Path) -> locks.FileLock:
+    return locks.FileLock(folder / "lock")
 
 
 @cache

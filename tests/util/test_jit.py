@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import morap_dist
+from tests.util.lockless import WITHOUT_FLOCK
 
 CALLEE = """
 from morap_dist.util.jit import inner
@@ -32,7 +33,8 @@ def package(tmp_path):
     folder.mkdir()
     (folder / "__init__.py").touch()
     (folder / "util").mkdir()
-    shutil.copy(Path(morap_dist.__file__).parent / "util" / "jit.py", folder / "util")
+    for name in ("jit.py", "locks.py", "claims.py"):
+        shutil.copy(Path(morap_dist.__file__).parent / "util" / name, folder / "util")
     (folder / "callee.py").write_text(CALLEE.format(1))
     (folder / "caller.py").write_text(CALLER)
     return folder
@@ -58,6 +60,12 @@ def test_compiles_once_among_processes_and_again_when_a_callee_changes(package):
     assert sorted(map(answer_and_compilations, together)) == [(41, 0), (41, 1)]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_compiles_once_without_flock(package):
+    program = f"{WITHOUT_FLOCK}\n{PROGRAM}"
+    together = [start(package, program), start(package, program)]
+    assert sorted(map(answer_and_compilations, together)) == [(41, 0), (41, 1)]
 
 
 def test_an_edit_during_a_process_does_not_poison_the_cache(package):
