@@ -5,16 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.evaluator import total_violation
+from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE, Tables
 from morap_dist.solvers.baselines.incumbent import (
+    SPENT,
     Incumbent,
+    count_improvements,
     is_spent,
     new_incumbent,
     objective_column,
     report_incumbent,
     score,
 )
+from morap_dist.solvers.baselines.repair import repair_design
 from morap_dist.solvers.neighbourhood import Moves, copy_into, draw_neighbour, find_moves, randomize
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.rng import Stream, draw_below, draw_uniform, new_stream
@@ -48,16 +52,28 @@ class Walk(NamedTuple):
 def search(problem: Problem, settings: AnnealingSettings, seed: int, history: bool) -> Outcome:
     """Anneal and reflect once, or again and again if there is a budget but no `iterations`."""
     incumbent, stream = new_incumbent(problem, settings.max_evaluations), new_stream(seed, "rm")
-    _anneal_and_reflect(problem, incumbent, stream, settings)
+    last = _anneal_and_reflect(problem, incumbent, stream, settings)
     # A budget with no length is spent on fresh starts, not at a temperature of nearly zero.
     while settings.iterations is None and not is_spent(incumbent):
-        _anneal_and_reflect(problem, incumbent, stream, settings)
+        last = _anneal_and_reflect(problem, incumbent, stream, settings)
+    # Where a unit gains many nines, the gain can outweigh the penalty until the run ends.
+    if not count_improvements(incumbent) and not explain_infeasibility(problem, single=True):
+        _end_with_repair(problem, incumbent, last)
     return report_incumbent(problem, incumbent, history)
+
+
+def _end_with_repair(problem: Problem, incumbent: Incumbent, walk: Walk) -> None:
+    """Score the repair of the walk's design. If the budget is spent, it replaces the last trial."""
+    repaired = repair_design(problem, walk.design)
+    if repaired is not None:
+        if is_spent(incumbent):
+            incumbent.counters[SPENT] -= 1
+        _score_and_save(problem.single_tables, incumbent, walk, repaired)
 
 
 def _anneal_and_reflect(
     problem: Problem, incumbent: Incumbent, stream: Stream, settings: AnnealingSettings
-) -> None:
+) -> Walk:
     """Anneal from a random design, then reflect saved designs while that improves them."""
     tables, moves, genes = problem.single_tables, find_moves(problem), len(problem.subsystems)
     design, trial = np.zeros((2, genes), np.int32)
@@ -70,10 +86,11 @@ def _anneal_and_reflect(
         stop = min(start + _STEPS_AT_A_TIME, steps)
         _anneal(tables, moves, incumbent, walk, stream, settings.cooling, start, stop)
         if is_spent(incumbent):
-            return
+            return walk
     while np.isfinite(walk.saved_energies).all():
         if not _score_and_save(tables, incumbent, walk, _reflect_worst(problem, walk)):
-            return
+            break
+    return walk
 
 
 def _reflect_worst(problem: Problem, walk: Walk) -> Designs:
