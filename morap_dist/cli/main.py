@@ -1,7 +1,10 @@
 """The entry point: the list of commands, and how errors become exit statuses."""
 
+import atexit
 import gc
+import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -63,3 +66,14 @@ def main() -> None:
         sys.exit(INTERRUPTED)
     finally:
         gc.freeze()
+        # Only a user's solver brings in code that may print so late.
+        if "morap_dist.solvers.custom.runner" in sys.modules:
+            atexit.register(_seal_output)
+
+
+def _seal_output() -> None:
+    """Send to standard error what a solver's libraries still print as the process ends."""
+    with suppress(OSError, ValueError):
+        if sys.stdout:
+            sys.stdout.flush()
+        os.dup2(2, 1)

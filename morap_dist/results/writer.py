@@ -65,10 +65,10 @@ class FolderWriter:
             (self.layout.folder / _OWNER).unlink()
         self._lock.release()
 
-    def adopt(self, record: StudyRecord, copies: dict[str, str]) -> None:
-        """Make `record` the folder's study. `copies` maps paths in the folder to input texts."""
-        for name, text in copies.items():
-            self._write_if_changed(self.layout.folder / name, text.encode())
+    def adopt(self, record: StudyRecord, copies: dict[str, bytes]) -> None:
+        """Make `record` the folder's study. `copies` maps paths in the folder to its inputs."""
+        for name, content in copies.items():
+            self._write_if_changed(self.layout.folder / name, content)
         # Last, so that it never names a file that is not there yet.
         self._write_if_changed(self.layout.manifest, manifest_bytes(record))
 

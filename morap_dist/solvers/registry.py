@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings
+from morap_dist.solvers.custom.sources import Sources
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import (
     AnnealingSettings,
@@ -19,6 +20,7 @@ from morap_dist.solvers.settings import (
     KimYumSettings,
     Settings,
 )
+from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.util.errors import InputError, explain_schema_error, suggest_name
 
 if TYPE_CHECKING:
@@ -104,14 +106,14 @@ class Solver:
     def run_single(self, problem: Problem, seed: int) -> Outcome:
         """Run once on the problem's single-objective form, and return the best design found.
 
-        A solver that finds only fronts searches under that form's limits, and the best design of
-        its front is kept.
+        A solver that finds only fronts searches one that holds the optimum, under that form's
+        limits, and the best design of that front is kept.
         """
         if self.entry.single_objective:
             return self.run(problem, seed, history=False)
         if self.entry.has_single_search:
             return self._module().search_single(problem, self.settings)
-        front = self.run(replace(problem, tables=problem.single_tables), seed, history=False)
+        front = self.run(pose_as_front(problem), seed, history=False)
         return build_outcome(problem, front.designs, front.evaluations, single=True)
 
     def island_run(self, problem: Problem, seed: int) -> "IslandRun":
@@ -120,13 +122,16 @@ class Solver:
 
     def warm_up(self, problem: Problem) -> None:
         """Compile or load the kernels, so that no run's time includes that."""
-        if self.entry.trial is not None:
+        if isinstance(self.settings, CustomSettings):
+            self._module().warm_up(problem, self.settings)
+        elif self.entry.trial is not None:
             trial = self.entry.settings(**self.entry.trial).resolve(problem)
             replace(self, settings=trial).run(problem, 0)
 
-    def sources(self) -> dict[str, str]:
-        """Return the text of a user's solver by relative path, or nothing for a built-in one."""
-        return self.settings.sources.texts if isinstance(self.settings, CustomSettings) else {}
+    @property
+    def sources(self) -> Sources | None:
+        """The files of a user's solver, or None for a built-in one."""
+        return self.settings.sources if isinstance(self.settings, CustomSettings) else None
 
     def _module(self) -> ModuleType:
         return import_module(f"morap_dist.solvers.{self.entry.module}")

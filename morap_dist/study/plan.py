@@ -62,15 +62,17 @@ class Plan:
     # Sentences for the user on what was merged.
     notes: tuple[str, ...]
 
-    def copies(self) -> dict[str, str]:
-        """Return the texts of the inputs that a results folder keeps, by their path in it."""
+    def copies(self) -> dict[str, bytes]:
+        """Return the inputs that a results folder keeps, by their path in it."""
         layout = FolderPaths(Path())
         texts = {str(layout.study_copy): self.record.text}
         texts |= {str(layout.problem(each.record.id)): each.text for each in self.problems.values()}
-        for each in self.record.configurations:
-            sources = self.solvers[each.id].sources()
-            texts |= {f"{each.source}/{name}": text for name, text in sources.items()}
-        return texts
+        contents = {name: text.encode() for name, text in texts.items()}
+        solvers = {each.source: self.solvers[each.id] for each in self.record.configurations}
+        for folder, solver in solvers.items():
+            files = solver.sources.contents() if solver.sources else {}
+            contents |= {f"{folder}/{name}": content for name, content in files.items()}
+        return contents
 
 
 class _Draft(NamedTuple):
@@ -257,7 +259,7 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             swept=tuple(each for each in swept[block.label] if each in settings),
             single_objective=solver.single_objective,
             seeds=seeds,
-            source=f"solvers/{digest(solver.sources())}" if solver.sources() else None,
+            source=f"solvers/{digest(solver.sources.listing)}" if solver.sources else None,
         )
 
 

@@ -68,7 +68,7 @@ def rebuild_solver(
     folder = results.folder / (configuration.source or "")
     if configuration.source:
         installed = installed_sources(configuration.solver.partition(":")[0].partition(".")[0])
-        if installed and digest(installed.texts) == folder.name:
+        if installed and digest(installed.listing) == folder.name:
             # The copy has only the Python files of a package. Its parent holds no module.
             folder = folder.parent
     return configure(

@@ -177,6 +177,8 @@ def _cold(case, row, units, k, switch):
 
 
 def _unit(case, row):
+    if "failure_probability" in row:
+        return 1 - row["failure_probability"], row["failure_probability"]
     if "reliability" in row:
         return row["reliability"], round(1 - row["reliability"], 15)
     mean, shape = _exposure(case, row), row.get("shape", 1)

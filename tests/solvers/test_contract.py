@@ -1,6 +1,8 @@
 """What every seeded solver owes its callers."""
 
 import pickle
+from decimal import Context, Decimal
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +103,70 @@ def test_tiny_problems_end_with_the_right_answer(make, case, front):
     points = [brute_force.evaluate(case, brute_force.parse_design(each)) for each in wanted]
     assert found[:, 0] == pytest.approx([point["loss"] for point in points])
     assert found[:, 1] == pytest.approx([point["cost"] for point in points])
+
+
+def graded(fails):
+    """Three subsystems whose cheap, light and good types differ, around this unreliability."""
+    types = {"cheap": (1.0, 1, 10), "light": (1.1, 5, 1), "good": (0.3, 6, 8)}
+    return [
+        {"subsystem": subsystem, "component": name}
+        | {"failure_probability": fails * share * scale, "cost": cost + extra, "weight": weight}
+        for subsystem, scale, extra in (("A", 1.0, 0), ("B", 0.7, 1), ("C", 0.4, 2))
+        for name, (share, cost, weight) in types.items()
+    ]
+
+
+SINGLE_FORMS = {
+    "reliability": ({"limits": {"cost": 30}}, {"limits": {"weight": 30}}),
+    "an objective": ({}, {"optimize": "cost"}),
+    "a resource that is no objective": ({}, {"optimize": "weight"}),
+    "the same, under a limit": ({}, {"optimize": "weight", "limits": {"cost": 28}}),
+    "the third objective": (
+        {"objectives": ["reliability", "cost", "weight"]},
+        {"optimize": "weight"},
+    ),
+    "in a network": ({"structure": {"paths": [["A", "B"], ["A", "C"]]}}, {"optimize": "weight"}),
+}
+
+
+@cache
+def single_case(form, unreliability):
+    """Return a problem whose best designs are about this unreliable, and its optimum."""
+    top, single = SINGLE_FORMS[form]
+    case = {"components": graded(unreliability**0.5), "max_units": 3, **top}
+    case["single_objective"] = single = dict(single)
+    points = [
+        each
+        for each in brute_force.all_designs(case)
+        if brute_force.is_feasible(case, each, single=True)
+    ]
+    if target := single.get("optimize"):
+        points = [each for each in points if each["unreliability"] <= 2.5 * unreliability]
+        # As text, because a float holds no more than 16 nines.
+        single["min_reliability"] = str(Context(60).subtract(1, Decimal(f"{2.5 * unreliability}")))
+    return load(case), min(points, key=lambda each: (each[target or "loss"], each["loss"]))
+
+
+@pytest.mark.parametrize("unreliability", [0.1, 1e-4, 1e-9, 1e-16, 1e-30])
+@pytest.mark.parametrize("form", SINGLE_FORMS)
+@pytest.mark.parametrize("name", ["exact", *SOLVERS])
+def test_finds_the_optimum_of_every_single_objective_form(name, form, unreliability):
+    problem, optimum = single_case(form, unreliability)
+    use, given = SOLVERS.get(name, (name, {}))
+    given = given if name == "exact" else given | {"max_evaluations": 5000}
+    outcome = configure(use, given, problem, folder=EXPERIMENTS).run_single(problem, 0)
+    found = problem.columns(outcome.totals)
+    for column in {"unreliability", SINGLE_FORMS[form][1].get("optimize", "unreliability")}:
+        assert found[column] == pytest.approx([optimum[column]], rel=1e-9, abs=0)
+
+
+def test_single_minimises_the_resource_that_is_named(make):
+    types = {"cheap": {"cost": 1, "weight": 10}, "light": {"cost": 5, "weight": 1}}
+    rows = [
+        {"subsystem": number, "component": name, "reliability": 0.9, **uses}
+        for number in range(4)
+        for name, uses in types.items()
+    ]
+    single = {"optimize": "weight", "min_reliability": 0.95}
+    problem = load({"components": rows, "max_units": 3, "single_objective": single})
+    assert problem.columns(make(problem).run_single(problem, 0).totals)["weight"] == [8]

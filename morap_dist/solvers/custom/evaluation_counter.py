@@ -1,6 +1,15 @@
 """The count of a user's solver's evaluations, which also enforces its budget."""
 
+import os
+import tempfile
+import threading
+import uuid
 from array import array
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -12,6 +21,12 @@ from morap_dist.util.arrays import Designs, Floats
 
 _FIRST_CHECKPOINT = 32
 _MOST_PENDING = 10_000
+_OTHER_PROCESS = (
+    "problem.evaluate was called in another process, where evaluations cannot be counted. Pass it "
+    "many designs in one call, or use threads. A study already spreads its runs over all cores "
+    "with Ray."
+)
+_ENDED = "this `problem` is from a run that has ended. Use the one that the solver was called with."
 
 
 class BudgetSpent(BaseException):
@@ -21,10 +36,60 @@ class BudgetSpent(BaseException):
     """
 
 
-class EvaluationCounter:
-    """An evaluator that counts designs, keeps their front, and stops at the budget."""
+class _CounterAddress(NamedTuple):
+    """What a pickled counter consists of. Where the counter is not, this stands in and refuses."""
 
-    def __init__(self, tables: Tables, budget: int | None) -> None:
+    process: int
+    token: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find_counter, tuple(self)
+
+    @property
+    def marker(self) -> Path:
+        """A file by which another process tells the run of a refusal, which it might swallow."""
+        return Path(tempfile.gettempdir(), f"morap-refused-{self.token}")
+
+    @property
+    def evaluations(self) -> NoReturn:
+        self.evaluate(None)
+
+    def evaluate(self, _: object) -> NoReturn:
+        if os.getpid() == self.process:
+            raise RuntimeError(_ENDED)
+        with suppress(OSError):
+            self.marker.touch()
+        raise RuntimeError(_OTHER_PROCESS)
+
+
+_counters: "WeakValueDictionary[str, EvaluationCounter]" = WeakValueDictionary()
+
+
+def _find_counter(process: int, token: str) -> "EvaluationCounter | _CounterAddress":
+    return _counters.get(token) or _CounterAddress(process, token)
+
+
+class EvaluationCounter:
+    """An evaluator that counts designs, keeps their front, and stops at the budget.
+
+    Threads may share it. Copying or pickling it within its process gives the same counter back.
+
+    Parameters
+    ----------
+    tables
+        The compiled problem.
+    budget
+        The most evaluations, or None.
+    make_refusal
+        Returns the exception for a thread that has asked for more than the budget.
+    """
+
+    def __init__(
+        self,
+        tables: Tables,
+        budget: int | None,
+        make_refusal: Callable[[], BaseException] = BudgetSpent,
+    ) -> None:
         self.budget, self.evaluations = budget, 0
         # The front of everything evaluated, by the number of evaluations so far.
         self.snapshots: dict[int, Floats] = {}
@@ -32,17 +97,42 @@ class EvaluationCounter:
         self._pending: list[tuple[Designs, Floats, Floats]] = []
         self._hashes = array("Q")
         self._archived, self._next_checkpoint = 0, _FIRST_CHECKPOINT
+        self._make_refusal, self._lock, self._closed = make_refusal, threading.Lock(), False
+        self._address = _CounterAddress(os.getpid(), uuid.uuid4().hex)
+        _counters[self._address.token] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._address.__reduce__()
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
 
     def evaluate(self, designs: Designs) -> tuple[Floats, Floats]:
         """Return the totals and violations of the designs.
 
-        If they exceed the budget, score those that still fit and raise BudgetSpent.
+        If they exceed the budget, score those that still fit and raise the refusal.
         """
-        affordable = designs[: self._count_remaining()]
-        scores = self._record(affordable)
+        # A forked process has a copy of this counter, whose lock may be held for ever.
+        if os.getpid() != self._address.process:
+            self._address.evaluate(designs)
+        with self._lock:
+            affordable = designs[: self._count_remaining()]
+            if len(designs) and not len(affordable):
+                raise self._make_refusal()
+            if self._closed:
+                raise RuntimeError(_ENDED)
+            scores = self._record(affordable)
         if len(affordable) < len(designs):
-            raise BudgetSpent
+            raise self._make_refusal()
         return scores
+
+    def close(self) -> None:
+        """Refuse all further evaluations. Raise RuntimeError if another process asked for any."""
+        with self._lock:
+            self._closed = True
+        with suppress(OSError):
+            self._address.marker.unlink()
+            raise RuntimeError(_OTHER_PROCESS) from None
 
     def charge_for(self, designs: Designs) -> Designs:
         """Count the designs that were never evaluated, and return all but those past the budget."""

@@ -2,24 +2,27 @@
 
 import inspect
 import math
-import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
-from importlib import import_module
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import SkipValidation
 
-from morap_dist.solvers.custom.importing import make_importable
-from morap_dist.solvers.custom.sources import Sources, find_sources
+from morap_dist.solvers.custom.cautions import warn_of_fixed_seeds, warn_of_undeclared_files
+from morap_dist.solvers.custom.declared_files import advise_declaring
+from morap_dist.solvers.custom.importing import open_module
+from morap_dist.solvers.custom.isolation import take_over_process
+from morap_dist.solvers.custom.sources import Sources, find_sources, to_module_name
 from morap_dist.solvers.settings import BudgetSettings
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.run_columns import FIXED_COLUMNS, LIMIT_PREFIX
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+# Settings that libraries use for a seed. Left at None, they get the run's.
+_SEED_SETTINGS = ("random_state", "random_seed", "rng_seed")
 
 
 class CustomSettings(BudgetSettings):
@@ -30,6 +33,8 @@ class CustomSettings(BudgetSettings):
     # The given settings over the function's defaults, and those of them that it is called with.
     values: dict[str, Any]
     keywords: dict[str, Any]
+    # The parameters that take the run's seed.
+    seed_names: tuple[str, ...] = ()
 
     def parameters(self) -> dict[str, Any]:
         return {"max_evaluations": self.max_evaluations, **self.values}
@@ -48,26 +53,36 @@ def load_custom_settings(use: str, given: Mapping[str, Any], folder: Path) -> Cu
     with _explain_import_errors(module, sources), load_function(use, sources) as function:
         signature = inspect.signature(function)
     given = {key: _check_setting(key, value) for key, value in given.items()}
-    keywords = _select_keywords(use, signature, given)
+    seed_names = _list_seed_names(signature, given)
+    keywords = _select_keywords(use, signature, given, seed_names)
     values = _read_defaults(signature) | given
     budget = values.pop("max_evaluations", None)
+    warn_of_undeclared_files(use, sources, values.values())
+    warn_of_fixed_seeds(use, [name for name in _SEED_SETTINGS if values.get(name) is not None])
     return CustomSettings(
-        use=use, sources=sources, values=values, keywords=keywords, max_evaluations=budget
+        use=use,
+        sources=sources,
+        values=values,
+        keywords=keywords,
+        seed_names=seed_names,
+        max_evaluations=budget,
     )
 
 
 @contextmanager
 def load_function(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
-    """Yield the function named by `use`. Meanwhile, what it prints goes to standard error."""
+    """Yield the function named by `use`, in a module that is as its import left it."""
     module_name, _, name = use.partition(":")
-    # Standard output is for results.
-    with make_importable(sources), redirect_stdout(sys.stderr):
-        module = import_module(module_name)
-        if not callable(getattr(module, name, None)):
-            known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-            hint = suggest_name(name, known) if known else "Define it there."
-            raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
-        yield getattr(module, name)
+    try:
+        with take_over_process(), open_module(module_name, sources) as module:
+            if not callable(getattr(module, name, None)):
+                known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+                hint = suggest_name(name, known) if known else "Define it there."
+                raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
+            yield getattr(module, name)
+    except (ModuleNotFoundError, FileNotFoundError) as error:
+        error.add_note(advise_declaring(error))
+        raise
 
 
 @contextmanager
@@ -78,13 +93,14 @@ def _explain_import_errors(module: str, sources: Sources) -> Iterator[None]:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        files = {str(sources.root / path) for path in sources.texts}
-        frames = [
-            each for each in traceback.extract_tb(error.__traceback__) if each.filename in files
+        places = [
+            f" at {sources.root / path}, line {line}"
+            for frame, line in traceback.walk_tb(error.__traceback__)
+            for path in sources.texts
+            if frame.f_globals.get("__name__") == to_module_name(path)
         ]
-        place = f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"importing '{module}' failed{place}: {cause}") from None
+        cause = ". ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+        raise InputError(f"importing '{module}' failed{''.join(places[-1:])}: {cause}") from None
 
 
 def _is_plain(value: Any) -> bool:
@@ -100,6 +116,8 @@ def _is_column(name: str) -> bool:
 def _check_setting(name: str, value: Any) -> Any:
     """Return a setting as a plain Python value, or raise InputError if it cannot be stored."""
     value = value.item() if isinstance(value, np.generic) else value
+    if name == "seed":
+        raise InputError("'seed' is the run's seed. Set it with `seeds` in a study, or --seed.")
     if _is_column(name):
         raise InputError(f"'{name}' is a column of the results. Give the setting another name.")
     if value is not None and not _is_plain(value):
@@ -121,8 +139,18 @@ def _read_defaults(signature: inspect.Signature) -> dict[str, Any]:
     }
 
 
+def _list_seed_names(signature: inspect.Signature, given: dict[str, Any]) -> tuple[str, ...]:
+    """Return the parameters that ask for the run's seed."""
+    return tuple(
+        each.name
+        for each in _list_settings(signature)
+        if each.name == "seed"
+        or (each.name in _SEED_SETTINGS and given.get(each.name, each.default) is None)
+    )
+
+
 def _select_keywords(
-    use: str, signature: inspect.Signature, given: dict[str, Any]
+    use: str, signature: inspect.Signature, given: dict[str, Any], seed_names: tuple[str, ...]
 ) -> dict[str, Any]:
     """Return the settings to call the function with. Refuse unknown and missing ones."""
     known = [each.name for each in _list_settings(signature)]
@@ -131,7 +159,7 @@ def _select_keywords(
     for name in given.keys() - keywords.keys() - {"max_evaluations"}:
         raise InputError(f"unknown key '{name}'. {suggest_name(name, [*known, 'max_evaluations'])}")
     try:
-        signature.bind("problem", "rng", **keywords)
+        signature.bind("problem", "rng", **keywords | dict.fromkeys(seed_names))
     except TypeError as error:
         raise InputError(f"'{use}' is called as f(problem, rng, **settings): {error}.") from None
     return keywords

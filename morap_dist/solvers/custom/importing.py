@@ -1,43 +1,52 @@
 """Import a user's modules from the text that was read, on any machine.
 
 What runs is then exactly what the run's key was made from, even if the files change meanwhile.
+The modules are imported once in each process, and put back as they were after each use.
 """
 
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from importlib import import_module
 from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_loader
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from morap_dist.solvers.custom.sources import Sources, installed_sources
+from morap_dist.solvers.custom.module_state import ModuleState
+from morap_dist.solvers.custom.seeding import seed_global_generators
+from morap_dist.solvers.custom.sources import Sources, installed_sources, to_module_name
+from morap_dist.solvers.custom.working_copy import WorkingCopy
 
 
 class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in the stubs.
     """An import hook that serves modules from stored source text instead of from files."""
 
     def __init__(self, sources: Sources) -> None:
-        self._texts = {str(sources.root / path): text for path, text in sources.texts.items()}
-        self._files = {
-            path.removesuffix(".py").removesuffix("/__init__").replace("/", "."): sources.root
-            / path
-            for path in sources.texts
-        }
+        self.copy = WorkingCopy(sources.contents()) if sources.declares else None
+        self.root = self.copy.folder if self.copy else sources.root
+        self._texts = {str(self.root / path): text for path, text in sources.texts.items()}
+        self._files = {to_module_name(path): self.root / path for path in sources.texts}
         self.names = {
             name.rsplit(".", depth)[0]
             for name in self._files
             for depth in range(name.count(".") + 1)
         }
         self.modules: dict[str, ModuleType] = {}
+        self.state = ModuleState([])
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         if fullname in self._files:
             return spec_from_loader(fullname, self)
-        return ModuleSpec(fullname, None, is_package=True) if fullname in self.names else None
+        if fullname not in self.names:
+            return None
+        spec = ModuleSpec(fullname, None, is_package=True)
+        if self.copy:
+            spec.submodule_search_locations = [str(self.root.joinpath(*fullname.split(".")))]
+        return spec
 
     def get_filename(self, fullname: str) -> str:
         return str(self._files[fullname])
@@ -57,21 +66,93 @@ _finders: dict[tuple[Path, str], _Finder | None] = {}
 
 
 @contextmanager
-def make_importable(sources: Sources) -> Iterator[None]:
-    """Let `import` find these sources within the block, and restore `sys.modules` after it."""
+def open_module(name: str, sources: Sources) -> Iterator[ModuleType]:
+    """Yield a module of these sources, and afterwards undo what the block did to its state.
+
+    Within the block `import` finds the other sources too. If they declare files, the working
+    directory is a copy of those.
+    """
     finder = _get_finder(sources)
     if finder is None:
-        yield
+        with _open_installed(name, sources) as module:
+            yield module
         return
-    displaced = _remove_modules(finder.names)
-    sys.modules.update(finder.modules)
-    sys.meta_path.insert(0, finder)
+    with _install(finder):
+        if name not in sys.modules:
+            _import_repeatably(name, sources)
+            finder.state = ModuleState(_list_modules(finder))
+        before = finder.names & sys.modules.keys()
+        try:
+            yield sys.modules[name]
+        finally:
+            finder.state.restore()
+            if late := _remove_modules(finder.names - before):
+                # Imported afresh, they become part of the state that every later run starts from.
+                for each in sorted(late):
+                    with suppress(Exception):
+                        _import_repeatably(each, sources)
+                finder.state = ModuleState(_list_modules(finder))
+
+
+@contextmanager
+def _open_installed(name: str, sources: Sources) -> Iterator[ModuleType]:
+    """Import a module as usual. The caller may use it too, so its state is saved each time."""
+
+    def list_package() -> list[str]:
+        return [each for each in list(sys.modules) if each.startswith(prefix)]
+
+    prefix, module = f"{name.partition('.')[0]}.", _import_repeatably(name, sources)
+    state, before = ModuleState([module]), list_package()
+    try:
+        yield module
+    finally:
+        # A module that was imported meanwhile may have registered itself, and will not again.
+        if list_package() == before:
+            state.restore()
+
+
+def _import_repeatably(name: str, sources: Sources) -> ModuleType:
+    """Import a module so that what it draws at random is the same in every process."""
+    with seed_global_generators(0, pygmo=sources.imports_pygmo):
+        return import_module(name)
+
+
+@contextmanager
+def _install(finder: _Finder) -> Iterator[None]:
+    """Let `import` use the finder within the block, and restore `sys.modules` after it."""
+    with ExitStack() as stack:
+        if finder.copy:
+            stack.enter_context(chdir(finder.root))
+        stack.enter_context(_show_to_children(finder.root))
+        displaced = _remove_modules(finder.names)
+        sys.modules.update(finder.modules)
+        sys.meta_path.insert(0, finder)
+        try:
+            yield
+        finally:
+            sys.meta_path.remove(finder)
+            finder.modules = _remove_modules(finder.names)
+            sys.modules.update(displaced)
+
+
+@contextmanager
+def _show_to_children(folder: Path) -> Iterator[None]:
+    """Put a folder on the import path of spawned processes, but import nothing from it here.
+
+    A pool whose processes cannot import the solver's module waits for them for ever.
+    """
+    entry = f"{folder}/."
+    sys.path.append(entry)
+    sys.path_importer_cache[entry] = None
     try:
         yield
     finally:
-        sys.meta_path.remove(finder)
-        finder.modules = _remove_modules(finder.names)
-        sys.modules.update(displaced)
+        with suppress(ValueError):
+            sys.path.remove(entry)
+
+
+def _list_modules(finder: _Finder) -> list[ModuleType]:
+    return [sys.modules[name] for name in sorted(finder.names) if name in sys.modules]
 
 
 def _get_finder(sources: Sources) -> _Finder | None:

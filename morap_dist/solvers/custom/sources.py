@@ -1,15 +1,17 @@
-"""Find a user's module and read its source, without running it."""
+"""Find a user's module, and read its source and the files that it declares, without running it."""
 
 import ast
 import sys
 import tokenize
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path
+from weakref import WeakValueDictionary
 
+from morap_dist.solvers.custom.declared_files import list_declared_files, read_data_files
 from morap_dist.util.errors import InputError, suggest_name
 
 MAX_SOURCE_BYTES = 20_000_000
@@ -17,17 +19,40 @@ MAX_SOURCE_BYTES = 20_000_000
 
 @dataclass(frozen=True)
 class Sources:
-    """The text of a user's modules by relative path, which is sent to the workers."""
+    """A user's modules and declared files by relative path, which are sent to the workers."""
 
     # The folder that the paths start from, on the machine where they were read.
     root: Path
     texts: dict[str, str]
     installed: bool
+    # Whether any module declares files, and those of them that are not Python.
+    declares: bool = False
+    data: dict[str, bytes] = field(default_factory=dict)
+
+    @cached_property
+    def listing(self) -> dict[str, str]:
+        """The text of each module, and a hash of each data file."""
+        return self.texts | {path: sha256(each).hexdigest() for path, each in self.data.items()}
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all the text, which is part of each run's key."""
-        return sha256(repr(sorted(self.texts.items())).encode()).hexdigest()
+        """A hash of all the files, which is part of each run's key."""
+        return sha256(repr(sorted(self.listing.items())).encode()).hexdigest()
+
+    @cached_property
+    def imports_pygmo(self) -> bool:
+        """Whether any module imports pygmo, whose generator then needs a seed."""
+        return any(
+            "pygmo" in text and "pygmo" in _list_imports(text) for text in self.texts.values()
+        )
+
+    def contents(self) -> dict[str, bytes]:
+        """Return the content of every file."""
+        return {path: text.encode() for path, text in self.texts.items()} | self.data
+
+
+# All configurations of a solver share one copy of its data.
+_known: WeakValueDictionary[tuple[Path, bool, str], Sources] = WeakValueDictionary()
 
 
 def find_sources(module: str, folder: Path) -> Sources:
@@ -35,10 +60,8 @@ def find_sources(module: str, folder: Path) -> Sources:
     top = module.partition(".")[0]
     if top in sys.stdlib_module_names:
         raise InputError(f"'{top}' is the name of a standard Python module. Rename yours.")
-    if (folder / f"{top}.py").is_file() or (folder / top).is_dir():
-        texts = _read_with_local_imports(top, folder)
-        if texts:
-            return Sources(folder.absolute(), texts, installed=False)
+    if top != "morap_dist" and (sources := _gather(top, folder.absolute(), installed=False)):
+        return sources
     if installed := installed_sources(top):
         return installed
     beside = sorted(path.stem for path in folder.glob("*.py"))
@@ -50,24 +73,34 @@ def installed_sources(top: str) -> Sources | None:
     """Read an installed top-level module or package. Return None if it has no source here."""
     spec = find_spec(top)
     place = spec and next(iter(spec.submodule_search_locations or []), spec.origin)
-    if not place:
-        return None
-    root = Path(place).parent
-    texts = _read_package(top, root)
-    return Sources(root, texts, installed=True) if texts else None
+    return _gather(top, Path(place).parent, installed=True) if place else None
 
 
-def _read_with_local_imports(top: str, folder: Path) -> dict[str, str]:
+def to_module_name(path: str) -> str:
+    """Return the name under which the file at a relative path is imported."""
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+def _gather(top: str, root: Path, *, installed: bool) -> Sources | None:
+    """Read `top`, the files that it declares and, unless it is installed, its imports in `root`."""
     texts: dict[str, str] = {}
-    pending, seen = [top], {"morap_dist", *sys.stdlib_module_names}
+    declared: dict[str, None] = {}
+    pending, seen = _read_package(top, root), {top, "morap_dist", *sys.stdlib_module_names}
     while pending:
-        name = pending.pop()
-        if name not in seen:
+        path = next(iter(pending))
+        texts[path] = text = pending.pop(path)
+        names = list_declared_files(root, path, text)
+        declared |= dict.fromkeys(names)
+        found = _read_modules((root / name for name in names if name.endswith(".py")), root)
+        for name in [] if installed else sorted(set(_list_imports(text)) - seen):
             seen.add(name)
-            for path, text in _read_package(name, folder).items():
-                texts[path] = text
-                pending += _list_imports(text)
-    return texts
+            found |= _read_package(name, root)
+        pending |= {name: each for name, each in found.items() if name not in texts}
+    if not texts:
+        return None
+    data = read_data_files(root, [name for name in declared if name not in texts])
+    sources = Sources(root, texts, installed, bool(declared), data)
+    return _known.setdefault((root, installed, sources.digest), sources)
 
 
 def _read_package(top: str, root: Path) -> dict[str, str]:
@@ -80,6 +113,10 @@ def _read_package(top: str, root: Path) -> dict[str, str]:
             f"{root / top} holds more than {MAX_SOURCE_BYTES // 10**6} MB of Python. "
             "Name a small module that imports it instead."
         )
+    return _read_modules(paths, root)
+
+
+def _read_modules(paths: Iterable[Path], root: Path) -> dict[str, str]:
     return {path.relative_to(root).as_posix(): _read(path) for path in paths}
 
 

@@ -117,6 +117,8 @@ def describe_error(error: BaseException) -> str:
     ours = [Path(frame.filename).is_relative_to(_PACKAGE) for frame in frames]
     called = frames[ours.index(False)].filename if False in ours else None
     places = [frame for frame in frames if frame.filename == called] or frames
+    notes = getattr(error, "__notes__", ())[-1:]
     place = f" ({Path(places[-1].filename).name}, line {places[-1].lineno})" if places else ""
     text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR] + place
+    text = ". ".join([text, *(str(note)[:_LONGEST_ERROR] for note in notes)])
     return text.encode(errors="replace").decode()

@@ -1,34 +1,16 @@
 """Users' own solvers: the view they get, the account kept of them, and how they are found."""
 
+import json
 import pickle
+import subprocess
 import sys
-import textwrap
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import morap_dist as md
 from morap_dist.solvers.registry import configure
-
-EXPERIMENTS = Path(__file__).parents[3] / "experiments"
-DRAW = "genes = rng.integers(problem.lower, problem.upper + 1, (40, len(problem.lower)))"
-
-
-@pytest.fixture(scope="module")
-def problem():
-    return md.load_problem("paper-5")
-
-
-@pytest.fixture
-def mine(tmp_path, problem):
-    def write(*lines, parameters="", **settings):
-        body = textwrap.indent("\n".join(lines), "    ")
-        source = f"import numpy as np\ndef search(problem, rng{parameters}):\n{body}\n"
-        (tmp_path / "mine.py").write_text(source)
-        return configure("mine:search", settings, problem, folder=tmp_path)
-
-    return write
+from tests.solvers.custom.conftest import DRAW
 
 
 def test_the_view_speaks_in_unit_counts_and_minimised_objectives(mine, problem):
@@ -73,7 +55,9 @@ def test_changing_the_scores_or_the_bounds_changes_no_result(mine, problem):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("return None", "mine:search returned None, not integers with 5 genes"),
+        ("return [[1, 1, None, 1, 1]]", "mine:search returned object .* with 5 genes"),
+        ("problem.evaluate(None)", "problem.evaluate got None"),
+        ("return np.array([[1, 1, 1, 1.5, 1]], object)", "1.5 as gene 3"),
         ("return [[1, 1]]", r"shape \(1, 2\)"),
         ("return [[1, 1, 99, 1, 1]]", "99 as gene 2 of row 0"),
         ("problem.evaluate([[1, 1.5, 1, 1, 1]])", "problem.evaluate got 1.5 as gene 1"),
@@ -82,6 +66,48 @@ def test_changing_the_scores_or_the_bounds_changes_no_result(mine, problem):
 def test_bad_genes_are_named(mine, problem, line, message):
     with pytest.raises(ValueError, match=message):
         mine(line).run(problem, 0)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "np.array(rows, object)",
+        "[np.array(row, object) for row in rows]",
+        "np.array([None, *rows], object)[1:]",
+        "[[__import__('fractions').Fraction(gene) for gene in row] for row in rows]",
+        "set(map(tuple, rows))",
+        "iter(rows)",
+    ],
+)
+def test_designs_may_come_in_any_container(mine, problem, form):
+    outcome = mine("rows = [[1] * 5, [2] * 5]", f"return {form}").run(problem, 0)
+    assert problem.design_texts(outcome.designs) == ["1 1 1 1 1", "2 2 2 2 2"]
+
+
+@pytest.mark.parametrize("nothing", ["None", "np.atleast_2d(None)", "[]"])
+def test_returning_nothing_is_an_empty_front(mine, problem, nothing):
+    outcome = mine("problem.evaluate(problem.upper)", f"return {nothing}").run(problem, 0)
+    assert (len(outcome.designs), outcome.evaluations) == (0, 1)
+
+
+@pytest.mark.parametrize("error", ["SystemExit()", "SystemExit(0)", "GeneratorExit()"])
+def test_ending_the_program_fails_the_run(mine, problem, error):
+    with pytest.raises(RuntimeError, match=f"mine:search ended with {error[:10]}"):
+        mine(f"raise {error}").run(problem, 0)
+
+
+def test_nothing_that_a_solver_prints_spoils_the_result(mine, tmp_path):
+    mine(
+        "print('python'); os.write(1, b'descriptor'); os.system('echo child')",
+        "ctypes.CDLL(None).printf(b'buffered'); atexit.register(os.write, 1, b'late')",
+        "return problem.lower",
+        top="import atexit, ctypes, os\nos.write(1, b'banner')",
+    )
+    command = "-m morap_dist solve paper-5 --solver mine:search --format json"
+    done = subprocess.run([sys.executable, *command.split()], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, json.loads(done.stdout)["evaluations"]) == (0, 1)
+    for word in (b"banner", b"python", b"descriptor", b"child", b"buffered", b"late"):
+        assert word in done.stderr
 
 
 def test_settings_are_checked_against_the_signature(mine):
@@ -135,13 +161,3 @@ def test_an_installed_package(tmp_path, problem, monkeypatch):
     (package / "ones.py").write_text("def search(problem, rng): return problem.lower")
     monkeypatch.syspath_prepend(package.parent)
     assert md.solve(problem, "their_package.ones:search").best["design"] == "1 1 1 1 1"
-
-
-@pytest.mark.parametrize("function", ["nsga2", "sms_emoa"])
-def test_the_pymoo_adapter(problem, function):
-    settings = {"population": 30, "max_evaluations": 1210}
-    solver = configure(f"pymoo_solvers:{function}", settings, problem, folder=EXPERIMENTS)
-    outcome, exact = solver.run(problem, 0), md.solve(problem).front["design"]
-    assert outcome.evaluations == 1210
-    assert exact.isin(problem.design_texts(outcome.designs)).mean() > 0.7
-    np.testing.assert_equal(solver.run(problem, 0).history, outcome.history)

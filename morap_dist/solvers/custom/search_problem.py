@@ -1,0 +1,175 @@
+"""The view of a problem that a user's solver gets: genes go in, and counted scores come out."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
+from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
+from morap_dist.util.arrays import Designs, Floats, Ints
+from morap_dist.util.deterministic_math import expm1_each
+
+
+class Evaluation(NamedTuple):
+    """The scores that `problem.evaluate` returns, with one row for each design.
+
+    Attributes
+    ----------
+    objectives : ndarray of shape (designs, objectives)
+        The unreliability, 1 - R, and then the objective resources. All are minimised.
+    violation : ndarray of shape (designs,)
+        0 for a feasible design, and otherwise the sum of its excesses, each relative to its limit.
+    """
+
+    objectives: Floats
+    violation: Floats
+
+
+class SearchProblem:
+    """The `problem` that a user's solver is handed.
+
+    A solver is a function `search(problem, rng, **settings)` that returns an integer array with one
+    design in each row. A design has one gene for each subsystem, which numbers the ways to fill it
+    from the least reliable to the most. Where a subsystem has one component type, the gene is
+    normally its number of units.
+
+    Copies of it and threads share one count and one budget. In another process it cannot count, so
+    `evaluate` raises there and the run fails.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (subsystems,)
+        The inclusive bounds of each gene. Any genes within them are allowed.
+    objectives : tuple of str
+        The names of the objectives.
+    max_evaluations : int or None
+        The budget of evaluations, if there is one.
+    evaluations : int
+        The number of evaluations spent so far.
+
+    Examples
+    --------
+    >>> def search(problem, rng):
+    ...     genes = rng.integers(problem.lower, problem.upper + 1, (100, len(problem.lower)))
+    ...     return genes[problem.evaluate(genes).violation == 0]
+
+    Saved in my_solver.py, this runs as `solve("paper-5", "my_solver:search")`. Here it is called
+    directly:
+
+    >>> from morap_dist.problem.loading import load_problem
+    >>> paper = load_problem("paper-5")
+    >>> problem = SearchProblem(paper, EvaluationCounter(paper.tables, budget=None))
+    >>> search(problem, np.random.default_rng(0)).shape[1], problem.evaluations
+    (5, 100)
+    """
+
+    def __init__(self, problem: Problem, counter: EvaluationCounter) -> None:
+        self._counter, self._objectives = counter, problem.objectives
+        first = problem.tables.first
+        self._lower = _find_lowest_genes(problem)
+        self._upper = self._lower + np.diff(first) - 1
+        self._to_rows = first[:-1] - self._lower
+        self.lower, self.upper = self._lower.copy(), self._upper.copy()
+        self.objectives = problem.objectives
+        self.max_evaluations = counter.budget
+
+    @property
+    def evaluations(self) -> int:
+        """The number of evaluations spent so far."""
+        return self._counter.evaluations
+
+    def evaluate(self, genes: ArrayLike) -> Evaluation:
+        """Score designs. Each counts as one evaluation, even if it was scored before.
+
+        Asking for more than `max_evaluations` ends the run: the rows that still fit are scored,
+        this call does not return, and the result is the front of all that was evaluated.
+
+        Parameters
+        ----------
+        genes : array_like of shape (designs, subsystems) or (subsystems,)
+            Whole numbers from `lower` to `upper`, with one design in each row.
+
+        Returns
+        -------
+        Evaluation
+            The `objectives` and the `violation` of each design.
+
+        Raises
+        ------
+        ValueError
+            If the shape is wrong, or a gene is not a whole number within its bounds.
+        RuntimeError
+            If it is called in another process, or after the run has ended.
+
+        Examples
+        --------
+        >>> from morap_dist.problem.loading import load_problem
+        >>> paper = load_problem("paper-5")
+        >>> problem = SearchProblem(paper, EvaluationCounter(paper.tables, budget=None))
+        >>> scores = problem.evaluate([[2, 2, 3, 3, 3], problem.upper])
+        >>> scores.objectives[0].round(4).tolist()
+        [0.0465, 146.8368]
+        >>> (scores.violation == 0).tolist()
+        [True, False]
+        """
+        totals, violations = self._counter.evaluate(
+            self._decode_genes(genes, "problem.evaluate got")
+        )
+        objectives = totals[:, : len(self._objectives)].copy()
+        objectives[:, LOSS] = np.abs(expm1_each(-objectives[:, LOSS]))
+        return Evaluation(objectives, violations.copy())
+
+    def _decode_genes(self, genes: ArrayLike | None, context: str) -> Designs:
+        """Check the genes and return them as table rows. `context` begins any error message."""
+        array, width = _as_array(genes), len(self._lower)
+        if array.size == 0:
+            return np.empty((0, width), np.int32)
+        if array.dtype.kind not in "iufb" or array.ndim != 2 or array.shape[1] != width:
+            found = "None" if genes is None else f"{array.dtype} of shape {array.shape}"
+            raise ValueError(f"{context} {found}, not integers with {width} genes in each row.")
+        valid = (array >= self._lower) & (array <= self._upper)
+        if array.dtype.kind == "f":
+            valid &= array == np.floor(array)
+        if not valid.all():
+            row, gene = np.argwhere(~valid)[0]
+            raise ValueError(
+                f"{context} {array[row, gene]} as gene {gene} of row {row}. It must be a whole "
+                f"number from {self._lower[gene]} to {self._upper[gene]}."
+            )
+        return np.ascontiguousarray(array + self._to_rows, np.int32)
+
+
+def _find_lowest_genes(problem: Problem) -> Ints:
+    """Return each subsystem's lowest gene.
+
+    That is its least number of units if it has one type and its rows add one unit at a time, so
+    that the gene is the number of units. Otherwise it is 0.
+    """
+    first, lowest = problem.tables.first, []
+    for index, subsystem in enumerate(problem.subsystems):
+        units = problem.counts[first[index] : first[index + 1], 0]
+        is_count = len(subsystem.components) == 1 and (np.diff(units) == 1).all()
+        lowest.append(units[0] if is_count else 0)
+    return np.array(lowest, np.int64)
+
+
+def _as_array(genes: Any) -> np.ndarray:
+    """Return designs as a 2-D array, of numbers if that is all they hold."""
+    if isinstance(genes, Iterator | Collection) and not (
+        isinstance(genes, str | bytes | Mapping) or hasattr(genes, "__array__")
+    ):
+        genes = list(genes)
+    array = np.asarray(genes)
+    if array.dtype == object:
+        # Its items may be whole designs. If their lengths differ, the array stays as it is.
+        with suppress(ValueError):
+            array = np.array(array.tolist())
+    if array.dtype == object and all(isinstance(each, Real | Decimal) for each in array.flat):
+        array = array.astype(float)
+    return np.atleast_2d(array)
