@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from morap_dist.problem.floor import floor_identity, loss_ceiling
 from morap_dist.problem.formula import Formula
+from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.arrays import Floats, Ints
@@ -48,6 +49,16 @@ class Definition:
     # The [structure] section, and what it compiles to.
     structure: dict[str, Any]
     diagram: NDArray[np.int32]
+    # What the first objective is: "reliability" or "availability". In either case its columns,
+    # limits and entry in `objectives` are named after reliability.
+    measure: str = "reliability"
+    # Whether weibull_shape and weibull_scale give lives. Otherwise they are columns like any other.
+    has_weibull_lives: bool = False
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        """The objectives as people read and write them."""
+        return (self.measure, *self.objectives[1:])
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -57,6 +68,35 @@ class Definition:
     def first_type(self) -> Ints:
         """Subsystem s owns the component types first_type[s] to first_type[s + 1] - 1."""
         return np.cumsum([0, *(len(subsystem.components) for subsystem in self.subsystems)])
+
+    @property
+    def unit_chances(self) -> Floats:
+        """The chances that one unit of each type works and fails, with shape (types, 2)."""
+        return np.stack([self.columns["reliability"], self.columns["failure_probability"]], axis=-1)
+
+    @cached_property
+    def least_supplies(self) -> Floats:
+        """For each type, the least capacity that meets its subsystem's demand, or NaN for none."""
+        demands = np.array([each.demand for each in self.subsystems], np.float64)
+        return self.for_each_type(demands * (1 - LIMIT_TOLERANCE))
+
+    @cached_property
+    def needed_units(self) -> NDArray[np.int16]:
+        """How many units of each type must work if it stands alone: k, or enough for the demand.
+
+        Any number past MAX_UNITS is given as one more than that.
+        """
+        with np.errstate(over="ignore"):
+            supplying = np.ceil(self.least_supplies / self.columns.get("capacity", np.nan))
+        needed = np.fmax(supplying, self.for_each_type([each.k for each in self.subsystems]))
+        return np.minimum(needed, MAX_UNITS + 1).astype(np.int16)
+
+    @cached_property
+    def weibull_shapes(self) -> Floats:
+        """Each type's Weibull shape, or NaN if it has another kind of life."""
+        if self.has_weibull_lives:
+            return self.columns["weibull_shape"]
+        return np.full(self.first_type[-1], np.nan)
 
     def for_each_type(self, values: Sequence[Any] | np.ndarray) -> np.ndarray:
         """Spread one value for each subsystem over its component types."""
@@ -111,10 +151,11 @@ class Definition:
         """Hash all that can change a result, which leaves out the names of problem and parts."""
         content = (
             REVISION,
-            [(len(each.components), *each.rules().values()) for each in self.subsystems],
-            [self.mixing, self.mission_time, self.objectives, self.single_target],
+            [each.identity() for each in self.subsystems],
+            [self.mixing, self.mission_time, self.objective_names, self.single_target],
             [(name, [step[:2] for step in each.steps]) for name, each in self.formulas.items()],
             [_identify(self.limits), _identify(self.single_limits), sorted(self.columns)],
+            *(["weibull"] if self.has_weibull_lives else []),
         )
         digest = hashlib.sha256(repr(content).encode())
         for name in sorted(self.columns):

@@ -10,6 +10,7 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import user_columns
 from morap_dist.problem.redundancy.active import mix_chances
+from morap_dist.problem.redundancy.capacity import capacity_mix_chances, meets_demand
 from morap_dist.problem.redundancy.registry import (
     STRATEGIES,
     BestOutcome,
@@ -90,7 +91,9 @@ def assess(definition: Definition, design: str) -> Assessment:
         SubsystemAssessment(subsystem, units, *rest)
         for subsystem, units, rest in zip(definition.subsystems, counts, own, strict=True)
     ]
-    broken_rules = [rule for part in parts for rule in _broken_rules(part, definition.mixing)]
+    broken_rules = [
+        rule for index, own in enumerate(counts) for rule in _broken_rules(definition, index, own)
+    ]
     return Assessment(
         " ".join("+".join(map(str, units)) for units in counts),
         figures,
@@ -125,7 +128,7 @@ def parse_design(definition: Definition, design: str) -> Counts:
         counts.append([int(part) for part in parts])
         if max(counts[-1]) > MAX_UNITS:
             raise InputError(f"{where} is past the limit of {MAX_UNITS:,} units. Use fewer.")
-        unmixable = redundancy_kind(subsystem).unmixable_strategy
+        unmixable = redundancy_kind(definition, subsystem).unmixable_strategy
         if unmixable and np.count_nonzero(counts[-1]) > 1:
             raise InputError(
                 f"{where} mixes types in {unmixable.description}, which is not supported. Use one."
@@ -148,8 +151,11 @@ def _design_tables(definition: Definition, counts: Counts) -> tuple[Tables, Best
     alone = evaluate_groups(definition, types, units)
     outcome.chances[owners], outcome.strategies[owners], outcome.standby_units[owners] = alone
     for index in np.flatnonzero(np.bincount(owners) > 1).tolist():
-        k, own = definition.subsystems[index].k, owners == index
-        outcome.chances[index] = mix_chances(definition, types[own], units[own], k)
+        subsystem, own = definition.subsystems[index], owners == index
+        if subsystem.demand is None:
+            outcome.chances[index] = mix_chances(definition, types[own], units[own], subsystem.k)
+        else:
+            outcome.chances[index] = capacity_mix_chances(definition, index, types[own], units[own])
     return build_tables(definition, np.arange(len(counts) + 1), outcome.chances, uses), outcome
 
 
@@ -182,8 +188,8 @@ def _criticalities(tables: Tables) -> Floats:
     return weights
 
 
-def _broken_rules(part: SubsystemAssessment, mixing: bool) -> list[str]:
-    subsystem, units = part.subsystem, sum(part.counts)
+def _broken_rules(definition: Definition, index: int, counts: list[int]) -> list[str]:
+    subsystem, units = definition.subsystems[index], sum(counts)
     name, broken = f"subsystem {short_repr(subsystem.name)}", []
     if units < subsystem.min_units:
         broken.append(f"{name} has fewer units ({units}) than min_units = {subsystem.min_units}")
@@ -191,7 +197,10 @@ def _broken_rules(part: SubsystemAssessment, mixing: bool) -> list[str]:
         broken.append(f"{name} has fewer units ({units}) than k = {subsystem.k}")
     if subsystem.max_units is not None and units > subsystem.max_units:
         broken.append(f"{name} has more units ({units}) than max_units = {subsystem.max_units}")
-    if not mixing and np.count_nonzero(part.counts) > 1:
+    types = np.arange(*definition.first_type[index : index + 2])
+    if units and subsystem.demand and not meets_demand(definition, types, np.array([counts]))[0]:
+        broken.append(f"{name} cannot meet demand = {subsystem.demand:.10g} even if all units work")
+    if not definition.mixing and np.count_nonzero(counts) > 1:
         broken.append(f"{name} mixes component types, but mixing = false")
     return broken
 
@@ -202,7 +211,7 @@ def _broken_limits(
     names = ("reliability", *definition.resources)
     reached = format_reliability_in_full(figures["reliability"], figures["unreliability"])
     return [
-        f"reliability {reached} is below the floor of {limits[name]!r}"
+        f"{definition.measure} {reached} is below the floor of {limits[name]!r}"
         if name == "reliability"
         else f"{name} {figures[name]:.10g} is above the limit of {limits[name]:.10g}"
         for name, total, ceiling in zip(names, totals, definition.ceilings(limits), strict=True)

@@ -14,17 +14,18 @@ def definition_toml(definition: Definition) -> str:
     """Return the text of a problem file that holds the component table inline."""
     rules = [subsystem.rules() for subsystem in definition.subsystems]
     shared = {key: value for key, value in rules[0].items() if all(r[key] == value for r in rules)}
+    floor, target = f"min_{definition.measure}", definition.single_target
     head = {
         "name": definition.name,
-        "objectives": list(definition.objectives),
+        "objectives": list(definition.objective_names),
         "mixing": definition.mixing,
         "mission_time": definition.mission_time,
-        "min_reliability": definition.limits.get("reliability"),
+        floor: definition.limits.get("reliability"),
         **{key: value for key, value in shared.items() if value != Rules.model_fields[key].default},
     }
     single = {
-        "optimize": definition.single_target,
-        "min_reliability": definition.single_limits.get("reliability"),
+        "optimize": definition.measure if target == "reliability" else target,
+        floor: definition.single_limits.get("reliability"),
         "limits": _resource_limits(definition.single_limits),
     }
     sections = {
@@ -39,15 +40,13 @@ def definition_toml(definition: Definition) -> str:
 
 
 def _rows(definition: Definition, shared: set[str]) -> list[dict[str, Any]]:
-    columns = {name: values.tolist() for name, values in definition.columns.items()}
-    failures = zip(*(columns.pop(name) for name in FAILURE_COLUMNS), strict=True)
-    numbers = zip(*columns.values(), strict=True)
+    numbers = zip(*(values.tolist() for values in definition.columns.values()), strict=True)
+    rows = (dict(zip(definition.columns, each, strict=True)) for each in numbers)
     return [
         {
             "subsystem": subsystem.name,
             "component": component,
-            **_failure(*next(failures)),
-            **dict(zip(columns, next(numbers, ()), strict=True)),
+            **_type_data(definition, next(rows)),
             **{key: value for key, value in subsystem.rules().items() if key not in shared},
         }
         for subsystem in definition.subsystems
@@ -55,13 +54,19 @@ def _rows(definition: Definition, shared: set[str]) -> list[dict[str, Any]]:
     ]
 
 
-def _failure(works: float, fails: float, rate: float, shape: float) -> dict[str, float]:
-    """Choose the columns of failure data that will read back to exactly these values."""
-    if not math.isnan(rate):
-        return {"failure_rate": rate, "shape": int(shape)}
-    if works < fails or complement(works) == fails:
-        return {"reliability": works}
-    return {"failure_probability": fails}
+def _type_data(definition: Definition, row: dict[str, float]) -> dict[str, float]:
+    """Choose the columns of one component type that will read back to exactly these values."""
+    works, fails, rate, shape = (row.pop(name) for name in FAILURE_COLUMNS)
+    row = {name: value for name, value in row.items() if not math.isnan(value)}
+    measure = definition.measure
+    failing = "failure_probability" if measure == "reliability" else "unavailability"
+    chance = {measure: works} if works < fails or complement(works) == fails else {failing: fails}
+    timed = {} if math.isnan(rate) else {"failure_rate": rate}
+    if measure == "availability":
+        return timed | row if "repair_rate" in row else chance | timed | row
+    if timed:
+        return timed | {"shape": int(shape)} | row
+    return row if definition.has_weibull_lives and "weibull_shape" in row else chance | row
 
 
 def _inline(row: dict[str, Any]) -> str:

@@ -30,7 +30,7 @@ def explain_infeasibility(problem: Problem, *, single: bool = False) -> str | No
         columns = problem.columns(totals)
         most = format_reliability_in_full(columns["reliability"][0], columns["unreliability"][0])
         return (
-            f"the reliability floor is {limits['reliability']!r}, but no design within the "
+            f"the {problem.measure} floor is {limits['reliability']!r}, but no design within the "
             f"bounds reaches more than {most}"
         )
     return None

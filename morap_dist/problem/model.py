@@ -25,6 +25,9 @@ class Problem:
         The name that the problem file gives, or else the file's name without its extension.
     objectives : tuple of str
         "reliability", which is maximised, and then one or two resources, which are minimised.
+    measure : str
+        What the first objective stands for: "reliability", or "availability" for a system that is
+        repaired. Columns and limits are named after reliability in both cases.
     resources : tuple of str
         Every resource that is totalled for a design, those among the objectives first.
     limits : dict of str to float
@@ -58,6 +61,10 @@ class Problem:
     # The least total of each resource over all designs, whether feasible or not.
     least_totals: Floats = field(repr=False)
     definition: Definition = field(repr=False)
+
+    @property
+    def measure(self) -> str:
+        return self.definition.measure
 
     @property
     def single_limits(self) -> dict[str, float]:

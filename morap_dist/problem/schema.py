@@ -52,7 +52,7 @@ Number = Annotated[float, BeforeValidator(_refuse_bool)]
 Limit = Annotated[Number, AfterValidator(_check_amount), WrapValidator(_keep_nines)]
 Chance = Annotated[Number, AfterValidator(_check_chance)]
 Floor = Annotated[Chance, WrapValidator(_keep_nines)]
-Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 Units = Annotated[int, Field(ge=1, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
 UnitsOrNone = Annotated[int, Field(ge=0, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
 if TYPE_CHECKING:
@@ -74,6 +74,9 @@ class Rules(_Section):
     k: Units = 1
     redundancy: Redundancy = "active"
     switch_reliability: Chance = 1.0
+    common_cause: Chance = 0.0
+    demand: Positive | None = None
+    repair_crews: Units | None = None
 
 
 class SingleObjective(_Section):
@@ -81,6 +84,7 @@ class SingleObjective(_Section):
 
     optimize: str = "reliability"
     min_reliability: Floor | None = None
+    min_availability: Floor | None = None
     limits: dict[str, Limit] = {}
 
 
@@ -102,7 +106,8 @@ class ProblemFile(Rules):
     mixing: bool = False
     objectives: list[str] = ["reliability", "cost"]
     min_reliability: Floor | None = None
-    mission_time: Duration | None = None
+    min_availability: Floor | None = None
+    mission_time: Positive | None = None
     resources: dict[str, str] = {}
     limits: dict[str, Limit] = {}
     single_objective: SingleObjective = SingleObjective()

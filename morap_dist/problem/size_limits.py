@@ -10,6 +10,8 @@ MAX_SUBSYSTEMS = 10_000
 MAX_TYPES = 1_000
 MAX_UNITS = 1_000
 MAX_SHAPE = 100
+# The shapes for which the error of a sum of Weibull lives has been measured.
+STANDBY_WEIBULL_SHAPES = (0.2, 20.0)
 MAX_RESOURCES = 32
 # Leaves room to add and multiply totals without overflow.
 MAX_AMOUNT = 1e100
@@ -24,6 +26,11 @@ MAX_UNIT_GROUPS = 10_000_000
 # The mixes that are compared to fill one subsystem, and the allocations that are kept of them.
 MAX_MIXES = 2_000_000
 MAX_ALLOCATIONS = 100_000
+# Under a demand every mix is evaluated: those of one subsystem, those times their types and most
+# units, and those of the whole problem.
+MAX_CAPACITY_MIXES = 1_000_000
+MAX_CAPACITY_CELLS = 40_000_000
+MAX_TOTAL_CAPACITY_MIXES = 10_000_000
 # The kept allocations of all subsystems, and those times the most types in a subsystem.
 MAX_TOTAL_ALLOCATIONS = 4_000_000
 MAX_COUNT_CELLS = 200_000_000

@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+# A fingerprint holds these only where they are set, so a problem without them keeps its key.
+_OPTIONAL_RULES = ("common_cause", "demand", "repair_crews")
+
 
 @dataclass(frozen=True)
 class Subsystem:
-    """A subsystem works while at least `k` of its units do. `components` names their types."""
+    """A subsystem works while `k` of its units do, or while they meet its `demand`.
+
+    `components` names the types of the units.
+    """
 
     name: str
     components: tuple[str, ...]
@@ -15,6 +21,9 @@ class Subsystem:
     k: int = 1
     redundancy: str = "active"
     switch_reliability: float = 1.0
+    common_cause: float = 0.0
+    demand: float | None = None
+    repair_crews: int | None = None
 
     @property
     def fewest_working(self) -> int:
@@ -24,3 +33,9 @@ class Subsystem:
     def rules(self) -> dict[str, Any]:
         """Return the settings that a problem file or a table's column can give, by their keys."""
         return {key: rule for key, rule in vars(self).items() if key not in ("name", "components")}
+
+    def identity(self) -> tuple[Any, ...]:
+        """Return what stands for this subsystem in a fingerprint."""
+        rules = self.rules()
+        optional = [(key, rule) for key in _OPTIONAL_RULES if (rule := rules.pop(key))]
+        return (len(self.components), *rules.values(), *optional)

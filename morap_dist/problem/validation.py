@@ -8,8 +8,9 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from morap_dist.problem.catalogue.cells import label
-from morap_dist.problem.catalogue.failure_data import failure_columns
 from morap_dist.problem.catalogue.headers import RESERVED, plain_name
 from morap_dist.problem.catalogue.lifetimes import read_mission_time
 from morap_dist.problem.catalogue.reading import read_table
@@ -18,15 +19,24 @@ from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.redundancy.registry import redundancy_kind
-from morap_dist.problem.schema import validate_file
-from morap_dist.problem.size_limits import MAX_RESOURCES
+from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
+from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
+from morap_dist.problem.unit_data import set_aside_unused, unit_columns
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
 
 # Names that a formula can use although the table has no such column.
 _ALWAYS_KNOWN = {"n", "k", "min_units", "max_units", "switch_reliability", "mission_time"}
 _ALWAYS_KNOWN |= set(FAILURE_COLUMNS)
+# Further names for formulas where availability is the objective, and the columns they stand for.
+_REPAIR_VARIABLES = {
+    "availability": "reliability",
+    "unavailability": "failure_probability",
+    "repair_rate": "repair_rate",
+    "repair_crews": "repair_crews",
+}
+_FLOOR_KEYS = ("min_reliability", "min_availability")
 # Fronts have columns of these names beside the resources.
 _OUTPUT_COLUMNS = {"design", "unreliability", "key", "feasible", "violations", "subsystems"}
 _OUTPUT_COLUMNS |= {"problem", "share", "units", "allocation"}
@@ -67,20 +77,26 @@ def build_definition(
     named = [*file.objectives, *stated, *file.limits, *single.limits, single.optimize, *overrides]
     named += [name for formula in stated.values() for name in formula.names]
     table = read_table(file, path.parent, place, {plain_name(name) for name in named})
-    names = _NameResolver(table, stated, place)
+    subsystems, order = group_rows(table, file, place)
+    first = plain_name(file.objectives[0]) if file.objectives else ""
+    measure = "availability" if first == "availability" else "reliability"
+    table = set_aside_unused(table, subsystems, measure)
+    names = _NameResolver(table, stated, measure, place)
 
     objectives = names.objectives(file.objectives)
-    limits = names.limits(file.limits, file.min_reliability, "limits")
+    limits = names.limits(file.limits, _read_floor(file, measure, place), "limits")
     limits |= names.limits(overrides, None, "the given limits")
-    single_limits = names.limits(single.limits, single.min_reliability, "single_objective.limits")
+    single_floor = _read_floor(single, measure, place)
+    single_limits = names.limits(single.limits, single_floor, "single_objective.limits")
     target = names.resolve(single.optimize, "single_objective.optimize")
-    _check_single_objective(target, {*limits, *single_limits}, place)
+    _check_single_objective(target, {*limits, *single_limits}, measure, place)
     formulas = names.formulas(objectives[1:], {*limits, *single_limits, target} - {"reliability"})
 
-    subsystems, order = group_rows(table, file, place)
     mission_time = read_mission_time(table, file.mission_time)
-    columns = failure_columns(table, mission_time, place)
-    for name in sorted({name for each in formulas.values() for name in each.names} - _ALWAYS_KNOWN):
+    columns = unit_columns(table, subsystems, order, measure, mission_time, place)
+    has_weibull_lives = "weibull_shape" in columns
+    variables = {name for each in formulas.values() for name in each.names}
+    for name in sorted(variables - names.known_variables - columns.keys()):
         per_unit = name in formulas and formulas[name].is_per_unit
         columns[name] = table.amounts(name) if per_unit else table.numbers(name)
     structure, diagram = compile_structure(file.structure, [s.name for s in subsystems], place)
@@ -98,16 +114,21 @@ def build_definition(
         single_target=target,
         structure=structure,
         diagram=diagram,
+        measure=measure,
+        has_weibull_lives=has_weibull_lives,
     )
     _refuse_combinations_without_formula(definition)
+    _refuse_unreachable_demands(definition)
     return definition
 
 
 class _NameResolver:
     """Matches the names in a problem file with the table's columns and the file's formulas."""
 
-    def __init__(self, table: Table, stated: dict[str, Formula], place: str) -> None:
-        self._table, self._place = table, place
+    def __init__(self, table: Table, stated: dict[str, Formula], measure: str, place: str) -> None:
+        self._table, self._measure, self._place = table, measure, place
+        self._repair_variables = _REPAIR_VARIABLES if measure == "availability" else {}
+        self.known_variables = {*_ALWAYS_KNOWN, *self._repair_variables}
         self._formulas: dict[str, Formula] = {}
         for name, formula in stated.items():
             if table.name_for(name) in self._formulas or not table.name_for(name):
@@ -118,14 +139,18 @@ class _NameResolver:
     def resolve(self, name: str, key: str) -> str:
         """Return the standard name of a resource, or "reliability", that `key` mentions."""
         resolved = self._table.name_for(name)
-        known = ["reliability", *self._formulas, *self._table.other_columns()]
+        if resolved in ("reliability", self._measure) or plain_name(name) == self._measure:
+            return "reliability"
+        known = [self._measure, *self._formulas, *self._table.other_columns()]
         if resolved in known:
             return resolved
+        if resolved == "availability" and key != "objectives":
+            raise _floor_on_other_measure(f"{name} in {key}", "availability", self._place)
         if (resolved, key) == ("cost", "objectives"):
             found = ", ".join(short_repr(c.header) for c in [*self._table.columns.values()][:12])
             raise InputError(
                 f"{self._table.origin.file}: there is no cost column among {found}. Rename one "
-                'to cost, or set objectives = ["reliability", "..."] in a problem file.'
+                f'to cost, or set objectives = ["{self._measure}", "..."] in a problem file.'
             )
         raise InputError(
             f"{self._place}: {short_repr(name)} in {key} is neither a resource column of the table "
@@ -137,8 +162,8 @@ class _NameResolver:
         distinct = len(set(objectives)) == len(objectives)
         if not distinct or len(objectives) not in (2, 3) or objectives[0] != "reliability":
             raise InputError(
-                f"{self._place}: objectives = {short_repr(names)}: list reliability first, then "
-                'one or two different resources, as in ["reliability", "cost"].'
+                f"{self._place}: objectives = {short_repr(names)}: list reliability first, or "
+                'availability, then one or two different resources, as in ["reliability", "cost"].'
             )
         return objectives
 
@@ -147,14 +172,15 @@ class _NameResolver:
         limits = {} if floor is None else {"reliability": floor}
         for name, limit in given.items():
             resolved = self.resolve(name, key)
+            shown = self._measure if resolved == "reliability" else resolved
             if repr(limits.setdefault(resolved, limit)) != repr(limit):
                 raise InputError(
-                    f"{self._place}: {resolved} is limited twice, to {limits[resolved]} and to "
+                    f"{self._place}: {shown} is limited twice, to {limits[resolved]} and to "
                     f"{limit}. Keep one."
                 )
             if resolved == "reliability" and limit > 1:
                 raise InputError(
-                    f"{self._place}: reliability = {limit:g} in {key} is not between 0 and 1. "
+                    f"{self._place}: {shown} = {limit:g} in {key} is not between 0 and 1. "
                     "Write the floor as a fraction, such as 0.99."
                 )
         return limits
@@ -165,7 +191,13 @@ class _NameResolver:
         named = {*objectives, *named, *self._formulas}
         room = MAX_RESOURCES - len(named)
         named.update(self._table.amount_columns(named | parameters | _OUTPUT_COLUMNS, room))
-        if taken := named & (_OUTPUT_COLUMNS | _ALWAYS_KNOWN | RESERVED):
+        # A problem's stored copy holds these in another form, so no formula could read them there.
+        for name in filter(self._table.gives, {"mttr", "demand"} & {*named, *parameters}):
+            raise InputError(
+                f"{self._place}: {name} belongs to this problem's model, so it cannot also be a "
+                "resource or stand in a formula. Copy it to a column of another name."
+            )
+        if taken := named & (_OUTPUT_COLUMNS | self.known_variables | RESERVED):
             raise InputError(
                 f"{self._place}: a resource cannot be called '{min(taken)}', because that name "
                 "has another meaning in tables or results. Rename it."
@@ -178,12 +210,13 @@ class _NameResolver:
         }
 
     def _variable(self, name: str) -> str:
-        return "n" if name.lower() == "n" else self._table.name_for(name)
+        standard = "n" if name.lower() == "n" else self._table.name_for(name)
+        return self._repair_variables.get(standard, standard)
 
     def _check_variables(self, resource: str, formula: Formula) -> None:
         known = [*self._table.other_columns(), "n"]
         for action, name, position in formula.steps:
-            if action == "name" and self._variable(name) not in {*known, *_ALWAYS_KNOWN}:
+            if action == "name" and self._variable(name) not in {*known, *self.known_variables}:
                 raise InputError(
                     f"{self._place}: resources.{resource} = {short_repr(formula.text)}: at "
                     f"character {position}, the table has no column {short_repr(name)}. "
@@ -202,7 +235,7 @@ def _validate_overrides(overrides: Mapping[str, float], place: str) -> dict[str,
                 f"{place}: the limit {name} = {short_repr(limit)} should be a number that is not "
                 "negative."
             )
-        name = "reliability" if name == "min_reliability" else str(name)
+        name = name.removeprefix("min_") if name in _FLOOR_KEYS else str(name)
         number = float(limit) if float(min(limit, 1e308)) < 1e308 else math.inf
         checked[name] = limit if isinstance(limit, NearOne) else number
     return checked
@@ -222,20 +255,50 @@ def _drop_infinite(limits: dict[str, float]) -> dict[str, float]:
     return {name: limit or 0.0 for name, limit in limits.items() if limit < 1e308}
 
 
-def _check_single_objective(target: str, limited: set[str], place: str) -> None:
+def _read_floor(section: ProblemFile | SingleObjective, measure: str, place: str) -> float | None:
+    """Return a section's floor, which must be named after the problem's measure."""
+    floors = {"reliability": section.min_reliability, "availability": section.min_availability}
+    for name, floor in floors.items():
+        if name != measure and floor is not None:
+            raise _floor_on_other_measure(f"min_{name}", name, place)
+    return floors[measure]
+
+
+def _floor_on_other_measure(given: str, measure: str, place: str) -> InputError:
+    other = "reliability" if measure == "availability" else "availability"
+    return InputError(
+        f"{place}: {given} needs {measure} as the objective, but that is {other}. Write {other} "
+        f'there, or set objectives = ["{measure}", "cost"].'
+    )
+
+
+def _check_single_objective(target: str, limited: set[str], measure: str, place: str) -> None:
     if target != "reliability" and "reliability" not in limited:
+        wanted = "a reliability" if measure == "reliability" else "an availability"
         raise InputError(
-            f"{place}: single_objective.optimize = '{target}' needs a reliability to reach. "
-            "Add min_reliability under [single_objective]."
+            f"{place}: single_objective.optimize = '{target}' needs {wanted} to reach. "
+            f"Add min_{measure} under [single_objective]."
         )
 
 
 def _refuse_combinations_without_formula(definition: Definition) -> None:
     for index, subsystem in enumerate(definition.subsystems):
-        if conflict := redundancy_kind(subsystem).find_conflict(definition, index):
+        if conflict := redundancy_kind(definition, subsystem).find_conflict(definition, index):
             raise InputError(
                 f"{definition.place}: subsystem {short_repr(subsystem.name)} combines "
                 f"{conflict.cause}, which is not supported. {conflict.fix}"
+            )
+
+
+def _refuse_unreachable_demands(definition: Definition) -> None:
+    fewest = np.minimum.reduceat(definition.needed_units, definition.first_type[:-1])
+    for subsystem, needed in zip(definition.subsystems, fewest.tolist(), strict=True):
+        if needed > (most := subsystem.max_units or MAX_UNITS):
+            bound = f"max_units = {most}" if subsystem.max_units else f"the limit of {most:,} units"
+            raise InputError(
+                f"{definition.place}: subsystem {short_repr(subsystem.name)} cannot meet demand = "
+                f"{subsystem.demand:.10g} within {bound}, even with its largest capacity. Check "
+                "that both have the same unit, or allow more units."
             )
 
 

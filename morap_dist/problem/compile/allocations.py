@@ -5,11 +5,13 @@ never makes a design worse. Dominated allocations are therefore left out of the 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from morap_dist.problem.compile.capacity_mixes import MixTree, list_mixes
 from morap_dist.problem.compile.unit_counts import UnitGroups
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.active import (
@@ -18,7 +20,8 @@ from morap_dist.problem.redundancy.active import (
     join_tallies,
     tally_chances,
 )
-from morap_dist.problem.size_limits import MAX_ALLOCATIONS, MAX_MIXES
+from morap_dist.problem.redundancy.capacity import capacity_chances, meets_demand
+from morap_dist.problem.size_limits import MAX_ALLOCATIONS, MAX_MIXES, MAX_TOTAL_CAPACITY_MIXES
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError, short_repr
@@ -62,9 +65,12 @@ class AllocationEnumerator:
         unmixed = self._single_type_allocations(index)
         if len(subsystem.components) == 1 and subsystem.max_units is not None:
             return unmixed
-        allocations = (
-            self._mixed_allocations(index) if self.definition.mixes(subsystem) else unmixed
-        )
+        if not self.definition.mixes(subsystem):
+            allocations = unmixed
+        elif subsystem.demand is None:
+            allocations = self._mixed_allocations(index)
+        else:
+            allocations = self._capacity_allocations(index)
         allocations = allocations.take((allocations.uses <= self.allowances[index]).all(axis=1))
         if not len(allocations.counts):
             # No design is feasible. The solvers still need something to evaluate.
@@ -79,7 +85,8 @@ class AllocationEnumerator:
         subsystem, groups = self.definition.subsystems[index], self.groups
         first, end = self.definition.first_type[index : index + 2]
         rows = np.arange(groups.first[first], groups.first[end])
-        rows = rows[groups.units[rows] >= subsystem.fewest_working]
+        needed = self.definition.needed_units[groups.types[rows]]
+        rows = rows[groups.units[rows] >= np.maximum(needed, subsystem.min_units)]
         counts = np.zeros((len(rows), end - first), np.int16)
         counts[np.arange(len(rows)), groups.types[rows] - first] = groups.units[rows]
         allocations = Allocations(counts, self.chances[rows], groups.uses[rows])
@@ -90,7 +97,7 @@ class AllocationEnumerator:
     def _mixed_allocations(self, index: int) -> Allocations:
         """Build the mixes by dynamic programming over the types, pruning after each type."""
         subsystem, first = self.definition.subsystems[index], self.definition.first_type[index]
-        types = self._useful_types(np.arange(first, first + len(subsystem.components)))
+        types = self._useful_types(index)
         most = int(self.groups.units[self.groups.first[types + 1] - 1].max())
         mixes, compared = self._empty(subsystem, empty_tally(subsystem.k)), 0
         # Comparing mixes takes the longer, the more figures each has.
@@ -116,16 +123,47 @@ class AllocationEnumerator:
         complete = (units >= subsystem.fewest_working) | (units + subsystem.min_units == 0)
         return mixes._replace(chances=tally_chances(mixes.chances)).take(complete)
 
-    def _useful_types(self, types: Ints) -> Ints:
+    def _capacity_allocations(self, index: int) -> Allocations:
+        """Return the mixes that can meet the demand, and the empty one where min_units is 0."""
+        definition, tree = self.definition, self._capacity_mixes[index]
+        subsystem, own = definition.subsystems[index], tree.counts()
+        units = own.sum(axis=1)
+        allowed = meets_demand(definition, tree.types, own) | (units == 0)
+        allowed &= units >= subsystem.min_units
+        counts = np.zeros((np.count_nonzero(allowed), len(subsystem.components)), np.int16)
+        counts[:, tree.types - definition.first_type[index]] = own[allowed]
+        chances = capacity_chances(definition, tree.types, own)
+        return Allocations(counts, chances[allowed], tree.uses(self.groups)[allowed])
+
+    @cached_property
+    def _capacity_mixes(self) -> dict[int, MixTree]:
+        """The mixes of each subsystem with a demand, all listed before the first is evaluated."""
+        definition, trees, total = self.definition, {}, 0
+        for index, subsystem in enumerate(definition.subsystems):
+            if subsystem.demand is not None and definition.mixes(subsystem):
+                types, allowances = self._useful_types(index), self.allowances[index]
+                trees[index] = list_mixes(definition, index, types, self.groups, allowances)
+                if (total := total + trees[index].size) > MAX_TOTAL_CAPACITY_MIXES:
+                    raise InputError(
+                        f"{definition.place}: the first {index + 1:,} subsystems already have "
+                        f"{total:,} mixes of types to meet their demands, past the limit of "
+                        f"{MAX_TOTAL_CAPACITY_MIXES:,} for the whole problem. Set a lower "
+                        "max_units, list fewer types, or set mixing = false."
+                    )
+        return trees
+
+    def _useful_types(self, index: int) -> Ints:
         """Drop dominated types if all use is proportional to units: a swap then loses nothing."""
         definition = self.definition
+        types = np.arange(*definition.first_type[index : index + 2])
         if not all(formula.is_per_unit for formula in definition.formulas.values()):
             return types
         works = definition.columns["reliability"][types, None]
-        odds = _odds(definition.columns["failure_probability"][types, None], works)
-        return np.sort(
-            types[self._nondominated_rows(odds, self.groups.uses[self.groups.first[types]])]
-        )
+        criteria = _odds(definition.columns["failure_probability"][types, None], works)
+        if definition.subsystems[index].demand is not None:
+            criteria = np.column_stack([criteria, -definition.columns["capacity"][types]])
+        uses = self.groups.uses[self.groups.first[types]]
+        return np.sort(types[self._nondominated_rows(criteria, uses)])
 
     def _extensions(
         self, index: int, mixes: Allocations, component_type: int, room: int

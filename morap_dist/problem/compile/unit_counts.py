@@ -34,8 +34,8 @@ def enumerate_groups(definition: Definition, negligible: float) -> UnitGroups:
     failing is at most `negligible`.
     """
     subsystems = definition.subsystems
-    fewest = [1 if definition.mixes(each) else each.fewest_working for each in subsystems]
-    low = definition.for_each_type(fewest)
+    mixed = definition.for_each_type([definition.mixes(each) for each in subsystems])
+    low = np.where(mixed, 1, _fewest_alone(definition))
     high = definition.for_each_type([each.max_units or 0 for each in subsystems])
     if len(open_types := np.flatnonzero(high == 0)):
         _refuse_many(definition, int(np.maximum(high - low + 1, 1).sum()))
@@ -45,14 +45,20 @@ def enumerate_groups(definition: Definition, negligible: float) -> UnitGroups:
 
 
 def least_uses(definition: Definition, groups: UnitGroups) -> Floats:
-    """Return the least that each subsystem (row) can use of each resource (column) by itself."""
-    least = np.minimum.reduceat(groups.uses, groups.first[definition.first_type[:-1]])
+    """Return the least that each subsystem (row) can use of each resource (column) by itself.
+
+    For mixes under a demand it is a lower bound: the least of any mix with enough units.
+    """
+    usable = groups.units >= definition.needed_units[groups.types]
+    uses = groups.uses if usable.all() else np.where(usable[:, None], groups.uses, np.inf)
+    least = np.minimum.reduceat(uses, groups.first[definition.first_type[:-1]])
+    fewest = np.minimum.reduceat(_fewest_alone(definition), definition.first_type[:-1])
     for index, subsystem in enumerate(definition.subsystems):
         if subsystem.min_units == 0:
             least[index] = 0
-        elif definition.mixes(subsystem) and subsystem.fewest_working > 1:
+        elif definition.mixes(subsystem) and (fewest[index] > 1 or subsystem.demand):
             types = range(*definition.first_type[index : index + 2])
-            least[index] = _least_mix(groups, types, subsystem.fewest_working)
+            least[index] = _least_mix(groups, types, fewest[index])
     return least
 
 
@@ -62,6 +68,16 @@ def allowances(definition: Definition, least: Floats) -> Floats:
     # The evaluator adds in another order. A sum of at most 10,000 terms, none negative, is off by
     # about 1e-12 of itself at most, so this margin keeps every allocation that could be feasible.
     return ceilings * (1 + 1e-11) - (least.cumsum(axis=0)[-1] - least)
+
+
+def _fewest_alone(definition: Definition) -> Ints:
+    """Return the fewest units with which each type can fill its subsystem alone.
+
+    A type too weak for the demand gets the most units allowed, so that it too has a group.
+    """
+    bounds = [(each.min_units, each.max_units or MAX_UNITS) for each in definition.subsystems]
+    least, most = definition.for_each_type(bounds).T
+    return np.clip(definition.needed_units, least, most)
 
 
 def _least_mix(groups: UnitGroups, types: range, needed: int) -> Floats:
@@ -106,8 +122,7 @@ def _most_within_limits(
         allowances(definition, _lower_bound_uses(definition, low, high))
     )
     _refuse_unbounded(definition, types)
-    needed = definition.for_each_type([each.fewest_working for each in definition.subsystems])
-    most, start, width, growing = needed.copy(), low.copy(), _FIRST_WINDOW, types
+    most, start, width, growing = _fewest_alone(definition), low.copy(), _FIRST_WINDOW, types
     while len(growing):
         end = np.minimum(start[growing] + width - 1, MAX_UNITS)
         first, owners, units = _expand_ranges(definition, growing, start[growing], end)
@@ -131,7 +146,7 @@ def _saturation_units(definition: Definition, window: UnitGroups, negligible: fl
     settled = (chances == np.roll(chances, 1, axis=0)).all(axis=1) & (chances[:, 1] < 0.5)
     dips = np.any(~(window.uses >= np.roll(window.uses, 1, axis=0)), axis=1)
     settled[starts] = dips[starts] = False
-    levels_off = [redundancy_kind(each).levels_off for each in definition.subsystems]
+    levels_off = [redundancy_kind(definition, each).levels_off for each in definition.subsystems]
     ends = (chances[:, 1] <= negligible) | (
         settled & definition.for_each_type(levels_off)[window.types]
     )
@@ -172,7 +187,8 @@ def _refuse_still_gaining(definition: Definition, types: Ints) -> None:
         return
     units = np.tile([MAX_UNITS - 1, MAX_UNITS], len(types))
     chances = evaluate_groups(definition, types.repeat(2), units).chances
-    if (gaining := (chances[::2] != chances[1::2]).any(axis=1)).any():
+    gaining = (chances[::2] != chances[1::2]).any(axis=1)
+    if (gaining := gaining | (definition.needed_units[types] > MAX_UNITS)).any():
         raise InputError(
             f"{definition.place}: the limits allow more than {MAX_UNITS:,} units of "
             f"{definition.describe_type(types[gaining.argmax()])}, which is past the limit for "

@@ -11,7 +11,6 @@ import numpy as np
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.chances import reconcile
 from morap_dist.problem.redundancy.kind import Groups, Outcome, RedundancyKind, Strategy
-from morap_dist.problem.redundancy.lives import find_erlang_conflict
 from morap_dist.util.arrays import Floats, Ints
 
 
@@ -95,7 +94,8 @@ ACTIVE_PARALLEL = Strategy(
     name="active",
     description="active redundancy",
     evaluate=_evaluate,
-    find_conflict=find_erlang_conflict,
+    unsupported=(("erlang", "k"), ("demand", "k"), ("repair_crews", "reliability")),
+    removal="",
     can_mix=True,
 )
 ACTIVE = RedundancyKind("active", (ACTIVE_PARALLEL,), spellings=("hot", "hot standby", "parallel"))

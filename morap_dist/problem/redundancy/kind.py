@@ -1,14 +1,24 @@
 """What a kind of redundancy tells the rest of the package about itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.definition import Definition
+from morap_dist.problem.redundancy.features import FeatureName, find_feature
 from morap_dist.util.arrays import Flags, Floats, Ints
+
+# What no strategy with spares and a mission has a formula for.
+NOT_IN_STANDBY: tuple[tuple[FeatureName, ...], ...] = (
+    ("availability",),
+    ("common_cause",),
+    ("demand",),
+    ("repair_crews", "reliability"),
+)
 
 
 class Conflict(NamedTuple):
@@ -43,7 +53,7 @@ class Outcome(NamedTuple):
     standby_units: Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Strategy:
     """One way to operate a group's units, with its formula."""
 
@@ -54,13 +64,30 @@ class Strategy:
     # Called with the groups of all subsystems at once. It reads the columns and rules that it
     # needs from the definition, and must give the same bits on every processor.
     evaluate: Callable[[Definition, Groups], Outcome]
-    # Called with a subsystem's index, to refuse the inputs that `evaluate` has no formula for.
-    find_conflict: Callable[[Definition, int], Conflict | None]
-    # Whether one subsystem may hold several types. Mixes are evaluated by the tallies of active.py.
+    # The inputs that `evaluate` has no formula for. Each entry lists features that come together.
+    unsupported: tuple[tuple[FeatureName, ...], ...] = ()
+    # How to do without this strategy, for a refusal. Without it, a refusal names only the features.
+    removal: str = "make its redundancy active"
+    # Whether one subsystem may hold several types, to be evaluated by active.py or capacity.py.
     can_mix: bool = False
     # Whether the chance of failing can level off above 0, as behind an imperfect switch. Without
     # max_units, units are then added only until one more changes nothing.
     levels_off: bool = False
+
+    def find_conflict(self, definition: Definition, index: int) -> Conflict | None:
+        """Return the first combination in a subsystem for which there is no formula, if any."""
+        for names in self.unsupported:
+            found = (find_feature(definition, index, name) for name in names)
+            if len(features := list(takewhile(bool, found))) < len(names):
+                continue
+            words, removals = zip(*filter(None, features), strict=True)
+            if self.removal:
+                words, removals = (self.description, *words), (*removals, self.removal)
+            fix = ", or ".join(removals)
+            return Conflict(
+                f"{words[0]} with {' and '.join(words[1:])}", f"{fix[0].upper()}{fix[1:]}."
+            )
+        return None
 
 
 @dataclass(frozen=True)
@@ -86,9 +113,21 @@ class RedundancyKind:
     def find_conflict(self, definition: Definition, index: int) -> Conflict | None:
         """Return the first reason why this kind has no formula for a subsystem, if there is one."""
         if definition.mixes(definition.subsystems[index]) and (strategy := self.unmixable_strategy):
+            key = "" if self.name == "active" else f" (redundancy = '{self.name}')"
             return Conflict(
-                f"{strategy.description} (redundancy = '{self.name}') with mixing",
-                "Set mixing = false, or make its redundancy active.",
+                f"{strategy.description}{key} with mixing",
+                f"Set mixing = false, or {strategy.removal}.",
             )
         conflicts = (each.find_conflict(definition, index) for each in self.strategies)
         return next(filter(None, conflicts), None)
+
+
+def rows_by_value(values: np.ndarray) -> Iterator[tuple[Any, Ints]]:
+    """Yield each distinct value, with the rows that hold it.
+
+    >>> [(value, rows.tolist()) for value, rows in rows_by_value(np.array([7, 2, 7]))]
+    [(2, [1]), (7, [0, 2])]
+    """
+    order = np.argsort(values, kind="stable")
+    distinct, starts = np.unique(values[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, starts)[1:], strict=True)

@@ -1,17 +1,36 @@
-"""The distributions of a unit's life: exponential, and Erlang as a sum of exponential stages."""
+"""The distributions of a unit's life: exponential, Erlang (a sum of such stages) and Weibull."""
 
 import math
 
 import numpy as np
 
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.redundancy.chances import reconcile, to_losses
-from morap_dist.problem.redundancy.kind import Conflict
+from morap_dist.problem.redundancy.chances import complement, reconcile, to_losses
 from morap_dist.problem.tables import CERTAIN_FAILURE
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.deterministic_math import exp_each, expm1_each
+from morap_dist.util.deterministic_math import exp_each, expm1_each, log_each
 
 _CELLS_AT_ONCE = 2_000_000
+
+
+def exposure_chances(exposures: Floats) -> Floats:
+    """Return the chances of coming through these cumulative hazards, and of failing."""
+    return np.stack([exp_each(-exposures), np.abs(expm1_each(-exposures))], axis=-1)
+
+
+def weibull_log_hazards(shapes: Floats, scales: Floats, mission_time: float) -> Floats:
+    """Return the logarithm of each Weibull life's cumulative hazard, (time / scale)^shape."""
+    with np.errstate(over="ignore"):
+        return shapes * log_each(np.clip(mission_time / scales, 1e-300, 1e300))
+
+
+def weibull_chances(shapes: Floats, scales: Floats, mission_time: float) -> Floats:
+    """Return the chances of single units with Weibull lives.
+
+    >>> weibull_chances(np.array([2.0]), np.array([1000.0]), 100).round(6).tolist()
+    [[0.99005, 0.00995]]
+    """
+    return reconcile(exposure_chances(exp_each(weibull_log_hazards(shapes, scales, mission_time))))
 
 
 def erlang_chances(exposures: Floats, shapes: Floats) -> Floats:
@@ -19,7 +38,7 @@ def erlang_chances(exposures: Floats, shapes: Floats) -> Floats:
 
     A unit lasts if fewer than `shape` of its exponential stages end during the mission.
     """
-    chances = np.stack([exp_each(-exposures), np.abs(expm1_each(-exposures))], axis=-1)
+    chances = exposure_chances(exposures)
     for shape in set(shapes[shapes > 1].tolist()):
         rows = shapes == shape
         chances[rows] = split_poisson(exposures[rows], np.array([int(shape)]))[:, 0]
@@ -31,27 +50,18 @@ def type_exposures(definition: Definition) -> Floats:
 
     A type that gives a reliability r in place of a rate has an exponential life, and so -ln r.
     """
-    columns = definition.columns
-    exposures = to_losses(
-        np.stack([columns["reliability"], columns["failure_probability"]], axis=-1)
-    )
+    exposures = to_losses(definition.unit_chances)
     if definition.mission_time is not None:
-        rates = columns["failure_rate"]
+        rates = definition.columns["failure_rate"]
         with np.errstate(over="ignore"):
             exposures = np.where(np.isnan(rates), exposures, rates * definition.mission_time)
     return np.minimum(exposures, CERTAIN_FAILURE)
 
 
-def find_erlang_conflict(definition: Definition, index: int) -> Conflict | None:
-    """Return the conflict if this subsystem has Erlang lives and needs several units at once."""
-    k = definition.subsystems[index].k
-    first, end = definition.first_type[index : index + 2]
-    if k == 1 or definition.columns["shape"][first:end].max() <= 1:
-        return None
-    return Conflict(
-        f"an Erlang shape above 1 with k = {k}",
-        "Set k or shape to 1, or give each unit's reliability in place of its rate.",
-    )
+def switch_chances(definition: Definition) -> Floats:
+    """Return, for each component type, the chances that its subsystem's switch works and fails."""
+    switches = [each.switch_reliability for each in definition.subsystems]
+    return definition.for_each_type([(each, complement(each)) for each in switches])
 
 
 def split_poisson(means: Floats, cuts: Ints) -> Floats:

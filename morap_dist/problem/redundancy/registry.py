@@ -9,17 +9,25 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.active import ACTIVE
 from morap_dist.problem.redundancy.chances import to_losses
 from morap_dist.problem.redundancy.cold import COLD
+from morap_dist.problem.redundancy.common_cause import COMMON_CAUSE
 from morap_dist.problem.redundancy.either import EITHER
 from morap_dist.problem.redundancy.kind import Groups, RedundancyKind
+from morap_dist.problem.redundancy.mixed import MIXED
+from morap_dist.problem.redundancy.repair import REPAIRED
+from morap_dist.problem.redundancy.warm import WARM
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.util.arrays import Floats, Ints
 
-KINDS = {kind.name: kind for kind in (ACTIVE, COLD, EITHER)}
+KINDS = {kind.name: kind for kind in (ACTIVE, COLD, EITHER, WARM, MIXED)}
+# Other inputs turn a named kind into one of these: see `redundancy_kind`.
+_VARIANTS = (COMMON_CAUSE, *REPAIRED.values())
 
 # The name of the kind for each word that a table's cell may hold.
 KIND_SPELLINGS = {word: name for name, kind in KINDS.items() for word in (name, *kind.spellings)}
 # Of two equally reliable strategies, the earlier is used. Active redundancy comes first.
-STRATEGIES = tuple(dict.fromkeys(each for kind in KINDS.values() for each in kind.strategies))
+STRATEGIES = tuple(
+    dict.fromkeys(each for kind in (*KINDS.values(), *_VARIANTS) for each in kind.strategies)
+)
 
 
 class BestOutcome(NamedTuple):
@@ -38,8 +46,13 @@ class BestOutcome(NamedTuple):
         return cls(chances, np.zeros(count, np.int8), np.zeros(count, np.int16))
 
 
-def redundancy_kind(subsystem: Subsystem) -> RedundancyKind:
-    return KINDS[subsystem.redundancy]
+def redundancy_kind(definition: Definition, subsystem: Subsystem) -> RedundancyKind:
+    """Return the kind that a subsystem names, or its variant under repair or a common cause."""
+    name = subsystem.redundancy
+    independent = name == "active" and subsystem.repair_crews is None
+    if definition.measure == "availability" and name in REPAIRED and not independent:
+        return REPAIRED[name]
+    return COMMON_CAUSE if name == "active" and subsystem.common_cause else KINDS[name]
 
 
 def evaluate_groups(definition: Definition, types: Ints, units: Ints) -> BestOutcome:
@@ -55,18 +68,16 @@ def evaluate_groups(definition: Definition, types: Ints, units: Ints) -> BestOut
     Returns
     -------
     BestOutcome
-        One row for each group. A group with fewer than k units fails for certain.
+        One row for each group. A group with fewer units than it needs fails for certain.
     """
-    ks = np.array([each.k for each in definition.subsystems], np.int16)
-    groups = Groups(types, units, definition.for_each_type(ks)[types])
-    names = [each.redundancy for each in definition.subsystems]
+    groups = Groups(types, units, definition.needed_units[types])
+    kinds = [redundancy_kind(definition, each) for each in definition.subsystems]
     best, evaluated = BestOutcome.all_failed(len(types)), np.zeros(len(types), bool)
     # One call for each strategy, not for each kind: where a series is cut off depends on all the
     # groups of a call, so splitting the call could change the last bit of a stored result.
     for number, strategy in enumerate(STRATEGIES):
-        allowing = {name for name, kind in KINDS.items() if strategy in kind.strategies}
-        allowed = definition.for_each_type([name in allowing for name in names])
-        if not (rows := allowed[types] & (units >= groups.k)).any():
+        allowed = definition.for_each_type([strategy in kind.strategies for kind in kinds])
+        if not allowed.any() or not (rows := allowed[types] & (units >= groups.k)).any():
             continue
         chances, standby_units = strategy.evaluate(definition, groups.select(rows))
         if (contested := evaluated[rows]).any():

@@ -42,7 +42,7 @@ REFUSALS = [
     (f"{SHORT},failure_probability\nP,0.9,1,1,0.2", "line 2 gives both"),
     (f"{SHORT},max_unit\nP,0.9,1,1,2", "Did you mean 'max_units'?"),
     (f"{SHORT},redundency\nP,0.9,1,1,cold", "Did you mean 'redundancy'?"),
-    (f"{SHORT},redundancy\nP,0.9,1,1,warm", "line 2: redundancy = 'warm'"),
+    (f"{SHORT},redundancy\nP,0.9,1,1,tepid", "line 2: redundancy = 'tepid'"),
     (f"{SHORT},k\nP,0.9,1,1,1.5", "line 2: k = 1.5"),
     (f"{SHORT},k\nP,0.9,1,1,1\nP,0.8,1,1,2", "line 3: subsystem 'P' has k = 2 here and 1 before"),
     (f"{SHORT},shape\nP,0.9,1,1,2", "line 2: shape 2 needs a failure_rate"),

@@ -11,8 +11,9 @@ from tests.problem.samples import saved
 
 def one_subsystem(folder, redundancy, k=1, switch=1):
     table = (
-        "subsystem,reliability,cost,redundancy,k,switch_reliability\n"
-        f"Pump,0.5,1,{redundancy},{k},{switch}\n"
+        "subsystem,reliability,cost,redundancy,k,switch_reliability,mission_time,"
+        "standby_failure_rate\n"
+        f"Pump,0.5,1,{redundancy},{k},{switch},1,0.1\n"
     )
     return load_definition(saved(folder, table))
 
@@ -24,9 +25,10 @@ def test_a_table_may_use_every_spelling(tmp_path, word, name):
 
 @pytest.mark.parametrize("name", KINDS)
 def test_a_group_needs_k_units_and_gains_from_each_spare(tmp_path, name):
-    definition = one_subsystem(tmp_path, name, k=2, switch=0.9)
-    works, fails = evaluate_groups(definition, np.zeros(6, int), np.arange(1, 7)).chances.T
-    assert works[:2] == pytest.approx([0, 0.25])
+    k = 1 if name == "mixed" else 2
+    definition = one_subsystem(tmp_path, name, k=k, switch=0.9)
+    works, fails = evaluate_groups(definition, np.zeros(6, int), np.arange(k - 1, k + 5)).chances.T
+    assert works[:2] == pytest.approx([0, 0.5**k])
     assert (np.diff(works) > 0).all()
     assert works + fails == pytest.approx(1)
 
