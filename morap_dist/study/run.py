@@ -24,6 +24,7 @@ def run_study(
     address: str | None = None,
     workers: int | None = None,
     tracking_uri: str | None = None,
+    experiment: str | None = None,
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -40,6 +41,7 @@ def run_study(
     address: str | None = None,
     workers: int | None = None,
     tracking_uri: str | None = None,
+    experiment: str | None = None,
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -55,6 +57,7 @@ def run_study(
     address: str | None = None,
     workers: int | None = None,
     tracking_uri: str | None = None,
+    experiment: str | None = None,
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -81,6 +84,9 @@ def run_study(
     tracking_uri : str, optional
         The MLflow server or database. The default is MLFLOW_TRACKING_URI, else mlflow.db in the
         results folder.
+    experiment : str, optional
+        The name of the MLflow experiment. The default is MLFLOW_EXPERIMENT_NAME, else the one that
+        the folder last used in that store, else the name of the study.
     tracking : bool, default True
         Whether to log to MLflow.
     report : bool, default True
@@ -132,7 +138,7 @@ def run_study(
     (6, 6)
     """
     tracking, report = tracking and not no_tracking, report and not no_report
-    options = Options(address, workers, tracking_uri, tracking, report)
+    options = Options(address, workers, tracking_uri, tracking, report, experiment)
     parsed = read_study(study)
     folder = results_folder(parsed, out)
     if dry_run:

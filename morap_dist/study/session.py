@@ -27,6 +27,7 @@ class Options:
     tracking_uri: str | None = None
     tracking: bool = True
     report: bool = True
+    experiment: str | None = None
 
 
 class StudyOutcome(NamedTuple):
@@ -65,7 +66,8 @@ class Session:
         self.display = ProgressDisplay()
         self._options = options
         self._pool = Pool(options.address, options.workers, self.display.note_once)
-        self._mirror = Mirror(self.folder, options.tracking_uri) if options.tracking else None
+        where = (self.folder, options.tracking_uri, options.experiment)
+        self._mirror = Mirror(*where) if options.tracking else None
         self._writer = FolderWriter(self.folder)
         self._timings = Timings()
         self._computed = 0
@@ -147,8 +149,5 @@ class Session:
 
             page = write_report(results)[0]
         if self._mirror:
-            self.display.show("Logging to MLflow")
-            logged = self._mirror.finish(
-                lambda *done: self.display.show("Logging to MLflow", *done)
-            )
+            logged = self._mirror.finish(self.display)
         return StudyOutcome(results, self._computed, page, self._mirror, logged)

@@ -25,10 +25,8 @@ def list_warnings(outcome: StudyOutcome) -> Iterator[str]:
     yield from _truncate(list(_explain_empty_fronts(outcome.results)), "problems")
     if failures := describe_failures(outcome.results):
         yield f"{failures}\nThe same command tries them again. `morap replay` shows a traceback."
-    if outcome.mirror and outcome.logged:
-        yield from map(wrap_text, outcome.logged.notices)
-        if outcome.logged.error:
-            yield outcome.mirror.advice(outcome.logged)
+    if outcome.mirror and outcome.logged and outcome.logged.error:
+        yield outcome.mirror.advice(outcome.logged)
 
 
 def describe_failures(results: ResultsReader) -> str | None:

@@ -1,201 +1,181 @@
-"""Turn one configuration of a results folder into entries, and into digests that stand for them.
+"""Describe a configuration's runs for MLflow, and give the digests that stand for them.
 
-A run's result is decided by its key, so the digests need none of the runs to be read.
+A run's key decides its result, so the digests need none of the runs to be read.
 """
 
 import hashlib
 import json
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import groupby
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from morap_dist.results import index
 from morap_dist.results.manifest import Configuration, digest, run_key
 from morap_dist.results.paths import TABLES
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.registry import solver_entry
-from morap_dist.tracking import entries as tag
-from morap_dist.tracking.entries import FAILED, FINISHED, MAX_NAME, Entry, fitted, params_of
+from morap_dist.tracking import description as tag
+from morap_dist.tracking.description import MAX_NAME, RunDescription, Series, fit_params, fit_text
 from morap_dist.util.arrays import Ints
 from morap_dist.util.csv import csv_text
 from morap_dist.util.run_columns import INDICATORS, LIMIT_PREFIX
 
-# Raise it when runs that are already logged would now be logged with other params or metrics.
+# Raise it when children that are already logged would now get other metrics.
 REVISION = 1
-
 CHILD_ARTIFACTS = ("front.csv", "best.json")
-FRONT_PLOT = "front.png"
-_SUMMARY_FILES = ("report.html", "tuned.toml", "tuning.csv")
-_SERIES = ("hypervolume_ratio", "best_reliability")
-_PLAIN_METRICS = ("evaluations", "seconds", "front_size", "best_unreliability", "best_cost")
-# The UI's comparison starts with the metric that was logged first.
-_METRICS = tuple(dict.fromkeys((*_SERIES, *INDICATORS, "found_optimum", *_PLAIN_METRICS)))
-
-Row = dict[str, Any]
+_NEED_A_REFERENCE = ("best_reliability", *INDICATORS, "found_optimum")
 
 
 class Family:
-    """A configuration's parent run and its children.
+    """A configuration's runs, which are the children of one parent run in MLflow.
 
-    Unless `scored`, children leave out whatever depends on the reference. It is added later.
+    Unless `scored`, the children leave out whatever depends on the reference. It is added later.
     """
 
     def __init__(
         self, results: ResultsReader, configuration: Configuration, scored: bool = True
     ) -> None:
         self.results, self.configuration, self.scored = results, configuration, scored
-        self.problem = results.record.problem(configuration.problem)
-        self._span = results.numbering.of_configuration(configuration)
-        self.states = results.index.states[self._span]
+        self.id, self.problem = configuration.id, results.record.problem(configuration.problem)
+        span = results.numbering.of_configuration(configuration)
+        # A run's place is its position among the configuration's seeds.
+        self.first_number, self.states = span.start, results.index.states[span]
         limits = {LIMIT_PREFIX + name: value for name, value in self.problem.limits.items()}
         named = {"problem": configuration.problem, "solver": configuration.solver}
-        self.params = params_of(named | limits | configuration.settings)
-        self.tags = {tag.CONFIGURATION: configuration.id, tag.LABEL: fitted(configuration.label)}
-        self.parent_digest = digest([REVISION, self.params])
-        self.failed_digest = digest([self.parent_digest, "failed"])
-        self.unscored_digest = digest([self.parent_digest, "unscored"])
+        self.params = fit_params(named | limits | configuration.settings)
+        self.tags = {tag.CONFIGURATION: self.id, tag.LABEL: fit_text(configuration.label)}
+        self.params_digest = digest([REVISION, self.params])
+        self.failed_digest = digest([self.params_digest, "failed"])
+        self.unscored_digest = digest([self.params_digest, "unscored"])
+        self._name_stem = fit_text(configuration.name, MAX_NAME - 25)
 
     @cached_property
     def done_digest(self) -> str:
         if not self.scored:
             return self.unscored_digest
         reference = self.results.reference(self.problem.name)
-        return digest([self.parent_digest, reference.kind, reference.stamp])
+        return digest([self.params_digest, reference.kind, reference.stamp])
 
     @cached_property
-    def seal(self) -> str:
+    def outline(self) -> str:
+        """A digest of all that the children depend on, but for which of them have ended."""
+        configuration = self.configuration
+        return digest([self.done_digest, configuration.name, self.tags, configuration.seeds])
+
+    @cached_property
+    def stamp(self) -> str:
+        """A digest of all that the children and their parent depend on."""
         # A new attempt at a failed run changes no state, but may fail with another error.
         attempts = self.results.batch_names[self.problem.name] if self.count(index.FAILED) else []
-        states = hashlib.sha256(self.states.tobytes()).hexdigest()
-        naming = [self.configuration.name, self.tags]
-        return digest([self.done_digest, naming, self.configuration.seeds, states, attempts])
+        return digest([self.outline, hashlib.sha256(self.states.tobytes()).hexdigest(), attempts])
+
+    @cached_property
+    def places(self) -> Ints:
+        """The places of the runs that the folder has."""
+        return np.flatnonzero(self.states != index.MISSING)
 
     def count(self, state: int) -> int:
         return int(np.count_nonzero(self.states == state))
 
-    def runs(self) -> Iterator[tuple[int, int, str, str]]:
-        """Number, seed, key and digest of each run that the folder has."""
-        seeds = self.configuration.seed_list
-        for place in np.flatnonzero(self.states != index.MISSING).tolist():
-            content = self.done_digest if self.states[place] == index.DONE else self.failed_digest
-            seed = seeds[place]
-            yield self._span.start + place, seed, run_key(self.configuration.id, seed), content
+    def key(self, place: int) -> str:
+        return run_key(self.id, self.configuration.seed_list[place])
 
-    def planned_keys(self) -> set[str]:
-        return {run_key(self.configuration.id, seed) for seed in self.configuration.seed_list}
+    def content(self, place: int) -> str:
+        return self.done_digest if self.states[place] == index.DONE else self.failed_digest
 
     def child_name(self, seed: int) -> str:
-        return f"{fitted(self.configuration.name, MAX_NAME - 25)} seed={seed}"
+        return f"{self._name_stem} seed={seed}"
 
-    def children(self, numbers: Ints, parent_id: str) -> Iterator[Entry]:
-        for tables in self._parts(numbers, TABLES):
-            fronts, histories = _by_key(tables["fronts"]), _by_key(tables["history"])
-            for run in tables["runs"].to_pylist():
-                key = run["key"]
-                yield self._child(run, fronts.get(key, []), histories.get(key, []), parent_id)
-
-    def bare_parent(self) -> Entry:
-        tags = {tag.KIND: tag.CONFIGURATION_KIND, tag.CONTENT: self.parent_digest, **self.tags}
-        return Entry(fitted(self.configuration.name, MAX_NAME), FINISHED, self.params, tags)
-
-    def parent(self) -> Entry:
-        from morap_dist.report.figures.standalone import configuration_front_png
-
-        bare, done = self.bare_parent(), self.count(index.DONE)
-        artifacts = {"settings.json": _json(self.configuration.settings)}
-        if done:
-            artifacts[FRONT_PLOT] = configuration_front_png(self.results, self.configuration.name)
-        metrics = self._medians() | {"runs_done": done, "runs_failed": self.count(index.FAILED)}
-        status = FINISHED if done else FAILED
-        return Entry(bare.name, status, bare.params, bare.tags, metrics, artifacts=artifacts)
-
-    def _medians(self) -> dict[str, float]:
-        numbers = self._span.start + np.flatnonzero(self.states == index.DONE)
-        tables = [part["runs"].select(_METRICS) for part in self._parts(numbers, ["runs"])]
-        if not tables:
-            return {}
-        runs = pa.concat_tables(tables)
-        columns = {name: runs[name].to_numpy().astype(float) for name in _METRICS}
-        known = {name: values[np.isfinite(values)] for name, values in columns.items()}
-        medians = {name: float(np.median(values)) for name, values in known.items() if len(values)}
-        return medians | {"optimum_rate": float(columns["found_optimum"].mean())}
-
-    def _parts(self, numbers: Ints, names: Sequence[str]) -> Iterator[dict[str, pa.Table]]:
-        for rows in self.results.index.read(numbers):
+    def read(self, places: Ints, names: Sequence[str]) -> Iterator[dict[str, pa.Table]]:
+        """Yield the named tables of those runs, a part of bounded size at a time."""
+        for rows in self.results.index.read(self.first_number + places):
             if self.scored:
-                yield self.results.tables(names, self.problem, rows)
+                tables = self.results.tables(names, self.problem, rows)
             else:
                 table = self.results.tabulator.table
-                yield {name: table(name, rows, self.problem, "pooled") for name in names}
+                tables = {name: table(name, rows, self.problem, "pooled") for name in names}
+            yield tables | {"batch": rows}
 
-    def _child(self, run: Row, front: list[Row], history: list[Row], parent_id: str) -> Entry:
-        name, params = self.child_name(run["seed"]), self.params | {"seed": str(run["seed"])}
-        tags = {tag.KIND: tag.RUN_KIND, tag.KEY: run["key"], tag.PARENT: parent_id, **self.tags}
-        if run["status"] != "done":
-            tags |= {tag.CONTENT: self.failed_digest, tag.ERROR: fitted(run["error"] or "")}
-            return Entry(name, FAILED, params, tags)
-        tags[tag.CONTENT] = self.done_digest
-        if run["best_design"]:
-            tags["morap.best_design"] = fitted(run["best_design"])
-        series = _series(run, history) if self.scored else {}
-        if self.scored:
-            tags["morap.reference"] = run["reference"]
-        names = _METRICS if self.scored else _PLAIN_METRICS
-        metrics = {n: float(run[n]) for n in names if _is_number(run[n]) and n not in series}
+    def describe_children(self, places: Ints, parent_id: str) -> Iterator[RunDescription]:
+        names = [n for n in tag.RUN_METRICS if self.scored or n not in _NEED_A_REFERENCE]
         if solver_entry(self.configuration.solver).exact:
-            metrics["proven"] = float(run["proven"])
-        return Entry(name, FINISHED, params, tags, metrics, series, self._artifacts(front))
+            names.append("proven")
+        shared = {tag.KIND: tag.RUN_KIND, tag.PARENT: parent_id, **self.tags}
+        for part in self.read(places, TABLES):
+            runs = part["runs"]
+            texts = ("key", "seed", "status", "error", "best_design", "reference")
+            numbers = np.column_stack([runs[name].to_numpy().astype(float) for name in names])
+            for (key, seed, status, error, best, reference), values, histories, artifacts in zip(
+                zip(*(runs[name].to_pylist() for name in texts), strict=True),
+                numbers.tolist(),
+                _histories(part, names if self.scored else []),
+                self._artifacts(part),
+                strict=True,
+            ):
+                name, params = self.child_name(seed), self.params | {"seed": str(seed)}
+                tags = shared | {tag.KEY: key}
+                if status != "done":
+                    tags |= {tag.CONTENT: self.failed_digest, tag.ERROR: fit_text(error or "")}
+                    yield RunDescription(name, tag.FAILED, params, tags)
+                    continue
+                tags[tag.CONTENT] = self.done_digest
+                if best:
+                    tags[tag.BEST_DESIGN] = fit_text(best)
+                if self.scored:
+                    tags[tag.REFERENCE] = reference
+                metrics = {n: v for n, v in zip(names, values, strict=True) if math.isfinite(v)}
+                series = _end_series(histories, metrics)
+                yield RunDescription(name, tag.FINISHED, params, tags, metrics, series, artifacts)
 
-    def _artifacts(self, front: list[Row]) -> dict[str, bytes]:
+    def _artifacts(self, part: dict[str, pa.Table]) -> Iterator[dict[str, bytes]]:
+        """Yield each run's files. Runs mostly find the same designs, so each is formatted once."""
         header = ["design", "reliability", "unreliability", *self.problem.resources]
-        rows = [[point[name] for name in header] for point in front]
-        best = dict(zip(header, rows[-1], strict=True)) if rows else None
-        contents = csv_text(header, rows).encode(), _json(best)
-        return dict(zip(CHILD_ARTIFACTS, contents, strict=True))
+        codes = part["fronts"]["design"].combine_chunks().dictionary_encode().indices.to_numpy()
+        distinct = part["fronts"].take(np.unique(codes, return_index=True)[1])
+        rows = list(zip(*(distinct[name].to_pylist() for name in header), strict=True))
+        head, all_codes = csv_text(header, []).encode(), codes.tolist()
+        lines = csv_text(header, rows).encode()[len(head) :].splitlines(keepends=True)
+        bests = {None: json_bytes(None)}
+        for start, end in pairwise([0, *np.cumsum(part["runs"]["front_size"].to_numpy()).tolist()]):
+            if (best := all_codes[end - 1] if end > start else None) not in bests:
+                bests[best] = json_bytes(dict(zip(header, rows[all_codes[end - 1]], strict=True)))
+            front = head + b"".join([lines[code] for code in all_codes[start:end]])
+            yield dict(zip(CHILD_ARTIFACTS, (front, bests[best]), strict=True))
 
 
-def summary_paths(results: ResultsReader) -> list[Path]:
-    return [path for name in _SUMMARY_FILES if (path := results.folder / name).is_file()]
-
-
-def summary(results: ResultsReader) -> Entry:
-    artifacts = {path.name: path.read_bytes() for path in summary_paths(results)}
-    artifacts["study.toml"] = results.record.text.encode()
-    artifacts["versions.json"] = _json(results.record.versions)
-    count = results.index.count
-    metrics: dict[str, float] = {"runs_done": count(index.DONE), "runs_failed": count(index.FAILED)}
-    name = f"{fitted(results.record.name, MAX_NAME - 10)} report"
-    return Entry(name, FINISHED, {}, {tag.KIND: tag.REPORT_KIND}, metrics, artifacts=artifacts)
-
-
-def summary_seal(entry: Entry) -> str:
-    files = {name: hashlib.sha256(content).hexdigest() for name, content in entry.artifacts.items()}
-    return digest([entry.name, entry.metrics, files])
-
-
-def _series(run: Row, history: list[Row]) -> dict[str, list[tuple[int, float]]]:
-    """A series ends on the run's own number: MLflow shows the last step as the metric's value."""
-    series = {}
-    for name in filter(lambda name: _is_number(run[name]), _SERIES):
-        points = {row["evaluations"]: row[name] for row in history if _is_number(row[name])}
-        points[run["evaluations"]] = run[name]
-        series[name] = sorted(points.items())
-    return series
-
-
-def _by_key(table: pa.Table) -> dict[str, list[Row]]:
-    return {key: list(rows) for key, rows in groupby(table.to_pylist(), lambda row: row["key"])}
-
-
-def _is_number(value: float | None) -> bool:
-    return value is not None and math.isfinite(value)
-
-
-def _json(content: Any) -> bytes:
+def json_bytes(content: Any) -> bytes:
     return json.dumps(content, indent=2).encode() + b"\n"
+
+
+def _histories(part: dict[str, pa.Table], metrics: Sequence[str]) -> Iterator[dict[str, Series]]:
+    """Yield each run's known values at its checkpoints, for the metrics that have a history."""
+    history, columns = part["history"], {}
+    ends = np.cumsum([0, *pc.list_value_length(part["batch"]["history"]).to_numpy()])
+    for name in metrics:
+        if name in history.column_names and name != "evaluations":
+            known = np.flatnonzero(np.isfinite(values := history[name].to_numpy()))
+            steps = history["evaluations"].to_numpy()[known].tolist()
+            columns[name] = np.searchsorted(known, ends).tolist(), steps, values[known].tolist()
+    for run in range(len(ends) - 1):
+        yield {
+            name: Series(steps[first[run] : first[run + 1]], values[first[run] : first[run + 1]])
+            for name, (first, steps, values) in columns.items()
+            if first[run] < first[run + 1]
+        }
+
+
+def _end_series(histories: dict[str, Series], metrics: dict[str, float]) -> dict[str, Series]:
+    """Move the run's own numbers to the ends of their series: MLflow shows the last step."""
+    series, last = {}, int(metrics["evaluations"])
+    for name, (steps, values) in histories.items():
+        if name in metrics:
+            end = bisect_left(steps, last)
+            series[name] = Series([*steps[:end], last], [*values[:end], metrics.pop(name)])
+    return series

@@ -1,104 +1,141 @@
-"""Make a database ready for MLflow: reachable, whole, and with its schema."""
+"""A connection to the database behind an MLflow store, which needs no import of MLflow."""
 
 import os
-import shutil
-import tempfile
-from contextlib import suppress
-from itertools import count
-from pathlib import Path
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain, groupby
 from typing import Any
-from urllib.parse import quote
 
 import sqlalchemy
-from filelock import FileLock
-from mlflow import MlflowClient
 
-from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.store import ARTIFACTS_NAME, Store
-from morap_dist.tracking.turns import machine_lock
+from morap_dist.tracking.store import Store, request_seconds
 
-_SIDE_FILES = ("-journal", "-wal", "-shm")
-
-
-def skip_flushes() -> None:
-    """For the folder's own store, which can be rebuilt. Each run is five transactions."""
-
-    def on_connect(connection: Any, _: Any) -> None:
-        connection.execute("PRAGMA synchronous = OFF")
-
-    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", on_connect)
+# Old versions of SQLite allow 999 parameters in a statement.
+MOST_PARAMETERS = 900
+_RUN_TABLES = ("runs", "params", "tags", "metrics", "latest_metrics")
+_LOCK_SECONDS = 25
+# A transaction must fit in SQLite's cache. Otherwise readers wait for all of it, not only its end.
+_CACHE_KIB = 64 * 1024
 
 
-def prepare_database(store: Store, ledger: Ledger) -> str | None:
-    """Returns a notice if the folder's own store had to be set aside."""
-    if not store.database:
-        _probe(store)
-        # MLflow takes no lock while it creates its tables.
-        with machine_lock(store.address):
-            MlflowClient(store.uri)
-        return None
-    notice = _set_aside_if_unusable(store, store.database, ledger) if store.own else None
-    if not store.database.exists():
-        _create(store.database)
-    if store.own:
-        ledger.note(database=str(store.database))
-    return notice
+class Database:
+    """Statements outside `transaction` take effect at once, and hold no lock afterwards."""
 
+    def __init__(self, store: Store, on_answer: Callable[[], None] = lambda: None) -> None:
+        options: dict[str, Any] = {
+            "isolation_level": "AUTOCOMMIT",
+            "poolclass": sqlalchemy.NullPool,
+        }
+        if path := store.database:
+            # A URI cannot spell every file's name.
+            options["creator"] = lambda: sqlite3.connect(
+                path, _LOCK_SECONDS, check_same_thread=False
+            )
+        os.environ.setdefault("PGCONNECT_TIMEOUT", str(request_seconds()))
+        engine = sqlalchemy.create_engine("sqlite://" if path else store.uri, **options)
+        self.dialect, self._connection = engine.dialect.name, engine.connect()
+        self._on_answer, self._in_transaction, self._runs_until_statistics = on_answer, False, 0
+        if path:
+            self.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
 
-def _probe(store: Store) -> None:
-    """Fail at once where MLflow would try for minutes."""
-    engine = sqlalchemy.create_engine(store.enter())
-    try:
-        sqlalchemy.inspect(engine).get_table_names()
-    finally:
-        engine.dispose()
+    def close(self) -> None:
+        self._connection.close()
 
+    def tables(self) -> list[str]:
+        return sqlalchemy.inspect(self._connection).get_table_names()
 
-def _set_aside_if_unusable(store: Store, database: Path, ledger: Ledger) -> str | None:
-    if not database.exists():
-        return None
-    if "database" in ledger.notes() and not ledger.describes(database):
-        # MLflow stores absolute artifact paths, and its API cannot change them.
-        cause = "The folder was moved or copied"
-    elif _is_damaged(store):
-        cause = f"{database.name} is damaged"
-    else:
-        return None
-    places = (database.with_name(f"mlflow-old-{number}") for number in count(1))
-    aside = next(place for place in places if not place.exists())
-    aside.mkdir()
-    ledger.reset()
-    for name in (ARTIFACTS_NAME, *(database.name + end for end in (*_SIDE_FILES, ""))):
-        with suppress(FileNotFoundError):
-            database.with_name(name).rename(aside / name)
-    return f"{cause}, so its MLflow store was built again. The old one is in {aside}."
+    def columns(self, table: str) -> list[str]:
+        return list(self.execute(f"SELECT * FROM {table} WHERE 1 = 0").keys())
 
+    def execute(self, statement: str, **values: Any) -> Any:
+        """Run a statement with :named values. A list stands for the brackets of an IN."""
+        lists = [name for name, value in values.items() if isinstance(value, list)]
+        expanding: list[Any] = [sqlalchemy.bindparam(name, expanding=True) for name in lists]
+        result = self._connection.execute(sqlalchemy.text(statement).bindparams(*expanding), values)
+        self._on_answer()
+        return result
 
-def _is_damaged(store: Store) -> bool:
-    try:
-        _probe(store)
-    except sqlalchemy.exc.DatabaseError as error:
-        name = getattr(error.orig, "sqlite_errorname", "")
-        if name not in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
-            raise
-        return True
-    return False
+    def execute_many(self, statement: str, values: Sequence[Mapping[str, Any]]) -> None:
+        if values:
+            self._connection.execute(sqlalchemy.text(statement), values)
 
-
-def _create(database: Path) -> None:
-    """The file appears with its whole schema or not at all, whoever else is creating it."""
-    database.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f".{database.name}-draft-"
-    with FileLock(database.with_name(f".{database.name}.lock")):
-        for abandoned in database.parent.iterdir():
-            if abandoned.name.startswith(prefix):
-                shutil.rmtree(abandoned, ignore_errors=True)
-        if database.exists():
+    def insert(
+        self,
+        table: str,
+        types: Mapping[str, str],
+        constants: Mapping[str, str],
+        rows: list[tuple[Any, ...]],
+    ) -> None:
+        """Insert rows of the columns in `types`. `constants` gives SQL for the other columns."""
+        if not rows:
             return
-        for end in _SIDE_FILES:
-            database.with_name(database.name + end).unlink(missing_ok=True)
-        with tempfile.TemporaryDirectory(prefix=prefix, dir=database.parent) as scratch:
-            os.chdir(database.parent)
-            draft = Path(Path(scratch).name) / "new.db"
-            MlflowClient(f"sqlite:///{quote(draft.as_posix())}")
-            draft.rename(database)
+        target = f"INTO {table} ({', '.join([*types, *constants])})"
+        if self.dialect == "sqlite":
+            # Many rows in a statement halve the cost. OR FAIL spares a journal for each statement,
+            # which is of no use where a fault rolls the whole transaction back.
+            row = f"({', '.join([*('?' for _ in types), *constants.values()])})"
+            values, width = tuple(chain.from_iterable(rows)), len(types)
+            size = MOST_PARAMETERS // width * width
+            pieces = (values[start : start + size] for start in range(0, len(values), size))
+            for length, alike in groupby(pieces, len):
+                statement = f"INSERT OR FAIL {target} VALUES {', '.join([row] * (length // width))}"
+                self._connection.exec_driver_sql(statement, list(alike))
+        else:
+            # One statement with an array for each column, as a round trip for each row is slow.
+            arrays = ", ".join(f"%s::{each}[]" for each in types.values())
+            select = f"SELECT {', '.join(['*', *constants.values()])} FROM unnest({arrays})"
+            columns = tuple(map(list, zip(*rows, strict=True)))
+            self._connection.exec_driver_sql(f"INSERT {target} {select}", columns)
+        self._on_answer()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Make the statements of the block take effect together or not at all. It may be nested."""
+        if self._in_transaction:
+            yield
+            return
+        self.execute("BEGIN IMMEDIATE" if self.dialect == "sqlite" else "BEGIN")
+        self._in_transaction = True
+        try:
+            yield
+            self.execute("COMMIT")
+        except BaseException:
+            with suppress(sqlalchemy.exc.SQLAlchemyError):
+                self.execute("ROLLBACK")
+            raise
+        finally:
+            self._in_transaction = False
+
+    def refresh_statistics(self, added_runs: int | None = None) -> None:
+        """Keep the planner's statistics current. Without them SQLite sorts runs in quadratic time.
+
+        They are renewed whenever the runs have doubled. `added_runs` spares counting them again.
+        """
+        if added_runs is not None:
+            self._runs_until_statistics -= added_runs
+            if self._runs_until_statistics >= 0:
+                return
+        if self.dialect not in ("sqlite", "postgresql"):
+            return
+        runs, analysed = self.execute("SELECT count(*) FROM runs").scalar(), self._analysed_runs()
+        if runs > 2 * analysed:
+            analysed = runs
+            with self.transaction():
+                if self.dialect == "sqlite":
+                    self.execute("PRAGMA analysis_limit = 1000")
+                    # A UI that is already running reads statistics only when the schema changes.
+                    self.execute("CREATE VIEW morap_new_statistics AS SELECT 1")
+                    self.execute("DROP VIEW morap_new_statistics")
+                for table in _RUN_TABLES:
+                    self.execute(f"ANALYZE {table}")
+        self._runs_until_statistics = 2 * analysed - runs
+
+    def _analysed_runs(self) -> int:
+        """Return how many runs there were, roughly, when the statistics were taken."""
+        query = "SELECT reltuples FROM pg_class WHERE oid = 'runs'::regclass"
+        if self.dialect == "sqlite":
+            if not self.execute("SELECT 1 FROM sqlite_master WHERE name = 'sqlite_stat1'").first():
+                return 0
+            query = "SELECT CAST(stat AS INTEGER) FROM sqlite_stat1 WHERE tbl = 'runs'"
+        return max(int(self.execute(query).scalar() or 0), 0)

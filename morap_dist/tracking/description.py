@@ -1,79 +1,83 @@
-"""What MLflow should hold for a run, a configuration and the study. Nothing here calls MLflow."""
+"""What a store should hold for a run, and the tags by which it is found again."""
 
 import hashlib
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-# Tags. KIND is one of the four values below; they sort in the order that the UI should list.
+from morap_dist.util.run_columns import INDICATORS
+
 KIND = "morap.kind"
-CONFIGURATION_KIND, REPORT_KIND, RUN_KIND, DISCARDED_KIND = "configuration", "report", "run", "void"
-KEY = "morap.key"
-CONFIGURATION = "morap.configuration"
-LABEL = "morap.label"
-ERROR = "morap.error"
-SUPERSEDED = "morap.superseded"
+# A configuration, a reference front and the report are "groups": there are few of them.
+GROUP_KINDS = CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND = (
+    "configuration",
+    "reference",
+    "report",
+)
+RUN_KIND, DISCARDED_KIND = "run", "void"
+KEY, CONFIGURATION, PROBLEM = "morap.key", "morap.configuration", "morap.problem"
+LABEL, BEST_DESIGN, REFERENCE = "morap.label", "morap.best_design", "morap.reference"
+ERROR, SUPERSEDED, ORDER = "morap.error", "morap.superseded", "morap.order"
 PARENT = "mlflow.parentRunId"
-# A digest of what cannot be changed once logged: params, and a child's metrics.
+# A digest of a child's params and metrics, which spares reading them.
 CONTENT = "morap.content"
-# On a parent or the summary: a digest of all that it stands for, set after all that is logged.
+# On a group: a digest of all that it stands for, set once all of that is logged.
 SEAL = "morap.seal"
+# A writer removes these from a run whose description lacks them. Users' tags always stay.
+OPTIONAL_TAGS = (BEST_DESIGN, REFERENCE, ERROR, SUPERSEDED, SEAL)
+
+# The UI's comparison starts with the metric that was logged first.
+RUN_METRICS = (
+    *dict.fromkeys(("hypervolume_ratio", "best_reliability", *INDICATORS)),
+    *("found_optimum", "evaluations", "seconds", "front_size", "best_unreliability", "best_cost"),
+)
 
 FINISHED, FAILED, RUNNING, KILLED = "FINISHED", "FAILED", "RUNNING", "KILLED"
-
-MAX_NAME = 250
-MAX_VALUE = 5000
+MAX_NAME, MAX_VALUE = 250, 5000
 _UNSAFE_IN_KEY = re.compile(r"[^\w.\- ]|^\.")
 _UNSAFE_IN_VALUE = re.compile("[\0\ud800-\udfff]")
 
 
-@dataclass(frozen=True)
-class Entry:
-    """One MLflow run as it should be."""
+class Series(NamedTuple):
+    """The history of a metric. The steps rise, and the values are finite."""
+
+    steps: list[int]
+    values: list[float]
+
+
+class RunDescription(NamedTuple):
+    """One MLflow run as it should be. Both writers take this, and nothing else, of a run."""
 
     name: str
     status: str
     params: dict[str, str]
     tags: dict[str, str]
-    metrics: dict[str, float] = field(default_factory=dict)
-    # For each stepped metric, its (step, value) points.
-    series: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
-    artifacts: dict[str, bytes] = field(default_factory=dict)
+    metrics: Mapping[str, float] = {}
+    series: Mapping[str, Series] = {}
+    artifacts: Mapping[str, bytes] = {}
+
+    def end_time(self, start_time: int) -> int:
+        """Return the end, in milliseconds, that makes the UI show the solver's own duration."""
+        seconds = self.metrics.get("seconds", 0) if self.tags[KIND] == RUN_KIND else 0
+        return start_time + round(1000 * seconds)
 
 
-@dataclass(frozen=True)
-class Found:
-    """One MLflow run as it is."""
-
-    run_id: str
-    name: str
-    status: str
-    deleted: bool
-    start_time: int
-    artifact_uri: str
-    tags: dict[str, str]
-    metrics: dict[str, float]
-
-    def differing_tags(self, tags: Mapping[str, str]) -> dict[str, str]:
-        return {name: value for name, value in tags.items() if self.tags.get(name) != value}
-
-
-def fitted(text: str, limit: int = MAX_VALUE) -> str:
-    """Text that every store accepts. Texts that differ only past the limit stay different."""
+def fit_text(text: str, limit: int = MAX_VALUE) -> str:
+    """Return text that every store accepts. Texts that differ only past the limit stay apart."""
     text = _UNSAFE_IN_VALUE.sub("\ufffd", text)
     return text if len(text) <= limit else f"{text[: limit - 12]}... {_mark(text)}"
 
 
-def params_of(values: Mapping[str, Any]) -> dict[str, str]:
-    return {_param_name(name): fitted(str(value)) for name, value in values.items()}
-
-
-def _param_name(name: str) -> str:
+def fit_key(name: str) -> str:
+    """Return a name that MLflow accepts for a param or a metric. Different names stay apart."""
     safe = _UNSAFE_IN_KEY.sub("_", name)
     if safe == name and name.strip() and len(name) <= MAX_NAME:
         return name
     return f"{safe[: MAX_NAME - 9]}-{_mark(name)}"
+
+
+def fit_params(values: Mapping[str, Any]) -> dict[str, str]:
+    return {fit_key(name): fit_text(str(value)) for name, value in values.items()}
 
 
 def _mark(text: str) -> str:

@@ -1,61 +1,51 @@
-"""Loggers that could write the same runs take turns."""
+"""Make loggers that could write the same runs take turns."""
 
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+_held: list[Path] = []
+
 
 def machine_lock_path(subject: str) -> Path:
+    """Return the lock that all of this user's processes on this machine take for `subject`."""
     user = os.getuid() if hasattr(os, "getuid") else ""
     name = hashlib.sha256(f"{user}/{subject}".encode(errors="replace")).hexdigest()[:16]
     return Path(tempfile.gettempdir()) / f"morap-mlflow-{name}.lock"
 
 
-def machine_lock(subject: str) -> FileLock:
-    return FileLock(machine_lock_path(subject))
+@contextmanager
+def take_locks(paths: Sequence[Path], on_holders_work: Callable[[], None]) -> Iterator[None]:
+    """Hold the locks. While waiting, call `on_holders_work` whenever their holder shows life."""
+    with ExitStack() as stack:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock, last_pulse = FileLock(path, thread_local=False), None
+            while not lock.is_locked:
+                with suppress(Timeout):
+                    lock.acquire(timeout=1, poll_interval=0.1)
+                with suppress(OSError):
+                    if (pulse := _pulse(path).stat().st_mtime_ns) != last_pulse:
+                        last_pulse = pulse
+                        on_holders_work()
+            stack.callback(lock.release)
+            _held.append(path)
+            stack.callback(_held.remove, path)
+        yield
 
 
-class Turns:
-    """Locks whose holder shows that it is working, so that a wait for a stuck one can end."""
-
-    def __init__(self, on_others_work: Callable[[], None]) -> None:
-        self._on_others_work = on_others_work
-        self._held: list[Path] = []
-
-    @contextmanager
-    def take(self, *paths: Path) -> Iterator[None]:
-        with ExitStack() as stack:
-            for path in paths:
-                path.parent.mkdir(exist_ok=True)
-                lock = FileLock(path, thread_local=False)
-                self._acquire(lock, path)
-                stack.callback(lock.release)
-                self._held.append(path)
-                stack.callback(self._held.remove, path)
-            yield
-
-    def show_work(self) -> None:
-        for path in list(self._held):
-            with suppress(OSError):
-                _pulse(path).touch()
-
-    def _acquire(self, lock: FileLock, path: Path) -> None:
-        last_pulse = None
-        while True:
-            with suppress(Timeout):
-                lock.acquire(timeout=1, poll_interval=0.1)
-                return
-            with suppress(OSError):
-                if (pulse := _pulse(path).stat().st_mtime_ns) != last_pulse:
-                    last_pulse = pulse
-                    self._on_others_work()
+def show_work() -> None:
+    """Tell those who wait for this process's locks that it is not stuck."""
+    for path in list(_held):
+        with suppress(OSError):
+            _pulse(path).touch()
 
 
 def _pulse(lock_path: Path) -> Path:
-    """Not the lock file itself, whose time changes with every attempt to take it."""
+    # Not the lock file itself, whose time changes with every attempt to take it.
     return lock_path.with_suffix(".pulse")

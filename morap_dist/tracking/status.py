@@ -1,12 +1,16 @@
-"""What is not yet logged, as far as the folder remembers. This needs neither MLflow nor a store."""
+"""Tell what is not yet logged from the folder's ledger, without MLflow or a store."""
 
 from typing import NamedTuple
 
 from morap_dist.results.manifest import digest
 from morap_dist.results.reader import ResultsReader
-from morap_dist.tracking.content import REVISION, Family, summary_paths
+from morap_dist.tracking.content import Family
+from morap_dist.tracking.groups import summary_paths
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, own_store
+
+# Raise it when a store that was complete would now get more.
+_REVISION = 2
 
 
 class LoggingStatus(NamedTuple):
@@ -18,7 +22,7 @@ class LoggingStatus(NamedTuple):
 
 
 def logging_status(results: ResultsReader, store: Store | None = None) -> LoggingStatus:
-    """Without a store, for the one that was used last."""
+    """Count the runs that a store holds and lacks, by default the store that was used last."""
     ledger = Ledger(results.folder, store.name) if store else Ledger.latest(results.folder)
     address, known = None, {}
     if ledger:
@@ -30,16 +34,19 @@ def logging_status(results: ResultsReader, store: Store | None = None) -> Loggin
     logged = missing = 0
     for configuration in results.record.configurations:
         family = Family(results, configuration, scored=bool(known))
-        current = [known.get(key) == content for _, _, key, content in family.runs()]
+        current = [
+            known.get(family.key(place)) == family.content(place)
+            for place in family.places.tolist()
+        ]
         logged, missing = logged + sum(current), missing + current.count(False)
     return LoggingStatus(address, logged, missing)
 
 
 def standing(results: ResultsReader) -> str:
-    """Changes with the folder and with its own store. While it stays, there is nothing to log."""
+    """Return a digest of the folder and its own store. While it stays, nothing is left to log."""
     folder = results.folder.resolve()
     paths = [folder / DATABASE_NAME, folder / ARTIFACTS_NAME, *summary_paths(results)]
     files = [
         (path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.exists()
     ]
-    return digest([REVISION, str(folder), results.stamp.decode(), files])
+    return digest([_REVISION, str(folder), results.stamp.decode(), files])

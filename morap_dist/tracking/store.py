@@ -1,15 +1,15 @@
-"""Which MLflow store is meant, and how to speak of it without its credentials."""
+"""Find out which store and experiment are meant, and name the store without its credentials."""
 
 import hashlib
 import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
 from urllib.request import url2pathname
 
-from morap_dist.util.errors import InputError
+from morap_dist.tracking.description import MAX_NAME, fit_text
+from morap_dist.util.errors import InputError, short_repr
 
 DATABASE_NAME = "mlflow.db"
 ARTIFACTS_NAME = "mlartifacts"
@@ -31,11 +31,6 @@ class Store:
     # Whether this is the database inside the results folder, which travels with it.
     own: bool = False
 
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Store":
-        database = Path(fields["database"]) if fields["database"] else None
-        return cls(fields["address"], fields["uri"], database, fields["own"])
-
     @property
     def is_server(self) -> bool:
         return self.address.partition(":")[0] in _SERVERS
@@ -46,7 +41,7 @@ class Store:
 
     @property
     def name(self) -> str:
-        """Safe as a file name. The folder's own store keeps its name when the folder moves."""
+        """A name that is safe for a file. The folder's own store keeps it when it moves."""
         return "own" if self.own else hashlib.sha256(self.address.encode()).hexdigest()[:16]
 
     @property
@@ -58,8 +53,12 @@ class Store:
     def _user_part(self) -> str:
         return "" if self.database else self.uri.partition("://")[2].rpartition("@")[0]
 
+    def artifacts(self, folder: Path) -> Path:
+        """Return where a database's artifacts go: beside its file, or in the results folder."""
+        return (self.database.parent if self.database else folder) / ARTIFACTS_NAME
+
     def enter(self) -> str:
-        """The URI to give MLflow, in a process of our own.
+        """Return the URI to give MLflow, in a process of our own.
 
         For SQLite this changes the working directory, as a URI cannot spell every folder's name.
         """
@@ -82,7 +81,7 @@ class Store:
 
 
 def choose_store(folder: Path, tracking_uri: str | None = None) -> Store:
-    """The store that was named, else that of MLFLOW_TRACKING_URI, else the folder's own."""
+    """Return the store that was named, else that of MLFLOW_TRACKING_URI, else the folder's own."""
     place = "--tracking-uri" if tracking_uri else "MLFLOW_TRACKING_URI"
     uri = (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI", "")).strip()
     if not uri:
@@ -102,8 +101,27 @@ def choose_store(folder: Path, tracking_uri: str | None = None) -> Store:
     return Store(address, f"{scheme.lower()}://{rest}")
 
 
+def choose_experiment(store: Store, name: str | None, is_remembered: bool) -> str | None:
+    """Return the name that was given, else that of MLFLOW_EXPERIMENT_NAME, else None."""
+    place = "MLFLOW_EXPERIMENT_NAME" if name is None else "--experiment"
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or None if name is None else name
+    if name is not None and not (
+        isinstance(name, str) and name.strip() and fit_text(name, MAX_NAME) == name
+    ):
+        raise InputError(
+            f"{place} = {short_repr(name)}: give a name of 1 to {MAX_NAME} characters."
+        )
+    is_path = name.startswith("/") if name else is_remembered
+    if store.address.startswith("databricks") and not is_path:
+        raise InputError(
+            "Databricks names an experiment by an absolute path. Give one, as in "
+            "--experiment /Users/NAME/study."
+        )
+    return name
+
+
 def request_seconds() -> int:
-    """How long a server may take to answer one request."""
+    """Return how long a server may take to answer one request."""
     given = os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "")
     return int(given) if given.isdecimal() and int(given) else _REQUEST_SECONDS
 
@@ -112,15 +130,17 @@ def own_store(folder: Path) -> Store:
     return _sqlite_store(folder / DATABASE_NAME, folder)
 
 
-def local_path(artifact_uri: str) -> Path | None:
-    """The folder behind an artifact URI, if it is on this machine's file system."""
+def local_path(artifact_uri: str) -> str | None:
+    """Return the folder behind an artifact URI, if it is on this machine's file system."""
+    # The usual form first, since parsing a URI takes as long as describing a run.
+    if artifact_uri.startswith("file:///"):
+        return url2pathname(artifact_uri[7:])
     parts = urlsplit(artifact_uri)
-    is_local = parts.scheme in ("", "file") and not parts.netloc
-    return Path(url2pathname(parts.path)) if is_local else None
+    return url2pathname(parts.path) if parts.scheme in ("", "file") and not parts.netloc else None
 
 
 def _location(rest: str) -> str:
-    """Host and path. A password may hold '@', '/' and '?' unescaped, and so may an option."""
+    """Return the host and path. A password or an option may hold '@', '/' and '?' unescaped."""
     options = re.search(r"\?\w+=", rest)
     before_options = rest[: options.start()] if options else rest
     if "@" not in before_options and re.match(r"[^/:\[]*:(?!\d+(/|$))", before_options):

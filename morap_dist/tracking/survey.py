@@ -1,132 +1,129 @@
-"""Compare a store with a results folder, and list what has to be written."""
+"""Compare the runs in a store with those of a results folder."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from mlflow.entities import ViewType
-
-from morap_dist.tracking import entries as tag
-from morap_dist.tracking.connection import Connection, tagged
+from morap_dist.results.index import MISSING
+from morap_dist.tracking import description as tag
 from morap_dist.tracking.content import CHILD_ARTIFACTS, Family
-from morap_dist.tracking.entries import FAILED, FINISHED, RUNNING, Found
 from morap_dist.tracking.store import local_path
+from morap_dist.tracking.writers.base import Experiment, StoredRun, Writer
 
 
 @dataclass
-class Work:
-    """What one family needs."""
+class Difference:
+    """How a family's children in the store differ from the folder's runs."""
 
-    family: Family
-    parent: Found | None
-    # The numbers of the runs to write.
-    numbers: list[int] = field(default_factory=list)
-    # By key: children to complete, and children that hold numbers which are no longer true.
-    unfinished: dict[str, Found] = field(default_factory=dict)
-    obsolete: dict[str, Found] = field(default_factory=dict)
-    # Key and digest of the children that are as they should be.
-    current: list[tuple[str, str]] = field(default_factory=list)
-    # Children with seeds that the study no longer has, and that are not yet marked so.
-    superseded: list[Found] = field(default_factory=list)
+    # The runs to write, by place, each with the id of the child that is there for it, if any.
+    stale: dict[int, str | None] = field(default_factory=dict)
+    # The logged error of each child that is right unless its run has failed again in another way.
+    errors: dict[int, str] = field(default_factory=dict)
+    # The ids of the children whose seeds the study does not have, and that are not marked so.
+    unplanned: dict[str, str] = field(default_factory=dict)
 
 
 class Survey:
-    def __init__(self, connection: Connection, experiment_id: str) -> None:
-        self._connection, self._experiment_id = connection, experiment_id
-        # Duplicates, and runs whose deletion was cut short or undone.
-        self.surplus = list(self._search({tag.KIND: tag.DISCARDED_KIND}, ViewType.ACTIVE_ONLY))
-        # Children that are RUNNING, of runs that the folder does not have.
-        self.abandoned: list[Found] = []
-        parents = self._search({tag.KIND: tag.CONFIGURATION_KIND})
-        self.parents = self._one_each(parents, tag.CONFIGURATION)
-        summaries = self._one_each(self._search({tag.KIND: tag.REPORT_KIND}), tag.KIND)
-        self.summary = summaries.get(tag.REPORT_KIND)
-        self.running = list(self._search({tag.KIND: tag.RUN_KIND}, running=True))
-        deleted = self._search({tag.KIND: tag.RUN_KIND}, ViewType.DELETED_ONLY)
-        self._suspect = {run.tags.get(tag.CONFIGURATION) for run in (*self.running, *deleted)}
+    """The groups in an experiment, and on request their children."""
 
-    def is_sealed(self, family: Family) -> bool:
-        parent = self.parents.get(family.configuration.id)
-        return family.configuration.id not in self._suspect and has_seal(parent, family.seal)
+    def __init__(self, writer: Writer, experiment: Experiment) -> None:
+        self._writer, self._experiment = writer, experiment
+        # The ids of duplicates, and of runs whose deletion was cut short or undone.
+        self.surplus: list[str] = []
+        # By kind, then by the configuration or problem that they stand for, or else by name.
+        self.groups: dict[str, dict[str, StoredRun]] = defaultdict(dict)
+        found = writer.find_runs(experiment, tag.KIND, [*tag.GROUP_KINDS, tag.DISCARDED_KIND])
+        for run in sorted({each.id: each for each in found}.values(), key=_preference):
+            kind = run.tags[tag.KIND]
+            subject = run.tags.get(tag.CONFIGURATION) or run.tags.get(tag.PROBLEM) or run.name
+            if kind == tag.DISCARDED_KIND:
+                self.surplus += [] if run.deleted else [run.id]
+            elif self.groups[kind].setdefault(subject, run) is not run:
+                self.surplus.append(run.id)
+        # The ids of the children that a killed logger left RUNNING, each with its key.
+        self.running: dict[str, str] = {}
+        # The configurations that have such a child, or a deleted one.
+        self.suspects: set[str] = set()
+        for run in writer.find_unsettled(experiment):
+            self.suspects.add(run.tags.get(tag.CONFIGURATION, ""))
+            if not run.deleted:
+                self.running[run.id] = run.tags.get(tag.KEY, "")
 
-    def examine(self, family: Family) -> Work:
-        """Look at each of the family's children."""
-        parent = self.parents.get(family.configuration.id)
-        if parent and parent.tags.get(tag.CONTENT) != family.parent_digest:
-            self.surplus.append(parent)
-            parent = None
-        work = Work(family, parent)
-        children = self.children(family.configuration.id)
-        for number, seed, key, content in family.runs():
-            child = children.pop(key, None)
-            held = child.tags.get(tag.CONTENT) if child else None
-            if child and held == content and _is_whole(child, seed, work):
-                work.current.append((key, content))
-                # A failed run may have failed again, with another error.
-                if content != family.failed_digest:
-                    continue
-            if child and held in (content, family.failed_digest, family.unscored_digest):
-                # Only a run that gains numbers can stay: MLflow cannot take any back.
-                shrinks = content == family.failed_digest and held != content
-                (work.obsolete if shrinks else work.unfinished)[key] = child
-            elif child and not family.scored:
-                # Whether its numbers still hold is known only when the study ends.
+    def compare(
+        self, families: Iterable[Family], parents: Mapping[str, str], dropped: Iterable[str] = ()
+    ) -> dict[str, Difference]:
+        """Look at each child of the families, and of the `dropped` configurations, in one pass.
+
+        `parents` and the result are by configuration id.
+        """
+        by_id = {each.id: each for each in families}
+        differences = {name: Difference() for name in (*by_id, *dropped)}
+        places: dict[str, int] = {}
+        for family in by_id.values():
+            places.update((family.key(place), place) for place in range(len(family.states)))
+            differences[family.id].stale = dict.fromkeys(family.places.tolist())
+        preferred: dict[str, tuple[bool, bool, int, str]] = {}
+        for run in self._writer.find_runs(self._experiment, tag.CONFIGURATION, differences):
+            if run.tags.get(tag.KIND) != tag.RUN_KIND or not (key := run.tags.get(tag.KEY)):
                 continue
-            elif child:
-                work.obsolete[key] = child
-            work.numbers.append(number)
-        self.abandoned += [child for child in children.values() if child.status == RUNNING]
-        if children:
-            keys = family.planned_keys()
-            work.superseded = unmarked(run for key, run in children.items() if key not in keys)
-        return work
-
-    def children(self, configuration_id: str) -> dict[str, Found]:
-        """By key."""
-        wanted = {tag.KIND: tag.RUN_KIND, tag.CONFIGURATION: configuration_id}
-        return self._one_each(self._search(wanted), tag.KEY)
-
-    def _search(
-        self, tags: dict[str, str], view: int = ViewType.ALL, running: bool = False
-    ) -> Iterator[Found]:
-        condition = tagged(tags)
-        if running:
-            condition, view = f"{condition} and attributes.status = 'RUNNING'", ViewType.ACTIVE_ONLY
-        return self._connection.search(self._experiment_id, condition, view)
-
-    def _one_each(self, runs: Iterable[Found], identifying_tag: str) -> dict[str, Found]:
-        """Among duplicates, every logger prefers the same one."""
-        kept: dict[str, Found] = {}
-        ranked = sorted(
-            {run.run_id: run for run in runs}.values(),
-            key=lambda run: (run.deleted, run.status == RUNNING, run.start_time, run.run_id),
-        )
-        for run in ranked:
-            if kept.setdefault(run.tags.get(identifying_tag, run.run_id), run) is not run:
-                self.surplus.append(run)
-        return kept
+            rank = _preference(run)
+            if (rival := preferred.setdefault(key, rank))[-1] != run.id:
+                preferred[key], loser = sorted([rank, rival])
+                self.surplus.append(loser[-1])
+                if loser is rank:
+                    continue
+            difference = differences[name := run.tags[tag.CONFIGURATION]]
+            if (place := places.get(key)) is None:
+                difference.unplanned.pop(key, None)
+                if not run.deleted and tag.SUPERSEDED not in run.tags:
+                    difference.unplanned[key] = run.id
+            elif by_id[name].states[place] != MISSING:
+                _compare_child(run, by_id[name], place, parents[name], difference)
+        return differences
 
 
-def unmarked(runs: Iterable[Found]) -> list[Found]:
-    return [run for run in runs if not run.deleted and tag.SUPERSEDED not in run.tags]
-
-
-def has_seal(run: Found | None, seal: str) -> bool:
-    if run is None or run.deleted or run.status == RUNNING:
+def has_seal(group: StoredRun | None, seal: str) -> bool:
+    if group is None or group.deleted or group.status == tag.RUNNING:
         return False
-    folder = local_path(run.artifact_uri)
-    return run.tags.get(tag.SEAL) == seal and (folder is None or folder.is_dir())
+    folder = local_path(group.artifact_uri)
+    return group.tags.get(tag.SEAL) == seal and (folder is None or os.path.isdir(folder))  # noqa: PTH112
 
 
-def _is_whole(child: Found, seed: int, work: Work) -> bool:
-    family = work.family
-    failed = child.tags[tag.CONTENT] == family.failed_digest
-    folder = None if failed else local_path(child.artifact_uri)
-    return (
-        not child.deleted
-        and tag.SUPERSEDED not in child.tags
-        and child.status == (FAILED if failed else FINISHED)
-        and child.name == family.child_name(seed)
-        and work.parent is not None
-        and not child.differing_tags(family.tags | {tag.PARENT: work.parent.run_id})
-        and (folder is None or all((folder / name).is_file() for name in CHILD_ARTIFACTS))
+def _preference(run: StoredRun) -> tuple[bool, bool, int, str]:
+    """Rank duplicates, the one to keep first, so that every logger keeps the same one."""
+    return bool(run.deleted), run.status == tag.RUNNING, run.start_time, run.id
+
+
+def _compare_child(
+    run: StoredRun, family: Family, place: int, parent_id: str, difference: Difference
+) -> None:
+    held, content = run.tags.get(tag.CONTENT), family.content(place)
+    failed = content == family.failed_digest
+    folder = None if failed else local_path(run.artifact_uri)
+    is_right = (
+        held == content
+        and not run.deleted
+        and tag.SUPERSEDED not in run.tags
+        and run.status == (tag.FAILED if failed else tag.FINISHED)
+        and run.name == family.child_name(family.configuration.seed_list[place])
+        and run.tags.get(tag.PARENT) == parent_id
+        and family.tags.items() <= run.tags.items()
+        and (folder is None or all(_has_content(f"{folder}/{name}") for name in CHILD_ARTIFACTS))
     )
+    # Whether a child's scores against a pooled reference still hold is known only at the end.
+    waits = not family.scored and held not in (family.failed_digest, family.unscored_digest)
+    difference.stale[place] = run.id
+    difference.errors.pop(place, None)
+    if is_right and failed:
+        difference.errors[place] = run.tags.get(tag.ERROR, "")
+    elif is_right or waits:
+        del difference.stale[place]
+
+
+def _has_content(path: str) -> bool:
+    """Return whether the file exists and is not empty, as a power cut may leave it."""
+    try:
+        return os.stat(path).st_size > 0  # noqa: PTH116
+    except OSError:
+        return False

@@ -1,197 +1,287 @@
-"""One sweep over a results folder: survey the store, then write what it lacks."""
+"""One pass that makes a store match a results folder. It may be killed and repeated at any point.
 
-from collections import deque
-from collections.abc import Callable
-from concurrent.futures import Future, wait
+A group is written first, then a configuration's children, and the group's seal last. A later pass
+skips whatever a seal vouches for.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
 from morap_dist.results import index
+from morap_dist.results.manifest import digest
 from morap_dist.results.reader import ResultsReader
-from morap_dist.tracking import entries as tag
-from morap_dist.tracking.connection import Connection
-from morap_dist.tracking.content import Family, summary, summary_seal
-from morap_dist.tracking.crew import Crew
-from morap_dist.tracking.entries import Entry, Found
+from morap_dist.tracking import description as tag
+from morap_dist.tracking import groups
+from morap_dist.tracking.claims import Claims
+from morap_dist.tracking.content import Family
+from morap_dist.tracking.description import RunDescription
 from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.survey import Survey, Work, has_seal, unmarked
-from morap_dist.tracking.writer import Writer
+from morap_dist.tracking.survey import Difference, Survey, has_seal
+from morap_dist.tracking.view import listing_tags
+from morap_dist.tracking.writers.base import Edit, Experiment, Put, StoredRun, Writer, discard
 
-# Enough to keep the crew busy while a parent's plot is drawn.
-_IN_FLIGHT = 64
-# A store that refuses this many runs will refuse the rest.
-_MOST_FAILURES = 4
-
-
-class StoreFailed(Exception):
-    """Some runs could not be written. The message is the cause."""
+_SUPERSEDED_SUFFIX = " (superseded)"
+# Groups take long to describe and may hold large files, so few wait in memory.
+_GROUPS_PER_CALL = 20
 
 
 class Abandoned(Exception):
-    """The sweep was asked to stop."""
+    """The pass was asked to stop."""
 
 
 @dataclass
 class Tally:
-    """What the driver is told. `done` and `total` count this sweep's MLflow runs."""
+    """The children that all passes have written, and the runs done and due in this one."""
 
     logged: int = 0
     done: int = 0
     total: int = 0
-    experiment_id: str | None = None
-    experiment_name: str | None = None
-    notices: list[str] = field(default_factory=list)
 
 
 @dataclass
-class Sweep:
+class Sync:
     results: ResultsReader
-    connection: Connection
-    experiment_id: str
-    crew: Crew
+    writer: Writer
+    experiment: Experiment
     ledger: Ledger
-    tally: Tally
-    should_stop: Callable[[], bool]
+    claims: Claims
+    # Whether runs that nobody claims are this folder's, as they are in its own store.
+    owns_store: bool
+    tally: Tally = field(default_factory=Tally)
+    should_stop: Callable[[], bool] = lambda: False
 
     def __post_init__(self) -> None:
-        self._writer = Writer(self.connection, self.experiment_id)
-        self._survey = Survey(self.connection, self.experiment_id)
-        # In order of submission: a child being written, or None, and what to do after it.
-        self._queue: deque[tuple[Future[str | None] | None, Callable[[], None]]] = deque()
-        self._failures: list[str] = []
+        self._survey = Survey(self.writer, self.experiment)
+        self._parents = self._survey.groups[tag.CONFIGURATION_KIND]
+        self.tally.done = self.tally.total = 0
 
-    def families(self, final: bool) -> list[Family]:
-        """While the study runs, a pooled reference still moves, so those runs stay unscored."""
+    def log_news(self, seen: dict[str, tuple[str, str, np.ndarray]], trust: bool) -> None:
+        """Log the runs that have ended, while the study goes on.
+
+        `seen` carries each family's outline, parent and states from pass to pass. With `trust` the
+        store is not searched for new runs, which suits a writer that cannot create a run twice.
+        """
+        families, news = [], {}
+        for family in self._families(final=False):
+            outline, parent_id, states = seen.get(family.id, ("", "", family.states))
+            parent = self._parents.get(family.id)
+            is_known = parent is not None and (outline, parent_id) == (family.outline, parent.id)
+            changed = np.flatnonzero(states != family.states) if is_known else family.places
+            if len(changed) and not (family.scored and self._is_sealed(family)):
+                families.append(family)
+                # A run that had failed may be in the store under an id of another logger's.
+                if trust and is_known and not (states[changed] == index.FAILED).any():
+                    news[family.id] = Difference(dict.fromkeys(changed.tolist()))
+        complete = [each for each in families if each.scored and not each.count(index.MISSING)]
+        parents = self._write_parents(families, complete)
+        unknown = [each for each in families if each.id not in news]
+        differences = news | (self._survey.compare(unknown, parents) if unknown else {})
+        self._mark_unplanned(differences)
+        self._write_children(families, parents, differences)
+        self._seal_parents(complete, parents)
+        seen.update((each.id, (each.outline, parents[each.id], each.states)) for each in families)
+
+    def log_all(self, verify: bool) -> None:
+        """Make the store match the folder. With `verify`, look at every child, sealed or not."""
+        families = self._families(final=True)
+        stale = [each for each in families if not self._is_sealed(each)]
+        parents = {name: run.id for name, run in self._parents.items()}
+        parents |= self._write_parents(stale, stale)
+        dropped = [
+            name
+            for name, run in self._parents.items()
+            if name not in self.results.record.positions
+            and not (run.deleted or (tag.SUPERSEDED in run.tags and not self.claims.is_mine(run)))
+            and (self.claims.is_mine(run) or not self.claims.of_others(run))
+        ]
+        examined = families if verify else stale
+        differences = self._survey.compare(examined, parents, dropped)
+        self._mark_unplanned(differences)
+        self._drop_parents(dropped, differences)
+        self.ledger.reset(_settled_runs(families, differences))
+        self._write_children(examined, parents, differences)
+        self._seal_parents(stale, parents)
+        self._edit(Edit(run_id, {}) for run_id in self._survey.running)
+        self._write_other_groups(families, parents)
+
+    def _families(self, final: bool) -> list[Family]:
+        """While the study runs a pooled reference still moves, so those runs stay unscored."""
         record = self.results.record
         scored = {each.name: final or self.results.is_final(each.name) for each in record.problems}
-        families = [Family(self.results, c, scored[c.problem]) for c in record.configurations]
-        return [family for family in families if family.count(index.MISSING) < len(family.states)]
+        families = (Family(self.results, c, scored[c.problem]) for c in record.configurations)
+        return [each for each in families if len(each.places)]
 
-    def examine_some(self, families: list[Family]) -> list[Work]:
-        """While the study runs."""
-        works = []
+    def _seal(self, stamp: str) -> str:
+        # A seal of another folder's, or from before there were claims, vouches for nothing here.
+        return digest([stamp, self.claims.claim()])
+
+    def _is_sealed(self, family: Family) -> bool:
+        is_suspect = family.id in self._survey.suspects
+        return not is_suspect and has_seal(self._parents.get(family.id), self._seal(family.stamp))
+
+    def _write_parents(self, families: list[Family], complete: list[Family]) -> dict[str, str]:
+        """Have each family's parent exist, claimed and unsealed. Return their ids."""
+        whole, parents, due = {each.id for each in complete}, {}, []
         for family in families:
-            self._check()
-            if not (family.scored and self._survey.is_sealed(family)):
-                works.append(self._survey.examine(family))
-        return works
-
-    def write_some(self, works: list[Work]) -> None:
-        for work in works:
-            self._check()
-            self._write(work, close=work.family.scored and not work.family.count(index.MISSING))
-        self._drain(0)
-
-    def write_all(self, verify: bool) -> None:
-        """Make the store match the folder. With `verify`, trust no seal."""
-        works, current = [], []
-        for family in self.families(final=True):
-            self._check()
-            sealed = self._survey.is_sealed(family)
-            if sealed and not verify:
-                current += [(key, content) for _, _, key, content in family.runs()]
+            found, claim = (
+                self._parents.get(family.id),
+                self.claims.claim(family.configuration.seeds),
+            )
+            if family.id in whole or not found or found.status == tag.RUNNING:
+                due.append((family, claim, found.id if found else None))
                 continue
-            work = self._survey.examine(family)
-            current += work.current
-            if not sealed or len(work.current) < len(family.states) - family.count(index.MISSING):
-                works.append(work)
-        self.ledger.reset(current)
-        self.tally.done, self.tally.total = 0, sum(len(work.numbers) + 1 for work in works)
-        for work in works:
-            self._write(work, close=True)
-        self._drain(0)
-        self._tidy({family.configuration.id for family in self.families(final=True)})
-        self._write_summary()
+            parents[family.id] = found.id
+            if found.deleted or tag.SEAL in found.tags or not claim.items() <= found.tags.items():
+                self._edit([Edit(found.id, {tag.SEAL: None, **claim})])
 
-    def settle(self) -> None:
-        """However the sweep ended: let the children that are being written finish."""
-        futures = [future for future, _ in self._queue if future and not future.cancel()]
-        wait(futures)
-        for future, then in self._queue:
-            if future and not future.cancelled() and not future.exception() and not future.result():
-                then()
-        self._queue.clear()
+        def describe() -> Iterator[Put]:
+            for family, claim, run_id in due:
+                self._check()
+                is_whole = family.id in whole
+                parent = (groups.describe_parent if is_whole else groups.describe_bare_parent)(
+                    family
+                )
+                yield parent._replace(tags=parent.tags | claim), run_id
 
-    def _write(self, work: Work, close: bool) -> None:
-        family, failures_before = work.family, len(self._failures)
-        self._discard_surplus()
-        if not (work.numbers or close):
-            return
-        parent = self._writer.open_group(family.bare_parent(), work.parent)
-        current = dict(work.current)
-        for entry in family.children(np.array(work.numbers, dtype=np.int64), parent.run_id):
-            self._drain(_IN_FLIGHT)
-            key = entry.tags[tag.KEY]
-            found = work.unfinished.get(key)
-            if found and key in current and not found.differing_tags(entry.tags):
-                self.tally.done += 1
-                continue
-            future = self.crew.put_child(self.experiment_id, entry, found, work.obsolete.get(key))
-            self._queue.append((future, partial(self._count_child, entry)))
-        if close:
-            self._writer.supersede_children(work.superseded)
-            self._writer.fill_group(family.parent(), parent)
-            self._queue.append((None, partial(self._seal, parent, family.seal, failures_before)))
+        self.tally.total += len(due)
+        for written in self._put(describe(), _GROUPS_PER_CALL):
+            parents.update((parent.tags[tag.CONFIGURATION], run_id) for parent, run_id in written)
+        return parents
 
-    def _count_child(self, entry: Entry) -> None:
-        self.ledger.add(entry.tags[tag.KEY], entry.tags[tag.CONTENT])
-        self.tally.logged += 1
-        self.tally.done += 1
+    def _write_children(
+        self, families: list[Family], parents: dict[str, str], differences: dict[str, Difference]
+    ) -> None:
+        def describe() -> Iterator[Put]:
+            for family in families:
+                stale, errors = differences[family.id].stale, differences[family.id].errors
+                places = np.array(sorted(stale), np.int64)
+                children = family.describe_children(places, parents[family.id])
+                for place, child in zip(places.tolist(), children, strict=True):
+                    if place in errors and errors[place] == child.tags[tag.ERROR]:
+                        self.tally.total -= 1
+                    else:
+                        self._survey.running.pop(stale[place] or "", None)
+                        yield child, stale[place]
 
-    def _seal(self, parent: Found, seal: str, failures_before: int) -> None:
-        if len(self._failures) == failures_before:
-            self._writer.seal(parent, seal)
-        self.tally.done += 1
+        self._edit(map(discard, self._survey.surplus))
+        for run_id in self._survey.surplus:
+            self._survey.running.pop(run_id, None)
+        self.tally.total += sum(len(differences[each.id].stale) for each in families)
+        for written in self._put(describe(), self.writer.runs_per_call):
+            self.ledger.add((run.tags[tag.KEY], run.tags[tag.CONTENT]) for run, _ in written)
+            self.tally.logged += len(written)
 
-    def _drain(self, keep: int) -> None:
-        """Take what has finished off the queue, and wait until at most `keep` are left."""
-        while self._queue:
+    def _seal_parents(self, families: list[Family], parents: dict[str, str]) -> None:
+        self._edit(Edit(parents[each.id], self._sealing(each.stamp, each)) for each in families)
+
+    def _sealing(self, stamp: str, family: Family | None = None) -> dict[str, str | None]:
+        claim = self.claims.claim(family.configuration.seeds if family else None)
+        return {**self.claims.release(), **claim, tag.SEAL: self._seal(stamp)}
+
+    @cached_property
+    def _logged_keys(self) -> set[str]:
+        return set(self.ledger.logged())
+
+    def _mark_unplanned(self, differences: dict[str, Difference]) -> None:
+        """Supersede the children that this folder logged and dropped, unless another has them."""
+        edits = []
+        for name, difference in differences.items():
+            keys = self.claims.unclaimed(self._parents.get(name), set(difference.unplanned))
+            if keys and not self.owns_store:
+                keys &= self._logged_keys
+            edits += [Edit(difference.unplanned.pop(key), {tag.SUPERSEDED: "true"}) for key in keys]
+        self._edit(edits)
+
+    def _drop_parents(self, dropped: list[str], differences: dict[str, Difference]) -> None:
+        """Give up configurations that the study no longer has. Their runs stay in the store."""
+        edits = []
+        for name in dropped:
+            parent, changes = self._parents[name], self.claims.release() | {tag.SEAL: None}
+            if not (self.claims.of_others(parent) or differences[name].unplanned):
+                stem = parent.name.removesuffix(_SUPERSEDED_SUFFIX)
+                stem = tag.fit_text(stem, tag.MAX_NAME - len(_SUPERSEDED_SUFFIX))
+                changes |= {tag.SUPERSEDED: "true", tag.ORDER: None}
+                edits.append(Edit(parent.id, changes, stem + _SUPERSEDED_SUFFIX))
+            elif self.claims.is_mine(parent):
+                edits.append(Edit(parent.id, changes))
+        self._edit(edits)
+
+    def _write_other_groups(self, families: list[Family], parents: dict[str, str]) -> None:
+        """Write the references and the summary, and number all groups in the UI's order."""
+        results, stored = self.results, self._survey.groups
+        references, ordered, problem = dict(stored[tag.REFERENCE_KIND]), [], None
+        for family in families:
+            if family.problem is not problem:
+                problem = family.problem
+                reference = results.reference(problem.name)
+                stamp = digest([problem.name, reference.kind, reference.stamp])
+                describe = partial(groups.describe_reference, results, problem)
+                ordered.append(self._write_group(references.pop(problem.id, None), stamp, describe))
+            ordered.append(parents[family.id])
+        summary, reports = groups.describe_summary(results), stored[tag.REPORT_KIND]
+        # After the study was renamed, it is known by its claim, or else by having none.
+        earlier = (
+            r for r in reports.values() if self.claims.is_mine(r) or not self.claims.of_others(r)
+        )
+        found = reports.get(summary.name) or next(earlier, None)
+        ordered.append(self._write_group(found, groups.summary_stamp(summary), lambda: summary))
+
+        held = {run.id: run.tags for kind in stored.values() for run in kind.values()}
+        others = {*parents.values(), ordered[-1]}
+        edits = [
+            Edit(run_id, tags)
+            for position, run_id in enumerate(ordered)
+            if (tags := listing_tags(position, run_id not in others, held.get(run_id, {})))
+        ]
+        for run in filter(self.claims.is_mine, references.values()):
+            changes = self.claims.release() | {tag.SEAL: None}
+            if not self.claims.of_others(run):
+                changes |= {tag.SUPERSEDED: "true", tag.ORDER: None}
+            edits.append(Edit(run.id, changes))
+        self._edit(edits)
+
+    def _write_group(
+        self, found: StoredRun | None, stamp: str, describe: Callable[[], RunDescription]
+    ) -> str:
+        if found and has_seal(found, self._seal(stamp)):
+            return found.id
+        [(_, run_id)] = self.writer.put(
+            self.experiment, [(describe(), found.id if found else None)]
+        )
+        self._edit([Edit(run_id, self._sealing(stamp))])
+        return run_id
+
+    def _put(self, runs: Iterator[Put], size: int) -> Iterator[list[tuple[RunDescription, str]]]:
+        """Write the runs a call at a time. Yield those written, also by a call that then fails."""
+        while some := list(islice(runs, size)):
             self._check()
-            future, then = self._queue[0]
-            if future and not wait([future], 0.1 if len(self._queue) > keep else 0).done:
-                if len(self._queue) <= keep:
-                    return
-                continue
-            self._queue.popleft()
-            if future and (cause := future.result()):
-                self._failures.append(cause)
-            else:
-                then()
-        if self._failures and not keep:
-            raise StoreFailed(self._failures[0])
+            written = []
+            try:
+                for position, run_id in self.writer.put(self.experiment, some):
+                    written.append((some[position][0], run_id))
+                    self.tally.done += 1
+            finally:
+                yield written
+
+    def _edit(self, edits: Iterable[Edit]) -> None:
+        self._check()
+        self.writer.edit(list(edits))
 
     def _check(self) -> None:
-        if len(self._failures) >= _MOST_FAILURES:
-            raise StoreFailed(self._failures[0])
         if self.should_stop():
             raise Abandoned
 
-    def _discard_surplus(self) -> None:
-        while self._survey.surplus:
-            self._check()
-            self._writer.discard(self._survey.surplus.pop())
 
-    def _tidy(self, with_runs: set[str]) -> None:
-        self._discard_surplus()
-        survey = self._survey
-        elsewhere = [r for r in survey.running if r.tags.get(tag.CONFIGURATION) not in with_runs]
-        for child in survey.abandoned + elsewhere:
-            if not child.deleted:
-                self._writer.stop(child)
-        for configuration_id, parent in survey.parents.items():
-            if configuration_id not in with_runs and not parent.deleted:
-                self._writer.stop(parent)
-                in_study = configuration_id in self.results.record.positions
-                if not in_study and tag.SUPERSEDED not in parent.tags:
-                    children = unmarked(survey.children(configuration_id).values())
-                    self._writer.supersede(parent, children)
-
-    def _write_summary(self) -> None:
-        entry = summary(self.results)
-        seal = summary_seal(entry)
-        if not has_seal(self._survey.summary, seal):
-            run = self._writer.open_group(entry, self._survey.summary)
-            self._writer.fill_group(entry, run)
-            self._writer.seal(run, seal)
+def _settled_runs(
+    families: list[Family], differences: dict[str, Difference]
+) -> Iterator[tuple[str, str]]:
+    """Yield the key and content digest of each run that the store holds as it should."""
+    for family in families:
+        difference = differences.get(family.id, Difference())
+        for place in family.places.tolist():
+            if place not in difference.stale or place in difference.errors:
+                yield family.key(place), family.content(place)

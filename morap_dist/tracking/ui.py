@@ -1,19 +1,14 @@
-"""MLflow's own UI for one store, on loopback, for as long as a context is open."""
+"""Serve MLflow's own UI for one store, on loopback, for as long as a context is open."""
 
-import json
 import os
 import signal
 import socket
-import subprocess
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
-from typing import IO
+from typing import Self
 
-from morap_dist.tracking.child import start_mlflow_child
+from morap_dist.tracking.messages import start_mlflow_child
 from morap_dist.tracking.store import Store
 from morap_dist.util.errors import InputError
 
@@ -27,7 +22,7 @@ class ServerFailed(Exception):
 
 
 def choose_port(wanted: int | None) -> int:
-    """The port that was asked for; else the usual one or the next that is free."""
+    """Return the port that was asked for, else the usual one or the next that is free."""
     candidates = [*range(USUAL_PORT, USUAL_PORT + 20), 0] if wanted is None else [wanted]
     for port in candidates:
         with socket.socket() as probe:
@@ -44,62 +39,46 @@ def choose_port(wanted: int | None) -> int:
     )
 
 
-@dataclass
 class Server:
-    port: int
-    _store: Store
-    _process: "subprocess.Popen[bytes]"
-    _log: IO[bytes]
+    """A context manager that runs the UI, and is entered once that answers."""
 
-    @property
-    def url(self) -> str:
-        return f"http://{HOST}:{self.port}"
+    def __init__(self, store: Store, port: int) -> None:
+        self.url, self._store, self._port = f"http://{HOST}:{port}", store, port
+
+    def __enter__(self) -> Self:
+        self._child = start_mlflow_child("ui_server")
+        self._child.send((self._store, self._port))
+        try:
+            deadline = time.monotonic() + _START_SECONDS
+            while not self._answers():
+                if self._child.process.poll() is not None or time.monotonic() > deadline:
+                    raise self._failure()
+                time.sleep(0.1)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._child.close(10)
+        # In case the child was killed before it could end the server.
+        with suppress(OSError, AttributeError):
+            os.killpg(self._child.process.pid, signal.SIGKILL)
 
     def wait(self) -> None:
-        """Returns never: it serves until interrupted, or raises ServerFailed."""
-        self._process.wait()
+        """Serve until interrupted. Raises ServerFailed if the server ends by itself."""
+        self._child.process.wait()
         raise self._failure()
-
-    def await_start(self) -> None:
-        deadline = time.monotonic() + _START_SECONDS
-        while not self._answers():
-            if self._process.poll() is not None or time.monotonic() > deadline:
-                raise self._failure()
-            time.sleep(0.1)
 
     def _answers(self) -> bool:
         # Not urllib, which would go through the user's proxy.
         with (
             suppress(OSError, HTTPException),
-            closing(HTTPConnection(HOST, self.port, timeout=5)) as connection,
+            closing(HTTPConnection(HOST, self._port, timeout=5)) as connection,
         ):
             connection.request("GET", "/health")
             return connection.getresponse().status == 200
         return False
 
     def _failure(self) -> ServerFailed:
-        self._log.seek(0)
-        lines = self._log.read().decode(errors="replace").strip().splitlines()[-5:]
-        return ServerFailed(self._store.without_secrets("\n".join(lines)))
-
-
-@contextmanager
-def serve(store: Store, port: int) -> Iterator[Server]:
-    with tempfile.TemporaryFile("a+b") as log:
-        process = start_mlflow_child(
-            "morap_dist.tracking.ui_guard", stdout=subprocess.DEVNULL, stderr=log
-        )
-        assert process.stdin
-        try:
-            order = json.dumps({"store": asdict(store), "port": port}, default=str)
-            os.write(process.stdin.fileno(), order.encode() + b"\n")
-            server = Server(port, store, process, log)
-            server.await_start()
-            yield server
-        finally:
-            process.stdin.close()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(10)
-            # In case the guard itself was killed.
-            with suppress(OSError, AttributeError):
-                os.killpg(process.pid, signal.SIGKILL)
+        return ServerFailed(self._store.without_secrets(self._child.last_words()))

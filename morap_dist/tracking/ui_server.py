@@ -1,6 +1,5 @@
 """Run `mlflow server`, and end all its processes when `morap ui` ends, even by SIGKILL."""
 
-import json
 import os
 import queue
 import subprocess
@@ -10,24 +9,24 @@ from contextlib import suppress
 
 import psutil
 
-from morap_dist.tracking.child import GRACE_SECONDS, follow_parent
+from morap_dist.tracking.messages import GRACE_SECONDS
 from morap_dist.tracking.store import Store
 from morap_dist.tracking.ui import HOST
+from morap_dist.util.subprocess import ParentLink
 
 
 def main() -> None:
-    orders: queue.SimpleQueue[str] = queue.SimpleQueue()
+    orders: queue.SimpleQueue[tuple[Store, int] | None] = queue.SimpleQueue()
     ended = threading.Event()
 
     def on_end() -> None:
         ended.set()
-        orders.put("")
+        orders.put(None)
 
-    follow_parent(orders.put, on_end)
-    if not (line := orders.get()):
+    ParentLink(orders.put, on_end)
+    if not (order := orders.get()):
         return
-    order = json.loads(line)
-    server = _start(Store.from_json(order["store"]), order["port"])
+    server = _start(*order)
     while server.poll() is None and not ended.wait(0.2):
         pass
     _end_descendants()
@@ -62,3 +61,5 @@ def _end_descendants() -> None:
 
 if __name__ == "__main__":
     main()
+    # The thread that listens to the parent would hold up the exit.
+    os._exit(0)

@@ -1,123 +1,201 @@
-"""Measure logging to MLflow, against the same content through MLflow's fluent API.
+"""Measure what MLflow adds to a study, how fast each kind of store takes runs, and the UI's speed.
 
-Each side is a new process that logs one results folder to a new SQLite store. So both pay for the
-imports, the schema, reading the folder and drawing the parents' plots.
+    python scripts/benchmarks/tracking.py [--runs 100000] [--only PART ...] [--home DIR]
+
+The study is NSGA-II on paper-7 at the paper's settings, and every time is that of a whole command.
+The part `stores` needs PostgreSQL, and `ui` needs Chromium. With `--home`, the folders are kept,
+so that the parts can be run one at a time.
 """
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
-import numpy as np
+import psutil
+from tracking_fluent import FLUENT_RUNS, fluent_rate
 
-import morap_dist as md
-from morap_dist.tracking.content import Family, summary
-from morap_dist.tracking.entries import PARENT, Entry
-
-MOST_SHARE = 0.25
-STUDY = """
-seeds = {seeds}
-problems = ["paper-5", "paper-7"]
-
-[[solver]]
-use = "nsga2"
-islands = [1, 4]
-"""
+ROOT = Path(__file__).parents[2]
+# The tests' helpers start PostgreSQL, an MLflow server and the browser.
+sys.path.insert(0, str(ROOT))
+MORAP = (sys.executable, "-m", "morap_dist")
+STUDY = 'seeds = {}\nproblems = ["paper-7"]\n[[solver]]\nuse = "nsga2"\npopulation = 100\n'
+STUDY += "generations = 150\n"
+SERVER_RUNS = 200
 
 
-def log_fluently(folder: Path) -> None:
-    """As a careful user would: one call for the params, one for each step, one for the files."""
-    import mlflow
-
-    def fill(entry: Entry) -> None:
-        mlflow.log_params(entry.params)
-        mlflow.log_metrics(entry.metrics)
-        steps = defaultdict(dict)
-        for name, points in entry.series.items():
-            for step, value in points:
-                steps[step][name] = value
-        for step in sorted(steps):
-            mlflow.log_metrics(steps[step], step=step)
-        with tempfile.TemporaryDirectory() as scratch:
-            for name, content in entry.artifacts.items():
-                Path(scratch, name).write_bytes(content)
-            mlflow.log_artifacts(scratch)
-
-    def start(entry: Entry, nested: bool = False):
-        tags = {name: value for name, value in entry.tags.items() if name != PARENT}
-        return mlflow.start_run(run_name=entry.name, tags=tags, nested=nested)
-
-    results = md.load_results(folder)
-    mlflow.set_tracking_uri("sqlite:///fluent.db")
-    mlflow.set_experiment(results.record.name)
-    for configuration in results.record.configurations:
-        family = Family(results, configuration)
-        numbers = np.array([number for number, *_ in family.runs()])
-        with start(parent := family.parent()) as run:
-            fill(parent)
-            for child in family.children(numbers, run.info.run_id):
-                with start(child, nested=True):
-                    fill(child)
-    with start(entry := summary(results)):
-        fill(entry)
+class Cost(NamedTuple):
+    seconds: float
+    # The most memory that the command and its children held at once.
+    peak_bytes: int
 
 
-def cost(command: list[object], home: Path) -> tuple[float, float]:
-    """Seconds on the clock, and processor seconds of all its processes."""
-    before, started = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), time.perf_counter()
-    subprocess.run([sys.executable, *map(str, command)], cwd=home, check=True, capture_output=True)
-    seconds = time.perf_counter() - started
-    return seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+def morap(*arguments: object, watch_memory: bool = False) -> Cost:
+    print("morap", *arguments, file=sys.stderr, flush=True)
+    started, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen([*MORAP, *map(str, arguments)], stdout=log, stderr=log)
+        while watch_memory and process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+            time.sleep(0.05)
+        if process.wait():
+            log.seek(0)
+            sys.exit(log.read())
+    return Cost(time.perf_counter() - started, peak)
 
 
-def content_of(database: Path) -> dict:
-    """Each run's params, metric points and artifacts, by its name."""
+def run(home: Path, runs: int, tracked: bool) -> float:
+    """Run the study, or whatever its folder lacks. The report would only dilute the ratio."""
+    study = home / f"study-{runs}.toml"
+    study.write_text(STUDY.format(runs))
+    flags = ["--no-report"] if tracked else ["--no-report", "--no-tracking"]
+    return morap("run", study, "--out", folder_of(home, runs, tracked), *flags).seconds
+
+
+def folder_of(home: Path, runs: int, tracked: bool) -> Path:
+    return home / f"{'tracked' if tracked else 'untracked'}-{runs}"
+
+
+def finished(home: Path, runs: int, tracked: bool = False) -> Path:
+    if not (folder := folder_of(home, runs, tracked)).exists():
+        run(home, runs, tracked)
+    return folder
+
+
+def check(name: str, ours: float, base: float, most: float, unit: str = "s") -> bool:
+    ratio = ours / base
+    figures = f"{ours:.4g} / {base:.4g} {unit} = {ratio:.3g}"
+    print(
+        f"{name:<52}{figures:<34}at most {most:<6g}{'met' if ratio <= most else 'MISSED'}",
+        flush=True,
+    )
+    return ratio <= most
+
+
+def overhead(home: Path, most_runs: int) -> list[bool]:
+    # Compiles, so that neither side pays for that.
+    finished(home, SERVER_RUNS)
+    results = []
+    for runs, most in ((most_runs * 6 // 100, 1.8), (most_runs, 1.5)):
+        tracked, untracked = run(home, runs, True), run(home, runs, False)
+        results.append(check(f"Tracked over untracked, {runs:,} runs", tracked, untracked, most))
+    again = [median(run(home, most_runs, each) for _ in range(3)) for each in (True, False)]
+    return [*results, check("The same with nothing left to do", *again, 2)]
+
+
+def sync(home: Path, most_runs: int) -> list[bool]:
+    costs = []
+    for runs in (most_runs // 10, most_runs):
+        folder = finished(home, runs)
+        with tempfile.TemporaryDirectory(dir=home) as store:
+            uri = f"sqlite:///{store}/mlflow.db"
+            costs.append(morap("sync", folder, "--tracking-uri", uri, watch_memory=True))
+        os.sync()
+    small, large = costs
+    ours, fluent = small.seconds / (most_runs // 10), 1 / fluent_rate(finished(home, SERVER_RUNS))
+    return [
+        check(
+            f"Sync over fluent API ({FLUENT_RUNS} runs), for each run",
+            1e3 * ours,
+            1e3 * fluent,
+            0.01,
+            "ms",
+        ),
+        check("Sync of ten times the runs", large.seconds, small.seconds, 12),
+        check("Its peak memory", large.peak_bytes / 2**20, small.peak_bytes / 2**20, 1.5, "MiB"),
+    ]
+
+
+def stores(home: Path, most_runs: int) -> list[bool]:
+    from tests.tracking.servers import running_mlflow, running_postgres
+
+    def show(name: str, runs: int, uri: str) -> None:
+        seconds = morap("sync", finished(home, runs), "--tracking-uri", uri).seconds
+        print(
+            f"Sync of {runs:,} runs to {name}: {seconds:.1f} s, {runs / seconds:.0f} runs a second"
+        )
+
+    with running_postgres() as uri:
+        show("PostgreSQL", most_runs // 10, uri)
+    with tempfile.TemporaryDirectory(dir=home) as scratch, running_mlflow(Path(scratch)) as port:
+        show("an HTTP server", SERVER_RUNS, f"http://127.0.0.1:{port}")
+    return []
+
+
+def search(home: Path, most_runs: int) -> list[bool]:
     from mlflow import MlflowClient
 
-    client, content = MlflowClient(f"sqlite:///{database}"), {}
-    experiments = [each.experiment_id for each in client.search_experiments()]
-    for run in client.search_runs(experiments, max_results=50_000):
-        points = {
-            (name, point.step, point.value)
-            for name in run.data.metrics
-            for point in client.get_metric_history(run.info.run_id, name)
-        }
-        files = {each.path: each.file_size for each in client.list_artifacts(run.info.run_id)}
-        content[run.info.run_name] = run.data.params, points, files
-    return content
+    client = MlflowClient(f"sqlite:///{finished(home, most_runs, True)}/mlflow.db")
+
+    def page_seconds(order: list[str]) -> float:
+        """Of 100 runs, as the UI asks for."""
+        started = time.perf_counter()
+        assert len(client.search_runs(["1"], max_results=100, order_by=order)) == 100
+        return time.perf_counter() - started
+
+    orders = ([], ["tags.`morap.kind`"], ["metrics.delta"], ["metrics.seconds DESC"])
+    unsorted, *others = (median(page_seconds(each) for _ in range(5)) for each in orders)
+    return [
+        check(f"A page by {order} over an unsorted one", seconds, unsorted, 6)
+        for [order], seconds in zip(orders[1:], others, strict=True)
+    ]
+
+
+def ui(home: Path, most_runs: int) -> list[bool]:
+    from playwright.sync_api import sync_playwright
+
+    from tests.browser import FLAGS, find_chromium
+
+    def first_page_seconds(folder: Path) -> float:
+        """From opening the link in a new profile until the table shows a configuration."""
+        command = [*MORAP, "ui", folder, "--port", "0"]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        ) as server:
+            try:
+                link, times = server.stdout.readline().strip(), []
+                for _ in range(3):
+                    page, started = browser.new_page(), time.perf_counter()
+                    page.goto(link)
+                    page.get_by_role("link", name="/nsga2").first.wait_for(timeout=600_000)
+                    times.append(time.perf_counter() - started)
+                    page.close()
+                return median(times)
+            finally:
+                server.terminate()
+
+    morap("run", ROOT / "experiments" / "paper.toml", "--out", home / "paper")
+    folders = (finished(home, most_runs, True), home / "paper")
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=find_chromium(), args=FLAGS)
+        times = [first_page_seconds(each) for each in folders]
+    return [check("The UI's first page over that of the paper's study", *times, 3)]
+
+
+PARTS = {each.__name__: each for each in (overhead, sync, stores, search, ui)}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=120, help="for each of four configurations")
-    parser.add_argument("--fluent", type=Path, help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
+    parser.add_argument("--runs", type=int, default=100_000, help="of the largest study")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--home", type=Path, help="an empty folder at first")
+    options = parser.parse_args()
     os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", MPLBACKEND="agg")
-    os.environ.pop("MLFLOW_TRACKING_URI", None)
-    if arguments.fluent:
-        log_fluently(arguments.fluent)
-        return 0
+    for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "RAY_ADDRESS"):
+        os.environ.pop(name, None)
     with tempfile.TemporaryDirectory() as scratch:
-        home = Path(scratch)
-        study, folder = home / "logging.toml", home / "results"
-        study.write_text(STUDY.format(seeds=arguments.seeds))
-        runs = len(md.run_study(study, folder, tracking=False, report=False).runs)
-        ours = cost(["-m", "morap_dist", "sync", folder], home)
-        fluent = cost([Path(__file__).absolute(), "--fluent", folder], home)
-        if content_of(folder / "mlflow.db") != content_of(home / "fluent.db"):
-            sys.exit("The two stores differ, so their costs cannot be compared.")
-    print(f"{f'{runs:,} runs':14}{'seconds':>9}{'processor s':>13}{'ms a run':>10}")
-    for name, (seconds, processor) in {"morap sync": ours, "fluent API": fluent}.items():
-        print(f"{name:14}{seconds:9.1f}{processor:13.1f}{1000 * seconds / runs:10.0f}")
-    shares = [mine / theirs for mine, theirs in zip(ours, fluent, strict=True)]
-    print(f"{'share':14}{shares[0]:9.3f}{shares[1]:13.3f}   target: at most {MOST_SHARE}")
-    return int(max(shares) > MOST_SHARE)
+        (home := (options.home or Path(scratch)).absolute()).mkdir(parents=True, exist_ok=True)
+        met = [each for name in options.only for each in PARTS[name](home, options.runs)]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from mlflow import MlflowClient
 
 from morap_dist import load_results
 from morap_dist.tracking.mirror import Logged, Mirror
+from morap_dist.util.progress import ProgressDisplay
 from morap_dist.util.run_columns import INDICATORS
 
 NUMBERS = ("evaluations", "seconds", "front_size", "best_reliability", "best_cost", "found_optimum")
@@ -26,9 +27,9 @@ NSGA2 = {"use": "nsga2", "population": 8, "generations": 3}
 _connections = count(60)
 
 
-def log(folder: Path, uri: str | None = None, verify: bool = False) -> Logged:
-    with Mirror(folder, uri, verify=verify) as mirror:
-        return mirror.finish()
+def log(folder: Path, uri: str | None = None, experiment=None, verify: bool = False) -> Logged:
+    with Mirror(folder, uri, experiment, verify=verify) as mirror:
+        return mirror.finish(ProgressDisplay())
 
 
 def morap(*arguments: object, **options) -> subprocess.Popen:
@@ -69,17 +70,27 @@ def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str 
     current = [run for run in everything if "morap.superseded" not in run.data.tags]
     kinds = Counter(run.data.tags["morap.kind"] for run in current)
     groups = results.runs.groupby("configuration")
-    assert kinds == {"run": len(results.runs), "configuration": len(groups), "report": 1}
+    counts = {"run": len(results.runs), "configuration": len(groups), "report": 1}
+    assert kinds == counts | {"reference": results.runs["problem"].nunique()}
     by_name = {run.info.run_name: run for run in current}
     for configuration, rows in groups:
         parent = by_name[configuration]
-        medians = rows[rows["status"] == "done"][[*NUMBERS, *INDICATORS]].astype(float).median()
-        for metric, value in medians.dropna().items():
+        for metric, value in _medians(rows).items():
             assert parent.data.metrics[metric] == pytest.approx(value, rel=1e-12)
         for row in rows.to_dict("records"):
             child = by_name[f"{configuration} seed={row['seed']}"]
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
             _assert_child(results, row, client, child)
+
+
+def _medians(rows) -> dict:
+    """A failed run is the worst in quality, and does not count in effort."""
+    done = rows[rows["status"] == "done"]
+    effort = ["evaluations", "seconds", "front_size"]
+    quality = rows[[*NUMBERS, *INDICATORS]].drop(columns=effort).astype(float)
+    zeros = dict.fromkeys(("hypervolume_ratio", "exact_share", "best_reliability"), 0)
+    medians = {**quality.fillna(zeros).fillna(math.inf).median(), **done[effort].median()}
+    return {name: value for name, value in medians.items() if len(done) and math.isfinite(value)}
 
 
 def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
@@ -101,7 +112,7 @@ def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
         assert child.data.metrics[metric] == row[metric]
         points = client.get_metric_history(child.info.run_id, metric)
         logged = sorted((point.step, point.value) for point in points)
-        if metric in ("hypervolume_ratio", "best_reliability"):
+        if metric in history.columns and metric != "evaluations":
             known = history.dropna(subset=metric)
             assert logged == list(zip(known["evaluations"], known[metric], strict=True))
         else:

@@ -3,21 +3,26 @@
 import os
 import shutil
 import signal
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import psutil
 import pytest
 
 from morap_dist import load_results
+from morap_dist.tracking.database import Database
 from morap_dist.tracking.mirror import Mirror
 from morap_dist.tracking.status import logging_status
+from morap_dist.tracking.store import own_store
+from morap_dist.util.progress import ProgressDisplay
 from tests.report.folders import write_results
+from tests.results import released
 from tests.tracking.checks import (
     NSGA2,
     artifact,
     assert_all_end,
     assert_mirrored,
-    children_in,
     client_of,
     log,
     morap,
@@ -53,24 +58,24 @@ def test_a_finished_study_does_not_wait_for_mlflow(logged_study):
     folder, first = logged_study
     with Mirror(folder) as mirror:
         # A logger that cannot answer shows that none is asked.
-        mirror._process.kill()
+        mirror._logger.process.kill()
         mirror._start = None
-        again = mirror.finish()
+        again = mirror.finish(ProgressDisplay())
     assert (again.logged, again.error, again.experiment_id) == (0, None, first.experiment_id)
 
 
 @pytest.mark.slow
-def test_a_copy_gets_artifacts_of_its_own(logged_study, tmp_path):
+def test_a_copy_gets_artifacts_of_its_own(logged_study, tmp_path, capsys):
     folder, _ = logged_study
     before = (folder / "mlflow.db").read_bytes()
     copy = shutil.copytree(folder, tmp_path / "copy")
     assert logging_status(load_results(copy)).missing == 6
-    logged = log(copy)
-    assert "moved or copied" in logged.notices[0]
+    assert log(copy).error is None
+    assert "moved or copied" in capsys.readouterr().err
+    assert logging_status(load_results(copy)).missing == 0
     assert_mirrored(copy)
     for run in runs_in(client_of(copy / "mlflow.db"), folder.name):
         assert run.info.artifact_uri.startswith(copy.as_uri())
-    assert (copy / "mlflow-old-1" / "mlflow.db").read_bytes() == before
     assert (folder / "mlflow.db").read_bytes() == before
 
 
@@ -101,31 +106,62 @@ def logged_so_far(folder) -> int:
 
 
 @pytest.mark.slow
-def test_each_run_is_logged_once_whatever_is_killed(tmp_path):
-    folder = tmp_path / "study"
-    write_results(folder, ["paper-5"], [NSGA2 | {"population": [8, 10, 12]}], 40)
+def test_each_run_is_whole_or_absent_whatever_is_killed(tmp_path):
+    folder, runs = tmp_path / "study", 4000
+    write_results(folder, ["paper-5"], [NSGA2], runs)
 
     def start_and_see_progress():
         before = logged_so_far(folder)
         command = morap("sync", folder)
-        wait_until(lambda: logged_so_far(folder) > before + 3)
-        return command, psutil.Process(command.pid).children(recursive=True)
+        wait_until(lambda: logged_so_far(folder) > before)
+        [logger] = psutil.Process(command.pid).children()
+        return command, logger
+
+    def children():
+        """Each child's status, and how many rows of each kind and files it has."""
+        counts = ", ".join(
+            f"(SELECT count(*) FROM {table} t WHERE t.run_uuid = r.run_uuid)"
+            for table in ("params", "tags", "metrics", "latest_metrics")
+        )
+        query = f"SELECT run_uuid, status, {counts} FROM runs r WHERE name LIKE '% seed=%'"
+        with closing(sqlite3.connect(folder / "mlflow.db")) as database:
+            rows = database.execute(query).fetchall()
+        files = folder / "mlartifacts"
+        return {(*row, len(list((files / row[0]).glob("artifacts/*")))) for row in rows}
 
     # As when the machine loses power: nothing gets to finish its step.
-    command, descendants = start_and_see_progress()
-    os.killpg(descendants[0].pid, signal.SIGKILL)
+    command, logger = start_and_see_progress()
+    wait_until((folder / "mlflow.db-journal").exists)
+    os.killpg(logger.pid, signal.SIGKILL)
     command.kill()
     command.communicate()
-    assert_all_end(descendants)
-    assert 0 < len(children_in(client_of(folder / "mlflow.db"), "study")) < 120
+    assert_all_end([logger])
+    after_the_kill = children()
+    assert 0 < len(after_the_kill) < runs
 
-    # The command replaces a logger that loses a process, and finishes.
-    command, descendants = start_and_see_progress()
-    descendants[-1].kill()
+    # The command replaces a logger that is killed, and finishes.
+    command, logger = start_and_see_progress()
+    logger.kill()
     _, messages = command.communicate()
     assert command.returncode == 0, messages
-    assert_all_end(descendants)
+    assert after_the_kill < children() and len(children()) == runs
+    assert log(folder, verify=True).logged == 0
+    assert len(list((folder / "mlartifacts").iterdir())) == runs + 3
+    assert logging_status(load_results(folder))[1:] == (runs, 0)
+
+
+def test_a_released_store_that_was_moved_keeps_its_notes_and_gains_statistics(tmp_path):
+    folder = shutil.copytree(released.STORED, tmp_path / "moved")
+    assert log(folder).logged == 0
     assert_mirrored(folder)
+    client = client_of(folder / "mlflow.db")
+    notes = {
+        run.info.run_name: run.data.tags.get(released.NOTE) for run in runs_in(client, "study")
+    }
+    assert released.RUN_NOTES.items() <= notes.items()
+    with closing(Database(own_store(folder))) as database:
+        analysed = database.execute("SELECT DISTINCT tbl FROM sqlite_stat1").scalars().all()
+    assert {"runs", "tags", "latest_metrics"} <= set(analysed)
 
 
 def test_runs_are_logged_while_the_study_goes_on(tmp_path):
@@ -137,9 +173,9 @@ def test_runs_are_logged_while_the_study_goes_on(tmp_path):
         mirror.wake()
         wait_until(lambda: logged_so_far(folder) == 2)
         assert dict(os.environ) == environment
-        logger = psutil.Process(mirror._process.pid)
+        logger = psutil.Process(mirror._logger.process.pid)
         processes = [logger, *logger.children()]
         write_results(folder, ["paper-5"], [NSGA2], 4)
-        assert mirror.finish().logged == 4
+        assert mirror.finish(ProgressDisplay()).logged == 4
     assert_all_end(processes)
     assert_mirrored(folder)

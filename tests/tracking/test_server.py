@@ -3,10 +3,7 @@
 import base64
 import os
 import shutil
-import signal
 import socket
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -14,7 +11,6 @@ from mlflow import MlflowClient
 
 from morap_dist import load_results
 from morap_dist.tracking.status import logging_status
-from morap_dist.tracking.ui import choose_port
 from tests.report.folders import write_results
 from tests.study.harness import Command, assert_as_if_run_here, write_study
 from tests.tracking.checks import (
@@ -24,38 +20,15 @@ from tests.tracking.checks import (
     log,
     morap,
     runs_in,
-    wait_until,
 )
 from tests.tracking.proxy import DROP_REPLY, ERROR, HANG, PASS, proxy_to
+from tests.tracking.servers import running_mlflow
 
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
-    home, port = tmp_path_factory.mktemp("server"), choose_port(0)
-    options = ["--backend-store-uri", "sqlite:///server.db", "--artifacts-destination", "served"]
-    options += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
-    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
-    with (home / "log").open("wb") as output:
-        server = subprocess.Popen(
-            [sys.executable, "-m", "mlflow", "server", *options],
-            cwd=home,
-            env=os.environ | settings,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
-
-    def listens() -> bool:
-        assert server.poll() is None, (home / "log").read_text()
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    try:
-        wait_until(listens)
+    with running_mlflow(tmp_path_factory.mktemp("server")) as port:
         yield port
-    finally:
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +72,7 @@ def test_every_write_may_lose_its_reply(proxy, client, tmp_path):
 
     proxy.rule = drop_each_once
     assert log(folder, f"http://{proxy.address}").error is None
-    assert proxy.count("runs/create") == 3 + 1 + 1
+    assert proxy.count("runs/create") == 3 + 1 + 1 + 1
     assert_mirrored(folder, client)
 
 
@@ -108,7 +81,7 @@ def test_sync_logs_what_a_failing_server_missed_and_keeps_credentials_secret(
 ):
     folder, uri = tmp_path / "failing", f"http://ada:s3cr%40t-w0rd@{proxy.address}"
     write_results(folder, ["paper-5"], [NSGA2], 12)
-    proxy.rule = lambda path, _: ERROR if proxy.count("runs/update") > 3 else PASS
+    proxy.rule = lambda path, _: ERROR if proxy.count("runs/update") > 4 else PASS
     command = morap("sync", folder, "--tracking-uri", uri)
     said = "".join(command.communicate())
     whole = [run for run in children_in(client, "failing").values() if run.info.status != "RUNNING"]
@@ -129,6 +102,7 @@ def test_sync_logs_what_a_failing_server_missed_and_keeps_credentials_secret(
 
     assert proxy.authorizations == {"Basic " + base64.b64encode(b"ada:s3cr@t-w0rd").decode()}
     assert "w0rd" not in said
+    assert "far slower than in bulk: an MLflow server" in " ".join(said.split())
     assert "Traceback" not in said
     assert not any(b"w0rd" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
 

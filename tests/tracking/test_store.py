@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_param
 
 from morap_dist import InputError
-from morap_dist.tracking.entries import params_of
+from morap_dist.tracking.description import fit_params
 from morap_dist.tracking.store import choose_store
 
 
@@ -57,7 +57,7 @@ def test_a_uri_that_cannot_work_is_refused(tmp_path, uri):
     st.dictionaries(st.text() | st.text("./ a"), st.text(), max_size=4), st.sampled_from([1, 900])
 )
 def test_any_settings_become_distinct_params_that_mlflow_accepts(settings, repeats):
-    params = params_of({name * repeats: value * repeats for name, value in settings.items()})
+    params = fit_params({name * repeats: value * repeats for name, value in settings.items()})
     assert len(params) == len(settings)
     for name, value in params.items():
         assert _validate_param(name, value).value == value

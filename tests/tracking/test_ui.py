@@ -7,11 +7,11 @@ from typing import NamedTuple
 import psutil
 import pytest
 
-from morap_dist import InputError, load_results
+from morap_dist import InputError, load_results, solve
 from morap_dist.tracking.ui import choose_port
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import write_results
-from tests.tracking.checks import assert_all_end, log, morap
+from tests.tracking.checks import assert_all_end, log, morap, wait_until
 
 SWEEP = {"use": "nsga2", "generations": 10, "population": [8, 40], "mutation_rate": [0.05, 0.3]}
 
@@ -66,6 +66,29 @@ def test_runs_are_selected_compared_and_plotted(ui, page):  # noqa: F811
     lines = sorted(zip(*(drawn[axis] for axis in axes), strict=True))
     for line, expected in zip(lines, sorted(medians.to_numpy().tolist()), strict=True):
         assert line == pytest.approx(expected)
+    assert page.blocked == []
+
+
+def test_the_fronts_of_the_chosen_configurations_are_in_one_chart(ui, page):  # noqa: F811
+    page.goto(f"{ui.link}&compareRunsMode=CHART")
+    card = page.get_by_test_id("experiment-view-compare-runs-card").filter(
+        has_text="front_reliability"
+    )
+    plot = card.first.locator(".js-plotly-plot")
+    traces = "plot.data.filter(t => t.x?.length).map(t => [t.name, [t.x, t.y]])"
+    read = f"plot => Object.fromEntries({traces})"
+    wait_until(lambda: len(plot.evaluate(read)) == 5)
+
+    results, drawn = load_results(ui.folder), plot.evaluate(read)
+    fronts = {"paper-7 exact front": solve("paper-7").front}
+    for name, runs in results.runs.groupby("configuration"):
+        fronts[name] = results.fronts[results.fronts.key == runs.key[runs.delta.idxmin()]]
+    assert drawn == {n: [f.cost.tolist(), f.reliability.tolist()] for n, f in fronts.items()}
+
+    hidden = results.record.configurations[0].name
+    row = page.get_by_role("row").filter(has=page.get_by_role("link", name=hidden, exact=True))
+    row.locator("label:has(.is-visibility-toggle-checkbox)").click()
+    wait_until(lambda: set(plot.evaluate(read)) == set(fronts) - {hidden})
     assert page.blocked == []
 
 

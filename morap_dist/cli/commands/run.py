@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.commands.sync import StoreUri
+from morap_dist.cli.commands.sync import ExperimentName, StoreUri
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
 OutOption = Annotated[
@@ -41,6 +41,7 @@ def run(
     address: AddressOption = None,
     workers: WorkersOption = None,
     tracking_uri: StoreUri = None,
+    experiment: ExperimentName = None,
     no_tracking: NoTracking = False,
     no_report: NoReport = False,
     dry_run: DryRun = False,
@@ -54,7 +55,9 @@ def run(
 
         parsed = read_study(study)
         folder = results_folder(parsed, out)
-        options = Options(address, workers, tracking_uri, not no_tracking, not no_report)
+        options = Options(
+            address, workers, tracking_uri, not no_tracking, not no_report, experiment
+        )
         if dry_run:
             from morap_dist.study.dry_run import estimate_study
 

@@ -19,13 +19,24 @@ StoreUri = Annotated[
         show_default=False,
     ),
 ]
+ExperimentName = Annotated[
+    str | None,
+    typer.Option(
+        "--experiment",
+        metavar="NAME",
+        help="The MLflow experiment. Default: MLFLOW_EXPERIMENT_NAME, else the one that the folder "
+        "last used, else the study's name.",
+        show_default=False,
+    ),
+]
 
 
-def sync(folder: Folder, tracking_uri: StoreUri = None) -> None:
+def sync(folder: Folder, tracking_uri: StoreUri = None, experiment: ExperimentName = None) -> None:
     """Log to MLflow whatever it lacks, checking every run."""
     from morap_dist.tracking.mirror import Mirror
+    from morap_dist.util.formatting import pluralize
 
-    mirror = Mirror(folder.expanduser(), tracking_uri, verify=True)
+    mirror = Mirror(folder.expanduser(), tracking_uri, experiment, verify=True)
     try:
         logged = log_with_progress(mirror)
     except KeyboardInterrupt:
@@ -33,28 +44,24 @@ def sync(folder: Folder, tracking_uri: StoreUri = None) -> None:
         raise
     if logged.error:
         raise typer.Exit(1)
-    written = "1 run" if logged.logged == 1 else f"{logged.logged:,} runs"
+    written = pluralize(logged.logged, "run")
     print(f"Logged {written}. Experiment '{logged.experiment_name}' is up to date in")
     print(mirror.store.address)
 
 
 def log_with_progress(mirror: "Mirror") -> "Logged":
     """Check that the folder holds results, log them, and say what was repaired or went wrong."""
-    from rich.progress import MofNCompleteColumn, Progress
-
-    from morap_dist.cli.output.console import err
     from morap_dist.results.reader import open_results
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Reading the index names any damaged file.
-    _ = open_results(mirror.folder).index
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn())
-    bar = Progress(*columns, console=err, transient=True, disable=not err.is_terminal)
-    with mirror, bar:
-        task = bar.add_task("Logging to MLflow", total=None)
-        if not err.is_terminal:
-            typer.echo("Logging to MLflow...", err=True)
-        logged = mirror.finish(lambda done, total: bar.update(task, completed=done, total=total))
-    for message in (*logged.notices, *([mirror.advice(logged)] if logged.error else [])):
-        typer.echo(message, err=True)
+    results = open_results(mirror.folder)
+    with mirror:
+        # While the logger starts. Reading the index names any damaged file.
+        from morap_dist.util.progress import ProgressDisplay
+
+        _ = results.index
+        with ProgressDisplay() as display:
+            logged = mirror.finish(display)
+    if logged.error:
+        typer.echo(mirror.advice(logged), err=True)
     return logged

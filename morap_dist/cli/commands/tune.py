@@ -13,7 +13,7 @@ from morap_dist.cli.commands.run import (
     WorkersOption,
     handle_interruptions,
 )
-from morap_dist.cli.commands.sync import StoreUri
+from morap_dist.cli.commands.sync import ExperimentName, StoreUri
 
 DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Show what would be searched, and count the runs.")
@@ -26,6 +26,7 @@ def tune(
     address: AddressOption = None,
     workers: WorkersOption = None,
     tracking_uri: StoreUri = None,
+    experiment: ExperimentName = None,
     no_tracking: NoTracking = False,
     no_report: NoReport = False,
     dry_run: DryRun = False,
@@ -39,7 +40,9 @@ def tune(
         from morap_dist.tuning import run
 
         task = run.load_task(read_study(study))
-        options = Options(address, workers, tracking_uri, not no_tracking, not no_report)
+        options = Options(
+            address, workers, tracking_uri, not no_tracking, not no_report, experiment
+        )
         if dry_run:
             print_task(task)
         else:

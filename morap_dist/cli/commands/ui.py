@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.commands.sync import Folder, StoreUri, log_with_progress
+from morap_dist.cli.commands.sync import ExperimentName, Folder, StoreUri, log_with_progress
 
 
 def ui(
@@ -20,14 +20,14 @@ def ui(
         ),
     ] = None,
     tracking_uri: StoreUri = None,
+    experiment: ExperimentName = None,
 ) -> None:
     """Start the MLflow UI, and print a link to the study's runs."""
     from morap_dist.tracking.mirror import Mirror
-    from morap_dist.tracking.ui import ServerFailed, choose_port, serve
-    from morap_dist.tracking.view import runs_table_link
+    from morap_dist.tracking.ui import Server, ServerFailed, choose_port
     from morap_dist.util.errors import InputError
 
-    mirror = Mirror(folder.expanduser(), tracking_uri)
+    mirror = Mirror(folder.expanduser(), tracking_uri, experiment)
     store = mirror.store
     if not (store.is_server or store.is_database):
         raise InputError(f"{store.address} has a UI of its own. Use `morap sync`, and open that.")
@@ -38,14 +38,23 @@ def ui(
     if logged.experiment_id is None:
         raise typer.Exit(1)
     if store.is_server:
-        print(runs_table_link(store.address, logged.experiment_id))
+        _print_links(store.address, logged.experiment_id, logged.has_view)
         raise typer.Exit(1 if logged.error else 0)
     typer.echo("Starting the MLflow UI...", err=True)
     try:
-        with serve(store, choose_port(port)) as server:
-            print(runs_table_link(server.url, logged.experiment_id), flush=True)
-            typer.echo("Open the link in a browser. Ctrl-C stops the UI.", err=True)
+        with Server(store, choose_port(port)) as server:
+            _print_links(server.url, logged.experiment_id, logged.has_view)
+            typer.echo("Open a link in a browser. Ctrl-C stops the UI.", err=True)
             server.wait()
     except ServerFailed as failure:
         typer.echo(f"The MLflow server stopped. Its last output:\n{failure}", err=True)
         raise typer.Exit(1) from None
+
+
+def _print_links(server: str, experiment_id: str, has_view: bool) -> None:
+    from morap_dist.tracking.view import ui_link
+
+    print(ui_link(server, experiment_id, has_view), flush=True)
+    if has_view:
+        charts = ui_link(server, experiment_id, has_view, charts=True)
+        typer.echo(f"The Pareto fronts in one chart:\n{charts}", err=True)

@@ -5,12 +5,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from morap_dist.analysis.median_run import median_position, read_front
 from morap_dist.problem.model import Problem
 from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
 from morap_dist.report.figures.style import figure_style, make_panels
+from morap_dist.results.manifest import Configuration
 from morap_dist.results.points import Points
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
@@ -59,29 +57,20 @@ def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | N
         raise InputError(f"--plot {path}: cannot write it: {cause.strerror}.") from None
 
 
-def configuration_front_png(results: "ResultsReader", configuration_name: str) -> bytes:
-    """Return a PNG of the reference and of the configuration's front with the median Δ.
-
-    For a single-objective solver it shows the best design over all seeds.
-    """
-    configuration = results.record.configuration(configuration_name)
-    problem = results.problem(configuration.problem)
+def configuration_front_png(
+    results: "ResultsReader", configuration: Configuration, seed: int, front: Points
+) -> bytes:
+    """Return a PNG of the reference, and of the front that `choose_shown_run` chose."""
     reference = results.reference(configuration.problem)
-    series = [Series(f"{reference.kind} front", reference.front, REFERENCE)]
-    runs, fronts, _ = results.read_configuration(configuration_name)
-    if len(fronts):
-        if configuration.single_objective:
-            goal = ("unreliability", *problem.resources)[problem.single_column]
-            row = int(np.argmax(runs["key"] == fronts["key"].iloc[int(fronts[goal].argmin())]))
-            name, role = "best design", ANSWER
-        else:
-            row, name, role = median_position(runs["delta"].to_numpy()), "median-Δ front", FRONT
-        seed = int(runs["seed"].iloc[row])
-        first = results.numbering.of_configuration(configuration).start
-        front = read_front(results, first + configuration.seed_list.index(seed))
-        series.append(Series(f"{name} (seed {seed})", front, role))
+    name, role = (
+        ("best design", ANSWER) if configuration.single_objective else ("median-Δ front", FRONT)
+    )
+    series = [
+        Series(f"{reference.kind} front", reference.front, REFERENCE),
+        Series(f"{name} (seed {seed})", front, role),
+    ]
     shown = [each for each in series if len(each.points.totals)]
-    return _image(problem, shown, configuration_name, "png", dpi=110)
+    return _image(results.problem(configuration.problem), shown, configuration.name, "png", dpi=110)
 
 
 def _image(problem: Problem, series: list[Series], title: str, kind: str, dpi: int) -> bytes:

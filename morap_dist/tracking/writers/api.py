@@ -1,180 +1,283 @@
-"""Bring one MLflow run to the state of its entry, in steps that are all safe to repeat.
+"""Log through MLflow's public API, which every store has, in steps that are all safe to repeat.
 
-A run is created with the tags that identify it, in one call, so a later search always finds it.
-A child's final status, and a parent's seal, are written last and so vouch for the rest.
+A run is created with the tags that identify it, so a later search always finds it. It is RUNNING
+until all of it is logged.
 """
 
-import getpass
+import os
 import tempfile
 import time
-from contextlib import suppress
-from dataclasses import replace
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
-from mlflow.entities import Metric, Param, RunTag
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
-from morap_dist.tracking import entries as tag
-from morap_dist.tracking.connection import Connection, found_of, tagged
-from morap_dist.tracking.entries import KILLED, RUNNING, Entry, Found
-from morap_dist.tracking.store import local_path
+from morap_dist.tracking import description as tag
+from morap_dist.tracking.description import KILLED, RUNNING, RunDescription
+from morap_dist.tracking.store import Store, local_path, request_seconds
+from morap_dist.tracking.writers.base import (
+    Edit,
+    Experiment,
+    Put,
+    StoredRun,
+    discard,
+    source_tags,
+    write_artifacts,
+)
 
-_IDENTIFYING = (tag.KIND, tag.CONFIGURATION, tag.KEY)
+PATIENCE_SECONDS = 5.0
+_PAGE = 500
+_REQUESTS_AT_ONCE = 4
+# For each metric, its points as (step, value).
+Points = dict[str, set[tuple[int, float]]]
 
 
-class Writer:
-    def __init__(self, connection: Connection, experiment_id: str) -> None:
-        self._connection, self._experiment_id = connection, experiment_id
-        self._client, self._patiently = connection.client, connection.patiently
+class ApiWriter:
+    """Sets MLflow's environment variables, so only the logging process may make one."""
 
-    def put_child(self, entry: Entry, found: Found | None, obsolete: Found | None) -> None:
-        """`found` must hold nothing that the entry lacks: MLflow cannot take a metric back."""
-        if obsolete:
-            self.discard(obsolete)
-        run = self._reopen(found, entry) if found else self._create(entry)
-        time_logged = run.start_time
-        # MLflow drops a repeated point only if its timestamp is the same. It is also spared
-        # work if the last step comes first.
-        metrics = [
-            Metric(name, value, time_logged, step)
-            for name, points in entry.series.items()
-            for step, value in reversed(points)
+    runs_per_call = 40
+
+    def __init__(self, store: Store, on_answer: Callable[[], None] = lambda: None) -> None:
+        # MLflow would repeat a `create_run` whose reply was lost, and so create the run twice.
+        os.environ["MLFLOW_HTTP_REQUEST_MAX_RETRIES"] = "0"
+        os.environ["MLFLOW_HTTP_REQUEST_TIMEOUT"] = str(request_seconds())
+        user, password = store.credentials
+        if store.is_server and (user or password):
+            os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
+        self._on_answer, self._failing = on_answer, False
+        self._threads = ThreadPoolExecutor(1 if store.database else _REQUESTS_AT_ONCE)
+        self.client = self._retry(MlflowClient, store.enter())
+
+    def get_experiment(self, experiment_id: str) -> Experiment | None:
+        return _experiment_of(self._retry(self.client.get_experiment, experiment_id))
+
+    def find_experiment(self, name: str) -> Experiment | None:
+        return _experiment_of(self._retry(self.client.get_experiment_by_name, name))
+
+    def create_experiment(self, name: str, location: str | None, tags: dict[str, str]) -> None:
+        self._retry(self.client.create_experiment, name, location, tags)
+
+    def restore_experiment(self, experiment_id: str) -> None:
+        self._retry(self.client.restore_experiment, experiment_id)
+
+    def tag_experiment(self, experiment_id: str, name: str, value: str) -> None:
+        self._retry(self.client.set_experiment_tag, experiment_id, name, value)
+
+    def find_runs(
+        self, experiment: Experiment, name: str, values: Collection[str]
+    ) -> Iterator[StoredRun]:
+        for value in values:
+            yield from self._search(experiment, _tagged(name, value), ViewType.ALL)
+
+    def find_unsettled(self, experiment: Experiment) -> Iterator[StoredRun]:
+        children = _tagged(tag.KIND, tag.RUN_KIND)
+        running = f"{children} and attributes.status = '{RUNNING}'"
+        yield from self._search(experiment, running, ViewType.ACTIVE_ONLY)
+        yield from self._search(experiment, children, ViewType.DELETED_ONLY)
+
+    def put(self, experiment: Experiment, runs: Sequence[Put]) -> Iterator[tuple[int, str]]:
+        return self._side_by_side([partial(self._put, experiment, *each) for each in runs])
+
+    def edit(self, edits: Sequence[Edit]) -> None:
+        list(self._side_by_side([partial(self._edit, each) for each in edits]))
+
+    def _side_by_side(self, calls: list[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+        """Yield what succeeds. After a failure no more calls start, and it is raised last."""
+        futures, failure = [self._threads.submit(each) for each in calls], None
+        for position, future in enumerate(futures):
+            if future.cancelled():
+                continue
+            if future.exception() is None:
+                yield position, future.result()
+            elif failure is None:
+                failure = future.exception()
+                for each in futures:
+                    each.cancel()
+        if failure:
+            raise failure
+
+    def _put(self, experiment: Experiment, wanted: RunDescription, run_id: str | None) -> str:
+        run = self._get_active(run_id) if run_id else None
+        held = self._points(run, wanted) if run else {}
+        if run and not _contradicts(run, held, wanted):
+            # Before any metric, so that the run never holds more than its digest says.
+            self._retry(self.client.update_run, run_id, RUNNING, wanted.name)
+            self._set_tags(run, dict.fromkeys(tag.OPTIONAL_TAGS) | wanted.tags)
+        else:
+            # MLflow cannot take a value back, so another run inherits the user's notes and tags.
+            old, held, dropped = run, {}, (*tag.OPTIONAL_TAGS, "mlflow.runName")
+            kept = {k: v for k, v in old.data.tags.items() if k not in dropped} if old else {}
+            run = self._create(experiment, wanted.name, source_tags() | kept | wanted.tags)
+            if old:
+                self._edit(discard(old.info.run_id))
+        run_id, start = run.info.run_id, run.info.start_time
+        # MLflow drops a repeated point only if its timestamp is the same.
+        metrics = [Metric(name, value, start, step) for name, step, value in _lacking(held, wanted)]
+        params = [Param(*each) for each in wanted.params.items()]
+        self._retry(self.client.log_batch, run_id, metrics, params)
+        self._log_artifacts(run, wanted)
+        self._retry(self.client.set_terminated, run_id, wanted.status, wanted.end_time(start))
+        return str(run_id)
+
+    def _create(self, experiment: Experiment, name: str, tags: dict[str, str]) -> Any:
+        now, attempts = int(1000 * time.time()), 0
+        identifying = [
+            each for each in (tag.KIND, tag.CONFIGURATION, tag.PROBLEM, tag.KEY) if each in tags
         ]
-        metrics += [
-            Metric(name, value, time_logged, 0)
-            for name, value in entry.metrics.items()
-            if name not in run.metrics
-        ]
-        self._patiently(self._client.log_batch, run.run_id, metrics, _params(entry))
-        self._store_artifacts(run, entry.artifacts)
-        end_time = run.start_time + round(1000 * entry.metrics.get("seconds", 0))
-        self._patiently(self._client.set_terminated, run.run_id, entry.status, end_time)
+        identity = [f"attributes.start_time = {now}", *(_tagged(n, tags[n]) for n in identifying)]
 
-    def open_group(self, entry: Entry, found: Found | None) -> Found:
-        """Have a parent or the summary exist, unsealed. It is not left RUNNING meanwhile."""
-        run = self._restored(found) if found else self._create(entry)
-        if run.status == RUNNING:
-            self._patiently(self._client.log_batch, run.run_id, params=_params(entry))
-            self._patiently(self._client.set_terminated, run.run_id, tag.FINISHED, run.start_time)
-            run = replace(run, status=tag.FINISHED)
-        return self._without_tags(run, tag.SEAL, tag.SUPERSEDED)
-
-    def fill_group(self, entry: Entry, run: Found) -> None:
-        """A number that has changed gets its new value at the next step."""
-        metrics = [
-            Metric(name, float(value), run.start_time, self._next_step(run, name))
-            for name, value in entry.metrics.items()
-            if run.metrics.get(name) != value
-        ]
-        tags = [RunTag(*each) for each in run.differing_tags(entry.tags).items()]
-        self._patiently(self._client.log_batch, run.run_id, metrics, tags=tags)
-        self._store_artifacts(run, entry.artifacts)
-        if (run.name, run.status) != (entry.name, entry.status):
-            self._patiently(self._client.update_run, run.run_id, entry.status, entry.name)
-
-    def seal(self, run: Found, seal: str) -> None:
-        self._patiently(self._client.set_tag, run.run_id, tag.SEAL, seal)
-
-    def supersede_children(self, children: list[Found]) -> None:
-        for child in children:
-            self._patiently(self._client.set_tag, child.run_id, tag.SUPERSEDED, "true")
-
-    def supersede(self, parent: Found, children: list[Found]) -> None:
-        """Mark a configuration that the study no longer has. Its runs stay."""
-        self._without_tags(parent, tag.SEAL)
-        self.supersede_children(children)
-        suffix = " (superseded)"
-        name = tag.fitted(parent.name.removesuffix(suffix), tag.MAX_NAME - len(suffix)) + suffix
-        self._patiently(self._client.update_run, parent.run_id, name=name)
-        self._patiently(self._client.set_tag, parent.run_id, tag.SUPERSEDED, "true")
-
-    def discard(self, found: Found) -> None:
-        """Delete a run. MLflow only hides it, so it also gives up its key."""
-        run = self._restored(found)
-        self._patiently(self._client.set_tag, run.run_id, tag.KIND, tag.DISCARDED_KIND)
-        self._without_tags(run, tag.KEY, tag.PARENT)
-        self.stop(run)
-        self._patiently(self._client.delete_run, run.run_id)
-
-    def stop(self, run: Found) -> None:
-        if run.status == RUNNING:
-            self._patiently(self._client.set_terminated, run.run_id, KILLED)
-
-    def _create(self, entry: Entry) -> Found:
-        identity = tagged({name: entry.tags[name] for name in _IDENTIFYING if name in entry.tags})
-        tags = entry.tags | {"mlflow.user": _user(), "mlflow.source.name": "morap"}
-        attempts = 0
-
-        def create_once() -> Found:
+        def create_once() -> Any:
             nonlocal attempts
             attempts += 1
             # The store may have committed an attempt whose reply never came.
             if attempts > 1 and (
-                run := self._connection.search_once(self._experiment_id, identity)
+                runs := self.client.search_runs([experiment.id], " and ".join(identity))
             ):
-                return run
-            now = int(1000 * time.time())
-            return found_of(self._client.create_run(self._experiment_id, now, tags, entry.name))
+                return runs[0]
+            return self.client.create_run(experiment.id, now, tags, name)
 
-        return self._patiently(create_once)
+        return self._retry(create_once)
 
-    def _reopen(self, found: Found, entry: Entry) -> Found:
-        run = self._restored(found)
-        self._patiently(self._client.update_run, run.run_id, RUNNING, entry.name)
-        # Before any metric, so that the run never holds more than its digest says.
-        tags = [RunTag(*each) for each in run.differing_tags(entry.tags).items()]
-        self._patiently(self._client.log_batch, run.run_id, tags=tags)
-        stale = {tag.ERROR, tag.SUPERSEDED} - entry.tags.keys()
-        return self._without_tags(run, *stale)
+    def _points(self, run: Any, wanted: RunDescription) -> Points:
+        """Return what the run holds of our metrics. A child's plain metrics have one step."""
+        held: Points = {}
+        for name, value in run.data.metrics.items():
+            changes = (
+                wanted.tags[tag.KIND] != tag.RUN_KIND and wanted.metrics.get(name, value) != value
+            )
+            if name in wanted.series or changes:
+                history = self._retry(self.client.get_metric_history, run.info.run_id, name)
+                held[name] = {(point.step, point.value) for point in history}
+            elif name in wanted.metrics or name in tag.RUN_METRICS:
+                held[name] = {(0, value)}
+        return held
 
-    def _restored(self, run: Found) -> Found:
-        if run.deleted:
-            self._patiently(self._client.restore_run, run.run_id)
-        return replace(run, deleted=False)
-
-    def _without_tags(self, run: Found, *names: str) -> Found:
-        def delete(name: str) -> None:
-            try:
-                self._client.delete_tag(run.run_id, name)
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                    raise
-
-        for name in filter(run.tags.__contains__, names):
-            self._patiently(delete, name)
-        return replace(run, tags={key: run.tags[key] for key in run.tags if key not in names})
-
-    def _next_step(self, run: Found, name: str) -> int:
-        if name not in run.metrics:
-            return 0
-        points = self._patiently(self._client.get_metric_history, run.run_id, name)
-        return 1 + max(point.step for point in points)
-
-    def _store_artifacts(self, run: Found, artifacts: dict[str, bytes]) -> None:
-        if not artifacts:
+    def _log_artifacts(self, run: Any, wanted: RunDescription) -> None:
+        if not wanted.artifacts:
             return
         # `log_artifacts` would fetch the run again only to learn this same folder.
-        if folder := local_path(run.artifact_uri):
-            _write_files(folder, artifacts)
+        if folder := local_path(run.info.artifact_uri):
+            write_artifacts(folder, wanted.artifacts)
             return
         with tempfile.TemporaryDirectory(prefix="morap-") as scratch:
-            _write_files(Path(scratch), artifacts)
-            self._patiently(self._client.log_artifacts, run.run_id, scratch)
+            write_artifacts(scratch, wanted.artifacts)
+            self._retry(self.client.log_artifacts, run.info.run_id, scratch)
+
+    def _edit(self, edit: Edit) -> None:
+        if not (run := self._get_active(edit.run_id)):
+            return
+        status = KILLED if run.info.status == RUNNING else None
+        if status or edit.name:
+            self._retry(self.client.update_run, edit.run_id, status, edit.name)
+        self._set_tags(run, edit.tags)
+        if edit.delete:
+            self._retry(self.client.delete_run, edit.run_id)
+
+    def _set_tags(self, run: Any, tags: Any) -> None:
+        changes = {name: value for name, value in tags.items() if run.data.tags.get(name) != value}
+        for name, value in changes.items():
+            if value is None:
+                self._retry(self.client.delete_tag, run.info.run_id, name)
+            else:
+                self._retry(self.client.log_batch, run.info.run_id, tags=[RunTag(name, value)])
+
+    def _get_active(self, run_id: str) -> Any:
+        """Return the run, restored if it was deleted: MLflow changes no deleted run."""
+        run = self._retry(self.client.get_run, run_id)
+        if run and run.info.lifecycle_stage == "deleted":
+            self._retry(self.client.restore_run, run_id)
+        return run
+
+    def _search(self, experiment: Experiment, condition: str, view: int) -> Iterator[StoredRun]:
+        search = partial(self.client.search_runs, [experiment.id], condition, view, _PAGE)
+        page = self._retry(search, ["attributes.start_time ASC"])
+        while True:
+            for run in page:
+                info, deleted = run.info, run.info.lifecycle_stage == "deleted"
+                yield StoredRun(
+                    *(info.run_id, info.run_name, info.status, deleted),
+                    *(info.start_time, info.artifact_uri, run.data.tags),
+                )
+            if not page.token:
+                return
+            page = self._retry(search, ["attributes.start_time ASC"], page.token)
+
+    def _retry(self, call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Try a call for a while, or only once if patience has run out before.
+
+        Returns None if there is nothing to get or, as after a lost reply, nothing left to do.
+        """
+        deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.05
+        while True:
+            try:
+                result = call(*arguments, **keywords)
+            except Exception as error:
+                if not _is_settled(error, call):
+                    if self._failing or time.monotonic() > deadline:
+                        self._failing = True
+                        raise
+                    time.sleep(pause)
+                    pause = min(2 * pause, 0.5)
+                    continue
+                result = None
+            self._failing = False
+            self._on_answer()
+            return result
 
 
-def _write_files(folder: Path, files: dict[str, bytes]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        (folder / name).write_bytes(content)
+def _is_settled(error: Exception, call: Callable[..., Any]) -> bool:
+    """Return whether the error only says that there is nothing to get, or nothing left to do."""
+    code = error.error_code if isinstance(error, MlflowException) else None
+    name = getattr(call, "__name__", "")
+    if code == "RESOURCE_DOES_NOT_EXIST":
+        return name in ("get_run", "get_experiment", "restore_experiment", "delete_tag")
+    return code == "RESOURCE_ALREADY_EXISTS" and name == "create_experiment"
 
 
-def _params(entry: Entry) -> list[Param]:
-    return [Param(name, value) for name, value in entry.params.items()]
+def _contradicts(run: Any, held: Points, wanted: RunDescription) -> bool:
+    """Return whether the run holds a value that would have to be taken back."""
+    if any(run.data.params.get(name, value) != value for name, value in wanted.params.items()):
+        return True
+    for name, points in held.items():
+        if name in wanted.series:
+            if not points <= set(zip(*wanted.series[name], strict=True)):
+                return True
+        elif name not in wanted.metrics:
+            return True
+        # A group's plain metrics move on by a step, and two folders time one run differently.
+        elif wanted.tags[tag.KIND] == tag.RUN_KIND and name != "seconds":  # noqa: SIM102
+            if points != {(0, wanted.metrics[name])}:
+                return True
+    return False
 
 
-@cache
-def _user() -> str:
-    with suppress(KeyError, OSError):
-        return getpass.getuser()
-    return "unknown"
+def _lacking(held: Points, wanted: RunDescription) -> Iterator[tuple[str, int, float]]:
+    """Yield the name, step and value of each point that is still to be logged."""
+    for name, series in wanted.series.items():
+        # MLflow is spared work if the last step comes first.
+        for point in reversed(list(zip(*series, strict=True))):
+            if point not in held.get(name, ()):
+                yield name, *point
+    for name, value in wanted.metrics.items():
+        step, last = max(held.get(name, {(-1, None)}))
+        if last is None or (last != value and wanted.tags[tag.KIND] != tag.RUN_KIND):
+            yield name, step + 1, value
+
+
+def _tagged(name: str, value: str) -> str:
+    """Filters have no escaping, so `value` is always a hash or a word of ours."""
+    return f"tags.`{name}` = '{value}'"
+
+
+def _experiment_of(found: Any) -> Experiment | None:
+    if found is None:
+        return None
+    deleted = found.lifecycle_stage == "deleted"
+    return Experiment(
+        *(found.experiment_id, found.name, found.creation_time),
+        *(deleted, found.artifact_location, found.tags),
+    )

@@ -3,6 +3,7 @@ import pytest
 from matplotlib.image import imread
 
 from morap_dist import load_problem, solve
+from morap_dist.analysis.median_run import read_front
 from morap_dist.report.figures.standalone import configuration_front_png, plot_front
 from morap_dist.util.errors import InputError
 from tests.report.folders import write_problem, write_results
@@ -39,6 +40,7 @@ def test_a_configurations_plot_has_colour_only_for_what_its_runs_found(tmp_path)
     results = write_results(tmp_path, ["paper-5"], solvers, 2, fails=lambda who, _: who == "rm")
     coloured = []
     for each in results.record.configurations:
-        (tmp_path / "front.png").write_bytes(configuration_front_png(results, each.name))
+        front = read_front(results, results.numbering.of_configuration(each).start)
+        (tmp_path / "front.png").write_bytes(configuration_front_png(results, each, 0, front))
         coloured.append((np.ptp(imread(tmp_path / "front.png")[..., :3], axis=2) > 0.3).sum())
     assert coloured[0] > coloured[1] > coloured[2] == 0

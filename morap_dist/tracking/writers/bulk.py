@@ -1,0 +1,262 @@
+"""Log straight into MLflow's tables on SQLite or PostgreSQL, many runs in one transaction.
+
+The rows are those that MLflow itself would write. A run's files are written before its rows, and
+its rows in one transaction, so a kill leaves it whole or absent.
+"""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+from morap_dist.results.manifest import digest
+from morap_dist.tracking import description as tag
+from morap_dist.tracking.database import MOST_PARAMETERS, Database
+from morap_dist.tracking.description import KILLED, RUNNING, RunDescription
+from morap_dist.tracking.store import local_path
+from morap_dist.tracking.writers.base import (
+    Edit,
+    Experiment,
+    Put,
+    StoredRun,
+    source_tags,
+    write_artifacts,
+)
+
+# The schema revisions on which the contract test has compared this writer with MLflow's API.
+VERIFIED_REVISIONS = {"f4a9b2c7d1e6": "MLflow 3.18"}
+
+_METRIC = {
+    "key": "text",
+    "value": "float8",
+    "timestamp": "int8",
+    "step": "int8",
+    "run_uuid": "text",
+}
+_PAIR = dict.fromkeys(("key", "value", "run_uuid"), "text")
+_RUN = dict.fromkeys(("run_uuid", "name", "user_id", "status", "artifact_uri"), "text")
+_RUN |= {"start_time": "int8", "end_time": "int8", "experiment_id": "int8"}
+_RUN_CONSTANTS = dict.fromkeys(("source_name", "entry_point_name", "source_version"), "''")
+_RUN_CONSTANTS |= {"source_type": "'UNKNOWN'", "lifecycle_stage": "'active'"}
+# For each table, the columns that differ among its rows, with their types, and the others.
+_TABLES = {
+    "runs": (_RUN, _RUN_CONSTANTS),
+    **dict.fromkeys(("params", "tags"), (_PAIR, {})),
+    **dict.fromkeys(("metrics", "latest_metrics"), (_METRIC, {"is_nan": "false"})),
+}
+_RUN_NAME = "mlflow.runName"
+
+
+class BulkWriter:
+    """`artifacts` takes the files of an experiment whose own location is out of reach."""
+
+    runs_per_call = 1000
+
+    def __init__(self, database: Database, artifacts: Path) -> None:
+        self._database, self._artifacts = database, artifacts
+
+    def get_experiment(self, experiment_id: str) -> Experiment | None:
+        return self._experiment("experiment_id = :id", id=int(experiment_id))
+
+    def find_experiment(self, name: str) -> Experiment | None:
+        has_workspaces = "workspace" in self._database.columns("experiments")
+        scope = " AND workspace = 'default'" if has_workspaces else ""
+        return self._experiment(f"name = :name{scope}", name=name)
+
+    def create_experiment(self, name: str, location: str | None, tags: dict[str, str]) -> None:
+        with self._database.transaction():
+            created = self._database.execute(
+                "INSERT INTO experiments (name, artifact_location, lifecycle_stage, creation_time,"
+                " last_update_time) VALUES (:name, :location, 'active', :now, :now)"
+                " ON CONFLICT DO NOTHING",
+                **{"name": name, "location": location, "now": _now()},
+            )
+            if created.rowcount and (experiment := self.find_experiment(name)):
+                for each in tags.items():
+                    self.tag_experiment(experiment.id, *each)
+
+    def restore_experiment(self, experiment_id: str) -> None:
+        change = "UPDATE {} SET lifecycle_stage = 'active', {} WHERE experiment_id = :id"
+        with self._database.transaction():
+            for each in (
+                ("experiments", f"last_update_time = {_now()}"),
+                ("runs", "deleted_time = NULL"),
+            ):
+                self._database.execute(change.format(*each), id=int(experiment_id))
+
+    def tag_experiment(self, experiment_id: str, name: str, value: str) -> None:
+        with self._database.transaction():
+            self._database.execute(
+                "INSERT INTO experiment_tags (key, value, experiment_id) VALUES (:key, :value, :id)"
+                " ON CONFLICT (key, experiment_id) DO UPDATE SET value = excluded.value",
+                **{"key": name, "value": value, "id": int(experiment_id)},
+            )
+
+    def find_runs(
+        self, experiment: Experiment, name: str, values: Collection[str]
+    ) -> Iterator[StoredRun]:
+        for some in _chunks(list(values)):
+            yield from self._runs(
+                experiment, "t.key = :key AND t.value IN :some", key=name, some=some
+            )
+
+    def find_unsettled(self, experiment: Experiment) -> Iterator[StoredRun]:
+        condition = f"t.key = '{tag.KIND}' AND t.value = '{tag.RUN_KIND}'"
+        condition += f" AND (r.lifecycle_stage = 'deleted' OR r.status = '{RUNNING}')"
+        return self._runs(experiment, condition)
+
+    def put(self, experiment: Experiment, runs: Sequence[Put]) -> Iterator[tuple[int, str]]:
+        ids = [run_id or _new_id(experiment, wanted) for wanted, run_id in runs]
+        query = "SELECT run_uuid, start_time, artifact_uri FROM runs WHERE run_uuid IN :some"
+        found = {
+            row[0]: row for some in _chunks(ids) for row in self._database.execute(query, some=some)
+        }
+        root = local_path(experiment.artifact_location)
+        root_uri = (Path(root) if root and Path(root).is_dir() else self._artifacts).as_uri()
+        rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _TABLES}
+        changed, source = [], source_tags()
+        for (wanted, _), run_id in zip(runs, ids, strict=True):
+            _, start, uri = found.get(run_id) or (None, _now(), None)
+            if not (uri and _is_within_reach(uri)):
+                uri = f"{root_uri}/{run_id}/artifacts"
+            if wanted.artifacts and (folder := local_path(uri)):
+                write_artifacts(folder, wanted.artifacts)
+            end, tags = wanted.end_time(start), wanted.tags | {_RUN_NAME: wanted.name}
+            if run_id in found:
+                changed.append((run_id, wanted, uri, end))
+            else:
+                tags |= source
+                user, experiment_id = source["mlflow.user"], int(experiment.id)
+                rows["runs"].append(
+                    (run_id, wanted.name, user, wanted.status, uri, start, end, experiment_id)
+                )
+            _add_rows(rows, run_id, start, wanted, tags)
+        with self._database.transaction():
+            self._clear(changed)
+            for table, (columns, constants) in _TABLES.items():
+                self._database.insert(table, columns, constants, rows[table])
+        self._database.refresh_statistics(len(rows["runs"]))
+        return enumerate(ids)
+
+    def edit(self, edits: Sequence[Edit]) -> None:
+        for some in _chunks(edits):
+            runs, removed, added = [], [], []
+            for run_id, tags, name, delete in some:
+                stage, deleted = ("deleted", _now()) if delete else ("active", None)
+                runs.append({"id": run_id, "name": name, "stage": stage, "deleted": deleted})
+                for key, value in {**tags, **({_RUN_NAME: name} if name else {})}.items():
+                    removed.append({"key": key, "id": run_id})
+                    added += [] if value is None else [(key, value, run_id)]
+            with self._database.transaction():
+                self._database.execute_many(
+                    "UPDATE runs SET name = coalesce(:name, name), lifecycle_stage = :stage,"
+                    f" deleted_time = :deleted, status = replace(status, '{RUNNING}', '{KILLED}')"
+                    " WHERE run_uuid = :id",
+                    runs,
+                )
+                self._database.execute_many(
+                    "DELETE FROM tags WHERE key = :key AND run_uuid = :id", removed
+                )
+                self._database.insert("tags", _PAIR, {}, added)
+
+    def _clear(self, changed: list[tuple[str, RunDescription, str, int]]) -> None:
+        """Update runs that exist, and remove our values from them. What users added stays."""
+        self._database.execute_many(
+            "UPDATE runs SET name = :name, status = :status, artifact_uri = :uri, end_time = :end,"
+            " lifecycle_stage = 'active', deleted_time = NULL WHERE run_uuid = :id",
+            [
+                {"id": run_id, "name": wanted.name, "status": wanted.status, "uri": uri, "end": end}
+                for run_id, wanted, uri, end in changed
+            ],
+        )
+        ours = defaultdict(list)
+        for run_id, wanted, *_ in changed:
+            metrics = (*tag.RUN_METRICS, *wanted.metrics, *wanted.series)
+            ours["params", *wanted.params].append(run_id)
+            ours["tags", _RUN_NAME, *tag.OPTIONAL_TAGS, *wanted.tags].append(run_id)
+            ours["metrics", *metrics].append(run_id)
+            ours["latest_metrics", *metrics].append(run_id)
+        for (table, *keys), ids in ours.items():
+            # The || keeps the planner off the index by key, which would scan every run.
+            delete = f"DELETE FROM {table} WHERE run_uuid IN :some AND key || '' IN :keys"
+            for some in _chunks(ids if keys else [], MOST_PARAMETERS // 2):
+                self._database.execute(delete, some=some, keys=keys)
+
+    def _experiment(self, condition: str, **values: Any) -> Experiment | None:
+        row = self._database.execute(
+            "SELECT experiment_id, name, creation_time, lifecycle_stage = 'deleted',"
+            f" artifact_location FROM experiments WHERE {condition}",
+            **values,
+        ).first()
+        if row is None:
+            return None
+        query = "SELECT key, value FROM experiment_tags WHERE experiment_id = :id"
+        tags = dict(self._database.execute(query, id=row[0]).all())
+        return Experiment(str(row[0]), row[1], row[2], bool(row[3]), row[4] or "", tags)
+
+    def _runs(self, experiment: Experiment, condition: str, **values: Any) -> Iterator[StoredRun]:
+        """Read in many short queries, which hold back no other writer and take little memory."""
+        execute = self._database.execute
+        query = "SELECT r.run_uuid FROM tags t JOIN runs r ON r.run_uuid = t.run_uuid"
+        query += f" WHERE r.experiment_id = :id AND {condition}"
+        for some in _chunks(execute(query, id=int(experiment.id), **values).scalars().all()):
+            tags: dict[str, dict[str, str]] = defaultdict(dict)
+            query = "SELECT run_uuid, key, value FROM tags WHERE run_uuid IN :some"
+            for run_id, key, value in execute(query, some=some).all():
+                tags[run_id][key] = value
+            query = "SELECT run_uuid, name, status, lifecycle_stage = 'deleted', start_time,"
+            query += " artifact_uri FROM runs WHERE run_uuid IN :some"
+            yield from (StoredRun(*row, tags[row[0]]) for row in execute(query, some=some).all())  # type: ignore[call-arg]
+
+
+def _add_rows(
+    rows: dict[str, list[Any]],
+    run_id: str,
+    start: int,
+    wanted: RunDescription,
+    tags: dict[str, str],
+) -> None:
+    ids, starts = repeat(run_id), repeat(start)
+    rows["params"] += zip(wanted.params, wanted.params.values(), ids, strict=False)
+    rows["tags"] += zip(tags, tags.values(), ids, strict=False)
+    for name, (steps, values) in wanted.series.items():
+        rows["metrics"] += zip(repeat(name), values, starts, steps, ids, strict=False)
+        rows["latest_metrics"].append((name, values[-1], start, steps[-1], run_id))
+    plain = [(name, value, start, 0, run_id) for name, value in wanted.metrics.items()]
+    rows["metrics"] += plain
+    rows["latest_metrics"] += plain
+
+
+def _new_id(experiment: Experiment, wanted: RunDescription) -> str:
+    """Return an id that follows from what the run is, and rises with the seed.
+
+    So a second attempt reuses the files of one that was killed, two loggers cannot both create a
+    run, and new rows land side by side in every index.
+    """
+    kind, tags = wanted.tags[tag.KIND], wanted.tags
+    subject = tags.get(tag.CONFIGURATION) or tags.get(tag.PROBLEM) or wanted.name
+    seed = int(wanted.params["seed"]) if kind == tag.RUN_KIND else 0
+    return f"{_id_prefix(experiment.id, experiment.creation_time, kind, subject)}{seed:016x}"
+
+
+@lru_cache(maxsize=16)
+def _id_prefix(*parts: object) -> str:
+    return digest(parts)
+
+
+def _is_within_reach(uri: str) -> bool:
+    """Return whether a run's files may stay where they are: with a server, or on this machine."""
+    folder = local_path(uri)
+    return folder is None or os.path.isdir(folder)  # noqa: PTH112
+
+
+def _chunks(items: Sequence[Any], size: int = MOST_PARAMETERS) -> Iterator[Any]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def _now() -> int:
+    return time.time_ns() // 1_000_000

@@ -1,0 +1,104 @@
+"""The bulk writer leaves what MLflow's own API leaves. This is what verifies a schema revision."""
+
+from pathlib import Path
+
+import pytest
+from mlflow import MlflowClient
+from mlflow.store.db.utils import _get_latest_schema_revision
+
+from morap_dist.tracking import connect
+from morap_dist.tracking.schema import installed_revisions, open_database
+from morap_dist.tracking.store import choose_store, local_path
+from morap_dist.tracking.writers.bulk import VERIFIED_REVISIONS
+from tests.report.folders import write_problem, write_results
+from tests.tracking.checks import NSGA2, runs_in
+from tests.tracking.in_process import WRITERS, Study
+
+SOLVERS = [NSGA2, {"use": "ky", "label": "k'y %s :x é"}, {"use": "exact"}]
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def store_and_client(request, tmp_path, own_process):
+    if request.param == "sqlite":
+        return request.getfixturevalue("sqlite_store")
+    store = choose_store(tmp_path, request.getfixturevalue("postgres_uri"))
+    open_database(store, pytest.fail, lambda: None).close()
+    return store, MlflowClient(store.uri)
+
+
+def content_of(client, experiment):
+    """All that the client tells of each run, but for its id and its clock time."""
+    runs = runs_in(client, experiment)
+    names = {run.info.run_id: run.info.run_name for run in runs}
+    assert len(set(names.values())) == len(runs)
+    content = {}
+    for run in runs:
+        info, data = run.info, client.get_run(run.info.run_id).data
+        assert info.artifact_uri.endswith(f"/mlartifacts/{info.run_id}/artifacts")
+        histories = {
+            name: sorted(
+                (point.step, point.value, point.timestamp - info.start_time)
+                for point in client.get_metric_history(info.run_id, name)
+            )
+            for name in data.metrics
+        }
+        files = {
+            each.path: Path(local_path(info.artifact_uri), each.path).read_bytes()
+            for each in client.list_artifacts(info.run_id)
+        }
+        tags = data.tags | {"mlflow.parentRunId": names.get(data.tags.get("mlflow.parentRunId"))}
+        state = (info.status, info.user_id, info.lifecycle_stage, info.end_time - info.start_time)
+        content[info.run_name] = (state, data.params, data.metrics, histories, tags, files)
+    return content
+
+
+def test_both_writers_leave_the_same(store_and_client, tmp_path):
+    store, client = store_and_client
+    study = Study(store, client, "", tmp_path)
+    study.folder.mkdir()
+    keys = {"objectives": ["reliability", "cost", "weight"], "limits": {"weight": 12}}
+    three = write_problem(study.folder, "three", **keys)
+    infeasible = write_problem(study.folder, "infeasible", limits={"weight": 1})
+    problems = [{"use": "paper-5", "limits": {"weight": 150}}, three, infeasible]
+    write_results(study.folder, problems, SOLVERS, 2, fails=lambda *run: run == ("nsga2", 1))
+    (study.folder / "report.html").write_text("<p>the report</p>")
+    contents = []
+    for study.writer in WRITERS:
+        assert study.sync(experiment=f"{study.name} {study.writer}") == 15
+        contents.append(content_of(client, study.experiment))
+    assert len(contents[0]) == 15 + 9 + 3 + 1
+    assert contents[0] == contents[1]
+    bulk, api = (client.get_experiment_by_name(f"{study.name} {each}") for each in WRITERS)
+    assert (bulk.tags, bulk.artifact_location) == (api.tags, api.artifact_location)
+
+
+def test_the_bulk_writer_changes_runs_that_the_api_made(store_and_client, tmp_path):
+    study = Study(*store_and_client, "api", tmp_path)
+    study.write(2, pooled=True)
+    study.sync()
+    before = study.ids()
+    study.client.log_metric(noted := next(iter(before.values())), "mine", 7)
+    study.client.delete_experiment(study.client.get_run(noted).info.experiment_id)
+    study.writer = "bulk"
+    study.write([1, 2, 3], [NSGA2 | {"label": "other"}], pooled=True)
+    assert study.sync() == 3
+    study.check()
+    assert before.items() < study.ids().items()
+    assert study.superseded() == ["paper-5/nsga2 seed=0"]
+    assert study.client.get_run(noted).data.metrics["mine"] == 7
+
+
+def test_the_installed_revision_is_read_rightly_and_is_verified():
+    assert installed_revisions()[0] == _get_latest_schema_revision()
+    assert installed_revisions()[0] in VERIFIED_REVISIONS
+
+
+def test_another_revision_goes_through_the_api_with_a_note(
+    sqlite_store, tmp_path, monkeypatch, own_process
+):
+    notes, store = [], sqlite_store[0]
+    assert connect.OpenStore(store, tmp_path, notes.append, lambda: None).is_bulk
+    assert not notes
+    monkeypatch.setattr(connect, "VERIFIED_REVISIONS", {"000000000000": "MLflow 0"})
+    assert not connect.OpenStore(store, tmp_path, notes.append, lambda: None).is_bulk
+    assert "slower" in notes[0] and installed_revisions()[0] in notes[0]

@@ -1,0 +1,185 @@
+"""What a pass does about changes and damage, with each writer, on a real SQLite store."""
+
+import shutil
+from itertools import count
+
+import pytest
+from mlflow.entities import ViewType
+
+from morap_dist import load_problem, solve
+from morap_dist.tracking import content
+from tests.tracking.checks import NSGA2, artifact, runs_in
+from tests.tracking.in_process import Killed
+
+NOTE = "mlflow.note.content"
+
+
+def test_seeds_are_added_removed_and_brought_back(study):
+    study.write(2)
+    assert study.sync() == 2
+    first = study.ids()
+    study.write(3)
+    assert study.sync() == 1
+    assert first.items() < study.ids().items()
+    study.check()
+    study.write(2)
+    assert study.sync() == 0
+    assert study.superseded() == ["paper-5/nsga2 seed=2"]
+    study.check()
+    study.write(3)
+    study.sync()
+    assert study.superseded() == []
+    study.check()
+
+
+def test_a_finished_study_writes_nothing(study):
+    study.write(2, [NSGA2, {"use": "exact"}], fails=lambda *run: run == ("nsga2", 1))
+    study.sync()
+    study.check()
+    assert study.sync(writes=0) == study.sync(writes=0, verify=True) == 0
+
+
+def test_runs_on_an_edited_table_are_kept_apart(study, tmp_path):
+    problem, text = tmp_path / "mine.toml", load_problem("paper-5").to_toml()
+    problem.write_text(text)
+    study.write(1, problem=problem)
+    study.sync()
+    (old,) = study.children().values()
+    assert "0.85" in text
+    problem.write_text(text.replace("0.85", "0.86"))
+    name = study.write(1, problem=problem).runs["configuration"][0]
+    assert study.sync() == 1
+    study.check()
+    reference = f"{name.partition('/')[0]} exact front"
+    assert study.superseded() == [reference, f"{name} (superseded)", f"{name} seed=0"]
+    assert artifact(study.client, old, "front.csv").startswith(b"design,")
+
+
+def test_a_new_label_renames_the_same_runs(study):
+    study.write(2)
+    study.sync()
+    before = study.ids()
+    study.write(2, [NSGA2 | {"label": "x" * 100}])
+    study.sync()
+    study.write(2, [NSGA2 | {"label": "mine"}])
+    study.sync()
+    assert study.ids() == before
+    study.check()
+
+
+def test_a_failed_run_that_succeeds_later_stays_one_run(study):
+    study.write(2, fails=lambda *_: True)
+    study.sync()
+    study.check()
+    before = study.ids()
+    assert set(study.write(2).runs["status"]) == {"done"}
+    study.sync()
+    assert study.ids() == before
+    study.check()
+
+
+def test_pooled_indicators_follow_added_runs(study):
+    alone = study.write(1, pooled=True).runs["hypervolume_ratio"][0]
+    study.sync(final=False)
+    (child,) = study.children().values()
+    assert "hypervolume_ratio" not in child.data.metrics
+    study.sync()
+    assert list(study.ids().values()) == [child.info.run_id]
+    study.check()
+    assert study.write(3, pooled=True).runs["hypervolume_ratio"][0] < alone
+    study.sync(final=False)
+    study.sync()
+    study.check()
+
+
+def test_what_was_deleted_or_doubled_in_mlflow_is_fixed(study):
+    study.write(4)
+    study.sync()
+    client, before = study.client, study.ids()
+    deleted, emptied, doubled, _ = study.children().values()
+    experiment_id = deleted.info.experiment_id
+    client.delete_run(deleted.info.run_id)
+    shutil.rmtree(study.store.database.parent / "mlartifacts" / emptied.info.run_id)
+    client.create_run(experiment_id, tags=doubled.data.tags)
+    assert study.sync(verify=True) == 2
+    study.check()
+    client.delete_experiment(experiment_id)
+    study.sync()
+    study.check()
+    assert study.ids() == before
+    hidden = client.search_runs([experiment_id], run_view_type=ViewType.DELETED_ONLY)
+    assert not any("morap.key" in run.data.tags for run in hidden)
+
+
+@pytest.mark.parametrize("replacing", [False, True], ids=["first runs", "pooled reference moves"])
+@pytest.mark.slow
+def test_a_pass_may_die_before_any_write(new_study, monkeypatch, replacing):
+    monkeypatch.setattr(
+        "morap_dist.report.figures.standalone.configuration_front_png", lambda *_: b""
+    )
+    for writes in count():
+        study = new_study()
+        study.write(1, pooled=replacing)
+        if replacing:
+            study.sync()
+            study.write(2, pooled=True)
+        try:
+            study.sync(writes=writes)
+        except Killed:
+            study.sync()
+            study.check()
+        else:
+            break
+    assert writes > 10
+
+
+def test_the_users_notes_outlive_a_moving_reference(study):
+    study.write(1, pooled=True)
+    study.sync()
+    for run in runs_in(study.client, study.name):
+        study.client.set_tag(run.info.run_id, NOTE, run.data.tags["morap.kind"])
+    study.write(3, pooled=True)
+    study.sync()
+    study.check()
+    notes = sorted(run.data.tags.get(NOTE, "") for run in runs_in(study.client, study.name))
+    assert notes == ["", "", "configuration", "reference", "report", "run"]
+
+
+def test_a_run_that_gains_a_param_stays_the_same_run(study, monkeypatch):
+    """As when a later release adds a setting, and shows its default."""
+    with monkeypatch.context() as patch:
+        patch.setattr(content, "fit_params", lambda values: {"problem": values["problem"]})
+        study.write(2)
+        study.sync()
+    before = {run.info.run_id for run in runs_in(study.client, study.name)}
+    assert study.sync() == 2
+    assert {run.info.run_id for run in runs_in(study.client, study.name)} == before
+    study.check()
+
+
+def test_passes_during_a_study_log_each_run_once(study):
+    for ended in (1, 3, 4):
+        study.write(4, missing=lambda _, seed, ended=ended: seed >= ended)
+        study.sync(final=False)
+        assert len(study.children()) == ended
+    assert study.sync() == 0
+    study.check()
+
+
+def test_the_fronts_are_series_that_pair_by_step(study):
+    results = study.write(3, problem="paper-7")
+    study.sync()
+    by_name = {run.info.run_name: run.info.run_id for run in runs_in(study.client, study.name)}
+
+    def pairs(name):
+        histories = (
+            sorted((p.step, p.value) for p in study.client.get_metric_history(by_name[name], key))
+            for key in ("front_cost", "front_reliability")
+        )
+        return [[cost, chance] for (_, cost), (_, chance) in zip(*histories, strict=True)]
+
+    middle = results.runs.sort_values("delta").key.iloc[1]
+    front = results.fronts[results.fronts.key == middle]
+    assert pairs("paper-7/nsga2") == front[["cost", "reliability"]].to_numpy().tolist()
+    exact = solve("paper-7").front
+    assert pairs("paper-7 exact front") == exact[["cost", "reliability"]].to_numpy().tolist()
