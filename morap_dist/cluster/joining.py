@@ -80,8 +80,8 @@ def explain_join_failure(error: BaseException, address: str) -> str:
     if "Authentication" in text or re.search(r"\btoken\b", text, re.IGNORECASE):
         return (
             f"The Ray cluster at {address} needs its token, and this machine has none or another. "
-            "Set RAY_AUTH_TOKEN to it, or copy the head's ~/.ray/auth_token. For a cluster "
-            "without tokens, set RAY_AUTH_MODE=disabled."
+            "Set RAY_AUTH_TOKEN to it, or copy the head's ~/.ray/auth_token and set "
+            "RAY_AUTH_MODE=token. For a cluster without tokens, set RAY_AUTH_MODE=disabled."
         )
     reason = _explain_network(error) or _explain_ray(text, address)
     reason = reason or f"{summarize_error(chain[-1])}."

@@ -32,6 +32,9 @@ class GatewayLink(ChildProcess):
         environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
         if token_file := environment.get("RAY_AUTH_TOKEN_PATH"):
             environment["RAY_AUTH_TOKEN_PATH"] = str(Path(token_file).absolute())
+        if token_file or environment.get("RAY_AUTH_TOKEN"):
+            # Older versions of Ray send no token unless told to.
+            environment.setdefault("RAY_AUTH_MODE", "token")
         # Ray puts its driver's working directory on the workers' import path: give it an empty one.
         super().__init__(
             "morap_dist.cluster.gateway",

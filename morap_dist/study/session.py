@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from morap_dist.analysis.results import Results
+from morap_dist.cluster.jobs import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.missing import Missing, find_missing
@@ -63,11 +64,14 @@ class Session:
 
     def __init__(self, folder: Path, options: Options) -> None:
         self.folder = folder.expanduser().absolute()
+        refuse_temporary_copy(self.folder, "--out")
         self.display = ProgressDisplay()
         self._options = options
         self._pool = Pool(options.address, options.workers, self.display.note_once)
         where = (self.folder, options.tracking_uri, options.experiment)
         self._mirror = Mirror(*where) if options.tracking else None
+        if self._mirror and (database := self._mirror.store.database):
+            refuse_temporary_copy(database, "--tracking-uri")
         self._writer = FolderWriter(self.folder)
         self._timings = Timings()
         self._computed = 0

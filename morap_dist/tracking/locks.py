@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from morap_dist.util.locks import FileLock
 
 _held: list[Path] = []
 
@@ -25,10 +25,9 @@ def take_locks(paths: Sequence[Path], on_holders_work: Callable[[], None]) -> It
     with ExitStack() as stack:
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
-            lock, last_pulse = FileLock(path, thread_local=False), None
+            lock, last_pulse = FileLock(path), None
             while not lock.is_locked:
-                with suppress(Timeout):
-                    lock.acquire(timeout=1, poll_interval=0.1)
+                lock.acquire(timeout=1, on_doubt=on_holders_work)
                 with suppress(OSError):
                     if (pulse := _pulse(path).stat().st_mtime_ns) != last_pulse:
                         last_pulse = pulse

@@ -22,6 +22,7 @@ from morap_dist.tracking.messages import (
 from morap_dist.tracking.store import choose_experiment, choose_store, request_seconds
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import pluralize, wrap_text
+from morap_dist.util.locks import has_record_locks
 
 if TYPE_CHECKING:
     from morap_dist.util.progress import ProgressDisplay
@@ -61,7 +62,8 @@ class Mirror:
     Raises
     ------
     InputError
-        If the URI or the name can never work, or the database is of another version of MLflow.
+        If the URI or the name can never work, or the database is of another version of MLflow or on
+        a file system without locks.
     """
 
     def __init__(
@@ -79,6 +81,8 @@ class Mirror:
             self.store, experiment, "experiment" in self._ledger.notes()
         )
         self._order = Order(self.folder.resolve(), self.store, self._asked, verify)
+        if self.store.database:
+            _refuse_without_locks(self.store.database)
         if self.store.is_database and not self.store.own:
             self._refuse_other_versions()
 
@@ -179,3 +183,16 @@ class Mirror:
         from morap_dist.tracking.status import logging_status
 
         return logging_status(open_results(self.folder), self.store).missing
+
+
+def _refuse_without_locks(database: Path) -> None:
+    """Raise InputError if SQLite could not lock the file, which it would call an I/O error."""
+    # A folder that cannot be written is reported by whoever writes to it.
+    with suppress(OSError):
+        if not has_record_locks(next(each for each in database.parents if each.is_dir())):
+            raise InputError(
+                f"{database} would be on a file system without locks, where SQLite cannot work. "
+                "Give --tracking-uri a server, or a database on another disk, as in "
+                "sqlite:////local/mlflow.db. Or run with --no-tracking, and log later with "
+                "`morap sync` where locks work, which is often the login node."
+            )

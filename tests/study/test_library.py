@@ -12,6 +12,7 @@ import morap_dist as md
 from morap_dist.solvers.registry import configure
 from morap_dist.study import timing_sample
 from tests.study.harness import CACHE_HOME, PATIENCE, QUIET, Command, write_study
+from tests.util.lockless import take_away
 
 NSGA2 = "[[solver]]\nuse = 'nsga2'\n"
 
@@ -45,6 +46,26 @@ def test_a_bad_option_is_refused_before_anything_is_written(tmp_path, options, e
     with pytest.raises(md.InputError, match=expected) as raised:
         md.run_study(write_study(tmp_path, NSGA2), tmp_path / "out", **options)
     assert "hunter2" not in str(raised.value) and not (tmp_path / "out").exists()
+
+
+def test_places_that_a_ray_job_deletes_are_refused(tmp_path, monkeypatch):
+    copy = tmp_path / "session" / "runtime_resources" / "working_dir_files" / "_ray_pkg_1"
+    copy.mkdir(parents=True)
+    monkeypatch.chdir(copy)
+    study = write_study(copy, NSGA2)
+    with pytest.raises(md.InputError, match=r"Ray deletes\. Give --out"):
+        md.run_study(study)
+    with pytest.raises(md.InputError, match=r"Ray deletes\. Give --tracking-uri"):
+        md.run_study(study, tmp_path / "out", tracking_uri="sqlite:///mlflow.db")
+    assert list(copy.iterdir()) == [study] and not (tmp_path / "out").exists()
+
+
+def test_a_store_where_sqlite_cannot_lock_is_refused_before_the_study(tmp_path, monkeypatch):
+    take_away(monkeypatch, "lockf")
+    study = write_study(tmp_path, NSGA2)
+    with pytest.raises(md.InputError, match=r"without locks.*--tracking-uri.*--no-tracking"):
+        md.run_study(study, tmp_path / "new" / "out")
+    assert list(tmp_path.iterdir()) == [study]
 
 
 def test_an_address_where_nothing_listens_is_named(tmp_path, monkeypatch):
