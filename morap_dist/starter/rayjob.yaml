@@ -1,5 +1,5 @@
 # Runs a study on Kubernetes, with KubeRay 1.6 or later. Build the Dockerfile beside this file, put
-# the image's name in both places below, then: kubectl apply -f scripts/cluster/rayjob.yaml
+# the image's name in both places below, then: kubectl apply -f rayjob.yaml
 # This file has not been run on a real cluster.
 apiVersion: v1
 kind: PersistentVolumeClaim
@@ -17,17 +17,17 @@ kind: RayJob
 metadata:
   name: morap
 spec:
-  entrypoint: morap run /home/morap/experiments/paper.toml --out /results/paper --address auto
+  entrypoint: {{ entrypoint }}
   # Each new attempt resumes from the volume.
   backoffLimit: 3
   shutdownAfterJobFinishes: true
   rayClusterSpec:
-    rayVersion: "2.61.0"
+    rayVersion: "{{ ray }}"
     authOptions:
       mode: token
     headGroupSpec:
       rayStartParams:
-        # Its cores are for the driver and the MLflow loggers.
+        # Its cores are for the driver and the MLflow logger.
         num-cpus: "0"
       template:
         spec:
