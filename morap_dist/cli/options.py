@@ -62,9 +62,11 @@ def parse_limits(texts: list[str] | None) -> dict[str, float]:
     """
     limits = parse_assignments("--limit", texts, "weight=60")
     for name, value in limits.items():
-        if name.endswith("<" if "reliability" in name.lower() else ">"):
+        is_availability = name.lower().removeprefix("min_").rstrip("<> ") == "availability"
+        measure = "availability" if is_availability else "reliability"
+        if name.endswith("<" if measure in name.lower() else ">"):
             raise InputError(
-                f"--limit {name}={value}: reliability has a floor, and a resource has a ceiling. "
+                f"--limit {name}={value}: {measure} has a floor, and a resource has a ceiling. "
                 "Write NAME=VALUE."
             )
         percent = isinstance(value, str) and value.endswith("%")

@@ -42,6 +42,10 @@ class SubsystemAssessment:
     # Of the system's unreliability. The shares add up to 1, or are all 0.
     share: float
 
+    @property
+    def active_units(self) -> int:
+        return sum(self.counts) - self.standby_units
+
 
 @dataclass(frozen=True)
 class Assessment:

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.export import definition_toml
 from morap_dist.problem.redundancy.chances import complement
+from morap_dist.problem.redundancy.registry import evaluate_groups
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
-from morap_dist.util.arrays import Designs, Floats
+from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each, expm1_each
+
+ACTIVE_UNITS = "active_units"
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,26 @@ class Problem:
     def design_texts(self, designs: Designs) -> list[str]:
         """Write designs, given as one table row for each subsystem, as text such as "2 1+1"."""
         return [" ".join(words) for words in self._words[designs].tolist()]
+
+    def split_column(self, designs: Designs) -> dict[str, list[str]]:
+        """Return the column that counts each subsystem's active units, in text such as "2 1 3".
+
+        Only a problem with the mixed strategy has it, as the design alone tells them otherwise.
+        """
+        if all(each.redundancy != "mixed" for each in self.subsystems):
+            return {}
+        return {ACTIVE_UNITS: [" ".join(map(str, n)) for n in self.active_units[designs].tolist()]}
+
+    @cached_property
+    def active_units(self) -> Ints:
+        """How many units of each table row run from the start."""
+        active = self.counts.sum(axis=1, dtype=np.int64)
+        first_types = self.definition.first_type[:-1].repeat(np.diff(self.tables.first))
+        # Mixes of types are always active.
+        rows = np.flatnonzero(np.count_nonzero(self.counts, axis=1) == 1)
+        types = first_types[rows] + self.counts[rows].argmax(axis=1)
+        active[rows] -= evaluate_groups(self.definition, types, active[rows]).standby_units
+        return active
 
     def columns(self, totals: Floats) -> dict[str, Floats]:
         """Convert the evaluator's totals to reliability, unreliability and each resource."""

@@ -59,12 +59,15 @@ class Result:
 
         The columns are `design`, as text, then `reliability`, `unreliability` and the total of each
         resource. There is one row after a single-objective run, and none if no feasible design was
-        found.
+        found. The names stay the same where `problem.measure` is availability. With the mixed
+        strategy, `active_units` counts the units of each subsystem that run from the start.
         """
         import pandas as pd
 
         designs = pd.array(self.problem.design_texts(self.outcome.designs), dtype="str")
-        return pd.DataFrame({"design": designs, **self.problem.columns(self.outcome.totals)})
+        numbers = self.problem.columns(self.outcome.totals)
+        split = self.problem.split_column(self.outcome.designs)
+        return pd.DataFrame({"design": designs, **numbers, **split})
 
     @property
     def best(self) -> dict[str, Any] | None:
@@ -73,7 +76,12 @@ class Result:
             return None
         [design] = self.problem.design_texts(self.outcome.designs[-1:])
         numbers = self.problem.columns(self.outcome.totals[-1:])
-        return {"design": design, **{name: float(value) for name, [value] in numbers.items()}}
+        split = self.problem.split_column(self.outcome.designs[-1:])
+        return {
+            "design": design,
+            **{name: float(value) for name, [value] in numbers.items()},
+            **{name: text for name, [text] in split.items()},
+        }
 
     @property
     def evaluations(self) -> int:

@@ -127,3 +127,17 @@ def wrap_text(text: str) -> str:
 def wrap_lines(text: str, width: int, *, break_words: bool = False) -> list[str]:
     """Split text into lines at spaces. A hyphen is no place to break: names contain them."""
     return textwrap.wrap(text, width, break_long_words=break_words, break_on_hyphens=False)
+
+
+def name_column(name: str, measure: str) -> str:
+    """Return what people call a column, where `measure` is reliability or availability.
+
+    >>> name_column("unreliability", "availability"), name_column("cost", "availability")
+    ('unavailability', 'cost')
+    """
+    return {"reliability": measure, "unreliability": f"un{measure}"}.get(name, name)
+
+
+def most_dependable(measure: str) -> str:
+    """Return the words for the design that is best by this measure."""
+    return "most available" if measure == "availability" else "most reliable"

@@ -148,7 +148,7 @@ def test_infeasibility_names_the_limit_and_the_least_that_is_needed():
     assert explain_infeasibility(load_problem("fyffe", {"weight": 20})) == (
         "the limit on weight is 20, but every design needs at least 68"
     )
-    assert "reaches more than 0.99" in explain_infeasibility(
+    assert "reaches more than 1 - 5.6" in explain_infeasibility(
         load_problem("bridge", {"reliability": 1})
     )
     assert explain_infeasibility(load_problem("fyffe")) is None

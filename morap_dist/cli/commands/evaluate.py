@@ -19,7 +19,7 @@ def evaluate(
     limit: LimitOption = None,
     output_format: FormatOption = Format.table,
 ) -> None:
-    """Show a design's reliability, resources and feasibility, and its weakest subsystem."""
+    """Show a design's reliability or availability, resources, feasibility and weakest link."""
     limits = parse_limits(limit)
 
     from morap_dist.cli.output import design_output
@@ -31,12 +31,9 @@ def evaluate(
     with show_spinner("Evaluating"):
         definition = load_definition(problem, limits)
         assessment = assess(definition, " ".join(design))
-    if output_format is Format.csv:
-        print_result(design_output.format_csv(assessment))
-    else:
-        render = (
-            design_output.format_json
-            if output_format is Format.json
-            else design_output.format_table
-        )
-        print_result(render(definition, assessment))
+    renderers = {
+        Format.csv: design_output.format_csv,
+        Format.json: design_output.format_json,
+        Format.table: design_output.format_table,
+    }
+    print_result(renderers[output_format](definition, assessment))

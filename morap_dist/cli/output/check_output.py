@@ -9,7 +9,7 @@ def format_table(problem: Problem) -> str:
     """Return each subsystem's component types and their reliability, for a terminal."""
     columns = problem.definition.columns
     chances = zip(columns["reliability"], columns["failure_probability"], strict=True)
-    rows = [["subsystem", "component", "reliability", "unreliability"]]
+    rows = [["subsystem", "component", problem.measure, f"un{problem.measure}"]]
     for subsystem in problem.subsystems:
         for component, (works, fails) in zip(subsystem.components, chances, strict=False):
             texts = format_figures({"reliability": works, "unreliability": fails})

@@ -12,12 +12,16 @@ from morap_dist.cli.output.plain_text import (
     fit_columns,
     format_figures,
     format_limits,
+    format_split,
     format_units,
     wrap_to_terminal,
 )
+from morap_dist.problem.catalogue.units import DURATIONS
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.design import Assessment, SubsystemAssessment
+from morap_dist.problem.model import ACTIVE_UNITS
 from morap_dist.util.csv import csv_text
+from morap_dist.util.formatting import format_number, name_column
 
 _WIDEST_NAME = 22
 _MOST_VIOLATIONS = 10
@@ -27,35 +31,51 @@ def format_json(definition: Definition, assessment: Assessment) -> str:
     """Return the design's figures, violations and subsystems as a JSON document."""
     document = {
         "problem": definition.name,
+        "measure": definition.measure,
         "design": assessment.design,
         **assessment.figures,
+        **_downtime(definition, assessment.figures),
         "feasible": not assessment.violations,
         "violations": assessment.violations,
-        "subsystems": [_describe_part(part) for part in assessment.parts],
+        "subsystems": [_describe_part(definition, part) for part in assessment.parts],
     }
     return json.dumps(document, indent=2) + "\n"
 
 
-def format_csv(assessment: Assessment) -> str:
+def format_csv(definition: Definition, assessment: Assessment) -> str:
     """Return a row for the whole system, with no subsystem name, then one for each subsystem."""
+    split = any(each.redundancy == "mixed" for each in definition.subsystems)
+    downtime = _downtime(definition, assessment.figures)
     header = ["subsystem", "design", *assessment.figures, "share", "feasible", "violations"]
+    header += [*downtime, *([ACTIVE_UNITS] if split else [])]
     verdict = [str(not assessment.violations).lower(), "; ".join(assessment.violations)]
     rows = [[None, assessment.design, *assessment.figures.values(), None, *verdict]]
+    rows[0] += [*downtime.values(), *([None] if split else [])]
     for part, word in zip(assessment.parts, assessment.design.split(), strict=True):
         rows.append([part.subsystem.name, word, *part.figures.values(), part.share, None, None])
+        rows[-1] += _downtime(definition, part.figures).values()
+        if split:
+            rows[-1].append(part.active_units)
     return csv_text(header, rows)
 
 
 def format_table(definition: Definition, assessment: Assessment) -> str:
     """Return the design's totals, feasibility, subsystems and weakest link for a terminal."""
-    limits = {name: f"({format_limits({name: v})})" for name, v in definition.limits.items()}
-    texts = format_figures(assessment.figures).items()
-    totals = align_columns([[name, text, limits.get(name, "")] for name, text in texts], left=3)
+    measure = definition.measure
+    limits = {
+        name_column(name, measure): f"({format_limits({name: limit}, measure)})"
+        for name, limit in definition.limits.items()
+    }
+    texts = format_figures(assessment.figures, measure).items()
+    rows = [[name, text, limits.get(name, "")] for name, text in texts]
+    for hours in _downtime(definition, assessment.figures).values():
+        rows.insert(2, ["downtime", _format_downtime(hours), "a year"])
+    totals = align_columns(rows, left=3)
     blocks = [
         [wrap_to_terminal(f"{definition.name}: {assessment.design}")],
         totals,
         _describe_feasibility(assessment),
-        _tabulate_parts(assessment.parts),
+        _tabulate_parts(assessment.parts, measure),
     ]
     weakest = max(assessment.parts, key=lambda part: part.share)
     if weakest.share:
@@ -64,17 +84,39 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
         share = f"{weakest.share:.1%}" + (" each" if tied[1:] else "")
         noun = "subsystems" if tied[1:] else "subsystem"
         blocks.append(
-            [wrap_to_terminal(f"Largest share of the unreliability: {noun} {names} ({share}).")]
+            [wrap_to_terminal(f"Largest share of the un{measure}: {noun} {names} ({share}).")]
         )
     return "\n\n".join("\n".join(line.rstrip() for line in lines) for lines in blocks) + "\n"
 
 
-def _describe_part(part: SubsystemAssessment) -> dict[str, Any]:
+def _downtime(definition: Definition, figures: dict[str, float]) -> dict[str, float]:
+    """Return the mean hours down in a year under their column's name, for a repaired system."""
+    if definition.measure != "availability":
+        return {}
+    return {"downtime_hours_per_year": figures["unreliability"] * DURATIONS["year"]}
+
+
+def _format_downtime(hours: float) -> str:
+    """Format a time in the largest of hours, minutes and seconds of which it holds one.
+
+    >>> _format_downtime(87.6), _format_downtime(0.0876)
+    ('87.6 h', '5.256 min')
+    """
+    for unit, count in (("h", 1), ("min", 60)):
+        if hours * count >= 1:
+            return f"{format_number(hours * count)} {unit}"
+    return f"{format_number(hours * 3600)} s"
+
+
+def _describe_part(definition: Definition, part: SubsystemAssessment) -> dict[str, Any]:
     return {
         "subsystem": part.subsystem.name,
         "units": count_by_component(part.subsystem, part.counts),
         "redundancy": part.strategy,
+        ACTIVE_UNITS: part.active_units,
+        "standby_units": part.standby_units,
         **part.figures,
+        **_downtime(definition, part.figures),
         "share": part.share,
     }
 
@@ -92,16 +134,18 @@ def _describe_feasibility(assessment: Assessment) -> list[str]:
     return [title, *(wrap_to_terminal(fault, GAP) for fault in faults)]
 
 
-def _tabulate_parts(parts: list[SubsystemAssessment]) -> list[str]:
-    figures = [format_figures(part.figures) for part in parts]
-    names = [name for name in figures[0] if name != "reliability"]
+def _tabulate_parts(parts: list[SubsystemAssessment], measure: str) -> list[str]:
+    figures = [format_figures(part.figures, measure) for part in parts]
+    names = [name for name in figures[0] if name != measure]
     rows = [["subsystem", "units", "share", *names]]
     for part, texts in zip(parts, figures, strict=True):
-        spares = f", {part.strategy}" if part.standby_units else ""
+        spares = f", {part.strategy}" if part.standby_units and part.strategy != "mixed" else ""
         units = format_units(part.subsystem, part.counts) + spares
         if len(units) > _WIDEST_NAME + 4:
             units = "+".join(map(str, part.counts)) + spares
         labels = [clip_text(part.subsystem.name, _WIDEST_NAME), clip_text(units, _WIDEST_NAME + 4)]
+        if part.strategy == "mixed" and sum(part.counts) > 1:
+            labels[1] += f", {format_split(sum(part.counts), part.active_units)}"
         rows.append([*labels, f"{part.share:.1%}", *(texts[name] for name in names)])
     lines, hidden = fit_columns(rows, out.width, left=2)
     note = (

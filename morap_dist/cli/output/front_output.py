@@ -13,18 +13,19 @@ from morap_dist.cli.output.plain_text import (
     fit_columns,
     format_figures,
     format_limits,
+    format_split,
     format_units,
     wrap_to_terminal,
 )
 from morap_dist.indicators.knee import knee_index
 from morap_dist.pareto.thinning import spaced_indices
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import ACTIVE_UNITS, Problem
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.solvers.solve import convert_bound
 from morap_dist.util.csv import csv_text
-from morap_dist.util.formatting import pluralize
+from morap_dist.util.formatting import most_dependable, pluralize
 
 _WHOLE_UP_TO = 100
 _SAMPLE = 30
@@ -53,10 +54,15 @@ class Solution:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         """The text and the figures of each design, least reliable first."""
+        designs = self.outcome.designs
         columns = {
             name: v.tolist() for name, v in self.problem.columns(self.outcome.totals).items()
         }
-        columns = {"design": self.problem.design_texts(self.outcome.designs), **columns}
+        columns = {
+            "design": self.problem.design_texts(designs),
+            **columns,
+            **self.problem.split_column(designs),
+        }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     @property
@@ -83,9 +89,20 @@ class Solution:
 
     def allocation(self, row: int) -> str:
         """Spell out a design by the names of its subsystems and components."""
-        return "; ".join(
-            f"{each.name}: {format_units(each, n)}" for each, n in self.unit_counts(row)
-        )
+        parts = []
+        for index, (subsystem, counts) in enumerate(self.unit_counts(row)):
+            parts.append(f"{subsystem.name}: {format_units(subsystem, counts)}")
+            if subsystem.redundancy == "mixed" and sum(counts) > 1:
+                active = self.problem.active_units[self.outcome.designs[row, index]]
+                parts[-1] += f" ({format_split(sum(counts), active)})"
+        return "; ".join(parts)
+
+    def design_text(self, row: int) -> str:
+        """Return a design for the terminal, with the split of the mixed strategy if it has one."""
+        if self.names:
+            return self.allocation(row)
+        design, active = self.rows[row]["design"], self.rows[row].get(ACTIVE_UNITS)
+        return f"{design} (active: {active})" if isinstance(active, str) else design
 
 
 def format_json(solution: Solution) -> str:
@@ -97,6 +114,7 @@ def format_json(solution: Solution) -> str:
         }
     document = {
         "problem": solution.problem.name,
+        "measure": solution.problem.measure,
         "solver": solution.solver,
         "seed": solution.seed,
         "evaluations": solution.outcome.evaluations,
@@ -110,7 +128,9 @@ def format_json(solution: Solution) -> str:
 
 
 def format_csv(solution: Solution) -> str:
-    header = ["design", "reliability", "unreliability", *solution.problem.resources]
+    problem = solution.problem
+    header = ["design", "reliability", "unreliability", *problem.resources]
+    header += problem.split_column(solution.outcome.designs[:0])
     rows = [list(row.values()) for row in solution.rows]
     if solution.names:
         header.append("allocation")
@@ -123,7 +143,7 @@ def format_table(solution: Solution, every_row: bool) -> str:
     if not solution.rows:
         return ""
     shown = _choose_rows(solution, every_row)
-    texts = [format_figures(_figures(solution, row)) for row in shown]
+    texts = [format_figures(_figures(solution, row), solution.problem.measure) for row in shown]
     cells = [["", *texts[0]]]
     cells += [
         [_KNEE if row == solution.knee else "", *each.values()]
@@ -150,21 +170,27 @@ def format_table(solution: Solution, every_row: bool) -> str:
 
 
 def _figures(solution: Solution, row: int) -> dict[str, float]:
-    return {name: value for name, value in solution.rows[row].items() if name != "design"}
+    return {name: value for name, value in solution.rows[row].items() if not isinstance(value, str)}
 
 
 def _format_heading(solution: Solution) -> str:
     problem, outcome = solution.problem, solution.outcome
     if solution.single:
         target = problem.definition.single_target
-        goal = "the most reliable" if target == "reliability" else f"the least {target} of any"
+        goal = (
+            f"the {most_dependable(problem.measure)}"
+            if target == "reliability"
+            else f"the least {target} of any"
+        )
         found = f"{goal} design" + (", proven" if outcome.proven else " found")
     else:
         kind = "the exact front" if outcome.proven else "a front"
         found = f"{kind} of {pluralize(len(solution.rows), 'design')}"
     if not solver_entry(solution.solver).exact:
         found += f" ({solution.solver}, seed {solution.seed}, {outcome.evaluations:,} evaluations)"
-    limits = format_limits(problem.single_limits if solution.single else problem.limits)
+    limits = format_limits(
+        problem.single_limits if solution.single else problem.limits, problem.measure
+    )
     return (
         wrap_to_terminal(f"{problem.name}: {found}")
         + "\n"
@@ -189,10 +215,7 @@ def _add_designs(
     Designs stand beside their rows if they fit, else under them. If they are longer still, only
     the knee and the most reliable design are given, after the table.
     """
-
-    def design(row: int) -> str:
-        return solution.allocation(row) if solution.names else solution.rows[row]["design"]
-
+    design = solution.design_text
     designs = ["design", *map(design, shown)]
     longest = max(map(len, designs))
     if len(lines[0]) + len(GAP) + longest <= out.width:
@@ -203,7 +226,10 @@ def _add_designs(
             lines[0],
             *(f"{line}\n{wrap_to_terminal(text, GAP * 3)}" for line, text in pairs),
         ], []
-    chosen = {"Knee": solution.knee, "Most reliable": shown[-1]}
+    chosen = {
+        "Knee": solution.knee,
+        most_dependable(solution.problem.measure).capitalize(): shown[-1],
+    }
     after = [
         f"{name}:\n{wrap_to_terminal(design(r), GAP)}"
         for name, r in chosen.items()

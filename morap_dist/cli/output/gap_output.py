@@ -12,13 +12,14 @@ def describe_gap(problem: Problem, best: float, bound: float) -> str:
     """Return a sentence on the bound and the gap. Both values are in the table's units."""
     share, quantity = _measure_gap(problem, best, bound)
     if problem.single_column == LOSS:
+        article = "an" if problem.measure == "availability" else "a"
         most = format_reliability_in_full(math.exp(-bound), -math.expm1(-bound))
-        limit = f"a reliability above {most}"
+        limit = f"{article} {problem.measure} above {most}"
     else:
         limit = f"a {quantity} below {bound:.10g}"
     if not math.isfinite(share):
         return f"No feasible design has {limit}."
-    change = "higher" if problem.single_column == LOSS and quantity == "reliability" else "lower"
+    change = "higher" if problem.single_column == LOSS and quantity == problem.measure else "lower"
     return (
         f"No feasible design has {limit}, so the optimum's {quantity} is at most "
         f"{_format_share(share)} {change} than this design's."
@@ -45,8 +46,8 @@ def _measure_gap(problem: Problem, best: float, bound: float) -> tuple[float, st
     if problem.single_column != LOSS:
         return 1 - bound / best if best else 0.0, problem.resources[problem.single_column - 1]
     if best > math.log(2):
-        return math.expm1(best - bound) if best - bound < 20 else math.inf, "reliability"
-    return 1 - math.expm1(-bound) / math.expm1(-best) if best else 0.0, "unreliability"
+        return math.expm1(best - bound) if best - bound < 20 else math.inf, problem.measure
+    return 1 - math.expm1(-bound) / math.expm1(-best) if best else 0.0, f"un{problem.measure}"
 
 
 def _format_objective(problem: Problem, value: float) -> str:

@@ -21,24 +21,20 @@ def explain_no_design(solution: Solution) -> str:
     problem = solution.problem
     limits = problem.single_limits if solution.single else problem.limits
     ceilings = problem.single_ceilings if solution.single else problem.tables.ceilings
+    listed = format_limits(limits, problem.measure)
+    none_meets = f"No design is feasible: none meets all of {listed}."
     # A floor may be out of reach only because the other limits bound the units.
     conflict = len(limits) > 1 and (problem.least_totals <= ceilings[1:]).all()
     if conflict and solution.outcome.proven:
         needs = [_advise_on_limit(problem.definition, limits, name) for name in limits]
         if advice := ", and ".join(filter(None, needs)):
-            return f"{_describe_conflict(limits)} With the other limits as they are, {advice}."
+            return f"{none_meets} With the other limits as they are, {advice}."
     if cause := explain_infeasibility(problem, single=solution.single):
         return f"No design is feasible: {cause}. Relax that limit."
     if solution.outcome.proven:
-        return f"{_describe_conflict(limits)} Relax them."
+        return f"{none_meets} Relax them."
     fix = "a longer time_limit" if solver_entry(solution.solver).exact else "--solver exact"
-    return (
-        f"No feasible design was found under {format_limits(limits)}, but one may exist. Try {fix}."
-    )
-
-
-def _describe_conflict(limits: dict[str, float]) -> str:
-    return f"No design is feasible: none meets all of {format_limits(limits)}."
+    return f"No feasible design was found under {listed}, but one may exist. Try {fix}."
 
 
 def _advise_on_limit(definition: Definition, limits: dict[str, float], name: str) -> str | None:
@@ -56,14 +52,14 @@ def _advise_on_limit(definition: Definition, limits: dict[str, float], name: str
                 return None
             continue
         if result.proven and result.best:
-            return _format_advice(name, result.best)
+            return _format_advice(name, result.best, definition.measure)
         if not (result.proven and wider):
             break
     return None
 
 
-def _format_advice(name: str, best: dict[str, float]) -> str:
+def _format_advice(name: str, best: dict[str, float], measure: str) -> str:
     if name == "reliability":
         most = format_reliability_in_full(best[name], best["unreliability"])
-        return f"reliability reaches at most {most}"
+        return f"{measure} reaches at most {most}"
     return f"{name} needs at least {best[name]:.10g}"

@@ -7,7 +7,7 @@ from rich.cells import cell_len, chop_cells
 
 from morap_dist.cli.output.console import out
 from morap_dist.problem.subsystem import Subsystem
-from morap_dist.util.formatting import format_amount, format_reliability, pluralize
+from morap_dist.util.formatting import format_amount, format_reliability, name_column, pluralize
 
 GAP = "  "
 _LEAST_ROOM = 20
@@ -60,13 +60,13 @@ def clip_text(text: str, width: int) -> str:
     return text + "…"
 
 
-def format_figures(figures: Mapping[str, float]) -> dict[str, str]:
-    """Return the reliability, the unreliability and each resource, rounded for reading."""
+def format_figures(figures: Mapping[str, float], measure: str = "reliability") -> dict[str, str]:
+    """Return the measure, its complement and each resource by name, rounded for reading."""
     works, fails = figures["reliability"], figures["unreliability"]
     return {
-        **{name: format_amount(value) for name, value in figures.items()},
-        "reliability": format_reliability(fails, works, digits=3, most_nines=13),
-        "unreliability": f"{fails:.3e}" if fails else "0",
+        **{name_column(name, measure): format_amount(value) for name, value in figures.items()},
+        measure: format_reliability(fails, works, digits=3, most_nines=13),
+        f"un{measure}": f"{fails:.3e}" if fails else "0",
     }
 
 
@@ -84,8 +84,13 @@ def format_units(subsystem: Subsystem, counts: Sequence[int]) -> str:
     return " + ".join(terms) or "none"
 
 
-def format_limits(limits: Mapping[str, float]) -> str:
+def format_split(units: int, active: int) -> str:
+    """Return how the mixed strategy runs a subsystem's units, such as "2 active + 1 cold"."""
+    return f"{active} active + {units - active} cold" if units > active else "all active"
+
+
+def format_limits(limits: Mapping[str, float], measure: str) -> str:
     return ", ".join(
-        f"{name} ≥ {limit!r}" if name == "reliability" else f"{name} ≤ {limit:.10g}"
+        f"{measure} ≥ {limit!r}" if name == "reliability" else f"{name} ≤ {limit:.10g}"
         for name, limit in limits.items()
     )
