@@ -22,9 +22,11 @@ from morap_dist.cluster.messages import (
     Reply,
     Share,
     Software,
+    Stop,
     Task,
     WorkerSetup,
 )
+from morap_dist.cluster.watch import Watch
 
 _CHECK_SECONDS = 1.0
 _MOST_NAMED = 5
@@ -64,6 +66,13 @@ class Driver:
                 sentences.append(f"So do {len(faults) - _MOST_NAMED} more.")
             self._send(Refusal(" ".join([*sentences, _FIX, "Nothing was run."])))
             return
+        self._watch = Watch(self._send)
+        try:
+            self._handle_messages(healthy)
+        finally:
+            self._watch.close()
+
+    def _handle_messages(self, healthy: Callable[[], bool]) -> None:
         next_check = 0.0
         while True:
             if time.monotonic() >= next_check:
@@ -78,11 +87,13 @@ class Driver:
         for _, _, result in self._running.values():
             ray.cancel(result, force=True)
 
-    def _handle(self, message: Share | Task | _Ended) -> None:
+    def _handle(self, message: Share | Task | Stop | _Ended) -> None:
         if isinstance(message, Task):
             self._submit(message, self._shared[message.shared_key])
         elif isinstance(message, _Ended):
             self._reply(message)
+        elif isinstance(message, Stop):
+            self._watch.stop(message.ticket)
         elif message.payload is None:
             del self._shared[message.key]
         else:
@@ -96,6 +107,7 @@ class Driver:
         arguments = (tuple(self._setup), task.shared_key, shared, task.payload)
         result = function.remote(self._marker(task), *arguments)
         self._running[task.ticket] = (task, shared, result)
+        self._watch.add(task.ticket, task.session, self._marker(task))
         result.future().add_done_callback(lambda done: self._inbox.put(_Ended(task.ticket, done)))
 
     def _marker(self, task: Task) -> bytes | None:
@@ -105,6 +117,7 @@ class Driver:
     def _reply(self, ended: _Ended) -> None:
         """Reply with the result of a task, or resubmit it if its node has other software."""
         task, shared, _ = self._running.pop(ended.ticket)
+        self._watch.remove(ended.ticket)
         try:
             kind, value = ended.future.result()
         except RayError as error:

@@ -40,6 +40,28 @@ class Task(NamedTuple):
     shared_key: str
     payload: bytes
     spread: bool
+    # With the ticket, this names the record that the task keeps on its node.
+    session: str
+
+
+class Stop(NamedTuple):
+    """A request to kill the worker of a task. The task is then lost, unless it ends first."""
+
+    ticket: int
+
+
+class Activity(NamedTuple):
+    """The part that a task last announced, and how long it has been in it."""
+
+    ticket: int
+    part: int
+    seconds: float
+
+
+class Survey(NamedTuple):
+    """What the tasks on the nodes with long tasks are doing. It replaces the last survey."""
+
+    activities: list[Activity]
 
 
 class ClusterSize(NamedTuple):

@@ -5,19 +5,24 @@ import pickle
 import queue
 import re
 import time
+import uuid
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from morap_dist.cluster.activity import call_recording
 from morap_dist.cluster.links import GatewayLink, ThreadLink, caller_has_ray
 from morap_dist.cluster.messages import (
+    Activity,
     ClusterSize,
     Note,
     Refusal,
     Reply,
     Share,
     Start,
+    Stop,
+    Survey,
     Task,
     WorkerSetup,
 )
@@ -82,7 +87,8 @@ class Pool:
         self._link: GatewayLink | ThreadLink | None = None
         self._size: ClusterSize | None = None
         self._tags: dict[int, Any] = {}
-        self._tickets = count()
+        self._session, self._tickets = uuid.uuid4().hex, count()
+        self._activities: list[Activity] = []
         self._shared: dict[str, None] = {}
         self._restarts = 0
 
@@ -171,11 +177,22 @@ class Pool:
             self._shared[shared.key] = None
         ticket = next(self._tickets)
         self._tags[ticket] = tag
-        payload = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
-        self._link.send(Task(ticket, shared.key, payload, spread))
+        call = (call_recording, (f"{self._session}-{ticket}", function, *arguments))
+        payload = pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
+        self._link.send(Task(ticket, shared.key, payload, spread, self._session))
         if len(self._shared) > _MOST_SHARED:
             del self._shared[oldest := next(iter(self._shared))]
             self._link.send(Share(oldest, None))
+
+    def list_activities(self) -> list[tuple[Any, Activity]]:
+        """Return the tag and the last known activity of running tasks. It covers all long ones."""
+        running = (each for each in self._activities if each.ticket in self._tags)
+        return [(self._tags[each.ticket], each) for each in running]
+
+    def stop(self, ticket: int) -> None:
+        """Kill the worker of a task, whatever code it is in. The task still gets its answer."""
+        assert self._link
+        self._link.send(Stop(ticket))
 
     def collect(self, timeout: float) -> list[Answer]:
         """Wait up to `timeout` seconds for the driver's next message.
@@ -207,6 +224,8 @@ class Pool:
                 return [Answer(self._tags.pop(ticket), value, fault, lost, interrupted)]
             case ClusterSize():
                 self._size = message
+            case Survey(activities):
+                self._activities = activities
             case Note(text):
                 self._note(text)
             case Refusal(text):

@@ -99,7 +99,8 @@ def _time_configurations(
     for place in sorted(range(len(group)), key=lambda place: place * golden % 1):
         configuration, seeds, _ = group[place]
         problem = plan.problems[configuration.problem].problem
-        sample = sample_run(problem, plan.solvers[configuration.id], int(seeds[0]))
+        solver = plan.solvers[configuration.id]
+        sample = sample_run(problem, solver, int(seeds[0]), plan.run_timeout)
         samples[configuration.id] = sample
         if (spent := spent + sample.spent) > seconds:
             break

@@ -61,6 +61,8 @@ class Plan:
     solvers: dict[str, Solver]
     # Sentences for the user on what was merged.
     notes: tuple[str, ...]
+    # In seconds, and infinite for no limit.
+    run_timeout: float
 
     def copies(self) -> dict[str, bytes]:
         """Return the inputs that a results folder keeps, by their path in it."""
@@ -143,7 +145,7 @@ class Planner:
             tuple(sorted(_name_configurations(drafts), key=lambda each: places[each.problem])),
         )
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
-        return Plan(record, problems, solvers, tuple(self._notes))
+        return Plan(record, problems, solvers, tuple(self._notes), self.study.run_timeout)
 
     def _expand(self, block: SolverBlock) -> Iterator[_Draft]:
         folder = self.study.path.absolute().parent

@@ -21,7 +21,7 @@ MAX_CONFIGURATIONS = 100_000
 MAX_PROBLEMS = 5_000
 MAX_LABEL_LENGTH = 100
 
-_STUDY_KEYS = ("seeds", "problems", "solver", "tune")
+_STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout")
 _PROBLEM_KEYS = ("use", "limits")
 _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}")
 
@@ -61,6 +61,8 @@ class Study:
     blocks: tuple[SolverBlock, ...]
     # The [tune] table, unchecked.
     tune: dict[str, Any] | None
+    # The seconds after which a run is stopped. It is no part of any key.
+    run_timeout: float = math.inf
 
 
 def read_study(source: str | Path) -> Study:
@@ -104,7 +106,8 @@ def read_study(source: str | Path) -> Study:
         )
     seeds = check_seeds(content.get("seeds", 1), f"{path}: seeds")
     name = path.name.removesuffix(".txt")
-    return Study(Path(name).stem, path, text, seeds, problems, blocks, tune)
+    timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
+    return Study(Path(name).stem, path, text, seeds, problems, blocks, tune, timeout)
 
 
 def expand_grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -136,12 +139,25 @@ def check_seeds(given: Any, place: str) -> Seeds:
     return tuple(sorted(set(given)))
 
 
+def _check_timeout(given: Any, place: str) -> float:
+    if isinstance(given, bool) or not isinstance(given, int | float) or not given > 0:
+        raise InputError(
+            f"{place} = {short_repr(given)}: give the seconds as a number above 0, such as 600. "
+            "For no limit, leave the line out."
+        )
+    return float(given) if given < 1e300 else math.inf
+
+
 def _read_block(table: Any, place: str) -> SolverBlock:
     if not isinstance(table, dict):
         raise InputError(f'{place} is {short_repr(table)}. Write [[solver]], then use = "nsga2".')
     settings = dict(table)
-    if "seeds" in settings:
-        raise InputError(f"{place}: 'seeds' is for the whole study. Move it above the first table.")
+    # A user's solver may have a timeout of its own.
+    for key in ("seeds",) if ":" in str(settings.get("use")) else ("seeds", "run_timeout"):
+        if key in settings:
+            raise InputError(
+                f"{place}: '{key}' is for the whole study. Move it above the first table."
+            )
     for key in settings:
         # A user's solver may have a setting of any name.
         close = get_close_matches(key, ("label", "problems"), n=1, cutoff=0.8)
@@ -206,7 +222,7 @@ def _refuse_unknown(table: Mapping[str, Any], known: tuple[str, ...], place: str
     for key in table:
         if key not in known:
             hint = suggest_name(key, known)
-            if key == "seeds":
+            if key in ("seeds", "run_timeout"):
                 hint = "Move it above the first table."
             elif known is _STUDY_KEYS and not hint.startswith("Did"):
                 hint += " A solver's settings go below its [[solver]]."

@@ -1,5 +1,9 @@
 """Time one run without waiting for all of it."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,12 +11,13 @@ from morap_dist.problem.model import Problem
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.registry import Solver
 from morap_dist.solvers.settings import BudgetSettings, EvolutionSettings, ExactSettings
-from morap_dist.study.execution.tasks import RunRequest, run_one
+from morap_dist.study.execution.tasks import RunRequest, run_one, warm_up
 
 _ENOUGH_SECONDS = 0.3
 _FIRST_BUDGET = 1_000
 _GROWTH = 4
 _EXACT_SECONDS = 2.0
+_LONGEST_ALARM = 1e8
 
 
 class TimingSample(NamedTuple):
@@ -24,7 +29,41 @@ class TimingSample(NamedTuple):
     at_least: bool = False
 
 
-def sample_run(problem: Problem, solver: Solver, seed: int) -> TimingSample:
+class _OutOfTime(BaseException):
+    """The signal that ends a sample at the study's `run_timeout`."""
+
+
+def sample_run(problem: Problem, solver: Solver, seed: int, run_timeout: float) -> TimingSample:
+    """Estimate the time of a run, which is at most `run_timeout`."""
+    # A solver that raises here does so in the sample too.
+    with suppress(Exception):
+        warm_up(problem, solver)
+    with suppress(_OutOfTime), _interrupt_after(run_timeout):
+        sample = _extrapolate(problem, solver, seed)
+        return sample._replace(seconds=min(sample.seconds, run_timeout))
+    return TimingSample(run_timeout, run_timeout)
+
+
+@contextmanager
+def _interrupt_after(seconds: float) -> Iterator[None]:
+    """Raise _OutOfTime in the block, if this is the main thread, once it is in Python code."""
+
+    def interrupt(*_: object) -> None:
+        raise _OutOfTime
+
+    if seconds > _LONGEST_ALARM or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual_handler = signal.signal(signal.SIGALRM, interrupt)
+    usual_timer = signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *usual_timer)
+        signal.signal(signal.SIGALRM, usual_handler or signal.SIG_DFL)
+
+
+def _extrapolate(problem: Problem, solver: Solver, seed: int) -> TimingSample:
     """Estimate a run's time, with budgets that grow until it ends or can be extrapolated."""
     settings = solver.settings
     if isinstance(settings, ExactSettings):

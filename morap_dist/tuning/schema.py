@@ -112,7 +112,7 @@ def _refuse_misplaced(content: dict[str, Any], place: str) -> None:
         if key in TuneTable.model_fields:
             continue
         hint = suggest_name(key, TuneTable.model_fields)
-        if key in ("seeds", "problems"):
+        if key in ("seeds", "problems", "run_timeout"):
             hint = "Move it above [tune]."
         elif not hint.startswith("Did"):
             hint += " The solver's settings and their ranges go below [tune.settings]."

@@ -3,18 +3,30 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Self
 
 from numba.core import event
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.text import Text
 
 from morap_dist.util.formatting import wrap_text
 
 _LINE_SECONDS = 10.0
 _TICK_SECONDS = 0.5
+
+
+class _Bar(Progress):
+    """Rich's progress bar, with a line of detail below it."""
+
+    detail = ""
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield from super().get_renderables()
+        if self.detail:
+            yield Text(self.detail)
 
 
 class ProgressDisplay:
@@ -35,7 +47,7 @@ class ProgressDisplay:
         columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False)]
         if not spinner_only:
             columns += [BarColumn(24), TextColumn("{task.fields[count]}"), TimeElapsedColumn()]
-        self._bar = Progress(
+        self._bar = _Bar(
             *columns,
             console=console,
             transient=True,
@@ -61,8 +73,14 @@ class ProgressDisplay:
         if not self._bar.disable:
             self._bar.stop()
 
-    def show(self, activity: str, done: int = 0, total: int | None = None) -> None:
-        """Set the current activity and, if `total` is given, how many of its runs are done."""
+    def show(
+        self, activity: str, done: int = 0, total: int | None = None, detail: str = ""
+    ) -> None:
+        """Set the current activity and, if `total` is given, how many of its runs are done.
+
+        `detail` follows them. It may change often, as it makes a log no longer.
+        """
+        self._bar.detail = detail
         count = "" if total is None else f"{done:,}/{total:,} runs"
         self._line = (activity, count)
         # The bar is never quite full, or it would stop its spinner and clock.
@@ -93,7 +111,7 @@ class ProgressDisplay:
     def _print_line(self) -> None:
         line = self._line
         self._printed, self._printed_at = line[0], time.monotonic()
-        _print(": ".join(filter(None, line)))
+        _print(". ".join(filter(None, [": ".join(filter(None, line)), self._bar.detail])))
 
 
 @contextmanager

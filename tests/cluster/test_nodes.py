@@ -9,9 +9,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import morap_dist as md
+from morap_dist.results.long_runs import read_long_runs
 from morap_dist.study.execution import scheduler
 from tests.cluster.epochs import watched_epoch
 from tests.cluster.nodes import Nodes
@@ -22,9 +24,11 @@ from tests.study.harness import (
     Command,
     Steered,
     assert_as_if_run_here,
+    is_alive,
     wait_until,
     write_study,
 )
+from tests.study.stuck import STUCK_SEED, write_stuck_study
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +121,23 @@ def test_only_a_dead_worker_on_a_living_node_counts_against_a_run(cluster, tmp_p
     runs = md.load_results(study.out).runs
     assert sorted(runs.status) == ["done", "failed"] and len(study.calls()) == 5
     assert "a worker died" in runs[runs.status == "failed"].error.item()
+
+
+@pytest.mark.slow
+def test_the_timeout_kills_a_stuck_run_on_its_own_node(cluster, tmp_path):
+    other = cluster.add("other")
+    study = write_stuck_study(tmp_path, top="run_timeout = 6")
+    with ThreadPoolExecutor() as threads:
+        out = tmp_path / "out"
+        running = threads.submit(md.run_study, study, out, address=cluster.address, **QUIET)
+        wait_until(lambda: running.done() or read_long_runs(out))
+        assert [each.seed for each in read_long_runs(out)] == [STUCK_SEED]
+        stuck = [psutil.Process(int(pid)) for pid in (tmp_path / "pids").read_text().split()]
+        runs = running.result().runs
+    cluster.kill(other)
+    assert runs[runs.status != "done"].seed.tolist() == [STUCK_SEED]
+    assert "run_timeout = 6" in runs.error[STUCK_SEED]
+    assert not any(map(is_alive, stuck))
 
 
 def test_a_node_with_other_software_gets_no_run(cluster, tmp_path, capsys):

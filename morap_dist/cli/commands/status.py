@@ -43,7 +43,9 @@ def status(folder: Folder) -> None:
         lines += ["", *_tabulate_unfinished(results)]
     if failures := describe_failures(results):
         lines += ["", failures]
-    if writer := is_being_written(results.folder):
+    writer = is_being_written(results.folder)
+    lines += _name_long_runs(results, going=bool(writer))
+    if writer:
         lines += ["", wrap_text(f"A command ({make_printable(writer)}) is writing to this folder.")]
     elif failed or missing:
         lines += ["", f"To run the rest: morap run STUDY --out {place}"]
@@ -52,6 +54,20 @@ def status(folder: Folder) -> None:
     print_result("\n".join([*lines, ""]))
     if failed or missing or (logged.address and logged.missing):
         raise typer.Exit(1)
+
+
+def _name_long_runs(results: "ResultsReader", going: bool) -> list[str]:
+    """Return lines on the long runs that are going, or were when the last command was stopped."""
+    from morap_dist.results.long_runs import read_long_runs
+    from morap_dist.study.summary import make_printable
+
+    runs = read_long_runs(results.folder)
+    if not runs:
+        return []
+    heading = "Running longest:" if going else "Running longest when the last command stopped:"
+    names = [f"  {make_printable(run.describe() if going else run.name)}" for run in runs]
+    advice = "To stop runs that take too long, set run_timeout in the study file."
+    return ["", heading, *names, advice]
 
 
 def _tabulate_unfinished(results: "ResultsReader") -> Iterator[str]:

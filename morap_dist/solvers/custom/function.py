@@ -157,6 +157,8 @@ def _select_keywords(
     takes_any = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
     keywords = {name: value for name, value in given.items() if takes_any or name in known}
     for name in given.keys() - keywords.keys() - {"max_evaluations"}:
+        if name == "run_timeout":
+            raise InputError(f"'{name}' is for a whole study. Put it above the first table.")
         raise InputError(f"unknown key '{name}'. {suggest_name(name, [*known, 'max_evaluations'])}")
     try:
         signature.bind("problem", "rng", **keywords | dict.fromkeys(seed_names))

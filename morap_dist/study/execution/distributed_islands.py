@@ -50,7 +50,7 @@ class SpreadRun:
         self.failed = False
         self._run = solver.island_run(problem, self.seed)
         self._results: dict[int, EpochResult] = {}
-        self._seconds = 0.0
+        self.seconds = 0.0
 
     def first_jobs(self) -> list["EpochJob"]:
         return self._run.next_jobs()
@@ -64,11 +64,11 @@ class SpreadRun:
         finished run after the last.
         """
         self._results[job.number] = result
-        self._seconds += seconds
+        self.seconds += seconds
         if len(self._results) < len(self._run.islands):
             return []
         self._run.accept([self._results.pop(number) for number in sorted(self._results)])
         if jobs := self._run.next_jobs():
             return jobs
         identity = self.runs.configuration.id
-        return FinishedRun(identity, self.seed, False, self._seconds, self._run.outcome())
+        return FinishedRun(identity, self.seed, False, self.seconds, self._run.outcome())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import islice
+from time import monotonic
 from typing import Any, NamedTuple
 
 from morap_dist.cluster.pool import Answer, Pool, Shared
@@ -14,13 +15,16 @@ from morap_dist.results.reference import Reference, attempt_reference, decode_re
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.execution.distributed_islands import SpreadRun, should_spread
 from morap_dist.study.execution.interruptions import Interruptions
+from morap_dist.study.execution.long_runs import Batch, LongRunList
 from morap_dist.study.execution.missing import Missing
 from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
 from morap_dist.study.execution.tasks import (
+    LONG_SECONDS,
     BatchResult,
     ProblemContext,
     RunRequest,
     describe_error,
+    describe_timeout,
     encode_runs,
     run_batch,
     run_timed_epoch,
@@ -47,7 +51,8 @@ class _Step(NamedTuple):
     arguments: tuple[Any, ...]
     on_value: Callable[[Any], None]
     on_fault: Callable[[str], None]
-    spread: bool = False
+    # The run of which this is an epoch.
+    spread: SpreadRun | None = None
     losses: int = 0
 
 
@@ -89,6 +94,8 @@ class Scheduler:
         self._queue = RunQueue(timings)
         self._steps: deque[_Step] = deque()
         self._interruptions = Interruptions(display.note_once)
+        self._long_runs, self._next_watch = LongRunList(writer.layout.folder), 0.0
+        self._spread_runs: set[SpreadRun] = set()
         self._contexts: dict[str, Shared] = {}
         self._done = plan.record.run_count - missing.count
         self._awaited = set(missing.references)
@@ -109,14 +116,36 @@ class Scheduler:
             self._compile()
             meanwhile()
         while self._steps or self._queue.count or pool.running:
+            self._watch_long_runs()
             self._fill_pool()
             waiting = pool.ready and pool.cores and self._awaited and not self._queue.count
             activity = "Computing exact fronts" if waiting else pool.describe()
-            self._display.show(activity, self._done, self._plan.record.run_count)
+            longest = self._long_runs.describe_longest()
+            self._display.show(activity, self._done, self._plan.record.run_count, longest)
             for answer in pool.collect(_POLL_SECONDS):
-                if answer.lost:
-                    self._display.note_once(f"Some work is run again: {answer.fault}.")
                 self._handle_answer(answer)
+        self._long_runs.update([])
+
+    def _watch_long_runs(self) -> None:
+        """Free the runs that wait behind a long one, name it, and stop it at the timeout."""
+        if monotonic() < self._next_watch:
+            return
+        self._next_watch, timeout = monotonic() + _POLL_SECONDS, self._plan.run_timeout
+        running = [(run.runs, run.seconds) for run in self._spread_runs]
+        for work, (ticket, place, seconds) in self._pool.list_activities():
+            if isinstance(work, _Step) and work.spread:
+                running.append((work.spread.runs, seconds := work.spread.seconds + seconds))
+                if seconds > timeout:
+                    self._fail_spread(work.spread, describe_timeout(timeout))
+            elif isinstance(work, Batch) and work.runs and seconds > min(LONG_SECONDS, timeout):
+                for others in reversed(work.narrow_to(place)):
+                    self._queue.add(others, urgent=True)
+                running.append((work.runs[0], seconds))
+                if seconds > timeout:
+                    self._fail(work.runs.pop(), describe_timeout(timeout), seconds)
+            if _is_given_up(work):
+                self._pool.stop(ticket)
+        self._long_runs.update(running)
 
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
@@ -145,19 +174,23 @@ class Scheduler:
                 for each, seeds, _ in batch
             ]
             context = self._contexts[batch[0].configuration.problem]
-            self._pool.submit(
-                batch, run_batch, context, requests, 2 * batch_seconds(self._pool.cores)
-            )
+            limits = 2 * batch_seconds(self._pool.cores), self._plan.run_timeout
+            self._pool.submit(Batch(batch), run_batch, context, requests, *limits)
 
     def _submit_steps(self) -> None:
         while self._steps and self._pool.room > 0:
             step = self._steps.popleft()
-            self._pool.submit(step, step.function, step.shared, *step.arguments, spread=step.spread)
+            spread = step.spread is not None
+            self._pool.submit(step, step.function, step.shared, *step.arguments, spread=spread)
 
     def _handle_answer(self, answer: Answer) -> None:
         """Pass on the result of a task, or retry it if it was lost."""
         step = answer.tag
-        if not answer.lost:
+        if _is_given_up(step):
+            return
+        if answer.lost:
+            self._display.note_once(f"Some work is run again: {answer.fault}.")
+        else:
             self._interruptions.record_progress()
         if answer.interrupted:
             self._repeat_interrupted(answer.tag, str(answer.fault))
@@ -170,23 +203,23 @@ class Scheduler:
         else:
             step.on_fault(_describe_fault(answer))
 
-    def _repeat_interrupted(self, work: _Step | list[PendingRuns], cause: str) -> None:
+    def _repeat_interrupted(self, work: _Step | Batch, cause: str) -> None:
         """Queue work again as it was, without counting the loss against it."""
         if isinstance(work, _Step):
             self._interruptions.record(work.name, cause)
             self._steps.appendleft(work)
             return
-        self._interruptions.record(_name_first_run(work[0]), cause)
-        for runs in reversed(work):
+        self._interruptions.record(_name_first_run(work.runs[0]), cause)
+        for runs in reversed(work.runs):
             self._queue.add(runs, urgent=True)
 
-    def _handle_batch(self, batch: list[PendingRuns], answer: Answer) -> None:
+    def _handle_batch(self, batch: Batch, answer: Answer) -> None:
         """Store a batch, or retry its runs one by one to find the one that is at fault."""
         if answer.fault is None:
-            self._store_batch(batch, answer.value)
+            self._store_batch(batch.runs, batch.select(answer.value))
             return
-        alone = len(batch) == 1 and len(batch[0].seeds) == 1
-        for runs in reversed(batch):
+        alone = len(batch.runs) == 1 and len(batch.runs[0].seeds) == 1
+        for runs in reversed(batch.runs):
             if alone and (not answer.lost or runs.losses + 1 >= MOST_LOSSES):
                 self._fail(runs, _describe_fault(answer))
             else:
@@ -204,13 +237,15 @@ class Scheduler:
                 self._timings.add(runs.configuration, own)
             self._queue.add(runs._replace(seeds=runs.seeds[len(own) :]), urgent=True)
 
-    def _fail(self, runs: PendingRuns, error: str) -> None:
+    def _fail(self, runs: PendingRuns, error: str, seconds: float = 0.0) -> None:
         """Store a single run as failed."""
         configuration = runs.configuration
         single = configuration.single_objective
-        failed = FinishedRun(configuration.id, int(runs.seeds[0]), single, 0.0, None, error)
+        failed = FinishedRun(configuration.id, int(runs.seeds[0]), single, seconds, None, error)
         problem = self._plan.problems[configuration.problem].problem
-        self._store_batch([runs], encode_runs(ProblemContext(problem, None), [failed]))
+        result = encode_runs(ProblemContext(problem, None), [failed])
+        # The time of a stuck run would shrink the batches of its configuration to single runs.
+        self._store_batch([runs], result._replace(seconds=[0.0]))
 
     def _store_reference(self, name: str, content: bytes) -> None:
         self._writer.add_reference(self._plan.problems[name].record.id, content)
@@ -246,6 +281,7 @@ class Scheduler:
         try:
             run = SpreadRun(runs, solver, self._plan.problems[runs.configuration.problem].problem)
             self._continue_spread(run, run.first_jobs())
+            self._spread_runs.add(run)
         except Exception as error:
             self._fail(runs, describe_error(error))
 
@@ -256,7 +292,11 @@ class Scheduler:
             partial(self._fail_spread, run),
         )
         name = _name_first_run(run.runs)
+        if run.seconds > self._plan.run_timeout:
+            fail(describe_timeout(self._plan.run_timeout))
+            return
         if isinstance(upcoming, FinishedRun):
+            self._spread_runs.discard(run)
             store = partial(self._store_batch, [run.runs])
             self._steps.append(_Step(name, encode_runs, context, ([upcoming],), store, fail))
             return
@@ -264,7 +304,7 @@ class Scheduler:
             accept = partial(self._accept_epoch, run, job)
             island = f"island {job.number + 1} of {name}"
             self._steps.append(
-                _Step(island, run_timed_epoch, context, (run.solver, job), accept, fail, True)
+                _Step(island, run_timed_epoch, context, (run.solver, job), accept, fail, run)
             )
 
     def _accept_epoch(self, run: SpreadRun, job: Any, value: tuple[Any, float]) -> None:
@@ -277,7 +317,13 @@ class Scheduler:
         """Store a spread run as failed, once, however many of its islands fail."""
         if not run.failed:
             run.failed = True
-            self._fail(run.runs, error)
+            self._spread_runs.discard(run)
+            self._fail(run.runs, error, run.seconds)
+
+
+def _is_given_up(work: _Step | Batch) -> bool:
+    """Return whether all that a task could deliver is already stored as failed."""
+    return not work.runs if isinstance(work, Batch) else bool(work.spread and work.spread.failed)
 
 
 def _name_first_run(runs: PendingRuns) -> str:

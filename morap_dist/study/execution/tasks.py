@@ -1,5 +1,6 @@
 """The tasks that workers run. None has a side effect, so any can be run again."""
 
+import math
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
 
+from morap_dist.cluster.activity import announce_part
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, encode_batch
 from morap_dist.results.reference import Reference
@@ -17,12 +19,16 @@ if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
     from morap_dist.solvers.evolution.island_model import EpochJob, EpochResult
 
+# A run that takes longer ends its batch, as the scheduler has given the rest to other workers.
+LONG_SECONDS = 5.0
 # A batch ends early rather than hold more front and history points than this.
 _MOST_POINTS = 1_000_000
 _LONGEST_ERROR = 2_000
+# Importing and compiling count against a run only past this, when they must be stuck.
+_WARM_UP_SECONDS = 300.0
 _PACKAGE = Path(__file__).parents[2]
 
-_warm: set[tuple[str, int, bool]] = set()
+_warm: set[tuple[object, ...]] = set()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,29 +60,39 @@ class BatchResult(NamedTuple):
 
 
 def run_batch(
-    context: ProblemContext, requests: Sequence[RunRequest], most_seconds: float
+    context: ProblemContext,
+    requests: Sequence[RunRequest],
+    most_seconds: float,
+    run_timeout: float = math.inf,
 ) -> BatchResult:
     """Compute the requested runs in order, and return them as one batch file.
 
     At least one is computed. The rest are left out once `most_seconds` have passed or the batch
-    has grown too large, and the scheduler queues them again.
+    has grown too large, and the scheduler queues them again. A run that took longer than
+    `run_timeout` fails, so that its fate does not depend on how soon it could be stopped.
     """
     runs: list[FinishedRun] = []
     spent, points = 0.0, 0
     for request, seed in ((each, seed) for each in requests for seed in each.seeds):
-        runs.append(run := run_one(context.problem, request, seed))
+        run = run_one(context.problem, request, seed, part=len(runs))
+        if run.outcome and run.seconds > run_timeout:
+            run = run._replace(outcome=None, error=describe_timeout(run_timeout))
+        runs.append(run)
         spent += run.seconds
         points += len(run.outcome.history.points) if run.outcome else 0
-        if spent > most_seconds or points > _MOST_POINTS:
+        if spent > most_seconds or run.seconds > LONG_SECONDS or points > _MOST_POINTS:
             break
+    announce_part(None)
     return encode_runs(context, runs)
 
 
-def run_one(problem: Problem, request: RunRequest, seed: int) -> FinishedRun:
-    """Run one seed and time it. A solver's error is recorded in the result, not raised."""
+def run_one(problem: Problem, request: RunRequest, seed: int, part: int = 0) -> FinishedRun:
+    """Run one seed, as this part of a task, and time it. An error is recorded, not raised."""
     outcome, error, started = None, None, perf_counter()
     try:
+        announce_part(part, delay=_WARM_UP_SECONDS)
         warm_up(problem, request.solver)
+        announce_part(part)
         started = perf_counter()
         outcome = request.solver.run(problem, seed)
     except (Exception, SystemExit) as raised:
@@ -93,6 +109,7 @@ def run_timed_epoch(
     from morap_dist.solvers.evolution.island_model import run_epoch
 
     warm_up(context.problem, solver)
+    announce_part(0)
     started = perf_counter()
     return run_epoch(context.problem, job), perf_counter() - started
 
@@ -105,10 +122,16 @@ def encode_runs(context: ProblemContext, runs: Sequence[FinishedRun]) -> BatchRe
 
 def warm_up(problem: Problem, solver: Solver) -> None:
     """Load or compile a solver's kernels once in each process, so that no run's time has it."""
-    kind = (solver.use, len(problem.objectives), len(problem.tables.diagram) > 0)
+    source = solver.sources and solver.sources.digest
+    kind = (solver.use, source, len(problem.objectives), len(problem.tables.diagram) > 0)
     if kind not in _warm:
         solver.warm_up(problem)
         _warm.add(kind)
+
+
+def describe_timeout(run_timeout: float) -> str:
+    """Return the error of a run that took too long."""
+    return f"Timed out: it ran for longer than run_timeout = {run_timeout:g} s."
 
 
 def describe_error(error: BaseException) -> str:
