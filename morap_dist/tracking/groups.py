@@ -34,7 +34,7 @@ def describe_bare_parent(family: Family) -> RunDescription:
 
 
 def describe_parent(family: Family) -> RunDescription:
-    from morap_dist.report.figures.standalone import configuration_front_png
+    from morap_dist.report.figures.configuration_plot import configuration_front_png
 
     results, configuration = family.results, family.configuration
     parts = family.read(family.places, ["runs"])

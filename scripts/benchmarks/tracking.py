@@ -91,6 +91,19 @@ def overhead(home: Path, most_runs: int) -> list[bool]:
     return [*results, check("The same with nothing left to do", *again, 2)]
 
 
+def sweep(home: Path, most_runs: int) -> list[bool]:
+    """Each configuration costs a parent run with a plot, so many small ones are the worst case."""
+    study, rates = home / "sweep.toml", [(1 + step) / 1000 for step in range(most_runs // 500)]
+    study.write_text(f"{STUDY.format(30)}mutation_rate = {rates}\n")
+    tracked, untracked = (
+        morap("run", study, "--out", home / f"sweep-{len(flags)}", "--no-report", *flags).seconds
+        for flags in ([], ["--no-tracking"])
+    )
+    ratio = f"{tracked:.4g} / {untracked:.4g} s = {tracked / untracked:.3g}"
+    print(f"Tracked over untracked, {len(rates):,} configurations of 30 runs: {ratio}")
+    return []
+
+
 def sync(home: Path, most_runs: int) -> list[bool]:
     costs = []
     for runs in (most_runs // 10, most_runs):
@@ -180,7 +193,7 @@ def ui(home: Path, most_runs: int) -> list[bool]:
     return [check("The UI's first page over that of the paper's study", *times, 3)]
 
 
-PARTS = {each.__name__: each for each in (overhead, sync, stores, search, ui)}
+PARTS = {each.__name__: each for each in (overhead, sweep, sync, stores, search, ui)}
 
 
 def main() -> int:

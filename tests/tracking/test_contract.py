@@ -1,5 +1,8 @@
 """The bulk writer leaves what MLflow's own API leaves. This is what verifies a schema revision."""
 
+import sqlite3
+from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -7,9 +10,10 @@ from mlflow import MlflowClient
 from mlflow.store.db.utils import _get_latest_schema_revision
 
 from morap_dist.tracking import connect
+from morap_dist.tracking.database import Database
 from morap_dist.tracking.schema import installed_revisions, open_database
 from morap_dist.tracking.store import choose_store, local_path
-from morap_dist.tracking.writers.bulk import VERIFIED_REVISIONS
+from morap_dist.tracking.writers.bulk import VERIFIED_REVISIONS, BulkWriter
 from tests.report.folders import write_problem, write_results
 from tests.tracking.checks import NSGA2, runs_in
 from tests.tracking.in_process import WRITERS, Study
@@ -86,6 +90,20 @@ def test_the_bulk_writer_changes_runs_that_the_api_made(store_and_client, tmp_pa
     assert before.items() < study.ids().items()
     assert study.superseded() == ["paper-5/nsga2 seed=0"]
     assert study.client.get_run(noted).data.metrics["mine"] == 7
+
+
+def test_readers_do_not_wait_for_a_full_transaction(sqlite_store, tmp_path, monkeypatch):
+    study, insert, seen = Study(*sqlite_store, "bulk", tmp_path), Database.insert, []
+    study.write(BulkWriter.runs_per_call, [NSGA2 | {"generations": 30}])
+
+    def insert_and_read(database, table, *rest):
+        insert(database, table, *rest)
+        with closing(sqlite3.connect(study.store.database, timeout=0)) as reader:
+            seen.append(reader.execute("SELECT count(*) FROM runs").fetchone()[0])
+
+    monkeypatch.setattr(Database, "insert", insert_and_read)
+    assert study.sync() == BulkWriter.runs_per_call
+    assert BulkWriter.runs_per_call in [after - before for before, after in pairwise(seen)]
 
 
 def test_the_installed_revision_is_read_rightly_and_is_verified():

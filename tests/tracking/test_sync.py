@@ -115,7 +115,7 @@ def test_what_was_deleted_or_doubled_in_mlflow_is_fixed(study):
 @pytest.mark.slow
 def test_a_pass_may_die_before_any_write(new_study, monkeypatch, replacing):
     monkeypatch.setattr(
-        "morap_dist.report.figures.standalone.configuration_front_png", lambda *_: b""
+        "morap_dist.report.figures.configuration_plot.configuration_front_png", lambda *_: b""
     )
     for writes in count():
         study = new_study()

@@ -49,13 +49,24 @@ class _Panel(NamedTuple):
 
 
 class FrontPlot:
-    """A figure of some series in a problem's objective space, drawn on construction."""
+    """A figure of some series in a problem's objective space, drawn on construction.
 
-    def __init__(self, problem: Problem, series: Sequence[Series], title: str = "") -> None:
+    The axes reach all points of the series, or else the totals in `extent`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        series: Sequence[Series],
+        title: str = "",
+        extent: Floats | None = None,
+    ) -> None:
         self._problem, self._series = problem, series
-        totals = np.concatenate([each.points.totals for each in series])
+        totals = (
+            np.concatenate([each.points.totals for each in series]) if extent is None else extent
+        )
         self._scale = ReliabilityScale(totals[:, LOSS])
-        styles = _styles(series, small=len(problem.objectives) == 3)
+        styles = choose_styles(series, small=len(problem.objectives) == 3)
         legend = [
             (_legend_handle(style), each.name) for each, style in zip(series, styles, strict=True)
         ]
@@ -70,6 +81,14 @@ class FrontPlot:
                 many = len(places[x]) > _RASTERISED
                 axes.plot(places[x], places[y], **styles[at], rasterized=many)
             self._label(axes, x, y)
+
+    def move_series(self, position: int, totals: Floats) -> list[Line2D]:
+        """Give one series other points, and return its lines. The axes stay as they are."""
+        places, lines = self._coordinates(totals), []
+        for axes, x, y, shown in self._views:
+            lines.append(axes.lines[shown.index(position)])
+            lines[-1].set_data(places[x], places[y])
+        return lines
 
     def tips(self, most_bytes: int) -> tuple[Tooltips, bool]:
         """Return the designs' tooltips, and whether all of them fit in `most_bytes`."""
@@ -157,7 +176,7 @@ def _legend_handle(style: dict[str, Any]) -> Line2D:
     return Line2D([], [], **style | enlarged)
 
 
-def _styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
+def choose_styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
     """Return a style for each series. Open markers differ in shape and size, so overlaps show."""
     fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
     answers = iter(zip("x+1234", (12, 16, 17, 17, 17, 17), strict=True))

@@ -1,21 +1,16 @@
-"""Plot fronts outside the report: for `morap solve --plot`, and for MLflow's parent runs."""
+"""Plot a front to a file of its own, for `morap solve --plot`."""
 
 import io
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from morap_dist.problem.model import Problem
-from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
+from morap_dist.report.figures.front_plot import ANSWER, FRONT, FrontPlot, Series
 from morap_dist.report.figures.style import figure_style, make_panels
-from morap_dist.results.manifest import Configuration
 from morap_dist.results.points import Points
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import write_atomically
-
-if TYPE_CHECKING:
-    from morap_dist.results.reader import ResultsReader
 
 FORMATS = ("png", "pdf", "svg")
 
@@ -46,7 +41,7 @@ def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | N
     series = [Series("front", Points([], totals), FRONT)] if len(totals) else []
     if knee is not None:
         series.append(Series("knee", Points([], totals[[knee]]), ANSWER, 1))
-    content = _image(problem, series, problem.name, kind, dpi=200)
+    content = render_image(problem, series, problem.name, kind, dpi=200)
     try:
         # A mistyped folder is an error, not one to create.
         path.parent.stat()
@@ -57,23 +52,8 @@ def plot_front(problem: Problem, totals: Floats, path: str | Path, knee: int | N
         raise InputError(f"--plot {path}: cannot write it: {cause.strerror}.") from None
 
 
-def configuration_front_png(
-    results: "ResultsReader", configuration: Configuration, seed: int, front: Points
-) -> bytes:
-    """Return a PNG of the reference, and of the front that `choose_shown_run` chose."""
-    reference = results.reference(configuration.problem)
-    name, role = (
-        ("best design", ANSWER) if configuration.single_objective else ("median-Δ front", FRONT)
-    )
-    series = [
-        Series(f"{reference.kind} front", reference.front, REFERENCE),
-        Series(f"{name} (seed {seed})", front, role),
-    ]
-    shown = [each for each in series if len(each.points.totals)]
-    return _image(results.problem(configuration.problem), shown, configuration.name, "png", dpi=110)
-
-
-def _image(problem: Problem, series: list[Series], title: str, kind: str, dpi: int) -> bytes:
+def render_image(problem: Problem, series: list[Series], title: str, kind: str, dpi: int) -> bytes:
+    """Return the file of a front plot, or of a sentence if there are no series."""
     content = io.BytesIO()
     with figure_style():
         if series:

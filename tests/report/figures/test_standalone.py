@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 from morap_dist import load_problem, solve
-from morap_dist.analysis.median_run import read_front
-from morap_dist.report.figures.standalone import configuration_front_png, plot_front
+from morap_dist.report.figures.standalone import plot_front
 from morap_dist.util.errors import InputError
-from tests.report.folders import write_problem, write_results
+from tests.report.folders import write_problem
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -33,14 +31,3 @@ def test_a_plot_is_written_through_a_link_and_leaves_no_draft(tmp_path):
     plot_front(load_problem("paper-5"), np.empty((0, 3)), tmp_path / "link.svg", None)
     assert (tmp_path / "real.svg").read_bytes().startswith(b"<?xml")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["link.svg", "real.svg"]
-
-
-def test_a_configurations_plot_has_colour_only_for_what_its_runs_found(tmp_path):
-    solvers = [{"use": "nsga2"}, {"use": "ky"}, {"use": "rm"}]
-    results = write_results(tmp_path, ["paper-5"], solvers, 2, fails=lambda who, _: who == "rm")
-    coloured = []
-    for each in results.record.configurations:
-        front = read_front(results, results.numbering.of_configuration(each).start)
-        (tmp_path / "front.png").write_bytes(configuration_front_png(results, each, 0, front))
-        coloured.append((np.ptp(imread(tmp_path / "front.png")[..., :3], axis=2) > 0.3).sum())
-    assert coloured[0] > coloured[1] > coloured[2] == 0
