@@ -1,7 +1,8 @@
 """The exact solver: proven fronts and optima, or the best found when the budget runs out.
 
-Start at `solver`, which hands a series system to a dynamic programme (`series`) and any other to
-branch and bound (`network`). Both use these words:
+Start at `solver`, which hands a series system to `series`, which has a dynamic programme and, for
+one optimum, branch and bound on the linear relaxation. Any other structure goes to the branch and
+bound of `network`. All use these words:
 
 A *row* of the problem's tables is one way to fill one subsystem, and a *partial design* has rows
 for only some subsystems. Its *totals* are the *loss*, -ln R, and the resources: the *columns*.

@@ -92,14 +92,20 @@ class Goal:
 
 
 def build_goal(problem: Problem, single: bool) -> Goal:
-    """Return the goal for a problem's front or optimum, without the columns that cannot matter."""
-    tables = problem.single_tables if single else problem.tables
+    """Return the goal for a problem's front or optimum."""
+    if single:
+        return narrow_goal(problem.single_tables, problem.single_column)
+    return narrow_goal(problem.tables, None)
+
+
+def narrow_goal(tables: Tables, column: int | None) -> Goal:
+    """Return the goal of the least `column`, or of the front, on only the columns that matter."""
     matters = _largest_totals(tables) * (1 + ROUNDING) > tables.ceilings
-    matters[[LOSS, COST, problem.single_column] if single else slice(tables.objectives)] = True
+    matters[slice(tables.objectives) if column is None else [LOSS, COST, column]] = True
     narrowed = tables._replace(
         values=np.ascontiguousarray(tables.values[:, matters]), ceilings=tables.ceilings[matters]
     )
-    return Goal(narrowed, int(matters[: problem.single_column].sum()) if single else None)
+    return Goal(narrowed, None if column is None else int(matters[:column].sum()))
 
 
 def column_sums(values: Floats) -> Floats:

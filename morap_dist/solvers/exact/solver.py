@@ -13,13 +13,16 @@ from morap_dist.solvers.exact.incumbents import new_archive
 from morap_dist.solvers.exact.lower_bound import LowerBound
 from morap_dist.solvers.exact.network.branch_and_bound import solve_network
 from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
+from morap_dist.solvers.exact.series.optimum import TIE_WORK, solve_optimum
 from morap_dist.solvers.exact.series.strategy import solve_series
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import ExactSettings
 from morap_dist.solvers.watch import current_watcher
 
 REFERENCE_FRONT_WORK = 15_000_000_000
-REFERENCE_OPTIMUM_WORK = 5_000_000_000
+REFERENCE_NETWORK_OPTIMUM_WORK = 5_000_000_000
+# Enough that the dynamic programme's quarter covers all that it may spend on ties.
+REFERENCE_SERIES_OPTIMUM_WORK = 4 * TIE_WORK + 1_000_000_000
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 
@@ -38,7 +41,9 @@ def search_single(problem: Problem, settings: ExactSettings) -> Outcome:
 def solve_reference(problem: Problem) -> tuple[Outcome, Outcome]:
     """Return the front and the optimum found in a fixed amount of work, alike on every machine."""
     front = Budget(allowance=REFERENCE_FRONT_WORK, proof_only=True)
-    optimum = Budget(allowance=REFERENCE_OPTIMUM_WORK, proof_only=True)
+    is_network = len(problem.tables.diagram)
+    work = REFERENCE_NETWORK_OPTIMUM_WORK if is_network else REFERENCE_SERIES_OPTIMUM_WORK
+    optimum = Budget(allowance=work, proof_only=True)
     return solve_within(problem, front, single=False), solve_within(problem, optimum, single=True)
 
 
@@ -66,18 +71,22 @@ def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:
     heuristic = PrimalHeuristic(problem, goal, archive)
     bound = LowerBound(goal, archive) if single else None
     is_network = bool(len(problem.tables.diagram))
+    optimum = None
     with _report_to_watcher(archive, bound, budget):
         if is_network:
             proven = solve_network(goal, archive, heuristic, bound, budget)
-        else:
+        elif bound is None:
             proven = solve_series(goal, archive, budget)
+        else:
+            optimum = solve_optimum(goal, archive, bound, budget)
+            proven = optimum is not None
     watcher = current_watcher()
     worth_a_try = is_network and not heuristic.started and not (watcher and watcher.stop_asked)
     # A series search finds good designs at once, unless the limits leave very few.
     if not proven and (not len(archive) or worth_a_try):
         budget.grant_grace()
         heuristic.advance(GRACE_WORK, budget)
-    designs = archive.designs
+    designs = archive.designs if optimum is None else optimum
     proven = proven and not archive.overflowed
     outcome = build_outcome(problem, designs, budget.evaluations, single=single, proven=proven)
     if bound is None or (proven and not len(outcome.designs)):

@@ -42,3 +42,18 @@ def grid(side):
 
 def _numbered(ends):
     return [[*pair, number] for number, pair in enumerate(ends, start=1)]
+
+
+def many_limits(seed, subsystems):
+    """A series under two to five limits, often with whole amounts, twins or a cost to minimise."""
+    random = np.random.default_rng(seed)
+    types, resources = int(random.integers(1, 4)), int(random.integers(2, 6))
+    components = catalogue(seed, subsystems, types, resources, digits=int(random.choice([0, 2, 9])))
+    for row in range(types * int(random.choice([0, 0, 2, subsystems // 2]))):
+        components[-1 - row] = components[row] | {"subsystem": components[-1 - row]["subsystem"]}
+    limits = {name: round(subsystems * random.uniform(7, 14), 1) for name in RESOURCES[:resources]}
+    case = {"components": components, "max_units": 4, "mixing": seed % 2 == 0, "limits": limits}
+    if seed % 3 == 0:
+        target = RESOURCES[int(random.integers(resources))]
+        case["single_objective"] = {"optimize": target, "min_reliability": 0.88**subsystems}
+    return case

@@ -30,7 +30,13 @@ def explore_badly(search, work):
     evaluate_and_add(goal, search._archive, designs[worse], search._budget)
 
 
-_NO_WHOLE_MERGE = {"series.strategy.SMALL_WORK": 0, "series.strategy.FIRST_WIDTH": 1}
+_NO_SMALL_MERGE = {"series.strategy.SMALL_WORK": 0}
+_TREE_QUOTA = "series.optimum._Turns._tree_quota"
+NO_TREE = {_TREE_QUOTA: lambda _: 0}
+TREE_ALONE = _NO_SMALL_MERGE | {_TREE_QUOTA: lambda _: np.inf, "series.optimum.TIE_WORK": 0}
+# Both methods take part however small the problem is.
+IN_TURNS = _NO_SMALL_MERGE | {"series.optimum.HEAD_START": 0, "series.optimum.SHORT_HEAD_START": 0}
+_NO_WHOLE_MERGE = _NO_SMALL_MERGE | NO_TREE | {"series.strategy.FIRST_WIDTH": 1}
 _NO_MERGE = _NO_WHOLE_MERGE | {"series.strategy.SHORT_WORK": 0, "series.strategy.LONG_WORK": 0}
 # Enough work to begin a pass in the sketch, and too little to end it.
 _SHORT_SKETCH = _NO_MERGE | {"series.strategy.SHORT_WORK": 320_000}
@@ -39,6 +45,7 @@ SERIES_ROUTES = {
     "objectives first": partial(patched, _NO_WHOLE_MERGE),
     "sketch cut short": partial(patched, _SHORT_SKETCH),
     "boxes alone": partial(patched, _NO_MERGE),
+    "tree alone": partial(patched, TREE_ALONE),
 }
 
 _PROOF_ALONE = {"network.branch_and_bound._Search.explore": explore_badly}

@@ -1,5 +1,6 @@
 """Out of time or memory, the solver stops with the best that it found and claims no proof."""
 
+import json
 import subprocess
 import sys
 import tracemalloc
@@ -23,7 +24,7 @@ HUGE = {
     "series": {
         "components": catalogue(1, 300, types=3, resources=6, digits=3),
         "max_units": 4,
-        "limits": dict.fromkeys(RESOURCES, 3300),
+        "limits": dict.fromkeys(RESOURCES, 2400),
     },
     "network": {
         "components": catalogue(1, 60, types=2, resources=2, digits=2),
@@ -33,12 +34,17 @@ HUGE = {
     },
 }
 INTERRUPTED_SOLVE = """
-import os, signal, threading
+import os, signal, threading, time
 from morap_dist.cli.main import main
 from morap_dist.solvers.exact import solver
 
+def interrupt(watcher):
+    while not watcher.can_stop:
+        time.sleep(0.05)
+    os.kill(os.getpid(), signal.SIGINT)
+
 def soon_interrupted(*arguments, solve=solver.solve_within, **options):
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Thread(target=interrupt, args=[solver.current_watcher()], daemon=True).start()
     return solve(*arguments, **options)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -161,12 +167,20 @@ def test_memory_follows_the_limits(kind, limits):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send itself Ctrl-C")
-@each_kind
-def test_ctrl_c_ends_a_long_solve(tmp_path, kind):
-    md.solve(huge(kind), time_limit=1e-9)
+@pytest.mark.parametrize(("kind", "single"), [("series", True), ("network", False)])
+def test_ctrl_c_ends_a_long_solve_with_the_best_so_far(tmp_path, kind, single):
+    md.solve(huge(kind), single=single, time_limit=1e-9)
     path = tmp_path / "huge.toml"
     path.write_text(tomli_w.dumps(HUGE[kind]))
     command = [sys.executable, "-c", INTERRUPTED_SOLVE, "solve", path, "--set", "time_limit=3600"]
+    command += ["--format", "json", *(["--single"] if single else [])]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert ended.returncode == 130
     assert "Traceback" not in ended.stderr
+    assert "Not proven: the search was interrupted" in ended.stderr
+    found = json.loads(ended.stdout)
+    assert found["front"]
+    assert not found["proven"]
+    if single:
+        assert found["best"]["reliability"] < found["bound"] < 1
+        assert "No feasible design has a reliability above" in ended.stderr

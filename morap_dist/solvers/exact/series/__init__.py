@@ -1,1 +1,1 @@
-"""A dynamic programme over the subsystems of a series system, pruned by Lagrangian bounds."""
+"""Series systems: a dynamic programme under Lagrangian bounds, and branch and bound in `tree`."""

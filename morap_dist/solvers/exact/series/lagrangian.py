@@ -16,7 +16,7 @@ from morap_dist.solvers.exact.series.simplex import cheapest_rows, fitting_rows,
 from morap_dist.util.arrays import Floats, Ints
 
 # When the relaxation shrinks a box, its limits barely move and its objectives take the difference.
-_LIMIT_SHRINK_RATE = 1e-6
+LIMIT_SHRINK_RATE = 1e-6
 # The best prices for a partial design differ from those for the whole by about these factors.
 _TILTS = np.array([0.0, 0.25, 0.6, 0.85, 0.95, 0.985, 1.015, 1.05, 1.18, 1.7, 4.0, 16.0])
 _UNPRICED_SHARE = 0.02
@@ -36,7 +36,7 @@ class LagrangianRelaxation:
     def __init__(self, goal: Goal, box: Floats, choices: Choices, budget: Budget) -> None:
         self.box = box
         self._scale = np.maximum(box, SMALLEST_BOUND)
-        self._shrink_rates = np.full(len(box), _LIMIT_SHRINK_RATE)
+        self._shrink_rates = np.full(len(box), LIMIT_SHRINK_RATE)
         if goal.column is not None:
             self._shrink_rates[goal.ranked] = 1.0, 1e-3
         else:

@@ -42,10 +42,12 @@ _BOX_RECORD = np.dtype([("gap", np.float64), ("width", np.int64)])
 
 def solve_series(goal: Goal, archive: Archive, budget: Budget) -> bool:
     """Fill the archive, and return whether it is proven to hold the front or the optimum."""
-    return _Search(goal, archive, budget).run()
+    search = SeriesSearch(goal, archive, budget)
+    search.merge_if_small()
+    return search.finish()
 
 
-class _Search:
+class SeriesSearch:
     """Holds the search region, and shrinks it pass by pass."""
 
     def __init__(self, goal: Goal, archive: Archive, budget: Budget) -> None:
@@ -54,10 +56,15 @@ class _Search:
         self._proven, self._merged = True, False
         self._open(goal.whole_box[None])
 
-    def run(self) -> bool:
+    def merge_if_small(self) -> None:
+        """Try to merge the whole system at once, which leaves no region to search."""
         goal = self._goal
         if goal.column is not None or len(goal.ranked) < len(goal.whole_box):
             self._merge_whole(goal, SMALL_WORK)
+
+    def finish(self) -> bool:
+        """Search what is left, and return whether the archive is proven to hold the answer."""
+        goal = self._goal
         if goal.column is None:
             self._merge_whole(goal.drop_side_limits(), SHORT_WORK)
             if not self._merged:
