@@ -14,10 +14,10 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SOLVERS = ("nsga2", "exact", "quality", "startup")
+SOLVERS = ("nsga2", "exact", "milp", "quality", "startup")
 STUDIES = ("scale", "tracking", "report")
 # These compare with a peer on one core.
-PINNED = ("nsga2", "exact")
+PINNED = ("nsga2", "exact", "milp")
 PACKAGES = ("morap-dist", "numba", "numpy", "ray", "mlflow")
 
 
