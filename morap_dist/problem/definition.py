@@ -14,6 +14,7 @@ from morap_dist.problem.floor import floor_identity, loss_ceiling
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
+from morap_dist.problem.table_reading import NOT_READ, TableReading
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError, short_repr
@@ -54,6 +55,7 @@ class Definition:
     measure: str = "reliability"
     # Whether weibull_shape and weibull_scale give lives. Otherwise they are columns like any other.
     has_weibull_lives: bool = False
+    reading: TableReading = NOT_READ
 
     @property
     def objective_names(self) -> tuple[str, ...]:

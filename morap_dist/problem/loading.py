@@ -3,8 +3,10 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from morap_dist.problem.builtin.index import built_in_path, built_in_problems
+from morap_dist.problem.catalogue.choices import merge_columns
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
@@ -18,7 +20,11 @@ _COMPONENTS_KEY = re.compile(rb"components *= *[\"'\[]|\[\[components\]\]")
 
 
 def load_problem(
-    source: str | Path, limits: Mapping[str, float] | None = None, *, folder: Path | None = None
+    source: str | Path,
+    limits: Mapping[str, float] | None = None,
+    *,
+    columns: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
 ) -> Problem:
     """Load a built-in problem by name, a TOML problem file, or a bare component table.
 
@@ -33,6 +39,10 @@ def load_problem(
         infinity lifts that limit. "reliability" sets the reliability floor. "max_units" bounds
         the units of every subsystem that has no such bound of its own in the table. Give a floor
         of more than 16 nines, which a float rounds to 1, as a `decimal.Decimal`.
+    columns
+        What the table's headers mean, as in a problem file's [columns] section, which these
+        entries replace or add to: {"subsystem": "Unit", "mtbf": {"header": "Life", "unit":
+        "1000 h"}, "ignore": ["Page"]}.
     folder
         The folder at which a relative `source` starts. The default is the working directory.
 
@@ -55,11 +65,15 @@ def load_problem(
     >>> md.load_problem("paper-5", {"weight": 170, "reliability": 0.9}).limits
     {'weight': 170.0, 'reliability': 0.9}
     """
-    return compile_problem(load_definition(source, limits, folder=folder))
+    return compile_problem(load_definition(source, limits, columns=columns, folder=folder))
 
 
 def load_definition(
-    source: str | Path, limits: Mapping[str, float] | None = None, *, folder: Path | None = None
+    source: str | Path,
+    limits: Mapping[str, float] | None = None,
+    *,
+    columns: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
 ) -> Definition:
     """Read and check a problem without compiling it. The arguments are those of `load_problem`."""
     if not isinstance(source, str | Path):
@@ -75,6 +89,8 @@ def load_definition(
         content = read_toml(path, _float_or_many_nines)
     else:
         content = {"components": path.name}
+    if columns is not None:
+        content["columns"] = merge_columns(content.get("columns", {}), columns, place)
     return build_definition(content, path, place, limits or {})
 
 

@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StrictInt,
     ValidationError,
     WrapValidator,
 )
@@ -102,6 +103,13 @@ class ProblemFile(Rules):
 
     components: Any
     sheet: str | None = None
+    rows: Annotated[Literal["alternatives", "parts"], BeforeValidator(_normalize_word)] = (
+        "alternatives"
+    )
+    # The table's reader checks this section.
+    columns: dict[str, Any] = {}
+    skip_rows: list[StrictInt] = []
+    keep_rows: list[StrictInt] = []
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     mixing: bool = False
     objectives: list[str] = ["reliability", "cost"]
@@ -114,6 +122,8 @@ class ProblemFile(Rules):
     structure: Structure | None = None
 
 
+# Keys that a table's column of amounts may also be called.
+_RESOURCE_NAMES = ("rows", "columns", "demand", "repair_crews", "common_cause")
 _SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
 
 
@@ -129,6 +139,15 @@ def validate_file(content: dict[str, Any], place: str) -> ProblemFile:
         raise explain_schema_error(error, place, section.model_fields) from None
 
 
+def _names_resource(section: str, key: str, value: Any) -> bool:
+    """Return whether a key of the top level is here the name of a resource, as it may be."""
+    if key not in _RESOURCE_NAMES:
+        return False
+    if section == "resources":
+        return isinstance(value, str) and value not in ("alternatives", "parts")
+    return section == "limits" and isinstance(value, int | float)
+
+
 def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
     """Refuse a top-level key inside a section, where TOML puts a key added at a file's end."""
     if "solver" in content and "components" not in content:
@@ -141,8 +160,12 @@ def _refuse_strayed_keys(content: dict[str, Any], place: str) -> None:
                 "keys on the lines below."
             )
         own = _SECTIONS[section].model_fields if section in _SECTIONS else {}
-        for key in keys:
-            if key in ProblemFile.model_fields and key not in own:
+        for key, value in keys.items():
+            if (
+                key in ProblemFile.model_fields
+                and key not in own
+                and not _names_resource(section, key, value)
+            ):
                 raise InputError(
                     f"{place}: '{key}' stands under [{section}], where it has no meaning. "
                     "Move it above the first [section]."

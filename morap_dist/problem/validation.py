@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from numbers import Real
@@ -14,6 +15,7 @@ from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.headers import RESERVED, plain_name
 from morap_dist.problem.catalogue.lifetimes import read_mission_time
 from morap_dist.problem.catalogue.reading import read_table
+from morap_dist.problem.catalogue.review import review_table
 from morap_dist.problem.catalogue.subsystems import group_rows
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
@@ -75,8 +77,8 @@ def build_definition(
     }
     single = file.single_objective
     named = [*file.objectives, *stated, *file.limits, *single.limits, single.optimize, *overrides]
-    named += [name for formula in stated.values() for name in formula.names]
-    table = read_table(file, path.parent, place, {plain_name(name) for name in named})
+    variables = {name for formula in stated.values() for name in formula.names}
+    table = read_table(file, path.parent, place, {*map(plain_name, (*named, *variables))}, named)
     subsystems, order = group_rows(table, file, place)
     first = plain_name(file.objectives[0]) if file.objectives else ""
     measure = "availability" if first == "availability" else "reliability"
@@ -119,7 +121,7 @@ def build_definition(
     )
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
-    return definition
+    return replace(definition, reading=review_table(table, file, definition))
 
 
 class _NameResolver:
@@ -146,12 +148,6 @@ class _NameResolver:
             return resolved
         if resolved == "availability" and key != "objectives":
             raise _floor_on_other_measure(f"{name} in {key}", "availability", self._place)
-        if (resolved, key) == ("cost", "objectives"):
-            found = ", ".join(short_repr(c.header) for c in [*self._table.columns.values()][:12])
-            raise InputError(
-                f"{self._table.origin.file}: there is no cost column among {found}. Rename one "
-                f'to cost, or set objectives = ["{self._measure}", "..."] in a problem file.'
-            )
         raise InputError(
             f"{self._place}: {short_repr(name)} in {key} is neither a resource column of the table "
             f"nor a formula under [resources]. {suggest_name(name, dict.fromkeys(known))}"

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.options import Format, FormatOption, LimitOption, ProblemArgument, parse_limits
 
 
@@ -17,6 +18,7 @@ def evaluate(
         ),
     ],
     limit: LimitOption = None,
+    column: ColumnOption = None,
     output_format: FormatOption = Format.table,
 ) -> None:
     """Show a design's reliability or availability, resources, feasibility and weakest link."""
@@ -29,7 +31,7 @@ def evaluate(
     from morap_dist.util.progress import show_spinner
 
     with show_spinner("Evaluating"):
-        definition = load_definition(problem, limits)
+        definition = load_definition(problem, limits, columns=parse_columns(column))
         assessment = assess(definition, " ".join(design))
     renderers = {
         Format.csv: design_output.format_csv,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.options import (
     Format,
     FormatOption,
@@ -34,6 +35,7 @@ def solve(
         ),
     ] = None,
     limit: LimitOption = None,
+    column: ColumnOption = None,
     output_format: FormatOption = Format.table,
     names: Annotated[
         bool, typer.Option("--names", help="Show designs by subsystem and component name.")
@@ -63,7 +65,7 @@ def solve(
 
     single = single or (solver in BUILT_IN and BUILT_IN[solver].single_objective)
     with show_spinner("Solving") as display:
-        loaded = load_problem(problem, limits)
+        loaded = load_problem(problem, limits, columns=parse_columns(column))
         watcher = Watcher(lambda standing: display.show(format_standing(loaded, standing)))
         with stop_on_ctrl_c(watcher):
             outcome = solve_with(loaded, solver, values, seed, single).outcome

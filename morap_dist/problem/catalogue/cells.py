@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from morap_dist.problem.size_limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
@@ -13,6 +14,9 @@ Cell = str | float
 
 # Stands in a workbook's cell that has a formula and no result.
 UNCALCULATED = "#FORMULA!"
+
+# The reason given for a row that the user leaves out.
+SKIPPED = "listed in skip_rows"
 
 _PLACEHOLDERS = frozenset(
     {"", "-", "--", "---", "–", "—", "*", "/", "n/a", "n.a.", "na", "#n/a", "nan", "null", "none"}
@@ -31,6 +35,10 @@ class Row(NamedTuple):
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
 
+    @property
+    def text(self) -> str:
+        return " ".join(label(cell) for cell in self.cells if cell != "")[:300]
+
     def put(self, column: int, cell: Cell) -> None:
         self.cells.extend([""] * (column + 1 - len(self.cells)))
         self.cells[column] = cell
@@ -44,6 +52,10 @@ class Origin(NamedTuple):
     row_word: str
     # Whether 1.234 is near 1, if nothing else in the table tells.
     decimal_point: bool = True
+    # What the user says that headers mean, by their plain names. It helps to find the header.
+    meanings: Mapping[str, str] = MappingProxyType({})
+    # Whether bars separate the cells, as in Markdown.
+    piped: bool = False
 
     def at(self, number: int) -> str:
         return f"{self.file}: {self.row_word} {number}"

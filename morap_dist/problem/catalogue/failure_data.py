@@ -1,23 +1,18 @@
 """Read how each component type fails, keeping every digit of a small chance."""
 
-import logging
 from decimal import Decimal
 
 import numpy as np
 
-from morap_dist.problem.catalogue.headers import FAILURES
+from morap_dist.problem.catalogue.headers import FAILURES, NEAR_ONE
 from morap_dist.problem.catalogue.lifetimes import rate_column, shape_column
+from morap_dist.problem.catalogue.scales import chance_power
 from morap_dist.problem.catalogue.table import Table
-from morap_dist.problem.catalogue.units import chance_power
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.redundancy.lives import erlang_chances
 from morap_dist.problem.tables import CERTAIN_FAILURE
 from morap_dist.util.arrays import Flags, Floats
 from morap_dist.util.errors import InputError, short_repr
-
-log = logging.getLogger(__name__)
-
-_NEAR_ONE = ("reliability", "availability", "switch_reliability")
 
 
 def failure_columns(
@@ -55,12 +50,15 @@ def failure_columns(
 
 def chance_column(table: Table, name: str) -> list[Decimal | None]:
     """Read a column of probabilities as exact decimals, with None for a blank cell."""
-    header, failing = table.column(name).header, name not in _NEAR_ONE
-    shift = chance_power(header, table.origin.file, failing)
+    header, failing = table.column(name).header, name not in NEAR_ONE
+    shift = chance_power(table, name)
     if shift not in (0, 2):
-        log.warning(
-            f"note: {table.origin.file}: {short_repr(header)} is read in units of 1e-{shift}."
-        )
+        table.note(f"{short_repr(header)} is read in units of 1e-{shift}.")
+
+    def in_unit(unit: str) -> str:
+        return table.choices.advise({name: {"header": header, "unit": unit}})
+
+    stated = table.columns[name].unit is not None
     readings = table.readings(name, below_thousand=shift <= 2)
     chances: dict[object, Decimal | None] = {None: None}
     for reading in filter(None, dict.fromkeys(readings)):
@@ -69,11 +67,14 @@ def chance_column(table: Table, name: str) -> list[Decimal | None]:
         if not 0 <= chance <= 1:
             example = chance if 1 < chance <= 100 and not (marked or shift) else Decimal(85)
             fix = f"write {example.scaleb(-2).normalize():f} or {example.normalize():f}%."
+            if 1 < chance <= 100 and not (marked or shift):
+                fix += f" If the whole column is in percent, {in_unit('%')}"
             raise table.error(readings.index(reading), name, f"is not between 0 and 1; {fix}")
-        if shift and not marked and 0 < number <= 1 and not failing:
+        if shift and not marked and 0 < number <= 1 and not failing and not stated:
             cause = (
                 f"under {short_repr(header)} could be a fraction or a percentage. Write the % sign "
-                "in the cell, or remove it from the header."
+                "in the cell, or remove it from the header. Or, if the whole column holds "
+                f"fractions, {in_unit('fraction')}"
             )
             raise table.error(readings.index(reading), name, cause)
     return [chances[reading] for reading in readings]
@@ -114,7 +115,8 @@ def failure_rates(table: Table) -> Floats:
     for name in FAILURES[:3]:
         if not table.blanks(name).any():
             unused = short_repr(table.columns["mtbf"].header)
-            log.warning(f"note: {table.origin.file}: {name} is used, and {unused} is left out.")
+            table.note(f"{name} is used, and {unused} is left out.")
+            table.account.roles[table.columns["mtbf"].header] = f"{name} is used instead"
             return rates
     from_lives = rate_column(table, "mtbf")
     if (twice := ~np.isnan(from_lives + rates)).any():
@@ -124,4 +126,8 @@ def failure_rates(table: Table) -> Floats:
 
 def _given_twice(table: Table, row: int, among: tuple[str, ...] = FAILURES) -> InputError:
     names = [n for n in among if not table.blanks(n)[row]]
-    return InputError(f"{table.at(row)} gives both {' and '.join(names)}. Keep one of them.")
+    advice = table.choices.advise_ignoring(*(table.columns[each].header for each in names[1:]))
+    return InputError(
+        f"{table.at(row)} gives both {' and '.join(names)}. Keep one of them. To use {names[0]} in "
+        f"every row, {advice}"
+    )

@@ -16,6 +16,12 @@ WEIBULL = ("weibull_shape", "weibull_scale")
 MODELS = (*REPAIR, *WEIBULL, "standby_failure_rate", "common_cause", "demand", "capacity")
 # Columns that are never resources.
 RESERVED = frozenset({"subsystem", "component", "shape", "mission_time", *FAILURES, *RULES})
+# Rates and times. The first of them that names a unit of time gives it to mission_time.
+TIMED = ("mission_time", *FAILURES[2:], "weibull_scale", "standby_failure_rate", *REPAIR[2:4])
+NEAR_ONE = ("reliability", "availability", "switch_reliability")
+CHANCES = (*NEAR_ONE, "failure_probability", "unavailability", "common_cause")
+USUAL_RESOURCES = ("cost", "weight", "volume")
+STANDARD = RESERVED | {*MODELS, "quantity"}
 # Some authors mean the chance of working by these, and others the chance of failing.
 AMBIGUOUS = ("p", "p_i", "p_ij", "pi", "pij", "prob", "probability")
 
@@ -50,7 +56,36 @@ _SPELLINGS = {
     "k": "required requiredunits unitsrequired",
     "redundancy": "redundancytype redundancystrategy strategy",
     "switch_reliability": "switch",
-    **dict.fromkeys(MODELS, ""),
+    "availability": (
+        "avail steadystateavailability inherentavailability operationalavailability verfügbarkeit "
+        "disponibilité disponibilidad"
+    ),
+    "unavailability": "forcedoutagerate nichtverfügbarkeit indisponibilité indisponibilidad",
+    "repair_rate": "restorationrate repairsperhour repairsperyear reparaturrate mu μ",
+    "mttr": (
+        "meantimetorepair meantimetorestore meantimetorestoration meantimetorecovery mdt "
+        "meandowntime repairtime meanrepairtime timetorepair restorationtime downtimeperfailure "
+        "reparaturzeit reparaturdauer tempsderéparation tiempodereparación"
+    ),
+    "repair_crews": (
+        "crews repaircrew repairteams repairmen repairers repairchannels maintenancecrews "
+        "numberofcrews numberofrepaircrews noofcrews noofrepaircrews"
+    ),
+    "weibull_shape": (
+        "weibullshapeparameter weibullslope weibullmodulus weibullbeta weibullβ formparameter"
+    ),
+    "weibull_scale": (
+        "weibullscaleparameter characteristiclife characteristiclifetime charlife weibulleta "
+        "weibullη weibullalpha weibullα charakteristischelebensdauer eta η"
+    ),
+    "standby_failure_rate": "standbyrate dormantrate lambdas λs",
+    "common_cause": (
+        "commoncausefactor commoncausefraction commoncausebeta commoncauseβ commoncausefailure "
+        "commoncausebetafactor commoncausefailurefraction ccf ccffactor ccffraction ccfbeta ccfβ "
+        "ccfbetafactor betaccf βccf betafactor βfactor"
+    ),
+    "demand": "requiredcapacity capacityrequired bedarf",
+    "capacity": "ratedcapacity nominalcapacity kapazität capacité capacidad",
     "cost": "price costs prices kosten preis coût cout prix costo coste precio c",
     "weight": "mass weights wt gewicht masse poids peso w",
     "volume": "vol volumen v",
@@ -62,9 +97,11 @@ _MEANINGS = {
     for meaning, spellings in _SPELLINGS.items()
     for spelling in (meaning.replace("_", ""), *spellings.split())
 }
+_SPELT = {name: {each for each in _MEANINGS if _MEANINGS[each] == name} for name in _SPELLINGS}
+_HINTED = (*WEIBULL, "common_cause", *REPAIR[2:4], *FAILURES[:0:-1], "reliability", *REPAIR[:2])
 _UNITS = (
     "eur|euro|euros|usd|dollars|gbp|chf|jpy|cny|rmb|inr|cad|aud|keur|kusd|kg|g|t|lb|lbs|oz|l|ml"
-    "|m3|cm3|h|hr|hrs|hour|hours|year|years|pct|percent|ppm|fit|fpmh|million_hours|1e\\d+_?h?"
+    "|m3|cm3|h|hr|hrs|hour|hours|year|years|days|pct|percent|ppm|fit|fpmh|million_hours|1e\\d+_?h?"
 )
 _QUALIFIERS = "unit|component|part|item|mission|purchase|acquisition|list|net|gross|predicted"
 _DECORATED = re.compile(
@@ -77,8 +114,20 @@ _IDENTIFIER = re.compile(r"(?P<stem>.+?)_?(?:name|id|no|nr|number|index|type)")
 # Columns of numbers that nobody adds up.
 _BOOKKEEPING = re.compile(
     r"(?:.*_)?(?:id|no|nr|num|number|index|code|sku|ref|year|date|rev|revision|row|line|page)"
-    r"|n|pn|p_n|sn|s_n|pos|qty|quantity|count|units|stock|notes?|comments?|remarks?|unnamed_\d+|"
+    r"|n|pn|p_n|sn|s_n|pos|qty|quantity|count|units|stock|notes?|comments?|remarks?|description"
+    r"|unnamed_\d+|"
 )
+# How the header of a column of units ends.
+UNIT_WORD = re.compile(
+    r"(?:^|_)(?:units?|uom|einheit|unités?|unidad(?:es)?|currency|währung|basis)(?:_of_measure)?$"
+)
+_COUNT = re.compile(
+    r"(?:.*_)?(?:qty|quantity|quantities|count|pcs|anzahl|menge|stück(?:zahl)?|stk|quantité|qté"
+    r"|cantidad)(?:_.*)?|(?:number|num|no|nr)_(?:of(?:_.*)?|off|used|fitted|installed)"
+    r"|n|n_i|ni|units|number|off"
+)
+_NOT_A_COUNT = re.compile(r"stock|order|moq|hand|spare|fail|pin|gate|_x_|price|cost|min|max|pack")
+_STANDBY = re.compile(r"stand_?by|dormant|dormancy|quiescent|storage|non_?op|idle|warm|ruhe")
 _BARE = re.compile(r"[a-z]+\W*(?:(?:units|pcs|pieces|qty|no|n)\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST = 200
@@ -91,6 +140,8 @@ class Header(NamedTuple):
     # The standard column that it may stand for, and how far down that column's spellings it is.
     meaning: str | None
     rank: int
+    # A standard column that is spelt among its other words, as mtbf is in "Base MTBF".
+    hint: str | None = None
 
 
 def plain_name(text: str) -> str:
@@ -111,10 +162,47 @@ def parse_header(cell: Cell) -> Header:
     text = label(cell)
     name = plain_name(text)
     spelling = next(filter(None, map(_spelling, _wordings(text, name))), None)
+    words = split_words(unicodedata.normalize("NFKC", _split_camel_case(text[:_LONGEST])).lower())
+    meaning = _MEANINGS.get(spelling or "")
+    hint = next(
+        (each for each in _HINTED if any(w[1:] or w in "λμη" for w in find_spelling(words, each))),
+        None,
+    )
+    if "failure_rate" in (meaning, hint) and _STANDBY.search("_".join(words)):
+        own = f"{name}_standby" if meaning else name
+        return Header(text, name if "standby_failure" in name else own, "standby_failure_rate", 0)
+    if name in ("beta", "β") and hint in ("weibull_shape", "common_cause"):
+        return Header(text, name, hint, 0)
     # "Max (°C)" is no number of units.
     if spelling is None or (spelling in EVERYDAY[:4] and not _BARE.fullmatch(text)):
-        return Header(text, name, None, 0)
+        return Header(text, name, None, 0, hint)
     return Header(text, name, _MEANINGS[spelling], list(_MEANINGS).index(spelling))
+
+
+def split_words(text: str) -> list[str]:
+    """Return a text's runs of letters and of digits."""
+    return re.findall(r"[^\W\d_]+|\d+", text)
+
+
+def find_spelling(words: list[str], name: str) -> list[str]:
+    """Return the words that spell the standard column `name`, alone or in a row.
+
+    >>> find_spelling(["field", "mean", "time", "to", "repair"], "mttr")
+    ['mean', 'time', 'to', 'repair']
+    """
+    spellings = _SPELT.get(name, ())
+    runs = (words[at : at + n] for at in range(len(words)) for n in range(1, 6))
+    found = [word for run in runs if "".join(run) in spellings for word in run]
+    if name == "standby_failure_rate":
+        found += find_spelling(words, "failure_rate")
+        found += [w for w in words if _STANDBY.match(w) or w in ("non", "stand", "s", "d")]
+    return list(dict.fromkeys(found))
+
+
+def is_count(header: Header) -> bool:
+    """Return whether a header says how many of a part there are."""
+    counts = _COUNT.fullmatch(header.name) and not _NOT_A_COUNT.search(header.name)
+    return bool(counts) and not (header.meaning or header.hint)
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -126,9 +214,13 @@ def _wordings(text: str, name: str) -> Iterator[str]:
     """Yield a header's readings: whole, up to a comma, split at camelCase, and with brackets."""
     yield name
     yield plain_name(re.split("[,/@]", text)[0])
-    yield plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    yield plain_name(_split_camel_case(text))
     if name in AMBIGUOUS:
         yield plain_name(re.sub(r"[()\[\]]", " ", text))
+
+
+def _split_camel_case(text: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
 
 
 def _spelling(name: str) -> str | None:

@@ -25,7 +25,7 @@ _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
 def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
     """Return the subsystems in the order of their first rows, and the rows in that order."""
-    groups = _rows_by_subsystem(table)
+    groups = rows_by_subsystem(table)
     rules = Rules.model_fields
     overrides = {key: _rule_column(table, key) for key in rules if table.gives(key)}
     defaults = {key: getattr(file, key) for key in rules}
@@ -38,7 +38,8 @@ def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsy
     return tuple(subsystems), np.array([row for rows in groups.values() for row in rows])
 
 
-def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
+def rows_by_subsystem(table: Table, parts: bool = False) -> dict[str, list[int]]:
+    """Return each subsystem's rows. As `parts` they need no names, and may be any number."""
     cells = table.column("subsystem").cells
     labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
     for cell, text in labels.items():
@@ -49,7 +50,7 @@ def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
     for row, cell in enumerate(cells):
         if labels[cell] not in _DITTO:
             name = labels[cell]
-        elif name and _is_further_type(table, row, groups[name]):
+        elif name and (parts or _is_further_type(table, row, groups[name])):
             continued.append(row)
         else:
             raise InputError(
@@ -57,13 +58,12 @@ def _rows_by_subsystem(table: Table) -> dict[str, list[int]]:
                 "the component types to choose from."
             )
         groups.setdefault(name, []).append(row)
-        if len(groups) > MAX_SUBSYSTEMS or len(groups[name]) > MAX_TYPES:
+        if len(groups) > MAX_SUBSYSTEMS or (len(groups[name]) > MAX_TYPES and not parts):
             raise _too_many(table, row, name)
     if continued:
-        log.warning(
-            f"note: {table.at(continued[0])} has no subsystem. Such rows are read as further "
-            "component types of the subsystem above."
-        )
+        kind = "parts" if parts else "component types"
+        cause = f"has no subsystem. Such rows are read as further {kind} of the subsystem above."
+        table.note(cause, continued[0])
     return _merge_spellings(table, groups)
 
 
@@ -128,6 +128,8 @@ def _rule_column(table: Table, key: str) -> list[Any]:
     if key in ("switch_reliability", "common_cause"):
         return [None if each is None else float(each) for each in chance_column(table, key)]
     numbers = table.numbers(key, blank=np.nan).tolist()
+    if key == "demand":
+        return [None if each != each else each for each in numbers]
     return [None if each != each else int(each) if each % 1 == 0 else each for each in numbers]
 
 

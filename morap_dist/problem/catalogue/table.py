@@ -2,24 +2,35 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_blank
-from morap_dist.problem.catalogue.headers import RESERVED, is_bookkeeping, parse_header, plain_name
+from morap_dist.problem.catalogue.cells import SKIPPED, UNCALCULATED, Cell, Origin, is_blank
+from morap_dist.problem.catalogue.choices import Choices
+from morap_dist.problem.catalogue.headers import (
+    RESERVED,
+    TIMED,
+    USUAL_RESOURCES,
+    WEIBULL,
+    is_bookkeeping,
+    parse_header,
+    plain_name,
+)
 from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, parse_numeral
 from morap_dist.problem.size_limits import MAX_AMOUNT
+from morap_dist.problem.table_reading import LeftOutRow
 from morap_dist.util.arrays import Flags, Floats
 from morap_dist.util.errors import InputError, short_repr
 
 log = logging.getLogger(__name__)
 
-# A fault in one of these is refused even where the problem could do without the column.
-_USUAL_RESOURCES = ("cost", "weight", "volume")
 _SAMPLE_CELLS = 200
+# Even where their model is not in use, these are not totalled unasked.
+_NO_AMOUNTS = (*WEIBULL, "standby_failure_rate", "common_cause")
 # A number that Python can read, and whether it is in percent; None for a blank cell.
 Reading = tuple[str, bool] | None
 
@@ -30,6 +41,44 @@ class Column:
     cells: list[Cell]
     # Other headers that claim the same name.
     rivals: tuple[str, ...] = ()
+    # Whether [columns] names it, and what that says of its unit and of quantities.
+    chosen: bool = False
+    unit: str | None = None
+    per: str | None = None
+    # Each row's unit, where a column of units gives them.
+    units: list[str] | None = None
+    # Whether the cells were worked out from the table's own, and are converted already.
+    derived: bool = False
+    # Why the cells could not be worked out. It is raised when the column is used.
+    fault: InputError | None = None
+
+    @cached_property
+    def blanks(self) -> Flags:
+        return np.array([is_blank(cell) for cell in self.cells], bool)
+
+    @property
+    def is_text(self) -> bool:
+        return not self.mostly_numbers and not all(map(is_blank, self.cells))
+
+    @cached_property
+    def cell_unit(self) -> str:
+        """The first unit that a cell carries, as in "7 kg", or ""."""
+        texts = (
+            c for c in dict.fromkeys(self.cells) if isinstance(c, str) and not PLAIN.fullmatch(c)
+        )
+        return next((each.unit for each in map(parse_numeral, texts) if each and each.unit), "")
+
+    def rough_numbers(self, mark: str) -> Floats:
+        """Return the cells as numbers with this decimal mark where in doubt, or else as NaN.
+
+        Nothing is refused. This is for telling what a row or column is, never for a result.
+        """
+        known = {cell: _rough_number(cell, mark) for cell in set(self.cells)}
+        return np.array([known[cell] for cell in self.cells])
+
+    def take(self, rows: list[int]) -> "Column":
+        units = None if self.units is None else [self.units[row] for row in rows]
+        return replace(self, cells=[self.cells[row] for row in rows], units=units)
 
     @cached_property
     def mostly_numbers(self) -> bool:
@@ -49,6 +98,21 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Account:
+    """What has become of a table's columns and rows. Every version of the table shares one."""
+
+    # Every column as it was found, with the rows that are still in the table.
+    columns: list[Column]
+    left_out: list[LeftOutRow]
+    # By header: why a column is not used or how it helps another, and the unit it was read in.
+    roles: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    # By header: the name that a column had before any were joined or worked into others.
+    names: dict[str, str] = field(default_factory=dict)
+    notes: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
 class Table:
     """The columns of a component table under their standard names. Rows count from 0."""
 
@@ -57,14 +121,49 @@ class Table:
     columns: dict[str, Column]
     # The standard names of the columns that were spelt otherwise.
     aliases: dict[str, str]
+    choices: Choices
+    account: Account
+    has_mission_time: bool = False
     # The columns of the further models that this problem reads as such.
     modelled: frozenset[str] = frozenset()
-    _numbers: dict[str, Floats] = field(default_factory=dict)
-    _marks: dict[str, str] = field(default_factory=dict)
+    _numbers: dict[str, Floats] = field(default_factory=dict, init=False)
+    _marks: dict[str, str] = field(default_factory=dict, init=False)
 
     def at(self, row: int) -> str:
         """Return the place of a row for a message, such as "parts.csv: line 3"."""
         return self.origin.at(self.row_numbers[row])
+
+    def note(self, text: str, row: int | None = None) -> None:
+        """Tell the user, once, of an assumption about the table or about one row."""
+        text = f"{self.origin.file}: {text}" if row is None else f"{self.at(row)} {text}"
+        if text not in self.account.notes:
+            self.account.notes.add(text)
+            log.warning(f"note: {text}")
+
+    def without(self, names: Iterable[str]) -> "Table":
+        dropped = set(names)
+        columns = {name: each for name, each in self.columns.items() if name not in dropped}
+        return replace(self, columns=columns, modelled=self.modelled - dropped)
+
+    def with_numbers(self, name: str, header: str, values: Floats, unit: str) -> "Table":
+        """Return the table with a column that was worked out. NaN becomes a blank."""
+        cells: list[Cell] = ["" if math.isnan(each) else each for each in values.tolist()]
+        column = Column(header, cells, chosen=True, unit=unit, derived=True)
+        return replace(self, columns={**self.columns, name: column})
+
+    def take(self, rows: list[int]) -> "Table":
+        """Return the table with only these rows."""
+        return replace(
+            self,
+            row_numbers=[self.row_numbers[row] for row in rows],
+            columns={name: column.take(rows) for name, column in self.columns.items()},
+            account=replace(self.account, columns=[e.take(rows) for e in self.account.columns]),
+        )
+
+    @property
+    def usual_mark(self) -> str:
+        """The decimal mark that the table's numbers most likely have."""
+        return "," if self._decimal_marks == {","} else "."
 
     def name_for(self, text: str) -> str:
         """Return the standard name for a column's name as a user wrote it."""
@@ -82,10 +181,13 @@ class Table:
     def column(self, name: str) -> Column:
         """Return a column, or refuse it if two headers claim its name."""
         column = self.columns[name]
+        if column.fault:
+            raise column.fault
         if column.rivals:
             raise InputError(
                 f"{self.origin.file}: the columns {short_repr(column.header)} and "
-                f"{short_repr(column.rivals[0])} both mean {name}. Rename or remove one."
+                f"{short_repr(column.rivals[0])} both mean {name}. Rename or remove one. Or, to "
+                f"use the first, {self.choices.advise({name: column.header})}"
             )
         return column
 
@@ -93,17 +195,15 @@ class Table:
         """Mark the rows that have no value, which is all of them if there is no such column."""
         if name not in self.columns:
             return np.ones(len(self.row_numbers), bool)
-        return np.array([is_blank(cell) for cell in self.columns[name].cells])
-
-    def unit_text(self, name: str) -> str:
-        """Return the header, followed by the unit that the cells carry."""
-        column = self.columns[name]
-        numerals = filter(None, (parse_numeral(str(cell)) for cell in column.cells))
-        return f"{column.header} {next((each.unit for each in numerals), '')}".strip()
+        return self.columns[name].blanks.copy()
 
     def amount_columns(self, taken: set[str], room: int) -> list[str]:
         """Return the columns of amounts that are not `taken`, or none if there are over `room`."""
-        names = [name for name in self.other_columns() if name not in taken | self.modelled]
+        names = [
+            name
+            for name in self.other_columns()
+            if name not in {*taken, *self.modelled, *_NO_AMOUNTS}
+        ]
         names = [n for n in names if not is_bookkeeping(n) and self.columns[n].mostly_numbers]
         if len(names) > room:
             log.warning(
@@ -117,7 +217,8 @@ class Table:
                 self.amounts(name)
                 found.append(name)
             except InputError as error:
-                if parse_header(name).meaning in _USUAL_RESOURCES:
+                # A fault in a usual one is refused even where the problem could do without it.
+                if parse_header(name).meaning in USUAL_RESOURCES:
                     raise
                 log.warning(f"note: column '{name}' is left out, since {error}")
         return found
@@ -177,7 +278,14 @@ class Table:
         return InputError(f"{self.at(row)}: {name} {shown} {cause}")
 
     def missing(self, row: int, name: str) -> InputError:
-        return InputError(f"{self.at(row)} has no {name}. Fill it in, or remove the row.")
+        return InputError(
+            f"{self.at(row)} has no {name}. Fill it in. If the row is no component, put this at "
+            f"the top of the problem file:\nskip_rows = {self._skipping(row)}"
+        )
+
+    def _skipping(self, row: int) -> list[int]:
+        skipped = (each.number for each in self.account.left_out if each.reason == SKIPPED)
+        return [*skipped, self.row_numbers[row]]
 
     def _not_a_number(self, row: int, name: str) -> InputError:
         if self.columns[name].cells[row] == UNCALCULATED:
@@ -220,7 +328,7 @@ class Table:
         if not marked:
             return
         unit, example = next(iter(marked.items()))
-        if name in RESERVED - {"failure_rate", "mtbf", "mission_time"}:
+        if name in RESERVED - {*TIMED}:
             raise self.error(cells.index(example), name, "should have no unit. Remove it.")
         for cell, reading in known.items():
             numeral = parse_numeral(str(cell))
@@ -229,6 +337,15 @@ class Table:
             if numeral.unit or not Numeral({}, unit).is_money:
                 cause = f"is not in the unit of {short_repr(example)}. Use one unit in a column."
                 raise self.error(cells.index(cell), name, cause)
+
+
+def _rough_number(cell: Cell, mark: str) -> float:
+    if not isinstance(cell, str) or PLAIN.fullmatch(cell):
+        return float(cell)
+    if not (numeral := parse_numeral(cell)):
+        return math.nan
+    text = numeral.readings.get(mark) or min(numeral.readings.values())
+    return float(text) / (100 if numeral.unit == "%" else 1)
 
 
 def _same_unit(one: str, other: str) -> bool:

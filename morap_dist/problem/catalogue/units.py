@@ -1,100 +1,169 @@
-"""The units that scale how a component fails: FIT, per million hours, years, ppm, percent."""
+"""The units of rates, times and chances: FIT, per million hours, years, ppm, percent.
+
+A unit is understood only if every word and number in it is. So an unknown language or spelling
+cannot pass for no unit at all, and the lists here need not be complete to be safe.
+"""
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
-from morap_dist.util.errors import InputError, short_repr
+from morap_dist.problem.catalogue.headers import find_spelling, split_words
 
 # In hours. A year has 365 days, as in reliability handbooks.
 DURATIONS = {"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0, "day": 24.0, "week": 168.0}
 DURATIONS |= {"month": 730.0, "year": 8760.0}
-_CLOCKS = {
-    "second": "s|secs?|seconds?",
-    "minute": "mins?|minutes?",
-    "hour": "h|hrs?|hours?|std|fits?|fpmh",
-    "day": "d|days?",
-    "week": "wks?|weeks?",
-    "month": "months?",
-    "year": "a|y|yrs?|years?|annum|annual",
-    "cycle": "cycles?|operations?|demands?",
+_CLOCK_WORDS = {
+    "second": "s sec secs second seconds sekunden secondes segundos",
+    "minute": "min mins minute minutes minuten minutos",
+    "hour": (
+        "h hr hrs hour hours hourly std stunde stunden betriebsstunden heure heures hora horas ora "
+        "ore uur uren timmar timer godz ч час часов часы 小时 小時 時間 시간 fh poh"
+    ),
+    "day": "d day days tag tage tagen jour jours día días dias",
+    "week": "wk wks week weeks wochen semaines semanas",
+    "month": "month months monat monate mois meses",
+    "year": (
+        "a y yr yrs year years yearly annum annual annualized annualised jahr jahre jahren an ans "
+        "année années año años ano anos anno anni jaar år год лет 年"
+    ),
+    "cycle": "cycle cycles operation operations demand demands zyklen ciclos",
     "km": "km",
-    "mile": "miles?",
+    "mile": "mile miles",
 }
-_PREFIXED = {"k": "thousand", "m": "million"}
-_NAMED_POWERS = {"thousand": 3, "million|mio|fpmh|ppm": 6, "billion|fits?|ppb": 9}
-_POWER = re.compile(r"(?:(?<!\d)10 ?(?:\^|\*\*|(?=-))|(?<![a-z\d])1?e)\(?([-+]?)(\d{1,2})(?!\d)")
-_ROUND_NUMBER = re.compile(r"(?<![\d.])1((?:[ ,.']?0)+)(?![\d.])")
+_CLOCKS = {word: clock for clock, words in _CLOCK_WORDS.items() for word in words.split()}
+_POWER_WORDS = {
+    2: "hundred hundreds",
+    3: "thousand thousands tausend tsd mille milliers",
+    6: "million millions millionen millón millones mio ppm",
+    9: "billion billions milliard milliards milliarde milliarden mrd ppb",
+}
+_POWERS = {word: power for power, words in _POWER_WORDS.items() for word in words.split()}
+# Units of rate with a name of their own, each a number of failures in a power of ten of hours.
+_NAMED_RATES = {"fit": 9, "fits": 9, "fpmh": 6, "fpbh": 9}
+# Words that say where a figure comes from, or only join others. None can change its size.
+_NEUTRAL_WORDS = (
+    "of in per at for the by x to pro je par por en de del des la le unit units component part "
+    "item device each piece ea total extended failure failures fault faults fail fails event "
+    "events repair repairs ausfälle fehler pannes défaillances fallos rate time life mission "
+    "value mean average avg constant predicted prediction estimated est calculated calc measured "
+    "observed demonstrated assumed typical typ nominal rated specified spec stated quoted "
+    "inherent intrinsic generic approx field data datasheet sheet vendor supplier manufacturer "
+    "oem handbook test tested operating operational running active calendar service flight power "
+    "on steady state telcordia bellcore siemens oreda nprd fides ground benign fixed gb gf "
+    "ambient weibull ccf net gross t i j ij p r q f θ λ lambda λp λi λij η β eta beta "
+    "occ occurrences scale parameter alpha α"
+)
+_NEUTRAL = frozenset(_NEUTRAL_WORDS.split())
+_PERCENT = re.compile(r"%|\b(?:per ?cent(?:age)?|pct|prozent|pour ?cent|porcentaje)\b")
+_WHOLE = re.compile(r"\b(?:fraction|decimal|probability|dimensionless|0 ?(?:-|\.\.+|to) ?1)\b")
+_POWER = re.compile(
+    r"(?:(?<![\d.])10 ?(?:\^|\*\*|(?=-)|e(?=-?[69]\b))|(?<![a-z\d.])(?:1(?:\.0)?)?e)"
+    r"\(?([-+]?)(\d{1,2})(?!\d)"
+)
+_ROUND_NUMBER = re.compile(r"(?<![\d.,])1((?:0|[ ,.']000)+)(?![.,]?\d)")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?(?![.,]?\d)")
 _SUPERSCRIPT = re.compile("(?<=10)(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])")
+_PREFIXED = re.compile(r"(?<![^\W\d])([km]) ?(h|hrs?|hours|cycles)\b")
 # Numbers that scale nothing: a temperature, a confidence level, a handbook, 1/h and h^-1.
 _ASIDES = re.compile(
-    r"\d+ ?(?:°|deg) ?[cf]?|\d+ ?% ?(?:conf\w*|u?cl)|(?:mil|sr|sn|iec)[- a-z]*\d+\w*"
-    r"|(?<![\d.])1(?= ?/| [a-z])|(?<=[a-z])\^?-1\b"
+    r"[-+]?\d+ ?(?:°|deg) ?[cf]?|\d+ ?% ?(?:conf\w*(?: level)?|[ul]?cl)"
+    r"|\b(?:mil(?:[- ]?(?:hdbk|std))?|hdbk|sr|sn|iec(?: ?tr)?)[- ]?\d{3,}\w*"
+    r"|(?<![\d.])1(?= ?/| [a-z])|(?<=[a-z][a-z])\^?-1\b|(?<=\b[a-df-z])\^?-1\b"
 )
 
 
 class Unit(NamedTuple):
-    """A unit of time or of rate, as a power of ten and a base such as hours or cycles."""
+    """What a text says of a unit. Which way the scale works follows from the column."""
 
-    # The size of the power of ten. Which way it scales follows from the column.
-    power: int
-    # A key of _CLOCKS, or "" if none is named.
-    clock: str
+    # The power of ten, or other number, that it names. 1 if it names none.
+    scale: float = 1.0
+    # A key of _CLOCK_WORDS, or "" if none is named.
+    clock: str = ""
+    # The words and numbers that are not understood, or that contradict others.
+    unknown: tuple[str, ...] = ()
+    # Whether the power has a minus sign, or comes with a named rate such as FIT.
+    inverse: bool = False
+    percent: bool = False
+    # Whether it says "per" or has a slash.
+    per: bool = False
 
-
-def rate_unit(text: str, place: str) -> Unit:
-    """Read a rate's unit from its header: a value means value / 10^power failures per `clock`."""
-    power, _, rest = _split(text)
-    if re.search(r"[%‰\d]", rest):
-        raise _unknown(text, place, "failures per hour or year, or FIT or FPMH")
-    return Unit(power, _clock(rest))
-
-
-def duration_unit(text: str, place: str) -> Unit:
-    """Read a duration's unit from its header: a value means value * 10^power of `clock`."""
-    power, negative, rest = _split(text)
-    if negative or re.search(r"[%‰\d]", rest):
-        raise _unknown(text, place, "hours or years")
-    return Unit(power, _clock(rest))
+    @property
+    def is_stated(self) -> bool:
+        return self.scale != 1 or bool(self.clock)
 
 
-def chance_power(text: str, place: str, failing: bool) -> int:
-    """Read a probability's scale from its header: a value means value / 10^power.
+@lru_cache(maxsize=4096)
+def parse_unit(text: str, name: str = "", any_number: bool = False) -> Unit:
+    """Read the unit in a text, passing over a spelling of the column `name`.
 
-    A duration such as "(10^4 h)" names the mission, and scales nothing.
+    In a header, a number that is no power of ten may be anything, such as the length of a test.
+    In a unit that the user states it is a scale, which `any_number` allows.
+
+    >>> parse_unit("MTBF (thousands of hours)", "mtbf")[:3]
+    (1000.0, 'hour', ())
+    >>> parse_unit("MTBF (tuhatta h)", "mtbf").unknown
+    ('tuhatta',)
     """
-    power, negative, rest = _split(text)
-    if re.search(r"%|percent|\bpct", rest):
-        return 2
-    if not failing:
-        return 0
-    if "‰" in rest:
-        return 3
-    if negative or not _clock(rest):
-        return power
-    if power and re.search(r"\bper\b|/", rest):
-        raise _unknown(text, place, "the chance for the whole mission, or a failure_rate")
-    return 0
+    text = " ".join(_SUPERSCRIPT.sub("^", text[:300]).replace("_", " ").split())
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("–", "-")
+    text = _PREFIXED.sub(lambda m: f" {'thousand' if m[1] == 'k' else 'million'} {m[2]}", text)
+    text = _ASIDES.sub(" ", _WHOLE.sub(lambda m: m[0] if "prob" in m[0] else " ", text))
+    text, percent = _PERCENT.subn(" ", text.replace("‰", " thousand "))
+    text = re.sub(r"\b(10+) (\w+)", _join_multiple, text)
+    inverse = any(sign == "-" for sign, _ in _POWER.findall(text))
+    scales = [float(10 ** int(power)) for _, power in _POWER.findall(text)]
+    text = _POWER.sub(" ", text)
+    scales += [float(10 ** zeros.count("0")) for zeros in _ROUND_NUMBER.findall(text)]
+    text = _ROUND_NUMBER.sub(" ", text)
+    if any_number:
+        scales += [float(number) for number in _NUMBER.findall(text)]
+        text = _NUMBER.sub(" ", text)
+    words = split_words(re.sub(r"\b[dl]['’]", " ", text))
+    named = [word for word in words if word in _NAMED_RATES]
+    scales += [float(10 ** _NAMED_RATES[word]) for word in named]
+    scales += [float(10 ** _POWERS[word]) for word in words if word in _POWERS]
+    clocks = {_CLOCKS[word]: word for word in words if word in _CLOCKS}
+    clocks |= dict.fromkeys(["hour"] if named else [], "".join(named[:1]))
+    own = find_spelling(words, name)
+    known = (_CLOCKS, _POWERS, _NAMED_RATES, _NEUTRAL, own, ("probability",))
+    unknown = [word for word in words if not any(word in each for each in known)]
+    # The same scale twice is said again, as in FIT (1e-9/h). Two different ones are a riddle.
+    unknown += [f"{each:g}" for each in scales if len(set(scales)) > 1 or not each > 0]
+    unknown += [*clocks.values()] if len(clocks) > 1 else []
+    return Unit(
+        scale=scales[0] if scales else 1.0,
+        clock=next(iter(clocks), ""),
+        unknown=tuple(dict.fromkeys(unknown)),
+        inverse=inverse or bool(named),
+        percent=bool(percent),
+        per=bool(re.search(r"\b(?:per|pro|par|por|je)\b|/", text)),
+    )
 
 
-def _split(text: str) -> tuple[int, bool, str]:
-    """Return the power of ten in a header, whether it has a minus sign, and the other words."""
-    text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub("^", text)).lower()
-    text = text.replace("−", "-").replace("–", "-").replace("_", " ")
-    text = re.sub(r"\b([km])(h|hrs?|hours)\b", lambda m: f"{_PREFIXED[m[1]]} h", text)
-    text = _ASIDES.sub(" ", text)
-    if match := _POWER.search(text):
-        return int(match[2]), match[1] == "-", text.replace(match[0], " ", 1)
-    if match := _ROUND_NUMBER.search(text):
-        return match[1].count("0"), False, text.replace(match[0], " ", 1)
-    named = (power for words, power in _NAMED_POWERS.items() if re.search(rf"\b({words})\b", text))
-    return next(named, 0), False, text
+def is_time_unit(text: str) -> bool:
+    """Return whether a text is nothing but a unit of time or of rate."""
+    unit = parse_unit(text)
+    return unit.is_stated and not unit.unknown
 
 
-def _clock(text: str) -> str:
-    found = (name for name, words in _CLOCKS.items() if re.search(rf"(?<![a-z])({words})\b", text))
-    return next(found, "")
+def describe_unit(unit: Unit, is_rate: bool) -> str:
+    """Return a unit in words that `parse_unit` reads back.
+
+    >>> describe_unit(parse_unit("FIT"), is_rate=True)
+    'per 1,000,000,000 hours'
+    """
+    clock = unit.clock or "unit"
+    if unit.scale == 1:
+        return f"per {clock}" if is_rate else f"{clock}s"
+    number = f"{unit.scale:,.0f}" if _ROUND_NUMBER.match(f"{unit.scale:.0f}") else f"{unit.scale:g}"
+    return f"{'per ' if is_rate else ''}{number} {clock}s"
 
 
-def _unknown(text: str, place: str, wanted: str) -> InputError:
-    return InputError(f"{place}: the unit of {short_repr(text)} is not known. Give {wanted}.")
+def _join_multiple(match: re.Match[str]) -> str:
+    """Write a text such as "100 thousand" as one power of ten."""
+    if match[2] not in _POWERS or match.string[: match.start()].endswith(("^", "-")):
+        return match[0]
+    return f"1e{match[1].count('0') + _POWERS[match[2]]}"

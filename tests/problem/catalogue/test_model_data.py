@@ -22,5 +22,5 @@ def test_repair_is_read_only_for_availability(tmp_path):
 
 
 def test_a_weibull_scale_is_converted(tmp_path):
-    content = "subsystem,weibull_shape,weibull_scale (years),mission_time (h)\nPump,2,3,100"
+    content = "subsystem,weibull_shape,weibull_scale (years),mission_time (h),cost\nPump,2,3,100,1"
     assert columns_of(tmp_path, content) == {"weibull_shape": [2], "weibull_scale": [26280]}

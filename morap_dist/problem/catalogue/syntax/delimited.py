@@ -23,21 +23,23 @@ _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _MOST_LINES = 2 * MAX_TABLE_ROWS
 
 
-def delimited_rows(text: str, place: str) -> tuple[list[Row], Origin]:
+def delimited_rows(text: str, origin: Origin) -> tuple[list[Row], Origin]:
     """Split text into rows of cells, at the separator that it declares or that fits best."""
-    _refuse_many_lines(text, place)
+    _refuse_many_lines(text, origin.file)
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
-        separator = _separator(text, place)
+        separator = _separator(text, origin)
     # A spreadsheet that expects semicolons takes each line for one cell, and pads the rows.
     if separator == "," and text.partition("\n")[0].endswith(";"):
         text = "\n".join(line.rstrip(";") for line in text.split("\n"))
-    origin = Origin(place, "line", decimal_point=separator in (",", " ", _ALIGNED))
+    origin = origin._replace(
+        decimal_point=separator in (",", " ", _ALIGNED), piped=separator == "|"
+    )
     start = _first_records(text, separator, origin)
     rows = filled_rows(_records(text, separator, origin), origin)
     if separator == "," and start:
-        _refuse_unquoted_commas(max(start, key=header_score), rows, origin)
+        _refuse_unquoted_commas(max(start, key=lambda row: header_score(row, origin)), rows, origin)
     return rows, origin
 
 
@@ -48,7 +50,7 @@ def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
     lines = [""] * rows[-1].number
     for row in rows:
         lines[row.number - 1] = str(row.cells[0]).replace("\n", " ")
-    rows, found = delimited_rows("\n".join(lines), origin.file)
+    rows, found = delimited_rows("\n".join(lines), origin._replace(row_word="line"))
     return rows, found._replace(row_word=origin.row_word)
 
 
@@ -61,12 +63,12 @@ def _refuse_many_lines(text: str, place: str) -> None:
         refuse_large(place, sum(1 for _ in re.finditer(r"\w.*", text)), 0, 0)
 
 
-def _separator(text: str, place: str) -> str:
+def _separator(text: str, origin: Origin) -> str:
     """Return the separator under which a row names most known columns, with spaces tried last."""
 
     def merit(separator: str) -> tuple[int, int]:
-        rows = _first_records(text, separator, Origin(place, "line"))
-        return max(((header_score(row), len(row.cells)) for row in rows), default=(0, 0))
+        rows = _first_records(text, separator, origin)
+        return max(((header_score(row, origin), len(row.cells)) for row in rows), default=(0, 0))
 
     merits = {each: merit(each) for each in _SEPARATORS if each in text} or {",": (0, 0)}
     if max(merits.values())[0] < 2:
@@ -81,7 +83,7 @@ def _first_records(text: str, separator: str, origin: Origin) -> list[Row]:
     with suppress(InputError):
         for number, cells in islice(_records(text, separator, origin), 10 * HEADER_SEARCH_ROWS):
             rows += [Row(number, cells)] if any(cells) else []
-            if len(rows) == HEADER_SEARCH_ROWS or (rows and header_score(rows[-1]) >= 3):
+            if len(rows) == HEADER_SEARCH_ROWS or (rows and header_score(rows[-1], origin) >= 3):
                 break
     return rows
 
@@ -125,7 +127,7 @@ def _lines(text: str, origin: Origin) -> Iterator[str]:
 
 
 def _refuse_unquoted_commas(header: Row, rows: list[Row], origin: Origin) -> None:
-    if header_score(header) < 2:
+    if header_score(header, origin) < 2:
         return
     for row in rows:
         comment = str(row.cells[0]).startswith("#")

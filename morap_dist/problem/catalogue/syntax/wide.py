@@ -5,6 +5,7 @@ from collections import Counter
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
 from morap_dist.problem.catalogue.headers import FAILURES, parse_header
+from morap_dist.problem.catalogue.units import is_time_unit, parse_unit
 from morap_dist.util.errors import InputError, short_repr
 
 _KIND = r"(?:(?:type|choice|option|component|alternative|alt|model|part)[ _]*)?"
@@ -41,7 +42,7 @@ def to_long_form(
     groups = _repeated_groups(headers, above) if repeated else _tagged_groups(headers)
     stems = list(dict.fromkeys(stem for group in groups.values() for stem in group))
     # Two reliabilities with one cost are more likely two estimates than two types.
-    if len(stems) < 2:
+    if len(stems) < 2 or not _are_types(list(groups)):
         return as_written, rows
     _refuse_uneven(groups, stems, headers, origin)
     grouped = {at for group in groups.values() for at in group.values()}
@@ -56,9 +57,36 @@ def to_long_form(
         for tag in present or list(types)[:1]:
             long_rows.append(Row(row.number, [*common, *types[tag], tag]))
     named = any(parse_header(stem).meaning == "component" for stem in stems)
-    first = next(iter(groups.values()))
-    titles = [headers[first[stem]] if repeated else stem for stem in stems]
+    titles = [_title(groups, stem, headers, origin) if repeated else stem for stem in stems]
     return [*(headers[at] for at in shared), *titles, "" if named else "component"], long_rows
+
+
+def _are_types(tags: list[str]) -> bool:
+    """Return whether the words that tell groups of columns apart can name component types.
+
+    A unit cannot, as in "MTBF (h)" and "MTBF (years)". Nor can a word that only one group has.
+    """
+    if len(tags) == 1:
+        return tags[0].isdecimal() or tags[0] == "A"
+    totals = not {"total", "each", "unit"}.isdisjoint(tag.lower() for tag in tags)
+    return not totals and not any(
+        tag[1:] and not tag.isdecimal() and is_time_unit(tag) for tag in tags
+    )
+
+
+def _title(groups: Groups, stem: str, headers: list[str], origin: Origin) -> str:
+    """Return the header that the types share for one column, which must be in one unit."""
+    titles = [
+        headers[group[stem]].removesuffix(f"({tag})").strip() for tag, group in groups.items()
+    ]
+    meaning = parse_header(titles[0]).meaning or ""
+    for title in titles if meaning in FAILURES else ():
+        if parse_unit(title, meaning) != parse_unit(titles[0], meaning):
+            raise InputError(
+                f"{origin.file}: the columns {short_repr(titles[0])} and {short_repr(title)} may "
+                "differ in their units. Head them alike, or choose one under [columns]."
+            )
+    return titles[0]
 
 
 def _is_nothing(cell: Cell) -> bool:

@@ -37,8 +37,11 @@ _UNCALCULATED = re.compile(
 )
 
 
-def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[list[Row], Origin]:
+def workbook_rows(
+    content: bytes, origin: Origin, sheet_name: str | None
+) -> tuple[list[Row], Origin]:
     """Read the rows of the named sheet, or else of the one that holds a component table."""
+    place = origin.file
     try:
         with (
             warnings.catch_warnings(action="ignore"),
@@ -48,10 +51,10 @@ def workbook_rows(content: bytes, place: str, sheet_name: str | None) -> tuple[l
             book = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True, keep_links=False
             )
-            sheet = _chosen_sheet(book.worksheets, sheet_name, place)
+            sheet = _chosen_sheet(book.worksheets, sheet_name, origin)
             if len(book.worksheets) > 1:
                 place = f"{place}, sheet {short_repr(sheet.title)}"
-            origin = Origin(place, "row")
+            origin = origin._replace(file=place, row_word="row")
             rows = filled_rows(_records(sheet, place), origin)
             # A streamed sheet does not report its merged cells, nor where it is stored.
             sheet_xml = zipped.read(sheet._worksheet_path)
@@ -86,7 +89,8 @@ def _refuse_bombs(zipped: zipfile.ZipFile, place: str) -> None:
         )
 
 
-def _chosen_sheet(sheets: list[Any], name: str | None, place: str) -> Any:
+def _chosen_sheet(sheets: list[Any], name: str | None, origin: Origin) -> Any:
+    place = origin.file
     by_title = {sheet.title.casefold(): sheet for sheet in sheets}
     if name is not None:
         if name.casefold() not in by_title:
@@ -94,7 +98,7 @@ def _chosen_sheet(sheets: list[Any], name: str | None, place: str) -> Any:
             raise InputError(f"{place}: there is no sheet {short_repr(name)}. {hint}")
         return by_title[name.casefold()]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    scores = [_best_header(sheet, place) for sheet in visible] if len(visible) > 1 else [0]
+    scores = [_best_header(sheet, origin) for sheet in visible] if len(visible) > 1 else [0]
     tables = [sheet for sheet, score in zip(visible, scores, strict=True) if score >= 3]
     if len(tables) > 1:
         raise InputError(
@@ -105,9 +109,9 @@ def _chosen_sheet(sheets: list[Any], name: str | None, place: str) -> Any:
     return visible[scores.index(max(scores))]
 
 
-def _best_header(sheet: Any, place: str) -> int:
-    records = islice(_records(sheet, place), HEADER_SEARCH_ROWS)
-    return max((header_score(Row(number, cells)) for number, cells in records), default=0)
+def _best_header(sheet: Any, origin: Origin) -> int:
+    records = islice(_records(sheet, origin.file), HEADER_SEARCH_ROWS)
+    return max((header_score(Row(number, cells), origin) for number, cells in records), default=0)
 
 
 def _records(sheet: Any, place: str) -> Iterator[tuple[int, list[Cell]]]:
