@@ -26,7 +26,10 @@ from morap_dist.util.errors import InputError, short_repr
 
 # In a parts list, these may group parts that are all needed rather than types to choose from.
 _GROUPINGS = ("assembly", "baugruppe", "block", "group", "module", "station")
-_SHAPES = (*("beta", "β", "slope", "shape", "shape_parameter", "shape_factor"), *("shape_beta", "shape_β", "beta_shape", "β_shape"))
+_SHAPES = (
+    *("beta", "β", "slope", "shape", "shape_parameter", "shape_factor"),
+    *("shape_beta", "shape_β", "beta_shape", "β_shape"),
+)
 _SCALES = ("scale", "scale_parameter", "alpha", "α", "theta", "θ")
 _CAPACITIES = ("rating", "output", "throughput", "rated_output", "rated_power", "flow")
 
