@@ -1,22 +1,23 @@
 """Test the configurations on one problem against each other."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from morap_dist.analysis.loading import load_cases
+from morap_dist.analysis.medians import median
+from morap_dist.analysis.ordering import merge_group_ties, order_best_first
 from morap_dist.analysis.samples import (
     FRONT_METRICS,
     Case,
     Metric,
     Sample,
-    merge_group_ties,
-    order_best_first,
     unequal_budgets,
 )
-from morap_dist.analysis.stats.mann_whitney import holm, mann_whitney_each, verdict
+from morap_dist.analysis.stats.mann_whitney import holm, mann_whitney, verdict
 from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
@@ -87,13 +88,15 @@ def compare_on(case: Case, metric: Metric) -> list[Comparison]:
     -------
     list[Comparison]
         A Mann-Whitney test with Holm's correction for each pair. Above `ALL_PAIRS_UP_TO`
-        configurations, only the pairs that include the best are tested.
+        configurations, only the pairs that include the best are tested. Copies of one
+        configuration count once in the correction.
     """
     samples = case.contenders(metric)
+    places = {sample: place for place, sample in enumerate(samples)}
+    originals = [places[case.originals[each]] for each in samples]
+    scores, with_best = [each.scores(metric) for each in samples], compares_only_with_best(case)
     comparisons = []
-    for pair in compare_groups(
-        [each.scores(metric) for each in samples], compares_only_with_best(case)
-    ):
+    for pair in compare_groups(scores, with_best, originals, metric.median_score):
         a, b = samples[pair.a], samples[pair.b]
         record = {
             "problem": case.name,
@@ -111,28 +114,37 @@ def compare_on(case: Case, metric: Metric) -> list[Comparison]:
     return comparisons
 
 
-def compare_groups(groups: Sequence[Floats], with_best: bool) -> list[Pair]:
-    """Test all pairs of groups, or if `with_best` each against the best. Smaller scores win."""
+def compare_groups(
+    groups: Sequence[Floats],
+    with_best: bool,
+    originals: Sequence[int] | None = None,
+    middle: Callable[[Floats], float] = median,
+) -> list[Pair]:
+    """Test all pairs of groups, or if `with_best` each against the best. Smaller scores win.
+
+    `originals` gives for each group the first one of which it is a copy, by default itself. Copies
+    share their original's tests, and count once in the correction. `middle` takes a median.
+    """
     if len(groups) < 2:
         return []
-    groups = merge_group_ties(groups)
-    pairs = list(_pairs_to_test(groups, with_best))
-    tests = mann_whitney_each([(groups[a], groups[b]) for a, b in pairs])
+    groups, originals = merge_group_ties(groups), originals or range(len(groups))
+    if with_best:
+        best, *others = order_best_first(groups, middle)
+        pairs = [(best, other) for other in others]
+    else:
+        pairs = list(combinations(range(len(groups)), 2))
     # The best is chosen by looking at all pairs, so all pairs count, also where few are tested.
     # Correcting for the tested ones alone would call equal groups different far too often.
-    family = len(groups) * (len(groups) - 1) // 2
-    adjusted = holm([test.p for test in tests], family).tolist()
+    family = math.comb(len(set(originals)), 2)
+    tests = [mann_whitney(groups[a], groups[b]) for a, b in pairs]
+    hypotheses = [frozenset((originals[a], originals[b])) for a, b in pairs]
+    distinct = {key: test.p for key, test in zip(hypotheses, tests, strict=True) if len(key) > 1}
+    adjusted = dict(zip(distinct, holm(list(distinct.values()), family).tolist(), strict=True))
+    p_holms = [adjusted.get(key, 1.0) for key in hypotheses]
     return [
         Pair(
             *(a, b, test.p, p_holm, test.a12),
             verdict(groups[a], groups[b], test, p_holm, larger_is_better=False, family=family),
         )
-        for (a, b), test, p_holm in zip(pairs, tests, adjusted, strict=True)
+        for (a, b), test, p_holm in zip(pairs, tests, p_holms, strict=True)
     ]
-
-
-def _pairs_to_test(groups: Sequence[Floats], with_best: bool) -> Iterable[tuple[int, int]]:
-    if not with_best:
-        return combinations(range(len(groups)), 2)
-    best, *others = order_best_first(groups)
-    return ((best, other) for other in others)

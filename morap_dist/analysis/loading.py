@@ -1,6 +1,6 @@
 """Load from a results folder what the statistics need. Fronts are read in parts of bounded size."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
 
@@ -26,10 +26,11 @@ _COLUMNS = (
 )
 
 
-def load_cases(results: "ResultsReader") -> list[Case]:
+def load_cases(results: "ResultsReader", problems: Container[str] | None = None) -> list[Case]:
     """Return a case for each problem of the study, with a sample for each configuration.
 
     Both are in the study's order. A configuration that has no runs yet gives an empty sample.
+    `problems` restricts the cases to those with these names.
     """
     runs = {name: results.runs[name].to_numpy() for name in _COLUMNS}
     present = np.flatnonzero(results.index.states != MISSING)
@@ -37,6 +38,8 @@ def load_cases(results: "ResultsReader") -> list[Case]:
     spans = zip(results.record.configurations, pairwise(bounds), strict=True)
     cases = []
     for name, group in groupby(spans, lambda each: each[0].problem):
+        if problems is not None and name not in problems:
+            continue
         problem, members = results.problem(name), list(group)
         answers = _find_answers(problem, results.index.read(results.runs_on(name)))
         values, offset = answers.totals[:, problem.single_column], members[0][1][0]
@@ -92,4 +95,5 @@ def read_histories(results: "ResultsReader") -> Histories:
         table["evaluations"].to_numpy().astype(np.float64),
         table["hypervolume_ratio"].to_numpy(),
         table["best_reliability"].to_numpy(),
+        table["best_unreliability"].to_numpy(),
     )

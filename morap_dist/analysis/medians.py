@@ -87,6 +87,13 @@ def median(values: np.ndarray) -> float:
     return (float(ordered[middle - 1]) + float(ordered[middle])) / 2 if middle else math.nan
 
 
+def median_loss(losses: Floats) -> float:
+    """Return the loss, −ln R, of the median reliability, with all its digits near both 0 and 1."""
+    ordered = np.sort(losses)
+    lower, upper = float(ordered[(len(ordered) - 1) // 2]), float(ordered[len(ordered) // 2])
+    return upper if math.isinf(upper) else lower - math.log1p(math.expm1(lower - upper) / 2)
+
+
 def _to_numpy(column: pa.ChunkedArray) -> np.ndarray:
     """Return a numeric column with NaN for null. Arrow's own `to_numpy` would import pandas."""
     if column.null_count or not len(column):

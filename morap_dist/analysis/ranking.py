@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from morap_dist.analysis.medians import median
+from morap_dist.analysis.ordering import group_medians
 from morap_dist.analysis.samples import (
     HYPERVOLUME,
     Case,
     Metric,
     Sample,
-    merge_group_ties,
     unequal_budgets,
 )
 from morap_dist.analysis.stats.friedman import Friedman, friedman
@@ -22,8 +21,11 @@ class Ranking:
     """The solvers' mean ranks on one metric over several problems, with Friedman's test."""
 
     title: str
-    # Best first, in the order of `test.mean_ranks`.
-    names: list[str]
+    # By the solver's name, best first.
+    mean_ranks: dict[str, float]
+    # The solvers that equal an earlier one on every problem, each with that one's name. They share
+    # its rank, and the test counts it once.
+    copies: dict[str, str]
     cases: list[Case]
     test: Friedman
     # Problems and solvers that are not part of the complete block that was ranked.
@@ -35,7 +37,7 @@ class Ranking:
 def rank_solvers(cases: Sequence[Case]) -> list[Ranking]:
     """Rank the solvers by median hypervolume ratio and by median single-objective result.
 
-    A ranking is left out unless at least two solvers share at least two problems.
+    A ranking is left out unless at least two different solvers share at least two problems.
     """
     found = (
         _rank("hypervolume ratio", {case: HYPERVOLUME for case in cases if case.has_front}),
@@ -48,31 +50,31 @@ def rank_solvers(cases: Sequence[Case]) -> list[Ranking]:
 
 
 def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
-    samples = {
-        case: {sample.name: sample for sample in case.contenders(metric)}
-        for case, metric in metrics.items()
-    }
+    samples = {case: case.by_variant(metric) for case, metric in metrics.items()}
     names, cases = _largest_block(samples)
-    if not cases:
+    first: dict[tuple[Sample, ...], str] = {}
+    originals = {
+        name: first.setdefault(tuple(case.originals[samples[case][name]] for case in cases), name)
+        for name in names
+    }
+    if len(first) < 2:
         return None
-    rows = [[samples[case][name] for name in names] for case in cases]
+    rows = [[samples[case][name] for name in first.values()] for case in cases]
     medians = [
-        [
-            median(scores)
-            for scores in merge_group_ties([each.scores(metrics[case]) for each in row])
-        ]
+        group_medians([each.scores(metrics[case]) for each in row], metrics[case].median_score)
         for case, row in zip(cases, rows, strict=True)
     ]
     test = friedman(np.array(medians))
-    order = np.argsort(test.mean_ranks, kind="stable")
+    ranks = dict(zip(first.values(), test.mean_ranks.tolist(), strict=True))
     everyone = dict.fromkeys(name for each in samples.values() for name in each)
     return Ranking(
         title,
-        [names[index] for index in order],
+        {name: ranks[originals[name]] for name in sorted(names, key=lambda n: ranks[originals[n]])},
+        {name: original for name, original in originals.items() if name != original},
         cases,
-        Friedman(test.mean_ranks[order], test.p, test.critical_difference),
+        test,
         [case.name for case in samples if samples[case] and case not in cases]
-        + [name for name in everyone if name not in names],
+        + [name for name in everyone if name not in originals],
         any(map(unequal_budgets, rows)),
         min(len(sample) for row in rows for sample in row),
     )

@@ -36,10 +36,11 @@ class Results(ResultsReader):
         `reliability`, `unreliability` and a column for each resource.
     history : DataFrame
         One row for each checkpoint of each run, the last being its final state: `key`,
-        `evaluations`, `hypervolume_ratio`, `best_reliability`.
+        `evaluations`, `hypervolume_ratio`, `best_reliability`, `best_unreliability`.
     comparisons : DataFrame
         One row for each `problem`, `metric` and pair of configurations `a` and `b`. `p` is from a
-        two-sided Mann-Whitney test, and `p_holm` has Holm's correction. `a12` is the probability
+        two-sided Mann-Whitney test, which is exact for small or tied samples, and `p_holm` has
+        Holm's correction, in which copies of a configuration count once. `a12` is the probability
         that a run of `a` has the larger value. `verdict` is "a is better", "b is better", "no
         difference" or "too few runs". `unequal_budgets` warns that the two spent different numbers
         of evaluations, and `reference` is as in `runs`. Above 20 configurations on a problem, each
@@ -100,7 +101,7 @@ def load_results(folder: str | Path) -> Results:
     >>> results.runs["problem"].unique().tolist()
     ['paper-5']
     >>> list(results.history.columns)
-    ['key', 'evaluations', 'hypervolume_ratio', 'best_reliability']
+    ['key', 'evaluations', 'hypervolume_ratio', 'best_reliability', 'best_unreliability']
     """
     reader = open_results(folder)
     return Results(reader.folder, reader.record)

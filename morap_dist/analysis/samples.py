@@ -4,17 +4,17 @@ A run's "answer" is its best design for the single-objective form of the problem
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
-from morap_dist.analysis.medians import counted_values, median
+from morap_dist.analysis.copies import identify_copies
+from morap_dist.analysis.medians import counted_values, median, median_loss
+from morap_dist.analysis.ordering import order_best_first
 from morap_dist.analysis.stats.estimates import Rate, estimate_rate
-from morap_dist.analysis.stats.mann_whitney import merge_ties
 from morap_dist.pareto.front import optimum_indices
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, TIE
@@ -35,6 +35,11 @@ class Metric(NamedTuple):
     title: str
     larger_is_better: bool = False
     of_fronts: bool = True
+
+    def median_score(self, scores: Floats) -> float:
+        """Return the median of scores, which for a reliability are losses."""
+        of_losses = self.larger_is_better and not self.of_fronts
+        return median_loss(scores) if of_losses else median(scores)
 
 
 HYPERVOLUME = Metric("hypervolume_ratio", "hypervolume ratio", larger_is_better=True)
@@ -194,27 +199,35 @@ class Case:
     def ranked(self, metric: Metric) -> list[Sample]:
         """Return the contenders on a metric, best first."""
         samples = self.contenders(metric)
-        return [
-            samples[index] for index in order_best_first([each.scores(metric) for each in samples])
-        ]
+        scores = [each.scores(metric) for each in samples]
+        return [samples[index] for index in order_best_first(scores, metric.median_score)]
+
+    def by_variant(self, metric: Metric) -> dict[str, Sample]:
+        """Return the contenders by name, and again by each name that was merged into theirs."""
+        samples = self.contenders(metric)
+        return {name.variant: each for each in samples for name in each.configuration.namings}
+
+    @cached_property
+    def originals(self) -> dict[Sample, Sample]:
+        """For each seeded sample with runs, the first of which it is a copy, or else itself."""
+        first: dict[Hashable, Sample] = {}
+        return {
+            each: first.setdefault(
+                identify_copies(each.configuration, each.runs, each.single_results), each
+            )
+            for each in self.contenders(self.single_metric)
+        }
+
+    def limit(self, name: str) -> float:
+        """Return a limit by the study file's name for it. A floor keeps all of its nines."""
+        if is_floor(name):
+            return self.problem.limits.get("reliability", 0.0)
+        return (self.problem.limits | self.record.limits).get(name, math.inf)
 
 
-def merge_group_ties(groups: Sequence[Floats]) -> list[Floats]:
-    """Return the groups with the tie rule applied across all of them, as in `merge_ties`."""
-    return _split_like(groups, merge_ties(np.concatenate(groups)))
-
-
-def order_best_first(groups: Sequence[Floats]) -> list[int]:
-    """Return the groups' indices by rising median. The mean rank of their scores breaks ties."""
-    if len(groups) < 2:
-        return list(range(len(groups)))
-    groups = merge_group_ties(groups)
-    ranks = _split_like(groups, stats.rankdata(np.concatenate(groups)))
-    return sorted(range(len(groups)), key=lambda at: (median(groups[at]), ranks[at].mean()))
-
-
-def _split_like(groups: Sequence[Floats], joined: Floats) -> list[Floats]:
-    return np.split(joined, np.cumsum([len(group) for group in groups[:-1]], dtype=np.int64))
+def is_floor(limit: str) -> bool:
+    """Return whether a study file's name for a limit is one of those for the floor."""
+    return limit.strip().lower().removeprefix("min_") in ("reliability", "availability")
 
 
 def unequal_budgets(samples: Sequence[Sample]) -> bool:

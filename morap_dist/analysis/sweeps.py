@@ -4,15 +4,27 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, is_floor
 from morap_dist.util.arrays import Flags, Floats
+from morap_dist.util.distinct_texts import format_distinctly
+from morap_dist.util.formatting import format_floor, format_number, format_setting
+from morap_dist.util.near_one import exact_complement
 
 Member = tuple[Case, Sample]
 Members = list[Member]
+
+
+class Level(NamedTuple):
+    """One value of a swept setting or limit. Levels sort by value, numbers first."""
+
+    is_text: bool
+    order: float
+    # It differs from that of every other level, even where the values are equal, as 1 and 1.0 are.
+    text: str
 
 
 @dataclass(frozen=True)
@@ -21,20 +33,20 @@ class Sweep:
 
     label: str
     # Each configuration, with its value of each swept setting and limit.
-    values: dict[Member, dict[str, Any]]
+    values: dict[Member, dict[str, Level]]
 
     @property
     def members(self) -> Members:
         return list(self.values)
 
     @cached_property
-    def levels(self) -> dict[str, list]:
+    def levels(self) -> dict[str, list[Level]]:
         """The sorted values, numbers first, of each setting or limit that takes several."""
         seen = defaultdict(set)
         for values in self.values.values():
             for name, value in values.items():
                 seen[name].add(value)
-        return {name: sorted(each, key=_sort_key) for name, each in seen.items() if len(each) > 1}
+        return {name: sorted(each) for name, each in seen.items() if len(each) > 1}
 
     def cells(self, *names: str) -> dict[tuple, Members]:
         """Group the configurations by their values of `names`, pooling over all other values."""
@@ -52,16 +64,39 @@ def find_sweeps(cases: Sequence[Case]) -> list[Sweep]:
     """
     by_label: dict[str, dict[Member, dict[str, Any]]] = defaultdict(dict)
     for case in (each for each in cases if each.has_optimum):
-        limits = {f"{name} limit": case.record.limits[name] for name in case.record.swept}
         for sample in case.contenders(case.single_metric):
-            configuration = sample.configuration
-            settings = {name: configuration.settings.get(name) for name in configuration.swept}
-            by_label[configuration.label][case, sample] = limits | settings
-    return [Sweep(label, values) for label, values in by_label.items()]
+            for naming in sample.configuration.namings:
+                settings = {name: sample.configuration.settings.get(name) for name in naming.swept}
+                by_label[naming.label][case, sample] = settings
+    return [Sweep(label, _to_levels(settings)) for label, settings in by_label.items()]
 
 
-def _sort_key(value: Any) -> tuple:
-    return (0, value) if isinstance(value, int | float) else (1, str(value))
+def limit_level(case: Case, name: str) -> Level:
+    """Return the level of the problem's limit of that name."""
+    limit = case.limit(name)
+    order = -float(exact_complement(limit)) if is_floor(name) else limit
+    return Level(False, order, format_limit(name, limit))
+
+
+def format_limit(name: str, limit: float) -> str:
+    """Format a limit with all its digits, so that no two read alike."""
+    return format_floor(limit) if is_floor(name) else format_number(limit, 15)
+
+
+def _to_levels(settings: dict[Member, dict[str, Any]]) -> dict[Member, dict[str, Level]]:
+    """Return each member's levels: those of its problem's limits, then those of its settings."""
+    texts = {
+        name: format_distinctly((e[name] for e in settings.values() if name in e), format_setting)
+        for name in {name for each in settings.values() for name in each}
+    }
+    levels = {}
+    for (case, sample), values in settings.items():
+        own = {f"{name} limit": limit_level(case, name) for name in case.record.swept}
+        for name, value in values.items():
+            is_text = not isinstance(value, int | float)
+            own[name] = Level(is_text, 0 if is_text else value, texts[name][repr(value)])
+        levels[case, sample] = own
+    return levels
 
 
 def have_fronts(members: Members) -> bool:

@@ -9,11 +9,12 @@ import numpy as np
 from morap_dist.analysis.curves import StepCurve
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
+from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Flags, Floats, Ints
 
 HYPERVOLUME_TARGETS = (0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
-# A history stores the reliability itself, which cannot come closer to 1 than this.
-LEAST_LOSS = 1e-16
+# A reliability alone cannot come closer to 1 than this.
+_LEAST_COARSE_LOSS = 1e-16
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Histories:
     evaluations: Floats
     hypervolume_ratio: Floats
     best_reliability: Floats
+    best_unreliability: Floats
 
     @property
     def missing_hypervolume(self) -> Floats:
@@ -32,8 +34,18 @@ class Histories:
     @property
     def least_loss(self) -> Floats:
         """The least loss, −ln R, at each checkpoint. It is infinite while there is no design."""
+        works, fails = np.nan_to_num(self.best_reliability), self.best_unreliability
         with np.errstate(divide="ignore"):
-            return np.maximum(-np.log(np.nan_to_num(self.best_reliability)), LEAST_LOSS)
+            coarse = np.maximum(-np.log(works), _LEAST_COARSE_LOSS)
+            return np.where(fails < 0.5, -np.log1p(-fails), coarse)
+
+    def is_coarse(self, sample: Sample) -> bool:
+        """Return whether the runs were stored without unreliabilities, and have too many nines."""
+        bounds = self._bounds(sample)
+        own = slice(bounds[0], bounds[-1])
+        return bool(
+            (np.isnan(self.best_unreliability[own]) & (self.best_reliability[own] > 0)).any()
+        )
 
     def curves(self, sample: Sample, values: Floats, most: int) -> list[StepCurve]:
         """Split `values`, one for each checkpoint, into curves for the first `most` runs."""
@@ -45,14 +57,20 @@ class Histories:
         bounds = self._bounds(sample)
         return self._first_reached(bounds, self.hypervolume_ratio[bounds[0] : bounds[-1]] >= target)
 
-    def to_optimum(self, sample: Sample) -> Floats:
+    def to_optimum(self, case: Case, sample: Sample) -> Floats:
         """Return the evaluations that each run needs to find the optimum, or +inf for never.
 
         It is for single-objective solvers, whose checkpoints each hold the best design so far.
         """
         bounds = self._bounds(sample)
-        finals = self.best_reliability[np.repeat(bounds[1:] - 1, np.diff(bounds))]
-        as_at_the_end = self.best_reliability[bounds[0] : bounds[-1]] == finals
+        own, finals = slice(bounds[0], bounds[-1]), np.repeat(bounds[1:] - 1, np.diff(bounds))
+        columns = [self.best_reliability, self.best_unreliability]
+        if not case.maximises_reliability:
+            # A design that is as reliable as the optimum may still cost more.
+            columns.append(self.hypervolume_ratio)
+        as_at_the_end = np.logical_and.reduce(
+            [np.isclose(each[own], each[finals], rtol=TIE, atol=0) for each in columns]
+        )
         needed = self._first_reached(bounds, as_at_the_end)
         return np.where(sample.runs["found_optimum"], needed, math.inf)
 

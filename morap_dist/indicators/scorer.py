@@ -10,7 +10,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.solvers.outcome import History
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.deterministic_math import exp
+from morap_dist.util.deterministic_math import exp, expm1
 from morap_dist.util.jit import kernel
 from morap_dist.util.run_columns import INDICATORS
 
@@ -64,17 +64,18 @@ class Scorer:
         found = len(totals) > 0 and bool((totals <= self._optimum_ceilings).all(axis=1).any())
         return {"found_optimum": found, **scores}
 
-    def progress(self, history: History) -> tuple[Floats, Floats]:
-        """Return the hypervolume ratio and the best reliability at each checkpoint of a run.
+    def progress(self, history: History) -> tuple[Floats, Floats, Floats]:
+        """Return the hypervolume ratio, best reliability and its unreliability at each checkpoint.
 
-        The reliability is NaN until the run has found a feasible design.
+        The last two are NaN until the run has found a feasible design.
         """
         first = np.array(history.first, dtype=np.int64)
-        best = _best_reliabilities(np.array(history.points[:, LOSS], dtype=np.float64), first)
+        losses = np.array(history.points[:, LOSS], dtype=np.float64)
+        works, fails = _best_chances(losses, first)
         if not self._normalizer:
-            return np.full(len(best), math.nan), best
+            return np.full(len(works), math.nan), works, fails
         points = self._normalizer.normalize(history.points).points
-        return self._hypervolumes(points, first) / self._whole_volume, best
+        return self._hypervolumes(points, first) / self._whole_volume, works, fails
 
     def _indicators(self, normalizer: Normalizer, totals: Floats) -> dict[str, float]:
         front = normalizer.normalize(totals)
@@ -111,11 +112,13 @@ class Scorer:
 
 
 @kernel
-def _best_reliabilities(losses: Floats, first: Ints) -> Floats:
-    best = np.empty(len(first) - 1)
-    for checkpoint in range(len(best)):
+def _best_chances(losses: Floats, first: Ints) -> Floats:
+    """Return the reliability and the unreliability of each checkpoint's least loss, in two rows."""
+    best = np.full((2, len(first) - 1), math.nan)
+    for checkpoint in range(len(first) - 1):
         least = math.inf
         for row in range(first[checkpoint], first[checkpoint + 1]):
             least = min(least, losses[row])
-        best[checkpoint] = exp(-least) if least < math.inf else math.nan
+        if least < math.inf:
+            best[0, checkpoint], best[1, checkpoint] = exp(-least), abs(expm1(-least))
     return best

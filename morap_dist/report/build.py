@@ -11,8 +11,9 @@ from morap_dist.analysis.comparisons import COLUMNS
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import render
 from morap_dist.report.figures.style import figure_style
-from morap_dist.report.files import FIGURES, PAGE, TABLES, write_files
+from morap_dist.report.files import write_files
 from morap_dist.report.outline import Outline, PlannedFigure, Priority
+from morap_dist.results.outputs import CANDIDATES_FILE, FIGURES, PAGE, SEARCH_FOLDER, TABLES
 from morap_dist.util.csv import csv_text
 from morap_dist.util.errors import InputError
 
@@ -78,6 +79,19 @@ def _draw(figures: list[PlannedFigure], full: bool) -> None:
         size += len(figure.picture.svg)
 
 
+def _reproducing_command(results: "ResultsReader") -> str:
+    """Return the command that writes the folder. Tuning adds suffixes to the study file's name."""
+    name, command = results.record.name, "run"
+    is_search = results.folder.name == SEARCH_FOLDER and name.endswith("-search")
+    if "[tune" in results.record.text and is_search:
+        name, command = name.removesuffix("-search"), "tune"
+    elif (results.folder / CANDIDATES_FILE).exists():
+        command = "tune"
+    if command == "tune" and "[[solver]]" in results.record.text:
+        name = name.removesuffix("-tune")
+    return f"morap {command} {shlex.quote(f'{name}.toml')}"
+
+
 def _page(results: "ResultsReader", outline: Outline, full: bool) -> str:
     environment = Environment(
         loader=PackageLoader("morap_dist.report"),
@@ -92,8 +106,7 @@ def _page(results: "ResultsReader", outline: Outline, full: bool) -> str:
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
-        command="tune" if (results.folder / "tuning.csv").exists() else "run",
-        study_file=shlex.quote(f"{results.record.name}.toml"),
+        command=_reproducing_command(results),
         leading=of_problems[:MOST_FINDINGS] + [each for each in outline.sections if each.overall],
         later=len(of_problems[MOST_FINDINGS:]),
         example_key=next(iter(results.runs["key"]), None),

@@ -5,13 +5,9 @@ import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 
+from morap_dist.results.outputs import PAGE, REPORT_LIST, list_report_files
 from morap_dist.util.files import write_atomically
 
-PAGE = "report.html"
-FIGURES, TABLES = "report/figures", "report/tables"
-# Lists what was written. Only those files are ever removed: the user may keep others beside them.
-_MANIFEST = "report/.written"
-_OWN_FILE = re.compile(rf"({FIGURES}|{TABLES})/[a-z0-9.-]+\.(pdf|csv|tex)")
 _LONGEST_STEM = 60
 
 
@@ -43,8 +39,8 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     `files` maps paths within `folder` to contents. The page is written last, so that it never links
     to a file that is not there yet.
     """
-    manifest = folder / _MANIFEST
-    earlier = _read_manifest(manifest)
+    manifest = folder / REPORT_LIST
+    earlier = list_report_files(folder)
     others = sorted(set(files) - {PAGE})
     # Listed before they are written, so that a killed command leaves no file unaccounted for.
     write_atomically(manifest, "\n".join(sorted({*earlier, *others})).encode())
@@ -55,10 +51,3 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
         (folder / name).unlink(missing_ok=True)
     write_atomically(manifest, "\n".join(others).encode())
     return [folder / name for name in [PAGE, *others]]
-
-
-def _read_manifest(manifest: Path) -> set[str]:
-    """Return the report files that the manifest lists, ignoring any other path in it."""
-    if not manifest.is_file():
-        return set()
-    return set(filter(_OWN_FILE.fullmatch, manifest.read_text("ascii", "replace").split()))

@@ -11,7 +11,7 @@ from morap_dist.analysis.comparisons import compare_on_all
 from morap_dist.analysis.loading import load_cases, read_histories
 from morap_dist.analysis.ranking import Ranking, rank_solvers
 from morap_dist.analysis.samples import HYPERVOLUME, Case
-from morap_dist.analysis.sweeps import find_sweeps
+from morap_dist.analysis.sweeps import find_sweeps, limit_level
 from morap_dist.report.figures.attainment import draw_attainment, draw_fronts
 from morap_dist.report.figures.box_plots import draw_distributions
 from morap_dist.report.figures.convergence import draw_convergence, select_convergence_samples
@@ -223,6 +223,8 @@ def _families(cases: Sequence[Case]) -> list[list[Case]]:
     families = defaultdict(list)
     for case in cases:
         record = case.record
-        fixed = tuple(item for item in record.limits.items() if item[0] not in record.swept)
+        fixed = tuple(
+            (name, limit_level(case, name)) for name in record.limits if name not in record.swept
+        )
         families[(record.family, fixed) if record.swept else record.name].append(case)
     return list(families.values())

@@ -1,6 +1,6 @@
 """Phrases that tables, captions and findings share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from morap_dist.util.formatting import join_names
@@ -50,6 +50,34 @@ def pooled_note(cases: Sequence["Case"]) -> str:
     if unproven := [case for case in cases if not case.reference.optimum_proven]:
         note += f" The best design known stands in for the optimum{_on_problems(unproven, cases)}."
     return note
+
+
+def copies_note(case: "Case") -> str:
+    """Return a sentence on the problem's configurations that are copies of others, or ""."""
+    copies = {each.name: first.name for each, first in case.originals.items() if each is not first}
+    if not copies:
+        return ""
+    return (
+        f" Copies, which give the same result on every seed, count once in the correction, so the "
+        f"{len(case.originals):,} configurations count as {len(case.originals) - len(copies):,}: "
+        f"{_list_copies(copies)}."
+    )
+
+
+def rank_copies_note(copies: Mapping[str, str]) -> str:
+    """Return a sentence on the solvers that are ranked as one with another, or ""."""
+    if not copies:
+        return ""
+    return (
+        " Solvers that are the same on every problem share a rank, and count once in the test: "
+        f"{_list_copies(copies)}."
+    )
+
+
+def _list_copies(copies: Mapping[str, str]) -> str:
+    (copy, original), *others = copies.items()
+    more = f", and likewise {len(others):,} more" if others else ""
+    return f"{quote_name(copy)} equals {quote_name(original)}{more}"
 
 
 def reference_kinds(cases: Sequence["Case"]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from morap_dist.results.history_column import HISTORY_FIELDS, history_lists
 from morap_dist.results.manifest import run_key
 from morap_dist.results.paths import DamagedFile, checksum, read_file
 from morap_dist.results.points import lists_of, point_structs
@@ -126,16 +127,11 @@ def _history_lists(histories: Sequence["History | None"], scorer: "Scorer | None
     """Return the `history` column. Without a scorer, only its evaluations are known."""
     present = [each for each in histories if each]
     evaluations = _concatenate([each.evaluations for each in present], np.int64)
-    ratios = reliabilities = np.full(len(evaluations), np.nan)
+    progress = [np.full(len(evaluations), np.nan)] * (len(HISTORY_FIELDS) - 1)
     if scorer and present:
-        ratios, reliabilities = map(
-            np.concatenate, zip(*map(scorer.progress, present), strict=True)
-        )
-    structs = pa.StructArray.from_arrays(
-        [pa.array(evaluations), pa.array(ratios), pa.array(reliabilities)],
-        ["evaluations", "hypervolume_ratio", "best_reliability"],
-    )
-    return lists_of(structs, [len(each.evaluations) if each else 0 for each in histories])
+        progress = list(map(np.concatenate, zip(*map(scorer.progress, present), strict=True)))
+    lengths = [len(each.evaluations) if each else 0 for each in histories]
+    return history_lists([evaluations, *progress], lengths)
 
 
 def _checkpoint_lists(histories: Sequence["History | None"]) -> pa.ListArray:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from morap_dist.results.batch_file import read_batch_file
+from morap_dist.results.history_column import complete_history
 from morap_dist.results.manifest import Configuration, StudyRecord
 from morap_dist.results.paths import DamagedFile, FolderPaths
 from morap_dist.util.arrays import Ints
@@ -91,7 +92,7 @@ class RunIndex:
         """
         numbers = numbers[self.states[numbers] != MISSING]
         parts = np.cumsum(self._sizes[numbers] + _HISTORY_ROWS) // _PART_ROWS
-        read_file = lru_cache(maxsize=4)(read_batch_file)
+        read_file = lru_cache(maxsize=4)(lambda path: complete_history(read_batch_file(path)))
         for part in np.split(numbers, np.flatnonzero(np.diff(parts)) + 1) if len(numbers) else []:
             batches, rows = self._batches[part], self._rows[part]
             pieces = [

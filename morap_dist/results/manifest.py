@@ -44,6 +44,15 @@ class ProblemRecord:
 
 
 @dataclass(frozen=True)
+class Naming:
+    """What one [[solver]] table calls a configuration. The fields are those of `Configuration`."""
+
+    label: str
+    variant: str
+    swept: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Configuration:
     """One solver with fixed settings on one problem, and the seeds with which it runs."""
 
@@ -64,6 +73,13 @@ class Configuration:
     seeds: Seeds
     # For a user's solver, the folder of its source, relative to the results folder.
     source: str | None = None
+    # The names of other configurations that came to the same settings on this problem.
+    aliases: tuple[Naming, ...] = ()
+
+    @property
+    def namings(self) -> tuple[Naming, ...]:
+        """Its own name, and then its aliases."""
+        return (Naming(self.label, self.variant, self.swept), *self.aliases)
 
     @property
     def seed_list(self) -> range | tuple[int, ...]:

@@ -82,6 +82,10 @@ class FolderPaths:
 
 def manifest_bytes(record: StudyRecord) -> bytes:
     study = _RECORD.dump_python(record)
+    # So that a manifest without aliases keeps its bytes, and with them the stamp of its tables.
+    for configuration in study["configurations"]:
+        if not configuration["aliases"]:
+            del configuration["aliases"]
     content = {"format": _FORMAT, "format_version": FORMAT_VERSION, "study": study}
     return json.dumps(content, indent=1).encode() + b"\n"
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from morap_dist.results.history_column import HISTORY_FIELDS
 from morap_dist.results.index import Numbering, RunIndex
 from morap_dist.results.manifest import ProblemRecord, StudyRecord, digest
 from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
@@ -137,11 +138,16 @@ class ResultsReader:
         with suppress(pa.ArrowException, OSError):
             file = pq.ParquetFile(self.layout.table(name), page_checksum_verification=True)
             with file:
-                if (file.schema_arrow.metadata or {}).get(STAMP_KEY) == self.stamp:
+                if self.is_up_to_date(name, file.schema_arrow):
                     return file.read(columns).replace_schema_metadata()
         tables = [self.tabulator.schemas[name].empty_table()]
         tables += [part[name] for part in self.parts([name])]
         return pa.concat_tables(tables).select(columns or tables[0].column_names)
+
+    def is_up_to_date(self, name: str, schema: pa.Schema) -> bool:
+        """Return whether a table file with this schema has today's runs and columns."""
+        complete = name != "history" or set(HISTORY_FIELDS) <= set(schema.names)
+        return complete and (schema.metadata or {}).get(STAMP_KEY) == self.stamp
 
     def parts(self, names: Iterable[str] = TABLES) -> Iterator[dict[str, pa.Table]]:
         """Yield the named tables of the whole study in order, in parts of bounded size."""

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from morap_dist.results.history_column import HISTORY_FIELDS
 from morap_dist.results.manifest import ProblemRecord, Setting, StudyRecord
 from morap_dist.util.run_columns import INDICATORS, LEADING_COLUMNS, LIMIT_PREFIX, TRAILING_COLUMNS
 
@@ -23,7 +24,6 @@ _AS_STORED = (
     *("key", "seed", "status", "evaluations", "seconds", "front_size", "found_optimum"),
     *(*INDICATORS, "proven", "error"),
 )
-_HISTORY = ("evaluations", "hypervolume_ratio", "best_reliability")
 
 
 class Frames(NamedTuple):
@@ -53,7 +53,7 @@ class Tabulator:
                 ["key", "design", "reliability", "unreliability", *resources],
                 {"key": pa.string(), "design": pa.string()},
             ),
-            "history": _schema(["key", *_HISTORY], _TYPES),
+            "history": _schema(["key", *HISTORY_FIELDS], _TYPES),
         }
 
     def table(self, name: str, rows: pa.Table, problem: ProblemRecord, reference: str) -> pa.Table:

@@ -5,6 +5,7 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from morap_dist.results.manifest import StudyRecord
+from morap_dist.results.outputs import PAGE, remove_report, remove_tuning_files
 from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
 from morap_dist.util.claims import LEASE_SECONDS
@@ -39,7 +41,7 @@ class FolderWriter:
 
     def __enter__(self) -> Self:
         folder = self.layout.folder
-        self.earlier = check_folder(self.layout)
+        self.earlier = self._held = check_folder(self.layout)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             is_free = self._lock.acquire(timeout=0, on_doubt=self._explain_wait)
@@ -66,7 +68,14 @@ class FolderWriter:
         self._lock.release()
 
     def adopt(self, record: StudyRecord, copies: dict[str, bytes]) -> None:
-        """Make `record` the folder's study. `copies` maps paths in the folder to its inputs."""
+        """Make `record` the folder's study. `copies` maps paths in the folder to its inputs.
+
+        Whatever presents another study is removed first, so that it cannot pass for this one's.
+        """
+        if self._held and replace(self._held, versions=record.versions) != record:
+            self.drop_tables()
+            remove_tuning_files(self.layout.folder, record.text)
+        self._held = record
         for name, content in copies.items():
             self._write_if_changed(self.layout.folder / name, content)
         # Last, so that it never names a file that is not there yet.
@@ -88,7 +97,8 @@ class FolderWriter:
             path.replace(path.with_suffix(".damaged"))
 
     def drop_tables(self) -> None:
-        """Delete the table files. Call it before adding runs, so that nobody reads stale tables."""
+        """Delete the tables and the report. Call it before adding runs, which outdate them."""
+        remove_report(self.layout.folder)
         for name in TABLES:
             self.layout.table(name).unlink(missing_ok=True)
 
@@ -154,7 +164,7 @@ def check_folder(layout: FolderPaths) -> StudyRecord | None:
     except DamagedFile:
         if _is_ours(layout):
             _log.warning("%s is damaged. It is written again from the study.", layout.manifest)
-    written = [layout.manifest, layout.folder / "report.html", *map(layout.table, TABLES)]
+    written = [layout.manifest, layout.folder / PAGE, *map(layout.table, TABLES)]
     if not _is_ours(layout) and (taken := [path.name for path in written if path.exists()]):
         raise InputError(
             f"{layout.folder} is not a results folder, and its {taken[0]} would be replaced. "
@@ -191,7 +201,7 @@ def _is_current(results: ResultsReader, name: str) -> bool:
     path = results.layout.table(name)
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            if (file.schema_arrow.metadata or {}).get(STAMP_KEY) != results.stamp:
+            if not results.is_up_to_date(name, file.schema_arrow):
                 return False
             for group in range(file.num_row_groups):
                 file.read_row_group(group, use_threads=False)

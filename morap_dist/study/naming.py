@@ -4,28 +4,44 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from morap_dist.util.distinct_texts import format_distinctly
+
 
 def find_varied_settings(
     members: Iterable[tuple[str, str, Mapping[str, Any]]],
-) -> dict[str, tuple[str, ...]]:
+) -> dict[str, dict[str, dict[str, str]]]:
     """Return, for each label, the settings that differ among its configurations on one problem.
 
-    Each member is the label, the problem and the settings of a configuration.
+    Each member is the label, the problem and the settings of a configuration. Each setting comes
+    with a distinct text for each of its values, under the value's `repr`.
 
     >>> find_varied_settings(
-    ...     [("ga", "p", {"size": 50, "islands": 2}), ("ga", "p", {"size": 9, "islands": 2})]
+    ...     [("ga", "p", {"size": 1, "islands": 2}), ("ga", "p", {"size": 1.0, "islands": 2})]
     ... )
-    {'ga': ('size',)}
+    {'ga': {'size': {'1': '1', '1.0': '1.0'}}}
     """
     groups: dict[tuple[str, str], list[Mapping[str, Any]]] = defaultdict(list)
+    values: dict[tuple[str, str], list[Any]] = defaultdict(list)
     for label, problem, settings in members:
         groups[label, problem].append(settings)
-    varied: dict[str, dict[str, None]] = {label: {} for label, _ in groups}
+        for name, value in settings.items():
+            values[label, name].append(value)
+    varied: dict[str, dict[str, dict[str, str]]] = {label: {} for label, _ in groups}
     for (label, _), group in groups.items():
         for name in dict.fromkeys(name for settings in group for name in settings):
-            if len({repr(settings.get(name)) for settings in group}) > 1:
-                varied[label][name] = None
-    return {label: tuple(names) for label, names in varied.items()}
+            if name not in varied[label] and len({repr(each.get(name)) for each in group}) > 1:
+                varied[label][name] = format_distinctly(values[label, name], _format_value)
+    return varied
+
+
+def name_variant(
+    label: str, given: Mapping[str, Any], varied: Mapping[str, Mapping[str, str]]
+) -> str:
+    """Return the label, followed by those of the given settings that vary within it."""
+    shown = (
+        f"{name}={texts[repr(given[name])]}" for name, texts in varied.items() if name in given
+    )
+    return " ".join([label, *shown])
 
 
 def format_assignments(values: Mapping[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 import platform
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.results.manifest import (
     Configuration,
+    Naming,
     ProblemRecord,
     Seeds,
     StudyRecord,
@@ -22,7 +24,12 @@ from morap_dist.results.manifest import (
 )
 from morap_dist.results.paths import FolderPaths
 from morap_dist.solvers.registry import Solver, configure, solver_entry
-from morap_dist.study.naming import claim_name, find_varied_settings, format_assignments
+from morap_dist.study.naming import (
+    claim_name,
+    find_varied_settings,
+    format_assignments,
+    name_variant,
+)
 from morap_dist.study.schema import (
     MAX_CONFIGURATIONS,
     MAX_PROBLEMS,
@@ -86,6 +93,8 @@ class _Draft(NamedTuple):
     # The settings that the block gives, as the solver understood them.
     given: dict[str, Any]
     seeds: Seeds
+    # Later drafts that came to the same configuration.
+    merged: tuple["_Draft", ...] = ()
 
 
 def configuration_id(problem_id: str, solver: Solver) -> str:
@@ -163,8 +172,9 @@ class Planner:
         if first.block.label != second.block.label or first.given != second.given:
             self._notes[
                 f"{second.block.place} repeats runs of '{first.block.label}': the same solver with "
-                "settings that give the same results. They are run and listed once."
+                "settings that give the same results. They are run once, under the first name."
             ] = None
+            first = first._replace(merged=(*first.merged, second))
         if first.seeds == second.seeds:
             return first
         if isinstance(first.seeds, int) and isinstance(second.seeds, int):
@@ -240,28 +250,44 @@ class Planner:
 def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
     """Name each draft by its problem, its label and the settings that tell it from others."""
     uses: dict[tuple[str, str], str] = {}
-    for block, problem, *_ in drafts.values():
-        if (other := uses.setdefault((block.label, problem.id), block.use)) != block.use:
-            raise InputError(f"{block.place}: {other} has this label too. Give each its own.")
-    swept = find_varied_settings((d.block.label, d.problem.id, d.given) for d in drafts.values())
-    names: set[str] = set()
-    for identity, (block, problem, solver, given, seeds) in drafts.items():
-        shown = {name: given[name] for name in swept[block.label] if name in given}
-        name = claim_name(
-            " ".join([f"{problem.name}/{block.label}", *format_assignments(shown)]), names
+    # Two drafts of one label that are merged differ in nothing that a name should show.
+    under_label: dict[tuple[str, str], _Draft] = {}
+    for identity, draft in drafts.items():
+        for each in (draft, *draft.merged):
+            block = under_label.setdefault((identity, each.block.label), each).block
+            if (other := uses.setdefault((block.label, each.problem.id), block.use)) != block.use:
+                raise InputError(f"{block.place}: {other} has this label too. Give each its own.")
+    varied = find_varied_settings(
+        (each.block.label, each.problem.id, each.given) for each in under_label.values()
+    )
+    variants: dict[str, set[str]] = defaultdict(set)
+    for identity, draft in drafts.items():
+        problem, solver, settings = draft.problem, draft.solver, draft.solver.parameters()
+        labels: dict[str, str] = {}
+        for each in (draft, *draft.merged):
+            label = each.block.label
+            labels.setdefault(name_variant(label, each.given, varied[label]), label)
+        own, *aliases = (
+            Naming(
+                label,
+                claim_name(variant, variants[problem.id]),
+                tuple(name for name in varied[label] if name in settings),
+            )
+            for variant, label in labels.items()
         )
         yield Configuration(
             id=identity,
-            name=name,
+            name=f"{problem.name}/{own.variant}",
             problem=problem.name,
-            variant=name.removeprefix(f"{problem.name}/"),
-            solver=block.use,
-            label=block.label,
-            settings=(settings := solver.parameters()),
-            swept=tuple(each for each in swept[block.label] if each in settings),
+            variant=own.variant,
+            solver=draft.block.use,
+            label=own.label,
+            settings=settings,
+            swept=own.swept,
             single_objective=solver.single_objective,
-            seeds=seeds,
+            seeds=draft.seeds,
             source=f"solvers/{digest(solver.sources.listing)}" if solver.sources else None,
+            aliases=tuple(aliases),
         )
 
 

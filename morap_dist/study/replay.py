@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
+from morap_dist.results.history_column import derive_unreliabilities
 from morap_dist.results.manifest import Configuration, digest, run_key
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.custom.sources import installed_sources
@@ -91,6 +92,12 @@ def find_differences(results: ResultsReader, run: StoredRun, outcome: Outcome) -
     scorer = results.reference(configuration.problem).scorer(problem) if scored else None
     again = FinishedRun(configuration.id, run.seed, configuration.single_objective, 0.0, outcome)
     row = decode_table(encode_batch(problem, [again], scorer))
+    # The run may have been stored without the unreliabilities of its history.
+    forms = (row, derive_unreliabilities(row))
     # The values are compared as text, where NaN equals NaN.
-    unequal = (n for n in _COMPARED if repr(row[n].to_pylist()) != repr(run.row[n].to_pylist()))
+    unequal = (
+        name
+        for name in _COMPARED
+        if all(repr(each[name].to_pylist()) != repr(run.row[name].to_pylist()) for each in forms)
+    )
     return list(dict.fromkeys(_COMPARED[name] for name in unequal))

@@ -8,13 +8,13 @@ import tomli_w
 from morap_dist.analysis.comparisons import compare_on
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import Case, Sample
-from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER
+from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL, TOO_FEW_RUNS
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
 from morap_dist.util.csv import csv_text
 from morap_dist.util.formatting import pluralize, wrap_text
 
-BETTER, WORSE = "better", "worse"
+BETTER, WORSE, SAME_SETTINGS = "better", "worse", "same settings"
 
 
 class HoldoutTest(NamedTuple):
@@ -34,6 +34,10 @@ class HoldoutTest(NamedTuple):
 def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
     """Test the winner, which is the case's first sample, against the defaults, its second."""
     metric = task.metric_on(case)
+    if len(case.samples) == 1:
+        # A default may depend on the problem, and so equal the winner's value on this one.
+        shared = _median(task, case, case.samples[0])
+        return HoldoutTest(case.name, shared, shared, 0.5, 1.0, SAME_SETTINGS, False)
     ((tuned, defaults, test),) = compare_on(case, metric)
     return HoldoutTest(
         case.name,
@@ -49,13 +53,17 @@ def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
 def describe_verdict(task: TuningTask, holdouts: Sequence[HoldoutTest]) -> str:
     """Say in a sentence on how many problems the winner is better or worse than the defaults."""
     if not holdouts:
-        return "No candidate beat the defaults in the search, so these are the defaults."
+        return "No candidate that finished the search beat the defaults, so these are the defaults."
     better, worse = (sum(each.verdict == word for each in holdouts) for word in (BETTER, WORSE))
     sentence = (
         f"On {task.table.test_seeds:,} seeds that the search never saw, the winner is "
         f"significantly better than the defaults on {better:,} of "
         f"{pluralize(len(holdouts), 'problem')}, and worse on {worse:,}."
     )
+    if any(each.verdict == TOO_FEW_RUNS for each in holdouts):
+        sentence += " No outcome of so few seeds is significant: raise test_seeds."
+    elif len(holdouts) > 1:
+        sentence += f" Each problem is tested at {LEVEL:.0%}, with no correction for their number."
     if any(each.unequal_budgets for each in holdouts):
         sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."
     return sentence
@@ -81,8 +89,7 @@ def format_candidates_csv(task: TuningTask, search: Search) -> str:
     rows = []
     for each in search.candidates:
         state = "winner" if each is search.leader else each.state
-        for case in search.cases:
-            sample = case.samples[each.number]
+        for case, sample in zip(search.cases, each.samples, strict=True):
             row = [each.number, each.round_number, state, each.score, case.name]
             row += [sample.configuration.name, len(sample), _median(task, case, sample)]
             rows.append(row + [sample.configuration.settings.get(name) for name in task.searched])

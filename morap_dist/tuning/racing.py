@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
-from morap_dist.analysis.samples import merge_group_ties
-from morap_dist.analysis.stats.mann_whitney import LEVEL, mann_whitney
+from morap_dist.analysis.ordering import group_ranks, merge_group_ties
+from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.analysis.stats.rank_sum import joint_lower_tail, split_of
 from morap_dist.util.arrays import Floats
 
 # The values of one candidate's runs, problem by problem.
@@ -24,18 +24,16 @@ def rank_scores(candidates: Sequence[MetricValues]) -> list[float]:
     """
     shares = []
     for groups in zip(*candidates, strict=True):
-        ranks = stats.rankdata(np.concatenate(merge_group_ties(groups)))
-        own = np.split(ranks, np.cumsum([len(group) for group in groups[:-1]], dtype=np.int64))
-        shares.append([(each.mean() - 0.5) / len(ranks) for each in own])
+        runs = sum(map(len, groups))
+        shares.append([(each.mean() - 0.5) / runs for each in group_ranks(groups)])
     return np.mean(shares, axis=0).tolist()
 
 
 def is_clearly_worse(candidate: MetricValues, leader: MetricValues) -> bool:
     """Return whether a candidate is significantly worse than the leader over all problems.
 
-    One-sided Mann-Whitney tests on the k problems are combined by Stouffer's method, which takes
-    sum(z) / sqrt(k) as standard normal.
+    It is a one-sided permutation test of the Mann-Whitney statistics of all problems, added up, as
+    in van Elteren (1960).
     """
-    tests = [mann_whitney(*merge_group_ties(pair)) for pair in zip(candidate, leader, strict=True)]
-    evidence = [stats.norm.isf(test.p / 2) * np.sign(test.a12 - 0.5) for test in tests]
-    return bool(stats.norm.sf(sum(evidence) / np.sqrt(len(tests))) <= LEVEL)
+    splits = [split_of(*merge_group_ties(pair)) for pair in zip(leader, candidate, strict=True)]
+    return joint_lower_tail(splits) <= LEVEL

@@ -5,8 +5,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from morap_dist.analysis.loading import load_cases
+from morap_dist.results.manifest import StudyRecord
+from morap_dist.results.outputs import (
+    BLOCK_FILE,
+    CANDIDATES_FILE,
+    SEARCH_FOLDER,
+    remove_tuning_files,
+)
 from morap_dist.results.paths import FolderPaths
-from morap_dist.results.writer import check_folder
+from morap_dist.results.writer import FolderWriter, check_folder
 from morap_dist.study.schema import Study
 from morap_dist.study.session import Options, Session, StudyOutcome
 from morap_dist.tuning.holdout import (
@@ -21,8 +28,6 @@ from morap_dist.tuning.task import TuningTask
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import write_atomically
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
-
-SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
 
 class TuningOutcome(NamedTuple):
@@ -75,12 +80,16 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
     OSError
         If the disk or Ray fails. The same call resumes the search.
     """
-    _check_folder(folder)
+    earlier = _check_folder(folder)
     with Session(folder / SEARCH_FOLDER, replace(options, report=False)) as session:
+        if earlier and not _is_test_of(task, earlier):
+            _withdraw_test(task, folder)
         search = Search(task, session.run, session.display.note_once)
         search.run()
         searched = session.finish()
     if (winner := search.leader) is None:
+        if earlier:
+            _withdraw_test(task, folder)
         return TuningOutcome(search.candidates, searched, None, None, [])
 
     blocks = [task.block(task.table.label, winner.values, task.test_seeds)] if winner.number else []
@@ -99,15 +108,34 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
         return TuningOutcome(search.candidates, searched, winner, session.finish(), holdouts)
 
 
-def _check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot take the test's results, before the search spends its time."""
-    check_folder(FolderPaths(folder))
+def _check_folder(folder: Path) -> StudyRecord | None:
+    """Return the study that the folder holds, if any.
+
+    Refuse a folder that cannot take the test's results, before the search spends its time.
+    """
+    earlier = check_folder(FolderPaths(folder))
     for name in (BLOCK_FILE, CANDIDATES_FILE):
         if (folder / name).exists() and not FolderPaths(folder).study_copy.exists():
             raise InputError(
                 f"{folder} is not a results folder, and its {name} would be replaced. "
                 "Choose a new or empty folder with --out."
             )
+    return earlier
+
+
+def _is_test_of(task: TuningTask, record: StudyRecord) -> bool:
+    """Return whether a stored study came from this very file, solver and problems."""
+    defaults = task.configuration_ids(task.defaults)
+    return record.text == task.study.text and all(each in record.positions for each in defaults)
+
+
+def _withdraw_test(task: TuningTask, folder: Path) -> None:
+    """Replace the folder's study by a test with no winner yet. Its runs are kept."""
+    plan = task.planner.plan([task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds)])
+    with FolderWriter(folder) as writer:
+        writer.drop_tables()
+        remove_tuning_files(folder, task.study.text)
+        writer.adopt(plan.record, plan.copies())
 
 
 def _share_references(task: TuningTask, search: FolderPaths, test: FolderPaths) -> None:

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from morap_dist.analysis.loading import load_cases
-from morap_dist.analysis.samples import Case
-from morap_dist.results.manifest import Seeds
+from morap_dist.analysis.samples import Case, Sample
+from morap_dist.results.manifest import Seeds, list_seeds
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.tuning.racing import MetricValues, is_clearly_worse, rank_scores
@@ -35,11 +35,15 @@ class Candidate:
     round_number: int
     # The values of the searched settings. The defaults leave out what the solver fills in.
     values: dict[str, Value]
+    # Of its configuration on each problem. On some, another candidate may have the same.
+    ids: tuple[str, ...]
     seeds: Seeds
     # None while it has only had its first seeds.
     state: str | None = None
     score: float = 0.5
     runs: MetricValues = field(default_factory=list)
+    # One for each problem.
+    samples: list[Sample] = field(default_factory=list)
 
 
 class Search:
@@ -60,9 +64,10 @@ class Search:
     ) -> None:
         self._task, self._run, self._note = task, run, note
         self._planner = Planner(replace(task.study, name=f"{task.study.name}-search"))
-        self.candidates = [Candidate(0, 0, task.defaults, task.study.seeds)]
+        ids = task.configuration_ids(task.defaults)
+        self.candidates = [Candidate(0, 0, task.defaults, ids, task.study.seeds)]
         self.cases: list[Case] = []
-        self._tried = task.configuration_ids(task.defaults)
+        self._tried = {ids}
         self._has_refused = False
 
     @property
@@ -83,7 +88,10 @@ class Search:
             if entrants:
                 self._note(f"Batch {number} of {rounds}: {self._describe_round(entrants)}")
             if len(entrants) < size:
-                self._note("The search ends early: it finds no settings that it has not tried.")
+                self._note(
+                    f"The search ends early: in over {_MOST_MISSES} proposals it found too few "
+                    "settings that are new and valid."
+                )
                 return
 
     def _propose(self, number: int, size: int) -> list[Candidate]:
@@ -98,26 +106,27 @@ class Search:
         seeds = tuple(task.seeds[: task.table.first_seeds]) if few else task.study.seeds
         entrants: list[Candidate] = []
         for values in proposer.proposals(guided=3 * size, random=size + _MOST_MISSES):
-            if self._claim(values):
+            if ids := self._claim(values):
                 entrants.append(
-                    Candidate(len(self.candidates) + len(entrants), number, values, seeds)
+                    Candidate(len(self.candidates) + len(entrants), number, values, ids, seeds)
                 )
             if len(entrants) == size:
                 break
         return entrants
 
-    def _claim(self, values: dict[str, Value]) -> bool:
-        """Mark values as tried and return True, if the solver takes them and they are new."""
+    def _claim(self, values: dict[str, Value]) -> tuple[str, ...] | None:
+        """Mark values as tried and return their ids, if they are valid and new on some problem."""
         try:
             ids = self._task.configuration_ids(values)
         except InputError as refusal:
             if not self._has_refused:
                 self._note(f"Settings that the solver refuses are skipped, such as: {refusal}")
             self._has_refused = True
-            return False
-        if is_new := self._tried.isdisjoint(ids):
-            self._tried |= ids
-        return is_new
+            return None
+        if ids in self._tried:
+            return None
+        self._tried.add(ids)
+        return ids
 
     def _race(self, entrants: list[Candidate]) -> None:
         """Run the first seeds, drop those clearly worse than the leader, and finish the rest."""
@@ -140,11 +149,16 @@ class Search:
             for each in self.candidates
         ]
         self.cases = load_cases(self._run(self._planner.plan(blocks)))
-        # No two candidates share a configuration, so each problem has them all, in order.
+        samples = {each.configuration.id: each for case in self.cases for each in case.samples}
         for each in self.candidates:
-            samples = [(case.samples[each.number], task.metric_on(case)) for case in self.cases]
-            each.runs = [sample.scores(metric) for sample, metric in samples]
-            if any(sample.failed.any() for sample, _ in samples):
+            each.samples = [samples[key] for key in each.ids]
+            # A shared configuration may have more seeds than this candidate. Its own come first.
+            own = slice(len(list_seeds(each.seeds)))
+            each.runs = [
+                sample.scores(task.metric_on(case))[own]
+                for case, sample in zip(self.cases, each.samples, strict=True)
+            ]
+            if any(sample.failed[own].any() for sample in each.samples):
                 each.state = FAILED
             elif each.seeds == task.study.seeds:
                 each.state = FINISHED

@@ -72,10 +72,10 @@ class TuningTask:
         settings = {**self.fixed, **values}
         return SolverBlock(self.table.use, label, settings, self._place, seeds=seeds)
 
-    def configuration_ids(self, values: Mapping[str, Value]) -> set[str]:
+    def configuration_ids(self, values: Mapping[str, Value]) -> tuple[str, ...]:
         """Return the id on each problem, or raise InputError if the solver refuses the values."""
         pairs = zip(self.problems, self._configure(values), strict=True)
-        return {configuration_id(each.record.id, solver) for each, solver in pairs}
+        return tuple(configuration_id(each.record.id, solver) for each, solver in pairs)
 
     def _configure(self, values: Mapping[str, Value], place: str | None = None) -> list[Solver]:
         use, settings = self.table.use, self.fixed | dict(values)

@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Sequence
 from decimal import Decimal
 
+from morap_dist.util.near_one import exact_complement
+
 ABSENT = "–"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -72,8 +74,15 @@ def _below_one(shortfall: float, digits: int, least_places: int) -> str:
     return f"{1 - Decimal(shortfall):.{places}f}"
 
 
+def format_floor(floor: float) -> str:
+    """Format a reliability floor with all its digits, past six nines as 1 minus the rest."""
+    rest = exact_complement(floor)
+    return f"1 − {rest:e}" if 0 < rest < Decimal("1e-6") else repr(floor).removesuffix(".0")
+
+
 def format_p_value(value: float) -> str:
-    return format_number(value, 3)
+    """Format a p value, so that one that misses the 5% level never reads as 0.05."""
+    return format_number(value, 6 if 0.05 < value < 0.0501 else 3)
 
 
 def format_percent(share: float) -> str:

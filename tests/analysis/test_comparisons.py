@@ -43,15 +43,15 @@ def test_a_real_difference_is_found(count):
 
 def test_the_table_equals_scipy_on_the_runs(tmp_path):
     solvers = [WEAK, STRONG, {**WEAK, "label": "more", "generations": 20}]
-    results = write_results(tmp_path, ["paper-7"], solvers, 10)
+    results = write_results(tmp_path, ["paper-7"], solvers, 6)
     runs = dict(list(results.runs.groupby("configuration")))
     assert results.comparisons["metric"].nunique() == 7
     for metric, tests in results.comparisons.groupby("metric"):
         assert len(tests) == 3 and list(tests["p_holm"]) == pytest.approx(holm(tests["p"]))
         for test in tests.itertuples():
             a, b = (runs[name][metric].round(12) for name in (test.a, test.b))
-            theirs = stats.mannwhitneyu(a, b)
-            assert (test.p, test.a12) == pytest.approx((theirs.pvalue, theirs.statistic / 100))
+            theirs = stats.mannwhitneyu(a, b, method=stats.PermutationMethod())
+            assert (test.p, test.a12) == pytest.approx((theirs.pvalue, theirs.statistic / 36))
     first = results.comparisons.groupby("metric").first()
     assert set(first.loc[["hypervolume_ratio", "igd_plus"], "verdict"]) == {"b is better"}
 
@@ -123,6 +123,6 @@ def test_ranks_use_the_problems_and_solvers_that_all_share(tmp_path):
     solvers = [WEAK, STRONG, {"use": "ky", "problems": ["paper-5"]}]
     results = write_results(tmp_path, ["paper-5", "paper-7", impossible], solvers, 5)
     fronts, singles = rank_solvers(load_cases(results))
-    assert (fronts.names, list(fronts.test.mean_ranks)) == (["strong", "weak"], [1, 2])
+    assert list(fronts.mean_ranks.items()) == [("strong", 1), ("weak", 2)]
     assert [case.name for case in singles.cases] == ["paper-5", "paper-7"]
     assert (fronts.left_out, singles.left_out) == ([], ["ky"])

@@ -165,7 +165,8 @@ def test_the_last_checkpoint_is_the_runs_own_value(name):
     scorer = Scorer(problem, *(each.totals for each in solve_reference(problem)))
     outcome = configure("nsga2", {"population": 20, "generations": 40}, problem).run(problem, 0)
     before = outcome.totals.copy()
-    ratios, reliabilities = scorer.progress(outcome.history)
+    ratios, reliabilities, unreliabilities = scorer.progress(outcome.history)
+    assert reliabilities + unreliabilities == pytest.approx(np.ones(len(ratios)))
     assert 0 < ratios[-1] == scorer.score(outcome.totals, False)["hypervolume_ratio"] < 1
     assert reliabilities[-1] == problem.columns(outcome.totals)["reliability"].max()
     assert np.array_equal(outcome.totals, before)

@@ -36,7 +36,8 @@ def report(results):
 def test_it_opens_with_the_findings_and_ends_with_how_to_reproduce(report, results):
     for sentence in (
         "The study has 72 runs of 8 configurations on 2 problems. None failed",
-        "nsga2 has the highest median hypervolume ratio, 1. It is significantly better than brief.",
+        "nsga2 has the highest median hypervolume ratio, 1 over 9 runs.",
+        "It is significantly better than brief.",
         "The single-objective optimum has reliability 0.965619 and cost 235.338.",
         "Budgets are unequal: the median run spends from 100 to 15,100 evaluations.",
         "By hypervolume ratio over 2 problems, the best mean rank, 1.00, is that of nsga2.",

@@ -1,6 +1,7 @@
 """`morap tune` as a process, on Ray and MLflow, with a user's solver."""
 
 import csv
+import shutil
 import signal
 import tomllib
 
@@ -56,7 +57,9 @@ def test_the_winner_meets_the_defaults_on_new_seeds(tuned):
     ratios = dict(list(runs.groupby("label").hypervolume_ratio))
     assert {label: len(each) for label, each in ratios.items()} == {"tuned": 8, "defaults": 8}
     row = next(line.split() for line in printed.splitlines() if line.startswith("paper-5"))
-    test = stats.mannwhitneyu(ratios["tuned"], ratios["defaults"])
+    test = stats.mannwhitneyu(
+        ratios["tuned"], ratios["defaults"], method=stats.PermutationMethod(20_000)
+    )
     expected = [ratios["tuned"].median(), ratios["defaults"].median(), test.statistic / 64]
     assert list(map(float, row[1:4])) == pytest.approx(expected, abs=0.01)
     assert (float(row[4]), row[5]) == (pytest.approx(test.pvalue, rel=0.01), "better")
@@ -99,9 +102,14 @@ def test_a_strangers_file_is_not_replaced(tmp_path):
 
 
 @pytest.mark.slow
-def test_there_is_no_winner_if_every_candidate_fails(tmp_path):
+def test_no_file_names_a_winner_if_every_candidate_fails(tuned, tmp_path):
+    shutil.copytree(tuned[0], tmp_path / "out")
     path = write_tune(tmp_path, f'{AIM}\nstyle = "broken"', TABLE)
     with Command(tmp_path / "log", "tune", path, "--out", tmp_path / "out", *QUIET_FLAGS) as tuning:
         assert tuning.finish() == 1
     assert "no winner" in tuning.output and "ValueError: out of order" in tuning.errors
-    assert not (tmp_path / "out" / "tuned.toml").exists()
+    for name in ("tuned.toml", "tuning.csv", "report.html", "runs.parquet"):
+        assert (tuned[0] / name).exists() and not (tmp_path / "out" / name).exists()
+    assert [each.label for each in load_results(tmp_path / "out").record.configurations] == [
+        "defaults"
+    ]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from morap_dist.tuning.racing import is_clearly_worse, rank_scores
 from morap_dist.tuning.sampler import Proposer
@@ -33,6 +34,15 @@ def test_an_equal_candidate_is_seldom_dropped():
     rng = np.random.default_rng(0)
     pairs = [(rng.normal(size=(2, 3)), rng.normal(size=(2, 10))) for _ in range(500)]
     assert 0.01 < np.mean([is_clearly_worse(*pair) for pair in pairs]) <= 0.05
+
+
+@pytest.mark.parametrize("problems", [1, 40])
+def test_rare_hits_on_many_problems_drop_no_more_than_the_level(problems):
+    rng = np.random.default_rng(0)
+    trials = 4000 // (problems + 9) + 30
+    draws = (rng.random((trials, problems, 13)) > 0.08).astype(float)
+    dropped = sum(is_clearly_worse(each[:, :3], each[:, 3:]) for each in draws)
+    assert dropped <= stats.binom.ppf(0.99, trials, 0.05)
 
 
 @settings(max_examples=40)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from morap_dist.analysis.loading import load_cases
+from morap_dist.tuning.holdout import compare_with_defaults, format_candidates_csv
 from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Search
 from tests.tuning.tasks import AIM, task_of, write_plan
 
@@ -46,6 +48,24 @@ def test_refused_and_repeated_settings_cost_no_candidate(tmp_path):
     tried = sorted(tuple(each.values.values()) for each in done.candidates[1:])
     assert tried == [(4, 1), (100, 4)]
     assert "refuses are skipped" in notes and "ends early" in notes
+
+
+def test_a_choice_that_is_the_default_on_one_problem_is_tried_and_tested(tmp_path):
+    settings = "max_evaluations = 400\npopulation = 20\nmutation_rate = [0.2, 0.6, 0.9]"
+    top = 'seeds = 4\nproblems = ["paper-5", "paper-7"]'
+    done, _ = search(tmp_path, settings, 'use = "nsga2"', top)
+    defaults, *others = done.candidates
+    by_rate = {each.values["mutation_rate"]: each for each in others}
+    assert sorted(by_rate) == [0.2, 0.6, 0.9]
+    shared = [a is b for a, b in zip(by_rate[0.2].samples, defaults.samples, strict=True)]
+    assert shared == [True, False]
+    task = task_of(tmp_path, settings, 'use = "nsga2"', top)
+    assert len(format_candidates_csv(task, done).splitlines()) == 1 + 4 * 2
+    blocks = [task.block("tuned", {"mutation_rate": 0.2}, 4), task.block("defaults", {}, 4)]
+    cases = load_cases(write_plan(tmp_path / "test", task.planner.plan(blocks)))
+    same, other = (compare_with_defaults(task, case) for case in cases)
+    assert (same.verdict, same.p, same.tuned) == ("same settings", 1, same.defaults)
+    assert other.tuned != other.defaults
 
 
 def test_the_defaults_win_a_tie(tmp_path):

@@ -12,6 +12,8 @@ from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.util.arrays import Floats, Ints
 
 RESAMPLES = 9_999
+# With fewer runs, even their whole range holds the true median less often than 95% of the time.
+LEAST_RUNS_FOR_INTERVAL = 6
 # Stands for infinity while interpolating, where the real one would give NaN.
 _HUGE = 1e300
 

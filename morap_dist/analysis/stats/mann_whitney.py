@@ -1,15 +1,13 @@
 """Compare two samples by the Mann-Whitney test, correct by Holm's method, and give a verdict."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
-from morap_dist.pareto.front import tie_levels
+from morap_dist.analysis.stats.rank_sum import split_of, two_sided_p
 from morap_dist.util.arrays import Floats
 
 # The significance level of every test, and one minus the confidence of every interval.
@@ -33,6 +31,8 @@ class TwoSample(NamedTuple):
 def mann_whitney(a: ArrayLike, b: ArrayLike) -> TwoSample:
     """Test whether the values of one sample tend to be larger than those of the other.
 
+    The p value is exact for samples that are small or tied. `rank_sum` says how it is found.
+
     Parameters
     ----------
     a, b
@@ -50,26 +50,15 @@ def mann_whitney(a: ArrayLike, b: ArrayLike) -> TwoSample:
     >>> test = mann_whitney([1, 2, 3], [4, 5, 6])
     >>> round(test.p, 6), test.a12
     (0.1, 0.0)
+    >>> round(mann_whitney([1, 1, 1], [2, 2, 2]).p, 6)
+    0.1
     """
-    return mann_whitney_each([(np.asarray(a, dtype=float), np.asarray(b, dtype=float))])[0]
-
-
-def mann_whitney_each(pairs: Sequence[tuple[Floats, Floats]]) -> list[TwoSample]:
-    """Test many pairs. Pairs of one shape share a SciPy call, whose overhead dominates."""
-    tests = [TwoSample(1.0, 0.5)] * len(pairs)
-    shapes = defaultdict(list)
-    for index, (a, b) in enumerate(pairs):
-        distinct = len(np.unique(np.concatenate([a, b])))
-        if len(a) and len(b) and distinct > 1:
-            # SciPy picks the exact or the normal method once for a call, by sizes and ties.
-            shapes[len(a), len(b), distinct < len(a) + len(b)].append(index)
-    for (size_a, size_b, _), indices in shapes.items():
-        firsts, seconds = (np.array([pairs[index][side] for index in indices]) for side in (0, 1))
-        result = stats.mannwhitneyu(firsts, seconds, axis=1)
-        for index, wins, p in zip(indices, result.statistic, result.pvalue, strict=True):
-            tested = min(size_a, size_b) > 1
-            tests[index] = TwoSample(float(p) if tested else 1.0, float(wins) / (size_a * size_b))
-    return tests
+    a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
+    if not (len(a) and len(b)):
+        return TwoSample(1.0, 0.5)
+    split = split_of(a, b)
+    p = two_sided_p(split) if min(len(a), len(b)) > 1 else 1.0
+    return TwoSample(p, split.doubled_wins / (2 * split.pairs))
 
 
 def holm(p_values: ArrayLike, family: int | None = None) -> Floats:
@@ -113,16 +102,5 @@ def verdict(
 
 @cache
 def _least_p(size_a: int, size_b: int) -> float:
-    """Return the p value of two samples of those sizes that neither overlap nor tie."""
-    return mann_whitney(np.arange(size_a), size_a + np.arange(size_b)).p
-
-
-def merge_ties(values: Floats) -> Floats:
-    """Replace values that tie under the tie rule with the least of them.
-
-    A rank test would otherwise take a rounding error for a difference.
-    """
-    distinct, places = np.unique(values, return_inverse=True)
-    (levels,) = tie_levels(distinct[:, np.newaxis])
-    first_of_level = np.searchsorted(levels, levels)
-    return distinct[first_of_level][places].astype(float)
+    """Return the p value of two samples of those sizes that do not overlap, the least there is."""
+    return 2 / float(special.comb(size_a + size_b, size_a))

@@ -3,15 +3,14 @@
 import shlex
 import sys
 from contextlib import suppress
-from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import typer
 
+from morap_dist.analysis.best import find_best_configurations
 from morap_dist.analysis.medians import configuration_medians
 from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
@@ -25,6 +24,7 @@ from morap_dist.util.formatting import (
     ABSENT,
     format_ratio,
     format_reliability,
+    join_names,
     pluralize,
     wrap_text,
 )
@@ -33,7 +33,12 @@ if TYPE_CHECKING:
     from morap_dist.study.dry_run import Estimate
 
 _MOST_ROWS = 24
-_COLUMNS = ["status", "hypervolume_ratio", "found_optimum", "best_unreliability", "reference"]
+_COLUMNS = ["status", "hypervolume_ratio", "found_optimum", "reference"]
+_COLUMNS += ["best_reliability", "best_unreliability"]
+_LEGEND = (
+    "Hypervolume: the median ratio to the exact front's. Optimum: runs that found it. "
+    "Best reliability: the highest on any run's front."
+)
 
 
 def print_outcome(outcome: StudyOutcome) -> None:
@@ -92,22 +97,38 @@ def _format_duration(seconds: float) -> str:
 def _tabulate_configurations(results: ResultsReader) -> list[str]:
     """Return a row for each configuration, or for the best on each problem if there are many."""
     record, runs = results.record, results.read_table("runs", _COLUMNS)
-    summaries = [
-        _summarise_configuration(each, runs[results.numbering.of_configuration(each)])
-        for each in _choose_configurations(record)
-    ]
-    notes = ["Hypervolume: the median ratio to the exact front's. Optimum: runs that found it."]
-    if len(record.configurations) > _MOST_ROWS:
-        groups = groupby(summaries, itemgetter("problem"))
-        summaries = [max(group, key=itemgetter("rank")) for _, group in groups]
-        notes.append(
-            f"Shown: {len(summaries)} of {len(record.configurations):,} configurations, "
-            "the best on each problem."
+    shown, notes = list(record.configurations), []
+    if len(shown) > _MOST_ROWS:
+        problems = [each.name for each in record.problems[:_MOST_ROWS]]
+        shown = find_best_configurations(results, runs, problems)
+        which = (
+            "problem"
+            if len(record.problems) <= _MOST_ROWS
+            else f"of the first {_MOST_ROWS} problems"
         )
-    if any(each["pooled"] for each in summaries):
+        note = f"Shown: {len(shown)} of {len(record.configurations):,} configurations, "
+        note += f"the best on each {which}"
+        has_exact = any(solver_entry(each.solver).exact for each in record.configurations)
+        notes.append(note + (", with seeded solvers before the exact one." if has_exact else "."))
+    own_runs = [runs[results.numbering.of_configuration(each)] for each in shown]
+    rows = [_summarise_configuration(*each) for each in zip(shown, own_runs, strict=True)]
+    if any(each["status"].to_pylist().count("done") < len(each) for each in own_runs):
+        notes.append("Runs: those that did not fail. A median counts a failed run as 0.")
+    if any(map(_is_pooled, own_runs)):
         notes.append("* The exact front is out of reach: scored against the pooled one.")
+    if unproven := _list_unproven_optima(results, shown):
+        notes.append(f"The best design known stands in for the optimum of {join_names(unproven)}.")
     header = ["configuration", "runs", "hypervolume", "optimum", "best reliability"]
-    return tabulate_names([header, *(each["cells"] for each in summaries)]) + notes
+    lines = tabulate_names([header, *rows])
+    return lines + [wrap_text(make_printable(note)) for note in (_LEGEND, *notes)]
+
+
+def _list_unproven_optima(results: ResultsReader, shown: list[Configuration]) -> list[str]:
+    return [
+        name
+        for name in dict.fromkeys(each.problem for each in shown)
+        if not (results.is_final(name) or results.reference(name).optimum_proven)
+    ]
 
 
 def tabulate_names(cells: list[list[str]]) -> list[str]:
@@ -127,12 +148,6 @@ def shorten_path(path: Path) -> Path:
     return path
 
 
-def _choose_configurations(record: StudyRecord) -> tuple[Configuration, ...]:
-    """Return the configurations on the first problems, as only those can reach the table."""
-    names = {each.name for each in record.problems[:_MOST_ROWS]}
-    return tuple(each for each in record.configurations if each.problem in names)
-
-
 def _wrap_name(name: str, room: int) -> list[str]:
     """Break a name at its spaces into lines of at most `room` cells, indenting the later ones."""
     lines = [""]
@@ -143,25 +158,27 @@ def _wrap_name(name: str, room: int) -> list[str]:
     return [clip_text(line, room) for line in lines]
 
 
-def _summarise_configuration(configuration: Configuration, runs: pa.Table) -> dict[str, Any]:
-    """Return a configuration's cells in the table, and its rank among those on its problem."""
+def _summarise_configuration(configuration: Configuration, runs: pa.Table) -> list[str]:
+    """Return a configuration's cells in the table."""
     done = runs.filter(pc.equal(runs["status"], "done"))
     ratios = runs.select(["status", "hypervolume_ratio"])
     medians = configuration_medians(ratios, single_objective=configuration.single_objective)
-    scored = len(done) and "hypervolume_ratio" in medians
-    median = medians["hypervolume_ratio"].value if scored else None
-    found = pc.sum(done["found_optimum"]).as_py() or 0
-    pooled = "pooled" in runs["reference"][:1].to_pylist()
-    cells = [
+    ratio = ABSENT
+    if median := medians.get("hypervolume_ratio"):
+        ratio = format_ratio(median.value) + ("*" if _is_pooled(runs) else "")
+    return [
         configuration.name,
         f"{len(done):,} of {len(runs):,}" if len(done) < len(runs) else f"{len(done):,}",
-        format_ratio(median) + ("*" if pooled else "") if scored else ABSENT,
-        f"{found:,}",
-        format_reliability(pc.min(done["best_unreliability"]).as_py()),
+        ratio,
+        f"{pc.sum(done['found_optimum']).as_py() or 0:,}",
+        format_reliability(
+            pc.min(done["best_unreliability"]).as_py(), pc.max(done["best_reliability"]).as_py()
+        ),
     ]
-    # The exact solver would head every problem, which says nothing.
-    rank = (not solver_entry(configuration.solver).exact, median or 0.0, found / len(runs))
-    return {"problem": configuration.problem, "pooled": pooled, "rank": rank, "cells": cells}
+
+
+def _is_pooled(runs: pa.Table) -> bool:
+    return "pooled" in runs["reference"][:1].to_pylist()
 
 
 def _list_paths(outcome: StudyOutcome) -> list[str]:

@@ -7,13 +7,15 @@ import typer
 
 from morap_dist.cli.output.console import print_result
 from morap_dist.cli.output.study_output import shorten_path, tabulate_names
+from morap_dist.results.outputs import BLOCK_FILE, CANDIDATES_FILE
 from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, list_warnings, make_printable
 from morap_dist.tuning.holdout import HoldoutTest, describe_verdict, format_solver_block
-from morap_dist.tuning.run import BLOCK_FILE, CANDIDATES_FILE, TuningOutcome
+from morap_dist.tuning.run import TuningOutcome
 from morap_dist.tuning.schema import Range, Value
 from morap_dist.tuning.search import DROPPED
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
+from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.formatting import (
     format_number,
     format_p_value,
@@ -72,7 +74,7 @@ def print_outcome(task: TuningTask, tuned: TuningOutcome) -> None:
 
 def _describe_range(searched: Range | tuple[Value, ...]) -> str:
     if not isinstance(searched, Range):
-        return "one of " + ", ".join(map(format_setting, searched))
+        return "one of " + ", ".join(format_distinctly(searched, format_setting).values())
     kind = "whole numbers" if isinstance(searched.low, int) else "numbers"
     scale = ", on a log scale" if searched.log else ""
     return f"{kind} from {format_setting(searched.low)} to {format_setting(searched.high)}{scale}"
@@ -95,7 +97,8 @@ def _tabulate_holdouts(task: TuningTask, holdouts: list[HoldoutTest]) -> list[st
         rows.append([each.problem, *figures, each.verdict])
     single = task.metric == SINGLE_OBJECTIVE
     metric = "the unreliability or resource that is minimised" if single else task.metric
-    note = f"Medians of {metric}. Wins: the chance that a run of the winner is the better one."
+    note = f"Medians of {metric}, over {task.table.test_seeds:,} runs each. "
+    note += "Wins: the chance that a run of the winner is the better one."
     if len(holdouts) > _MOST_ROWS:
         note += f" Shown: {_MOST_ROWS} of {len(holdouts):,} problems."
     return [*tabulate_names(rows), wrap_text(note), ""]

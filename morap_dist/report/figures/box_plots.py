@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Sample
+from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.rendering import Drawing
@@ -60,26 +61,38 @@ def _draw_single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
     if case.maximises_reliability:
         optimum = np.array([case.optimum])
         scale = ReliabilityScale(np.hstack([optimum, *rows]))
-        _draw_boxes(axes, [scale.place(each) for each in rows], scale.place(optimum)[0])
+        _draw_boxes(
+            axes,
+            [scale.place(each) for each in rows],
+            scale.place(optimum)[0],
+            1 if scale.nines else -1,
+        )
         scale.apply(axes.xaxis, 3)
     else:
         _draw_boxes(axes, rows, case.optimum)
         plain_axis(axes.xaxis, case.minimised, 3)
 
 
-def _draw_boxes(axes: Axes, rows: Sequence[Floats], ideal: float) -> None:
-    """Draw a box for the finite values of each row, and a dashed line at `ideal`.
+def _draw_boxes(axes: Axes, rows: Sequence[Floats], ideal: float, worse: int = 1) -> None:
+    """Draw a box for each row, and a dashed line at `ideal`.
+
+    A value that is not finite counts as the worst, as in the tables. `worse` is 1 if that is the
+    largest, and -1 if it is the least.
 
     It uses a few collections, because `boxplot` makes six artists for each box and is slow.
     """
     boxes, whiskers, medians, dots = [], [], [], [np.empty((0, 2))]
     for y, values in enumerate(rows):
         if len(finite := np.sort(values[np.isfinite(values)])):
-            least, q1, middle, q3, most = np.quantile(finite, (0, 0.25, 0.5, 0.75, 1))
+            scores = np.where(np.isfinite(values), worse * values, np.inf)
+            quartiles = worse * quantiles(scores, (0.25, 0.5, 0.75))
+            least, middle, most = finite[0], quartiles[1], finite[-1]
+            q1, _, q3 = np.clip(quartiles, least, most)
             boxes.append([(q1, y - 0.3), (q3, y - 0.3), (q3, y + 0.3), (q1, y + 0.3)])
             whiskers.append([(least, y), (most, y)])
-            medians.append([(middle, y - 0.36), (middle, y + 0.36)])
-            if least < most:
+            if np.isfinite(middle):
+                medians.append([(middle, y - 0.36), (middle, y + 0.36)])
+            if least < most or len(finite) < len(values):
                 some = finite[spaced_indices(len(finite), _MOST_DOTS)]
                 dots.append(np.c_[some, y + 0.4 * (np.arange(len(some)) * 0.618 % 1 - 0.5)])
     axes.add_collection(LineCollection(whiskers, colors=GREY, linewidths=0.8, zorder=1))
@@ -103,8 +116,9 @@ def _caption(case: Case, ranked: list[Sample]) -> str:
     )
     if any(np.isinf(each.single_results).any() for each in ranked):
         caption += (
-            " A run that failed or has no feasible design has a hypervolume ratio of 0, and is"
-            " left out of the other panels."
+            " A run that failed or has no feasible design has a hypervolume ratio of 0. In the"
+            " other panels a run without a result counts as the worst but has no dot: a box ends"
+            " at the worst dot, and a median past it is not drawn."
         )
     if len(ranked) > MOST_ROWS:
         caption += f" Of {len(ranked)} configurations {MOST_ROWS} are drawn, evenly spaced by rank."

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from morap_dist.analysis.curves import StepCurve, evaluate_on_grid, shared_grid
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample
 from morap_dist.analysis.stats.estimates import quantiles
-from morap_dist.analysis.targets import LEAST_LOSS, Histories
+from morap_dist.analysis.targets import Histories
 from morap_dist.report.figures.attainment import MOST_RUNS, band_notes
 from morap_dist.report.figures.axes import ReliabilityScale, log_axis, shortfall_axis
 from morap_dist.report.figures.rendering import Drawing
@@ -55,8 +55,8 @@ def draw_convergence(case: Case, histories: Histories) -> Drawing:
         axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
         log_axis(axes.xaxis, "Evaluations", spent, 4)
     caption += f" {'the' if fronts else 'The'} reliability of the most reliable design held."
-    if any((levels <= LEAST_LOSS).any() for _, levels in bands.values()):
-        caption += " A history records no more than 16 nines."
+    if any(map(histories.is_coarse, samples)):
+        caption += " Some runs were stored with no more than 16 nines before their end."
     return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
 
 

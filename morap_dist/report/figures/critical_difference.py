@@ -11,7 +11,7 @@ from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.style import COLOURS, GREY, INK, labels, make_panels, text_width
 from morap_dist.report.tables.table import Table, column, text_column
-from morap_dist.report.wording import pooled_note, reference_kinds
+from morap_dist.report.wording import pooled_note, rank_copies_note, reference_kinds
 from morap_dist.util import formatting
 
 MOST_DRAWN = 20
@@ -21,10 +21,11 @@ _BAR_PITCH, _LINE_PITCH = 0.08, 0.15
 
 def draw_critical_difference(ranking: Ranking) -> Drawing:
     """Draw the mean ranks, with bars that join solvers not told apart (Demšar, 2006)."""
-    ranks = ranking.test.mean_ranks[:MOST_DRAWN].tolist()
-    names = labels(ranking.names[:MOST_DRAWN], 30, 3)
+    ranks = list(ranking.mean_ranks.values())[:MOST_DRAWN]
+    names = labels(list(ranking.mean_ranks)[:MOST_DRAWN], 30, 3)
     names = [f"{name} ({rank:.2f})" for name, rank in zip(names, ranks, strict=True)]
-    last = len(ranking.names) if len(ranking.names) <= MOST_DRAWN else math.ceil(ranks[-1] + 0.5)
+    all_drawn = len(ranking.mean_ranks) <= MOST_DRAWN
+    last = len(ranking.test.mean_ranks) if all_drawn else math.ceil(ranks[-1] + 0.5)
     groups = _visible_groups(ranking, ranks[-1])
     first_row, half = 0.3 + _BAR_PITCH * len(groups), math.ceil(len(ranks) / 2)
     pitch = 0.12 + _LINE_PITCH * max(len(name.splitlines()) for name in names)
@@ -83,14 +84,16 @@ def _draw_rank_scale(axes: Axes, difference: float, last: int) -> None:
 
 
 def _caption(ranking: Ranking) -> str:
+    tests = (
+        "the sign test does" if ranking.test.is_sign_test else "Friedman's test and Nemenyi's do"
+    )
     caption = (
         f"Mean ranks by median {ranking.title} over {len(ranking.cases)} problems. A bar joins "
-        f"solvers that {ranking.test.name} and Nemenyi's do not tell apart at the "
-        f"{LEVEL:.0%} level."
+        f"solvers that {tests} not tell apart at the {LEVEL:.0%} level."
     )
-    if len(ranking.names) > MOST_DRAWN:
-        caption += f" The best {MOST_DRAWN} of {len(ranking.names)} are drawn."
-    return caption + pooled_note(ranking.cases)
+    if len(ranking.mean_ranks) > MOST_DRAWN:
+        caption += f" The best {MOST_DRAWN} of {len(ranking.mean_ranks)} are drawn."
+    return caption + rank_copies_note(ranking.copies) + pooled_note(ranking.cases)
 
 
 def rank_table(ranking: Ranking, name: str) -> Table:
@@ -101,13 +104,15 @@ def rank_table(ranking: Ranking, name: str) -> Table:
             "friedman_p": test.p,
             "critical_difference": test.critical_difference,
             "reference": reference_kinds(ranking.cases),
+            "copy_of": ranking.copies.get(solver),
         }
-        for solver, rank in zip(ranking.names, test.mean_ranks.tolist(), strict=True)
+        for solver, rank in ranking.mean_ranks.items()
     ]
     caption = (
         f"Over {len(ranking.cases)} problems; rank 1 is the best. By {test.name}, p is "
-        f"{formatting.format_p_value(test.p)}. "
+        f"{'' if test.is_exact else 'at most '}{formatting.format_p_value(test.p)}. "
         f"The critical difference is {test.critical_difference:.2f}."
+        + rank_copies_note(ranking.copies)
     )
     if ranking.unequal_budgets:
         caption += " Budgets are unequal."

@@ -48,8 +48,7 @@ def draw_heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
     """Draw two maps of the results, with the values of `down` as rows and `across` as columns."""
     cells, downs, acrosses = sweep.cells(down, across), sweep.levels[down], sweep.levels[across]
     down_names, across_names = (
-        labels([formatting.format_setting(value) for value in values], 14, 1)
-        for values in (downs, acrosses)
+        labels([level.text for level in levels], 24, 1) for levels in (downs, acrosses)
     )
     left = text_width(down_names) + 0.55
     width = min(max(7.0, 2 * (left + 0.65 * len(acrosses))), 10.0)
@@ -74,7 +73,8 @@ def _choose_measures(members: Members) -> list[_Measure]:
     """Choose the two measures that say most about these runs."""
 
     def percent(value: float) -> str:
-        return formatting.format_number(value, 3)
+        text = formatting.format_number(value, 3)
+        return ">99.9" if text == "100" and value < 100 else text
 
     title, note = f"Median {gap_name(members[0][0])}", gap_note(members[0][0])
     gaps = _Measure(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)

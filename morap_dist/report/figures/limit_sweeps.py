@@ -2,20 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from morap_dist.analysis.medians import median
-from morap_dist.analysis.samples import Case
+from morap_dist.analysis.samples import Case, is_floor
 from morap_dist.analysis.stats.estimates import estimate_rate
 from morap_dist.analysis.sweeps import (
     Members,
+    format_limit,
     found_optimum,
     have_fronts,
     hypervolumes,
+    limit_level,
     percent_gaps,
 )
+from morap_dist.problem.redundancy.chances import complement
 from morap_dist.report.figures.axes import (
     MANY_NINES,
     ReliabilityScale,
@@ -41,13 +45,17 @@ class LimitSweep:
     def __init__(self, cases: Sequence[Case]) -> None:
         self.cases, self.name = cases, cases[0].record.family
         self.limits = list(dict.fromkeys(name for case in cases for name in case.record.swept))
-        self._x_limit = max(self.limits, key=lambda name: len({_limit(c, name) for c in cases}))
-        self._values = np.array([_limit(case, self._x_limit) for case in cases])
-        self._nines = self._x_limit == "reliability" and self._values.max() >= 1 - MANY_NINES
+        self._x_limit = max(
+            self.limits, key=lambda name: len({limit_level(c, name) for c in cases})
+        )
+        limits = [case.limit(self._x_limit) for case in cases]
+        self._nines = is_floor(self._x_limit) and max(limits) >= 1 - MANY_NINES
+        # A floor with many nines is drawn at 1 − R.
+        self._x = dict(zip(cases, map(complement if self._nines else float, limits), strict=True))
         members: dict[str, Members] = defaultdict(list)
         for case in (each for each in cases if each.has_optimum):
-            for sample in case.contenders(case.single_metric):
-                members[sample.name].append((case, sample))
+            for name, sample in case.by_variant(case.single_metric).items():
+                members[name].append((case, sample))
         # Those that find the optimum most often come first.
         self.solvers = dict(
             sorted(members.items(), key=lambda each: -found_optimum(each[1]).mean())
@@ -126,17 +134,17 @@ class LimitSweep:
     def optimum_table(self, name: str) -> Table:
         """Return the table of the optimum under each limit, and the runs that found it."""
         records = [
-            {f"limit_{limit}": _limit(case, limit) for limit in self.limits}
+            self._limit_fields(case)
             | design_fields(case, case.reference.optimum)
             | {"proven": case.reference.optimum_proven, "reference": case.reference.kind}
             | {
-                f"found by {each.name}": f"{each.optimum_rate.hits} of {len(each)}"
-                for each in case.contenders(case.single_metric)
+                f"found by {solver}": f"{each.optimum_rate.hits} of {len(each)}"
+                for solver, each in case.by_variant(case.single_metric).items()
             }
             for case in self.cases
         ]
         columns = [
-            column(capitalise(f"{each} limit"), f"limit_{each}", formatting.format_amount)
+            column(capitalise(f"{each} limit"), f"limit_{each}", partial(format_limit, each))
             for each in self.limits
         ]
         columns += design_columns(self.cases[0])[:-1]
@@ -149,23 +157,29 @@ class LimitSweep:
         )
         return Table(name, f"Optima of {self.name}", caption, columns, records)
 
+    def _limit_fields(self, case: Case) -> dict[str, float]:
+        """Return each swept limit, and for a floor the unreliability too, which keeps its nines."""
+        fields = {f"limit_{name}": case.limit(name) for name in self.limits}
+        if floor := next(filter(is_floor, self.limits), None):
+            fields["limit_unreliability"] = complement(case.limit(floor))
+        return fields
+
     def _legend(self) -> list:
         return [(legend_line(colour, dots=True), name) for colour, name in enumerate(self._drawn)]
 
     def _draw_optima(self, axes: Axes) -> None:
         lines = defaultdict(list)
         for case in self.cases:
-            others = tuple(_limit(case, name) for name in self.limits if name != self._x_limit)
-            lines[others].append((_limit(case, self._x_limit), case.optimum))
+            others = tuple(limit_level(case, name) for name in self.limits if name != self._x_limit)
+            lines[others].append((self._x[case], case.optimum))
         scale = ReliabilityScale(np.array([case.optimum for case in self.cases]))
         of_reliability = self.cases[0].maximises_reliability
         for others, points in lines.items():
-            x, y = np.array(sorted(points)).T
+            x, y = np.array(sorted(points, reverse=self._nines)).T
             y = scale.place(y) if of_reliability else y
-            x = self._x_coordinates(x)
             axes.plot(x, y, ".-", color=INK, linewidth=0.8)
             if others and np.isfinite(y[-1]) and len(lines) <= 10:
-                text = ", ".join(map(formatting.format_amount, others))
+                text = ", ".join(level.text for level in others)
                 axes.annotate(text, (x[-1], y[-1]), (-2, 3), textcoords="offset points", ha="right")
         self._label_x_axis(axes)
         if of_reliability:
@@ -179,20 +193,16 @@ class LimitSweep:
         for solver in solvers:
             by_limit = defaultdict(list)
             for case, sample in self.solvers[solver]:
-                by_limit[_limit(case, self._x_limit)].append((case, sample))
+                by_limit[self._x[case]].append((case, sample))
             x, y = np.array(sorted((limit, measure(each)) for limit, each in by_limit.items())).T
-            axes.plot(self._x_coordinates(x), y, **line_style(self._drawn.index(solver), dots=True))
+            axes.plot(x, y, **line_style(self._drawn.index(solver), dots=True))
             drawn.append(y)
         self._label_x_axis(axes)
         return np.hstack(drawn)
 
-    def _x_coordinates(self, limits: Floats) -> Floats:
-        """Return the x coordinate of each limit. A floor with many nines becomes 1 − R."""
-        return 1 - limits if self._nines else limits
-
     def _label_x_axis(self, axes: Axes) -> None:
         if self._nines:
-            log_axis(axes.xaxis, "Limit on the unreliability", 1 - self._values, 4)
+            log_axis(axes.xaxis, "Limit on the unreliability", np.array([*self._x.values()]), 4)
             axes.xaxis.set_inverted(True)
         else:
             plain_axis(axes.xaxis, f"{self._x_limit} limit", 8)
@@ -206,13 +216,10 @@ class LimitSweep:
             )
         if len(self._drawn) < len(self.solvers):
             notes += (
-                f" The {len(self._drawn)} best of {len(self.solvers)} configurations are drawn."
+                f" Of {len(self.solvers)} configurations, the {len(self._drawn)} that find the "
+                "optimum most often are drawn."
             )
         return notes
-
-
-def _limit(case: Case, name: str) -> float:
-    return (case.problem.limits | case.record.limits).get(name, np.inf)
 
 
 def _median_gap(members: Members) -> float:

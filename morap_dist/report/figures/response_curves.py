@@ -8,7 +8,6 @@ from morap_dist.report.figures.axes import named_ticks, plain_axis, shortfall_ax
 from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.style import COLOURS, label, labels, make_panels
 from morap_dist.report.wording import gap_name, gap_note, pooled_note
-from morap_dist.util import formatting
 
 
 def draw_response(sweep: Sweep, setting: str) -> Drawing:
@@ -18,9 +17,9 @@ def draw_response(sweep: Sweep, setting: str) -> Drawing:
     figure, row = make_panels(len(measures))
     places, names = (
         np.arange(len(values)),
-        labels(list(map(formatting.format_setting, values)), 14, 1),
+        labels([level.text for level in values], 24, 1),
     )
-    numeric = all(isinstance(value, int | float) for value in values)
+    numeric = not any(level.is_text for level in values)
     for axes, measure in zip(row, measures, strict=True):
         levels = np.array([quantiles(measure(cells[(v,)]), (0.25, 0.5, 0.75)) for v in values]).T
         low, middle, high = np.where(np.isfinite(levels), levels, np.nan)

@@ -24,8 +24,8 @@ def selection_note(case: Case) -> str:
     if drawn == in_all:
         return ""
     return (
-        f" Of {in_all} configurations {drawn} are drawn: the best with each label, then others "
-        "evenly spaced down to the worst."
+        f" Of {in_all} configurations {drawn} are drawn: the best with each label as far as there "
+        "is room, then others evenly spaced down to the worst."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
-from morap_dist.analysis.stats.estimates import estimate_spread
+from morap_dist.analysis.stats.estimates import LEAST_RUNS_FOR_INTERVAL, estimate_spread
 from morap_dist.analysis.targets import Histories
 from morap_dist.report.tables.table import (
     Column,
@@ -26,7 +26,9 @@ from morap_dist.util.arrays import Floats
 
 _NAME = text_column("Configuration", "configuration")
 _OPPOSITE_ENDS = {"_q1": "_q3", "_q3": "_q1", "_low": "_high", "_high": "_low"}
-_WORST = " A run that failed or has no feasible design counts as the worst, and reads none."
+_WORST = " A run that failed or has no feasible design counts as the worst: 0 or none."
+_FEW_RUNS = f" With under {LEAST_RUNS_FOR_INTERVAL} runs, no interval of a median reaches 95%."
+_COARSE = " A dash marks runs that were stored with too few nines to tell when they reached it."
 
 
 def _leading_fields(case: Case, name: str) -> dict[str, Any]:
@@ -96,6 +98,7 @@ def indicator_table(case: Case, name: str) -> Table:
     records = [
         _leading_fields(case, each.name)
         | _spread_fields({metric.name: each.values(metric) for metric in FRONT_METRICS})
+        | {"runs": len(each)}
         for each in _best_first(case, HYPERVOLUME)
     ]
     records.append(
@@ -116,11 +119,12 @@ def indicator_table(case: Case, name: str) -> Table:
         )
         for header, metric in zip(headers, FRONT_METRICS[1:], strict=True)
     ]
+    columns.append(column("Runs", "runs", formatting.format_count))
     caption = (
         "Medians over the seeds, best first, with the quartiles of the hypervolume ratio and a 95% "
         "bootstrap interval of its median. The CSV file has both for every indicator."
     )
-    caption += _worst_note(case) + reference_note(case)
+    caption += _median_notes(case) + reference_note(case)
     return Table(name, f"Front indicators on {case.name}", caption, columns, records)
 
 
@@ -150,7 +154,7 @@ def single_objective_table(case: Case, name: str) -> Table:
         "The median over the seeds of each run's best design within all limits of the "
         "single-objective problem, with quartiles and a 95% bootstrap interval, best first."
     )
-    caption += _worst_note(case) + reference_note(case)
+    caption += _median_notes(case) + reference_note(case)
     return Table(name, f"Single-objective results on {case.name}", caption, columns, records)
 
 
@@ -160,7 +164,7 @@ def effort_table(case: Case, histories: Histories, name: str) -> Table:
     records = [
         _leading_fields(case, each.name)
         | _count_fields(each)
-        | _target_fields(each, histories, target)
+        | _target_fields(case, each, histories, target)
         for each in case.samples
     ]
     counts = ["runs", "failed", "infeasible"]
@@ -179,9 +183,12 @@ def effort_table(case: Case, histories: Histories, name: str) -> Table:
         interval_column("Quartiles", "to_target_q1", "to_target_q3", _format_evaluations),
     ]
     caption = (
-        f"Medians over the seeds. The target is a hypervolume ratio of {target}, and for a "
+        "Evaluations and seconds are medians over the runs that did not fail, and evaluations to "
+        f"the target over all runs. The target is a hypervolume ratio of {target}, and for a "
         f"single-objective solver the {optimum_name(case)}; it is checked at a run's checkpoints."
     )
+    if any(_is_untimed(each, histories) for each in case.samples):
+        caption += _COARSE
     return Table(name, f"Runs on {case.name}", caption + reference_note(case), columns, records)
 
 
@@ -228,16 +235,27 @@ def _count_fields(sample: Sample) -> dict[str, float]:
     }
 
 
-def _target_fields(sample: Sample, histories: Histories, target: float) -> dict[str, Any]:
+def _target_fields(
+    case: Case, sample: Sample, histories: Histories, target: float
+) -> dict[str, Any]:
     """Return the fields on how many runs reach the target, and after how many evaluations."""
     single = sample.configuration.single_objective
-    needed = histories.to_optimum(sample) if single else histories.to_hypervolume(sample, target)
-    found = estimate_spread(needed if len(needed) else [math.nan])._asdict()
+    needed = (
+        histories.to_optimum(case, sample) if single else histories.to_hypervolume(sample, target)
+    )
+    is_known = len(needed) and not _is_untimed(sample, histories)
+    found = estimate_spread(needed if is_known else [math.nan])._asdict()
+    reached = sample.runs["found_optimum"] if single else np.isfinite(needed)
     return {
         "target": "optimum" if single else f"hypervolume_ratio {target}",
-        "reached_target": int(np.isfinite(needed).sum()),
+        "reached_target": int(reached.sum()),
         **{f"to_target_{key}": value for key, value in found.items()},
     }
+
+
+def _is_untimed(sample: Sample, histories: Histories) -> bool:
+    """Return whether the history cannot tell when the runs found the optimum."""
+    return sample.configuration.single_objective and histories.is_coarse(sample)
 
 
 def _format_evaluations(evaluations: float) -> str:
@@ -248,6 +266,9 @@ def _percent(share: float) -> str:
     return formatting.ABSENT if math.isnan(share) else formatting.format_percent(share)
 
 
-def _worst_note(case: Case) -> str:
-    """Return the caption's note on runs without a design, or "" if there are none."""
-    return _WORST if any(np.isinf(each.single_results).any() for each in case.samples) else ""
+def _median_notes(case: Case) -> str:
+    """Return the caption's notes on runs without a design and on small samples, if any."""
+    notes = _WORST if any(np.isinf(each.single_results).any() for each in case.samples) else ""
+    if any(1 < len(each) < LEAST_RUNS_FOR_INTERVAL for each in case.samples):
+        notes += _FEW_RUNS
+    return notes

@@ -9,9 +9,10 @@ from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, compare
 from morap_dist.analysis.samples import Case, Metric
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.tables.table import Column, Record, Table, column, text_column
-from morap_dist.report.wording import reference_note
-from morap_dist.results.manifest import Configuration
+from morap_dist.report.wording import copies_note, reference_note
+from morap_dist.results.manifest import Configuration, Setting
 from morap_dist.util import formatting
+from morap_dist.util.distinct_texts import format_distinctly
 
 
 def comparison_table(
@@ -40,7 +41,7 @@ def comparison_table(
     if any(record["unequal_budgets"] for record in records):
         caption += " † Unequal budgets of evaluations."
     title = f"Tests of the {metric.title} on {case.name}"
-    return Table(name, title, caption + reference_note(case), columns, records)
+    return Table(name, title, caption + copies_note(case) + reference_note(case), columns, records)
 
 
 def _format_verdict(record: Record) -> str:
@@ -53,7 +54,8 @@ def settings_table(cases: Sequence[Case], name: str) -> Table:
     for case in cases:
         by_label = defaultdict(list)
         for sample in case.samples:
-            by_label[sample.configuration.label].append(sample.configuration)
+            for naming in sample.configuration.namings:
+                by_label[naming.label].append(sample.configuration)
         for label, group in by_label.items():
             seeds = formatting.join_names(
                 list(dict.fromkeys(f"{each.run_count:,}" for each in group)), 8
@@ -73,12 +75,15 @@ def settings_table(cases: Sequence[Case], name: str) -> Table:
 
 
 def _settings_text(configurations: Sequence[Configuration]) -> str:
-    values: dict[str, dict[str, None]] = defaultdict(dict)
+    values: dict[str, list[Setting]] = defaultdict(list)
     for each in configurations:
         for name, value in each.settings.items():
             if value is not None:
-                values[name][formatting.format_setting(value)] = None
-    return "; ".join(f"{name} = {', '.join(each)}" for name, each in values.items())
+                values[name].append(value)
+    return "; ".join(
+        f"{name} = {', '.join(format_distinctly(each, formatting.format_setting).values())}"
+        for name, each in values.items()
+    )
 
 
 def failure_table(cases: Sequence[Case], name: str) -> Table:

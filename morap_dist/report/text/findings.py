@@ -8,7 +8,7 @@ from morap_dist.analysis.samples import Case, unequal_budgets
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.analysis.sweeps import found_optimum
 from morap_dist.report.figures.limit_sweeps import LimitSweep
-from morap_dist.report.wording import capitalise, pooled_note, quote_name
+from morap_dist.report.wording import capitalise, pooled_note, quote_name, rank_copies_note
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
 
@@ -46,7 +46,7 @@ def describe_study(cases: Sequence[Case]) -> str:
         else "",
         f"{pluralize(failed, 'run')} failed." if failed else "",
         f"{pluralize(infeasible, 'run')} found no feasible design." if infeasible else "",
-        "Such runs count as the worst of their configuration." if failed or infeasible else "",
+        "Such runs count as the worst in every measure of quality." if failed or infeasible else "",
         "None failed, and each found a feasible design."
         if runs > 0 and not failed + infeasible
         else "",
@@ -57,6 +57,9 @@ def describe_limit_sweep(sweep: LimitSweep) -> Finding:
     """Return how often each solver found the optimum over all values of the swept limits."""
     cases = sweep.cases
     infeasible = sum(not case.has_optimum for case in cases)
+    design = "feasible design"
+    if any(case.has_front and not case.has_optimum for case in cases):
+        design = "design within the single-objective limits"
     rates = [
         f"{quote_name(name)} in {found_optimum(members).sum():,} "
         f"of {len(found_optimum(members)):,} runs "
@@ -68,10 +71,12 @@ def describe_limit_sweep(sweep: LimitSweep) -> Finding:
         sweep.name,
         join_sentences(
             f"The study tries {len(cases):,} limits on {join_names(sweep.limits)}.",
-            f"No feasible design is known under {infeasible:,} of them; those are not counted."
+            f"No {design} is known under {infeasible:,} of them; those are not counted."
             if infeasible
             else "",
-            f"The single-objective optimum was found by {join_names(rates, 6)}." if rates else "",
+            f"Runs that found the single-objective optimum: {join_names(rates, 6)}."
+            if rates
+            else "",
         ),
         caveats=join_sentences(pooled_note(cases), "Budgets are unequal." if unequal else ""),
     )
@@ -99,10 +104,11 @@ def describe_rankings(rankings: Sequence[Ranking]) -> Finding:
 
 def _describe_ranking(ranking: Ranking) -> str:
     test = ranking.test
-    ranks = dict(zip(map(quote_name, ranking.names), test.mean_ranks.tolist(), strict=True))
-    best, p = test.mean_ranks[0], f"p\u00a0=\u00a0{formatting.format_p_value(test.p)}"
+    ranks = {quote_name(name): rank for name, rank in ranking.mean_ranks.items()}
+    best, relation = min(ranks.values()), "=" if test.is_exact else "≤"
+    p = f"p\u00a0{relation}\u00a0{formatting.format_p_value(test.p)}"
     leaders = [name for name in ranks if ranks[name] == best]
-    behind = [name for name in ranks if ranks[name] - best > test.critical_difference]
+    behind = [name for name in ranks if test.separates(best, ranks[name])]
     lead = f"the best mean rank, {best:.2f}, is that of {join_names(leaders, 3)}"
     if len(leaders) == len(ranks):
         lead, reading = "all solvers have the same mean rank", f"no difference ({p})"
@@ -110,6 +116,8 @@ def _describe_ranking(ranking: Ranking) -> str:
         reading = f"no difference ({p})"
         if len(ranking.cases) < 6:
             reading += ", but has little power with so few problems"
+    elif test.is_sign_test:
+        reading = f"a difference ({p}), and puts {join_names(behind, 3)} significantly behind"
     elif behind:
         reading = (
             f"a difference ({p}), and Nemenyi's puts {join_names(behind, 3)} significantly behind"
@@ -120,5 +128,6 @@ def _describe_ranking(ranking: Ranking) -> str:
     return join_sentences(
         f"By {ranking.title} over {len(ranking.cases):,} problems, {lead}.",
         f"{capitalise(test.name)} shows {reading}.",
+        rank_copies_note(ranking.copies),
         f"Left out, as not all solvers ran on all problems: {left_out}." if left_out else "",
     )

@@ -7,8 +7,9 @@ import numpy as np
 
 from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, Comparison, compares_only_with_best
 from morap_dist.analysis.medians import median
+from morap_dist.analysis.ordering import group_medians
 from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, unequal_budgets
-from morap_dist.analysis.stats.estimates import estimate_spread
+from morap_dist.analysis.stats.estimates import LEAST_RUNS_FOR_INTERVAL, estimate_spread
 from morap_dist.analysis.stats.mann_whitney import (
     A_IS_BETTER,
     B_IS_BETTER,
@@ -18,8 +19,9 @@ from morap_dist.analysis.stats.mann_whitney import (
 from morap_dist.analysis.sweeps import find_sweeps, have_fronts, hypervolumes
 from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.report.tables.problem_tables import design_fields, reliability_text
+from morap_dist.report.tables.table import interval
 from morap_dist.report.text.findings import Finding, join_sentences, make_finding
-from morap_dist.report.wording import capitalise, optimum_name, quote_name
+from morap_dist.report.wording import capitalise, copies_note, optimum_name, quote_name
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
 
@@ -76,27 +78,31 @@ def _describe_fronts(case: Case, comparisons: list[Comparison]) -> str:
             f"is {raw} ({scaled} normalized).",
             _summarise_tied_tests(comparisons),
         )
-    lead, subject = _highest_hypervolume(ranked)
-    whole = _who_found(f"the whole {kind} front of {points}", complete)
+    lead, subject = _highest_hypervolume(case, ranked)
+    whole = _who_found(case, f"the whole {kind} front of {points}", complete)
     return join_sentences(lead, _describe_verdicts(subject, ranked[0], comparisons), whole)
 
 
-def _highest_hypervolume(ranked: list[Sample]) -> tuple[str, str]:
+def _highest_hypervolume(case: Case, ranked: list[Sample]) -> tuple[str, str]:
     """Return a sentence on the best configuration, and the subject of the next sentence."""
     best = ranked[0]
     middle, _, _, low, high = estimate_spread(best.values(HYPERVOLUME))
-    level = [each for each in ranked if median(each.values(HYPERVOLUME)) == middle]
+    medians = group_medians([each.scores(HYPERVOLUME) for each in ranked])
+    level = [each for each, own in zip(ranked, medians, strict=True) if own == medians[0]]
     value = formatting.format_ratio(middle)
+    highest = "highest median hypervolume ratio"
+    if any(len(each) and not each.seeded for each in case.samples):
+        highest += " of the seeded solvers"
     if len(level) > 1:
-        text = f"The highest median hypervolume ratio, {value}, is shared by {_names(level)}."
+        text = f"The {highest}, {value}, is shared by {_names(level)}."
         return text, f"Over all runs, {quote_name(best.name)}"
-    if low < high:
-        value += (
-            f" (95% interval {formatting.format_ratio(low)} to {formatting.format_ratio(high)})"
-        )
+    value += f" over {pluralize(len(best), 'run')}"
+    if low < high and len(best) >= LEAST_RUNS_FOR_INTERVAL:
+        ends = interval(formatting.format_ratio(low), formatting.format_ratio(high))
+        value += f" (95% bootstrap interval {ends})"
     if len(ranked) == 1:
         return f"The median hypervolume ratio of {quote_name(best.name)} is {value}.", "It"
-    return f"{quote_name(best.name)} has the highest median hypervolume ratio, {value}.", "It"
+    return f"{quote_name(best.name)} has the {highest}, {value}.", "It"
 
 
 def _summarise_tied_tests(comparisons: list[Comparison]) -> str:
@@ -153,9 +159,7 @@ def _strongest_setting(case: Case) -> str:
     size, name, *ends = max(effects, key=lambda each: each[0])
     if not size:
         return ""
-    worst_end, best_end = (
-        f"{formatting.format_ratio(y)} (at {formatting.format_setting(x)})" for x, y in ends
-    )
+    worst_end, best_end = (f"{formatting.format_ratio(y)} (at {x.text})" for x, y in ends)
     return (
         f"Of the settings swept for {quote_name(grid.label)}, {quote_name(name)} moves the median "
         f"hypervolume ratio most: from {worst_end} to {best_end}, pooled over the rest."
@@ -174,16 +178,18 @@ def _describe_optimum(case: Case) -> str:
         f"{resource} {formatting.format_amount(fields[resource])}."
     )
     hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}
-    if hits and not any(hits.values()) and any(not each.seeded for each in case.samples):
-        return f"{text} No run of a seeded solver found it."
-    return join_sentences(text, _who_found("it", hits) if hits else "")
+    return join_sentences(text, _who_found(case, "it", hits) if hits else "")
 
 
-def _who_found(what: str, hits: dict[Sample, int]) -> str:
+def _who_found(case: Case, what: str, hits: dict[Sample, int]) -> str:
     """Say how many runs of each configuration found `what`."""
     in_all, runs = sum(hits.values()), sum(map(len, hits))
+    uncounted = [each for each in case.samples if len(each) and each not in hits]
+    whose = " of a seeded solver" if uncounted else ""
+    if any(each.seeded for each in uncounted):
+        whose = " of a seeded solver that seeks a front"
     if in_all in (0, runs):
-        return f"{'Every' if in_all else 'No'} run found {what}."
+        return f"{'Every' if in_all else 'No'} run{whose} found {what}."
     samples = sorted(hits, key=lambda each: -hits[each] / len(each))
     rates = [f"{quote_name(each.name)} in {hits[each]:,} of {len(each):,}" for each in samples]
     if len(samples) <= _MOST_NAMED:
@@ -195,7 +201,10 @@ def _who_found(what: str, hits: dict[Sample, int]) -> str:
         each for each in samples if hits[each] * len(samples[0]) == hits[samples[0]] * len(each)
     ]
     leaders = rates[0] + (f", and as often by {len(level) - 1:,} more" if level[1:] else "")
-    return f"{capitalise(what)} was found in {in_all:,} of {runs:,} runs, most often by {leaders}."
+    return (
+        f"{capitalise(what)} was found in {in_all:,} of {runs:,} runs{whose}, "
+        f"most often by {leaders}."
+    )
 
 
 def _describe_single_tests(case: Case, comparisons: list[Comparison]) -> str:
@@ -220,12 +229,13 @@ def _caveats(case: Case) -> str:
         )
         budgets = f"Budgets are unequal: the median run spends from {least} to {most} evaluations."
     return join_sentences(
-        "No exact front was within reach, so the reference is the front pooled over this study's "
+        "The exact front is not known, so the reference is the front pooled over this study's "
         "runs, and the indicators may change when runs are added."
         if not case.reference.exact
         else "",
         _describe_lost_runs(case),
         budgets,
+        copies_note(case),
         f"With more than {ALL_PAIRS_UP_TO} configurations, each is compared with the best, not "
         "all pairs."
         if compares_only_with_best(case)

@@ -6,13 +6,12 @@ import pytest
 from scipy import stats
 
 from morap_dist.analysis.curves import attainment_curve, attainment_levels, shared_grid
+from morap_dist.analysis.ordering import merge_ties
 from morap_dist.analysis.stats.estimates import estimate_rate, estimate_spread
 from morap_dist.analysis.stats.friedman import Friedman, friedman
 from morap_dist.analysis.stats.mann_whitney import (
     holm,
     mann_whitney,
-    mann_whitney_each,
-    merge_ties,
     verdict,
 )
 from morap_dist.problem.tables import TIE
@@ -23,21 +22,9 @@ def test_separate_samples_have_the_exact_p():
     assert mann_whitney([5, 6, 7, 8], [1, 2, 3, 4]) == pytest.approx((2 / 70, 1.0))
 
 
-def test_ties_count_half_and_shrink_the_variance():
-    # U = 0 + 0.5 + 0.5 = 1 of 9. Three values tie, so the variance is 9/12 × (7 − 24/30).
-    z = (abs(1 - 4.5) - 0.5) / math.sqrt(9 / 12 * (7 - 24 / 30))
-    assert mann_whitney([1, 2, 2], [2, 3, 4]) == pytest.approx((math.erfc(z / 2**0.5), 1 / 9))
-
-
-def test_a_pair_is_tested_alike_alone_and_among_others():
-    rng = np.random.default_rng(1)
-    pairs = [
-        (rng.integers(0, values, size).astype(float), rng.integers(0, values, 6).astype(float))
-        for values in (3, 10**6)
-        for size in (4, 6, 6, 30)
-    ]
-    alone = [stats.mannwhitneyu(a, b).pvalue for a, b in pairs]
-    assert [test.p for test in mann_whitney_each(pairs)] == pytest.approx(alone)
+def test_ties_count_half():
+    # U = 0 + 0.5 + 0.5 = 1 of 9. Of the 20 splits, three give the first sample 1, 2 and 2.
+    assert mann_whitney([1, 2, 2], [2, 3, 4]) == pytest.approx((2 * 3 / 20, 1 / 9))
 
 
 def test_holm_steps_down_and_keeps_the_order():
@@ -54,6 +41,7 @@ def test_holm_steps_down_and_keeps_the_order():
         ([1], [2], "too few runs"),
         ([1], [1], "too few runs"),
         ([1, 2, 3], [4, 5, 6], "too few runs"),
+        ([1, 1, 1], [2, 2, 2], "too few runs"),
         ([1, 2, 3, 4], [5, 6, 7, math.inf], "a is better"),
         ([5, 6, 7, 8], [1, 2, 3, 4], "b is better"),
         ([1, 3, 5, 7], [2, 4, 6, 8], "no difference"),
@@ -104,10 +92,10 @@ def test_the_interval_is_the_percentile_bootstrap(size):
 
 
 def test_friedman_by_hand():
-    # Rank sums 4, 9 and 11: χ² = 12 / (4 × 3 × 4) × 218 − 48 = 6.5, with two degrees of freedom.
+    # Rank sums 4, 9 and 11. Of the 6⁴ ways to rank, 6 are unanimous and 48 have one swap.
     result = friedman(np.array([[1, 2, 3], [1, 2, 3], [1, 3, 2], [0.1, 5, 9]]))
     assert result.mean_ranks.tolist() == [1, 2.25, 2.75]
-    assert result.p == pytest.approx(math.exp(-6.5 / 2))
+    assert result.p == pytest.approx(54 / 6**4)
     assert result.critical_difference == pytest.approx(2.343 * math.sqrt(12 / 24), abs=1e-3)
     assert result.groups() == [(1, 2.25), (2.25, 2.75)]
 

@@ -1,0 +1,155 @@
+"""The distribution of the Mann-Whitney statistic if two samples differ by chance, ties and all."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from morap_dist.analysis.stats.rank_counts import count_splits
+from morap_dist.analysis.stats.resampling import sampled_tail
+from morap_dist.util.arrays import Floats
+
+# Samples with up to so many pairs of values are small enough to count every split.
+MOST_COUNTED_PAIRS = 10_000
+# Without ties, the normal approximation errs on the safe side above this size of sample.
+MOST_COUNTED_UNTIED = 20
+# It does so in large samples too, if no value is held by more than this share of the runs.
+_LIGHT_TIES = 0.05
+# A tail that the approximation puts above this is not worth sampling: it is far from significant.
+_PLAINLY_CHANCE = 0.1
+_MOST_DRAWS, _ENOUGH_HITS = 20_000, 400
+
+
+class Split(NamedTuple):
+    """All that a rank test sees of two samples."""
+
+    # How often each distinct value occurs in both together, least first.
+    ties: tuple[int, ...]
+    size: int
+    other_size: int
+    # 2U: twice the pairs in which the first sample has the larger value, plus those that tie.
+    doubled_wins: int
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs of values, which is also the mean of 2U."""
+        return self.size * self.other_size
+
+    @property
+    def variance(self) -> float:
+        """The variance of 2U."""
+        total = self.size + self.other_size
+        tied = sum(each**3 - each for each in self.ties) / (total * (total - 1))
+        return self.pairs * (total + 1 - tied) / 3
+
+    def mirrored(self) -> "Split":
+        """Return the split of the negated values, which turns the upper tail into the lower."""
+        return self._replace(ties=self.ties[::-1], doubled_wins=2 * self.pairs - self.doubled_wins)
+
+    def smaller_first(self) -> "Split":
+        """Return a split with the same distribution and statistic, whose table has fewer rows."""
+        if self.size <= self.other_size:
+            return self
+        return Split(self.ties[::-1], self.other_size, self.size, self.doubled_wins)
+
+
+def split_of(a: Floats, b: Floats) -> Split:
+    """Return the sizes, ties and statistic of two samples. Neither may be empty."""
+    ordered, pooled = np.sort(b), np.sort(np.concatenate([a, b]))
+    wins = ordered.searchsorted(a, "left").sum() + ordered.searchsorted(a, "right").sum()
+    ends = np.flatnonzero(np.concatenate([[True], pooled[1:] != pooled[:-1], [True]]))
+    return Split(tuple((ends[1:] - ends[:-1]).tolist()), len(a), len(b), int(wins))
+
+
+def two_sided_p(split: Split) -> float:
+    """Return twice the smaller tail, as SciPy's permutation test does."""
+    if len(split.ties) == 1:
+        return 1.0
+    if split.doubled_wins > split.pairs:
+        split = split.mirrored()
+    tail = _lower_tail(split)
+    # Ties skew the distribution for samples of unequal size, so the far tail may be the smaller.
+    if tail > 0.5 and split.size != split.other_size:
+        tail = _lower_tail(split.mirrored())
+    return min(max(2 * tail, math.ulp(0.0)), 1.0)
+
+
+def joint_lower_tail(splits: Sequence[Split]) -> float:
+    """Return the chance that the sum of U over independent splits is at most the one observed."""
+    splits = [each.smaller_first() for each in splits if len(each.ties) > 1]
+    if len(splits) < 2:
+        return _lower_tail(splits[0]) if splits else 1.0
+    observed, mean = sum(each.doubled_wins for each in splits), sum(each.pairs for each in splits)
+    if mean > MOST_COUNTED_PAIRS:
+        step = max(max(each.ties) for each in splits)
+        return _normal_tail(observed + step - mean, sum(each.variance for each in splits))
+    chances = np.ones(1)
+    for each in splits:
+        chances = np.convolve(chances, _chances(each, 2 * each.pairs))[: observed + 1]
+    return min(float(chances.sum()), 1.0)
+
+
+@lru_cache(maxsize=1024)
+def _lower_tail(split: Split) -> float:
+    """Return the chance of a U at most as large as the observed one, or a safe estimate."""
+    split = split.smaller_first()
+    total, largest_tie = split.size + split.other_size, max(split.ties)
+    excess, is_large = split.doubled_wins - split.pairs, split.size > MOST_COUNTED_UNTIED
+    if split.pairs <= MOST_COUNTED_PAIRS and not (is_large and largest_tie == 1):
+        return float(_chances(split, split.doubled_wins).sum())
+    if len(split.ties) == 2:
+        # Fisher's exact test. Each run more at the upper value adds `total` to 2U.
+        upper = (excess + split.size * split.ties[1]) // total
+        return float(stats.hypergeom.cdf(upper, total, split.ties[1], split.size))
+    if is_large and largest_tie <= _LIGHT_TIES * total:
+        return _normal_tail(excess + largest_tie, split.variance)
+    if (rough := _normal_tail(excess + 1, split.variance)) > _PLAINLY_CHANCE:
+        return rough
+    bound = _chernoff_bound(split)
+    return bound if bound < 1 / _MOST_DRAWS else _sampled_lower_tail(split)
+
+
+def _chances(split: Split, most: int) -> Floats:
+    """Return the chance of each value of 2U from 0 to `most`."""
+    counts = count_splits(np.array(split.ties, dtype=np.int64), split.size, most)
+    return counts / float(math.comb(split.size + split.other_size, split.size))
+
+
+def _normal_tail(excess: float, variance: float) -> float:
+    return float(special.ndtr(excess / math.sqrt(variance)))
+
+
+def _scores(split: Split) -> Floats:
+    """Return what a run at each distinct value adds to the excess of 2U over its mean."""
+    ties = np.array(split.ties, dtype=float)
+    return 2 * np.cumsum(ties) - ties - ties.sum()
+
+
+def _chernoff_bound(split: Split) -> float:
+    """Bound the lower tail from above, also where it is too small to be sampled.
+
+    If each run joined the first sample by the toss of a coin, the runs would be independent.
+    Chernoff's bound for that, over the chance of the actual sizes, bounds the real tail.
+    """
+    total, excess = split.size + split.other_size, split.doubled_wins - split.pairs
+    share, tilts = split.size / total, excess / split.variance * 2.0 ** np.arange(-2, 2.1, 0.25)
+    each_run = np.logaddexp(math.log1p(-share), math.log(share) + np.outer(tilts, _scores(split)))
+    exponent = (each_run @ split.ties - tilts * excess).min()
+    return math.exp(min(exponent - stats.binom.logpmf(split.size, total, share), 0.0))
+
+
+def _sampled_lower_tail(split: Split) -> float:
+    scores, excess = _scores(split), split.doubled_wins - split.pairs
+    # The one takes time by the number of distinct values, and the other by the size of the sample.
+    few_values = len(split.ties) * 10 < split.size
+
+    def count_extreme(rng: np.random.Generator, draws: int) -> int:
+        dealt = rng.multivariate_hypergeometric(
+            split.ties, split.size, draws, method="marginals" if few_values else "count"
+        )
+        return int(np.count_nonzero(dealt @ scores <= excess))
+
+    return sampled_tail(count_extreme, len(split.ties), _MOST_DRAWS, _ENOUGH_HITS)
