@@ -22,13 +22,13 @@ from tests.study.harness import (
 )
 from tests.study.stuck import STUCK_SEED, write_stuck_study
 
-NSGA2 = '[[solver]]\nuse = "nsga2"\nmax_evaluations = 200'
+QUICK = '[[solver]]\nuse = "rm"\nmax_evaluations = 200'
 
 
 @pytest.mark.parametrize("value", ["0", "-1", "nan", "true", '"10 min"', "[5]"])
 def test_a_bad_timeout_is_refused(tmp_path, value):
     with pytest.raises(md.InputError, match=r"run_timeout = .*a number above 0"):
-        plan_of(write_study(tmp_path, f"run_timeout = {value}\n{NSGA2}"))
+        plan_of(write_study(tmp_path, f"run_timeout = {value}\n{QUICK}"))
 
 
 def test_a_timeout_below_a_table_is_sent_to_the_top(tmp_path):
@@ -40,13 +40,13 @@ def test_a_timeout_below_a_table_is_sent_to_the_top(tmp_path):
 
 
 def test_the_timeout_is_no_part_of_a_key(tmp_path):
-    plans = [plan_of(write_study(tmp_path, f"{top}\n{NSGA2}")) for top in ("", "run_timeout = 9")]
+    plans = [plan_of(write_study(tmp_path, f"{top}\n{QUICK}")) for top in ("", "run_timeout = 9")]
     assert plans[0].solvers.keys() == plans[1].solvers.keys()
 
 
 @pytest.fixture
 def run_here(tmp_path):
-    plan = plan_of(write_study(tmp_path, NSGA2))
+    plan = plan_of(write_study(tmp_path, QUICK))
     [(identity, solver)], [loaded] = plan.solvers.items(), plan.problems.values()
     context = ProblemContext(loaded.problem, None)
     return lambda seeds, *more: run_batch(context, [RunRequest(identity, solver, seeds)], 99, *more)

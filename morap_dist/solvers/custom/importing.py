@@ -113,7 +113,7 @@ def _open_installed(name: str, sources: Sources) -> Iterator[ModuleType]:
 
 def _import_repeatably(name: str, sources: Sources) -> ModuleType:
     """Import a module so that what it draws at random is the same in every process."""
-    with seed_global_generators(0, pygmo=sources.imports_pygmo):
+    with seed_global_generators(0, sources.seeded_libraries):
         return import_module(name)
 
 

@@ -1,6 +1,6 @@
 """Run a user's function on a view of the problem that counts, limits and records evaluations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,7 @@ def search(problem: Problem, settings: CustomSettings, seed: int, history: bool)
             name=settings.use,
             budget=settings.max_evaluations,
             history=history,
-            pygmo=settings.sources.imports_pygmo,
+            libraries=settings.sources.seeded_libraries,
         )
 
 
@@ -48,7 +48,7 @@ def run_function(
     name: str,
     budget: int | None = None,
     history: bool = False,
-    pygmo: bool = False,
+    libraries: Collection[str] = (),
 ) -> Outcome:
     """Call a function as a solver, and return the front of the designs that it returns.
 
@@ -64,8 +64,8 @@ def run_function(
         The most evaluations. If it asks for more, the result is the front of all it evaluated.
     history
         Whether to keep the checkpoints before the last.
-    pygmo
-        Whether to seed pygmo's generator too.
+    libraries
+        Those of `SEEDED_LIBRARIES` whose generators to seed too.
 
     Raises
     ------
@@ -78,8 +78,9 @@ def run_function(
     counter = EvaluationCounter(problem.tables, budget, stop.make_refusal)
     view, genes = SearchProblem(problem, counter), None
     try:
-        with take_over_process(), seed_global_generators(seed, pygmo=pygmo):
-            genes = stop.call(partial(function, view, np.random.default_rng(seed)))
+        with take_over_process(), seed_global_generators(seed, libraries):
+            call = partial(function, view, np.random.default_rng(seed))
+            genes = call() if budget is None else stop.call(call)
     except (Exception, KeyboardInterrupt):
         raise
     except BaseException as error:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each
+
+_lowest_genes: "WeakKeyDictionary[Problem, Ints]" = WeakKeyDictionary()
 
 
 class Evaluation(NamedTuple):
@@ -72,7 +75,9 @@ class SearchProblem:
     def __init__(self, problem: Problem, counter: EvaluationCounter) -> None:
         self._counter, self._objectives = counter, problem.objectives
         first = problem.tables.first
-        self._lower = _find_lowest_genes(problem)
+        if problem not in _lowest_genes:
+            _lowest_genes[problem] = _find_lowest_genes(problem)
+        self._lower = _lowest_genes[problem].copy()
         self._upper = self._lower + np.diff(first) - 1
         self._to_rows = first[:-1] - self._lower
         self.lower, self.upper = self._lower.copy(), self._upper.copy()

@@ -1,22 +1,23 @@
 """Seed the global random generators that a user's solver may draw from in place of `rng`."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 
 import numpy as np
 from numpy.random import bit_generator
 
+SEEDED_LIBRARIES = frozenset({"numba", "pygmo"})
 _WORD = 2**32
 
 
 @contextmanager
-def seed_global_generators(seed: int, *, pygmo: bool = False) -> Iterator[None]:
+def seed_global_generators(seed: int, libraries: Collection[str] = ()) -> Iterator[None]:
     """Seed `random` and `numpy.random` within the block, and then put them back as they were.
 
-    The seed also decides Numba's copies of the two, and each NumPy generator that is made without
-    a seed. With `pygmo`, it decides that library's generator, whose state cannot be put back.
+    The seed also decides each NumPy generator that is made without a seed, and the generators of
+    the `libraries`: Numba's copies of those two, and pygmo's, whose state cannot be put back.
 
     Examples
     --------
@@ -32,14 +33,15 @@ def seed_global_generators(seed: int, *, pygmo: bool = False) -> Iterator[None]:
         random.seed(seed)
         stack.callback(np.random.set_state, np.random.get_state(legacy=False))
         np.random.seed(seed if seed < _WORD else [*divmod(seed, _WORD), 0])
-        numba = import_module("numba._helperlib")
-        for state in (numba.rnd_get_py_state_ptr(), numba.rnd_get_np_state_ptr()):
-            stack.callback(numba.rnd_set_state, state, numba.rnd_get_state(state))
-            numba.rnd_seed(state, entropy.randrange(_WORD))
+        if "numba" in libraries:
+            numba = import_module("numba._helperlib")
+            for state in (numba.rnd_get_py_state_ptr(), numba.rnd_get_np_state_ptr()):
+                stack.callback(numba.rnd_set_state, state, numba.rnd_get_state(state))
+                numba.rnd_seed(state, entropy.randrange(_WORD))
         # A SeedSequence that is given no entropy asks this function for some.
         stack.callback(vars(bit_generator).update, randbits=vars(bit_generator)["randbits"])
         vars(bit_generator)["randbits"] = entropy.getrandbits
-        if pygmo:
+        if "pygmo" in libraries:
             with suppress(ImportError):
                 import_module("pygmo").set_global_rng_seed(entropy.randrange(_WORD))
         yield

@@ -12,6 +12,7 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 from morap_dist.solvers.custom.declared_files import list_declared_files, read_data_files
+from morap_dist.solvers.custom.seeding import SEEDED_LIBRARIES
 from morap_dist.util.errors import InputError, suggest_name
 
 MAX_SOURCE_BYTES = 20_000_000
@@ -40,11 +41,10 @@ class Sources:
         return sha256(repr(sorted(self.listing.items())).encode()).hexdigest()
 
     @cached_property
-    def imports_pygmo(self) -> bool:
-        """Whether any module imports pygmo, whose generator then needs a seed."""
-        return any(
-            "pygmo" in text and "pygmo" in _list_imports(text) for text in self.texts.values()
-        )
+    def seeded_libraries(self) -> frozenset[str]:
+        """The libraries with a global generator of their own that any module imports."""
+        texts = (text for text in self.texts.values() if any(map(text.count, SEEDED_LIBRARIES)))
+        return SEEDED_LIBRARIES.intersection(name for text in texts for name in _list_imports(text))
 
     def contents(self) -> dict[str, bytes]:
         """Return the content of every file."""

@@ -4,11 +4,13 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import morap_dist as md
 from morap_dist.solvers.custom import declared_files
 from morap_dist.solvers.registry import configure
+from tests.study.harness import QUIET, morap, write_study
 
 HERE = "import importlib, pathlib\nHERE = pathlib.Path(__file__).parent\n"
 
@@ -73,6 +75,20 @@ def test_the_warning_and_the_error_say_what_to_declare(mine, problem, tmp_path, 
     with pytest.raises((ImportError, OSError)) as raised:
         solver.run(problem, 0)
     assert raised.value.__notes__[0].endswith(advice)
+
+
+@pytest.mark.slow
+def test_a_study_reruns_after_an_edit_and_replays_from_its_own_copy(mine, tmp_path):
+    data = tmp_path / "units.npy"
+    np.save(data, [1] * 5)
+    mine("return np.load(HERE / 'units.npy')", top=f"{HERE}MORAP_FILES = ['*.npy']")
+    study = write_study(tmp_path, '[[solver]]\nuse = "mine:search"', seeds=1)
+    for units in (1, 2):
+        np.save(data, [units] * 5)
+        runs = md.run_study(study, tmp_path / "out", workers=1, **QUIET).runs
+        assert runs.best_design.tolist() == [" ".join(str(units) * 5)]
+    data.unlink()
+    assert "identical" in morap("replay", tmp_path / "out", runs.key[0]).output
 
 
 def test_a_solver_that_declares_nothing_has_its_released_key(problem):
