@@ -11,6 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from morap_dist.problem.builtin.index import built_in_problems
+from morap_dist.problem.catalogue.choices import merge_columns
 from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.results.manifest import (
@@ -183,10 +185,14 @@ class Planner:
         return first._replace(seeds=tuple(sorted(both)))
 
     def _load(self, entry: ProblemEntry, limits: dict[str, float]) -> LoadedProblem:
-        source = repr((entry.use, sorted(limits.items())))
+        source = repr((entry.use, sorted(limits.items()), entry.columns))
         if source not in self._by_source:
             try:
-                problem = load_problem(entry.use, limits, folder=self.study.path.parent)
+                shared = {} if entry.use in built_in_problems() else self.study.columns
+                columns = merge_columns(entry.columns, shared, entry.use)
+                problem = load_problem(
+                    entry.use, limits, columns=columns, folder=self.study.path.parent
+                )
             except InputError as error:
                 raise InputError(f"{entry.place}: {error}") from None
             self._by_source[source] = self._register(problem, entry, limits)
@@ -228,7 +234,9 @@ class Planner:
             configurations += count
             runs += count * len(list_seeds(seeds))
         own = {
-            repr((e.use, e.limits)): e for b in blocks for e in b.problems or self.study.problems
+            repr((e.use, e.limits, e.columns)): e
+            for b in blocks
+            for e in b.problems or self.study.problems
         }
         self._refuse_too_many(self._count_problems(list(own.values())), MAX_PROBLEMS, "problems")
         self._refuse_too_many(configurations, MAX_CONFIGURATIONS, "configurations")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
@@ -22,7 +22,7 @@ MAX_PROBLEMS = 5_000
 MAX_LABEL_LENGTH = 100
 
 _STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout")
-_PROBLEM_KEYS = ("use", "limits")
+_PROBLEM_KEYS = ("use", "limits", "columns")
 _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}")
 
 
@@ -34,6 +34,8 @@ class ProblemEntry:
     # A list among the limits is swept.
     limits: dict[str, Any]
     place: str
+    # As a problem file's [columns] section, to which it adds.
+    columns: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -63,15 +65,19 @@ class Study:
     tune: dict[str, Any] | None
     # The seconds after which a run is stopped. It is no part of any key.
     run_timeout: float = math.inf
+    # What --column says of the table of every problem that is not built in.
+    columns: dict[str, Any] = field(default_factory=dict)
 
 
-def read_study(source: str | Path) -> Study:
+def read_study(source: str | Path, columns: Mapping[str, Any] | None = None) -> Study:
     """Read a study file and check its form.
 
     Parameters
     ----------
     source
         The path of the file.
+    columns
+        What the headers mean in the tables of all problems that are not built in.
 
     Returns
     -------
@@ -107,7 +113,9 @@ def read_study(source: str | Path) -> Study:
     seeds = check_seeds(content.get("seeds", 1), f"{path}: seeds")
     name = path.name.removesuffix(".txt")
     timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
-    return Study(Path(name).stem, path, text, seeds, problems, blocks, tune, timeout)
+    return Study(
+        Path(name).stem, path, text, seeds, problems, blocks, tune, timeout, dict(columns or {})
+    )
 
 
 def expand_grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -209,7 +217,7 @@ def _read_problem(given: Any, place: str) -> ProblemEntry:
         for value in _as_list(values):
             if type(value) not in (int, float, NearOne):
                 raise InputError(f"{place}: limits.{name} = {short_repr(value)}: use a number.")
-    return ProblemEntry(use.strip(), limits, place)
+    return ProblemEntry(use.strip(), limits, place, table.get("columns", {}))
 
 
 def _check_lists(values: Mapping[str, Any], place: str, prefix: str) -> None:

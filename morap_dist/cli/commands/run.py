@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.commands.sync import ExperimentName, StoreUri
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
@@ -45,6 +46,7 @@ def run(
     no_tracking: NoTracking = False,
     no_report: NoReport = False,
     dry_run: DryRun = False,
+    column: ColumnOption = None,
 ) -> None:
     """Run a study's missing runs, log them to MLflow and write the report."""
     with handle_interruptions():
@@ -53,7 +55,7 @@ def run(
         from morap_dist.study.schema import read_study
         from morap_dist.study.session import Options
 
-        parsed = read_study(study)
+        parsed = read_study(study, parse_columns(column))
         folder = results_folder(parsed, out)
         options = Options(
             address, workers, tracking_uri, not no_tracking, not no_report, experiment

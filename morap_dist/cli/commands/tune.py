@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.commands.run import (
     AddressOption,
     NoReport,
@@ -30,6 +31,7 @@ def tune(
     no_tracking: NoTracking = False,
     no_report: NoReport = False,
     dry_run: DryRun = False,
+    column: ColumnOption = None,
 ) -> None:
     """Search a solver's settings, and test the winner on new seeds."""
     with handle_interruptions():
@@ -39,7 +41,7 @@ def tune(
         from morap_dist.study.session import Options
         from morap_dist.tuning import run
 
-        task = run.load_task(read_study(study))
+        task = run.load_task(read_study(study, parse_columns(column)))
         options = Options(
             address, workers, tracking_uri, not no_tracking, not no_report, experiment
         )

@@ -4,6 +4,9 @@ import math
 
 import pytest
 
+from morap_dist.cli.column_option import parse_columns
+from morap_dist.study.plan import Planner
+from morap_dist.study.schema import read_study
 from tests.cli.invocation import morap, table
 
 HEADER = "Area,Life,Page,mission_time,cost"
@@ -39,3 +42,13 @@ def test_evaluate_takes_columns_too(tmp_path):
 @pytest.mark.parametrize("option", ["mtbf", "mtbf=Lief", "mtbf.units=h"])
 def test_a_wrong_option_is_bad_input(tmp_path, option):
     assert morap("check", table(tmp_path, *ROWS, header=HEADER), "--column", option).status == 2
+
+
+def test_a_study_joins_the_option_with_an_entrys_columns_and_spares_built_in_problems(tmp_path):
+    table(tmp_path, *ROWS, header=HEADER)
+    entry = '{ use = "parts.csv", limits = { max_units = 2 }, columns = { subsystem = "Area" } }'
+    path = tmp_path / "study.toml"
+    path.write_text(f'problems = ["paper-5", {entry}]\n[[solver]]\nuse = "exact"')
+    study = read_study(path, parse_columns(["mtbf=Life", "mtbf.unit=1000 h"]))
+    _, own = Planner(study).problems(study.problems)
+    assert own.problem.definition.columns["failure_rate"] == pytest.approx([2e-5, 4e-5])
