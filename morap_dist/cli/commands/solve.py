@@ -1,5 +1,6 @@
 """`morap solve`: one run of one solver, with no Ray and no MLflow."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -86,6 +87,11 @@ def solve(
         raise KeyboardInterrupt
     if failure:
         print_message(failure)
+        if plot is not None and plot.is_file():
+            # It would pass for this command's front.
+            with suppress(OSError):
+                plot.unlink()
+                print_message(f"There is no front to plot, so the earlier {plot} is removed.")
         raise typer.Exit(NO_FEASIBLE_DESIGN)
     if plot is not None:
         from morap_dist.report.figures.standalone import plot_front

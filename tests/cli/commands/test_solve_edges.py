@@ -123,3 +123,9 @@ def test_a_misspelt_key_names_the_file_and_the_right_key(tmp_path):
     path = saved(tmp_path, 'components = "parts.csv"\nmax_unit = 3', "loop.toml")
     done = morap("solve", path)
     assert done == (2, "", f"error: {path}: unknown key 'max_unit'. Did you mean 'max_units'?\n")
+
+
+def test_an_earlier_plot_does_not_outlive_a_solve_without_a_design(tmp_path):
+    (plot := tmp_path / "front.png").write_bytes(b"earlier")
+    morap("solve", "paper-5", "--limit", "weight=1", "--plot", plot)
+    assert not plot.exists()
