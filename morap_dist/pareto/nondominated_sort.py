@@ -16,10 +16,12 @@ There are three because each is the quickest in its case:
 import numpy as np
 
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import inlined, inner
 from morap_dist.util.sorting import Slots
 
 _START, _LENGTH, _CAPACITY = range(3)
+_SECOND, _THIRD = range(2)
+_BATCH = 16
 
 
 @inner
@@ -46,26 +48,35 @@ def rank_two_objectives(second_keys: Floats, ranks: Slots, least: Floats) -> int
     This takes O(N log N) time. `second_keys` holds each point's second key, and `least` is scratch
     with N + 1 places.
     """
-    fronts = 0
-    least[0] = np.inf
-    for position in range(len(second_keys)):
-        value = second_keys[position]
-        # `least` holds each front's least second key, and inf for the next new front.
-        rank, span = 0, fronts + 1
+    # `least` holds each front's least second key, and inf for the next new front.
+    fronts, least[0] = 0, np.inf
+    for start in range(0, len(second_keys), _BATCH):
+        values, guesses = second_keys[start : start + _BATCH], ranks[start : start + _BATCH]
+        # The bisections of a batch do not wait for one another, as they ignore its own points.
+        for index in range(len(values)):
+            guesses[index] = 0
+        span = fronts + 1
         while span > 1:
             half = span >> 1
-            rank += half * (least[np.uint32(rank + half - 1)] <= value)
+            for index in range(len(values)):
+                behind = least[np.uint32(guesses[index] + half - 1)] <= values[index]
+                guesses[index] += half * behind
             span -= half
-        least[np.uint32(fronts + 1)] = np.inf
-        least[np.uint32(rank)] = value
-        ranks[position] = rank
-        fronts = max(fronts, rank + 1)
+        # Those points can only raise a rank, and by no more than their number.
+        for index in range(len(values)):
+            rank = np.int64(guesses[index])
+            while least[np.uint32(rank)] <= values[index]:
+                rank += 1
+            if rank == fronts:
+                fronts += 1
+                least[np.uint32(fronts)] = np.inf
+            least[np.uint32(rank)], guesses[index] = values[index], rank
     return fronts
 
 
 @inner
 def rank_three_objectives(
-    keys: Floats, slots: Slots, ranks: Slots, extents: Ints, projections: Slots
+    keys: Floats, slots: Slots, ranks: Slots, extents: Ints, projections: Floats
 ) -> int:
     """Write the rank at each position of `slots` to `ranks`, and return the number of fronts.
 
@@ -73,60 +84,68 @@ def rank_three_objectives(
     and third keys, with the third key rising and so the second falling. One bisection in it tells
     whether the front dominates a new point.
 
-    `projections` is scratch with 4N places that holds them all, and `extents`, of shape (N, 3),
+    `projections` is scratch of shape (4N, 2) that holds them all, and `extents`, of shape (N, 3),
     holds the start, length and capacity of each. A full one moves to twice the space.
     """
     fronts = used = 0
     for position in range(len(slots)):
-        slot = slots[position]
-        rank, beyond = 0, fronts
+        second, third = keys[slots[position], 1], keys[slots[position], 2]
+        rank, beyond, place = 0, fronts, 0
         while rank < beyond:
             middle = (rank + beyond) >> 1
-            index = _bisect_projection(keys, projections, extents[middle], keys[slot, 2])
-            if index > extents[middle, _START] and keys[projections[index - 1], 1] <= keys[slot, 1]:
+            extent = extents[np.uint32(middle)]
+            before = _bisect_projection(projections, extent, third)
+            if before and projections[np.uint32(extent[_START] + before - 1), _SECOND] <= second:
                 rank = middle + 1
             else:
-                beyond = middle
-        extent = extents[rank]
+                beyond, place = middle, before
+        extent = extents[np.uint32(rank)]
         if rank == fronts:
             extent[_START] = extent[_LENGTH] = extent[_CAPACITY] = 0
             fronts += 1
         if extent[_LENGTH] == extent[_CAPACITY]:
             for offset in range(extent[_LENGTH]):
-                projections[used + offset] = projections[extent[_START] + offset]
+                _move_point(projections, extent[_START] + offset, used + offset)
             extent[_START], extent[_CAPACITY] = used, max(1, 2 * extent[_CAPACITY])
             used += extent[_CAPACITY]
-        _insert_in_projection(keys, projections, extent, slot)
+        _insert_in_projection(projections, extent, extent[_START] + place, second, third)
         ranks[position] = rank
     return fronts
 
 
-@inner
-def _bisect_projection(keys: Floats, projections: Slots, extent: Ints, third: float) -> int:
-    """Return the index after a projection's last point whose third key is at most `third`."""
+@inlined
+def _bisect_projection(projections: Floats, extent: Ints, third: float) -> int:
+    """Return how many points of a projection have a third key of at most `third`."""
     index, span = extent[_START], extent[_LENGTH] + 1
     while span > 1:
         half = span >> 1
-        index += half * (keys[projections[np.uint32(index + half - 1)], 2] <= third)
+        index += half * (projections[np.uint32(index + half - 1), _THIRD] <= third)
         span -= half
-    return index
+    return index - extent[_START]
 
 
-@inner
-def _insert_in_projection(keys: Floats, projections: Slots, extent: Ints, slot: int) -> None:
-    """Insert a point in a front's projection, and remove those that it dominates there."""
+@inlined
+def _move_point(projections: Floats, source: int, target: int) -> None:
+    projections[np.uint32(target), _SECOND] = projections[np.uint32(source), _SECOND]
+    projections[np.uint32(target), _THIRD] = projections[np.uint32(source), _THIRD]
+
+
+@inlined
+def _insert_in_projection(
+    projections: Floats, extent: Ints, place: int, second: float, third: float
+) -> None:
+    """Insert a point at its `place` in a projection, and remove those that it dominates there."""
     end = extent[_START] + extent[_LENGTH]
-    place = _bisect_projection(keys, projections, extent, keys[slot, 2])
-    if place > extent[_START] and keys[projections[place - 1], 2] == keys[slot, 2]:
+    if place > extent[_START] and projections[place - 1, _THIRD] == third:
         place -= 1
     covered = 0
-    while place + covered < end and keys[projections[place + covered], 1] >= keys[slot, 1]:
+    while place + covered < end and projections[place + covered, _SECOND] >= second:
         covered += 1
     if covered == 0:
         for index in range(end, place, -1):
-            projections[index] = projections[index - 1]
+            _move_point(projections, index - 1, index)
     elif covered > 1:
         for index in range(place + covered, end):
-            projections[index - covered + 1] = projections[index]
-    projections[place] = slot
+            _move_point(projections, index, index - covered + 1)
+    projections[place, _SECOND], projections[place, _THIRD] = second, third
     extent[_LENGTH] += 1 - covered

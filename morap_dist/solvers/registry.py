@@ -18,6 +18,7 @@ from morap_dist.solvers.settings import (
     EvolutionSettings,
     ExactSettings,
     KimYumSettings,
+    Nsga2Settings,
     Settings,
 )
 from morap_dist.solvers.single_objective import pose_as_front
@@ -45,13 +46,19 @@ class SolverEntry(NamedTuple):
     # Whether the module also holds `search_single(problem, settings) -> Outcome`, a search of its
     # own for the optimum of the single-objective form.
     has_single_search: bool = False
+    # Whether it runs on islands. Its `search` then takes a number of threads as a fifth argument.
+    has_islands: bool = False
 
 
-_ISLANDS_TRIAL = {"population": 8, "islands": 2, "generations": 20}
+_ISLANDS_TRIAL = {"population": 8, "generations": 20}
 _STEPS_TRIAL = {"max_evaluations": 200}
 BUILT_IN = {
-    "nsga2": SolverEntry("evolution.nsga2", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
-    "memetic": SolverEntry("memetic.island", EvolutionSettings, 1, trial=_ISLANDS_TRIAL),
+    "nsga2": SolverEntry(
+        "evolution.nsga2", Nsga2Settings, 1, trial=_ISLANDS_TRIAL, has_islands=True
+    ),
+    "memetic": SolverEntry(
+        "memetic.island", EvolutionSettings, 1, trial=_ISLANDS_TRIAL, has_islands=True
+    ),
     "ky": SolverEntry(
         "baselines.kim_yum", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL
     ),
@@ -99,11 +106,17 @@ class Solver:
         settings = self.settings.key_parameters()
         return {"solver": self.use, "revision": self.entry.revision, "settings": settings}
 
-    def run(self, problem: Problem, seed: int, *, history: bool = True) -> Outcome:
-        """Run once. Without `history` the front is the same, but only its checkpoint is kept."""
-        return self._module().search(problem, self.settings, seed, history)
+    def run(
+        self, problem: Problem, seed: int, *, history: bool = True, workers: int = 1
+    ) -> Outcome:
+        """Run once. Without `history` the front is the same, but only its checkpoint is kept.
 
-    def run_single(self, problem: Problem, seed: int) -> Outcome:
+        A solver with islands runs them on `workers` threads, which changes no result.
+        """
+        threads = (workers,) if self.entry.has_islands else ()
+        return self._module().search(problem, self.settings, seed, history, *threads)
+
+    def run_single(self, problem: Problem, seed: int, *, workers: int = 1) -> Outcome:
         """Run once on the problem's single-objective form, and return the best design found.
 
         A solver that finds only fronts searches one that holds the optimum, under that form's
@@ -113,20 +126,27 @@ class Solver:
             return self.run(problem, seed, history=False)
         if self.entry.has_single_search:
             return self._module().search_single(problem, self.settings)
-        front = self.run(pose_as_front(problem), seed, history=False)
+        front = self.run(pose_as_front(problem), seed, history=False, workers=workers)
         return build_outcome(problem, front.designs, front.evaluations, single=True)
 
     def island_run(self, problem: Problem, seed: int) -> "IslandRun":
         """Return the run that `run` would make, for the caller to drive epoch by epoch."""
         return self._module().island_run(problem, self.settings, seed, True)
 
-    def warm_up(self, problem: Problem) -> None:
-        """Compile or load the kernels, so that no run's time includes that."""
+    def warm_up(self, problem: Problem, *, by_epoch: bool = False) -> None:
+        """Compile or load the kernels, so that no run's time includes that.
+
+        `by_epoch` asks for the kernels of `island_run` in place of those of `run`.
+        """
         if isinstance(self.settings, CustomSettings):
             self._module().warm_up(problem, self.settings)
         elif self.entry.trial is not None:
-            trial = self.entry.settings(**self.entry.trial).resolve(problem)
-            replace(self, settings=trial).run(problem, 0)
+            settings = self.entry.settings(**self.entry.trial, **self.settings.kernel_choices())
+            trial = replace(self, settings=settings.resolve(problem))
+            if by_epoch:
+                trial.island_run(problem, 0).run_together()
+            else:
+                trial.run(problem, 0)
 
     @property
     def sources(self) -> Sources | None:

@@ -48,6 +48,12 @@ def draw_pair(stream: Stream) -> tuple[int, int]:
 
 
 @inner
+def draw_mask(stream: Stream) -> int:
+    """Return 64 random bits, as a signed number."""
+    return int(np.uint64(_next_word(stream)).view(np.int64))
+
+
+@inner
 def scale_draw(draw: int, count: int) -> int:
     """Map a draw to a whole number from 0 to count - 1. The count must be under 2**31."""
     return (draw * count) >> 32

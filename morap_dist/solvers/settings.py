@@ -29,7 +29,12 @@ Population = Annotated[int, Field(ge=2, le=MAX_POPULATION), BeforeValidator(_che
 Islands = Annotated[int, Field(ge=1, le=MAX_ISLANDS), BeforeValidator(_check_number)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_check_number)]
 Amount = Annotated[float, Field(gt=0), BeforeValidator(_check_number)]
-Topology = Literal["ring", "star", "full", "random", "none"]
+Topology = Literal["ring", "star", "full", "random", "none", "bands"]
+Crossover = Literal["one-point", "two-point", "uniform", "sbx"]
+Mutation = Literal["reset", "step", "polynomial"]
+
+# Keys that were stored before these settings existed lack them, so at their defaults keys still do.
+_KEYED_UNLESS_DEFAULT = ("crossover", "mutation", "archive")
 
 
 class Settings(BaseModel):
@@ -62,6 +67,10 @@ class Settings(BaseModel):
         """
         return self.key_parameters()
 
+    def kernel_choices(self) -> dict[str, Any]:
+        """Return the settings that decide which kernels a run needs, for a trial run to take."""
+        return {}
+
 
 class ExactSettings(Settings):
     """The settings of `exact`. The time limit is in seconds."""
@@ -81,17 +90,26 @@ class BudgetSettings(Settings):
 
 
 class EvolutionSettings(BudgetSettings):
-    """The settings of `nsga2` and `memetic`. `morap_dist.solve` describes each."""
+    """The settings of `memetic`, which `nsga2` shares. `morap_dist.solve` describes each."""
 
     population: Population = 100
     generations: Count | None = None
+    crossover: Crossover = "one-point"
     crossover_rate: Share = 0.9
+    mutation: Mutation = "reset"
     mutation_rate: Share | None = None
     islands: Islands = 1
     topology: Topology = "ring"
     migration_interval: Positive = 10
     migrants: Count = 2
     placement: Literal["auto", "together", "spread"] = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_archive(cls, given: Any) -> Any:
+        if "archive" in given and "archive" not in cls.model_fields:
+            raise ValueError("memetic always keeps an archive. Remove the setting 'archive'.")
+        return given
 
     @model_validator(mode="after")
     def _check_islands(self) -> Self:
@@ -101,7 +119,7 @@ class EvolutionSettings(BudgetSettings):
                 f"population = {self.population} is the total over all islands, and islands = "
                 f"{self.islands} need at least 2 designs each. Raise it, or use fewer islands."
             )
-        if self.islands > 1 and self.topology != "none" and self.migrants > smallest:
+        if self.migrates and self.topology != "bands" and self.migrants > smallest:
             raise ValueError(
                 f"migrants = {self.migrants} is more than an island holds: population = "
                 f"{self.population} on {self.islands} islands is {smallest} each. "
@@ -121,16 +139,38 @@ class EvolutionSettings(BudgetSettings):
         return self.model_copy(update={"mutation_rate": rate, **length})
 
     def key_parameters(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"placement"})
+        fields = type(self).model_fields
+        return {
+            name: value
+            for name, value in self.model_dump(exclude={"placement"}).items()
+            if name not in _KEYED_UNLESS_DEFAULT or value != fields[name].default
+        }
 
     def effective_parameters(self) -> dict[str, Any]:
-        idle = set() if self.migrates else {"topology", "migration_interval", "migrants"}
-        return self.model_dump(exclude={"placement", *idle})
+        idle = {"placement"}
+        if not self.migrates:
+            idle |= {"topology", "migration_interval", "migrants"}
+        if self.topology == "bands":
+            idle.add("migrants")
+        if self.mutation_rate == 0:
+            idle.add("mutation")
+        return self.model_dump(exclude=idle)
+
+    def kernel_choices(self) -> dict[str, Any]:
+        chosen = self.model_dump(include={"topology", "crossover", "mutation", "archive"})
+        return {**chosen, "islands": min(self.islands, 2)}
 
     @property
     def migrates(self) -> bool:
         """Whether any design ever moves from one island to another."""
-        return self.islands > 1 and self.topology != "none" and self.migrants > 0
+        routed = self.topology != "none" and self.migrants > 0
+        return self.islands > 1 and (routed or self.topology == "bands")
+
+
+class Nsga2Settings(EvolutionSettings):
+    """The settings of `nsga2`."""
+
+    archive: bool = False
 
 
 class IterationSettings(BudgetSettings):

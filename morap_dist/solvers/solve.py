@@ -13,7 +13,7 @@ from morap_dist.problem.loading import load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.outcome import Outcome
-from morap_dist.solvers.registry import configure
+from morap_dist.solvers.registry import BUILT_IN, configure
 from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.util.deterministic_math import exp_each
 from morap_dist.util.errors import InputError, short_repr
@@ -126,12 +126,23 @@ def convert_bound(problem: Problem, outcome: Outcome) -> float | None:
     return float(exp_each(-np.array([outcome.bound]))[0])
 
 
+class _NotGiven:
+    """The default of `workers`, for which any real value might be a setting of a user's solver."""
+
+    def __repr__(self) -> str:
+        return "1"
+
+
+_NOT_GIVEN = _NotGiven()
+
+
 def solve(
     problem: Problem | str | Path,
     solver: str = "exact",
     *,
     seed: int = 0,
     single: bool = False,
+    workers: Any = _NOT_GIVEN,
     **settings: Any,
 ) -> Result:
     """Run one solver once on a problem, and return the front that it finds.
@@ -147,7 +158,7 @@ def solve(
         - "exact" finds the whole front with a proof. If its time runs out, it returns the best
         designs so far and `proven` is False.
         - "memetic" is the heuristic to use where "exact" runs out of time.
-        - "nsga2" is NSGA-II, whose front has at most `population` points.
+        - "nsga2" is NSGA-II, whose front has at most `population` points unless `archive` is set.
         - "ky" and "rm" are reconstructions of the heuristics of Kim and Yum and of Ravi, Murty and
         Reddy. They always solve the single-objective form.
         - "module:function" is your own `function(problem, rng, **settings)`, in a module that is in
@@ -157,6 +168,10 @@ def solve(
         "exact" ignores it.
     single : bool, default False
         Find one best design of the problem's single-objective form, in place of a front.
+    workers : int, default 1
+        For "nsga2" and "memetic": the number of threads that advance the islands, of which at most
+        one for each island is used. The result is the same for any number. The other built-in
+        solvers ignore it, and your own solver receives it as a setting.
     **settings
         The solver's settings, which are listed below.
 
@@ -184,20 +199,28 @@ def solve(
         on all islands together.
     generations : int, default 150
         A run takes `population * (generations + 1)` evaluations.
+    crossover : {"one-point", "two-point", "uniform", "sbx"}, default "one-point"
+        How two parents make two children. "sbx" is simulated binary crossover.
     crossover_rate : float, default 0.9
         The probability of crossover for each pair of parents.
+    mutation : {"reset", "step", "polynomial"}, default "reset"
+        How a gene changes: to any other value, by one unit, or most likely to a value nearby.
     mutation_rate : float, default 1 / subsystems
         The probability of mutation for each gene.
     islands : int, default 1
         The number of islands, each of which needs at least two designs.
-    topology : {"ring", "star", "full", "random", "none"}, default "ring"
-        Which islands send migrants to which.
+    topology : {"ring", "star", "full", "random", "none", "bands"}, default "ring"
+        Which islands send migrants to which. With "bands", the one to prefer, each island works on
+        its own stretch of the front and receives the designs that belong there.
     migration_interval : int, default 10
         The number of generations between exchanges of migrants.
     migrants : int, default 2
         The number of designs sent along each route, at most as many as an island holds.
+        "bands" ignores it.
     placement : {"auto", "together", "spread"}, default "auto"
         Where a study runs the islands. It has no effect here.
+    archive : bool, default False
+        For "nsga2": return every non-dominated design seen, not only those of the last population.
     iterations : int, default 1000
         For "ky", the most excursions. For "rm", the number of temperatures.
     excursion : float, default 0.2
@@ -222,11 +245,20 @@ def solve(
     2000
     """
     loaded = problem if isinstance(problem, Problem) else load_problem(problem)
-    return solve_with(loaded, solver, settings, seed, single)
+    if workers is _NOT_GIVEN:
+        workers = 1
+    elif solver not in BUILT_IN:
+        settings["workers"], workers = workers, 1
+    return solve_with(loaded, solver, settings, seed, single, workers)
 
 
 def solve_with(
-    problem: Problem, solver: str, settings: Mapping[str, Any], seed: int, single: bool
+    problem: Problem,
+    solver: str,
+    settings: Mapping[str, Any],
+    seed: int,
+    single: bool,
+    workers: int = 1,
 ) -> Result:
     """Do as `solve` for a loaded problem, with the settings in a mapping.
 
@@ -234,7 +266,9 @@ def solve_with(
     """
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) <= MAX_SEED:
         raise InputError(f"seed = {short_repr(seed)}: use a whole number from 0 to {MAX_SEED}.")
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or int(workers) < 1:
+        raise InputError(f"workers = {short_repr(workers)}: use a whole number of at least 1.")
     chosen = configure(solver, settings, problem)
     if single:
-        return Result(problem, chosen.run_single(problem, int(seed)))
-    return Result(problem, chosen.run(problem, int(seed), history=False))
+        return Result(problem, chosen.run_single(problem, int(seed), workers=int(workers)))
+    return Result(problem, chosen.run(problem, int(seed), history=False, workers=int(workers)))

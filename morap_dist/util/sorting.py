@@ -1,54 +1,60 @@
 """Sorting and selection that allocate nothing, for use inside a generation of NSGA-II."""
 
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner
+from morap_dist.util.simd import load, mask_less
 
 # Row numbers. They are unsigned, so that indexing needs no check for a negative value.
 Slots = NDArray[np.uint32]
 
 _LONGEST_INSERTION = 12
+# An item of the radix sort holds a slot in its low half, and the code of its key in the high half.
+_CODE_SHIFT = 32
 
 
 class SortSpace(NamedTuple):
     """The scratch arrays of `sort_slots`."""
 
     spare: Slots
-    bucket_of: Slots
-    # Where each bucket ends, in the first pass and in the second pass over one crowded bucket.
-    buckets: Slots
-    finer_buckets: Slots
+    # Shape (2, room): the items before and after a pass.
+    items: Ints
+    # How many items have each low digit, and then each high digit.
+    counts: Slots
 
 
 def new_sort_space(room: int) -> SortSpace:
     """Return scratch arrays for sorting up to `room` slots."""
-    return SortSpace(*np.zeros((2, room + 1), np.uint32), *np.zeros((2, 2 * room + 2), np.uint32))
+    counts = np.zeros(32 * (isqrt(room) + 1), np.uint32)
+    return SortSpace(np.zeros(room + 1, np.uint32), np.zeros((2, room + 1), np.int64), counts)
 
 
 @inlined
 def _precedes(keys: Floats, column: int, slot: int, other: int) -> bool:
-    """Return whether `slot` sorts strictly before `other`."""
-    if keys[slot, column] != keys[other, column]:
-        return keys[slot, column] < keys[other, column]
-    return (keys[slot, 1] < keys[other, 1]) | (
-        (keys[slot, 1] == keys[other, 1]) & (keys[slot, 2] < keys[other, 2])
-    )
+    """Return whether `slot` sorts strictly before `other`, with no branch to mispredict."""
+    own, others = load(keys, slot, 0), load(keys, other, 0)
+    less, greater = mask_less(own, others), mask_less(others, own)
+    # The deciding column takes the place of column 0, and the lowest bit that is set decides.
+    less, greater = (less >> column & 1) | (less & 6), (greater >> column & 1) | (greater & 6)
+    unequal = less | greater
+    return less & unequal & -unequal != 0
 
 
 @inner
 def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> None:
     """Sort `slots` stably and in place by one column of `keys`, and ties by columns 1 and 2.
 
-    This is a bucket sort that an insertion sort finishes. It takes linear time unless the keys are
-    clustered at several scales, and O(N log N) at worst.
+    This is a radix sort of coarse codes that an insertion sort finishes. It takes linear time
+    unless the keys are clustered at several scales, and O(N log N) at worst.
 
     Parameters
     ----------
-    keys : ndarray of shape (rows, 3 or more)
+    keys : ndarray of shape (rows, 4)
         The finite sort keys of each slot.
     column : int
         The column that decides first.
@@ -57,11 +63,11 @@ def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> Non
     space : SortSpace
         Scratch arrays with room for all the slots.
     """
-    if len(slots) > _LONGEST_INSERTION and _distribute(keys, column, slots, space, space.buckets):
-        ends = space.buckets
-        for bucket in range(2 * len(slots)):
-            if ends[bucket + 1] > ends[bucket] + _LONGEST_INSERTION:
-                _sort_crowded(keys, column, slots[ends[bucket] : ends[bucket + 1]], space)
+    items, stop = space.items[0, : len(slots)], 0
+    if len(slots) > _LONGEST_INSERTION and _sort_by_code(keys, column, slots, items, space):
+        while stop < len(slots):
+            start, stop = _find_crowd(items, stop)
+            _sort_crowd(keys, column, slots[start:stop], items[start:stop], space)
     for index in range(1, len(slots)):
         slot, place = slots[np.uint32(index)], np.uint32(index)
         while place and _precedes(keys, column, slot, slots[np.uint32(place - 1)]):
@@ -71,46 +77,73 @@ def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> Non
 
 
 @inner
-def _sort_crowded(keys: Floats, column: int, slots: Slots, space: SortSpace) -> None:
-    """Split a crowded bucket into finer ones, and merge sort those that are still crowded.
-
-    It is split by column 1 if all its first keys are equal, as whole-number costs often are.
-    """
-    tied = True
-    for slot in slots:
-        tied &= keys[slot, column] == keys[slots[0], column]
-    ends = space.finer_buckets
-    if _distribute(keys, 1 if tied else column, slots, space, ends):
-        for bucket in range(2 * len(slots)):
-            if ends[bucket + 1] > ends[bucket] + _LONGEST_INSERTION:
-                _merge_sort(keys, column, slots[ends[bucket] : ends[bucket + 1]], space.spare)
+def _find_crowd(items: Ints, begin: int) -> tuple[int, int]:
+    """Return the bounds of the next crowd: a run of equal codes too long for insertion sort."""
+    for start in range(begin, len(items) - _LONGEST_INSERTION):
+        code, stop = items[np.uint32(start)] >> _CODE_SHIFT, start + _LONGEST_INSERTION
+        if items[np.uint32(stop)] >> _CODE_SHIFT == code:
+            while stop < len(items) and items[np.uint32(stop)] >> _CODE_SHIFT == code:
+                stop += 1
+            return start, stop
+    return len(items), len(items)
 
 
 @inner
-def _distribute(keys: Floats, column: int, slots: Slots, space: SortSpace, ends: Slots) -> bool:
-    """Order N slots into 2N buckets of equal width, and return whether any is crowded."""
-    spare, bucket_of, count = space.spare, space.bucket_of, 2 * len(slots)
+def _sort_crowd(keys: Floats, column: int, slots: Slots, items: Ints, space: SortSpace) -> None:
+    """Sort a crowd by finer codes, and merge sort what is still crowded.
+
+    The codes come from column 1 if all its first keys are equal, as whole-number costs often are.
+    """
+    tied, stop = True, 0
+    for slot in slots:
+        tied &= keys[slot, column] == keys[slots[0], column]
+    if _sort_by_code(keys, 1 if tied else column, slots, items, space):
+        while stop < len(slots):
+            start, stop = _find_crowd(items, stop)
+            _merge_sort(keys, column, slots[start:stop], space.spare)
+
+
+@inner
+def _sort_by_code(keys: Floats, column: int, slots: Slots, items: Ints, space: SortSpace) -> bool:
+    """Order the slots and their `items` by a code of two digits, and return whether any crowd.
+
+    The codes divide the range of the keys into equal parts, at least 64 for each slot.
+    """
+    bits = 3
+    while 1 << 2 * bits < 64 * len(slots):
+        bits += 1
+    base, passed, counts = 1 << bits, space.items[1], space.counts
     low, high = np.inf, -np.inf
-    for index in range(len(slots)):
-        spare[index] = slots[index]
-        key = keys[slots[index], column]
+    for slot in slots:
+        key = keys[slot, np.uint32(column)]
         low, high = key if key < low else low, key if key > high else high
-    scale = (count - 1) / max(high - low, 1e-300)
-    for bucket in range(count + 1):
-        ends[bucket] = 0
+    scale = (base * base - 1) / max(high - low, 1e-290)
+    for digit in range(2 * base):
+        counts[digit] = 0
     for index in range(len(slots)):
-        own_bucket = np.uint32((keys[spare[index], column] - low) * scale + 1.0)
-        bucket_of[index] = own_bucket
-        ends[own_bucket] += 1
-    total = fullest = 0
-    for bucket in range(count + 1):
-        fullest = max(fullest, int(np.int64(ends[bucket])))
-        ends[bucket], total = total, total + ends[bucket]
+        code = np.int64((keys[slots[index], np.uint32(column)] - low) * scale)
+        items[index] = code << _CODE_SHIFT | slots[index]
+        counts[np.uint32(code & base - 1)] += 1
+        counts[np.uint32(base + (code >> bits))] += 1
+    lows = highs = 0
+    for digit in range(base):
+        upper = np.uint32(base + digit)
+        counts[digit], lows = lows, lows + counts[digit]
+        counts[upper], highs = highs, highs + counts[upper]
+    for item in items:
+        bucket = np.uint32(item >> _CODE_SHIFT & base - 1)
+        place = counts[bucket]
+        passed[place], counts[bucket] = item, place + 1
+    for item in passed[: len(slots)]:
+        bucket = np.uint32(base + (item >> _CODE_SHIFT + bits))
+        place = counts[bucket]
+        items[place], counts[bucket] = item, place + 1
     for index in range(len(slots)):
-        own_bucket = bucket_of[index]
-        slots[ends[own_bucket]] = spare[index]
-        ends[own_bucket] += 1
-    return fullest > _LONGEST_INSERTION
+        slots[index] = np.uint32(items[index])
+    crowds = 0
+    for index in range(len(slots) - _LONGEST_INSERTION):
+        crowds += (items[index] ^ items[index + _LONGEST_INSERTION]) >> _CODE_SHIFT == 0
+    return crowds > 0
 
 
 @inner

@@ -15,9 +15,13 @@ from tests.problem import brute_force
 from tests.problem.random_problems import cases, load
 
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
+BANDS = {"population": 45, "islands": 4, "topology": "bands", "migration_interval": 3}
 SOLVERS = {
     "nsga2": ("nsga2", {}),
     "nsga2 on islands": ("nsga2", {"population": 45, "islands": 4}),
+    "nsga2 on bands": ("nsga2", BANDS | {"crossover": "sbx", "mutation": "polynomial"}),
+    "nsga2 with an archive": ("nsga2", BANDS | {"archive": True, "crossover": "two-point"}),
+    "memetic on bands": ("memetic", BANDS | {"crossover": "uniform", "mutation": "step"}),
     "memetic": ("memetic", {}),
     "memetic on islands": ("memetic", {"population": 45, "islands": 4, "topology": "star"}),
     "ky": ("ky", {}),

@@ -18,9 +18,9 @@ TABLES_VII_AND_IX = {
 }
 
 
-def runs(name, solver):
+def runs(name, solver, **more):
     problem, settings = md.load_problem(name), SETTINGS[name] if solver == "nsga2" else {}
-    return [md.solve(problem, solver, seed=seed, **settings) for seed in SEEDS]
+    return [md.solve(problem, solver, seed=seed, **settings, **more) for seed in SEEDS]
 
 
 @pytest.mark.parametrize("name", SETTINGS)
@@ -29,7 +29,12 @@ def test_nsga2_finds_the_whole_front(name):
         return result.front[["reliability", "cost"]].to_numpy().ravel().tolist()
 
     exact = pytest.approx(points(md.solve(name)), rel=1e-12)
-    assert sum(points(run) == exact for run in runs(name, "nsga2")) >= 27
+    one, bands = (
+        sum(points(run) == exact for run in runs(name, "nsga2", islands=each, topology="bands"))
+        for each in (1, 4)
+    )
+    assert one >= 27
+    assert bands >= one - 3
 
 
 @pytest.mark.parametrize("solver", ["ky", "rm"])

@@ -25,6 +25,31 @@ def test_the_help_names_each_solver_and_its_settings(name):
         assert f"{setting} : " in md.solve.__doc__
 
 
+@pytest.mark.parametrize("single", [False, True])
+def test_workers_change_no_result(single):
+    one, two = (md.solve("fyffe", "nsga2", single=single, islands=4, workers=n) for n in (1, 2))
+    assert one.front.equals(two.front)
+
+
+@pytest.mark.parametrize("workers", [0, 1.5, True, "2", None])
+def test_workers_must_be_a_count(workers):
+    with pytest.raises(md.InputError, match=r"workers = .*whole number of at least 1"):
+        md.solve("paper-5", "nsga2", workers=workers)
+
+
+@pytest.mark.parametrize(
+    ("given", "units"), [({}, 1), ({"workers": "many"}, 2), ({"workers": None}, 3)]
+)
+def test_a_users_solver_keeps_its_own_workers(tmp_path, monkeypatch, given, units):
+    (tmp_path / "crew.py").write_text(
+        "def search(problem, rng, workers=4):\n"
+        "    return [problem.lower + [4, 'many', None].index(workers)]\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    result = md.solve(md.load_problem("paper-5", limits={"weight": 1000}), "crew:search", **given)
+    assert result.best["design"] == " ".join([str(units)] * 5)
+
+
 def test_the_result_when_nothing_is_feasible():
     result = md.solve(md.load_problem("paper-5", limits={"weight": 1}), "nsga2")
     assert result.best is None

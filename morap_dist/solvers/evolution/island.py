@@ -1,26 +1,23 @@
-"""One island of NSGA-II: a population and the generation loop that evolves it."""
+"""One island of NSGA-II: a population, and what the island model asks of it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from morap_dist.problem.model import Problem
-from morap_dist.problem.tables import Tables
+from morap_dist.solvers.evolution.generation import absorb_kernel, evolve_kernel
+from morap_dist.solvers.evolution.operators import prepare_operators
 from morap_dist.solvers.evolution.population import (
     Population,
-    Workspace,
     allocate_population,
-    evaluate_slots,
-    set_keys,
+    allocate_workspace,
 )
-from morap_dist.solvers.evolution.prefetch import CACHED_GENES, order_free_slots
-from morap_dist.solvers.evolution.survival import select_survivors
-from morap_dist.solvers.evolution.variation import make_offspring
-from morap_dist.solvers.neighbourhood import copy_into, randomize
+from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.jit import kernel
+from morap_dist.util.sorting import Slots
 
 
 class ScoredDesigns(NamedTuple):
@@ -28,6 +25,11 @@ class ScoredDesigns(NamedTuple):
 
     designs: Designs
     totals: Floats
+
+    @staticmethod
+    def join(parts: "list[ScoredDesigns]") -> "ScoredDesigns":
+        """Return the designs of all the parts, in order."""
+        return ScoredDesigns(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Island:
@@ -43,28 +45,37 @@ class Island:
     def __init__(
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
     ) -> None:
-        assert settings.mutation_rate is not None
+        self.settings, self.genes = settings, len(problem.subsystems)
         self.size, self.budget, self.stream = size, budget, stream
-        self.rates = (settings.crossover_rate, settings.mutation_rate)
-        self.population, self.workspace = allocate_population(problem.tables, size)
+        self.population = allocate_population(problem.tables, size)
+        self.workspace = allocate_workspace(problem.tables, size)
         self.members = self.evaluations = 0
 
     def advance(self, problem: Problem, evaluations: int) -> None:
         """Spend exactly `evaluations`. Only the last generation of a run may be partial."""
         state = (self.population, self.workspace, self.stream)
-        self.members = _evolve(problem.tables, *state, self.members, evaluations, self.rates)
+        operators = prepare_operators(problem, self.settings)
+        self.members = evolve_kernel(problem.tables, operators, *state, self.members, evaluations)
         self.evaluations += evaluations
 
     def select_emigrants(self, count: int) -> ScoredDesigns:
         """Return copies of the `count` best members, by rank and crowding distance."""
         slots = self.population.slots[: self.members]
-        best = slots[self.population.fitness[slots].argsort(kind="stable")[:count]]
-        return ScoredDesigns(self.population.designs[best], self.population.totals[best])
+        return self._copy_out(slots[self.population.fitness[slots].argsort(kind="stable")[:count]])
+
+    def offer_to_pool(self) -> ScoredDesigns:
+        """Return the designs that the island adds to the pool from which bands are cut."""
+        return self._copy_out(self.population.slots[: self.members])
+
+    def move_to_band(self, problem: Problem, band: Floats) -> None:
+        """Work on another stretch of the front. The island must `receive` its piece next."""
+        self.population.band[:] = band
 
     def receive(self, problem: Problem, arrivals: ScoredDesigns) -> None:
         """Let designs from elsewhere compete with the members for survival."""
         state = (self.population, self.workspace)
-        self.members = _absorb(problem.tables, *state, self.members, *arrivals)
+        rows = np.arange(len(arrivals.designs), dtype=np.uint32)
+        self.members = absorb_kernel(problem.tables, *state, self.members, *arrivals, rows)
 
     def front_points(self, problem: Problem) -> Floats:
         """Return the objective points of the island's present front, for the history."""
@@ -72,57 +83,11 @@ class Island:
 
     def candidates(self) -> Designs:
         """Return the designs that the island offers for the run's final front."""
-        return self.population.designs[self.population.slots[: self.members]]
+        return self._copy_out(self.population.slots[: self.members]).designs
 
-
-@kernel
-def _evolve(
-    tables: Tables,
-    population: Population,
-    work: Workspace,
-    stream: Stream,
-    members: int,
-    evaluations: int,
-    rates: tuple[float, float],
-) -> int:
-    """Run generations until `evaluations` are spent, and return the number of members."""
-    size = len(population.slots) // 2
-    while evaluations > 0:
-        if population.designs.size > CACHED_GENES:
-            order_free_slots(population.slots, members, work.ranks)
-        children = population.slots[members : members + min(size, evaluations)]
-        if members < size:
-            for child in children:
-                randomize(tables, stream, population.designs[child])
-        else:
-            make_offspring(tables, population, work, stream, children, rates)
-        evaluate_slots(tables, population, children, work.chances)
-        select_survivors(population, work, members + len(children), tables.objectives)
-        members = min(size, members + len(children))
-        evaluations -= len(children)
-    return members
-
-
-@kernel
-def _absorb(
-    tables: Tables,
-    population: Population,
-    work: Workspace,
-    members: int,
-    designs: Designs,
-    totals: Floats,
-) -> int:
-    """Add scored designs through survival selection, and return the number of members."""
-    size = len(population.slots) // 2
-    for start in range(0, len(designs), size):
-        newcomers = population.slots[members : members + min(size, len(designs) - start)]
-        for index in range(len(newcomers)):
-            copy_into(population.designs[newcomers[index]], designs[start + index])
-            copy_into(population.totals[newcomers[index]], totals[start + index])
-        set_keys(tables, population, newcomers)
-        select_survivors(population, work, members + len(newcomers), tables.objectives)
-        members = min(size, members + len(newcomers))
-    return members
+    def _copy_out(self, slots: Slots) -> ScoredDesigns:
+        designs = self.population.designs[slots, : self.genes].astype(np.int32)
+        return ScoredDesigns(designs, self.population.totals[slots])
 
 
 @kernel

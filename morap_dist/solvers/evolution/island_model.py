@@ -4,12 +4,16 @@ An epoch is the generations between two exchanges. It depends on nothing but its
 the same result here or on another machine, and when it is run again after a failure.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
+from functools import partial
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
 
 from morap_dist.problem.model import Problem
+from morap_dist.solvers.evolution.bands import divide_front
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.evolution.topology import list_senders
@@ -25,6 +29,8 @@ class EpochJob(NamedTuple):
     island: Island
     number: int
     arrivals: list[ScoredDesigns]
+    # The island's new band, if the topology is bands and an exchange has taken place.
+    band: Floats | None
     schedule: Schedule
     rounds_done: int
     last_round: int
@@ -48,15 +54,15 @@ def run_epoch(problem: Problem, job: EpochJob) -> EpochResult:
     return _advance(problem, job._replace(island=deepcopy(job.island)))
 
 
-def _advance(problem: Problem, job: EpochJob) -> EpochResult:
-    """Run an epoch on the job's own island, which is changed in place."""
+def _advance(problem: Problem, job: EpochJob, abandoned: Event | None = None) -> EpochResult:
+    """Run an epoch on the job's own island, in place. Stop early once `abandoned` is set."""
     island, schedule, done = job.island, job.schedule, job.rounds_done
+    if job.band is not None:
+        island.move_to_band(problem, job.band)
     if job.arrivals:
-        island.receive(
-            problem, ScoredDesigns(*map(np.concatenate, zip(*job.arrivals, strict=True)))
-        )
+        island.receive(problem, ScoredDesigns.join(job.arrivals))
     snapshots = {}
-    while done < job.last_round:
+    while done < job.last_round and not (abandoned and abandoned.is_set()):
         done = schedule.next_stop(done, job.last_round)
         island.advance(problem, schedule.spent(job.number, done) - island.evaluations)
         if done in schedule.checkpoints:
@@ -108,8 +114,8 @@ class IslandRun:
             return []
         span = (self._rounds_done, self._schedule.epoch_end(self._epoch))
         return [
-            EpochJob(self.islands[number], number, arrivals, self._schedule, *span)
-            for number, arrivals in enumerate(self._exchange())
+            EpochJob(self.islands[number], number, arrivals, band, self._schedule, *span)
+            for number, (arrivals, band) in enumerate(self._exchange())
         ]
 
     def accept(self, results: list[EpochResult]) -> None:
@@ -121,11 +127,19 @@ class IslandRun:
         self._rounds_done = self._schedule.epoch_end(self._epoch)
         self._epoch += 1
 
-    def run_together(self) -> Outcome:
-        """Run all the remaining epochs in this process."""
-        while jobs := self.next_jobs():
-            # Nothing is retried here, so the islands need not be copied.
-            self.accept([_advance(self._problem, job) for job in jobs])
+    def run_together(self, workers: int = 1) -> Outcome:
+        """Run all the remaining epochs in this process, with the islands on `workers` threads."""
+        threads, abandoned = min(workers, len(self.islands)), Event()
+        # Nothing is retried here, so the islands need not be copied.
+        advance = partial(_advance, self._problem, abandoned=abandoned)
+        with ThreadPoolExecutor(threads) as executor:
+            map_jobs = executor.map if threads > 1 else map
+            try:
+                while jobs := self.next_jobs():
+                    self.accept(list(map_jobs(advance, jobs)))
+            finally:
+                # Ctrl-C reaches only this thread, and the executor waits for the others.
+                abandoned.set()
         return self.outcome()
 
     def outcome(self) -> Outcome:
@@ -136,10 +150,17 @@ class IslandRun:
             self._problem, candidates, evaluations, earlier=build_history(self._snapshots)
         )
 
-    def _exchange(self) -> list[list[ScoredDesigns]]:
-        """Return the migrants that arrive at each island before the next epoch."""
+    def _exchange(self) -> list[tuple[list[ScoredDesigns], Floats | None]]:
+        """Return the migrants that arrive at each island before the next epoch, and its band."""
         if self._epoch == 0:
-            return [[] for _ in self.islands]
+            return [([], None) for _ in self.islands]
+        if self._settings.topology == "bands":
+            designs, totals = ScoredDesigns.join([each.offer_to_pool() for each in self.islands])
+            pieces, bands = divide_front(self._problem.tables, totals, self._schedule.sizes)
+            return [
+                ([ScoredDesigns(designs[rows], totals[rows])], band)
+                for rows, band in zip(pieces, bands, strict=True)
+            ]
         leaving = [island.select_emigrants(self._settings.migrants) for island in self.islands]
         routes = list_senders(self._settings.topology, len(self.islands), self._seed, self._epoch)
-        return [[leaving[sender] for sender in route] for route in routes]
+        return [([leaving[sender] for sender in route], None) for route in routes]

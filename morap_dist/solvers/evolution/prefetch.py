@@ -8,13 +8,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from morap_dist.util.arrays import Designs
+from morap_dist.solvers.evolution.population import Genes
 from morap_dist.util.jit import inlined, inner
+from morap_dist.util.simd import CACHE_LINE
 from morap_dist.util.sorting import Slots
 
 # Populations of fewer genes than this fit in the cache.
 CACHED_GENES = 2**17
-_GENES_IN_A_LINE = 16
 # After this many cache lines, the processor notices the consecutive reads and prefetches itself.
 _MOST_LINES = 8
 
@@ -33,10 +33,10 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 
 
 @inlined
-def prefetch_design(design: Designs) -> None:
+def prefetch_design(design: Genes) -> None:
     """Ask the processor to start loading a design into its cache."""
-    for line in range(min(len(design) // _GENES_IN_A_LINE + 2, _MOST_LINES)):
-        _prefetch(np.uintp(design.ctypes.data) + np.uintp(4 * _GENES_IN_A_LINE * line))
+    for line in range(min((len(design) * design.itemsize - 1) // CACHE_LINE + 1, _MOST_LINES)):
+        _prefetch(np.uintp(design.ctypes.data) + np.uintp(CACHE_LINE * line))
 
 
 @inner

@@ -40,8 +40,7 @@ class Schedule:
         share, larger = divmod(self.population, islands)
         self.sizes = [share + (island < larger) for island in range(islands)]
         self._offsets = [share * island + min(island, larger) for island in range(islands)]
-        migrating = islands > 1 and settings.topology != "none" and settings.migrants > 0
-        self._interval = settings.migration_interval if migrating else self.rounds
+        self.interval = settings.migration_interval if settings.migrates else self.rounds
         self._stride = max(1, _GENES_AT_A_TIME // (self.population * (genes + 32)))
         # Checkpoints are denser at the start, where a search changes fastest. None is at the end.
         last = MAX_CHECKPOINTS - 1
@@ -56,7 +55,11 @@ class Schedule:
 
     def epoch_end(self, epoch: int) -> int:
         """Return the last round of an epoch. Epochs count from 0."""
-        return min(1 + (epoch + 1) * self._interval, self.rounds)
+        return min(1 + (epoch + 1) * self.interval, self.rounds)
+
+    def epoch_after(self, done: int) -> int:
+        """Return the epoch that holds the round after this many."""
+        return max(done - 1, 0) // self.interval
 
     def next_stop(self, done: int, end: int) -> int:
         """Return the next round at which to pause, for a checkpoint or to allow Ctrl-C."""

@@ -12,10 +12,17 @@ from morap_dist.pareto.nondominated_sort import (
     rank_three_objectives,
     rank_two_objectives,
 )
-from morap_dist.solvers.evolution.population import UNRELIABILITY, Population, Workspace
+from morap_dist.solvers.evolution.population import (
+    UNRELIABILITY,
+    Population,
+    Workspace,
+    set_violation_keys,
+)
 from morap_dist.util.arrays import Floats
+from morap_dist.util.intrinsics import expanded
 from morap_dist.util.jit import inner
-from morap_dist.util.sorting import Slots, select_nth_smallest, sort_slots
+from morap_dist.util.simd import load, mask_unequal
+from morap_dist.util.sorting import Slots, SortSpace, select_nth_smallest, sort_slots
 
 # Fitness is RANK_WEIGHT * rank - crowding distance. An inner point's distance is at most 1 for each
 # objective. An extreme point gets _END_DISTANCE in place of infinity, for each objective in which
@@ -25,6 +32,8 @@ RANK_WEIGHT = 16.0
 # Extracting one front after another is quickest while fronts are few. Once that is on course
 # for more than this many, bisection takes over and keeps the whole at O(N log N).
 _MOST_EXTRACTED = 14
+# The mask of the three columns of `keys` that make a point.
+_SORT_KEYS = 0b111
 
 
 @inner
@@ -40,12 +49,13 @@ def select_survivors(population: Population, work: Workspace, count: int, object
         work.ordered[np.uint32(feasible)] = work.infeasible[np.uint32(infeasible)] = slot
         feasible += population.violations[slot] == 0.0
         infeasible += population.violations[slot] > 0.0
-    placed = _sort_and_split_copies(keys, work.ordered[:feasible], work, work.copies)
+    placed = sort_and_split_copies(keys, work.ordered[:feasible], work.sorting, work.copies)
     _place_fronts(population, work, work.ordered[:placed], objectives)
     copies = feasible - placed
     if placed < size:
-        distinct = _sort_and_split_copies(
-            keys, work.infeasible[:infeasible], work, work.copies[copies:]
+        set_violation_keys(population, work.infeasible[:infeasible])
+        distinct = sort_and_split_copies(
+            keys, work.infeasible[:infeasible], work.sorting, work.copies[copies:]
         )
         copies, infeasible = copies + infeasible - distinct, distinct
     for index in range(infeasible):
@@ -57,22 +67,21 @@ def select_survivors(population: Population, work: Workspace, count: int, object
 
 
 @inner
-def _sort_and_split_copies(keys: Floats, slots: Slots, work: Workspace, copies: Slots) -> int:
+def sort_and_split_copies(keys: Floats, slots: Slots, space: SortSpace, copies: Slots) -> int:
     """Sort `slots`, move the copies to `copies`, and return how many distinct ones stay."""
-    sort_slots(keys, 0, slots, work.sorting)
-    distinct = min(1, len(slots))
+    sort_slots(keys, 0, slots, space)
+    if not len(slots):
+        return 0
+    distinct, last = 1, load(keys, slots[0], 0)
     for index in range(1, len(slots)):
-        slot, last = slots[index], slots[np.uint32(distinct - 1)]
+        slot = slots[np.uint32(index)]
+        own = load(keys, slot, 0)
         slots[np.uint32(distinct)] = copies[np.uint32(index - distinct)] = slot
-        distinct += (
-            (keys[slot, 0] != keys[last, 0])
-            | (keys[slot, 1] != keys[last, 1])
-            | (keys[slot, 2] != keys[last, 2])
-        )
+        distinct, last = distinct + (mask_unequal(own, last) & _SORT_KEYS != 0), own
     return distinct
 
 
-@inner
+@expanded
 def _place_fronts(population: Population, work: Workspace, ordered: Slots, objectives: int) -> None:
     """Write the sorted feasible slots to the start of the population's slots, front by front.
 
@@ -110,14 +119,14 @@ def _place_fronts(population: Population, work: Workspace, ordered: Slots, objec
         start = int(np.int64(ends[index]))
 
 
-@inner
+@expanded
 def _admit_front(
     population: Population, work: Workspace, front: Slots, rank: int, room: int, objectives: int
 ) -> None:
     """Set a front's fitness, and put its least crowded first if only `room` of it survive."""
-    _set_fitness(population, work, front, rank, objectives)
+    _set_fitness(population.keys, population.fitness, work.sorting, front, rank, objectives)
     if len(front) > room:
-        _keep_least_crowded(population.fitness, work, front, room)
+        _keep_least_crowded(population.fitness, front, room, work.numbers, work.sorting.spare)
 
 
 @inner
@@ -136,17 +145,16 @@ def _group_by_rank(ordered: Slots, ranks: Slots, ends: Slots, grouped: Slots) ->
 
 @inner
 def _set_fitness(
-    population: Population, work: Workspace, front: Slots, rank: int, objectives: int
+    keys: Floats, fitness: Floats, space: SortSpace, front: Slots, rank: int, objectives: int
 ) -> None:
     """Set the fitness of a front's members from its rank and their crowding distances."""
-    keys, fitness = population.keys, population.fitness
     for slot in front:
         fitness[slot] = RANK_WEIGHT * rank
     for objective in range(objectives):
-        column = UNRELIABILITY if objective == 1 else objective
+        column = np.uint32(UNRELIABILITY if objective == 1 else objective)
         # With two objectives, the order by cost is the order by reliability too.
         if objective and objectives == 3:
-            sort_slots(keys, objective, front, work.sorting)
+            sort_slots(keys, objective, front, space)
         extent = keys[front[len(front) - 1], column] - keys[front[0], column]
         fitness[front[0]] -= _END_DISTANCE
         fitness[front[len(front) - 1]] -= _END_DISTANCE * (len(front) > 1)
@@ -158,12 +166,14 @@ def _set_fitness(
 
 
 @inner
-def _keep_least_crowded(fitness: Floats, work: Workspace, front: Slots, wanted: int) -> None:
+def _keep_least_crowded(
+    fitness: Floats, front: Slots, wanted: int, numbers: Floats, spare: Slots
+) -> None:
     """Move the `wanted` least crowded slots to the start of the front, keeping their order."""
-    values, spare = work.numbers[0], work.sorting.spare
+    values = numbers[0]
     for index in range(len(front)):
         values[index] = fitness[front[index]]
-    threshold = select_nth_smallest(values[: len(front)], work.numbers[1], wanted - 1)
+    threshold = select_nth_smallest(values[: len(front)], numbers[1], wanted - 1)
     ties = wanted
     for slot in front:
         ties -= fitness[slot] < threshold

@@ -9,6 +9,7 @@ def list_senders(topology: Topology, islands: int, seed: int, exchange: int) -> 
     """Return, for each island, the islands that send it migrants.
 
     Only the random topology depends on `seed` and on `exchange`, the number of the exchange.
+    Bands have no routes: see `bands.py`.
 
     >>> list_senders("ring", 3, seed=0, exchange=1)
     [[2], [0], [1]]
@@ -16,7 +17,7 @@ def list_senders(topology: Topology, islands: int, seed: int, exchange: int) -> 
     [[1, 2], [0], [0]]
     """
     everyone = range(islands)
-    if topology == "none" or islands == 1:
+    if topology in ("none", "bands") or islands == 1:
         return [[] for _ in everyone]
     if topology == "full":
         return [[other for other in everyone if other != island] for island in everyone]

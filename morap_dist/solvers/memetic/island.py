@@ -5,9 +5,10 @@ import numpy as np
 from morap_dist.pareto.archive import Archive
 from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
-from morap_dist.problem.tables import LOSS
+from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.island_model import IslandRun
+from morap_dist.solvers.evolution.operators import prepare_operators
 from morap_dist.solvers.memetic.annealing import anneal, new_walk
 from morap_dist.solvers.memetic.breeding import breed
 from morap_dist.solvers.memetic.buffer import EvaluationBuffer, new_buffer
@@ -56,6 +57,16 @@ class MemeticIsland(Island):
             self._run_cycle(problem, length)
             evaluations -= length
 
+    def offer_to_pool(self) -> ScoredDesigns:
+        if not len(self.archive):
+            return super().offer_to_pool()
+        return ScoredDesigns(self.archive.designs, self.archive.totals)
+
+    def move_to_band(self, problem: Problem, band: Floats) -> None:
+        super().move_to_band(problem, band)
+        # The pool holds all that was archived, and each island gets its own piece back.
+        self.archive = Archive(problem.tables)
+
     def receive(self, problem: Problem, arrivals: ScoredDesigns) -> None:
         super().receive(problem, arrivals)
         feasible = (arrivals.totals <= problem.tables.ceilings).all(axis=1)
@@ -75,15 +86,13 @@ class MemeticIsland(Island):
         opening = self.evaluations < max(self.size, self.budget * _STARTS_SHARE)
         starts = length if opening else int(length * _STARTS_SHARE)
         add_starts(tables, self.pricing, self.stream, buffer, starts)
-        if self.limits_bind:
+        low, high = self.population.band
+        # Annealing seeks the most reliable design, which is first the work of the last band.
+        if self.limits_bind and high == np.inf:
             anneal(*common, int(_count_free(buffer) * _ANNEALING_SHARE), self.pricing, self.walk)
         if len(archive):
-            search_locally(
-                *common,
-                int(_count_free(buffer) * _LOCAL_SEARCH_SHARE),
-                archive.designs,
-                archive.totals,
-            )
+            origins = _select_band(ScoredDesigns(archive.designs, archive.totals), low, high)
+            search_locally(*common, int(_count_free(buffer) * _LOCAL_SEARCH_SHARE), *origins)
         # Many evaluations are left only if local search has run out of new designs.
         if self.limits_bind and _count_free(buffer) > length // 10:
             anneal(
@@ -91,7 +100,7 @@ class MemeticIsland(Island):
             )
         while room := _count_free(buffer):
             state = (self.population, self.workspace, self.members)
-            breed(*common, min(room, self.size), *state, self.rates)
+            breed(*common, min(room, self.size), *state, prepare_operators(problem, self.settings))
             newest = slice(length - room, length - _count_free(buffer))
             super().receive(problem, ScoredDesigns(buffer.designs[newest], buffer.totals[newest]))
         feasible = buffer.violations == 0
@@ -107,6 +116,16 @@ class MemeticIsland(Island):
         )
 
 
+def _select_band(front: ScoredDesigns, low: float, high: float) -> ScoredDesigns:
+    """Return the designs whose first resource is in a band, or all of them if none is."""
+    costs = front.totals[:, 1]
+    # A band's ends are rounded for ties, and its cheapest design may lie just below that.
+    inside = (costs >= low * (1 - TIE)) & (costs < high)
+    if inside.all() or not inside.any():
+        return front
+    return ScoredDesigns(front.designs[inside], front.totals[inside])
+
+
 def _count_free(buffer: EvaluationBuffer) -> int:
     """Return how many evaluations are left in the cycle."""
     return len(buffer.designs) - int(buffer.filled[0])
@@ -119,6 +138,8 @@ def island_run(
     return IslandRun(problem, settings, seed, MemeticIsland, history)
 
 
-def search(problem: Problem, settings: EvolutionSettings, seed: int, history: bool) -> Outcome:
+def search(
+    problem: Problem, settings: EvolutionSettings, seed: int, history: bool, workers: int = 1
+) -> Outcome:
     """Run the memetic solver in this process, and return the front of the islands' archives."""
-    return island_run(problem, settings, seed, history).run_together()
+    return island_run(problem, settings, seed, history).run_together(workers)

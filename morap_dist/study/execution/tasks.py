@@ -13,6 +13,7 @@ from morap_dist.cluster.activity import announce_part
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, encode_batch
 from morap_dist.results.reference import Reference
+from morap_dist.solvers.evolution.population import choose_gene_type
 from morap_dist.solvers.registry import Solver
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def run_timed_epoch(
     """Advance one island by one epoch, and return the result with its seconds."""
     from morap_dist.solvers.evolution.island_model import run_epoch
 
-    warm_up(context.problem, solver)
+    warm_up(context.problem, solver, by_epoch=True)
     announce_part(0)
     started = perf_counter()
     return run_epoch(context.problem, job), perf_counter() - started
@@ -120,12 +121,14 @@ def encode_runs(context: ProblemContext, runs: Sequence[FinishedRun]) -> BatchRe
     return BatchResult(content, [run.seconds for run in runs])
 
 
-def warm_up(problem: Problem, solver: Solver) -> None:
+def warm_up(problem: Problem, solver: Solver, by_epoch: bool = False) -> None:
     """Load or compile a solver's kernels once in each process, so that no run's time has it."""
     source = solver.sources and solver.sources.digest
-    kind = (solver.use, source, len(problem.objectives), len(problem.tables.diagram) > 0)
+    tables, choices = problem.tables, tuple(solver.settings.kernel_choices().values())
+    shape = (tables.objectives, len(tables.diagram) > 0, choose_gene_type(tables))
+    kind = (solver.use, source, choices, by_epoch, shape)
     if kind not in _warm:
-        solver.warm_up(problem)
+        solver.warm_up(problem, by_epoch=by_epoch)
         _warm.add(kind)
 
 

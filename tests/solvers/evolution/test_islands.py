@@ -1,14 +1,22 @@
 import pickle
+import signal
+import threading
+from functools import cache
+from typing import get_args
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import morap_dist as md
 from morap_dist.solvers.evolution.island import ScoredDesigns
 from morap_dist.solvers.evolution.island_model import run_epoch
 from morap_dist.solvers.evolution.topology import list_senders
 from morap_dist.solvers.registry import configure
+from morap_dist.solvers.settings import Topology
 
+load_once = cache(md.load_problem)
 ISLANDS, HOME = 5, 2
 # Without crossover and mutation no island can make a design: it can only be sent one.
 FROZEN = {"crossover_rate": 0, "mutation_rate": 0, "migration_interval": 3, "migrants": 4}
@@ -98,13 +106,62 @@ def test_islands_and_seeds_start_differently(problem, use):
     assert len(starts) == 8
 
 
-@pytest.mark.parametrize("use", ["nsga2", "memetic"])
-def test_epochs_may_travel_and_run_twice(problem, use):
-    solver = configure(use, {"population": 31, "islands": 3, "max_evaluations": 2000}, problem)
-    run = solver.island_run(problem, 5)
+def assert_same(one, other):
+    np.testing.assert_equal(one.designs, other.designs)
+    np.testing.assert_equal(one.history, other.history)
+    assert one.evaluations == other.evaluations
+
+
+def run_apart(problem, solver, seed):
+    """Run epoch by epoch as a cluster does: each job travels, and one is run twice."""
+    run = solver.island_run(problem, seed)
     while jobs := pickle.loads(pickle.dumps(run.next_jobs())):
         run_epoch(problem, jobs[1])
         run.accept(pickle.loads(pickle.dumps([run_epoch(problem, job) for job in jobs])))
-    apart, together = run.outcome(), solver.run(problem, 5)
-    np.testing.assert_equal(apart.designs, together.designs)
-    np.testing.assert_equal(apart.history, together.history)
+    return run.outcome()
+
+
+@pytest.mark.parametrize("topology", ["ring", "bands"])
+@pytest.mark.parametrize(
+    ("use", "more"), [("nsga2", {}), ("nsga2", {"archive": True}), ("memetic", {})]
+)
+def test_epochs_may_travel_run_twice_and_share_threads(problem, use, more, topology):
+    settings = {"population": 31, "islands": 3, "max_evaluations": 2000, "topology": topology}
+    solver = configure(use, settings | more, problem)
+    apart = run_apart(problem, solver, 5)
+    for workers in (1, 2, 50):
+        assert_same(solver.run(problem, 5, workers=workers), apart)
+
+
+@settings(max_examples=60)
+@given(
+    name=st.sampled_from(["fyffe", "taboada", "bridge", "paper-5"]),
+    topology=st.sampled_from(get_args(Topology)),
+    islands=st.integers(2, 7),
+    population=st.integers(21, 90),
+    migrants=st.integers(0, 3),
+    migration_interval=st.integers(1, 12),
+    max_evaluations=st.integers(1, 2500),
+    workers=st.integers(1, 4),
+)
+def test_compiled_islands_match_the_island_model(name, workers, **chosen):
+    problem = load_once(name)
+    solver = configure("nsga2", chosen, problem)
+    expected = solver.island_run(problem, 3).run_together()
+    assert_same(solver.run(problem, 3, workers=workers), expected)
+    unpaused = solver.run(problem, 3, history=False, workers=workers)
+    np.testing.assert_equal(unpaused.designs, expected.designs)
+
+
+@pytest.mark.parametrize(("use", "archive"), [("nsga2", {}), ("nsga2", {"archive": True})])
+def test_ctrl_c_ends_a_run_on_threads(problem, use, archive):
+    chosen = {"islands": 4, "topology": "none", **archive}
+    configure(use, chosen, problem).run(problem, 0, workers=2)
+    endless = configure(use, chosen | {"generations": 10**9}, problem)
+    threads = threading.active_count()
+    timer = threading.Timer(0.1, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        endless.run(problem, 0, workers=2)
+    timer.join()
+    assert threading.active_count() <= threads

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.island import _absorb
-from morap_dist.solvers.evolution.population import allocate_population
+from morap_dist.solvers.evolution.generation import absorb_kernel
+from morap_dist.solvers.evolution.population import allocate_population, allocate_workspace
 from morap_dist.solvers.evolution.survival import RANK_WEIGHT
 
 LIMIT = 10.0
@@ -45,9 +45,10 @@ def survivors(points, size, weights=0.0):
     ceilings = np.array([*[np.inf] * objectives, LIMIT])
     nothing, diagram = np.zeros(0), np.zeros((0, 3), np.int32)
     tables = Tables(np.array([0, count]), totals, nothing, nothing, ceilings, objectives, diagram)
-    population, work = allocate_population(tables, size)
+    population, work = allocate_population(tables, size), allocate_workspace(tables, size)
     designs = np.arange(count, dtype=np.int32).reshape(-1, 1)
-    slots = population.slots[: _absorb(tables, population, work, 0, designs, totals)]
+    rows = np.arange(count, dtype=np.uint32)
+    slots = population.slots[: absorb_kernel(tables, population, work, 0, designs, totals, rows)]
     return population.designs[slots, 0], population.fitness[slots]
 
 

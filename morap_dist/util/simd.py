@@ -1,0 +1,147 @@
+"""A few vector operations for compiled loops that LLVM does not vectorise well by itself.
+
+A vector holds `FLOAT_LANES` floats or `INTEGER_LANES` whole numbers. Each lane is computed as the
+scalar would be, and LLVM splits a vector to suit the processor, so no result depends on the
+machine. A mask is a whole number whose bit i belongs to lane i.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, register_model
+from numpy.typing import DTypeLike, NDArray
+
+from morap_dist.util.intrinsics import compiled_as
+
+FLOAT_LANES = 4
+INTEGER_LANES = 16
+CACHE_LINE = 64
+
+Vector = NDArray[Any]
+
+
+class _VectorType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.lanes = FLOAT_LANES if isinstance(dtype, types.Float) else INTEGER_LANES
+        super().__init__(f"vector({dtype})")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
+
+
+def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Return a pointer to the vector at the first three arguments: array, row and column."""
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    place = [context.cast(builder, arguments[n], signature.args[n], types.intp) for n in (1, 2)]
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, place)
+    return builder.bitcast(pointer, context.get_value_type(_VectorType(kind.dtype)).as_pointer())
+
+
+def _emit_load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_locate(context, builder, signature, arguments), align=1)
+
+
+def _emit_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.store(arguments[3], _locate(context, builder, signature, arguments), align=1)
+    return context.get_dummy_value()
+
+
+def _emit_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fadd(*arguments)
+
+
+def _emit_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_element(*arguments)
+
+
+def _emit_comparison(comparison: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = signature.args[0]
+        is_float = isinstance(vector.dtype, types.Float)
+        flags = (builder.fcmp_unordered if is_float else builder.icmp_unsigned)(
+            comparison, *arguments
+        )
+        return builder.zext(builder.bitcast(flags, ir.IntType(vector.lanes)), ir.IntType(64))
+
+    return emit
+
+
+def _emit_blend(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = signature.return_type.lanes
+    mask = builder.trunc(arguments[0], ir.IntType(lanes))
+    flags = builder.bitcast(mask, ir.VectorType(ir.IntType(1), lanes))
+    return builder.select(flags, *arguments[1:])
+
+
+def _emit_lowest_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], cgutils.true_bit)
+
+
+_PLACE = (types.Array, types.Integer, types.Integer)
+_PAIR = (_VectorType, _VectorType)
+
+
+@compiled_as(_emit_load, lambda array, row, column: _VectorType(array.dtype), *_PLACE)
+def load(array: NDArray[Any], row: Any, column: Any) -> Vector:
+    """Return the vector that starts at this place of a C-contiguous table, unchecked."""
+    lanes = FLOAT_LANES if array.dtype.kind == "f" else INTEGER_LANES
+    return array[row:].ravel()[column : column + lanes].copy()
+
+
+@compiled_as(_emit_store, lambda array, row, column, vector: types.none, *_PLACE, _VectorType)
+def store(array: NDArray[Any], row: Any, column: Any, vector: Vector) -> None:
+    """Write a vector where `load` would read it."""
+    array[row, column : column + len(vector)] = vector
+
+
+@compiled_as(_emit_add, lambda one, other: one, *_PAIR)
+def add(one: Vector, other: Vector) -> Vector:
+    """Return the sums of two vectors of floats, lane by lane."""
+    return one + other
+
+
+@compiled_as(_emit_lane, lambda vector, index: vector.dtype, _VectorType, types.Integer)
+def lane(vector: Vector, index: int) -> Any:
+    """Return one lane of a vector."""
+    return vector[index]
+
+
+@compiled_as(_emit_comparison("<"), lambda one, other: types.int64, *_PAIR)
+def mask_less(one: Vector, other: Vector) -> int:
+    """Return the mask of the lanes where `one` is less. None may be NaN or a negative integer."""
+    return sum(1 << int(index) for index in np.flatnonzero(one < other))
+
+
+@compiled_as(_emit_comparison("!="), lambda one, other: types.int64, *_PAIR)
+def mask_unequal(one: Vector, other: Vector) -> int:
+    """Return the mask of the lanes where two vectors differ."""
+    return sum(1 << int(index) for index in np.flatnonzero(one != other))
+
+
+@compiled_as(_emit_blend, lambda mask, one, other: one, types.Integer, *_PAIR)
+def blend(mask: int, one: Vector, other: Vector) -> Vector:
+    """Return the lanes of `one` that the mask has, and the other lanes of `other`."""
+    return np.where([mask >> index & 1 for index in range(len(one))], one, other)
+
+
+@compiled_as(_emit_lowest_lane, lambda mask: types.int64, types.int64)
+def lowest_lane(mask: int) -> int:
+    """Return the first lane of a mask, which must not be empty."""
+    return int(mask & -mask).bit_length() - 1
+
+
+def aligned_zeros(rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Return a table that starts on a cache line, so that few vectors straddle two lines."""
+    size = rows * columns * np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    return np.ndarray((rows, columns), dtype, memory, -memory.ctypes.data % CACHE_LINE)

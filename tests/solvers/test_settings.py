@@ -1,0 +1,61 @@
+import pytest
+
+import morap_dist as md
+from morap_dist.solvers.registry import configure
+
+RELEASED_KEYS = {
+    "max_evaluations",
+    "population",
+    "generations",
+    "crossover_rate",
+    "mutation_rate",
+    "islands",
+    "topology",
+    "migration_interval",
+    "migrants",
+}
+ROUTING = {"topology", "migration_interval", "migrants"}
+
+
+def settings_of(use="nsga2", **given):
+    return configure(use, given, md.load_problem("paper-5")).settings
+
+
+@pytest.mark.parametrize("use", ["nsga2", "memetic"])
+def test_default_operators_are_shown_but_stay_out_of_the_key(use):
+    settings = settings_of(use, crossover="one-point")
+    assert set(settings.key_parameters()) == RELEASED_KEYS
+    assert settings.parameters().items() >= {"crossover": "one-point", "mutation": "reset"}.items()
+
+
+@pytest.mark.parametrize("given", [{"crossover": "sbx"}, {"mutation": "step"}, {"archive": True}])
+def test_other_values_enter_the_key(given):
+    assert settings_of(**given).key_parameters() == settings_of().key_parameters() | given
+
+
+@pytest.mark.parametrize(
+    ("given", "idle"),
+    [
+        ({"topology": "bands"}, ROUTING),
+        ({"islands": 4, "topology": "none"}, ROUTING),
+        ({"islands": 4, "migrants": 0}, ROUTING),
+        ({"islands": 4, "topology": "bands", "migrants": 0}, {"migrants"}),
+        ({"islands": 4, "mutation_rate": 0}, {"mutation"}),
+        ({"islands": 4}, set()),
+    ],
+)
+def test_settings_without_effect_are_known(given, idle):
+    settings = settings_of(**given)
+    assert set(settings.parameters()) - set(settings.effective_parameters()) == {"placement", *idle}
+
+
+@pytest.mark.parametrize(
+    ("use", "given", "message"),
+    [
+        ("nsga2", {"crossover": "blend"}, "crossover = 'blend'.*'uniform' or 'sbx'"),
+        ("memetic", {"archive": False}, "memetic always keeps an archive"),
+    ],
+)
+def test_bad_settings_are_explained(use, given, message):
+    with pytest.raises(md.InputError, match=message):
+        settings_of(use, **given)
