@@ -37,7 +37,7 @@ def test_the_tutorial(tmp_path):
             assert set(text.splitlines()) <= set(printed.splitlines())
     assert (tmp_path / "demo" / "front.png").stat().st_size
     assert (tmp_path / "results" / "study" / "report.html").stat().st_size
-    assert list(md.load_results(tmp_path / "results" / "study").runs["status"]) == ["done"] * 40
+    assert list(md.load_results(tmp_path / "results" / "study").runs["status"]) == ["done"] * 50
 
 
 def test_the_example_of_an_own_solver(tmp_path, monkeypatch):

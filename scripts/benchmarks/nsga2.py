@@ -1,14 +1,12 @@
 """`md.solve(..., "nsga2")` beside genoxide, pygmo and pymoo, and its growth with the population."""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from statistics import median
-from time import perf_counter
-from typing import Any
 
 from nsga2_peers import Lookup, with_genoxide, with_pygmo, with_pymoo
+from timing import timed
 
 import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
@@ -24,12 +22,6 @@ PEERS = {
     "pymoo, copies kept": partial(with_pymoo, distinct=False),
 }
 GROWTH = tuple(product(("paper-7", "series-50", "taboada"), (100, 1_000, 2_000)))
-
-
-def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
-    start = perf_counter()
-    result = function(*arguments, **keywords)
-    return perf_counter() - start, result
 
 
 def compare(name: str, population: int, generations: int, seeds: int) -> None:
