@@ -3,6 +3,7 @@
 import os
 import secrets
 import shlex
+import socket
 import subprocess
 import sys
 from importlib import metadata, util
@@ -34,9 +35,14 @@ pytestmark = [
 ]
 
 
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @pytest.fixture(scope="module")
 def head():
-    scratch, port, web_port = make_scratch(), choose_port(0), choose_port(0)
+    scratch, (port, web_port, agent_port) = make_scratch(), (choose_port(0) for _ in range(3))
     environment = embedded_environment(scratch) | {
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "XDG_CACHE_HOME": str(CACHE_HOME),
@@ -45,8 +51,8 @@ def head():
     options = f"--head --block --num-cpus 1 --port {port} --dashboard-port {web_port}"
     with (log := scratch / "start.log").open("w") as file:
         process = subprocess.Popen(
-            [*RAY, "start", *options.split(), "--dashboard-agent-listen-port", str(choose_port(0))],
-            env=environment | {"PYTHONUNBUFFERED": "1"},
+            [*RAY, "start", *options.split(), "--dashboard-agent-listen-port", str(agent_port)],
+            env=environment,
             stdout=file,
             stderr=file,
             start_new_session=True,
@@ -64,7 +70,8 @@ def head():
         return done.returncode, " ".join(done.stdout.split())
 
     try:
-        wait_until(lambda: process.poll() is not None or "runtime started" in log.read_text())
+        # On a busy machine `ray start` reports success before the job server is up.
+        wait_until(lambda: process.poll() is not None or all(map(listens, (web_port, agent_port))))
         assert process.poll() is None, log.read_text()
         yield SimpleNamespace(run=run, address=f"127.0.0.1:{port}", web=f"127.0.0.1:{web_port}")
     finally:

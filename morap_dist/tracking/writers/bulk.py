@@ -28,7 +28,7 @@ from morap_dist.tracking.writers.base import (
 )
 
 # The schema revisions on which the contract test has compared this writer with MLflow's API.
-VERIFIED_REVISIONS = {"f4a9b2c7d1e6": "MLflow 3.18"}
+VERIFIED_REVISIONS = {"71994744cf8e": "MLflow 3.4", "f4a9b2c7d1e6": "MLflow 3.18"}
 
 _METRIC = {
     "key": "text",
