@@ -1,6 +1,5 @@
 """A connection to the database behind an MLflow store, which needs no import of MLflow."""
 
-import os
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -32,7 +31,8 @@ class Database:
             options["creator"] = lambda: sqlite3.connect(
                 path, _LOCK_SECONDS, check_same_thread=False
             )
-        os.environ.setdefault("PGCONNECT_TIMEOUT", str(request_seconds()))
+        elif sqlalchemy.make_url(store.uri).get_driver_name().startswith("psycopg"):
+            options["connect_args"] = {"connect_timeout": request_seconds()}
         engine = sqlalchemy.create_engine("sqlite://" if path else store.uri, **options)
         self.dialect, self._connection = engine.dialect.name, engine.connect()
         self._on_answer, self._in_transaction, self._runs_until_statistics = on_answer, False, 0

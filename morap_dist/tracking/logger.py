@@ -18,9 +18,9 @@ from morap_dist.util.subprocess import ParentLink
 
 if TYPE_CHECKING:
     from morap_dist.tracking.connect import OpenStore
-    from morap_dist.tracking.sync import Sync, Tally
+    from morap_dist.tracking.sync import Seen, Sync, Tally
 
-_TICK_SECONDS = 0.25
+_TICK_SECONDS, _ATTEMPTS = 0.25, 5
 # Using less of a core than this is waiting, not working.
 _WORKING_SHARE = 0.04
 _LEAST_PAUSE_SECONDS, _MOST_PAUSE_SECONDS, _PAUSE_AFTER_FAULT_SECONDS = 1.0, 60.0, 10.0
@@ -48,9 +48,7 @@ class Logger:
         """Log until the study has ended, and report how that went."""
         try:
             self._follow_study()
-            if self._log_all(self._order.verify) and not self._store.database:
-                # A request that timed out may have been carried out since, and left a duplicate.
-                self._log_all(verify=False)
+            self._finish()
         except InputError as error:
             self._update(error=str(error), refused=True)
         except Exception as error:
@@ -59,26 +57,46 @@ class Logger:
             self._link.send(self._current_report()._replace(ended=True))
 
     def _follow_study(self) -> None:
-        seen: dict[str, Any] = {}
+        seen: dict[str, Seen] = {}
         pause = 0.0
         with suppress(Exception):
             self._open()
-        while self._woken.wait() and not self._finishing.wait(pause):
+        while self._woken.wait():
+            is_last = self._finishing.wait(pause)
+            # In bulk, a last look at the news spares the final pass a search of every run.
+            is_bulk = bool(self._opened and self._opened.is_bulk)
+            if is_last and not (is_bulk and seen):
+                return
             self._woken.clear()
             try:
                 started = time.monotonic()
-                with self._pass(self._finishing.is_set) as sync:
+                with self._pass((self._stopping if is_bulk else self._finishing).is_set) as sync:
                     # Looking for news may take only a small share of the time.
-                    pause = min(
-                        max(_LEAST_PAUSE_SECONDS, 8 * (time.monotonic() - started)),
-                        _MOST_PAUSE_SECONDS,
-                    )
+                    pause = 8 * (time.monotonic() - started)
+                    pause = min(max(_LEAST_PAUSE_SECONDS, pause), _MOST_PAUSE_SECONDS)
                     sync.log_news(seen, trust=self._open().is_bulk)
             except Exception:
                 self._opened, pause = None, _PAUSE_AFTER_FAULT_SECONDS
                 self._woken.set()
-            if self._finishing.is_set():
+            if is_last:
                 return
+            if self._finishing.is_set():
+                self._woken.set()
+
+    def _finish(self) -> None:
+        from sqlalchemy.exc import IntegrityError
+
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                wrote = self._log_all(self._order.verify)
+                break
+            except IntegrityError:
+                # A logger on another machine has just created some of the same runs.
+                if not attempts_left:
+                    raise
+        if wrote and not self._open().is_bulk:
+            # A request that timed out may have been carried out since, and left a duplicate.
+            self._log_all(verify=False)
 
     def _log_all(self, verify: bool) -> bool:
         """Return whether anything was written."""

@@ -22,6 +22,8 @@ class Difference:
     errors: dict[int, str] = field(default_factory=dict)
     # The ids of the children whose seeds the study does not have, and that are not marked so.
     unplanned: dict[str, str] = field(default_factory=dict)
+    # Whether the store has children for runs that the folder has yet to compute.
+    is_ahead: bool = False
 
 
 class Survey:
@@ -78,7 +80,9 @@ class Survey:
                 difference.unplanned.pop(key, None)
                 if not run.deleted and tag.SUPERSEDED not in run.tags:
                     difference.unplanned[key] = run.id
-            elif by_id[name].states[place] != MISSING:
+            elif by_id[name].states[place] == MISSING:
+                difference.is_ahead = True
+            else:
                 _compare_child(run, by_id[name], place, parents[name], difference)
         return differences
 

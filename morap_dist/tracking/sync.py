@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +43,19 @@ class Tally:
     total: int = 0
 
 
+class Seen(NamedTuple):
+    """A family as an earlier pass left it."""
+
+    outline: str
+    parent_id: str
+    states: np.ndarray
+    is_ahead: bool
+
+
 @dataclass
 class Sync:
+    """One pass, which starts from what the store holds when it is made."""
+
     results: ResultsReader
     writer: Writer
     experiment: Experiment
@@ -59,22 +71,26 @@ class Sync:
         self._parents = self._survey.groups[tag.CONFIGURATION_KIND]
         self.tally.done = self.tally.total = 0
 
-    def log_news(self, seen: dict[str, tuple[str, str, np.ndarray]], trust: bool) -> None:
-        """Log the runs that have ended, while the study goes on.
+    def log_news(self, seen: dict[str, Seen], trust: bool) -> None:
+        """Log the runs that have ended, while the study goes on. `seen` is kept up to date.
 
-        `seen` carries each family's outline, parent and states from pass to pass. With `trust` the
-        store is not searched for new runs, which suits a writer that cannot create a run twice.
+        With `trust` the store is searched only once for each family, which suits a writer that
+        cannot create a run twice.
         """
         families, news = [], {}
         for family in self._families(final=False):
-            outline, parent_id, states = seen.get(family.id, ("", "", family.states))
-            parent = self._parents.get(family.id)
-            is_known = parent is not None and (outline, parent_id) == (family.outline, parent.id)
-            changed = np.flatnonzero(states != family.states) if is_known else family.places
+            last, parent = seen.get(family.id), self._parents.get(family.id)
+            if not (
+                last and parent and (last.outline, last.parent_id) == (family.outline, parent.id)
+            ):
+                last = None
+            changed = np.flatnonzero(last.states != family.states) if last else family.places
             if len(changed) and not (family.scored and self._is_sealed(family)):
                 families.append(family)
-                # A run that had failed may be in the store under an id of another logger's.
-                if trust and is_known and not (states[changed] == index.FAILED).any():
+                is_new = (
+                    last and not last.is_ahead and (last.states[changed] == index.MISSING).all()
+                )
+                if trust and is_new:
                     news[family.id] = Difference(dict.fromkeys(changed.tolist()))
         complete = [each for each in families if each.scored and not each.count(index.MISSING)]
         parents = self._write_parents(families, complete)
@@ -83,7 +99,9 @@ class Sync:
         self._mark_unplanned(differences)
         self._write_children(families, parents, differences)
         self._seal_parents(complete, parents)
-        seen.update((each.id, (each.outline, parents[each.id], each.states)) for each in families)
+        for each in families:
+            is_ahead = differences[each.id].is_ahead
+            seen[each.id] = Seen(each.outline, parents[each.id], each.states, is_ahead)
 
     def log_all(self, verify: bool) -> None:
         """Make the store match the folder. With `verify`, look at every child, sealed or not."""

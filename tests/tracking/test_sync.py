@@ -166,6 +166,18 @@ def test_passes_during_a_study_log_each_run_once(study):
     study.check()
 
 
+def test_runs_that_are_computed_again_find_the_children_that_another_writer_made(study):
+    writer, study.writer = study.writer, "api"
+    study.write(3)
+    study.sync()
+    before, study.writer = study.ids(), writer
+    shutil.rmtree(study.folder / "batches")
+    for ended in (1, 3):
+        study.write(3, missing=lambda _, seed, ended=ended: seed >= ended)
+        study.sync(final=False)
+    assert study.ids() == before
+
+
 def test_the_fronts_are_series_that_pair_by_step(study):
     results = study.write(3, problem="paper-7")
     study.sync()

@@ -45,6 +45,7 @@ class ApiWriter:
         # MLflow would repeat a `create_run` whose reply was lost, and so create the run twice.
         os.environ["MLFLOW_HTTP_REQUEST_MAX_RETRIES"] = "0"
         os.environ["MLFLOW_HTTP_REQUEST_TIMEOUT"] = str(request_seconds())
+        os.environ.setdefault("PGCONNECT_TIMEOUT", str(request_seconds()))
         user, password = store.credentials
         if store.is_server and (user or password):
             os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
