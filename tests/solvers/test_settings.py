@@ -1,6 +1,7 @@
 import pytest
 
 import morap_dist as md
+from morap_dist.solvers.evolution import nsga2
 from morap_dist.solvers.registry import configure
 
 RELEASED_KEYS = {
@@ -59,3 +60,15 @@ def test_settings_without_effect_are_known(given, idle):
 def test_bad_settings_are_explained(use, given, message):
     with pytest.raises(md.InputError, match=message):
         settings_of(use, **given)
+
+
+@pytest.mark.parametrize("by_epoch", [False, True])
+def test_a_warm_up_runs_the_chosen_topology(by_epoch, monkeypatch):
+    problem, tried = md.load_problem("paper-5"), []
+    entry = "island_run" if by_epoch else "search"
+    original = getattr(nsga2, entry)
+    monkeypatch.setattr(nsga2, entry, lambda *given: tried.append(given[1]) or original(*given))
+    chosen = {"islands": 40, "topology": "bands", "mutation": "step", "generations": 10**9}
+    configure("nsga2", chosen, problem).warm_up(problem, by_epoch=by_epoch)
+    [trial] = tried
+    assert (trial.islands, trial.topology, trial.mutation) == (2, "bands", "step")

@@ -35,6 +35,12 @@ def solve(
             "--set", metavar="NAME=VALUE", help="A solver setting: population=200. Repeatable."
         ),
     ] = None,
+    workers: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=1, help="Threads for the islands of nsga2 or memetic. Same result."
+        ),
+    ] = 1,
     limit: LimitOption = None,
     column: ColumnOption = None,
     output_format: FormatOption = Format.table,
@@ -69,7 +75,7 @@ def solve(
         loaded = load_problem(problem, limits, columns=parse_columns(column))
         watcher = Watcher(lambda standing: display.show(format_standing(loaded, standing)))
         with stop_on_ctrl_c(watcher):
-            outcome = solve_with(loaded, solver, values, seed, single).outcome
+            outcome = solve_with(loaded, solver, values, seed, single, workers).outcome
         stopped = watcher.stop_asked
         solution = front_output.Solution(loaded, outcome, solver, seed, single, names, stopped)
         failure = None if solution.rows else explain_no_design(solution)

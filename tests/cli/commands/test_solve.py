@@ -153,3 +153,8 @@ def test_solving_needs_neither_ray_nor_mlflow_nor_a_unicode_terminal(parts):
     assert not imported & {"ray", "mlflow"}
     assert "weight <= 60" in done.stdout
     assert "Pump: 2 x B" in done.stdout
+
+
+def test_workers_share_the_islands_and_change_no_output():
+    command = ["solve", "fyffe", "--solver", "nsga2", "--set", "islands=4", "--format", "json"]
+    assert morap(*command, "--workers", 3).json == morap(*command).json
