@@ -56,6 +56,9 @@ class Definition:
     # Whether weibull_shape and weibull_scale give lives. Otherwise they are columns like any other.
     has_weibull_lives: bool = False
     reading: TableReading = NOT_READ
+    # The bounds within which a design chooses its units' reliability, if it does. The columns
+    # of failure data then stand for the upper bound.
+    reliability_range: tuple[float, float] | None = None
 
     @property
     def objective_names(self) -> tuple[str, ...]:
@@ -131,7 +134,7 @@ class Definition:
         """
         uses = np.empty((len(types), len(self.formulas)))
         for column, formula in enumerate(self.formulas.values()):
-            uses[:, column] = formula.amounts(self._variables(formula, types, units))
+            uses[:, column] = formula.amounts(self.variables(formula, types, units))
         return uses
 
     def uses_or_refuse(self, types: Ints, units: Ints) -> Floats:
@@ -141,7 +144,7 @@ class Definition:
             pair, column = divmod(int(np.isnan(uses).argmax()), uses.shape[1])
             name = self.resources[column]
             formula = self.formulas[name]
-            fault = formula.fault(self._variables(formula, types[[pair]], units[[pair]]))
+            fault = formula.fault(self.variables(formula, types[[pair]], units[[pair]]))
             raise InputError(
                 f"{self.place}: resources.{name} = {short_repr(formula.text)} {fault}, with "
                 f"n = {units[pair]} for {self.describe_type(types[pair])}. "
@@ -158,6 +161,7 @@ class Definition:
             [(name, [step[:2] for step in each.steps]) for name, each in self.formulas.items()],
             [_identify(self.limits), _identify(self.single_limits), sorted(self.columns)],
             *(["weibull"] if self.has_weibull_lives else []),
+            *([self.reliability_range] if self.reliability_range else []),
         )
         digest = hashlib.sha256(repr(content).encode())
         for name in sorted(self.columns):
@@ -165,7 +169,8 @@ class Definition:
         digest.update(self.diagram.astype("<i4").tobytes())
         return digest.hexdigest()
 
-    def _variables(self, formula: Formula, types: Ints, units: Ints) -> dict[str, Floats]:
+    def variables(self, formula: Formula, types: Ints, units: Ints) -> dict[str, Floats]:
+        """Return what a formula reads, for `units[i]` units of `types[i]` in element i."""
         columns = {name: self._column(name)[types] for name in formula.names if name != "n"}
         return {**columns, "n": units.astype(np.float64)}
 

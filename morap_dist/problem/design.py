@@ -9,8 +9,11 @@ from morap_dist.problem.compile.build import build_tables
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import user_columns
+from morap_dist.problem.ranged.design_text import format_word, outside_range, parse_ranged_design
+from morap_dist.problem.ranged.rules import with_reliabilities
 from morap_dist.problem.redundancy.active import mix_chances
 from morap_dist.problem.redundancy.capacity import capacity_mix_chances, meets_demand
+from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.redundancy.registry import (
     STRATEGIES,
     BestOutcome,
@@ -41,6 +44,8 @@ class SubsystemAssessment:
     figures: dict[str, float]
     # Of the system's unreliability. The shares add up to 1, or are all 0.
     share: float
+    # The units' reliability, where the design chooses it.
+    unit_reliability: float | None = None
 
     @property
     def active_units(self) -> int:
@@ -58,6 +63,8 @@ class Assessment:
     violations: list[str]
     # The further limits of the single-objective form that it breaks.
     single_violations: list[str]
+    # How far the design stays within each limit, and negative where it breaks one.
+    slack: dict[str, float]
 
 
 def assess(definition: Definition, design: str) -> Assessment:
@@ -69,6 +76,7 @@ def assess(definition: Definition, design: str) -> Assessment:
         The problem. It need not be compiled.
     design
         One word for each subsystem, which counts its units of each type, as in "2 1+0+1 3".
+        With reliability_range, a word also gives the units' reliability, as in "3@0.78 2@0.9".
 
     Returns
     -------
@@ -80,7 +88,12 @@ def assess(definition: Definition, design: str) -> Assessment:
     InputError
         If the text does not fit the problem, or if there is no formula for the design.
     """
-    counts = parse_design(definition, design)
+    chosen: list[float] = []
+    if definition.reliability_range:
+        counts, chosen = parse_ranged_design(definition, design, _split_words(design))
+        definition = with_reliabilities(definition, np.array(chosen))
+    else:
+        counts = parse_design(definition, design)
     tables, outcome = _design_tables(definition, counts)
     totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
     [figures] = _figures(totals, definition)
@@ -89,6 +102,7 @@ def assess(definition: Definition, design: str) -> Assessment:
         outcome.standby_units.tolist(),
         _figures(tables.values, definition),
         _shares(tables).tolist(),
+        chosen or [None] * len(counts),
         strict=True,
     )
     parts = [
@@ -98,19 +112,34 @@ def assess(definition: Definition, design: str) -> Assessment:
     broken_rules = [
         rule for index, own in enumerate(counts) for rule in _broken_rules(definition, index, own)
     ]
+    words = ["+".join(map(str, units)) for units in counts]
+    if chosen:
+        words = [format_word(units, each) for [units], each in zip(counts, chosen, strict=True)]
+        broken_rules += outside_range(definition, chosen)
     return Assessment(
-        " ".join("+".join(map(str, units)) for units in counts),
+        " ".join(words),
         figures,
         parts,
         broken_rules + _broken_limits(definition, definition.limits, totals[0], figures),
         _broken_limits(definition, definition.single_limits, totals[0], figures),
+        {name: _slack(name, limit, figures) for name, limit in definition.limits.items()},
     )
+
+
+def _slack(name: str, limit: float, figures: dict[str, float]) -> float:
+    if name == "reliability":
+        return complement(limit) - figures["unreliability"]
+    return limit - figures[name]
+
+
+def _split_words(design: str) -> list[str]:
+    spaced = re.sub(r"[\s,;]+", " ", design.strip().strip("[]()'\""))
+    return re.sub(r" ?([+@]) ?", r"\1", spaced).split()
 
 
 def parse_design(definition: Definition, design: str) -> Counts:
     """Read a design's text. Commas, semicolons and surrounding brackets are allowed."""
-    spaced = re.sub(r"[\s,;]+", " ", design.strip().strip("[]()'\""))
-    words = re.sub(r" ?\+ ?", "+", spaced).split()
+    words = _split_words(design)
     subsystems, place = definition.subsystems, f"design {short_repr(design)}"
     if len(words) != len(subsystems):
         example = " ".join(_example(subsystem) for subsystem in subsystems[:40])

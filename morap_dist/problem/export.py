@@ -20,6 +20,7 @@ def definition_toml(definition: Definition) -> str:
         "objectives": list(definition.objective_names),
         "mixing": definition.mixing,
         "mission_time": definition.mission_time,
+        "reliability_range": definition.reliability_range,
         floor: definition.limits.get("reliability"),
         **{key: value for key, value in shared.items() if value != Rules.model_fields[key].default},
     }
@@ -58,6 +59,8 @@ def _type_data(definition: Definition, row: dict[str, float]) -> dict[str, float
     """Choose the columns of one component type that will read back to exactly these values."""
     works, fails, rate, shape = (row.pop(name) for name in FAILURE_COLUMNS)
     row = {name: value for name, value in row.items() if not math.isnan(value)}
+    if definition.reliability_range:
+        return row
     measure = definition.measure
     failing = "failure_probability" if measure == "reliability" else "unavailability"
     chance = {measure: works} if works < fails or complement(works) == fails else {failing: fails}

@@ -17,7 +17,7 @@ _TOKEN = re.compile(
 )
 _FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
 _ALLOWED = "A formula holds only numbers, n, column names, + - * / ^ and " + ", ".join(_FUNCTIONS)
-_WHOLE_POWER_BITS = 10
+WHOLE_POWER_BITS = 10
 
 
 class Step(NamedTuple):
@@ -33,7 +33,7 @@ class Step(NamedTuple):
 def _power(base: Floats, exponent: Floats) -> Floats:
     """Raise to a power. Small whole powers use multiplication, so that 3^2 is exactly 9."""
     whole = exponent == np.floor(exponent)
-    small = whole & (np.abs(exponent) < 2**_WHOLE_POWER_BITS)
+    small = whole & (np.abs(exponent) < 2**WHOLE_POWER_BITS)
     bits = np.where(small, np.abs(exponent), 0).astype(np.int64)
     result, square = np.ones_like(base), base
     while bits.any():
@@ -62,6 +62,10 @@ _BINARY: dict[str, Callable[[Floats, Floats], Floats]] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+
+
+def count_operands(step: Step) -> int:
+    return (step.action in _UNARY) + 2 * (step.action in _BINARY)
 
 
 @dataclass(frozen=True)
@@ -114,8 +118,13 @@ class Formula:
 
     def amounts(self, variables: Mapping[str, Floats]) -> Floats:
         """Evaluate element by element. The result is NaN where `fault` would find one."""
+        result = self.values(variables)
+        return np.where((result >= 0) & (result <= MAX_AMOUNT), np.abs(result), np.nan)
+
+    def values(self, variables: Mapping[str, Floats]) -> Floats:
+        """Evaluate as `amounts` does, but allow any finite result, as a part of a formula may."""
         result, sound = self._run(variables, lambda step, operands: None)
-        return np.where(sound & (result >= 0) & (result <= MAX_AMOUNT), np.abs(result), np.nan)
+        return np.where(sound, result, np.nan)
 
     def fault(self, variables: Mapping[str, Floats]) -> str:
         """Say why the formula gives no valid amount for variables of one element each."""
@@ -135,7 +144,7 @@ class Formula:
         sound = np.ones(len(variables["n"]), bool)
         with np.errstate(all="ignore"):
             for step in self.steps:
-                count = (step.action in _UNARY) + 2 * (step.action in _BINARY)
+                count = count_operands(step)
                 operands = [stack.pop() for _ in range(count)][::-1]
                 if step.action == "name":
                     stack.append(variables[step.argument])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.definition import Definition
+from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.export import definition_toml
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.redundancy.registry import evaluate_groups
@@ -86,6 +87,17 @@ class Problem:
     def single_tables(self) -> Tables:
         """The tables with the ceilings of the single-objective form."""
         return self.tables._replace(ceilings=self.single_ceilings)
+
+    @property
+    def no_designs(self) -> np.ndarray:
+        """An array with no rows, of the type and width of this problem's designs."""
+        return np.empty((0, len(self.subsystems)), np.int32)
+
+    def evaluate_designs(
+        self, designs: np.ndarray, *, single: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the totals and violations of designs, under the limits of either form."""
+        return evaluate(self.single_tables if single else self.tables, designs)
 
     def design_texts(self, designs: Designs) -> list[str]:
         """Write designs, given as one table row for each subsystem, as text such as "2 1+1"."""

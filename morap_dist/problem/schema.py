@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from decimal import Decimal
+from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
@@ -40,6 +41,19 @@ def _check_chance(value: float) -> float:
     return value
 
 
+def _check_range(value: Any) -> Any:
+    pair = isinstance(value, list | tuple) and len(value) == 2
+    if not pair or any(isinstance(end, bool) or not isinstance(end, Real | str) for end in value):
+        raise ValueError("it should list the lowest and the highest, as in [0.5, 0.999999]")
+    return value
+
+
+def _check_range_order(value: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < value[0] < value[1] < 1:
+        raise ValueError("it should rise from above 0 to below 1, as in [0.5, 0.999999]")
+    return value
+
+
 def _keep_nines(value: Any, validate: Callable[[Any], float]) -> float:
     number = validate(value)
     return parse_float(str(value)) if isinstance(value, str | Decimal | NearOne) else number
@@ -56,6 +70,9 @@ Floor = Annotated[Chance, WrapValidator(_keep_nines)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_bool)]
 Units = Annotated[int, Field(ge=1, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
 UnitsOrNone = Annotated[int, Field(ge=0, le=MAX_UNITS), BeforeValidator(_refuse_bool)]
+Range = Annotated[
+    tuple[float, float], BeforeValidator(_check_range), AfterValidator(_check_range_order)
+]
 if TYPE_CHECKING:
     # A type checker cannot follow a Literal that is built at run time.
     Redundancy = str
@@ -116,6 +133,7 @@ class ProblemFile(Rules):
     min_reliability: Floor | None = None
     min_availability: Floor | None = None
     mission_time: Positive | None = None
+    reliability_range: Range | None = None
     resources: dict[str, str] = {}
     limits: dict[str, Limit] = {}
     single_objective: SingleObjective = SingleObjective()

@@ -20,6 +20,7 @@ from morap_dist.problem.catalogue.subsystems import group_rows
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
+from morap_dist.problem.ranged.rules import range_columns
 from morap_dist.problem.redundancy.registry import redundancy_kind
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
@@ -95,7 +96,10 @@ def build_definition(
     formulas = names.formulas(objectives[1:], {*limits, *single_limits, target} - {"reliability"})
 
     mission_time = read_mission_time(table, file.mission_time)
-    columns = unit_columns(table, subsystems, order, measure, mission_time, place)
+    if file.reliability_range:
+        columns = range_columns(table, subsystems, file.reliability_range[1], measure, place)
+    else:
+        columns = unit_columns(table, subsystems, order, measure, mission_time, place)
     has_weibull_lives = "weibull_shape" in columns
     variables = {name for each in formulas.values() for name in each.names}
     for name in sorted(variables - names.known_variables - columns.keys()):
@@ -118,6 +122,7 @@ def build_definition(
         diagram=diagram,
         measure=measure,
         has_weibull_lives=has_weibull_lives,
+        reliability_range=file.reliability_range,
     )
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)

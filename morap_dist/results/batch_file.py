@@ -91,8 +91,7 @@ def front_lists(
     `outcomes` supplies the designs. It has an entry for each row that did not fail, in order.
     """
     totals = np.concatenate([row.totals for row in rows])
-    no_designs = np.empty((0, len(problem.subsystems)), np.int32)
-    designs = np.concatenate([no_designs, *(each.designs for each in outcomes)])
+    designs = np.concatenate([problem.no_designs, *(each.designs for each in outcomes)])
     structs = point_structs(_design_texts(problem, designs), totals, problem.columns(totals))
     return lists_of(structs, [len(row.totals) for row in rows])
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from morap_dist.pareto.front import front_indices, optimum_indices
 from morap_dist.pareto.thinning import thin_evenly
-from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import Problem
 from morap_dist.util.arrays import Designs, Floats, Ints
 
@@ -33,7 +32,8 @@ class Outcome:
     ----------
     designs : ndarray of shape (points, subsystems)
         The front as table rows, least reliable first. It has one design after a single-objective
-        run, and none if no feasible design was found.
+        run, and none if no feasible design was found. With `reliability_range` a design is a row
+        of genes instead, as `problem.ranged` describes.
     totals : ndarray of shape (points, 1 + resources)
         The loss, -ln R, and the resource totals of each design.
     evaluations : int
@@ -45,14 +45,18 @@ class Outcome:
     bound : float or None
         After a single-objective run, a value in the objective's column of `totals` that no
         feasible design goes below. None if the solver has none, or if no design is feasible.
+    gap : float or None
+        Where the front is a curve: every feasible design is matched in reliability by a point
+        whose objective resources are larger by at most this share. None if there is no guarantee.
     """
 
-    designs: Designs
+    designs: np.ndarray
     totals: Floats
     evaluations: int
     proven: bool
     history: History
     bound: float | None = None
+    gap: float | None = None
 
 
 def build_history(snapshots: dict[int, Floats]) -> History | None:
@@ -70,7 +74,7 @@ def build_history(snapshots: dict[int, Floats]) -> History | None:
 
 def build_outcome(
     problem: Problem,
-    candidates: Designs,
+    candidates: Designs | Floats,
     evaluations: int,
     *,
     single: bool = False,
@@ -84,7 +88,7 @@ def build_outcome(
     problem : Problem
         The problem that was solved.
     candidates : ndarray of shape (designs, subsystems)
-        Designs as table rows. They may be infeasible, dominated or repeated.
+        Designs as table rows, or as genes. They may be infeasible, dominated or repeated.
     evaluations : int
         The number of evaluations that the solver spent. Those made here are not added.
     single : bool
@@ -99,9 +103,9 @@ def build_outcome(
     Outcome
         The front, with a history that ends on it.
     """
-    tables = problem.single_tables if single else problem.tables
-    candidates = np.require(candidates, np.int32, ["C", "W"])
-    totals, violations = evaluate(tables, candidates)
+    tables = problem.tables
+    candidates = np.require(candidates, problem.no_designs.dtype, ["C", "W"])
+    totals, violations = problem.evaluate_designs(candidates, single=single)
     feasible = np.flatnonzero(violations == 0)
     if single:
         kept = feasible[optimum_indices(totals[feasible], problem.single_column)]

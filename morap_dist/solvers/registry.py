@@ -23,6 +23,7 @@ from morap_dist.solvers.settings import (
 )
 from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.util.errors import InputError, explain_schema_error, suggest_name
+from morap_dist.util.formatting import join_names
 
 if TYPE_CHECKING:
     from morap_dist.solvers.evolution.island_model import IslandRun
@@ -48,6 +49,8 @@ class SolverEntry(NamedTuple):
     has_single_search: bool = False
     # Whether it runs on islands. Its `search` then takes a number of threads as a fifth argument.
     has_islands: bool = False
+    # Whether it takes a problem with reliability_range, as problem/ranged/ describes.
+    chooses_reliability: bool = False
 
 
 _ISLANDS_TRIAL = {"population": 8, "generations": 20}
@@ -200,6 +203,13 @@ def configure(
     if use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
     entry = solver_entry(use)
+    if problem.definition.reliability_range and not entry.chooses_reliability:
+        able = [name for name, each in BUILT_IN.items() if each.chooses_reliability]
+        fix = f"Use {join_names(able, last='or')}." if able else "Give failure data instead."
+        raise InputError(
+            f"{place}: {use} cannot choose the units' reliability, which {problem.name} asks for "
+            f"with reliability_range. {fix}"
+        )
     try:
         if entry is _CUSTOM:
             return Solver(use, entry, load_custom_settings(use, settings, folder or Path.cwd()))

@@ -33,7 +33,7 @@ _Lines = dict[str, str | dict[str, str]]
 
 def require_columns(table: Table, file: ProblemFile, wanted: set[str]) -> Table:
     """Return the table with a subsystem column, or refuse it if a needed column is not found."""
-    if not _has_failures(table):
+    if not (file.reliability_range or _has_failures(table)):
         raise _no_failures(table, file)
     if "subsystem" not in table.columns:
         table = _with_rows_as_subsystems(table, file)
@@ -138,7 +138,7 @@ def _missing(table: Table, file: ProblemFile, name: str, fix: str) -> InputError
         guess = _guess_subsystem(table)
         lines["subsystem"] = guess.header if guess else UNKNOWN
         numbers = [each for each in numbers if each is not guess]
-    if not _has_failures(table):
+    if not (file.reliability_range or _has_failures(table)):
         lines |= _guess_failures(table, numbers)
     sections = ""
     if _lacks_cost(table, file):

@@ -7,6 +7,8 @@ from morap_dist.problem.compile.truncation import initial_threshold, revise_thre
 from morap_dist.problem.compile.unit_counts import allowances, enumerate_groups, least_uses
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem
+from morap_dist.problem.ranged.build import list_unit_counts, sample_uses
+from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.redundancy.chances import to_losses
 from morap_dist.problem.redundancy.registry import evaluate_groups
 from morap_dist.problem.size_limits import MAX_COUNT_CELLS, MAX_TOTAL_ALLOCATIONS
@@ -26,6 +28,8 @@ def compile_problem(definition: Definition) -> Problem:
         If nothing bounds a subsystem's units, a resource formula gives no valid amount, or the
         tables would be past a size limit.
     """
+    if definition.reliability_range:
+        return _compile_ranged(definition)
     threshold = initial_threshold(definition)
     while True:
         problem = _compile_with_threshold(definition, threshold)
@@ -59,7 +63,23 @@ def _compile_with_threshold(definition: Definition, negligible: float) -> Proble
         np.concatenate([each.chances for each in allocations]),
         np.concatenate([each.uses for each in allocations]),
     )
-    return Problem(
+    return _assemble(Problem, definition, tables, counts, least)
+
+
+def _compile_ranged(definition: Definition) -> Problem:
+    first, types, units = list_unit_counts(definition)
+    uses = sample_uses(definition, types, units)
+    chances = evaluate_groups(definition, types, units).chances
+    tables = build_tables(definition, first, chances, uses[-1])
+    least = np.minimum.reduceat(uses.min(axis=0), first[:-1])
+    return _assemble(RangedProblem, definition, tables, units[:, None].astype(np.int16), least)
+
+
+def _assemble(
+    kind: type[Problem], definition: Definition, tables: Tables, counts: np.ndarray, least: Floats
+) -> Problem:
+    """Return the problem. `least` holds each subsystem's least use of each resource."""
+    return kind(
         name=definition.name,
         fingerprint=definition.fingerprint(),
         subsystems=definition.subsystems,

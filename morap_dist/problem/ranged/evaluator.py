@@ -1,0 +1,148 @@
+"""Compute the totals and the limit violation of designs that choose their units' reliability.
+
+The figures have the bits that the ordinary evaluator gives for a table of those reliabilities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morap_dist.problem.evaluator import evaluate_into, loss_of, total_violation
+from morap_dist.problem.ranged.program import Program, run_formula
+from morap_dist.problem.size_limits import MAX_AMOUNT
+from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.util.arrays import Designs, Floats, Ints
+from morap_dist.util.jit import inlined, inner, kernel
+
+
+class RangedTables(NamedTuple):
+    """All that a kernel needs to evaluate genes: n1 ... ns, then r1 ... rs."""
+
+    # The inclusive bounds of each gene.
+    lower: Floats
+    upper: Floats
+    # With n units, subsystem s is row first[s] + n - lower[s] of the program's constants.
+    first: Ints
+    # How many units of each subsystem must work.
+    needed: Ints
+    program: Program
+    # These three are as in `Tables`.
+    ceilings: Floats
+    objectives: int
+    diagram: NDArray[np.int32]
+
+
+class Workspace(NamedTuple):
+    """Scratch for the evaluator. No two threads may share one."""
+
+    # One row for each subsystem. It holds the subsystems' figures for the design last evaluated.
+    parts: Tables
+    every_row: Designs
+    # As `network_loss` leaves them.
+    node_chances: Floats
+    stack: Floats
+    tally: Floats
+
+
+def new_workspace(ranged: RangedTables) -> Workspace:
+    count = len(ranged.needed)
+    parts = Tables(
+        np.arange(count + 1),
+        np.zeros((count, len(ranged.ceilings))),
+        np.zeros(count),
+        np.zeros(count),
+        ranged.ceilings,
+        ranged.objectives,
+        ranged.diagram,
+    )
+    return Workspace(
+        parts,
+        np.arange(count, dtype=np.int32),
+        np.zeros((len(ranged.diagram), 2)),
+        np.zeros(len(ranged.program.actions)),
+        np.zeros(ranged.needed.max() + 1),
+    )
+
+
+@inlined
+def group_chances(
+    units: int, needed: int, reliability: float, tally: Floats
+) -> tuple[float, float]:
+    """Return the chances that at least `needed` of the units work, and that fewer do."""
+    unreliability = 1.0 - reliability
+    works, fails = 0.0, 1.0
+    if needed == 1:
+        for _ in range(units):
+            works += fails * reliability
+            fails *= unreliability
+    else:
+        # tally[j] is the chance that exactly j of the units so far work.
+        for working in range(needed):
+            tally[working] = 0.0 if working else 1.0
+        for _ in range(units):
+            works += tally[needed - 1] * reliability
+            for working in range(needed - 1, 0, -1):
+                tally[working] = tally[working] * unreliability + tally[working - 1] * reliability
+            tally[0] *= unreliability
+        fails = 0.0
+        for working in range(needed):
+            fails += tally[working]
+    if works > fails:
+        return 1.0 - fails, fails
+    return works, (1.0 - works if fails > works else fails)
+
+
+@inlined
+def set_subsystem(
+    ranged: RangedTables, subsystem: int, units: int, reliability: float, work: Workspace
+) -> None:
+    """Write one subsystem's chances, loss and resources to its row of `work.parts`.
+
+    An amount is infinite where its formula gives no valid one.
+    """
+    parts = work.parts
+    works, fails = group_chances(units, ranged.needed[subsystem], reliability, work.tally)
+    parts.works[subsystem], parts.fails[subsystem] = works, fails
+    parts.values[subsystem, LOSS] = loss_of(works, fails)
+    row = ranged.first[subsystem] + units - int(ranged.lower[subsystem])
+    for resource in range(len(ranged.ceilings) - 1):
+        parts.values[subsystem, resource + 1] = (
+            run_formula(ranged.program, resource, row, reliability, work.stack) if units else 0.0
+        )
+
+
+@inner
+def evaluate_genes_into(
+    ranged: RangedTables, genes: Floats, totals: Floats, work: Workspace
+) -> float:
+    """Write one design's loss and resource totals, and return its violation: 0 if feasible.
+
+    The genes must be within their bounds, which is not checked. A design for which a formula
+    gives no valid amount is infeasible, with MAX_AMOUNT as that total.
+    """
+    count = len(ranged.needed)
+    for subsystem in range(count):
+        set_subsystem(ranged, subsystem, int(genes[subsystem]), genes[count + subsystem], work)
+    evaluate_into(work.parts, work.every_row, totals, work.node_chances)
+    invalid = 0.0
+    for column in range(1, len(ranged.ceilings)):
+        if totals[column] == np.inf:
+            totals[column], invalid = MAX_AMOUNT, 1.0
+    return total_violation(ranged.ceilings, totals) + invalid
+
+
+def evaluate_genes(ranged: RangedTables, genes: Floats) -> tuple[Floats, Floats]:
+    """Return the totals and the violation of each row of genes, as `evaluate` does for designs."""
+    genes = np.require(genes, np.float64, ["C", "W"])
+    totals, violations = np.empty((len(genes), len(ranged.ceilings))), np.empty(len(genes))
+    _evaluate_all(ranged, genes, totals, violations, new_workspace(ranged))
+    return totals, violations
+
+
+@kernel
+def _evaluate_all(
+    ranged: RangedTables, genes: Floats, totals: Floats, violations: Floats, work: Workspace
+) -> None:
+    for index in range(len(genes)):
+        violations[index] = evaluate_genes_into(ranged, genes[index], totals[index], work)
