@@ -6,9 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 import morap_dist as md
 from tests.study.harness import (
@@ -29,6 +31,25 @@ def can_mount():
     return shutil.which("unshare") and not subprocess.run(probe, capture_output=True).returncode
 
 
+def addresses_in(trace):
+    """The addresses of a trace, but for the probes with which an older Ray looks for free ports.
+
+    A probe binds a socket to every interface and never listens on it.
+    """
+    has_probes = Version(metadata.version("ray")) < Version("2.61")
+    addresses, bound = set(), {}
+    for line in trace.splitlines():
+        found = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]*)"', line))
+        if has_probes and (call := re.match(r"(\d+) +(bind|listen)\((\d+)", line)):
+            socket = call[1], call[3]
+            if call[2] == "listen":
+                found = bound.get(socket, {"unknown"})
+            else:
+                bound[socket], found = found, found - {"0.0.0.0"}
+        addresses |= found
+    return addresses
+
+
 def assert_only_progress(errors):
     for line in errors.splitlines():
         assert re.fullmatch(r"[A-Z][\w .]+(: [\d/]+ runs)?", line), errors
@@ -43,6 +64,7 @@ def test_on_one_core_with_a_long_tmpdir_ray_stays_on_loopback_and_out_of_home(tm
     (work / "random.py").write_text("raise SystemExit")
     study = Steered(work, 3)
     study.set("slow")
+    study.module.write_text(f'{study.module.read_text()}\nMORAP_FILES = ["signals/slow"]\n')
     environment = {
         **dict.fromkeys(name for name in os.environ if name.startswith(("RAY_", "MLFLOW_"))),
         "FORCE_COLOR": "1",
@@ -52,11 +74,11 @@ def test_on_one_core_with_a_long_tmpdir_ray_stays_on_loopback_and_out_of_home(tm
     }
     core, trace = str(min(os.sched_getaffinity(0))), tmp_path / "trace"
     before = ["taskset", "-c", core, "strace", "-f", "--seccomp-bpf", "-qq", "-o", str(trace)]
-    before += ["-e", "trace=connect,bind,sendto", "-e", "signal=none", "-s", "0"]
+    before += ["-e", "trace=connect,bind,listen,sendto", "-e", "signal=none", "-s", "0"]
     options = {"before": before, "env": environment, "cwd": work}
     with Command(tmp_path / "log", "run", study.path.name, *QUIET_FLAGS, **options) as command:
         assert command.finish() == 0, command.errors
-    addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]*)"', trace.read_text()))
+    addresses = addresses_in(trace.read_text())
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert len(set(study.calls().pid)) == 1
     assert_as_if_run_here(md.load_results(work / "results" / "study"), study.path)
