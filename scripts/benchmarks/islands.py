@@ -8,9 +8,10 @@ import argparse
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from scipy.stats import mannwhitneyu
@@ -20,6 +21,7 @@ import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.registry import configure
+from morap_dist.solvers.settings import Crossover, Mutation
 
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 BANDS = {"islands": 4, "topology": "bands"}
@@ -27,7 +29,8 @@ NEARBY = {"crossover": "uniform", "mutation": "step"}
 BUDGET = {"population": 200, "max_evaluations": 60_000}
 FIVE, SEVEN = {"population": 50, "generations": 100}, {"population": 100, "generations": 150}
 PAPER = {"paper-5": FIVE, "paper-5-reconciled": FIVE, "paper-7": SEVEN, "paper-7-reconciled": SEVEN}
-BEST_PLAIN = {"crossover": "uniform", "mutation": "step"}
+# The best of 18 combinations of crossover, population and mutation rate, on seeds 100 to 129.
+BEST_PLAIN = {"crossover": "two-point", "mutation": "step", "population": 50}
 VARIANTS = (
     {"crossover": "two-point"},
     {"crossover": "uniform"},
@@ -121,9 +124,9 @@ def compare_with_pymoo(seeds: int) -> None:
     score = partial(score_seeds, problem, build_scorer(problem), seeds)
     ours = score(budget | BEST_PLAIN)
     print(f"{median(ours):.4f} nsga2 {describe(BEST_PLAIN)}")
+    operators = product(get_args(Crossover), get_args(Mutation))
     for use, settings in (
-        ("nsga2", {}),
-        ("nsga2", {"crossover": "sbx", "mutation": "polynomial"}),
+        *(("nsga2", {"crossover": one, "mutation": other}) for one, other in operators),
         ("pymoo_solvers:nsga2", {}),
         ("pymoo_solvers:sms_emoa", {}),
     ):
@@ -152,7 +155,7 @@ def measure_threads(seeds: int) -> None:
             run(generations=20)
             pairs = [
                 [run(seed=seed, workers=workers, **settings)[0] for workers in (1, 2)]
-                for seed in range(min(seeds, 5))
+                for seed in range(min(seeds, 3))
             ]
             seconds, ratio = median(one for one, _ in pairs), median(a / b for a, b in pairs)
             print(
