@@ -36,5 +36,13 @@ def _remove_abandoned(prefix: str) -> None:
     """Remove the copies of processes that were killed, as Ray's workers are."""
     for folder in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
         owner = folder.name.removeprefix(prefix).partition("-")[0]
-        if owner.isdecimal() and not psutil.pid_exists(int(owner)):
+        if owner.isdecimal() and _has_ended(int(owner)):
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _has_ended(pid: int) -> bool:
+    # A killed worker stays a zombie until the system gets round to it.
+    try:
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return not psutil.pid_exists(pid)
