@@ -35,6 +35,10 @@ _START_SECONDS = 180.0
 # This counts restarts in a row, with no task finished in between.
 _MOST_RESTARTS = 2
 _MOST_SHARED = 16
+_IF_JOINING_HANGS = (
+    "An older Ray keeps trying if it lacks the cluster's token: set RAY_AUTH_TOKEN to it. "
+    "Also check that this machine is a node of the cluster."
+)
 _ADDRESS = re.compile(r"auto|(ray://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}")
 
 
@@ -215,7 +219,10 @@ class Pool:
         except queue.Empty:
             if self.ready or time.monotonic() - self._started < _START_SECONDS:
                 return []
-            raise ConnectionError(f"Ray was not ready after {_START_SECONDS:.0f} s.") from None
+            late = f"Ray was not ready after {_START_SECONDS:.0f} s."
+            raise ConnectionError(
+                f"{late} {_IF_JOINING_HANGS}" if self._address else late
+            ) from None
         match message:
             case Reply(ticket, payload, fault, lost, interrupted):
                 if not lost:
