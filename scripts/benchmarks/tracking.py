@@ -108,10 +108,9 @@ def sync(home: Path, most_runs: int) -> list[bool]:
     costs = []
     for runs in (most_runs // 10, most_runs):
         folder = finished(home, runs)
-        with tempfile.TemporaryDirectory(dir=home) as store:
-            uri = f"sqlite:///{store}/mlflow.db"
-            costs.append(morap("sync", folder, "--tracking-uri", uri, watch_memory=True))
+        uri = f"sqlite:///{tempfile.mkdtemp(dir=home)}/mlflow.db"
         os.sync()
+        costs.append(morap("sync", folder, "--tracking-uri", uri, watch_memory=True))
     small, large = costs
     ours, fluent = small.seconds / (most_runs // 10), 1 / fluent_rate(finished(home, SERVER_RUNS))
     return [
