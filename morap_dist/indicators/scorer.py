@@ -7,6 +7,7 @@ import numpy as np
 from morap_dist.indicators import two_objectives
 from morap_dist.indicators.normalization import NO_MATCH, NormalizedPoints, Normalizer
 from morap_dist.problem.model import Problem
+from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.solvers.outcome import History
 from morap_dist.util.arrays import Floats, Ints
@@ -33,7 +34,9 @@ class Scorer:
         # An optimum is a design that is feasible with the optimal value as one more limit.
         self._optimum_ceilings = np.array(problem.single_ceilings, dtype=np.float64)
         column = problem.single_column
-        value = optimum_totals[0, column] * (1 + TIE) if len(optimum_totals) else -math.inf
+        # No search meets a real-valued optimum to the last digit.
+        margin = problem.optimum_tolerance if isinstance(problem, RangedProblem) else TIE
+        value = optimum_totals[0, column] * (1 + margin) if len(optimum_totals) else -math.inf
         self._optimum_ceilings[column] = min(value, self._optimum_ceilings[column])
         self._normalizer = Normalizer(front_totals, self._objectives) if len(front_totals) else None
         if self._normalizer:

@@ -102,7 +102,7 @@ def assess(definition: Definition, design: str) -> Assessment:
         outcome.standby_units.tolist(),
         _figures(tables.values, definition),
         _shares(tables).tolist(),
-        chosen or [None] * len(counts),
+        [*chosen, *[None] * (len(counts) - len(chosen))],
         strict=True,
     )
     parts = [

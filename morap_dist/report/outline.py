@@ -22,6 +22,7 @@ from morap_dist.report.figures.rendering import Drawing, Picture
 from morap_dist.report.figures.response_curves import draw_response
 from morap_dist.report.files import FileStems
 from morap_dist.report.tables import problem_tables, study_tables
+from morap_dist.report.tables.improvement import improvement_table
 from morap_dist.report.tables.table import Table
 from morap_dist.report.text import findings
 from morap_dist.report.text.findings import Finding
@@ -173,6 +174,9 @@ class Outline:
             tables.append(problem_tables.indicator_table(case, stem("indicators")))
         if case.has_optimum and any(map(len, case.samples)):
             tables.append(problem_tables.single_objective_table(case, stem("single-objective")))
+        ranged = case.problem.definition.reliability_range and case.maximises_reliability
+        if ranged and case.has_optimum and case.contenders(case.single_metric):
+            tables.append(improvement_table(case, stem("unreliability-removed")))
         tables.append(problem_tables.effort_table(case, self._histories, stem("runs")))
         metrics = [HYPERVOLUME] if case.has_front else []
         if case.has_optimum:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from morap_dist.util.formatting import join_names
+from morap_dist.util.shares import format_upper_share
 
 # A plot needs these phrases, and should not wait for SciPy.
 if TYPE_CHECKING:
@@ -36,7 +37,17 @@ def gap_note(case: "Case") -> str:
 
 def reference_note(case: "Case") -> str:
     """Return the sentences that tell a caption's reader which reference was used."""
-    return pooled_note([case]) or " The reference is the exact front."
+    return pooled_note([case]) or curve_note(case) or " The reference is the exact front."
+
+
+def curve_note(case: "Case") -> str:
+    """Return a sentence on the gap of a reference that samples a curve, or "" for any other."""
+    if case.reference.gap is None or not case.reference.exact:
+        return ""
+    return (
+        f" The exact front is a curve, which the reference's {len(case.reference.front.totals):,} "
+        f"points cover to within {format_upper_share(case.reference.gap)} in every objective."
+    )
 
 
 def pooled_note(cases: Sequence["Case"]) -> str:

@@ -29,6 +29,8 @@ class Reference:
     # The best design known for the single-objective form, or no rows.
     optimum: Points
     optimum_proven: bool
+    # As `Outcome.gap`, where the front is a curve.
+    gap: float | None = None
 
     @property
     def kind(self) -> str:
@@ -60,6 +62,8 @@ def attempt_reference(problem: "Problem") -> bytes:
         "proven": [bool(each.proven) for each in outcomes],
         "front": front_lists(problem, outcomes, outcomes),
     }
+    if outcomes[0].gap is not None:
+        columns["gap"] = [outcomes[0].gap, None]
     return parquet_bytes(pa.table(columns))
 
 
@@ -67,7 +71,8 @@ def decode_reference(content: bytes) -> Reference:
     table = decode_table(content)
     front, optimum = (points_of(each.values) for each in table["front"])
     exact, optimum_proven = table["proven"].to_pylist()
-    return Reference(front, exact, optimum, optimum_proven)
+    gap = table["gap"][0].as_py() if "gap" in table.column_names else None
+    return Reference(front, exact, optimum, optimum_proven, gap if exact else None)
 
 
 def read_reference(path: Path) -> Reference | None:
@@ -89,6 +94,7 @@ def pool_reference(
     that no run is credited with the optimum while a better design is known.
     """
     from morap_dist.pareto.front import front_indices, optimum_indices
+    from morap_dist.problem.ranged.model import RangedProblem
 
     nothing = Points([], np.empty((0, 1 + len(problem.resources))))
     known = attempt or Reference(nothing, False, nothing, False)
@@ -104,4 +110,6 @@ def pool_reference(
             allowed = np.flatnonzero((found.totals <= problem.single_ceilings).all(axis=1))
             optimum = optimum.concatenate(found.take(allowed))
             optimum = optimum.take(optimum_indices(optimum.totals, problem.single_column))
+    if exact and not known.exact and isinstance(problem, RangedProblem):
+        known = replace(known, gap=problem.front_gap)
     return replace(known, front=front, exact=exact, optimum=optimum)

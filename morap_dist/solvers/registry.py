@@ -68,7 +68,14 @@ BUILT_IN = {
     "rm": SolverEntry(
         "baselines.ravi_murty", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL
     ),
-    "exact": SolverEntry("exact.solver", ExactSettings, 1, exact=True, has_single_search=True),
+    "exact": SolverEntry(
+        "exact.solver",
+        ExactSettings,
+        1,
+        exact=True,
+        has_single_search=True,
+        chooses_reliability=True,
+    ),
 }
 _CUSTOM = SolverEntry("custom.runner", CustomSettings, 1)
 

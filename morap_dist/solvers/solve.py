@@ -38,6 +38,8 @@ class Result:
         Whether the result is proven exact.
     bound : float or None
         With `single`, a value of the objective that no feasible design can beat.
+    gap : float or None
+        With `reliability_range`, the share within which the exact solver's points cover the front.
 
     Examples
     --------
@@ -102,7 +104,8 @@ class Result:
         """With `single`, a value of the objective that no feasible design can beat.
 
         It is a reliability, or a total of the resource that is minimised, and equals the optimum
-        if that is proven. It is None for a front, for a heuristic, and if no design is feasible.
+        if that is proven, with `reliability_range` to within a tolerance. It is None for a front,
+        for a heuristic, and if no design is feasible.
 
         Examples
         --------
@@ -111,6 +114,15 @@ class Result:
         True
         """
         return convert_bound(self.problem, self.outcome)
+
+    @property
+    def gap(self) -> float | None:
+        """With `reliability_range`, how closely the exact solver's points cover the front.
+
+        For every feasible design, some point has an unreliability and objective resources of at
+        most 1 + `gap` times that design's. It is None where there is no such guarantee.
+        """
+        return self.outcome.gap
 
     def __repr__(self) -> str:
         return (

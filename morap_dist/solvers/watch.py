@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import NamedTuple
 
+SECONDS_BETWEEN_REPORTS = 0.25
+
 
 class Standing(NamedTuple):
     """How far the search for one optimum has come. Both are -ln R, or totals of one resource."""

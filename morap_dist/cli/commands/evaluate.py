@@ -14,7 +14,8 @@ def evaluate(
         list[str],
         typer.Argument(
             metavar="DESIGN",
-            help='The units in each subsystem: "2 3 3", or for each component type: "0+2 1+1".',
+            help='The units in each subsystem: "2 3 3", or for each component type: "0+2 1+1". '
+            'With reliability_range: "3@0.78 2@0.9".',
         ),
     ],
     limit: LimitOption = None,

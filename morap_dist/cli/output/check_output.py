@@ -51,6 +51,7 @@ def format_json(definition: Definition) -> str:
         "limits": definition.limits,
         "mission_time": definition.mission_time,
         "mixing": definition.mixing,
+        "reliability_range": definition.reliability_range,
         "rows": reading.rows,
         "columns": [each._asdict() for each in reading.columns],
         "left_out": [each._asdict() for each in reading.left_out],
@@ -110,6 +111,12 @@ def _summarize(definition: Definition) -> list[str]:
         "; ".join(settings) + ".",
         _ROWS[definition.reading.rows],
     ]
+    if definition.reliability_range:
+        low, high = definition.reliability_range
+        lines[-1] = (
+            f"A design chooses the units' reliability, from {low!r} to {high!r}. Below, they are "
+            "at the highest."
+        )
     return [wrap_to_terminal(line) for line in lines]
 
 

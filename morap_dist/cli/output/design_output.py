@@ -20,8 +20,9 @@ from morap_dist.problem.catalogue.units import DURATIONS
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.design import Assessment, SubsystemAssessment
 from morap_dist.problem.model import ACTIVE_UNITS
+from morap_dist.problem.ranged.digits import choose_digits
 from morap_dist.util.csv import csv_text
-from morap_dist.util.formatting import format_number, name_column
+from morap_dist.util.formatting import format_number, format_reliability, name_column
 
 _WIDEST_NAME = 22
 _MOST_VIOLATIONS = 10
@@ -37,6 +38,7 @@ def format_json(definition: Definition, assessment: Assessment) -> str:
         **_downtime(definition, assessment.figures),
         "feasible": not assessment.violations,
         "violations": assessment.violations,
+        "slack": assessment.slack,
         "subsystems": [_describe_part(definition, part) for part in assessment.parts],
     }
     return json.dumps(document, indent=2) + "\n"
@@ -56,6 +58,11 @@ def format_csv(definition: Definition, assessment: Assessment) -> str:
         rows[-1] += _downtime(definition, part.figures).values()
         if split:
             rows[-1].append(part.active_units)
+    if definition.reliability_range:
+        header += [f"{name}_slack" for name in assessment.slack]
+        rows[0] += assessment.slack.values()
+        for row in rows[1:]:
+            row.extend([None] * len(assessment.slack))
     return csv_text(header, rows)
 
 
@@ -66,7 +73,10 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
         name_column(name, measure): f"({format_limits({name: limit}, measure)})"
         for name, limit in definition.limits.items()
     }
-    texts = format_figures(assessment.figures, measure).items()
+    if definition.reliability_range:
+        for name, slack in assessment.slack.items():
+            limits[name] = f"{limits[name][:-1]}, slack {format_number(slack, 7)})"
+    texts = format_figures(assessment.figures, measure, choose_digits(definition, 3)).items()
     rows = [[name, text, limits.get(name, "")] for name, text in texts]
     for hours in _downtime(definition, assessment.figures).values():
         rows.insert(2, ["downtime", _format_downtime(hours), "a year"])
@@ -112,6 +122,7 @@ def _describe_part(definition: Definition, part: SubsystemAssessment) -> dict[st
     return {
         "subsystem": part.subsystem.name,
         "units": count_by_component(part.subsystem, part.counts),
+        **({} if part.unit_reliability is None else {"unit_reliability": part.unit_reliability}),
         "redundancy": part.strategy,
         ACTIVE_UNITS: part.active_units,
         "standby_units": part.standby_units,
@@ -144,6 +155,8 @@ def _tabulate_parts(parts: list[SubsystemAssessment], measure: str) -> list[str]
         if len(units) > _WIDEST_NAME + 4:
             units = "+".join(map(str, part.counts)) + spares
         labels = [clip_text(part.subsystem.name, _WIDEST_NAME), clip_text(units, _WIDEST_NAME + 4)]
+        if part.unit_reliability is not None:
+            labels[1] += f" at {format_reliability(1 - part.unit_reliability)}"
         if part.strategy == "mixed" and sum(part.counts) > 1:
             labels[1] += f", {format_split(sum(part.counts), part.active_units)}"
         rows.append([*labels, f"{part.share:.1%}", *(texts[name] for name in names)])

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from morap_dist.cli.output.console import out
-from morap_dist.cli.output.gap_output import describe_gap
+from morap_dist.cli.output.gap_output import describe_curve, describe_gap
 from morap_dist.cli.output.plain_text import (
     GAP,
     count_by_component,
@@ -20,6 +20,8 @@ from morap_dist.cli.output.plain_text import (
 from morap_dist.indicators.knee import knee_index
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import ACTIVE_UNITS, Problem
+from morap_dist.problem.ranged.digits import choose_digits
+from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import solver_entry
@@ -67,31 +69,50 @@ class Solution:
 
     @property
     def caveat(self) -> str | None:
-        """Why the result is not proven and how far off it may be, or None if it is proven."""
+        """Why the result is not exact and how far off it may be, or None if it is exact."""
         if self.outcome.proven:
-            return None
+            return self._guarantee if isinstance(self.problem, RangedProblem) else None
         if not solver_entry(self.solver).exact:
             return f"Not proven: {self.solver} is a heuristic, so better designs may exist."
         cause = "was interrupted" if self.interrupted else "reached its time or memory limit"
         sentences = [f"Not proven: the search {cause}, so better designs may exist."]
-        if self.outcome.bound is not None and self.rows:
-            best = float(self.outcome.totals[0, self.problem.single_column])
-            sentences.append(describe_gap(self.problem, best, self.outcome.bound))
+        if self._guarantee:
+            sentences.append(self._guarantee)
         if not self.interrupted:
             sentences.append(f"Try --set time_limit=600{'' if self.single else ', or --single'}.")
         return " ".join(sentences)
 
+    @property
+    def _guarantee(self) -> str | None:
+        if self.outcome.gap is not None:
+            return describe_curve(self.problem, self.outcome.gap)
+        if self.outcome.bound is None or not self.rows:
+            return None
+        best = float(self.outcome.totals[0, self.problem.single_column])
+        return describe_gap(self.problem, best, self.outcome.bound)
+
+    def unit_reliabilities(self, row: int) -> dict[str, float]:
+        """Return the reliability that a design chooses for each subsystem's units, if it does."""
+        chosen = self.outcome.designs[row, len(self.problem.subsystems) :].tolist()
+        return {each.name: r for each, r in zip(self.problem.subsystems, chosen, strict=False)}
+
     def unit_counts(self, row: int) -> list[tuple[Subsystem, list[int]]]:
         """Return each subsystem of a design with its number of units of each component."""
-        counts = self.problem.counts[self.outcome.designs[row]].tolist()
+        design = self.outcome.designs[row]
+        if isinstance(self.problem, RangedProblem):
+            counts = design[: len(self.problem.subsystems), None].astype(int).tolist()
+        else:
+            counts = self.problem.counts[design].tolist()
         pairs = zip(self.problem.subsystems, counts, strict=True)
         return [(subsystem, units[: len(subsystem.components)]) for subsystem, units in pairs]
 
     def allocation(self, row: int) -> str:
         """Spell out a design by the names of its subsystems and components."""
-        parts = []
+        parts, chosen = [], self.unit_reliabilities(row)
         for index, (subsystem, counts) in enumerate(self.unit_counts(row)):
             parts.append(f"{subsystem.name}: {format_units(subsystem, counts)}")
+            if chosen:
+                parts[-1] += f" at {chosen[subsystem.name]!r}"
             if subsystem.redundancy == "mixed" and sum(counts) > 1:
                 active = self.problem.active_units[self.outcome.designs[row, index]]
                 parts[-1] += f" ({format_split(sum(counts), active)})"
@@ -112,6 +133,8 @@ def format_json(solution: Solution) -> str:
         row["allocation"] = {
             each.name: count_by_component(each, units) for each, units in unit_counts
         }
+        if chosen := solution.unit_reliabilities(index):
+            row["unit_reliability"] = chosen
     document = {
         "problem": solution.problem.name,
         "measure": solution.problem.measure,
@@ -124,6 +147,8 @@ def format_json(solution: Solution) -> str:
         "knee": None if solution.knee is None else front[solution.knee],
         "bound": convert_bound(solution.problem, solution.outcome),
     }
+    if isinstance(solution.problem, RangedProblem):
+        document["gap"] = solution.outcome.gap
     return json.dumps(document, indent=2) + "\n"
 
 
@@ -143,7 +168,10 @@ def format_table(solution: Solution, every_row: bool) -> str:
     if not solution.rows:
         return ""
     shown = _choose_rows(solution, every_row)
-    texts = [format_figures(_figures(solution, row), solution.problem.measure) for row in shown]
+    # The rows of a front differ early, and need the room for their resources.
+    digits = choose_digits(solution.problem.definition, 3) if solution.single else 3
+    measure = solution.problem.measure
+    texts = [format_figures(_figures(solution, row), measure, digits) for row in shown]
     cells = [["", *texts[0]]]
     cells += [
         [_KNEE if row == solution.knee else "", *each.values()]
@@ -185,7 +213,8 @@ def _format_heading(solution: Solution) -> str:
         found = f"{goal} design" + (", proven" if outcome.proven else " found")
     else:
         kind = "the exact front" if outcome.proven else "a front"
-        found = f"{kind} of {pluralize(len(solution.rows), 'design')}"
+        designs = pluralize(len(solution.rows), "design")
+        found = f"{kind} of {designs}" if outcome.gap is None else f"{designs} along the front"
     if not solver_entry(solution.solver).exact:
         found += f" ({solution.solver}, seed {solution.seed}, {outcome.evaluations:,} evaluations)"
     limits = format_limits(

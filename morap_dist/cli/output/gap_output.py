@@ -5,7 +5,13 @@ import math
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.watch import Standing
-from morap_dist.util.formatting import format_amount, format_reliability, format_reliability_in_full
+from morap_dist.util.formatting import (
+    format_amount,
+    format_reliability,
+    format_reliability_in_full,
+    join_names,
+)
+from morap_dist.util.shares import format_upper_share
 
 
 def describe_gap(problem: Problem, best: float, bound: float) -> str:
@@ -22,7 +28,7 @@ def describe_gap(problem: Problem, best: float, bound: float) -> str:
     change = "higher" if problem.single_column == LOSS and quantity == problem.measure else "lower"
     return (
         f"No feasible design has {limit}, so the optimum's {quantity} is at most "
-        f"{_format_share(share)} {change} than this design's."
+        f"{format_upper_share(share)} {change} than this design's."
     )
 
 
@@ -34,7 +40,9 @@ def format_standing(problem: Problem, standing: Standing) -> str:
     line = f"Solving: best {_format_objective(problem, best)}"
     line += f", bound {_format_objective(problem, bound)}"
     share, quantity = _measure_gap(problem, best, bound)
-    return f"{line}, gap {_format_share(share)} of {quantity}" if math.isfinite(share) else line
+    return (
+        f"{line}, gap {format_upper_share(share)} of {quantity}" if math.isfinite(share) else line
+    )
 
 
 def _measure_gap(problem: Problem, best: float, bound: float) -> tuple[float, str]:
@@ -56,15 +64,10 @@ def _format_objective(problem: Problem, value: float) -> str:
     return format_amount(value)
 
 
-def _format_share(share: float) -> str:
-    """Format a share as a percentage of two digits, rounded up so that "at most" stays true.
-
-    Examples
-    --------
-    >>> [_format_share(share) for share in (0.0001231, 0.25, 12.34, 0.0)]
-    ['0.013%', '25%', '1,300%', '0%']
-    """
-    if share <= 0:
-        return "0%"
-    places = 1 - math.floor(math.log10(100 * share))
-    return f"{math.ceil(100 * share * 10.0**places) / 10.0**places:,.{max(places, 0)}f}%"
+def describe_curve(problem: Problem, gap: float) -> str:
+    """Return the guarantee for points along a front that is a curve."""
+    names = join_names(["unreliability", *problem.objectives[1:]])
+    return (
+        "The front is a curve. For every feasible design, one of these is at most "
+        f"{format_upper_share(gap)} higher in {names}."
+    )

@@ -60,13 +60,15 @@ def clip_text(text: str, width: int) -> str:
     return text + "…"
 
 
-def format_figures(figures: Mapping[str, float], measure: str = "reliability") -> dict[str, str]:
+def format_figures(
+    figures: Mapping[str, float], measure: str = "reliability", digits: int = 3
+) -> dict[str, str]:
     """Return the measure, its complement and each resource by name, rounded for reading."""
     works, fails = figures["reliability"], figures["unreliability"]
     return {
         **{name_column(name, measure): format_amount(value) for name, value in figures.items()},
-        measure: format_reliability(fails, works, digits=3, most_nines=13),
-        f"un{measure}": f"{fails:.3e}" if fails else "0",
+        measure: format_reliability(fails, works, digits=digits, most_nines=13),
+        f"un{measure}": f"{fails:.{digits}e}" if fails else "0",
     }
 
 

@@ -14,6 +14,7 @@ from morap_dist.analysis.best import find_best_configurations
 from morap_dist.analysis.medians import configuration_medians
 from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
+from morap_dist.problem.ranged.digits import FINE_DIGITS
 from morap_dist.results.manifest import Configuration, StudyRecord
 from morap_dist.results.paths import TABLES
 from morap_dist.results.reader import ResultsReader
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from morap_dist.study.dry_run import Estimate
 
 _MOST_ROWS = 24
-_COLUMNS = ["status", "hypervolume_ratio", "found_optimum", "reference"]
+_COLUMNS = ["best_design", "status", "hypervolume_ratio", "found_optimum", "reference"]
 _COLUMNS += ["best_reliability", "best_unreliability"]
 _LEGEND = (
     "Hypervolume: the median ratio to the exact front's. Optimum: runs that found it. "
@@ -166,13 +167,17 @@ def _summarise_configuration(configuration: Configuration, runs: pa.Table) -> li
     ratio = ABSENT
     if median := medians.get("hypervolume_ratio"):
         ratio = format_ratio(median.value) + ("*" if _is_pooled(runs) else "")
+    # Told from a design, since loading every problem would slow the summary of a long sweep.
+    is_ranged = "@" in (pc.max(done["best_design"]).as_py() or "")
     return [
         configuration.name,
         f"{len(done):,} of {len(runs):,}" if len(done) < len(runs) else f"{len(done):,}",
         ratio,
         f"{pc.sum(done['found_optimum']).as_py() or 0:,}",
         format_reliability(
-            pc.min(done["best_unreliability"]).as_py(), pc.max(done["best_reliability"]).as_py()
+            pc.min(done["best_unreliability"]).as_py(),
+            pc.max(done["best_reliability"]).as_py(),
+            digits=FINE_DIGITS if is_ranged else 4,
         ),
     ]
 

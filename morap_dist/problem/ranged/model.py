@@ -48,6 +48,16 @@ class RangedProblem(Problem):
         )
 
     @property
+    def optimum_tolerance(self) -> float:
+        """The share of its unreliability, or resource, by which an optimum may miss the bound."""
+        return 1e-4 if len(self.tables.diagram) else 1e-8
+
+    @property
+    def front_gap(self) -> float:
+        """The largest `Outcome.gap` at which a front counts as proven."""
+        return 0.005 if self.tables.objectives == 2 else 0.05
+
+    @property
     def no_designs(self) -> np.ndarray:
         return np.empty((0, 2 * len(self.subsystems)))
 

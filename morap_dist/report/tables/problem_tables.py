@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
 from morap_dist.analysis.stats.estimates import LEAST_RUNS_FOR_INTERVAL, estimate_spread
 from morap_dist.analysis.targets import Histories
+from morap_dist.problem.ranged.digits import choose_digits
 from morap_dist.report.tables.table import (
     Column,
     Record,
@@ -49,19 +51,21 @@ def design_fields(case: Case, design: Points) -> dict[str, Any]:
     return {"design": "".join(design.designs) or "none feasible", **fields}
 
 
-def reliability_text(record: Record, suffix: str = "") -> str:
+def reliability_text(case: Case, record: Record, suffix: str = "") -> str:
     """Format a record's reliability, or the statistic of it that a suffix like "_q1" names."""
     # The lower quartile of the reliability is the upper one of the unreliability.
     opposite = _OPPOSITE_ENDS.get(suffix, suffix)
     return formatting.format_reliability(
-        record[f"unreliability{opposite}"], record[f"reliability{suffix}"]
+        record[f"unreliability{opposite}"],
+        record[f"reliability{suffix}"],
+        digits=choose_digits(case.problem.definition, 4),
     )
 
 
 def design_columns(case: Case) -> list[Column]:
     """Return the columns that show the fields of `design_fields`."""
     return [
-        Column("Reliability", reliability_text),
+        Column("Reliability", partial(reliability_text, case)),
         *(
             column(capitalise(name), name, formatting.format_amount)
             for name in case.problem.resources
@@ -141,7 +145,7 @@ def single_objective_table(case: Case, name: str) -> Table:
         for each in _best_first(case, case.single_metric)
     ]
     if case.maximises_reliability:
-        spreads = _spread_columns("Reliability", reliability_text)
+        spreads = _spread_columns("Reliability", partial(reliability_text, case))
     else:
         spreads = _spread_columns(capitalise(goal), _cell_formatter(goal, formatting.format_amount))
     columns = [

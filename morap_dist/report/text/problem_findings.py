@@ -21,7 +21,7 @@ from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.report.tables.problem_tables import design_fields, reliability_text
 from morap_dist.report.tables.table import interval
 from morap_dist.report.text.findings import Finding, join_sentences, make_finding
-from morap_dist.report.wording import capitalise, copies_note, optimum_name, quote_name
+from morap_dist.report.wording import capitalise, copies_note, curve_note, optimum_name, quote_name
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
 
@@ -67,7 +67,7 @@ def _describe_fronts(case: Case, comparisons: list[Comparison]) -> str:
     ranked, kind = case.ranked(HYPERVOLUME), case.reference.kind
     points = pluralize(len(case.reference.front.totals), "point")
     if not ranked:
-        return f"The {kind} front has {points}."
+        return f"The {kind} front has {points}.{curve_note(case)}"
     complete = {each: int((each.runs["exact_share"] == 1).sum()) for each in ranked}
     if all(hits == len(each) for each, hits in complete.items()):
         raw, scaled = (
@@ -80,6 +80,8 @@ def _describe_fronts(case: Case, comparisons: list[Comparison]) -> str:
         )
     lead, subject = _highest_hypervolume(case, ranked)
     whole = _who_found(case, f"the whole {kind} front of {points}", complete)
+    if case.problem.definition.reliability_range:
+        whole = curve_note(case).strip()
     return join_sentences(lead, _describe_verdicts(subject, ranked[0], comparisons), whole)
 
 
@@ -174,7 +176,7 @@ def _describe_optimum(case: Case) -> str:
     resource = case.problem.objectives[1] if case.maximises_reliability else case.minimised
     subject = "single-objective optimum" if case.reference.optimum_proven else optimum_name(case)
     text = (
-        f"The {subject} has reliability {reliability_text(fields)} and "
+        f"The {subject} has reliability {reliability_text(case, fields)} and "
         f"{resource} {formatting.format_amount(fields[resource])}."
     )
     hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}

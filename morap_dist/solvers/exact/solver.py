@@ -7,6 +7,7 @@ from time import monotonic
 
 from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
+from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.solvers.exact.budget import GRACE_WORK, Budget, timed_budget
 from morap_dist.solvers.exact.goal import build_goal
 from morap_dist.solvers.exact.incumbents import new_archive
@@ -17,13 +18,12 @@ from morap_dist.solvers.exact.series.optimum import TIE_WORK, solve_optimum
 from morap_dist.solvers.exact.series.strategy import solve_series
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import ExactSettings
-from morap_dist.solvers.watch import current_watcher
+from morap_dist.solvers.watch import SECONDS_BETWEEN_REPORTS, current_watcher
 
 REFERENCE_FRONT_WORK = 15_000_000_000
 REFERENCE_NETWORK_OPTIMUM_WORK = 5_000_000_000
 # Enough that the dynamic programme's quarter covers all that it may spend on ties.
 REFERENCE_SERIES_OPTIMUM_WORK = 4 * TIE_WORK + 1_000_000_000
-_SECONDS_BETWEEN_REPORTS = 0.25
 
 
 def search(problem: Problem, settings: ExactSettings, seed: int, history: bool) -> Outcome:
@@ -66,6 +66,11 @@ def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:
         whole front; a proven outcome with no design means that none is feasible. With `single`
         it has a `bound`, unless no design is feasible.
     """
+    if isinstance(problem, RangedProblem):
+        # Imported here, so that other problems never load its kernels.
+        from morap_dist.solvers.exact.ranged.solver import solve_ranged
+
+        return solve_ranged(problem, budget, single=single)
     goal = build_goal(problem, single)
     archive = new_archive(goal)
     heuristic = PrimalHeuristic(problem, goal, archive)
@@ -104,14 +109,14 @@ def _report_to_watcher(
     if watcher is None:
         yield
         return
-    due = monotonic() + _SECONDS_BETWEEN_REPORTS
+    due = monotonic() + SECONDS_BETWEEN_REPORTS
 
     def report_and_check() -> bool:
         nonlocal due
         watcher.can_stop = bool(len(archive))
         if bound is not None and monotonic() >= due:
             watcher.show(bound.standing())
-            due = monotonic() + _SECONDS_BETWEEN_REPORTS
+            due = monotonic() + SECONDS_BETWEEN_REPORTS
         return watcher.stop_asked or overdue()
 
     budget.overdue = report_and_check
