@@ -1,5 +1,6 @@
 """Time one run without waiting for all of it."""
 
+import math
 import signal
 import threading
 from collections.abc import Iterator
@@ -33,7 +34,9 @@ class _OutOfTime(BaseException):
     """The signal that ends a sample at the study's `run_timeout`."""
 
 
-def sample_run(problem: Problem, solver: Solver, seed: int, run_timeout: float) -> TimingSample:
+def sample_run(
+    problem: Problem, solver: Solver, seed: int, run_timeout: float = math.inf
+) -> TimingSample:
     """Estimate the time of a run, which is at most `run_timeout`."""
     # A solver that raises here does so in the sample too.
     with suppress(Exception):

@@ -34,11 +34,13 @@ def lose_nodes(monkeypatch, times):
             if isinstance(message, Share):
                 self._shared[message.key] = pickle.loads(message.payload)
                 return
-            losses = self._losses[message.payload] = self._losses.get(message.payload, 0) + 1
+            function, arguments = pickle.loads(message.payload)
+            # The first argument names the attempt, and the others the work.
+            work = pickle.dumps(arguments[1:])
+            losses = self._losses[work] = self._losses.get(work, 0) + 1
             if losses <= times:
                 self.replies.put(Reply(message.ticket, None, "a node was lost", True, True))
                 return
-            function, arguments = pickle.loads(message.payload)
             value = function(self._shared[message.shared_key], *arguments)
             self.replies.put(Reply(message.ticket, pickle.dumps(value)))
 
