@@ -14,7 +14,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SOLVERS = ("nsga2", "islands", "exact", "milp", "quality", "startup")
+SOLVERS = ("nsga2", "islands", "exact", "milp", "quality", "startup", "models")
 STUDIES = ("scale", "tracking", "report")
 # These compare with a peer on one core.
 PINNED = ("nsga2", "exact", "milp")

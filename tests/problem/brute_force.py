@@ -6,9 +6,14 @@ subsystem. Results are dicts with the columns of a front, plus "loss", which is 
 
 import itertools
 import math
+import operator
+from fractions import Fraction
 from functools import cache
 
+from scripts import model_references as exact
+
 DEFAULTS = {"min_units": 1, "k": 1, "redundancy": "active", "switch_reliability": 1.0}
+DEFAULTS |= {"common_cause": 0.0, "demand": None, "repair_crews": None}
 FUNCTIONS = {"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "min": min, "max": max}
 GATES = {
     "series": lambda *inputs: all(inputs),
@@ -31,11 +36,13 @@ def rule(case, rows, key):
 
 def fillings(case, rows):
     least, most, k = (rule(case, rows, key) for key in ("min_units", "max_units", "k"))
+    supplies, needed = _supplies(case, rows)
     return [
         counts
         for counts in itertools.product(range(most + 1), repeat=len(rows))
         if max(least, k) <= sum(counts) <= most or sum(counts) == least == 0
         if case.get("mixing") or sum(count > 0 for count in counts) <= 1
+        if not any(counts) or sum(map(operator.mul, counts, supplies)) >= needed
     ]
 
 
@@ -68,7 +75,7 @@ def all_designs(case):
 def is_feasible(case, point, single=False):
     sections = [case, case.get("single_objective", {})] if single else [case]
     for section in sections:
-        floor = section.get("min_reliability", 0)
+        floor = section.get("min_reliability", section.get("min_availability", 0))
         if floor and point["loss"] > -math.log(floor) * (1 + 1e-9):
             return False
         if any(point[name] > most * (1 + 1e-9) for name, most in section.get("limits", {}).items()):
@@ -147,10 +154,10 @@ def _loss(works, fails):
 def _part(case, rows, counts):
     k, kind = rule(case, rows, "k"), rule(case, rows, "redundancy")
     used = [(row, count) for row, count in zip(rows, counts, strict=True) if count]
-    options = [_active(tuple(_unit(case, row) for row, n in used for _ in range(n)), k)]
-    if kind != "active" and sum(counts) >= k:
-        cold = _cold(case, *used[0], k, rule(case, rows, "switch_reliability"))
-        options = [cold] if kind == "cold" else [cold, *options]
+    options = [_running(case, rows, counts)]
+    if (kind != "active" or rule(case, rows, "repair_crews")) and sum(counts) >= k:
+        spared = _with_spares(case, rows, *used[0])
+        options = spared + options if kind == "either" else spared
     works, fails = min(options, key=lambda chances: _loss(*chances))
     part = {"works": works, "fails": fails}
     for name in RESOURCES:
@@ -159,12 +166,67 @@ def _part(case, rows, counts):
     return part
 
 
+def _supplies(case, rows):
+    """What a unit of each type counts for, and what the working ones must add up to."""
+    if demand := rule(case, rows, "demand"):
+        return [Fraction(str(row["capacity"])) for row in rows], Fraction(str(demand))
+    return [1] * len(rows), rule(case, rows, "k")
+
+
+def _running(case, rows, counts):
+    """All units run. A common cause is one more unit, in series with them."""
+    units, beta = [_unit(case, row) for row in rows], rule(case, rows, "common_cause")
+    escapes, strikes = 1.0, 0.0
+    if beta and any(counts):
+        hazard = _loss(*units[counts.index(max(counts))])
+        escapes, strikes = _survival(beta * hazard)
+        units = [_survival((1 - beta) * hazard)] * len(rows)
+    supplies, needed = _supplies(case, rows)
+    held = [
+        (*unit, each)
+        for unit, each, n in zip(units, supplies, counts, strict=True)
+        for _ in range(n)
+    ]
+    works, fails = _active(tuple(held), needed)
+    return escapes * works, strikes + escapes * fails
+
+
+def _with_spares(case, rows, row, units):
+    """The chances of each way to run units of one type that are not all active and independent."""
+    k, kind, switch = (rule(case, rows, key) for key in ("k", "redundancy", "switch_reliability"))
+    if "repair_rate" in row:
+        failing, crews = row["failure_rate"], rule(case, rows, "repair_crews") or units
+        waiting = {"active": failing, "cold": 0, "warm": row.get("standby_failure_rate")}[kind]
+        down = exact.repair_chain(failing, waiting, row["repair_rate"], k, units, crews)
+        return [exact.to_pair(down)]
+    if kind == "warm":
+        rates = k * _exposure(case, row), row["standby_failure_rate"] * case["mission_time"]
+        ways = [[exact.warm_standby(*rates, spares) for spares in (units - k, 0)]]
+    elif kind == "mixed":
+        life = _exposure(case, row), row.get("shape", 1)
+        ways = [
+            [exact.mixed_strategy(*life, active, spares) for spares in (units - active, 0)]
+            for active in range(1, units + 1)
+        ]
+    elif "weibull_shape" in row:
+        ended = exact.weibull_sums(row["weibull_shape"], _exposure(case, row), 7)
+        ways = [[ended[units - 1], ended[0]]]
+    else:
+        return [_cold(case, row, units, k, switch)]
+    switch = Fraction(str(switch))
+    return [exact.to_pair(switch * Fraction(a) + (1 - switch) * Fraction(b)) for a, b in ways]
+
+
+def _survival(hazard):
+    return math.exp(-hazard), -math.expm1(-hazard)
+
+
 @cache
-def _active(units, k):
+def _active(units, needed):
     totals = {True: 0.0, False: 0.0}
     for states in itertools.product([0, 1], repeat=len(units)):
         chance = math.prod(unit[1 - up] for unit, up in zip(units, states, strict=True))
-        totals[sum(states) >= k] += chance
+        totals[sum(unit[2] for unit in itertools.compress(units, states)) >= needed] += chance
     return totals[True], totals[False]
 
 
@@ -179,8 +241,11 @@ def _cold(case, row, units, k, switch):
 def _unit(case, row):
     if "failure_probability" in row:
         return 1 - row["failure_probability"], row["failure_probability"]
-    if "reliability" in row:
-        return row["reliability"], round(1 - row["reliability"], 15)
+    for name in row.keys() & {"reliability", "availability"}:
+        return row[name], round(1 - row[name], 15)
+    if "repair_rate" in row:
+        both = row["repair_rate"] + row["failure_rate"]
+        return row["repair_rate"] / both, row["failure_rate"] / both
     mean, shape = _exposure(case, row), row.get("shape", 1)
     return _poisson(mean, 0, shape), _poisson(mean, shape, 150)
 
@@ -188,6 +253,8 @@ def _unit(case, row):
 def _exposure(case, row):
     if "reliability" in row:
         return _loss(*_unit(case, row))
+    if "weibull_shape" in row:
+        return (case["mission_time"] / row["weibull_scale"]) ** row["weibull_shape"]
     return row["failure_rate"] * case["mission_time"]
 
 

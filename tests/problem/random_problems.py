@@ -12,7 +12,8 @@ from pathlib import Path
 import tomli_w
 from hypothesis import strategies as st
 
-from morap_dist.problem.loading import load_problem
+from morap_dist.problem.compile.build import compile_problem
+from morap_dist.problem.loading import load_definition
 from tests.problem import brute_force
 
 STRUCTURES = ("series", "paths", "edges", "formula")
@@ -23,19 +24,34 @@ FORMULAS = ("{} * (n + exp(n / 4))", "{} * n^2", "{} * sqrt(n)", "2 + {} * n", "
 
 
 def load(case, limits=None):
+    return compile_problem(define(case, limits))
+
+
+def define(case, limits=None):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "case.toml"
         path.write_text(tomli_w.dumps(case), encoding="utf-8")
-        return load_problem(path, limits)
+        return load_definition(path, limits)
 
 
 @st.composite
-def cases(draw, structures=STRUCTURES, objectives=(2, 3), max_subsystems=4, max_designs=1500):
-    """Any model under any of these structures. Some cases have no feasible design."""
+def cases(
+    draw,
+    structures=STRUCTURES,
+    objectives=(2, 3),
+    max_subsystems=4,
+    max_designs=1500,
+    subsystem=None,
+    measure="reliability",
+):
+    """Problems under any of these structures. Some have no feasible design.
+
+    Subsystems are active, cold or either, unless `subsystem` draws others: see random_models.
+    """
     case = {
         "mixing": draw(st.booleans()),
         "mission_time": 100.0,
-        "objectives": ["reliability", "cost", "weight"][: draw(st.sampled_from(objectives))],
+        "objectives": [measure, "cost", "weight"][: draw(st.sampled_from(objectives))],
         "resources": {
             name: draw(st.sampled_from(FORMULAS)).format(name)
             for name in ("cost", "weight")
@@ -44,7 +60,9 @@ def cases(draw, structures=STRUCTURES, objectives=(2, 3), max_subsystems=4, max_
     }
     structure = draw(st.sampled_from(structures))
     count = draw(st.integers(1 if structure == "series" else 2, max_subsystems))
-    groups = [draw(_subsystem(f"s{index}", case["mixing"])) for index in range(count)]
+    groups = [
+        draw((subsystem or _subsystem)(f"s{index}", case["mixing"])) for index in range(count)
+    ]
     case["components"] = [row for rows in groups for row in rows]
     _trim(case, max_designs)
     if structure != "series":
@@ -87,9 +105,13 @@ def _trim(case, max_designs):
         if math.prod(sizes) <= max_designs or max(sizes) <= 2:
             return
         rows = groups[sizes.index(max(sizes))]
-        if rows[0]["max_units"] > max(rows[0]["k"], rows[0]["min_units"]):
+        if rows[0]["max_units"] > max(
+            rows[0]["k"], rows[0]["min_units"], 3 if "demand" in rows[0] else 1
+        ):
             for row in rows:
                 row["max_units"] -= 1
+        elif len(rows) == 1:
+            return
         else:
             case["components"].remove(rows[-1])
 
@@ -107,12 +129,13 @@ def _limits(draw, case):
         return round(total * draw(st.sampled_from([1, 1, 1.3, 0.8])), 10)
 
     limits = {name: near_a_design(name) for name in ("cost", "weight") if draw(st.booleans())}
-    floor = {"min_reliability": near_a_design("reliability")} if draw(st.booleans()) else {}
+    key = f"min_{case['objectives'][0]}"
+    floor = {key: near_a_design("reliability")} if draw(st.booleans()) else {}
     target = draw(st.sampled_from(["reliability", "reliability", "cost", "weight"]))
     if target == "reliability":
         single = {"limits": {"cost": near_a_design("cost")}}
     else:
-        single = {"optimize": target, "min_reliability": near_a_design("reliability")}
+        single = {"optimize": target, key: near_a_design("reliability")}
     return {"limits": limits, "single_objective": single, **floor}
 
 

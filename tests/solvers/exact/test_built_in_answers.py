@@ -8,7 +8,7 @@ import pytest
 import morap_dist as md
 from morap_dist.problem.builtin.index import built_in_path
 from morap_dist.solvers.exact.solver import solve_reference
-from scripts.check_problems import AS_LISTED, check, main, read_cases
+from scripts.check_problems import AS_LISTED, check, main, read_cases, read_rows
 
 CASES = list(read_cases(Path(__file__).parent / "answers"))
 OPTIMUM = "problem,best_reliability\npaper-5,"
@@ -17,13 +17,25 @@ MEMETIC = ["--solver", "memetic", "--seeds", "2", "--set", "max_evaluations=2000
 
 
 def test_every_listed_answer_is_read():
-    assert len(CASES) == 18 + 2 * 33
+    assert len(CASES) == 27 + 2 * 33
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_listed_answer_is_proven(case):
     problem = md.load_problem(case.path.stem, case.limits)
     assert check(case, problem, "exact", {"time_limit": 600}) == (AS_LISTED, "")
+
+
+def test_the_published_least_costs_of_weighted_k_of_n(tmp_path):
+    text = md.load_problem("weighted-k-of-n").to_toml()
+    rows = read_rows(Path(__file__).parent / "answers" / "least-costs.csv")
+    assert len(rows) == 14
+    for row in rows:
+        changed = text.replace("_units = 10", f"_units = {row['units']}")
+        changed = changed.replace("demand = 20.0", f"demand = {row['demand']}")
+        (tmp_path / "case.toml").write_text(changed)
+        result = md.solve(tmp_path / "case.toml", single=True)
+        assert (result.proven, result.best["cost"]) == (True, float(row["least_cost"]))
 
 
 def test_a_studys_fixed_effort_proves_what_solve_does():
