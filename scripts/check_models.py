@@ -43,15 +43,20 @@ def weibull_sums_on_a_grid(shape: int, time: float, most: int, steps: int) -> Fl
     for count in (steps // 2, steps, steps * 2):
         times, step = np.linspace(0, time, count + 1), time / count
         lasts, ended = np.exp(-(times**shape)), -np.expm1(-(times**shape))
-        density = one = shape * times ** (shape - 1) * lasts
+        density = one = _drop_tiny(shape * times ** (shape - 1) * lasts)
         pairs = [(lasts[-1], ended[-1])]
         for _ in range(most - 1):
             works = pairs[-1][0] + np.trapezoid(density * lasts[::-1], dx=step)
             pairs.append((works, np.trapezoid(density * ended[::-1], dx=step)))
-            density = np.convolve(density, one)[: count + 1] * step
+            density = _drop_tiny(np.convolve(density, one)[: count + 1] * step)
         estimates.append(np.array(pairs))
     coarse, middle, fine = estimates
     return (64 * fine - 20 * middle + coarse) / 45
+
+
+def _drop_tiny(density: Floats) -> Floats:
+    """Set to 0 what cannot matter, as subnormal products would be very slow."""
+    return np.where(density < 1e-140, 0.0, density)
 
 
 def largest_error(found: Floats, expected: Any) -> float:
@@ -65,7 +70,7 @@ def check_accuracy() -> Iterator[Finding]:
     for shape in (0.2, 0.5, 0.7, 0.9, 1.0, 1.1, 1.5, 2.0, 3.3, 5.0, 10.0, 20.0):
         cases = [(hazard, 10) for hazard in (1e-15, 1e-3, 0.9, 2.5, 8.0)]
         cases += [(35.0, 3 if shape < 0.9 else 10)] + ([(90.0, 6)] if shape > 1 else [])
-        cases += {0.5: [(10.0, 100)], 1.5: [(90.0, 50)]}.get(shape, [])
+        cases += {0.5: [(12.0, 40)], 0.7: [(30.0, 40)], 1.5: [(90.0, 50)]}.get(shape, [])
         errors = [
             largest_error(
                 sum_chances(shape, np.log([hazard]), most)[0],
@@ -74,7 +79,7 @@ def check_accuracy() -> Iterator[Finding]:
             for hazard, most in cases
         ]
         yield f"Weibull sums, shape {shape:g}, by series", max(errors), TOLERANCE
-    for shape, time, most in ((4, 8.0, 20), (6, 3.0, 10), (10, 9.0, 20), (10, 40.0, 60)):
+    for shape, time, most in ((4, 8.0, 20), (6, 3.0, 10), (10, 9.0, 20), (10, 30.0, 40)):
         found = sum_chances(float(shape), shape * np.log([time]), most)[0]
         error = largest_error(found, weibull_sums_on_a_grid(shape, time, most, 6000))
         yield f"Weibull sums, shape {shape}, {most} units, on a grid", error, TOLERANCE

@@ -3,7 +3,7 @@
 Time is counted in scales, so that one life has the cumulative hazard x = s^shape at time s. The
 density f_n of a sum of n lives is written s f_n(s) = x^n exp(g_n(x)). That leaves a function g_n
 which is smooth even at 0, where f_n is not. It is kept as a polynomial on each of several panels:
-one for x up to 1, and one for each further unit of ln x.
+one for x up to 1, and one or more for each further unit of ln x.
 
 Every integral here splits a time s into a last life s p and n earlier ones s (1 - p). With
 p = 1 / (1 + exp(-v)) the integrand is positive, analytic and falls off exponentially in v, so the
@@ -12,11 +12,12 @@ is subtracted, small chances keep their relative accuracy.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from morap_dist.util.arrays import Floats
-from morap_dist.util.deterministic_math import exp, expm1, log, log1p, log_each
+from morap_dist.util.deterministic_math import exp, exp_each, expm1, log, log1p, log_each
 from morap_dist.util.jit import inner, kernel
 
 # Chebyshev points, rounded so that no library's last digit matters. In this order, the bits of the
@@ -30,6 +31,16 @@ _UNDERFLOW = 760.0
 _TAIL = 1e-14
 # What the last life does: it ends at s, it outlasts s, or it has ended by s.
 _ENDS_AT, _OUTLASTS, _ENDS_BY = range(3)
+
+
+class _Sum(NamedTuple):
+    """The density of a sum of lives."""
+
+    shape: float
+    lives: int
+    # The panels for each unit of ln x, and each panel's coefficients of g in Newton's form.
+    fineness: int
+    panels: Floats
 
 
 def sum_chances(shape: float, log_hazards: Floats, most: int) -> Floats:
@@ -47,7 +58,7 @@ def sum_chances(shape: float, log_hazards: Floats, most: int) -> Floats:
     Returns
     -------
     Floats
-        Shape (types, most, 2). An entry does not depend on `most` or on the other types.
+        Shape (types, most, 2).
 
     Examples
     --------
@@ -57,20 +68,31 @@ def sum_chances(shape: float, log_hazards: Floats, most: int) -> Floats:
     [0.735758882, 0.264241118]
     """
     reach = min(log_hazards.max(), float(shape * log_each(most) + log_each(_UNDERFLOW)))
-    curve = np.empty((1 + max(0, math.ceil(reach)), len(_NODES)))
+    fineness = _panels_per_unit(shape, reach, most)
+    panels = np.empty((1 + max(0, math.ceil(reach * fineness)), len(_NODES)))
     chances = np.tile([1.0, 0.0], (len(log_hazards), most, 1))
     for lives in range(most):
-        _add_life(shape, lives, curve, log_hazards, chances)
+        _add_life(_Sum(shape, lives, fineness, panels), log_hazards, chances)
         if not chances[:, lives, 1].any():
             break
     return chances
 
 
+def _panels_per_unit(shape: float, reach: float, most: int) -> int:
+    """Return how many panels share each unit of ln x.
+
+    With a falling hazard, g_n bends sharply where one long life becomes the likeliest way to last.
+    That lies past the sum's mean, and is the sharper the more lives there are.
+    """
+    if shape >= 1:
+        return 1
+    return math.ceil(math.sqrt(min(most, 4 * float(exp_each(reach / shape))))) or 1
+
+
 @kernel
-def _add_life(
-    shape: float, lives: int, curve: Floats, log_hazards: Floats, chances: Floats
-) -> None:
-    """Fill in the chances of `lives` + 1 lives, and advance `curve` from g_lives to the next g."""
+def _add_life(earlier: _Sum, log_hazards: Floats, chances: Floats) -> None:
+    """Fill in the chances of one more life, and advance the panels to their g."""
+    shape, lives = earlier.shape, earlier.lives
     work = np.empty((4, len(_NODES)))
     for row in range(len(log_hazards)):
         log_hazard = log_hazards[row]
@@ -83,40 +105,38 @@ def _add_life(
             # Only the smaller chance is integrated.
             works = chances[row, lives - 1, 0]
             if works < 0.5:
-                works += _mission_chance(shape, lives, curve, _OUTLASTS, log_hazard, work)
+                works += _mission_chance(earlier, _OUTLASTS, log_hazard, work)
             fails = 1.0 - works
             if works >= 0.5:
-                fails = _mission_chance(shape, lives, curve, _ENDS_BY, log_hazard, work)
+                fails = _mission_chance(earlier, _ENDS_BY, log_hazard, work)
                 works = 1.0 - fails
         chances[row, lives, 0], chances[row, lives, 1] = works, fails
     if lives + 2 <= chances.shape[1]:
         # A panel needs only itself and earlier ones, so the last is replaced first.
-        for panel in range(len(curve) - 1, -1, -1):
-            _advance_panel(shape, lives, curve, panel, work)
+        for panel in range(len(earlier.panels) - 1, -1, -1):
+            _advance_panel(earlier, panel, work)
 
 
 @inner
-def _mission_chance(
-    shape: float, lives: int, curve: Floats, event: int, log_hazard: float, work: Floats
-) -> float:
-    """Return the chance that `lives` lives end within the mission, and the next does `event`."""
+def _mission_chance(earlier: _Sum, event: int, log_hazard: float, work: Floats) -> float:
+    """Return the chance that the earlier lives end in the mission, and the next does `event`."""
     work[0, 0] = log_hazard
-    _integrate(shape, lives, curve, event, 1, work)
-    return exp(lives * log_hazard + work[2, 0])
+    _integrate(earlier, event, 1, work)
+    return exp(earlier.lives * log_hazard + work[2, 0])
 
 
 @inner
-def _advance_panel(shape: float, lives: int, curve: Floats, panel: int, work: Floats) -> None:
+def _advance_panel(earlier: _Sum, panel: int, work: Floats) -> None:
     """Replace one panel's polynomial by that of one more life."""
-    count = len(_NODES)
+    count, curve = len(_NODES), earlier.panels
     for node in range(count):
         position = 0.5 + 0.5 * _NODES[node]
-        work[0, node] = panel - 1 + position if panel else log(position)
+        work[0, node] = (panel - 1 + position) / earlier.fineness if panel else log(position)
         work[2, node] = -exp(work[0, node])
-    if lives:
-        _integrate(shape, lives, curve, _ENDS_AT, count, work)
+    if earlier.lives:
+        _integrate(earlier, _ENDS_AT, count, work)
     for node in range(count):
-        curve[panel, node] = work[2, node] + log(shape)
+        curve[panel, node] = work[2, node] + log(earlier.shape)
     for order in range(1, count):
         for node in range(count - 1, order - 1, -1):
             rise = curve[panel, node] - curve[panel, node - 1]
@@ -124,9 +144,10 @@ def _advance_panel(shape: float, lives: int, curve: Floats, panel: int, work: Fl
 
 
 @inner
-def _interpolate(curve: Floats, log_hazard: float, hazard: float) -> float:
-    panel = min(math.ceil(log_hazard), len(curve) - 1) if log_hazard > 0 else 0
-    position = 2 * (log_hazard - (panel - 1) if panel else hazard) - 1
+def _interpolate(earlier: _Sum, log_hazard: float, hazard: float) -> float:
+    curve, scaled = earlier.panels, log_hazard * earlier.fineness
+    panel = min(math.ceil(scaled), len(curve) - 1) if scaled > 0 else 0
+    position = 2 * (scaled - (panel - 1) if panel else hazard) - 1
     value = 0.0
     for node in range(len(_NODES) - 1, -1, -1):
         value = value * (position - _NODES[node]) + curve[panel, node]
@@ -134,14 +155,13 @@ def _interpolate(curve: Floats, log_hazard: float, hazard: float) -> float:
 
 
 @inner
-def _integrate(
-    shape: float, lives: int, curve: Floats, event: int, count: int, work: Floats
-) -> None:
+def _integrate(earlier: _Sum, event: int, count: int, work: Floats) -> None:
     """Integrate over the last life's share of the time, for `count` times at once.
 
     Row 0 of `work` gives ln x for each, the largest first, and row 2 receives ln(integral / x^n).
     Meanwhile row 1 holds x, and each sum is exp(row 2) times row 3, so that none overflows.
     """
+    shape, lives = earlier.shape, earlier.lives
     for at in range(count):
         work[1, at], work[2, at], work[3, at] = exp(work[0, at]), -math.inf, 0.0
     log_time = work[0, 0] / shape
@@ -163,7 +183,7 @@ def _integrate(
             # With a falling hazard there is a second peak, where the last life is the long one.
             going = direction == 1 and shape < 1 and work[1, 0] * rest > 1
             for at in range(count):
-                term = _interpolate(curve, work[0, at] + shape * log_rest, work[1, at] * rest)
+                term = _interpolate(earlier, work[0, at] + shape * log_rest, work[1, at] * rest)
                 hazard = work[1, at] * last
                 term += shared + (log(-expm1(-hazard)) if event == _ENDS_BY else -hazard)
                 if term > work[2, at]:

@@ -29,6 +29,11 @@ def test_weibull_lives_that_almost_never_last(shape, hazard):
     assert found == to_digits([*map(exact.to_pair, exact.weibull_sums(shape, hazard, 3))], 1e-10)
 
 
+def test_many_weibull_lives_of_which_one_may_be_very_long():
+    found = chances(24, {"mission_time": 64}, weibull_shape=0.5, **COLD_WEIBULL)
+    assert found == to_digits([*map(exact.to_pair, exact.weibull_sums(0.5, 8.0, 24))])
+
+
 def test_a_mission_of_many_narrow_weibull_lives():
     found = chances(12, {"mission_time": 6.0}, weibull_shape=10, **COLD_WEIBULL)[4:]
     assert max(found[0, 0], found[-1, 1]) < 1e-8
