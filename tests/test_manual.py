@@ -31,6 +31,8 @@ def test_the_tutorial(tmp_path):
         if language == "sh":
             commands = [shlex.split(line)[1:] for line in text.splitlines()]
             printed = "".join(python(tmp_path, "-m", "morap_dist", *each) for each in commands)
+        elif language == "toml":
+            (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
         elif language == "python":
             assert "memetic" in python(tmp_path, "-c", text)
         else:

@@ -27,7 +27,8 @@ class Results(ResultsReader):
         - How it ended: `status` ("done" or "failed"), `error`, `evaluations`, `seconds`,
           `front_size`, `found_optimum`, and `proven` if the front is known to be exact.
         - The front's most reliable design: `best_design`, `best_reliability`,
-          `best_unreliability`, `best_cost`.
+          `best_unreliability`, `best_cost`. `measure` says whether the columns that are named after
+          reliability, here and in the other tables, hold "reliability" or "availability".
         - The indicators: `hypervolume_ratio`, `igd_plus`, `epsilon`, `delta`, `delta_normalized`,
           `exact_share`. `reference` says whether they are measured against the "exact" front or
           the one "pooled" over the study's runs. Pooled indicators change when runs are added.

@@ -23,6 +23,7 @@ from morap_dist.results.points import Points
 from morap_dist.results.reference import Reference
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.arrays import Flags, Floats, Ints
+from morap_dist.util.formatting import name_column
 
 # Median evaluations that differ by more than this factor are unequal budgets.
 BUDGET_TOLERANCE = 1.05
@@ -147,12 +148,18 @@ class Case:
     def single_metric(self) -> Metric:
         """The metric of the single-objective form, such as `best_reliability` or `best_cost`."""
         goal = ("reliability", *self.problem.resources)[self.problem.single_column]
-        return Metric(f"best_{goal}", f"best {goal}", self.maximises_reliability, of_fronts=False)
+        label = f"best {name_column(goal, self.problem.measure)}"
+        return Metric(f"best_{goal}", label, self.maximises_reliability, of_fronts=False)
 
     @property
     def minimised(self) -> str:
         """The name of what the single-objective form minimises: "unreliability" or a resource."""
         return ("unreliability", *self.problem.resources)[self.problem.single_column]
+
+    @property
+    def minimised_label(self) -> str:
+        """What people call `minimised`, which may be the unavailability."""
+        return name_column(self.minimised, self.problem.measure)
 
     @cached_property
     def own_scores(self) -> dict[str, float]:

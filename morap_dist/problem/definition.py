@@ -75,6 +75,10 @@ class Definition:
         return np.cumsum([0, *(len(subsystem.components) for subsystem in self.subsystems)])
 
     @property
+    def has_mixed_strategy(self) -> bool:
+        return any(each.redundancy == "mixed" for each in self.subsystems)
+
+    @property
     def unit_chances(self) -> Floats:
         """The chances that one unit of each type works and fails, with shape (types, 2)."""
         return np.stack([self.columns["reliability"], self.columns["failure_probability"]], axis=-1)

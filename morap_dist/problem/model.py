@@ -108,7 +108,7 @@ class Problem:
 
         Only a problem with the mixed strategy has it, as the design alone tells them otherwise.
         """
-        if all(each.redundancy != "mixed" for each in self.subsystems):
+        if not self.definition.has_mixed_strategy:
             return {}
         return {ACTIVE_UNITS: [" ".join(map(str, n)) for n in self.active_units[designs].tolist()]}
 

@@ -28,11 +28,11 @@ def optimum_name(case: "Case") -> str:
 
 def gap_name(case: "Case") -> str:
     """Return the axis or column title for the values of `percent_gaps`."""
-    return f"excess {case.minimised} (%)"
+    return f"excess {case.minimised_label} (%)"
 
 
 def gap_note(case: "Case") -> str:
-    return f" The excess is that of a run's best {case.minimised} over the optimum's."
+    return f" The excess is that of a run's best {case.minimised_label} over the optimum's."
 
 
 def reference_note(case: "Case") -> str:

@@ -41,6 +41,8 @@ class ProblemRecord:
     swept: tuple[str, ...]
     objectives: tuple[str, ...]
     resources: tuple[str, ...]
+    # What the columns named after reliability hold. Older manifests lack it.
+    measure: str = "reliability"
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,11 @@ class StudyRecord:
     @cached_property
     def run_count(self) -> int:
         return sum(each.run_count for each in self.configurations)
+
+    @property
+    def measures(self) -> list[str]:
+        """What the problems maximise: reliability, availability, or both in this order."""
+        return sorted({each.measure for each in self.problems}, reverse=True)
 
     def problem(self, name: str) -> ProblemRecord:
         return self._problems[name]

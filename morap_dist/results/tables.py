@@ -44,11 +44,15 @@ class Tabulator:
     def __init__(self, record: StudyRecord) -> None:
         self._positions = record.positions
         self._described = _descriptions(record)
-        varied = [name for name in self._described.column_names if name not in LEADING_COLUMNS]
+        varied = [
+            name
+            for name in self._described.column_names
+            if name not in (*LEADING_COLUMNS, "measure")
+        ]
         resources = _union(problem.resources for problem in record.problems)
         types = _TYPES | {field.name: field.type for field in self._described.schema}
         self.schemas = {
-            "runs": _schema([*LEADING_COLUMNS, *varied, *TRAILING_COLUMNS], types),
+            "runs": _schema([*LEADING_COLUMNS, *varied, *TRAILING_COLUMNS, "measure"], types),
             "fronts": _schema(
                 ["key", "design", "reliability", "unreliability", *resources],
                 {"key": pa.string(), "design": pa.string()},
@@ -109,6 +113,8 @@ def _descriptions(record: StudyRecord) -> pa.Table:
         "solver": [each.solver for each in configurations],
         "label": [each.label for each in configurations],
         "configuration": [each.name for each in configurations],
+        # A user's solver may have a setting of this name, which then keeps the column.
+        "measure": [record.problem(each.problem).measure for each in configurations],
     }
     for name in _union(limits):
         columns[LIMIT_PREFIX + name] = [each.get(name) for each in limits]

@@ -219,6 +219,7 @@ class Planner:
             swept=(),
             objectives=problem.objectives,
             resources=problem.resources,
+            measure=problem.measure,
         )
         swept = tuple(key for key in record.limits if grid_size({key: entry.limits[key]}) > 1)
         self._by_id[identity] = LoadedProblem(replace(record, swept=swept), problem)

@@ -49,6 +49,9 @@ class Family:
         self.first_number, self.states = span.start, results.index.states[span]
         limits = {LIMIT_PREFIX + name: value for name, value in self.problem.limits.items()}
         named = {"problem": configuration.problem, "solver": configuration.solver}
+        if self.problem.measure != "reliability":
+            # Metrics keep the stored columns' names, so this says what they hold.
+            named["measure"] = self.problem.measure
         self.params = fit_params(named | limits | configuration.settings)
         self.tags = {tag.CONFIGURATION: self.id, tag.LABEL: fit_text(configuration.label)}
         self.params_digest = digest([REVISION, self.params])

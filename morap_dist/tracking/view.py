@@ -63,6 +63,11 @@ def saved_view(record: StudyRecord) -> str:
     name_pixels = _PIXELS_PER_CHARACTER * min(max(longest, 30), 70)
     resources = Counter(name for each in record.problems for name in each.objectives[1:])
     charts = [_front_chart(name) for name, _ in resources.most_common(_MOST_RESOURCES)]
+    if "availability" in record.measures:
+        # The metrics are named after reliability in every study.
+        metrics.append("params.`measure`")
+        for chart, (name, _) in zip(charts, resources.most_common(), strict=False):
+            chart["displayName"] = f"{' or '.join(record.measures).capitalize()} against {name}"
     view = {
         **_SORTING,
         "selectedColumns": metrics,

@@ -46,7 +46,7 @@ def format_json(definition: Definition, assessment: Assessment) -> str:
 
 def format_csv(definition: Definition, assessment: Assessment) -> str:
     """Return a row for the whole system, with no subsystem name, then one for each subsystem."""
-    split = any(each.redundancy == "mixed" for each in definition.subsystems)
+    split = definition.has_mixed_strategy
     downtime = _downtime(definition, assessment.figures)
     header = ["subsystem", "design", *assessment.figures, "share", "feasible", "violations"]
     header += [*downtime, *([ACTIVE_UNITS] if split else [])]

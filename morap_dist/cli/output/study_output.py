@@ -38,7 +38,7 @@ _COLUMNS = ["best_design", "status", "hypervolume_ratio", "found_optimum", "refe
 _COLUMNS += ["best_reliability", "best_unreliability"]
 _LEGEND = (
     "Hypervolume: the median ratio to the exact front's. Optimum: runs that found it. "
-    "Best reliability: the highest on any run's front."
+    "Best {measure}: the highest on any run's front."
 )
 
 
@@ -119,9 +119,12 @@ def _tabulate_configurations(results: ResultsReader) -> list[str]:
         notes.append("* The exact front is out of reach: scored against the pooled one.")
     if unproven := _list_unproven_optima(results, shown):
         notes.append(f"The best design known stands in for the optimum of {join_names(unproven)}.")
-    header = ["configuration", "runs", "hypervolume", "optimum", "best reliability"]
+    measures = results.record.measures
+    best = f"best {measures[0]}" if len(measures) == 1 else "best"
+    header = ["configuration", "runs", "hypervolume", "optimum", best]
+    legend = _LEGEND.format(measure=" or ".join(measures))
     lines = tabulate_names([header, *rows])
-    return lines + [wrap_text(make_printable(note)) for note in (_LEGEND, *notes)]
+    return lines + [wrap_text(make_printable(note)) for note in (legend, *notes)]
 
 
 def _list_unproven_optima(results: ResultsReader, shown: list[Configuration]) -> list[str]:

@@ -96,7 +96,8 @@ def _tabulate_holdouts(task: TuningTask, holdouts: list[HoldoutTest]) -> list[st
         ]
         rows.append([each.problem, *figures, each.verdict])
     single = task.metric == SINGLE_OBJECTIVE
-    metric = "the unreliability or resource that is minimised" if single else task.metric
+    failing = ", ".join(dict.fromkeys(f"un{each.problem.measure}" for each in task.problems))
+    metric = f"the {failing} or resource that is minimised" if single else task.metric
     note = f"Medians of {metric}, over {task.table.test_seeds:,} runs each. "
     note += "Wins: the chance that a run of the winner is the better one."
     if len(holdouts) > _MOST_ROWS:

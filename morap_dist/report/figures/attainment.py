@@ -81,8 +81,9 @@ def draw_attainment(results: "ResultsReader", case: Case) -> Drawing:
         for sample, colour in samples.items()
     }
     caption = (
-        "For each amount of a resource, the reliability that half of the runs reach (line), and "
-        f"the range from the best run to what three quarters reach (band), beside the {reference}."
+        f"For each amount of a resource, the {case.problem.measure} that half of the runs reach "
+        "(line), and the range from the best run to what three quarters reach (band), beside the "
+        f"{reference}."
     )
     surfaces = _Surfaces(case, totals, 1)
     surfaces.draw(left)
@@ -122,7 +123,10 @@ class _Surfaces:
             colour: attainment_levels(each, self._grid, (0, 0.5, 0.75))
             for colour, each in curves.items()
         }
-        self._scale = ReliabilityScale(np.vstack([self._reference, *self._levels.values()]))
+        self._measure = case.problem.measure
+        self._scale = ReliabilityScale(
+            np.vstack([self._reference, *self._levels.values()]), self._measure
+        )
         self._resource = case.problem.objectives[column]
 
     def draw(self, axes: Axes) -> None:
@@ -144,9 +148,9 @@ class _Surfaces:
             drawn.append(lost)
         self._finish(axes, np.full(len(self._grid), float(as_factor)))
         if as_factor:
-            log_axis(axes.yaxis, "Factor on the unreliability", np.append(drawn, 1.0))
+            log_axis(axes.yaxis, f"Factor on the un{self._measure}", np.append(drawn, 1.0))
         else:
-            plain_axis(axes.yaxis, "Reliability lost")
+            plain_axis(axes.yaxis, f"{self._measure.capitalize()} lost")
 
     def _finish(self, axes: Axes, reference: Floats) -> None:
         axes.step(self._grid, reference, where="post", color=INK, linewidth=0.8, zorder=1.5)

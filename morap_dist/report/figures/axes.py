@@ -90,10 +90,12 @@ class ReliabilityScale:
     """Plots the reliability, or the unreliability on a log scale where the nines matter.
 
     Either way, more reliable is up or to the right. It takes losses, −ln R, which keep their
-    digits near both 0 and 1. An infinite loss stands for no design.
+    digits near both 0 and 1. An infinite loss stands for no design. `measure` is the label:
+    reliability or availability.
     """
 
-    def __init__(self, losses: Floats) -> None:
+    def __init__(self, losses: Floats, measure: str) -> None:
+        self._measure = measure
         self._values = -np.expm1(-losses[np.isfinite(losses)])
         positive = self._values[self._values > 0]
         self.nines = bool(len(positive) and positive.min() < MANY_NINES)
@@ -106,7 +108,8 @@ class ReliabilityScale:
     def apply(self, axis: Axis, ticks: int = 6) -> None:
         """Set the axis's scale, ticks and label. Call it once the data is drawn."""
         if self.nines:
-            log_axis(axis, "Unreliability, 1 − R", self._values, ticks)
+            label = f"Un{self._measure}, 1 − {self._measure[0].upper()}"
+            log_axis(axis, label, self._values, ticks)
             axis.set_inverted(True)
         else:
-            plain_axis(axis, "Reliability", ticks)
+            plain_axis(axis, self._measure.capitalize(), ticks)

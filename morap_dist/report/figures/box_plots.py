@@ -60,7 +60,7 @@ def _no_design_note(sample: Sample) -> str:
 def _draw_single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
     if case.maximises_reliability:
         optimum = np.array([case.optimum])
-        scale = ReliabilityScale(np.hstack([optimum, *rows]))
+        scale = ReliabilityScale(np.hstack([optimum, *rows]), case.problem.measure)
         _draw_boxes(
             axes,
             [scale.place(each) for each in rows],
@@ -70,7 +70,7 @@ def _draw_single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
         scale.apply(axes.xaxis, 3)
     else:
         _draw_boxes(axes, rows, case.optimum)
-        plain_axis(axes.xaxis, case.minimised, 3)
+        plain_axis(axes.xaxis, case.minimised_label, 3)
 
 
 def _draw_boxes(axes: Axes, rows: Sequence[Floats], ideal: float, worse: int = 1) -> None:

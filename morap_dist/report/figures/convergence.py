@@ -13,6 +13,7 @@ from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.selection import select_samples, selection_note
 from morap_dist.report.figures.style import draw_band, legend_line, make_panels
 from morap_dist.util.arrays import Floats
+from morap_dist.util.formatting import most_dependable
 
 # For each colour: evaluations, and the lower quartile, median and upper quartile there.
 Bands = dict[int, tuple[Floats, Floats]]
@@ -46,7 +47,8 @@ def draw_convergence(case: Case, histories: Histories) -> Drawing:
             " Right:"
         )
     bands = _bands(histories, histories.least_loss, samples)
-    scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]))
+    measure = case.problem.measure
+    scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]), measure)
     _draw(row[-1], {at: (grid, scale.place(levels)) for at, (grid, levels) in bands.items()})
     scale.apply(row[-1].yaxis)
     spent = np.array([axes.dataLim.intervalx for axes in row])
@@ -54,7 +56,9 @@ def draw_convergence(case: Case, histories: Histories) -> Drawing:
     for axes in row if len(spent) else ():
         axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
         log_axis(axes.xaxis, "Evaluations", spent, 4)
-    caption += f" {'the' if fronts else 'The'} reliability of the most reliable design held."
+    caption += (
+        f" {'the' if fronts else 'The'} {measure} of the {most_dependable(measure)} design held."
+    )
     if any(map(histories.is_coarse, samples)):
         caption += " Some runs were stored with no more than 16 nines before their end."
     return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))

@@ -65,7 +65,7 @@ class FrontPlot:
         totals = (
             np.concatenate([each.points.totals for each in series]) if extent is None else extent
         )
-        self._scale = ReliabilityScale(totals[:, LOSS])
+        self._scale = ReliabilityScale(totals[:, LOSS], self._problem.measure)
         styles = choose_styles(series, small=len(problem.objectives) == 3)
         legend = [
             (_legend_handle(style), each.name) for each, style in zip(series, styles, strict=True)
@@ -133,7 +133,7 @@ class FrontPlot:
     def _describe_totals(self, totals: Floats) -> list[str]:
         """Return each design's reliability and resources as a line of text."""
         reliabilities, unreliabilities, *resources = self._problem.columns(totals).values()
-        names = ("reliability", *self._problem.resources)
+        names = (self._problem.measure, *self._problem.resources)
         cells = [
             map(formatting.format_reliability, unreliabilities.tolist(), reliabilities.tolist())
         ]

@@ -44,6 +44,7 @@ class LimitSweep:
 
     def __init__(self, cases: Sequence[Case]) -> None:
         self.cases, self.name = cases, cases[0].record.family
+        self._measure = cases[0].problem.measure
         self.limits = list(dict.fromkeys(name for case in cases for name in case.record.swept))
         self._x_limit = max(
             self.limits, key=lambda name: len({limit_level(c, name) for c in cases})
@@ -82,7 +83,9 @@ class LimitSweep:
         figure, row = make_panels(rows=2 if fronts else 1, height=_HEIGHT, legend=self._legend())
         gaps = self._draw(row[0], self._drawn, _median_gap)
         shortfall_axis(row[0].yaxis, f"Median {gap_name(self.cases[0])}", gaps)
-        caption = f"By how much the median run's {self.cases[0].minimised} exceeds the optimum's"
+        caption = (
+            f"By how much the median run's {self.cases[0].minimised_label} exceeds the optimum's"
+        )
         if fronts:
             missing = self._draw(row[1], fronts, lambda members: 1 - median(hypervolumes(members)))
             shortfall_axis(row[1].yaxis, "1 − median hypervolume ratio", missing)
@@ -172,7 +175,7 @@ class LimitSweep:
         for case in self.cases:
             others = tuple(limit_level(case, name) for name in self.limits if name != self._x_limit)
             lines[others].append((self._x[case], case.optimum))
-        scale = ReliabilityScale(np.array([case.optimum for case in self.cases]))
+        scale = ReliabilityScale(np.array([case.optimum for case in self.cases]), self._measure)
         of_reliability = self.cases[0].maximises_reliability
         for others, points in lines.items():
             x, y = np.array(sorted(points, reverse=self._nines)).T
@@ -185,7 +188,7 @@ class LimitSweep:
         if of_reliability:
             scale.apply(axes.yaxis)
         else:
-            plain_axis(axes.yaxis, self.cases[0].minimised)
+            plain_axis(axes.yaxis, self.cases[0].minimised_label)
 
     def _draw(self, axes: Axes, solvers: list[str], measure: Callable[[Members], float]) -> Floats:
         """Draw each solver's `measure` along the limit, and return all the values drawn."""
@@ -202,7 +205,9 @@ class LimitSweep:
 
     def _label_x_axis(self, axes: Axes) -> None:
         if self._nines:
-            log_axis(axes.xaxis, "Limit on the unreliability", np.array([*self._x.values()]), 4)
+            log_axis(
+                axes.xaxis, f"Limit on the un{self._measure}", np.array([*self._x.values()]), 4
+            )
             axes.xaxis.set_inverted(True)
         else:
             plain_axis(axes.xaxis, f"{self._x_limit} limit", 8)

@@ -11,6 +11,8 @@ from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric, Sample
 from morap_dist.analysis.stats.estimates import LEAST_RUNS_FOR_INTERVAL, estimate_spread
 from morap_dist.analysis.targets import Histories
+from morap_dist.problem.design import assess
+from morap_dist.problem.model import ACTIVE_UNITS
 from morap_dist.problem.ranged.digits import choose_digits
 from morap_dist.report.tables.table import (
     Column,
@@ -48,7 +50,11 @@ def design_fields(case: Case, design: Points) -> dict[str, Any]:
     """Return the text, reliability and resources of the one design given, or NaN if none is."""
     columns = case.problem.columns(design.totals)
     fields = {name: float(cells[0]) if len(cells) else math.nan for name, cells in columns.items()}
-    return {"design": "".join(design.designs) or "none feasible", **fields}
+    text, split = "".join(design.designs), {}
+    if case.problem.definition.has_mixed_strategy:
+        parts = assess(case.problem.definition, text).parts if text else []
+        split[ACTIVE_UNITS] = " ".join(str(part.active_units) for part in parts)
+    return {"design": text or "none feasible", **fields, **split}
 
 
 def reliability_text(case: Case, record: Record, suffix: str = "") -> str:
@@ -64,13 +70,15 @@ def reliability_text(case: Case, record: Record, suffix: str = "") -> str:
 
 def design_columns(case: Case) -> list[Column]:
     """Return the columns that show the fields of `design_fields`."""
+    split = [text_column("Active units", ACTIVE_UNITS, "design")]
     return [
-        Column("Reliability", partial(reliability_text, case)),
+        Column(capitalise(case.problem.measure), partial(reliability_text, case)),
         *(
             column(capitalise(name), name, formatting.format_amount)
             for name in case.problem.resources
         ),
         text_column("Design", "design", "design"),
+        *(split if case.problem.definition.has_mixed_strategy else []),
     ]
 
 
@@ -83,7 +91,7 @@ def best_design_table(case: Case, name: str) -> Table:
         if sample.failed.all():
             record["design"] = "all runs failed"
     goal = (
-        "most reliable design"
+        f"{formatting.most_dependable(case.problem.measure)} design"
         if case.maximises_reliability
         else f"design of least {case.minimised}"
     )
@@ -145,7 +153,7 @@ def single_objective_table(case: Case, name: str) -> Table:
         for each in _best_first(case, case.single_metric)
     ]
     if case.maximises_reliability:
-        spreads = _spread_columns("Reliability", partial(reliability_text, case))
+        spreads = _spread_columns(capitalise(case.problem.measure), partial(reliability_text, case))
     else:
         spreads = _spread_columns(capitalise(goal), _cell_formatter(goal, formatting.format_amount))
     columns = [

@@ -176,7 +176,7 @@ def _describe_optimum(case: Case) -> str:
     resource = case.problem.objectives[1] if case.maximises_reliability else case.minimised
     subject = "single-objective optimum" if case.reference.optimum_proven else optimum_name(case)
     text = (
-        f"The {subject} has reliability {reliability_text(case, fields)} and "
+        f"The {subject} has {case.problem.measure} {reliability_text(case, fields)} and "
         f"{resource} {formatting.format_amount(fields[resource])}."
     )
     hits = {each: each.optimum_rate.hits for each in case.contenders(case.single_metric)}

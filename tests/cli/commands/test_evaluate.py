@@ -65,3 +65,27 @@ def test_a_malformed_design_ends_with_status_2_and_an_example(parts):
     done = morap("evaluate", parts, "2 2")
     assert (done.status, done.out) == (2, "")
     assert "as in '1+0 1 1'" in done.err
+
+
+def test_a_repaired_system_has_an_availability_and_a_downtime(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(
+        'objectives = ["availability", "cost"]\n'
+        'components = [{ subsystem = "Pump", "MTBF (days)" = 4.125, "MTTR (h)" = 1, cost = 1 }]'
+    )
+    done = morap("evaluate", path, "2", "--limit", "availability>=0.99999")
+    assert "reliab" not in done.out
+    assert "downtime        52.56 min" in done.out
+    assert "is below the floor of 0.99999" in done.out
+    found = morap("evaluate", path, "2", "--format", "json").json
+    assert (found["measure"], found["unreliability"]) == ("availability", pytest.approx(1e-4))
+    assert found["downtime_hours_per_year"] == pytest.approx(0.876)
+
+
+def test_the_mixed_strategy_shows_its_split():
+    design = "3+0 4+0 3+0 3+0 0+1"
+    assert "4 × type 1, 2 active + 2 cold" in morap("evaluate", "mixed", design).out
+    parts = morap("evaluate", "mixed", design, "--format", "json").json["subsystems"]
+    assert [part["active_units"] for part in parts] == [2, 2, 1, 2, 1]
+    best = morap("solve", "mixed", "--single", "--format", "json").json["best"]
+    assert (best["design"], best["active_units"]) == ("0+4 0+4 0+4 0+4 0+4", "4 2 3 4 3")
