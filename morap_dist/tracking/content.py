@@ -30,7 +30,8 @@ from morap_dist.util.run_columns import INDICATORS, LIMIT_PREFIX
 # Raise it when children that are already logged would now get other metrics.
 REVISION = 1
 CHILD_ARTIFACTS = ("front.csv", "best.json")
-_NEED_A_REFERENCE = ("best_reliability", *INDICATORS, "found_optimum")
+# The two chances are series, and a history is made when its run is scored.
+_NEED_A_REFERENCE = ("best_reliability", "best_unreliability", *INDICATORS, "found_optimum")
 
 
 class Family:

@@ -56,8 +56,10 @@ class Claims:
         self._own = own = self._folder / uuid.uuid4().hex
         holder = self._identity() | {"pid": os.getpid(), "time": time.time(), "flock": flocked}
         while True:
-            self._folder.mkdir(exist_ok=True)
-            # The last contender to leave removes the folder, which may have been just now.
+            # The last contender to leave removes the folder, at any moment. With exist_ok, pathlib
+            # would look at it a second time, and raise if it had gone by then.
+            with suppress(FileExistsError):
+                self._folder.mkdir()
             with suppress(FileNotFoundError):
                 own.write_text(json.dumps(holder))
                 break

@@ -166,7 +166,9 @@ def test_the_last_checkpoint_is_the_runs_own_value(name):
     outcome = configure("nsga2", {"population": 20, "generations": 40}, problem).run(problem, 0)
     before = outcome.totals.copy()
     ratios, reliabilities, unreliabilities = scorer.progress(outcome.history)
-    assert reliabilities + unreliabilities == pytest.approx(np.ones(len(ratios)))
+    has_design = np.diff(outcome.history.first) > 0
+    expected = np.where(has_design, 1, np.nan)
+    assert reliabilities + unreliabilities == pytest.approx(expected, nan_ok=True)
     assert 0 < ratios[-1] == scorer.score(outcome.totals, False)["hypervolume_ratio"] < 1
     assert reliabilities[-1] == problem.columns(outcome.totals)["reliability"].max()
     assert np.array_equal(outcome.totals, before)

@@ -157,6 +157,19 @@ def test_a_run_that_gains_a_param_stays_the_same_run(study, monkeypatch):
     study.check()
 
 
+def test_a_run_whose_plain_metric_gains_a_history_stays_the_same_run(study, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(content, "REVISION", 0)
+        patch.setattr(content, "_end_series", lambda histories, metrics: {})
+        study.write(2)
+        study.sync()
+    before = {key: (run.info.run_id, run.data.metrics) for key, run in study.children().items()}
+    assert study.sync() == 2
+    assert {
+        key: (run.info.run_id, run.data.metrics) for key, run in study.children().items()
+    } == before
+
+
 def test_passes_during_a_study_log_each_run_once(study):
     for ended in (1, 3, 4):
         study.write(4, missing=lambda _, seed, ended=ended: seed >= ended)

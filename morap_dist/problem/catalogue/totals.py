@@ -107,7 +107,8 @@ class _Finder:
             if name.endswith((":", "=")) or any(each.fullmatch(key) for each in patterns)
         }
         for row, name in enumerate(self.names):
-            if name not in marked or row in self._kept:
+            # A table's only row totals nothing, whatever its name.
+            if name not in marked or row in self._kept or len(self.names) == 1:
                 continue
             key, complete = self._keys[name], self._sums.complete[row]
             if _TOTAL_LABEL.fullmatch(key) and (name == self._subsystems[row] or not complete):

@@ -104,7 +104,8 @@ class ApiWriter:
     def _put(self, experiment: Experiment, wanted: RunDescription, run_id: str | None) -> str:
         run = self._get_active(run_id) if run_id else None
         held = self._points(run, wanted) if run else {}
-        if run and not _contradicts(run, held, wanted):
+        if run and not _contradicts(run, held, fitted := _keep_plain(held, wanted)):
+            wanted = fitted
             # Before any metric, so that the run never holds more than its digest says.
             self._retry(self.client.update_run, run_id, RUNNING, wanted.name)
             self._set_tags(run, dict.fromkeys(tag.OPTIONAL_TAGS) | wanted.tags)
@@ -237,6 +238,17 @@ def _is_settled(error: Exception, call: Callable[..., Any]) -> bool:
     if code == "RESOURCE_DOES_NOT_EXIST":
         return name in ("get_run", "get_experiment", "restore_experiment", "delete_tag")
     return code == "RESOURCE_ALREADY_EXISTS" and name == "create_experiment"
+
+
+def _keep_plain(held: Points, wanted: RunDescription) -> RunDescription:
+    """Do without a history where the run has its last value as a plain metric.
+
+    Earlier releases logged such metrics, and a history is not worth replacing the run for.
+    """
+    lasts = {name: series.values[-1] for name, series in wanted.series.items() if series.steps[0]}
+    plain = {name: last for name, last in lasts.items() if held.get(name) == {(0, last)}}
+    series = {name: each for name, each in wanted.series.items() if name not in plain}
+    return wanted._replace(metrics={**wanted.metrics, **plain}, series=series)
 
 
 def _contradicts(run: Any, held: Points, wanted: RunDescription) -> bool:
