@@ -14,10 +14,10 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SOLVERS = ("nsga2", "islands", "exact", "milp", "quality", "startup", "models")
+SOLVERS = ("nsga2", "islands", "exact", "milp", "rrap", "quality", "startup", "models")
 STUDIES = ("scale", "tracking", "report")
 # These compare with a peer on one core.
-PINNED = ("nsga2", "exact", "milp")
+PINNED = ("nsga2", "exact", "milp", "rrap")
 PACKAGES = ("morap-dist", "numba", "numpy", "ray", "mlflow")
 
 
