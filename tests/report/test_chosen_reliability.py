@@ -1,0 +1,44 @@
+"""A study of a problem with reliability_range, from its reference to its report."""
+
+import numpy as np
+import pytest
+
+from morap_dist.solvers import registry
+from morap_dist.solvers.outcome import build_outcome
+from tests.problem.ranged.samples import load_ranged
+
+SOLVERS = [
+    {"use": "nsga2", "population": 8, "generations": 5},
+    {"use": "nsga2", "population": 40, "generations": 30},
+]
+
+
+@pytest.fixture(autouse=True)
+def random_search(monkeypatch):
+    """The report needs only seeded runs, and sampling spares the compiling of a real search."""
+
+    def run(solver, problem, seed, **options):
+        count, ranged = solver.settings.population * solver.settings.generations, problem.ranged
+        genes = np.random.default_rng(seed).uniform(ranged.lower, ranged.upper, (count, 6))
+        genes[:, :3], genes[0] = genes[:, :3].round(), ranged.lower
+        return build_outcome(problem, genes, count)
+
+    entry = registry.BUILT_IN["nsga2"]._replace(chooses_reliability=True)
+    monkeypatch.setitem(registry.BUILT_IN, "nsga2", entry)
+    monkeypatch.setattr(registry.Solver, "run", run)
+
+
+def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, no_figures, tmp_path):
+    load_ranged(tmp_path, limits={"cost": 40})
+    report = report_of(["ranged.toml"], SOLVERS, 3)
+    assert "The exact front is a curve" in report.text
+    best = {
+        name: float(row["unreliability"])
+        for name, row in report.by_configuration("ranged-best-designs").items()
+    }
+    rows = report.rows("ranged-unreliability-removed")
+    assert len(rows) == 3
+    for row in rows:
+        removed = 1 - best[row["configuration"]] / best[row["other"]]
+        assert float(row["removed_best"]) == pytest.approx(removed)
+    assert f"{1 - best['(optimum)']:.10f}" in report.text
