@@ -29,6 +29,8 @@ class Archive:
         Given the totals of some designs, returns the indices of those to keep, in order.
     capacity
         The most designs to keep, by default as many as fit in 200 MB. More are thinned evenly.
+    no_designs
+        An empty array of the designs' type and width, which by default are those of table rows.
 
     Attributes
     ----------
@@ -41,13 +43,16 @@ class Archive:
         tables: Tables,
         select: Callable[[Floats], Ints] | None = None,
         capacity: int | None = None,
+        no_designs: np.ndarray | None = None,
     ) -> None:
-        subsystems, self._objectives = len(tables.first) - 1, tables.objectives
+        if no_designs is None:
+            no_designs = np.empty((0, len(tables.first) - 1), np.int32)
+        self._objectives, words = tables.objectives, no_designs.shape[1] * no_designs.itemsize // 4
         self._select = select or partial(front_indices, objectives=tables.objectives)
-        self._capacity = MAX_ARCHIVE_GENES // subsystems if capacity is None else capacity
+        self._capacity = MAX_ARCHIVE_GENES // words if capacity is None else capacity
         self.overflowed = False
         # The first array of each list is filtered. Any others are deferred.
-        self._designs: list[Designs] = [np.empty((0, subsystems), np.int32)]
+        self._designs: list[Designs] = [no_designs]
         self._totals: list[Floats] = [np.empty((0, tables.values.shape[1]))]
         self._size = 0
 

@@ -51,16 +51,30 @@ class SolverEntry(NamedTuple):
     has_islands: bool = False
     # Whether it takes a problem with reliability_range, as problem/ranged/ describes.
     chooses_reliability: bool = False
+    # The module that takes the place of `module` for such a problem, if another does.
+    ranged_module: str | None = None
 
 
 _ISLANDS_TRIAL = {"population": 8, "generations": 20}
 _STEPS_TRIAL = {"max_evaluations": 200}
 BUILT_IN = {
     "nsga2": SolverEntry(
-        "evolution.nsga2", Nsga2Settings, 1, trial=_ISLANDS_TRIAL, has_islands=True
+        "evolution.nsga2",
+        Nsga2Settings,
+        1,
+        trial=_ISLANDS_TRIAL,
+        has_islands=True,
+        chooses_reliability=True,
+        ranged_module="real_coded.nsga2",
     ),
     "memetic": SolverEntry(
-        "memetic.island", EvolutionSettings, 1, trial=_ISLANDS_TRIAL, has_islands=True
+        "memetic.island",
+        EvolutionSettings,
+        1,
+        trial=_ISLANDS_TRIAL,
+        has_islands=True,
+        chooses_reliability=True,
+        ranged_module="real_coded.memetic",
     ),
     "ky": SolverEntry(
         "baselines.kim_yum", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL
@@ -77,7 +91,7 @@ BUILT_IN = {
         chooses_reliability=True,
     ),
 }
-_CUSTOM = SolverEntry("custom.runner", CustomSettings, 1)
+_CUSTOM = SolverEntry("custom.runner", CustomSettings, 1, chooses_reliability=True)
 
 
 def solver_entry(use: str) -> SolverEntry:
@@ -124,7 +138,7 @@ class Solver:
         A solver with islands runs them on `workers` threads, which changes no result.
         """
         threads = (workers,) if self.entry.has_islands else ()
-        return self._module().search(problem, self.settings, seed, history, *threads)
+        return self._module(problem).search(problem, self.settings, seed, history, *threads)
 
     def run_single(self, problem: Problem, seed: int, *, workers: int = 1) -> Outcome:
         """Run once on the problem's single-objective form, and return the best design found.
@@ -135,13 +149,13 @@ class Solver:
         if self.entry.single_objective:
             return self.run(problem, seed, history=False)
         if self.entry.has_single_search:
-            return self._module().search_single(problem, self.settings)
+            return self._module(problem).search_single(problem, self.settings)
         front = self.run(pose_as_front(problem), seed, history=False, workers=workers)
         return build_outcome(problem, front.designs, front.evaluations, single=True)
 
     def island_run(self, problem: Problem, seed: int) -> "IslandRun":
         """Return the run that `run` would make, for the caller to drive epoch by epoch."""
-        return self._module().island_run(problem, self.settings, seed, True)
+        return self._module(problem).island_run(problem, self.settings, seed, True)
 
     def warm_up(self, problem: Problem, *, by_epoch: bool = False) -> None:
         """Compile or load the kernels, so that no run's time includes that.
@@ -149,7 +163,7 @@ class Solver:
         `by_epoch` asks for the kernels of `island_run` in place of those of `run`.
         """
         if isinstance(self.settings, CustomSettings):
-            self._module().warm_up(problem, self.settings)
+            self._module(problem).warm_up(problem, self.settings)
         elif self.entry.trial is not None:
             settings = self.entry.settings(**self.entry.trial, **self.settings.kernel_choices())
             trial = replace(self, settings=settings.resolve(problem))
@@ -163,8 +177,9 @@ class Solver:
         """The files of a user's solver, or None for a built-in one."""
         return self.settings.sources if isinstance(self.settings, CustomSettings) else None
 
-    def _module(self) -> ModuleType:
-        return import_module(f"morap_dist.solvers.{self.entry.module}")
+    def _module(self, problem: Problem) -> ModuleType:
+        ranged = self.entry.ranged_module if problem.definition.reliability_range else None
+        return import_module(f"morap_dist.solvers.{ranged or self.entry.module}")
 
 
 def configure(

@@ -9,6 +9,8 @@ from morap_dist.problem.model import Problem
 
 MAX_POPULATION = 1_000_000
 MAX_POPULATION_GENES = 250_000_000
+# With reliability_range a gene takes eight bytes, in place of two or four.
+MAX_REAL_GENES = 50_000_000
 MAX_ISLANDS = 1_000
 MAX_STEPS = 10**12
 MAX_SEED = 2**63 - 1
@@ -35,6 +37,8 @@ Mutation = Literal["reset", "step", "polynomial"]
 
 # Keys that were stored before these settings existed lack them, so at their defaults keys still do.
 _KEYED_UNLESS_DEFAULT = ("crossover", "mutation", "archive")
+# The defaults with reliability_range. The ordinary ones could not refine a reliability.
+_REAL_OPERATORS = {"crossover": "sbx", "mutation": "polynomial"}
 
 
 class Settings(BaseModel):
@@ -128,15 +132,21 @@ class EvolutionSettings(BudgetSettings):
         return self
 
     def resolve(self, problem: Problem) -> Self:
-        genes = len(problem.subsystems)
-        if self.population * genes > MAX_POPULATION_GENES:
+        genes, is_ranged = problem.no_designs.shape[1], bool(problem.definition.reliability_range)
+        most = MAX_REAL_GENES if is_ranged else MAX_POPULATION_GENES
+        if self.population * genes > most:
             raise ValueError(
-                f"population = {self.population:,} with {genes:,} subsystems is past the limit of "
-                f"{MAX_POPULATION_GENES:,} genes. Use at most {MAX_POPULATION_GENES // genes:,}."
+                f"population = {self.population:,} with {len(problem.subsystems):,} subsystems is "
+                f"past the limit of {most:,} genes. Use at most {most // genes:,}."
             )
+        operators = {
+            name: kind
+            for name, kind in _REAL_OPERATORS.items()
+            if is_ranged and name not in self.model_fields_set
+        }
         rate = 1 / genes if self.mutation_rate is None else self.mutation_rate
         length = self._default_length("generations", DEFAULT_GENERATIONS)
-        return self.model_copy(update={"mutation_rate": rate, **length})
+        return self.model_copy(update={"mutation_rate": rate, **length, **operators})
 
     def key_parameters(self) -> dict[str, Any]:
         fields = type(self).model_fields

@@ -14,9 +14,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
-from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.tables import Tables
-from morap_dist.solvers.visited import hash_designs
+from morap_dist.problem.model import Problem
+from morap_dist.solvers.custom.hashing import hash_rows
 from morap_dist.util.arrays import Designs, Floats
 
 _FIRST_CHECKPOINT = 32
@@ -76,7 +75,7 @@ class EvaluationCounter:
 
     Parameters
     ----------
-    tables
+    problem
         The compiled problem.
     budget
         The most evaluations, or None.
@@ -86,14 +85,15 @@ class EvaluationCounter:
 
     def __init__(
         self,
-        tables: Tables,
+        problem: Problem,
         budget: int | None,
         make_refusal: Callable[[], BaseException] = BudgetSpent,
     ) -> None:
         self.budget, self.evaluations = budget, 0
         # The front of everything evaluated, by the number of evaluations so far.
         self.snapshots: dict[int, Floats] = {}
-        self._tables, self._archive = tables, Archive(tables)
+        self._problem = problem
+        self._archive = Archive(problem.tables, no_designs=problem.no_designs)
         self._pending: list[tuple[Designs, Floats, Floats]] = []
         self._hashes = array("Q")
         self._archived, self._next_checkpoint = 0, _FIRST_CHECKPOINT
@@ -136,7 +136,7 @@ class EvaluationCounter:
 
     def charge_for(self, designs: Designs) -> Designs:
         """Count the designs that were never evaluated, and return all but those past the budget."""
-        hashes = hash_designs(designs)
+        hashes = hash_rows(designs)
         known = np.isin(hashes, np.array(self._hashes, np.uint64))
         distinct = np.sort(np.unique(hashes[~known], return_index=True)[1])
         charged = designs[~known][distinct][: self._count_remaining()]
@@ -152,9 +152,9 @@ class EvaluationCounter:
         return None if self.budget is None else self.budget - self.evaluations
 
     def _record(self, designs: Designs) -> tuple[Floats, Floats]:
-        totals, violations = evaluate(self._tables, designs)
+        totals, violations = self._problem.evaluate_designs(designs)
         self._pending.append((designs, totals, violations))
-        self._hashes.frombytes(hash_designs(designs).tobytes())
+        self._hashes.frombytes(hash_rows(designs).tobytes())
         self.evaluations += len(designs)
         if self.evaluations >= min(self._next_checkpoint, self._archived + _MOST_PENDING):
             self._archive_pending()

@@ -75,7 +75,7 @@ def run_function(
         If it tries to end the program, or evaluates in another process.
     """
     stop = BudgetStop()
-    counter = EvaluationCounter(problem.tables, budget, stop.make_refusal)
+    counter = EvaluationCounter(problem, budget, stop.make_refusal)
     view, genes = SearchProblem(problem, counter), None
     try:
         with take_over_process(), seed_global_generators(seed, libraries):

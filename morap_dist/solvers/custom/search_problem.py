@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from morap_dist.problem.model import Problem
+from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
-from morap_dist.util.arrays import Designs, Floats, Ints
+from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each
 
+# Scaling a number to its bounds may overshoot them by a few roundings.
+_ROUNDING = 1e-15
 _lowest_genes: "WeakKeyDictionary[Problem, Ints]" = WeakKeyDictionary()
 
 
@@ -42,13 +45,18 @@ class SearchProblem:
     from the least reliable to the most. Where a subsystem has one component type, the gene is
     normally its number of units.
 
+    With `reliability_range` the genes are floats, two for each subsystem: all the numbers of units,
+    and then all the units' reliabilities.
+
     Copies of it and threads share one count and one budget. In another process it cannot count, so
     `evaluate` raises there and the run fails.
 
     Attributes
     ----------
-    lower, upper : ndarray of shape (subsystems,)
+    lower, upper : ndarray of shape (genes,)
         The inclusive bounds of each gene. Any genes within them are allowed.
+    integer : ndarray of bool, of shape (genes,)
+        Which genes must be whole numbers: all but the reliabilities.
     objectives : tuple of str
         The names of the objectives.
     max_evaluations : int or None
@@ -67,20 +75,28 @@ class SearchProblem:
 
     >>> from morap_dist.problem.loading import load_problem
     >>> paper = load_problem("paper-5")
-    >>> problem = SearchProblem(paper, EvaluationCounter(paper.tables, budget=None))
+    >>> problem = SearchProblem(paper, EvaluationCounter(paper, budget=None))
     >>> search(problem, np.random.default_rng(0)).shape[1], problem.evaluations
     (5, 100)
     """
 
     def __init__(self, problem: Problem, counter: EvaluationCounter) -> None:
         self._counter, self._objectives = counter, problem.objectives
-        first = problem.tables.first
-        if problem not in _lowest_genes:
-            _lowest_genes[problem] = _find_lowest_genes(problem)
-        self._lower = _lowest_genes[problem].copy()
-        self._upper = self._lower + np.diff(first) - 1
-        self._to_rows = first[:-1] - self._lower
+        self._no_designs, first = problem.no_designs, problem.tables.first
+        self._lower: np.ndarray
+        self._upper: np.ndarray
+        self._to_rows: Ints | None = None
+        if isinstance(problem, RangedProblem):
+            self._lower, self._upper = problem.ranged.lower, problem.ranged.upper
+        else:
+            if problem not in _lowest_genes:
+                _lowest_genes[problem] = _find_lowest_genes(problem)
+            self._lower = _lowest_genes[problem]
+            self._upper = self._lower + np.diff(first) - 1
+            self._to_rows = first[:-1] - self._lower
+        self._integer = np.arange(len(self._lower)) < len(problem.subsystems)
         self.lower, self.upper = self._lower.copy(), self._upper.copy()
+        self.integer = self._integer.copy()
         self.objectives = problem.objectives
         self.max_evaluations = counter.budget
 
@@ -97,8 +113,8 @@ class SearchProblem:
 
         Parameters
         ----------
-        genes : array_like of shape (designs, subsystems) or (subsystems,)
-            Whole numbers from `lower` to `upper`, with one design in each row.
+        genes : array_like of shape (designs, genes) or (genes,)
+            Numbers from `lower` to `upper`, whole where `integer` says so. A row is a design.
 
         Returns
         -------
@@ -108,7 +124,7 @@ class SearchProblem:
         Raises
         ------
         ValueError
-            If the shape is wrong, or a gene is not a whole number within its bounds.
+            If the shape is wrong, or a gene is outside its bounds or not whole where it must be.
         RuntimeError
             If it is called in another process, or after the run has ended.
 
@@ -116,7 +132,7 @@ class SearchProblem:
         --------
         >>> from morap_dist.problem.loading import load_problem
         >>> paper = load_problem("paper-5")
-        >>> problem = SearchProblem(paper, EvaluationCounter(paper.tables, budget=None))
+        >>> problem = SearchProblem(paper, EvaluationCounter(paper, budget=None))
         >>> scores = problem.evaluate([[2, 2, 3, 3, 3], problem.upper])
         >>> scores.objectives[0].round(4).tolist()
         [0.0465, 146.8368]
@@ -130,23 +146,33 @@ class SearchProblem:
         objectives[:, LOSS] = np.abs(expm1_each(-objectives[:, LOSS]))
         return Evaluation(objectives, violations.copy())
 
-    def _decode_genes(self, genes: ArrayLike | None, context: str) -> Designs:
-        """Check the genes and return them as table rows. `context` begins any error message."""
+    def _decode_genes(self, genes: ArrayLike | None, context: str) -> np.ndarray:
+        """Check the genes and return them as designs. `context` begins any error message."""
         array, width = _as_array(genes), len(self._lower)
         if array.size == 0:
-            return np.empty((0, width), np.int32)
+            return self._no_designs
         if array.dtype.kind not in "iufb" or array.ndim != 2 or array.shape[1] != width:
             found = "None" if genes is None else f"{array.dtype} of shape {array.shape}"
-            raise ValueError(f"{context} {found}, not integers with {width} genes in each row.")
+            kind = "numbers" if self._to_rows is None else "integers"
+            raise ValueError(f"{context} {found}, not {kind} with {width} genes in each row.")
+        if self._to_rows is None:
+            # This is a copy, as the solver may go on to change its own. Adding 0 turns -0 into 0.
+            within = np.clip(array, self._lower, self._upper) + 0.0
+            array = np.where(abs(within - array) <= _ROUNDING, within, array)
         valid = (array >= self._lower) & (array <= self._upper)
         if array.dtype.kind == "f":
-            valid &= array == np.floor(array)
+            valid &= (array == np.floor(array)) | ~self._integer
         if not valid.all():
             row, gene = np.argwhere(~valid)[0]
+            low, high = self._lower[gene], self._upper[gene]
+            allowed = f"reliability from {low} to {high}"
+            if self._integer[gene]:
+                allowed = f"whole number from {int(low)} to {int(high)}"
             raise ValueError(
-                f"{context} {array[row, gene]} as gene {gene} of row {row}. It must be a whole "
-                f"number from {self._lower[gene]} to {self._upper[gene]}."
+                f"{context} {array[row, gene]} as gene {gene} of row {row}. It must be a {allowed}."
             )
+        if self._to_rows is None:
+            return np.ascontiguousarray(array, np.float64)
         return np.ascontiguousarray(array + self._to_rows, np.int32)
 
 

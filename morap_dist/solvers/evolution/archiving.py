@@ -31,9 +31,17 @@ class ArchivingIsland(Island):
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
     ) -> None:
         super().__init__(problem, settings, size, budget, stream)
-        self.archive, self._filter_at = Archive(problem.tables), _FEWEST_FILTERED
+        self.archive = Archive(problem.tables, no_designs=problem.no_designs)
+        self._filter_at = _FEWEST_FILTERED
 
     def advance(self, problem: Problem, evaluations: int) -> None:
+        self.archive.add_deferred(*self._evolve_and_collect(problem, evaluations))
+        self.evaluations += evaluations
+        if len(self.archive) > self._filter_at:
+            self._filter_at = max(_FEWEST_FILTERED, 2 * len(self.archive.totals))
+
+    def _evolve_and_collect(self, problem: Problem, evaluations: int) -> ScoredDesigns:
+        """Spend `evaluations`, and return the children that may belong in the archive."""
         tables, operators = problem.tables, prepare_operators(problem, self.settings)
         seen = ScoredDesigns(
             np.empty((evaluations, self.genes), np.int32),
@@ -42,10 +50,7 @@ class ArchivingIsland(Island):
         state = (self.population, self.workspace, self.stream, self.members)
         count = _evolve_and_record(tables, operators, *state, seen)
         self.members = min(self.size, self.members + evaluations)
-        self.evaluations += evaluations
-        self.archive.add_deferred(seen.designs[:count].copy(), seen.totals[:count].copy())
-        if len(self.archive) > self._filter_at:
-            self._filter_at = max(_FEWEST_FILTERED, 2 * len(self.archive.totals))
+        return ScoredDesigns(seen.designs[:count].copy(), seen.totals[:count].copy())
 
     def front_points(self, problem: Problem) -> Floats:
         return self.archive.points()

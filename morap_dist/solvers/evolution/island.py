@@ -23,7 +23,7 @@ from morap_dist.util.sorting import Slots
 class ScoredDesigns(NamedTuple):
     """Designs with their totals, so that an island that receives them spends no evaluation."""
 
-    designs: Designs
+    designs: np.ndarray
     totals: Floats
 
     @staticmethod
@@ -41,6 +41,8 @@ class Island:
     # Whether the result depends on how the evaluations are split among calls of `advance`. If so,
     # a run pauses at the checkpoints even when it keeps no history, to reach the same front.
     pauses_matter = False
+    # The type of the designs that it hands out.
+    design_type: type = np.int32
 
     def __init__(
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
@@ -86,8 +88,8 @@ class Island:
         return self._copy_out(self.population.slots[: self.members]).designs
 
     def _copy_out(self, slots: Slots) -> ScoredDesigns:
-        designs = self.population.designs[slots, : self.genes].astype(np.int32)
-        return ScoredDesigns(designs, self.population.totals[slots])
+        designs = self.population.designs[slots, : self.genes]
+        return ScoredDesigns(designs.astype(self.design_type), self.population.totals[slots])
 
 
 @kernel

@@ -45,7 +45,7 @@ def mutate(
                 new = _step(operators.moves, old, draw)
             else:
                 shift = operators.shifts[np.uint32(scale_draw(draw, QUANTILES))]
-                new = _shift(old, low, high, shift)
+                new = shift_whole_number(old, low, high, shift)
             designs[slot, gene], is_clone[slot] = new, False
         position += 1 + _to_gap(gap, mean_gap, count)
 
@@ -65,7 +65,7 @@ def _step(moves: Moves, row: int, draw: int) -> int:
 
 
 @inlined
-def _shift(old: int, low: int, high: int, share: float) -> int:
+def shift_whole_number(old: int, low: int, high: int, share: float) -> int:
     """Move a value by a share of its range, and by one at least. From a bound it moves inwards."""
     distance = max(1, int(abs(share) * (high - low) + 0.5))
     upwards = ((share > 0.0) | (old == low)) & (old < high)

@@ -38,18 +38,24 @@ class Operators(NamedTuple):
     summands: Floats
 
 
-def prepare_operators(problem: Problem, settings: EvolutionSettings) -> Operators:
-    """Return the operators that resolved settings ask for. Each table is computed only once."""
+def number_operators(settings: EvolutionSettings) -> tuple[int, float, int, float]:
+    """Return the kind and the rate of crossover, and then of mutation, from resolved settings."""
     assert settings.mutation_rate is not None
     crossover = _CROSSOVERS.index(settings.crossover)
     mutation = _MUTATIONS.index(settings.mutation)
+    return crossover, settings.crossover_rate, mutation, settings.mutation_rate
+
+
+def prepare_operators(problem: Problem, settings: EvolutionSettings) -> Operators:
+    """Return the operators that resolved settings ask for. Each table is computed only once."""
+    crossover, crossover_rate, mutation, mutation_rate = number_operators(settings)
     if (summands := _summands_by_problem.get(problem)) is None:
         summands = _summands_by_problem[problem] = pack_summands(problem.tables)
     return Operators(
         crossover,
-        settings.crossover_rate,
+        crossover_rate,
         mutation,
-        settings.mutation_rate,
+        mutation_rate,
         find_moves(problem) if mutation == STEP else _NO_MOVES,
         *(tabulate_quantiles() if crossover == SBX or mutation == POLYNOMIAL else _NO_QUANTILES),
         summands,

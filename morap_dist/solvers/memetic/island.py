@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from morap_dist.pareto.archive import Archive
 from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
-from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.island_model import IslandRun
 from morap_dist.solvers.evolution.operators import prepare_operators
 from morap_dist.solvers.memetic.annealing import anneal, new_walk
 from morap_dist.solvers.memetic.breeding import breed
 from morap_dist.solvers.memetic.buffer import EvaluationBuffer, new_buffer
+from morap_dist.solvers.memetic.front_keeping import FrontKeepingIsland
 from morap_dist.solvers.memetic.lagrangian_init import add_starts, new_pricing
 from morap_dist.solvers.memetic.local_search import search_locally
 from morap_dist.solvers.neighbourhood import find_moves
@@ -31,20 +31,18 @@ _SHORTEST_CYCLE = 1000
 _MOST_BUFFER_GENES = 2**23
 
 
-class MemeticIsland(Island):
+class MemeticIsland(FrontKeepingIsland):
     """An island that works in cycles, and archives every non-dominated design that it sees.
 
     A cycle applies Lagrangian starts, annealing, local search and breeding in turn.
     """
-
-    pauses_matter = True
 
     def __init__(
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
     ) -> None:
         super().__init__(problem, settings, size, budget, stream)
         tables = problem.tables
-        self.archive, self.visited = Archive(tables), new_visited(budget)
+        self.visited = new_visited(budget)
         self.pricing, self.walk = new_pricing(tables), new_walk(tables, budget)
         most_used = tables.values[tables.first[1:] - 1].sum(axis=0)
         self.limits_bind = bool((most_used > tables.ceilings)[LOSS + 1 :].any())
@@ -57,27 +55,6 @@ class MemeticIsland(Island):
             self._run_cycle(problem, length)
             evaluations -= length
 
-    def offer_to_pool(self) -> ScoredDesigns:
-        if not len(self.archive):
-            return super().offer_to_pool()
-        return ScoredDesigns(self.archive.designs, self.archive.totals)
-
-    def move_to_band(self, problem: Problem, band: Floats) -> None:
-        super().move_to_band(problem, band)
-        # The pool holds all that was archived, and each island gets its own piece back.
-        self.archive = Archive(problem.tables)
-
-    def receive(self, problem: Problem, arrivals: ScoredDesigns) -> None:
-        super().receive(problem, arrivals)
-        feasible = (arrivals.totals <= problem.tables.ceilings).all(axis=1)
-        self.archive.add(arrivals.designs[feasible], arrivals.totals[feasible])
-
-    def front_points(self, problem: Problem) -> Floats:
-        return self.archive.points()
-
-    def candidates(self) -> Designs:
-        return self.archive.designs
-
     def _run_cycle(self, problem: Problem, length: int) -> None:
         """Spend exactly `length` evaluations on the operators, then update the archive."""
         tables, archive = problem.tables, self.archive
@@ -86,12 +63,11 @@ class MemeticIsland(Island):
         opening = self.evaluations < max(self.size, self.budget * _STARTS_SHARE)
         starts = length if opening else int(length * _STARTS_SHARE)
         add_starts(tables, self.pricing, self.stream, buffer, starts)
-        low, high = self.population.band
         # Annealing seeks the most reliable design, which is first the work of the last band.
-        if self.limits_bind and high == np.inf:
+        if self.limits_bind and self.population.band[1] == np.inf:
             anneal(*common, int(_count_free(buffer) * _ANNEALING_SHARE), self.pricing, self.walk)
         if len(archive):
-            origins = _select_band(ScoredDesigns(archive.designs, archive.totals), low, high)
+            origins = self.select_origins()
             search_locally(*common, int(_count_free(buffer) * _LOCAL_SEARCH_SHARE), *origins)
         # Many evaluations are left only if local search has run out of new designs.
         if self.limits_bind and _count_free(buffer) > length // 10:
@@ -102,7 +78,7 @@ class MemeticIsland(Island):
             state = (self.population, self.workspace, self.members)
             breed(*common, min(room, self.size), *state, prepare_operators(problem, self.settings))
             newest = slice(length - room, length - _count_free(buffer))
-            super().receive(problem, ScoredDesigns(buffer.designs[newest], buffer.totals[newest]))
+            self._admit(problem, buffer.designs[newest], buffer.totals[newest])
         feasible = buffer.violations == 0
         archive.add(buffer.designs[feasible], buffer.totals[feasible])
         self._refresh_population(problem)
@@ -111,19 +87,11 @@ class MemeticIsland(Island):
     def _refresh_population(self, problem: Problem) -> None:
         """Offer the population an even sample of the archive, both ends included."""
         sample = thin_evenly(np.arange(len(self.archive)), self.size)
-        super().receive(
-            problem, ScoredDesigns(self.archive.designs[sample], self.archive.totals[sample])
-        )
+        self._admit(problem, self.archive.designs[sample], self.archive.totals[sample])
 
-
-def _select_band(front: ScoredDesigns, low: float, high: float) -> ScoredDesigns:
-    """Return the designs whose first resource is in a band, or all of them if none is."""
-    costs = front.totals[:, 1]
-    # A band's ends are rounded for ties, and its cheapest design may lie just below that.
-    inside = (costs >= low * (1 - TIE)) & (costs < high)
-    if inside.all() or not inside.any():
-        return front
-    return ScoredDesigns(front.designs[inside], front.totals[inside])
+    def _admit(self, problem: Problem, designs: Designs, totals: Floats) -> None:
+        """Let designs compete for the population, without offering them to the archive."""
+        Island.receive(self, problem, ScoredDesigns(designs, totals))
 
 
 def _count_free(buffer: EvaluationBuffer) -> int:

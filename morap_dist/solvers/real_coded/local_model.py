@@ -1,0 +1,170 @@
+"""A model of the totals near one design, and the step of its reliabilities that is best in it.
+
+Each total is taken for a sum of convex parabolas, one in the log-odds of each subsystem. With a
+price on each limit, the best step of each subsystem is then its own Newton step. The prices, which
+are the Lagrange multipliers, are found by bisection, one limit after another.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from morap_dist.problem.ranged.evaluator import RangedTables
+from morap_dist.problem.tables import LIMIT_TOLERANCE
+from morap_dist.solvers.real_coded.log_odds import find_log_odds_range, to_log_odds, to_reliability
+from morap_dist.solvers.real_coded.trials import Trials, score
+from morap_dist.util.arrays import Floats
+from morap_dist.util.jit import inlined, inner
+
+# In log-odds: how far the probes lie from the design, and how far the model is trusted.
+_PROBE = 1e-3
+_LONGEST_STEP = 1.0
+# A parabola curves by at least this share of its slope, so that a concave total has a best step.
+_LEAST_CURVATURE = 0.05
+# These narrow a price from 18 orders of magnitude to 12 digits.
+_BISECTIONS = 46
+_MOST_SWEEPS = 20
+
+
+class LocalModel(NamedTuple):
+    """A design, the goal for which it is being improved, and what is known of its surroundings."""
+
+    # The goal is the least weighted sum of the totals, within the ceilings.
+    weights: Floats
+    ceilings: Floats
+    genes: Floats
+    totals: Floats
+    # For each total: its weight, plus the multiplier of its limit.
+    prices: Floats
+    # Shape (subsystems, totals): the derivatives by the log-odds.
+    slopes: Floats
+    curvatures: Floats
+    # For each subsystem: the log-odds at which those were measured, the least and the most that a
+    # step may add to them, and the best step at the present prices.
+    centres: Floats
+    room: Floats
+    steps: Floats
+    # A design that may replace the present one.
+    draft: Floats
+    draft_totals: Floats
+
+
+def new_local_model(ranged: RangedTables, weights: Floats) -> LocalModel:
+    count, columns = len(ranged.needed), len(ranged.ceilings)
+    return LocalModel(
+        weights=weights,
+        ceilings=ranged.ceilings.copy(),
+        genes=np.zeros(2 * count),
+        totals=np.zeros(columns),
+        prices=weights.copy(),
+        slopes=np.zeros((count, columns)),
+        curvatures=np.zeros((count, columns)),
+        centres=np.zeros(count),
+        room=np.zeros((count, 2)),
+        steps=np.zeros(count),
+        draft=np.zeros(2 * count),
+        draft_totals=np.zeros(columns),
+    )
+
+
+@inner
+def weigh(weights: Floats, totals: Floats) -> float:
+    result = 0.0
+    for column in range(len(weights)):
+        result += weights[column] * totals[column]
+    return result
+
+
+@inlined
+def aim_of(model: LocalModel, column: int) -> float:
+    """Return a limit without its tolerance, which is left to absorb the model's last error."""
+    return model.ceilings[column] / (1.0 + LIMIT_TOLERANCE)
+
+
+@inner
+def measure_slopes(ranged: RangedTables, trials: Trials, model: LocalModel, subsystem: int) -> None:
+    """Spend two evaluations to fit the parabolas of one subsystem."""
+    genes, gene = model.genes, len(ranged.needed) + subsystem
+    slopes, curvatures = model.slopes[subsystem], model.curvatures[subsystem]
+    reliability = genes[gene]
+    centre = model.centres[subsystem] = to_log_odds(reliability)
+    low, high = find_log_odds_range(ranged)
+    model.room[subsystem, 0] = max(low - centre, -_LONGEST_STEP)
+    model.room[subsystem, 1] = min(high - centre, _LONGEST_STEP)
+    # At an end of the range, both probes lie on its inner side.
+    probe = min(_PROBE, (high - low) / 4)
+    genes[gene] = to_reliability(ranged, centre + (-probe if centre - probe > low else 2 * probe))
+    one = to_log_odds(genes[gene]) - centre
+    score(ranged, trials, genes, slopes, False)
+    genes[gene] = to_reliability(ranged, centre + (probe if centre + probe < high else -2 * probe))
+    other = to_log_odds(genes[gene]) - centre
+    score(ranged, trials, genes, curvatures, False)
+    genes[gene] = reliability
+    for column in range(len(slopes)):
+        chord = (slopes[column] - model.totals[column]) / one
+        other_chord = (curvatures[column] - model.totals[column]) / other
+        curvature = 2.0 * (other_chord - chord) / (other - one)
+        slope = chord - 0.5 * curvature * one
+        # Very near 1, the probes may round to the same reliability.
+        if not abs(slope) < math.inf:
+            slope = curvature = 0.0
+        slopes[column], curvatures[column] = slope, max(curvature, _LEAST_CURVATURE * abs(slope))
+
+
+@inner
+def find_newton_step(model: LocalModel, subsystem: int) -> float:
+    """Return the change of a subsystem's log-odds that most lowers the priced totals."""
+    slope = curvature = 0.0
+    for column in range(len(model.prices)):
+        slope += model.prices[column] * model.slopes[subsystem, column]
+        curvature += model.prices[column] * model.curvatures[subsystem, column]
+    step = -slope / curvature if 0.0 < curvature < math.inf else 0.0
+    return min(max(step, model.room[subsystem, 0]), model.room[subsystem, 1])
+
+
+@inner
+def predict_total(model: LocalModel, column: int) -> float:
+    """Set the best steps at the present prices, and return one total after them."""
+    total = model.totals[column]
+    for subsystem in range(len(model.steps)):
+        step = model.steps[subsystem] = find_newton_step(model, subsystem)
+        slope, curvature = model.slopes[subsystem, column], model.curvatures[subsystem, column]
+        total += step * (slope + 0.5 * curvature * step)
+    return total
+
+
+@inner
+def measure_sensitivity(model: LocalModel, column: int) -> float:
+    """Return how much a total responds to the reliabilities: 0 if the units alone decide it."""
+    result = 0.0
+    for subsystem in range(len(model.steps)):
+        result += abs(model.slopes[subsystem, column])
+    return result
+
+
+@inner
+def set_prices(model: LocalModel) -> None:
+    """Find the least prices at which the best steps keep the limits, or come closest to that."""
+    prices, value = model.prices, weigh(model.weights, model.totals)
+    for _ in range(_MOST_SWEEPS):
+        limits = changes = 0
+        for column in range(len(prices)):
+            old, sensitivity = prices[column], measure_sensitivity(model, column)
+            weight = prices[column] = model.weights[column]
+            if sensitivity == 0.0 or model.ceilings[column] == math.inf:
+                continue
+            if predict_total(model, column) > aim_of(model, column):
+                low, high = 1e-12 * value / sensitivity, 1e6 * value / sensitivity
+                for _ in range(_BISECTIONS):
+                    middle = math.sqrt(low) * math.sqrt(high)
+                    prices[column] = weight + middle
+                    if predict_total(model, column) > aim_of(model, column):
+                        low = middle
+                    else:
+                        high = middle
+                prices[column] = weight + high
+            limits += 1
+            changes += abs(prices[column] - old) > 1e-10 * old
+        if limits < 2 or not changes:
+            return
