@@ -14,10 +14,20 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-SOLVERS = ("nsga2", "islands", "exact", "milp", "rrap", "quality", "startup", "models")
+SOLVERS = (
+    "nsga2",
+    "islands",
+    "exact",
+    "milp",
+    "rrap",
+    "rrap_heuristics",
+    "quality",
+    "startup",
+    "models",
+)
 STUDIES = ("scale", "tracking", "report")
 # These compare with a peer on one core.
-PINNED = ("nsga2", "exact", "milp", "rrap")
+PINNED = ("nsga2", "exact", "milp", "rrap", "rrap_heuristics")
 PACKAGES = ("morap-dist", "numba", "numpy", "ray", "mlflow")
 
 

@@ -212,13 +212,15 @@ def solve(
     generations : int, default 150
         A run takes `population * (generations + 1)` evaluations.
     crossover : {"one-point", "two-point", "uniform", "sbx"}, default "one-point"
-        How two parents make two children. "sbx" is simulated binary crossover.
+        How two parents make two children. "sbx" is simulated binary crossover. With
+        `reliability_range` it is the default, and so is "polynomial" mutation.
     crossover_rate : float, default 0.9
         The probability of crossover for each pair of parents.
     mutation : {"reset", "step", "polynomial"}, default "reset"
         How a gene changes: to any other value, by one unit, or most likely to a value nearby.
     mutation_rate : float, default 1 / subsystems
-        The probability of mutation for each gene.
+        The probability of mutation for each gene. With `reliability_range` a subsystem has two
+        genes, and the default is half as large.
     islands : int, default 1
         The number of islands, each of which needs at least two designs.
     topology : {"ring", "star", "full", "random", "none", "bands"}, default "ring"
