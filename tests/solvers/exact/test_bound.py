@@ -26,7 +26,7 @@ FINE_STEPS = {
 # A good incumbent would cap the bound, and hide one that is too high.
 NO_INCUMBENT = {"network.branch_and_bound._Search.explore": lambda *_: None}
 POOR_INCUMBENT = {"network.branch_and_bound._Search.explore": explore_badly}
-NO_PAUSES = {"solver._SECONDS_BETWEEN_REPORTS": 0, "budget.GRACE_WORK": 0}
+NO_PAUSES = {"solver.SECONDS_BETWEEN_REPORTS": 0, "budget.GRACE_WORK": 0}
 
 
 def bounds_when_cut_short(problem, route, shares):
