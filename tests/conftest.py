@@ -1,14 +1,20 @@
 import gc
 import os
+import signal
 
 from hypothesis import HealthCheck, settings
 
 # Scanning the objects of all the imported libraries again and again is slow.
 gc.set_threshold(200_000)
 
+# A shell starts background jobs with Ctrl-C ignored, and some tests send it to themselves.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 # Set before any test imports Ray or MLflow, and inherited by every process that a test starts.
 os.environ.update(
     MLFLOW_DISABLE_TELEMETRY="true",
+    # Or a stray call would start Ray with its defaults, which contact outside addresses.
+    RAY_ENABLE_AUTO_CONNECT="0",
     RAY_USAGE_STATS_ENABLED="0",
     RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
 )

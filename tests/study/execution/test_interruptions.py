@@ -34,9 +34,9 @@ def lose_nodes(monkeypatch, times):
             if isinstance(message, Share):
                 self._shared[message.key] = pickle.loads(message.payload)
                 return
-            function, arguments = pickle.loads(message.payload)
-            # The first argument names the attempt, and the others the work.
-            work = pickle.dumps(arguments[1:])
+            # Without the wrapper that records the attempt, which would ask Ray for its node.
+            _, (_, function, *arguments) = pickle.loads(message.payload)
+            work = pickle.dumps((function, arguments))
             losses = self._losses[work] = self._losses.get(work, 0) + 1
             if losses <= times:
                 self.replies.put(Reply(message.ticket, None, "a node was lost", True, True))
