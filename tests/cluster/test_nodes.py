@@ -30,6 +30,8 @@ from tests.study.harness import (
 )
 from tests.study.stuck import STUCK_SEED, write_stuck_study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -97,7 +99,6 @@ def test_islands_spread_over_nodes_and_survive_the_loss_of_one(cluster, tmp_path
     assert_as_if_run_here(md.load_results(study.out), study.path)
 
 
-@pytest.mark.slow
 def test_only_a_dead_worker_on_a_living_node_counts_against_a_run(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(scheduler, "MOST_LOSSES", 1)
     study = Steered(tmp_path, 2)
@@ -123,7 +124,6 @@ def test_only_a_dead_worker_on_a_living_node_counts_against_a_run(cluster, tmp_p
     assert "a worker died" in runs[runs.status == "failed"].error.item()
 
 
-@pytest.mark.slow
 def test_the_timeout_kills_a_stuck_run_on_its_own_node(cluster, tmp_path):
     other = cluster.add("other")
     study = write_stuck_study(tmp_path, top="run_timeout = 6")
@@ -164,7 +164,6 @@ def test_a_node_with_other_software_gets_no_run(cluster, tmp_path, capsys):
         cluster.kill(odd)
 
 
-@pytest.mark.slow
 def test_when_the_head_dies_the_command_ends_and_says_how_to_go_on(cluster, tmp_path):
     """This ends the cluster, so it comes last."""
     study = Steered(tmp_path, 1_000)

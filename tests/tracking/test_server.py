@@ -24,6 +24,8 @@ from tests.tracking.checks import (
 from tests.tracking.proxy import DROP_REPLY, ERROR, HANG, PASS, proxy_to
 from tests.tracking.servers import running_mlflow
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
@@ -117,7 +119,6 @@ def test_a_deleted_experiment_is_brought_back(port, client, tmp_path):
     assert_mirrored(folder, client)
 
 
-@pytest.mark.slow
 def test_a_study_ends_while_the_server_hangs_and_sync_logs_it_later(proxy, client, tmp_path):
     study, out = write_study(tmp_path, '[[solver]]\nuse = "ky"', 6), tmp_path / "out"
     uri = f"http://ada:s3cret-w0rd@{proxy.address}"

@@ -13,6 +13,8 @@ from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import write_results
 from tests.tracking.checks import assert_all_end, log, morap, wait_until
 
+pytestmark = pytest.mark.slow
+
 SWEEP = {"use": "nsga2", "generations": 10, "population": [8, 40], "mutation_rate": [0.05, 0.3]}
 
 
@@ -92,7 +94,6 @@ def test_the_fronts_of_the_chosen_configurations_are_in_one_chart(ui, page):  # 
     assert page.blocked == []
 
 
-@pytest.mark.slow
 def test_a_parent_shows_its_front_plot(ui, page):  # noqa: F811
     page.goto(ui.link)
     page.get_by_role(

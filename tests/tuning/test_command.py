@@ -16,6 +16,8 @@ from tests.study.harness import QUIET_FLAGS, Command, plan_of, write_study
 from tests.tracking.checks import artifact, assert_mirrored, client_of, runs_in
 from tests.tuning.tasks import AIM, task_of, write_plan, write_tune
 
+pytestmark = pytest.mark.slow
+
 TABLE = 'use = "aimed:search"\ncandidates = 6\nbatch = 3\ntest_seeds = 8'
 
 
@@ -101,7 +103,6 @@ def test_a_strangers_file_is_not_replaced(tmp_path):
     assert not (tmp_path / "search").exists()
 
 
-@pytest.mark.slow
 def test_no_file_names_a_winner_if_every_candidate_fails(tuned, tmp_path):
     shutil.copytree(tuned[0], tmp_path / "out")
     path = write_tune(tmp_path, f'{AIM}\nstyle = "broken"', TABLE)
