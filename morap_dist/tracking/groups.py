@@ -70,7 +70,7 @@ def describe_reference(results: ResultsReader, record: ProblemRecord) -> RunDesc
         {tag.KIND: tag.REFERENCE_KIND, tag.PROBLEM: record.id, tag.REFERENCE: reference.kind},
         {"front_size": float(len(designs))},
         _front_series(problem, totals),
-        {"front.csv": csv_text(columns, zip(*columns.values(), strict=True)).encode()},
+        {"reference.csv": csv_text(columns, zip(*columns.values(), strict=True)).encode()},
     )
 
 
