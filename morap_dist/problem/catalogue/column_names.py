@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.choices import Choices
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
     EVERYDAY,
     FAILURES,
@@ -18,7 +19,7 @@ from morap_dist.problem.catalogue.headers import (
     plain_name,
 )
 from morap_dist.problem.catalogue.syntax.layout import Layout
-from morap_dist.problem.catalogue.table import Account, Column, Table
+from morap_dist.problem.catalogue.table import Account, Table
 from morap_dist.problem.catalogue.units import parse_unit
 from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
 from morap_dist.problem.schema import ProblemFile

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import is_blank, label
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import FAILURES, WEIBULL, parse_header
 from morap_dist.problem.catalogue.lifetimes import duration_column, mission_clock, rate_column
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.util.arrays import Flags, Floats
 from morap_dist.util.errors import InputError, short_repr
 

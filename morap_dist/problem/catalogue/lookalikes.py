@@ -10,6 +10,7 @@ from collections import Counter
 from dataclasses import replace
 
 from morap_dist.problem.catalogue.cells import is_blank, label
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
     FAILURES,
     REPAIR,
@@ -21,7 +22,7 @@ from morap_dist.problem.catalogue.headers import (
     parse_header,
 )
 from morap_dist.problem.catalogue.scales import guess_unit
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_RESOURCES

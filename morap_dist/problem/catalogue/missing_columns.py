@@ -7,6 +7,7 @@ import numpy as np
 
 from morap_dist.problem.catalogue.cells import is_blank, label
 from morap_dist.problem.catalogue.choices import UNKNOWN
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
     AMBIGUOUS,
     FAILURES,
@@ -20,7 +21,7 @@ from morap_dist.problem.catalogue.headers import (
 )
 from morap_dist.problem.catalogue.scales import guess_unit
 from morap_dist.problem.catalogue.syntax.numerals import parse_numeral
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import parse_unit
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.util.errors import InputError, short_repr

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from morap_dist.problem.catalogue.cells import SKIPPED, is_blank, label
 from morap_dist.problem.catalogue.choices import UNKNOWN
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import CHANCES, TIMED, UNIT_WORD, parse_header, plain_name
 from morap_dist.problem.catalogue.scales import time_units
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import is_time_unit, parse_unit
 from morap_dist.util.errors import InputError, short_repr
 

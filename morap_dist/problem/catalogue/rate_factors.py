@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import FAILURES, parse_header
 from morap_dist.problem.catalogue.lifetimes import mission_clock, rate_column
 from morap_dist.problem.catalogue.lookalikes import MODE_SHARE, find_failure_modes
 from morap_dist.problem.catalogue.subsystems import rows_by_subsystem
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import parse_unit
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError, short_repr

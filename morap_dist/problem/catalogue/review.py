@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.column_names import seeks_availability
 from morap_dist.problem.catalogue.headers import FAILURES
 from morap_dist.problem.catalogue.lifetimes import mission_clock
 from morap_dist.problem.catalogue.lookalikes import suggest_parts_by_figures
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.table_reading import ColumnReading, TableReading

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
     CHANCES,
     FAILURES,
@@ -12,7 +13,7 @@ from morap_dist.problem.catalogue.headers import (
     is_count,
     parse_header,
 )
-from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import DURATIONS, parse_unit
 from morap_dist.util.arrays import Floats
 
