@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,10 @@ class ProblemRecord:
     resources: tuple[str, ...]
     # What the columns named after reliability hold. Older manifests lack it.
     measure: str = "reliability"
+    # Older manifests lack the next two. They follow from the rest, so no comparison looks at them.
+    subsystems: int | None = field(default=None, compare=False)
+    # For a generated problem, every key of its generator, with "generate" and "instance".
+    generated: dict[str, Setting] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

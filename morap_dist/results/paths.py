@@ -82,7 +82,11 @@ class FolderPaths:
 
 def manifest_bytes(record: StudyRecord) -> bytes:
     study = _RECORD.dump_python(record)
-    # So that a manifest without aliases keeps its bytes, and with them the stamp of its tables.
+    # So that a manifest without these fields keeps its bytes, and so the stamp of its tables.
+    for problem in study["problems"]:
+        for name in ("subsystems", "generated"):
+            if problem[name] is None:
+                del problem[name]
     for configuration in study["configurations"]:
         if not configuration["aliases"]:
             del configuration["aliases"]

@@ -220,6 +220,7 @@ class Planner:
             objectives=problem.objectives,
             resources=problem.resources,
             measure=problem.measure,
+            subsystems=len(problem.subsystems),
         )
         swept = tuple(key for key in record.limits if grid_size({key: entry.limits[key]}) > 1)
         self._by_id[identity] = LoadedProblem(replace(record, swept=swept), problem)
