@@ -1,7 +1,7 @@
 """Compare the winner with the defaults on held-out seeds, and format the files of a tuning."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -11,10 +11,10 @@ from morap_dist.analysis.samples import Case, Sample
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL, TOO_FEW_RUNS
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
-from morap_dist.util.csv import csv_text
 from morap_dist.util.formatting import pluralize, wrap_text
 
 BETTER, WORSE, SAME_SETTINGS = "better", "worse", "same settings"
+NO_WINNER = "There is no winner: every candidate had a run that failed."
 
 
 class HoldoutTest(NamedTuple):
@@ -69,12 +69,15 @@ def describe_verdict(task: TuningTask, holdouts: Sequence[HoldoutTest]) -> str:
     return sentence
 
 
+def describe_winner(task: TuningTask, winner: Candidate) -> dict[str, Any]:
+    """Return the winner as the content of a study's [[solver]] table."""
+    block = task.block(task.table.label, winner.values, 1)
+    return {"use": block.use, "label": block.label, **block.settings}
+
+
 def format_solver_block(task: TuningTask, winner: Candidate) -> str:
     """Return the winner's settings as a [[solver]] table to paste into a study file."""
-    block = task.block(task.table.label, winner.values, 1)
-    return "[[solver]]\n" + tomli_w.dumps(
-        {"use": block.use, "label": block.label, **block.settings}
-    )
+    return "[[solver]]\n" + tomli_w.dumps(describe_winner(task, winner))
 
 
 def format_tuned_toml(task: TuningTask, winner: Candidate, holdouts: Sequence[HoldoutTest]) -> str:
@@ -83,8 +86,8 @@ def format_tuned_toml(task: TuningTask, winner: Candidate, holdouts: Sequence[Ho
     return "".join(f"# {line}\n" for line in lines) + format_solver_block(task, winner)
 
 
-def format_candidates_csv(task: TuningTask, search: Search) -> str:
-    """Return the text of tuning.csv: a row for each candidate and problem, with its settings."""
+def tabulate_candidates(task: TuningTask, search: Search) -> tuple[list[str], list[list[Any]]]:
+    """Return the header of tuning.csv and its rows, one for each candidate and problem."""
     header = ["candidate", "batch", "state", "score", "problem", "configuration", "runs", "median"]
     rows = []
     for each in search.candidates:
@@ -95,7 +98,7 @@ def format_candidates_csv(task: TuningTask, search: Search) -> str:
             rows.append(row + [sample.configuration.settings.get(name) for name in task.searched])
     # A user's solver may have a setting named "batch".
     settings = [f"setting_{name}" if name in header else name for name in task.searched]
-    return csv_text(header + settings, rows)
+    return header + settings, rows
 
 
 def _median(task: TuningTask, case: Case, sample: Sample) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from morap_dist.analysis.loading import load_cases
 from morap_dist.results.manifest import StudyRecord
@@ -16,15 +16,17 @@ from morap_dist.results.paths import FolderPaths
 from morap_dist.results.writer import FolderWriter, check_folder
 from morap_dist.study.schema import Study
 from morap_dist.study.session import Options, Session, StudyOutcome
+from morap_dist.study.summary import list_warnings
 from morap_dist.tuning.holdout import (
     HoldoutTest,
     compare_with_defaults,
-    format_candidates_csv,
     format_tuned_toml,
+    tabulate_candidates,
 )
 from morap_dist.tuning.schema import DEFAULTS_LABEL
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import TuningTask
+from morap_dist.util.csv import csv_text
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import write_atomically
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
@@ -34,12 +36,23 @@ class TuningOutcome(NamedTuple):
     """The candidates of a search, its winner, and how the winner did on held-out seeds."""
 
     candidates: list[Candidate]
+    # The header and rows of tuning.csv.
+    table: tuple[list[str], list[list[Any]]]
     search: StudyOutcome
     # Both are None if every candidate had a run that failed.
     winner: Candidate | None
     test: StudyOutcome | None
     # This is empty if the defaults won.
     holdouts: list[HoldoutTest]
+
+    @property
+    def stages(self) -> list[StudyOutcome]:
+        """The search, and the test if there was one."""
+        return [each for each in (self.search, self.test) if each]
+
+    def list_warnings(self) -> list[str]:
+        """Return the warnings of both stages, each once."""
+        return list(dict.fromkeys(text for each in self.stages for text in list_warnings(each)))
 
 
 def load_task(study: Study) -> TuningTask:
@@ -87,10 +100,11 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
         search = Search(task, session.run, session.display.note_once)
         search.run()
         searched = session.finish()
+    table = tabulate_candidates(task, search)
     if (winner := search.leader) is None:
         if earlier:
             _withdraw_test(task, folder)
-        return TuningOutcome(search.candidates, searched, None, None, [])
+        return TuningOutcome(search.candidates, table, searched, None, None, [])
 
     blocks = [task.block(task.table.label, winner.values, task.test_seeds)] if winner.number else []
     blocks.append(task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds))
@@ -103,9 +117,10 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
             if winner.number
             else []
         )
-        _write_if_changed(folder / CANDIDATES_FILE, format_candidates_csv(task, search).encode())
+        _write_if_changed(folder / CANDIDATES_FILE, csv_text(*table).encode())
         _write_if_changed(folder / BLOCK_FILE, format_tuned_toml(task, winner, holdouts).encode())
-        return TuningOutcome(search.candidates, searched, winner, session.finish(), holdouts)
+        tested = session.finish()
+    return TuningOutcome(search.candidates, table, searched, winner, tested, holdouts)
 
 
 def _check_folder(folder: Path) -> StudyRecord | None:

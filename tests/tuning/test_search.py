@@ -3,7 +3,7 @@
 import pytest
 
 from morap_dist.analysis.loading import load_cases
-from morap_dist.tuning.holdout import compare_with_defaults, format_candidates_csv
+from morap_dist.tuning.holdout import compare_with_defaults, tabulate_candidates
 from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Search
 from tests.tuning.tasks import AIM, task_of, write_plan
 
@@ -60,7 +60,7 @@ def test_a_choice_that_is_the_default_on_one_problem_is_tried_and_tested(tmp_pat
     shared = [a is b for a, b in zip(by_rate[0.2].samples, defaults.samples, strict=True)]
     assert shared == [True, False]
     task = task_of(tmp_path, settings, 'use = "nsga2"', top)
-    assert len(format_candidates_csv(task, done).splitlines()) == 1 + 4 * 2
+    assert len(tabulate_candidates(task, done)[1]) == 4 * 2
     blocks = [task.block("tuned", {"mutation_rate": 0.2}, 4), task.block("defaults", {}, 4)]
     cases = load_cases(write_plan(tmp_path / "test", task.planner.plan(blocks)))
     same, other = (compare_with_defaults(task, case) for case in cases)

@@ -50,18 +50,11 @@ def sync(folder: Folder, tracking_uri: StoreUri = None, experiment: ExperimentNa
 
 
 def log_with_progress(mirror: "Mirror") -> "Logged":
-    """Check that the folder holds results, log them, and say what was repaired or went wrong."""
-    from morap_dist.results.reader import open_results
+    """Log the folder, and say what went wrong."""
+    from morap_dist.tracking.catching_up import catch_up
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    results = open_results(mirror.folder)
-    with mirror:
-        # While the logger starts. Reading the index names any damaged file.
-        from morap_dist.util.progress import ProgressDisplay
-
-        _ = results.index
-        with ProgressDisplay() as display:
-            logged = mirror.finish(display)
+    logged = catch_up(mirror)
     if logged.error:
         typer.echo(mirror.advice(logged), err=True)
     return logged

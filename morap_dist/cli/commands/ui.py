@@ -23,17 +23,13 @@ def ui(
     experiment: ExperimentName = None,
 ) -> None:
     """Start the MLflow UI, and print a link to the study's runs."""
+    from morap_dist.tracking.catching_up import check_viewable
     from morap_dist.tracking.mirror import Mirror
     from morap_dist.tracking.ui import Server, ServerFailed, choose_port
-    from morap_dist.util.errors import InputError
 
     mirror = Mirror(folder.expanduser(), tracking_uri, experiment)
     store = mirror.store
-    if not (store.is_server or store.is_database):
-        raise InputError(f"{store.address} has a UI of its own. Use `morap sync`, and open that.")
-    if store.is_database:
-        # Refuse a busy port before the logging, which may take long.
-        choose_port(port)
+    check_viewable(store, port)
     logged = log_with_progress(mirror)
     if logged.experiment_id is None:
         raise typer.Exit(1)

@@ -9,8 +9,8 @@ from morap_dist.cli.output.console import print_result
 from morap_dist.cli.output.study_output import shorten_path, tabulate_names
 from morap_dist.results.outputs import BLOCK_FILE, CANDIDATES_FILE
 from morap_dist.study.session import StudyOutcome
-from morap_dist.study.summary import has_succeeded, list_warnings, make_printable
-from morap_dist.tuning.holdout import HoldoutTest, describe_verdict, format_solver_block
+from morap_dist.study.summary import has_succeeded, make_printable
+from morap_dist.tuning.holdout import NO_WINNER, HoldoutTest, describe_verdict, format_solver_block
 from morap_dist.tuning.run import TuningOutcome
 from morap_dist.tuning.schema import Range, Value
 from morap_dist.tuning.search import DROPPED
@@ -43,7 +43,7 @@ def print_task(task: TuningTask) -> None:
 
 def print_outcome(task: TuningTask, tuned: TuningOutcome) -> None:
     """Print the winner, its test and the paths, and exit with status 1 unless all went well."""
-    outcomes = [each for each in (tuned.search, tuned.test) if each]
+    outcomes = tuned.stages
     dropped = sum(each.state == DROPPED for each in tuned.candidates)
     runs = sum(each.results.record.run_count for each in outcomes)
     head = (
@@ -64,9 +64,9 @@ def print_outcome(task: TuningTask, tuned: TuningOutcome) -> None:
             "",
         ]
     else:
-        lines += ["There is no winner: every candidate had a run that failed.", ""]
+        lines += [NO_WINNER, ""]
     print_result("\n".join(lines))
-    for remark in dict.fromkeys(remark for each in outcomes for remark in list_warnings(each)):
+    for remark in tuned.list_warnings():
         print(remark, file=sys.stderr)
     if not all(map(has_succeeded, outcomes)):
         raise typer.Exit(1)
