@@ -1,6 +1,6 @@
 """The registry of solvers, and `configure`, which pairs a solver with checked settings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from pydantic import ValidationError
 
 from morap_dist.problem.model import Problem
+from morap_dist.solvers.custom.callables import FunctionName, name_function
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings
 from morap_dist.solvers.custom.sources import Sources
 from morap_dist.solvers.outcome import Outcome, build_outcome
@@ -22,7 +23,7 @@ from morap_dist.solvers.settings import (
     Settings,
 )
 from morap_dist.solvers.single_objective import pose_as_front
-from morap_dist.util.errors import InputError, explain_schema_error, suggest_name
+from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
 from morap_dist.util.formatting import join_names
 
 if TYPE_CHECKING:
@@ -94,9 +95,47 @@ BUILT_IN = {
 _CUSTOM = SolverEntry("custom.runner", CustomSettings, 1, chooses_reliability=True)
 
 
-def solver_entry(use: str) -> SolverEntry:
-    """Return what the registry knows of a solver. Any other name is taken for a user's solver."""
-    return BUILT_IN.get(use, _CUSTOM)
+# A solver as users give it: a name, or a function of their own.
+Use = str | Callable[..., Any]
+
+
+def solver_entry(use: Use) -> SolverEntry:
+    """Return what the registry knows of a solver. Anything else is taken for a user's solver."""
+    return BUILT_IN.get(use, _CUSTOM) if isinstance(use, str) else _CUSTOM
+
+
+def name_solver(use: Use, place: str | None = None) -> str:
+    """Return a solver's name, which for a callable is "module:function".
+
+    That name also holds the callable's code and values as they are now. Pass the very object to
+    `configure`, as any copy of it is plain text.
+
+    Raises
+    ------
+    InputError
+        If the callable cannot be sent to the workers. `place` begins the message.
+    """
+    if isinstance(use, str):
+        return use
+    start = f"{place}: " if place else ""
+    if not callable(use):
+        raise InputError(f"{start}{short_repr(use)} is no solver. Give a name or a function.")
+    try:
+        return name_function(use)
+    except InputError as error:
+        raise InputError(f"{start}{error}") from None
+
+
+def solver_label(name: str) -> str:
+    """Return the label of a solver that was given none, from what `name_solver` returned."""
+    return name.label if isinstance(name, FunctionName) else name
+
+
+def is_same_use(first: str, second: str) -> bool:
+    """Return whether two names mean one solver. Two closures or lambdas may share their text."""
+    if isinstance(first, FunctionName) and isinstance(second, FunctionName):
+        return first == second and first.sources.digest == second.sources.digest
+    return first == second
 
 
 @dataclass(frozen=True)
@@ -183,7 +222,7 @@ class Solver:
 
 
 def configure(
-    use: str,
+    use: Use,
     settings: Mapping[str, Any],
     problem: Problem,
     *,
@@ -194,8 +233,9 @@ def configure(
 
     Parameters
     ----------
-    use : str
-        A name in `BUILT_IN`, or "module:function" for a user's solver, whose module is imported.
+    use : str or callable
+        A name in `BUILT_IN`, or a user's solver: "module:function", whose module is imported, or
+        the function itself. To configure one function many times, pass it through `name_solver`.
     settings : mapping
         The settings that the user gave.
     problem : Problem
@@ -221,7 +261,8 @@ def configure(
     >>> configure("ky", {"excursion": 0.1}, load_problem("paper-5")).parameters()
     {'max_evaluations': None, 'iterations': 1000, 'excursion': 0.1}
     """
-    place = place or f"solver {use}"
+    use = name_solver(use, place)
+    place = place or f"solver {solver_label(use)}"
     if use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
     entry = solver_entry(use)
@@ -234,7 +275,8 @@ def configure(
         )
     try:
         if entry is _CUSTOM:
-            return Solver(use, entry, load_custom_settings(use, settings, folder or Path.cwd()))
+            found = use.sources if isinstance(use, FunctionName) else folder or Path.cwd()
+            return Solver(str(use), entry, load_custom_settings(str(use), settings, found))
         return Solver(use, entry, entry.settings.model_validate(settings).resolve(problem))
     except ValidationError as error:
         raise explain_schema_error(error, place, entry.settings.model_fields) from None

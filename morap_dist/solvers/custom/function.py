@@ -44,12 +44,17 @@ class CustomSettings(BudgetSettings):
         return {**self.parameters(), "solver": self.sources.digest}
 
 
-def load_custom_settings(use: str, given: Mapping[str, Any], folder: Path) -> CustomSettings:
-    """Import the function, which runs its module, and check the settings against its signature."""
+def load_custom_settings(
+    use: str, given: Mapping[str, Any], where: Path | Sources
+) -> CustomSettings:
+    """Import the function, which runs its module, and check the settings against its signature.
+
+    `where` is the folder to look in first, or the files if they have been read.
+    """
     module, _, name = use.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), name)) or module[-3:] == ".py":
         raise InputError(f'\'{use}\' should read "module:function", such as "my_solver:search".')
-    sources = find_sources(module, folder)
+    sources = where if isinstance(where, Sources) else find_sources(module, where)
     with _explain_import_errors(module, sources), load_function(use, sources) as function:
         signature = inspect.signature(function)
     given = {key: _check_setting(key, value) for key, value in given.items()}

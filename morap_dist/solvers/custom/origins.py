@@ -1,0 +1,100 @@
+"""Tell where a live object comes from: a user's file, an installed package, or neither."""
+
+import inspect
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, SourceFileLoader
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+Namespace = Mapping[str, Any]
+
+
+def find_root(spec: ModuleSpec | None) -> Path | None:
+    """Return the folder from which a module is imported by its name, if it is plain Python."""
+    if spec is None:
+        return None
+    if spec.origin is None and spec.submodule_search_locations:
+        path = Path(next(iter(spec.submodule_search_locations)))
+    elif type(spec.loader) is SourceFileLoader and spec.origin:
+        path = Path(spec.origin).with_suffix("")
+        path = path.parent if path.name == "__init__" else path
+    else:
+        return None
+    parts = tuple(spec.name.split("."))
+    return path.absolute().parents[len(parts) - 1] if path.parts[-len(parts) :] == parts else None
+
+
+def find_own_root(spec: ModuleSpec | None) -> Path | None:
+    """Return the root of a module that is the user's own, and None for an installed one."""
+    if spec is None or (top := spec.name.partition(".")[0]) == "morap_dist":
+        return None
+    root = None if top in sys.stdlib_module_names else find_root(spec)
+    return None if root is None or _is_installed(top, root) else root
+
+
+def is_importable(namespace: Namespace) -> bool:
+    """Return whether these are the globals of a module that another process can get by its name.
+
+    Those of a notebook, a script, and a module that a tool has rewritten or made up are not.
+    """
+    name, spec = namespace.get("__name__"), namespace.get("__spec__")
+    if not isinstance(name, str) or name in ("__main__", "__mp_main__"):
+        return False
+    top = name.partition(".")[0]
+    if isinstance(spec, ModuleSpec) and spec.name == name and find_root(spec):
+        return True
+    module = sys.modules.get(name)
+    if getattr(module, "__dict__", None) is not namespace:
+        return False
+    file = str(namespace.get("__file__") or getattr(sys.modules.get(top), "__file__", ""))
+    is_native = top in sys.builtin_module_names or file.endswith(tuple(EXTENSION_SUFFIXES))
+    return is_native or top in sys.stdlib_module_names or _is_in_site(Path(file))
+
+
+def find_home(function: Any) -> tuple[Namespace, str] | None:
+    """Return the globals of the Python file that defines a callable, and its name there."""
+    for namespace in _list_candidates(function):
+        if is_importable(namespace) and find_root(namespace.get("__spec__")):
+            names = [name for name, value in namespace.items() if value is function]
+            if names and namespace["__name__"].partition(".")[0] not in sys.stdlib_module_names:
+                own = getattr(function, "__name__", None)
+                return namespace, own if own in names else names[0]
+    return None
+
+
+def list_own_modules() -> list[ModuleType]:
+    """Return the imported modules that are the user's own files, in the order of their names."""
+    modules = (each for _, each in sorted(sys.modules.copy().items()) if type(each) is ModuleType)
+    return [each for each in modules if find_own_root(vars(each).get("__spec__"))]
+
+
+def _list_candidates(function: Any) -> Iterator[Namespace]:
+    inner = inspect.unwrap(function)
+    # A file may have been loaded by its path, and then it is not in `sys.modules`.
+    yield getattr(inner, "__globals__", {})
+    yield getattr(sys.modules.get(getattr(function, "__module__", "")), "__dict__", {})
+    # A partial, an object or a closure does not know which module gave it a name.
+    if not inspect.isfunction(inner) or is_importable(inner.__globals__):
+        yield from map(vars, list_own_modules())
+
+
+@cache
+def _is_installed(top: str, root: Path) -> bool:
+    """Return whether a package is in site-packages, or has compiled parts that cannot travel."""
+    compiled = (file for ending in EXTENSION_SUFFIXES for file in (root / top).rglob(f"*{ending}"))
+    return _is_in_site(root) or any(compiled)
+
+
+def _is_in_site(path: Path) -> bool:
+    named = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return named or any(map(path.is_relative_to, _list_site_folders()))
+
+
+@cache
+def _list_site_folders() -> tuple[str, ...]:
+    return sysconfig.get_path("purelib"), sysconfig.get_path("platlib"), site.getusersitepackages()
