@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from morap_dist.problem.builtin.index import built_in_path, built_in_problems
 from morap_dist.problem.catalogue.choices import merge_columns
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
+from morap_dist.problem.generate.recipe import generated_content
 from morap_dist.problem.model import Problem
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
@@ -80,6 +82,8 @@ def load_definition(
         raise InputError(f"problem {short_repr(source)}: give a built-in name or a file's path.")
     if isinstance(source, str) and source in built_in_problems():
         path, place = built_in_path(source), source
+    elif (generated := _find_generated(source, folder or Path())) is not None:
+        return build_definition(generated, Path(source), str(source), limits or {})
     else:
         path = _find_file(source, folder or Path())
         place = str(path)
@@ -92,6 +96,14 @@ def load_definition(
     if columns is not None:
         content["columns"] = merge_columns(content.get("columns", {}), columns, place)
     return build_definition(content, path, place, limits or {})
+
+
+def _find_generated(source: str | Path, folder: Path) -> dict[str, Any] | None:
+    """Return the generated problem of that name, unless a user's file has the name."""
+    with suppress(OSError):
+        if isinstance(source, str) and not (folder / source).is_file():
+            return generated_content(source)
+    return None
 
 
 def _find_file(source: str | Path, folder: Path) -> Path:

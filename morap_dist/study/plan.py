@@ -1,20 +1,15 @@
 """Expand a study file into configurations, each with its problem, solver, name and id."""
 
-import math
 import platform
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from morap_dist.problem.builtin.index import built_in_problems
-from morap_dist.problem.catalogue.choices import merge_columns
-from morap_dist.problem.loading import load_problem
-from morap_dist.problem.model import Problem
 from morap_dist.results.manifest import (
     Configuration,
     Naming,
@@ -26,38 +21,23 @@ from morap_dist.results.manifest import (
 )
 from morap_dist.results.paths import FolderPaths
 from morap_dist.solvers.registry import Solver, configure, solver_entry
-from morap_dist.study.naming import (
-    claim_name,
-    find_varied_settings,
-    format_assignments,
-    name_variant,
-)
-from morap_dist.study.schema import (
+from morap_dist.study.grids import (
     MAX_CONFIGURATIONS,
     MAX_PROBLEMS,
     MAX_RUNS,
-    ProblemEntry,
-    SolverBlock,
-    Study,
     expand_grid,
     grid_size,
+    refuse_too_many,
 )
+from morap_dist.study.naming import claim_name, find_varied_settings, name_variant
+from morap_dist.study.problem_entries import ProblemEntry
+from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader, count_problems
+from morap_dist.study.schema import SolverBlock, Study
+from morap_dist.study.setting_ranges import list_ranges
 from morap_dist.util.errors import InputError
 from morap_dist.util.version import __version__
 
 _PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "moocore")
-
-
-@dataclass(frozen=True, eq=False)
-class LoadedProblem:
-    """A compiled problem, with the record that describes it in a results folder."""
-
-    record: ProblemRecord
-    problem: Problem
-
-    @cached_property
-    def text(self) -> str:
-        return self.problem.to_toml()
 
 
 @dataclass(frozen=True)
@@ -77,7 +57,8 @@ class Plan:
         """Return the inputs that a results folder keeps, by their path in it."""
         layout = FolderPaths(Path())
         texts = {str(layout.study_copy): self.record.text}
-        texts |= {str(layout.problem(each.record.id)): each.text for each in self.problems.values()}
+        for each in self.problems.values():
+            texts[str(layout.problem(each.record.id))] = each.text
         contents = {name: text.encode() for name, text in texts.items()}
         solvers = {each.source: self.solvers[each.id] for each in self.record.configurations}
         for folder, solver in solvers.items():
@@ -109,18 +90,12 @@ class Planner:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self._by_source: dict[str, LoadedProblem] = {}
-        self._by_id: dict[str, LoadedProblem] = {}
-        self._names: set[str] = set()
-        self._notes: dict[str, None] = {}
+        self._loader = ProblemLoader(study)
+        self._notes = self._loader.notes
 
     def problems(self, entries: Sequence[ProblemEntry]) -> list[LoadedProblem]:
         """Load a problem for each entry and combination of its limits, dropping equal ones."""
-        self._refuse_too_many(self._count_problems(entries), MAX_PROBLEMS, "problems")
-        loaded = (
-            self._load(entry, limits) for entry in entries for limits in expand_grid(entry.limits)
-        )
-        return list(dict.fromkeys(loaded))
+        return self._loader.load(entries)
 
     def plan(self, blocks: Sequence[SolverBlock]) -> Plan:
         """Expand solver blocks into one configuration for each problem and choice of settings.
@@ -140,13 +115,15 @@ class Planner:
         InputError
             If a problem or a setting is bad, or the study is past a limit of size.
         """
+        blocks = [self._list_ranges(block) for block in blocks]
         self._check_size(blocks)
         drafts: dict[str, _Draft] = {}
         for draft in (each for block in blocks for each in self._expand(block)):
             identity = configuration_id(draft.problem.id, draft.solver)
             drafts[identity] = self._merge(drafts[identity], draft) if identity in drafts else draft
         used = {draft.problem.id for draft in drafts.values()}
-        problems = {each.record.name: each for key, each in self._by_id.items() if key in used}
+        loaded = self._loader.by_id
+        problems = {each.record.name: each for key, each in loaded.items() if key in used}
         places = {name: place for place, name in enumerate(problems)}
         record = StudyRecord(
             self.study.name,
@@ -158,16 +135,32 @@ class Planner:
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
         return Plan(record, problems, solvers, tuple(self._notes), self.study.run_timeout)
 
+    def _list_ranges(self, block: SolverBlock) -> SolverBlock:
+        """Return the block with a list in place of each range."""
+
+        def configure_first(given: dict[str, Any]) -> Solver:
+            entry = (block.problems or self.study.problems)[0]
+            loaded = self._loader.load_one(entry, next(expand_grid(entry.limits)))
+            return self._configure(block, given, loaded)
+
+        return replace(block, settings=list_ranges(block.use, block.settings, configure_first))
+
     def _expand(self, block: SolverBlock) -> Iterator[_Draft]:
-        folder = self.study.path.absolute().parent
+        grid, solvers = list(expand_grid(block.settings)), list[Solver]()
         for loaded in self.problems(block.problems or self.study.problems):
-            for given in expand_grid(block.settings):
-                solver = configure(
-                    block.use, given, loaded.problem, place=block.place, folder=folder
-                )
+            # A user's solver is the same on every problem, and configuring it reads its files.
+            if not (solvers and solvers[0].sources):
+                solvers = [self._configure(block, given, loaded) for given in grid]
+            for given, solver in zip(grid, solvers, strict=True):
                 resolved = solver.parameters()
                 seeds = (block.seeds or self.study.seeds) if solver.seeded else 1
                 yield _Draft(block, loaded.record, solver, {n: resolved[n] for n in given}, seeds)
+
+    def _configure(
+        self, block: SolverBlock, given: dict[str, Any], loaded: LoadedProblem
+    ) -> Solver:
+        folder = self.study.path.absolute().parent
+        return configure(block.use, given, loaded.problem, place=block.place, folder=folder)
 
     def _merge(self, first: _Draft, second: _Draft) -> _Draft:
         """Return the first of two equal configurations, with the seeds of both."""
@@ -184,77 +177,21 @@ class Planner:
         both = {*list_seeds(first.seeds), *list_seeds(second.seeds)}
         return first._replace(seeds=tuple(sorted(both)))
 
-    def _load(self, entry: ProblemEntry, limits: dict[str, float]) -> LoadedProblem:
-        source = repr((entry.use, sorted(limits.items()), entry.columns))
-        if source not in self._by_source:
-            try:
-                shared = {} if entry.use in built_in_problems() else self.study.columns
-                columns = merge_columns(entry.columns, shared, entry.use)
-                problem = load_problem(
-                    entry.use, limits, columns=columns, folder=self.study.path.parent
-                )
-            except InputError as error:
-                raise InputError(f"{entry.place}: {error}") from None
-            self._by_source[source] = self._register(problem, entry, limits)
-        return self._by_source[source]
-
-    def _register(
-        self, problem: Problem, entry: ProblemEntry, limits: dict[str, float]
-    ) -> LoadedProblem:
-        """Give a problem its name and record, or return an earlier one with the same content."""
-        name = problem.name + (f"[{','.join(format_assignments(limits))}]" if limits else "")
-        identity = problem.fingerprint[:16]
-        if same := self._by_id.get(identity):
-            if same.record.name != name:
-                note = (
-                    f"'{name}' is the same problem as '{same.record.name}', and is listed as that."
-                )
-                self._notes[note] = None
-            return same
-        record = ProblemRecord(
-            id=identity,
-            name=claim_name(name, self._names),
-            family=problem.name,
-            limits={key: float(limit) for key, limit in limits.items() if math.isfinite(limit)},
-            swept=(),
-            objectives=problem.objectives,
-            resources=problem.resources,
-            measure=problem.measure,
-            subsystems=len(problem.subsystems),
-        )
-        swept = tuple(key for key in record.limits if grid_size({key: entry.limits[key]}) > 1)
-        self._by_id[identity] = LoadedProblem(replace(record, swept=swept), problem)
-        return self._by_id[identity]
-
     def _check_size(self, blocks: Sequence[SolverBlock]) -> None:
         """Refuse a study that is too large, by counting alone, before any grid is expanded."""
         configurations = runs = 0
         for block in blocks:
-            problems = self._count_problems(block.problems or self.study.problems)
+            problems = count_problems(block.problems or self.study.problems)
             count = problems * grid_size(block.settings)
             seeds = 1 if solver_entry(block.use).exact else block.seeds or self.study.seeds
             configurations += count
             runs += count * len(list_seeds(seeds))
-        own = {
-            repr((e.use, e.limits, e.columns)): e
-            for b in blocks
-            for e in b.problems or self.study.problems
-        }
-        self._refuse_too_many(self._count_problems(list(own.values())), MAX_PROBLEMS, "problems")
-        self._refuse_too_many(configurations, MAX_CONFIGURATIONS, "configurations")
-        self._refuse_too_many(runs, MAX_RUNS, "runs")
-
-    @staticmethod
-    def _count_problems(entries: Sequence[ProblemEntry]) -> int:
-        return sum(grid_size(entry.limits) for entry in entries)
-
-    def _refuse_too_many(self, count: int, limit: int, things: str) -> None:
-        if count > limit:
-            shown = f"{count:,}" if count < 10**18 else "more than 10^18"
-            raise InputError(
-                f"{self.study.path}: the study has {shown} {things}, past the limit of {limit:,}. "
-                "Shorten its lists, or split it into several studies."
-            )
+        entries = (each for block in blocks for each in block.problems or self.study.problems)
+        distinct = {each.identify(each.limits): each for each in dict.fromkeys(entries)}
+        place = self.study.path
+        refuse_too_many(count_problems(list(distinct.values())), MAX_PROBLEMS, "problems", place)
+        refuse_too_many(configurations, MAX_CONFIGURATIONS, "configurations", place)
+        refuse_too_many(runs, MAX_RUNS, "runs", place)
 
 
 def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:

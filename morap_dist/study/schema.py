@@ -1,46 +1,32 @@
 """Read and check a study file."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from itertools import product
 from pathlib import Path
 from typing import Any
 from unicodedata import category
 
 from morap_dist.results.manifest import Seeds
 from morap_dist.solvers.settings import MAX_SEED
+from morap_dist.study.grids import MAX_RUNS, as_list, refuse_empty_lists
+from morap_dist.study.problem_entries import ProblemEntry, read_problems, refuse_unknown_keys
+from morap_dist.study.ranges import read_range
 from morap_dist.util.errors import InputError, short_repr, suggest_name
-from morap_dist.util.near_one import NearOne, parse_float
+from morap_dist.util.near_one import parse_float
 from morap_dist.util.text_file import decode, read_bytes
 from morap_dist.util.toml_file import read_toml
 
-MAX_RUNS = 5_000_000
-MAX_CONFIGURATIONS = 100_000
-MAX_PROBLEMS = 5_000
 MAX_LABEL_LENGTH = 100
 
 _STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout")
-_PROBLEM_KEYS = ("use", "limits", "columns")
 _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}")
 
 
 @dataclass(frozen=True)
-class ProblemEntry:
-    """One item of a `problems` list. `place` says where it stands, for error messages."""
-
-    use: str
-    # A list among the limits is swept.
-    limits: dict[str, Any]
-    place: str
-    # As a problem file's [columns] section, to which it adds.
-    columns: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class SolverBlock:
-    """One [[solver]] table. A list among its settings is swept."""
+    """One [[solver]] table. A list or a `Range` among its settings is swept."""
 
     use: str
     label: str
@@ -96,15 +82,16 @@ def read_study(source: str | Path, columns: Mapping[str, Any] | None = None) -> 
     content = read_toml(path, parse_float)
     if "components" in content and "solver" not in content:
         raise InputError(f"{path}: this is a problem file, not a study. Use `morap solve` on it.")
-    _refuse_unknown(content, _STUDY_KEYS, str(path))
+    advice = " A solver's settings go below its [[solver]]."
+    refuse_unknown_keys(content, _STUDY_KEYS, str(path), advice)
     tune = content.get("tune")
     if not isinstance(tune, dict | None):
         raise InputError(f"{path}: tune = {short_repr(tune)}: write it as a [tune] table.")
-    tables = _as_list(content.get("solver", []))
+    tables = as_list(content.get("solver", []))
     blocks = tuple(_read_block(each, f"{path}: [[solver]] {n}") for n, each in enumerate(tables, 1))
     if not blocks and tune is None:
         raise InputError(f'{path}: there is no solver. Add [[solver]] with use = "nsga2" below it.')
-    problems = _read_problems(content["problems"], str(path)) if "problems" in content else ()
+    problems = read_problems(content["problems"], str(path)) if "problems" in content else ()
     if not problems and any(block.problems is None for block in blocks):
         raise InputError(
             f"{path}: 'problems' is missing. Add a line such as problems = [\"paper-5\"] "
@@ -116,21 +103,6 @@ def read_study(source: str | Path, columns: Mapping[str, Any] | None = None) -> 
     return Study(
         Path(name).stem, path, text, seeds, problems, blocks, tune, timeout, dict(columns or {})
     )
-
-
-def expand_grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """Yield every combination of the lists among the values. The last one varies fastest.
-
-    >>> list(expand_grid({"population": [50, 200], "islands": 4}))
-    [{'population': 50, 'islands': 4}, {'population': 200, 'islands': 4}]
-    """
-    for chosen in product(*map(_as_list, values.values())):
-        yield dict(zip(values, chosen, strict=True))
-
-
-def grid_size(values: Mapping[str, Any]) -> int:
-    """Return the number of combinations, without listing them."""
-    return math.prod(len(_as_list(each)) for each in values.values())
 
 
 def check_seeds(given: Any, place: str) -> Seeds:
@@ -178,8 +150,11 @@ def _read_block(table: Any, place: str) -> SolverBlock:
         raise InputError(f"{place}: use = {short_repr(use)}: name one solver in each [[solver]].")
     use = use.strip()
     label = check_label(settings.pop("label"), place) if "label" in settings else use
-    problems = _read_problems(settings.pop("problems"), place) if "problems" in settings else None
-    _check_lists(settings, place, "")
+    problems = read_problems(settings.pop("problems"), place) if "problems" in settings else None
+    refuse_empty_lists(settings, place)
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            settings[name] = read_range(value, f"{place}: {name}")
     return SolverBlock(use, label, settings, f"{place} ({short_repr(label)[1:-1]})", problems)
 
 
@@ -194,48 +169,3 @@ def check_label(given: Any, place: str) -> str:
         f"{place}: label = {short_repr(given)}: use one line of text in quotes, "
         f"of 1 to {MAX_LABEL_LENGTH} characters."
     )
-
-
-def _read_problems(given: Any, place: str) -> tuple[ProblemEntry, ...]:
-    if given == []:
-        raise InputError(f'{place}: problems = []: name at least one, such as "paper-5".')
-    entries = enumerate(_as_list(given), 1)
-    return tuple(_read_problem(each, f"{place}: problem {number}") for number, each in entries)
-
-
-def _read_problem(given: Any, place: str) -> ProblemEntry:
-    table = given if isinstance(given, dict) else {"use": given}
-    _refuse_unknown(table, _PROBLEM_KEYS, place)
-    use, limits = table.get("use"), table.get("limits", {})
-    if not isinstance(use, str) or not use.strip() or not isinstance(limits, dict):
-        raise InputError(
-            f"{place} is {short_repr(given)}. Give a name or path in quotes, or a table such as "
-            '{ use = "fyffe", limits = { weight = [159, 160] } }.'
-        )
-    _check_lists(limits, place, "limits.")
-    for name, values in limits.items():
-        for value in _as_list(values):
-            if type(value) not in (int, float, NearOne):
-                raise InputError(f"{place}: limits.{name} = {short_repr(value)}: use a number.")
-    return ProblemEntry(use.strip(), limits, place, table.get("columns", {}))
-
-
-def _check_lists(values: Mapping[str, Any], place: str, prefix: str) -> None:
-    for name, value in values.items():
-        if value == []:
-            raise InputError(f"{place}: {prefix}{name} = []: list at least one value.")
-
-
-def _refuse_unknown(table: Mapping[str, Any], known: tuple[str, ...], place: str) -> None:
-    for key in table:
-        if key not in known:
-            hint = suggest_name(key, known)
-            if key in ("seeds", "run_timeout"):
-                hint = "Move it above the first table."
-            elif known is _STUDY_KEYS and not hint.startswith("Did"):
-                hint += " A solver's settings go below its [[solver]]."
-            raise InputError(f"{place}: unknown key {short_repr(key)}. {hint}")
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]

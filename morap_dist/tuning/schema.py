@@ -4,7 +4,8 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from morap_dist.study.schema import MAX_RUNS, Study, check_label
+from morap_dist.study.grids import MAX_RUNS
+from morap_dist.study.schema import Study, check_label
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
 
 MAX_CANDIDATES = 2_000

@@ -8,8 +8,9 @@ from typing import Any
 from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric
 from morap_dist.results.manifest import Seeds
 from morap_dist.solvers.registry import Solver, configure, solver_entry
+from morap_dist.study.grids import MAX_CONFIGURATIONS, MAX_RUNS
 from morap_dist.study.plan import Planner, configuration_id
-from morap_dist.study.schema import MAX_CONFIGURATIONS, MAX_RUNS, SolverBlock, Study
+from morap_dist.study.schema import SolverBlock, Study
 from morap_dist.tuning.schema import Range, Value, read_table, split_settings
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 

@@ -1,4 +1,4 @@
-"""`morap problems`: list the built-in problems, or print one."""
+"""`morap problems`: list the built-in problems, or print one of them or a generated one."""
 
 from itertools import groupby
 from typing import Annotated
@@ -12,7 +12,11 @@ from morap_dist.util.errors import InputError, short_repr, suggest_name
 def problems(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="Print this one as a problem file to edit."),
+        typer.Argument(
+            metavar="[NAME]",
+            help="Print this one as a problem file to edit. Or name a generated one, such as "
+            "series-s20-t4-i3.",
+        ),
     ] = None,
 ) -> None:
     """List the built-in problems with their sources."""
@@ -22,15 +26,23 @@ def problems(
     if name is None:
         print_result(_format_listing(known))
         return
-    if name not in known:
+
+    from morap_dist.problem.export import definition_toml
+    from morap_dist.problem.generate.instance import parse_name
+    from morap_dist.problem.generate.recipe import define_instance
+    from morap_dist.problem.loading import load_definition
+
+    if name in known:
+        summary, source = read_summary_and_source(name)
+        definition = load_definition(name)
+    elif instance := parse_name(name):
+        summary, source = f"A generated {instance.generate}.", f"morap problems {instance.name}"
+        definition = define_instance(instance)
+    else:
         raise InputError(
             f"{short_repr(name)} is not a built-in problem. {suggest_name(name, known)}"
         )
-
-    from morap_dist.problem.loading import load_problem
-
-    summary, source = read_summary_and_source(name)
-    print_result(f"# {summary}\n# Source: {source}\n{load_problem(name).to_toml()}")
+    print_result(f"# {summary}\n# Source: {source}\n{definition_toml(definition)}")
 
 
 def _format_listing(names: tuple[str, ...]) -> str:

@@ -1,5 +1,7 @@
 """`morap problems`."""
 
+import pytest
+
 from morap_dist import load_problem
 from morap_dist.problem.builtin.index import built_in_problems
 from tests.cli.invocation import morap
@@ -16,11 +18,12 @@ def test_each_problem_is_listed_once_under_its_source():
     assert done.width <= 80
 
 
-def test_a_printed_problem_is_a_file_that_loads_as_the_same_problem(tmp_path):
-    text = morap("problems", "star").out
+@pytest.mark.parametrize("name", ["star", "series-s6-t3-c2-mixing-i4", "network-s9-t4-i1"])
+def test_a_printed_problem_is_a_file_that_loads_as_the_same_problem(tmp_path, name):
+    text = morap("problems", name).out
     assert "# Source: " in text
     copy = load_problem(saved(tmp_path, text, "mine.toml"))
-    assert copy.fingerprint == load_problem("star").fingerprint
+    assert copy.fingerprint == load_problem(name).fingerprint
 
 
 def test_a_misspelt_name_gets_a_suggestion():
