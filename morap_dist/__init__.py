@@ -5,7 +5,10 @@ finds the designs that trade reliability best against cost, weight and other res
 compares solvers over many seeded runs.
 
 ============== ====================================================================
-`load_problem` Load a built-in problem, a problem file or a component table.
+`load_problem` Load a built-in problem, a problem file, a table or a DataFrame.
+`problems`     List the built-in problems.
+`check`        Say how a problem and its table were read.
+`evaluate`     Give the figures of one design.
 `solve`        Run one solver once on one problem, in this process.
 `run_study`    Run a study file on Ray, log it to MLflow and write its report.
 `load_results` Open the results folder of a study as DataFrames.
@@ -32,18 +35,32 @@ from morap_dist.util.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from morap_dist.analysis.results import load_results
+    from morap_dist.api.evaluating import evaluate
+    from morap_dist.api.problems import check, problems
+    from morap_dist.api.solving import solve
     from morap_dist.problem.loading import load_problem
-    from morap_dist.solvers.solve import solve
     from morap_dist.study.run import run_study
 
-__all__ = ["InputError", "load_problem", "load_results", "run_study", "solve"]
+__all__ = [
+    "InputError",
+    "check",
+    "evaluate",
+    "load_problem",
+    "load_results",
+    "problems",
+    "run_study",
+    "solve",
+]
 
 # Imported on first use, so that `morap --help` pays for none of the numerical stack.
 _DEFINING_MODULES = {
+    "check": "morap_dist.api.problems",
+    "evaluate": "morap_dist.api.evaluating",
     "load_problem": "morap_dist.problem.loading",
     "load_results": "morap_dist.analysis.results",
+    "problems": "morap_dist.api.problems",
     "run_study": "morap_dist.study.run",
-    "solve": "morap_dist.solvers.solve",
+    "solve": "morap_dist.api.solving",
 }
 
 

@@ -59,6 +59,8 @@ class Definition:
     # The bounds within which a design chooses its units' reliability, if it does. The columns
     # of failure data then stand for the upper bound.
     reliability_range: tuple[float, float] | None = None
+    # Each subsystem's position with each key, such as max_units, that a column sets for it.
+    own_rules: frozenset[tuple[int, str]] = frozenset()
 
     @property
     def objective_names(self) -> tuple[str, ...]:

@@ -1,41 +1,61 @@
-"""Load a problem from a built-in name, a problem file or a bare component table."""
+"""Load a problem from a built-in name, a problem file, a component table or Python's objects."""
 
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from morap_dist.problem.builtin.index import built_in_path, built_in_problems
-from morap_dist.problem.catalogue.choices import merge_columns
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
+from morap_dist.problem.frame_table import FRAME
 from morap_dist.problem.generate.recipe import generated_content
+from morap_dist.problem.keywords import (
+    advise_keywords,
+    export_content,
+    merge_keys,
+    plain_keys,
+    read_float,
+)
 from morap_dist.problem.model import Problem
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
-from morap_dist.util.near_one import parse_float
+from morap_dist.util.plain_values import is_pandas, to_plain
 from morap_dist.util.text_file import read_bytes
 from morap_dist.util.toml_file import read_toml
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | Path | pd.DataFrame | Mapping[str, Any] | Problem"
+
 _COMPONENTS_KEY = re.compile(rb"components *= *[\"'\[]|\[\[components\]\]")
+# The name of a problem that has no file and states none.
+_UNNAMED = "problem"
 
 
 def load_problem(
-    source: str | Path,
+    source: Source,
     limits: Mapping[str, float] | None = None,
     *,
     columns: Mapping[str, Any] | None = None,
     folder: Path | None = None,
+    **keys: Any,
 ) -> Problem:
-    """Load a built-in problem by name, a TOML problem file, or a bare component table.
+    """Load a built-in problem by name, a problem file, or a component table such as a DataFrame.
 
     Parameters
     ----------
     source
-        The name of a built-in problem, such as "paper-5", or the path of a problem file or of a
-        component table (CSV, TSV or xlsx). A built-in name wins over a file of that name, unless
-        it is given as a `Path`.
+        - The name of a built-in problem, such as "paper-5". It wins over a file of that name,
+          unless that is given as a `Path`.
+        - The name of a generated problem, such as "series-s20-t4-i3".
+        - The path of a problem file, or of a component table (CSV, TSV or xlsx).
+        - A DataFrame, which is read like a table in a file and left unchanged. Its index counts
+          as columns, unless it only numbers the rows.
+        - A dict with the keys of a problem file. Its "components" may be a DataFrame.
+        - A loaded problem, to get it with other limits or keys.
     limits
         Limits that replace or add to the problem's own. A resource's name bounds its total, and
         infinity lifts that limit. "reliability" sets the reliability floor. "max_units" bounds
@@ -46,7 +66,11 @@ def load_problem(
         entries replace or add to: {"subsystem": "Unit", "mtbf": {"header": "Life", "unit":
         "1000 h"}, "ignore": ["Page"]}.
     folder
-        The folder at which a relative `source` starts. The default is the working directory.
+        The folder at which a relative path starts. The default is the working directory.
+    **keys
+        Any key of a problem file, such as `name`, `max_units`, `mixing`, `mission_time`,
+        `objectives` or `structure`. It replaces the problem's own, and None restores the default.
+        `resources` and `single_objective` are dicts whose entries replace or add to the problem's.
 
     Returns
     -------
@@ -66,36 +90,92 @@ def load_problem(
     {'weight': 200.0}
     >>> md.load_problem("paper-5", {"weight": 170, "reliability": 0.9}).limits
     {'weight': 170.0, 'reliability': 0.9}
+
+    >>> import pandas as pd
+    >>> parts = pd.DataFrame(
+    ...     {"subsystem": ["Pump", "Valve"], "reliability": [0.9, 0.8], "cost": [7, 2]}
+    ... )
+    >>> md.solve(md.load_problem(parts, max_units=2)).front["design"].tolist()
+    ['1 1', '1 2', '2 2']
     """
-    return compile_problem(load_definition(source, limits, columns=columns, folder=folder))
+    definition = load_definition(source, limits, columns=columns, folder=folder, **keys)
+    if isinstance(source, Problem) and definition is source.definition:
+        return source
+    return compile_problem(definition)
 
 
 def load_definition(
-    source: str | Path,
+    source: Source,
     limits: Mapping[str, float] | None = None,
     *,
     columns: Mapping[str, Any] | None = None,
     folder: Path | None = None,
+    **keys: Any,
 ) -> Definition:
     """Read and check a problem without compiling it. The arguments are those of `load_problem`."""
+    folder, limits = Path(folder or ""), {} if limits is None else to_plain(limits)
+    if columns is not None:
+        keys["columns"] = columns
+    replaced = {*keys, *(limits if isinstance(limits, dict) else ())}
+    if isinstance(source, Problem):
+        if not (limits or any(key != "columns" or value for key, value in keys.items())):
+            return source.definition
+        content, path, place = export_content(source.definition, replaced), Path(), source.name
+    else:
+        content, path, place = _read_source(source, folder)
+    keys = plain_keys(keys, place)
+    if "max_units" in keys and isinstance(limits, dict) and "max_units" in limits:
+        raise InputError(f"{place}: max_units is given both in limits and alone. Keep one.")
+    content = merge_keys(content, keys, place)
+    if isinstance(keys.get("components"), str):
+        # Unlike one in a problem file, this path does not start at that file's folder.
+        content["components"] = str((folder / Path(keys["components"]).expanduser()).absolute())
+    try:
+        return build_definition(content, path, place, limits)
+    except InputError as error:
+        if not isinstance(source, str | Path):
+            advise_keywords(error)
+        raise
+
+
+def is_problem_object(value: object) -> bool:
+    """Return whether a value is a loaded problem or a DataFrame."""
+    return isinstance(value, Problem) or is_pandas(value, "DataFrame")
+
+
+def _read_source(source: Any, folder: Path) -> tuple[dict[str, Any], Path, str]:
+    """Return a source as the content of a problem file, that file's path, and its place."""
+    if is_pandas(source, "DataFrame"):
+        return {"components": source}, folder / _UNNAMED, FRAME
+    if isinstance(source, Mapping):
+        return _read_mapping(source, folder)
     if not isinstance(source, str | Path):
-        raise InputError(f"problem {short_repr(source)}: give a built-in name or a file's path.")
+        raise InputError(
+            f"problem {short_repr(source)}: give a built-in name, a file's path, a pandas "
+            "DataFrame, or a dict with the keys of a problem file."
+        )
     if isinstance(source, str) and source in built_in_problems():
         path, place = built_in_path(source), source
-    elif (generated := _find_generated(source, folder or Path())) is not None:
-        return build_definition(generated, Path(source), str(source), limits or {})
+    elif (generated := _find_generated(source, folder)) is not None:
+        return generated, folder / source, str(source)
     else:
-        path = _find_file(source, folder or Path())
+        path = _find_file(source, folder)
         place = str(path)
     if path.is_dir():
         raise InputError(f"{place} is a folder. Name a problem file or a component table.")
     if _is_problem_file(path):
-        content = read_toml(path, _float_or_many_nines)
-    else:
-        content = {"components": path.name}
-    if columns is not None:
-        content["columns"] = merge_columns(content.get("columns", {}), columns, place)
-    return build_definition(content, path, place, limits or {})
+        return read_toml(path, read_float), path, place
+    return {"components": path.name}, path, place
+
+
+def _read_mapping(source: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], Path, str]:
+    content = merge_keys({}, plain_keys(source, _UNNAMED), _UNNAMED)
+    if "components" not in content and isinstance(content.get("subsystem"), list):
+        raise InputError(
+            f"{_UNNAMED}: this dict holds a table's columns, not the keys of a problem file. "
+            "Give pandas.DataFrame(...) of it."
+        )
+    return content, folder / _UNNAMED, _UNNAMED
 
 
 def _find_generated(source: str | Path, folder: Path) -> dict[str, Any] | None:
@@ -130,8 +210,3 @@ def _is_problem_file(path: Path) -> bool:
     if path.suffix.lower() not in ("", ".txt") or not path.is_file():
         return False
     return bool(_COMPONENTS_KEY.search(read_bytes(path).replace(b"\0", b"")))
-
-
-def _float_or_many_nines(text: str) -> float | str:
-    """Parse a TOML float, but keep a long 0.9... as text, whose digits a float would lose."""
-    return text.replace("_", "") if text.startswith("0.9") and len(text) > 17 else parse_float(text)

@@ -20,14 +20,18 @@ from morap_dist.problem.catalogue.subsystems import group_rows
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
+from morap_dist.problem.frame_table import FRAME, read_frame
 from morap_dist.problem.ranged.rules import range_columns
 from morap_dist.problem.redundancy.registry import redundancy_kind
-from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
+from morap_dist.problem.schema import ProblemFile, Rules, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
+from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.unit_data import set_aside_unused, unit_columns
+from morap_dist.util.arrays import Ints
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
+from morap_dist.util.plain_values import is_pandas
 
 # Names that a formula can use although the table has no such column.
 _ALWAYS_KNOWN = {"n", "k", "min_units", "max_units", "switch_reliability", "mission_time"}
@@ -53,7 +57,7 @@ def build_definition(
     Parameters
     ----------
     content
-        The parsed problem file.
+        The parsed problem file. Its components may be a DataFrame.
     path
         The file's path. The table is sought beside it, and its stem is the default name.
     place
@@ -69,6 +73,10 @@ def build_definition(
     overrides = _validate_overrides(overrides, place)
     if "max_units" in overrides:
         content = {**content, "max_units": overrides.pop("max_units")}
+    if is_pandas(frame := content.get("components"), "DataFrame"):
+        content = {**content, "components": FRAME}
+    else:
+        frame = None
     file = validate_file(content, place)
     if len(file.resources) > MAX_RESOURCES:
         raise _too_many_resources(place, len(file.resources))
@@ -79,8 +87,13 @@ def build_definition(
     single = file.single_objective
     named = [*file.objectives, *stated, *file.limits, *single.limits, single.optimize, *overrides]
     variables = {name for formula in stated.values() for name in formula.names}
-    table = read_table(file, path.parent, place, {*map(plain_name, (*named, *variables))}, named)
+    wanted = {*map(plain_name, (*named, *variables))}
+    if frame is None:
+        table = read_table(file, path.parent, place, wanted, named)
+    else:
+        table = read_frame(frame, file, place, wanted, named)
     subsystems, order = group_rows(table, file, place)
+    own_rules = _find_own_rules(table, subsystems, order)
     first = plain_name(file.objectives[0]) if file.objectives else ""
     measure = "availability" if first == "availability" else "reliability"
     table = set_aside_unused(table, subsystems, measure)
@@ -123,10 +136,23 @@ def build_definition(
         measure=measure,
         has_weibull_lives=has_weibull_lives,
         reliability_range=file.reliability_range,
+        own_rules=own_rules,
     )
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
     return replace(definition, reading=review_table(table, file, definition))
+
+
+def _find_own_rules(
+    table: Table, subsystems: tuple[Subsystem, ...], order: Ints
+) -> frozenset[tuple[int, str]]:
+    """Return each subsystem's position with each key that a column sets for it."""
+    owners = np.repeat(np.arange(len(subsystems)), [len(each.components) for each in subsystems])
+    return frozenset(
+        (owner, key)
+        for key in filter(table.gives, Rules.model_fields)
+        for owner in owners[~table.blanks(key)[order]].tolist()
+    )
 
 
 class _NameResolver:

@@ -71,7 +71,7 @@ def test_an_erlang_life_with_voting_is_refused_by_name(tmp_path):
         ("prats.csv", "there is no such file. Did you mean 'parts.csv'?"),
         (".", "is a folder"),
         ("parts.csv", "nothing bounds the number of units"),
-        (None, "give a built-in name or a file's path"),
+        (None, "give a built-in name, a file's path"),
     ],
 )
 def test_a_source_that_gives_no_problem_is_explained(folder, source, words):

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from morap_dist.problem.builtin.index import built_in_problems, read_summary_and_source
-from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 
 def problems(
@@ -22,27 +21,13 @@ def problems(
     """List the built-in problems with their sources."""
     from morap_dist.cli.output.console import print_result
 
-    known = built_in_problems()
     if name is None:
-        print_result(_format_listing(known))
+        print_result(_format_listing(built_in_problems()))
         return
 
-    from morap_dist.problem.export import definition_toml
-    from morap_dist.problem.generate.instance import parse_name
-    from morap_dist.problem.generate.recipe import define_instance
-    from morap_dist.problem.loading import load_definition
+    from morap_dist.api.problems import format_problem_file
 
-    if name in known:
-        summary, source = read_summary_and_source(name)
-        definition = load_definition(name)
-    elif instance := parse_name(name):
-        summary, source = f"A generated {instance.generate}.", f"morap problems {instance.name}"
-        definition = define_instance(instance)
-    else:
-        raise InputError(
-            f"{short_repr(name)} is not a built-in problem. {suggest_name(name, known)}"
-        )
-    print_result(f"# {summary}\n# Source: {source}\n{definition_toml(definition)}")
+    print_result(format_problem_file(name))
 
 
 def _format_listing(names: tuple[str, ...]) -> str:

@@ -59,10 +59,11 @@ def solve(
     if plot is not None:
         _check_plot(plot)
 
+    from morap_dist.api.gap_text import format_standing
+    from morap_dist.api.solution import Solution
     from morap_dist.cli.interruption import stop_on_ctrl_c
     from morap_dist.cli.output import front_output
     from morap_dist.cli.output.console import print_message, print_result
-    from morap_dist.cli.output.gap_output import format_standing
     from morap_dist.cli.output.no_design import explain_no_design
     from morap_dist.problem.loading import load_problem
     from morap_dist.solvers.registry import BUILT_IN
@@ -77,7 +78,7 @@ def solve(
         with stop_on_ctrl_c(watcher):
             outcome = solve_with(loaded, solver, values, seed, single, workers).outcome
         stopped = watcher.stop_asked
-        solution = front_output.Solution(loaded, outcome, solver, seed, single, names, stopped)
+        solution = Solution(loaded, outcome, solver, seed, single, names, stopped)
         failure = None if solution.rows else explain_no_design(solution)
 
     if output_format is Format.table:
@@ -87,8 +88,8 @@ def solve(
             front_output.format_csv if output_format is Format.csv else front_output.format_json
         )
         print_result(render(solution))
-        if solution.caveat and not failure:
-            print_message(solution.caveat)
+        if not failure and (caveat := front_output.format_caveat(solution)):
+            print_message(caveat)
     if stopped:
         raise KeyboardInterrupt
     if failure:

@@ -1,26 +1,21 @@
 """What `morap evaluate` prints, in each format."""
 
 import json
-from typing import Any
 
+from morap_dist.api.evaluating import describe_design, downtime_column
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import (
     GAP,
     align_columns,
     clip_text,
-    count_by_component,
     fit_columns,
-    format_figures,
-    format_limits,
-    format_split,
-    format_units,
     wrap_to_terminal,
 )
-from morap_dist.problem.catalogue.units import DURATIONS
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.design import Assessment, SubsystemAssessment
 from morap_dist.problem.model import ACTIVE_UNITS
 from morap_dist.problem.ranged.digits import choose_digits
+from morap_dist.problem.wording import format_figures, format_limits, format_split, format_units
 from morap_dist.util.csv import csv_text
 from morap_dist.util.formatting import format_number, format_reliability, name_column
 
@@ -30,24 +25,13 @@ _MOST_VIOLATIONS = 10
 
 def format_json(definition: Definition, assessment: Assessment) -> str:
     """Return the design's figures, violations and subsystems as a JSON document."""
-    document = {
-        "problem": definition.name,
-        "measure": definition.measure,
-        "design": assessment.design,
-        **assessment.figures,
-        **_downtime(definition, assessment.figures),
-        "feasible": not assessment.violations,
-        "violations": assessment.violations,
-        "slack": assessment.slack,
-        "subsystems": [_describe_part(definition, part) for part in assessment.parts],
-    }
-    return json.dumps(document, indent=2) + "\n"
+    return json.dumps(describe_design(definition, assessment), indent=2) + "\n"
 
 
 def format_csv(definition: Definition, assessment: Assessment) -> str:
     """Return a row for the whole system, with no subsystem name, then one for each subsystem."""
     split = definition.has_mixed_strategy
-    downtime = _downtime(definition, assessment.figures)
+    downtime = downtime_column(definition, assessment.figures)
     header = ["subsystem", "design", *assessment.figures, "share", "feasible", "violations"]
     header += [*downtime, *([ACTIVE_UNITS] if split else [])]
     verdict = [str(not assessment.violations).lower(), "; ".join(assessment.violations)]
@@ -55,7 +39,7 @@ def format_csv(definition: Definition, assessment: Assessment) -> str:
     rows[0] += [*downtime.values(), *([None] if split else [])]
     for part, word in zip(assessment.parts, assessment.design.split(), strict=True):
         rows.append([part.subsystem.name, word, *part.figures.values(), part.share, None, None])
-        rows[-1] += _downtime(definition, part.figures).values()
+        rows[-1] += downtime_column(definition, part.figures).values()
         if split:
             rows[-1].append(part.active_units)
     if definition.reliability_range:
@@ -78,7 +62,7 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
             limits[name] = f"{limits[name][:-1]}, slack {format_number(slack, 7)})"
     texts = format_figures(assessment.figures, measure, choose_digits(definition, 3)).items()
     rows = [[name, text, limits.get(name, "")] for name, text in texts]
-    for hours in _downtime(definition, assessment.figures).values():
+    for hours in downtime_column(definition, assessment.figures).values():
         rows.insert(2, ["downtime", _format_downtime(hours), "a year"])
     totals = align_columns(rows, left=3)
     blocks = [
@@ -99,13 +83,6 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
     return "\n\n".join("\n".join(line.rstrip() for line in lines) for lines in blocks) + "\n"
 
 
-def _downtime(definition: Definition, figures: dict[str, float]) -> dict[str, float]:
-    """Return the mean hours down in a year under their column's name, for a repaired system."""
-    if definition.measure != "availability":
-        return {}
-    return {"downtime_hours_per_year": figures["unreliability"] * DURATIONS["year"]}
-
-
 def _format_downtime(hours: float) -> str:
     """Format a time in the largest of hours, minutes and seconds of which it holds one.
 
@@ -116,20 +93,6 @@ def _format_downtime(hours: float) -> str:
         if hours * count >= 1:
             return f"{format_number(hours * count)} {unit}"
     return f"{format_number(hours * 3600)} s"
-
-
-def _describe_part(definition: Definition, part: SubsystemAssessment) -> dict[str, Any]:
-    return {
-        "subsystem": part.subsystem.name,
-        "units": count_by_component(part.subsystem, part.counts),
-        **({} if part.unit_reliability is None else {"unit_reliability": part.unit_reliability}),
-        "redundancy": part.strategy,
-        ACTIVE_UNITS: part.active_units,
-        "standby_units": part.standby_units,
-        **part.figures,
-        **_downtime(definition, part.figures),
-        "share": part.share,
-    }
 
 
 def _describe_feasibility(assessment: Assessment) -> list[str]:

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from morap_dist.cli.output.front_output import Solution
-from morap_dist.cli.output.plain_text import format_limits
+from morap_dist.api.solution import Solution
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.feasibility import explain_infeasibility
-from morap_dist.solvers.registry import solver_entry
+from morap_dist.problem.wording import format_limits
 from morap_dist.solvers.solve import solve_with
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import format_reliability_in_full
@@ -33,7 +32,7 @@ def explain_no_design(solution: Solution) -> str:
         return f"No design is feasible: {cause}. Relax that limit."
     if solution.outcome.proven:
         return f"{none_meets} Relax them."
-    fix = "a longer time_limit" if solver_entry(solution.solver).exact else "--solver exact"
+    fix = "a longer time_limit" if solution.is_exact_solver else "--solver exact"
     return f"No feasible design was found under {listed}, but one may exist. Try {fix}."
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -56,9 +56,16 @@ class Origin(NamedTuple):
     meanings: Mapping[str, str] = MappingProxyType({})
     # Whether bars separate the cells, as in Markdown.
     piped: bool = False
+    # Names a row from `row_word` and its number, where rows have labels, as a DataFrame's do.
+    name_row: Callable[[str, int], str] | None = None
+
+    def row(self, number: int) -> str:
+        return (
+            self.name_row(self.row_word, number) if self.name_row else f"{self.row_word} {number}"
+        )
 
     def at(self, number: int) -> str:
-        return f"{self.file}: {self.row_word} {number}"
+        return f"{self.file}: {self.row(number)}"
 
 
 def is_blank(cell: Cell) -> bool:

@@ -149,10 +149,10 @@ def check_captions(table: Table, mission_time: float | None) -> None:
             if scaled and not stated:
                 raise InputError(f"{place} {message}")
             if scaled or not (stated or unit.clock == "hour"):
-                table.note(f"{table.origin.row_word} {number} {message}")
+                table.note(f"{table.origin.row(number)} {message}")
         figures = [float(each) for each in re.findall(r"\d+(?:\.\d+)?", text.replace(",", ""))]
         if "mission" in text.lower() and figures and mission_time not in (None, *figures):
             table.note(
-                f"{table.origin.row_word} {number} says {short_repr(text)}, which is not read. "
+                f"{table.origin.row(number)} says {short_repr(text)}, which is not read. "
                 f"The mission_time is {mission_time:g}."
             )

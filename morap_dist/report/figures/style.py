@@ -1,9 +1,10 @@
 """Give all figures one style and layout, and labels in which users' names stay text."""
 
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import matplotlib.style
@@ -70,7 +71,14 @@ def label(name: str, width: int = 44, lines: int = 2) -> str:
     keep = width * lines
     while len(wrapped := wrap_lines(_cut(name, keep), width, break_words=True)) > lines:
         keep -= 2
-    return "\n".join(wrapped)
+    text = "\n".join(wrapped)
+    # Outside `figure_style`, what stands between two dollar signs would be read as a formula.
+    return re.sub(r"(?<!\\)\$", r"\\$", text) if matplotlib.rcParams["text.parse_math"] else text
+
+
+def legend_label(name: str) -> str:
+    """Return a name as an artist's label. A legend would skip one that starts with "_"."""
+    return re.sub("^_", "\N{ZERO WIDTH SPACE}_", label(name))
 
 
 def labels(names: Sequence[str], width: int, lines: int = 2) -> list[str]:
@@ -86,12 +94,13 @@ def _cut(name: str, length: int) -> str:
 
 def text_width(texts: Sequence[str]) -> float:
     """Return the width of the widest line of the texts, in inches."""
-    return max((_points(line) for text in texts for line in text.split("\n")), default=0) / 72
+    font, lines = FontProperties(), (line for text in texts for line in text.split("\n"))
+    return max((_points(line, font) for line in lines), default=0) / 72
 
 
-@cache
-def _points(line: str) -> float:
-    return text_to_path.get_text_width_height_descent(line, FontProperties(), ismath=False)[0]
+@lru_cache(2**16)
+def _points(line: str, font: FontProperties) -> float:
+    return text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
 
 
 def make_panels(
@@ -142,7 +151,12 @@ def make_panels(
 
 def panel_size(axes: Any) -> tuple[float, float]:
     """Return the width and height of a panel, in inches."""
-    width, height = axes.get_position().size * axes.figure.get_size_inches()
+    figure = axes.figure
+    # A subfigure knows its size only in pixels.
+    whole = (
+        figure.get_size_inches() if isinstance(figure, Figure) else figure.bbox.size / figure.dpi
+    )
+    width, height = axes.get_position().size * whole
     return width, height
 
 

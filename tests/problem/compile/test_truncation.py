@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from morap_dist.solvers.solve import solve
+from morap_dist import solve
 from tests.problem.random_problems import load
 
 

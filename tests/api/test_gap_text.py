@@ -5,7 +5,7 @@ from math import log
 import pytest
 
 import morap_dist as md
-from morap_dist.cli.output.gap_output import describe_gap, format_standing
+from morap_dist.api.gap_text import describe_gap, format_standing
 from morap_dist.solvers.watch import Standing
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import catalogue

@@ -1,0 +1,137 @@
+"""`evaluate`, which gives the figures of one design."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from morap_dist.problem.catalogue.units import DURATIONS
+from morap_dist.problem.definition import Definition
+from morap_dist.problem.design import Assessment, SubsystemAssessment, assess
+from morap_dist.problem.loading import Source, load_definition
+from morap_dist.problem.model import ACTIVE_UNITS
+from morap_dist.problem.wording import count_by_component
+from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.plain_values import is_pandas, to_plain
+
+
+def evaluate(
+    problem: Source, design: Any, limits: Mapping[str, float] | None = None, **keys: Any
+) -> dict[str, Any]:
+    """Return the figures of one design, as `morap evaluate --format json` prints them.
+
+    Parameters
+    ----------
+    problem : Problem, str, Path, DataFrame or dict
+        A loaded problem, or anything that `load_problem` takes.
+    design : str, sequence or row of a front
+        - Text with a word for each subsystem: "2 3 3", or "0+2 1+1" for the units of each
+          component type, or "3@0.78 2@0.9" with `reliability_range`.
+        - The same as a sequence: [2, 3, 3], [[0, 2], [1, 1]] or [(3, 0.78), (2, 0.9)].
+        - Anything with a "design", such as `result.knee` or `result.front.iloc[0]`.
+    limits, **keys
+        As for `load_problem`.
+
+    Returns
+    -------
+    dict
+        `problem`, `measure`, `design`, `reliability`, `unreliability`, each resource, `feasible`,
+        `violations` in words, the `slack` of each limit, and `subsystems`: a dict for each, with
+        its units, its own figures and its `share` of the unreliability. A design that breaks a
+        rule or a limit raises no error.
+
+    Raises
+    ------
+    InputError
+        If the problem cannot be loaded, or the design does not fit it.
+
+    Examples
+    --------
+    >>> import morap_dist as md
+    >>> figures = md.evaluate("paper-5", "2 2 3 3 3")
+    >>> round(figures["reliability"], 4), figures["feasible"]
+    (0.9535, True)
+    >>> md.evaluate("paper-5", [2, 2, 3, 3, 3], limits={"weight": 100})["feasible"]
+    False
+    """
+    definition = load_definition(problem, limits, **keys)
+    return describe_design(definition, assess(definition, _design_text(definition, design)))
+
+
+def describe_design(definition: Definition, assessment: Assessment) -> dict[str, Any]:
+    """Return a design's figures, violations and subsystems as plain data."""
+    return {
+        "problem": definition.name,
+        "measure": definition.measure,
+        "design": assessment.design,
+        **assessment.figures,
+        **downtime_column(definition, assessment.figures),
+        "feasible": not assessment.violations,
+        "violations": assessment.violations,
+        "slack": assessment.slack,
+        "subsystems": [_describe_part(definition, part) for part in assessment.parts],
+    }
+
+
+def downtime_column(definition: Definition, figures: dict[str, float]) -> dict[str, float]:
+    """Return the mean hours down in a year under their column's name, for a repaired system."""
+    if definition.measure != "availability":
+        return {}
+    return {"downtime_hours_per_year": figures["unreliability"] * DURATIONS["year"]}
+
+
+def _describe_part(definition: Definition, part: SubsystemAssessment) -> dict[str, Any]:
+    return {
+        "subsystem": part.subsystem.name,
+        "units": count_by_component(part.subsystem, part.counts),
+        **({} if part.unit_reliability is None else {"unit_reliability": part.unit_reliability}),
+        "redundancy": part.strategy,
+        ACTIVE_UNITS: part.active_units,
+        "standby_units": part.standby_units,
+        **part.figures,
+        **downtime_column(definition, part.figures),
+        "share": part.share,
+    }
+
+
+def _design_text(definition: Definition, design: Any) -> str:
+    """Write a design that is given in any of the forms of `evaluate` as text."""
+    if is_pandas(design, "DataFrame"):
+        if len(design) != 1:
+            raise InputError(
+                f"design: this DataFrame has {len(design):,} rows. Give one, such as front.iloc[0]."
+            )
+        design = design.iloc[0]
+    given = to_plain(design._asdict() if hasattr(design, "_asdict") else design)
+    if isinstance(given, dict):
+        given = _unpack_mapping(definition, given)
+    if isinstance(given, str):
+        return given
+    if not isinstance(given, list):
+        raise InputError(
+            f'design {short_repr(design)}: give text such as "2 3 3", a list of counts, or a row '
+            "of a front."
+        )
+    count, ranged = len(definition.subsystems), definition.reliability_range
+    if ranged and len(given) == 2 * count and all(isinstance(each, Real) for each in given):
+        # The genes of a user's solver: all the counts, then all the reliabilities.
+        given = [list(pair) for pair in zip(given[:count], given[count:], strict=True)]
+    return " ".join(_word(each, "@" if ranged else "+") for each in given)
+
+
+def _unpack_mapping(definition: Definition, given: dict[str, Any]) -> Any:
+    """Return the design of a row, or else the entries that are listed by subsystem, in order."""
+    names = [each.name for each in definition.subsystems]
+    if given.keys() == set(names):
+        return [given[name] for name in names]
+    for key in ("design", "best_design"):
+        if key in given:
+            return given[key]
+    raise InputError(
+        f"design {short_repr(given)}: give a row that has a 'design', or an entry for each of the "
+        f"subsystems {short_repr(names)}."
+    )
+
+
+def _word(entry: Any, joint: str) -> str:
+    parts = entry if isinstance(entry, list) else [entry]
+    return joint.join(str(each).removesuffix(".0") for each in parts)

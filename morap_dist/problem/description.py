@@ -1,0 +1,107 @@
+"""Say how a problem was read: as data, as lines and tables of text, and for a notebook."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from morap_dist.problem.definition import Definition
+from morap_dist.problem.table_reading import TableReading
+from morap_dist.problem.wording import format_figures, format_limits, format_rules
+from morap_dist.util.formatting import format_amount, pluralize
+
+_ROWS = {
+    "alternatives": "A subsystem's rows are types to choose from.",
+    "parts": "A subsystem's rows are parts, and one unit needs them all.",
+}
+
+
+def describe_problem(definition: Definition) -> dict[str, Any]:
+    """Return the problem's settings, columns, left-out rows and types, with every digit."""
+    reading, figures = definition.reading, type_figures(definition)
+    return {
+        "problem": definition.name,
+        "measure": definition.measure,
+        "objectives": list(definition.objective_names),
+        "limits": dict(definition.limits),
+        "mission_time": definition.mission_time,
+        "mixing": definition.mixing,
+        "reliability_range": definition.reliability_range and list(definition.reliability_range),
+        "rows": reading.rows,
+        "columns": [each._asdict() for each in reading.columns],
+        "left_out": [each._asdict() for each in reading.left_out],
+        "subsystems": [
+            {
+                "subsystem": subsystem.name,
+                **subsystem.rules(),
+                "types": [{"component": name, **next(figures)} for name in subsystem.components],
+            }
+            for subsystem in definition.subsystems
+        ],
+    }
+
+
+def type_figures(definition: Definition) -> Iterator[dict[str, Any]]:
+    """Yield each type's chances, and then the other columns that the problem uses."""
+    columns = {"reliability": definition.columns["reliability"]}
+    columns["unreliability"] = definition.columns["failure_probability"]
+    columns |= {
+        name: definition.columns[name]
+        for name in definition.resources
+        if name in definition.columns
+    }
+    for name, values in definition.columns.items():
+        unused = (values != values).all() or (name == "shape" and (values == 1).all())
+        if name != "failure_probability" and not unused:
+            columns[name] = values
+    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+        yield {
+            name: value if value == value else None
+            for name, value in zip(columns, row, strict=True)
+        }
+
+
+def summarize_problem(definition: Definition) -> list[str]:
+    """Return lines on the problem's size, on its objectives and limits, and on its rows."""
+    counts = pluralize(len(definition.subsystems), "subsystem")
+    counts += f", {pluralize(int(definition.first_type[-1]), 'component type')}"
+    limits = format_limits(definition.limits, definition.measure)
+    settings = [f"Objectives: {', '.join(definition.objective_names)}"]
+    settings += [f"limits: {limits}"] if limits else []
+    settings += [f"mission_time: {definition.mission_time:g}"] if definition.mission_time else []
+    settings += ["types may be mixed"] if definition.mixing else []
+    lines = [
+        f"{definition.name}: {counts}",
+        "; ".join(settings) + ".",
+        _ROWS[definition.reading.rows],
+    ]
+    if definition.reliability_range:
+        low, high = definition.reliability_range
+        lines[-1] = (
+            f"A design chooses the units' reliability, from {low!r} to {high!r}. Below, they are "
+            "at the highest."
+        )
+    return lines
+
+
+def tabulate_columns(reading: TableReading) -> list[list[str]]:
+    """Return a heading, and a row for each header of the table with what it was read as."""
+    rows = [["header", "read as"]]
+    for header, name, unit, role in reading.columns:
+        meaning = f"{name} [{unit}]" if name and unit else name
+        if header or "empty" not in role:
+            text = ", ".join(filter(None, (meaning, role))) if name else f"({role})"
+            rows.append([header or "(no header)", text])
+    return rows
+
+
+def tabulate_types(definition: Definition) -> Iterator[list[str]]:
+    """Yield a heading, and a row for each component type with the figures of one unit."""
+    figures, measure = type_figures(definition), definition.measure
+    names = list(next(type_figures(definition)))
+    yield ["subsystem", "units", "component", measure, f"un{measure}", *names[2:]]
+    for subsystem in definition.subsystems:
+        labels = [subsystem.name, format_rules(subsystem)]
+        for component in subsystem.components:
+            values = list(next(figures).values())
+            chances = format_figures({"reliability": values[0], "unreliability": values[1]})
+            yield [*labels, component, *chances.values(), *map(format_amount, values[2:])]
+            labels = ["", ""]

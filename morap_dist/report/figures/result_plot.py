@@ -1,0 +1,101 @@
+"""Plot the front of one run on a user's Axes, which other runs may share."""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
+from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
+from morap_dist.report.figures.style import COLOURS, INK, legend_label
+from morap_dist.report.figures.user_axes import choose_axes, finish_axes
+from morap_dist.util.arrays import Floats
+from morap_dist.util.errors import InputError
+from morap_dist.util.formatting import join_names
+
+_MARKERS = "osD^v<"
+_KNEE = "knee"
+
+
+class Plotted(NamedTuple):
+    """What a later front needs to know of an earlier one on the same Axes."""
+
+    # The names along y and x, and that of the colours if there is one.
+    objectives: tuple[str, ...]
+    losses: Floats
+    nines: bool
+    norm: Normalize | None = None
+
+
+# By artist, so that clearing an Axes forgets its fronts.
+PLOTTED: WeakKeyDictionary[Artist, Plotted] = WeakKeyDictionary()
+
+
+def plot_result(
+    ax: Axes | None,
+    problem: Problem,
+    totals: Floats,
+    knee: int | None,
+    name: str,
+    style: dict[str, Any],
+) -> Axes:
+    """Plot a front, which may be empty, with a ring around row `knee`. `style` is for `scatter`."""
+    axes, objectives = choose_axes(ax), problem.definition.objective_names
+    earlier = [PLOTTED[each] for each in axes.get_children() if each in PLOTTED]
+    for other in (each.objectives for each in earlier):
+        if any(one != two for one, two in zip(other, objectives, strict=False)):
+            raise InputError(
+                f"ax shows {join_names(other)}, but the objectives of {problem.name} are "
+                f"{join_names(objectives)}. Give another Axes."
+            )
+    losses = np.hstack([totals[:, LOSS], *(each.losses for each in earlier)])
+    scale = ReliabilityScale(losses, problem.measure)
+    # Points that are drawn already cannot move to another scale.
+    scale.nines = next((each.nines for each in earlier if len(each.losses)), scale.nines)
+    x, y = totals[:, 1], scale.place(totals[:, LOSS])
+
+    own: dict[str, Any] = {
+        "marker": _MARKERS[len(earlier) % len(_MARKERS)],
+        "s": 24 if len(totals) <= 120 else 9 if len(totals) <= 2000 else 3,
+        "label": legend_label(str(name) if len(totals) else f"{name}: no feasible design"),
+        "rasterized": len(totals) > 5000,
+    }
+    norm = shared = next((each.norm for each in earlier if each.norm), None)
+    if style.keys().isdisjoint(("c", "color")):
+        if len(objectives) == 3 and len(totals):
+            norm = _widen(style.get("norm") or shared or Normalize(), totals[:, 2])
+            own |= {"c": totals[:, 2], "norm": norm, "linewidths": 0}
+        elif earlier and style.keys().isdisjoint(("facecolors", "edgecolors")):
+            # Open markers leave the earlier points visible.
+            own |= {"facecolors": "none", "edgecolors": COLOURS[len(earlier) % len(COLOURS)]}
+            own["s"] *= 2
+        else:
+            own["color"] = COLOURS[0]
+    points = axes.scatter(x, y, **own | style)
+    PLOTTED[points] = Plotted(objectives, totals[:, LOSS], scale.nines, norm)
+    if norm and not shared:
+        plain_axis(axes.figure.colorbar(points, ax=axes).ax.yaxis, objectives[2])
+    if knee is not None:
+        is_listed = any(each.get_label() == _KNEE for each in axes.lines)
+        ring: dict[str, Any] = {
+            "markersize": 13,
+            "markeredgewidth": 1.4,
+            "fillstyle": "none",
+            "color": INK,
+        }
+        axes.plot(x[knee], y[knee], "o", **ring, label="_knee" if is_listed else _KNEE)
+    plain_axis(axes.xaxis, objectives[1], 7)
+    scale.apply(axes.yaxis)
+    if not axes.has_data() or not np.isfinite(axes.dataLim.get_points()).all():
+        axes.set(xticks=[], yticks=[])
+    return finish_axes(axes, problem.name)
+
+
+def _widen(norm: Normalize, values: Floats) -> Normalize:
+    """Extend a scale of colours to cover these values too."""
+    norm.autoscale(np.append(values, [norm.vmin, norm.vmax] if norm.scaled() else []))
+    return norm
