@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from morap_dist.problem.catalogue.choices import UNKNOWN
 from morap_dist.problem.catalogue.failure_data import failure_columns
 from morap_dist.problem.catalogue.headers import FAILURES, WEIBULL
 from morap_dist.problem.catalogue.model_data import model_columns
@@ -167,9 +168,11 @@ def _needed_column(
 
 def _require(table: Table, values: Floats, name: str, rows: Flags, model: str) -> None:
     if (missing := rows & np.isnan(values)).any():
-        raise InputError(
-            f"{table.at(int(missing.argmax()))} has no {name}, which {model} needs. Add it."
-        )
+        text = f"{table.at(int(missing.argmax()))} has no {name}, which {model} needs. Add it."
+        if np.isnan(values).all():
+            advice = table.choices.advise({name.split()[0].rstrip(","): UNKNOWN})
+            text += f" If a column holds it, put its header for the ?, and {advice}"
+        raise InputError(text)
 
 
 def _refuse_cells(table: Table, name: str, wrong: Flags, cause: str) -> None:

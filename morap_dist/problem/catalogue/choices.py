@@ -15,6 +15,8 @@ from morap_dist.util.errors import InputError, short_repr, suggest_name
 UNKNOWN = "?"
 # The keys that list several headers.
 LISTS = ("ignore", "factors")
+# The role of a column that is a factor, as `morap check` shows it.
+MULTIPLIES = "multiplies the failure rate"
 # Lines of advice, in the form of the section itself.
 Lines = Mapping[str, str | list[str] | Mapping[str, str]]
 
@@ -75,6 +77,7 @@ class Choices:
         own = "".join(f"\n{name} = {_toml(value)}" for name, value in lines.items())
         if self.columns or self.ignore or self.factors:
             start = f"put this under [columns], in place of any line with the same key:{own}"
+            start += f"\n# and this at the top of the file: {keys}" if keys else ""
         else:
             start = f"add this to the problem file:\n{keys}[columns]{own}"
         if keys or sections:

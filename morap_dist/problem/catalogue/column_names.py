@@ -1,9 +1,10 @@
 """Give a table's columns their standard names, by the user's choices first and then by guess."""
 
+import re
 from dataclasses import replace
 
 from morap_dist.problem.catalogue.cells import label
-from morap_dist.problem.catalogue.choices import Choices
+from morap_dist.problem.catalogue.choices import MULTIPLIES, Choices
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
     EVERYDAY,
@@ -32,6 +33,7 @@ _SHAPES = (
     *("shape_beta", "shape_β", "beta_shape", "β_shape"),
 )
 _SCALES = ("scale", "scale_parameter", "alpha", "α", "theta", "θ")
+_REPAIR_HOURS = re.compile(r"r\W+(?:h|hrs?|hours?)\b.*")
 _CAPACITIES = ("rating", "output", "throughput", "rated_output", "rated_power", "flow")
 
 
@@ -80,7 +82,7 @@ def _chosen_positions(choices: Choices, texts: list[str], account: Account) -> d
         name: choices.require(name, c.header, texts)[0] for name, c in choices.columns.items()
     }
     others = [("ignore", header, "ignored under [columns]") for header in choices.ignore]
-    others += [("factors", header, "multiplies the failure rate") for header in choices.factors]
+    others += [("factors", header, MULTIPLIES) for header in choices.factors]
     for key, header, role in others:
         for at in choices.require(key, header, texts):
             if at in chosen.values():
@@ -107,7 +109,9 @@ def _read_header(column: Column, file: ProblemFile) -> Header:
         and header.meaning not in (None, "subsystem", "component")
     ):
         return Header(header.text, "", None, 0)
-    if file.rows == "parts" and is_count(header) and column.mostly_numbers:
+    # Quantities that are written as words are refused, and not passed over.
+    worded = column.is_text and is_count(header, surely=True) and not UNIT_WORD.search(header.name)
+    if file.rows == "parts" and is_count(header) and (column.mostly_numbers or worded):
         return header._replace(meaning="quantity", rank=0 if "q" in header.name else -1)
     return header
 
@@ -132,6 +136,15 @@ def _add_meanings(
             if header.name in spellings or (qualified and not header.meaning):
                 headers[at] = Header(header.text, header.name, meaning, -1)
 
+    for at, header in enumerate(headers):
+        alone = not has(*FAILURES, "weibull_scale")
+        if header.meaning == "standby_failure_rate" and alone:
+            # A word such as "warm" or "storage" in its brackets may mean anything.
+            if (plain := parse_header(plain_name(header.text))).meaning == "failure_rate":
+                headers[at] = plain._replace(text=header.text)
+        # In power engineering, "r (h)" beside a rate is the repair time.
+        elif header.name == "r" and has(*FAILURES[2:]) and _REPAIR_HOURS.fullmatch(header.text):
+            headers[at] = Header(header.text, header.name, "mttr", -1)
     for name in ("failure_rate", "mtbf", "reliability"):
         if not has(*FAILURES):
             assign(name)
@@ -153,8 +166,11 @@ def _add_meanings(
         lone_scale = header.meaning == "weibull_scale" and not has("weibull_shape")
         lone_demand = header.meaning == "demand" and not has("capacity")
         no_demand = not has("demand") and "demand" not in file.model_fields_set
+        # Where nothing is repaired, mu or crews may be anything, and keeps its own name.
+        unrepaired = header.meaning in REPAIR and header.meaning != "mttr" and has(*FAILURES)
         if (
-            (lone_scale and has(*FAILURES))
+            (unrepaired and not seeks_availability(file))
+            or (lone_scale and has(*FAILURES))
             or lone_demand
             or (header.meaning == "capacity" and no_demand)
         ):

@@ -16,13 +16,15 @@ from morap_dist.util.errors import InputError, short_repr
 
 _FAMILIES = {
     "weibull": re.compile(r"weib|wbl"),
-    "exponential": re.compile(r"^exp(?:o|\b)|^constant|^cfr|^random"),
+    "exponential": re.compile(r"^e(?:x|ks|s)p(?:o|\b)|^constant|^cfr|^random"),
     "erlang": re.compile(r"erlang|gamma"),
-    "other": re.compile(r"log.?n|gauss|gumbel|rayleigh|logistic|birnbaum"),
+    "other": re.compile(r"log.?n|^normal|gauss|gumbel|rayleigh|logistic\b|birnbaum"),
 }
 _DISTRIBUTION = re.compile(
-    r"distribu|verteilung|(?:^|_)(?:dist|law|loi|(?:life|failure)_model)(?:_|$)"
+    r"distribu(?:tion|ci|z|ç)|verteilung|(?:^|_)(?:dist|law|loi|(?:life|failure)_model)(?:_|$)"
 )
+# Under any other header, only such a word shows that a column names distributions.
+_PLAIN_NAME = re.compile(r"(?:\dp?[ -])?(?:weib|wbl|exponen|erlang|log.?norm).*|exp\.?|gamma")
 _SHAPE = re.compile(r"(?:shape|beta|β|slope|form)(?:_.*)?|b")
 _SCALE = re.compile(r"(?:scale|eta|η|alpha|α|theta|θ)(?:_.*)?")
 _LOCATION = re.compile(r"(?:weibull_)?(?:location|gamma|γ|threshold|t0|failure_free)(?:_.*)?")
@@ -59,12 +61,17 @@ def _distribution_column(table: Table, wanted: set[str]) -> Column | None:
         if not column.is_text or name in wanted or column.header in table.account.roles:
             continue
         words = {label(cell).lower() for cell in set(column.cells) if not is_blank(cell)}
+        headed = _DISTRIBUTION.search(name) and "mode" not in name.split("_")
+        if column.header == naming[0] or not (headed or any(map(_PLAIN_NAME.fullmatch, words))):
+            continue
         families = {_family(word) for word in words}
-        telling = None not in families or any(word == "weibull" for word in words)
-        if column.header != naming[0] and (
-            telling or (_DISTRIBUTION.search(name) and "mode" not in name.split("_"))
-        ):
+        if None not in families or "weibull" in words or (headed and families != {None}):
             return column
+        if headed and any(map(table.gives, FAILURES[2:])):
+            table.note(
+                f"{short_repr(column.header)} names no known life distribution, and is not used. "
+                "If it holds distributions, write them as Weibull, exponential or Erlang."
+            )
     return None
 
 
@@ -89,11 +96,10 @@ def _weibull_rows(table: Table, source: Column) -> Flags:
         ((families == "erlang") & np.isnan(shapes), "needs a shape and a failure_rate. Add them"),
     ):
         if (wrong := wrong & ~stated).any():
-            row = int(wrong.argmax())
+            row, advice = int(wrong.argmax()), table.choices.advise_ignoring(source.header)
             raise InputError(
                 f"{table.at(row)}: the distribution {short_repr(source.cells[row])} {cause}. To "
-                "read "
-                f"the rows as if none were named, {table.choices.advise_ignoring(source.header)}"
+                f"read the rows as if none were named, {advice}"
             )
     if (unused := stated & ~np.isin(families, ["", "exponential"])).any():
         table.note("gives its reliability, so its distribution is not used.", int(unused.argmax()))

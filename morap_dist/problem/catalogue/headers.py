@@ -29,7 +29,8 @@ AMBIGUOUS = ("p", "p_i", "p_ij", "pi", "pij", "prob", "probability")
 _SPELLINGS = {
     "subsystem": (
         "subsystems stage stages subsys station position slot block module assembly function "
-        "equipment group teilsystem baugruppe soussystème subsistema i"
+        "equipment group teilsystem baugruppe soussystème subsistema i "
+        "sottosistema подсистема 子系统"
     ),
     "component": (
         "components type part model choice option alternative variant version item name comp "
@@ -38,7 +39,8 @@ _SPELLINGS = {
     "reliability": (
         "reliabilities rel reliab survivalprobability successprobability probabilityofsuccess "
         "probabilityofsurvival probofsuccess probofsurvival psuccess psurvival zuverlässigkeit "
-        "zuverlaessigkeit fiabilité fiabilite fiabilidad r"
+        "zuverlaessigkeit fiabilité fiabilite fiabilidad r affidabilità confiabilidad "
+        "confiabilidade надёжность надежность 可靠度"
     ),
     "failure_probability": (
         "probabilityoffailure proboffailure unreliability failprob failureprob failprobability "
@@ -46,7 +48,8 @@ _SPELLINGS = {
     ),
     "failure_rate": (
         "failurerates hazardrate failrate lambda λ fit fits fitrate fpmh ausfallrate "
-        "failuresperhour failuresperyear failurespermillionhours"
+        "failuresperhour failuresperyear failurespermillionhours tauxdedéfaillance tauxdepanne "
+        "tasadefallos tasadefallas taxadefalhas tassodiguasto 失效率"
     ),
     "mtbf": "mttf meantimebetweenfailures meantimetofailure",
     "shape": "erlangshape",
@@ -86,7 +89,7 @@ _SPELLINGS = {
     ),
     "demand": "requiredcapacity capacityrequired bedarf",
     "capacity": "ratedcapacity nominalcapacity kapazität capacité capacidad",
-    "cost": "price costs prices kosten preis coût cout prix costo coste precio c",
+    "cost": "price costs prices kosten preis coût cout prix costo coste precio c custo 成本",
     "weight": "mass weights wt gewicht masse poids peso w",
     "volume": "vol volumen v",
 }
@@ -121,11 +124,15 @@ _BOOKKEEPING = re.compile(
 UNIT_WORD = re.compile(
     r"(?:^|_)(?:units?|uom|einheit|unités?|unidad(?:es)?|currency|währung|basis)(?:_of_measure)?$"
 )
-_COUNT = re.compile(
-    r"(?:.*_)?(?:qty|quantity|quantities|count|pcs|anzahl|menge|stück(?:zahl)?|stk|quantité|qté"
-    r"|cantidad)(?:_.*)?|(?:number|num|no|nr)_(?:of(?:_.*)?|off|used|fitted|installed)"
-    r"|n|n_i|ni|units|number|off"
+_QUANTITY = re.compile(
+    r"(?:.*_)?(?:qty|quantity|quantities|pcs|qpa|anzahl|menge|stück(?:zahl)?|stk|quantité|qté"
+    r"|cantidad|quantità|quantidade|qtde?|a?antal|количество|кол_во|数量)(?:_.*)?"
+    r"|(?:(?:unit|part|component|item|device)s?_)?count(?:_per_.*)?|n|n_i|ni|units|number|off"
+    r"|(?:number|num|no|nr)_(?:of|off|used|fitted|installed"
+    r"|of_(?:unit|part|component|item|device|piece)s(?:_.*)?)"
 )
+# A count of anything else, such as ports or operators, may be a resource as well.
+_COUNT = re.compile(r"(?:.*_)?count(?:_.*)?|(?:number|num|no|nr)_of_.*")
 _NOT_A_COUNT = re.compile(r"stock|order|moq|hand|spare|fail|pin|gate|_x_|price|cost|min|max|pack")
 _STANDBY = re.compile(r"stand_?by|dormant|dormancy|quiescent|storage|non_?op|idle|warm|ruhe")
 _BARE = re.compile(r"[a-z]+\W*(?:(?:units|pcs|pieces|qty|no|n)\W*)?", re.IGNORECASE)
@@ -179,6 +186,11 @@ def parse_header(cell: Cell) -> Header:
     return Header(text, name, _MEANINGS[spelling], list(_MEANINGS).index(spelling))
 
 
+def any_word(words: str) -> re.Pattern[str]:
+    """Return a pattern that finds any of these alternatives as a whole word of a plain name."""
+    return re.compile(rf"(?:^|_)(?:{words})(?:_|$)")
+
+
 def split_words(text: str) -> list[str]:
     """Return a text's runs of letters and of digits."""
     return re.findall(r"[^\W\d_]+|\d+", text)
@@ -199,10 +211,10 @@ def find_spelling(words: list[str], name: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def is_count(header: Header) -> bool:
-    """Return whether a header says how many of a part there are."""
-    counts = _COUNT.fullmatch(header.name) and not _NOT_A_COUNT.search(header.name)
-    return bool(counts) and not (header.meaning or header.hint)
+def is_count(header: Header, surely: bool = False) -> bool:
+    """Return whether a header may say how many of a part there are, or `surely` does."""
+    counts = _QUANTITY.fullmatch(header.name) or (not surely and _COUNT.fullmatch(header.name))
+    return bool(counts) and not (_NOT_A_COUNT.search(header.name) or header.meaning or header.hint)
 
 
 def is_bookkeeping(name: str) -> bool:

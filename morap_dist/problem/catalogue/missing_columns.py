@@ -1,5 +1,6 @@
 """See that a table has the columns it needs, and propose the [columns] lines if it has not."""
 
+import re
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -164,6 +165,11 @@ def _no_column(table: Table, name: str) -> str:
 
 def _guess_failures(table: Table, numbers: list[Column]) -> _Lines:
     """Guess the failure data from a word in a header, or else from a unit or the values."""
+    # Of several rates, none is proposed: each may be a part of the whole.
+    rates = [each for each in numbers if parse_unit(each.header).inverse]
+    if rates[1:]:
+        totals = [each for each in rates if re.search(r"total|gesamt|sum", each.header.lower())]
+        numbers = totals if len(totals) == 1 else []
     for column in numbers:
         name = parse_header(column.header).hint
         if name in FAILURES[2:]:
@@ -178,6 +184,8 @@ def _guess_failures(table: Table, numbers: list[Column]) -> _Lines:
         values = column.rough_numbers(table.usual_mark)
         values = values[~np.isnan(values)]
         unit = parse_unit(column.header)
+        if re.search(r"\b[BL]\d", column.header):
+            continue  # The time by which a share of the units have failed is no mean life.
         if unit.clock:
             name = "failure_rate" if unit.per or unit.inverse else "mtbf"
             return {name: {"header": column.header, "unit": guess_unit(column.header, name)}}

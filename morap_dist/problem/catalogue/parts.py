@@ -9,8 +9,8 @@ import numpy as np
 from morap_dist.problem.catalogue.cells import Cell, is_blank, label
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import FAILURES, REPAIR, WEIBULL, is_bookkeeping
-from morap_dist.problem.catalogue.lookalikes import find_failure_modes
 from morap_dist.problem.catalogue.parts_in_series import Groups, combine_failure_data
+from morap_dist.problem.catalogue.parts_signs import find_failure_modes
 from morap_dist.problem.catalogue.rate_factors import split_by_part
 from morap_dist.problem.catalogue.subsystems import rows_by_subsystem
 from morap_dist.problem.catalogue.table import Table

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from morap_dist.problem.catalogue.choices import MULTIPLIES, UNKNOWN
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import FAILURES, parse_header
 from morap_dist.problem.catalogue.lifetimes import mission_clock, rate_column
-from morap_dist.problem.catalogue.lookalikes import MODE_SHARE, find_failure_modes
+from morap_dist.problem.catalogue.parts_signs import find_failure_modes
+from morap_dist.problem.catalogue.resemblance import MODE_SHARE
 from morap_dist.problem.catalogue.subsystems import rows_by_subsystem
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import parse_unit
@@ -28,6 +30,12 @@ def apply_factors(table: Table, parts: bool) -> Table:
     texts = [each.header for each in found]
     columns = [found[table.choices.locate(each, texts)[0]] for each in table.choices.factors]
     factors = [_read_factor(table, column) for column in columns]
+    if parts and name and (continued := _continued_modes(table, name)):
+        column = table.columns[name]
+        filled = column.take([continued.get(row, row) for row in range(len(column.cells))])
+        table = replace(table, columns={**table.columns, name: filled})
+        once = np.array([row not in continued for row in range(len(column.cells))], float)
+        factors = factors or [once]
     if parts and name and not factors:
         factors = _mode_shares(table, name)
     if not factors:
@@ -62,6 +70,20 @@ def split_by_part(table: Table, groups: list[list[int]]) -> list[list[int]]:
     return list(parts.values())
 
 
+def _continued_modes(table: Table, name: str) -> dict[int, int]:
+    """Map each failure mode with no rate to its part's first row, if only that gives one."""
+    blanks = table.blanks(name)
+    if not blanks.any() or sum(map(table.gives, FAILURES)) > 1 or not find_failure_modes(table):
+        return {}
+    parts = split_by_part(table, [*rows_by_subsystem(table, True).values()])
+    whole = (rows for rows in parts if not blanks[rows[0]] and blanks[rows[1:]].all())
+    continued = {row: rows[0] for rows in whole for row in rows[1:]}
+    if len(continued) < blanks.sum():
+        return {}
+    table.note(f"has no {name}, so that of its part's first mode is the part's.", min(continued))
+    return continued
+
+
 def _read_factor(table: Table, column: Column) -> Floats:
     name = short_repr(column.header)
     values = replace(table, columns={name: column}).amounts(name)
@@ -91,11 +113,11 @@ def _mode_shares(table: Table, name: str) -> list[Floats]:
                 f"{header} is each part's rate, and is divided among its modes by "
                 f"{short_repr(column.header)}."
             )
-            table.account.roles[column.header] = "multiplies the failure rate"
+            table.account.roles[column.header] = MULTIPLIES
             return [shares / whole]
     table.note(
         f"{header} is the same for all the failure modes of a part, and is added for each. If it "
-        "is "
-        "the whole part's rate, list the column of the modes' shares under factors in [columns]."
+        "is the whole part's rate, put the header of the modes' shares for the ?, and "
+        + table.choices.advise({"factors": [UNKNOWN]})
     )
     return []

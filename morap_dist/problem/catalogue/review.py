@@ -6,8 +6,9 @@ from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.column_names import seeks_availability
 from morap_dist.problem.catalogue.headers import FAILURES
 from morap_dist.problem.catalogue.lifetimes import mission_clock
-from morap_dist.problem.catalogue.lookalikes import suggest_parts_by_figures
+from morap_dist.problem.catalogue.parts_signs import suggest_parts_by_figures
 from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.catalogue.units import DURATIONS
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.table_reading import ColumnReading, TableReading
@@ -32,10 +33,8 @@ def review_table(table: Table, file: ProblemFile, definition: Definition) -> Tab
     elif timed and seeks_availability(file) and best.min() < 0.5:
         table.note(
             f"every unit of subsystem {weakest} is down more often than up. The likely cause is "
-            "the "
-            f"unit of {short_repr(_found(table, timed).header)} or of the repair times. Give "
-            "each a "
-            "unit under [columns]."
+            f"the unit of {short_repr(_found(table, timed).header)} or of the repair times. Give "
+            "each a unit under [columns]."
         )
     elif timed and best.min() < _HOPELESS:
         _note_unit(
@@ -90,7 +89,11 @@ def _note_unit(table: Table, name: str, definition: Definition, symptom: str) ->
     unit = table.account.units.get(column.header, "")
     if not failing or "time unit" not in unit:
         time = f"{definition.mission_time or 0:g} {clock or 'time unit'}s"
-        table.note(f"{text}, read as '{unit}', or of mission_time, read as {time}.")
+        text += f", read as '{unit}', or of mission_time, read as {time}."
+        if failing and DURATIONS.get(clock, 0) > 1 and "mission_time" not in table.columns:
+            converted = (definition.mission_time or 0) / DURATIONS[clock]
+            text += f" If that is in hours, put this in its place:\nmission_time = {converted:.12g}"
+        table.note(text)
         return
     guess = "1000 h"
     if name == "failure_rate":

@@ -1,10 +1,12 @@
 """Settle each column's unit, from [columns], its header, its cells or a column of units."""
 
 import re
+from collections.abc import Sequence
 
 from morap_dist.problem.catalogue.cells import is_blank
 from morap_dist.problem.catalogue.choices import UNKNOWN
 from morap_dist.problem.catalogue.headers import NEAR_ONE, split_words
+from morap_dist.problem.catalogue.remarks import find_remarks
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import Unit, describe_unit, parse_unit
 from morap_dist.util.errors import InputError, short_repr
@@ -60,6 +62,17 @@ def chance_power(table: Table, name: str) -> int:
         raise _unknown_stated(table, name, '"fraction", "%" or, for a small chance, "ppm"')
     words = {*split_words(column.header.lower())} - {"" if unit.per else "failures"}
     is_rate = not stated and not failing and not words.isdisjoint(_RATE_WORDS) and not unit.percent
+    if is_rate and unit.unknown:
+        # As in "Reliability (from FIT)", whose figures show that the other words matter.
+        figures = column.rough_numbers(table.usual_mark)
+        is_rate = bool(((figures < 0.5) | (figures > 1)).any())
+    if is_rate and words & _RATE_WORDS == {"ppm"} and not unit.clock:
+        other = "unavailability" if name == "availability" else "failure_probability"
+        advice = table.choices.advise({other: {"header": column.header, "unit": "ppm"}})
+        raise InputError(
+            f"{table.origin.file}: the unit of {header} is not known. If it is the chance of "
+            f"failing, {advice}"
+        )
     if is_rate or (failing and unit.scale != 1 and unit.clock and unit.per and not unit.percent):
         lives = not words.isdisjoint(("mtbf", "mttf"))
         guess = describe_unit(unit, not lives) if unit.is_stated else UNKNOWN
@@ -83,13 +96,24 @@ def _header_unit(table: Table, name: str) -> Unit:
     """Parse a header. In one that the user has chosen, the words before the unit are its name."""
     column = table.columns[name]
     unit = parse_unit(column.header, name)
-    if not (column.chosen and unit.unknown):
+    if not unit.unknown:
+        return unit
+    figures = column.rough_numbers(table.usual_mark)
+    if name not in NEAR_ONE and (found := find_remarks(column.header, name, figures)):
+        advice = table.choices.advise({name: {"header": column.header, "unit": UNKNOWN}})
+        table.note(
+            f"{_quote(found[1])} in {short_repr(column.header)} is taken for a remark. If it "
+            f"changes the unit, fill in the ?, and {advice}"
+        )
+        return found[0]
+    if not column.chosen:
         return unit
     title = parse_unit(_UNIT_START.split(column.header)[0], name).unknown
     if title and name not in NEAR_ONE:
+        advice = table.choices.advise({name: {"header": column.header, "unit": UNKNOWN}})
         table.note(
             f"{_quote(title)} in {short_repr(column.header)} is taken for its name, and not for a "
-            f"unit or scale. To be sure, give columns.{name} a unit."
+            f"unit or scale. If it is one, fill in the ?, and {advice}"
         )
     return unit._replace(unknown=tuple(word for word in unit.unknown if word not in title))
 
@@ -111,6 +135,10 @@ def _join(table: Table, name: str, header: Unit, text: str) -> Unit:
     unit = parse_unit(text, name)
     clash = len({unit.clock, header.clock} - {""}) > 1 or len({unit.scale, header.scale} - {1}) > 1
     if unit.unknown or clash or not _fits(unit, name):
+        rows = table.columns[name].units or []
+        if len({*rows} - {""}) > 1:
+            # One unit for the whole column would be wrong for the other rows.
+            raise _unknown_row_unit(table, name, rows.index(text), text)
         raise _unknown_unit(table, name, f"{table.columns[name].header} {text}", unit)
     return Unit(max(unit.scale, header.scale), unit.clock or header.clock)
 
@@ -142,6 +170,17 @@ def _unknown_unit(table: Table, name: str, text: str, unit: Unit) -> InputError:
     )
 
 
+def _unknown_row_unit(table: Table, name: str, row: int, text: str) -> InputError:
+    examples = "'FIT' or 'per year'" if name.endswith("_rate") else "'1000 h' or 'years'"
+    header = table.columns[name].header
+    advice = table.choices.advise({name: {"header": header, "unit": UNKNOWN}})
+    return InputError(
+        f"{table.at(row)}: the unit {short_repr(text)} is not known for {short_repr(header)}. "
+        f"Write one such as {examples} there. Or, if all rows have one unit, fill in the ?, and "
+        f"{advice}"
+    )
+
+
 def _unknown_stated(table: Table, name: str, examples: str) -> InputError:
     return InputError(
         f"{table.choices.place}: columns.{name}: the unit {short_repr(table.columns[name].unit)} "
@@ -149,5 +188,5 @@ def _unknown_stated(table: Table, name: str, examples: str) -> InputError:
     )
 
 
-def _quote(words: tuple[str, ...]) -> str:
+def _quote(words: Sequence[str]) -> str:
     return join_names([short_repr(word) for word in words])

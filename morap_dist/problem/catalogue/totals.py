@@ -13,23 +13,28 @@ from morap_dist.problem.table_reading import LeftOutRow
 from morap_dist.util.errors import InputError, short_repr
 
 _TOTAL = (
-    r"(?:sub)?total[es]?|totaal|sum|summe|zwischensumme|gesamt\w*|insgesamt|overall|average|suma"
-    r"|razem|итого|всего|合计|总计|合計|小計|σ"
+    r"(?:sub)?total[es]?|totaal|sum|summe|zwischensumme|insgesamt|overall|average|suma"
+    r"|gesamt(?:system|summe|kosten|anlage|ergebnis|wert|zuverlässigkeit|ausfallrate)?"
+    r"|median|mittelwert|durchschnitt|moyenne|promedio|razem|итого|всего|合计|总计|合計|小計|σ"
 )
 _FILLER = (
     r"system|système|sistema|grand|sub|all|whole|series|design|plant|unit|of|the|for|du|del|cost"
     r"|weight|reliability|availability|failure|rate|mtbf|fit|λ|time|duration|level|cycle|ambient"
     r"|operating|max|min|maximum|minimum|h|hours|years|predicted"
 )
-_GOAL = r"requirements?|required|goal|budget|specification"
+_GOAL = r"requirements?|required|goal|budget|specification|constraints?|ziel|vorgabe|objectif"
 # Each of these may also name a subsystem, such as a temperature sensor.
 _SETTING = r"target|limit|mission|temperature|environment|confidence|duty|margin|allocation"
-_TOTAL_WORD = re.compile(rf"(?:^|_)(?:{_TOTAL})(?:_|$)")
+_TOTAL_WORD = re.compile(rf"(?:^|_)(?:{_TOTAL}|gesamt\w*)(?:_|$)")
 _TOTAL_LABEL = re.compile(rf"(?:(?:{_FILLER})_)*(?:{_TOTAL})(?:_(?:{_FILLER}|{_TOTAL}))*")
 _PARAMETER = re.compile(
     rf"(?:(?:{_FILLER})_)*(?:{_GOAL}|{_SETTING})(?:_(?:{_FILLER}|{_GOAL}|{_SETTING}))*"
 )
 _SYSTEM = re.compile(rf"(?:(?:{_FILLER})_)*(?:system|système|sistema)(?:_(?:{_FILLER}))*")
+# A row that is named like a figure gives that figure for the whole table.
+_FIGURE = re.compile(
+    r"(?:system_)?(?:mtbf|mttf|reliability|availability|failure_rate|min|minimum|maximum|max|mean)"
+)
 # In a longer table, only the ends and the rows with a sign of being a total are tested.
 _MOST_ROWS = 20_000
 _ARITHMETIC = "a total, by its arithmetic"
@@ -47,7 +52,7 @@ def drop_summary_rows(table: Table, file: ProblemFile, wanted: set[str], inline:
     finder.find_footers()
     # In an indented parts list, an assembly's total stands above its parts.
     below = set(finder.reasons)
-    finder.find_totals(finder.remaining()[::-1])
+    finder.find_totals(finder.remaining()[::-1], upwards=True)
     cells = table.columns["subsystem"].cells
     for row in sorted(() if inline else finder.reasons.keys() - below):
         # Its name may be all that says which subsystem the parts belong to.
@@ -58,8 +63,8 @@ def drop_summary_rows(table: Table, file: ProblemFile, wanted: set[str], inline:
         numbers = [table.row_numbers[row] for row in doubts[:20]]
         table.note(
             f"({short_repr(finder.names[doubts[0]])}) looks like a total or a parameter, but is "
-            "read as a component. If it is one, list it in keep_rows. If not, put this at the top "
-            f"of the problem file:\nskip_rows = {sorted({*file.skip_rows, *numbers})}",
+            "read as a component. To confirm that, list it in keep_rows. If it is none, put this "
+            f"at the top of the problem file:\nskip_rows = {sorted({*file.skip_rows, *numbers})}",
             doubts[0],
         )
     for reason in dict.fromkeys(reasons.values()):
@@ -100,7 +105,7 @@ class _Finder:
 
     def find_parameters(self) -> None:
         """Find rows such as "Mission time" and "Target reliability", and labelled totals."""
-        patterns = (_TOTAL_LABEL, _PARAMETER, _SYSTEM)
+        patterns = (_TOTAL_LABEL, _PARAMETER, _SYSTEM, _FIGURE)
         marked = {
             name
             for name, key in self._keys.items()
@@ -113,6 +118,12 @@ class _Finder:
             key, complete = self._keys[name], self._sums.complete[row]
             if _TOTAL_LABEL.fullmatch(key) and (name == self._subsystems[row] or not complete):
                 self.reasons[row] = "a total, by its label"
+            elif _FIGURE.fullmatch(key) and complete:
+                # A subsystem may have types called Min and Max, and one may be called Max itself.
+                if name == self._subsystems[row] and not self._components[row]:
+                    closing = all(each in marked for each in self.names[row:])
+                    self.reasons |= {row: "a figure of the whole table"} if closing else {}
+                    self.doubts.add(row)
             elif not complete or (
                 _PARAMETER.fullmatch(key)
                 and re.search(f"{_GOAL}|reliab|availab|mtbf|_time|_rate|cost", key)
@@ -121,7 +132,7 @@ class _Finder:
             elif name == self._subsystems[row] and self.names[1:]:
                 self.doubts.add(row)
 
-    def find_totals(self, order: list[int]) -> None:
+    def find_totals(self, order: list[int], upwards: bool = False) -> None:
         """Find the rows that sum up others before them in this order.
 
         Subtotals with no label may be chance, so they count only if they divide the whole table.
@@ -130,6 +141,10 @@ class _Finder:
         ends_in_total = bool(order) and order[-1] in (*sure, *unlabelled)
         if unlabelled and not (ends_in_total and (unlabelled[1:] or sure)):
             (sure, _), unlabelled = self._scan(order, trusting=False), []
+        if upwards and len(self.names) == 3 and not _TOTAL_WORD.search(self._keys[self.names[0]]):
+            # With round figures, a first row is the sum of the other two by chance too often.
+            self.doubts.update(row for row in sure if self._sums.complete[row])
+            sure = [row for row in sure if not self._sums.complete[row]]
         self.reasons |= dict.fromkeys([*sure, *unlabelled], _ARITHMETIC)
 
     def find_footers(self) -> None:
@@ -173,7 +188,7 @@ class _Finder:
                     continue
                 (sure if signed or at >= last else unlabelled).append(row)
                 dropped, run = dropped + sums.terms[row], at + 1
-            elif (
+            elif (labelled and self.names[row] == self._subsystems[row] and at) or (
                 at >= last
                 and found
                 and (agrees or labelled or _is_suspect(found[-1], blocks[-1][1]))

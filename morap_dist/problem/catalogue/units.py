@@ -53,22 +53,23 @@ _NEUTRAL_WORDS = (
     "oem handbook test tested operating operational running active calendar service flight power "
     "on steady state telcordia bellcore siemens oreda nprd fides ground benign fixed gb gf "
     "ambient weibull ccf net gross t i j ij p r q f θ λ lambda λp λi λij η β eta beta "
-    "occ occurrences scale parameter alpha α"
+    "occ occurrences scale parameter alpha α défaillance fallas falhas guasti"
 )
 _NEUTRAL = frozenset(_NEUTRAL_WORDS.split())
 _PERCENT = re.compile(r"%|\b(?:per ?cent(?:age)?|pct|prozent|pour ?cent|porcentaje)\b")
 _WHOLE = re.compile(r"\b(?:fraction|decimal|probability|dimensionless|0 ?(?:-|\.\.+|to) ?1)\b")
 _POWER = re.compile(
-    r"(?:(?<![\d.])10 ?(?:\^|\*\*|(?=-)|e(?=-?[69]\b))|(?<![a-z\d.])(?:1(?:\.0)?)?e)"
+    r"(?:(?<![\d.])10 ?(?:\^|\*\*|(?=-)|e(?=-?[69]\b))|(?:(?<![a-z\d.])|(?<=\bx))(?:1(?:\.0)?)?e)"
     r"\(?([-+]?)(\d{1,2})(?!\d)"
 )
-_ROUND_NUMBER = re.compile(r"(?<![\d.,])1((?:0|[ ,.']000)+)(?![.,]?\d)")
+# The 10 of a B10 or L10 life is no scale.
+_ROUND_NUMBER = re.compile(r"(?<![\d.,])(?<!\b[bl])1((?:0|[ ,.']000)+)(?![.,]?\d)")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?![.,]?\d)")
 _SUPERSCRIPT = re.compile("(?<=10)(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])")
 _PREFIXED = re.compile(r"(?<![^\W\d])([km]) ?(h|hrs?|hours|cycles)\b")
 # Numbers that scale nothing: a temperature, a confidence level, a handbook, 1/h and h^-1.
 _ASIDES = re.compile(
-    r"[-+]?\d+ ?(?:°|deg) ?[cf]?|\d+ ?% ?(?:conf\w*(?: level)?|[ul]?cl)"
+    r"[-+]?\d+ ?(?:(?:°|deg) ?[cf]?|c\b)|\d+ ?% ?(?:conf\w*(?: level)?|[ul]?cl)"
     r"|\b(?:mil(?:[- ]?(?:hdbk|std))?|hdbk|sr|sn|iec(?: ?tr)?)[- ]?\d{3,}\w*"
     r"|(?<![\d.])1(?= ?/| [a-z])|(?<=[a-z][a-z])\^?-1\b|(?<=\b[a-df-z])\^?-1\b"
 )

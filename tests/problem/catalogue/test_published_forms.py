@@ -75,7 +75,7 @@ FORMS = {
         PARTS,
         lasting(0.009),
         24,
-        "'Total failure rate' is left out",
+        "'Total failure rate' looks like further failure data",
     ),
     "only extended columns": (
         "Subsystem,Part,Qty,Total FIT,Ext. price\nPSU,Diode,4,20,4\nPSU,Fuse,2,10,2",

@@ -165,6 +165,8 @@ def _with_upper_headers(headers: list[str], above: Row, origin: Origin) -> list[
 def _with_second_row(headers: list[str], row: Row, origin: Origin) -> list[str] | None:
     """Join the headers with a row of units or component types, or return None if it is data."""
     subsystem = _position(headers, origin, "subsystem")
+    if subsystem is None and not headers[0] and _meaning(label(row.cell(0)), origin) == "subsystem":
+        headers, subsystem = [label(row.cell(0)), *headers[1:]], 0
     subsystem = _position(headers, origin, "component") if subsystem is None else subsystem
     failure = _position(headers, origin, *_FAILURE_DATA)
     if subsystem is None or failure is None:
