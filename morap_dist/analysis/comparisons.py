@@ -74,6 +74,12 @@ def compares_only_with_best(case: Case) -> bool:
     return len(case.contenders(case.single_metric)) > ALL_PAIRS_UP_TO
 
 
+def count_comparisons(case: Case, metric: Metric) -> int:
+    """Return the number of tests that `compare_on` would make."""
+    count = len(case.contenders(metric))
+    return max(count - 1, 0) if compares_only_with_best(case) else math.comb(count, 2)
+
+
 def compare_on(case: Case, metric: Metric) -> list[Comparison]:
     """Compare a problem's configurations on one metric.
 

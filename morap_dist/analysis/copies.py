@@ -22,15 +22,23 @@ def identify_copies(
     where that has no effect, or the results vary so much between seeds that nothing else would
     explain it. Two solvers that both always find the exact front are no copies.
     """
-    columns = [single_results, *(runs[name] for name in _RESULT_COLUMNS)]
-    results = np.nan_to_num(np.column_stack(columns), nan=-1.0)
+    results = _stack_results(runs, single_results)
     telling = len(set(map(bytes, results))) >= max(_LEAST_DISTINCT_RESULTS, len(results) / 2)
     return (
         configuration.single_objective,
-        runs["seed"].tobytes(),
-        results.tobytes(),
+        identify_results(runs, single_results),
         None if telling else _effective_settings(configuration),
     )
+
+
+def identify_results(runs: Mapping[str, np.ndarray], single_results: Floats) -> Hashable:
+    """Return a value that two samples share if they have the same result on every seed."""
+    return runs["seed"].tobytes(), _stack_results(runs, single_results).tobytes()
+
+
+def _stack_results(runs: Mapping[str, np.ndarray], single_results: Floats) -> Floats:
+    columns = [single_results, *(runs[name] for name in _RESULT_COLUMNS)]
+    return np.nan_to_num(np.column_stack(columns), nan=-1.0)
 
 
 def _effective_settings(configuration: Configuration) -> Hashable:

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.samples import Case, Sample, has_plain_single_form
 from morap_dist.analysis.targets import Histories
 from morap_dist.problem.model import Problem
-from morap_dist.problem.tables import TIE
+from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.results.index import MISSING
 from morap_dist.results.points import Points, totals_of
 from morap_dist.util.arrays import Floats, Ints
@@ -22,15 +22,18 @@ if TYPE_CHECKING:
 
 _COLUMNS = (
     *("key", "seed", "status", "error", "evaluations", "seconds", "front_size", "found_optimum"),
-    *("proven", *INDICATORS),
+    *("proven", "best_reliability", "best_unreliability", *INDICATORS),
 )
 
 
-def load_cases(results: "ResultsReader", problems: Container[str] | None = None) -> list[Case]:
+def load_cases(
+    results: "ResultsReader", problems: Container[str] | None = None, *, designs: bool = True
+) -> list[Case]:
     """Return a case for each problem of the study, with a sample for each configuration.
 
     Both are in the study's order. A configuration that has no runs yet gives an empty sample.
-    `problems` restricts the cases to those with these names.
+    `problems` restricts the cases to those with these names. Without `designs`, the answers may
+    lack their designs and resources, which spares reading the fronts.
     """
     runs = {name: results.runs[name].to_numpy() for name in _COLUMNS}
     present = np.flatnonzero(results.index.states != MISSING)
@@ -41,8 +44,12 @@ def load_cases(results: "ResultsReader", problems: Container[str] | None = None)
         if problems is not None and name not in problems:
             continue
         problem, members = results.problem(name), list(group)
-        answers = _find_answers(problem, results.index.read(results.runs_on(name)))
-        values, offset = answers.totals[:, problem.single_column], members[0][1][0]
+        offset, answers = members[0][1][0], None
+        if not designs:
+            answers = _infer_answers(problem, runs, slice(offset, members[-1][1][1]))
+        if answers is None:
+            answers = _find_answers(problem, results.index.read(results.runs_on(name)))
+        values = answers.totals[:, problem.single_column]
         samples = []
         for configuration, (start, stop) in members:
             rows, own = slice(start, stop), np.arange(start - offset, stop - offset)
@@ -53,6 +60,18 @@ def load_cases(results: "ResultsReader", problems: Container[str] | None = None)
         record = results.record.problem(name)
         cases.append(Case(record, problem, results.reference(name), tuple(samples)))
     return cases
+
+
+def _infer_answers(problem: Problem, runs: dict[str, np.ndarray], rows: slice) -> Points | None:
+    """Return the losses of the answers from the `runs` table alone, or None if it cannot tell."""
+    works, fails = runs["best_reliability"][rows], runs["best_unreliability"][rows]
+    if not has_plain_single_form(problem) or (works < np.finfo(float).tiny).any():
+        return None
+    totals = np.full((len(works), 1 + len(problem.resources)), np.nan)
+    with np.errstate(divide="ignore"):
+        totals[:, LOSS] = np.where(fails < 0.5, -np.log1p(-fails), -np.log(works))
+    totals[runs["front_size"][rows] == 0] = np.inf
+    return Points([""] * len(totals), totals)
 
 
 def _find_answers(problem: Problem, parts: Iterator[pa.Table]) -> Points:

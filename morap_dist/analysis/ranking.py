@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from morap_dist.analysis.blocks import largest_block
 from morap_dist.analysis.ordering import group_medians
 from morap_dist.analysis.samples import (
     HYPERVOLUME,
@@ -51,7 +52,7 @@ def rank_solvers(cases: Sequence[Case]) -> list[Ranking]:
 
 def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
     samples = {case: case.by_variant(metric) for case, metric in metrics.items()}
-    names, cases = _largest_block(samples)
+    names, cases = largest_block(samples, least=2)
     first: dict[tuple[Sample, ...], str] = {}
     originals = {
         name: first.setdefault(tuple(case.originals[samples[case][name]] for case in cases), name)
@@ -66,6 +67,7 @@ def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
     ]
     test = friedman(np.array(medians))
     ranks = dict(zip(first.values(), test.mean_ranks.tolist(), strict=True))
+    ranked = set(cases)
     everyone = dict.fromkeys(name for each in samples.values() for name in each)
     return Ranking(
         title,
@@ -73,24 +75,8 @@ def _rank(title: str, metrics: dict[Case, Metric]) -> Ranking | None:
         {name: original for name, original in originals.items() if name != original},
         cases,
         test,
-        [case.name for case in samples if samples[case] and case not in cases]
+        [case.name for case in samples if samples[case] and case not in ranked]
         + [name for name in everyone if name not in originals],
         any(map(unequal_budgets, rows)),
         min(len(sample) for row in rows for sample in row),
     )
-
-
-def _largest_block(samples: dict[Case, dict[str, Sample]]) -> tuple[list[str], list[Case]]:
-    """Return solvers and problems such that each solver ran on each problem, as Friedman needs.
-
-    The candidates are each problem's set of solvers, and the set common to all problems. The one
-    that covers the most pairs of solver and problem wins.
-    """
-    lineups = list(dict.fromkeys(tuple(names) for names in samples.values() if len(names) > 1))
-    shared = tuple(name for name in (lineups or [()])[0] if all(name in each for each in lineups))
-    blocks = [
-        (list(names), [case for case in samples if samples[case].keys() >= set(names)])
-        for names in (shared, *lineups)
-    ]
-    complete = [(names, cases) for names, cases in blocks if min(len(names), len(cases)) > 1]
-    return max(complete, key=lambda block: len(block[0]) * len(block[1]), default=([], []))

@@ -145,6 +145,10 @@ class Case:
         return self.problem.single_column == LOSS
 
     @property
+    def has_plain_single_form(self) -> bool:
+        return has_plain_single_form(self.problem)
+
+    @property
     def single_metric(self) -> Metric:
         """The metric of the single-objective form, such as `best_reliability` or `best_cost`."""
         goal = ("reliability", *self.problem.resources)[self.problem.single_column]
@@ -172,6 +176,11 @@ class Case:
         found = self.reference.optimum.totals[:, self.problem.single_column]
         return float(found[0]) if len(found) else math.inf
 
+    @cached_property
+    def least(self) -> float:
+        """The optimum's value of `minimised`. The optimum must be known."""
+        return float(self.problem.columns(self.reference.optimum.totals)[self.minimised][0])
+
     @property
     def has_optimum(self) -> bool:
         return len(self.reference.optimum.totals) > 0
@@ -194,9 +203,8 @@ class Case:
 
     def gaps(self, sample: Sample) -> Floats:
         """Return each run's relative excess over the optimum, which must be known."""
-        (least,) = self.problem.columns(self.reference.optimum.totals)[self.minimised]
         with np.errstate(divide="ignore", invalid="ignore"):
-            gaps = self.answers(sample)[self.minimised] / least - 1
+            gaps = self.answers(sample)[self.minimised] / self.least - 1
         return np.where(sample.runs["found_optimum"], 0.0, np.where(np.isnan(gaps), np.inf, gaps))
 
     def contenders(self, metric: Metric) -> list[Sample]:
@@ -230,6 +238,11 @@ class Case:
         if is_floor(name):
             return self.problem.limits.get("reliability", 0.0)
         return (self.problem.limits | self.record.limits).get(name, math.inf)
+
+
+def has_plain_single_form(problem: Problem) -> bool:
+    """Return whether a front's most reliable design is also its single-objective result."""
+    return problem.single_column == LOSS and problem.single_limits == problem.limits
 
 
 def is_floor(limit: str) -> bool:

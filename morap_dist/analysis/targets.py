@@ -39,10 +39,17 @@ class Histories:
             coarse = np.maximum(-np.log(works), _LEAST_COARSE_LOSS)
             return np.where(fails < 0.5, -np.log1p(-fails), coarse)
 
+    def rows(self, sample: Sample) -> slice:
+        """Return the rows that hold the checkpoints of the sample's runs."""
+        return slice(self.first[sample.rows.start], self.first[sample.rows.stop])
+
+    def lengths(self, sample: Sample) -> Ints:
+        """Return the number of checkpoints of each run. One that failed has none."""
+        return np.diff(self._bounds(sample))
+
     def is_coarse(self, sample: Sample) -> bool:
         """Return whether the runs were stored without unreliabilities, and have too many nines."""
-        bounds = self._bounds(sample)
-        own = slice(bounds[0], bounds[-1])
+        own = self.rows(sample)
         return bool(
             (np.isnan(self.best_unreliability[own]) & (self.best_reliability[own] > 0)).any()
         )

@@ -12,7 +12,8 @@ from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import render
 from morap_dist.report.figures.style import figure_style
 from morap_dist.report.files import write_files
-from morap_dist.report.outline import Outline, PlannedFigure, Priority
+from morap_dist.report.outline import Outline
+from morap_dist.report.sections import PlannedFigure, Priority
 from morap_dist.results.outputs import CANDIDATES_FILE, FIGURES, PAGE, SEARCH_FOLDER, TABLES
 from morap_dist.util.csv import csv_text
 from morap_dist.util.errors import InputError
@@ -34,7 +35,8 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     results
         The study, finished or not.
     full
-        Whether to lift the limits on the number of figures and of rows on the page.
+        Whether to lift the limits on the number of figures and of rows on the page, and to give
+        each problem of a suite its own section.
 
     Returns
     -------
@@ -46,7 +48,7 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     InputError
         If a file cannot be written.
     """
-    outline = Outline(results)
+    outline = Outline(results, full)
     sections = outline.all_sections()
     figures = [figure for section in sections for figure in section.figures]
     with figure_style(many_pdfs=True):
@@ -55,8 +57,9 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     for table in [outline.settings, *(table for each in sections for table in each.tables)]:
         files[f"{TABLES}/{table.name}.csv"] = table.csv().encode()
         files[f"{TABLES}/{table.name}.tex"] = table.latex().encode()
-    rows = [[record[name] for name in COLUMNS] for record in outline.comparisons]
-    files[f"{TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
+    if outline.comparisons is not None:
+        rows = [[record[name] for name in COLUMNS] for record in outline.comparisons]
+        files[f"{TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
     files[PAGE] = _page(results, outline, full).encode()
     try:
         return write_files(results.folder, files)
@@ -103,12 +106,13 @@ def _page(results: "ResultsReader", outline: Outline, full: bool) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates = package_files("morap_dist.report") / "templates"
     of_problems = [each for each in outline.sections if each.finding and not each.overall]
+    featured = [] if outline.is_suite else of_problems[:MOST_FINDINGS]
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
         command=_reproducing_command(results),
-        leading=of_problems[:MOST_FINDINGS] + [each for each in outline.sections if each.overall],
-        later=len(of_problems[MOST_FINDINGS:]),
+        leading=featured + [each for each in outline.sections if each.overall],
+        later=len(of_problems) - len(featured),
         example_key=next(iter(results.runs["key"]), None),
         level=f"{LEVEL:.0%}",
         most_rows=None if full else MOST_ROWS,

@@ -1,9 +1,7 @@
 """Plan a report section by section. Figures are only planned here, and drawn later."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from enum import IntEnum
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,6 +9,8 @@ from morap_dist.analysis.comparisons import compare_on_all
 from morap_dist.analysis.loading import load_cases, read_histories
 from morap_dist.analysis.ranking import Ranking, rank_solvers
 from morap_dist.analysis.samples import HYPERVOLUME, Case
+from morap_dist.analysis.suite.detection import is_suite
+from morap_dist.analysis.suite.model import load_suite
 from morap_dist.analysis.sweeps import find_sweeps, limit_level
 from morap_dist.report.figures.attainment import draw_attainment, draw_fronts
 from morap_dist.report.figures.box_plots import draw_distributions
@@ -18,15 +18,16 @@ from morap_dist.report.figures.convergence import draw_convergence, select_conve
 from morap_dist.report.figures.critical_difference import draw_critical_difference, rank_table
 from morap_dist.report.figures.heat_maps import draw_heat_map, swept_pairs
 from morap_dist.report.figures.limit_sweeps import LimitSweep
-from morap_dist.report.figures.rendering import Drawing, Picture
 from morap_dist.report.figures.response_curves import draw_response
 from morap_dist.report.files import FileStems
-from morap_dist.report.tables import problem_tables, study_tables
+from morap_dist.report.sections import PlannedFigure, Priority, Section
+from morap_dist.report.suite_outline import list_comparisons, plan_suite_sections
+from morap_dist.report.tables import problem_tables, study_tables, suite_tables
 from morap_dist.report.tables.improvement import improvement_table
 from morap_dist.report.tables.table import Table
 from morap_dist.report.text import findings
-from morap_dist.report.text.findings import Finding
 from morap_dist.report.text.problem_findings import Tests, describe_problem
+from morap_dist.report.text.suite_findings import describe_problems
 
 if TYPE_CHECKING:
     from morap_dist.results.reader import ResultsReader
@@ -39,67 +40,63 @@ _FEW_LIMITS = 3
 _TIP_BYTES, _TIP_BYTES_EACH = 2_400_000, 1_300_000
 
 
-class Priority(IntEnum):
-    """The order in which figures are drawn. A large report leaves out those that come last."""
-
-    OVERVIEW = 0
-    FEATURED = 1
-    SWEEP = 2
-    FRONT = 3
-    DETAIL = 4
-    # Drawn only for a full report.
-    FOLDED_DETAIL = 5
-
-
-@dataclass
-class PlannedFigure:
-    """A figure that `draw` can make. `picture` stays None if the report leaves it out."""
-
-    name: str
-    title: str
-    priority: Priority
-    draw: Callable[[], Drawing]
-    picture: Picture | None = None
-
-
-@dataclass(eq=False)
-class Section:
-    """A part of the page. The sections in `folded` appear collapsed within it."""
-
-    title: str
-    anchor: str
-    finding: Finding | None = None
-    figures: list[PlannedFigure] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
-    # Whether it is about the whole study, so that its finding always opens the report.
-    overall: bool = False
-    folded: list["Section"] = field(default_factory=list)
-
-
 class Outline:
-    """The findings, tables and planned figures of a study's report."""
+    """The findings, tables and planned figures of a study's report.
 
-    def __init__(self, results: "ResultsReader") -> None:
-        self._results, self._stem = results, FileStems()
-        self.cases = load_cases(results)
-        self._histories = read_histories(results)
-        self._tip_bytes = min(_TIP_BYTES // min(max(len(self.cases), 1), 80), _TIP_BYTES_EACH)
-        self._unfolded = 0
-        # The rows of `Results.comparisons`.
-        self.comparisons: list[dict] = []
-        self.summary = findings.describe_study(self.cases)
-        self.sections: list[Section] = []
-        if (failures := study_tables.failure_table(self.cases, self._stem("failed-runs"))).records:
-            self.sections.append(Section("Failed runs", self._stem("failures"), tables=[failures]))
-        for family in _families(self.cases):
-            self.sections += self._family_sections(family)
-        if ranked := rank_solvers(self.cases):
-            self.sections.append(self._ranking_section(ranked))
-        self.settings = study_tables.settings_table(self.cases, self._stem("settings"))
+    A suite gets sections on all its problems together, and one for each only if `full`.
+    """
+
+    def __init__(self, results: "ResultsReader", full: bool = False) -> None:
+        stem = FileStems()
+        self.is_suite = is_suite(results.record)
+        self.has_problem_sections = full or not self.is_suite
+        # The rows of `Results.comparisons`, or None if there are too many to write.
+        self.comparisons: list[dict] | None
+        if self.is_suite:
+            self._plan_suite(results, stem, full)
+        else:
+            self._plan_problems(results, stem)
 
     def all_sections(self) -> list[Section]:
         """Return the sections in page order, folded ones included."""
         return [each for section in self.sections for each in (section, *section.folded)]
+
+    def _plan_suite(self, results: "ResultsReader", stem: FileStems, full: bool) -> None:
+        suite = load_suite(results)
+        self.summary = f"{findings.describe_study(suite.cases)} {describe_problems(suite)}"
+        self.sections = plan_suite_sections(suite, stem, full)
+        self.settings = suite_tables.settings_table(suite, stem("settings"))
+        if full:
+            problems = _ProblemSections(results, stem)
+            self.sections += problems.sections
+            self.comparisons = problems.comparisons
+        else:
+            self.comparisons = list_comparisons(suite)
+
+    def _plan_problems(self, results: "ResultsReader", stem: FileStems) -> None:
+        failed_runs, problems = stem("failed-runs"), _ProblemSections(results, stem)
+        self.summary = findings.describe_study(problems.cases)
+        self.sections, self.comparisons = problems.sections, problems.comparisons
+        if (failures := study_tables.failure_table(problems.cases, failed_runs)).records:
+            self.sections.insert(0, Section("Failed runs", stem("failures"), tables=[failures]))
+        if ranked := rank_solvers(problems.cases):
+            self.sections.append(_ranking_section(ranked, stem))
+        self.settings = study_tables.settings_table(problems.cases, stem("settings"))
+
+
+class _ProblemSections:
+    """A section for each problem, with the tests between its configurations."""
+
+    def __init__(self, results: "ResultsReader", stem: FileStems) -> None:
+        self._results, self._stem = results, stem
+        self.cases = load_cases(results)
+        self._histories = read_histories(results)
+        self._tip_bytes = min(_TIP_BYTES // min(max(len(self.cases), 1), 80), _TIP_BYTES_EACH)
+        self._unfolded = 0
+        self.comparisons: list[dict] = []
+        self.sections = [
+            each for family in _families(self.cases) for each in self._family_sections(family)
+        ]
 
     def _family_sections(self, cases: Sequence[Case]) -> list[Section]:
         """Return the sections for one problem, with an overview if its limits are swept."""
@@ -210,16 +207,17 @@ class Outline:
                 )
         return figures
 
-    def _ranking_section(self, ranked: Sequence[Ranking]) -> Section:
-        """Return the section that ranks the solvers across problems."""
-        section = Section("Across problems", self._stem("across-problems"))
-        section.finding, section.overall = findings.describe_rankings(ranked), True
-        for ranking in ranked:
-            name, title = self._stem("ranks", ranking.title), f"Ranks by {ranking.title}"
-            draw = partial(draw_critical_difference, ranking)
-            section.figures.append(PlannedFigure(name, title, Priority.OVERVIEW, draw))
-            section.tables.append(rank_table(ranking, name))
-        return section
+
+def _ranking_section(ranked: Sequence[Ranking], stem: FileStems) -> Section:
+    """Return the section that ranks the solvers across problems."""
+    section = Section("Across problems", stem("across-problems"))
+    section.finding, section.overall = findings.describe_rankings(ranked), True
+    for ranking in ranked:
+        name, title = stem("ranks", ranking.title), f"Ranks by {ranking.title}"
+        draw = partial(draw_critical_difference, ranking)
+        section.figures.append(PlannedFigure(name, title, Priority.OVERVIEW, draw))
+        section.tables.append(rank_table(ranking, name))
+    return section
 
 
 def _families(cases: Sequence[Case]) -> list[list[Case]]:

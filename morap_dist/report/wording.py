@@ -71,7 +71,7 @@ def copies_note(case: "Case") -> str:
     return (
         f" Copies, which give the same result on every seed, count once in the correction, so the "
         f"{len(case.originals):,} configurations count as {len(case.originals) - len(copies):,}: "
-        f"{_list_copies(copies)}."
+        f"{list_copies(copies)}."
     )
 
 
@@ -81,11 +81,12 @@ def rank_copies_note(copies: Mapping[str, str]) -> str:
         return ""
     return (
         " Solvers that are the same on every problem share a rank, and count once in the test: "
-        f"{_list_copies(copies)}."
+        f"{list_copies(copies)}."
     )
 
 
-def _list_copies(copies: Mapping[str, str]) -> str:
+def list_copies(copies: Mapping[str, str]) -> str:
+    """Return words on the first copy and its original, with a count of the others."""
     (copy, original), *others = copies.items()
     more = f", and likewise {len(others):,} more" if others else ""
     return f"{quote_name(copy)} equals {quote_name(original)}{more}"

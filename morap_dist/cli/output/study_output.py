@@ -12,6 +12,7 @@ import typer
 
 from morap_dist.analysis.best import find_best_configurations
 from morap_dist.analysis.medians import configuration_medians
+from morap_dist.analysis.suite.detection import is_suite
 from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
 from morap_dist.problem.ranged.digits import FINE_DIGITS
@@ -55,7 +56,7 @@ def print_outcome(outcome: StudyOutcome) -> None:
             [
                 make_printable(head),
                 "",
-                *_tabulate_configurations(results),
+                *_summarise_runs(results),
                 "",
                 *_list_paths(outcome),
                 "",
@@ -93,6 +94,17 @@ def _format_duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.1f} {unit}"
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def _summarise_runs(results: ResultsReader) -> list[str]:
+    """Return a table of the solvers over a suite of problems, or else of the configurations."""
+    if not is_suite(results.record):
+        return _tabulate_configurations(results)
+    # It imports pandas and SciPy.
+    from morap_dist.report.text.suite_summary import summarise_suite
+
+    cells, notes = summarise_suite(results, _MOST_ROWS)
+    return tabulate_names(cells) + [wrap_text(make_printable(note)) for note in notes]
 
 
 def _tabulate_configurations(results: ResultsReader) -> list[str]:

@@ -26,7 +26,7 @@ def comparison_table(
         column("p", "p", formatting.format_p_value),
         column("Holm's p", "p_holm", formatting.format_p_value),
         column("A12", "a12", "{:.2f}".format),
-        Column("Reading", _format_verdict, "reading"),
+        Column("Reading", format_verdict, "reading"),
     ]
     caption = (
         f"Two-sided Mann-Whitney tests at the {LEVEL:.0%} level after Holm's correction. A12 is "
@@ -44,7 +44,7 @@ def comparison_table(
     return Table(name, title, caption + copies_note(case) + reference_note(case), columns, records)
 
 
-def _format_verdict(record: Record) -> str:
+def format_verdict(record: Record) -> str:
     return f"{record['verdict']} †" if record["unequal_budgets"] else record["verdict"]
 
 
@@ -60,7 +60,7 @@ def settings_table(cases: Sequence[Case], name: str) -> Table:
             seeds = formatting.join_names(
                 list(dict.fromkeys(f"{each.run_count:,}" for each in group)), 8
             )
-            problems[label, group[0].solver, seeds, _settings_text(group)].append(case)
+            problems[label, group[0].solver, seeds, format_settings(group)].append(case)
     records = [
         dict(zip(("label", "solver", "seeds", "settings"), key, strict=True))
         | {"problems": ", ".join(dict.fromkeys(case.record.family for case in on))}
@@ -74,7 +74,8 @@ def settings_table(cases: Sequence[Case], name: str) -> Table:
     return Table(name, "Settings", "All settings in force, defaults included.", columns, records)
 
 
-def _settings_text(configurations: Sequence[Configuration]) -> str:
+def format_settings(configurations: Sequence[Configuration]) -> str:
+    """List each setting with all the values that the configurations give it."""
     values: dict[str, list[Setting]] = defaultdict(list)
     for each in configurations:
         for name, value in each.settings.items():

@@ -46,6 +46,8 @@ class Table:
     caption: str
     columns: Sequence[Column]
     records: Sequence[Record]
+    # The most rows on the page, if not the report's usual limit.
+    page_rows: int | None = None
 
     def cells(self, most: int | None = None) -> list[list[str]]:
         """Return the formatted cells of the first `most` records, by default of all."""

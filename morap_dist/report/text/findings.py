@@ -1,16 +1,19 @@
 """State in sentences what a study found: as a whole, along a swept limit, and across problems."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.samples import Case, unequal_budgets
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.analysis.sweeps import found_optimum
-from morap_dist.report.figures.limit_sweeps import LimitSweep
 from morap_dist.report.wording import capitalise, pooled_note, quote_name, rank_copies_note
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
+
+# The terminal quotes findings, and should not wait for Matplotlib.
+if TYPE_CHECKING:
+    from morap_dist.report.figures.limit_sweeps import LimitSweep
 
 
 class Finding(NamedTuple):
@@ -53,7 +56,7 @@ def describe_study(cases: Sequence[Case]) -> str:
     )
 
 
-def describe_limit_sweep(sweep: LimitSweep) -> Finding:
+def describe_limit_sweep(sweep: "LimitSweep") -> Finding:
     """Return how often each solver found the optimum over all values of the swept limits."""
     cases = sweep.cases
     infeasible = sum(not case.has_optimum for case in cases)

@@ -1,0 +1,1 @@
+"""Analyse a study of many problems as one suite, and not problem by problem."""
