@@ -156,7 +156,7 @@ def _read_source(source: Any, folder: Path) -> tuple[dict[str, Any], Path, str]:
         )
     if isinstance(source, str) and source in built_in_problems():
         path, place = built_in_path(source), source
-    elif (generated := _find_generated(source, folder)) is not None:
+    elif (generated := find_generated(source, folder)) is not None:
         return generated, folder / source, str(source)
     else:
         path = _find_file(source, folder)
@@ -178,7 +178,7 @@ def _read_mapping(source: Mapping[str, Any], folder: Path) -> tuple[dict[str, An
     return content, folder / _UNNAMED, _UNNAMED
 
 
-def _find_generated(source: str | Path, folder: Path) -> dict[str, Any] | None:
+def find_generated(source: str | Path, folder: Path) -> dict[str, Any] | None:
     """Return the generated problem of that name, unless a user's file has the name."""
     with suppress(OSError):
         if isinstance(source, str) and not (folder / source).is_file():

@@ -1,11 +1,11 @@
-"""Expand a study file into configurations, each with its problem, solver, name and id."""
+"""Expand a study into configurations, each with its problem, solver, name and id."""
 
 import platform
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from morap_dist.results.manifest import (
     list_seeds,
 )
 from morap_dist.results.paths import FolderPaths
-from morap_dist.solvers.registry import Solver, configure, solver_entry
+from morap_dist.solvers.registry import Solver, configure, is_same_use, solver_entry
 from morap_dist.study.grids import (
     MAX_CONFIGURATIONS,
     MAX_PROBLEMS,
@@ -34,6 +34,7 @@ from morap_dist.study.problem_entries import ProblemEntry
 from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader, count_problems
 from morap_dist.study.schema import SolverBlock, Study
 from morap_dist.study.setting_ranges import list_ranges
+from morap_dist.study.stored_study import StoredStudy, source_files, source_folder, store_study
 from morap_dist.util.errors import InputError
 from morap_dist.util.version import __version__
 
@@ -52,6 +53,8 @@ class Plan:
     notes: tuple[str, ...]
     # In seconds, and infinite for no limit.
     run_timeout: float
+    # The files that the text of a dict names, by their paths in the results folder.
+    named_files: dict[str, bytes]
 
     def copies(self) -> dict[str, bytes]:
         """Return the inputs that a results folder keeps, by their path in it."""
@@ -59,11 +62,10 @@ class Plan:
         texts = {str(layout.study_copy): self.record.text}
         for each in self.problems.values():
             texts[str(layout.problem(each.record.id))] = each.text
-        contents = {name: text.encode() for name, text in texts.items()}
+        contents = self.named_files | {name: text.encode() for name, text in texts.items()}
         solvers = {each.source: self.solvers[each.id] for each in self.record.configurations}
-        for folder, solver in solvers.items():
-            files = solver.sources.contents() if solver.sources else {}
-            contents |= {f"{folder}/{name}": content for name, content in files.items()}
+        for solver in solvers.values():
+            contents |= source_files(solver.sources) if solver.sources else {}
         return contents
 
 
@@ -92,6 +94,15 @@ class Planner:
         self.study = study
         self._loader = ProblemLoader(study)
         self._notes = self._loader.notes
+
+    @property
+    def text(self) -> str:
+        """The study file's text. For a dict, it is written once its problems can be loaded."""
+        return self._stored.text
+
+    @cached_property
+    def _stored(self) -> StoredStudy:
+        return store_study(self.study, self._loader)
 
     def problems(self, entries: Sequence[ProblemEntry]) -> list[LoadedProblem]:
         """Load a problem for each entry and combination of its limits, dropping equal ones."""
@@ -127,13 +138,14 @@ class Planner:
         places = {name: place for place, name in enumerate(problems)}
         record = StudyRecord(
             self.study.name,
-            self.study.text,
+            self.text,
             _versions(),
             tuple(each.record for each in problems.values()),
             tuple(sorted(_name_configurations(drafts), key=lambda each: places[each.problem])),
         )
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
-        return Plan(record, problems, solvers, tuple(self._notes), self.study.run_timeout)
+        notes, timeout = tuple(self._notes), self.study.run_timeout
+        return Plan(record, problems, solvers, notes, timeout, self._stored.files)
 
     def _list_ranges(self, block: SolverBlock) -> SolverBlock:
         """Return the block with a list in place of each range."""
@@ -202,7 +214,8 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
     for identity, draft in drafts.items():
         for each in (draft, *draft.merged):
             block = under_label.setdefault((identity, each.block.label), each).block
-            if (other := uses.setdefault((block.label, each.problem.id), block.use)) != block.use:
+            other = uses.setdefault((block.label, each.problem.id), block.use)
+            if not is_same_use(other, block.use):
                 raise InputError(f"{block.place}: {other} has this label too. Give each its own.")
     varied = find_varied_settings(
         (each.block.label, each.problem.id, each.given) for each in under_label.values()
@@ -227,13 +240,13 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             name=f"{problem.name}/{own.variant}",
             problem=problem.name,
             variant=own.variant,
-            solver=draft.block.use,
+            solver=str(draft.block.use),
             label=own.label,
             settings=settings,
             swept=own.swept,
             single_objective=solver.single_objective,
             seeds=draft.seeds,
-            source=f"solvers/{digest(solver.sources.listing)}" if solver.sources else None,
+            source=source_folder(solver.sources) if solver.sources else None,
             aliases=tuple(aliases),
         )
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from morap_dist.problem.catalogue.headers import plain_name
 from morap_dist.problem.generate.instance import Instance, check_instance
+from morap_dist.problem.loading import is_problem_object
 from morap_dist.study.grids import (
     MAX_PROBLEMS,
     as_list,
@@ -27,7 +29,7 @@ _FLOORS = ("reliability", "availability")
 class ProblemEntry:
     """One problem that a study lists or generates. `place` says where, for error messages."""
 
-    # A name or a path, or the Instance to generate.
+    # A name or a path, the Instance to generate or, from Python, a Problem or a DataFrame.
     use: Any
     # A list among the limits is swept.
     limits: dict[str, Any]
@@ -37,7 +39,8 @@ class ProblemEntry:
 
     def identify(self, limits: dict[str, Any]) -> str:
         """Return a text that is equal for entries that load alike under these limits."""
-        return repr((self.use, sorted(limits.items()), self.columns))
+        use = id(self.use) if is_problem_object(self.use) else self.use
+        return repr((use, sorted(limits.items()), self.columns))
 
 
 def read_problems(given: Any, place: str) -> tuple[ProblemEntry, ...]:
@@ -77,12 +80,14 @@ def _read_problem(given: Any, place: str) -> ProblemEntry:
         )
     refuse_unknown_keys(table, _PROBLEM_KEYS, place)
     use, limits = table.get("use"), table.get("limits", {})
-    if not isinstance(use, str) or not use.strip() or not isinstance(limits, dict):
+    use = use.strip() if isinstance(use, str) else use
+    is_source = is_problem_object(use) or (isinstance(use, str | Path) and use != "")
+    if not is_source or not isinstance(limits, dict):
         raise InputError(
             f"{place} is {short_repr(given)}. Give a name or path in quotes, or a table such as "
             '{ use = "fyffe", limits = { weight = [159, 160] } }.'
         )
-    return ProblemEntry(use.strip(), _read_limits(limits, place), place, table.get("columns", {}))
+    return ProblemEntry(use, _read_limits(limits, place), place, table.get("columns", {}))
 
 
 def _read_family(table: dict[str, Any], place: str, earlier: int) -> Iterator[ProblemEntry]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from morap_dist.problem.builtin.index import built_in_problems
@@ -11,7 +12,7 @@ from morap_dist.problem.catalogue.choices import merge_columns
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.generate.instance import Instance, parse_name
 from morap_dist.problem.generate.recipe import define_instance
-from morap_dist.problem.loading import load_problem
+from morap_dist.problem.loading import find_generated, load_problem
 from morap_dist.problem.model import Problem
 from morap_dist.results.manifest import ProblemRecord
 from morap_dist.study.grids import MAX_PROBLEMS, expand_grid, grid_size, refuse_too_many
@@ -66,11 +67,18 @@ class ProblemLoader:
             self._by_source[source] = self._register(problem, entry, limits)
         return self._by_source[source]
 
+    def is_named(self, entry: ProblemEntry) -> bool:
+        """Return whether an entry is the name of a built-in or generated problem."""
+        if not isinstance(name := entry.use, str):
+            return False
+        return name in built_in_problems() or bool(find_generated(name, self._study.path.parent))
+
     def _compile(self, entry: ProblemEntry, limits: dict[str, float]) -> Problem:
         if isinstance(entry.use, Instance):
             return compile_problem(define_instance(entry.use, limits))
-        shared = {} if entry.use in built_in_problems() else self._study.columns
-        columns = merge_columns(entry.columns, shared, entry.use)
+        has_table = not (isinstance(entry.use, Problem) or self.is_named(entry))
+        place = str(entry.use) if isinstance(entry.use, str | Path) else "its table"
+        columns = merge_columns(entry.columns, self._study.columns if has_table else {}, place)
         return load_problem(entry.use, limits, columns=columns, folder=self._study.path.parent)
 
     def _register(

@@ -1,8 +1,9 @@
-"""Run a study file."""
+"""Run a study."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from morap_dist.analysis.results import Results
 from morap_dist.study.plan import Plan, Planner
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
 
 @overload
 def run_study(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     *,
+    columns: Mapping[str, Any] | None = None,
     address: str | None = None,
     workers: int | None = None,
     tracking_uri: str | None = None,
@@ -35,9 +37,10 @@ def run_study(
 
 @overload
 def run_study(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     *,
+    columns: Mapping[str, Any] | None = None,
     address: str | None = None,
     workers: int | None = None,
     tracking_uri: str | None = None,
@@ -51,9 +54,10 @@ def run_study(
 
 
 def run_study(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
     *,
+    columns: Mapping[str, Any] | None = None,
     address: str | None = None,
     workers: int | None = None,
     tracking_uri: str | None = None,
@@ -64,17 +68,22 @@ def run_study(
     no_report: bool = False,
     dry_run: bool = False,
 ) -> "Results | Estimate":
-    """Run a study file, log its runs to MLflow and write its report, as `morap run` does.
+    """Run a study, log its runs to MLflow and write its report, as `morap run` does.
 
     Only the runs that the results folder lacks are computed. So the same call resumes a study
     that was interrupted, and extends one that has gained seeds, problems or solvers.
 
     Parameters
     ----------
-    study : str or Path
-        The study file. `morap init` writes one to start from.
+    study : str, Path or dict
+        A study file, or a dict with its keys. In a dict, a problem may also be a loaded problem or
+        a DataFrame, a solver's `use` may be a function, and any sequence or array may stand for a
+        list. The same study has the same keys and results in either form.
     out : str or Path, optional
-        The results folder. The default is results/<name of the study file>.
+        The results folder. The default is results/<name of the study>. A dict without the key
+        "name" is named after this folder.
+    columns : dict, optional
+        What the headers mean in every table that the study reads, as in `load_problem`.
     address : str, optional
         The Ray cluster to join, as "HOST:PORT" or "auto", or "local" to start Ray on this machine.
         The default is your own session if you have called `ray.init`, else RAY_ADDRESS, else
@@ -106,7 +115,7 @@ def run_study(
     Raises
     ------
     InputError
-        If the study file, one of its problems or an argument cannot be used.
+        If the study, one of its problems or an argument cannot be used.
     OSError
         If the disk or Ray fails. The finished runs are kept.
 
@@ -119,27 +128,18 @@ def run_study(
     --------
     Two population sizes with three seeds each make six runs. Leave out `dry_run` to compute them.
 
-    >>> import pathlib, tempfile
+    >>> import tempfile
     >>> import morap_dist as md
-    >>> text = '''
-    ... seeds = 3
-    ... problems = ["paper-5"]
-    ...
-    ... [[solver]]
-    ... use = "nsga2"
-    ... population = [20, 40]
-    ... max_evaluations = 200
-    ... '''
+    >>> solver = {"use": "nsga2", "population": [20, 40], "max_evaluations": 200}
+    >>> study = {"seeds": 3, "problems": ["paper-5"], "solver": [solver]}
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     study = pathlib.Path(folder, "study.toml")
-    ...     _ = study.write_text(text)
-    ...     estimate = md.run_study(study, out=f"{folder}/results", dry_run=True)
+    ...     estimate = md.run_study(study, out=folder, dry_run=True)
     >>> estimate.runs, estimate.missing
     (6, 6)
     """
     tracking, report = tracking and not no_tracking, report and not no_report
     options = Options(address, workers, tracking_uri, tracking, report, experiment)
-    parsed = read_study(study)
+    parsed = read_study(study, columns, out)
     folder = results_folder(parsed, out)
     if dry_run:
         from morap_dist.study.dry_run import estimate_study

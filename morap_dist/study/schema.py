@@ -1,26 +1,37 @@
-"""Read and check a study file."""
+"""Read and check a study, given as a file or as a dict."""
 
 import math
+import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 from unicodedata import category
 
 from morap_dist.results.manifest import Seeds
+from morap_dist.solvers.custom.callables import FunctionName
+from morap_dist.solvers.custom.sources import find_sources
+from morap_dist.solvers.registry import is_same_use, name_solver, solver_label
 from morap_dist.solvers.settings import MAX_SEED
+from morap_dist.study.from_python import plain_study
 from morap_dist.study.grids import MAX_RUNS, as_list, refuse_empty_lists
 from morap_dist.study.problem_entries import ProblemEntry, read_problems, refuse_unknown_keys
 from morap_dist.study.ranges import read_range
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import parse_float
+from morap_dist.util.plain_values import to_plain
 from morap_dist.util.text_file import decode, read_bytes
 from morap_dist.util.toml_file import read_toml
 
 MAX_LABEL_LENGTH = 100
 
-_STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout")
+_STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout", "name")
+# The path and the default name of a dict, whose relative paths so start at the working directory.
+_UNNAMED = "study"
+_FUNCTION = re.compile(r"\w+(\.\w+)*:\w+")
 _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}")
 
 
@@ -28,6 +39,7 @@ _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOIN
 class SolverBlock:
     """One [[solver]] table. A list or a `Range` among its settings is swept."""
 
+    # A name, which for a callable also holds its code: see `name_solver`.
     use: str
     label: str
     settings: dict[str, Any]
@@ -39,10 +51,11 @@ class SolverBlock:
 
 @dataclass(frozen=True)
 class Study:
-    """A study file whose form is checked. Its problems and solvers are not yet loaded."""
+    """A study whose form is checked. Its problems and solvers are not yet loaded."""
 
     name: str
     path: Path
+    # Empty for a dict, which has `content` instead. `Planner.text` is the text of either.
     text: str
     seeds: Seeds
     problems: tuple[ProblemEntry, ...]
@@ -53,17 +66,25 @@ class Study:
     run_timeout: float = math.inf
     # What --column says of the table of every problem that is not built in.
     columns: dict[str, Any] = field(default_factory=dict)
+    # For a dict, its plain copy.
+    content: dict[str, Any] | None = None
 
 
-def read_study(source: str | Path, columns: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file and check its form.
+def read_study(
+    source: str | Path | Mapping[str, Any],
+    columns: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+) -> Study:
+    """Read a study and check its form.
 
     Parameters
     ----------
     source
-        The path of the file.
+        The path of a study file, or a dict with its keys.
     columns
         What the headers mean in the tables of all problems that are not built in.
+    out
+        The results folder, whose name a dict takes if it has none of its own.
 
     Returns
     -------
@@ -75,20 +96,29 @@ def read_study(source: str | Path, columns: Mapping[str, Any] | None = None) -> 
     InputError
         If the file cannot be read, or has an unknown key or a value of the wrong kind.
     """
-    if not isinstance(source, str | Path):
-        raise InputError(f"study {short_repr(source)}: give the path of a study file.")
-    path = Path(source).expanduser()
-    text = decode(read_bytes(path), str(path))
-    content = read_toml(path, parse_float)
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f'columns = {short_repr(columns)}: write {{"subsystem": "Unit"}}.')
+    if isinstance(source, Mapping):
+        content = {"name": _name_after(out), **plain_study(source, _UNNAMED)}
+        study = replace(_check_study(content, Path(_UNNAMED)), content=content)
+    elif isinstance(source, str | Path):
+        path = Path(source).expanduser()
+        text = decode(read_bytes(path), str(path))
+        study = replace(_check_study(read_toml(path, parse_float), path), text=text)
+    else:
+        raise InputError(
+            f"study {short_repr(source)}: give the path of a study file, or a dict with its keys."
+        )
+    return replace(study, columns=to_plain(columns or {}))
+
+
+def _check_study(content: dict[str, Any], path: Path) -> Study:
     if "components" in content and "solver" not in content:
         raise InputError(f"{path}: this is a problem file, not a study. Use `morap solve` on it.")
     advice = " A solver's settings go below its [[solver]]."
     refuse_unknown_keys(content, _STUDY_KEYS, str(path), advice)
-    tune = content.get("tune")
-    if not isinstance(tune, dict | None):
-        raise InputError(f"{path}: tune = {short_repr(tune)}: write it as a [tune] table.")
-    tables = as_list(content.get("solver", []))
-    blocks = tuple(_read_block(each, f"{path}: [[solver]] {n}") for n, each in enumerate(tables, 1))
+    tune = _read_tune(content.get("tune"), path)
+    blocks = _read_blocks(as_list(content.get("solver", [])), path)
     if not blocks and tune is None:
         raise InputError(f'{path}: there is no solver. Add [[solver]] with use = "nsga2" below it.')
     problems = read_problems(content["problems"], str(path)) if "problems" in content else ()
@@ -98,11 +128,28 @@ def read_study(source: str | Path, columns: Mapping[str, Any] | None = None) -> 
             "above the first [[solver]]."
         )
     seeds = check_seeds(content.get("seeds", 1), f"{path}: seeds")
-    name = path.name.removesuffix(".txt")
+    stem = Path(path.name.removesuffix(".txt")).stem
+    name = _check_name(content["name"], str(path)) if "name" in content else stem
     timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
-    return Study(
-        Path(name).stem, path, text, seeds, problems, blocks, tune, timeout, dict(columns or {})
-    )
+    return Study(name, path, "", seeds, problems, blocks, tune, timeout)
+
+
+def _name_after(out: str | Path | None) -> str:
+    """Return the name of the results folder, if there is one that can name a study."""
+    with suppress(InputError):
+        if out is not None:
+            return _check_name(Path(os.path.normpath(Path(out).expanduser().absolute())).name, "")
+    return _UNNAMED
+
+
+def _check_name(given: Any, place: str) -> str:
+    name = check_label(given, place, "name")
+    if "/" in name or "\\" in name or not name.strip("."):
+        raise InputError(
+            f"{place}: name = {short_repr(given)} cannot name a folder. Leave out the slashes, "
+            "and choose the results folder with --out."
+        )
+    return name
 
 
 def check_seeds(given: Any, place: str) -> Seeds:
@@ -128,12 +175,30 @@ def _check_timeout(given: Any, place: str) -> float:
     return float(given) if given < 1e300 else math.inf
 
 
-def _read_block(table: Any, place: str) -> SolverBlock:
+def _read_tune(tune: Any, path: Path) -> dict[str, Any] | None:
+    if not isinstance(tune, dict | None):
+        raise InputError(f"{path}: tune = {short_repr(tune)}: write it as a [tune] table.")
+    if tune and "use" in tune:
+        return {**tune, "use": _read_use(tune["use"], f"{path}: [tune]", path.parent)}
+    return tune
+
+
+def _read_blocks(tables: list[Any], path: Path) -> tuple[SolverBlock, ...]:
+    uses: dict[str, str] = {}
+    return tuple(
+        _read_block(table, f"{path}: [[solver]] {number}", path.parent, uses)
+        for number, table in enumerate(tables, 1)
+    )
+
+
+def _read_block(table: Any, place: str, folder: Path, uses: dict[str, str]) -> SolverBlock:
+    """Check one [[solver]] table. `uses` gathers the solver behind each default label."""
     if not isinstance(table, dict):
         raise InputError(f'{place} is {short_repr(table)}. Write [[solver]], then use = "nsga2".')
     settings = dict(table)
+    use = _read_use(settings.pop("use"), place, folder) if "use" in settings else ""
     # A user's solver may have a timeout of its own.
-    for key in ("seeds",) if ":" in str(settings.get("use")) else ("seeds", "run_timeout"):
+    for key in ("seeds",) if ":" in use else ("seeds", "run_timeout"):
         if key in settings:
             raise InputError(
                 f"{place}: '{key}' is for the whole study. Move it above the first table."
@@ -141,15 +206,11 @@ def _read_block(table: Any, place: str) -> SolverBlock:
     for key in settings:
         # A user's solver may have a setting of any name.
         close = get_close_matches(key, ("label", "problems"), n=1, cutoff=0.8)
-        if close and close != [key] and ":" not in str(settings.get("use")):
+        if close and close != [key] and ":" not in use:
             raise InputError(f"{place}: unknown key {short_repr(key)}. {suggest_name(key, close)}")
-    if "use" not in settings:
+    if "use" not in table:
         raise InputError(f"{place}: 'use' is missing. Add a line such as use = \"nsga2\".")
-    use = settings.pop("use")
-    if not isinstance(use, str):
-        raise InputError(f"{place}: use = {short_repr(use)}: name one solver in each [[solver]].")
-    use = use.strip()
-    label = check_label(settings.pop("label"), place) if "label" in settings else use
+    label = check_label(settings.pop("label"), place) if "label" in table else _label(use, uses)
     problems = read_problems(settings.pop("problems"), place) if "problems" in settings else None
     refuse_empty_lists(settings, place)
     for name, value in settings.items():
@@ -158,7 +219,34 @@ def _read_block(table: Any, place: str) -> SolverBlock:
     return SolverBlock(use, label, settings, f"{place} ({short_repr(label)[1:-1]})", problems)
 
 
-def check_label(given: Any, place: str) -> str:
+def _read_use(given: Any, place: str, folder: Path) -> str:
+    """Return a solver's name. That of a callable, or of a table, holds the solver's files."""
+    if isinstance(given, str):
+        return given.strip()
+    if callable(given):
+        return name_solver(given, place)
+    is_located = isinstance(given, dict) and given.keys() == {"function", "folder"}
+    if not (is_located and all(isinstance(each, str) for each in given.values())):
+        raise InputError(f"{place}: use = {short_repr(given)}: name one solver in each [[solver]].")
+    name = given["function"].strip()
+    try:
+        if not _FUNCTION.fullmatch(name):
+            raise InputError(f'{short_repr(name)} should read "module:function".')
+        sources = find_sources(name.partition(":")[0], folder / given["folder"])
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    return FunctionName.of(name, sources, name)
+
+
+def _label(use: str, uses: dict[str, str]) -> str:
+    """Return a solver's default label, with a number if another function has that name."""
+    label, number = solver_label(use), 1
+    while not is_same_use(uses.setdefault(label, use), use):
+        label = f"{solver_label(use)} ({(number := number + 1)})"
+    return label
+
+
+def check_label(given: Any, place: str, key: str = "label") -> str:
     """Return a label with plain spaces, or raise InputError unless it is one short line."""
     text = given if isinstance(given, str) else ""
     # Pasted text often has no-break spaces. Emoji and some scripts need the joiners.
@@ -166,6 +254,6 @@ def check_label(given: Any, place: str) -> str:
     if 0 < len(label) <= MAX_LABEL_LENGTH and label.translate(_NO_JOINERS).isprintable():
         return label
     raise InputError(
-        f"{place}: label = {short_repr(given)}: use one line of text in quotes, "
+        f"{place}: {key} = {short_repr(given)}: use one line of text in quotes, "
         f"of 1 to {MAX_LABEL_LENGTH} characters."
     )

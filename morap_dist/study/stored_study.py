@@ -1,0 +1,167 @@
+"""Write a study that was given as a dict as a file, which names its results folder's own copies."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+
+from morap_dist.problem.loading import load_definition
+from morap_dist.results.manifest import digest
+from morap_dist.results.paths import FolderPaths
+from morap_dist.solvers.custom.callables import FunctionName
+from morap_dist.solvers.custom.sources import Sources, find_sources
+from morap_dist.solvers.registry import BUILT_IN
+from morap_dist.study.grids import as_list, expand_grid
+from morap_dist.study.problem_entries import read_problems
+from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader
+from morap_dist.study.schema import Study
+from morap_dist.util.errors import InputError
+from morap_dist.util.near_one import parse_float
+
+_HEADER = """\
+# This study was given in Python. To run it from the folder that holds `inputs`:
+#     morap {command} inputs/study.toml --out .
+"""
+_LINE_LENGTH = 100
+
+
+class StoredStudy(NamedTuple):
+    """A study's text, and the files that it names by their paths in the results folder."""
+
+    text: str
+    files: dict[str, bytes]
+
+
+def store_study(study: Study, loader: ProblemLoader) -> StoredStudy:
+    """Return a study file as it was read, or write the one that a dict stands for."""
+    if study.content is None:
+        return StoredStudy(study.text, {})
+    writer = _StudyWriter(study, loader)
+    return StoredStudy(writer.write(study.content), writer.files)
+
+
+def source_folder(sources: Sources) -> str:
+    """Return where a results folder keeps a user's solver."""
+    return f"solvers/{digest(sources.listing)}"
+
+
+def source_files(sources: Sources) -> dict[str, bytes]:
+    """Return a user's solver's files by their paths in a results folder."""
+    return {f"{source_folder(sources)}/{name}": each for name, each in sources.contents().items()}
+
+
+class _StudyWriter:
+    """Writes a dict's tables, and gathers in `files` what they come to name."""
+
+    def __init__(self, study: Study, loader: ProblemLoader) -> None:
+        self._study, self._loader = study, loader
+        self.files: dict[str, bytes] = {}
+
+    def write(self, content: dict[str, Any]) -> str:
+        study = self._study
+        top = {key: value for key, value in content.items() if key not in ("solver", "tune")}
+        parts = [_HEADER.format(command="run" if study.blocks else "tune") + self._lines(top)]
+        for block, table in zip(study.blocks, as_list(content.get("solver", [])), strict=True):
+            named = {"use": block.use} | (
+                {} if block.label == block.use else {"label": block.label}
+            )
+            rest = {key: value for key, value in table.items() if key not in ("use", "label")}
+            if block.use in BUILT_IN:
+                # The settings that take None have it as their default.
+                rest = {key: value for key, value in rest.items() if value is not None}
+            parts.append("[[solver]]\n" + self._lines(named | rest))
+        if study.tune is not None:
+            tables = {
+                key: each
+                for key, each in study.tune.items()
+                if key in ("settings", "defaults") and isinstance(each, dict)
+            }
+            rest = {key: each for key, each in study.tune.items() if key not in tables}
+            parts.append("[tune]\n" + self._lines({k: v for k, v in rest.items() if v is not None}))
+            parts += [f"[tune.{key}]\n{_format_lines(each)}" for key, each in tables.items()]
+        return "\n".join(parts)
+
+    def _lines(self, table: dict[str, Any]) -> str:
+        table = dict(table)
+        if "use" in table:
+            table["use"] = self._point_at_solver(table["use"])
+        if "problems" in table:
+            items = as_list(table["problems"])
+            table["problems"] = [each for item in items for each in self._point_at_problem(item)]
+        return _format_lines(table)
+
+    def _point_at_solver(self, use: Any) -> Any:
+        """Return a solver's name, with the folder of its copy unless it is installed."""
+        if not isinstance(use, str) or ":" not in use:
+            return use
+        if isinstance(use, FunctionName):
+            sources = use.sources
+        else:
+            try:
+                sources = find_sources(use.strip().partition(":")[0], Path.cwd())
+            except InputError:
+                return use  # The command that needs this solver says what is wrong.
+        if sources.installed:
+            return use
+        self.files |= source_files(sources)
+        return {"function": use, "folder": f"../{source_folder(sources)}"}
+
+    def _point_at_problem(self, item: Any) -> list[Any]:
+        """Return what takes the place of one item of a `problems` list."""
+        if isinstance(item, dict) and "generate" in item:
+            return [item]
+        [entry] = read_problems([item], str(self._study.path))
+        if self._loader.is_named(entry):
+            return [item]
+        grid = list(expand_grid(entry.limits))
+        loaded = [self._loader.load_one(entry, limits) for limits in grid]
+        # The first may have been merged with another problem, whose name the copy would pass on.
+        for base in dict.fromkeys((loaded[-1], loaded[0])) if entry.limits else ():
+            if all(_gives(base, *pair) for pair in zip(grid, loaded, strict=True)):
+                return [{"use": self._copy(base), "limits": item["limits"]}]
+        return [self._copy(each) for each in loaded]
+
+    def _copy(self, loaded: LoadedProblem) -> str:
+        path = FolderPaths(Path()).problem(loaded.record.id).as_posix()
+        self.files[path] = loaded.text.encode()
+        return f"../{path}"
+
+
+def _gives(base: LoadedProblem, limits: dict[str, float], wanted: LoadedProblem) -> bool:
+    """Return whether the copy of `base`, under these limits, is the problem that is wanted."""
+    try:
+        content = tomllib.loads(base.text, parse_float=parse_float)
+        return load_definition(content, limits).fingerprint() == wanted.problem.fingerprint
+    except InputError:
+        return False
+
+
+def _format_lines(table: dict[str, Any]) -> str:
+    lines = []
+    for key, value in table.items():
+        line = f"{_format_key(key)} = {_format_value(value)}\n"
+        if key == "problems" and isinstance(value, list) and len(line) > _LINE_LENGTH:
+            items = "".join(f"    {_format_value(each)},\n" for each in value)
+            line = f"{key} = [\n{items}]\n"
+        lines.append(line)
+    return "".join(lines)
+
+
+def _format_key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def _format_value(value: Any) -> str:
+    """Write a value on one line and with all its nines, neither of which tomli_w does.
+
+    TOML has no None. It is written as it is, so that running the file fails at that line.
+    """
+    if isinstance(value, dict):
+        pairs = (f"{_format_key(key)} = {_format_value(each)}" for key, each in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_format_value, value)) + "]"
+    if isinstance(value, str | bool):
+        return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+    return repr(value)
