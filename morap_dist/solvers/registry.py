@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from pydantic import ValidationError
 
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.custom.callables import FunctionName, name_function
+from morap_dist.solvers.custom.callables import FunctionName, describe, load_here, name_function
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings
 from morap_dist.solvers.custom.sources import Sources
 from morap_dist.solvers.outcome import Outcome, build_outcome
@@ -123,7 +123,7 @@ def name_solver(use: Use, place: str | None = None) -> str:
     try:
         return name_function(use)
     except InputError as error:
-        raise InputError(f"{start}{error}") from None
+        raise InputError(f"{start}the solver cannot be sent to the workers: {error}") from None
 
 
 def solver_label(name: str) -> str:
@@ -235,7 +235,7 @@ def configure(
     ----------
     use : str or callable
         A name in `BUILT_IN`, or a user's solver: "module:function", whose module is imported, or
-        the function itself. To configure one function many times, pass it through `name_solver`.
+        the function itself. That runs only in this process, unless `name_solver` has named it.
     settings : mapping
         The settings that the user gave.
     problem : Problem
@@ -261,9 +261,10 @@ def configure(
     >>> configure("ky", {"excursion": 0.1}, load_problem("paper-5")).parameters()
     {'max_evaluations': None, 'iterations': 1000, 'excursion': 0.1}
     """
-    use = name_solver(use, place)
-    place = place or f"solver {solver_label(use)}"
-    if use not in BUILT_IN and ":" not in use:
+    if not callable(use):
+        use = name_solver(use, place)
+    place = place or f"solver {solver_label(use) if isinstance(use, str) else describe(use)}"
+    if isinstance(use, str) and use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
     entry = solver_entry(use)
     if problem.definition.reliability_range and not entry.chooses_reliability:
@@ -274,6 +275,9 @@ def configure(
             f"with reliability_range. {fix}"
         )
     try:
+        if not isinstance(use, str):
+            own = load_here(use, settings)
+            return Solver(own.use, entry, own)
         if entry is _CUSTOM:
             found = use.sources if isinstance(use, FunctionName) else folder or Path.cwd()
             return Solver(str(use), entry, load_custom_settings(str(use), settings, found))

@@ -1,11 +1,25 @@
 """Turn a solver that is given as a Python object into a name and the files behind it."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
+from morap_dist.solvers.custom.cautions import warn_once
+from morap_dist.solvers.custom.edits import refuse_edited_modules
+from morap_dist.solvers.custom.function import (
+    CustomSettings,
+    check_settings,
+    load_custom_settings,
+    load_function,
+)
+from morap_dist.solvers.custom.inline.capture import capture
 from morap_dist.solvers.custom.origins import find_home, find_own_root
 from morap_dist.solvers.custom.sources import Sources, find_sources, installed_sources
 from morap_dist.util.errors import InputError
+
+_LONGEST_LABEL = 60
 
 
 class FunctionName(str):
@@ -16,11 +30,13 @@ class FunctionName(str):
 
     sources: Sources
     label: str
+    # The user's lists, dicts and sets that the callable only adds to.
+    outputs: tuple[Any, ...]
 
     @classmethod
-    def of(cls, use: str, sources: Sources, label: str) -> Self:
+    def of(cls, use: str, sources: Sources, label: str, outputs: tuple[Any, ...] = ()) -> Self:
         name = cls(use)
-        name.sources, name.label = sources, label
+        name.sources, name.label, name.outputs = sources, label, outputs
         return name
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -29,12 +45,69 @@ class FunctionName(str):
 
 
 def name_function(function: Callable[..., Any]) -> FunctionName:
-    """Return the name and the files of a callable, or raise InputError if it cannot travel."""
-    if home := find_home(function):
-        namespace, name = home
-        module = namespace["__name__"]
-        root = find_own_root(namespace["__spec__"])
-        top = module.partition(".")[0]
-        if sources := find_sources(module, root) if root else installed_sources(top):
-            return FunctionName.of(f"{module}:{name}", sources, f"{module}:{name}")
-    raise InputError("define the function at the top level of a module, and import it.")
+    """Return the name and the files of a callable, or raise InputError if it cannot travel.
+
+    One that a module holds is named as a study file would name it. Any other is written down.
+    """
+    return _name_imported(function) or _write_down(function)
+
+
+def load_here(function: Callable[..., Any], given: Mapping[str, Any]) -> CustomSettings:
+    """Check a callable's settings, for runs in this process alone.
+
+    They run the copy that a study would, so the results are the same. What the copy adds to its
+    outputs reaches the user's own. If there can be no copy, they call the callable itself.
+    """
+    try:
+        name = name_function(function)
+    except InputError as error:
+        warn_once(f"{describe(function)} runs here as it is, but a study would refuse it: {error}")
+        nothing = Sources(Path.cwd(), {}, installed=True)
+        settings = check_settings(describe(function), nothing, inspect.signature(function), given)
+        return settings.model_copy(update={"function": function})
+    settings = load_custom_settings(str(name), given, name.sources)
+    return settings.model_copy(update={"outputs": name.outputs})
+
+
+def describe(function: Callable[..., Any]) -> str:
+    """Return what to call a callable in labels and messages.
+
+    >>> describe(lambda: 0), describe(partial(round, ndigits=2))
+    ('lambda', 'round(ndigits=2)')
+    """
+    name = _find_name(function)
+    if isinstance(function, partial):
+        plain = {k: v for k, v in function.keywords.items() if type(v) in (bool, int, float, str)}
+        label = f"{name}({', '.join(f'{key}={value!r}' for key, value in plain.items())})"
+        return label if plain and len(label) <= _LONGEST_LABEL else name
+    return name
+
+
+def _find_name(function: Callable[..., Any]) -> str:
+    if isinstance(function, partial):
+        return _find_name(function.func)
+    name = getattr(function, "__name__", None)
+    return (name if isinstance(name, str) else type(function).__name__).strip("<>")[:_LONGEST_LABEL]
+
+
+def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
+    if not (home := find_home(function)):
+        return None
+    namespace, name = home
+    module, root = namespace["__name__"], find_own_root(namespace["__spec__"])
+    sources = find_sources(module, root) if root else installed_sources(module.partition(".")[0])
+    if sources and root:
+        refuse_edited_modules(sources, namespace)
+    return sources and FunctionName.of(f"{module}:{name}", sources, f"{module}:{name}")
+
+
+def _write_down(function: Callable[..., Any]) -> FunctionName:
+    use, sources, outputs = capture(function, _find_name(function))
+    try:
+        with load_function(use, sources):
+            return FunctionName.of(use, sources, describe(function), outputs)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"making a copy of `{describe(function)}` failed with {type(error).__name__}: {error}. "
+            "Move it to a module, and import it from there."
+        ) from error

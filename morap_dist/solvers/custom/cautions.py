@@ -30,7 +30,7 @@ def warn_of_undeclared_files(use: str, sources: Sources, settings: Iterable[obje
             files = (place / word for word in words if _is_inside(place / word, sources))
             found |= {os.path.relpath(file, sources.root) for file in filter(os.path.isfile, files)}
     if undeclared := sorted(found - sources.listing.keys()):
-        _warn_once(
+        warn_once(
             f"{use} names {', '.join(undeclared)}. If it reads from there, declare that in its "
             f"module, as {format_declaration(undeclared)}. Otherwise an edit reruns nothing, and "
             "`morap replay` and other machines lack the file."
@@ -40,7 +40,7 @@ def warn_of_undeclared_files(use: str, sources: Sources, settings: Iterable[obje
 def warn_of_fixed_seeds(use: str, names: list[str]) -> None:
     """Warn that these settings, which look like seeds, are the same in every run."""
     for name in names:
-        _warn_once(
+        warn_once(
             f"{use} gets the same {name} in every run, whatever the run's seed. To get that seed, "
             "name the parameter `seed`, or make None its default."
         )
@@ -60,5 +60,6 @@ def _list_strings(text: str) -> frozenset[str]:
 
 
 @cache
-def _warn_once(text: str) -> None:
+def warn_once(text: str) -> None:
+    """Log a warning, unless this process has logged the same one."""
     _log.warning("%s", text)

@@ -19,9 +19,11 @@ def list_declared_files(root: Path, module_path: str, text: str) -> list[str]:
     """
     module = root / module_path
     return [
-        path.relative_to(root).as_posix()
+        name
         for line, entry in _read_entries(text, module)
-        for path in _expand(entry, module.parent, root, f"{module}, line {line}: {DECLARATION}")
+        for name in expand_entry(
+            entry, module.parent, root, f"{module}, line {line}: {DECLARATION}"
+        )
     ]
 
 
@@ -81,7 +83,7 @@ def _read_entries(text: str, module: Path) -> list[tuple[int, str]]:
     return entries
 
 
-def _expand(entry: str, folder: Path, root: Path, place: str) -> list[Path]:
+def expand_entry(entry: str, folder: Path, root: Path, place: str) -> list[str]:
     """Return the files that an entry stands for: a file, a folder's content, or a pattern."""
     path = Path(os.path.normpath(folder / entry.replace("\\", "/")))
     if PureWindowsPath(entry).anchor or root not in path.parents:
@@ -96,7 +98,7 @@ def _expand(entry: str, folder: Path, root: Path, place: str) -> list[Path]:
     files = [file for each in matches for file in _list_files(each, named=each == path)]
     if not files:
         raise InputError(f"{place} names {short_repr(entry)}, but {folder} has no such file.")
-    return files
+    return [file.relative_to(root).as_posix() for file in files]
 
 
 def _list_files(path: Path, *, named: bool) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from morap_dist.solvers.custom.cautions import warn_of_fixed_seeds, warn_of_unde
 from morap_dist.solvers.custom.declared_files import advise_declaring
 from morap_dist.solvers.custom.importing import open_module
 from morap_dist.solvers.custom.isolation import take_over_process
+from morap_dist.solvers.custom.outputs import OUTPUTS, hand_back
 from morap_dist.solvers.custom.sources import Sources, find_sources, to_module_name
 from morap_dist.solvers.settings import BudgetSettings
 from morap_dist.util.errors import InputError, short_repr, suggest_name
@@ -35,6 +37,10 @@ class CustomSettings(BudgetSettings):
     keywords: dict[str, Any]
     # The parameters that take the run's seed.
     seed_names: tuple[str, ...] = ()
+    # For runs in the caller's process: a function that has no sources, and the user's containers
+    # that get what a written function adds to its outputs.
+    function: Callable[..., Any] | None = None
+    outputs: tuple[Any, ...] = ()
 
     def parameters(self) -> dict[str, Any]:
         return {"max_evaluations": self.max_evaluations, **self.values}
@@ -57,6 +63,13 @@ def load_custom_settings(
     sources = where if isinstance(where, Sources) else find_sources(module, where)
     with _explain_import_errors(module, sources), load_function(use, sources) as function:
         signature = inspect.signature(function)
+    return check_settings(use, sources, signature, given)
+
+
+def check_settings(
+    use: str, sources: Sources, signature: inspect.Signature, given: Mapping[str, Any]
+) -> CustomSettings:
+    """Check the settings against a function's signature, and fill in its defaults."""
     given = {key: _check_setting(key, value) for key, value in given.items()}
     seed_names = _list_seed_names(signature, given)
     keywords = _select_keywords(use, signature, given, seed_names)
@@ -72,6 +85,18 @@ def load_custom_settings(
         seed_names=seed_names,
         max_evaluations=budget,
     )
+
+
+@contextmanager
+def open_function(settings: CustomSettings) -> Iterator[Callable[..., Any]]:
+    """Yield the function for one run."""
+    if settings.function is not None:
+        yield settings.function
+        return
+    with load_function(settings.use, settings.sources) as function:
+        module = sys.modules[settings.use.partition(":")[0]]
+        with hand_back(getattr(module, OUTPUTS) if settings.outputs else (), settings.outputs):
+            yield function
 
 
 @contextmanager

@@ -19,15 +19,22 @@ from morap_dist.solvers.custom.seeding import seed_global_generators
 from morap_dist.solvers.custom.sources import Sources, installed_sources, to_module_name
 from morap_dist.solvers.custom.working_copy import WorkingCopy
 
+_MOST_WRITTEN = 32
+
 
 class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in the stubs.
     """An import hook that serves modules from stored source text instead of from files."""
 
     def __init__(self, sources: Sources) -> None:
-        self.copy = WorkingCopy(sources.contents()) if sources.declares else None
+        self.declares, self.is_written = sources.declares, bool(sources.homeless)
+        self.copy = WorkingCopy(sources.contents()) if self.declares or sources.homeless else None
         self.root = self.copy.folder if self.copy else sources.root
-        self._texts = {str(self.root / path): text for path, text in sources.texts.items()}
-        self._files = {to_module_name(path): self.root / path for path in sources.texts}
+        places = {
+            path: (self.root if self.declares or path in sources.homeless else sources.root) / path
+            for path in sources.texts
+        }
+        self._texts = {str(places[path]): text for path, text in sources.texts.items()}
+        self._files = {to_module_name(path): place for path, place in places.items()}
         self.names = {
             name.rsplit(".", depth)[0]
             for name in self._files
@@ -121,7 +128,7 @@ def _import_repeatably(name: str, sources: Sources) -> ModuleType:
 def _install(finder: _Finder) -> Iterator[None]:
     """Let `import` use the finder within the block, and restore `sys.modules` after it."""
     with ExitStack() as stack:
-        if finder.copy:
+        if finder.declares:
             stack.enter_context(chdir(finder.root))
         stack.enter_context(_show_to_children(finder.root))
         displaced = _remove_modules(finder.names)
@@ -160,6 +167,10 @@ def _get_finder(sources: Sources) -> _Finder | None:
     key = (sources.root, sources.digest)
     if key not in _finders:
         _finders[key] = None if _needs_its_installation(sources) else _Finder(sources)
+        # A loop over closures would otherwise keep a copy of each, in memory and on disk.
+        written = [each for each, finder in _finders.items() if finder and finder.is_written]
+        for each in written[:-_MOST_WRITTEN]:
+            del _finders[each]
     return _finders[key]
 
 

@@ -56,6 +56,12 @@ def is_importable(namespace: Namespace) -> bool:
     return is_native or top in sys.stdlib_module_names or _is_in_site(Path(file))
 
 
+def is_in_library(definition: type) -> bool:
+    """Return whether a class comes from an installed package or the standard library."""
+    namespace = getattr(sys.modules.get(definition.__module__), "__dict__", {})
+    return is_importable(namespace) and not find_own_root(namespace.get("__spec__"))
+
+
 def find_home(function: Any) -> tuple[Namespace, str] | None:
     """Return the globals of the Python file that defines a callable, and its name there."""
     for namespace in _list_candidates(function):

@@ -9,7 +9,7 @@ import numpy as np
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.custom.budget_stop import BudgetStop
 from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
-from morap_dist.solvers.custom.function import CustomSettings, load_function
+from morap_dist.solvers.custom.function import CustomSettings, open_function
 from morap_dist.solvers.custom.isolation import take_over_process
 from morap_dist.solvers.custom.search_problem import SearchProblem
 from morap_dist.solvers.custom.seeding import seed_global_generators
@@ -22,7 +22,7 @@ Search = Callable[[SearchProblem, np.random.Generator], Any]
 def search(problem: Problem, settings: CustomSettings, seed: int, history: bool) -> Outcome:
     """Load the user's function from its sources, and run it."""
     keywords = settings.keywords | dict.fromkeys(settings.seed_names, seed)
-    with load_function(settings.use, settings.sources) as function:
+    with open_function(settings) as function:
         return run_function(
             partial(function, **keywords),
             problem,
@@ -36,7 +36,7 @@ def search(problem: Problem, settings: CustomSettings, seed: int, history: bool)
 
 def warm_up(problem: Problem, settings: CustomSettings) -> None:
     """Import the user's module, and load the kernels that count and score its designs."""
-    with load_function(settings.use, settings.sources):
+    with open_function(settings):
         run_function(lambda view, _: view.lower, problem, 0, name=settings.use)
 
 

@@ -29,6 +29,8 @@ class Sources:
     # Whether any module declares files, and those of them that are not Python.
     declares: bool = False
     data: dict[str, bytes] = field(default_factory=dict)
+    # The modules that `root` does not hold, such as one that was written for a cell's function.
+    homeless: frozenset[str] = frozenset()
 
     @cached_property
     def listing(self) -> dict[str, str]:
@@ -44,7 +46,7 @@ class Sources:
     def seeded_libraries(self) -> frozenset[str]:
         """The libraries with a global generator of their own that any module imports."""
         texts = (text for text in self.texts.values() if any(map(text.count, SEEDED_LIBRARIES)))
-        return SEEDED_LIBRARIES.intersection(name for text in texts for name in _list_imports(text))
+        return SEEDED_LIBRARIES.intersection(name for text in texts for name in list_imports(text))
 
     def contents(self) -> dict[str, bytes]:
         """Return the content of every file."""
@@ -91,8 +93,8 @@ def _gather(top: str, root: Path, *, installed: bool) -> Sources | None:
         texts[path] = text = pending.pop(path)
         names = list_declared_files(root, path, text)
         declared |= dict.fromkeys(names)
-        found = _read_modules((root / name for name in names if name.endswith(".py")), root)
-        for name in [] if installed else sorted(set(_list_imports(text)) - seen):
+        found = read_modules((root / name for name in names if name.endswith(".py")), root)
+        for name in [] if installed else sorted(set(list_imports(text)) - seen):
             seen.add(name)
             found |= _read_package(name, root)
         pending |= {name: each for name, each in found.items() if name not in texts}
@@ -113,10 +115,11 @@ def _read_package(top: str, root: Path) -> dict[str, str]:
             f"{root / top} holds more than {MAX_SOURCE_BYTES // 10**6} MB of Python. "
             "Name a small module that imports it instead."
         )
-    return _read_modules(paths, root)
+    return read_modules(paths, root)
 
 
-def _read_modules(paths: Iterable[Path], root: Path) -> dict[str, str]:
+def read_modules(paths: Iterable[Path], root: Path) -> dict[str, str]:
+    """Return the text of each file, by its path relative to `root`."""
     return {path.relative_to(root).as_posix(): _read(path) for path in paths}
 
 
@@ -128,7 +131,7 @@ def _read(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error}. Save it as UTF-8.") from None
 
 
-def _list_imports(text: str) -> Iterator[str]:
+def list_imports(text: str) -> Iterator[str]:
     """Yield the top-level name of each absolute import in the source text."""
     try:
         tree = ast.parse(text)

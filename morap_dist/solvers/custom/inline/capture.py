@@ -1,0 +1,170 @@
+"""Write a callable as a module, and gather the files that go with it."""
+
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from morap_dist.solvers.custom.cautions import warn_once
+from morap_dist.solvers.custom.declared_files import (
+    DECLARATION,
+    expand_entry,
+    format_declaration,
+    read_data_files,
+)
+from morap_dist.solvers.custom.edits import refuse_edited_modules
+from morap_dist.solvers.custom.inline.arrays import write_array, write_generator, write_table
+from morap_dist.solvers.custom.inline.classes import write_class
+from morap_dist.solvers.custom.inline.containers import write_container
+from morap_dist.solvers.custom.inline.deap_classes import write_created
+from morap_dist.solvers.custom.inline.functions import write_function
+from morap_dist.solvers.custom.inline.module_text import is_name
+from morap_dist.solvers.custom.inline.objects import write_object
+from morap_dist.solvers.custom.inline.references import write_library_object, write_reference
+from morap_dist.solvers.custom.inline.wrappers import write_compiled, write_wrapper
+from morap_dist.solvers.custom.inline.writer import MAKE_INSIDE, CannotCarry, Writer, format_tuple
+from morap_dist.solvers.custom.origins import find_own_root
+from morap_dist.solvers.custom.outputs import OUTPUTS
+from morap_dist.solvers.custom.sources import Sources, find_sources, list_imports, read_modules
+from morap_dist.util.errors import InputError
+
+MODULE = "inline"
+_PATH = f"{MODULE}.py"
+_HEAD = (
+    '"""A solver that was given as a Python object, with the code and values that it uses."""\n\n'
+    "from __future__ import annotations\n\n"
+)
+_FORMS = (
+    *(write_container, write_created, write_reference, write_array, write_generator, write_table),
+    *(
+        write_wrapper,
+        write_compiled,
+        write_function,
+        write_class,
+        write_library_object,
+        write_object,
+    ),
+)
+
+
+class Captured(NamedTuple):
+    """A callable that has been written down."""
+
+    # "inline:name".
+    use: str
+    # The module, with its data and the user's modules that it imports.
+    sources: Sources
+    # The user's own containers that it only adds to, in the order of the module's `OUTPUTS`.
+    outputs: tuple[Any, ...]
+
+
+def capture(function: Callable[..., Any], name: str) -> Captured:
+    """Write a callable as it is now into the module `inline`.
+
+    Parameters
+    ----------
+    function
+        The callable. It is not called, and nothing that it uses is changed.
+    name
+        What messages call it, and its name in the module if that is free.
+
+    Returns
+    -------
+    Captured
+        The module, and how to find the callable in it.
+
+    Raises
+    ------
+    InputError
+        If the callable uses something that cannot be written. The message names the variable.
+
+    Examples
+    --------
+    >>> cell = {"SIZES": [10, 20], "unused": 1}
+    >>> exec("def search(problem, rng): return SIZES", cell)
+    >>> use, sources, _ = capture(cell["search"], "search")
+    >>> use, sources.texts["inline.py"].splitlines()[-1]
+    ('inline:search', 'SIZES = [10, 20]')
+    """
+    writer = Writer(_FORMS)
+    writer.text.reserved |= {DECLARATION, OUTPUTS, "annotations"}
+    try:
+        with writer.following(name):
+            expression = writer.write(function)
+            outputs = writer.settle_outputs()
+    except CannotCarry as error:
+        raise _explain(writer, *error.args) from None
+    except RecursionError:
+        del writer.trail[2:]
+        raise _explain(writer, "is nested too deeply, or holds itself", MAKE_INSIDE) from None
+    for caution in writer.cautions:
+        warn_once(caution)
+    entry = name if is_name(name) else "anonymous"
+    while entry in writer.text.reserved and (writer.scope or {}).get(entry) is not function:
+        entry += "_"
+    writer.text.bind(entry, expression)
+    if outputs:
+        writer.text.bind(OUTPUTS, format_tuple([empty for _, empty in outputs]))
+    return Captured(f"{MODULE}:{entry}", _gather(writer), tuple(value for value, _ in outputs))
+
+
+def _explain(writer: Writer, reason: str, fix: str) -> InputError:
+    return InputError(f"{writer.describe_trail()} {reason}. {fix}")
+
+
+def _gather(writer: Writer) -> Sources:
+    """Return the module's text and data, with the user's own modules and declared files."""
+    scope = writer.scope or {}
+    script = scope.get("__file__")
+    root = Path(script).absolute().parent if isinstance(script, str) else Path.cwd()
+    declared = _list_declared(scope.get(DECLARATION, []), root)
+    texts = read_modules((root / name for name in declared if name.endswith(".py")), root)
+    data = read_data_files(root, [name for name in declared if name not in texts])
+    declares, elsewhere = bool(declared), set[str]()
+    pending = dict.fromkeys(name for text in texts.values() for name in list_imports(text))
+    for top, sources in _find_own_modules(pending | writer.modules).items():
+        if _PATH in sources.texts:
+            raise InputError(f"it uses {sources.root / _PATH}, whose name is taken. Rename it.")
+        texts, data, declares = (
+            texts | sources.texts,
+            data | sources.data,
+            declares or sources.declares,
+        )
+        elsewhere |= set() if sources.root == root else sources.texts.keys()
+        if top in writer.hidden_imports:
+            writer.text.refer(top)
+    names = [*declared, *sorted(writer.data)]
+    text = _HEAD + writer.text.finish() + (f"\n{format_declaration(names)}\n" if names else "")
+    homeless = frozenset({_PATH, *elsewhere})
+    return Sources(root, {_PATH: text} | texts, False, declares, data | writer.data, homeless)
+
+
+def _list_declared(entries: Any, root: Path) -> list[str]:
+    """Return the files that the notebook or script declares in a global."""
+    entries = [entries] if isinstance(entries, str) else entries
+    if not isinstance(entries, list | tuple) or not all(type(each) is str for each in entries):
+        raise InputError(f"write {DECLARATION} as {format_declaration(['weights.csv'])}.")
+    return [name for entry in entries for name in expand_entry(entry, root, root, DECLARATION)]
+
+
+def _find_own_modules(modules: dict[str, ModuleSpec | None]) -> dict[str, Sources]:
+    """Read those of the modules that are the user's own, and the own modules that they import."""
+    found: dict[str, Sources] = {}
+    pending, seen = dict(modules), set(modules)
+    while pending:
+        top, spec = pending.popitem()
+        if root := find_own_root(spec or _find_spec(top)):
+            found[top] = sources = find_sources(top, root)
+            refuse_edited_modules(sources)
+            imports = {name for text in sources.texts.values() for name in list_imports(text)}
+            pending |= dict.fromkeys(imports - seen)
+            seen |= imports
+    return dict(sorted(found.items()))
+
+
+def _find_spec(top: str) -> ModuleSpec | None:
+    try:
+        return find_spec(top)
+    except (ImportError, ValueError):
+        return None

@@ -1,0 +1,199 @@
+"""Walk the objects that a function reaches, and write each of them once."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+from morap_dist.solvers.custom.declared_files import MAX_DATA_BYTES
+from morap_dist.solvers.custom.inline.module_text import ModuleText, is_name, join_items
+from morap_dist.solvers.custom.origins import Namespace
+
+# Returns the expression for a value, or None if the value is not of its kind.
+Form = Callable[["Writer", Any], str | None]
+
+MAKE_INSIDE = "Make it inside the function, or in a module that the function imports."
+MOVE_TO_MODULE = "Move it to a module, and import it from there."
+
+
+class CannotCarry(Exception):
+    """A value cannot be written as source. The arguments say what it is, and how to fix that."""
+
+
+class Writer:
+    """Turns values into expressions of one module, which keep their sharing and their cycles.
+
+    A form writes what a value is made from, then calls `create`, and then fills the value in. So a
+    cycle ends at the first of its values that can exist before its parts do.
+
+    Parameters
+    ----------
+    forms
+        The ways to write a value that is no literal, in the order in which they are tried.
+    """
+
+    def __init__(self, forms: Sequence[Form]) -> None:
+        self.forms, self.text = forms, ModuleText()
+        # The globals of the first function met. They become those of the module.
+        self.scope: Namespace | None = None
+        # The variables that have been written, by their name and the id of what holds them.
+        self.variables: set[tuple[int, str]] = set()
+        # Each container that has only been added to so far, the empty one that stands for it, and
+        # how to put it right if it turns out to be read.
+        self._outputs: dict[int, tuple[Any, str, list[Callable[[], None]]]] = {}
+        # The top-level modules that are imported, with where they were found if that is known.
+        self.modules: dict[str, ModuleSpec | None] = {}
+        # Those of them that the text does not show, because only bytecode imports them.
+        self.hidden_imports: set[str] = set()
+        self.data: dict[str, bytes] = {}
+        # The names that lead to the value at hand. After a failure, they lead to its cause.
+        self.trail: list[str] = []
+        self.cautions: list[str] = []
+        # Each value is kept beside its expression, so that its id is not used again.
+        self._written: dict[int, tuple[Any, str]] = {}
+        self._unfinished: set[tuple[int, str]] = set()
+        self._met_again: set[int] = set()
+        self._size = 0
+
+    def write(self, value: Any) -> str:
+        """Return an expression for the value, after adding the statements that it needs."""
+        if (literal := write_literal(value)) is not None:
+            self.count_bytes(len(literal))
+            return literal
+        if known := self.recall(value):
+            return known
+        return next(code for form in self.forms if (code := form(self, value)) is not None)
+
+    def recall(self, value: Any) -> str | None:
+        """Return the expression of a value that exists already."""
+        if id(value) not in self._written:
+            return None
+        self._met_again.add(id(value))
+        return self._written[id(value)][1]
+
+    def remember(self, value: Any, expression: str) -> str:
+        """Note that from here on the expression is this value."""
+        self._written[id(value)] = (value, expression)
+        return expression
+
+    def was_recalled(self, value: Any) -> bool:
+        """Return whether the value has been asked for since it was remembered."""
+        return id(value) in self._met_again
+
+    def create(self, value: Any, expression: str) -> str:
+        """Return a variable for the value, made by the expression unless a cycle came first."""
+        hint = type(value).__name__.lower().strip("_") + "_"
+        return self.recall(value) or self.remember(value, self.text.assign(hint, expression))
+
+    def call(self, function: str, /, *arguments: Any, **keywords: Any) -> str:
+        """Return the expression that calls `function`, itself an expression, with these values."""
+        return f"{function}({self.write_arguments(arguments, keywords)})"
+
+    def write_arguments(self, arguments: Iterable[Any], keywords: dict[str, Any]) -> str:
+        """Return what stands between the brackets of a call."""
+        items = [self.write(each) for each in arguments]
+        if all(map(is_name, keywords)):
+            return join_items([*items, *(f"{k}={self.write(v)}" for k, v in keywords.items())])
+        return join_items([*items, f"**{self.write(dict(keywords))}"])
+
+    def set_attribute(self, owner: str, name: str, value: Any) -> None:
+        """Add the statement that sets an attribute of `owner`, which is an expression."""
+        with self.following(f".{name}"):
+            code = self.write(value)
+        if is_name(name):
+            self.text.add(f"{owner}.{name} = {code}")
+        else:
+            self.text.add(f"{self.text.builtin('setattr')}({owner}, {name!r}, {code})")
+
+    def write_variable(
+        self, owner: object, name: str, value: Any, bind: Callable[[str], None], is_output: bool
+    ) -> None:
+        """Pass `bind` the expression for a variable of a namespace or a cell, unless it has one."""
+        if (variable := (id(owner), name)) in self.variables:
+            # Making its value may run code that needs it, as when classes add themselves to it.
+            if variable in self._unfinished and (known := self.recall(value)):
+                self._unfinished.remove(variable)
+                bind(known)
+            return
+        if is_output and id(value) not in self._written:
+            if id(value) not in self._outputs:
+                empty = self.text.new_symbol(f"{name}_output")
+                self.text.add(f"{empty} = {self.text.builtin(type(value).__name__)}()")
+                self._outputs[id(value)] = (value, empty, [])
+            _, empty, corrections = self._outputs[id(value)]
+            corrections.append(partial(self.write_variable, owner, name, value, bind, False))
+            bind(empty)
+            return
+        self.variables.add(variable)
+        self._unfinished.add(variable)
+        with self.following(name):
+            expression = self.write(value)
+        if variable in self._unfinished:
+            self._unfinished.remove(variable)
+            bind(expression)
+
+    def settle_outputs(self) -> list[tuple[Any, str]]:
+        """Return the containers that nothing reads, each with the expression that stands for it."""
+        for value, _, corrections in list(self._outputs.values()):
+            for correct in corrections if id(value) in self._written else ():
+                correct()
+        unread = (each for key, each in self._outputs.items() if key not in self._written)
+        return [(value, empty) for value, empty, _ in unread]
+
+    def import_from(self, namespace: Namespace, name: str | None = None) -> str:
+        """Return the variable for the module with these globals, or for a name in it."""
+        module = namespace["__name__"]
+        self.modules[module.partition(".")[0]] = namespace.get("__spec__")
+        return self.text.refer(module, name)
+
+    @contextmanager
+    def following(self, name: str) -> Iterator[None]:
+        """Put a variable, an attribute or a key on the trail while its value is written."""
+        self.trail.append(name)
+        yield
+        self.trail.pop()
+
+    def describe_trail(self) -> str:
+        """Return the trail as a subject, as in "`search` uses `LOG['file']`, which"."""
+        steps: list[str] = []
+        for name in self.trail:
+            if not steps or not name.startswith((".", "[")):
+                steps.append(name)
+            elif not name.startswith(".__"):
+                steps[-1] += name
+        first, *others = (f"`{step}`" for step in steps or ["it"])
+        return f"{first} uses {', which uses '.join(others)}, which" if others else first
+
+    def count_bytes(self, size: int) -> None:
+        """Add to the size of what is carried, and refuse as soon as it is too much."""
+        self._size += size
+        if self._size > MAX_DATA_BYTES:
+            raise CannotCarry(
+                f"takes the function's values past the limit of {MAX_DATA_BYTES // 10**6} MB",
+                "Save it to a file on every node, and give the file's full path as a setting.",
+            )
+
+
+def write_literal(value: Any) -> str | None:
+    """Return the text of a constant that needs no name to be written, or else None.
+
+    >>> write_literal((1, "a", None)), write_literal([1])
+    ("(1, 'a', None)", None)
+    """
+    kind = type(value)
+    if kind is int:
+        # Python refuses to read very long decimal numbers.
+        return repr(value) if value.bit_length() < 1000 else hex(value)
+    if value is None or kind in (bool, str, bytes) or (kind is float and math.isfinite(value)):
+        return repr(value)
+    if kind is tuple:
+        items = [text for each in value if (text := write_literal(each)) is not None]
+        return format_tuple(items) if len(items) == len(value) else None
+    return None
+
+
+def format_tuple(items: list[str]) -> str:
+    """Return the tuple of these expressions."""
+    return f"({items[0]},)" if len(items) == 1 else f"({join_items(items)})"
