@@ -125,7 +125,7 @@ def _index_verdicts(contest: Contest) -> dict[SamplePair, str]:
 def _count_significant(
     samples: Sequence[SamplePair], verdicts: dict[SamplePair, str]
 ) -> tuple[int, int] | tuple[None, None]:
-    """Return the significant wins and losses, unless some problem's test is missing or powerless."""
+    """Return the significant wins and losses, unless a problem's test is missing or powerless."""
     found = Counter(NO_DIFFERENCE if a is b else verdicts.get((a, b)) for a, b in samples)
     if found[None] or found[TOO_FEW_RUNS]:
         return None, None
