@@ -34,11 +34,11 @@ from morap_dist.util.errors import InputError
 from morap_dist.util.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from morap_dist.analysis.results import load_results
     from morap_dist.api.evaluating import evaluate
     from morap_dist.api.problems import check, problems
     from morap_dist.api.solving import solve
     from morap_dist.problem.loading import load_problem
+    from morap_dist.report.results import load_results
     from morap_dist.study.run import run_study
 
 __all__ = [
@@ -57,7 +57,7 @@ _DEFINING_MODULES = {
     "check": "morap_dist.api.problems",
     "evaluate": "morap_dist.api.evaluating",
     "load_problem": "morap_dist.problem.loading",
-    "load_results": "morap_dist.analysis.results",
+    "load_results": "morap_dist.report.results",
     "problems": "morap_dist.api.problems",
     "run_study": "morap_dist.study.run",
     "solve": "morap_dist.api.solving",

@@ -5,10 +5,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from morap_dist.api.solution import Solution
+from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.solvers import solve
+from morap_dist.util.html import html_block, html_lines, html_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# A notebook shows a front of up to this many designs whole, and a sample of a longer one.
+_WHOLE_UP_TO, _SAMPLE = 20, 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +106,35 @@ class Result(solve.Result):
 
         name = self._solver if label is None else label
         return plot_result(ax, self.problem, self.outcome.totals, self._solution.knee, name, style)
+
+    def _repr_html_(self) -> str:
+        solution = self._solution
+        title, limits = solution.heading
+        if not solution.rows:
+            title = f"{self.problem.name}: no feasible design"
+            return html_block(title, html_lines([limits, self._explain_no_design()]))
+        count = len(solution.rows)
+        shown = solution.choose_rows(count if count <= _WHOLE_UP_TO else _SAMPLE)
+        rows = [["", *solution.format_row(0), "design"]]
+        for row in shown:
+            name = "knee" if row == solution.knee else str(row)
+            rows.append([name, *solution.format_row(row).values(), solution.design_text(row)])
+        bold = None if solution.knee is None else 1 + shown.index(solution.knee)
+        notes = (
+            [f"Shown: {len(shown)} of {count:,}. All are in .front."] if len(shown) < count else []
+        )
+        notes += filter(None, [solution.caveat("time_limit=600", "single=True")])
+        table = html_table(rows, left=(len(rows[0]) - 1,), bold=bold)
+        return html_block(title, html_lines([limits]), table, html_lines(notes, faint=True))
+
+    def _explain_no_design(self) -> str:
+        """Give the reason that is known without a further search."""
+        if cause := explain_infeasibility(self.problem, single=self._single):
+            return f"No design is feasible: {cause}."
+        if self.proven:
+            return "No design meets all the limits at once."
+        fix = "a longer time_limit" if self._solution.is_exact_solver else 'the solver "exact"'
+        return f"None was found, but one may exist. Try {fix}."
 
     @cached_property
     def _solution(self) -> Solution:

@@ -1,13 +1,16 @@
 """Say how a problem was read: as data, as lines and tables of text, and for a notebook."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.table_reading import TableReading
 from morap_dist.problem.wording import format_figures, format_limits, format_rules
 from morap_dist.util.formatting import format_amount, pluralize
+from morap_dist.util.html import html_block, html_details, html_lines, html_table
 
+_MOST_TYPES_SHOWN, _MOST_OTHERS_SHOWN = 20, 30
 _ROWS = {
     "alternatives": "A subsystem's rows are types to choose from.",
     "parts": "A subsystem's rows are parts, and one unit needs them all.",
@@ -105,3 +108,46 @@ def tabulate_types(definition: Definition) -> Iterator[list[str]]:
             chances = format_figures({"reliability": values[0], "unreliability": values[1]})
             yield [*labels, component, *chances.values(), *map(format_amount, values[2:])]
             labels = ["", ""]
+
+
+def problem_html(definition: Definition) -> str:
+    """Return the problem's settings and first component types, and folded, how it was read."""
+    title, *settings = summarize_problem(definition)
+    if definition.structure:
+        settings.insert(1, _describe_structure(definition.structure))
+    formulas = [
+        f"{name} = {each.text}"
+        for name, each in definition.formulas.items()
+        if not each.is_per_unit
+    ]
+    types = list(islice(tabulate_types(definition), _MOST_TYPES_SHOWN + 1))
+    more = int(definition.first_type[-1]) - _MOST_TYPES_SHOWN
+    notes = [f"And {pluralize(more, 'more component type')}. check() has all."] if more > 0 else []
+    return html_block(
+        title,
+        html_lines([*settings, *formulas[:_MOST_OTHERS_SHOWN]]),
+        html_table(types, left=(0, 1, 2)),
+        html_lines(notes, faint=True),
+        _reading_html(definition.reading),
+    )
+
+
+def _reading_html(reading: TableReading) -> str:
+    columns = tabulate_columns(reading)
+    if (more := len(columns) - 1 - _MOST_OTHERS_SHOWN) > 0:
+        columns[-more:] = [[f"and {more:,} more", ""]]
+    left_out = [
+        f"{reading.row_word} {number}, {reason}: {text[:60]}"
+        for number, text, reason in reading.left_out[:_MOST_OTHERS_SHOWN]
+    ]
+    count = f" ({pluralize(len(reading.left_out), 'row')} left out)" if left_out else ""
+    return html_details(
+        f"How the table was read{count}", html_table(columns, left=(0, 1)), html_lines(left_out)
+    )
+
+
+def _describe_structure(structure: dict[str, Any]) -> str:
+    if formula := structure.get("formula"):
+        return f"Structure: {formula}"
+    kind = "path" if structure.get("paths") else "edge"
+    return f"Structure: a network of {pluralize(len(structure[f'{kind}s']), kind)}."

@@ -1,25 +1,29 @@
 """A checked and compiled problem."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.definition import Definition
+from morap_dist.problem.description import problem_html
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.export import definition_toml
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.redundancy.registry import evaluate_groups
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.problem.wording import format_limits
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each, expm1_each
+from morap_dist.util.errors import short_repr
+from morap_dist.util.formatting import join_names, pluralize
 
 ACTIVE_UNITS = "active_units"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A redundancy allocation problem, checked and compiled. `load_problem` makes one.
 
@@ -50,21 +54,30 @@ class Problem:
 
     name: str
     # A hash of all that can change a result. The name and the files' form are not part of it.
-    fingerprint: str = field(repr=False)
-    subsystems: tuple[Subsystem, ...] = field(repr=False)
+    fingerprint: str
+    subsystems: tuple[Subsystem, ...]
     objectives: tuple[str, ...]
     # In the order of the table columns that follow the loss.
     resources: tuple[str, ...]
     limits: dict[str, float]
-    tables: Tables = field(repr=False)
+    tables: Tables
     # Shape (rows, most types in a subsystem): the units of each type in each table row.
-    counts: NDArray[np.int16] = field(repr=False)
+    counts: NDArray[np.int16]
     # The single-objective form: the table column to minimise, and ceilings under all limits.
-    single_column: int = field(repr=False)
-    single_ceilings: Floats = field(repr=False)
+    single_column: int
+    single_ceilings: Floats
     # The least total of each resource over all designs, whether feasible or not.
-    least_totals: Floats = field(repr=False)
-    definition: Definition = field(repr=False)
+    least_totals: Floats
+    definition: Definition
+
+    def __repr__(self) -> str:
+        size = pluralize(len(self.subsystems), "subsystem")
+        limits = format_limits(self.limits, self.measure) or "no limits"
+        objectives = join_names(self.definition.objective_names)
+        return f"<Problem {short_repr(self.name)}: {size}; {objectives}; {limits}>"
+
+    def _repr_html_(self) -> str:
+        return problem_html(self.definition)
 
     @property
     def measure(self) -> str:

@@ -99,7 +99,7 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"<Result for {self.problem.name!r}: {len(self.outcome.designs)} designs, "
+            f"<Result for {short_repr(self.problem.name)}: {len(self.outcome.designs)} designs, "
             f"{self.evaluations} evaluations, proven={self.proven}>"
         )
 

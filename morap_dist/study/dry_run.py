@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 
@@ -15,6 +15,8 @@ from morap_dist.study.execution.queue import PendingRuns
 from morap_dist.study.plan import Plan
 from morap_dist.study.session import Options
 from morap_dist.study.timing_sample import TimingSample, sample_run
+from morap_dist.util.formatting import pluralize
+from morap_dist.util.html import html_block, html_lines
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 _SAMPLING_SECONDS = 10.0
@@ -55,10 +57,34 @@ class Estimate:
     missing: int
     cores: int | None
     seconds: float
-    # The rest is internal: the number of runs that were timed, and whether one of them was
-    # stopped before its time could be told.
-    sampled: int
-    at_least: bool
+    # The rest is internal: the number of runs that were timed, whether one of them was stopped
+    # before its time could be told, and whether the study would be logged to MLflow.
+    sampled: int = field(repr=False)
+    at_least: bool = field(repr=False)
+    tracking: bool = field(default=True, repr=False)
+
+    def describe(self) -> list[str]:
+        """Return a line on the runs that are left, and one on their time if there are any."""
+        counts = f"{self.runs - self.missing:,} are done, {self.missing:,} to run."
+        if not self.missing:
+            return [counts]
+        time = f"Estimated time in solvers, from a sample of {pluralize(self.sampled, 'run')}: "
+        time += f"{'at least' if self.at_least else 'about'} {_format_duration(self.seconds)}"
+        time += " on 1 core"
+        if (cores := min(self.cores or 1, self.missing)) > 1:
+            time += f", {_format_duration(self.seconds / cores)} on {cores:,} cores"
+        extras = ", exact fronts and logging to MLflow" if self.tracking else " and exact fronts"
+        return [counts, f"{time}. Start-up{extras} come on top."]
+
+    def _repr_html_(self) -> str:
+        return html_block(f"Dry run: {pluralize(self.runs, 'run')}", html_lines(self.describe()))
+
+
+def _format_duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 def estimate_study(plan: Plan, folder: Path, options: Options) -> Estimate:
@@ -86,7 +112,9 @@ def estimate_study(plan: Plan, folder: Path, options: Options) -> Estimate:
     taken = [each for timed in samples for each in timed.values()]
     cores = pool.cores if pool.embedded else options.workers
     at_least = any(each.at_least for each in taken)
-    return Estimate(plan.record.run_count, missing.count, cores, seconds, len(taken), at_least)
+    return Estimate(
+        plan.record.run_count, missing.count, cores, seconds, len(taken), at_least, options.tracking
+    )
 
 
 def _time_configurations(

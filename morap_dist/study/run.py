@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from morap_dist.analysis.results import Results
+from morap_dist.report.results import Results
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import Study, read_study
 from morap_dist.study.session import Options, Session, StudyOutcome

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from matplotlib.font_manager import fontManager
 
-from morap_dist.analysis.results import load_results
 from morap_dist.report import build
 from morap_dist.report.build import write_report
+from morap_dist.report.results import load_results
 from morap_dist.util.errors import InputError
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_results

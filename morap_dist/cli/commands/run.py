@@ -64,7 +64,7 @@ def run(
             from morap_dist.study.dry_run import estimate_study
 
             plan = plan_study(parsed)
-            print_estimate(plan.record, estimate_study(plan, folder, options), options)
+            print_estimate(plan.record, estimate_study(plan, folder, options))
         else:
             print_outcome(execute_study(parsed, folder, options))
 

@@ -9,6 +9,8 @@ from morap_dist.results.reader import ResultsReader, open_results
 if TYPE_CHECKING:
     import pandas as pd
 
+    from morap_dist.analysis.suite.tables import SuiteTables
+
 
 class Results(ResultsReader):
     """A study's results, as they stood when the folder was opened.
@@ -46,6 +48,9 @@ class Results(ResultsReader):
         difference" or "too few runs". `unequal_budgets` warns that the two spent different numbers
         of evaluations, and `reference` is as in `runs`. Above 20 configurations on a problem, each
         is compared with the best alone.
+    suite : SuiteTables
+        DataFrames over all problems together: `solvers`, `pairs`, `targets`, `curves`, `sizes`,
+        `effort` and `problems`. `help` on it lists their columns.
     folder : Path
         The results folder, as an absolute path.
 
@@ -68,6 +73,18 @@ class Results(ResultsReader):
         from morap_dist.analysis.comparisons import tabulate_comparisons
 
         return tabulate_comparisons(self)
+
+    @cached_property
+    def suite(self) -> "SuiteTables":
+        """The tables that compare the solvers over all problems together."""
+        from morap_dist.analysis.suite.tables import tabulate_suite
+
+        return tabulate_suite(self)
+
+    def _repr_html_(self) -> str:
+        from morap_dist.report.text.overview import overview_html
+
+        return overview_html(self)
 
 
 def load_results(folder: str | Path) -> Results:
