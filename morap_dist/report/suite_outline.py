@@ -55,24 +55,22 @@ def _contest_section(suite: Suite, contest: Contest, stem: FileStems) -> Section
     metric, title = contest.criterion.name, contest.criterion.title
     finding = suite_findings.describe_contest(suite, contest)
     section = Section(capitalise(title), stem("suite", metric), finding, overall=True)
-    draw = partial(targets_figure, suite, contest)
-    plans = [(f"targets {metric}", f"Targets of the {title}", draw)]
+    targets = stem("suite-targets", metric)
+    plans = [(targets, f"Targets of the {title}", partial(targets_figure, suite, contest))]
     section.tables = [suite_tables.solver_table(suite, contest, stem("suite-solvers", metric))]
     if suite.pairs[contest]:
-        draw = partial(pairs_figure, suite, contest)
-        plans.append((f"pairs {metric}", f"Wins, ties and losses by {title}", draw))
-        section.tables.append(suite_tables.pair_table(suite, contest, stem("suite-pairs", metric)))
+        name, draw = stem("suite-pairs", metric), partial(pairs_figure, suite, contest)
+        plans.append((name, f"Wins, ties and losses by {title}", draw))
+        section.tables.append(suite_tables.pair_table(suite, contest, name))
     for feature in varying_features(contest.cases):
         # The other features are drawn for the leading criterion alone, and tabulated for both.
         if feature in (SIZE, STRUCTURE) or contest is suite.contests[0]:
             draw = partial(grouped_targets_figure, suite, contest, feature)
-            name = f"Targets of the {title}, by {feature}"
-            plans.append((f"targets {metric} {feature}", name, draw))
+            plans.append((stem(targets, feature), f"Targets of the {title}, by {feature}", draw))
     section.figures = [
-        PlannedFigure(stem("suite", kind), name, Priority.OVERVIEW, draw)
-        for kind, name, draw in plans
+        PlannedFigure(name, heading, Priority.OVERVIEW, draw) for name, heading, draw in plans
     ]
-    section.tables.append(suite_tables.target_table(suite, contest, stem("suite-targets", metric)))
+    section.tables.append(suite_tables.target_table(suite, contest, targets))
     if (curves := suite_tables.curve_table(contest, stem("suite-curves", metric))).records:
         section.tables.append(curves)
     return section
