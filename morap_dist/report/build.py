@@ -1,5 +1,6 @@
 """Write a study's report: the page, and each figure and table as files of its own."""
 
+import re
 import shlex
 from importlib.resources import files as package_files
 from pathlib import Path
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000
 MOST_ROWS, MOST_FOLDED = 250, 250
 MOST_FINDINGS = 12
+# A study that was given as a dict has no file but the folder's, whose header says how to run it.
+_GIVEN_IN_PYTHON = re.compile(r"# This study was given in Python.*\n# +(morap \w+ inputs/.*)")
 
 
 def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
@@ -84,6 +87,8 @@ def _draw(figures: list[PlannedFigure], full: bool) -> None:
 
 def _reproducing_command(results: "ResultsReader") -> str:
     """Return the command that writes the folder. Tuning adds suffixes to the study file's name."""
+    if given := _GIVEN_IN_PYTHON.match(results.record.text):
+        return f"{given[1]}   # in the results folder"
     name, command = results.record.name, "run"
     is_search = results.folder.name == SEARCH_FOLDER and name.endswith("-search")
     if "[tune" in results.record.text and is_search:

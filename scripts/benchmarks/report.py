@@ -1,6 +1,7 @@
 """Measure the report and its statistics.
 
 size     `morap report` on 200 configurations and 10,000 runs, divided into problems in four ways
+suite    `morap report` on 100 generated problems, and on ten times as many
 scoring  the time to score a run, beside the time of the run
 level    how often configurations that are identical are called different
 """
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -43,6 +45,11 @@ DRAWS = {
     "tied": lambda rng, shape: rng.choice([0, 1, np.inf], shape, p=[0.7, 0.2, 0.1]),
 }
 TRIALS, SEEDS = 2000, 30
+SUITE_SIZES, MOST_GROWTH = (100, 1000), 12
+SUITE_SOLVERS = [
+    {"use": "nsga2", "population": [10, 20, 40], "max_evaluations": 400},
+    {"use": "rm", "max_evaluations": 400},
+]
 
 
 def size(folder: Path) -> bool:
@@ -50,13 +57,8 @@ def size(folder: Path) -> bool:
     print(f"{'study':18}{'runs':>8}{'seconds':>9}{'of CPU':>8}{'page, MB':>10}{'figures':>9}")
     met = True
     for name, (problems, solvers) in SHAPES.items():
-        study = folder / f"{name.replace(' ', '-')}.toml"
-        study.write_text(tomli_w.dumps({"seeds": 50, "problems": problems, "solver": solvers}))
-        results = md.run_study(study, study.with_suffix(""), tracking=False, report=False)
-        start, start_cpu = time.perf_counter(), _cpu_of_children()
-        command = [sys.executable, "-m", "morap_dist", "report", results.folder]
-        subprocess.run(command, check=True, capture_output=True)
-        seconds, cpu = time.perf_counter() - start, _cpu_of_children() - start_cpu
+        study = {"seeds": 50, "problems": problems, "solver": solvers}
+        results, seconds, cpu = _time_report(folder / f"{name.replace(' ', '-')}.toml", study)
         megabytes = (results.folder / "report.html").stat().st_size / 1e6
         figures = len(list(results.folder.glob("report/figures/*.pdf")))
         print(
@@ -64,6 +66,33 @@ def size(folder: Path) -> bool:
         )
         met &= seconds < MOST_SECONDS and megabytes < MOST_MEGABYTES
     return met
+
+
+def suite(folder: Path) -> bool:
+    """Time the report of two suites, and return whether it grows in step and stays small."""
+    print(f"{'problems':>8}{'runs':>8}{'seconds':>9}{'page, MB':>10}{'all files, MB':>15}")
+    times, met = [], True
+    for count in SUITE_SIZES:
+        family = {"generate": "series", "subsystems": [3, 4, 5, 6, 7], "types": 2}
+        problems = [{**family, "instances": count // len(family["subsystems"])}]
+        study = {"seeds": 10, "problems": problems, "solver": SUITE_SOLVERS}
+        results, seconds, _ = _time_report(folder / f"suite-{count}.toml", study)
+        page = (results.folder / "report.html").stat().st_size / 1e6
+        whole = page + sum(each.stat().st_size for each in results.folder.glob("report/*/*")) / 1e6
+        print(f"{count:8,}{len(results.runs):8,}{seconds:9.1f}{page:10.1f}{whole:15.1f}")
+        times.append(seconds)
+        met &= whole < MOST_MEGABYTES
+    return met and times[1] <= MOST_GROWTH * times[0]
+
+
+def _time_report(path: Path, study: dict[str, Any]) -> tuple[Any, float, float]:
+    """Run a study, and return its results with the seconds and CPU seconds of `morap report`."""
+    path.write_text(tomli_w.dumps(study))
+    results = md.run_study(path, path.with_suffix(""), tracking=False, report=False)
+    start, start_cpu = time.perf_counter(), _cpu_of_children()
+    command = [sys.executable, "-m", "morap_dist", "report", str(results.folder)]
+    subprocess.run(command, check=True, capture_output=True)
+    return results, time.perf_counter() - start, _cpu_of_children() - start_cpu
 
 
 def _cpu_of_children() -> float:
@@ -122,13 +151,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--only", choices=("size", "scoring", "level"))
+    parser.add_argument("--only", choices=("size", "suite", "scoring", "level"))
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the studies there")
     options, met = parser.parse_args(), True
-    if options.only in (None, "size"):
-        with tempfile.TemporaryDirectory() as scratch:
-            (folder := options.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
-            met = size(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := options.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
+        for target in (size, suite):
+            if options.only in (None, target.__name__):
+                met &= target(folder)
     for part in (scoring, level):
         if options.only in (None, part.__name__):
             part()

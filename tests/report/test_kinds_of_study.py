@@ -2,7 +2,12 @@ import re
 
 import pytest
 
-from tests.report.folders import ERROR, write_problem
+from morap_dist.report.build import write_report
+from morap_dist.results.reader import open_results
+from morap_dist.results.writer import FolderWriter
+from morap_dist.study.plan import Planner
+from morap_dist.study.schema import read_study
+from tests.report.folders import ERROR, Report, write_problem
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -143,3 +148,13 @@ def test_findings_name_the_grid_and_the_baseline_that_they_speak_of(report_of):
 def test_a_tuned_study_is_reproduced_by_tuning(report_of, tmp_path):
     (tmp_path / "tuning.csv").touch()
     assert f"morap tune {tmp_path.name}.toml" in report_of(["paper-5"], [KY], 1).text
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_study_given_as_a_dict_is_reproduced_from_the_folders_copy(tmp_path):
+    study = read_study({"seeds": 1, "problems": ["paper-5"], "solver": [KY]}, out=tmp_path)
+    plan = Planner(study).plan(study.blocks)
+    with FolderWriter(tmp_path) as writer:
+        writer.adopt(plan.record, plan.copies())
+    write_report(results := open_results(tmp_path))
+    assert "morap run inputs/study.toml --out . # in the results" in Report(results).text

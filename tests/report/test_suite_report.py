@@ -85,7 +85,9 @@ def test_the_files_hold_the_tables_that_python_gives(report, results):
         written = read_table(report, f"suite-{name}-single-objective")
         numbers = expected.select_dtypes("float").columns
         assert list(written.columns) == list(expected.columns)
-        assert written[numbers].map(float).to_numpy().tolist() == expected[numbers].to_numpy().tolist()
+        assert (
+            written[numbers].map(float).to_numpy().tolist() == expected[numbers].to_numpy().tolist()
+        )
     assert len(read_table(report, "suite-problems")) == len(tables.problems) == 24
     columns = ["p", "p_holm", "a12"]
     tests = read_table(report, "comparisons")[columns].map(float)

@@ -77,20 +77,22 @@ def grouped_targets_figure(suite: Suite, contest: Contest, feature: str) -> Draw
 def _draw_curves(ax: Axes, suite: Suite, contest: Contest, cases: Sequence[Case]) -> None:
     drawn = select_solvers(suite, contest.mean_ranks)
     curves = {name: contest.curve(name, cases).thin() for name in drawn}
+    # A failed run has no evaluations, so the end is 0 for a solver that always failed.
     ends = {
-        name: max(1, *(each.runs["evaluations"].max() for each in contest.samples(name, cases)))
+        name: max(each.runs["evaluations"].max() for each in contest.samples(name, cases))
         for name in drawn
     }
-    start = min(each.evaluations.min(initial=ends[name]) for name, each in curves.items())
+    last = max(10, *ends.values())
+    start = min(each.evaluations.min(initial=last) for each in curves.values())
+    # At least one whole factor of ten, so that the axis has two ticks.
+    first = min(start, 10 ** math.floor(math.log10(last) - 1), *filter(None, ends.values()))
     for name, colour in drawn.items():
         curve, end = curves[name], ends[name]
-        evaluations = [start / 1.3, *curve.evaluations, end]
+        evaluations = [first / 1.3, *curve.evaluations, end or last]
         shares = [0, *curve.shares, curve.share_within()]
         ax.step(evaluations, shares, where="post", label=legend_label(name), **line_style(colour))
-        ax.plot([end], shares[-1:], "o", color=COLOURS[colour], markersize=4)
-    # At least one whole factor of ten, so that the axis has two ticks.
-    last = max(ends.values())
-    first = min(start, 10 ** math.floor(math.log10(last) - 1))
+        if end:
+            ax.plot([end], shares[-1:], "o", color=COLOURS[colour], markersize=4)
     ax.set(xscale="log", xlim=(first / 1.3, last * 1.3), ylim=(-0.02, 1.03))
     ax.xaxis.set_major_locator(ticker.LogLocator(numticks=8))
     ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: format_decade(value)))
