@@ -74,7 +74,7 @@ class Choices:
 
         `keys` are lines for the top of the problem file, and `sections` for its end.
         """
-        own = "".join(f"\n{name} = {_toml(value)}" for name, value in lines.items())
+        own = "".join(f"\n{toml_key(name)} = {_toml(value)}" for name, value in lines.items())
         if self.columns or self.ignore or self.factors:
             start = f"put this under [columns], in place of any line with the same key:{own}"
             start += f"\n# and this at the top of the file: {keys}" if keys else ""
@@ -159,6 +159,11 @@ def _parse_list(value: Any, place: str) -> tuple[str, ...]:
     if not all(isinstance(each, str) for each in headers):
         raise InputError(f'{place} = {short_repr(value)}: list headers, as in ["Page", "Rev"].')
     return tuple(headers)
+
+
+def toml_key(name: str) -> str:
+    """Return a column's name as a key in a problem file, which needs quotes unless it is ASCII."""
+    return name if name.isascii() else _toml(name)
 
 
 def _toml(value: str | list[str] | Mapping[str, str]) -> str:

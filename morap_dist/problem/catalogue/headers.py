@@ -151,6 +151,7 @@ class Header(NamedTuple):
     hint: str | None = None
 
 
+@lru_cache(maxsize=4096)
 def plain_name(text: str) -> str:
     """Return the one spelling of a name that headers, formulas, limits and results share.
 

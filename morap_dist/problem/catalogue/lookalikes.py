@@ -10,7 +10,7 @@ from collections import Counter
 from dataclasses import replace
 
 from morap_dist.problem.catalogue.cells import is_blank, label
-from morap_dist.problem.catalogue.choices import UNKNOWN
+from morap_dist.problem.catalogue.choices import UNKNOWN, toml_key
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
     REPAIR,
@@ -57,8 +57,10 @@ def set_aside_lookalikes(table: Table, file: ProblemFile, wanted: set[str]) -> T
         if table.gives(name) or (chosen and name not in REPAIR):
             continue
         header = parse_header(name if name in REPAIR else column.header)
-        if column.is_text:
+        # A cell such as 2oo3 passes for a number with a unit.
+        if column.is_text or _VOTING.fullmatch(f"1{column.cell_unit}"):
             _note_text(table, column)
+            dropped.append("" if column.is_text else name)
         elif not column.mostly_numbers:
             continue
         elif look := find_resemblance(table, file, header, column):
@@ -68,7 +70,7 @@ def set_aside_lookalikes(table: Table, file: ProblemFile, wanted: set[str]) -> T
         elif name and is_bookkeeping(name) and "_per_" in name:
             table.note(
                 f"{short_repr(column.header)} is not totalled. To have it totalled, add this to "
-                f"the problem file:\n[limits]\n{name} = inf"
+                f"the problem file:\n[limits]\n{toml_key(name)} = inf"
             )
         elif name and not (is_bookkeeping(name) or is_resource(header, column)):
             unknown += [] if column.blanks.any() else [column]

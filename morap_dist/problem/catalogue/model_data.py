@@ -43,8 +43,10 @@ def _repair_rates(table: Table) -> Floats:
     for name in filter(table.gives, ("repair_rate", "mttr")):
         given = rate_column(table, name)
         if (twice := ~np.isnan(given + rates)).any():
+            advice = table.choices.advise_ignoring(table.columns["repair_rate"].header)
             raise InputError(
-                f"{table.at(int(twice.argmax()))} gives both repair_rate and mttr. Keep one."
+                f"{table.at(int(twice.argmax()))} gives both repair_rate and mttr. Keep one. To "
+                f"use mttr in every row, {advice}"
             )
         rates = np.where(np.isnan(rates), given, rates)
     return rates

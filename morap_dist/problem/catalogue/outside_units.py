@@ -44,11 +44,14 @@ def attach_unit_columns(table: Table) -> Table:
     claimed = {each.header for each in table.columns.values() if each.chosen}
     for at, column in enumerate(found):
         free = at not in links.values() and column.header not in {*claimed, *table.account.roles}
-        if free and column.is_text and (name := _measured_column(table, at)):
+        if free and _may_hold_units(column) and (name := _measured_column(table, at)):
             links.setdefault(name, at)
     columns = dict(table.columns)
     for name, at in links.items():
         units = ["" if is_blank(cell) else label(cell) for cell in found[at].cells]
+        if name in TIMED and columns[name].unit is not None:
+            table.account.roles[texts[at]] = "replaced under [columns]"
+            continue
         if name in TIMED:
             columns[name] = replace(columns[name], units=units)
         else:
@@ -56,6 +59,12 @@ def attach_unit_columns(table: Table) -> Table:
         table.account.roles[texts[at]] = f"the unit of {name}"
     used = {texts[at] for at in links.values()}
     return replace(table, columns={n: c for n, c in columns.items() if c.header not in used})
+
+
+def _may_hold_units(column: Column) -> bool:
+    """Return whether a column holds words, or units that pass for numbers, such as "1000 h"."""
+    headed = UNIT_WORD.search(parse_header(column.header).name)
+    return column.is_text or bool(headed and is_time_unit(column.cell_unit))
 
 
 def _measured_column(table: Table, at: int) -> str | None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import Cell, is_blank, label
+from morap_dist.problem.catalogue.choices import toml_key
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import FAILURES, REPAIR, WEIBULL, is_bookkeeping
 from morap_dist.problem.catalogue.parts_in_series import Groups, combine_failure_data
@@ -96,7 +97,8 @@ def _shared_column(table: Table, name: str, groups: Groups, is_parameter: bool) 
     keys = [
         label(c).lower() if math.isnan(v) else v for c, v in zip(column.cells, values, strict=True)
     ]
-    summed = f'\nIf the parts\' values add up, put this under [resources]:\n{name} = "{name} * n"'
+    line = f'{toml_key(name)} = "{name} * n"'
+    summed = f" If the parts' values add up, put this under [resources]:\n{line}"
     for rows in groups:
         filled = [row for row in rows if not is_blank(column.cells[row])] or rows[:1]
         for row in (row for row in filled if keys[row] != keys[filled[0]]):

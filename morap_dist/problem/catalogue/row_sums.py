@@ -1,6 +1,8 @@
 """Tell by arithmetic whether a row sums up the rows before it."""
 
+import math
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +20,8 @@ from morap_dist.problem.catalogue.units import DURATIONS, parse_unit
 from morap_dist.util.arrays import Floats
 
 FAILURE_DATA = (*FAILURES, "availability", "unavailability")
-# A total may be off by its last printed digit, but by no more than this share.
-_MOST_ROUNDING = 0.05
+# A total may be off by its last printed digit, but by no more than these shares.
+_MOST_ROUNDING, _AMOUNT_ROUNDING = 0.05, 0.005
 # And by this share in any case, as the rows that it sums were rounded too.
 _SLACK = 0.002
 
@@ -47,36 +49,28 @@ class RowSums:
         names += [
             n for n in table.other_columns() if n in amounts and table.columns[n].mostly_numbers
         ]
-        forms, terms, owners, margins = [], [], [], []
+        forms, lowered, owners = [], [], []
         with np.errstate(all="ignore"):
             for number, name in enumerate(names):
                 printed = table.columns[name].rough_numbers(mark)
                 scale = _scales(table.columns[name], name, printed)
-                for form, shifted in zip(
-                    _additive_forms(name, printed * scale),
-                    _additive_forms(name, (printed - _half_digits(printed)) * scale),
-                    strict=True,
-                ):
-                    rounding = np.fmin(abs(shifted - form), _MOST_ROUNDING * form)
-                    for weight in weights:
-                        forms.append(form)
-                        terms.append(np.nan_to_num(form * weight, posinf=0, neginf=0))
-                        margins.append(
-                            _SLACK * form
-                            + (
-                                rounding
-                                if name in FAILURE_DATA
-                                else np.fmin(rounding, 0.005 * form)
-                            )
-                        )
-                        owners.append(number)
-        self._values = np.reshape(forms, (-1, count)).T
-        self._margins = np.reshape(margins, (-1, count)).T
+                both = np.array([printed, printed - _half_digits(printed)]) * scale
+                for form in _additive_forms(name, both):
+                    forms += [form[0]] * len(weights)
+                    lowered += [form[1]] * len(weights)
+                    owners += [number] * len(weights)
+            values = self._values = np.reshape(forms, (-1, count)).T
+            shares = [
+                _MOST_ROUNDING if names[n] in FAILURE_DATA else _AMOUNT_ROUNDING for n in owners
+            ]
+            rounding = abs(np.reshape(lowered, (-1, count)).T - values)
+            self._margins = _SLACK * values + np.fmin(rounding, values * shares)
+            terms = values * np.tile(weights, (len(owners) // len(weights), 1)).T
         self._owners = np.array(owners, int)
         self._is_failure = np.array([name in FAILURE_DATA for name in names], bool)
         self._is_usual = np.array([name in USUAL_RESOURCES for name in names], bool)
         # Shape (rows, forms): what each row adds to a sum.
-        self.terms = np.reshape(terms, (-1, count)).T
+        self.terms = np.where(np.isfinite(terms), terms, 0)
         self._present = ~np.isnan(self._values[:, np.searchsorted(self._owners, range(len(names)))])
         has_failure = self._present[:, self._is_failure].any(axis=1) | (not self._is_failure.any())
         if "weibull_scale" in table.columns:
@@ -130,7 +124,13 @@ def _scales(column: Column, name: str, values: Floats) -> Floats | float:
 
 def _half_digits(values: Floats) -> Floats:
     """Return half a unit of each number's last digit."""
-    distinct, positions = np.unique(np.nan_to_num(values), return_inverse=True)
-    places = [int(Decimal(f"{each:.12g}").as_tuple().exponent) for each in distinct.tolist()]
-    halves: Floats = 0.5 * 10.0 ** np.array(places, float)[positions]
-    return halves
+    return np.array([_half_digit(each) for each in values.tolist()])
+
+
+@lru_cache(maxsize=4096)
+def _half_digit(value: float) -> float:
+    return (
+        0.5 * 10.0 ** int(Decimal(f"{value:.12g}").as_tuple().exponent)
+        if math.isfinite(value)
+        else 0.5
+    )

@@ -12,6 +12,7 @@ from morap_dist.problem.catalogue.cells import SKIPPED, UNCALCULATED, Cell, Orig
 from morap_dist.problem.catalogue.choices import Choices
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import (
+    FAILURES,
     RESERVED,
     TIMED,
     USUAL_RESOURCES,
@@ -266,7 +267,9 @@ class Table:
             return
         unit, example = next(iter(marked.items()))
         if name in RESERVED - {*TIMED}:
-            raise self.error(cells.index(example), name, "should have no unit. Remove it.")
+            # Merely removed, the "ppm" of a chance would leave another number.
+            fix = "Move it to the header, in brackets." if name in FAILURES else "Remove it."
+            raise self.error(cells.index(example), name, f"should have no unit. {fix}")
         for cell, reading in known.items():
             numeral = parse_numeral(str(cell))
             if reading is None or numeral is None or _same_unit(numeral.unit, unit):

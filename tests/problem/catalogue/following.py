@@ -1,7 +1,6 @@
 """Load a table under a problem file, and follow the advice that the reader gives."""
 
 import math
-import re
 import shlex
 import tomllib
 
@@ -53,13 +52,20 @@ class Trial:
         return next(each for each in messages if words in each)
 
     def follow(self, table, words, keys="", time=1000, unknown="?"):
-        """Paste what the message prints. Its --column options must give the same problem."""
-        message = self.message(table, words, keys, time)
-        lines = message.partition("\n")[2].replace('"?"', f'"{unknown}"')
+        """Paste what the message prints. Its --column options must give the same problem.
+
+        `unknown` is what the user writes for each ?, or a list with a text for each.
+        """
+        lines = self.message(table, words, keys, time).partition("\n")[2]
+        lines, _, options = lines.partition("\n# or: ")
+        texts = shlex.split(options)[1::2]
+        for each in [unknown] if isinstance(unknown, str) else unknown:
+            lines = lines.replace('"?"', f'"{each}"', 1)
+            texts = "\n".join(texts).replace("=?", f"={each}", 1).splitlines()
+        replaces_time = "mission_time" in tomllib.loads(lines)
         assert tomllib.loads(lines)
-        definition = self.load(table, f"{keys}{lines}", time)
-        if options := re.search("# or: (.*)", lines):
-            texts = [each.replace("=?", f"={unknown}") for each in shlex.split(options[1])[1::2]]
+        definition = self.load(table, f"{keys}{lines}", None if replaces_time else time)
+        if texts:
             by_options = self.load(table, keys, time, parse_columns(texts))
             assert by_options.fingerprint() == definition.fingerprint()
         return definition

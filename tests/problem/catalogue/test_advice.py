@@ -1,5 +1,7 @@
 """Pasting the lines that a refusal or a note prints leads to the right answer."""
 
+import math
+
 import pytest
 
 from tests.problem.catalogue.following import PARTS, REPAIRED, assert_series, lasting
@@ -12,6 +14,19 @@ Power,Regulator,1,500,3
 Power,Capacitor,6,20,0.1
 Control,Processor,1,300,8
 Control,Crystal,1,50,0.5"""
+
+SUBTOTALS = """subsystem,name,FIT,cost
+Power,Capacitor,5000,3
+Power,Coil,15000,1
+Power,Subtotal,20000,4
+Control,Chip,30000,1
+Control,Fan,10000,5
+Control,Subtotal,40000,6"""
+MODES = "subsystem,failure mode,FIT,Part of it,cost\nFan,Stop,1000,0.3,4\nFan,Noise,1000,0.6,4"
+
+
+def beside(first, second, fan, supply):
+    return f"subsystem,{first},{second},cost\nFan,{fan},4\nSupply,{supply},6"
 
 
 def extended(header, *cells):
@@ -104,12 +119,138 @@ ADVICE = [
         lasting(0.01),
         {"unknown": "m"},
     ),
+    (LIVES.format("Reliability (ppm)"), "the chance of failing", (1 - 50e-6) * (1 - 25e-6), {}),
+    (LIVES.format("FIT (Acme)"), "for a remark", lasting(0.075), {"unknown": "per 1e6 h"}),
+    (LIVES.format("MTBF (years)"), "If that is in hours", lasting(0.06), {"time": 8760}),
+    (
+        "Unit: days\n" + LIVES.format("MTBF"),
+        "line 1 says",
+        lasting(0.6),
+        {"unknown": "days", "time": 10},
+    ),
+    ("(kilotimmar)\n" + LIVES.format("MTBF"), "line 1 says", lasting(0.06), {"unknown": "1000 h"}),
+    (
+        ",in thousands of hours\n" + LIVES.format("MTBF"),
+        "line 1 says",
+        lasting(0.06),
+        {"unknown": "kh"},
+    ),
+    ("subsystem,MTBF,cost,Mitta\nFan,50,4,kh\nSupply,25,6,kh", "is not read", lasting(0.06), {}),
+    (
+        beside("MTBF (h)", "Unit", "50,kilo", "25,kilo"),
+        "not read as the unit",
+        lasting(0.06),
+        {"unknown": "kh"},
+    ),
+    (
+        beside("MTBF", "Unit", "50,Boiler", "25,Deck"),
+        "if all rows have",
+        lasting(0.06),
+        {"unknown": "kh"},
+    ),
+    (beside("Reliability", "Unit", "90,%", "80,%"), "for the whole column", 0.72, {}),
+    (extended("Unit", "A1", "B2"), "holds no units", 0.72, {}),
+    (beside("FIT", "Distribution", "1000,Lognormal", "500,"), "as if none", lasting(0.0015), {}),
+    ("subsystem,beta,eta,gamma,cost\nFan,2,10000,7,4", "three-parameter", lasting(0.01), {}),
+    (
+        "subsystem,MTTF,shape,cost\nFan,10000,2,4",
+        "needs a failure_rate",
+        lasting(math.pi / 400),
+        {},
+    ),
+    ("subsystem,FIT,Slope,Scale,cost\nFan,9,2,10000,4", "'Slope' looks like", lasting(0.01), {}),
+    (
+        "subsystem,FIT,m,Characteristic life,cost\nFan,9,2,10000,4",
+        "For Weibull lives",
+        lasting(0.01),
+        {"unknown": ["m", "Characteristic life"]},
+    ),
+    (beside("FIT", "Duty cycle", "1000,0.5", "500,1"), "may be a factor", lasting(0.001), {}),
+    (beside("FIT", "#", "1000,3", "500,2"), "'#' looks like a quantity", lasting(0.004), {}),
+    (
+        beside("FIT", "Kpl", "1000,3", "500,2"),
+        "No column is read as",
+        lasting(0.004),
+        {"keys": PARTS},
+    ),
+    (beside("FIT", "Number of fans", "1000,3", "500,2"), "may be a quantity", lasting(0.004), {}),
+    (
+        "subsystem,Part,FIT,cost\nFan,Motor,900,1\nFan,Lid,100,2",
+        "'Part' suggests",
+        lasting(0.001),
+        {},
+    ),
+    (SUBTOTALS, "a subtotal suggests", lasting(0.06), {}),
+    (extended("Fitted", "yes", "DNP"), "read like any other", 0.9, {}),
+    (PLAIN + "Total with spares,0.9,25\nValve,0.5,1", "looks like a total", 0.36, {}),
+    (
+        "subsystem,FIT,cost\nRack,3000,6\nFan,1000,2\nDisk,2000,4",
+        "looks like a total",
+        lasting(0.003),
+        {},
+    ),
+    (MODES, "the modes' shares", lasting(0.0009), {"keys": PARTS, "unknown": "Part of it"}),
+    (
+        "subsystem,failure mode,FIT,α,β,cost\nFan,Stop,1000,0.25,1,4\nFan,Noise,1000,0.75,0.2,4",
+        "'β' looks like a factor",
+        lasting(0.0004),
+        {"keys": PARTS},
+    ),
+    ("subsystem,mtbf,Downtime,cost\nPump,1000,10,4", "repair is ignored", 1000 / 1010, {}),
+    ("subsystem,λ (1/h),r (h),cost\nPump,0.001,10,4", "repair is ignored", 1000 / 1010, {}),
+    (
+        "subsystem,mtbf,mttr,Outage,cost\nPump,1000,10,40,4",
+        "'Outage' is totalled",
+        1000 / 1040,
+        {"keys": REPAIRED},
+    ),
+    (
+        "subsystem,mtbf,Hours lost,cost\nPump,1000,10,4",
+        "has no mttr",
+        1000 / 1010,
+        {"keys": REPAIRED, "unknown": "Hours lost"},
+    ),
+    (
+        "subsystem,mtbf,mttr,mu,cost\nPump,1000,10,1,4",
+        "gives both",
+        1000 / 1010,
+        {"keys": REPAIRED},
+    ),
+    (
+        "subsystem,DD (FIT),DU (FIT),Sum (FIT),cost\nFan,1,2,3,4",
+        "no reliability",
+        lasting(3e-6),
+        {},
+    ),
 ]
 
 
 @pytest.mark.parametrize(("table", "words", "reliability", "more"), ADVICE, ids=range(len(ADVICE)))
 def test_following_the_advice_gives_the_right_reliability(trial, table, words, reliability, more):
     assert_series(trial.follow(table, words, **more), reliability)
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "words", "name", "first"),
+    [
+        (extended("Größe class", 3, 1), "", "a label", "größe_class", 3),
+        (extended("Visits per year", 3, 1), "", "is not totalled", "visits_per_year", 3),
+        (MODES, PARTS, "'cost' is repeated", "cost", 8),
+        (extended("Total mass,qty", "3,2", "1,1"), PARTS, "include the quantity", "total_mass", 6),
+    ],
+)
+def test_following_the_advice_gives_the_right_resource(trial, table, keys, words, name, first):
+    definition = trial.follow(table, words, keys)
+    assert name in definition.resources
+    assert definition.columns[name][0] == first
+
+
+@pytest.mark.parametrize(
+    "header", ["B10 (h)", "DD (FIT),DU (FIT)"], ids=["no mean life", "parts of the rate"]
+)
+def test_no_column_is_proposed_that_would_give_a_wrong_answer(trial, header):
+    table = f"subsystem,cost,{header}\nFan,4{',500' * (header.count(',') + 1)}"
+    assert trial.refusal(table).count('"?"') == 2
 
 
 def test_parts_add_their_costs(trial):

@@ -317,6 +317,36 @@ def test_a_component_that_resembles_a_total_is_kept(trial, rows):
     assert trial.load(f"subsystem,FIT,cost\n{rows}").first_type[-1] == len(rows.splitlines())
 
 
+@pytest.mark.parametrize(
+    ("table", "keys"),
+    [
+        ("subsystem,MTBF,Unit,cost\nFan,50,1000 h,4\nSupply,25,1000 h,6", ""),
+        ("subsystem,MTBF,Unit,cost\nFan,50,h,4\nSupply,25,h,6", '[columns]\nmtbf.unit = "kh"'),
+        (",Failure rate,Cost\nSubsystem,per 10^6 h,EUR\nFan,20,4\nSupply,40,6", ""),
+        ("Sous-système;Taux de défaillance (x1E-6/h);Coût\nPompe;20;4\nVanne;40;6", ""),
+        ("subsystem,FIT,cost\nFan,2e4,4\nSupply,4e4,6\nMedian,3e4,5\nMax,4e4,6", ""),
+        ("subsystem,FIT,cost\nFan,2e4,4\nSupply,4e4,6\nTotal,6e4,10\nMTBF (h),16667,0", ""),
+        ("subsystem,part,mode,FIT,cost\nA,Fan,Stop,2e4,4\n,,Noise,,\nB,Chip,Any,4e4,6", PARTS),
+    ],
+)
+def test_further_forms_of_two_subsystems(trial, table, keys):
+    definition = trial.load(table, keys)
+    assert_series(definition, lasting(0.06), 10)
+    assert definition.resources == ("cost",)
+
+
+def test_a_chosen_repair_time_is_no_resource(trial):
+    definition = trial.load("subsystem,r,Fix,cost\nFan,0.9,8,4", '[columns]\nmttr = "Fix"')
+    assert definition.resources == ("cost",)
+    assert "repair is ignored" in trial.notes
+
+
+def test_an_unused_parameter_of_a_reliability_range_is_no_weibull_life(trial):
+    trial.load("subsystem,alpha,beta,cost\nFan,2.3,1.5,4", "reliability_range = [0.5, 0.99]")
+    assert "'alpha' looks like a parameter, and is not used. No formula" in trial.notes
+    assert "weibull" not in trial.notes.lower()
+
+
 def test_numbers_that_name_the_types_are_no_resource(trial):
     rows = "1,1,0.9,1\n1,2,0.95,3\n2,1,0.8,2\n"
     for header, more in (("design_alternative", ""), ("Vaihtoehto", "2,2,0.9,3\n3,1,0.7,1")):

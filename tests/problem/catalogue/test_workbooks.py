@@ -63,6 +63,8 @@ def test_a_formula_without_a_saved_result_is_not_taken_for_a_blank(tmp_path):
     book.active["F1"], book.active["F4"] = "k", "=1+1"
     message = refusal(tmp_path, content_of(book), "parts.xlsx")
     assert "row 4: k is a formula whose result was never saved" in message
+    book.active["F4"] = 2
+    assert read(tmp_path, content_of(book), "parts.xlsx").subsystems[1].k == 2
 
 
 def test_a_fault_names_its_row(tmp_path):

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 from morap_dist.problem.catalogue.cells import (
@@ -133,6 +134,11 @@ def _transpose(rows: list[Row], origin: Origin) -> list[Row] | None:
 def _meaning(text: str, origin: Origin) -> str | None:
     if origin.meanings and (chosen := origin.meanings.get(plain_name(text))):
         return chosen
+    return _spelt_meaning(text)
+
+
+@lru_cache(maxsize=4096)
+def _spelt_meaning(text: str) -> str | None:
     stems = (parse_header(stem).meaning for stem, _ in split_header(text))
     return parse_header(text).meaning or next((each for each in stems if each in FAILURES), None)
 

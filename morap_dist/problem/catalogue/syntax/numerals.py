@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 PLAIN = re.compile(
@@ -47,8 +48,11 @@ class Numeral(NamedTuple):
 
 def parse_numeral(text: str) -> Numeral | None:
     """Return the readings and the unit of a written number, or None if the text is not one."""
-    if len(text) > _LONGEST:
-        return None
+    return _parse_numeral(text) if len(text) <= _LONGEST else None
+
+
+@lru_cache(maxsize=4096)
+def _parse_numeral(text: str) -> Numeral | None:
     # Spreadsheets keep a number as text with a leading apostrophe, or as ="0.9".
     text = unicodedata.normalize("NFKC", text).translate(_SIGNS).lstrip("'=").strip('"')
     match = _NUMERAL.fullmatch(text)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
 from morap_dist.problem.catalogue.headers import FAILURES, parse_header
@@ -22,10 +23,11 @@ _FORMS = [
 Groups = dict[str, dict[str, int]]
 
 
-def split_header(header: str) -> list[tuple[str, str]]:
+@lru_cache(maxsize=4096)
+def split_header(header: str) -> tuple[tuple[str, str], ...]:
     """List the readings of a header as a column's name and a type, as in r1, Cost B or A weight."""
     matches = [form.fullmatch(header[:100]) for form in _FORMS]
-    return [(each["stem"] + (each["unit"] or ""), each["tag"]) for each in matches if each]
+    return tuple((each["stem"] + (each["unit"] or ""), each["tag"]) for each in matches if each)
 
 
 def to_long_form(
@@ -70,7 +72,8 @@ def _are_types(tags: list[str]) -> bool:
         return tags[0].isdecimal() or tags[0] == "A"
     totals = not {"total", "each", "unit"}.isdisjoint(tag.lower() for tag in tags)
     return not totals and not any(
-        tag[1:] and not tag.isdecimal() and is_time_unit(tag) for tag in tags
+        parse_unit(tag).percent or (tag[1:] and not tag.isdecimal() and is_time_unit(tag))
+        for tag in tags
     )
 
 
@@ -133,7 +136,7 @@ def _repeated_groups(headers: list[str], above: Row) -> Groups:
     starts = [min(group.values()) for group in groups]
     for tags in (
         [label(above.cell(at)) for at in starts],
-        [headers[at].rpartition("(")[2].rstrip(")") for at in starts],
+        [headers[at].rpartition("(")[2].rstrip(")") for at in starts if "(" in headers[at]],
     ):
         if len(set(tags) - {""}) == count:
             return dict(zip(tags, groups, strict=True))
