@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from morap_dist.cluster.jobs import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
@@ -88,8 +88,8 @@ class Session:
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, *failure: Any) -> None:
+        self._stack.__exit__(*failure)
 
     def run(self, plan: Plan) -> Results:
         """Make the plan the folder's study, and compute what the folder lacks of it.

@@ -1,10 +1,11 @@
-"""Show progress on standard error: a bar in a terminal, and an occasional line in a log."""
+"""Show progress: a bar in a terminal or a notebook's cell, and an occasional line in a log."""
 
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
 from typing import Self
 
 from numba.core import event
@@ -12,7 +13,9 @@ from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from morap_dist.util.formatting import wrap_text
+from morap_dist.util.formatting import pluralize, wrap_text
+from morap_dist.util.interrupts import SafeInterrupts
+from morap_dist.util.notebook import CellOutput
 
 _LINE_SECONDS = 10.0
 _TICK_SECONDS = 0.5
@@ -32,16 +35,19 @@ class _Bar(Progress):
 class ProgressDisplay:
     """A context manager that shows what a command is doing, and how far it has come.
 
+    It writes to standard error, except in a notebook. There its last state stays in the cell.
+
     Parameters
     ----------
     spinner_only
-        Show a terminal only a spinner and the activity, and a log no progress at all. This suits
+        Show a terminal only a spinner and the activity, and elsewhere nothing. This suits
         commands that usually take a moment. What they print meanwhile appears above the spinner.
     """
 
     def __init__(self, *, spinner_only: bool = False) -> None:
+        self._cell = None if spinner_only else CellOutput.find()
         # Notebooks and CI set FORCE_COLOR, but cannot redraw a line.
-        is_terminal = bool(sys.stderr and sys.stderr.isatty())
+        is_terminal = bool(sys.stderr and sys.stderr.isatty()) and not self._cell
         console = Console(stderr=True, force_jupyter=False, force_terminal=is_terminal)
         self._spinner_only = spinner_only
         columns = [SpinnerColumn(), TextColumn("{task.description}", markup=False)]
@@ -59,19 +65,31 @@ class ProgressDisplay:
         self._line, self._printed = ("", ""), ""
         self._started = self._printed_at = time.monotonic()
         self._said: set[str] = set()
-        self._closed = threading.Event()
+        self._closed, self._stack = threading.Event(), ExitStack()
+        self._share: float | None = None
+        self._most_runs = 0
 
     def __enter__(self) -> Self:
-        if not self._bar.disable:
+        if self._cell:
+            # Only the cell's own thread is sure to start an output in the right place.
+            self._cell.show("Starting")
+            updater = threading.Thread(target=self._update_cell, args=(self._cell,), daemon=True)
+            self._stack.enter_context(SafeInterrupts())
+            updater.start()
+            self._stack.callback(updater.join)
+        elif not self._bar.disable:
             self._bar.start()
         elif not self._spinner_only:
             threading.Thread(target=self._print_lines, daemon=True).start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._closed.set()
         if not self._bar.disable:
             self._bar.stop()
+        self._stack.close()
+        if self._cell:
+            self._leave_cell(self._cell, error)
 
     def show(
         self, activity: str, done: int = 0, total: int | None = None, detail: str = ""
@@ -83,6 +101,8 @@ class ProgressDisplay:
         self._bar.detail = detail
         count = "" if total is None else f"{done:,}/{total:,} runs"
         self._line = (activity, count)
+        self._share = done / total if total else None
+        self._most_runs = max(self._most_runs, total or 0)
         # The bar is never quite full, or it would stop its spinner and clock.
         share = min(done / total, 0.999) if total else 0
         self._bar.update(self._task, description=activity, completed=share, total=1, count=count)
@@ -90,7 +110,7 @@ class ProgressDisplay:
     def mark(self, activity: str, done: int, total: int) -> None:
         """Do as `show`, but give a log the line however soon the next activity follows."""
         self.show(activity, done, total)
-        if self._bar.disable:
+        if self._bar.disable and not self._cell:
             self._print_line()
 
     def note_once(self, text: str) -> None:
@@ -98,6 +118,26 @@ class ProgressDisplay:
         if text not in self._said:
             self._said.add(text)
             _print(wrap_text(text))
+
+    def _update_cell(self, cell: CellOutput) -> None:
+        while not self._closed.wait(_TICK_SECONDS):
+            if line := ": ".join(filter(None, self._line)):
+                cell.show(f"{line} ({self._format_clock()})", self._share, self._bar.detail)
+
+    def _leave_cell(self, cell: CellOutput, error: BaseException | None) -> None:
+        """Say in the cell how the work ended."""
+        at, clock = f" at {self._line[1]}" if self._line[1] else "", self._format_clock()
+        if error is None:
+            runs = f": {pluralize(self._most_runs, 'run')}" if self._most_runs else ""
+            cell.show(f"Finished{runs} ({clock})")
+        elif isinstance(error, KeyboardInterrupt):
+            advice = "Finished runs are kept, and the same call resumes."
+            cell.show(f"Interrupted{at} ({clock})", self._share, advice)
+        else:
+            cell.show(f"Stopped{at} ({clock})")
+
+    def _format_clock(self) -> str:
+        return str(timedelta(seconds=int(time.monotonic() - self._started)))
 
     def _print_lines(self) -> None:
         """Print progress to a log from a thread, so that a long step in the main one shows too."""

@@ -96,9 +96,11 @@ def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
     namespace, name = home
     module, root = namespace["__name__"], find_own_root(namespace["__spec__"])
     sources = find_sources(module, root) if root else installed_sources(module.partition(".")[0])
-    if sources and root:
+    if sources is None:
+        return None
+    if root:
         refuse_edited_modules(sources, namespace)
-    return sources and FunctionName.of(f"{module}:{name}", sources, f"{module}:{name}")
+    return FunctionName.of(f"{module}:{name}", sources, f"{module}:{name}")
 
 
 def _write_down(function: Callable[..., Any]) -> FunctionName:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from functools import cache
 
+from morap_dist.solvers.custom.exits import catch_exit
+
 _STDOUT, _STDERR = 1, 2
 # The global generators, the imported modules and the output are shared by all threads.
 _turn = threading.RLock()
@@ -17,9 +19,9 @@ _turn = threading.RLock()
 def take_over_process() -> Iterator[None]:
     """Wait until no other thread runs a user's code, and send standard output to standard error.
 
-    That includes what native code and child processes write.
+    That includes what native code and child processes write. `os._exit` raises SystemExit.
     """
-    with _turn, ExitStack() as stack:
+    with _turn, catch_exit(), ExitStack() as stack:
         _flush()
         # Either descriptor may be closed.
         with suppress(OSError):

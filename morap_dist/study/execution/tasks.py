@@ -13,6 +13,7 @@ from morap_dist.cluster.activity import announce_part
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, encode_batch
 from morap_dist.results.reference import Reference
+from morap_dist.solvers.custom.exits import allow_exit
 from morap_dist.solvers.evolution.population import choose_gene_type
 from morap_dist.solvers.registry import Solver
 
@@ -75,7 +76,8 @@ def run_batch(
     runs: list[FinishedRun] = []
     spent, points = 0.0, 0
     for request, seed in ((each, seed) for each in requests for seed in each.seeds):
-        run = run_one(context.problem, request, seed, part=len(runs))
+        with allow_exit():
+            run = run_one(context.problem, request, seed, part=len(runs))
         if run.outcome and run.seconds > run_timeout:
             run = run._replace(outcome=None, error=describe_timeout(run_timeout))
         runs.append(run)

@@ -100,7 +100,7 @@ class ModuleText:
         """Return the imports and the statements as source text."""
         statements = self._fold_single_uses()
         names = self._choose_names(statements)
-        blocks = []
+        blocks: list[str] = []
         for statement in statements:
             text = _MARK.sub(lambda mark: names[mark[0]], statement)
             if statement.startswith(("def ", "async def ", "class ")):

@@ -21,7 +21,8 @@ def write_object(writer: Writer, value: Any) -> str:
     recipe = _reduce(value)
     if isinstance(recipe, str):
         return writer.text.refer(getattr(value, "__module__", None) or "builtins", recipe)
-    function, arguments, state, items, pairs, set_state = (*recipe, None, None, None, None)[:6]
+    function, arguments = recipe[:2]
+    state, items, pairs, set_state = [*recipe[2:], None, None, None, None][:4]
     if isinstance(value, set | frozenset) and function is type(value):
         arguments = (sort_members(writer, value),)
     if function is vars(copyreg)["__newobj__"]:

@@ -51,7 +51,7 @@ def _find_definition(value: Any) -> tuple[types.ModuleType, str] | None:
     path = getattr(value, "__qualname__", None) or getattr(value, "__name__", None)
     if not isinstance(path, str):
         return None
-    homes = [getattr(value, "__module__", None)]
+    homes: list[Any] = [getattr(value, "__module__", None)]
     if inspect.isroutine(value) and (owner := getattr(value, "__self__", None)) is not None:
         # Such as `random.randint`. It must stay bound to the generator that each run seeds.
         if not isinstance(owner, type | types.ModuleType):
@@ -61,7 +61,8 @@ def _find_definition(value: Any) -> tuple[types.ModuleType, str] | None:
     elif homes == ["builtins"] and isinstance(value, type):
         # Such as the type of None, which `builtins` does not hold.
         aliases = sorted(name for name, each in vars(types).items() if each is value)
-        homes, path = (["types"], aliases[0]) if aliases else (homes, path)
+        if aliases:
+            homes, path = ["types"], aliases[0]
     for home in homes:
         module = sys.modules.get(home) if isinstance(home, str) else None
         if module and is_importable(vars(module)) and _look_up(module, path) is value:
