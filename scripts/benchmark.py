@@ -25,7 +25,7 @@ SOLVERS = (
     "startup",
     "models",
 )
-STUDIES = ("scale", "tracking", "report")
+STUDIES = ("scale", "families", "tracking", "report")
 # These compare with a peer on one core.
 PINNED = ("nsga2", "exact", "milp", "rrap", "rrap_heuristics")
 PACKAGES = ("morap-dist", "numba", "numpy", "ray", "mlflow")

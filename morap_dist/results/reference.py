@@ -17,6 +17,7 @@ from morap_dist.results.points import Points, points_of
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
     from morap_dist.problem.model import Problem
+    from morap_dist.solvers.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,11 @@ def attempt_reference(problem: "Problem") -> bytes:
     """Run the exact solver with a fixed effort, and return the content of a reference file."""
     from morap_dist.solvers.exact.solver import solve_reference
 
-    outcomes = solve_reference(problem)
+    return encode_reference(problem, solve_reference(problem))
+
+
+def encode_reference(problem: "Problem", outcomes: tuple["Outcome", "Outcome"]) -> bytes:
+    """Return the content of a reference file, from the searches for the front and the optimum."""
     columns = {
         "role": ["front", "optimum"],
         "proven": [bool(each.proven) for each in outcomes],

@@ -14,7 +14,7 @@ import morap_dist as md
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.plan import Planner
 from morap_dist.study.schema import read_study
-from tests.study.harness import plan_of
+from tests.study.harness import QUIET, QUIET_FLAGS, assert_same, morap, plan_of
 
 PARTS = pd.DataFrame(
     {"Unit": ["pump", "valve"], "reliability": [0.9, 0.8], "cost": [2, 1], "weight": [3, 4]}
@@ -46,6 +46,13 @@ def stored(plan, folder=Path("kept")):
     with FolderWriter(folder) as writer:
         writer.adopt(plan.record, plan.copies())
     return folder / "inputs" / "study.toml"
+
+
+def make_search(designs):
+    def search(problem, rng):
+        return rng.integers(problem.lower, problem.upper + 1, (designs, len(problem.lower)))
+
+    return search
 
 
 def test_objects_and_arrays_give_the_study_of_the_file_and_the_stored_file_does_too(monkeypatch):
@@ -105,6 +112,15 @@ def test_objects_and_arrays_give_the_study_of_the_file_and_the_stored_file_does_
         Path(name).unlink()
     assert described(plan_of(path)) == described(from_dict)
     assert str(Path.cwd()) not in path.read_text()
+
+
+def test_functions_of_one_name_are_numbered_and_stored_apart():
+    solvers = [{"use": make_search(size)} for size in (3, 4)]
+    made = plan({"problems": "paper-5", "solver": solvers})
+    assert [each.label for each in made.record.configurations] == ["search", "search (2)"]
+    assert described(plan_of(stored(made))) == described(made)
+    with pytest.raises(md.InputError, match="has this label too"):
+        plan({"problems": "paper-5", "solver": [each | {"label": "mine"} for each in solvers]})
 
 
 def test_a_limit_that_the_copy_cannot_take_is_stored_problem_by_problem():
@@ -179,3 +195,19 @@ def test_what_no_file_could_hold_is_refused_at_once():
     ):
         with pytest.raises(md.InputError, match=expected):
             plan({"problems": "paper-5", "solver": KY} | keys)
+
+
+@pytest.mark.slow
+def test_a_dict_runs_and_its_moved_folder_resumes_from_the_command_line(monkeypatch):
+    problem = md.load_problem(PARTS, columns={"subsystem": "Unit"}, max_units=3)
+    solvers = [{"use": make_search(20)}, {"use": "exact"}]
+    results = md.run_study(
+        {"seeds": 2, "problems": [problem], "solver": solvers}, "first", workers=1, **QUIET
+    )
+    assert results.runs.status.tolist() == ["done"] * 3
+    _ = results.fronts, results.history
+    monkeypatch.chdir(Path("first").rename("moved"))
+    batches = sorted(Path("batches").rglob("*"))
+    assert morap("run", "inputs/study.toml", "--out", ".", *QUIET_FLAGS).exit_code == 0
+    assert sorted(Path("batches").rglob("*")) == batches
+    assert_same(md.load_results("."), results)

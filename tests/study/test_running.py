@@ -125,6 +125,29 @@ def test_added_seeds_and_settings_run_only_what_is_new(tmp_path, pool):
     assert_as_if_run_here(after, path)
 
 
+def test_references_are_computed_once_and_serve_as_the_runs_of_exact(tmp_path, pool):
+    family = "{ generate = ['series', 'ladder'], subsystems = 5, instances = %d }"
+    exact = "[[solver]]\nuse = 'exact'\n"
+    path = write_study(tmp_path, exact, 1, family % 2)
+    results = run(path)
+    assert pool.called == ["attempt_reference_and_run"] * 4
+    assert_as_if_run_here(results, path)
+    assert (results.runs.exact_share == 1).all()
+    assert morap("replay", results.folder, results.runs.key[3]).exit_code == 0
+
+    pool.called.clear()
+    path = write_study(tmp_path, exact + SMALL, 3, family % 3)
+    assert_as_if_run_here(run(path), path)
+    assert [name for name in pool.called if name != "run_batch"] == [
+        "attempt_reference_and_run"
+    ] * 2
+
+
+def test_exact_runs_by_itself_if_the_reference_took_longer_than_it_may(tmp_path, pool):
+    run(write_study(tmp_path, "[[solver]]\nuse = 'exact'\ntime_limit = 1e-9"))
+    assert pool.called == ["attempt_reference_and_run", "run_batch"]
+
+
 def test_an_edited_table_neither_mixes_with_the_old_nor_deletes_it(tmp_path):
     for name in ("paper-5.toml", "paper-5.csv"):
         shutil.copy(built_in_path("paper-5").with_name(name), tmp_path)

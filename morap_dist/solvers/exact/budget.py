@@ -31,6 +31,8 @@ class Budget:
     grace_until: int = GRACE_WORK
     # The whole and partial designs that were scored.
     evaluations: int = 0
+    # Whether a step was given up that a larger allowance might have let finish.
+    was_cramped: bool = False
 
     def spend(self, work: int, evaluations: int = 0) -> None:
         self.work += int(work)

@@ -40,11 +40,20 @@ def search_single(problem: Problem, settings: ExactSettings) -> Outcome:
 
 def solve_reference(problem: Problem) -> tuple[Outcome, Outcome]:
     """Return the front and the optimum found in a fixed amount of work, alike on every machine."""
-    front = Budget(allowance=REFERENCE_FRONT_WORK, proof_only=True)
+    return solve_reference_front(problem)[0], solve_reference_optimum(problem)
+
+
+def solve_reference_front(problem: Problem) -> tuple[Outcome, bool]:
+    """Return a reference's front, and whether `search`, given the time, returns the very same."""
+    budget = Budget(allowance=REFERENCE_FRONT_WORK, proof_only=True)
+    front = solve_within(problem, budget, single=False)
+    return front, bool(front.proven) and not (budget.was_cramped or budget.exhausted)
+
+
+def solve_reference_optimum(problem: Problem) -> Outcome:
     is_network = len(problem.tables.diagram)
     work = REFERENCE_NETWORK_OPTIMUM_WORK if is_network else REFERENCE_SERIES_OPTIMUM_WORK
-    optimum = Budget(allowance=work, proof_only=True)
-    return solve_within(problem, front, single=False), solve_within(problem, optimum, single=True)
+    return solve_within(problem, Budget(allowance=work, proof_only=True), single=True)
 
 
 def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:

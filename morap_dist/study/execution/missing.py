@@ -8,7 +8,7 @@ import numpy as np
 from morap_dist.results.index import DONE
 from morap_dist.results.paths import DamagedFile
 from morap_dist.results.reader import ResultsReader
-from morap_dist.results.reference import Reference, read_reference
+from morap_dist.results.reference import read_reference
 from morap_dist.study.execution.queue import PendingRuns
 
 _log = logging.getLogger(__name__)
@@ -23,8 +23,6 @@ class Missing:
     count: int = 0
     # The names of the problems that have no reference front yet.
     references: list[str] = field(default_factory=list)
-    # The reference fronts of the other problems that have missing runs.
-    known: dict[str, Reference | None] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.count or self.references)
@@ -58,6 +56,4 @@ def find_missing(results: ResultsReader, given_up: Missing | None = None) -> Mis
             reference = None
         if reference is None and problem.name not in given_up.references:
             missing.references.append(problem.name)
-        elif problem.name in missing.runs:
-            missing.known[problem.name] = reference
     return missing

@@ -36,7 +36,9 @@ class Timings:
 
     def __init__(self) -> None:
         self._own: dict[str, tuple[float, int]] = {}
+        # The last means by problem and solver, and by variant on whichever problem.
         self._alike: dict[tuple[str, str], float] = {}
+        self._elsewhere: dict[str, float] = {}
 
     def add(self, configuration: Configuration, seconds: Sequence[float]) -> None:
         """Record the times of finished runs of a configuration."""
@@ -44,6 +46,7 @@ class Timings:
         total, count = total + sum(seconds), count + len(seconds)
         self._own[configuration.id] = (total, count)
         self._alike[configuration.problem, configuration.solver] = total / count
+        self._elsewhere[configuration.variant] = total / count
 
     def measured(self, configuration: Configuration) -> float | None:
         """Return the mean time of the configuration's runs, or None before the first."""
@@ -51,8 +54,9 @@ class Timings:
         return total / count if count else None
 
     def guess(self, configuration: Configuration) -> float | None:
-        """Return the measured time, else a cautious one from the same solver and problem."""
+        """Return the measured time, else a cautious one from this problem or another."""
         alike = self._alike.get((configuration.problem, configuration.solver))
+        alike = alike or self._elsewhere.get(configuration.variant)
         return self.measured(configuration) or (alike and _UNTIMED_FACTOR * alike)
 
 

@@ -6,23 +6,27 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any
 
 from morap_dist.cluster.pool import Answer, Pool, Shared
 from morap_dist.results.batch_file import FinishedRun
 from morap_dist.results.manifest import Configuration
-from morap_dist.results.reference import Reference, attempt_reference, decode_reference
+from morap_dist.results.reference import attempt_reference
 from morap_dist.results.writer import FolderWriter
+from morap_dist.solvers.settings import ExactSettings
+from morap_dist.study.execution.contexts import Contexts
 from morap_dist.study.execution.distributed_islands import SpreadRun, should_spread
 from morap_dist.study.execution.interruptions import Interruptions
 from morap_dist.study.execution.long_runs import Batch, LongRunList
 from morap_dist.study.execution.missing import Missing
 from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
+from morap_dist.study.execution.steps import Step, is_given_up, name_first_run
 from morap_dist.study.execution.tasks import (
     LONG_SECONDS,
     BatchResult,
     ProblemContext,
     RunRequest,
+    attempt_reference_and_run,
     describe_error,
     describe_timeout,
     encode_runs,
@@ -36,24 +40,6 @@ from morap_dist.util.progress import ProgressDisplay, announce_compilation
 # Work whose worker dies this often, on a node that lives on, is taken to be what kills it.
 MOST_LOSSES = 5
 _POLL_SECONDS = 0.2
-
-
-class _Step(NamedTuple):
-    """A task other than a batch of runs: a reference front, an epoch, or the scoring of a run.
-
-    If it is lost, it is submitted again as it is. A batch that kills its worker is split into
-    single runs instead.
-    """
-
-    name: str
-    function: Callable[..., Any]
-    shared: Shared
-    arguments: tuple[Any, ...]
-    on_value: Callable[[Any], None]
-    on_fault: Callable[[str], None]
-    # The run of which this is an epoch.
-    spread: SpreadRun | None = None
-    losses: int = 0
 
 
 class Scheduler:
@@ -92,20 +78,19 @@ class Scheduler:
         self._plan, self._missing, self._pool, self._writer = plan, missing, pool, writer
         self._timings, self._display, self._on_batch = timings, display, on_batch
         self._queue = RunQueue(timings)
-        self._steps: deque[_Step] = deque()
+        self._steps: deque[Step] = deque()
         self._interruptions = Interruptions(display.note_once)
         self._long_runs, self._next_watch = LongRunList(writer.layout.folder), 0.0
         self._spread_runs: set[SpreadRun] = set()
-        self._contexts: dict[str, Shared] = {}
+        self._contexts = Contexts(plan, writer.layout)
         self._done = plan.record.run_count - missing.count
         self._awaited = set(missing.references)
-        for name, reference in missing.known.items():
-            self._release_runs(name, reference)
-        for name in missing.references:
-            shared = Shared(plan.problems[name].record.id, plan.problems[name].problem)
-            outcomes = partial(self._store_reference, name), partial(self._skip_reference, name)
-            work = f"the exact front of {name}"
-            self._steps.append(_Step(work, attempt_reference, shared, (), *outcomes))
+        for name in missing.runs:
+            if name not in self._awaited:
+                self._release_runs(name)
+        # The largest first, so that no core is left alone with a long one at the end.
+        sizes = {name: len(plan.problems[name].problem.counts) for name in missing.references}
+        self._steps.extend(map(self._reference_step, sorted(sizes, key=lambda name: -sizes[name])))
 
     def run(self, meanwhile: Callable[[], None]) -> None:
         """Compute all that is missing. Call `meanwhile` if there is time while Ray starts."""
@@ -118,13 +103,20 @@ class Scheduler:
         while self._steps or self._queue.count or pool.running:
             self._watch_long_runs()
             self._fill_pool()
-            waiting = pool.ready and pool.cores and self._awaited and not self._queue.count
-            activity = "Computing exact fronts" if waiting else pool.describe()
-            longest = self._long_runs.describe_longest()
-            self._display.show(activity, self._done, self._plan.record.run_count, longest)
+            self._show_progress()
             for answer in pool.collect(_POLL_SECONDS):
                 self._handle_answer(answer)
         self._long_runs.update([])
+
+    def _show_progress(self) -> None:
+        pool, activity = self._pool, self._pool.describe()
+        detail, fronts = self._long_runs.describe_longest(), len(self._missing.references)
+        # Runs start only when every front has.
+        if pool.ready and pool.cores and self._awaited and (self._steps or not self._queue.count):
+            activity = "Computing exact fronts"
+            if fronts > 1 and not detail:
+                detail = f"{fronts - len(self._awaited):,}/{fronts:,} fronts"
+        self._display.show(activity, self._done, self._plan.record.run_count, detail)
 
     def _watch_long_runs(self) -> None:
         """Free the runs that wait behind a long one, name it, and stop it at the timeout."""
@@ -133,7 +125,7 @@ class Scheduler:
         self._next_watch, timeout = monotonic() + _POLL_SECONDS, self._plan.run_timeout
         running = [(run.runs, run.seconds) for run in self._spread_runs]
         for work, (ticket, place, seconds) in self._pool.list_activities():
-            if isinstance(work, _Step) and work.spread:
+            if isinstance(work, Step) and work.spread:
                 running.append((work.spread.runs, seconds := work.spread.seconds + seconds))
                 if seconds > timeout:
                     self._fail_spread(work.spread, describe_timeout(timeout))
@@ -143,7 +135,7 @@ class Scheduler:
                 running.append((work.runs[0], seconds))
                 if seconds > timeout:
                     self._fail(work.runs.pop(), describe_timeout(timeout), seconds)
-            if _is_given_up(work):
+            if is_given_up(work):
                 self._pool.stop(ticket)
         self._long_runs.update(running)
 
@@ -173,7 +165,7 @@ class Scheduler:
                 RunRequest(each.id, self._plan.solvers[each.id], seeds.tolist())
                 for each, seeds, _ in batch
             ]
-            context = self._contexts[batch[0].configuration.problem]
+            context = self._contexts.get(batch[0].configuration.problem)
             limits = 2 * batch_seconds(self._pool.cores), self._plan.run_timeout
             self._pool.submit(Batch(batch), run_batch, context, requests, *limits)
 
@@ -186,7 +178,7 @@ class Scheduler:
     def _handle_answer(self, answer: Answer) -> None:
         """Pass on the result of a task, or retry it if it was lost."""
         step = answer.tag
-        if _is_given_up(step):
+        if is_given_up(step):
             return
         if answer.lost:
             self._display.note_once(f"Some work is run again: {answer.fault}.")
@@ -194,7 +186,7 @@ class Scheduler:
             self._interruptions.record_progress()
         if answer.interrupted:
             self._repeat_interrupted(answer.tag, str(answer.fault))
-        elif not isinstance(step, _Step):
+        elif not isinstance(step, Step):
             self._handle_batch(answer.tag, answer)
         elif answer.fault is None:
             step.on_value(answer.value)
@@ -203,13 +195,13 @@ class Scheduler:
         else:
             step.on_fault(_describe_fault(answer))
 
-    def _repeat_interrupted(self, work: _Step | Batch, cause: str) -> None:
+    def _repeat_interrupted(self, work: Step | Batch, cause: str) -> None:
         """Queue work again as it was, without counting the loss against it."""
-        if isinstance(work, _Step):
+        if isinstance(work, Step):
             self._interruptions.record(work.name, cause)
             self._steps.appendleft(work)
             return
-        self._interruptions.record(_name_first_run(work.runs[0]), cause)
+        self._interruptions.record(name_first_run(work.runs[0]), cause)
         for runs in reversed(work.runs):
             self._queue.add(runs, urgent=True)
 
@@ -247,24 +239,43 @@ class Scheduler:
         # The time of a stuck run would shrink the batches of its configuration to single runs.
         self._store_batch([runs], result._replace(seconds=[0.0]))
 
-    def _store_reference(self, name: str, content: bytes) -> None:
+    def _reference_step(self, name: str) -> Step:
+        """Return the task for a problem's reference, which may serve as its run of `exact` too."""
+        loaded = self._plan.problems[name]
+        work, shared = f"the exact front of {name}", Shared(loaded.record.id, loaded.problem)
+        skip = partial(self._skip_reference, name)
+        for runs in self._missing.runs.get(name, ()):
+            if isinstance(
+                exact := self._plan.solvers[runs.configuration.id].settings, ExactSettings
+            ):
+                arguments = runs.configuration.id, min(exact.time_limit, self._plan.run_timeout)
+                store = partial(self._store_reference_and_run, runs)
+                return Step(work, attempt_reference_and_run, shared, arguments, store, skip)
+        return Step(work, attempt_reference, shared, (), partial(self._store_reference, name), skip)
+
+    def _store_reference(self, name: str, content: bytes, done: PendingRuns | None = None) -> None:
         self._writer.add_reference(self._plan.problems[name].record.id, content)
-        self._release_runs(name, decode_reference(content))
+        self._release_runs(name, done)
+
+    def _store_reference_and_run(
+        self, run: PendingRuns, answer: tuple[bytes, BatchResult | None]
+    ) -> None:
+        content, batch = answer
+        self._store_reference(run.configuration.problem, content, run if batch else None)
+        if batch:
+            self._store_batch([run], batch)
 
     def _skip_reference(self, name: str, error: str) -> None:
         """Release a problem's runs although its reference front could not be computed."""
         self._display.note_once(f"The exact front of {name} could not be computed: {error}")
-        self._release_runs(name, None)
+        self._release_runs(name)
 
-    def _release_runs(self, name: str, reference: Reference | None) -> None:
-        """Queue a problem's runs, now that it is known what they are scored against."""
+    def _release_runs(self, name: str, done: PendingRuns | None = None) -> None:
+        """Queue a problem's runs but for `done`, now that its reference is settled."""
         self._awaited.discard(name)
-        loaded = self._plan.problems[name]
-        final = reference if reference and reference.final else None
-        key = f"{loaded.record.id}-{final.stamp if final else 'unscored'}"
-        self._contexts[name] = Shared(key, ProblemContext(loaded.problem, final))
         for runs in self._missing.runs.get(name, ()):
-            self._queue.add(runs)
+            if runs is not done:
+                self._queue.add(runs)
 
     def _should_spread(self, configuration: Configuration) -> bool:
         # The runs that are left over when every core has had its equal share.
@@ -287,24 +298,21 @@ class Scheduler:
 
     def _continue_spread(self, run: SpreadRun, upcoming: list[Any] | FinishedRun) -> None:
         """Queue a spread run's next epochs, or its scoring if it has finished."""
-        context, fail = (
-            self._contexts[run.runs.configuration.problem],
-            partial(self._fail_spread, run),
-        )
-        name = _name_first_run(run.runs)
+        context = self._contexts.get(run.runs.configuration.problem)
+        name, fail = name_first_run(run.runs), partial(self._fail_spread, run)
         if run.seconds > self._plan.run_timeout:
             fail(describe_timeout(self._plan.run_timeout))
             return
         if isinstance(upcoming, FinishedRun):
             self._spread_runs.discard(run)
             store = partial(self._store_batch, [run.runs])
-            self._steps.append(_Step(name, encode_runs, context, ([upcoming],), store, fail))
+            self._steps.append(Step(name, encode_runs, context, ([upcoming],), store, fail))
             return
         for job in upcoming:
             accept = partial(self._accept_epoch, run, job)
             island = f"island {job.number + 1} of {name}"
             self._steps.append(
-                _Step(island, run_timed_epoch, context, (run.solver, job), accept, fail, run)
+                Step(island, run_timed_epoch, context, (run.solver, job), accept, fail, run)
             )
 
     def _accept_epoch(self, run: SpreadRun, job: Any, value: tuple[Any, float]) -> None:
@@ -319,16 +327,6 @@ class Scheduler:
             run.failed = True
             self._spread_runs.discard(run)
             self._fail(run.runs, error, run.seconds)
-
-
-def _is_given_up(work: _Step | Batch) -> bool:
-    """Return whether all that a task could deliver is already stored as failed."""
-    return not work.runs if isinstance(work, Batch) else bool(work.spread and work.spread.failed)
-
-
-def _name_first_run(runs: PendingRuns) -> str:
-    configuration = runs.configuration
-    return f"seed {runs.seeds[0]} of {configuration.name} on {configuration.problem}"
 
 
 def _describe_fault(answer: Answer) -> str:

@@ -9,10 +9,12 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
 
+from numba.core import event
+
 from morap_dist.cluster.activity import announce_part
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, encode_batch
-from morap_dist.results.reference import Reference
+from morap_dist.results.reference import Reference, decode_reference, encode_reference
 from morap_dist.solvers.custom.exits import allow_exit
 from morap_dist.solvers.evolution.population import choose_gene_type
 from morap_dist.solvers.registry import Solver
@@ -103,6 +105,27 @@ def run_one(problem: Problem, request: RunRequest, seed: int, part: int = 0) -> 
     seconds = perf_counter() - started
     single = request.solver.single_objective
     return FinishedRun(request.configuration_id, seed, single, seconds, outcome, error)
+
+
+def attempt_reference_and_run(
+    problem: Problem, configuration_id: str, most_seconds: float
+) -> tuple[bytes, BatchResult | None]:
+    """Return a reference file's content, and its search for the front as a run of `exact`.
+
+    There is no run unless that solver, limited to `most_seconds`, would have given the same.
+    """
+    from morap_dist.solvers.exact.solver import solve_reference_front, solve_reference_optimum
+
+    started, compiling = perf_counter(), event.TimingListener()
+    with event.install_listener("numba:compiler_lock", compiling):
+        front, is_same = solve_reference_front(problem)
+    seconds = perf_counter() - started - (compiling.duration if compiling.done else 0)
+    content = encode_reference(problem, (front, solve_reference_optimum(problem)))
+    if not is_same or seconds > most_seconds:
+        return content, None
+    reference = decode_reference(content)
+    context = ProblemContext(problem, reference if reference.final else None)
+    return content, encode_runs(context, [FinishedRun(configuration_id, 0, False, seconds, front)])
 
 
 def run_timed_epoch(

@@ -109,9 +109,11 @@ class SeriesSearch:
         if plan is None:
             self._open(self._boxes[:0])
             return
+        is_cramped = self._budget.work + work > self._budget.allowance
         with self._budget.at_most(work):
             found = run_pass(goal, plan, self._merger, self._budget, None)
         if found is None:
+            self._budget.was_cramped |= is_cramped
             return
         self._merged = goal is not self._goal
         feasible = np.all(found.totals <= self._goal.tables.ceilings, axis=1)
