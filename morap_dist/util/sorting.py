@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner
+from morap_dist.util.prefetch import RANDOM_READ_BYTES, prefetch
 from morap_dist.util.simd import load, mask_less
 
 # Row numbers. They are unsigned, so that indexing needs no check for a negative value.
 Slots = NDArray[np.uint32]
 
 _LONGEST_INSERTION = 12
+_SLOTS_AHEAD = 32
 # An item of the radix sort holds a slot in its low half, and the code of its key in the high half.
 _CODE_SHIFT = 32
 
@@ -68,7 +70,10 @@ def sort_slots(keys: Floats, column: int, slots: Slots, space: SortSpace) -> Non
         while stop < len(slots):
             start, stop = _find_crowd(items, stop)
             _sort_crowd(keys, column, slots[start:stop], items[start:stop], space)
+    prefetched = len(slots) * (keys.nbytes > RANDOM_READ_BYTES)
     for index in range(1, len(slots)):
+        if index + _SLOTS_AHEAD < prefetched:
+            prefetch(keys, slots[np.uint32(index + _SLOTS_AHEAD)] * keys.strides[0])
         slot, place = slots[np.uint32(index)], np.uint32(index)
         while place and _precedes(keys, column, slot, slots[np.uint32(place - 1)]):
             slots[place] = slots[np.uint32(place - 1)]

@@ -9,15 +9,15 @@ import numpy as np
 from morap_dist.solvers.evolution.distributions import QUANTILES
 from morap_dist.solvers.evolution.operators import SBX, TWO_POINT, UNIFORM, Operators
 from morap_dist.solvers.evolution.population import Genes
-from morap_dist.solvers.evolution.prefetch import CACHED_GENES, prefetch_design
 from morap_dist.solvers.rng import DRAWS, Stream, draw_below, draw_mask, draw_pair, scale_draw
 from morap_dist.util.arrays import Ints
 from morap_dist.util.jit import inlined, inner
+from morap_dist.util.prefetch import RANDOM_READ_BYTES, RISING_READ_BYTES, prefetch_row
 from morap_dist.util.simd import INTEGER_LANES, blend, load, lowest_lane, mask_unequal, store
 from morap_dist.util.sorting import Slots
 
 _GENES_IN_A_MASK = 64
-_PAIRS_AHEAD = 6
+_PAIRS_AHEAD = 8
 
 
 @inner
@@ -38,11 +38,15 @@ def cross_over(
     """
     genes, half, kind = len(bounds) - 1, len(parents) // 2, operators.crossover
     crossing = int(operators.crossover_rate * DRAWS)
+    prefetched = len(children) // 2 * (designs.nbytes > RANDOM_READ_BYTES)
     for pair in range((len(children) + 1) // 2):
         later = pair + _PAIRS_AHEAD
-        if designs.size > CACHED_GENES and later < half:
-            prefetch_design(designs[parents[later]])
-            prefetch_design(designs[parents[later + half]])
+        if later < prefetched:
+            prefetch_row(designs, parents[np.uint32(later)])
+            prefetch_row(designs, parents[np.uint32(later + half)])
+            if designs.nbytes > RISING_READ_BYTES:
+                prefetch_row(designs, children[np.uint32(2 * later)])
+                prefetch_row(designs, children[np.uint32(2 * later + 1)])
         couple = (parents[pair], parents[np.uint32(pair + half)])
         first = children[np.uint32(2 * pair)]
         second = children[np.uint32(min(2 * pair + 1, len(children) - 1))]

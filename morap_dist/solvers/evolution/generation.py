@@ -7,9 +7,9 @@ from morap_dist.solvers.evolution.population import (
     Population,
     Workspace,
     evaluate_slots,
+    order_free_slots,
     set_keys,
 )
-from morap_dist.solvers.evolution.prefetch import CACHED_GENES, order_free_slots
 from morap_dist.solvers.evolution.survival import select_survivors
 from morap_dist.solvers.evolution.variation import make_offspring
 from morap_dist.solvers.neighbourhood import copy_into
@@ -17,6 +17,7 @@ from morap_dist.solvers.rng import Stream
 from morap_dist.util.arrays import Floats
 from morap_dist.util.intrinsics import expanded
 from morap_dist.util.jit import inner, kernel
+from morap_dist.util.prefetch import RANDOM_READ_BYTES
 from morap_dist.util.sorting import Slots
 
 
@@ -31,7 +32,7 @@ def add_children(
     count: int,
 ) -> None:
     """Make and score `count` children, a population at most, in the slots after the members."""
-    if population.designs.size > CACHED_GENES:
+    if population.designs.nbytes > RANDOM_READ_BYTES:
         order_free_slots(population.slots, members, work.ranks)
     make_offspring(tables, operators, population, work, stream, members, count)
     children = population.slots[members : members + count]

@@ -10,7 +10,10 @@ from morap_dist.solvers.rng import Stream, draw_pair, scale_draw, to_exponential
 from morap_dist.util.arrays import Ints
 from morap_dist.util.deterministic_math import log1p
 from morap_dist.util.jit import inlined, inner
+from morap_dist.util.prefetch import RISING_READ_BYTES, prefetch_row
 from morap_dist.util.sorting import Slots
+
+_DESIGNS_AHEAD = 16
 
 
 @inner
@@ -31,9 +34,12 @@ def mutate(
     count = len(slots) * genes
     mean_gap = 1.0 / abs(log1p(-operators.mutation_rate))
     position = _to_gap(draw_pair(stream)[0], mean_gap, count)
+    prefetched = len(slots) * (designs.nbytes > RISING_READ_BYTES)
     while position < count:
         draw, gap = draw_pair(stream)
         index = np.uint32(position) // np.uint32(genes)
+        if index + _DESIGNS_AHEAD < prefetched:
+            prefetch_row(designs, slots[np.uint32(index + _DESIGNS_AHEAD)])
         slot, gene = slots[index], np.uint32(position - np.int64(index) * genes)
         low, high = bounds[gene], bounds[np.uint32(gene + 1)] - 1
         if low < high:

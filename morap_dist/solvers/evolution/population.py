@@ -13,6 +13,7 @@ from morap_dist.problem.evaluator import network_loss
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, Tables
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner
+from morap_dist.util.prefetch import RISING_READ_BYTES, prefetch, prefetch_row
 from morap_dist.util.simd import FLOAT_LANES, INTEGER_LANES, Vector, add, aligned_zeros, lane, load
 from morap_dist.util.sorting import Slots, SortSpace, new_sort_space
 
@@ -24,6 +25,7 @@ Genes = NDArray[Any]
 UNRELIABILITY = 3
 # The violation of a design that is outside its island's band: less than any of a real limit.
 _OUT_OF_BAND = 1e-30
+_DESIGNS_AHEAD = 8
 
 
 class Population(NamedTuple):
@@ -210,7 +212,12 @@ def evaluate_slots(
     the same. Two designs are summed side by side, to hide the latency of addition.
     """
     designs, totals, genes = population.designs, population.totals, len(tables.first) - 1
+    prefetched = (len(slots) - 1) * (designs.nbytes > RISING_READ_BYTES)
     for index in range(0, len(slots), 2):
+        if index + _DESIGNS_AHEAD < prefetched:
+            for later in range(index + _DESIGNS_AHEAD, index + _DESIGNS_AHEAD + 2):
+                prefetch_row(designs, slots[np.uint32(later)])
+                prefetch(totals, slots[np.uint32(later)] * totals.strides[0])
         one, other = slots[np.uint32(index)], slots[np.uint32(min(index + 1, len(slots) - 1))]
         sums = other_sums = load(summands, len(summands) - 1, 0)
         for pair in range(genes >> 1):
@@ -230,3 +237,16 @@ def evaluate_slots(
     if len(tables.diagram):
         for slot in slots:
             totals[slot, LOSS] = network_loss(tables, designs[slot], chances)
+
+
+@inner
+def order_free_slots(slots: Slots, members: int, is_free: Slots) -> None:
+    """Put the slots after the members in rising order, so that children lie one after another."""
+    for slot in range(len(slots)):
+        is_free[slot] = 1
+    for slot in slots[:members]:
+        is_free[slot] = 0
+    place, slot = members, 0
+    while place < len(slots):
+        slots[place] = slot
+        place, slot = place + is_free[slot], slot + 1
