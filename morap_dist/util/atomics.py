@@ -26,6 +26,11 @@ def _emit_increment(context: Any, builder: Any, signature: Any, arguments: Any) 
     return builder.atomic_rmw("add", counter, ir.IntType(64)(1), "acq_rel")
 
 
+def _emit_raise(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    counter = _locate(context, builder, signature, arguments)
+    return builder.atomic_rmw("max", counter, arguments[1], "acq_rel")
+
+
 def _emit_read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load_atomic(_locate(context, builder, signature, arguments), "acquire", 8)
 
@@ -44,6 +49,14 @@ def increment(counter: Ints) -> int:
         return int(counter[0]) - 1
 
 
+@compiled_as(_emit_raise, lambda counter, value: types.int64, types.Array, types.int64)
+def _raise_to(counter: Ints, value: int) -> int:
+    with _lock:
+        before = int(counter[0])
+        counter[0] = max(before, value)
+        return before
+
+
 @compiled_as(_emit_read, lambda counter: types.int64, types.Array)
 def _read(counter: Ints) -> int:
     return int(counter[0])
@@ -52,6 +65,12 @@ def _read(counter: Ints) -> int:
 @compiled_as(_emit_yield, lambda: types.none)
 def _yield_processor() -> None:
     time.sleep(0)
+
+
+@inner
+def claim(counter: Ints, value: int) -> bool:
+    """Raise the counter to the value. Of all threads that try, only the first is told True."""
+    return _read(counter) < value and _raise_to(counter, value) < value
 
 
 @inner

@@ -6,7 +6,8 @@ measure time, and need an idle machine with two cores or more.
 
 import argparse
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -147,21 +148,24 @@ def measure_costs(seeds: int) -> None:
         print(f"{describe(variant):58}", *(f"{ratio:10.2f}" for ratio in ratios), flush=True)
 
 
+def run_side_by_side(run: Callable[..., Any], seed: int) -> None:
+    """Make the same run on each of two threads, which share nothing."""
+    with ThreadPoolExecutor(2) as executor:
+        list(executor.map(lambda _: run(seed=seed), range(2)))
+
+
 def measure_threads(seeds: int) -> None:
-    print("4 islands: median seconds on one thread, and how many times as fast two threads are")
-    for name, use, settings in LONG_RUNS:
-        for topology in ("ring", "bands"):
-            run = partial(timed, md.solve, md.load_problem(name), use, islands=4, topology=topology)
-            run(generations=20)
-            pairs = [
-                [run(seed=seed, workers=workers, **settings)[0] for workers in (1, 2)]
-                for seed in range(min(seeds, 3))
-            ]
-            seconds, ratio = median(one for one, _ in pairs), median(a / b for a, b in pairs)
-            print(
-                f"{seconds:5.2f} {ratio:5.2f}  {name} {use} {topology} {describe(settings)}",
-                flush=True,
-            )
+    print("4 islands: median seconds on one thread, how many times as fast two threads are,")
+    print("and the most that the machine allows, which is the gain from two independent runs")
+    for (name, use, settings), topology in product(LONG_RUNS, ("ring", "bands")):
+        run = partial(md.solve, md.load_problem(name), use, islands=4, topology=topology)
+        run(generations=20)
+        run, rows = partial(run, **settings), []
+        for seed in range(min(seeds, 7)):
+            one, two = (timed(run, seed=seed, workers=workers)[0] for workers in (1, 2))
+            rows.append((one, one / two, 2 * one / timed(run_side_by_side, run, seed)[0]))
+        figures = (f"{median(column):5.2f}" for column in zip(*rows, strict=True))
+        print(*figures, f" {name} {use} {topology} {describe(settings)}", flush=True)
 
 
 PARTS = {

@@ -29,15 +29,15 @@ from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.solvers.rng import new_stream
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.atomics import increment, wait_until
+from morap_dist.util.atomics import claim, increment, wait_until
 from morap_dist.util.intrinsics import expanded
 from morap_dist.util.jit import inner, kernel
 from morap_dist.util.sorting import Slots, select_nth_smallest, sort_slots
 
 # Words that different threads write lie this far apart, so that they share no cache line.
 _WORDS_APART = 16
-# The rows of the threads' counters: tasks taken, tasks finished, and epochs finished.
-_TAKEN, _FINISHED, _EPOCHS = range(3)
+# The rows of the threads' counters: tasks finished, epochs finished, and each island's tasks taken.
+_FINISHED, _EPOCHS, _TAKEN = range(3)
 
 
 class Archipelago(NamedTuple):
@@ -73,7 +73,10 @@ def run_in_lockstep(
     schedule, operators = Schedule(settings, genes, history), prepare_operators(problem, settings)
     islands = _allocate_islands(tables, settings, schedule, seed)
     pool = allocate_pool(tables, settings.population, settings.islands)
-    own, *others = (allocate_workspace(tables, schedule.sizes[0]) for _ in range(threads))
+    own, *others = (
+        (allocate_workspace(tables, schedule.sizes[0]), order)
+        for order in _order_islands(settings.islands, threads)
+    )
     everyone, snapshots, done = islands.everyone, {}, 0
     routes = _list_routes(settings, seed, range(1))
     with ThreadPoolExecutor(threads) as executor:
@@ -82,7 +85,7 @@ def run_in_lockstep(
             epochs = range(schedule.epoch_after(done), schedule.epoch_after(stop - 1) + 1)
             if settings.topology == "random":
                 routes = _list_routes(settings, seed, epochs)
-            counters = np.zeros((3, _WORDS_APART), np.int64)
+            counters = np.zeros((_TAKEN + settings.islands, _WORDS_APART), np.int64)
             shared = (
                 tables,
                 operators,
@@ -93,8 +96,8 @@ def run_in_lockstep(
                 (done, stop),
                 (epochs.start, epochs.stop),
             )
-            helpers = [executor.submit(_advance, *shared, work) for work in others]
-            _advance(*shared, own)
+            helpers = [executor.submit(_advance, *shared, *each) for each in others]
+            _advance(*shared, *own)
             for helper in helpers:
                 helper.result()
             done = stop
@@ -127,6 +130,17 @@ def _allocate_islands(
     )
 
 
+def _order_islands(count: int, threads: int) -> list[Ints]:
+    """Return the order in which each thread tries the islands: its own share, and then the others.
+
+    An island that stays with one thread stays in that core's cache. A thread with time to spare
+    takes the others from the end, which their own thread would reach last.
+    """
+    islands = np.arange(count)
+    shares = np.array_split(islands, threads)
+    return [np.concatenate([own, np.delete(islands, own)[::-1]]) for own in shares]
+
+
 def _list_routes(settings: EvolutionSettings, seed: int, epochs: range) -> Routes:
     """Return the routes of the exchanges that come before these epochs."""
     lists = [list_senders(settings.topology, settings.islands, seed, epoch) for epoch in epochs]
@@ -157,21 +171,21 @@ def _advance(
     rounds: tuple[int, int],
     epochs: tuple[int, int],
     work: Workspace,
+    order: Ints,
 ) -> None:
     """Take tasks until the islands have gone from `rounds[0]` to `rounds[1]`, through `epochs`.
 
-    A task is one island's part of an epoch, and each thread takes the next that is free. It waits
-    only for tasks that another thread has taken, so any number of threads can do the work. The
-    thread that ends an epoch prepares the exchange, while all others wait.
+    A task is one island's part of an epoch, and each thread takes the next in its `order` that is
+    free. It waits only for tasks that another thread has taken, so any number of threads can do the
+    work. The thread that ends an epoch prepares the exchange, while all others wait.
     """
     count, everyone = len(islands.budgets), islands.everyone
     arrivals = np.empty(count * islands.migrants, np.uint32)
-    while True:
-        task = increment(counters[_TAKEN])
-        if task >= (epochs[1] - epochs[0]) * count:
-            return
-        turn, island = divmod(task, count)
+    for task in range((epochs[1] - epochs[0]) * count):
+        turn, island = task // count, order[task % count]
         wait_until(counters[_EPOCHS], turn)
+        if not claim(counters[_TAKEN + island], turn + 1):
+            continue
         low, high = islands.first[island], islands.first[island + 1]
         population = Population(
             everyone.slots[low:high],
