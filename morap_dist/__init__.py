@@ -12,6 +12,7 @@ compares solvers over many seeded runs.
 `solve`        Run one solver once on one problem, in this process.
 `run_study`    Run a study file on Ray, log it to MLflow and write its report.
 `load_results` Open the results folder of a study as DataFrames.
+`plots`        The report's figures, each as a function that returns matplotlib Axes.
 `InputError`   The error for all bad input. It names the place, the cause and a fix.
 ============== ====================================================================
 
@@ -34,6 +35,7 @@ from morap_dist.util.errors import InputError
 from morap_dist.util.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from morap_dist import plots
     from morap_dist.api.evaluating import evaluate
     from morap_dist.api.problems import check, problems
     from morap_dist.api.solving import solve
@@ -47,6 +49,7 @@ __all__ = [
     "evaluate",
     "load_problem",
     "load_results",
+    "plots",
     "problems",
     "run_study",
     "solve",
@@ -65,6 +68,8 @@ _DEFINING_MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("morap_dist.plots")
     if name not in _DEFINING_MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_DEFINING_MODULES[name]), name)

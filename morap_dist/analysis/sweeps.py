@@ -16,6 +16,8 @@ from morap_dist.util.near_one import exact_complement
 
 Member = tuple[Case, Sample]
 Members = list[Member]
+# What users call the share of runs that find the optimum, and the excess over it.
+FOUND, GAP = "found_optimum", "gap"
 
 
 class Level(NamedTuple):
@@ -69,6 +71,18 @@ def find_sweeps(cases: Sequence[Case]) -> list[Sweep]:
                 settings = {name: sample.configuration.settings.get(name) for name in naming.swept}
                 by_label[naming.label][case, sample] = settings
     return [Sweep(label, _to_levels(settings)) for label, settings in by_label.items()]
+
+
+def limit_families(cases: Sequence[Case]) -> list[list[Case]]:
+    """Group the problems that differ only in swept limits. Any other is a group of its own."""
+    families = defaultdict(list)
+    for case in cases:
+        record = case.record
+        fixed = tuple(
+            (name, limit_level(case, name)) for name in record.limits if name not in record.swept
+        )
+        families[(record.family, fixed) if record.swept else record.name].append(case)
+    return list(families.values())
 
 
 def limit_level(case: Case, name: str) -> Level:

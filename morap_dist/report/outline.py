@@ -11,7 +11,7 @@ from morap_dist.analysis.ranking import Ranking, rank_solvers
 from morap_dist.analysis.samples import HYPERVOLUME, Case
 from morap_dist.analysis.suite.detection import is_suite
 from morap_dist.analysis.suite.model import load_suite
-from morap_dist.analysis.sweeps import find_sweeps, limit_level
+from morap_dist.analysis.sweeps import find_sweeps, limit_families
 from morap_dist.report.figures.attainment import draw_attainment, draw_fronts
 from morap_dist.report.figures.box_plots import draw_distributions
 from morap_dist.report.figures.convergence import draw_convergence, select_convergence_samples
@@ -95,7 +95,7 @@ class _ProblemSections:
         self._unfolded = 0
         self.comparisons: list[dict] = []
         self.sections = [
-            each for family in _families(self.cases) for each in self._family_sections(family)
+            each for family in limit_families(self.cases) for each in self._family_sections(family)
         ]
 
     def _family_sections(self, cases: Sequence[Case]) -> list[Section]:
@@ -218,15 +218,3 @@ def _ranking_section(ranked: Sequence[Ranking], stem: FileStems) -> Section:
         section.figures.append(PlannedFigure(name, title, Priority.OVERVIEW, draw))
         section.tables.append(rank_table(ranking, name))
     return section
-
-
-def _families(cases: Sequence[Case]) -> list[list[Case]]:
-    """Group the problems that differ only in swept limits. Any other is a group of its own."""
-    families = defaultdict(list)
-    for case in cases:
-        record = case.record
-        fixed = tuple(
-            (name, limit_level(case, name)) for name in record.limits if name not in record.swept
-        )
-        families[(record.family, fixed) if record.swept else record.name].append(case)
-    return list(families.values())

@@ -46,6 +46,17 @@ def test_a_result_pickles():
     assert (copy.knee, copy.best, repr(copy)) == (result.knee, result.best, repr(result))
 
 
+def test_a_function_as_the_solver():
+    def search(problem, rng, workers):
+        genes = rng.integers(problem.lower, problem.upper + 1, (workers, len(problem.lower)))
+        problem.evaluate(genes)
+        return genes
+
+    result = md.solve("paper-5", search, workers=200)
+    assert result.evaluations == 200
+    assert legend(drawn(result))[0] == "search()"
+
+
 def test_the_plot_holds_the_front_and_rings_the_knee():
     result = md.solve("paper-5")
     ax = drawn(result)

@@ -20,7 +20,7 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, log_axis, plain_axis
 from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, Series
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.selection import select_samples, selection_note
+from morap_dist.report.figures.selection import select_front_samples, select_samples, selection_note
 from morap_dist.report.figures.style import INK, draw_band, legend_line, make_panels
 from morap_dist.util.arrays import Floats
 
@@ -37,15 +37,11 @@ def draw_fronts(results: "ResultsReader", case: Case, tip_bytes: int) -> Drawing
     The tooltips of the designs may add `tip_bytes` to the page.
     """
     reference = f"{case.reference.kind} front"
-    series = [Series(reference, case.reference.front, REFERENCE)]
-    series += [
-        _representative_series(results, sample, colour)
-        for sample, colour in select_samples(case).items()
-    ]
-    plot = FrontPlot(case.problem, [each for each in series if len(each.points.totals)])
+    series = list_series(results, case)
+    plot = FrontPlot(case.problem, series)
     tips, complete = plot.tips(tip_bytes)
     caption = f"Dots are the {reference}."
-    roles = {each.role for each in series if len(each.points.totals)}
+    roles = {each.role for each in series}
     if FRONT in roles:
         caption += " Open markers are the front of a configuration's run with the median Δ."
     if ANSWER in roles:
@@ -55,6 +51,16 @@ def draw_fronts(results: "ResultsReader", case: Case, tip_bytes: int) -> Drawing
     if not complete:
         caption += f" To keep the page small, {len(tips.texts):,} of the designs can be pointed at."
     return Drawing(plot.figure, caption + selection_note(case), tips)
+
+
+def list_series(results: "ResultsReader", case: Case) -> list[Series]:
+    """Return the reference and a run of each selected configuration, unless it has no design."""
+    series = [Series(f"{case.reference.kind} front", case.reference.front, REFERENCE)]
+    series += [
+        _representative_series(results, sample, colour)
+        for sample, colour in select_samples(case).items()
+    ]
+    return [each for each in series if len(each.points.totals)]
 
 
 def _representative_series(results: "ResultsReader", sample: Sample, colour: int) -> Series:
@@ -67,33 +73,36 @@ def _representative_series(results: "ResultsReader", sample: Sample, colour: int
 
 def draw_attainment(results: "ResultsReader", case: Case) -> Drawing:
     """Draw the best, median and 75% attainment surfaces of each selected configuration."""
-    samples = {
-        each: at
-        for each, at in select_samples(case).items()
-        if not each.configuration.single_objective
-    }
+    samples = select_front_samples(case)
     reference = f"{case.reference.kind} front"
     legend = [(Line2D([], [], color=INK, linewidth=0.8), reference)]
     legend += [(legend_line(colour), sample.name) for sample, colour in samples.items()]
     figure, (left, right) = make_panels(2, legend=legend)
-    totals = {
-        colour: list(read_totals(results, sample.numbers[:MOST_RUNS]))
-        for sample, colour in samples.items()
-    }
+    totals = read_front_totals(results, samples)
     caption = (
         f"For each amount of a resource, the {case.problem.measure} that half of the runs reach "
         "(line), and the range from the best run to what three quarters reach (band), beside the "
         f"{reference}."
     )
-    surfaces = _Surfaces(case, totals, 1)
+    surfaces = Surfaces(case, samples, totals, 1)
     surfaces.draw(left)
     if len(case.problem.objectives) == 2:
         surfaces.draw_shortfall(right)
         caption += f" The right panel shows how far they fall short of the {reference}."
     else:
-        _Surfaces(case, totals, 2).draw(right)
+        Surfaces(case, samples, totals, 2).draw(right)
         caption += " Each panel leaves the other resource free."
     return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
+
+
+def read_front_totals(
+    results: "ResultsReader", samples: dict[Sample, int]
+) -> dict[int, list[Floats]]:
+    """Return, for each sample's colour, the totals of the fronts that its band rests on."""
+    return {
+        colour: list(read_totals(results, sample.numbers[:MOST_RUNS]))
+        for sample, colour in samples.items()
+    }
 
 
 def band_notes(samples: list[Sample]) -> str:
@@ -106,10 +115,12 @@ def band_notes(samples: list[Sample]) -> str:
     return notes
 
 
-class _Surfaces:
+class Surfaces:
     """The attainment of reliability against one resource, for the runs of each colour."""
 
-    def __init__(self, case: Case, totals: dict[int, list[Floats]], column: int) -> None:
+    def __init__(
+        self, case: Case, samples: dict[Sample, int], totals: dict[int, list[Floats]], column: int
+    ) -> None:
         def steps(front: Floats) -> StepCurve:
             return attainment_curve(front[:, column], front[:, LOSS])
 
@@ -123,6 +134,8 @@ class _Surfaces:
             colour: attainment_levels(each, self._grid, (0, 0.5, 0.75))
             for colour, each in curves.items()
         }
+        self._names = {colour: sample.name for sample, colour in samples.items()}
+        self._reference_name = f"{case.reference.kind} front"
         self._measure = case.problem.measure
         self._scale = ReliabilityScale(
             np.vstack([self._reference, *self._levels.values()]), self._measure
@@ -131,7 +144,7 @@ class _Surfaces:
 
     def draw(self, axes: Axes) -> None:
         for colour, levels in self._levels.items():
-            draw_band(axes, self._grid, self._scale.place(levels), colour)
+            draw_band(axes, self._grid, self._scale.place(levels), colour, self._names[colour])
         self._finish(axes, self._scale.place(self._reference))
         self._scale.apply(axes.yaxis)
 
@@ -144,7 +157,7 @@ class _Surfaces:
             lost = reached / exact if as_factor else np.abs(reached - exact)
             # Where nothing is lost, rounding errors would otherwise set the scale of the panel.
             lost[np.isclose(levels, self._reference, rtol=1e-11, atol=0)] = float(as_factor)
-            draw_band(axes, self._grid, lost, colour)
+            draw_band(axes, self._grid, lost, colour, self._names[colour])
             drawn.append(lost)
         self._finish(axes, np.full(len(self._grid), float(as_factor)))
         if as_factor:
@@ -153,5 +166,6 @@ class _Surfaces:
             plain_axis(axes.yaxis, f"{self._measure.capitalize()} lost")
 
     def _finish(self, axes: Axes, reference: Floats) -> None:
-        axes.step(self._grid, reference, where="post", color=INK, linewidth=0.8, zorder=1.5)
+        name = self._reference_name
+        axes.step(self._grid, reference, where="post", color=INK, lw=0.8, zorder=1.5, label=name)
         plain_axis(axes.xaxis, self._resource, 5)

@@ -95,7 +95,7 @@ class ReliabilityScale:
     """
 
     def __init__(self, losses: Floats, measure: str) -> None:
-        self._measure = measure
+        self._measure, self.losses = measure, losses
         self._values = -np.expm1(-losses[np.isfinite(losses)])
         positive = self._values[self._values > 0]
         self.nines = bool(len(positive) and positive.min() < MANY_NINES)

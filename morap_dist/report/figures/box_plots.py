@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Sample
+from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Metric, Sample
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
@@ -31,10 +31,8 @@ def draw_distributions(case: Case) -> Drawing:
     """Draw box plots of the hypervolume ratio, normalized Δ and single-objective result."""
     fronts = case.ranked(HYPERVOLUME)
     ranked = fronts + [each for each in case.ranked(case.single_metric) if each not in fronts]
-    samples = [ranked[index] for index in spaced_indices(len(ranked), MOST_ROWS)]
+    samples, names = choose_rows(ranked)
     metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
-    names = labels([sample.name for sample in samples], 40)
-    names = [name + _no_design_note(sample) for name, sample in zip(names, samples, strict=True)]
     left, pitch = (
         text_width(names) + 0.25,
         0.1 + 0.14 * max(len(name.split("\n")) for name in names),
@@ -42,13 +40,27 @@ def draw_distributions(case: Case) -> Drawing:
     count = len(metrics) + 1
     height, width = max(pitch * len(samples), 0.6), max(WIDTH, left + 1.9 * count)
     figure, row = make_panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
-    for axes, metric in zip(row, metrics, strict=False):
+    for axes, metric in zip(row, (*metrics, case.single_metric), strict=True):
+        draw_distribution(axes, case, samples, metric)
+    row[0].set_yticks(range(len(names)), names)
+    return Drawing(figure, _caption(case, ranked))
+
+
+def choose_rows(ranked: list[Sample]) -> tuple[list[Sample], list[str]]:
+    """Return the samples that get a row, evenly spaced by rank, and their labels."""
+    samples = [ranked[index] for index in spaced_indices(len(ranked), MOST_ROWS)]
+    names = zip(labels([sample.name for sample in samples], 40), samples, strict=True)
+    return samples, [name + _no_design_note(sample) for name, sample in names]
+
+
+def draw_distribution(axes: Axes, case: Case, samples: list[Sample], metric: Metric) -> None:
+    """Draw a box of one metric for each sample, without their names."""
+    if metric.of_fronts:
         values = [each.values(metric) if each.has(metric) else np.empty(0) for each in samples]
         _draw_boxes(axes, values, case.own_scores[metric.name])
         plain_axis(axes.xaxis, metric.title, 3)
-    _draw_single_results(row[-1], case, [each.single_results for each in samples])
-    row[0].set_yticks(range(len(names)), names)
-    return Drawing(figure, _caption(case, ranked))
+    else:
+        _draw_single_results(axes, case, [each.single_results for each in samples])
 
 
 def _no_design_note(sample: Sample) -> str:

@@ -15,8 +15,8 @@ from morap_dist.report.figures.style import draw_band, legend_line, make_panels
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import most_dependable
 
-# For each colour: evaluations, and the lower quartile, median and upper quartile there.
-Bands = dict[int, tuple[Floats, Floats]]
+# For each sample: evaluations, and the lower quartile, median and upper quartile there.
+Bands = dict[Sample, tuple[Floats, Floats]]
 _GRID = 60
 
 
@@ -40,22 +40,14 @@ def draw_convergence(case: Case, histories: Histories) -> Drawing:
     figure, row = make_panels(2 if fronts else 1, legend=legend)
     caption = "Medians over the seeds (line) and quartiles (band); a dot marks the end of the runs."
     if fronts:
-        missing = _draw(row[0], _bands(histories, histories.missing_hypervolume, fronts))
-        shortfall_axis(row[0].yaxis, "1 − hypervolume ratio", missing)
+        draw_missing_hypervolume(row[0], histories, fronts)
         caption += (
             f" Left: the share of the {case.reference.kind} front's hypervolume that is missing."
             " Right:"
         )
-    bands = _bands(histories, histories.least_loss, samples)
     measure = case.problem.measure
-    scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]), measure)
-    _draw(row[-1], {at: (grid, scale.place(levels)) for at, (grid, levels) in bands.items()})
-    scale.apply(row[-1].yaxis)
-    spent = np.array([axes.dataLim.intervalx for axes in row])
-    spent = spent[np.isfinite(spent)]
-    for axes in row if len(spent) else ():
-        axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
-        log_axis(axes.xaxis, "Evaluations", spent, 4)
+    draw_best_reliability(row[-1], histories, samples, measure)
+    label_evaluations(row)
     caption += (
         f" {'the' if fronts else 'The'} {measure} of the {most_dependable(measure)} design held."
     )
@@ -64,11 +56,32 @@ def draw_convergence(case: Case, histories: Histories) -> Drawing:
     return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
 
 
+def draw_missing_hypervolume(axes: Axes, histories: Histories, samples: dict[Sample, int]) -> None:
+    bands = _bands(histories, histories.missing_hypervolume, samples)
+    shortfall_axis(axes.yaxis, "1 − hypervolume ratio", _draw(axes, bands, samples))
+
+
+def draw_best_reliability(
+    axes: Axes, histories: Histories, samples: dict[Sample, int], measure: str
+) -> None:
+    bands = _bands(histories, histories.least_loss, samples)
+    scale = ReliabilityScale(np.hstack([levels for _, levels in bands.values()]), measure)
+    placed = {each: (grid, scale.place(levels)) for each, (grid, levels) in bands.items()}
+    _draw(axes, placed, samples)
+    scale.apply(axes.yaxis)
+
+
+def label_evaluations(row: list[Axes]) -> None:
+    """Give the panels, once they are drawn, the same horizontal axis."""
+    spent = np.array([axes.dataLim.intervalx for axes in row])
+    spent = spent[np.isfinite(spent)]
+    for axes in row if len(spent) else ():
+        axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
+        log_axis(axes.xaxis, "Evaluations", spent, 4)
+
+
 def _bands(histories: Histories, values: Floats, samples: dict[Sample, int]) -> Bands:
-    return {
-        colour: _quartiles(histories.curves(sample, values, MOST_RUNS))
-        for sample, colour in samples.items()
-    }
+    return {each: _quartiles(histories.curves(each, values, MOST_RUNS)) for each in samples}
 
 
 def _quartiles(curves: list[StepCurve]) -> tuple[Floats, Floats]:
@@ -76,8 +89,8 @@ def _quartiles(curves: list[StepCurve]) -> tuple[Floats, Floats]:
     return grid, quantiles(evaluate_on_grid(curves, grid), (0.25, 0.5, 0.75))
 
 
-def _draw(axes: Axes, bands: Bands) -> Floats:
+def _draw(axes: Axes, bands: Bands, colours: dict[Sample, int]) -> Floats:
     """Draw the bands, and return all the values drawn."""
-    for colour, (grid, levels) in bands.items():
-        draw_band(axes, grid, levels, colour, end_mark=True)
+    for sample, (grid, levels) in bands.items():
+        draw_band(axes, grid, levels, colours[sample], sample.name, end_mark=True)
     return np.hstack([levels for _, levels in bands.values()])

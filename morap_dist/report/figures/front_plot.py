@@ -14,7 +14,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.rendering import Tooltips
-from morap_dist.report.figures.style import COLOURS, INK, make_panels
+from morap_dist.report.figures.style import COLOURS, INK, legend_label, make_panels
 from morap_dist.results.points import Points
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
@@ -38,7 +38,7 @@ class Series(NamedTuple):
     colour: int = 0
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     """One panel of the figure."""
 
     axes: Axes
@@ -51,7 +51,8 @@ class _Panel(NamedTuple):
 class FrontPlot:
     """A figure of some series in a problem's objective space, drawn on construction.
 
-    The axes reach all points of the series, or else the totals in `extent`.
+    The axes reach all points of the series, or else the totals in `extent`. Given a `panel`, it
+    draws there, and makes no figure.
     """
 
     def __init__(
@@ -60,17 +61,21 @@ class FrontPlot:
         series: Sequence[Series],
         title: str = "",
         extent: Floats | None = None,
+        panel: Panel | None = None,
     ) -> None:
         self._problem, self._series = problem, series
         totals = (
             np.concatenate([each.points.totals for each in series]) if extent is None else extent
         )
-        self._scale = ReliabilityScale(totals[:, LOSS], self._problem.measure)
+        self.scale = ReliabilityScale(totals[:, LOSS], self._problem.measure)
         styles = choose_styles(series, small=len(problem.objectives) == 3)
         legend = [
             (_legend_handle(style), each.name) for each, style in zip(series, styles, strict=True)
         ]
-        self.figure, self._views = self._lay_out(title, legend)
+        self.figure: Any
+        self.figure, self._views = (
+            (panel.axes.figure, [panel]) if panel else self._lay_out(title, legend)
+        )
         everything = self._coordinates(totals)
         for axes, x, y, shown in self._views:
             # Every row gets the same ranges.
@@ -78,8 +83,8 @@ class FrontPlot:
             axes.margins(0.05, 0.07)
             for at in shown:
                 places = self._coordinates(series[at].points.totals)
-                many = len(places[x]) > _RASTERISED
-                axes.plot(places[x], places[y], **styles[at], rasterized=many)
+                many, name = len(places[x]) > _RASTERISED, legend_label(series[at].name)
+                axes.plot(places[x], places[y], **styles[at], rasterized=many, label=name)
             self._label(axes, x, y)
 
     def move_series(self, position: int, totals: Floats) -> list[Line2D]:
@@ -140,11 +145,11 @@ class FrontPlot:
         cells += [map(formatting.format_amount, column.tolist()) for column in resources]
         return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
 
-    def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[_Panel]]:
+    def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[Panel]]:
         every = list(range(len(self._series)))
         if len(self._problem.objectives) == 2:
             figure, (axes,) = make_panels(height=3.2, title=title, legend=legend)
-            return figure, [_Panel(axes, 1, 0, every)]
+            return figure, [Panel(axes, 1, 0, every)]
         # Clouds of points would hide each other, so each front gets a row.
         fronts = [at for at in every if self._series[at].role == FRONT]
         rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
@@ -154,17 +159,17 @@ class FrontPlot:
         )
         cells = product(rows, combinations(range(3), 2))
         return figure, [
-            _Panel(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
+            Panel(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
         ]
 
     def _coordinates(self, totals: Floats) -> list[Floats]:
-        return [self._scale.place(totals[:, LOSS]), *totals.T[1:]]
+        return [self.scale.place(totals[:, LOSS]), *totals.T[1:]]
 
     def _label(self, axes: Axes, x: int, y: int) -> None:
         names = self._problem.objectives
         plain_axis(axes.xaxis, names[x], 7 if len(names) == 2 else 4)
         if y == 0:
-            self._scale.apply(axes.yaxis)
+            self.scale.apply(axes.yaxis)
         else:
             plain_axis(axes.yaxis, names[y])
 

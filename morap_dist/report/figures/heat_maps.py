@@ -9,7 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from morap_dist.analysis.medians import median
+from morap_dist.analysis.samples import HYPERVOLUME
 from morap_dist.analysis.sweeps import (
+    FOUND,
+    GAP,
     Members,
     Sweep,
     found_optimum,
@@ -28,7 +31,7 @@ from morap_dist.util.arrays import Floats
 _RARE = 0.05
 
 
-class _Measure(NamedTuple):
+class Measure(NamedTuple):
     """What one panel measures in each cell, and how it formats and colours that."""
 
     title: str
@@ -46,50 +49,57 @@ def swept_pairs(sweep: Sweep) -> list[tuple[str, str]]:
 
 def draw_heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
     """Draw two maps of the results, with the values of `down` as rows and `across` as columns."""
-    cells, downs, acrosses = sweep.cells(down, across), sweep.levels[down], sweep.levels[across]
-    down_names, across_names = (
-        labels([level.text for level in levels], 24, 1) for levels in (downs, acrosses)
-    )
+    downs, acrosses = sweep.levels[down], sweep.levels[across]
+    down_names = labels([level.text for level in downs], 24, 1)
     left = text_width(down_names) + 0.55
     width = min(max(7.0, 2 * (left + 0.65 * len(acrosses))), 10.0)
     height = min(max(1.5, len(downs) * (0.4 if len(downs) < 8 else 0.19)), 7.6)
     figure, row = make_panels(2, height=height, left=left, gap=left + 0.1, top=0.7, width=width)
-    views = _choose_measures(sweep.members)
+    views = list(list_measures(sweep.members).values())[:2]
     for axes, view in zip(row, views, strict=True):
-        grid = np.full((len(downs), len(acrosses)), np.nan)
-        for (y, x), members in cells.items():
-            grid[downs.index(y), acrosses.index(x)] = view.measure(members)
-        _paint(axes, grid, view)
-        named_ticks(axes.yaxis, np.arange(len(downs)) + 0.5, down_names)
-        named_ticks(axes.xaxis, np.arange(len(acrosses)) + 0.5, across_names)
-        axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
+        draw_cells(axes, sweep, down, across, view)
     caption = f"Runs of {sweep.label}; lighter is better.{''.join(view.note for view in views)}"
     if others := [name for name in sweep.levels if name not in (down, across)]:
         caption += f" Each cell pools all values of {formatting.join_names(others, 8)}."
     return Drawing(figure, caption + pooled_note([case for case, _ in sweep.members]))
 
 
-def _choose_measures(members: Members) -> list[_Measure]:
-    """Choose the two measures that say most about these runs."""
+def draw_cells(axes: Axes, sweep: Sweep, down: str, across: str, view: Measure) -> None:
+    """Draw one map, under its colour bar."""
+    downs, acrosses = sweep.levels[down], sweep.levels[across]
+    grid = np.full((len(downs), len(acrosses)), np.nan)
+    for (y, x), members in sweep.cells(down, across).items():
+        grid[downs.index(y), acrosses.index(x)] = view.measure(members)
+    _paint(axes, grid, view)
+    for axis, levels in ((axes.yaxis, downs), (axes.xaxis, acrosses)):
+        names = labels([level.text for level in levels], 24, 1)
+        named_ticks(axis, np.arange(len(levels)) + 0.5, names)
+    axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
+
+
+def list_measures(members: Members) -> dict[str, Measure]:
+    """Return by name the measures that apply to these runs, those that say most first."""
 
     def percent(value: float) -> str:
         text = formatting.format_number(value, 3)
         return ">99.9" if text == "100" and value < 100 else text
 
     title, note = f"Median {gap_name(members[0][0])}", gap_note(members[0][0])
-    gaps = _Measure(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
+    gaps = Measure(title, lambda cell: median(percent_gaps(cell)), percent, "viridis_r", note)
     title = "Runs with the optimum (%)"
-    rates = _Measure(title, lambda cell: 100 * found_optimum(cell).mean(), percent, "viridis")
+    rates = Measure(title, lambda cell: 100 * found_optimum(cell).mean(), percent, "viridis")
+    others = {FOUND: rates, GAP: gaps}
     if not have_fronts(members):
-        return [rates, gaps]
+        return others
     title = "Median hypervolume ratio"
-    volumes = _Measure(
+    volumes = Measure(
         title, lambda cell: median(hypervolumes(cell)), formatting.format_ratio, "viridis"
     )
-    return [volumes, rates if found_optimum(members).mean() >= _RARE else gaps]
+    is_rare = found_optimum(members).mean() < _RARE
+    return {HYPERVOLUME.name: volumes} | ({GAP: gaps, FOUND: rates} if is_rare else others)
 
 
-def _paint(axes: Axes, grid: Floats, view: _Measure) -> None:
+def _paint(axes: Axes, grid: Floats, view: Measure) -> None:
     """Colour the cells, write their values in them if there is room, and add a colour bar."""
     finite = grid[np.isfinite(grid)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)

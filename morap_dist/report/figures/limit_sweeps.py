@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from morap_dist.analysis.medians import median
-from morap_dist.analysis.samples import Case, is_floor
+from morap_dist.analysis.samples import HYPERVOLUME, Case, is_floor
 from morap_dist.analysis.stats.estimates import estimate_rate
 from morap_dist.analysis.sweeps import (
+    FOUND,
+    GAP,
     Members,
     format_limit,
     found_optimum,
@@ -28,7 +30,14 @@ from morap_dist.report.figures.axes import (
     shortfall_axis,
 )
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, INK, legend_line, line_style, make_panels
+from morap_dist.report.figures.style import (
+    COLOURS,
+    INK,
+    legend_label,
+    legend_line,
+    line_style,
+    make_panels,
+)
 from morap_dist.report.tables.problem_tables import design_columns, design_fields
 from morap_dist.report.tables.table import Column, Table, column, interval_column, text_column
 from morap_dist.report.wording import capitalise, gap_name, pooled_note, reference_kinds
@@ -62,6 +71,17 @@ class LimitSweep:
             sorted(members.items(), key=lambda each: -found_optimum(each[1]).mean())
         )
         self._drawn = [name for name in members if name in list(self.solvers)[: len(COLOURS)]]
+        self._with_fronts = [name for name in self._drawn if have_fronts(self.solvers[name])]
+
+    def panels(self) -> dict[str, Callable[[Axes], None]]:
+        """Return by the name of its metric the function that draws each panel with any data."""
+        panels = [
+            ("optimum", self._draw_optima, any(case.has_optimum for case in self.cases)),
+            (FOUND, self._draw_found, self._drawn),
+            (GAP, self._draw_gaps, self._drawn),
+            (HYPERVOLUME.name, self._draw_missing, self._with_fronts),
+        ]
+        return {name: draw for name, draw, applies in panels if applies}
 
     def optimum_figure(self) -> Drawing:
         """Draw the optimum under each limit, and how often each solver finds it."""
@@ -71,26 +91,22 @@ class LimitSweep:
         self._draw_optima(row[0])
         caption = "The single-objective optimum under each limit"
         if self._drawn:
-            self._draw(row[1], self._drawn, lambda members: 100 * found_optimum(members).mean())
-            plain_axis(row[1].yaxis, "Runs with the optimum (%)")
-            row[1].set(ylim=(-4, 104), yticks=range(0, 101, 20))
+            self._draw_found(row[1])
             caption += ", and how often each solver finds it"
-        return Drawing(figure, f"{caption}.{self._notes()}")
+        return Drawing(figure, f"{caption}.{self.notes()}")
 
     def shortfall_figure(self) -> Drawing:
         """Draw each solver's median gap and missing hypervolume under each limit."""
-        fronts = [name for name in self._drawn if have_fronts(self.solvers[name])]
+        fronts = self._with_fronts
         figure, row = make_panels(rows=2 if fronts else 1, height=_HEIGHT, legend=self._legend())
-        gaps = self._draw(row[0], self._drawn, _median_gap)
-        shortfall_axis(row[0].yaxis, f"Median {gap_name(self.cases[0])}", gaps)
+        self._draw_gaps(row[0])
         caption = (
             f"By how much the median run's {self.cases[0].minimised_label} exceeds the optimum's"
         )
         if fronts:
-            missing = self._draw(row[1], fronts, lambda members: 1 - median(hypervolumes(members)))
-            shortfall_axis(row[1].yaxis, "1 − median hypervolume ratio", missing)
+            self._draw_missing(row[1])
             caption += ", and how much of the reference's hypervolume its front misses"
-        return Drawing(figure, f"{caption}.{self._notes()}")
+        return Drawing(figure, f"{caption}.{self.notes()}")
 
     def solver_table(self, name: str) -> Table:
         """Return the table of each solver's results, pooled over all limits."""
@@ -190,6 +206,19 @@ class LimitSweep:
         else:
             plain_axis(axes.yaxis, self.cases[0].minimised_label)
 
+    def _draw_found(self, axes: Axes) -> None:
+        self._draw(axes, self._drawn, lambda members: 100 * found_optimum(members).mean())
+        plain_axis(axes.yaxis, "Runs with the optimum (%)")
+        axes.set(ylim=(-4, 104), yticks=range(0, 101, 20))
+
+    def _draw_gaps(self, axes: Axes) -> None:
+        gaps = self._draw(axes, self._drawn, _median_gap)
+        shortfall_axis(axes.yaxis, f"Median {gap_name(self.cases[0])}", gaps)
+
+    def _draw_missing(self, axes: Axes) -> None:
+        missing = self._draw(axes, self._with_fronts, lambda each: 1 - median(hypervolumes(each)))
+        shortfall_axis(axes.yaxis, "1 − median hypervolume ratio", missing)
+
     def _draw(self, axes: Axes, solvers: list[str], measure: Callable[[Members], float]) -> Floats:
         """Draw each solver's `measure` along the limit, and return all the values drawn."""
         drawn = []
@@ -198,7 +227,8 @@ class LimitSweep:
             for case, sample in self.solvers[solver]:
                 by_limit[self._x[case]].append((case, sample))
             x, y = np.array(sorted((limit, measure(each)) for limit, each in by_limit.items())).T
-            axes.plot(x, y, **line_style(self._drawn.index(solver), dots=True))
+            style = line_style(self._drawn.index(solver), dots=True)
+            axes.plot(x, y, label=legend_label(solver), **style)
             drawn.append(y)
         self._label_x_axis(axes)
         return np.hstack(drawn)
@@ -212,7 +242,8 @@ class LimitSweep:
         else:
             plain_axis(axes.xaxis, f"{self._x_limit} limit", 8)
 
-    def _notes(self) -> str:
+    def notes(self) -> str:
+        """Return the sentences on what the figures pool or leave out, each after a space."""
         notes = pooled_note(self.cases)
         if others := [name for name in self.limits if name != self._x_limit]:
             notes += (

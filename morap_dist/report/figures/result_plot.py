@@ -21,18 +21,27 @@ _MARKERS = "osD^v<"
 _KNEE = "knee"
 
 
-class Plotted(NamedTuple):
+class _Plotted(NamedTuple):
     """What a later front needs to know of an earlier one on the same Axes."""
 
     # The names along y and x, and that of the colours if there is one.
     objectives: tuple[str, ...]
-    losses: Floats
-    nines: bool
-    norm: Normalize | None = None
+    scale: ReliabilityScale
+    norm: Normalize | None
 
 
 # By artist, so that clearing an Axes forgets its fronts.
-PLOTTED: WeakKeyDictionary[Artist, Plotted] = WeakKeyDictionary()
+_PLOTTED: WeakKeyDictionary[Artist, _Plotted] = WeakKeyDictionary()
+
+
+def remember_front(
+    artist: Artist,
+    objectives: tuple[str, ...],
+    scale: ReliabilityScale,
+    norm: Normalize | None = None,
+) -> None:
+    """Record how a front was drawn, so that later ones on its Axes are drawn to match."""
+    _PLOTTED[artist] = _Plotted(objectives, scale, norm)
 
 
 def plot_result(
@@ -45,38 +54,43 @@ def plot_result(
 ) -> Axes:
     """Plot a front, which may be empty, with a ring around row `knee`. `style` is for `scatter`."""
     axes, objectives = choose_axes(ax), problem.definition.objective_names
-    earlier = [PLOTTED[each] for each in axes.get_children() if each in PLOTTED]
+    earlier = [_PLOTTED[each] for each in axes.get_children() if each in _PLOTTED]
     for other in (each.objectives for each in earlier):
         if any(one != two for one, two in zip(other, objectives, strict=False)):
             raise InputError(
                 f"ax shows {join_names(other)}, but the objectives of {problem.name} are "
                 f"{join_names(objectives)}. Give another Axes."
             )
-    losses = np.hstack([totals[:, LOSS], *(each.losses for each in earlier)])
+    losses = np.unique(np.hstack([totals[:, LOSS], *(each.scale.losses for each in earlier)]))
     scale = ReliabilityScale(losses, problem.measure)
     # Points that are drawn already cannot move to another scale.
-    scale.nines = next((each.nines for each in earlier if len(each.losses)), scale.nines)
+    scale.nines = next(
+        (each.scale.nines for each in earlier if len(each.scale.losses)), scale.nines
+    )
     x, y = totals[:, 1], scale.place(totals[:, LOSS])
 
+    place = sum(each != _KNEE for each in axes.get_legend_handles_labels()[1])
     own: dict[str, Any] = {
-        "marker": _MARKERS[len(earlier) % len(_MARKERS)],
+        "marker": _MARKERS[place % len(_MARKERS)],
         "s": 24 if len(totals) <= 120 else 9 if len(totals) <= 2000 else 3,
         "label": legend_label(str(name) if len(totals) else f"{name}: no feasible design"),
         "rasterized": len(totals) > 5000,
     }
-    norm = shared = next((each.norm for each in earlier if each.norm), None)
+    shared = next((each.norm for each in earlier if each.norm), None)
     if style.keys().isdisjoint(("c", "color")):
         if len(objectives) == 3 and len(totals):
-            norm = _widen(style.get("norm") or shared or Normalize(), totals[:, 2])
-            own |= {"c": totals[:, 2], "norm": norm, "linewidths": 0}
-        elif earlier and style.keys().isdisjoint(("facecolors", "edgecolors")):
+            own |= {"c": totals[:, 2], "linewidths": 0}
+            if style.keys().isdisjoint(("norm", "vmin", "vmax")):
+                own["norm"] = _widen(shared or Normalize(), totals[:, 2])
+        elif place and style.keys().isdisjoint(("facecolors", "edgecolors")):
             # Open markers leave the earlier points visible.
-            own |= {"facecolors": "none", "edgecolors": COLOURS[len(earlier) % len(COLOURS)]}
+            own |= {"facecolors": "none", "edgecolors": COLOURS[place % len(COLOURS)]}
             own["s"] *= 2
         else:
             own["color"] = COLOURS[0]
     points = axes.scatter(x, y, **own | style)
-    PLOTTED[points] = Plotted(objectives, totals[:, LOSS], scale.nines, norm)
+    norm: Any = shared if points.get_array() is None else points.norm
+    remember_front(points, objectives, scale, norm)
     if norm and not shared:
         plain_axis(axes.figure.colorbar(points, ax=axes).ax.yaxis, objectives[2])
     if knee is not None:

@@ -18,6 +18,12 @@ def select_samples(case: Case) -> dict[Sample, int]:
     return {sample: index for index, sample in enumerate(in_order)}
 
 
+def select_front_samples(case: Case) -> dict[Sample, int]:
+    """Return those of the selected configurations that seek a front."""
+    selected = select_samples(case).items()
+    return {each: colour for each, colour in selected if not each.configuration.single_objective}
+
+
 def selection_note(case: Case) -> str:
     """Return the caption's note on configurations left out, or "" if all are drawn."""
     drawn, in_all = len(select_samples(case)), len(case.contenders(case.single_metric))

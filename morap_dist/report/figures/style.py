@@ -171,11 +171,11 @@ def legend_line(colour: int, dots: bool = False) -> Line2D:
 
 
 def draw_band(
-    axes: Axes, grid: Floats, levels: Floats, colour: int, end_mark: bool = False
+    axes: Axes, grid: Floats, levels: Floats, colour: int, name: str, end_mark: bool = False
 ) -> None:
     """Draw the second row of `levels` as a step line, in a band between the first and the third."""
     low, middle, high = np.where(np.isfinite(levels), levels, np.nan)
     axes.fill_between(grid, low, high, step="post", color=COLOURS[colour], alpha=0.18, lw=0)
-    axes.step(grid, middle, where="post", **line_style(colour))
+    axes.step(grid, middle, where="post", label=legend_label(name), **line_style(colour))
     if end_mark:
         axes.plot(grid[-1:], middle[-1:], "o", color=COLOURS[colour], markersize=4)
