@@ -3,6 +3,7 @@
 Unlike a test on mean ranks, a pair's p value does not depend on which other solvers took part.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import chain, combinations
@@ -26,6 +27,7 @@ from morap_dist.analysis.suite.contest import Contest
 from morap_dist.util.arrays import Floats
 
 TOO_FEW_PROBLEMS = "too few problems"
+Names = tuple[str, str]
 SamplePair = tuple[Sample, Sample]
 
 
@@ -59,7 +61,7 @@ def compare_solvers(contest: Contest) -> list[PairTest]:
     The pairs are in order of mean rank. Above `ALL_PAIRS_UP_TO` solvers, only those that include
     the best are tested. Copies of a solver count once in the correction.
     """
-    entries, originals = contest.entries, contest.originals
+    entries = contest.entries
     names = list(dict.fromkeys([*contest.mean_ranks, *entries]))
     pairs = (
         combinations(names, 2)
@@ -76,26 +78,42 @@ def compare_solvers(contest: Contest) -> list[PairTest]:
     }
     independent = {pair: _by_family(shared[pair], each) for pair, each in advantages.items()}
     tests = {pair: signed_rank(each) for pair, each in independent.items()}
-    hypotheses = {pair: frozenset(originals[name] for name in pair) for pair in tests}
-    distinct = {key: tests[pair].p for pair, key in hypotheses.items() if len(key) > 1}
-    # The runs choose the best, so all pairs count even where only those with the best are tested.
-    solvers = len(set(originals.values()))
-    family = len(distinct) if compares_all_pairs(contest) else solvers * (solvers - 1) // 2
-    adjusted = dict(zip(distinct, holm(list(distinct.values()), family).tolist(), strict=True))
+    adjusted, family = _correct(contest, tests)
     verdicts, compared = _index_verdicts(contest), []
     for (a, b), test in tests.items():
-        cases, p_holm = shared[a, b], adjusted.get(hypotheses[a, b], 1.0)
+        cases, p_holm = shared[a, b], adjusted[a, b]
         samples = list(zip(contest.samples(a, cases), contest.samples(b, cases), strict=True))
         signs = Counter(np.sign(advantages[a, b]).tolist())
+        significant = _count_significant(samples, verdicts)
         compared.append(
             PairTest(
-                *(a, b, cases, contest.count_runs([a, b], cases), signs[1], signs[0], signs[-1]),
-                *_count_significant(samples, verdicts),
-                *(test, p_holm, _verdict(independent[a, b], test, p_holm, family)),
-                any(map(unequal_budgets, samples)),
+                a=a,
+                b=b,
+                cases=cases,
+                runs=contest.count_runs([a, b], cases),
+                wins=signs[1],
+                ties=signs[0],
+                losses=signs[-1],
+                significant_wins=significant[0],
+                significant_losses=significant[1],
+                test=test,
+                p_holm=p_holm,
+                verdict=_verdict(independent[a, b], test, p_holm, family),
+                unequal_budgets=any(map(unequal_budgets, samples)),
             )
         )
     return compared
+
+
+def _correct(contest: Contest, tests: dict[Names, SignedRank]) -> tuple[dict[Names, float], int]:
+    """Return each pair's p after Holm's correction, and the number of hypotheses that it counts."""
+    hypotheses = {pair: frozenset(contest.originals[name] for name in pair) for pair in tests}
+    distinct = {key: tests[pair].p for pair, key in hypotheses.items() if len(key) > 1}
+    # The runs choose the best, so all pairs count even where only those with the best are tested.
+    solvers = len(set(contest.originals.values()))
+    family = len(distinct) if compares_all_pairs(contest) else math.comb(solvers, 2)
+    adjusted = dict(zip(distinct, holm(list(distinct.values()), family).tolist(), strict=True))
+    return {pair: adjusted.get(key, 1.0) for pair, key in hypotheses.items()}, family
 
 
 def _by_family(cases: Sequence[Case], advantages: Floats) -> Floats:
