@@ -26,7 +26,8 @@ def evaluate(
     design : str, sequence or row of a front
         - Text with a word for each subsystem: "2 3 3", or "0+2 1+1" for the units of each
           component type, or "3@0.78 2@0.9" with `reliability_range`.
-        - The same as a sequence: [2, 3, 3], [[0, 2], [1, 1]] or [(3, 0.78), (2, 0.9)].
+        - The same as a sequence: [2, 3, 3], [[0, 2], [1, 1]] or [(3, 0.78), (2, 0.9)]. These
+          count units, which the genes of a user's solver need not do.
         - Anything with a "design", such as `result.knee` or `result.front.iloc[0]`.
     limits, **keys
         As for `load_problem`.
@@ -104,8 +105,8 @@ def _design_text(definition: Definition, design: Any) -> str:
     given = to_plain(design._asdict() if hasattr(design, "_asdict") else design)
     if isinstance(given, dict):
         given = _unpack_mapping(definition, given)
-    if isinstance(given, str):
-        return given
+    if isinstance(given, str | int):
+        return str(given)
     if not isinstance(given, list):
         raise InputError(
             f'design {short_repr(design)}: give text such as "2 3 3", a list of counts, or a row '

@@ -5,8 +5,10 @@ from typing import Any
 
 from morap_dist.api.result import Result
 from morap_dist.problem.loading import Source, load_problem
+from morap_dist.problem.schema import ProblemFile
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.solvers.solve import solve_with
+from morap_dist.util.errors import InputError
 
 
 class _NotGiven:
@@ -131,6 +133,11 @@ def solve(
     """
     loaded = load_problem(problem)
     built_in = BUILT_IN.get(solver) if isinstance(solver, str) else None
+    if built_in and (key := min(settings.keys() & ProblemFile.model_fields.keys(), default="")):
+        raise InputError(
+            f"solver {solver}: '{key}' is no setting of a solver, but a key of the problem. Give "
+            "it to load_problem."
+        )
     if workers is _NOT_GIVEN:
         workers = 1
     elif not built_in:

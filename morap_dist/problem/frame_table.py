@@ -33,4 +33,10 @@ def read_frame(
     choices = parse_choices(file.columns, place)
     rows, origin = frame_rows(frame, Origin(FRAME, "row", meanings=choices.meanings))
     layout = find_layout(rows, origin, set(file.skip_rows), set(file.keep_rows))
+    for key in ("skip_rows", "keep_rows") if layout.origin.row_word == "row" else ():
+        if stray := [each for each in getattr(file, key) if not 0 <= each < len(frame)]:
+            raise InputError(
+                f"{place}: {key} lists {stray[0]}. Give positions from 0 to {len(frame) - 1}, "
+                "which are neither labels nor lines of a file."
+            )
     return interpret_layout(layout, file, choices, wanted, resources)

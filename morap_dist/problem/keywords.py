@@ -2,8 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from morap_dist.problem.catalogue.choices import merge_columns
@@ -73,8 +73,18 @@ def read_float(text: str) -> float | str:
     return text.replace("_", "") if text.startswith("0.9") and len(text) > 17 else parse_float(text)
 
 
-def advise_keywords(error: InputError) -> None:
-    """Add a note to an error whose fix is in a problem file, with the same fix as keywords."""
+@contextmanager
+def advising_keywords(wanted: bool) -> Iterator[None]:
+    """If `wanted`, add to an error whose fix is in a problem file a note on keywords."""
+    try:
+        yield
+    except InputError as error:
+        if wanted:
+            _add_keywords(error)
+        raise
+
+
+def _add_keywords(error: InputError) -> None:
     sentence, _, lines = str(error).partition("\n")
     with suppress(tomllib.TOMLDecodeError):
         if keys := tomllib.loads(lines):
@@ -82,7 +92,7 @@ def advise_keywords(error: InputError) -> None:
             error.add_note(f"In Python, pass this to load_problem: {keywords}")
             return
     if re.search(r"problem file|under \[", sentence):
-        error.add_note("In Python, each key and [section] of a problem file is a keyword.")
+        error.add_note("In Python, each key of a problem file is a keyword of load_problem.")
 
 
 def _merge(content: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.frame_table import FRAME
 from morap_dist.problem.generate.recipe import generated_content
 from morap_dist.problem.keywords import (
-    advise_keywords,
+    advising_keywords,
     export_content,
     merge_keys,
     plain_keys,
@@ -101,7 +101,8 @@ def load_problem(
     definition = load_definition(source, limits, columns=columns, folder=folder, **keys)
     if isinstance(source, Problem) and definition is source.definition:
         return source
-    return compile_problem(definition)
+    with advising_keywords(not isinstance(source, str | Path)):
+        return compile_problem(definition)
 
 
 def load_definition(
@@ -114,11 +115,11 @@ def load_definition(
 ) -> Definition:
     """Read and check a problem without compiling it. The arguments are those of `load_problem`."""
     folder, limits = Path(folder or ""), {} if limits is None else to_plain(limits)
-    if columns is not None:
+    if columns is not None and (not isinstance(columns, Mapping) or columns):
         keys["columns"] = columns
     replaced = {*keys, *(limits if isinstance(limits, dict) else ())}
     if isinstance(source, Problem):
-        if not (limits or any(key != "columns" or value for key, value in keys.items())):
+        if not keys and isinstance(limits, dict) and not limits:
             return source.definition
         content, path, place = export_content(source.definition, replaced), Path(), source.name
     else:
@@ -130,12 +131,8 @@ def load_definition(
     if isinstance(keys.get("components"), str):
         # Unlike one in a problem file, this path does not start at that file's folder.
         content["components"] = str((folder / Path(keys["components"]).expanduser()).absolute())
-    try:
+    with advising_keywords(not isinstance(source, str | Path)):
         return build_definition(content, path, place, limits)
-    except InputError as error:
-        if not isinstance(source, str | Path):
-            advise_keywords(error)
-        raise
 
 
 def is_problem_object(value: object) -> bool:

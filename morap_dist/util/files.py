@@ -45,3 +45,10 @@ def remove_drafts(folder: Path) -> None:
     for draft in folder.glob(f"{_DRAFT_PREFIX}*"):
         with suppress(OSError):
             draft.unlink()
+
+
+def shorten_path(path: Path) -> Path:
+    """Return the path relative to the working directory, if it lies inside it."""
+    with suppress(ValueError):
+        return path.relative_to(Path.cwd())
+    return path

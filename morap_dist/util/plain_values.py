@@ -36,6 +36,6 @@ def to_plain(value: Any) -> Any:
     if is_pandas(value, "Series", "Index") or isinstance(value, np.ndarray):
         array = np.asarray(value)
         return [to_plain(each) for each in array] if array.ndim else to_plain(array[()])
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [to_plain(each) for each in value]
     return value

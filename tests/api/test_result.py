@@ -104,3 +104,8 @@ def test_availability_is_named():
 def test_a_grid_of_axes_is_refused():
     with pytest.raises(md.InputError, match=r"pick one, as in axes\[0\]"):
         md.solve("paper-5").plot(Figure().subplots(2))
+
+
+def test_a_key_of_the_problem_is_sent_to_load_problem():
+    with pytest.raises(md.InputError, match=r"'limits' is no setting .* load_problem"):
+        md.solve("paper-5", limits={"weight": 100})

@@ -2,8 +2,6 @@
 
 import shlex
 import sys
-from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -16,6 +14,7 @@ from morap_dist.results.paths import TABLES
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, list_warnings, make_printable
+from morap_dist.util.files import shorten_path
 from morap_dist.util.formatting import pluralize, wrap_text
 
 if TYPE_CHECKING:
@@ -68,13 +67,6 @@ def tabulate_names(cells: list[list[str]]) -> list[str]:
         *above, last = _wrap_name(make_printable(row[0]), max(room, 20))
         lines += [[each, *[""] * (len(row) - 1)] for each in above] + [[last, *row[1:]]]
     return [line.rstrip() for line in align_columns(lines, left=1)]
-
-
-def shorten_path(path: Path) -> Path:
-    """Return the path relative to the working directory, if it lies inside it."""
-    with suppress(ValueError):
-        return path.relative_to(Path.cwd())
-    return path
 
 
 def _wrap_name(name: str, room: int) -> list[str]:

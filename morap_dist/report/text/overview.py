@@ -17,6 +17,7 @@ from morap_dist.results.paths import DamagedFile
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.errors import InputError
+from morap_dist.util.files import shorten_path
 from morap_dist.util.formatting import (
     ABSENT,
     format_ratio,
@@ -61,8 +62,8 @@ def overview_html(results: ResultsReader) -> str:
         "missing": results.record.run_count - len(statuses),
     }
     progress = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
-    page = results.folder / PAGE
-    notes.append(f"Report: {page}" if page.exists() else f"Folder: {results.folder}")
+    folder = shorten_path(results.folder)
+    notes.append(f"Report: {folder / PAGE}" if (folder / PAGE).exists() else f"Folder: {folder}")
     notes.append(
         "Tables: .runs, .fronts, .history, .comparisons and .suite. Figures: morap_dist.plots."
     )

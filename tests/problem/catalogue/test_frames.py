@@ -71,7 +71,7 @@ FORMS = {
     "unnamed MultiIndex": lambda f: f.set_index(["subsystem", "component"]).rename_axis([None] * 2),
     "shuffled numbers": lambda frame: frame.set_axis([7, 3, 3, 0]),
     "idle labels": lambda frame: frame.set_axis(list("wxyz")),
-    "saved index": lambda frame: read(frame.to_csv()),
+    "saved index": lambda frame: read(read(frame.to_csv()).to_csv()),
     "float32": typed("float32"),
     "float32 index": lambda frame: typed("float32")(frame).set_index("reliability"),
     "Float32": typed("Float32"),
@@ -112,6 +112,18 @@ def test_units_in_a_second_level():
     columns = pd.MultiIndex.from_tuples([("subsystem", ""), ("MTBF", "1000 h"), ("cost", "EUR")])
     frame = pd.DataFrame([["Pump", 20, 5]], columns=columns)
     assert load_definition(frame, mission_time=1).columns["failure_rate"] == [1 / 20_000]
+
+
+def test_durations_count_in_hours():
+    frame = pd.DataFrame({"subsystem": ["Pump"], "mtbf": pd.to_timedelta(["10 days"]), "cost": 1})
+    assert load_definition(frame, mission_time=1).columns["failure_rate"] == [1 / 240]
+
+
+def test_an_unnamed_index_names_the_subsystems_with_a_note(caplog):
+    load_definition(FORMS["idle labels"](read()))
+    assert not caplog.messages
+    load_definition(FORMS["unnamed index"](read()))
+    assert "the index has no name, and is read as subsystem" in caplog.text
 
 
 @settings(max_examples=25)
@@ -186,7 +198,8 @@ def test_an_error_gives_its_fix_as_keywords():
     assert stored(frame, columns={"reliability": "p"}) == stored(read())
 
 
-def test_frames_that_are_empty_or_too_large():
+def test_what_only_a_frame_is_refused_for():
     assert "the table is empty" in str(refusal(pd.DataFrame()))
     assert "past the limit" in str(refusal(pd.DataFrame(index=range(10**7), columns=[])))
+    assert "positions from 0 to 3" in str(refusal(read(), skip_rows=[-1]))
     assert "no sheets" in str(refusal(read(), sheet="Parts"))

@@ -3,11 +3,12 @@
 Data rows are numbered by position, from 0, and the rows of column labels count back from -1.
 """
 
+import logging
 import re
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,10 @@ from morap_dist.problem.catalogue.syntax.numerals import PLAIN
 from morap_dist.util.errors import short_repr
 from morap_dist.util.plain_values import to_plain
 
+log = logging.getLogger(__name__)
+
 # What pandas calls a column that had no header in its file.
-_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
+_UNNAMED = re.compile(r"Unnamed: \d+(\.\d+|_level_\d+)?")
 
 
 def frame_rows(frame: pd.DataFrame, origin: Origin) -> tuple[list[Row], Origin]:
@@ -40,7 +43,7 @@ def frame_rows(frame: pd.DataFrame, origin: Origin) -> tuple[list[Row], Origin]:
     """
     refuse_large(origin.file, len(frame), frame.shape[1], frame.size)
     levels = [_labels(frame.columns.get_level_values(at)) for at in range(frame.columns.nlevels)]
-    names, index = _index_columns(frame)
+    names, index = _index_columns(frame, levels[0])
     columns = [*index, *(_cells(frame.iloc[:, at]) for at in range(frame.shape[1]))]
     body = [list(cells) for cells in zip(*columns, strict=True)]
 
@@ -61,14 +64,15 @@ def frame_rows(frame: pd.DataFrame, origin: Origin) -> tuple[list[Row], Origin]:
     return _split_again(rows, origin), origin
 
 
-def _index_columns(frame: pd.DataFrame) -> tuple[list[str], list[list[Cell]]]:
+def _index_columns(frame: pd.DataFrame, headers: list[str]) -> tuple[list[str], list[list[Cell]]]:
     """Return the name and the cells of each level of the index that says what no column does."""
     names, columns = [], []
     for at, name in enumerate(() if _only_numbers(frame.index) else frame.index.names):
         cells = _cells(frame.index.get_level_values(at))
-        namesakes = (place for place, each in enumerate(frame.columns) if each == name)
+        text = _label(name)
+        namesakes = (place for place, each in enumerate(headers) if text and each == text)
         if not any(_cells(frame.iloc[:, place]) == cells for place in namesakes):
-            names.append(_label(name))
+            names.append(text)
             columns.append(cells)
     return names, columns
 
@@ -106,6 +110,10 @@ def _name_index(headers: list[Cell], levels: int, origin: Origin) -> None:
         lacking = (name for name in ("subsystem", "component") if name not in taken)
         for at, name in zip(unnamed, lacking, strict=False):
             headers[at] = name
+            log.warning(
+                f"note: {origin.file}: the index has no name, and is read as {name}. To confirm "
+                "that, name it with rename_axis."
+            )
 
 
 def _split_again(rows: list[Row], origin: Origin) -> list[Row]:
@@ -151,15 +159,18 @@ def _cells(column: pd.Series | pd.Index) -> list[Cell]:
 
 def _cell(value: Any) -> Cell:
     """Write a value as text. A float gets the fewest digits that tell it from its neighbours."""
+    if isinstance(value, timedelta):
+        return f"{value / timedelta(hours=1)!r} h"
     if isinstance(value, Fraction):
         with localcontext(prec=60):
             value = Decimal(value.numerator) / value.denominator
-    if isinstance(value, Integral) and abs(int(value)) > 10**300:
-        return f"{Decimal(int(value)):e}"
+    if isinstance(value, int) and abs(value) > 10**300:
+        # Python refuses to print an integer of thousands of digits.
+        return f"{Decimal(value):.3e}"
     if not isinstance(value, float | np.floating | Decimal):
         return trim(str(value))
     if value != value:
         return ""
-    text = str(to_plain(value)).removesuffix(".0")
+    text = str(value if isinstance(value, np.longdouble) else to_plain(value)).removesuffix(".0")
     # As text, 1.234 could be taken for a number with a thousands separator.
     return text if PLAIN.fullmatch(text) or not np.isfinite(float(text)) else float(text)
