@@ -13,6 +13,13 @@ compares solvers over many seeded runs.
 `run_study`    Run a study file on Ray, log it to MLflow and write its report.
 `load_results` Open the results folder of a study as DataFrames.
 `plots`        The report's figures, each as a function that returns matplotlib Axes.
+`tune`         Search a solver's settings, and test the winner on new seeds.
+`status`       Count a study's runs that are done, failed, missing and not logged.
+`write_report` Write a study's report again.
+`replay`       Compute one stored run again, and say whether it is identical.
+`sync`         Log to an MLflow store whatever it lacks of a study.
+`ui`           Start the MLflow UI on a study.
+`init`         Write a starter study, problem and component table.
 `InputError`   The error for all bad input. It names the place, the cause and a fix.
 ============== ====================================================================
 
@@ -37,8 +44,12 @@ from morap_dist.util.version import __version__ as __version__
 if TYPE_CHECKING:
     from morap_dist import plots
     from morap_dist.api.evaluating import evaluate
+    from morap_dist.api.folders import replay, status, write_report
     from morap_dist.api.problems import check, problems
     from morap_dist.api.solving import solve
+    from morap_dist.api.starter import init
+    from morap_dist.api.tracking import sync, ui
+    from morap_dist.api.tuning import tune
     from morap_dist.problem.loading import load_problem
     from morap_dist.report.results import load_results
     from morap_dist.study.run import run_study
@@ -47,12 +58,19 @@ __all__ = [
     "InputError",
     "check",
     "evaluate",
+    "init",
     "load_problem",
     "load_results",
     "plots",
     "problems",
+    "replay",
     "run_study",
     "solve",
+    "status",
+    "sync",
+    "tune",
+    "ui",
+    "write_report",
 ]
 
 # Imported on first use, so that `morap --help` pays for none of the numerical stack.
@@ -64,6 +82,13 @@ _DEFINING_MODULES = {
     "problems": "morap_dist.api.problems",
     "run_study": "morap_dist.study.run",
     "solve": "morap_dist.api.solving",
+    "tune": "morap_dist.api.tuning",
+    "status": "morap_dist.api.folders",
+    "write_report": "morap_dist.api.folders",
+    "replay": "morap_dist.api.folders",
+    "sync": "morap_dist.api.tracking",
+    "ui": "morap_dist.api.tracking",
+    "init": "morap_dist.api.starter",
 }
 
 

@@ -141,7 +141,7 @@ def _check_folder(folder: Path) -> StudyRecord | None:
 def _is_test_of(task: TuningTask, record: StudyRecord) -> bool:
     """Return whether a stored study came from this very file, solver and problems."""
     defaults = task.configuration_ids(task.defaults)
-    return record.text == task.study.text and all(each in record.positions for each in defaults)
+    return record.text == task.planner.text and all(each in record.positions for each in defaults)
 
 
 def _withdraw_test(task: TuningTask, folder: Path) -> None:
@@ -149,7 +149,7 @@ def _withdraw_test(task: TuningTask, folder: Path) -> None:
     plan = task.planner.plan([task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds)])
     with FolderWriter(folder) as writer:
         writer.drop_tables()
-        remove_tuning_files(folder, task.study.text)
+        remove_tuning_files(folder, task.planner.text)
         writer.adopt(plan.record, plan.copies())
 
 

@@ -79,7 +79,8 @@ def read_table(study: Study) -> TuneTable:
         raise InputError(
             f"{study.path}: one seed cannot tell candidates apart. Write seeds = 10 above [tune]."
         )
-    return table.model_copy(update={"use": table.use.strip(), "label": label})
+    # The name of a function holds its code, which pydantic's copy of it has lost.
+    return table.model_copy(update={"use": study.tune["use"], "label": label})
 
 
 def split_settings(
