@@ -55,6 +55,8 @@ class RunDescription(NamedTuple):
     metrics: Mapping[str, float] = {}
     series: Mapping[str, Series] = {}
     artifacts: Mapping[str, bytes] = {}
+    # The artifacts that an earlier command may have logged, and that no longer hold.
+    withdrawn: tuple[str, ...] = ()
 
     def end_time(self, start_time: int) -> int:
         """Return the end, in milliseconds, that makes the UI show the solver's own duration."""

@@ -46,7 +46,8 @@ def describe_parent(family: Family) -> RunDescription:
         {"settings.json": json_bytes(configuration.settings)},
     )
     if not done:
-        return bare._replace(status=tag.FAILED, metrics=metrics, artifacts=artifacts)
+        failed = bare._replace(status=tag.FAILED, withdrawn=("front.png",))
+        return failed._replace(metrics=metrics, artifacts=artifacts)
     medians = {name: each.value for name, each in configuration_medians(runs).items()}
     medians |= {"found_optimum": median(found), "optimum_rate": float(found.mean())}
     metrics = {name: value for name, value in medians.items() if math.isfinite(value)} | metrics
@@ -85,7 +86,8 @@ def describe_summary(results: ResultsReader) -> RunDescription:
     count, tags = results.index.count, {tag.KIND: tag.REPORT_KIND}
     metrics = {"runs_done": float(count(index.DONE)), "runs_failed": float(count(index.FAILED))}
     name = f"{fit_text(results.record.name, MAX_NAME - 10)} report"
-    return RunDescription(name, tag.FINISHED, {}, tags, metrics, {}, artifacts)
+    withdrawn = tuple(each for each in _SUMMARY_FILES if each not in artifacts)
+    return RunDescription(name, tag.FINISHED, {}, tags, metrics, {}, artifacts, withdrawn)
 
 
 def summary_stamp(summary: RunDescription) -> str:

@@ -17,6 +17,7 @@ from morap_dist.results.writer import FolderWriter, check_folder
 from morap_dist.study.schema import Study
 from morap_dist.study.session import Options, Session, StudyOutcome
 from morap_dist.study.summary import list_warnings
+from morap_dist.tracking.mirror import Mirror
 from morap_dist.tuning.holdout import (
     HoldoutTest,
     compare_with_defaults,
@@ -96,14 +97,15 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
     earlier = _check_folder(folder)
     with Session(folder / SEARCH_FOLDER, replace(options, report=False)) as session:
         if earlier and not _is_test_of(task, earlier):
-            _withdraw_test(task, folder)
+            _withdraw_test(task, folder, options, session.display)
         search = Search(task, session.run, session.display.note_once)
         search.run()
         searched = session.finish()
     table = tabulate_candidates(task, search)
     if (winner := search.leader) is None:
         if earlier:
-            _withdraw_test(task, folder)
+            with ProgressDisplay() as display:
+                _withdraw_test(task, folder, options, display)
         return TuningOutcome(search.candidates, table, searched, None, None, [])
 
     blocks = [task.block(task.table.label, winner.values, task.test_seeds)] if winner.number else []
@@ -144,13 +146,21 @@ def _is_test_of(task: TuningTask, record: StudyRecord) -> bool:
     return record.text == task.planner.text and all(each in record.positions for each in defaults)
 
 
-def _withdraw_test(task: TuningTask, folder: Path) -> None:
+def _withdraw_test(
+    task: TuningTask, folder: Path, options: Options, display: ProgressDisplay
+) -> None:
     """Replace the folder's study by a test with no winner yet. Its runs are kept."""
     plan = task.planner.plan([task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds)])
+    had_winner = (folder / BLOCK_FILE).exists()
     with FolderWriter(folder) as writer:
         writer.drop_tables()
         remove_tuning_files(folder, task.planner.text)
         writer.adopt(plan.record, plan.copies())
+    if had_winner and options.tracking:
+        # MLflow would go on showing the earlier winner if this search found none, or was stopped.
+        with Mirror(folder, options.tracking_uri, options.experiment) as mirror:
+            if (logged := mirror.finish(display)).error:
+                display.note_once(mirror.advice(logged))
 
 
 def _share_references(task: TuningTask, search: FolderPaths, test: FolderPaths) -> None:

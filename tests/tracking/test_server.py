@@ -109,6 +109,18 @@ def test_sync_logs_what_a_failing_server_missed_and_keeps_credentials_secret(
     assert not any(b"w0rd" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
 
 
+def test_a_server_shows_no_file_of_an_earlier_tuning(port, client, tmp_path):
+    folder, uri = tmp_path / "retuned", f"http://127.0.0.1:{port}"
+    write_results(folder, ["paper-5"], [NSGA2], 1)
+    (folder / "tuned.toml").write_text("the earlier winner")
+    log(folder, uri)
+    (folder / "tuned.toml").unlink()
+    log(folder, uri)
+    [report] = runs_in(client, "retuned", "tags.`morap.kind` = 'report'")
+    names = {each.path for each in client.list_artifacts(report.info.run_id)}
+    assert names == {"study.toml", "versions.json"}
+
+
 def test_a_deleted_experiment_is_brought_back(port, client, tmp_path):
     folder, uri = tmp_path / "deleted", f"http://127.0.0.1:{port}"
     write_results(folder, ["paper-5"], [NSGA2], 2)

@@ -145,6 +145,19 @@ def test_the_users_notes_outlive_a_moving_reference(study):
     assert notes == ["", "", "configuration", "reference", "report", "run"]
 
 
+def test_files_of_an_earlier_command_leave_the_report_run(study):
+    study.write(1)
+    for name in ("report.html", "tuned.toml"):
+        (study.folder / name).write_text("earlier")
+    study.sync()
+    [report] = runs_in(study.client, study.name, "tags.`morap.kind` = 'report'")
+    study.client.log_text(report.info.run_id, "mine", "notes.txt")
+    (study.folder / "tuned.toml").unlink()
+    study.sync()
+    names = {each.path for each in study.client.list_artifacts(report.info.run_id)}
+    assert names == {"report.html", "study.toml", "versions.json", "notes.txt"}
+
+
 def test_a_run_that_gains_a_param_stays_the_same_run(study, monkeypatch):
     """As when a later release adds a setting, and shows its default."""
     with monkeypatch.context() as patch:

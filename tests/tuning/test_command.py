@@ -106,8 +106,10 @@ def test_a_strangers_file_is_not_replaced(tmp_path):
 def test_no_file_names_a_winner_if_every_candidate_fails(tuned, tmp_path):
     shutil.copytree(tuned[0], tmp_path / "out")
     path = write_tune(tmp_path, f'{AIM}\nstyle = "broken"', TABLE)
-    with Command(tmp_path / "log", "tune", path, "--out", tmp_path / "out", *QUIET_FLAGS) as tuning:
+    assert list((tmp_path / "out" / "mlartifacts").rglob("tuned.toml"))
+    with Command(tmp_path / "log", "tune", path, "--out", tmp_path / "out") as tuning:
         assert tuning.finish() == 1
+    assert not list((tmp_path / "out").rglob("tuned.toml"))
     assert "no winner" in tuning.output and "ValueError: out of order" in tuning.errors
     for name in ("tuned.toml", "tuning.csv", "report.html", "runs.parquet"):
         assert (tuned[0] / name).exists() and not (tmp_path / "out" / name).exists()

@@ -104,7 +104,8 @@ class ApiWriter:
     def _put(self, experiment: Experiment, wanted: RunDescription, run_id: str | None) -> str:
         run = self._get_active(run_id) if run_id else None
         held = self._points(run, wanted) if run else {}
-        if run and not _contradicts(run, held, fitted := _keep_plain(held, wanted)):
+        fitted = _keep_plain(held, wanted)
+        if run and not (_contradicts(run, held, fitted) or self._keeps_withdrawn(run, wanted)):
             wanted = fitted
             # Before any metric, so that the run never holds more than its digest says.
             self._retry(self.client.update_run, run_id, RUNNING, wanted.name)
@@ -158,15 +159,22 @@ class ApiWriter:
                 held[name] = {(0, value)}
         return held
 
+    def _keeps_withdrawn(self, run: Any, wanted: RunDescription) -> bool:
+        """Return whether a server holds a file that must go. The API cannot remove one."""
+        if not wanted.withdrawn or local_path(run.info.artifact_uri):
+            return False
+        files = self._retry(self.client.list_artifacts, run.info.run_id)
+        return any(each.path in wanted.withdrawn for each in files)
+
     def _log_artifacts(self, run: Any, wanted: RunDescription) -> None:
         if not wanted.artifacts:
             return
         # `log_artifacts` would fetch the run again only to learn this same folder.
         if folder := local_path(run.info.artifact_uri):
-            write_artifacts(folder, wanted.artifacts)
+            write_artifacts(folder, wanted)
             return
         with tempfile.TemporaryDirectory(prefix="morap-") as scratch:
-            write_artifacts(scratch, wanted.artifacts)
+            write_artifacts(scratch, wanted)
             self._retry(self.client.log_artifacts, run.info.run_id, scratch)
 
     def _edit(self, edit: Edit) -> None:

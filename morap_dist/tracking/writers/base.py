@@ -96,15 +96,17 @@ def source_tags() -> dict[str, str]:
     return {"mlflow.user": user, "mlflow.source.name": "morap"}
 
 
-def write_artifacts(folder: str, files: Mapping[str, bytes]) -> None:
+def write_artifacts(folder: str, run: RunDescription) -> None:
     """Write a run's files. They are copies of results, and a later sync replaces lost ones."""
+    for name in run.withdrawn:
+        Path(folder, name).unlink(missing_ok=True)
     # Plain system calls: pathlib and buffered files would double the cost of a run's files.
     try:
         for each in (folder.rpartition("/")[0], folder):
             os.mkdir(each)  # noqa: PTH102
     except OSError:
         Path(folder).mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
+    for name, content in run.artifacts.items():
         file = os.open(f"{folder}/{name}", os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
         try:
             while content:

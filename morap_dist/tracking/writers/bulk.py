@@ -124,7 +124,7 @@ class BulkWriter:
             if not (uri and _is_within_reach(uri)):
                 uri = f"{root_uri}/{run_id}/artifacts"
             if wanted.artifacts and (folder := local_path(uri)):
-                write_artifacts(folder, wanted.artifacts)
+                write_artifacts(folder, wanted)
             end, tags = wanted.end_time(start), wanted.tags | {_RUN_NAME: wanted.name}
             if run_id in found:
                 changed.append((run_id, wanted, uri, end))
