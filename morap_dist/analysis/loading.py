@@ -1,6 +1,8 @@
 """Load from a results folder what the statistics need. Fronts are read in parts of bounded size."""
 
 from collections.abc import Container, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
 
@@ -13,7 +15,9 @@ from morap_dist.analysis.targets import Histories
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.results.index import MISSING
+from morap_dist.results.paths import DamagedFile
 from morap_dist.results.points import Points, totals_of
+from morap_dist.results.reference import Reference, read_reference
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.run_columns import INDICATORS
 
@@ -33,7 +37,8 @@ def load_cases(
 
     Both are in the study's order. A configuration that has no runs yet gives an empty sample.
     `problems` restricts the cases to those with these names. Without `designs`, the answers may
-    lack their designs and resources, which spares reading the fronts.
+    lack their designs and resources, and the reference fronts their designs. That spares reading
+    the runs' fronts.
     """
     runs = {name: results.runs[name].to_numpy() for name in _COLUMNS}
     present = np.flatnonzero(results.index.states != MISSING)
@@ -58,8 +63,18 @@ def load_cases(
                 Sample(configuration, present[rows], rows, columns, answers.take(own), values[own])
             )
         record = results.record.problem(name)
-        cases.append(Case(record, problem, results.reference(name), tuple(samples)))
+        reference = results.reference(name) if designs else _read_bare_reference(results, name)
+        cases.append(Case(record, problem, reference, tuple(samples)))
     return cases
+
+
+def _read_bare_reference(results: "ResultsReader", name: str) -> Reference:
+    """Return a problem's reference, with no designs on a proven front: they take megabytes."""
+    with suppress(DamagedFile):
+        known = read_reference(results.layout.reference(results.record.problem(name).id))
+        if known and known.final:
+            return replace(known, front=Points([], known.front.totals))
+    return results.reference(name)
 
 
 def _infer_answers(problem: Problem, runs: dict[str, np.ndarray], rows: slice) -> Points | None:

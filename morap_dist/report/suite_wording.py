@@ -129,10 +129,12 @@ def unproven_note(contest: Contest, cases: Sequence[Case]) -> str:
 
 def tests_note(contest: Contest, pairs: Sequence[PairTest]) -> str:
     """Return the sentences that say how the pairs were tested."""
-    scale = "differences" if contest.criterion is FRONTS else "log ratios"
+    scale = "differences of the medians"
+    if contest.criterion is not FRONTS:
+        scale = "log ratios of the median −ln R, or resource to minimise,"
     note = (
-        f" Two-sided Wilcoxon signed-rank tests on the {scale} of the medians on each problem, at "
-        f"the {LEVEL:.0%} level after Holm's correction."
+        f" Two-sided Wilcoxon signed-rank tests on the {scale} on each problem, at the "
+        f"{LEVEL:.0%} level after Holm's correction."
     )
     if not all(each.test.is_exact for each in pairs):
         note += f" Past {MOST_COUNTED} untied problems, p is from the normal approximation."

@@ -48,13 +48,14 @@ class RuntimeCurve(NamedTuple):
 def find_gains(criterion: Criterion, case: Case, sample: Sample, histories: Histories) -> Gains:
     """Return the checkpoints at which the runs first reach each of the criterion's targets.
 
-    A run that failed has no checkpoints. It reaches nothing, and still counts among the runs.
+    A run that failed or returned no feasible design reaches nothing, and still counts as a run.
     """
     evaluations, lengths = histories.evaluations[histories.rows(sample)], histories.lengths(sample)
     progress = criterion.progress(case, sample, histories)
     shortfalls = np.full(len(evaluations), np.nan) if progress is None else progress
     done = lengths > 0
     shortfalls[np.cumsum(lengths)[done] - 1] = criterion.shortfalls(case, sample)[done]
+    shortfalls[np.repeat(sample.infeasible, lengths)] = np.nan
     count = len(criterion.targets)
     # NaN sorts last, so it reaches no target.
     reached = count - np.searchsorted(criterion.targets, shortfalls)

@@ -68,6 +68,6 @@ def _explain_columns(headers: list[str]) -> str:
         "hypervolume": "Hypervolume: the ratio to the reference front's.",
         "excess": "Excess: of the best design over the optimum.",
         "seconds": "Each median is over the problems, of the median run on each.",
-        "targets": "Targets: the share of fixed levels of it that runs reached.",
+        "targets": "Targets: the share of its fixed levels that the runs reached.",
     }
     return " ".join(meanings[each] for each in headers if each in meanings)

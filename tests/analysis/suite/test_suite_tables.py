@@ -1,15 +1,20 @@
 """Check a suite's tables against brute force on `runs`, `history` and `fronts`, and SciPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from morap_dist.analysis.stats.mann_whitney import holm
 from morap_dist.analysis.suite import pairs as pairs_module
+from morap_dist.analysis.suite.criteria import FRONTS
 from morap_dist.analysis.suite.detection import MOST_SEPARATE_PROBLEMS, is_suite
 from morap_dist.analysis.suite.groups import group_cases
 from morap_dist.analysis.suite.model import load_suite
+from morap_dist.analysis.suite.runtimes import find_gains
 from morap_dist.analysis.suite.tables import tabulate_suite
+from morap_dist.analysis.targets import Histories
 from tests.report.folders import write_problem, write_results
 from tests.study.harness import plan_of
 
@@ -210,3 +215,15 @@ def test_which_studies_are_suites(tmp_path):
     files = [repr(write_problem(tmp_path, f"p{at}", [0.5 + at / 100])) for at in range(count)]
     assert check(", ".join(files))
     assert not check(", ".join(files[1:]))
+
+
+def test_a_target_stays_reached_unless_the_run_returns_nothing(results):
+    case = load_suite(results).cases[0]
+    ends = {"hypervolume_ratio": [0.5, 0.0, 0.5], "front_size": [1, 0, 1], "status": ["done"] * 3}
+    runs = {name: np.array(each) for name, each in ends.items()}
+    sample = replace(case.samples[0], numbers=np.arange(3), rows=slice(0, 3), runs=runs)
+    ratios = np.array([1.0, 0.5, 1.0, 0.0, 0.0, 0.5])
+    histories = Histories(np.arange(0, 7, 2), np.arange(1.0, 7.0), ratios, ratios, ratios)
+    gains = find_gains(FRONTS, case, sample, histories)
+    assert gains.evaluations.tolist() == [1, 6]
+    assert gains.shares.tolist() == [25 / 75, 1 / 75]
