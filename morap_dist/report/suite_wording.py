@@ -11,7 +11,7 @@ from morap_dist.analysis.suite.contest import Contest
 from morap_dist.analysis.suite.criteria import FRONTS, TARGETS_PER_DECADE, Criterion
 from morap_dist.analysis.suite.model import Suite
 from morap_dist.analysis.suite.pairs import PairTest, compares_all_pairs
-from morap_dist.report.wording import list_copies, quote_name
+from morap_dist.report.wording import list_copies, own_solver_note, quote_name
 from morap_dist.solvers.outcome import MAX_CHECKPOINTS
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
@@ -93,7 +93,9 @@ def targets_note(contest: Contest) -> str:
             f" On {pluralize(late, 'problem')}, the checkpoints of some or all solvers do not tell "
             "this result, so their targets count only at the end of each run."
         )
-    return note
+    return note + own_solver_note(
+        each for name in contest.solvers for each in contest.samples(name, contest.cases)
+    )
 
 
 def block_note(contest: Contest) -> str:

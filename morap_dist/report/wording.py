@@ -1,6 +1,6 @@
 """Phrases that tables, captions and findings share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from morap_dist.util.formatting import join_names
@@ -8,7 +8,7 @@ from morap_dist.util.shares import format_upper_share
 
 # A plot needs these phrases, and should not wait for SciPy.
 if TYPE_CHECKING:
-    from morap_dist.analysis.samples import Case
+    from morap_dist.analysis.samples import Case, Sample
 
 
 def quote_name(name: str) -> str:
@@ -61,6 +61,20 @@ def pooled_note(cases: Sequence["Case"]) -> str:
     if unproven := [case for case in cases if not case.reference.optimum_proven]:
         note += f" The best design known stands in for the optimum{_on_problems(unproven, cases)}."
     return note
+
+
+def own_solver_note(samples: Iterable["Sample"]) -> str:
+    """Return a sentence on what the checkpoints of users' solvers hold, or "" if none is there."""
+    from morap_dist.solvers.registry import BUILT_IN
+
+    configurations = (each.configuration for each in samples)
+    labels = dict.fromkeys(each.label for each in configurations if each.solver not in BUILT_IN)
+    if not labels:
+        return ""
+    return (
+        f" Before its end, a run of {join_names(list(map(quote_name, labels)), last='or')} is "
+        "credited with every design that it has evaluated, whether it keeps it or not."
+    )
 
 
 def copies_note(case: "Case") -> str:

@@ -1,5 +1,6 @@
 import io
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -22,6 +23,10 @@ SERIES = {"generate": "series", "subsystems": [3, 5], "types": 2, "instances": 4
 FEW = {**SERIES, "instances": 1}
 SMALL = {"use": "nsga2", "label": NAME, "population": 4, "max_evaluations": 120}
 LARGE = {"use": "nsga2", "label": "large", "population": 20, "max_evaluations": 120}
+RANDOM = {
+    "function": "random_search:search",
+    "folder": str(Path(__file__).parents[2] / "experiments"),
+}
 RM = {"use": "rm", "max_evaluations": 120}
 
 
@@ -164,6 +169,10 @@ ODD_STUDIES = {
     ),
     "all fail": ([FEW], [LARGE], {"fails": always}, ["No run has finished without failing."]),
     "not started": ([FEW], [LARGE], {"missing": always}, ["4 of 4 runs are missing"]),
+    "a user's solver": (
+        *([FEW], [LARGE, {"use": RANDOM, "label": "mine", "max_evaluations": 99}], {}),
+        ["a run of mine is credited with every design that it has evaluated"],
+    ),
     "only exact": ([FEW], [{"use": "exact"}], {}, ["time of a run: exact 0.01 s."]),
     "only single-objective": ([FEW], [RM], {}, ["Single-objective result Share of targets"]),
     "infeasible": (

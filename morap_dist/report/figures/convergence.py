@@ -12,6 +12,7 @@ from morap_dist.report.figures.axes import ReliabilityScale, log_axis, shortfall
 from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.selection import select_samples, selection_note
 from morap_dist.report.figures.style import draw_band, legend_line, make_panels
+from morap_dist.report.wording import own_solver_note
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import most_dependable
 
@@ -53,6 +54,7 @@ def draw_convergence(case: Case, histories: Histories) -> Drawing:
     )
     if any(map(histories.is_coarse, samples)):
         caption += " Some runs were stored with no more than 16 nines before their end."
+    caption += own_solver_note(samples)
     return Drawing(figure, caption + selection_note(case) + band_notes(list(samples)))
 
 

@@ -43,7 +43,12 @@ def improvement_table(case: Case, name: str) -> Table:
     for sample in case.ranked(case.single_metric):
         values = case.answers(sample)["unreliability"]
         contenders.append(_Contender(sample.name, float(np.min(values)), median(values)))
-    pairs = [(_Contender(f"({optimum_name(case)})", optimum, optimum), each) for each in contenders]
+    # A run can pass the optimum within the tolerance of its proof, and then improves on nothing.
+    title = f"({optimum_name(case)})"
+    pairs = [
+        (_Contender(title, min(optimum, each.best), min(optimum, each.median)), each)
+        for each in contenders
+    ]
     if len(contenders) <= ALL_PAIRS_UP_TO:
         pairs += combinations(contenders, 2)
     else:

@@ -23,7 +23,7 @@ from morap_dist.report.tables.table import (
     interval_column,
     text_column,
 )
-from morap_dist.report.wording import capitalise, optimum_name, reference_note
+from morap_dist.report.wording import capitalise, optimum_name, own_solver_note, reference_note
 from morap_dist.results.points import Points
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
@@ -201,6 +201,7 @@ def effort_table(case: Case, histories: Histories, name: str) -> Table:
     )
     if any(_is_untimed(each, histories) for each in case.samples):
         caption += _COARSE
+    caption += own_solver_note(case.samples)
     return Table(name, f"Runs on {case.name}", caption + reference_note(case), columns, records)
 
 
