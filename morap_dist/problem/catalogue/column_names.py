@@ -137,8 +137,7 @@ def _add_meanings(
                 headers[at] = Header(header.text, header.name, meaning, -1)
 
     for at, header in enumerate(headers):
-        alone = not has(*FAILURES, "weibull_scale")
-        if header.meaning == "standby_failure_rate" and alone:
+        if header.meaning == "standby_failure_rate" and not has(*FAILURES, "weibull_scale"):
             # A word such as "warm" or "storage" in its brackets may mean anything.
             if (plain := parse_header(plain_name(header.text))).meaning == "failure_rate":
                 headers[at] = plain._replace(text=header.text)

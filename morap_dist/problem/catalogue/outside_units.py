@@ -1,35 +1,25 @@
-"""Units that stand outside a header: in a column of their own, a title or a footnote."""
+"""Units that stand outside a header: in a column of their own."""
 
 import re
 from dataclasses import replace
 
-from morap_dist.problem.catalogue.cells import SKIPPED, is_blank, label
+from morap_dist.problem.catalogue.cells import is_blank, label
 from morap_dist.problem.catalogue.choices import UNKNOWN
 from morap_dist.problem.catalogue.column import Column
 from morap_dist.problem.catalogue.headers import CHANCES, TIMED, UNIT_WORD, parse_header, plain_name
 from morap_dist.problem.catalogue.remarks import may_be_scaled
-from morap_dist.problem.catalogue.scales import time_units
 from morap_dist.problem.catalogue.table import Table
-from morap_dist.problem.catalogue.units import Unit, is_time_unit, parse_unit
+from morap_dist.problem.catalogue.units import is_time_unit, parse_unit
 from morap_dist.util.errors import InputError, short_repr
 
 _PIECES = re.compile(r"ea|each|pcs?|pieces?|sets?|nos?|st(?:k|ück)?|units?", re.IGNORECASE)
-_ABOUT_FAILURES = re.compile(
-    r"fail|fault|\brates?\b|mtbf|mttf|λ|lambda|ausfall|\bfpmh\b", re.IGNORECASE
-)
-_COST = re.compile(r"cost|price|weight|mass|kosten|preis|[$€£¥]|\b(?:usd|eur|kg)\b", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# Headers of words for times that are no unit, such as "annual" under "Inspection".
 _SCHEDULE = re.compile(r"deliver|lead|warrant|inspect|maint|service|interval|frequency|billing")
 _MEASURE = re.compile(
     r"gram|ton|pound|ounce|lit(?:er|re)|met(?:er|re)|watt|euro|dollar|cent|thousand|million|[$€£¥]"
     r"|^k?[A-Z]{3}$"
 )
-# How a caption starts that gives a unit without saying of what.
-_UNIT_CAPTION = re.compile(
-    r"\W*(?:(?:all )?(?:times?|figures|values|data|units?)\b|(?:in|per|[x×]) )", re.IGNORECASE
-)
-# A number that is a scale, and not the length of a test or a life.
-_SCALING_NUMBER = re.compile(r"(?:\b(?:in|per|pro|par|of|x)|[×/(*:]) ?\d", re.IGNORECASE)
 _MOST_UNITS = 12
 
 
@@ -91,35 +81,40 @@ def _measured_column(table: Table, at: int) -> str | None:
     timed = [name for name in TIMED if name in table.columns]
     # One letter is as likely a grade or a class as a unit.
     units = [cell for cell in cells if is_time_unit(cell) and (cell[1:] or headed or cell == "h")]
-    has_unit = left in TIMED and parse_unit(found[at - 1].header, left).is_stated
-    if units and not headed and (left in CHANCES or _is_schedule(header.name, units, has_unit)):
+    settled = left in TIMED and _has_whole_unit(table, left)
+    is_scale = any(parse_unit(each).scale != 1 for each in units)
+    if units and not (headed or is_scale) and (left in CHANCES or _SCHEDULE.search(header.name)):
         return None
-    if units:
+    if units and (headed or is_scale or not settled):
         others = [name for name in timed if name != "mission_time"]
         if left in (*timed, *CHANCES) or (headed and others):
             return left if left in (*timed, *CHANCES) else others[0]
         if others and all(map(is_time_unit, cells)):
             _note_unread(table, column, others[0])
-    elif headed and left in TIMED and not has_unit:
-        return left
-    elif headed and left:
+    elif (units or headed) and left:
         # "Unit" may also head the names of plants or departments.
-        if left not in TIMED and any(len(cell) <= 3 or _MEASURE.search(cell) for cell in cells):
+        measures = any(len(cell) <= 3 or _MEASURE.search(cell) for cell in cells)
+        if not settled and (left in TIMED or measures):
             return left
-        advice = table.choices.advise({left: {"header": found[at - 1].header, "unit": UNKNOWN}})
-        table.note(
-            f"{short_repr(column.header)} is not read as the unit of {left}."
-            + (f" If it gives one, fill in the ?, and {advice}" if left in TIMED else "")
-        )
+        _note_other_unit(table, column, left)
     elif table.gives(left) and left in TIMED[1:] and len(cells) < max(2, len(column.cells)):
         _note_unread(table, column, left)
     return None
 
 
-def _is_schedule(name: str, units: list[str], has_unit: bool) -> bool:
-    """Return whether a column's words for times are about something else, such as inspections."""
-    is_scale = any(parse_unit(each).scale != 1 for each in units)
-    return not is_scale and (has_unit or bool(_SCHEDULE.search(name)))
+def _note_other_unit(table: Table, column: Column, name: str) -> None:
+    """Name a column that is not taken for the unit of the one before it."""
+    line = {name: {"header": table.columns[name].header, "unit": UNKNOWN}}
+    advice = f" If it gives one, fill in the ?, and {table.choices.advise(line)}"
+    text = f"{short_repr(column.header)} is not read as the unit of {name}."
+    table.note(text + advice if name in TIMED else text)
+
+
+def _has_whole_unit(table: Table, name: str) -> bool:
+    """Return whether a rate's or time's header gives its unit, and its figures need no scale."""
+    column = table.columns[name]
+    unit, figures = parse_unit(column.header, name), column.rough_numbers(table.usual_mark)
+    return unit.is_stated and not may_be_scaled(figures, name, unit)
 
 
 def _note_unread(table: Table, column: Column, name: str) -> None:
@@ -164,45 +159,3 @@ def check_demand_unit(table: Table) -> None:
             f"{table.origin.file}: {short_repr(columns[0].header)} and "
             f"{short_repr(columns[1].header)} are in different units. Write both in one."
         )
-
-
-def check_captions(table: Table, mission_time: float | None) -> None:
-    """Name the titles and footers that give a unit or a mission time, since neither is read."""
-    bare = [
-        name
-        for name in filter(table.gives, TIMED[1:3])
-        if table.columns[name].unit is None
-        and all(unit.scale == 1 for unit in time_units(table, name).values())
-    ]
-    for number, text, reason in table.account.left_out[:200]:
-        if reason == SKIPPED or "total" in reason:
-            continue
-        place, unit = table.origin.at(number), parse_unit(text)
-        about_resources = _COST.search(text) and not unit.clock
-        about_failures = _ABOUT_FAILURES.search(text) or re.search(r"\bFITs?\b", text)
-        about_failures = about_failures or (None if about_resources else _UNIT_CAPTION.match(text))
-        # Brackets around a whole caption may hold a unit in any language.
-        bracketed = _BRACKETED.fullmatch(text) and not about_resources
-        for name in bare if bracketed or (about_failures and unit.is_stated) else ():
-            stated = any(each.is_stated for each in time_units(table, name).values())
-            scaled = unit.scale != 1 and "mission" not in text.lower()
-            advice = table.choices.advise(
-                {name: {"header": table.columns[name].header, "unit": UNKNOWN}}
-            )
-            message = (
-                f"says {short_repr(text)}, which is not read as the unit of "
-                f"{short_repr(table.columns[name].header)}. With that unit for the ?, such as "
-                f"'FIT', 'per hour' or '1000 h', {advice}"
-            )
-            figures = table.columns[name].rough_numbers(table.usual_mark)
-            is_scale = _SCALING_NUMBER.search(text) or not re.search(r"\d{2}", text)
-            if scaled and not stated and (is_scale or may_be_scaled(figures, name, Unit())):
-                raise InputError(f"{place} {message}")
-            if scaled or not (stated or unit.clock == "hour"):
-                table.note(f"{table.origin.row(number)} {message}")
-        times = [float(each) for each in re.findall(r"\d+(?:\.\d+)?", text.replace(",", ""))]
-        if "mission" in text.lower() and times and mission_time not in (None, *times):
-            table.note(
-                f"{table.origin.row(number)} says {short_repr(text)}, which is not read. "
-                f"The mission_time is {mission_time:g}."
-            )

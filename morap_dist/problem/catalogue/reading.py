@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from morap_dist.problem.catalogue.captions import check_captions
 from morap_dist.problem.catalogue.cells import SKIPPED, Cell, Origin, Row, label, refuse_large, trim
 from morap_dist.problem.catalogue.choices import Choices, parse_choices
 from morap_dist.problem.catalogue.column_names import name_columns
@@ -15,7 +16,6 @@ from morap_dist.problem.catalogue.lookalikes import set_aside_lookalikes
 from morap_dist.problem.catalogue.missing_columns import require_columns
 from morap_dist.problem.catalogue.outside_units import (
     attach_unit_columns,
-    check_captions,
     check_demand_unit,
 )
 from morap_dist.problem.catalogue.parts import combine_parts

@@ -137,9 +137,9 @@ ADVICE = [
     ),
     ("subsystem,MTBF,cost,Mitta\nFan,50,4,kh\nSupply,25,6,kh", "is not read", lasting(0.06), {}),
     (
-        beside("MTBF (h)", "Unit", "50,kilo", "25,kilo"),
+        beside("MTBF (h)", "Unit", "5000,kilo", "2500,kilo"),
         "not read as the unit",
-        lasting(0.06),
+        lasting(0.0006),
         {"unknown": "kh"},
     ),
     (

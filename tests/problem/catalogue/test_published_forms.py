@@ -286,6 +286,7 @@ def test_a_model_column_is_known_as_people_head_it(trial, header, cell, name, va
     ("table", "keys", "words"),
     [
         ("MTBF,Unit\nFan,4,50,tys. godz", "", "because of 'tys'"),
+        ("MTBF (h),Unit\nFan,4,50,tuhatta", "", "because of 'tuhatta'"),
         ("MTBF (h)\nFan,4,5 years", "", "the unit of 'MTBF (h) years' is not known"),
         ("FIT (per million hours)\nFan,4,5", "", "is not known"),
         ("MTBF,Unit\nFan,4,5,years\nPump,4,7,", "", "line 3: mtbf 7 has no unit"),
@@ -322,6 +323,7 @@ def test_a_component_that_resembles_a_total_is_kept(trial, rows):
     [
         ("subsystem,MTBF,Unit,cost\nFan,50,1000 h,4\nSupply,25,1000 h,6", ""),
         ("subsystem,MTBF,Unit,cost\nFan,50,h,4\nSupply,25,h,6", '[columns]\nmtbf.unit = "kh"'),
+        ("FIT 1,cost 1,FIT 2,cost 2\n2e4,4,1e4,9\n4e4,6,3e4,8", ""),
         (",Failure rate,Cost\nSubsystem,per 10^6 h,EUR\nFan,20,4\nSupply,40,6", ""),
         ("Sous-système;Taux de défaillance (x1E-6/h);Coût\nPompe;20;4\nVanne;40;6", ""),
         ("subsystem,FIT,cost\nFan,2e4,4\nSupply,4e4,6\nMedian,3e4,5\nMax,4e4,6", ""),

@@ -101,3 +101,11 @@ def test_an_infinite_limit_restores_the_key_of_a_column_that_is_no_resource(
 )
 def test_words_that_are_no_unit_or_distribution_change_nothing(trial, column):
     assert trial.load(with_column(*column)).fingerprint().startswith("890af66d17f0")
+
+
+@pytest.mark.parametrize(
+    "title", ["Data from 1000 field units", "(see page 100)", "MTBF after a 10,000 hour test"]
+)
+def test_a_title_that_gives_no_unit_changes_nothing(trial, title):
+    table = f'"{title}"\n{with_figures("MTBF", 50000, 25000)}'
+    assert trial.load(table).fingerprint().startswith("890af66d17f0")

@@ -52,15 +52,17 @@ def to_long_form(
     count = len(rows) * len(groups)
     refuse_large(origin.file, 0, 0, count * (len(shared) + len(stems)))
     long_rows = []
-    for row in rows:
-        common = [row.cell(at) for at in shared]
+    for number, row in enumerate(rows, start=1):
+        # If no other column could name the subsystems, they are numbered.
+        common = [row.cell(at) for at in shared] or [str(number)]
         types = {tag: [row.cell(group[stem]) for stem in stems] for tag, group in groups.items()}
         present = [tag for tag, cells in types.items() if not all(map(_is_nothing, cells))]
         for tag in present or list(types)[:1]:
             long_rows.append(Row(row.number, [*common, *types[tag], tag]))
     named = any(parse_header(stem).meaning == "component" for stem in stems)
     titles = [_title(groups, stem, headers, origin) if repeated else stem for stem in stems]
-    return [*(headers[at] for at in shared), *titles, "" if named else "component"], long_rows
+    common_titles = [headers[at] for at in shared] or ["subsystem"]
+    return [*common_titles, *titles, "" if named else "component"], long_rows
 
 
 def _are_types(tags: list[str]) -> bool:
