@@ -234,11 +234,11 @@ def test_a_users_source_is_in_the_key_and_the_folder_and_only_replay_imports_it(
 @pytest.mark.parametrize("solver", ["nsga2", "memetic"])
 def test_more_spread_islands_than_cores_give_the_result_of_together(tmp_path, pool, solver):
     block = f"[[solver]]\nuse = '{solver}'\nislands = 5\npopulation = 31\ngenerations = 12\n"
-    block += "migration_interval = 3\ntopology = ['ring', 'random']\nplacement = '%s'"
+    block += "migration_interval = 3\ntopology = ['ring', 'random', 'bands']\nplacement = '%s'"
     together = run(write_study(tmp_path, block % "together", 2, '"paper-7"'), tmp_path / "a")
     assert "run_timed_epoch" not in pool.called
     spread = run(write_study(tmp_path, block % "spread", 2, '"paper-7"'), tmp_path / "b")
-    assert pool.called.count("run_timed_epoch") == 4 * 5 * 4
+    assert pool.called.count("run_timed_epoch") == 6 * 5 * 4
     assert_same(together, spread)
 
 

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from morap_dist.cli.output.console import print_result
-from morap_dist.cli.output.study_output import shorten_path, tabulate_names
+from morap_dist.cli.output.study_output import tabulate_names
 from morap_dist.results.outputs import BLOCK_FILE, CANDIDATES_FILE
 from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, make_printable
@@ -16,6 +16,7 @@ from morap_dist.tuning.schema import Range, Value
 from morap_dist.tuning.search import DROPPED
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
 from morap_dist.util.distinct_texts import format_distinctly
+from morap_dist.util.files import shorten_path
 from morap_dist.util.formatting import (
     format_number,
     format_p_value,
