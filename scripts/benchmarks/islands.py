@@ -30,8 +30,8 @@ NEARBY = {"crossover": "uniform", "mutation": "step"}
 BUDGET = {"population": 200, "max_evaluations": 60_000}
 FIVE, SEVEN = {"population": 50, "generations": 100}, {"population": 100, "generations": 150}
 PAPER = {"paper-5": FIVE, "paper-5-reconciled": FIVE, "paper-7": SEVEN, "paper-7-reconciled": SEVEN}
-# The best of 18 combinations of crossover, population and mutation rate, on seeds 100 to 129.
-BEST_PLAIN = {"crossover": "two-point", "mutation": "step", "population": 50}
+# The best of a grid of operators and rates at pymoo's population, on seeds 100 to 129.
+BEST_PLAIN = NEARBY | {"crossover_rate": 0.5}
 VARIANTS = (
     {"crossover": "two-point"},
     {"crossover": "uniform"},
