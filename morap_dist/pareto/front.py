@@ -34,7 +34,8 @@ def front_indices(totals: Floats, objectives: int) -> Ints:
     [1, 0]
     """
     levels = tie_levels(totals)
-    order = np.lexsort(levels[::-1])
+    # NumPy sorts numbers of up to 16 bits in linear time.
+    order = np.lexsort(levels[::-1].astype(np.min_scalar_type(len(totals))))
     return order[_flag_nondominated(levels, order, objectives)][::-1]
 
 
