@@ -6,9 +6,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
+
 from morap_dist.problem.catalogue.choices import merge_columns
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.export import definition_toml
+from morap_dist.problem.schema import Rules
+from morap_dist.problem.subsystem import Subsystem
+from morap_dist.util.arrays import Ints
 from morap_dist.util.errors import InputError
 from morap_dist.util.near_one import parse_float
 from morap_dist.util.plain_values import to_plain
@@ -51,6 +57,18 @@ def merge_keys(content: dict[str, Any], keys: dict[str, Any], place: str) -> dic
             "columns": merge_columns(content.get("columns", {}), keys["columns"], place),
         }
     return _merge(content, keys)
+
+
+def find_own_rules(
+    table: Table, subsystems: tuple[Subsystem, ...], order: Ints
+) -> frozenset[tuple[int, str]]:
+    """Return each subsystem's position with each key that a column sets for it."""
+    owners = np.repeat(np.arange(len(subsystems)), [len(each.components) for each in subsystems])
+    return frozenset(
+        (owner, key)
+        for key in filter(table.gives, Rules.model_fields)
+        for owner in owners[~table.blanks(key)[order]].tolist()
+    )
 
 
 def export_content(definition: Definition, replaced: set[str]) -> dict[str, Any]:

@@ -42,6 +42,11 @@ class Problem:
         The largest total allowed of each limited resource. Under "reliability" it holds the
         reliability floor, if there is one.
 
+    Methods
+    -------
+    to_toml()
+        Return the problem as the text of one self-contained problem file.
+
     Examples
     --------
     >>> import morap_dist as md

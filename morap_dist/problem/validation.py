@@ -21,14 +21,13 @@ from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.frame_table import FRAME, read_frame
+from morap_dist.problem.keywords import find_own_rules
 from morap_dist.problem.ranged.rules import range_columns
 from morap_dist.problem.redundancy.registry import redundancy_kind
-from morap_dist.problem.schema import ProblemFile, Rules, SingleObjective, validate_file
+from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
-from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.unit_data import set_aside_unused, unit_columns
-from morap_dist.util.arrays import Ints
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
 from morap_dist.util.plain_values import is_pandas
@@ -93,7 +92,7 @@ def build_definition(
     else:
         table = read_frame(frame, file, place, wanted, named)
     subsystems, order = group_rows(table, file, place)
-    own_rules = _find_own_rules(table, subsystems, order)
+    own_rules = find_own_rules(table, subsystems, order)
     first = plain_name(file.objectives[0]) if file.objectives else ""
     measure = "availability" if first == "availability" else "reliability"
     table = set_aside_unused(table, subsystems, measure)
@@ -141,18 +140,6 @@ def build_definition(
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
     return replace(definition, reading=review_table(table, file, definition))
-
-
-def _find_own_rules(
-    table: Table, subsystems: tuple[Subsystem, ...], order: Ints
-) -> frozenset[tuple[int, str]]:
-    """Return each subsystem's position with each key that a column sets for it."""
-    owners = np.repeat(np.arange(len(subsystems)), [len(each.components) for each in subsystems])
-    return frozenset(
-        (owner, key)
-        for key in filter(table.gives, Rules.model_fields)
-        for owner in owners[~table.blanks(key)[order]].tolist()
-    )
 
 
 class _NameResolver:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Results(ResultsReader):
     """A study's results, as they stood when the folder was opened.
 
-    `load_results` and `run_study` return it. Its four tables are pandas DataFrames, each read or
+    `load_results` and `run_study` return it. Its tables are pandas DataFrames, each read or
     computed on first use. The column `key` joins the first three. Anything that is not listed here
     is internal.
 
