@@ -33,7 +33,8 @@ def explain_no_design(solution: Solution) -> str:
     if solution.outcome.proven:
         return f"{none_meets} Relax them."
     fix = "a longer time_limit" if solution.is_exact_solver else "--solver exact"
-    return f"No feasible design was found under {listed}, but one may exist. Try {fix}."
+    under = f" under {listed}" if limits else ""
+    return f"No feasible design was found{under}, but one may exist. Try {fix}."
 
 
 def _advise_on_limit(definition: Definition, limits: dict[str, float], name: str) -> str | None:

@@ -44,6 +44,15 @@ def test_limits_that_only_conflict_together_say_how_far_each_must_move(tmp_path)
     assert "but one may exist. Try --solver exact" in morap(*command, "--solver", "nsga2").err
 
 
+def test_a_solver_that_returns_nothing_is_not_blamed_on_limits(tmp_path, monkeypatch):
+    saved(tmp_path, "def search(problem, rng):\n    problem.evaluate(problem.upper)\n", "idle.py")
+    monkeypatch.chdir(tmp_path)
+    done = morap(
+        "solve", "paper-5", *limited("weight=inf", "max_units=2"), "--solver", "idle:search"
+    )
+    assert "No feasible design was found, but one may exist." in done.err
+
+
 def test_a_floor_out_of_reach_says_what_can_be_reached(tmp_path):
     path = table(tmp_path, "a,0.5,1,1", "b,0.5,1,1")
     alone = morap("solve", path, *limited("max_units=2", "reliability=0.9"))
