@@ -137,6 +137,8 @@ _NOT_A_COUNT = re.compile(r"stock|order|moq|hand|spare|fail|pin|gate|_x_|price|c
 _STANDBY = re.compile(r"stand_?by|dormant|dormancy|quiescent|storage|non_?op|idle|warm|ruhe")
 _BARE = re.compile(r"[a-z]+\W*(?:(?:units|pcs|pieces|qty|no|n)\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+# As in 1/MTBF, MTBF^-1 and 1 - reliability, which each mean their neighbour in FAILURES.
+_INVERTED = re.compile(r"1 ?[-−/] ?[^\W\d]|[^\W\d]+(?:\^-1|⁻¹)")
 _LONGEST = 200
 
 
@@ -176,6 +178,8 @@ def parse_header(cell: Cell) -> Header:
         (each for each in _HINTED if any(w[1:] or w in "λμη" for w in find_spelling(words, each))),
         None,
     )
+    if not meaning and hint in FAILURES and _INVERTED.match(text):
+        return Header(text, name, None, 0, FAILURES[FAILURES.index(hint) ^ 1])
     if "failure_rate" in (meaning, hint) and _STANDBY.search("_".join(words)):
         own = f"{name}_standby" if meaning else name
         return Header(text, name if "standby_failure" in name else own, "standby_failure_rate", 0)

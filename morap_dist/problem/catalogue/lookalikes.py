@@ -48,8 +48,8 @@ def set_aside_lookalikes(table: Table, file: ProblemFile, wanted: set[str]) -> T
     names = {column.header: name for name, column in table.columns.items()}
     unknown, dropped, parts = list[Column](), [], file.rows == "parts"
     for column in table.account.columns:
-        name = names.get(column.header, "")
-        if column.header in table.account.roles or not column.header or name in wanted:
+        name = names.get(column.header, "") if column.header else ""
+        if column.header in table.account.roles or name in wanted:
             continue
         if column.is_text and (parts or not table.gives(name)):
             note_miscounted_rows(table, column, parts)
@@ -82,7 +82,7 @@ def set_aside_lookalikes(table: Table, file: ProblemFile, wanted: set[str]) -> T
 
 def _note_resemblance(table: Table, column: Column, look: Resemblance, may_total: bool) -> bool:
     """Say what a column looks like, and return whether it is totalled all the same."""
-    text = short_repr(column.header)
+    text = short_repr(column.header) if column.header else "a column with no header"
     if may_total and not look.is_sure:
         table.note(f"{text} is totalled as a resource, but may be {look.kind}. {look.advice}")
         return True

@@ -29,6 +29,8 @@ from morap_dist.util.errors import InputError, short_repr
 
 # Misspelt, one of these would be passed over, and its default would hold.
 _OPTIONAL = (*RULES, "shape", "mission_time", "common_cause", "repair_crews")
+# A B10 life is no mean life, and a spread no reliability, whatever their units and values.
+_NO_FAILURE_DATA = re.compile(r"\b(?:[BL]\d|[Ss]igma|σ|[Ss]td\W*dev)")
 _MISSPELT = 0.85
 _Lines = dict[str, str | dict[str, str]]
 
@@ -78,7 +80,8 @@ def _no_failures(table: Table, file: ProblemFile) -> InputError:
                 f"failure_probability. Or, if it is the {meaning.replace('_', ' ')}, "
                 + table.choices.advise({meaning: column.header})
             )
-    if any(parse_numeral(column.header) for column in table.account.columns):
+    headers = [parse_header(column.header) for column in table.account.columns]
+    if any(parse_numeral(each.text) and not each.hint for each in headers):
         fix = "Start the table with a header, such as subsystem,reliability,cost."
         return InputError(f"{_no_column(table, 'reliability')} {fix}")
     return _missing(table, file, "reliability", "No column gives a failure rate or mtbf either.")
@@ -150,6 +153,7 @@ def _missing(table: Table, file: ProblemFile, name: str, fix: str) -> InputError
         else:
             sections = '[resources]\ncost = "n"  # no column gives a cost, so count the units'
     unknown = {plain_name(each.header): each.header for each in _spare(table)}
+    unknown = {key: text for key, text in unknown.items() if not text.startswith("1")}
     for close in get_close_matches(name, unknown, n=1, cutoff=_MISSPELT):
         fix = f"If {short_repr(unknown[close])} means that, rename it to {name}."
     advice = f"add this to the problem file:\n{sections}"
@@ -175,7 +179,10 @@ def _guess_failures(table: Table, numbers: list[Column]) -> _Lines:
         if name in FAILURES[2:]:
             return {name: {"header": column.header, "unit": guess_unit(column.header, name)}}
         if name in FAILURES:
-            return {name: column.header}
+            unclear = column.header.startswith("1")
+            return {
+                name: {"header": column.header, "unit": "fraction"} if unclear else column.header
+            }
     names = {plain_name(each.header): each.header for each in numbers}
     for shape, scale in (("beta", "alpha"), ("β", "α"), ("beta", "theta"), ("β", "θ")):
         if shape in names and scale in names:
@@ -184,8 +191,8 @@ def _guess_failures(table: Table, numbers: list[Column]) -> _Lines:
         values = column.rough_numbers(table.usual_mark)
         values = values[~np.isnan(values)]
         unit = parse_unit(column.header)
-        if re.search(r"\b[BL]\d", column.header):
-            continue  # The time by which a share of the units have failed is no mean life.
+        if _NO_FAILURE_DATA.search(column.header):
+            continue
         if unit.clock:
             name = "failure_rate" if unit.per or unit.inverse else "mtbf"
             return {name: {"header": column.header, "unit": guess_unit(column.header, name)}}

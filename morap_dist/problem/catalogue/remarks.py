@@ -18,6 +18,12 @@ _ORIGIN = re.compile(
 )
 # How a clause starts that gives a unit or a factor, whatever follows.
 _LIKE_A_UNIT = re.compile(r"\s*(?:(?:in|en|x|times)\b|[×*/'’]|k\s*$)", re.IGNORECASE)
+# A clause with a word like these is no remark, whatever the figures.
+_LIKE_A_SCALE = re.compile(
+    r"\b(?:kilo|mega|giga|micro|nano|tens|dozens?|lakhs?|crores?|log|ln|mil[ae]?)\b"
+    r"|\b(?:mil+[ijh]|tuha|tusen|tusind|tys|tis[ií]c|duizend|migliaia|тыс|млн)|[百千万萬億亿]",
+    re.IGNORECASE,
+)
 # Numbers that belong to a remark: a year, a name such as FMD-91, and 1 - R.
 _NAMING_NUMBER = re.compile(r"\b(?:19[5-9]\d|20(?!00)[0-4]\d|[A-Z]{3,}-\d+|1 ?- ?R)\b")
 # A scale is chosen to make figures handy, so nobody writes figures past these under one.
@@ -33,7 +39,7 @@ def find_remarks(header: str, name: str, figures: Floats) -> tuple[Unit, list[st
 
     >>> find_remarks("MTBF (h, Acme)", "mtbf", np.array([50_000]))[1]
     ['Acme']
-    >>> find_remarks("MTBF (h, tuhansia)", "mtbf", np.array([50])) is None
+    >>> find_remarks("MTBF (h, Acme)", "mtbf", np.array([50])) is None
     True
     """
     title, *clauses = (each.strip() for each in _CLAUSE_END.split(header))
@@ -61,4 +67,5 @@ def _is_remark(clause: str, name: str) -> bool:
     unit = parse_unit(_NAMING_NUMBER.sub(" remark ", clause), name)
     has_number = any(word[0].isdigit() for word in unit.unknown)
     has_unit = unit.is_stated or unit.percent or _LIKE_A_UNIT.match(clause)
+    has_unit = has_unit or _LIKE_A_SCALE.search(" ".join(unit.unknown))
     return bool(unit.unknown) and not (has_number or has_unit)

@@ -21,6 +21,7 @@ from morap_dist.problem.catalogue.headers import (
 )
 from morap_dist.problem.catalogue.parts_signs import PARTS_ADVICE, find_failure_modes
 from morap_dist.problem.catalogue.scales import guess_unit
+from morap_dist.problem.catalogue.syntax.numerals import Numeral
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.catalogue.units import parse_unit
 from morap_dist.problem.schema import ProblemFile
@@ -47,7 +48,7 @@ _RESOURCE = any_word(
     r"|fuel|capacity|capex|opex|footprint|consumption|co2|labou?r|leistung|puissance|potencia|noise"
 )
 _RESOURCE_UNIT = re.compile(
-    r"[(\[]\s*(?:[kmMc]?(?:W|Wh|VA|g|m[23²³]?|l)|t|U|dBA?|k?[$€£¥]|(?!FIT)k?[A-Z]{3})\s*[)\]]"
+    r"[(\[]\s*(?:[kmMc]?(?:W|Wh|VA|g|m[23²³]?|l)|t|lbs?|oz|U|dBA?|k?[$€£¥]|(?!FIT)k?[A-Z]{3})\s*[)\]]"
 )
 # Headers of a line number, or else of a quantity.
 _NUMBER_SIGNS = ("", "no", "nr", "num")
@@ -78,7 +79,8 @@ def find_resemblance(
 def is_resource(header: Header, column: Column) -> bool:
     """Return whether a column's header or unit shows it to be a resource."""
     named = header.meaning in USUAL_RESOURCES or _RESOURCE.search(header.name)
-    measured = _RESOURCE_UNIT.search(header.text) or column.cell_unit not in ("", "%", "h")
+    is_money = Numeral({}, column.cell_unit).is_money
+    measured = is_money or _RESOURCE_UNIT.search(f"{header.text} ({column.cell_unit})")
     return bool(named or measured) and not _is_factor(header) and "factor" not in header.name
 
 
@@ -99,6 +101,8 @@ def _as_quantity(
     )
     if numbering or not ((figures % 1 == 0) & (figures <= _MOST_PIECES)).all():
         return None
+    if not header.text:
+        return Resemblance("a quantity", True, "If it is one, head it quantity.")
     keys = "" if file.rows == "parts" else 'rows = "parts"\n'
     advice = table.choices.advise({"quantity": header.text}, keys)
     return Resemblance("a quantity", True, f"If it is one, {advice}")

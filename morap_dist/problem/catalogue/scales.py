@@ -150,6 +150,7 @@ def guess_unit(header: str, name: str) -> str:
     doubtful = parse_unit(header[start.start() :], name).unknown if start else ()
     # With no brackets, only a named rate such as FIT is sure to be the whole unit.
     bare = not start and unit.unknown and not unit.inverse
+    doubtful = doubtful or tuple(word for word in unit.unknown if word[0].isdigit())
     if doubtful or bare or not unit.is_stated or not (is_rate or _fits(unit, name)):
         return UNKNOWN
     return ("% " if unit.percent else "") + describe_unit(unit, is_rate)

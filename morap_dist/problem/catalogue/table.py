@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 # Even where their model is not in use, these are not totalled unasked.
 _NO_AMOUNTS = (*WEIBULL, "standby_failure_rate", "common_cause")
+_ROW_ADVICE = " If the row is no component, put this at the top of the problem file:\nskip_rows = "
 # A number that Python can read, and whether it is in percent; None for a blank cell.
 Reading = tuple[str, bool] | None
 
@@ -158,7 +159,9 @@ class Table:
                 # A fault in a usual one is refused even where the problem could do without it.
                 if parse_header(name).meaning in USUAL_RESOURCES:
                     raise
-                log.warning(f"note: column '{name}' is left out, since {error}")
+                # The advice to skip a row would lose a component for the sake of a spare column.
+                cause = str(error).partition(_ROW_ADVICE)[0]
+                log.warning(f"note: column '{name}' is left out, since {cause}")
         return found
 
     def amounts(self, name: str) -> Floats:
@@ -217,8 +220,7 @@ class Table:
 
     def missing(self, row: int, name: str) -> InputError:
         return InputError(
-            f"{self.at(row)} has no {name}. Fill it in. If the row is no component, put this at "
-            f"the top of the problem file:\nskip_rows = {self._skipping(row)}"
+            f"{self.at(row)} has no {name}. Fill it in.{_ROW_ADVICE}{self._skipping(row)}"
         )
 
     def _skipping(self, row: int) -> list[int]:

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import is_blank, label
-from morap_dist.problem.catalogue.headers import plain_name
+from morap_dist.problem.catalogue.headers import FAILURES, plain_name
 from morap_dist.problem.catalogue.row_sums import Evidence, RowSums
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.table_reading import LeftOutRow
+from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError, short_repr
 
 _TOTAL = (
@@ -50,6 +51,7 @@ def drop_summary_rows(table: Table, file: ProblemFile, wanted: set[str], inline:
     finder.find_parameters()
     finder.find_totals(finder.remaining())
     finder.find_footers()
+    finder.doubt_rows_after_total()
     # In an indented parts list, an assembly's total stands above its parts.
     below = set(finder.reasons)
     finder.find_totals(finder.remaining()[::-1], upwards=True)
@@ -141,11 +143,23 @@ class _Finder:
         ends_in_total = bool(order) and order[-1] in (*sure, *unlabelled)
         if unlabelled and not (ends_in_total and (unlabelled[1:] or sure)):
             (sure, _), unlabelled = self._scan(order, trusting=False), []
-        if upwards and len(self.names) == 3 and not _TOTAL_WORD.search(self._keys[self.names[0]]):
-            # With round figures, a first row is the sum of the other two by chance too often.
+        if upwards and self._is_round_triple():
             self.doubts.update(row for row in sure if self._sums.complete[row])
             sure = [row for row in sure if not self._sums.complete[row]]
         self.reasons |= dict.fromkeys([*sure, *unlabelled], _ARITHMETIC)
+
+    def doubt_rows_after_total(self) -> None:
+        """Suspect the last few rows, if they follow the table's only total."""
+        numbers = self._table.row_numbers
+        totals = {e.number: e.text for e in self._table.account.left_out if "total" in e.reason}
+        totals |= {numbers[r]: self.names[r] for r, why in self.reasons.items() if "total" in why}
+        if len(totals) == 1:
+            [(number, text)] = totals.items()
+            key = plain_name(re.split(r"\d", text)[0])
+            after = [row for row in self.remaining() if numbers[row] > number]
+            closing = len(after) < min(4, len(self.remaining()) - len(after))
+            if closing and _TOTAL_LABEL.fullmatch(key) and "sub" not in key:
+                self.doubts.update(set(after) - self._kept)
 
     def find_footers(self) -> None:
         """Find closing rows with too few figures, which a gap or a total sets apart."""
@@ -194,7 +208,26 @@ class _Finder:
                 and (agrees or labelled or _is_suspect(found[-1], blocks[-1][1]))
             ):
                 self.doubts.add(row)
+            elif at >= last and self._is_mean(row, *blocks[-1]):
+                self.doubts.update([] if self._is_sibling(row, order[at - 1]) else [row])
         return sure, unlabelled
+
+    def _is_round_triple(self) -> bool:
+        """Return whether the table has three rows, the first with a round rate and no label.
+
+        That row is the sum of the other two by chance too often to be left out.
+        """
+        key, mark = self._keys[self.names[0]], self._table.usual_mark
+        if len(self.names) != 3 or _TOTAL_WORD.search(key) or _SYSTEM.fullmatch(key):
+            return False
+        timed = filter(self._table.gives, FAILURES[2:])
+        figures = [self._table.columns[name].rough_numbers(mark)[0] for name in timed]
+        return any(float(f"{each:.2g}") == each for each in figures)
+
+    def _is_mean(self, row: int, total: Floats, size: int) -> bool:
+        """Return whether every figure of a row is the mean of so many others, with this total."""
+        failures, agreeing, differing = self._sums.compare(row, total / max(size, 1))
+        return size > 2 and bool(failures and agreeing and not differing)
 
     def _is_total(self, evidence: Evidence, labelled: bool) -> bool:
         failures, agreeing, differing = evidence

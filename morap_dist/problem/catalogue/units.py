@@ -62,8 +62,8 @@ _POWER = re.compile(
     r"(?:(?<![\d.])10 ?(?:\^|\*\*|(?=-)|e(?=-?[69]\b))|(?:(?<![a-z\d.])|(?<=\bx))(?:1(?:\.0)?)?e)"
     r"\(?([-+]?)(\d{1,2})(?!\d)"
 )
-# The 10 of a B10 or L10 life is no scale.
-_ROUND_NUMBER = re.compile(r"(?<![\d.,])(?<!\b[bl])1((?:0|[ ,.']000)+)(?![.,]?\d)")
+# The 10 of a B10 or L10 life, or of log10, is no scale.
+_ROUND_NUMBER = re.compile(r"(?<![\d.,])(?<!\b[bl])(?<!log)1((?:0|[ ,.']000)+)(?![.,]?\d)")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?![.,]?\d)")
 _SUPERSCRIPT = re.compile("(?<=10)(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])")
 _PREFIXED = re.compile(r"(?<![^\W\d])([km]) ?(h|hrs?|hours|cycles)\b")

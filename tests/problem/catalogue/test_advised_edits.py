@@ -160,6 +160,13 @@ LIVES = [
     ),
 ]
 PARTS_LISTS = [
+    (
+        fan(",FIT", "3,1000", "1,500", keys=PARTS),
+        "head it quantity",
+        ",,",
+        ",quantity,",
+        lasting(0.0035),
+    ),
     (fan("FIT,qty", "1000,-2", keys=PARTS), "Write 0 or more", "-2", "2", lasting(0.002)),
     (fan("FIT,qty", "1000,two", keys=PARTS), "Write a plain one", "two", "2", lasting(0.002)),
     (

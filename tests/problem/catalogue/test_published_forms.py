@@ -324,6 +324,8 @@ def test_a_component_that_resembles_a_total_is_kept(trial, rows):
         ("subsystem,MTBF,Unit,cost\nFan,50,1000 h,4\nSupply,25,1000 h,6", ""),
         ("subsystem,MTBF,Unit,cost\nFan,50,h,4\nSupply,25,h,6", '[columns]\nmtbf.unit = "kh"'),
         ("FIT 1,cost 1,FIT 2,cost 2\n2e4,4,1e4,9\n4e4,6,3e4,8", ""),
+        ("subsystem,MTBF (h),cost\nRack,16667,10\nFan,50000,4\nSupply,25000,6", ""),
+        ("subsystem,FIT,cost\nSystem,6e4,10\nFan,2e4,4\nSupply,4e4,6", ""),
         (",Failure rate,Cost\nSubsystem,per 10^6 h,EUR\nFan,20,4\nSupply,40,6", ""),
         ("Sous-système;Taux de défaillance (x1E-6/h);Coût\nPompe;20;4\nVanne;40;6", ""),
         ("subsystem,FIT,cost\nFan,2e4,4\nSupply,4e4,6\nMedian,3e4,5\nMax,4e4,6", ""),
@@ -335,6 +337,11 @@ def test_further_forms_of_two_subsystems(trial, table, keys):
     definition = trial.load(table, keys)
     assert_series(definition, lasting(0.06), 10)
     assert definition.resources == ("cost",)
+
+
+def test_a_gap_in_a_spare_column_is_no_reason_to_skip_a_row(trial):
+    trial.load("subsystem,r,cost,power\nFan,0.9,4,2\nSupply,0.8,6,")
+    assert trial.notes.endswith("line 3 has no power. Fill it in.")
 
 
 def test_a_chosen_repair_time_is_no_resource(trial):

@@ -33,7 +33,8 @@ def test_a_remark_in_a_header_is_named(trial, header, fan, supply, remark, relea
 @pytest.mark.parametrize(
     ("header", "fan", "supply"),
     [
-        ("MTBF (h, tuhansia)", 50, 25),
+        ("MTBF (h, ezer)", 50, 25),
+        ("FIT (kilo)", 50, 25),
         ("MTBF (h, in lakhs)", 5000, 2500),
         ("MTBF (tuhatta h, Acme)", 5000, 2500),
         ("MTBF (vuotta)", 5000, 2500),
