@@ -106,3 +106,9 @@ def test_a_plain_study_is_sent_to_morap_run(tmp_path):
     path.write_text(f'problems = "paper-5"\n[[solver]]\n{NSGA2}')
     with pytest.raises(InputError, match=r"no \[tune\] table.*morap run"):
         TuningTask(read_study(path))
+
+
+def test_every_plan_of_a_tuning_has_the_studys_timeout(tmp_path):
+    task = task_of(tmp_path, top='seeds = 6\nproblems = ["paper-5"]\nrun_timeout = 7')
+    block = task.block("defaults", task.defaults, task.test_seeds)
+    assert task.planner.plan([block]).run_timeout == 7

@@ -20,7 +20,7 @@ from types import CodeType, FunctionType
 import psutil
 
 from morap_dist.solvers.custom.bytecode import strip_places, walk_code
-from morap_dist.solvers.custom.origins import Namespace
+from morap_dist.solvers.custom.origins import Namespace, find_root
 from morap_dist.solvers.custom.sources import Sources, to_module_name
 from morap_dist.util.errors import InputError
 
@@ -47,7 +47,9 @@ def refuse_edited_modules(sources: Sources, *known: Namespace) -> None:
 
 
 def _is_from(namespace: Namespace, file: Path) -> bool:
-    return Path(namespace.get("__file__") or "").absolute() == file
+    # A module that a tool such as pytest has rewritten differs from its file by design.
+    is_plain = find_root(namespace.get("__spec__")) is not None
+    return is_plain and Path(namespace.get("__file__") or "").absolute() == file
 
 
 def _find_difference(live: Namespace, file: Path, text: str) -> str | None:

@@ -2,7 +2,6 @@
 
 import io
 import sys
-from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from morap_dist.solvers.custom.inline.module_text import join_items
 from morap_dist.solvers.custom.inline.writer import Writer
 
-DATA_FOLDER = "inline_data"
 # A larger array goes into a file.
 _MOST_IN_TEXT = 100
 # A generator that was given no seed has 128 random bits in its place.
@@ -104,11 +102,9 @@ def _write_content(writer: Writer, array: np.ndarray) -> str:
         return writer.call(f"{numpy}.array", array.tolist(), dtype=array.dtype.name)
     if array.dtype.hasobject:
         return writer.call(f"{numpy}.array", array.tolist(), dtype=array.dtype)
-    writer.count_bytes(array.nbytes)
+    writer.check_room(array.nbytes)
     np.save(buffer := io.BytesIO(), array, allow_pickle=False)
-    name = f"{DATA_FOLDER}/{sha256(content := buffer.getvalue()).hexdigest()[:16]}.npy"
-    writer.data[name] = content
-    return f"{numpy}.load({writer.text.refer('pathlib', 'Path')}(__file__).parent / {name!r})"
+    return f"{numpy}.load({writer.add_file(buffer.getvalue(), '.npy')})"
 
 
 def _write_column(writer: Writer, constructor: str, column: Any, **keywords: Any) -> str:

@@ -19,6 +19,7 @@ from morap_dist.solvers.custom.inline.classes import write_class
 from morap_dist.solvers.custom.inline.containers import write_container
 from morap_dist.solvers.custom.inline.deap_classes import write_created
 from morap_dist.solvers.custom.inline.functions import write_function
+from morap_dist.solvers.custom.inline.global_names import refuse_undefined
 from morap_dist.solvers.custom.inline.module_text import is_name
 from morap_dist.solvers.custom.inline.objects import write_object
 from morap_dist.solvers.custom.inline.references import write_library_object, write_reference
@@ -93,6 +94,7 @@ def capture(function: Callable[..., Any], name: str) -> Captured:
         with writer.following(name):
             expression = writer.write(function)
             outputs = writer.settle_outputs()
+            refuse_undefined(writer)
     except CannotCarry as error:
         raise _explain(writer, *error.args) from None
     except RecursionError:

@@ -26,8 +26,11 @@ _AUTOMATIC = frozenset(
         *("__annotations__", "__annotate_func__", "__annotations_cache__", "__classdictcell__"),
         *("__abstractmethods__", "_abc_impl", "__orig_bases__", "__parameters__"),
         *("__type_params__", "__dataclass_fields__", "__dataclass_params__", "__match_args__"),
+        *("_is_protocol", "__protocol_attrs__", "__non_callable_proto_members__"),
+        "__callable_proto_members_only__",
     }
 )
+_USUAL_METACLASSES = (type, abc.ABCMeta, enum.EnumType, type(typing.Protocol))
 _NAMED_TUPLE = ("_fields", "_field_defaults", "_make", "_replace", "_asdict", "__new__")
 _DATACLASS_OPTIONS = {"init": True, "repr": True, "eq": True, "order": False, "frozen": False}
 _FIELD_OPTIONS = {"init": True, "repr": True, "hash": None, "compare": True, "kw_only": False}
@@ -38,6 +41,8 @@ def write_class(writer: Writer, value: Any) -> str | None:
     if not isinstance(value, type):
         return None
     text = writer.text
+    if typing.is_typeddict(value):
+        return text.builtin("dict")
     bases, lines = _write_bases(writer, value), _write_declarations(writer, value)
     if known := writer.recall(value):
         return known
@@ -68,7 +73,7 @@ def write_class(writer: Writer, value: Any) -> str | None:
 
 def _write_bases(writer: Writer, kind: type) -> str:
     meta = type(kind)
-    if meta not in (type, abc.ABCMeta, enum.EnumType) and is_in_library(meta):
+    if meta not in _USUAL_METACLASSES and is_in_library(meta):
         raise CannotCarry(f"is a class that {meta.__module__} builds", MOVE_TO_MODULE)
     if _is_named_tuple(kind):
         fields, defaults = vars(kind)["_fields"], vars(kind)["_field_defaults"]
@@ -91,6 +96,8 @@ def _write_declarations(writer: Writer, kind: type) -> list[str]:
             for name, each in kind.__members__.items()
         ]
     lines = [_write_field(writer, each) for each in _list_own_fields(kind).values()]
+    if typing.Protocol in kind.__bases__:
+        lines += [f"{name}: object" for name in inspect.get_annotations(kind)]
     if typing.Generic in kind.__bases__:
         alias = writer.text.refer("types", "GenericAlias")
         lines.append(f"__class_getitem__ = {writer.text.builtin('classmethod')}({alias})")
@@ -124,17 +131,17 @@ def _list_attributes(kind: type) -> dict[str, Any]:
 
 
 def _is_generated(kind: type, name: str, value: Any) -> bool:
-    """Return whether a slot, a dataclass, a named tuple or an enum has made this attribute."""
+    """Return whether the standard library has made this attribute, as it does for a dataclass."""
     if isinstance(value, GetSetDescriptorType | MemberDescriptorType):
         return True
-    if not name.startswith("__") or not callable(value):
+    if not name.startswith("__") or not (callable(value) or isinstance(value, classmethod)):
         return False
     inner = inspect.unwrap(value)
     if not isinstance(inner, FunctionType):
-        return issubclass(kind, enum.Enum)
+        return issubclass(kind, enum.Enum) or inner is object.__init__
     home = inner.__globals__.get("__name__")
     is_compiled = inner.__code__.co_qualname.startswith("__create_fn__.")
-    return is_compiled or home in ("dataclasses", "collections", "enum")
+    return is_compiled or home in ("dataclasses", "collections", "enum", "typing")
 
 
 def _write_constant(name: str, value: Any) -> str | None:

@@ -1,11 +1,16 @@
 """Write Python's own numbers and containers."""
 
+import json
 from collections.abc import Iterable
 from pathlib import PurePath
 from typing import Any
 
 from morap_dist.solvers.custom.inline.module_text import join_items
 from morap_dist.solvers.custom.inline.writer import Writer, format_tuple, write_literal
+
+# A longer list of plain values goes into a file, which is much quicker to read than source.
+_MOST_IN_TEXT = 1000
+_IN_JSON = {int, float, str, bool, type(None)}
 
 
 def write_container(writer: Writer, value: Any) -> str | None:
@@ -26,6 +31,9 @@ def write_container(writer: Writer, value: Any) -> str | None:
         return format_tuple(_write_items(writer, value))
     if kind is frozenset:
         return writer.call(writer.text.builtin("frozenset"), sort_members(writer, value))
+    if kind is list and len(value) > _MOST_IN_TEXT and set(map(type, value)) <= _IN_JSON:
+        path = writer.add_file(json.dumps(value).encode(), ".json")
+        return writer.create(value, f"{writer.text.refer('json')}.loads(({path}).read_bytes())")
     return _write_mutable(writer, value) if kind in (list, dict, set) else None
 
 

@@ -12,7 +12,7 @@ from functools import lru_cache
 from itertools import accumulate
 from types import CodeType, FunctionType
 
-from morap_dist.solvers.custom.bytecode import walk_code
+from morap_dist.solvers.custom.bytecode import strip_places, walk_code
 from morap_dist.solvers.custom.inline.module_text import FIXED_BREAK
 from morap_dist.solvers.custom.inline.writer import write_literal
 from morap_dist.solvers.custom.outputs import Additions, find_additions
@@ -86,8 +86,17 @@ def _find_node(tree: ast.Module, code: CodeType) -> _Node | None:
     # Of several lambdas on one line, it is the innermost that holds all its instructions.
     steps = (step for step in dis.get_instructions(code) if step.opname not in _FRAMING)
     places = [each for step in steps if (each := step.positions) and each.end_col_offset]
-    holding = [node for node in nodes if places and all(_holds(node, each) for each in places)]
-    return holding[-1] if holding else None
+    if places:
+        nodes = [node for node in nodes if all(_holds(node, each) for each in places)]
+    else:
+        # Python 3.12 gives no columns to a lambda that returns a constant.
+        nodes = [node for node in nodes if _compiles_to(node, code)]
+    return nodes[-1] if nodes else None
+
+
+def _compiles_to(node: _Node, code: CodeType) -> bool:
+    _, codes = _compile(ast.unparse(node), code.co_flags & __future__.annotations.compiler_flag)
+    return strip_places(code) in map(strip_places, codes) and isinstance(node.body, ast.Constant)
 
 
 def _holds(node: _Node, place: dis.Positions) -> bool:

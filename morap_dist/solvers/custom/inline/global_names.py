@@ -48,6 +48,8 @@ def write_globals(writer: Writer, function: FunctionType, additions: Additions) 
         writer.modules.setdefault(name, None)
     if has_module_scope(writer, function):
         writer.text.reserved |= {*uses.names, *uses.assigned}
+    # A function may assign a global before any reads it, or be ready for its absence.
+    writer.assigned |= set(uses.names) if "NameError" in uses.names else uses.assigned
     for name in uses.names:
         if name not in _OF_THE_MODULE:
             _write_global(writer, function, name, additions)
@@ -59,12 +61,21 @@ def write_globals(writer: Writer, function: FunctionType, additions: Additions) 
                 write_created_attributes(writer, module, taken)
 
 
+def refuse_undefined(writer: Writer) -> None:
+    """Raise CannotCarry if a global that is read neither exists nor is assigned by any function."""
+    for name, trail in writer.undefined.items():
+        if name not in writer.assigned:
+            writer.trail = trail
+            raise CannotCarry("is not defined", "Run the cell that defines it.")
+
+
 def _write_global(writer: Writer, function: FunctionType, name: str, additions: Additions) -> None:
     namespace: Namespace = function.__globals__
     if name == "get_ipython":
         raise CannotCarry("uses IPython's %magics or !commands", "Call Python functions instead.")
     if name not in namespace and name not in vars(builtins):
-        return  # It may be assigned first, or never reached. Otherwise the run fails as it would.
+        writer.undefined.setdefault(name, [*writer.trail, name])
+        return
     value = namespace[name] if name in namespace else vars(builtins)[name]
     if name not in namespace and _is_standard(value):
         if name in _LOOKING_UP_TEXT:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from hashlib import sha256
 from importlib.machinery import ModuleSpec
 from typing import Any
 
@@ -14,6 +15,7 @@ from morap_dist.solvers.custom.origins import Namespace
 # Returns the expression for a value, or None if the value is not of its kind.
 Form = Callable[["Writer", Any], str | None]
 
+_DATA_FOLDER = "inline_data"
 MAKE_INSIDE = "Make it inside the function, or in a module that the function imports."
 MOVE_TO_MODULE = "Move it to a module, and import it from there."
 
@@ -50,6 +52,9 @@ class Writer:
         self.data: dict[str, bytes] = {}
         # The names that lead to the value at hand. After a failure, they lead to its cause.
         self.trail: list[str] = []
+        # The globals that are read but do not exist, each with the trail to its first use.
+        self.undefined: dict[str, list[str]] = {}
+        self.assigned: set[str] = set()
         self.cautions: list[str] = []
         # Each value is kept beside its expression, so that its id is not used again.
         self._written: dict[int, tuple[Any, str]] = {}
@@ -60,7 +65,8 @@ class Writer:
     def write(self, value: Any) -> str:
         """Return an expression for the value, after adding the statements that it needs."""
         if (literal := write_literal(value)) is not None:
-            self.count_bytes(len(literal))
+            self.check_room(len(literal))
+            self._size += len(literal)
             return literal
         if known := self.recall(value):
             return known
@@ -142,6 +148,15 @@ class Writer:
         unread = (each for key, each in self._outputs.items() if key not in self._written)
         return [(value, empty) for value, empty, _ in unread]
 
+    def add_file(self, content: bytes, suffix: str) -> str:
+        """Keep data in a file beside the module, and return the expression for its path."""
+        name = f"{_DATA_FOLDER}/{sha256(content).hexdigest()[:16]}{suffix}"
+        if name not in self.data:
+            self.check_room(len(content))
+            self._size += len(content)
+            self.data[name] = content
+        return f"{self.text.refer('pathlib', 'Path')}(__file__).parent / {name!r}"
+
     def import_from(self, namespace: Namespace, name: str | None = None) -> str:
         """Return the variable for the module with these globals, or for a name in it."""
         module = namespace["__name__"]
@@ -166,10 +181,9 @@ class Writer:
         first, *others = (f"`{step}`" for step in steps or ["it"])
         return f"{first} uses {', which uses '.join(others)}, which" if others else first
 
-    def count_bytes(self, size: int) -> None:
-        """Add to the size of what is carried, and refuse as soon as it is too much."""
-        self._size += size
-        if self._size > MAX_DATA_BYTES:
+    def check_room(self, size: int) -> None:
+        """Refuse if this many more bytes would be too much to carry."""
+        if self._size + size > MAX_DATA_BYTES:
             raise CannotCarry(
                 f"takes the function's values past the limit of {MAX_DATA_BYTES // 10**6} MB",
                 "Save it to a file on every node, and give the file's full path as a setting.",

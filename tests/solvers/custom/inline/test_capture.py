@@ -140,6 +140,7 @@ def test_looking_at_a_problem_does_not_change_the_key():
         ("bytearray(21_000_000)", "`THING`, which takes .* past the limit of 20 MB"),
         ("np.zeros(3_000_000)", "`THING`, which takes .* past the limit of 20 MB"),
         ("lambda: globals()['x']", r"`THING`, which calls globals\(\)"),
+        ("lambda: forgotten", "`THING`, which uses `forgotten`, which is not defined"),
         ("lambda: eval('x')", r"`THING`, which calls eval\(\)"),
         ("lambda: get_ipython().system('ls')", "`THING`, which uses IPython's"),
         ("pydantic.create_model('M', __module__='__main__')", "`THING`, which is a class that"),
