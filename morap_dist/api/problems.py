@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, overload
 from morap_dist.problem.builtin.index import built_in_problems, read_summary_and_source
 from morap_dist.problem.description import describe_problem
 from morap_dist.problem.export import definition_toml
-from morap_dist.problem.generate.instance import parse_name
+from morap_dist.problem.generate.instance import advise_on_name, parse_name
 from morap_dist.problem.generate.recipe import define_instance
 from morap_dist.problem.loading import Source, load_definition, load_problem
 from morap_dist.util.errors import InputError, short_repr, suggest_name
@@ -100,6 +100,6 @@ def format_problem_file(name: str) -> str:
         summary, source = f"A generated {instance.generate}.", f"morap problems {instance.name}"
         definition = define_instance(instance)
     else:
-        hint = suggest_name(str(name), known)
+        hint = suggest_name(str(name), known) + advise_on_name(str(name))
         raise InputError(f"{short_repr(name)} is not a built-in problem. {hint}")
     return f"# {summary}\n# Source: {source}\n{definition_toml(definition)}"

@@ -8,6 +8,7 @@ import tomli_w
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.schema import Rules
+from morap_dist.util.toml_text import format_toml_lines
 
 
 def definition_toml(definition: Definition) -> str:
@@ -33,10 +34,11 @@ def definition_toml(definition: Definition) -> str:
         "resources": {name: formula.text for name, formula in definition.formulas.items()},
         "limits": _resource_limits(definition.limits),
         "single_objective": _drop_empty(single),
-        "structure": definition.structure,
     }
     rows = "".join(f"    {_inline(row)},\n" for row in _rows(definition, set(shared)))
     before, after = tomli_w.dumps(_drop_empty(head)), tomli_w.dumps(_drop_empty(sections))
+    if definition.structure:
+        after += f"\n[structure]\n{format_toml_lines(definition.structure)}"
     return f"{before}components = [\n{rows}]\n\n{after}"
 
 

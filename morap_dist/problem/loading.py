@@ -10,6 +10,7 @@ from morap_dist.problem.builtin.index import built_in_path, built_in_problems
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.frame_table import FRAME
+from morap_dist.problem.generate.instance import advise_on_name
 from morap_dist.problem.generate.recipe import generated_content
 from morap_dist.problem.keywords import (
     advising_keywords,
@@ -197,6 +198,7 @@ def _find_file(source: str | Path, folder: Path) -> Path:
         hint = hint if hint.startswith("Did") else "Check its name and folder."
         raise InputError(f"{path}: there is no such file. {hint}")
     hint = suggest_name(str(source), [*built_in_problems(), *(n for n in nearby if ".toml" in n)])
+    hint += advise_on_name(str(source))
     raise InputError(f"{short_repr(str(source))} is neither a built-in problem nor a file. {hint}")
 
 

@@ -4,8 +4,6 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomli_w
-
 from morap_dist.problem.loading import load_definition
 from morap_dist.results.manifest import digest
 from morap_dist.results.paths import FolderPaths
@@ -18,12 +16,12 @@ from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader
 from morap_dist.study.schema import Study
 from morap_dist.util.errors import InputError
 from morap_dist.util.near_one import parse_float
+from morap_dist.util.toml_text import format_toml_lines
 
 _HEADER = """\
 # This study was given in Python. To run it from the folder that holds `inputs`:
 #     morap {command} inputs/study.toml --out .
 """
-_LINE_LENGTH = 100
 
 
 class StoredStudy(NamedTuple):
@@ -79,7 +77,7 @@ class _StudyWriter:
             }
             rest = {key: each for key, each in study.tune.items() if key not in tables}
             parts.append("[tune]\n" + self._lines({k: v for k, v in rest.items() if v is not None}))
-            parts += [f"[tune.{key}]\n{_format_lines(each)}" for key, each in tables.items()]
+            parts += [f"[tune.{key}]\n{format_toml_lines(each)}" for key, each in tables.items()]
         return "\n".join(parts)
 
     def _lines(self, table: dict[str, Any]) -> str:
@@ -89,7 +87,7 @@ class _StudyWriter:
         if "problems" in table:
             items = as_list(table["problems"])
             table["problems"] = [each for item in items for each in self._point_at_problem(item)]
-        return _format_lines(table)
+        return format_toml_lines(table)
 
     def _point_at_solver(self, use: Any) -> Any:
         """Return a solver's name, with the folder of its copy unless it is installed."""
@@ -135,33 +133,3 @@ def _gives(base: LoadedProblem, limits: dict[str, float], wanted: LoadedProblem)
         return load_definition(content, limits).fingerprint() == wanted.problem.fingerprint
     except InputError:
         return False
-
-
-def _format_lines(table: dict[str, Any]) -> str:
-    lines = []
-    for key, value in table.items():
-        line = f"{_format_key(key)} = {_format_value(value)}\n"
-        if key == "problems" and isinstance(value, list) and len(line) > _LINE_LENGTH:
-            items = "".join(f"    {_format_value(each)},\n" for each in value)
-            line = f"{key} = [\n{items}]\n"
-        lines.append(line)
-    return "".join(lines)
-
-
-def _format_key(key: str) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
-
-
-def _format_value(value: Any) -> str:
-    """Write a value on one line and with all its nines, neither of which tomli_w does.
-
-    TOML has no None. It is written as it is, so that running the file fails at that line.
-    """
-    if isinstance(value, dict):
-        pairs = (f"{_format_key(key)} = {_format_value(each)}" for key, each in value.items())
-        return "{ " + ", ".join(pairs) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_format_value, value)) + "]"
-    if isinstance(value, str | bool):
-        return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
-    return repr(value)

@@ -128,6 +128,13 @@ def parse_name(name: str) -> Instance | None:
     return check_instance({"generate": kind, **keys}, name)
 
 
+def advise_on_name(name: str) -> str:
+    """Return a sentence to add for an unknown name that may be meant as a generated problem's."""
+    if not (kind := re.fullmatch(rf"({'|'.join(SIZES)})(?:[-_ 0-9].*)?", name)):
+        return ""
+    return f" A generated problem has a name such as {kind[1]}-s20-t4-i1."
+
+
 def _format_value(value: float) -> str:
     if isinstance(value, bool):
         return ""

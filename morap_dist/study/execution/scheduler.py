@@ -111,7 +111,7 @@ class Scheduler:
     def _show_progress(self) -> None:
         pool, activity = self._pool, self._pool.describe()
         detail, fronts = self._long_runs.describe_longest(), len(self._missing.references)
-        # Runs start only when every front has.
+        # Steps go first, so no run starts while a front waits to.
         if pool.ready and pool.cores and self._awaited and (self._steps or not self._queue.count):
             activity = "Computing exact fronts"
             if fronts > 1 and not detail:

@@ -145,7 +145,8 @@ def test_built_in_problems_and_users_files_keep_their_names(tmp_path, monkeypatc
         ("series-s5.5", "subsystems = 5.5"),
         ("ladder-s5-deg3", 'degree is for generate = "network"'),
         ("series-s5-i0", "instance = 0"),
-        ("series-s5-i2-t3", "neither a built-in problem nor a file"),
+        ("series-s5-i2-t3", "has a name such as series-s20-t4-i1"),
+        ("ladder-8", "has a name such as ladder-s20-t4-i1"),
     ],
 )
 def test_a_bad_name_is_refused_with_its_cause(name, expected):

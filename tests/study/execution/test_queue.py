@@ -65,6 +65,16 @@ def test_short_runs_travel_together_and_long_ones_alone():
     assert simulate([(120, 16)], 2)[1] == 16
 
 
+def test_the_times_on_one_problem_size_the_first_batch_of_the_next():
+    queue = RunQueue(timings := Timings())
+    timings.add(PATTERN, [0.002])
+    for number in range(10):
+        configuration = replace(PATTERN, id=f"other {number}", problem=f"other {number}")
+        queue.add(PendingRuns(configuration, np.arange(30)))
+    [runs] = queue.take_batch(2, lambda _: True)
+    assert len(runs.seeds) == 30
+
+
 @pytest.mark.parametrize(
     ("settings", "seconds", "idle", "expected"),
     [
