@@ -1,6 +1,7 @@
 """Time the exact solver beside RePyability on the problems that choose the units' reliability.
 
 Both models are built before the clocks start, and each side is run once to warm it up.
+With --generated, it times the proofs of generated problems instead.
 """
 
 import argparse
@@ -8,10 +9,11 @@ import math
 import sys
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from statistics import median
 from typing import Any
 
+from rrap_generated import COSTS, STRUCTURES, generate
 from timing import timed
 
 import morap_dist as md
@@ -75,11 +77,41 @@ def compare(name: str, repeats: int) -> bool:
     return result.proven and agree and theirs / ours >= TARGETS.get(name, 0)
 
 
+def prove_generated(structure: str, options: argparse.Namespace) -> bool:
+    """Print one row for a structure's generated problems, and return whether all were proven."""
+    solve, seconds, gaps = partial(md.solve, single=True), [], []
+    solve(generate(structure, 11, 0))
+    # The method was tuned on the seeds below 10.
+    for count, cost, seed in product(
+        options.subsystems, options.costs, range(10, 10 + options.seeds)
+    ):
+        problem = generate(structure, count, seed, cost)
+        elapsed, result = timed(solve, problem, time_limit=options.time_limit)
+        seconds.append(elapsed)
+        if not result.proven:
+            gap = 1 - (1 - result.bound) / result.best["unreliability"] if result.best else math.nan
+            gaps.append(f"  {problem.name}, {cost}: gap {gap:.1e}")
+    proven = f"{len(seconds) - len(gaps)} of {len(seconds)}"
+    print(
+        f"{structure:10}{proven:>10}{median(seconds):11.2f}{max(seconds):12.2f}", *gaps, flush=True
+    )
+    return not gaps
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=[*SERIES[:2], *EDGES, *SERIES[2:]])
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--generated", nargs="*", choices=STRUCTURES, help="default: all")
+    parser.add_argument("--subsystems", nargs="+", type=int, default=[12, 16, 20])
+    parser.add_argument("--costs", nargs="+", choices=COSTS, default=["standard"])
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--time-limit", type=float, default=60)
     options = parser.parse_args()
+    if options.generated is not None:
+        print(f"{'structure':10}{'proven':>10}  median, s  longest, s")
+        met = [prove_generated(each, options) for each in options.generated or STRUCTURES]
+        return 0 if all(met) else 1
     print(f"{'problem':21}{'reliability':>16}{'ours, ms':>10}  RePyability, ms   ratio  difference")
     met = [compare(name, options.repeats) for name in options.problems]
     return 0 if all(met) else 1

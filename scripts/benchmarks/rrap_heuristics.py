@@ -54,7 +54,7 @@ def compare_speeds(problem: Problem, seeds: int, evaluations: int) -> str:
 
 
 PARTS = {"memetic": measure_memetic, "hypervolume": compare_hypervolumes, "speed": compare_speeds}
-SEEDS = {"memetic": 30, "hypervolume": 3, "speed": 1}
+SEEDS = {"memetic": 30, "hypervolume": 10, "speed": 3}
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.evaluator import evaluate_into, loss_of, total_violation
-from morap_dist.problem.ranged.program import Program, run_formula
+from morap_dist.problem.ranged.program import Program, run_formula_for_all
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Designs, Floats, Ints
@@ -41,6 +41,8 @@ class Workspace(NamedTuple):
     every_row: Designs
     # As `network_loss` leaves them.
     node_chances: Floats
+    # Each subsystem's row of the program's constants.
+    rows: Ints
     stack: Floats
     tally: Floats
 
@@ -60,7 +62,8 @@ def new_workspace(ranged: RangedTables) -> Workspace:
         parts,
         np.arange(count, dtype=np.int32),
         np.zeros((len(ranged.diagram), 2)),
-        np.zeros(len(ranged.program.actions)),
+        np.zeros(count, np.int64),
+        np.zeros((len(ranged.program.actions) + 1, count)),
         np.zeros(ranged.needed.max() + 1),
     )
 
@@ -94,22 +97,24 @@ def group_chances(
 
 
 @inlined
-def set_subsystem(
-    ranged: RangedTables, subsystem: int, units: int, reliability: float, work: Workspace
-) -> None:
-    """Write one subsystem's chances, loss and resources to its row of `work.parts`.
+def _set_parts(ranged: RangedTables, genes: Floats, work: Workspace) -> None:
+    """Write each subsystem's chances, loss and resources to its row of `work.parts`.
 
     An amount is infinite where its formula gives no valid one.
     """
-    parts = work.parts
-    works, fails = group_chances(units, ranged.needed[subsystem], reliability, work.tally)
-    parts.works[subsystem], parts.fails[subsystem] = works, fails
-    parts.values[subsystem, LOSS] = loss_of(works, fails)
-    row = ranged.first[subsystem] + units - int(ranged.lower[subsystem])
+    parts, count = work.parts, len(ranged.needed)
+    for subsystem in range(count):
+        units, needed = int(genes[subsystem]), ranged.needed[subsystem]
+        chances = group_chances(units, needed, genes[count + subsystem], work.tally)
+        parts.works[subsystem], parts.fails[subsystem] = chances
+        work.rows[subsystem] = ranged.first[subsystem] + units - int(ranged.lower[subsystem])
+    for subsystem in range(count):
+        parts.values[subsystem, LOSS] = loss_of(parts.works[subsystem], parts.fails[subsystem])
     for resource in range(len(ranged.ceilings) - 1):
-        parts.values[subsystem, resource + 1] = (
-            run_formula(ranged.program, resource, row, reliability, work.stack) if units else 0.0
-        )
+        run_formula_for_all(ranged.program, resource, work.rows, genes[count:], work.stack)
+        for subsystem in range(count):
+            amount = work.stack[0, subsystem] if genes[subsystem] else 0.0
+            parts.values[subsystem, resource + 1] = amount
 
 
 @inner
@@ -121,9 +126,7 @@ def evaluate_genes_into(
     The genes must be within their bounds, which is not checked. A design for which a formula
     gives no valid amount is infeasible, with MAX_AMOUNT as that total.
     """
-    count = len(ranged.needed)
-    for subsystem in range(count):
-        set_subsystem(ranged, subsystem, int(genes[subsystem]), genes[count + subsystem], work)
+    _set_parts(ranged, genes, work)
     evaluate_into(work.parts, work.every_row, totals, work.node_chances)
     invalid = 0.0
     for column in range(1, len(ranged.ceilings)):

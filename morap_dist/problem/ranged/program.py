@@ -144,3 +144,53 @@ def run_formula(
         if not abs(value) < math.inf:
             return math.inf
     return abs(value) if 0.0 <= value <= MAX_AMOUNT else math.inf
+
+
+@inlined
+def _need_logarithms(exponents: Floats) -> bool:
+    """Return whether `power` takes all of these as exp(exponent * log(base))."""
+    others = 0
+    for exponent in exponents:
+        others += exponent == np.floor(exponent) or exponent == 0.5
+    return others == 0
+
+
+@inlined
+def run_formula_for_all(
+    program: Program, resource: int, rows: Ints, reliabilities: Floats, stack: Floats
+) -> None:
+    """Do as `run_formula` for several rows, and leave the amounts in `stack[0]`.
+
+    Each step is taken for all rows before the next, so that the processor overlaps their long
+    chains of arithmetic. `stack` has shape (steps of the program + 1, rows).
+    """
+    top, count = 0, len(rows)
+    for lane in range(count):
+        stack[0, lane] = 0.0
+    for step in range(program.starts[resource], program.starts[resource + 1]):
+        action = program.actions[step]
+        top += 1 if action < NEGATE else (0 if action < ADD else -1)
+        values = stack[top]
+        if action == CONSTANT:
+            for lane in range(count):
+                values[lane] = program.constants[rows[lane], step]
+        elif action < NEGATE:
+            for lane in range(count):
+                values[lane] = reliabilities[lane] if action == WORKS else 1.0 - reliabilities[lane]
+        elif action < ADD:
+            for lane in range(count):
+                values[lane] = _apply_unary(action, values[lane])
+        elif action == POWER and _need_logarithms(stack[top + 1]):
+            for lane in range(count):
+                values[lane] = stack[top + 1, lane] * log(values[lane])
+            for lane in range(count):
+                values[lane] = exp(values[lane])
+        else:
+            for lane in range(count):
+                values[lane] = _apply_binary(action, values[lane], stack[top + 1, lane])
+        # This stays 0 until a value is not finite.
+        for lane in range(count):
+            stack[0, lane] += values[lane] * 0.0
+    for lane in range(count):
+        value = stack[1, lane] + stack[0, lane]
+        stack[0, lane] = abs(value) if 0.0 <= value <= MAX_AMOUNT else math.inf

@@ -14,7 +14,7 @@ from morap_dist.problem.ranged.evaluator import RangedTables, group_chances
 from morap_dist.problem.ranged.program import Program, run_formula
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.problem.tables import CERTAIN_FAILURE
-from morap_dist.solvers.exact.ranged.enclosure import enclose
+from morap_dist.solvers.exact.ranged.enclosure import bound_rounding, enclose
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import log
 from morap_dist.util.jit import inner, kernel
@@ -24,13 +24,17 @@ from morap_dist.util.jit import inner, kernel
 SUBSYSTEM, UNITS, LOW, HIGH, ROW = range(5)
 # Three fields each, for the low end, the middle and the high end: the logarithms of the
 # subsystem's chances of failing and of working. MAY_FALL is 1 unless every formula is seen to rise.
-LOG_FAILS, LOG_WORKS, MAY_FALL = 5, 8, 11
+# _IS_ACCURATE is 1 if every formula's rounding is within the margin, which its halves inherit.
+LOG_FAILS, LOG_WORKS, MAY_FALL, _IS_ACCURATE = 5, 8, 11, 12
 # Then come these fields for each column of the totals: the line's two ends, about how far it may
 # be below the true value, and a value that the true one never goes below.
-_TOTALS = 12
+_TOTALS = 13
 AT_LOW, AT_HIGH, ERROR, LEAST = range(4)
 # Stands for the logarithm of a chance of 0.
 LOG_ZERO = -745.0
+# Rounding may put a line above an amount by this share of it. A line is lowered by any more. The
+# limits' tolerance is 100 times as wide, and solver.py takes twice the share off the final bound.
+ROUNDING_MARGIN = 1e-11
 
 
 class Scratch(NamedTuple):
@@ -136,7 +140,7 @@ def amount_at(
 @inner
 def _fill_resources(cell: Floats, program: Program, scratch: Scratch) -> None:
     row, width = int(cell[ROW]), cell[HIGH] - cell[LOW]
-    cell[MAY_FALL] = 0.0
+    cell[MAY_FALL], was_accurate, cell[_IS_ACCURATE] = 0.0, cell[_IS_ACCURATE], 1.0
     for resource in range(len(program.starts) - 1):
         first = amount_at(program, resource, row, cell[LOW], scratch.values) if cell[UNITS] else 0.0
         if not cell[UNITS] or program.starts[resource + 1] - program.starts[resource] == 1:
@@ -151,10 +155,19 @@ def _fill_resources(cell: Floats, program: Program, scratch: Scratch) -> None:
         last = amount_at(program, resource, row, cell[HIGH], scratch.values)
         value, slope = enclose(program, resource, row, cell[LOW], cell[HIGH], scratch.enclosures)
         least = min(value[0], MAX_AMOUNT) if value[0] > 0.0 else 0.0
-        ends = least, least
-        if max(first, last) < math.inf:
-            least = max(least, first) if slope[0] >= 0.0 else least
-            ends = _highest_line(first, last, slope[0] * width, slope[1] * width, least)
+        ends, excess = (least, least), 0.0
+        if not was_accurate:
+            # Once for the ends, once for the point between, and twice for the slopes.
+            error = 4.0 * bound_rounding(
+                program, resource, row, cell[LOW], cell[HIGH], scratch.enclosures
+            )
+            if not error <= ROUNDING_MARGIN * least:
+                excess, cell[_IS_ACCURATE] = error - ROUNDING_MARGIN * least, 0.0
+        # Rounding keeps order, so the enclosure of the value holds however large the error is.
+        if max(first, last) < math.inf and excess < max(first, last) - least + 1e-300:
+            rising = max(least, first) if slope[0] >= 0.0 else least
+            ends = _highest_line(first, last, slope[0] * width, slope[1] * width, rising)
+            ends, least = (ends[0] - excess, ends[1] - excess), max(least, rising - excess)
         if not (slope[0] >= 0.0 and max(first, last) < math.inf):
             cell[MAY_FALL] = 1.0
         _set_line(cell, resource + 1, ends, (first, middle, last), max(least, min(ends)))

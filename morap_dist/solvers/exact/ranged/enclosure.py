@@ -1,7 +1,7 @@
 """Enclose a formula's value and slope over an interval of the reliability.
 
-This is interval arithmetic with forward differentiation. Ends are not rounded outwards: their
-error is that of the formula itself, which is far below the tolerance of a proof.
+This is interval arithmetic with forward differentiation. Ends are not rounded outwards.
+Instead, `bound_rounding` says how far rounding can move the formula, and cells.py allows for that.
 """
 
 import math
@@ -13,7 +13,9 @@ from morap_dist.problem.ranged.program import (
     CONSTANT,
     DIVIDE,
     EXP,
+    FAILS,
     LOG,
+    MAXIMUM,
     MINIMUM,
     MULTIPLY,
     NEGATE,
@@ -25,11 +27,14 @@ from morap_dist.problem.ranged.program import (
 )
 from morap_dist.util.arrays import Floats
 from morap_dist.util.deterministic_math import exp, log
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import inlined, inner
 
 Interval = tuple[float, float]
 # The intervals of a value and of its slope.
 Enclosure = tuple[Interval, Interval]
+# The most by which one step rounds, as a share of its result. That is two units in the last place,
+# which covers exp and log. A power takes several steps, whose error grows with its logarithm.
+_STEP_ROUNDING, _POWER_STEPS = 4.5e-16, 40.0
 
 
 @inner
@@ -130,7 +135,7 @@ def _apply_binary(action: int, x: Enclosure, y: Enclosure) -> Enclosure:
     return _minimum(x, y) if action == MINIMUM else _negate(_minimum(_negate(x), _negate(y)))
 
 
-@inner
+@inlined
 def enclose(
     program: Program, resource: int, row: int, low: float, high: float, stack: Floats
 ) -> Enclosure:
@@ -138,6 +143,34 @@ def enclose(
 
     `stack` is scratch, with shape (steps of the program, 4).
     """
+    return _run(program, resource, row, (low, high), stack, False)
+
+
+@inlined
+def bound_rounding(
+    program: Program, resource: int, row: int, low: float, high: float, stack: Floats
+) -> float:
+    """Bound the error that rounding causes in a formula, to first order, from `low` to `high`.
+
+    An error passes through a step as a slope does, so it takes the slope's place.
+    """
+    return _run(program, resource, row, (low, high), stack, True)[1][1]
+
+
+@inner
+def _add_rounding(action: int, x: Enclosure) -> Enclosure:
+    size, steps = max(-x[0][0], x[0][1]), 0.0 if action in (NEGATE, MINIMUM, MAXIMUM) else 1.0
+    if action == POWER and 0.0 < size < math.inf:
+        steps = _POWER_STEPS + 2.0 * abs(log(size))
+    error = max(-x[1][0], x[1][1]) + _product(steps * _STEP_ROUNDING, size)
+    return x[0], (-error, error)
+
+
+@inner
+def _run(
+    program: Program, resource: int, row: int, span: Interval, stack: Floats, for_rounding: bool
+) -> Enclosure:
+    (low, high), slope = span, 0.0 if for_rounding else 1.0
     top, x = 0, ((0.0, 0.0), (0.0, 0.0))
     for step in range(program.starts[resource], program.starts[resource + 1]):
         action = program.actions[step]
@@ -148,13 +181,16 @@ def enclose(
             if action == CONSTANT:
                 x = (program.constants[row, step], program.constants[row, step]), (0.0, 0.0)
             elif action == WORKS:
-                x = (low, high), (1.0, 1.0)
+                x = (low, high), (slope, slope)
             else:
-                x = (1.0 - high, 1.0 - low), (-1.0, -1.0)
+                x = (1.0 - high, 1.0 - low), (-slope, -slope)
         elif action < ADD:
             x = _apply_unary(action, x)
         else:
             top -= 1
             left = (stack[top, 0], stack[top, 1]), (stack[top, 2], stack[top, 3])
             x = _apply_binary(action, left, x)
+        # 1 - r is exact from 0.5 on.
+        if for_rounding and (action > FAILS or (action == FAILS and low < 0.5)):
+            x = _add_rounding(action, x)
     return x

@@ -16,7 +16,8 @@ from morap_dist.problem.tables import LIMIT_TOLERANCE, LOSS
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.ranged.cells import LEAST, SUBSYSTEM, field
 from morap_dist.solvers.exact.ranged.optimum import polish
-from morap_dist.solvers.exact.ranged.search import Search, Space
+from morap_dist.solvers.exact.ranged.search import Search
+from morap_dist.solvers.exact.ranged.space import Space
 from morap_dist.util.arrays import Floats
 from morap_dist.util.deterministic_math import expm1_each
 

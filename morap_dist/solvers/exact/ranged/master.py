@@ -84,7 +84,7 @@ def solve_master(
     limits, columns = len(offsets) - 1, master.columns
     for column in range(limits + 1):
         master.prices[column] = master.best_prices[column] = 0.0 if column else 1.0
-    best = _add_design(master, 2 * limits, ends, first, offsets)
+    best = add_design(master, 2 * limits, ends, first, offsets)
     _start_basis(master, penalty)
     count = 2 * limits + 1
     for _ in range(_MOST_PIVOTS):
@@ -102,7 +102,7 @@ def solve_master(
                 break
             for column in range(1, limits + 1):
                 master.prices[column] = max(master.prices[column], 0.0)
-            bound = _add_design(master, count, ends, first, offsets)
+            bound = add_design(master, count, ends, first, offsets)
             if bound > best:
                 best = bound
                 for column in range(limits + 1):
@@ -123,11 +123,11 @@ def _proves_infeasible(master: Master, ends: Floats, first: Ints, offsets: Float
         return False
     for column in range(limits + 1):
         master.prices[column] = master.best_prices[column] if column else 0.0
-    return _add_design(master, len(master.columns) - 1, ends, first, offsets) > 0.0
+    return add_design(master, len(master.columns) - 1, ends, first, offsets) > 0.0
 
 
 @inner
-def _add_design(master: Master, index: int, ends: Floats, first: Ints, offsets: Floats) -> float:
+def add_design(master: Master, index: int, ends: Floats, first: Ints, offsets: Floats) -> float:
     """Store the design that is cheapest at the prices as a column, and return its bound."""
     prices, totals, size = master.prices, master.columns[index], 0.0
     for column in range(len(offsets)):

@@ -63,6 +63,15 @@ def draw_lines(
     for subsystem in range(len(anchor)):
         failing, working = terms[FAILING, subsystem], terms[WORKING, subsystem]
         constant -= failing * anchor[subsystem] + _weigh(working, log(terms[_WORKS, subsystem]))
+    draw_terms(cells, terms)
+    return constant
+
+
+@inner
+def draw_terms(cells: Floats, terms: Floats) -> None:
+    """Write each subsystem's term, with the A and B in `terms`, to its cells' first column."""
+    for subsystem in range(terms.shape[1]):
+        failing, working = terms[FAILING, subsystem], terms[WORKING, subsystem]
         both = failing + working
         terms[_PEAK_AT, subsystem] = log(failing / both) if failing else -math.inf
         peak = _weigh(failing, terms[_PEAK_AT, subsystem]) + _weigh(working, log(working / both))
@@ -73,7 +82,6 @@ def draw_lines(
         low, middle, high = _term(cell, 0, terms), _term(cell, 1, terms), _term(cell, 2, terms)
         cell[start + AT_LOW], cell[start + AT_HIGH] = low, high
         cell[start + ERROR] = max(middle - 0.5 * (low + high), 0.0)
-    return constant
 
 
 @inner

@@ -35,7 +35,7 @@ from morap_dist.util.jit import inner, kernel
 # its means, the mean distances from them, and the last move of the anchor.
 MEAN_UNITS, MEAN_RELIABILITY, MEAN_LOG_FAILS, UNITS_SPREAD, RELIABILITY_SPREAD, _MOVE = range(6)
 _MOST_ROUNDS = 60
-_MOST_CELLS = 20_000
+MOST_CELLS = 20_000
 # Cells are halved until their lines' errors together are this share of the node's gap.
 _ERROR_SHARE = 0.1
 # The highest price of a limit, as a multiple of the objective's size.
@@ -95,7 +95,7 @@ def tighten(
     pace, stalls = 0.3, 0
     for _ in range(_MOST_ROUNDS):
         marks = np.empty(len(cells), np.bool_)
-        cells = cells[: _drop_infeasible(ranged, goal, cells, marks, state)]
+        cells = cells[: drop_infeasible(ranged, goal, cells, marks, state)]
         if not len(cells):
             break
         constant = 0.0
@@ -109,12 +109,12 @@ def tighten(
         if bound < cutoff_of(goal):
             whole = _read_mix(cells, state)
             settled = offer(ranged, goal, state.genes, state.totals, work) or not whole
-        gap = min(cutoff_of(goal) - state.bound[0], 0.2 * _size(goal, bound))
+        gap = min(cutoff_of(goal) - state.bound[0], 0.2 * size_of(goal, bound))
         if not cutoff_of(goal) > state.bound[0]:
             return cells[:0]
-        count, halved = _sift(goal, cells, ends, marks, state, bound, gap, settled)
+        count, halved = sift_cells(goal, cells, ends, marks, state, bound, gap, settled)
         cells = cells[:count]
-        if halved and count < _MOST_CELLS:
+        if halved and count < MOST_CELLS:
             cells = halve_cells(ranged.program, ranged.needed, cells, marks, scratch)
             state.master.effort[0] += 400 * halved
         stalls = 0 if state.bound[0] - before > 0.1 * gap else stalls + 1
@@ -128,7 +128,7 @@ def tighten(
 
 
 @inner
-def _size(goal: Goal, value: float) -> float:
+def size_of(goal: Goal, value: float) -> float:
     """Return the change in the objective that would be one of 100%."""
     return 1.0 if goal.logarithmic and goal.columns[0] == LOSS else abs(value)
 
@@ -151,7 +151,7 @@ def _keep_marked(cells: Floats, keep: Flags, first: Ints) -> int:
 
 
 @inner
-def _drop_infeasible(
+def drop_infeasible(
     ranged: RangedTables, goal: Goal, cells: Floats, keep: Flags, state: NodeState
 ) -> int:
     """Drop the cells that pass a ceiling or the cutoff even if all others are at their least."""
@@ -189,8 +189,8 @@ def _drop_infeasible(
 
 
 @inner
-def _relax(goal: Goal, cells: Floats, constant: float, ends: Floats, state: NodeState) -> float:
-    """Return the Lagrangian bound. `constant` belongs to the lines of the loss."""
+def fill_ends(goal: Goal, cells: Floats, constant: float, ends: Floats, state: NodeState) -> None:
+    """Write the lines' ends in the goal's columns, as shares of the limits, and the offsets."""
     for position in range(len(goal.columns)):
         column = goal.columns[position]
         ceiling = measure(goal, column, goal.ceilings[column]) if position else 0.0
@@ -200,12 +200,18 @@ def _relax(goal: Goal, cells: Floats, constant: float, ends: Floats, state: Node
         state.scales[position], state.offsets[position] = scale, offset / scale
         for end in range(len(ends)):
             ends[end, position] = cells[end >> 1, field_of(column) + (end & 1)] / scale
+
+
+@inner
+def _relax(goal: Goal, cells: Floats, constant: float, ends: Floats, state: NodeState) -> float:
+    """Return the Lagrangian bound. `constant` belongs to the lines of the loss."""
+    fill_ends(goal, cells, constant, ends, state)
     size = goal.best[0]
     if size == math.inf:
         size = 0.0
         for end in range(len(ends)):
             size = max(size, ends[end, 0])
-    penalty = _PENALTY * _size(goal, size)
+    penalty = _PENALTY * size_of(goal, size)
     return solve_master(state.master, ends, state.first, state.offsets, cutoff_of(goal), penalty)
 
 
@@ -253,7 +259,7 @@ def _read_mix(cells: Floats, state: NodeState) -> bool:
 
 
 @inner
-def _sift(
+def sift_cells(
     goal: Goal,
     cells: Floats,
     ends: Floats,

@@ -4,55 +4,51 @@ import heapq
 import math
 from collections.abc import Iterable
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.ranged.evaluator import new_workspace
-from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.ranged.branching import choose_branch
-from morap_dist.solvers.exact.ranged.cells import halve_cells, new_scratch, whole_ranges
 from morap_dist.solvers.exact.ranged.incumbent import Goal, offer
 from morap_dist.solvers.exact.ranged.node import new_state, tighten
-from morap_dist.solvers.exact.ranged.rising import require_rising_formulas
-from morap_dist.util.arrays import Flags, Floats
+from morap_dist.solvers.exact.ranged.planes import PlaneMethod
+from morap_dist.solvers.exact.ranged.space import Space
+from morap_dist.solvers.exact.ranged.symmetry import drop_unsorted
+from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each, log1p_each
 
-_FIRST_HALVINGS = 3
 # The open nodes may hold this many bytes of cells.
 _MOST_BYTES = 2**30
 # Work, in the budget's units: for each node, for each priced end, and for each node of a diagram.
 _NODE_WORK, _END_WORK, _DIAGRAM_WORK = 100_000, 5, 300
+# Tangent planes cost more for each node than node.py does, and need far fewer nodes. A small
+# network takes them up only after so many nodes. Their dense algebra rules out a very large one.
+_SMALL_NETWORK, _NODES_BEFORE_PLANES = 10, 5000
+_MOST_SUBSYSTEMS, _MOST_DIAGRAM_NODES = 100, 50_000
+# A search that gets this far looks for identical subsystems.
+_NODES_BEFORE_TWINS = 200
 
 
-class Space:
-    """A problem's first cells, and the scratch that all of its searches share.
+class Node(NamedTuple):
+    """An open node, with its parent's bound."""
 
-    Raises
-    ------
-    InputError
-        If a resource formula falls as the reliability rises.
-    """
-
-    def __init__(self, problem: RangedProblem) -> None:
-        self.ranged = problem.ranged
-        self.in_network = bool(len(self.ranged.diagram))
-        self.scratch, self.work = new_scratch(self.ranged), new_workspace(self.ranged)
-        self.cells = whole_ranges(self.ranged)
-        for _ in range(_FIRST_HALVINGS):
-            self.cells = self.halve(self.cells, np.ones(len(self.cells), bool))
-        require_rising_formulas(problem, self.cells, self.scratch)
-
-    def halve(self, cells: Floats, chosen: Flags) -> Floats:
-        return halve_cells(self.ranged.program, self.ranged.needed, cells, chosen, self.scratch)
+    bound: float
+    order: int
+    cells: Floats
+    ceilings: Floats
+    # Where the relaxation starts: for node.py, and for tangent planes once they were used.
+    anchor: Floats
+    prices: Floats | None
 
 
 class Search:
     """The search for the least total of one column under ceilings.
 
     Invariant: a feasible design that beats the best by more than `tolerance`, relatively, lies in
-    an open node or in one that was too small to divide, and so is no better than `bound`.
+    an open node or in one that was too small to divide, and so is no better than `bound`. If
+    it has identical subsystems, that may hold only for its equal in which they are sorted.
     """
 
     def __init__(
@@ -77,8 +73,19 @@ class Search:
             offer(space.ranged, self._goal, start.copy(), self._state.totals, space.work)
         # Of nodes with equal bounds, the newest comes first.
         self._order = count(-1, -1)
+        # Given cells need not hold the sorted equal of each of their designs.
+        self.nodes, self._nodes_before_twins = (
+            0,
+            _NODES_BEFORE_TWINS if cells is None else math.inf,
+        )
         cells = (space.cells if cells is None else cells).copy()
-        self._open = [(-math.inf if self._is_logarithmic else 0.0, 0, cells, anchor)]
+        self._open = [
+            Node(-math.inf if self._is_logarithmic else 0.0, 0, cells, ceilings, anchor, None)
+        ]
+        # Open nodes that are taken before those of the heap, the last one first.
+        self._dive: list[Node] = []
+        self._planes: PlaneMethod | None = None
+        self._nodes_before_planes = _count_nodes_before_planes(space, columns)
         self._bytes, self._undivided = cells.nbytes, math.inf
 
     @property
@@ -104,42 +111,101 @@ class Search:
             return 0.0
         return float(best - bound if self._is_logarithmic or best == math.inf else 1 - bound / best)
 
+    @property
+    def uses_planes(self) -> bool:
+        """Whether the next node is bounded by a tangent plane."""
+        return self.nodes >= self._nodes_before_planes
+
     def advance(self, budget: Budget) -> bool:
-        """Work on the node of the least bound. Return False if none is left, or no memory."""
-        if not self._open or self._open[0][0] >= self._cutoff() or self._bytes > _MOST_BYTES:
+        """Work on the next node. Return False if none is left, or no memory."""
+        if (node := self._take_node()) is None:
             return False
-        space, state = self._space, self._state
-        state.bound[0], _, cells, anchor = heapq.heappop(self._open)
-        self._bytes -= cells.nbytes
-        state.master.effort[0] = 0
-        cells = tighten(space.ranged, self._goal, cells, anchor, state, space.scratch, space.work)
-        work = _END_WORK * state.master.effort[0] + _DIAGRAM_WORK * len(space.ranged.diagram)
-        budget.spend(_NODE_WORK + work, 1)
+        self._state.bound[0], _, cells, ceilings, anchor, prices = node
+        self._goal = self._goal._replace(ceilings=ceilings)
+        if self.nodes >= self._nodes_before_twins and self._space.twins:
+            cells = drop_unsorted(cells, self._space.twins)
+        is_tight = False
+        if self.uses_planes:
+            self._planes = self._planes or PlaneMethod(self._space, self._goal, self._state)
+            prices = self._planes.new_prices() if prices is None else prices.copy()
+            cells, is_tight = self._planes.tighten(cells, prices, budget)
+        if not is_tight:
+            cells = self._tighten(cells, anchor, budget)
+        self.nodes += 1
+        budget.spend(_NODE_WORK, 1)
         if len(cells):
-            self._branch(cells, anchor, float(state.bound[0]))
+            if self._planes and is_tight:
+                branch = self._planes.choose_branch(cells)
+            else:
+                branch = choose_branch(cells, self._state, self._space.in_network)
+            self._divide(
+                Node(float(self._state.bound[0]), 0, cells, ceilings, anchor, prices), branch
+            )
         return True
 
-    def _branch(self, cells: Floats, anchor: Floats, bound: float) -> None:
-        if (branch := choose_branch(cells, self._state, self._space.in_network)) is None:
-            self._undivided = min(self._undivided, bound)
+    def _take_node(self) -> Node | None:
+        has_next = self._dive or (self._open and self._open[0].bound < self._cutoff())
+        if not has_next or self._bytes > _MOST_BYTES:
+            return None
+        node = self._dive.pop() if self._dive else heapq.heappop(self._open)
+        self._bytes -= node.cells.nbytes
+        return node
+
+    def _tighten(self, cells: Floats, anchor: Floats, budget: Budget) -> Floats:
+        space, state = self._space, self._state
+        state.master.effort[0] = 0
+        cells = tighten(space.ranged, self._goal, cells, anchor, state, space.scratch, space.work)
+        budget.spend(_END_WORK * state.master.effort[0] + _DIAGRAM_WORK * len(space.ranged.diagram))
+        return cells
+
+    def _divide(self, node: Node, branch: tuple[Flags, Flags] | None) -> None:
+        if branch is None:
+            self._undivided = min(self._undivided, node.bound)
             return
-        own, first = branch
+        cells, (own, first) = node.cells, branch
         if not first.any():
             cells = self._space.halve(cells, own)
             place = np.arange(len(cells)) - own.argmax()
             own, first = (place == 0) | (place == 1), place == 0
-        for child in (cells[~first], cells[first | ~own]):
-            heapq.heappush(self._open, (bound, next(self._order), child, anchor.copy()))
-            self._bytes += child.nbytes
+        diving = self._count_divers(node.bound)
+        for rank, part in ((2, cells[~first]), (1, cells[first | ~own])):
+            child = node._replace(order=next(self._order), cells=part, anchor=node.anchor.copy())
+            if rank <= diving:
+                self._dive.append(child)
+            else:
+                heapq.heappush(self._open, child)
+            self._bytes += part.nbytes
+
+    def _count_divers(self, bound: float) -> int:
+        """Return how many of a node's children go ahead of the heap.
+
+        A plane's mix is a design only deep in the tree, so the search follows a promising child
+        down. When memory runs short it goes depth first, which opens no more nodes than it closes.
+        """
+        if self._planes is None:
+            return 0
+        if self._bytes > _MOST_BYTES // 2:
+            return 2
+        least = self._open[0].bound if self._open else bound
+        return int(self.genes is None or 2 * bound <= least + self._cutoff())
 
     def _cutoff(self) -> float:
         best, tolerance = float(self._goal.best[0]), self._goal.tolerance
         return best - tolerance if self._is_logarithmic else best * (1 - tolerance)
 
     def _least_open(self) -> float:
-        return min(self._cutoff(), self._undivided, *(node[0] for node in self._open[:1]))
+        bounds = (node.bound for node in self._open[:1] + self._dive)
+        return min(self._cutoff(), self._undivided, *bounds)
 
     def _to_total(self, value: float) -> float:
         if not self._is_logarithmic or value == math.inf:
             return float(value)
         return min(abs(float(log1p_each(-exp_each(min(value, 0.0))))), CERTAIN_FAILURE)
+
+
+def _count_nodes_before_planes(space: Space, columns: Ints) -> float:
+    subsystems, nodes = len(space.ranged.needed), len(space.ranged.diagram)
+    fits = subsystems <= _MOST_SUBSYSTEMS and nodes <= _MOST_DIAGRAM_NODES
+    if not (space.in_network and LOSS in columns and fits):
+        return math.inf
+    return _NODES_BEFORE_PLANES if subsystems <= _SMALL_NETWORK else 0

@@ -9,9 +9,11 @@ import numpy as np
 from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.budget import Budget
+from morap_dist.solvers.exact.ranged.cells import ROUNDING_MARGIN
 from morap_dist.solvers.exact.ranged.front import cover_front
 from morap_dist.solvers.exact.ranged.optimum import polish, search_optimum
-from morap_dist.solvers.exact.ranged.search import Search, Space
+from morap_dist.solvers.exact.ranged.search import Search
+from morap_dist.solvers.exact.ranged.space import Space
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.watch import SECONDS_BETWEEN_REPORTS, Standing, current_watcher
 from morap_dist.util.deterministic_math import expm1_each
@@ -50,7 +52,7 @@ def _solve_single(problem: RangedProblem, space: Space, budget: Budget) -> Outco
                 due = monotonic() + SECONDS_BETWEEN_REPORTS
 
     search = search_optimum(problem, space, budget, report)
-    bound, column = search.bound, problem.single_column
+    bound, column = search.bound * (1 - 2 * ROUNDING_MARGIN), problem.single_column
     if search.genes is None:
         proven = bound == math.inf
         nothing = build_outcome(problem, problem.no_designs, budget.evaluations, proven=proven)

@@ -15,6 +15,9 @@ from tests.problem.ranged.samples import STANDARD_COST, load_ranged
         "1 + (reliability - 0.7)^2 * n - (reliability - 0.8)^3",
         "max(sqrt(reliability - 0.5), min(failure_probability, 0.4)) + n^reliability",
         "exp(-reliability * n) / (1 + (0.6 - reliability)^2) + reliability^reliability",
+        # These lose most of their digits to cancellation.
+        "(1e12 + reliability^2) - 1e12",
+        "n * exp(3 * ((reliability + 1e9) - 1e9))",
     ],
 )
 @pytest.mark.parametrize("k", [1, 3])
