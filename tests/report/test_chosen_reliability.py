@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
+from morap_dist.analysis.loading import load_cases
+from morap_dist.report.figures.attainment import Surfaces
 from morap_dist.solvers import registry
 from morap_dist.solvers.outcome import build_outcome
 from tests.problem.ranged.samples import load_ranged
+from tests.report.folders import write_results
 
 SOLVERS = [
     {"use": "nsga2", "population": 8, "generations": 5},
@@ -42,3 +46,14 @@ def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, no_f
         removed = 1 - best[row["configuration"]] / best[row["other"]]
         assert float(row["removed_best"]) == pytest.approx(removed)
     assert f"{1 - best['(optimum)']:.10f}" in report.text
+
+
+def test_a_run_between_the_references_points_does_not_fall_short(tmp_path):
+    load_ranged(tmp_path, limits={"cost": 40})
+    [case] = load_cases(write_results(tmp_path, ["ranged.toml"], SOLVERS[:1], 1))
+    reference = case.reference.front.totals
+    between = (reference[:-1] + reference[1:]) / 2
+    axes = Figure().subplots()
+    Surfaces(case, {case.samples[0]: 0}, {0: [between]}, 1).draw_shortfall(axes)
+    run, exact = (line.get_ydata() for line in axes.lines)
+    assert np.nanmin(run) == exact[0] and np.mean(run == exact) > 0.4

@@ -22,6 +22,7 @@ from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, Front
 from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.selection import select_front_samples, select_samples, selection_note
 from morap_dist.report.figures.style import INK, draw_band, legend_line, make_panels
+from morap_dist.report.wording import curve_note
 from morap_dist.util.arrays import Floats
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ def draw_attainment(results: "ResultsReader", case: Case) -> Drawing:
     if len(case.problem.objectives) == 2:
         surfaces.draw_shortfall(right)
         caption += f" The right panel shows how far they fall short of the {reference}."
+        caption += curve_note(case)
     else:
         Surfaces(case, samples, totals, 2).draw(right)
         caption += " Each panel leaves the other resource free."
@@ -156,7 +158,8 @@ class Surfaces:
             reached = self._scale.place(levels)
             lost = reached / exact if as_factor else np.abs(reached - exact)
             # Where nothing is lost, rounding errors would otherwise set the scale of the panel.
-            lost[np.isclose(levels, self._reference, rtol=1e-11, atol=0)] = float(as_factor)
+            # A run may also pass between the points of a reference that samples a curve.
+            lost[levels <= self._reference * (1 + 1e-11)] = float(as_factor)
             draw_band(axes, self._grid, lost, colour, self._names[colour])
             drawn.append(lost)
         self._finish(axes, np.full(len(self._grid), float(as_factor)))
