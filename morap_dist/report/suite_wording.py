@@ -133,7 +133,7 @@ def tests_note(contest: Contest, pairs: Sequence[PairTest]) -> str:
     """Return the sentences that say how the pairs were tested."""
     scale = "differences of the medians"
     if contest.criterion is not FRONTS:
-        scale = "log ratios of the median −ln R, or resource to minimise,"
+        scale = "log ratios of the median −ln\u00a0R, or resource to minimise,"
     note = (
         f" Two-sided Wilcoxon signed-rank tests on the {scale} on each problem, at the "
         f"{LEVEL:.0%} level after Holm's correction."

@@ -190,7 +190,7 @@ ODD_STUDIES = {
     ),
     "many sizes": (
         *([{**FEW, "subsystems": list(range(2, 16))}], [LARGE], {}),
-        ["joined into 12 classes", "subsystems = 2 to 4"],
+        ["Similar sizes are joined", "subsystems = 11 to 15"],
     ),
 }
 

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +51,7 @@ def varying_features(cases: Sequence[Case]) -> list[str]:
 def group_cases(cases: Sequence[Case], feature: str, most: int) -> list[Group]:
     """Group the problems that have a feature by its value, with numbers in rising order.
 
-    More than `most` distinct numbers are joined into that many ranges.
+    More than `most` distinct numbers are joined into at most that many ranges.
     """
     members: dict[Any, list[Case]] = defaultdict(list)
     for case in cases:
@@ -58,12 +60,21 @@ def group_cases(cases: Sequence[Case], feature: str, most: int) -> list[Group]:
     texts = format_distinctly(members, format_setting)
     if not members or any(isinstance(value, str) for value in members):
         return [Group(texts[repr(value)], own) for value, own in members.items()]
-    values, groups = sorted(members), []
-    for places in np.array_split(np.arange(len(values)), min(most, len(values))):
-        joined = values[places[0] : places[-1] + 1]
+    groups = []
+    for joined in _split_into_ranges(sorted(members), most):
         ends = dict.fromkeys(texts[repr(value)] for value in (joined[0], joined[-1]))
         groups.append(Group(" to ".join(ends), [case for each in joined for case in members[each]]))
     return groups
+
+
+def _split_into_ranges(values: list[Any], most: int) -> list[list[Any]]:
+    """Split rising numbers into ranges of equal width, on a log scale if all are positive."""
+    if len(values) <= most:
+        return [[value] for value in values]
+    places = np.log(values) if values[0] > 0 else np.array(values, dtype=float)
+    slots = np.minimum(np.round(most * (places - places[0]) / np.ptp(places), 9) // 1, most - 1)
+    runs = groupby(zip(slots, values, strict=True), itemgetter(0))
+    return [[value for _, value in members] for _, members in runs]
 
 
 def select_cases(cases: Sequence[Case], where: Mapping[str, Any]) -> list[Case]:

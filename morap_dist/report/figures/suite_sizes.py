@@ -15,7 +15,6 @@ from morap_dist.analysis.suite.groups import STRUCTURE, group_cases, select_case
 from morap_dist.analysis.suite.model import Suite
 from morap_dist.analysis.suite.records import MOST_GROUPS
 from morap_dist.analysis.suite.sizes import (
-    MOST_SIZES,
     SECONDS,
     Medians,
     collect_medians,
@@ -74,7 +73,7 @@ def sizes_figure(suite: Suite, contest: Contest | None) -> Drawing:
         f"each problem, from {plot.describe_basis(cases)}. Lower is better."
     )
     if any(" to " in size.name for each in groups for _, size in group_by_size(each.cases)):
-        caption += f" The sizes are joined into {MOST_SIZES} classes, each drawn at its median."
+        caption += " Similar sizes are joined, and drawn at their median."
     if contest and np.isinf(np.concatenate(drawn)).any():
         caption += " A value that falls among runs without a design is not drawn."
     caption += selection_note(len(plot.colours), len(plot.medians.cells))

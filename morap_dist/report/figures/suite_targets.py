@@ -11,7 +11,13 @@ from matplotlib.axes import Axes
 from morap_dist.analysis.samples import Case
 from morap_dist.analysis.suite.contest import Contest
 from morap_dist.analysis.suite.criteria import FRONTS
-from morap_dist.analysis.suite.groups import SIZE, STRUCTURE, group_cases, select_cases
+from morap_dist.analysis.suite.groups import (
+    SIZE,
+    STRUCTURE,
+    group_cases,
+    select_cases,
+    varying_features,
+)
 from morap_dist.analysis.suite.model import Suite
 from morap_dist.analysis.suite.records import MOST_GROUPS
 from morap_dist.report import suite_wording as words
@@ -26,7 +32,7 @@ from morap_dist.report.figures.style import (
     make_panels,
 )
 from morap_dist.report.figures.suite_selection import select_solvers, selection_note
-from morap_dist.util.formatting import format_decade
+from morap_dist.util.formatting import format_decade, join_names
 
 
 def draw_targets(ax: Axes, suite: Suite, metric: str = FRONTS.name, **where: Any) -> None:
@@ -71,7 +77,10 @@ def grouped_targets_figure(suite: Suite, contest: Contest, feature: str) -> Draw
     for ax in panels[len(groups) :]:
         ax.remove()
     cases = [case for group in groups for case in group.cases]
-    return Drawing(figure, _caption(suite, contest, cases) + words.targets_note(contest))
+    caption = _caption(suite, contest, cases)
+    if others := [each for each in varying_features(cases) if each != feature]:
+        caption += f" The groups may also differ in {join_names(others, last='or')}."
+    return Drawing(figure, caption + words.targets_note(contest))
 
 
 def _draw_curves(ax: Axes, suite: Suite, contest: Contest, cases: Sequence[Case]) -> None:
@@ -88,7 +97,7 @@ def _draw_curves(ax: Axes, suite: Suite, contest: Contest, cases: Sequence[Case]
     first = min(start, 10 ** math.floor(math.log10(last) - 1), *filter(None, ends.values()))
     for name, colour in drawn.items():
         curve, end = curves[name], ends[name]
-        evaluations = [first / 1.3, *curve.evaluations, end or last]
+        evaluations = [0.5, *curve.evaluations, end or last]
         shares = [0, *curve.shares, curve.share_within()]
         ax.step(evaluations, shares, where="post", label=legend_label(name), **line_style(colour))
         if end:
