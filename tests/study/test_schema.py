@@ -180,3 +180,14 @@ def test_a_vast_grid_is_refused_under_a_cap_on_memory_and_time(tmp_path):
         assert command.finish() == 2
     assert "1,000,000,000,000 configurations" in " ".join(command.errors.split())
     assert "Traceback" not in command.errors and not (tmp_path / "results").exists()
+
+
+def test_the_scaling_study_gives_four_solvers_one_budget_on_over_100_generated_problems():
+    record = plan_of(EXPERIMENTS / "scaling.toml").record
+    assert (len(record.problems), record.run_count) == (110, 110 * 4 * 30)
+    assert {each.generated["generate"] for each in record.problems} == {
+        "series",
+        "ladder",
+        "network",
+    }
+    assert {each.settings["max_evaluations"] for each in record.configurations} == {10_000}
