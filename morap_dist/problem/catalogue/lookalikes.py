@@ -22,6 +22,7 @@ from morap_dist.problem.catalogue.headers import (
 from morap_dist.problem.catalogue.parts_signs import (
     PARTS_ADVICE,
     has_groups,
+    note_count_in_remark,
     note_miscounted_rows,
     suggest_parts,
 )
@@ -56,6 +57,8 @@ def set_aside_lookalikes(table: Table, file: ProblemFile, wanted: set[str]) -> T
         chosen = bool(name) and table.columns[name].chosen
         if table.gives(name) or (chosen and name not in REPAIR):
             continue
+        if column.is_text or column.blanks.any():
+            note_count_in_remark(table, column, parts)
         header = parse_header(name if name in REPAIR else column.header)
         # A cell such as 2oo3 passes for a number with a unit.
         if column.is_text or _VOTING.fullmatch(f"1{column.cell_unit}"):

@@ -22,6 +22,11 @@ _SEVERAL = re.compile(
     r"[2-9]\d? ?[x×] [^\W\d].*|.*\w [(\[]?(?:[x×] ?[2-9]\d?|[2-9]\d? ?[x×])[)\]]?"
     r"|([A-Z]{1,2})\d+(?: ?[-–,;] ?\1\d+)+"
 )
+# A count among remarks: "2 off", "3 pcs" or "qty 4".
+_COUNTED = re.compile(
+    r"\b(?:[2-9]|[1-9]\d+) ?(?:off|pcs|pieces|units|stk|stück)\b|\bqty\W*(?:[2-9]|[1-9]\d)",
+    re.IGNORECASE,
+)
 _NOT_FITTED = re.compile(r"dn[pfi]|do not (?:populate|fit|install)|not (?:fitted|populated|used)")
 _FITTED = re.compile(r"included?|fitted|populated?|installed|in_use|used?|enabled|bestückt")
 
@@ -92,6 +97,18 @@ def note_miscounted_rows(table: Table, column: Column, parts: bool) -> None:
                 "several, add a column headed quantity.",
                 column.cells.index(cell),
             )
+
+
+def note_count_in_remark(table: Table, column: Column, parts: bool) -> None:
+    """Name the first row whose cell in a column of remarks says that it stands for several."""
+    counted = (cell for cell in dict.fromkeys(column.cells) if _COUNTED.search(label(cell)[:200]))
+    if not table.gives("quantity") and (cell := next(counted, None)):
+        table.note(
+            f"says {short_repr(cell)} under {short_repr(column.header)}, but counts as one. If its "
+            "figures are for one of several that are all needed, add a column headed quantity."
+            + ("" if parts else f" {PARTS_ADVICE}"),
+            column.cells.index(cell),
+        )
 
 
 def _has_suggested(table: Table) -> bool:

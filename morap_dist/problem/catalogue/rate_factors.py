@@ -1,5 +1,6 @@
 """Multiply failure rates by factors: a handbook's π factors, or each failure mode's share."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from morap_dist.util.errors import InputError, short_repr
 
 # The shares of a part's modes are rounded, so their sum may miss the whole by this much.
 _SHARE_ROUNDING = 0.02
+_LENGTH = re.compile(r"length|l[äe]nge|longueur|longitud", re.IGNORECASE)
 
 
 def apply_factors(table: Table, parts: bool) -> Table:
@@ -39,6 +41,7 @@ def apply_factors(table: Table, parts: bool) -> Table:
     if parts and name and not factors:
         factors = _mode_shares(table, name)
     if not factors:
+        _note_length(table)
         return table
     if name is None or table.blanks(name).any():
         raise InputError(
@@ -82,6 +85,17 @@ def _continued_modes(table: Table, name: str) -> dict[int, int]:
         return {}
     table.note(f"has no {name}, so that of its part's first mode is the part's.", min(continued))
     return continued
+
+
+def _note_length(table: Table) -> None:
+    """Name a column of lengths beside rates per distance, which may be those of cable or pipe."""
+    lengths = [c for c in table.account.columns if _LENGTH.search(c.header) and c.mostly_numbers]
+    if lengths and table.gives("failure_rate") and (per := mission_clock(table)) in ("km", "mile"):
+        table.note(
+            f"the rates are read as per {per} travelled. If they are per {per} of "
+            f"{short_repr(lengths[0].header)}, and mission_time is in their unit of time, "
+            + table.choices.advise({"factors": [lengths[0].header]})
+        )
 
 
 def _read_factor(table: Table, column: Column) -> Floats:

@@ -183,6 +183,20 @@ PARTS_LISTS = [
         "FIT,quantity\nFan,4,2 x Fan,1000,2",
         lasting(0.002),
     ),
+    (
+        fan("FIT,Notes", "1000,2 off", "3000,", keys=PARTS),
+        "says '2 off' under 'Notes'",
+        "Notes\nFan,4,1000,2 off\nFan,4,3000,",
+        "quantity\nFan,4,1000,2\nFan,4,3000,1",
+        lasting(0.005),
+    ),
+    (
+        fan("Failure rate (per km),Length (km)", "0.00002,4"),
+        'factors = ["Length (km)"]',
+        "===\n",
+        '===\n[columns]\nfactors = ["Length (km)"]',
+        lasting(0.08),
+    ),
     (fan("FIT,k", "1000,1", "1000,2", keys=PARTS), "give one value", ",2", ",1", lasting(0.002)),
     (
         fan("FIT,size", "1000,1", "1000,2", keys=PARTS + '[resources]\nroom = "size * n"'),
