@@ -71,6 +71,9 @@ def tabulate_names(cells: list[list[str]]) -> list[str]:
 
 def _wrap_name(name: str, room: int) -> list[str]:
     """Break a name at its spaces into lines of at most `room` cells, indenting the later ones."""
+    if len(name.partition(" ")[0]) > room:
+        # The solver follows the problem, and would be what is cut off.
+        name = name.replace("/", "/ ", 1)
     lines = [""]
     for word in name.split(" "):
         if lines[-1] and len(lines[-1]) + 1 + len(word) > room:
