@@ -9,6 +9,8 @@ from morap_dist.analysis.comparisons import compare_on
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import Case, Sample
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL, TOO_FEW_RUNS
+from morap_dist.solvers.custom.callables import FunctionName
+from morap_dist.study.stored_study import source_folder
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
 from morap_dist.util.formatting import pluralize, wrap_text
@@ -77,7 +79,12 @@ def describe_winner(task: TuningTask, winner: Candidate) -> dict[str, Any]:
 
 def format_solver_block(task: TuningTask, winner: Candidate) -> str:
     """Return the winner's settings as a [[solver]] table to paste into a study file."""
-    return "[[solver]]\n" + tomli_w.dumps(describe_winner(task, winner))
+    table = describe_winner(task, winner)
+    use = tomli_w.dumps({"use": table.pop("use")})
+    if isinstance(name := task.table.use, FunctionName) and not name.sources.installed:
+        # No file beside a study defines it, so the table names the results folder's copy.
+        use = f'use = {{ function = "{name}", folder = "{source_folder(name.sources)}" }}\n'
+    return "[[solver]]\n" + use + tomli_w.dumps(table)
 
 
 def format_tuned_toml(task: TuningTask, winner: Candidate, holdouts: Sequence[HoldoutTest]) -> str:

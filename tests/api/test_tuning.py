@@ -36,6 +36,9 @@ def test_the_winner_is_ready_for_solve_and_a_second_call_computes_nothing(tmp_pa
     run = tuned.results.runs.query("label == 'tuned'").iloc[0]
     again = md.solve("paper-5", search, seed=int(run.seed), **tuned.settings)
     assert again.best["design"] == run.best_design
+    pasted = tmp_path / "out" / "next.toml"
+    pasted.write_text('problems = ["paper-5"]\n' + pasted.with_name("tuned.toml").read_text())
+    assert md.run_study(pasted, tmp_path / "next", dry_run=True).runs == 1
     resumed = md.tune(study_of(aim_at(0.7)), tmp_path / "out", **options)
     assert resumed.results.runs.equals(tuned.results.runs)
     assert resumed.search.runs.equals(tuned.search.runs)
