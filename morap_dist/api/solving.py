@@ -143,12 +143,12 @@ def solve(
     elif not built_in:
         settings["workers"], workers = workers, 1
     outcome = solve_with(loaded, solver, settings, seed, single, workers).outcome
-    # The brackets keep a function apart from a built-in solver of the same name.
-    name = solver if isinstance(solver, str) else f"{_function_name(solver)}()"
+    if isinstance(solver, str):
+        name = solver
+    else:
+        from morap_dist.solvers.custom.callables import find_name
+
+        # The brackets keep a function apart from a built-in solver of the same name.
+        name = f"{find_name(solver)}()"
     single = bool(single or (built_in and built_in.single_objective))
     return Result(loaded, outcome, name, int(seed), single)
-
-
-def _function_name(function: Callable[..., Any]) -> str:
-    inner = getattr(function, "func", function)
-    return str(getattr(inner, "__name__", type(inner).__name__))

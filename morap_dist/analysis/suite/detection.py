@@ -2,15 +2,10 @@
 
 from morap_dist.results.manifest import StudyRecord
 
-# With more distinct problems than this, nobody reads a section for each.
-MOST_SEPARATE_PROBLEMS = 30
-
 
 def is_suite(record: StudyRecord) -> bool:
-    """Return whether the study has several generated problems, or very many of any kind.
+    """Return whether the study has several generated problems that differ in more than a limit.
 
-    Problems that differ only in a limit count as one.
+    Any other study keeps the files for each problem, which users' programs may read.
     """
-    generated = {each.family for each in record.problems if each.generated}
-    families = {each.family for each in record.problems}
-    return len(generated) > 1 or len(families) > MOST_SEPARATE_PROBLEMS
+    return len({each.family for each in record.problems if each.generated}) > 1

@@ -75,7 +75,7 @@ def describe(function: Callable[..., Any]) -> str:
     >>> describe(lambda: 0), describe(partial(round, ndigits=2))
     ('lambda', 'round(ndigits=2)')
     """
-    name = _find_name(function)
+    name = find_name(function)
     if isinstance(function, partial):
         plain = {k: v for k, v in function.keywords.items() if type(v) in (bool, int, float, str)}
         label = f"{name}({', '.join(f'{key}={value!r}' for key, value in plain.items())})"
@@ -83,9 +83,10 @@ def describe(function: Callable[..., Any]) -> str:
     return name
 
 
-def _find_name(function: Callable[..., Any]) -> str:
+def find_name(function: Callable[..., Any]) -> str:
+    """Return a callable's own name, or that of its class."""
     if isinstance(function, partial):
-        return _find_name(function.func)
+        return find_name(function.func)
     name = getattr(function, "__name__", None)
     return (name if isinstance(name, str) else type(function).__name__).strip("<>")[:_LONGEST_LABEL]
 
@@ -104,7 +105,7 @@ def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
 
 
 def _write_down(function: Callable[..., Any]) -> FunctionName:
-    use, sources, outputs = capture(function, _find_name(function))
+    use, sources, outputs = capture(function, find_name(function))
     try:
         with load_function(use, sources):
             return FunctionName.of(use, sources, describe(function), outputs)

@@ -9,7 +9,7 @@ from scipy import stats
 from morap_dist.analysis.stats.mann_whitney import holm
 from morap_dist.analysis.suite import pairs as pairs_module
 from morap_dist.analysis.suite.criteria import FRONTS
-from morap_dist.analysis.suite.detection import MOST_SEPARATE_PROBLEMS, is_suite
+from morap_dist.analysis.suite.detection import is_suite
 from morap_dist.analysis.suite.groups import group_cases
 from morap_dist.analysis.suite.model import load_suite
 from morap_dist.analysis.suite.runtimes import find_gains
@@ -211,10 +211,8 @@ def test_which_studies_are_suites(tmp_path):
 
     assert check("{ generate = 'series', subsystems = 2, instances = 2 }")
     assert not check("{ generate = 'series', instances = 1, limits = { weight = [800, 900] } }")
-    count = MOST_SEPARATE_PROBLEMS + 1
-    files = [repr(write_problem(tmp_path, f"p{at}", [0.5 + at / 100])) for at in range(count)]
-    assert check(", ".join(files))
-    assert not check(", ".join(files[1:]))
+    files = [repr(write_problem(tmp_path, f"p{at}", [0.5 + at / 100])) for at in range(31)]
+    assert not check(", ".join(files))
 
 
 def test_a_target_stays_reached_unless_the_run_returns_nothing(results):
