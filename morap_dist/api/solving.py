@@ -6,6 +6,7 @@ from typing import Any
 from morap_dist.api.result import Result
 from morap_dist.problem.loading import Source, load_problem
 from morap_dist.problem.schema import ProblemFile
+from morap_dist.solvers.custom.callables import find_name
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.solvers.solve import solve_with
 from morap_dist.util.errors import InputError
@@ -143,12 +144,7 @@ def solve(
     elif not built_in:
         settings["workers"], workers = workers, 1
     outcome = solve_with(loaded, solver, settings, seed, single, workers).outcome
-    if isinstance(solver, str):
-        name = solver
-    else:
-        from morap_dist.solvers.custom.callables import find_name
-
-        # The brackets keep a function apart from a built-in solver of the same name.
-        name = f"{find_name(solver)}()"
+    # The brackets keep a function apart from a built-in solver of the same name.
+    name = solver if isinstance(solver, str) else f"{find_name(solver)}()"
     single = bool(single or (built_in and built_in.single_objective))
     return Result(loaded, outcome, name, int(seed), single)
