@@ -37,6 +37,7 @@ def kill_and_check(command):
     wait_until(lambda: not command.survivors())
 
 
+@pytest.mark.slow
 def test_kills_while_solving_writing_and_logging_and_then_a_move_lose_nothing(tmp_path):
     study = Steered(tmp_path, 24)
     scratch = Path(f"/tmp/kill-{os.getpid()}")

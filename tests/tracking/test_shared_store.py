@@ -38,6 +38,7 @@ def older_database(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run", "sync", "ui"])
 def test_an_older_database_is_refused_untouched(older_database, tmp_path, name):
     before = older_database.read_bytes()
@@ -51,6 +52,7 @@ def test_an_older_database_is_refused_untouched(older_database, tmp_path, name):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_newer_database_is_refused_also_as_the_folders_own(older_database, tmp_path):
     write_results(tmp_path, ["paper-5"], [NSGA2], 1)
     path = shutil.copy(older_database, tmp_path / "mlflow.db")
@@ -62,6 +64,7 @@ def test_a_newer_database_is_refused_also_as_the_folders_own(older_database, tmp
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_the_folders_own_older_store_is_upgraded_after_a_backup(older_database, tmp_path, capsys):
     write_results(tmp_path, ["paper-5"], [NSGA2], 2)

@@ -15,6 +15,9 @@ from morap_dist.solvers.exact.ranged.symmetry import find_twins
 from morap_dist.solvers.exact.solver import solve_within
 from tests.problem.ranged.samples import STANDARD_COST, load_ranged
 
+# Compiling the tangent planes takes half a minute.
+pytestmark = pytest.mark.slow
+
 WEIGHT = {"weight": "weight * n^2"}
 VARIANTS = {
     "plain": {},
