@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import inlined, inner
 
 
 @inner
@@ -25,7 +25,7 @@ def _last_step_up_to(staircase: Floats, size: int, x: float) -> int:
     return low
 
 
-@inner
+@inlined
 def staircase_covers(staircase: Floats, size: int, x: float, y: float) -> bool:
     """Return whether one of the first `size` steps is at most (x, y) in both coordinates.
 
@@ -34,7 +34,7 @@ def staircase_covers(staircase: Floats, size: int, x: float, y: float) -> bool:
     return staircase[np.uint32(_last_step_up_to(staircase, size, x)), 1] <= y
 
 
-@inner
+@inlined
 def staircase_insert(staircase: Floats, size: int, x: float, y: float) -> int:
     """Add an uncovered point in place of those that it covers, and return the new size."""
     place = _last_step_up_to(staircase, size, x)

@@ -23,7 +23,7 @@ from morap_dist.pareto.dominance_index import (
 )
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.jit import inner, kernel
+from morap_dist.util.jit import inlined, inner, kernel
 
 MAX_STATE_BYTES = 250_000_000
 _STREAMS, _KEPT, _STEPS = range(3)
@@ -129,27 +129,28 @@ def _advance(
     if counts[_STREAMS] < 0:
         _start(scratch, len(rows))
     streams, size, steps = counts[_STREAMS], counts[_KEPT], counts[_STEPS]
-    x, y = compared[0], compared[-1]
+    # Unsigned indices skip the check for a negative value.
+    x, y = np.uint32(compared[0]), np.uint32(compared[-1])
     work = 0
     # Invariant: each sum before a stream's heap entry was kept, was ruled out by a plane, or is
     # covered, up to the leeway, by a kept sum. Sums are kept in order of rising loss, so no sum
     # still to come has a lower loss than a kept one, and covering it means dominating it.
     while streams and size < len(kept.totals) and work < SLICE:
-        state, row, margin = int(heap[0, 2]), int(heap[0, 3]), heap[0, 4]
+        state, row, margin = int(heap[0, 2]), np.uint32(heap[0, 3]), heap[0, 4]
         # Only the sum at the top of the heap is due to be kept. The stream's later sums are skipped
         # while they can be ruled out, and the first that cannot goes back on the heap.
         due = state >= 0
         state = max(state, 0)
         work += 40
         while state < len(states):
-            work += 8
+            work, at = work + 8, np.uint32(state)
             if tree is None:
-                at_x, at_y = states[state, x] + rows[row, x], states[state, y] + rows[row, y]
+                at_x, at_y = states[at, x] + rows[row, x], states[at, y] + rows[row, y]
                 if staircase_covers(staircase, steps, at_x * leeway, at_y * leeway):
                     state, due = state + 1, False
                     continue
             for column in range(len(point)):
-                point[column] = states[state, column] + rows[row, column]
+                point[column] = states[at, column] + rows[row, column]
             if not due:
                 margin, tested = _margin(planes, offsets, room, point)
                 work += tested * len(point)
@@ -187,7 +188,7 @@ def _start(scratch: _Scratch, streams: int) -> None:
     counts[_STREAMS], counts[_KEPT], counts[_STEPS] = streams, 0, 1
 
 
-@inner
+@inlined
 def _margin(planes: Floats, offsets: Floats, room: Floats, point: Floats) -> tuple[float, int]:
     """Return the margin, or -inf if a plane rules the point out, and the planes tested."""
     margin = np.inf
@@ -201,15 +202,17 @@ def _margin(planes: Floats, offsets: Floats, room: Floats, point: Floats) -> tup
     return margin, len(planes)
 
 
-@inner
-def _keep(kept: MergeResult, size: int, point: Floats, state: int, row: int, margin: float) -> int:
+@inlined
+def _keep(
+    kept: MergeResult, size: int, point: Floats, state: int, row: np.uint32, margin: float
+) -> int:
     for column in range(len(point)):
         kept.totals[size, column] = point[column]
     kept.origins[size, 0], kept.origins[size, 1], kept.margins[size] = state, row, margin
     return size + 1
 
 
-@inner
+@inlined
 def _replace_top(
     heap: Floats, size: int, first: float, second: float, state: float, row: float, margin: float
 ) -> None:
@@ -222,12 +225,13 @@ def _replace_top(
         if not _comes_before(heap, child, first, second):
             break
         for field in range(5):
-            heap[place, field] = heap[child, field]
+            heap[np.uint32(place), field] = heap[np.uint32(child), field]
         place = child
     heap[place, 0], heap[place, 1] = first, second
     heap[place, 2], heap[place, 3], heap[place, 4] = state, row, margin
 
 
-@inner
+@inlined
 def _comes_before(heap: Floats, entry: int, first: float, second: float) -> bool:
-    return (heap[entry, 0] < first) | ((heap[entry, 0] == first) & (heap[entry, 1] < second))
+    at = np.uint32(entry)
+    return (heap[at, 0] < first) | ((heap[at, 0] == first) & (heap[at, 1] < second))
