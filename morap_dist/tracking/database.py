@@ -29,7 +29,7 @@ class Database:
         if path := store.database:
             # A URI cannot spell every file's name.
             options["creator"] = lambda: sqlite3.connect(
-                path, _LOCK_SECONDS, check_same_thread=False
+                path, timeout=_LOCK_SECONDS, check_same_thread=False
             )
         elif sqlalchemy.make_url(store.uri).get_driver_name().startswith("psycopg"):
             options["connect_args"] = {"connect_timeout": request_seconds()}
