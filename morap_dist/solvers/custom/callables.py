@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from morap_dist.solvers.custom.cautions import warn_once
-from morap_dist.solvers.custom.edits import refuse_edited_modules
 from morap_dist.solvers.custom.function import (
     CustomSettings,
     check_settings,
     load_custom_settings,
     load_function,
 )
-from morap_dist.solvers.custom.inline.capture import capture
 from morap_dist.solvers.custom.origins import find_home, find_own_root
 from morap_dist.solvers.custom.sources import Sources, find_sources, installed_sources
 from morap_dist.util.errors import InputError
@@ -92,6 +90,9 @@ def find_name(function: Callable[..., Any]) -> str:
 
 
 def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
+    # Imported here, like `capture`, so that commands do not load them at every start.
+    from morap_dist.solvers.custom.edits import refuse_edited_modules
+
     if not (home := find_home(function)):
         return None
     namespace, name = home
@@ -105,6 +106,8 @@ def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
 
 
 def _write_down(function: Callable[..., Any]) -> FunctionName:
+    from morap_dist.solvers.custom.inline.capture import capture
+
     use, sources, outputs = capture(function, find_name(function))
     try:
         with load_function(use, sources):

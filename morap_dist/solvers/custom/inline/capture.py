@@ -37,15 +37,18 @@ _HEAD = (
     "from __future__ import annotations\n\n"
 )
 _FORMS = (
-    *(write_container, write_created, write_reference, write_array, write_generator, write_table),
-    *(
-        write_wrapper,
-        write_compiled,
-        write_function,
-        write_class,
-        write_library_object,
-        write_object,
-    ),
+    write_container,
+    write_created,
+    write_reference,
+    write_array,
+    write_generator,
+    write_table,
+    write_wrapper,
+    write_compiled,
+    write_function,
+    write_class,
+    write_library_object,
+    write_object,
 )
 
 
