@@ -27,3 +27,11 @@ def largest_block(
         return [], []
     best = max(complete, key=lambda names: len(names) * covered[names])
     return list(best), [case for case, names in samples.items() if names.keys() >= set(best)]
+
+
+def largest_block_or_single(
+    samples: Mapping[Case, Mapping[str, Sample]],
+) -> tuple[list[str], list[Case]]:
+    """Return a block of two solvers and problems or more if there is one, and else any block."""
+    solvers, cases = largest_block(samples, least=2)
+    return (solvers, cases) if solvers else largest_block(samples, least=1)

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from morap_dist.analysis.ranking import rank_solvers
+from morap_dist.analysis.suite.criteria import CRITERIA
 from morap_dist.analysis.suite.model import Suite, load_suite
 from morap_dist.analysis.suite.sizes import SECONDS
 from morap_dist.plots.arguments import Study, choose, open_study
@@ -20,10 +21,7 @@ from morap_dist.util.errors import InputError
 log = logging.getLogger(__name__)
 
 # The name of a ranking's metric, by its title.
-_RANKED_BY = {
-    "hypervolume ratio": "hypervolume_ratio",
-    "single-objective result": "single_objective",
-}
+_RANKED_BY = {each.title: each.name for each in CRITERIA}
 
 
 def critical_difference(

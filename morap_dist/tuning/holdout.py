@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import tomli_w
-
 from morap_dist.analysis.comparisons import compare_on
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.samples import Case, Sample
@@ -14,6 +12,7 @@ from morap_dist.study.stored_study import source_folder
 from morap_dist.tuning.search import Candidate, Search
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
 from morap_dist.util.formatting import pluralize, wrap_text
+from morap_dist.util.toml_text import format_toml_lines
 
 BETTER, WORSE, SAME_SETTINGS = "better", "worse", "same settings"
 NO_WINNER = "There is no winner: every candidate had a run that failed."
@@ -80,11 +79,10 @@ def describe_winner(task: TuningTask, winner: Candidate) -> dict[str, Any]:
 def format_solver_block(task: TuningTask, winner: Candidate) -> str:
     """Return the winner's settings as a [[solver]] table to paste into a study file."""
     table = describe_winner(task, winner)
-    use = tomli_w.dumps({"use": table.pop("use")})
     if isinstance(name := task.table.use, FunctionName) and not name.sources.installed:
         # No file beside a study defines it, so the table names the results folder's copy.
-        use = f'use = {{ function = "{name}", folder = "{source_folder(name.sources)}" }}\n'
-    return "[[solver]]\n" + use + tomli_w.dumps(table)
+        table["use"] = {"function": name, "folder": source_folder(name.sources)}
+    return "[[solver]]\n" + format_toml_lines(table)
 
 
 def format_tuned_toml(task: TuningTask, winner: Candidate, holdouts: Sequence[HoldoutTest]) -> str:

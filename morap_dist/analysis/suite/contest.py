@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.analysis.blocks import largest_block
+from morap_dist.analysis.blocks import largest_block_or_single
 from morap_dist.analysis.comparisons import Comparison, compare_on, compares_only_with_best
 from morap_dist.analysis.copies import identify_results
 from morap_dist.analysis.ordering import group_ranks
@@ -141,8 +141,6 @@ def hold_contest(criterion: Criterion, cases: Sequence[Case], histories: Histori
                 criterion.median_value(case, sample),
                 find_gains(criterion, case, sample, histories),
             )
-    solvers, shared = largest_block(samples, least=2)
-    if not solvers:
-        solvers, shared = largest_block(samples, least=1)
+    solvers, shared = largest_block_or_single(samples)
     in_order = [name for name in entries if name in solvers]
     return Contest(criterion, metrics, dict(entries), in_order, shared)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
-from morap_dist.analysis.blocks import largest_block
+from morap_dist.analysis.blocks import largest_block_or_single
 from morap_dist.analysis.loading import load_cases, read_histories
 from morap_dist.analysis.samples import Case, Sample
 from morap_dist.analysis.suite.contest import Contest, hold_contest
@@ -53,8 +53,7 @@ class Suite:
     @cached_property
     def timed(self) -> tuple[list[str], list[Case]]:
         """The solvers whose times can be compared, and the problems on which all of them ran."""
-        block = largest_block(self.samples_on, least=2)
-        solvers, cases = block if block[0] else largest_block(self.samples_on, least=1)
+        solvers, cases = largest_block_or_single(self.samples_on)
         return [name for name in self.samples if name in solvers], cases
 
     @cached_property
