@@ -1,0 +1,65 @@
+"""A results folder with its MLflow store, as commit 1e50609 wrote it. Never write it again.
+
+Its study was a dict with a DataFrame, a problem with reliability_range and a function from a cell.
+Notes and a tag were then added through MLflow's client, as a user adds them in the UI.
+"""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import morap_dist as md
+from tests.tracking.checks import assert_mirrored, client_of, runs_in
+
+STORED = Path(__file__).parent / "format-1-1e50609"
+NOTE = "mlflow.note.content"
+RUN_NOTES = {
+    "plant/bands seed=1": "The run for figure 2.",
+    "plant/bands": "Two islands are enough.",
+}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "results")
+
+
+@pytest.mark.parametrize("name", ["runs", "fronts", "history"])
+def test_its_batches_give_the_tables_that_were_written_then(folder, name):
+    written = pd.read_parquet(folder / f"{name}.parquet")
+    (folder / f"{name}.parquet").unlink()
+    read = getattr(md.load_results(folder), name)
+    pd.testing.assert_frame_equal(read[written.columns], written, rtol=1e-12, atol=1e-15)
+
+
+def test_every_heuristic_run_replays(folder):
+    runs = md.load_results(folder).runs.query("solver != 'exact' and seed == 1")
+    assert len(runs) == 7
+    assert [md.replay(folder, key).identical for key in runs.key] == [True] * 7
+
+
+def stored_runs(folder):
+    with closing(sqlite3.connect(folder / "mlflow.db")) as database:
+        return {
+            table: set(database.execute(f"SELECT run_uuid, key, value FROM {table}"))
+            for table in ("params", "latest_metrics")
+        }
+
+
+def test_it_resumes_where_it_was_moved_to_and_keeps_its_store(folder):
+    before, logged = md.load_results(folder).runs.query("solver != 'exact'"), stored_runs(folder)
+    after = md.run_study(folder / "inputs" / "study.toml", folder, workers=1).runs
+    assert list(after.status) == ["done"] * 15
+    assert after.set_index("key").seconds[before.key].tolist() == before.seconds.tolist()
+
+    assert_mirrored(folder)
+    assert all(logged[table] <= rows for table, rows in stored_runs(folder).items())
+    client = client_of(folder / "mlflow.db")
+    tags = {run.info.run_name: run.data.tags for run in runs_in(client, "study")}
+    for name, note in RUN_NOTES.items():
+        assert (tags[name][NOTE], tags[name]["checked"]) == (note, "yes")
+    assert client.get_experiment_by_name("study").tags[NOTE] == "A first look at the plant."
