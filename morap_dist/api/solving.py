@@ -6,9 +6,9 @@ from typing import Any
 from morap_dist.api.result import Result
 from morap_dist.problem.loading import Source, load_problem
 from morap_dist.problem.schema import ProblemFile
-from morap_dist.solvers.custom.callables import find_name
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.solvers.solve import solve_with
+from morap_dist.usercode.callables import find_name
 from morap_dist.util.errors import InputError
 
 

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 from pydantic import SkipValidation
 
-from morap_dist.solvers.custom.cautions import warn_of_fixed_seeds, warn_of_undeclared_files
-from morap_dist.solvers.custom.declared_files import advise_declaring
-from morap_dist.solvers.custom.importing import open_module
-from morap_dist.solvers.custom.isolation import take_over_process
-from morap_dist.solvers.custom.outputs import OUTPUTS, hand_back
-from morap_dist.solvers.custom.sources import Sources, find_sources, to_module_name
 from morap_dist.solvers.settings import BudgetSettings
+from morap_dist.usercode.callables import describe, name_function
+from morap_dist.usercode.cautions import warn_of_fixed_seeds, warn_of_undeclared_files, warn_once
+from morap_dist.usercode.importing import load_function
+from morap_dist.usercode.outputs import OUTPUTS, hand_back
+from morap_dist.usercode.sources import Sources, find_sources, to_module_name
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.run_columns import FIXED_COLUMNS, LIMIT_PREFIX
 
@@ -97,22 +96,6 @@ def open_function(settings: CustomSettings) -> Iterator[Callable[..., Any]]:
         module = sys.modules[settings.use.partition(":")[0]]
         with hand_back(getattr(module, OUTPUTS) if settings.outputs else (), settings.outputs):
             yield function
-
-
-@contextmanager
-def load_function(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
-    """Yield the function named by `use`, in a module that is as its import left it."""
-    module_name, _, name = use.partition(":")
-    try:
-        with take_over_process(), open_module(module_name, sources) as module:
-            if not callable(getattr(module, name, None)):
-                known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-                hint = suggest_name(name, known) if known else "Define it there."
-                raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
-            yield getattr(module, name)
-    except (ModuleNotFoundError, FileNotFoundError) as error:
-        error.add_note(advise_declaring(error))
-        raise
 
 
 @contextmanager
@@ -195,3 +178,20 @@ def _select_keywords(
     except TypeError as error:
         raise InputError(f"'{use}' is called as f(problem, rng, **settings): {error}.") from None
     return keywords
+
+
+def load_here(function: Callable[..., Any], given: Mapping[str, Any]) -> CustomSettings:
+    """Check a callable's settings, for runs in this process alone.
+
+    They run the copy that a study would, so the results are the same. What the copy adds to its
+    outputs reaches the user's own. If there can be no copy, they call the callable itself.
+    """
+    try:
+        name = name_function(function)
+    except InputError as error:
+        warn_once(f"{describe(function)} runs here as it is, but a study would refuse it: {error}")
+        nothing = Sources(Path.cwd(), {}, installed=True)
+        settings = check_settings(describe(function), nothing, inspect.signature(function), given)
+        return settings.model_copy(update={"function": function})
+    settings = load_custom_settings(str(name), given, name.sources)
+    return settings.model_copy(update={"outputs": name.outputs})

@@ -10,10 +10,10 @@ from morap_dist.problem.model import Problem
 from morap_dist.solvers.custom.budget_stop import BudgetStop
 from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
 from morap_dist.solvers.custom.function import CustomSettings, open_function
-from morap_dist.solvers.custom.isolation import take_over_process
 from morap_dist.solvers.custom.search_problem import SearchProblem
-from morap_dist.solvers.custom.seeding import seed_global_generators
 from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
+from morap_dist.usercode.isolation import take_over_process
+from morap_dist.usercode.seeding import seed_global_generators
 
 # A user's function with its settings bound.
 Search = Callable[[SearchProblem, np.random.Generator], Any]

@@ -10,7 +10,7 @@ import pytest
 import morap_dist as md
 from morap_dist.solvers.registry import configure, is_same_use, name_solver, solver_label
 from tests.solvers.custom.conftest import DRAW
-from tests.solvers.custom.inline.cells import key, run_cells
+from tests.usercode.cells import key, run_cells
 
 SOLVER = f"""
 import functools

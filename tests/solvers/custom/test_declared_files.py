@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.custom import declared_files
 from morap_dist.solvers.registry import configure
+from morap_dist.usercode import declared_files
 from tests.study.harness import QUIET, morap, write_study
 
 HERE = "import importlib, pathlib\nHERE = pathlib.Path(__file__).parent\n"

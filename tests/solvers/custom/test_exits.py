@@ -37,7 +37,7 @@ def test_a_forked_process_still_ends_by_it(mine, problem):
 def test_in_another_thread_it_ends_the_program_with_a_message():
     program = (
         "import os, threading, time\n"
-        "from morap_dist.solvers.custom.isolation import take_over_process\n"
+        "from morap_dist.usercode.isolation import take_over_process\n"
         "with take_over_process():\n"
         "    threading.Thread(target=os._exit, args=[0]).start(); time.sleep(60)"
     )

@@ -10,16 +10,16 @@ from itertools import pairwise
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
-from morap_dist.solvers.custom.bytecode import find_uses, strip_places
-from morap_dist.solvers.custom.inline.function_source import Definition, find_definition
-from morap_dist.solvers.custom.inline.global_names import (
+from morap_dist.usercode.bytecode import find_uses, strip_places
+from morap_dist.usercode.inline.function_source import Definition, find_definition
+from morap_dist.usercode.inline.global_names import (
     has_module_scope,
     write_globals,
     write_scope,
 )
-from morap_dist.solvers.custom.inline.module_text import FIXED_BREAK, indent, is_name
-from morap_dist.solvers.custom.inline.writer import Writer, format_tuple
-from morap_dist.solvers.custom.outputs import Additions
+from morap_dist.usercode.inline.module_text import FIXED_BREAK, indent, is_name
+from morap_dist.usercode.inline.writer import Writer, format_tuple
+from morap_dist.usercode.outputs import Additions
 
 _PRIVATE_NAME = re.compile(r"\b__\w+\b(?<!__)")
 # Later formats record which constants happen to be shared.

@@ -8,9 +8,9 @@ from hashlib import sha256
 from importlib.machinery import ModuleSpec
 from typing import Any
 
-from morap_dist.solvers.custom.declared_files import MAX_DATA_BYTES
-from morap_dist.solvers.custom.inline.module_text import ModuleText, is_name, join_items
-from morap_dist.solvers.custom.origins import Namespace
+from morap_dist.usercode.declared_files import MAX_DATA_BYTES
+from morap_dist.usercode.inline.module_text import ModuleText, is_name, join_items
+from morap_dist.usercode.origins import Namespace
 
 # Returns the expression for a value, or None if the value is not of its kind.
 Form = Callable[["Writer", Any], str | None]

@@ -7,7 +7,7 @@ them in a stand-in for that one, so that importing it replaces none of the user'
 from types import ModuleType
 from typing import Any
 
-from morap_dist.solvers.custom.inline.writer import Writer
+from morap_dist.usercode.inline.writer import Writer
 
 _CREATOR = "deap.creator"
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, lru_cache
 
-from morap_dist.solvers.custom.declared_files import format_declaration
-from morap_dist.solvers.custom.sources import Sources
+from morap_dist.usercode.declared_files import format_declaration
+from morap_dist.usercode.sources import Sources
 
 _log = logging.getLogger(__name__)
 

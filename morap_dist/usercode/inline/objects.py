@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from morap_dist.solvers.custom.inline.containers import sort_members
-from morap_dist.solvers.custom.inline.writer import MAKE_INSIDE, CannotCarry, Writer
+from morap_dist.usercode.inline.containers import sort_members
+from morap_dist.usercode.inline.writer import MAKE_INSIDE, CannotCarry, Writer
 from morap_dist.util.errors import short_repr
 
 _PROTOCOL = 4

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import PurePath
 from typing import Any
 
-from morap_dist.solvers.custom.inline.module_text import join_items
-from morap_dist.solvers.custom.inline.writer import Writer, format_tuple, write_literal
+from morap_dist.usercode.inline.module_text import join_items
+from morap_dist.usercode.inline.writer import Writer, format_tuple, write_literal
 
 # A longer list of plain values goes into a file, which is much quicker to read than source.
 _MOST_IN_TEXT = 1000

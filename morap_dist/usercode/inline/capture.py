@@ -6,28 +6,28 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from morap_dist.solvers.custom.cautions import warn_once
-from morap_dist.solvers.custom.declared_files import (
+from morap_dist.usercode.cautions import warn_once
+from morap_dist.usercode.declared_files import (
     DECLARATION,
     expand_entry,
     format_declaration,
     read_data_files,
 )
-from morap_dist.solvers.custom.edits import refuse_edited_modules
-from morap_dist.solvers.custom.inline.arrays import write_array, write_generator, write_table
-from morap_dist.solvers.custom.inline.classes import write_class
-from morap_dist.solvers.custom.inline.containers import write_container
-from morap_dist.solvers.custom.inline.deap_classes import write_created
-from morap_dist.solvers.custom.inline.functions import write_function
-from morap_dist.solvers.custom.inline.global_names import refuse_undefined
-from morap_dist.solvers.custom.inline.module_text import is_name
-from morap_dist.solvers.custom.inline.objects import write_object
-from morap_dist.solvers.custom.inline.references import write_library_object, write_reference
-from morap_dist.solvers.custom.inline.wrappers import write_compiled, write_wrapper
-from morap_dist.solvers.custom.inline.writer import MAKE_INSIDE, CannotCarry, Writer, format_tuple
-from morap_dist.solvers.custom.origins import find_own_root
-from morap_dist.solvers.custom.outputs import OUTPUTS
-from morap_dist.solvers.custom.sources import Sources, find_sources, list_imports, read_modules
+from morap_dist.usercode.edits import refuse_edited_modules
+from morap_dist.usercode.inline.arrays import write_array, write_generator, write_table
+from morap_dist.usercode.inline.classes import write_class
+from morap_dist.usercode.inline.containers import write_container
+from morap_dist.usercode.inline.deap_classes import write_created
+from morap_dist.usercode.inline.functions import write_function
+from morap_dist.usercode.inline.global_names import refuse_undefined
+from morap_dist.usercode.inline.module_text import is_name
+from morap_dist.usercode.inline.objects import write_object
+from morap_dist.usercode.inline.references import write_library_object, write_reference
+from morap_dist.usercode.inline.wrappers import write_compiled, write_wrapper
+from morap_dist.usercode.inline.writer import MAKE_INSIDE, CannotCarry, Writer, format_tuple
+from morap_dist.usercode.origins import find_own_root
+from morap_dist.usercode.outputs import OUTPUTS
+from morap_dist.usercode.sources import Sources, find_sources, list_imports, read_modules
 from morap_dist.util.errors import InputError
 
 MODULE = "inline"

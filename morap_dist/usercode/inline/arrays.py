@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from morap_dist.solvers.custom.inline.module_text import join_items
-from morap_dist.solvers.custom.inline.writer import Writer
+from morap_dist.usercode.inline.module_text import join_items
+from morap_dist.usercode.inline.writer import Writer
 
 # A larger array goes into a file.
 _MOST_IN_TEXT = 100

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from morap_dist.solvers.custom.inline.writer import CannotCarry, Writer
-from morap_dist.solvers.custom.origins import is_importable, is_in_library
+from morap_dist.usercode.inline.writer import CannotCarry, Writer
+from morap_dist.usercode.origins import is_importable, is_in_library
 
 _STREAMS = ("stdout", "stderr")
 

@@ -6,8 +6,8 @@ import types
 from enum import Enum
 from typing import Any
 
-from morap_dist.solvers.custom.inline.writer import MOVE_TO_MODULE, CannotCarry, Writer
-from morap_dist.solvers.custom.origins import is_importable
+from morap_dist.usercode.inline.writer import MOVE_TO_MODULE, CannotCarry, Writer
+from morap_dist.usercode.origins import is_importable
 
 _CACHE = type(functools.cache(len))
 _BOUND = (types.MethodType, types.BuiltinMethodType, types.MethodWrapperType)

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.custom.callables import name_function
 from morap_dist.solvers.custom.function import load_function
-from morap_dist.solvers.custom.sources import find_sources
-from tests.solvers.custom.inline import cells
-from tests.solvers.custom.inline.cells import key, read_examples, run_cells
+from morap_dist.usercode.callables import name_function
+from morap_dist.usercode.sources import find_sources
+from tests.usercode import cells
+from tests.usercode.cells import key, read_examples, run_cells
 
 EXAMPLES = read_examples()
 

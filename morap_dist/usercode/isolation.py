@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from functools import cache
 
-from morap_dist.solvers.custom.exits import catch_exit
+from morap_dist.usercode.exits import catch_exit
 
 _STDOUT, _STDERR = 1, 2
 # The global generators, the imported modules and the output are shared by all threads.

@@ -8,16 +8,16 @@ import typing
 from types import FunctionType, GetSetDescriptorType, MemberDescriptorType
 from typing import Any
 
-from morap_dist.solvers.custom.inline.function_source import Definition, find_definition
-from morap_dist.solvers.custom.inline.global_names import has_module_scope, write_globals
-from morap_dist.solvers.custom.inline.module_text import indent, is_name, join_items
-from morap_dist.solvers.custom.inline.writer import (
+from morap_dist.usercode.inline.function_source import Definition, find_definition
+from morap_dist.usercode.inline.global_names import has_module_scope, write_globals
+from morap_dist.usercode.inline.module_text import indent, is_name, join_items
+from morap_dist.usercode.inline.writer import (
     MOVE_TO_MODULE,
     CannotCarry,
     Writer,
     write_literal,
 )
-from morap_dist.solvers.custom.origins import is_in_library
+from morap_dist.usercode.origins import is_in_library
 
 # What Python, `abc`, `typing`, `dataclasses` and `copy` put into a class by themselves.
 _AUTOMATIC = frozenset(

@@ -19,9 +19,9 @@ from types import CodeType, FunctionType
 
 import psutil
 
-from morap_dist.solvers.custom.bytecode import strip_places, walk_code
-from morap_dist.solvers.custom.origins import Namespace, find_root
-from morap_dist.solvers.custom.sources import Sources, to_module_name
+from morap_dist.usercode.bytecode import strip_places, walk_code
+from morap_dist.usercode.origins import Namespace, find_root
+from morap_dist.usercode.sources import Sources, to_module_name
 from morap_dist.util.errors import InputError
 
 # The time at which a process started is known only to about a second.

@@ -4,8 +4,9 @@ What runs is then exactly what the run's key was made from, even if the files ch
 The modules are imported once in each process, and put back as they were after each use.
 """
 
+import inspect
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from importlib import import_module
 from importlib.abc import MetaPathFinder, SourceLoader
@@ -13,11 +14,15 @@ from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_loader
 from pathlib import Path
 from types import CodeType, ModuleType
+from typing import Any
 
-from morap_dist.solvers.custom.module_state import ModuleState
-from morap_dist.solvers.custom.seeding import seed_global_generators
-from morap_dist.solvers.custom.sources import Sources, installed_sources, to_module_name
-from morap_dist.solvers.custom.working_copy import WorkingCopy
+from morap_dist.usercode.declared_files import advise_declaring
+from morap_dist.usercode.isolation import take_over_process
+from morap_dist.usercode.module_state import ModuleState
+from morap_dist.usercode.seeding import seed_global_generators
+from morap_dist.usercode.sources import Sources, installed_sources, to_module_name
+from morap_dist.usercode.working_copy import WorkingCopy
+from morap_dist.util.errors import InputError, suggest_name
 
 _MOST_WRITTEN = 32
 
@@ -187,3 +192,19 @@ def _needs_its_installation(sources: Sources) -> bool:
 def _remove_modules(names: set[str]) -> dict[str, ModuleType]:
     """Remove these modules from `sys.modules`, and return them."""
     return {name: sys.modules.pop(name) for name in names if name in sys.modules}
+
+
+@contextmanager
+def load_function(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
+    """Yield the function named by `use`, in a module that is as its import left it."""
+    module_name, _, name = use.partition(":")
+    try:
+        with take_over_process(), open_module(module_name, sources) as module:
+            if not callable(getattr(module, name, None)):
+                known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+                hint = suggest_name(name, known) if known else "Define it there."
+                raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
+            yield getattr(module, name)
+    except (ModuleNotFoundError, FileNotFoundError) as error:
+        error.add_note(advise_declaring(error))
+        raise

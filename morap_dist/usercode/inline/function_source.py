@@ -12,10 +12,10 @@ from functools import lru_cache
 from itertools import accumulate
 from types import CodeType, FunctionType
 
-from morap_dist.solvers.custom.bytecode import strip_places, walk_code
-from morap_dist.solvers.custom.inline.module_text import FIXED_BREAK
-from morap_dist.solvers.custom.inline.writer import write_literal
-from morap_dist.solvers.custom.outputs import Additions, find_additions
+from morap_dist.usercode.bytecode import strip_places, walk_code
+from morap_dist.usercode.inline.module_text import FIXED_BREAK
+from morap_dist.usercode.inline.writer import write_literal
+from morap_dist.usercode.outputs import Additions, find_additions
 
 _Node = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 # These stand for the function as a whole, and not for a part of its body.

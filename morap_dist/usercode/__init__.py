@@ -1,0 +1,1 @@
+"""Find, copy and run the code that users write, whatever it computes."""
