@@ -32,9 +32,7 @@ def package(tmp_path):
     folder = tmp_path / "morap_dist"
     folder.mkdir()
     (folder / "__init__.py").touch()
-    (folder / "util").mkdir()
-    for name in ("jit.py", "locks.py", "claims.py"):
-        shutil.copy(Path(morap_dist.__file__).parent / "util" / name, folder / "util")
+    shutil.copytree(Path(morap_dist.__file__).parent / "util", folder / "util")
     (folder / "callee.py").write_text(CALLEE.format(1))
     (folder / "caller.py").write_text(CALLER)
     return folder
@@ -60,6 +58,26 @@ def test_compiles_once_among_processes_and_again_when_a_callee_changes(package):
     assert sorted(map(answer_and_compilations, together)) == [(41, 0), (41, 1)]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_a_module_that_is_imported_from_its_package_counts_too(package):
+    caller = CALLER.replace(".callee import step", " import callee").replace("step", "callee.step")
+    (package / "caller.py").write_text(caller)
+    assert answer_and_compilations(start(package)) == (41, 1)
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_a_kill_while_caching_leaves_no_index_to_other_code(package):
+    ask = "from morap_dist.caller import answer; print(int(2 * answer({})), 0)"
+    kill = (
+        "import os; from numba.core.caching import IndexDataCacheFile as File; "
+        "File._save_data = lambda *_: os._exit(1); "
+    )
+    assert answer_and_compilations(start(package, ask.format(40))) == (82, 0)
+    os.utime(package / "caller.py", (1, 1))
+    assert answer_and_compilations(start(package, kill + ask.format(0.5))) == ()
+    assert answer_and_compilations(start(package, ask.format(0.5))) == (3, 0)
 
 
 def test_compiles_once_without_flock(package):
