@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from pydantic import ValidationError
 
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.custom.callables import FunctionName, describe, load_here, name_function
-from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings
-from morap_dist.solvers.custom.sources import Sources
+from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings, load_here
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import (
     AnnealingSettings,
@@ -23,6 +21,8 @@ from morap_dist.solvers.settings import (
     Settings,
 )
 from morap_dist.solvers.single_objective import pose_as_front
+from morap_dist.usercode.callables import FunctionName, describe, name_function
+from morap_dist.usercode.sources import Sources
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
 from morap_dist.util.formatting import join_names
 
@@ -161,7 +161,7 @@ class Solver:
         return self.entry.single_objective
 
     def parameters(self) -> dict[str, Any]:
-        """Return every setting with defaults filled in, and None for one that is not in force."""
+        """Return the settings to store and log, with their defaults filled in."""
         return self.settings.parameters()
 
     def identity(self) -> dict[str, Any]:

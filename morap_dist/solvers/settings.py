@@ -1,6 +1,12 @@
-"""The solvers' settings, which check their own values and know their defaults for a problem."""
+"""The solvers' settings, which check their own values and know their defaults for a problem.
 
-from typing import Annotated, Any, Literal, Self
+A plain field enters a run's key only where it differs from its default, and is stored and logged
+only where it is given. So a new setting, whose default must keep the results as they were, leaves
+every stored run and MLflow's digests alone. `Keyed` and `Shown` mark the fields that stored runs
+hold even at their defaults. Never add or remove either on a solver that has been released.
+"""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -35,8 +41,11 @@ Topology = Literal["ring", "star", "full", "random", "none", "bands"]
 Crossover = Literal["one-point", "two-point", "uniform", "sbx"]
 Mutation = Literal["reset", "step", "polynomial"]
 
-# Keys that were stored before these settings existed lack them, so at their defaults keys still do.
-_KEYED_UNLESS_DEFAULT = ("crossover", "mutation", "archive")
+_Value = TypeVar("_Value")
+# A field that is always stored and logged, and one that is always part of the key too.
+Shown = Annotated[_Value, "shown"]
+Keyed = Annotated[_Value, "shown", "keyed"]
+
 # The defaults with reliability_range. The ordinary ones could not refine a reliability.
 _REAL_OPERATORS = {"crossover": "sbx", "mutation": "polynomial"}
 
@@ -51,12 +60,20 @@ class Settings(BaseModel):
         return self
 
     def parameters(self) -> dict[str, Any]:
-        """Return every setting by name, with None for one that is not in force."""
-        return self.model_dump()
+        """Return the settings that are stored and logged, with None for one not in force."""
+        return {
+            name: getattr(self, name)
+            for name, field in type(self).model_fields.items()
+            if "shown" in field.metadata or name in self.model_fields_set
+        }
 
     def key_parameters(self) -> dict[str, Any]:
         """Return all that can change a result, which therefore goes into a run's key."""
-        return self.parameters()
+        return {
+            name: getattr(self, name)
+            for name, field in type(self).model_fields.items()
+            if "keyed" in field.metadata or getattr(self, name) != field.default
+        }
 
     def effective_parameters(self) -> dict[str, Any]:
         """Return the parameters that can change the result, given the values of the others.
@@ -79,13 +96,13 @@ class Settings(BaseModel):
 class ExactSettings(Settings):
     """The settings of `exact`. The time limit is in seconds."""
 
-    time_limit: Amount = 60.0
+    time_limit: Keyed[Amount] = 60.0
 
 
 class BudgetSettings(Settings):
     """The settings of any solver that can be given a budget of evaluations."""
 
-    max_evaluations: Positive | None = None
+    max_evaluations: Keyed[Positive | None] = None
 
     def _default_length(self, field: str, default: int) -> dict[str, int]:
         """Return the default for a run's length, unless a length or a budget was given."""
@@ -96,17 +113,20 @@ class BudgetSettings(Settings):
 class EvolutionSettings(BudgetSettings):
     """The settings of `memetic`, which `nsga2` shares. `morap_dist.solve` describes each."""
 
-    population: Population = 100
-    generations: Count | None = None
-    crossover: Crossover = "one-point"
-    crossover_rate: Share = 0.9
-    mutation: Mutation = "reset"
-    mutation_rate: Share | None = None
-    islands: Islands = 1
-    topology: Topology = "ring"
-    migration_interval: Positive = 10
-    migrants: Count = 2
-    placement: Literal["auto", "together", "spread"] = "auto"
+    population: Keyed[Population] = 100
+    generations: Keyed[Count | None] = None
+    crossover: Shown[Crossover] = "one-point"
+    crossover_rate: Keyed[Share] = 0.9
+    mutation: Shown[Mutation] = "reset"
+    mutation_rate: Keyed[Share | None] = None
+    islands: Keyed[Islands] = 1
+    # One island has no use for a topology, and its stored runs name a ring.
+    topology: Keyed[Topology] = Field(
+        default_factory=lambda given: "bands" if given.get("islands", 1) > 1 else "ring"
+    )
+    migration_interval: Keyed[Positive] = 10
+    migrants: Keyed[Count] = 2
+    placement: Shown[Literal["auto", "together", "spread"]] = "auto"
 
     @model_validator(mode="before")
     @classmethod
@@ -149,12 +169,9 @@ class EvolutionSettings(BudgetSettings):
         return self.model_copy(update={"mutation_rate": rate, **length, **operators})
 
     def key_parameters(self) -> dict[str, Any]:
-        fields = type(self).model_fields
-        return {
-            name: value
-            for name, value in self.model_dump(exclude={"placement"}).items()
-            if name not in _KEYED_UNLESS_DEFAULT or value != fields[name].default
-        }
+        keyed = super().key_parameters()
+        keyed.pop("placement", None)
+        return keyed
 
     def effective_parameters(self) -> dict[str, Any]:
         idle = {"placement"}
@@ -180,13 +197,13 @@ class EvolutionSettings(BudgetSettings):
 class Nsga2Settings(EvolutionSettings):
     """The settings of `nsga2`."""
 
-    archive: bool = False
+    archive: Shown[bool] = False
 
 
 class IterationSettings(BudgetSettings):
     """The settings that the two single-objective baselines share."""
 
-    iterations: Positive | None = None
+    iterations: Keyed[Positive | None] = None
 
     def resolve(self, problem: Problem) -> Self:
         return self.model_copy(update=self._default_length("iterations", DEFAULT_ITERATIONS))
@@ -195,10 +212,10 @@ class IterationSettings(BudgetSettings):
 class KimYumSettings(IterationSettings):
     """The settings of `ky`. A total may pass its limit by the share `excursion`."""
 
-    excursion: Amount = 0.2
+    excursion: Keyed[Amount] = 0.2
 
 
 class AnnealingSettings(IterationSettings):
     """The settings of `rm`. The temperature is exp(-cooling * step)."""
 
-    cooling: Amount = 0.06
+    cooling: Keyed[Amount] = 0.06

@@ -10,7 +10,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.solvers.registry import BUILT_IN, configure
-from tests.solvers.custom.inline.cells import run_cells
+from tests.usercode.cells import run_cells
 
 TABLES = ("series-50", "taboada", "standby-either", "bridge")
 RANGES = ("rrap-series", "rrap-bridge")

@@ -3,6 +3,7 @@ import pytest
 import morap_dist as md
 from morap_dist.solvers.evolution import nsga2
 from morap_dist.solvers.registry import configure
+from morap_dist.solvers.settings import Nsga2Settings
 
 RELEASED_KEYS = {
     "max_evaluations",
@@ -34,15 +35,35 @@ def test_other_values_enter_the_key(given):
     assert settings_of(**given).key_parameters() == settings_of().key_parameters() | given
 
 
+def test_a_new_setting_changes_nothing_until_it_is_given():
+    class Later(Nsga2Settings):
+        seconds: float | None = None
+        encoding: str = "ways"
+
+    today = Nsga2Settings()
+    assert Later().parameters() == today.parameters() == today.model_dump()
+    assert Later().key_parameters() == today.key_parameters()
+    stated = Later(encoding="ways", seconds=2)
+    assert stated.parameters() == today.parameters() | {"encoding": "ways", "seconds": 2}
+    assert stated.key_parameters() == today.key_parameters() | {"seconds": 2}
+
+
+@pytest.mark.parametrize("use", ["nsga2", "memetic"])
+def test_several_islands_work_in_bands_unless_told_otherwise(use):
+    choices = ({}, {"islands": 1}, {"islands": 4, "topology": "ring"}, {"islands": 2})
+    keys = [settings_of(use, **given).key_parameters()["topology"] for given in choices]
+    assert keys == ["ring", "ring", "ring", "bands"]
+
+
 @pytest.mark.parametrize(
     ("given", "idle"),
     [
         ({"topology": "bands"}, ROUTING),
         ({"islands": 4, "topology": "none"}, ROUTING),
-        ({"islands": 4, "migrants": 0}, ROUTING),
-        ({"islands": 4, "topology": "bands", "migrants": 0}, {"migrants"}),
-        ({"islands": 4, "mutation_rate": 0}, {"mutation"}),
-        ({"islands": 4}, set()),
+        ({"islands": 4, "topology": "ring", "migrants": 0}, ROUTING),
+        ({"islands": 4, "migrants": 0}, {"migrants"}),
+        ({"mutation_rate": 0}, {"mutation", *ROUTING}),
+        ({"islands": 4, "topology": "ring"}, set()),
     ],
 )
 def test_settings_without_effect_are_known(given, idle):
@@ -54,6 +75,7 @@ def test_settings_without_effect_are_known(given, idle):
     ("use", "given", "message"),
     [
         ("nsga2", {"crossover": "blend"}, "crossover = 'blend'.*'uniform' or 'sbx'"),
+        ("nsga2", {"islands": 0}, "islands = 0: it should be greater"),
         ("memetic", {"archive": False}, "memetic always keeps an archive"),
     ],
 )

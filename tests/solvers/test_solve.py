@@ -75,7 +75,11 @@ def test_a_budget_replaces_only_the_default_length(solver, given, evaluations):
     [
         ("nsga", {}, "unknown solver 'nsga'. Did you mean 'nsga2'"),
         ("nsga2", {"populaton": 5}, "unknown key 'populaton'. Did you mean 'population'"),
-        ("nsga2", {"islands": 4, "migrants": 26}, "migrants = 26 is more than an island holds"),
+        (
+            "nsga2",
+            {"islands": 4, "topology": "ring", "migrants": 26},
+            "migrants = 26 is more than an island holds",
+        ),
         ("nsga2", {"population": 5, "islands": 3}, "need at least 2 designs each"),
         ("nsga2", {"population": 10**9}, "population = 1000000000: .* 1000000"),
         ("nsga2", {"population": True}, "population = True: it should be a number"),
