@@ -1,8 +1,6 @@
 """Write a results folder. Each file appears whole or not at all. One command writes at a time."""
 
 import logging
-import os
-import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -16,12 +14,11 @@ from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.outputs import PAGE, remove_report, remove_tuning_files
 from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
-from morap_dist.util.claims import LEASE_SECONDS
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import open_atomically, remove_drafts, write_atomically
-from morap_dist.util.locks import FileLock
+from morap_dist.util.locks import LEASE_SECONDS, FileLock
 
-_LOCK, _OWNER = ".lock", ".owner"
+_LOCK = ".lease"
 _log = logging.getLogger(__name__)
 
 
@@ -54,17 +51,12 @@ class FolderWriter:
                 f"Another command{_owner(folder)} is writing to {folder}. "
                 "Wait until it ends, or choose another folder with --out."
             )
-        with suppress(OSError):
-            remove_drafts(folder)
-            (folder / _OWNER).write_text(f"process {os.getpid()} on {socket.gethostname()}")
+        remove_drafts(folder)
         names = (path.name.partition("-")[0] for path in self.layout.batches.glob("*/*-*"))
         self._sequence = max((int(name) for name in names if name.isdecimal()), default=0)
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
-            self._check_lock()
-            (self.layout.folder / _OWNER).unlink()
         self._lock.release()
 
     def adopt(self, record: StudyRecord, copies: dict[str, bytes]) -> None:
@@ -180,20 +172,12 @@ def _is_ours(layout: FolderPaths) -> bool:
 
 def is_being_written(folder: Path) -> str | None:
     """Return which process writes to the folder, or None. It is a guess, as no lock is taken."""
-    import psutil
-
-    words = _owner(folder).strip(" ()").split()
-    if len(words) != 4 or not words[1].isdecimal():
-        return None
-    ended = words[3] == socket.gethostname() and not psutil.pid_exists(int(words[1]))
-    return None if ended else " ".join(words)
+    return FileLock(folder / _LOCK).holder
 
 
 def _owner(folder: Path) -> str:
-    """Return " (process 12 on host)" for the holder of the lock, or "" if that is unknown."""
-    with suppress(OSError, ValueError):
-        return f" ({(folder / _OWNER).read_text()[:100]})"
-    return ""
+    holder = is_being_written(folder)
+    return f" ({holder})" if holder else ""
 
 
 def _is_current(results: ResultsReader, name: str) -> bool:

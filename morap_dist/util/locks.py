@@ -1,30 +1,31 @@
 """A lock between processes that works on any file system, and that no killed holder leaves stuck.
 
-It takes `flock` where there is one, and always a claim as well (see `claims`). Clusters need both:
-a folder may have `flock` on the login node and not on the others, or one that each node keeps to
-itself.
+It is filelock's lease: a marker file that its holder keeps touching. It needs no `flock`, which the
+file systems of clusters often lack, or keep to one node.
 """
 
 import os
-import random
+import socket
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from morap_dist.util.claims import Claims, Life
+if TYPE_CHECKING:
+    from filelock import SoftFileLease
 
-_POLL_SECONDS = 0.05
-# A lock may lie in a folder that others can write to.
-_NO_LINKS = getattr(os, "O_NOFOLLOW", 0)
-# Its own generator, so that waiting draws nothing from the one that users seed.
-_jitter = random.SystemRandom()
+# A holder is taken for dead once its marker has not been touched for this long.
+LEASE_SECONDS = 30.0
+_BEAT_SECONDS = 0.5
+# A living holder does not miss this many beats in a row.
+_MISSED_BEATS = 4
 
 
 class FileLock:
-    """An exclusive lock, named by a file in an existing folder. `with` waits for it.
+    """An exclusive lock, named by the path of its marker. `with` waits for it.
 
     Its holder may take it again, and must release it as often. Threads that are to exclude each
     other each need their own instance.
@@ -32,9 +33,6 @@ class FileLock:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._claims = Claims(path.with_name(f"{path.name}.claims"))
-        self._descriptor: int | None = None
-        self._depth = 0
 
     def __enter__(self) -> Self:
         self.acquire()
@@ -43,101 +41,111 @@ class FileLock:
     def __exit__(self, *_: object) -> None:
         self.release()
 
+    @cached_property
+    def _lease(self) -> "SoftFileLease":
+        # Imported on first use, which a process whose kernels are all cached never reaches.
+        from filelock import SoftFileLease
+
+        return SoftFileLease(
+            self.path,
+            lease_duration=LEASE_SECONDS,
+            heartbeat_interval=_BEAT_SECONDS,
+            thread_local=False,
+        )
+
     @property
     def is_locked(self) -> bool:
         """Whether this instance has taken the lock and not released it."""
-        return self._depth > 0
+        return self._lease.is_locked
 
     @property
     def was_taken_over(self) -> bool:
         """Whether the lock was lost, as when its holder was suspended and so taken for dead."""
-        return self._claims.revoked
+        token, marker = self._lease.token, self._read_marker()
+        return token is not None and (marker is None or token.encode() not in marker[0])
+
+    @property
+    def holder(self) -> str | None:
+        """Who seems to hold the lock, as "process 12 on host", or None. Asking changes nothing."""
+        if not (owner := self._lease.owner) or not (marker := self._read_marker()):
+            return None
+        if time.time() - marker[1] > LEASE_SECONDS or self._has_ended():
+            return None
+        return f"process {owner.pid} on {owner.hostname.partition('?')[0]}"
 
     def acquire(
         self, timeout: float | None = None, on_doubt: Callable[[], None] = lambda: None
     ) -> bool:
         """Take the lock. Return False if a living holder still has it after `timeout` seconds.
 
-        Whether a holder on another machine lives can take `claims.LEASE_SECONDS` to learn. That
-        wait may exceed the timeout, and `on_doubt` is called throughout it.
+        Whether a holder on another machine lives can take `LEASE_SECONDS` to learn. That wait may
+        exceed the timeout, and `on_doubt` is called throughout it.
         """
-        started = time.monotonic()
-        while not self._depth and (rival := self._attempt()) is not Life.DEAD:
-            if rival is Life.UNSURE:
-                on_doubt()
-            elif timeout is not None and time.monotonic() - started >= timeout:
+        started = changed = time.monotonic()
+        first = last = self._read_marker()
+        while not self._try_to_acquire():
+            marker, now = self._read_marker(), time.monotonic()
+            if marker != last:
+                last, changed = marker, now
+            elif now - changed > _MISSED_BEATS * _BEAT_SECONDS:
+                # filelock never reclaims a marker that a kill left empty, nor that of a zombie.
+                if marker and (not marker[0] or self._has_ended(zombies_only=True)):
+                    self._lease.break_lock()
+                else:
+                    on_doubt()
+            if timeout is not None and now - started >= timeout and marker not in (first, None):
                 return False
-            time.sleep(_jitter.uniform(0.5, 1.5) * _POLL_SECONDS)
-        self._depth += 1
         return True
 
     def release(self) -> None:
-        self._depth = max(self._depth - 1, 0)
-        if not self._depth:
-            self._let_go()
+        self._lease.release()
 
-    def _attempt(self) -> Life:
-        """Try once, and return the state of whoever is in the way. With DEAD the lock is held."""
-        rival = Life.ALIVE
-        try:
-            self._descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | _NO_LINKS, 0o666)
-            with suppress(BlockingIOError):
-                rival = self._claim(_try_flock(self._descriptor))
-        finally:
-            if rival is not Life.DEAD:
-                self._let_go()
-        return rival
+    def _try_to_acquire(self) -> bool:
+        from filelock import Timeout
 
-    def _claim(self, flocked: bool) -> Life:
-        try:
-            if (rival := self._claims.judge_rivals(flocked)) is not Life.DEAD:
-                return rival
-            self._claims.stake(flocked)
-            # Two who claimed at the same moment both withdraw, and neither is refused yet.
-            return Life.DEAD if self._claims.judge_rivals(flocked) is Life.DEAD else Life.UNSURE
-        except OSError:
-            # On a full disk, `flock` alone must do.
-            if not flocked:
-                raise
-            self._claims.withdraw()
-            return Life.DEAD
+        with suppress(Timeout):
+            self._lease.acquire(timeout=_BEAT_SECONDS / 5, poll_interval=_BEAT_SECONDS / 10)
+            return True
+        return False
 
-    def _let_go(self) -> None:
-        self._claims.withdraw()
-        descriptor, self._descriptor = self._descriptor, None
-        if descriptor is not None:
-            # Closing is not enough while a forked child has a copy of the descriptor.
-            _try_flock(descriptor, unlock=True)
-            os.close(descriptor)
+    def _read_marker(self) -> tuple[bytes, float] | None:
+        """Return the marker's content and when it was last touched, or None if there is none."""
+        # Opening makes NFS ask its server, where a plain stat may answer from a cache.
+        with suppress(FileNotFoundError, NotADirectoryError), self.path.open("rb") as file:
+            return file.read(), os.fstat(file.fileno()).st_mtime
+        return None
+
+    def _has_ended(self, zombies_only: bool = False) -> bool:
+        """Return whether the holder ran on this machine and has ended.
+
+        A holder in another container is missing from this one's processes although it lives.
+        """
+        import psutil
+
+        owner = self._lease.owner
+        if not owner or owner.hostname.partition("?")[0] != socket.gethostname():
+            return False
+        with suppress(psutil.Error):
+            return psutil.Process(owner.pid).status() == psutil.STATUS_ZOMBIE
+        return not zombies_only and not psutil.pid_exists(owner.pid)
 
 
 def has_flock(folder: Path) -> bool:
     """Return whether `flock` works in a writable folder. Ray needs it for its own files."""
-    with tempfile.NamedTemporaryFile(dir=folder, prefix=".probe-") as file:
-        return _try_flock(file.fileno())
+    return _can_lock(folder, "flock")
 
 
 def has_record_locks(folder: Path) -> bool:
     """Return whether `fcntl` locks work in a writable folder. SQLite needs them."""
+    return _can_lock(folder, "lockf")
+
+
+def _can_lock(folder: Path, call: str) -> bool:
     with tempfile.NamedTemporaryFile(dir=folder, prefix=".probe-") as file:
-        try:
+        # Cray DVS gives errno 524, NFS without its lock daemon ENOLCK, and Lustre ENOSYS.
+        with suppress(ImportError, OSError):
             import fcntl
 
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
-            return False
-    return True
-
-
-def _try_flock(descriptor: int, *, unlock: bool = False) -> bool:
-    """Return False if there is no `flock` here. Raise BlockingIOError if another has the lock."""
-    try:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_UN if unlock else fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise
-    except (ImportError, OSError):
-        # Cray DVS gives errno 524, NFS without its lock daemon ENOLCK, and Lustre ENOSYS.
-        return False
-    return True
+            getattr(fcntl, call)(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+    return False

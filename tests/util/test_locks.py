@@ -1,8 +1,6 @@
-"""The lock, with `flock`, without it, and with one that each machine keeps to itself."""
+"""The lock, on a file system with no `flock`."""
 
-import fcntl
 import shutil
-import socket
 import subprocess
 import sys
 import time
@@ -12,18 +10,19 @@ from pathlib import Path
 import pytest
 
 import morap_dist as md
-from morap_dist.results.writer import FolderWriter
-from morap_dist.util import claims, locks
+from morap_dist.util import locks
 from morap_dist.util.locks import FileLock
 from tests.util.lockless import ERRORS, WITHOUT_FLOCK, take_away
 
-HOLDER = """
+LEASE = 1.0
+HOLDER = f"""
 import pathlib, socket, sys
-from morap_dist.util import claims, locks
-claims.BEAT_SECONDS = 0.02
+from morap_dist.util import locks
+locks._BEAT_SECONDS, locks.LEASE_SECONDS = 0.02, {LEASE}
 if sys.argv[2] == "elsewhere":
     socket.gethostname = lambda: "elsewhere"
-locks.FileLock(pathlib.Path(sys.argv[1])).acquire()
+lock = locks.FileLock(pathlib.Path(sys.argv[1]))
+lock.acquire()
 print(flush=True)
 sys.stdin.read()
 """
@@ -31,43 +30,44 @@ sys.stdin.read()
 
 @pytest.fixture(autouse=True)
 def quick_beats(monkeypatch):
-    monkeypatch.setattr(claims, "BEAT_SECONDS", 0.02)
-    monkeypatch.setattr(locks, "_POLL_SECONDS", 0.002)
+    monkeypatch.setattr(locks, "_BEAT_SECONDS", 0.02)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", LEASE)
+    take_away(monkeypatch)
 
 
-@pytest.mark.parametrize("where", ["here", "elsewhere"])
-@pytest.mark.parametrize("with_flock", ["both", "neither", "holder", "contender"])
-def test_a_living_holder_keeps_the_lock_and_a_killed_one_does_not(
-    tmp_path, monkeypatch, where, with_flock
-):
-    if with_flock in ("neither", "holder"):
-        take_away(monkeypatch)
-    program = HOLDER if with_flock in ("both", "holder") else WITHOUT_FLOCK + HOLDER
+@pytest.mark.parametrize("where", ["here", "here, and not waited for", "elsewhere"])
+def test_a_living_holder_keeps_the_lock_and_a_killed_one_does_not(tmp_path, where):
     lock, doubts = FileLock(tmp_path / "lock"), []
     with subprocess.Popen(
-        [sys.executable, "-c", program, lock.path, where],
+        [sys.executable, "-c", WITHOUT_FLOCK + HOLDER, lock.path, where],
         cwd=Path(md.__file__).parents[1],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     ) as holder:
         assert holder.stdout.readline()
         assert not lock.acquire(timeout=0)
+        assert lock.holder.startswith(f"process {holder.pid} on ")
         holder.kill()
-    monkeypatch.setattr(claims, "LEASE_SECONDS", 0.1)
-    lock = FileLock(lock.path)
-    assert lock.acquire(timeout=0, on_doubt=lambda: doubts.append(1))
+        if where == "here, and not waited for":
+            time.sleep(0.2)
+        else:
+            holder.wait()
+        assert bool(lock.holder) == (where == "elsewhere")
+        assert lock.acquire(timeout=0, on_doubt=lambda: doubts.append(1))
     assert bool(doubts) == (where == "elsewhere")
     lock.release()
-    assert [each.name for each in tmp_path.iterdir()] == ["lock"]
+    assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("flock", ["real", "missing", "local to each"])
-def test_contenders_never_hold_the_lock_together(tmp_path, monkeypatch, flock):
-    if flock == "missing":
-        take_away(monkeypatch)
-    elif flock == "local to each":
-        monkeypatch.setattr(fcntl, "flock", lambda *_: None)
-        monkeypatch.setattr(socket, "gethostname", lambda: f"node{time.perf_counter_ns()}")
+@pytest.mark.parametrize("content", [b"", b"filelock/2\npid=1"])
+def test_a_marker_that_was_never_finished_is_reclaimed(tmp_path, content):
+    (tmp_path / "lock").write_bytes(content)
+    lock = FileLock(tmp_path / "lock")
+    assert lock.holder is None and lock.acquire(timeout=0)
+    lock.release()
+
+
+def test_contenders_never_hold_the_lock_together(tmp_path):
     total = [0]
 
     def add(_):
@@ -81,26 +81,28 @@ def test_contenders_never_hold_the_lock_together(tmp_path, monkeypatch, flock):
     assert total == [60]
 
 
+def test_the_copy_of_a_held_lock_is_free(tmp_path):
+    (tmp_path / "a").mkdir()
+    with FileLock(tmp_path / "a/lock") as held:
+        copy = FileLock(shutil.copytree(tmp_path / "a", tmp_path / "b") / "lock")
+        assert copy.acquire(timeout=0) and not held.was_taken_over
+        copy.release()
+
+
+def test_a_holder_that_was_taken_for_dead_knows_it_and_spares_its_successor(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("os.utime", lambda *_, **__: None)
+        suspended, successor = FileLock(tmp_path / "lock"), FileLock(tmp_path / "lock")
+        assert suspended.acquire() and successor.acquire(timeout=0)
+    assert suspended.was_taken_over
+    suspended.release()
+    assert not successor.was_taken_over
+    successor.release()
+
+
 @pytest.mark.parametrize("code", ERRORS)
-def test_a_second_writer_is_refused_without_flock_but_not_in_a_copy(tmp_path, monkeypatch, code):
-    take_away(monkeypatch, code=code)
-    monkeypatch.setattr(claims, "LEASE_SECONDS", 0.1)
-    with FolderWriter(tmp_path / "out"):
-        with pytest.raises(md.InputError, match="Another command"):
-            FolderWriter(tmp_path / "out").__enter__()
-        if code == ERRORS[0]:
-            with FolderWriter(shutil.copytree(tmp_path / "out", tmp_path / "copy")) as copy:
-                copy.add_batch("problem", b"runs")
-    with FolderWriter(tmp_path / "out") as writer:
-        writer.add_batch("problem", b"runs")
-
-
-def test_a_writer_that_was_taken_for_dead_writes_no_more(tmp_path, monkeypatch, caplog):
-    take_away(monkeypatch)
-    monkeypatch.setattr(claims, "LEASE_SECONDS", 0.1)
-    monkeypatch.setattr(claims, "_keep_touching", lambda *_: None)
-    with FolderWriter(tmp_path) as suspended:
-        monkeypatch.setattr(socket, "gethostname", lambda: "elsewhere")
-        with FolderWriter(tmp_path), pytest.raises(OSError, match="took it over"):
-            suspended.add_batch("problem", b"runs")
-    assert "Waiting up to" in caplog.text and not list(tmp_path.glob("batches/*/*"))
+def test_missing_locks_are_noticed(tmp_path, monkeypatch, code):
+    assert locks.has_record_locks(tmp_path)
+    take_away(monkeypatch, "flock", code)
+    take_away(monkeypatch, "lockf", code)
+    assert not locks.has_flock(tmp_path) and not locks.has_record_locks(tmp_path)
