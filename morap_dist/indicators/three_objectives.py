@@ -7,7 +7,7 @@ import moocore
 import numpy as np
 from scipy.spatial import KDTree
 
-from morap_dist.indicators.normalization import HYPERVOLUME_CORNER, NO_MATCH, NormalizedPoints
+from morap_dist.indicators.two_objectives import HYPERVOLUME_CORNER
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import kernel
 
@@ -21,18 +21,18 @@ def hypervolumes(points: Floats, first: Ints) -> Floats:
 
 
 def distances(
-    front: NormalizedPoints, reference: Floats, spans: Floats
+    front: Floats, reference: Floats, spans: Floats, found: Ints
 ) -> tuple[float, float, float, float]:
     """Return Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon."""
     extremes = np.array([_extreme(reference, column) for column in reference.T])
     # Both distances are quadratic in time, and 0 for every reference point that the run found.
-    missed = np.delete(reference, front.matches[front.matches != NO_MATCH], axis=0)
+    missed = np.delete(reference, found, axis=0)
     squares, shifts = np.full(len(missed), math.inf), np.full(len(missed), math.inf)
-    _lower_shortfalls(front.points, squares, shifts, *np.ascontiguousarray(missed.T))
+    _lower_shortfalls(front, squares, shifts, *np.ascontiguousarray(missed.T))
     igd_plus = math.fsum(np.sqrt(squares).tolist()) / len(reference)
     epsilon = float(shifts.max(initial=0.0 if len(missed) < len(reference) else -math.inf))
-    raw = _delta(front.points * spans, extremes * spans)
-    return raw, _delta(front.points, extremes), igd_plus, epsilon
+    raw = _delta(front * spans, extremes * spans)
+    return raw, _delta(front, extremes), igd_plus, epsilon
 
 
 def _extreme(reference: Floats, objective: Floats) -> Floats:

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from morap_dist.indicators.normalization import HYPERVOLUME_CORNER
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inner, kernel
+
+# Every coordinate of the point that bounds the hypervolume.
+HYPERVOLUME_CORNER = 1.1
 
 
 @inner
@@ -109,7 +111,9 @@ def _epsilon(front: Floats, reference: Floats) -> float:
 
 
 @kernel
-def distances(front: Floats, reference: Floats, spans: Floats) -> tuple[float, float, float, float]:
+def distances(
+    front: Floats, reference: Floats, spans: Floats, _found: Ints
+) -> tuple[float, float, float, float]:
     """Return Δ in the objectives' units, normalized Δ, IGD+ and additive epsilon.
 
     Neither set may hold a dominated point.

@@ -4,18 +4,25 @@ import moocore
 import numpy as np
 import pytest
 
+from morap_dist.indicators.registry import INDICATORS
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.pareto.front import front_indices
 from morap_dist.problem.loading import load_problem
 from morap_dist.solvers.exact.solver import solve_reference
 from morap_dist.solvers.outcome import History
 from morap_dist.solvers.registry import configure
-from morap_dist.util.run_columns import INDICATORS
 
 PARTS = (
     'max_units = 3\ncomponents = [{ subsystem = "a", reliability = 0.9, cost = 1, weight = 1 }]\n'
 )
 NOTHING = np.empty((0, 3))
+PERFECT = {
+    "hypervolume_ratio": 1,
+    "igd_plus": 0,
+    "epsilon": 0,
+    "exact_share": 1,
+    "found_optimum": True,
+}
 
 
 @pytest.fixture
@@ -40,17 +47,16 @@ def test_indicators_by_hand(problem_with):
     run = totals((0.4, 20, 0), (0.1, 50, 0))
     scores = Scorer(problem_with(), front, front[-1:]).score(run, False)
     end, raw_end = math.hypot(0.25, 0.25), math.hypot(0.1, 10)
-    assert scores == pytest.approx(
-        {
-            "found_optimum": True,
-            "hypervolume_ratio": (0.35 * 0.85 + 0.75 * 0.1) / (0.11 + 0.5 * 0.85 + 0.5 * 0.1),
-            "igd_plus": (0.25 + 0.25 + 0) / 3,
-            "epsilon": 0.25,
-            "exact_share": 1 / 3,
-            "delta_normalized": end / (end + math.hypot(0.75, 0.75)),
-            "delta": raw_end / (raw_end + math.hypot(0.3, 30)),
-        }
-    )
+    expected = {
+        "found_optimum": True,
+        "hypervolume_ratio": (0.35 * 0.85 + 0.75 * 0.1) / (0.11 + 0.5 * 0.85 + 0.5 * 0.1),
+        "igd_plus": (0.25 + 0.25 + 0) / 3,
+        "epsilon": 0.25,
+        "exact_share": 1 / 3,
+        "delta_normalized": end / (end + math.hypot(0.75, 0.75)),
+        "delta": raw_end / (raw_end + math.hypot(0.3, 30)),
+    }
+    assert {name: scores[name] for name in expected} == pytest.approx(expected)
 
 
 def test_delta_of_three_objectives_by_hand(problem_with):
@@ -102,7 +108,7 @@ def test_the_exact_front_scores_its_own_delta(name, delta, normalized):
     assert (scores["delta"], scores["delta_normalized"]) == pytest.approx(
         (delta, normalized), abs=1e-9
     )
-    assert [scores[each] for each in INDICATORS[2:]] == [1, 0, 0, 1] and scores["found_optimum"]
+    assert scores.items() >= PERFECT.items()
 
 
 def test_many_nines_score_like_few(problem_with):
@@ -145,7 +151,10 @@ def test_the_optimum_must_meet_the_single_objective_limits(problem_with, form, o
 def test_empty_and_one_point_fronts(problem_with):
     point = totals((0.1, 5, 0))
     scorer = Scorer(problem_with(), point, point)
-    assert [scorer.score(point, False)[each] for each in INDICATORS] == [0, 0, 1, 0, 0, 1]
+    assert (
+        scorer.score(point, False).items()
+        >= (PERFECT | {"delta": 0, "delta_normalized": 0}).items()
+    )
     # A range of zero scales by 1.
     assert scorer.score(totals((0.3, 5.1, 0)), False)["epsilon"] == pytest.approx(0.2)
     assert math.isnan(scorer.score(point, True)["delta"])
