@@ -1,15 +1,20 @@
 """Assess any design, also one that no solver would propose because it is dominated or too big."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from morap_dist.problem.compile.build import build_tables
 from morap_dist.problem.definition import Definition
+from morap_dist.problem.design_text import (
+    Counts,
+    format_counts,
+    format_word,
+    name_outside_range,
+    read_design,
+)
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import user_columns
-from morap_dist.problem.ranged.design_text import format_word, outside_range, parse_ranged_design
 from morap_dist.problem.ranged.rules import with_reliabilities
 from morap_dist.problem.redundancy.active import mix_chances
 from morap_dist.problem.redundancy.capacity import capacity_mix_chances, meets_demand
@@ -18,17 +23,12 @@ from morap_dist.problem.redundancy.registry import (
     STRATEGIES,
     BestOutcome,
     evaluate_groups,
-    redundancy_kind,
 )
-from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Floats
-from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.errors import short_repr
 from morap_dist.util.formatting import format_reliability_in_full
-
-# For each subsystem, the units of each component type.
-Counts = list[list[int]]
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,9 @@ def assess(definition: Definition, design: str) -> Assessment:
     InputError
         If the text does not fit the problem, or if there is no formula for the design.
     """
-    chosen: list[float] = []
-    if definition.reliability_range:
-        counts, chosen = parse_ranged_design(definition, design, _split_words(design))
+    counts, chosen = read_design(definition, design)
+    if chosen:
         definition = with_reliabilities(definition, np.array(chosen))
-    else:
-        counts = parse_design(definition, design)
     tables, outcome = _design_tables(definition, counts)
     totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
     [figures] = _figures(totals, definition)
@@ -112,10 +109,10 @@ def assess(definition: Definition, design: str) -> Assessment:
     broken_rules = [
         rule for index, own in enumerate(counts) for rule in _broken_rules(definition, index, own)
     ]
-    words = ["+".join(map(str, units)) for units in counts]
+    words = [format_counts(units) for units in counts]
     if chosen:
         words = [format_word(units, each) for [units], each in zip(counts, chosen, strict=True)]
-        broken_rules += outside_range(definition, chosen)
+        broken_rules += name_outside_range(definition, chosen)
     return Assessment(
         " ".join(words),
         figures,
@@ -130,47 +127,6 @@ def _slack(name: str, limit: float, figures: dict[str, float]) -> float:
     if name == "reliability":
         return complement(limit) - figures["unreliability"]
     return limit - figures[name]
-
-
-def _split_words(design: str) -> list[str]:
-    spaced = re.sub(r"[\s,;]+", " ", design.strip().strip("[]()'\""))
-    return re.sub(r" ?([+@]) ?", r"\1", spaced).split()
-
-
-def parse_design(definition: Definition, design: str) -> Counts:
-    """Read a design's text. Commas, semicolons and surrounding brackets are allowed."""
-    words = _split_words(design)
-    subsystems, place = definition.subsystems, f"design {short_repr(design)}"
-    if len(words) != len(subsystems):
-        example = " ".join(_example(subsystem) for subsystem in subsystems[:40])
-        raise InputError(
-            f"{place} has {len(words)} words, but {definition.name} has {len(subsystems)} "
-            f"subsystems. Give one word for each, in the table's order, "
-            f"as in {short_repr(example)}."
-        )
-    counts = []
-    for number, (word, subsystem) in enumerate(zip(words, subsystems, strict=True), start=1):
-        where = f"{place}, word {number}: {short_repr(word)}"
-        parts, types = word.split("+"), len(subsystem.components)
-        if len(parts) != types or not all(re.fullmatch("[0-9]{1,99}", part) for part in parts):
-            counted = f"each of the {types} component types of " if types > 1 else ""
-            raise InputError(
-                f"{where} should count the units of {counted}"
-                f"subsystem {short_repr(subsystem.name)}, as in {short_repr(_example(subsystem))}."
-            )
-        counts.append([int(part) for part in parts])
-        if max(counts[-1]) > MAX_UNITS:
-            raise InputError(f"{where} is past the limit of {MAX_UNITS:,} units. Use fewer.")
-        unmixable = redundancy_kind(definition, subsystem).unmixable_strategy
-        if unmixable and np.count_nonzero(counts[-1]) > 1:
-            raise InputError(
-                f"{where} mixes types in {unmixable.description}, which is not supported. Use one."
-            )
-    return counts
-
-
-def _example(subsystem: Subsystem) -> str:
-    return str(subsystem.fewest_working) + "+0" * (len(subsystem.components) - 1)
 
 
 def _design_tables(definition: Definition, counts: Counts) -> tuple[Tables, BestOutcome]:

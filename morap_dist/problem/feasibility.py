@@ -25,6 +25,8 @@ def explain_infeasibility(problem: Problem, *, single: bool = False) -> str | No
     ]
     if causes:
         return "; ".join(causes)
+    if not problem.system.monotone:
+        return None
     totals, _ = evaluate(tables, (tables.first[None, 1:] - 1).astype(np.int32))
     if totals[0, LOSS] > tables.ceilings[LOSS]:
         columns = problem.columns(totals)

@@ -1,19 +1,22 @@
-"""A checked and compiled problem."""
+"""A checked problem: its description, and the same compiled for solvers."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.description import problem_html
-from morap_dist.problem.evaluator import evaluate
+from morap_dist.problem.encoding import Encoding
 from morap_dist.problem.export import definition_toml
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.redundancy.registry import evaluate_groups
 from morap_dist.problem.subsystem import Subsystem
-from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.problem.system_model import SystemModel
+from morap_dist.problem.tables import LOSS, TIE, Tables
 from morap_dist.problem.wording import format_limits
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each, expm1_each
@@ -24,7 +27,77 @@ ACTIVE_UNITS = "active_units"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class ProblemDescription:
+    """A checked problem apart from its evaluator, which is all that readers of results need.
+
+    `describe_problem` makes one from a definition, and compiles nothing.
+    """
+
+    name: str
+    # A hash of all that can change a result. The name and the files' form are not part of it.
+    fingerprint: str
+    subsystems: tuple[Subsystem, ...]
+    objectives: tuple[str, ...]
+    # In the order of the table columns that follow the loss.
+    resources: tuple[str, ...]
+    limits: dict[str, float]
+    # The single-objective form: the table column to minimise, and ceilings under all limits.
+    single_column: int
+    single_ceilings: Floats
+    definition: Definition
+
+    def __repr__(self) -> str:
+        size = pluralize(len(self.subsystems), "subsystem")
+        limits = format_limits(self.limits, self.measure) or "no limits"
+        objectives = join_names(self.definition.objective_names)
+        return f"<Problem {short_repr(self.name)}: {size}; {objectives}; {limits}>"
+
+    def _repr_html_(self) -> str:
+        return problem_html(self.definition)
+
+    @property
+    def measure(self) -> str:
+        return self.definition.measure
+
+    @property
+    def single_limits(self) -> dict[str, float]:
+        """The limits of the single-objective form. Where both forms set one, the tighter holds."""
+        limits = dict(self.limits)
+        for name, limit in self.definition.single_limits.items():
+            slack = complement if name == "reliability" else float
+            limits[name] = min(limit, limits.get(name, limit), key=slack)
+        return limits
+
+    def to_toml(self) -> str:
+        """Return one self-contained problem file that loads to the same fingerprint."""
+        return definition_toml(self.definition)
+
+    def columns(self, totals: Floats) -> dict[str, Floats]:
+        """Convert the evaluator's totals to reliability, unreliability and each resource."""
+        return user_columns(totals, self.resources)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether designs have real genes. The front is then a curve, and proofs are to a share."""
+        return self.definition.reliability_range is not None
+
+    @property
+    def optimum_tolerance(self) -> float:
+        """The share of its unreliability, or resource, by which an optimum may miss the bound."""
+        if not self.continuous:
+            return TIE
+        return 1e-4 if len(self.definition.diagram) else 1e-8
+
+    @property
+    def front_gap(self) -> float | None:
+        """The largest `Outcome.gap` at which a front counts as proven, if the front is a curve."""
+        if not self.continuous:
+            return None
+        return 0.005 if len(self.objectives) == 2 else 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem(ProblemDescription):
     """A redundancy allocation problem, checked and compiled. `load_problem` makes one.
 
     Attributes
@@ -57,49 +130,28 @@ class Problem:
     (('cost', 'weight'), {'weight': 200.0})
     """
 
-    name: str
-    # A hash of all that can change a result. The name and the files' form are not part of it.
-    fingerprint: str
-    subsystems: tuple[Subsystem, ...]
-    objectives: tuple[str, ...]
-    # In the order of the table columns that follow the loss.
-    resources: tuple[str, ...]
-    limits: dict[str, float]
     tables: Tables
     # Shape (rows, most types in a subsystem): the units of each type in each table row.
     counts: NDArray[np.int16]
-    # The single-objective form: the table column to minimise, and ceilings under all limits.
-    single_column: int
-    single_ceilings: Floats
     # The least total of each resource over all designs, whether feasible or not.
     least_totals: Floats
-    definition: Definition
+    # Both are made on first use, so that they follow `dataclasses.replace`.
+    make_encoding: Callable[["Problem"], Encoding]
+    make_system: Callable[["Problem"], SystemModel]
 
-    def __repr__(self) -> str:
-        size = pluralize(len(self.subsystems), "subsystem")
-        limits = format_limits(self.limits, self.measure) or "no limits"
-        objectives = join_names(self.definition.objective_names)
-        return f"<Problem {short_repr(self.name)}: {size}; {objectives}; {limits}>"
+    def __getstate__(self) -> dict[str, Any]:
+        """Send only the fields to another process. All else is quicker to derive there."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def _repr_html_(self) -> str:
-        return problem_html(self.definition)
+    @cached_property
+    def encoding(self) -> Encoding:
+        """How the designs are written as genes and as words."""
+        return self.make_encoding(self)
 
-    @property
-    def measure(self) -> str:
-        return self.definition.measure
-
-    @property
-    def single_limits(self) -> dict[str, float]:
-        """The limits of the single-objective form. Where both forms set one, the tighter holds."""
-        limits = dict(self.limits)
-        for name, limit in self.definition.single_limits.items():
-            slack = complement if name == "reliability" else float
-            limits[name] = min(limit, limits.get(name, limit), key=slack)
-        return limits
-
-    def to_toml(self) -> str:
-        """Return one self-contained problem file that loads to the same fingerprint."""
-        return definition_toml(self.definition)
+    @cached_property
+    def system(self) -> SystemModel:
+        """What scores the designs, and what solvers may assume of it."""
+        return self.make_system(self)
 
     @cached_property
     def single_tables(self) -> Tables:
@@ -109,17 +161,19 @@ class Problem:
     @property
     def no_designs(self) -> np.ndarray:
         """An array with no rows, of the type and width of this problem's designs."""
-        return np.empty((0, len(self.subsystems)), np.int32)
+        return self.encoding.no_designs
 
     def evaluate_designs(
         self, designs: np.ndarray, *, single: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the totals and violations of designs, under the limits of either form."""
-        return evaluate(self.single_tables if single else self.tables, designs)
+        return self.system.evaluate(
+            designs, self.single_ceilings if single else self.tables.ceilings
+        )
 
-    def design_texts(self, designs: Designs) -> list[str]:
-        """Write designs, given as one table row for each subsystem, as text such as "2 1+1"."""
-        return [" ".join(words) for words in self._words[designs].tolist()]
+    def design_texts(self, designs: np.ndarray) -> list[str]:
+        """Write designs as text, such as "2 1+1"."""
+        return self.encoding.write(designs)
 
     def split_column(self, designs: Designs) -> dict[str, list[str]]:
         """Return the column that counts each subsystem's active units, in text such as "2 1 3".
@@ -141,22 +195,21 @@ class Problem:
         active[rows] -= evaluate_groups(self.definition, types, active[rows]).standby_units
         return active
 
-    def columns(self, totals: Floats) -> dict[str, Floats]:
-        """Convert the evaluator's totals to reliability, unreliability and each resource."""
-        return user_columns(totals, self.resources)
 
-    @cached_property
-    def _words(self) -> NDArray[np.object_]:
-        """The text of each table row: its units of each component type, joined by "+"."""
-        first = self.tables.first
-        words = [
-            "+".join(map(str, counts))
-            for index, subsystem in enumerate(self.subsystems)
-            for counts in self.counts[
-                first[index] : first[index + 1], : len(subsystem.components)
-            ].tolist()
-        ]
-        return np.array(words, dtype=object)
+def describe_problem(definition: Definition) -> ProblemDescription:
+    """Return what a definition says of its problem."""
+    limits = definition.ceilings(definition.limits), definition.ceilings(definition.single_limits)
+    return ProblemDescription(
+        name=definition.name,
+        fingerprint=definition.fingerprint(),
+        subsystems=definition.subsystems,
+        objectives=definition.objectives,
+        resources=definition.resources,
+        limits=dict(definition.limits),
+        single_column=("reliability", *definition.resources).index(definition.single_target),
+        single_ceilings=np.minimum(*limits),
+        definition=definition,
+    )
 
 
 def user_columns(totals: Floats, resources: tuple[str, ...]) -> dict[str, Floats]:

@@ -1,16 +1,18 @@
 """The neighbourhood of a design: the small changes that local searches make to it."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.rng import Stream, draw_below
 from morap_dist.util.arrays import Designs, Ints
 from morap_dist.util.jit import inner, kernel
+
+if TYPE_CHECKING:
+    from morap_dist.problem.model import Problem
 
 # Only rows this close in the table can be neighbours, which keeps huge subsystems affordable.
 _WINDOW = 256
@@ -29,7 +31,7 @@ class Moves(NamedTuple):
 _moves_by_problem: "WeakKeyDictionary[Problem, Moves]" = WeakKeyDictionary()
 
 
-def find_moves(problem: Problem) -> Moves:
+def find_moves(problem: "Problem") -> Moves:
     """Return the neighbours of every table row, computed once for each problem.
 
     A move adds, removes or exchanges one unit, changes the type of a subsystem that uses only one,

@@ -30,10 +30,9 @@ class Outcome:
 
     Attributes
     ----------
-    designs : ndarray of shape (points, subsystems)
-        The front as table rows, least reliable first. It has one design after a single-objective
-        run, and none if no feasible design was found. With `reliability_range` a design is a row
-        of genes instead, as `problem.ranged` describes.
+    designs : ndarray of shape (points, genes)
+        The front as designs of the problem's encoding, least reliable first. It has one design
+        after a single-objective run, and none if no feasible design was found.
     totals : ndarray of shape (points, 1 + resources)
         The loss, -ln R, and the resource totals of each design.
     evaluations : int
@@ -87,8 +86,8 @@ def build_outcome(
     ----------
     problem : Problem
         The problem that was solved.
-    candidates : ndarray of shape (designs, subsystems)
-        Designs as table rows, or as genes. They may be infeasible, dominated or repeated.
+    candidates : ndarray of shape (designs, genes)
+        Designs of the problem's encoding. They may be infeasible, dominated or repeated.
     evaluations : int
         The number of evaluations that the solver spent. Those made here are not added.
     single : bool

@@ -15,7 +15,7 @@ from morap_dist.problem.model import Problem
 
 MAX_POPULATION = 1_000_000
 MAX_POPULATION_GENES = 250_000_000
-# With reliability_range a gene takes eight bytes, in place of two or four.
+# A real gene takes eight bytes, in place of two or four.
 MAX_REAL_GENES = 50_000_000
 MAX_ISLANDS = 1_000
 MAX_STEPS = 10**12
@@ -45,9 +45,6 @@ _Value = TypeVar("_Value")
 # A field that is always stored and logged, and one that is always part of the key too.
 Shown = Annotated[_Value, "shown"]
 Keyed = Annotated[_Value, "shown", "keyed"]
-
-# The defaults with reliability_range. The ordinary ones could not refine a reliability.
-_REAL_OPERATORS = {"crossover": "sbx", "mutation": "polynomial"}
 
 
 class Settings(BaseModel):
@@ -152,8 +149,8 @@ class EvolutionSettings(BudgetSettings):
         return self
 
     def resolve(self, problem: Problem) -> Self:
-        genes, is_ranged = problem.no_designs.shape[1], bool(problem.definition.reliability_range)
-        most = MAX_REAL_GENES if is_ranged else MAX_POPULATION_GENES
+        genes = len(problem.encoding.lower)
+        most = MAX_REAL_GENES if problem.continuous else MAX_POPULATION_GENES
         if self.population * genes > most:
             raise ValueError(
                 f"population = {self.population:,} with {len(problem.subsystems):,} subsystems is "
@@ -161,8 +158,8 @@ class EvolutionSettings(BudgetSettings):
             )
         operators = {
             name: kind
-            for name, kind in _REAL_OPERATORS.items()
-            if is_ranged and name not in self.model_fields_set
+            for name, kind in problem.encoding.default_operators.items()
+            if name not in self.model_fields_set
         }
         rate = 1 / genes if self.mutation_rate is None else self.mutation_rate
         length = self._default_length("generations", DEFAULT_GENERATIONS)

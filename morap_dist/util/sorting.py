@@ -4,15 +4,11 @@ from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.arrays import Floats, Ints, Slots
 from morap_dist.util.jit import inlined, inner
 from morap_dist.util.prefetch import RANDOM_READ_BYTES, prefetch
 from morap_dist.util.simd import load, mask_less
-
-# Row numbers. They are unsigned, so that indexing needs no check for a negative value.
-Slots = NDArray[np.uint32]
 
 _LONGEST_INSERTION = 12
 _SLOTS_AHEAD = 32

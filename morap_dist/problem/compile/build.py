@@ -1,18 +1,22 @@
 """Compile a definition to the tables that the solvers work on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from morap_dist.problem.compile.allocations import AllocationEnumerator, Allocations
 from morap_dist.problem.compile.truncation import initial_threshold, revise_threshold
 from morap_dist.problem.compile.unit_counts import allowances, enumerate_groups, least_uses
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.model import Problem
-from morap_dist.problem.ranged.build import list_unit_counts, sample_uses
+from morap_dist.problem.model import Problem, describe_problem
 from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.redundancy.chances import to_losses
 from morap_dist.problem.redundancy.registry import evaluate_groups
+from morap_dist.problem.rrap.build import list_unit_counts, sample_uses
+from morap_dist.problem.rrap.model import RrapEncoding, RrapModel
 from morap_dist.problem.size_limits import MAX_COUNT_CELLS, MAX_TOTAL_ALLOCATIONS
 from morap_dist.problem.tables import Tables
+from morap_dist.problem.ways import TableModel, WaysEncoding
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError
 
@@ -29,7 +33,7 @@ def compile_problem(definition: Definition) -> Problem:
         tables would be past a size limit.
     """
     if definition.reliability_range:
-        return _compile_ranged(definition)
+        return _compile_rrap(definition)
     threshold = initial_threshold(definition)
     while True:
         problem = _compile_with_threshold(definition, threshold)
@@ -63,35 +67,29 @@ def _compile_with_threshold(definition: Definition, negligible: float) -> Proble
         np.concatenate([each.chances for each in allocations]),
         np.concatenate([each.uses for each in allocations]),
     )
-    return _assemble(Problem, definition, tables, counts, least)
+    return _assemble(definition, tables, counts, least)
 
 
-def _compile_ranged(definition: Definition) -> Problem:
+def _compile_rrap(definition: Definition) -> Problem:
     first, types, units = list_unit_counts(definition)
     uses = sample_uses(definition, types, units)
     chances = evaluate_groups(definition, types, units).chances
     tables = build_tables(definition, first, chances, uses[-1])
     least = np.minimum.reduceat(uses.min(axis=0), first[:-1])
-    return _assemble(RangedProblem, definition, tables, units[:, None].astype(np.int16), least)
+    problem = _assemble(definition, tables, units[:, None].astype(np.int16), least)
+    problem = RangedProblem(**vars(problem))
+    return replace(problem, make_encoding=RrapEncoding, make_system=RrapModel)
 
 
-def _assemble(
-    kind: type[Problem], definition: Definition, tables: Tables, counts: np.ndarray, least: Floats
-) -> Problem:
+def _assemble(definition: Definition, tables: Tables, counts: np.ndarray, least: Floats) -> Problem:
     """Return the problem. `least` holds each subsystem's least use of each resource."""
-    return kind(
-        name=definition.name,
-        fingerprint=definition.fingerprint(),
-        subsystems=definition.subsystems,
-        objectives=definition.objectives,
-        resources=definition.resources,
-        limits=dict(definition.limits),
+    return Problem(
+        **vars(describe_problem(definition)),
         tables=tables,
         counts=counts,
-        single_column=("reliability", *definition.resources).index(definition.single_target),
-        single_ceilings=np.minimum(tables.ceilings, definition.ceilings(definition.single_limits)),
         least_totals=least.cumsum(axis=0)[-1],
-        definition=definition,
+        make_encoding=WaysEncoding,
+        make_system=TableModel,
     )
 
 

@@ -17,7 +17,7 @@ BRIDGE = "3@0.8280864208032 3@0.8578047908028 2@0.9142407006474 4@0.648146240863
 
 
 def random_genes(problem, count):
-    lower, upper = problem.ranged.lower, problem.ranged.upper
+    lower, upper = problem.encoding.lower, problem.encoding.upper
     genes = np.random.default_rng(0).uniform(lower, upper, (count, len(lower)))
     genes[:, : len(lower) // 2] = genes[:, : len(lower) // 2].round()
     return genes
@@ -63,7 +63,7 @@ def test_the_range_is_part_of_the_fingerprint(tmp_path):
 
 def test_limits_bound_the_units_without_max_units(tmp_path):
     problem = load_ranged(tmp_path, max_units=None, limits={"weight": 20})
-    assert problem.ranged.upper[:3].tolist() == [6, 5, 4]
+    assert problem.encoding.upper[:3].tolist() == [6, 5, 4]
 
 
 def test_posing_another_resource_as_the_objective_reorders_the_formulas(tmp_path):

@@ -1,0 +1,46 @@
+"""How a design is written as genes. `ways.py` and `rrap/model.py` each hold an encoding."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from morap_dist.util.arrays import Flags
+
+
+class Encoding(ABC):
+    """A problem's genes: their bounds, their operators, and their words.
+
+    *Genes* are what a user's solver sees. A *design* is the same row as the built-in solvers and
+    the system model hold it, which may number each gene's values from elsewhere.
+    """
+
+    # The module in `solvers.variation` that makes and varies such designs.
+    operators: ClassVar[str]
+    # The settings `crossover` and `mutation` where the user names none, if not the usual ones.
+    default_operators: ClassVar[dict[str, str]] = {}
+
+    # The inclusive bounds of each gene, and which genes are whole numbers.
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: Flags
+    # An array with no rows, of the type and width of designs.
+    no_designs: np.ndarray
+    # The narrowest type that holds a design. Each type has its own compiled kernels.
+    gene_type: type
+
+    @abstractmethod
+    def to_designs(self, genes: np.ndarray) -> np.ndarray:
+        """Return the designs of rows of genes. Those must be valid, which is not checked."""
+
+    @abstractmethod
+    def count_units(self, designs: np.ndarray) -> np.ndarray:
+        """Return the units of each type, with shape (designs, subsystems, most types in one)."""
+
+    @abstractmethod
+    def write(self, designs: np.ndarray) -> list[str]:
+        """Return each design as text, with one word for each subsystem."""
+
+    @abstractmethod
+    def read(self, text: str) -> np.ndarray:
+        """Return the design that `write` gives this text. Raise InputError if there is none."""

@@ -1,0 +1,50 @@
+"""What scores a design, and what solvers may assume of it."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from morap_dist.util.arrays import Floats
+
+
+class SystemModel(ABC):
+    """The model of a whole system. It offers nothing unless a subclass says so.
+
+    Solvers ask for these capabilities, and never for a model's class.
+
+    Attributes
+    ----------
+    compiled : bool
+        Kernels can score designs, with `new_scorer`. Otherwise a search returns to Python for
+        `evaluate` whenever it has new designs.
+    tabulated : bool
+        A design takes one row of the problem's `tables` for each subsystem, and those rows with
+        the structure give all its totals.
+    smooth : bool
+        A design chooses its units' reliabilities too, and its totals are formulas of them.
+        `rrap.model.rrap_tables` returns those.
+    monotone : bool
+        A more reliable subsystem never makes the system less reliable.
+    separable : bool
+        Every total, the loss included, is a sum over the subsystems.
+    noisy : bool
+        One design may get other totals each time.
+    limitation : str
+        What a solver that needs more cannot do, to follow its name in a refusal.
+    """
+
+    compiled = tabulated = smooth = monotone = separable = noisy = False
+    limitation = "cannot work with the system model of {problem}"
+
+    @abstractmethod
+    def evaluate(self, designs: np.ndarray, ceilings: Floats) -> tuple[Floats, Floats]:
+        """Return the totals of designs, and their violations: 0 within the ceilings."""
+
+    def new_scorer(self) -> Any:
+        """Return what a kernel scores designs with, if the model is `compiled`.
+
+        That is a named tuple with the step `score(tables, designs, totals, slots)`, which writes
+        the totals of the designs in those rows. It holds scratch, so each thread needs its own.
+        """
+        raise TypeError(f"{type(self).__name__} is not compiled.")
