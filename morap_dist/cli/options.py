@@ -1,4 +1,4 @@
-"""The arguments that `solve` and `evaluate` share."""
+"""The arguments that several commands share."""
 
 from contextlib import suppress
 from enum import StrEnum
@@ -27,6 +27,14 @@ LimitOption = Annotated[
     typer.Option(
         metavar="NAME=VALUE",
         help="Set a limit: weight=60, the floor reliability=0.99, or max_units=6. Repeatable.",
+    ),
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=HEADER",
+        help="Say what a table's header means: subsystem=Unit, mtbf.unit='1000 h' or ignore=Page. "
+        "Repeatable.",
     ),
 ]
 FormatOption = Annotated[
@@ -77,6 +85,26 @@ def parse_limits(texts: list[str] | None) -> dict[str, float]:
                 "unit, or inf for no limit."
             )
     return {name.rstrip("<> "): limit for name, limit in limits.items()}
+
+
+def parse_columns(texts: list[str] | None) -> dict[str, Any]:
+    """Parse the texts of --column into the form of a [columns] section.
+
+    >>> parse_columns(["mtbf=Life", "mtbf.unit=1000 h", "ignore=Page"])
+    {'mtbf': {'header': 'Life', 'unit': '1000 h'}, 'ignore': ['Page']}
+    """
+    columns: dict[str, Any] = {}
+    for text in texts or []:
+        key, _, value = (part.strip() for part in text.partition("="))
+        name, _, detail = key.partition(".")
+        listed = name in ("ignore", "factors")
+        if not name or not value or (listed and detail):
+            raise InputError(f"--column {short_repr(text)}: write NAME=HEADER, as in mtbf=Life.")
+        if listed:
+            columns.setdefault(name, []).append(value)
+        elif columns.setdefault(name, {}).setdefault(detail or "header", value) != value:
+            raise InputError(f"--column {short_repr(key)} is given twice. Keep one.")
+    return columns
 
 
 def _parse_scalar(text: str) -> Any:

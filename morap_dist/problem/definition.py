@@ -23,6 +23,7 @@ from morap_dist.util.errors import InputError, short_repr
 REVISION = 1
 # How a component fails. Every definition has these columns; failure_rate is NaN where not given.
 FAILURE_COLUMNS = ("reliability", "failure_probability", "failure_rate", "shape")
+_NO_TIME_UNIT = "in the table's unit of time"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +62,21 @@ class Definition:
     reliability_range: tuple[float, float] | None = None
     # Each subsystem's position with each key, such as max_units, that a column sets for it.
     own_rules: frozenset[tuple[int, str]] = frozenset()
+    # The unit of mission_time and of every rate and life, such as "hour", or "" if none is named.
+    time_unit: str = ""
 
     @property
     def objective_names(self) -> tuple[str, ...]:
         """The objectives as people read and write them."""
         return (self.measure, *self.objectives[1:])
+
+    @property
+    def mission(self) -> str | None:
+        """The mission time with its unit, such as "72 hours", or None if it plays no part."""
+        if self.mission_time is None or self.measure == "availability":
+            return None
+        unit = self.time_unit + "s" * (self.mission_time != 1)
+        return f"{self.mission_time:,.10g} {unit if self.time_unit else _NO_TIME_UNIT}"
 
     @property
     def resources(self) -> tuple[str, ...]:

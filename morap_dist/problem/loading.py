@@ -23,8 +23,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.plain_values import is_pandas, to_plain
-from morap_dist.util.text_file import read_bytes
-from morap_dist.util.toml_file import read_toml
+from morap_dist.util.text_file import read_bytes, read_toml
 
 if TYPE_CHECKING:
     import pandas as pd

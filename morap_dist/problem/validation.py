@@ -13,7 +13,7 @@ import numpy as np
 
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.headers import RESERVED, plain_name
-from morap_dist.problem.catalogue.lifetimes import read_mission_time
+from morap_dist.problem.catalogue.lifetimes import mission_clock, read_mission_time
 from morap_dist.problem.catalogue.reading import read_table
 from morap_dist.problem.catalogue.review import review_table
 from morap_dist.problem.catalogue.subsystems import group_rows
@@ -21,7 +21,7 @@ from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.frame_table import FRAME, read_frame
-from morap_dist.problem.keywords import find_own_rules
+from morap_dist.problem.keywords import find_own_rules, read_float
 from morap_dist.problem.ranged.rules import range_columns
 from morap_dist.problem.redundancy.registry import redundancy_kind
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
@@ -31,6 +31,7 @@ from morap_dist.problem.unit_data import set_aside_unused, unit_columns
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
 from morap_dist.util.plain_values import is_pandas
+from morap_dist.util.text_file import read_toml
 
 # Names that a formula can use although the table has no such column.
 _ALWAYS_KNOWN = {"n", "k", "min_units", "max_units", "switch_reliability", "mission_time"}
@@ -136,10 +137,16 @@ def build_definition(
         has_weibull_lives=has_weibull_lives,
         reliability_range=file.reliability_range,
         own_rules=own_rules,
+        time_unit=mission_clock(table),
     )
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
     return replace(definition, reading=review_table(table, file, definition))
+
+
+def read_stored_problem(path: Path) -> Definition:
+    """Read the copy of a problem in a results folder, as it was written. Nothing is compiled."""
+    return build_definition(read_toml(path, read_float), path, str(path), {})
 
 
 class _NameResolver:

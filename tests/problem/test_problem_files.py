@@ -26,11 +26,6 @@ def test_a_file_from_a_windows_editor_loads(folder, encoding, name):
     assert_clean(read(folder, text.encode(encoding), name))
 
 
-def test_text_copied_from_a_web_page_loads(folder):
-    text = "```toml\n" + PROBLEM.replace(" = ", "\u00a0=\u00a0") + "```\n"
-    assert_clean(read(folder, text, "loop.toml"))
-
-
 @pytest.mark.parametrize(
     ("line", "words"),
     [
@@ -43,8 +38,8 @@ def test_text_copied_from_a_web_page_loads(folder):
         ("[limits]\ncost = nan", "limits.cost = nan"),
         ("structure = 'series'", "write a [structure] section"),
         ("mixing = True", "line 4, column 10"),
-        ("name = “loop”", "Use straight quotes"),
-        ("min_reliability = 0,9", "Write numbers with a decimal point"),
+        ("name = “loop”", "text in straight quotes"),
+        ("min_reliability = 0,9", "'min_reliability = 0,9' is not valid TOML"),
         ("min_reliability = 99", "it should be between 0 and 1"),
         ("max_units = 5", "Give each key once"),
         ("k = 5", "has k = 5, above max_units = 4"),

@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 
-from morap_dist.cli.column_option import parse_columns
+from morap_dist.cli.options import parse_columns
 from morap_dist.problem.export import definition_toml
 from morap_dist.problem.loading import load_definition
 from morap_dist.util.errors import InputError
