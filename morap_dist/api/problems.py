@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, overload
 
 from morap_dist.problem.builtin.index import built_in_problems, read_summary_and_source
-from morap_dist.problem.description import describe_problem
+from morap_dist.problem.description import list_problem_facts
 from morap_dist.problem.export import definition_toml
 from morap_dist.problem.generate.instance import advise_on_name, parse_name
 from morap_dist.problem.generate.recipe import define_instance
@@ -45,7 +45,7 @@ def check(
     >>> reading["limits"], len(reading["subsystems"]), reading["left_out"]
     ({'weight': 200.0}, 5, [])
     """
-    return describe_problem(load_problem(problem, limits, **keys).definition)
+    return list_problem_facts(load_problem(problem, limits, **keys).definition)
 
 
 @overload

@@ -17,7 +17,7 @@ _ROWS = {
 }
 
 
-def describe_problem(definition: Definition) -> dict[str, Any]:
+def list_problem_facts(definition: Definition) -> dict[str, Any]:
     """Return the problem's settings, columns, left-out rows and types, with every digit."""
     reading, figures = definition.reading, type_figures(definition)
     return {

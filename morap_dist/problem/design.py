@@ -15,7 +15,6 @@ from morap_dist.problem.design_text import (
 )
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import user_columns
-from morap_dist.problem.ranged.rules import with_reliabilities
 from morap_dist.problem.redundancy.active import mix_chances
 from morap_dist.problem.redundancy.capacity import capacity_mix_chances, meets_demand
 from morap_dist.problem.redundancy.chances import complement
@@ -24,6 +23,7 @@ from morap_dist.problem.redundancy.registry import (
     BestOutcome,
     evaluate_groups,
 )
+from morap_dist.problem.rrap.rules import with_reliabilities
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Floats

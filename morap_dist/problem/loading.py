@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from morap_dist.problem.builtin.index import built_in_path, built_in_problems
+from morap_dist.problem.catalogue.reading import find_table
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.frame_table import FRAME
@@ -19,7 +20,7 @@ from morap_dist.problem.keywords import (
     plain_keys,
     read_float,
 )
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import Problem, ProblemDescription
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.plain_values import is_pandas, to_plain
@@ -28,7 +29,7 @@ from morap_dist.util.text_file import read_bytes, read_toml
 if TYPE_CHECKING:
     import pandas as pd
 
-Source: TypeAlias = "str | Path | pd.DataFrame | Mapping[str, Any] | Problem"
+Source: TypeAlias = "str | Path | pd.DataFrame | Mapping[str, Any] | ProblemDescription"
 
 _COMPONENTS_KEY = re.compile(rb"components *= *[\"'\[]|\[\[components\]\]")
 # The name of a problem that has no file and states none.
@@ -118,7 +119,7 @@ def load_definition(
     if columns is not None and (not isinstance(columns, Mapping) or columns):
         keys["columns"] = columns
     replaced = {*keys, *(limits if isinstance(limits, dict) else ())}
-    if isinstance(source, Problem):
+    if isinstance(source, ProblemDescription):
         if not keys and isinstance(limits, dict) and not limits:
             return source.definition
         content, path, place = export_content(source.definition, replaced), Path(), source.name
@@ -137,7 +138,19 @@ def load_definition(
 
 def is_problem_object(value: object) -> bool:
     """Return whether a value is a loaded problem or a DataFrame."""
-    return isinstance(value, Problem) or is_pandas(value, "DataFrame")
+    return isinstance(value, ProblemDescription) or is_pandas(value, "DataFrame")
+
+
+def list_problem_files(source: str | Path, folder: Path) -> list[Path]:
+    """Return the user's files that a problem is read from: its problem file, and its table."""
+    if (isinstance(source, str) and source in built_in_problems()) or find_generated(
+        source, folder
+    ):
+        return []
+    content, path, place = _read_source(source, folder)
+    name = content.get("components")
+    tables = [find_table(name, path.parent, place)] if isinstance(name, str) else []
+    return list(dict.fromkeys([path, *tables]))
 
 
 def _read_source(source: Any, folder: Path) -> tuple[dict[str, Any], Path, str]:

@@ -61,9 +61,18 @@ def decode(content: bytes, place: str) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def read_text(path: Path) -> str:
+    """Return the text of a file that a user saved."""
+    return decode(read_bytes(path), str(path))
+
+
 def read_toml(path: str | Path, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
-    """Parse a TOML file, in which a path may have backslashes. An error quotes the line."""
-    text = decode(read_bytes(Path(path)), str(path))
+    """Read and parse a TOML file."""
+    return parse_toml(read_text(Path(path)), str(path), parse_float)
+
+
+def parse_toml(text: str, place: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
+    """Parse TOML, in which a path may have backslashes. An error quotes the line."""
     if "\\" in text:
         text = _WINDOWS_PATH.sub(lambda m: re.sub(r"\\\\|\\(?!u[\da-fA-F]{4})", "/", m[0]), text)
     try:
@@ -71,13 +80,11 @@ def read_toml(path: str | Path, parse_float: Callable[[str], Any] = float) -> di
             raise RecursionError
         return tomllib.loads(text, parse_float=parse_float)
     except RecursionError:
-        raise InputError(
-            f"{path}: keys or lists are nested past the limit. Flatten them."
-        ) from None
+        raise InputError(f"{place}: keys or lists nest past the limit. Flatten them.") from None
     except ValueError as error:
         number = int(found[1]) if (found := re.search(r"at line (\d+)", str(error))) else 0
         line = text.rstrip("\n").split("\n")[number - 1].strip()
         raise InputError(
-            f"{path}: {short_repr(line)} is not valid TOML: {str(error)[:150]}. Give each key "
+            f"{place}: {short_repr(line)} is not valid TOML: {str(error)[:150]}. Give each key "
             'once, and write values like these: "text in straight quotes", true, 0.5.'
         ) from None

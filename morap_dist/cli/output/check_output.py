@@ -12,7 +12,7 @@ from morap_dist.cli.output.plain_text import (
 )
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.description import (
-    describe_problem,
+    list_problem_facts,
     summarize_problem,
     tabulate_columns,
     tabulate_types,
@@ -40,7 +40,7 @@ def format_table(definition: Definition) -> str:
 
 def format_json(definition: Definition) -> str:
     """Return all that the table shows as a JSON document, with every digit."""
-    return json.dumps(describe_problem(definition), indent=2) + "\n"
+    return json.dumps(list_problem_facts(definition), indent=2) + "\n"
 
 
 def format_csv(definition: Definition) -> str:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -93,6 +94,9 @@ def name_key(name: str) -> str:
     >>> name_key("Pump 1"), name_key("PUMP-1"), name_key("pump1.")
     ('pump1', 'pump1', 'pump1')
     """
+    # A file to which both a UTF-8 and a Windows program have added rows is read as cp1252.
+    with suppress(UnicodeError):
+        name = name.encode("cp1252").decode()
     key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
     key = re.sub(r"(?<=[^\W\d_])[ _-](?=\d)", "", key)
     return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", key)

@@ -47,7 +47,7 @@ def read_table(
     if inline:
         layout = _inline_layout(file, Origin(place, "components, entry"))
     else:
-        path = _find_table(file.components, folder, place)
+        path = find_table(file.components, folder, place)
         rows, origin = _file_rows(path, file.sheet, choices)
         layout = find_layout(rows, origin, set(file.skip_rows), set(file.keep_rows))
     return interpret_layout(layout, file, choices, wanted, resources, inline)
@@ -87,7 +87,7 @@ def _long_layout(layout: Layout, choices: Choices) -> Layout:
     return layout
 
 
-def _find_table(name: str, folder: Path, place: str) -> Path:
+def find_table(name: str, folder: Path, place: str) -> Path:
     """Find the table's file, allowing for the backslashes and loose letter case of Windows."""
     try:
         path = folder / name.replace("\\", "/")

@@ -75,16 +75,20 @@ class Instance(BaseModel):
             )
         if "degree" in self.model_fields_set and self.generate != "network":
             raise ValueError(f'degree is for generate = "network". A {self.generate} has none.')
-        ways = self.types * self.max_units
-        if self.mixing:
-            ways = math.comb(self.types + self.max_units, self.types) - 1
-        if ways > (room := min(_MOST_WAYS, _MOST_TOTAL_WAYS // self.subsystems)):
+        if (ways := self.ways) > (room := min(_MOST_WAYS, _MOST_TOTAL_WAYS // self.subsystems)):
             raise ValueError(
                 f"types = {self.types} and max_units = {self.max_units} give {ways:,} ways to fill "
                 f"a subsystem, past the limit of {room:,} for {self.subsystems:,} subsystems. "
                 "Lower one of them."
             )
         return self
+
+    @property
+    def ways(self) -> int:
+        """The ways to fill one subsystem, before any is dropped as dominated."""
+        if self.mixing:
+            return math.comb(self.types + self.max_units, self.types) - 1
+        return self.types * self.max_units
 
     @property
     def name(self) -> str:

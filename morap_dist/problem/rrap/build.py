@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.ranged.rules import with_reliabilities
+from morap_dist.problem.rrap.rules import with_reliabilities
 from morap_dist.problem.size_limits import MAX_RANGED_ROWS, MAX_UNITS
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError

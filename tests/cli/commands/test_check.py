@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from morap_dist.cli.column_option import parse_columns
+from morap_dist.cli.options import parse_columns
 from morap_dist.study.plan import Planner
 from morap_dist.study.schema import read_study
 from tests.cli.invocation import morap, table

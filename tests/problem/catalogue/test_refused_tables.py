@@ -56,7 +56,7 @@ REFUSALS = [
     ('[{"subsystem": 1}]', "this is HTML, XML or JSON"),
     (gzip.compress(CLEAN.encode(), mtime=0), "this is not a text file"),
     (CLEAN.replace("Valve,A", "\0" * 512), "this is not a text file"),
-    (CLEAN.encode("utf-16")[:-1], "damaged or cut short"),
+    (CLEAN.encode("utf-16")[:-1], "or is damaged"),
     (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as xlsx"),
 ]
 
