@@ -26,11 +26,11 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import morap_dist as md
+from morap_dist.api.result import Result
 from morap_dist.cli.options import parse_assignments
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.solve import Result
 from morap_dist.util.errors import InputError
 
 # How far a result may lie from a listed figure, which is rounded.

@@ -1,6 +1,6 @@
 """`evaluate`, which gives the figures of one design."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from numbers import Real
 from typing import Any
 
@@ -38,7 +38,8 @@ def evaluate(
         `problem`, `measure`, `design`, `reliability`, `unreliability`, each resource, `feasible`,
         `violations` in words, the `slack` of each limit, and `subsystems`: a dict for each, with
         its units, its own figures and its `share` of the unreliability. A design that breaks a
-        rule or a limit raises no error.
+        rule or a limit raises no error. A resource that is named like one of these fields is
+        under "resources.NAME".
 
     Raises
     ------
@@ -60,17 +61,28 @@ def evaluate(
 
 def describe_design(definition: Definition, assessment: Assessment) -> dict[str, Any]:
     """Return a design's figures, violations and subsystems as plain data."""
-    return {
-        "problem": definition.name,
-        "measure": definition.measure,
-        "design": assessment.design,
-        **assessment.figures,
+    before = {"problem": definition.name, "measure": definition.measure}
+    before["design"] = assessment.design
+    after = {
         **downtime_column(definition, assessment.figures),
         "feasible": not assessment.violations,
         "violations": assessment.violations,
         "slack": assessment.slack,
         "subsystems": [_describe_part(definition, part) for part in assessment.parts],
     }
+    return before | label_resources(assessment.figures, before | after) | after
+
+
+def label_resources(figures: Mapping[str, Any], fields: Container[str]) -> dict[str, Any]:
+    """Return the figures under names that can stand in one record with these fields.
+
+    Users name their resources freely. One that is named like a field is labelled as a problem
+    file spells it, which nothing else can be called, as no resource's name holds a dot.
+
+    >>> label_resources({"cost": 4.0, "slack": 2.0}, ["design", "slack"])
+    {'cost': 4.0, 'resources.slack': 2.0}
+    """
+    return {f"resources.{name}" if name in fields else name: figures[name] for name in figures}
 
 
 def downtime_column(definition: Definition, figures: dict[str, float]) -> dict[str, float]:
@@ -81,17 +93,16 @@ def downtime_column(definition: Definition, figures: dict[str, float]) -> dict[s
 
 
 def _describe_part(definition: Definition, part: SubsystemAssessment) -> dict[str, Any]:
-    return {
+    before = {
         "subsystem": part.subsystem.name,
         "units": count_by_component(part.subsystem, part.counts),
         **({} if part.unit_reliability is None else {"unit_reliability": part.unit_reliability}),
         "redundancy": part.strategy,
         ACTIVE_UNITS: part.active_units,
         "standby_units": part.standby_units,
-        **part.figures,
-        **downtime_column(definition, part.figures),
-        "share": part.share,
     }
+    after = {**downtime_column(definition, part.figures), "share": part.share}
+    return before | label_resources(part.figures, before | after) | after
 
 
 def _design_text(definition: Definition, design: Any) -> str:

@@ -4,6 +4,7 @@ import math
 
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
+from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.watch import Standing
 from morap_dist.util.formatting import (
     format_amount,
@@ -12,6 +13,19 @@ from morap_dist.util.formatting import (
     join_names,
 )
 from morap_dist.util.shares import format_upper_share
+
+
+def describe_guarantee(problem: Problem, outcome: Outcome) -> str | None:
+    """Return a sentence on how much better any design can be, or None if that is not known."""
+    if outcome.gap is not None:
+        names = join_names(["unreliability", *problem.objectives[1:]])
+        return (
+            "The front is a curve. For every feasible design, one of these is at most "
+            f"{format_upper_share(outcome.gap)} higher in {names}."
+        )
+    if outcome.bound is None or not len(outcome.designs):
+        return None
+    return describe_gap(problem, float(outcome.totals[0, problem.single_column]), outcome.bound)
 
 
 def describe_gap(problem: Problem, best: float, bound: float) -> str:
@@ -62,12 +76,3 @@ def _format_objective(problem: Problem, value: float) -> str:
     if problem.single_column == LOSS:
         return format_reliability(-math.expm1(-value), math.exp(-value), digits=6)
     return format_amount(value)
-
-
-def describe_curve(problem: Problem, gap: float) -> str:
-    """Return the guarantee for points along a front that is a curve."""
-    names = join_names(["unreliability", *problem.objectives[1:]])
-    return (
-        "The front is a curve. For every feasible design, one of these is at most "
-        f"{format_upper_share(gap)} higher in {names}."
-    )

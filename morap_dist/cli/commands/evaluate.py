@@ -39,4 +39,5 @@ def evaluate(
         Format.json: design_output.format_json,
         Format.table: design_output.format_table,
     }
-    print_result(renderers[output_format](definition, assessment))
+    text = renderers[output_format](definition, assessment)
+    print_result(text, utf8=output_format is not Format.table)

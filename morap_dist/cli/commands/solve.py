@@ -1,6 +1,5 @@
 """`morap solve`: one run of one solver, with no Ray and no MLflow."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -60,50 +59,44 @@ def solve(
         _check_plot(plot)
 
     from morap_dist.api.gap_text import format_standing
-    from morap_dist.api.solution import Solution
+    from morap_dist.api.result import solve_with
     from morap_dist.cli.interruption import stop_on_ctrl_c
     from morap_dist.cli.output import front_output
     from morap_dist.cli.output.console import print_message, print_result
     from morap_dist.cli.output.no_design import explain_no_design
     from morap_dist.problem.loading import load_problem
-    from morap_dist.solvers.registry import BUILT_IN
-    from morap_dist.solvers.solve import solve_with
     from morap_dist.solvers.watch import Watcher
     from morap_dist.util.progress import show_spinner
 
-    single = single or (solver in BUILT_IN and BUILT_IN[solver].single_objective)
     with show_spinner("Solving") as display:
         loaded = load_problem(problem, limits, columns=parse_columns(column))
         watcher = Watcher(lambda standing: display.show(format_standing(loaded, standing)))
         with stop_on_ctrl_c(watcher):
-            outcome = solve_with(loaded, solver, values, seed, single, workers).outcome
-        stopped = watcher.stop_asked
-        solution = Solution(loaded, outcome, solver, seed, single, names, stopped)
-        failure = None if solution.rows else explain_no_design(solution)
+            result = solve_with(loaded, solver, values, seed, single, workers)
+        failure = None if result.best else explain_no_design(result)
 
+    stopped = watcher.stop_asked
+    caveat = result.format_caveat("--set time_limit=600", "--single", interrupted=stopped)
     if output_format is Format.table:
-        print_result(front_output.format_table(solution, every_row))
+        print_result(front_output.format_table(result, names, every_row, caveat))
     else:
         render = (
             front_output.format_csv if output_format is Format.csv else front_output.format_json
         )
-        print_result(render(solution))
-        if not failure and (caveat := front_output.format_caveat(solution)):
+        print_result(render(result, names), utf8=True)
+        if caveat and not failure:
             print_message(caveat)
     if stopped:
         raise KeyboardInterrupt
     if failure:
         print_message(failure)
-        if plot is not None and plot.is_file():
-            # It would pass for this command's front.
-            with suppress(OSError):
-                plot.unlink()
-                print_message(f"There is no front to plot, so the earlier {plot} is removed.")
+        if plot is not None and plot.exists():
+            print_message(f"There is no front to plot, so {plot} is left as it was.")
         raise typer.Exit(NO_FEASIBLE_DESIGN)
     if plot is not None:
         from morap_dist.report.figures.standalone import plot_front
 
-        plot_front(loaded, outcome.totals, plot, solution.knee)
+        plot_front(loaded, result.outcome.totals, plot, result.knee_row)
         print_message(f"Wrote {plot}")
 
 

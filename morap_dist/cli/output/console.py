@@ -4,12 +4,11 @@ Neither reads markup or emoji codes in a string, so users' names print as they a
 with `style=` or `rich.text.Text`.
 """
 
+import io
 import os
 import sys
 
 from rich.console import Console
-
-from morap_dist.util.errors import InputError
 
 _ASCII_SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "×": "x", "−": "-", "…": "~"})
 
@@ -17,18 +16,23 @@ out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
-def print_result(text: str) -> None:
-    """Write text as it is. A reader that leaves early, as `head` does, is no fault."""
+def print_result(text: str, *, utf8: bool = False) -> None:
+    """Write text as it is. A reader that leaves early, as `head` does, is no fault.
+
+    Text for people is in the console's encoding. Set `utf8` for a file that programs read.
+    """
     if sys.stdout is None:
         return
     try:
+        if utf8 and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         sys.stdout.write(_make_encodable(text, sys.stdout.encoding))
         sys.stdout.flush()
     except OSError as error:
         # Python flushes once more as it exits, and would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):
-            raise InputError(f"the output cannot be written: {error.strerror}.") from None
+            raise OSError(f"Cannot write the output: {error.strerror}.") from error
 
 
 def print_message(text: str) -> None:

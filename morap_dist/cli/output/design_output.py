@@ -2,7 +2,7 @@
 
 import json
 
-from morap_dist.api.evaluating import describe_design, downtime_column
+from morap_dist.api.evaluating import describe_design, downtime_column, label_resources
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import (
     GAP,
@@ -13,8 +13,8 @@ from morap_dist.cli.output.plain_text import (
 )
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.design import Assessment, SubsystemAssessment
+from morap_dist.problem.design_text import choose_digits
 from morap_dist.problem.model import ACTIVE_UNITS
-from morap_dist.problem.ranged.digits import choose_digits
 from morap_dist.problem.wording import format_figures, format_limits, format_split, format_units
 from morap_dist.util.csv import csv_text
 from morap_dist.util.formatting import format_number, format_reliability, name_column
@@ -30,24 +30,22 @@ def format_json(definition: Definition, assessment: Assessment) -> str:
 
 def format_csv(definition: Definition, assessment: Assessment) -> str:
     """Return a row for the whole system, with no subsystem name, then one for each subsystem."""
-    split = definition.has_mixed_strategy
-    downtime = downtime_column(definition, assessment.figures)
-    header = ["subsystem", "design", *assessment.figures, "share", "feasible", "violations"]
-    header += [*downtime, *([ACTIVE_UNITS] if split else [])]
-    verdict = [str(not assessment.violations).lower(), "; ".join(assessment.violations)]
-    rows = [[None, assessment.design, *assessment.figures.values(), None, *verdict]]
-    rows[0] += [*downtime.values(), *([None] if split else [])]
-    for part, word in zip(assessment.parts, assessment.design.split(), strict=True):
-        rows.append([part.subsystem.name, word, *part.figures.values(), part.share, None, None])
-        rows[-1] += downtime_column(definition, part.figures).values()
-        if split:
-            rows[-1].append(part.active_units)
+    system = {
+        "share": None,
+        "feasible": str(not assessment.violations).lower(),
+        "violations": "; ".join(assessment.violations),
+        **downtime_column(definition, assessment.figures),
+        **({ACTIVE_UNITS: None} if definition.has_mixed_strategy else {}),
+    }
     if definition.reliability_range:
-        header += [f"{name}_slack" for name in assessment.slack]
-        rows[0] += assessment.slack.values()
-        for row in rows[1:]:
-            row.extend([None] * len(assessment.slack))
-    return csv_text(header, rows)
+        system |= {f"{name}_slack": slack for name, slack in assessment.slack.items()}
+    rows = [[None, assessment.design, *assessment.figures.values(), *system.values()]]
+    for part, word in zip(assessment.parts, assessment.design.split(), strict=True):
+        own = {"share": part.share, ACTIVE_UNITS: part.active_units}
+        own |= downtime_column(definition, part.figures)
+        rows.append([part.subsystem.name, word, *part.figures.values(), *map(own.get, system)])
+    figures = label_resources(assessment.figures, system)
+    return csv_text(["subsystem", "design", *figures, *system], rows)
 
 
 def format_table(definition: Definition, assessment: Assessment) -> str:
@@ -60,9 +58,11 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
     if definition.reliability_range:
         for name, slack in assessment.slack.items():
             limits[name] = f"{limits[name][:-1]}, slack {format_number(slack, 7)})"
-    texts = format_figures(assessment.figures, measure, choose_digits(definition, 3)).items()
-    rows = [[name, text, limits.get(name, "")] for name, text in texts]
+    texts = format_figures(assessment.figures, measure, choose_digits(definition, 3))
+    rows = [[name, text, limits.get(name, "")] for name, text in texts.items()]
     for hours in downtime_column(definition, assessment.figures).values():
+        for row, label in zip(rows, label_resources(texts, ["downtime"]), strict=True):
+            row[0] = label
         rows.insert(2, ["downtime", _format_downtime(hours), "a year"])
     totals = align_columns(rows, left=3)
     blocks = [

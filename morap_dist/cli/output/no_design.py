@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from morap_dist.api.solution import Solution
+from morap_dist.api.result import Result, solve_with
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.problem.wording import format_limits
-from morap_dist.solvers.solve import solve_with
+from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import format_reliability_in_full
 
@@ -15,24 +15,24 @@ _SECONDS_FOR_ADVICE = 6.0
 _WIDENINGS = (2, 4, 16)
 
 
-def explain_no_design(solution: Solution) -> str:
+def explain_no_design(result: Result) -> str:
     """Say why no design was found, and which limit to relax by how much if that is known."""
-    problem = solution.problem
-    limits = problem.single_limits if solution.single else problem.limits
-    ceilings = problem.single_ceilings if solution.single else problem.tables.ceilings
+    problem = result.problem
+    limits = problem.single_limits if result.single else problem.limits
+    ceilings = problem.single_ceilings if result.single else problem.tables.ceilings
     listed = format_limits(limits, problem.measure)
     none_meets = f"No design is feasible: none meets all of {listed}."
     # A floor may be out of reach only because the other limits bound the units.
     conflict = len(limits) > 1 and (problem.least_totals <= ceilings[1:]).all()
-    if conflict and solution.outcome.proven:
+    if conflict and result.proven:
         needs = [_advise_on_limit(problem.definition, limits, name) for name in limits]
         if advice := ", and ".join(filter(None, needs)):
             return f"{none_meets} With the other limits as they are, {advice}."
-    if cause := explain_infeasibility(problem, single=solution.single):
+    if cause := explain_infeasibility(problem, single=result.single):
         return f"No design is feasible: {cause}. Relax that limit."
-    if solution.outcome.proven:
+    if result.proven:
         return f"{none_meets} Relax them."
-    fix = "a longer time_limit" if solution.is_exact_solver else "--solver exact"
+    fix = "a longer time_limit" if solver_entry(result.solver).exact else "--solver exact"
     under = f" under {listed}" if limits else ""
     return f"No feasible design was found{under}, but one may exist. Try {fix}."
 

@@ -1,9 +1,5 @@
 """What `morap solve` prints and writes."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -143,17 +139,6 @@ def test_the_plot_names_its_axes_and_the_knee(parts, tmp_path):
     morap("solve", *parts, "--plot", tmp_path / "front.svg")
     drawing = (tmp_path / "front.svg").read_text(encoding="utf-8")
     assert all(word in drawing for word in ("Reliability", "Cost", "knee"))
-
-
-def test_solving_needs_neither_ray_nor_mlflow_nor_a_unicode_terminal(parts):
-    command = [sys.executable, "-X", "importtime", "-m", "morap_dist", "solve", *parts, "--names"]
-    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
-    done = subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
-    imported = {line.rpartition("| ")[2].strip() for line in done.stderr.splitlines()}
-    assert "numba" in imported
-    assert not imported & {"ray", "mlflow"}
-    assert "weight <= 60" in done.stdout
-    assert "Pump: 2 x B" in done.stdout
 
 
 def test_workers_share_the_islands_and_change_no_output():

@@ -134,7 +134,8 @@ def test_a_misspelt_key_names_the_file_and_the_right_key(tmp_path):
     assert done == (2, "", f"error: {path}: unknown key 'max_unit'. Did you mean 'max_units'?\n")
 
 
-def test_an_earlier_plot_does_not_outlive_a_solve_without_a_design(tmp_path):
-    (plot := tmp_path / "front.png").write_bytes(b"earlier")
-    morap("solve", "paper-5", "--limit", "weight=1", "--plot", plot)
-    assert not plot.exists()
+def test_a_file_named_for_the_plot_stays_when_there_is_no_front(tmp_path):
+    (plot := tmp_path / "figure.svg").write_text("the user's own figure")
+    done = morap("solve", "paper-5", "--limit", "weight=1", "--plot", plot)
+    assert (done.status, plot.read_text()) == (1, "the user's own figure")
+    assert "is left as it was" in done.err
