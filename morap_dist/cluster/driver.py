@@ -1,5 +1,6 @@
 """Turn a pool's messages into Ray tasks, on a Ray session that is already connected."""
 
+import math
 import queue
 import time
 import uuid
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import ray
 import ray.cloudpickle
 from ray.exceptions import RayError
+from ray.experimental import internal_kv
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster import on_node
@@ -44,6 +46,9 @@ class Driver:
     """Submit the tasks that arrive in `inbox` to Ray, and `send` back what becomes of them.
 
     Ray's own retries are off. The pool's user retries, and can then tell which run kills a worker.
+
+    A caller that is itself a Ray task or actor may hold the very CPUs that our tasks wait for. As
+    it only waits for them, that many of them run on its node without asking for a CPU.
     """
 
     def __init__(
@@ -57,6 +62,13 @@ class Driver:
         self._unfit: set[str] = set()
         self._cores: ClusterSize | None = None
         self._name = f"morap-{uuid.uuid4().hex}"
+        context = ray.get_runtime_context()
+        is_worker = getattr(context.worker, "mode", None) == ray.WORKER_MODE
+        held = context.get_assigned_resources() if is_worker else {}
+        self._held_cpus = math.ceil(held.get("CPU", 0))
+        # The tickets that run on those CPUs, and those that were cancelled to move there.
+        self._on_held: set[int] = set()
+        self._moving: set[int] = set()
 
     def serve(self, healthy: Callable[[], bool] = lambda: True) -> None:
         """Handle messages until the inbox holds None, or `healthy` returns False."""
@@ -92,6 +104,7 @@ class Driver:
             self._submit(message, self._shared[message.shared_key])
         elif isinstance(message, _Ended):
             self._reply(message)
+            self._move_waiting_task()
         elif isinstance(message, Stop):
             self._watch.stop(message.ticket)
         elif message.payload is None:
@@ -103,12 +116,27 @@ class Driver:
         options: dict[str, Any] = {"scheduling_strategy": "SPREAD"} if task.spread else {}
         if self._unfit:
             options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(self._unfit))})"}
+        if len(self._on_held) < self._held_cpus:
+            self._on_held.add(task.ticket)
+            here = NodeAffinitySchedulingStrategy(on_node.node_id(), soft=False)
+            options = {"num_cpus": 0, "scheduling_strategy": here}
         function = self._function.options(**options) if options else self._function
         arguments = (tuple(self._setup), task.shared_key, shared, task.payload)
         result = function.remote(self._marker(task), *arguments)
         self._running[task.ticket] = (task, shared, result)
         self._watch.add(task.ticket, task.session, self._marker(task))
         result.future().add_done_callback(lambda done: self._inbox.put(_Ended(task.ticket, done)))
+
+    def _move_waiting_task(self) -> None:
+        """If one of the caller's CPUs is idle, cancel a task that has not started, to run there."""
+        if len(self._on_held) + len(self._moving) >= self._held_cpus:
+            return
+        for ticket, (task, _, result) in self._running.items():
+            is_placed = ticket in self._on_held or ticket in self._moving
+            if not (is_placed or internal_kv._internal_kv_exists(self._marker(task))):
+                self._moving.add(ticket)
+                ray.cancel(result)
+                return
 
     def _marker(self, task: Task) -> bytes | None:
         """Return the key under which a task records its node, unless there is only this one."""
@@ -118,9 +146,15 @@ class Driver:
         """Reply with the result of a task, or resubmit it if its node has other software."""
         task, shared, _ = self._running.pop(ended.ticket)
         self._watch.remove(ended.ticket)
+        self._on_held.discard(ended.ticket)
+        was_moving = ended.ticket in self._moving
+        self._moving.discard(ended.ticket)
         try:
             kind, value = ended.future.result()
         except RayError as error:
+            if was_moving:
+                self._submit(task, shared)
+                return
             judge_loss(
                 error,
                 self._marker(task),

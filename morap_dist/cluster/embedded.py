@@ -14,9 +14,13 @@ import psutil
 from morap_dist.util.errors import InputError
 from morap_dist.util.locks import has_flock
 
+# Ray opens its folder to everyone, so that lies inside ours, which only its owner can enter.
+RAY_FOLDER = "r"
 # Ray's sockets lie some 65 bytes below its folder, and a socket's path may have about 104.
 _LONGEST_FOLDER = 38
 _PREFIX = "morap-"
+# Ray's logs take about a megabyte.
+_LEAST_FREE_BYTES = 4 * 2**20
 
 
 def make_scratch() -> Path:
@@ -26,18 +30,27 @@ def make_scratch() -> Path:
     for needs_flock, parent in product((True, False), parents):
         with suppress(OSError):
             scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=Path(parent).absolute()))
-            is_short = len(os.fsencode(scratch)) <= _LONGEST_FOLDER
+            is_short = len(os.fsencode(scratch / RAY_FOLDER)) <= _LONGEST_FOLDER
             if is_short and (not needs_flock or has_flock(scratch)):
                 return scratch
             scratch.rmdir()
     raise InputError(
-        "Ray needs a writable temporary folder with a path of at most 23 bytes. "
+        "Ray needs a writable temporary folder with a path of at most 21 bytes. "
         "Set RAY_TMPDIR to one."
     )
 
 
 def embedded_environment(scratch: Path) -> dict[str, str]:
-    """Return the environment in which Ray uses only loopback and writes only to `scratch`."""
+    """Return the environment in which Ray uses only loopback and writes only to `scratch`.
+
+    Raise OSError if its disk is full, on which Ray would fail without saying why.
+    """
+    if (free := shutil.disk_usage(scratch).free) < _LEAST_FREE_BYTES:
+        scratch.rmdir()
+        raise OSError(
+            f"The temporary folder {scratch.parent} is full: it has {free // 1024:,} kB free, too "
+            "few for Ray's files. Make room there, or set RAY_TMPDIR to another folder."
+        )
     # Without this file in its HOME, Ray asks the clouds' metadata addresses where it runs, even
     # with usage statistics off. Its token for this instance goes there too.
     (scratch / "ray_bootstrap_config.yaml").write_text("{}\n")

@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil
 
-from morap_dist.cluster.embedded import clean_up
+from morap_dist.cluster.embedded import RAY_FOLDER, clean_up
 from morap_dist.cluster.joining import check_head, explain_join_failure, summarize_error
 from morap_dist.cluster.messages import Refusal, Start
 from morap_dist.util.subprocess import ParentLink
@@ -80,7 +80,8 @@ def _serve(
 def _start_embedded(workers: int | None, scratch: Path) -> None:
     import ray
 
-    ray.init("local", num_cpus=workers, include_dashboard=False, _temp_dir=str(scratch), **_OPTIONS)
+    folder = str(scratch / RAY_FOLDER)
+    ray.init("local", num_cpus=workers, include_dashboard=False, _temp_dir=folder, **_OPTIONS)
 
 
 def _join(address: str) -> None:

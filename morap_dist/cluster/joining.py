@@ -1,4 +1,4 @@
-"""Look at a cluster's address before Ray does, and say why joining failed and what to do."""
+"""Check what a study needs of a cluster that others started, and say why joining it failed."""
 
 import errno
 import os
@@ -6,6 +6,10 @@ import re
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+from morap_dist.util.errors import InputError
 
 _CONNECT_SECONDS = 10.0
 _GREETING_SECONDS = 2.0
@@ -32,6 +36,18 @@ _KNOWN_FAILURES = {
     ),
 }
 _NOT_A_NODE = ("No node info found", "local Raylet", "find a local raylet", "raylet socket")
+# Ray unpacks --working-dir below these two folders of its session, and deletes it after the job.
+_TEMPORARY_COPIES = ("runtime_resources", "working_dir_files")
+
+
+def refuse_temporary_copy(path: Path, option: str) -> None:
+    """Raise InputError if Ray would delete what is written to `path`, which `option` chooses."""
+    if _TEMPORARY_COPIES in pairwise(path.resolve().parts):
+        raise InputError(
+            f"{path} is in a Ray job's temporary copy of the working directory, which Ray deletes. "
+            f"Give {option} an absolute path that lasts, on the cluster's head or on a shared file "
+            "system. Nothing was run."
+        )
 
 
 class NotAHead(ConnectionError):

@@ -58,7 +58,7 @@ class Activity(NamedTuple):
     seconds: float
 
 
-class Survey(NamedTuple):
+class Activities(NamedTuple):
     """What the tasks on the nodes with long tasks are doing. It replaces the last survey."""
 
     activities: list[Activity]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from morap_dist.cluster.activity import call_recording
 from morap_dist.cluster.links import GatewayLink, ThreadLink, caller_has_ray
 from morap_dist.cluster.messages import (
+    Activities,
     Activity,
     ClusterSize,
     Note,
@@ -22,7 +23,6 @@ from morap_dist.cluster.messages import (
     Share,
     Start,
     Stop,
-    Survey,
     Task,
     WorkerSetup,
 )
@@ -231,7 +231,7 @@ class Pool:
                 return [Answer(self._tags.pop(ticket), value, fault, lost, interrupted)]
             case ClusterSize():
                 self._size = message
-            case Survey(activities):
+            case Activities(activities):
                 self._activities = activities
             case Note(text):
                 self._note(text)

@@ -16,7 +16,7 @@ from ray.experimental import internal_kv
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster.activity import NodeWatcher
-from morap_dist.cluster.messages import Activity, Survey
+from morap_dist.cluster.messages import Activities, Activity
 
 _QUIET_SECONDS = 2.0
 _ROUND_SECONDS = 0.5
@@ -48,7 +48,7 @@ class _Watcher:
 
 
 class Watch:
-    """A thread that surveys the nodes with long tasks, and passes each `Survey` to `send`."""
+    """A thread that surveys the nodes with long tasks, and passes their `Activities` to `send`."""
 
     def __init__(self, send: Callable[[Any], None]) -> None:
         self._send, self._closed = send, threading.Event()
@@ -78,7 +78,7 @@ class Watch:
             with suppress(Exception):
                 found = self._survey()
                 if found or sent:
-                    self._send(Survey(sent := found))
+                    self._send(Activities(sent := found))
         # An actor ends with the last handle to it.
         self._watchers.clear()
 

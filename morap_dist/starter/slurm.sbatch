@@ -13,6 +13,7 @@
 #SBATCH --time=02:00:00
 #SBATCH --signal=B:USR1@60
 #SBATCH --requeue
+#SBATCH --no-kill
 #SBATCH --open-mode=append
 set -euo pipefail
 
@@ -31,14 +32,26 @@ ray=("$python" -P -m ray.scripts.scripts)
 # A requeued job keeps its number, and must not meet what its last attempt left behind.
 restarts=${SLURM_RESTART_COUNT:-0}
 address=$(hostname):$((20000 + (SLURM_JOB_ID + 100 * restarts) % 10000))
+# Slurm's count includes failures and pre-emption, so the job counts its own requeues in a file.
+tally=.morap-requeues-$SLURM_JOB_ID
+[ "$restarts" -gt 0 ] || rm -f "$tally"
+used=$(cat "$tally" 2>/dev/null || echo 0)
 
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_USAGE_STATS_ENABLED=0
 export RAY_TMPDIR=$scratch/ray-$SLURM_JOB_ID.$restarts
 # Each node compiles for its own processor.
-export NUMBA_CACHE_DIR=${NUMBA_CACHE_DIR:-$scratch/morap-kernels-$UID}
+export MORAP_KERNELS=$scratch/morap-kernels-$UID
+export NUMBA_CACHE_DIR=${NUMBA_CACHE_DIR:-$MORAP_KERNELS}
 # Ray would otherwise outstay the job by waiting for work that no longer exists.
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
+
+# Ray opens its files to everyone and kernels are code, so each node keeps both from other users.
+prepare='for own in "$RAY_TMPDIR" "$MORAP_KERNELS"; do
+    mkdir -p -m 700 "$own" && [ -O "$own" ] && [ ! -L "$own" ] ||
+        { echo "$own is not yours on $(hostname). Set MORAP_SCRATCH." >&2; exit 2; }
+done'
+bash -c "$prepare"
 
 morap='' out_of_time=''
 trap 'out_of_time=yes; [ -z "$morap" ] || kill "$morap" 2>/dev/null || true' USR1
@@ -60,7 +73,7 @@ if [ "$SLURM_JOB_NUM_NODES" -gt 1 ]; then
     others=$((SLURM_JOB_NUM_NODES - 1))
     srun --nodes $others --ntasks $others --exclude "$SLURMD_NODENAME" --whole --cpu-bind none \
         --export ALL --no-kill --kill-on-bad-exit=0 --wait 0 \
-        sh -c 'exec "$@" --num-cpus "$SLURM_CPUS_ON_NODE"' sh \
+        bash -c "$prepare"'; exec "$@" --num-cpus "$SLURM_CPUS_ON_NODE"' bash \
         "${ray[@]}" start --block --address "$address" >/dev/null &
 fi
 
@@ -74,12 +87,15 @@ status=0
 wait $morap || status=$?
 
 # A status from 128 up means that the study was interrupted, and did not end by itself.
-if [ -n "$out_of_time" ] && [ $status -ge 128 ]; then
-    if [ "$restarts" -lt "$requeues" ]; then
-        echo "The time limit is near. Requeueing, $((restarts + 1)) of at most $requeues times." >&2
+if [ $status -lt 128 ]; then
+    rm -f "$tally"
+elif [ -n "$out_of_time" ]; then
+    if [ "$used" -lt "$requeues" ] && echo $((used + 1)) >"$tally"; then
+        echo "The time limit is near. Requeueing, $((used + 1)) of at most $requeues times." >&2
         scontrol requeue "$SLURM_JOB_ID"
     else
         echo "The time limit is near. Submit the job again to resume." >&2
+        rm -f "$tally"
     fi
 fi
 exit $status

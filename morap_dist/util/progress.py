@@ -67,7 +67,7 @@ class ProgressDisplay:
         self._said: set[str] = set()
         self._closed, self._stack = threading.Event(), ExitStack()
         self._share: float | None = None
-        self._most_runs = 0
+        self._finished_runs = 0
 
     def __enter__(self) -> Self:
         if self._cell:
@@ -102,13 +102,13 @@ class ProgressDisplay:
         count = "" if total is None else f"{done:,}/{total:,} runs"
         self._line = (activity, count)
         self._share = done / total if total else None
-        self._most_runs = max(self._most_runs, total or 0)
         # The bar is never quite full, or it would stop its spinner and clock.
         share = min(done / total, 0.999) if total else 0
         self._bar.update(self._task, description=activity, completed=share, total=1, count=count)
 
     def mark(self, activity: str, done: int, total: int) -> None:
-        """Do as `show`, but give a log the line however soon the next activity follows."""
+        """Show that runs are finished. A log gets the line, and a cell ends on their number."""
+        self._finished_runs = done
         self.show(activity, done, total)
         if self._bar.disable and not self._cell:
             self._print_line()
@@ -128,7 +128,7 @@ class ProgressDisplay:
         """Say in the cell how the work ended."""
         at, clock = f" at {self._line[1]}" if self._line[1] else "", self._format_clock()
         if error is None:
-            runs = f": {pluralize(self._most_runs, 'run')}" if self._most_runs else ""
+            runs = f": {pluralize(self._finished_runs, 'run')}" if self._finished_runs else ""
             cell.show(f"Finished{runs} ({clock})")
         elif isinstance(error, KeyboardInterrupt):
             advice = "Finished runs are kept, and the same call resumes."
