@@ -13,7 +13,7 @@ from morap_dist.study.run import results_folder
 from morap_dist.study.schema import read_study
 from morap_dist.study.session import Options
 from morap_dist.tuning import run
-from morap_dist.tuning.holdout import NO_WINNER, HoldoutTest, describe_verdict, describe_winner
+from morap_dist.tuning.holdout import HoldoutTest, describe_winner
 from morap_dist.util.formatting import format_p_value, format_setting
 from morap_dist.util.html import html_block, html_lines, html_table
 
@@ -38,11 +38,12 @@ class Tuning:
         The keys `use` and `label` and the settings, ready for the list "solver" of a study. It is
         None if every candidate had a run that failed.
     verdict : str
-        On how many problems the winner is better or worse than the defaults.
+        On how many problems the winner is better or worse than the defaults, with both budgets
+        if they are unequal.
     tests : DataFrame
         One row for each `problem`: the medians `tuned` and `defaults`, the chance `wins` that a run
-        of the winner is the better one, Mann-Whitney's `p`, the `verdict` and `unequal_budgets`. It
-        is empty if the defaults won.
+        of the winner is the better one, Mann-Whitney's `p`, the `verdict`, `unequal_budgets`, and
+        the medians `tuned_evaluations` and `defaults_evaluations`. Empty if the defaults won.
     candidates : DataFrame
         The table tuning.csv, with one row for each candidate and problem.
     results, search : Results
@@ -150,7 +151,7 @@ def tune(
     header, rows = tuned.table
     return Tuning(
         winner,
-        describe_verdict(task, tuned.holdouts) if winner else NO_WINNER,
+        tuned.verdict,
         pd.DataFrame(tuned.holdouts, columns=HoldoutTest._fields),
         pd.DataFrame(rows, columns=header),
         tuned.test.results if tuned.test else None,

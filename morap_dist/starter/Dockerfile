@@ -1,4 +1,4 @@
-# One image for the head and the workers, with the study and the files beside it. In this folder:
+# One image for the head and the workers, with the study and the files it reads. In this folder:
 #     docker build --build-context morap=CHECKOUT -t REGISTRY/morap-dist:TAG .
 # CHECKOUT is morap-dist's source folder. This file has not been built or run on a real cluster.
 FROM python:{{ python }}-slim
@@ -15,5 +15,6 @@ RUN pip install --no-cache-dir /opt/morap-dist \
 RUN useradd --create-home --uid 1000 morap
 USER 1000
 WORKDIR /home/morap
-COPY --chown=1000 . study
+# Add a file here when the study comes to need it.
+{{ copies }}
 ENV RAY_USAGE_STATS_ENABLED=0

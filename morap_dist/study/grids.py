@@ -1,15 +1,19 @@
-"""Sweep the lists among a table's values as a grid, and refuse a study that is too large."""
+"""Sweep the lists in a study's tables as a grid, name its points, and limit its size."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from typing import Any
 
-from morap_dist.util.errors import InputError
+from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 MAX_RUNS = 5_000_000
 MAX_CONFIGURATIONS = 100_000
 MAX_PROBLEMS = 5_000
+# The values that a study writes out. Parsing many more would take longer than a refusal should.
+MAX_VALUES = 1_000_000
+# The ways to fill a subsystem, over all subsystems of all problems. They decide the memory.
+MAX_WAYS = 10_000_000
 
 
 def expand_grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -29,6 +33,36 @@ def grid_size(values: Mapping[str, Any]) -> int:
 
 def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+def claim_name(name: str, taken: set[str]) -> str:
+    """Return the name, with a number if it is in `taken`, and add the result to `taken`."""
+    chosen, number = name, 1
+    while chosen in taken:
+        chosen = f"{name} ({(number := number + 1)})"
+    taken.add(chosen)
+    return chosen
+
+
+def format_value(value: Any) -> str:
+    """Return a setting or a limit as a name shows it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def refuse_unknown_keys(
+    table: Mapping[str, Any], known: Collection[str], place: str, advice: str = ""
+) -> None:
+    """Refuse the first unknown key. `advice` is added if no known key is like it."""
+    for key in table:
+        if key not in known:
+            hint = suggest_name(key, known)
+            if key in ("seeds", "problems", "run_timeout"):
+                hint = "Move it above the first table."
+            elif not hint.startswith("Did"):
+                hint += advice
+            raise InputError(f"{place}: unknown key {short_repr(key)}. {hint}")
 
 
 def refuse_empty_lists(values: Mapping[str, Any], place: str, prefix: str = "") -> None:

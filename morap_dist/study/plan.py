@@ -2,10 +2,10 @@
 
 import platform
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,23 +21,35 @@ from morap_dist.results.manifest import (
 )
 from morap_dist.results.paths import FolderPaths
 from morap_dist.solvers.registry import Solver, configure, is_same_use, solver_entry
+from morap_dist.solvers.settings import DEFAULT_GENERATIONS, EvolutionSettings
 from morap_dist.study.grids import (
     MAX_CONFIGURATIONS,
-    MAX_PROBLEMS,
     MAX_RUNS,
+    as_list,
+    claim_name,
     expand_grid,
+    format_value,
     grid_size,
     refuse_too_many,
 )
-from morap_dist.study.naming import claim_name, find_varied_settings, name_variant
-from morap_dist.study.problem_entries import ProblemEntry
-from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader, count_problems
+from morap_dist.study.problems import (
+    LoadedProblem,
+    ProblemEntry,
+    ProblemLoader,
+    count_problems,
+    refuse_large_problems,
+)
+from morap_dist.study.ranges import Range, find_whole_settings
 from morap_dist.study.schema import SolverBlock, Study
-from morap_dist.study.setting_ranges import list_ranges
 from morap_dist.study.stored_study import StoredStudy, source_files, source_folder, store_study
+from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.errors import InputError
 from morap_dist.util.version import __version__
 
+_DEFAULT_POPULATION = EvolutionSettings.model_fields["population"].default
+# What the default population spends. Any other gets the same, or the largest would always win.
+DEFAULT_BUDGET = _DEFAULT_POPULATION * (DEFAULT_GENERATIONS + 1)
+_FEWEST_GENERATIONS = 10
 _PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "moocore")
 
 
@@ -87,12 +99,18 @@ def configuration_id(problem_id: str, solver: Solver) -> str:
     return digest([problem_id, solver.identity()])
 
 
+def has_default_budget(solver: Solver, given: Mapping[str, Any]) -> bool:
+    """Return whether this is one of our population solvers, and `given` sets it no budget."""
+    is_filled_in = given.get("generations") is None and solver.parameters().get("generations")
+    return bool(is_filled_in) and not solver.sources
+
+
 class Planner:
     """Makes plans for one study, and loads each problem once however many plans it makes."""
 
     def __init__(self, study: Study) -> None:
-        self.study = study
-        self._loader = ProblemLoader(study)
+        self.study, self._folder = study, study.path.absolute().parent
+        self._loader = ProblemLoader(study.path, study.columns)
         self._notes = self._loader.notes
 
     @property
@@ -129,7 +147,7 @@ class Planner:
         blocks = [self._list_ranges(block) for block in blocks]
         self._check_size(blocks)
         drafts: dict[str, _Draft] = {}
-        for draft in (each for block in blocks for each in self._expand(block)):
+        for draft in (each for block in blocks for each in self._draft(block)):
             identity = configuration_id(draft.problem.id, draft.solver)
             drafts[identity] = self._merge(drafts[identity], draft) if identity in drafts else draft
         used = {draft.problem.id for draft in drafts.values()}
@@ -147,32 +165,56 @@ class Planner:
         notes, timeout = tuple(self._notes), self.study.run_timeout
         return Plan(record, problems, solvers, notes, timeout, self._stored.files)
 
-    def _list_ranges(self, block: SolverBlock) -> SolverBlock:
-        """Return the block with a list in place of each range."""
-
-        def configure_first(given: dict[str, Any]) -> Solver:
-            entry = (block.problems or self.study.problems)[0]
-            loaded = self._loader.load_one(entry, next(expand_grid(entry.limits)))
-            return self._configure(block, given, loaded)
-
-        return replace(block, settings=list_ranges(block.use, block.settings, configure_first))
-
-    def _expand(self, block: SolverBlock) -> Iterator[_Draft]:
+    def expand(self, block: SolverBlock) -> Iterator[tuple[LoadedProblem, dict[str, Any], Solver]]:
+        """Yield each of a block's problems with each choice of its settings, and that solver."""
         grid, solvers = list(expand_grid(block.settings)), list[Solver]()
         for loaded in self.problems(block.problems or self.study.problems):
             # A user's solver is the same on every problem, and configuring it reads its files.
             if not (solvers and solvers[0].sources):
-                solvers = [self._configure(block, given, loaded) for given in grid]
+                solvers = [self.configure(block, given, loaded) for given in grid]
             for given, solver in zip(grid, solvers, strict=True):
-                resolved = solver.parameters()
-                seeds = (block.seeds or self.study.seeds) if solver.seeded else 1
-                yield _Draft(block, loaded.record, solver, {n: resolved[n] for n in given}, seeds)
+                yield loaded, given, solver
 
-    def _configure(
-        self, block: SolverBlock, given: dict[str, Any], loaded: LoadedProblem
-    ) -> Solver:
-        folder = self.study.path.absolute().parent
-        return configure(block.use, given, loaded.problem, place=block.place, folder=folder)
+    def configure(self, block: SolverBlock, given: dict[str, Any], loaded: LoadedProblem) -> Solver:
+        """Return a block's solver with these settings, and with a study's default budget."""
+        build = partial(configure, block.use, place=block.place, folder=self._folder)
+        solver = build(given, loaded.problem)
+        if not has_default_budget(solver, given):
+            return solver
+        population = solver.parameters()["population"]
+        if DEFAULT_BUDGET // population - 1 < _FEWEST_GENERATIONS:
+            raise InputError(
+                f"{block.place}: population = {population}: the default budget of "
+                f"{DEFAULT_BUDGET:,} evaluations leaves it fewer than {_FEWEST_GENERATIONS} "
+                "generations. Give all solvers that you compare one budget, such as "
+                f"max_evaluations = {population * DEFAULT_GENERATIONS:_}."
+            )
+        if population == _DEFAULT_POPULATION:
+            return solver
+        return build(given | {"max_evaluations": DEFAULT_BUDGET}, loaded.problem)
+
+    def _list_ranges(self, block: SolverBlock) -> SolverBlock:
+        """Return the block with a list in place of each range."""
+        ranges = {name: each for name, each in block.settings.items() if isinstance(each, Range)}
+
+        def configure_first() -> Solver:
+            entry = (block.problems or self.study.problems)[0]
+            loaded = self._loader.load_one(entry, next(expand_grid(entry.limits)))
+            given = {name: as_list(value)[0] for name, value in block.settings.items()}
+            return self.configure(block, given | {n: ranges[n].low for n in ranges}, loaded)
+
+        whole = find_whole_settings(block.use, ranges, configure_first) if ranges else ()
+        listed = {
+            name: each.whole_values() if name in whole else each.real_values()
+            for name, each in ranges.items()
+        }
+        return replace(block, settings=block.settings | listed)
+
+    def _draft(self, block: SolverBlock) -> Iterator[_Draft]:
+        for loaded, given, solver in self.expand(block):
+            resolved = solver.parameters()
+            seeds = (block.seeds or self.study.seeds) if solver.seeded else 1
+            yield _Draft(block, loaded.record, solver, {n: resolved[n] for n in given}, seeds)
 
     def _merge(self, first: _Draft, second: _Draft) -> _Draft:
         """Return the first of two equal configurations, with the seeds of both."""
@@ -192,18 +234,18 @@ class Planner:
     def _check_size(self, blocks: Sequence[SolverBlock]) -> None:
         """Refuse a study that is too large, by counting alone, before any grid is expanded."""
         configurations = runs = 0
+        shared, place = count_problems(self.study.problems), self.study.path
         for block in blocks:
-            problems = count_problems(block.problems or self.study.problems)
+            problems = count_problems(block.problems) if block.problems else shared
             count = problems * grid_size(block.settings)
             seeds = 1 if solver_entry(block.use).exact else block.seeds or self.study.seeds
             configurations += count
             runs += count * len(list_seeds(seeds))
-        entries = (each for block in blocks for each in block.problems or self.study.problems)
-        distinct = {each.identify(each.limits): each for each in dict.fromkeys(entries)}
-        place = self.study.path
-        refuse_too_many(count_problems(list(distinct.values())), MAX_PROBLEMS, "problems", place)
         refuse_too_many(configurations, MAX_CONFIGURATIONS, "configurations", place)
         refuse_too_many(runs, MAX_RUNS, "runs", place)
+        entries = (each for block in blocks for each in block.problems or self.study.problems)
+        distinct = {each.identify(each.limits): each for each in dict.fromkeys(entries)}
+        refuse_large_problems(list(distinct.values()), place)
 
 
 def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
@@ -217,16 +259,17 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             other = uses.setdefault((block.label, each.problem.id), block.use)
             if not is_same_use(other, block.use):
                 raise InputError(f"{block.place}: {other} has this label too. Give each its own.")
-    varied = find_varied_settings(
-        (each.block.label, each.problem.id, each.given) for each in under_label.values()
-    )
+    varied = _find_varied_settings(under_label.values())
     variants: dict[str, set[str]] = defaultdict(set)
     for identity, draft in drafts.items():
         problem, solver, settings = draft.problem, draft.solver, draft.solver.parameters()
         labels: dict[str, str] = {}
         for each in (draft, *draft.merged):
-            label = each.block.label
-            labels.setdefault(name_variant(label, each.given, varied[label]), label)
+            label, given = each.block.label, each.given
+            shown = (
+                f"{n}={texts[repr(given[n])]}" for n, texts in varied[label].items() if n in given
+            )
+            labels.setdefault(" ".join([label, *shown]), label)
         own, *aliases = (
             Naming(
                 label,
@@ -249,6 +292,25 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             source=source_folder(solver.sources) if solver.sources else None,
             aliases=tuple(aliases),
         )
+
+
+def _find_varied_settings(drafts: Iterable[_Draft]) -> dict[str, dict[str, dict[str, str]]]:
+    """Return, for each label, the settings that differ among its drafts on one problem.
+
+    Each setting comes with a distinct text for each of its values, under the value's `repr`.
+    """
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
+    values: dict[tuple[str, str], list[Any]] = defaultdict(list)
+    for draft in drafts:
+        groups[draft.block.label, draft.problem.id].append(draft.given)
+        for name, value in draft.given.items():
+            values[draft.block.label, name].append(value)
+    varied: dict[str, dict[str, dict[str, str]]] = {label: {} for label, _ in groups}
+    for (label, _), group in groups.items():
+        for name in dict.fromkeys(name for settings in group for name in settings):
+            if name not in varied[label] and len({repr(each.get(name)) for each in group}) > 1:
+                varied[label][name] = format_distinctly(values[label, name], format_value)
+    return varied
 
 
 @cache

@@ -3,28 +3,36 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from unicodedata import category
 
+from morap_dist.problem.loading import list_problem_files
 from morap_dist.results.manifest import Seeds
-from morap_dist.solvers.custom.callables import FunctionName
-from morap_dist.solvers.custom.sources import find_sources
 from morap_dist.solvers.registry import is_same_use, name_solver, solver_label
 from morap_dist.solvers.settings import MAX_SEED
-from morap_dist.study.from_python import plain_study
-from morap_dist.study.grids import MAX_RUNS, as_list, refuse_empty_lists
-from morap_dist.study.problem_entries import ProblemEntry, read_problems, refuse_unknown_keys
+from morap_dist.study.grids import (
+    MAX_CONFIGURATIONS,
+    MAX_RUNS,
+    as_list,
+    refuse_empty_lists,
+    refuse_too_many,
+    refuse_unknown_keys,
+)
+from morap_dist.study.plain_study import make_plain, refuse_long_text
+from morap_dist.study.problems import ProblemEntry, count_problems, read_problems
 from morap_dist.study.ranges import read_range
+from morap_dist.usercode.callables import FunctionName
+from morap_dist.usercode.sources import find_sources
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import parse_float
 from morap_dist.util.plain_values import to_plain
-from morap_dist.util.text_file import decode, read_bytes
-from morap_dist.util.toml_file import read_toml
+from morap_dist.util.text_file import parse_toml, read_text
 
 MAX_LABEL_LENGTH = 100
 
@@ -99,17 +107,32 @@ def read_study(
     if not isinstance(columns, Mapping | None):
         raise InputError(f'columns = {short_repr(columns)}: write {{"subsystem": "Unit"}}.')
     if isinstance(source, Mapping):
-        content = {"name": _name_after(out), **plain_study(source, _UNNAMED)}
+        content = {"name": _name_after(out), **make_plain(source, _UNNAMED)}
         study = replace(_check_study(content, Path(_UNNAMED)), content=content)
     elif isinstance(source, str | Path):
         path = Path(source).expanduser()
-        text = decode(read_bytes(path), str(path))
-        study = replace(_check_study(read_toml(path, parse_float), path), text=text)
+        refuse_long_text(text := read_text(path), str(path))
+        content = make_plain(parse_toml(text, str(path), parse_float), str(path))
+        study = replace(_check_study(content, path), text=text)
     else:
         raise InputError(
             f"study {short_repr(source)}: give the path of a study file, or a dict with its keys."
         )
     return replace(study, columns=to_plain(columns or {}))
+
+
+def list_inputs(study: Study) -> Iterator[Path]:
+    """Yield a study file, the files of its problems, and those of its solvers unless installed."""
+    yield study.path
+    folder = study.path.parent
+    entries = chain(study.problems, *(block.problems or () for block in study.blocks))
+    for source in {each.use for each in entries if isinstance(each.use, str)}:
+        yield from list_problem_files(source, folder)
+    for use in [*(block.use for block in study.blocks), (study.tune or {}).get("use", "")]:
+        if ":" in use:
+            is_located = isinstance(use, FunctionName)
+            sources = use.sources if is_located else find_sources(use.partition(":")[0], folder)
+            yield from (sources.root / name for name in sources.listing if not sources.installed)
 
 
 def _check_study(content: dict[str, Any], path: Path) -> Study:
@@ -127,7 +150,7 @@ def _check_study(content: dict[str, Any], path: Path) -> Study:
             f"{path}: 'problems' is missing. Add a line such as problems = [\"paper-5\"] "
             "above the first [[solver]]."
         )
-    seeds = check_seeds(content.get("seeds", 1), f"{path}: seeds")
+    seeds = _check_seeds(content.get("seeds", 1), f"{path}: seeds")
     stem = Path(path.name.removesuffix(".txt")).stem
     name = _check_name(content["name"], str(path)) if "name" in content else stem
     timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
@@ -152,7 +175,7 @@ def _check_name(given: Any, place: str) -> str:
     return name
 
 
-def check_seeds(given: Any, place: str) -> Seeds:
+def _check_seeds(given: Any, place: str) -> Seeds:
     """Return a count of seeds, or the listed seeds sorted and without repeats."""
     start = f"{place} = {short_repr(given)}"
     if not isinstance(given, list):
@@ -184,11 +207,15 @@ def _read_tune(tune: Any, path: Path) -> dict[str, Any] | None:
 
 
 def _read_blocks(tables: list[Any], path: Path) -> tuple[SolverBlock, ...]:
-    uses: dict[str, str] = {}
-    return tuple(
-        _read_block(table, f"{path}: [[solver]] {number}", path.parent, uses)
-        for number, table in enumerate(tables, 1)
-    )
+    refuse_too_many(len(tables), MAX_CONFIGURATIONS, "[[solver]] tables", path)
+    blocks, uses, problems = [], dict[str, str](), 0
+    for number, table in enumerate(tables, 1):
+        blocks.append(
+            block := _read_block(table, f"{path}: [[solver]] {number}", path.parent, uses)
+        )
+        problems += count_problems(block.problems or ())
+        refuse_too_many(problems, MAX_CONFIGURATIONS, "configurations or more", path)
+    return tuple(blocks)
 
 
 def _read_block(table: Any, place: str, folder: Path, uses: dict[str, str]) -> SolverBlock:

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import tomli_w
+
 from morap_dist.analysis.comparisons import compare_on
 from morap_dist.analysis.medians import median
-from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.samples import Case, Sample, unequal_budgets
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL, TOO_FEW_RUNS
-from morap_dist.solvers.custom.callables import FunctionName
 from morap_dist.study.stored_study import source_folder
-from morap_dist.tuning.search import Candidate, Search
+from morap_dist.tuning.search import Candidate, Race
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
+from morap_dist.usercode.callables import FunctionName
 from morap_dist.util.formatting import pluralize, wrap_text
-from morap_dist.util.toml_text import format_toml_lines
 
 BETTER, WORSE, SAME_SETTINGS = "better", "worse", "same settings"
 NO_WINNER = "There is no winner: every candidate had a run that failed."
@@ -30,6 +31,9 @@ class HoldoutTest(NamedTuple):
     p: float
     verdict: str
     unequal_budgets: bool
+    # The median evaluations of a run.
+    tuned_evaluations: float
+    defaults_evaluations: float
 
 
 def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
@@ -37,8 +41,8 @@ def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
     metric = task.metric_on(case)
     if len(case.samples) == 1:
         # A default may depend on the problem, and so equal the winner's value on this one.
-        shared = _median(task, case, case.samples[0])
-        return HoldoutTest(case.name, shared, shared, 0.5, 1.0, SAME_SETTINGS, False)
+        shared, spent = _median(task, case, case.samples[0]), case.samples[0].evaluations
+        return HoldoutTest(case.name, shared, shared, 0.5, 1.0, SAME_SETTINGS, False, spent, spent)
     ((tuned, defaults, test),) = compare_on(case, metric)
     return HoldoutTest(
         case.name,
@@ -48,13 +52,23 @@ def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
         test["p"],
         {A_IS_BETTER: BETTER, B_IS_BETTER: WORSE}.get(test["verdict"], test["verdict"]),
         test["unequal_budgets"],
+        tuned.evaluations,
+        defaults.evaluations,
     )
 
 
-def describe_verdict(task: TuningTask, holdouts: Sequence[HoldoutTest]) -> str:
-    """Say in a sentence on how many problems the winner is better or worse than the defaults."""
+def describe_verdict(task: TuningTask, race: Race, holdouts: Sequence[HoldoutTest]) -> str:
+    """Say on how many problems the winner is better or worse, and state unequal budgets."""
     if not holdouts:
-        return "No candidate that finished the search beat the defaults, so these are the defaults."
+        sentence = (
+            "No candidate that finished the search beat the defaults, so these are the defaults."
+        )
+        defaults, *others = race.candidates
+        pairs = (
+            pair for each in others for pair in zip(each.samples, defaults.samples, strict=True)
+        )
+        spent = [(a.evaluations, b.evaluations) for a, b in pairs if unequal_budgets([a, b])]
+        return sentence + _describe_budgets("other candidates", spent)
     better, worse = (sum(each.verdict == word for each in holdouts) for word in (BETTER, WORSE))
     sentence = (
         f"On {task.table.test_seeds:,} seeds that the search never saw, the winner is "
@@ -65,15 +79,32 @@ def describe_verdict(task: TuningTask, holdouts: Sequence[HoldoutTest]) -> str:
         sentence += " No outcome of so few seeds is significant: raise test_seeds."
     elif len(holdouts) > 1:
         sentence += f" Each problem is tested at {LEVEL:.0%}, with no correction for their number."
-    if any(each.unequal_budgets for each in holdouts):
-        sentence += " Their budgets are unequal: fix max_evaluations for a fair comparison."
-    return sentence
+    unequal = (each for each in holdouts if each.unequal_budgets)
+    spent = [(each.tuned_evaluations, each.defaults_evaluations) for each in unequal]
+    return sentence + _describe_budgets("the winner", spent)
+
+
+def _describe_budgets(rivals: str, spent: Sequence[tuple[float, float]]) -> str:
+    """State any unequal budgets. Each pair holds a rival's evaluations and the defaults'."""
+    if not spent:
+        return ""
+    theirs, defaults = (
+        " to ".join(dict.fromkeys(f"{end(side):,.0f}" for end in (min, max)))
+        for side in zip(*spent, strict=True)
+    )
+    return (
+        f" The budgets are unequal: {rivals} spent {theirs} evaluations a run, and the defaults "
+        f"{defaults}. Fix max_evaluations for a fair comparison."
+    )
 
 
 def describe_winner(task: TuningTask, winner: Candidate) -> dict[str, Any]:
     """Return the winner as the content of a study's [[solver]] table."""
     block = task.block(task.table.label, winner.values, 1)
-    return {"use": block.use, "label": block.label, **block.settings}
+    # `solve` has no default budget of evaluations, so it needs this one to repeat the runs.
+    budget = task.configure(winner.values).parameters().get("max_evaluations")
+    stated = {"max_evaluations": budget} if budget else {}
+    return {"use": block.use, "label": block.label} | stated | block.settings
 
 
 def format_solver_block(task: TuningTask, winner: Candidate) -> str:
@@ -82,16 +113,16 @@ def format_solver_block(task: TuningTask, winner: Candidate) -> str:
     if isinstance(name := task.table.use, FunctionName) and not name.sources.installed:
         # No file beside a study defines it, so the table names the results folder's copy.
         table["use"] = {"function": name, "folder": source_folder(name.sources)}
-    return "[[solver]]\n" + format_toml_lines(table)
+    return tomli_w.dumps({"solver": table}).replace("[solver]", "[[solver]]", 1)
 
 
-def format_tuned_toml(task: TuningTask, winner: Candidate, holdouts: Sequence[HoldoutTest]) -> str:
+def format_tuned_toml(task: TuningTask, winner: Candidate, verdict: str) -> str:
     """Return the text of tuned.toml: the verdict as a comment, then the winner's table."""
-    lines = wrap_text(f"Tuned for {task.metric}. {describe_verdict(task, holdouts)}").splitlines()
+    lines = wrap_text(f"Tuned for {task.metric}. {verdict}").splitlines()
     return "".join(f"# {line}\n" for line in lines) + format_solver_block(task, winner)
 
 
-def tabulate_candidates(task: TuningTask, search: Search) -> tuple[list[str], list[list[Any]]]:
+def tabulate_candidates(task: TuningTask, search: Race) -> tuple[list[str], list[list[Any]]]:
     """Return the header of tuning.csv and its rows, one for each candidate and problem."""
     header = ["candidate", "batch", "state", "score", "problem", "configuration", "runs", "median"]
     rows = []

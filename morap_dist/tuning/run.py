@@ -14,19 +14,21 @@ from morap_dist.results.outputs import (
 )
 from morap_dist.results.paths import FolderPaths
 from morap_dist.results.writer import FolderWriter, check_folder
+from morap_dist.study.plan import has_default_budget
 from morap_dist.study.schema import Study
 from morap_dist.study.session import Options, Session, StudyOutcome
 from morap_dist.study.summary import list_warnings
 from morap_dist.tracking.mirror import Mirror
 from morap_dist.tuning.holdout import (
+    NO_WINNER,
     HoldoutTest,
     compare_with_defaults,
+    describe_verdict,
     format_tuned_toml,
     tabulate_candidates,
 )
-from morap_dist.tuning.schema import DEFAULTS_LABEL
-from morap_dist.tuning.search import Candidate, Search
-from morap_dist.tuning.task import TuningTask
+from morap_dist.tuning.search import Candidate, Race
+from morap_dist.tuning.task import DEFAULTS_LABEL, TuningTask
 from morap_dist.util.csv import csv_text
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import write_atomically
@@ -45,6 +47,7 @@ class TuningOutcome(NamedTuple):
     test: StudyOutcome | None
     # This is empty if the defaults won.
     holdouts: list[HoldoutTest]
+    verdict: str
 
     @property
     def stages(self) -> list[StudyOutcome]:
@@ -61,7 +64,9 @@ def load_task(study: Study) -> TuningTask:
     with ProgressDisplay() as display, announce_compilation():
         display.show("Loading the problems")
         task = TuningTask(study)
-        if task.default_solver.parameters().get("max_evaluations") is None:
+        solver = task.default_solver
+        is_equal = has_default_budget(solver, task.table.settings)
+        if not (is_equal or solver.parameters().get("max_evaluations")):
             display.note_once(
                 "There is no max_evaluations in [tune.settings], so a candidate may win by "
                 "evaluating more designs."
@@ -98,7 +103,7 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
     with Session(folder / SEARCH_FOLDER, replace(options, report=False)) as session:
         if earlier and not _is_test_of(task, earlier):
             _withdraw_test(task, folder, options, session.display)
-        search = Search(task, session.run, session.display.note_once)
+        search = Race(task, session.run, session.display.note_once)
         search.run()
         searched = session.finish()
     table = tabulate_candidates(task, search)
@@ -106,7 +111,7 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
         if earlier:
             with ProgressDisplay() as display:
                 _withdraw_test(task, folder, options, display)
-        return TuningOutcome(search.candidates, table, searched, None, None, [])
+        return TuningOutcome(search.candidates, table, searched, None, None, [], NO_WINNER)
 
     blocks = [task.block(task.table.label, winner.values, task.test_seeds)] if winner.number else []
     blocks.append(task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds))
@@ -119,10 +124,11 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
             if winner.number
             else []
         )
+        verdict = describe_verdict(task, search, holdouts)
         _write_if_changed(folder / CANDIDATES_FILE, csv_text(*table).encode())
-        _write_if_changed(folder / BLOCK_FILE, format_tuned_toml(task, winner, holdouts).encode())
+        _write_if_changed(folder / BLOCK_FILE, format_tuned_toml(task, winner, verdict).encode())
         tested = session.finish()
-    return TuningOutcome(search.candidates, table, searched, winner, tested, holdouts)
+    return TuningOutcome(search.candidates, table, searched, winner, tested, holdouts, verdict)
 
 
 def _check_folder(folder: Path) -> StudyRecord | None:

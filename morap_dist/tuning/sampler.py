@@ -8,9 +8,8 @@ import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from morap_dist.tuning.schema import Range, Value
-
-Space = Mapping[str, Range | tuple[Value, ...]]
+from morap_dist.study.ranges import Range
+from morap_dist.tuning.task import Searched, Value
 
 # Until so many candidates are scored, proposals are drawn at random.
 _RANDOM_START = 8
@@ -33,7 +32,10 @@ class Proposer:
     """
 
     def __init__(
-        self, space: Space, scored: Sequence[tuple[Mapping[str, Value], float]], seed: int
+        self,
+        space: Mapping[str, Searched],
+        scored: Sequence[tuple[Mapping[str, Value], float]],
+        seed: int,
     ) -> None:
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         self._space = space
@@ -64,7 +66,7 @@ class Proposer:
         return optuna.create_trial(params=params, distributions=self._distributions, value=score)
 
 
-def _make_distribution(searched: Range | tuple[Value, ...]) -> Any:
+def _make_distribution(searched: Searched) -> Any:
     if not isinstance(searched, Range):
         # Choices go by position, because Optuna takes true for 1.
         return CategoricalDistribution(range(len(searched)))
@@ -72,25 +74,25 @@ def _make_distribution(searched: Range | tuple[Value, ...]) -> Any:
     return kind(searched.low, searched.high, log=searched.log)
 
 
-def _is_within(searched: Range | tuple[Value, ...], value: Any) -> bool:
+def _is_within(searched: Searched, value: Any) -> bool:
     if isinstance(searched, Range):
         return isinstance(value, int | float) and searched.low <= value <= searched.high
     return repr(value) in map(repr, searched)
 
 
-def _to_param(searched: Range | tuple[Value, ...], value: Value) -> Value:
+def _to_param(searched: Searched, value: Value) -> Value:
     """Convert a setting's value to Optuna's parameter, which for a choice is its position."""
     return value if isinstance(searched, Range) else list(map(repr, searched)).index(repr(value))
 
 
-def _to_value(searched: Range | tuple[Value, ...], param: Any) -> Value:
+def _to_value(searched: Searched, param: Any) -> Value:
     """Convert Optuna's parameter to a setting's value.
 
     Floats are rounded, so that names are readable and no processor's last digit decides a key.
     """
     if not isinstance(searched, Range):
         return searched[param]
-    low, high, log = searched
+    low, high, log, _ = searched
     if isinstance(low, int):
         return int(param)
     scale = min(high - low, param) if log else high - low

@@ -7,23 +7,29 @@ Each step follows from the task and the runs before it. So a search that was sto
 starting it again: the runs that the folder has are not computed twice.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from morap_dist.analysis.loading import load_cases
+from morap_dist.analysis.ordering import group_ranks, merge_group_ties
 from morap_dist.analysis.samples import Case, Sample
-from morap_dist.results.manifest import Seeds, list_seeds
+from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.analysis.stats.rank_sum import joint_lower_tail, split_of
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.plan import Plan, Planner
-from morap_dist.tuning.racing import MetricValues, is_clearly_worse, rank_scores
 from morap_dist.tuning.sampler import Proposer
-from morap_dist.tuning.schema import DEFAULTS_LABEL, Value
-from morap_dist.tuning.task import TuningTask
+from morap_dist.tuning.task import DEFAULTS_LABEL, TuningTask, Value
+from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
 
 FINISHED, DROPPED, FAILED = "finished", "dropped", "failed"
 # Random proposals that are tried before the ranges count as exhausted.
 _MOST_MISSES = 500
+
+# The values of one candidate's runs, problem by problem. Smaller ones are better.
+MetricValues = Sequence[Floats]
 
 
 @dataclass(eq=False)
@@ -37,7 +43,7 @@ class Candidate:
     values: dict[str, Value]
     # Of its configuration on each problem. On some, another candidate may have the same.
     ids: tuple[str, ...]
-    seeds: Seeds
+    seeds: tuple[int, ...]
     # None while it has only had its first seeds.
     state: str | None = None
     score: float = 0.5
@@ -46,7 +52,7 @@ class Candidate:
     samples: list[Sample] = field(default_factory=list)
 
 
-class Search:
+class Race:
     """The state of a search: its candidates, of which the first is the defaults, and their runs.
 
     Parameters
@@ -65,7 +71,7 @@ class Search:
         self._task, self._run, self._note = task, run, note
         self._planner = Planner(replace(task.study, name=f"{task.study.name}-search"))
         ids = task.configuration_ids(task.defaults)
-        self.candidates = [Candidate(0, 0, task.defaults, ids, task.study.seeds)]
+        self.candidates = [Candidate(0, 0, task.defaults, ids, task.seeds)]
         self.cases: list[Case] = []
         self._tried = {ids}
         self._has_refused = False
@@ -102,8 +108,7 @@ class Search:
         if others:
             scored.append((task.default_solver.parameters(), defaults.score))
         proposer = Proposer(task.searched, scored, task.table.sampler_seed)
-        few = task.table.first_seeds < len(task.seeds)
-        seeds = tuple(task.seeds[: task.table.first_seeds]) if few else task.study.seeds
+        seeds = task.seeds[: task.table.first_seeds]
         entrants: list[Candidate] = []
         for values in proposer.proposals(guided=3 * size, random=size + _MOST_MISSES):
             if ids := self._claim(values):
@@ -137,7 +142,7 @@ class Search:
             if leader and is_clearly_worse(each.runs, leader.runs):
                 each.state = DROPPED
             else:
-                each.seeds = self._task.study.seeds
+                each.seeds = self._task.seeds
         if any(each.state is None for each in going_on):
             self._measure()
 
@@ -153,14 +158,14 @@ class Search:
         for each in self.candidates:
             each.samples = [samples[key] for key in each.ids]
             # A shared configuration may have more seeds than this candidate. Its own come first.
-            own = slice(len(list_seeds(each.seeds)))
+            own = slice(len(each.seeds))
             each.runs = [
                 sample.scores(task.metric_on(case))[own]
                 for case, sample in zip(self.cases, each.samples, strict=True)
             ]
             if any(sample.failed[own].any() for sample in each.samples):
                 each.state = FAILED
-            elif each.seeds == task.study.seeds:
+            elif each.seeds == task.seeds:
                 each.state = FINISHED
         scores = rank_scores([each.runs for each in self.candidates])
         for each, score in zip(self.candidates, scores, strict=True):
@@ -176,3 +181,29 @@ class Search:
             return f"{', '.join(counts)}."
         best = f"Candidate {leader.number} leads" if leader.number else "The defaults lead"
         return f"{', '.join(counts)}. {best}."
+
+
+def rank_scores(candidates: Sequence[MetricValues]) -> list[float]:
+    """Return each candidate's score: the share of all runs that beat one of its runs.
+
+    A tie counts half, and the shares are averaged over the problems. Ranks give each problem the
+    same weight whatever its scale, and can place an infinite value.
+
+    >>> rank_scores([[np.array([1.0, 2.0])], [np.array([3.0, 4.0])]])
+    [0.25, 0.75]
+    """
+    shares = []
+    for groups in zip(*candidates, strict=True):
+        runs = sum(map(len, groups))
+        shares.append([(each.mean() - 0.5) / runs for each in group_ranks(groups)])
+    return np.mean(shares, axis=0).tolist()
+
+
+def is_clearly_worse(candidate: MetricValues, leader: MetricValues) -> bool:
+    """Return whether a candidate is significantly worse than the leader over all problems.
+
+    It is a one-sided permutation test of the Mann-Whitney statistics of all problems, added up, as
+    in van Elteren (1960).
+    """
+    splits = [split_of(*merge_group_ties(pair)) for pair in zip(leader, candidate, strict=True)]
+    return joint_lower_tail(splits) <= LEVEL

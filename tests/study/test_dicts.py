@@ -186,7 +186,7 @@ def test_what_no_file_could_hold_is_refused_at_once():
     endless = {"use": "ky"}
     endless["more"] = endless
     for keys, expected in (
-        ({"seeds": range(10**30)}, "seeds has more values than the limit"),
+        ({"seeds": range(10**30)}, "past the limit of 5,000,000 runs"),
         ({"solver": endless}, "nested past the limit"),
         ({"problems": [object()]}, "problem 1 is <object"),
         ({"problems": [PARTS.drop(columns="reliability")]}, "study: problem 1: "),

@@ -7,9 +7,9 @@ import pytest
 
 import morap_dist as md
 from morap_dist.results.batch_file import decode_table
-from morap_dist.study.execution.long_runs import Batch
 from morap_dist.study.execution.queue import PendingRuns
 from morap_dist.study.execution.tasks import ProblemContext, RunRequest, run_batch
+from morap_dist.study.execution.work import Batch
 from morap_dist.util.progress import ProgressDisplay
 from tests.study.harness import (
     QUIET,

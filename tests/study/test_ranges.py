@@ -74,7 +74,7 @@ def test_a_range_of_a_limit_is_its_list(tmp_path, limit, ends, listed):
 @given(st.floats(1e-9, 1e9), st.floats(1 + 1e-9, 1e6), st.integers(2, 50), st.booleans())
 def test_values_keep_their_ends_count_and_spacing(low, ratio, count, log):
     with decimal.localcontext(prec=3):
-        values = Range(low, low * ratio, count, log, "").real_values()
+        values = Range(low, low * ratio, log, count).real_values()
     expected = (np.geomspace if log else np.linspace)(low, low * ratio, count)
     assert (values[0], values[-1]) == (low, low * ratio)
     assert values == pytest.approx(expected, rel=1e-6, abs=0)

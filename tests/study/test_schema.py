@@ -139,7 +139,10 @@ SWEPT = f"problems = [{{ use = 'paper-5', limits = %s }}]\n{NSGA2}"
         (f"{HEAD}{NSGA2}label = ''", "of 1 to 100 characters"),
         (f"{HEAD}{NSGA2}population = []", "list at least one value"),
         (f"{HEAD}{NSGA2}population = [[10]]", "population = [10]"),
-        (f"{HEAD}{NSGA2}population = 8\nislands = 4\nmigrants = 3", "more than an island holds"),
+        (
+            f"{HEAD}{NSGA2}population = 8\nislands = 4\nmigrants = 3\ntopology = 'ring'",
+            "more than an island holds",
+        ),
         (f'{HEAD}{NSGA2}label = "a\\u001b[2J"', "one line of text"),
         (f"{HEAD}{NSGA2}[[solver]]\nuse = 'ky'\nlabel = 'nsga2'", "has this label too"),
         (f"{HEAD}[[solver]]\nuse = 'absent:search'", "no module 'absent'"),

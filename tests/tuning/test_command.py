@@ -11,7 +11,7 @@ from scipy import stats
 from morap_dist import InputError, load_results
 from morap_dist.study.session import Options
 from morap_dist.tuning.run import tune
-from morap_dist.tuning.search import Search
+from morap_dist.tuning.search import Race
 from tests.study.harness import QUIET_FLAGS, Command, plan_of, write_study
 from tests.tracking.checks import artifact, assert_mirrored, client_of, runs_in
 from tests.tuning.tasks import AIM, task_of, write_plan, write_tune
@@ -40,7 +40,7 @@ def tuned(tmp_path_factory):
 
 def test_a_resumed_search_on_ray_is_the_search_made_here(tuned, tmp_path):
     out, _, kept = tuned
-    here = Search(task_of(tmp_path, AIM, TABLE), lambda plan: write_plan(tmp_path, plan), print)
+    here = Race(task_of(tmp_path, AIM, TABLE), lambda plan: write_plan(tmp_path, plan), print)
     here.run()
     runs = load_results(out / "search").runs
     assert runs.drop(columns="seconds").equals(load_results(tmp_path).runs.drop(columns="seconds"))

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from morap_dist.tuning.racing import is_clearly_worse, rank_scores
+from morap_dist.study.ranges import Range
 from morap_dist.tuning.sampler import Proposer
-from morap_dist.tuning.schema import Range
+from morap_dist.tuning.search import is_clearly_worse, rank_scores
 
 
 def runs(*problems):
@@ -55,7 +55,7 @@ def test_rounded_proposals_stay_in_their_range_and_differ(low, stretch, log):
 
 
 def test_proposals_follow_the_scores_and_the_seed():
-    space = {"x": Range(0.0, 1.0, False), "flag": (1, True)}
+    space = {"x": Range(0.0, 1.0, False), "flag": [1, True]}
     tried = [{"x": x, "flag": flag} for x in np.linspace(0, 1, 15) for flag in (1, True)]
     scored = [(each, abs(each["x"] - 0.8) + (each["flag"] is not True)) for each in tried]
     scored += [({"x": 2.0, "flag": 1}, 0), ({"x": None, "flag": 1}, 0), ({"x": 0.1, "flag": 0}, 0)]

@@ -4,7 +4,7 @@ import pytest
 
 from morap_dist.analysis.loading import load_cases
 from morap_dist.tuning.holdout import compare_with_defaults, tabulate_candidates
-from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Search
+from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Race
 from tests.tuning.tasks import AIM, task_of, write_plan
 
 AIMED = 'use = "aimed:search"\nbatch = 4\ncandidates = '
@@ -12,7 +12,7 @@ AIMED = 'use = "aimed:search"\nbatch = 4\ncandidates = '
 
 def search(folder, *parts, pooled=False):
     task, notes = task_of(folder, *parts), []
-    done = Search(task, lambda plan: write_plan(folder / "out", plan, pooled=pooled), notes.append)
+    done = Race(task, lambda plan: write_plan(folder / "out", plan, pooled=pooled), notes.append)
     done.run()
     return done, " ".join(notes)
 

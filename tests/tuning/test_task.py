@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from morap_dist import InputError
+from morap_dist.study.ranges import Range
 from morap_dist.study.schema import read_study
-from morap_dist.tuning.schema import Range
 from morap_dist.tuning.task import TuningTask
 from tests.tuning.tasks import task_of, write_tune
 
@@ -75,7 +75,7 @@ def test_defaults_that_cannot_run_are_given(tmp_path):
         (POPULATION, 'use = "nsga"', "Did you mean 'nsga2'"),
         (POPULATION, f"{NSGA2}\ncandidate = 5", "Did you mean 'candidates'"),
         (POPULATION, f"{NSGA2}\nmax_evaluations = 5", r"go below \[tune.settings\]"),
-        (POPULATION, f"{NSGA2}\nseeds = 5", r"Move it above \[tune\]"),
+        (POPULATION, f"{NSGA2}\nseeds = 5", "Move it above"),
         (POPULATION, f"{NSGA2}\ncandidates = 1_000_000", "candidates = 1000000.*2000"),
         (POPULATION, f"{NSGA2}\nbatch = true", "batch = True"),
         (POPULATION, f"{NSGA2}\ntest_seeds = 4_000_000", "8,000,000 runs, past the limit"),

@@ -39,14 +39,14 @@ def init(
     ] = False,
 ) -> None:
     """Write a starter study, problem and component table to edit."""
+    from morap_dist.api import starter
     from morap_dist.cli.output.console import print_result
-    from morap_dist.study.starter_files import write_starter
 
-    folder, names = write_starter(folder, slurm, kuberay)
-    steps = ((_NEXT_STEPS[name], folder / name) for name in names if name in _NEXT_STEPS)
+    paths = starter.init(folder, slurm=slurm, kuberay=kuberay)
+    steps = ((_NEXT_STEPS[path.name], path) for path in paths if path.name in _NEXT_STEPS)
     lines = [
-        f"Wrote in {folder}:",
-        *(f"  {name:14}{_ROLES[name]}" for name in names),
+        f"Wrote in {paths[0].parent}:",
+        *(f"  {path.name:14}{_ROLES[path.name]}" for path in paths),
         "Next:",
         *(f"  {step} {shlex.quote(str(path))}" for step, path in steps),
     ]

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.commands.run import (
     AddressOption,
     NoReport,
@@ -15,6 +14,7 @@ from morap_dist.cli.commands.run import (
     handle_interruptions,
 )
 from morap_dist.cli.commands.sync import ExperimentName, StoreUri
+from morap_dist.cli.options import ColumnOption, parse_columns
 
 DryRun = Annotated[
     bool, typer.Option("--dry-run", help="Show what would be searched, and count the runs.")

@@ -8,13 +8,13 @@ import typer
 from morap_dist.cli.output.console import print_result
 from morap_dist.cli.output.study_output import tabulate_names
 from morap_dist.results.outputs import BLOCK_FILE, CANDIDATES_FILE
+from morap_dist.study.ranges import Range
 from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, make_printable
-from morap_dist.tuning.holdout import NO_WINNER, HoldoutTest, describe_verdict, format_solver_block
+from morap_dist.tuning.holdout import HoldoutTest, format_solver_block
 from morap_dist.tuning.run import TuningOutcome
-from morap_dist.tuning.schema import Range, Value
 from morap_dist.tuning.search import DROPPED
-from morap_dist.tuning.task import SINGLE_OBJECTIVE, TuningTask
+from morap_dist.tuning.task import SINGLE_OBJECTIVE, Searched, TuningTask
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.files import shorten_path
 from morap_dist.util.formatting import (
@@ -56,7 +56,7 @@ def print_outcome(task: TuningTask, tuned: TuningOutcome) -> None:
     if tuned.winner and tuned.test:
         lines += [
             format_solver_block(task, tuned.winner),
-            wrap_text(describe_verdict(task, tuned.holdouts)),
+            wrap_text(tuned.verdict),
             "",
         ]
         lines += [
@@ -65,7 +65,7 @@ def print_outcome(task: TuningTask, tuned: TuningOutcome) -> None:
             "",
         ]
     else:
-        lines += [NO_WINNER, ""]
+        lines += [tuned.verdict, ""]
     print_result("\n".join(lines))
     for remark in tuned.list_warnings():
         print(remark, file=sys.stderr)
@@ -73,7 +73,7 @@ def print_outcome(task: TuningTask, tuned: TuningOutcome) -> None:
         raise typer.Exit(1)
 
 
-def _describe_range(searched: Range | tuple[Value, ...]) -> str:
+def _describe_range(searched: Searched) -> str:
     if not isinstance(searched, Range):
         return "one of " + ", ".join(format_distinctly(searched, format_setting).values())
     kind = "whole numbers" if isinstance(searched.low, int) else "numbers"
@@ -95,7 +95,11 @@ def _tabulate_holdouts(task: TuningTask, holdouts: list[HoldoutTest]) -> list[st
             f"{each.wins:.2f}",
             format_p_value(each.p),
         ]
-        rows.append([each.problem, *figures, each.verdict])
+        spent = f"{each.tuned_evaluations:,.0f} against {each.defaults_evaluations:,.0f}"
+        verdict = (
+            f"{each.verdict}, on {spent} evaluations" if each.unequal_budgets else each.verdict
+        )
+        rows.append([each.problem, *figures, verdict])
     single = task.metric == SINGLE_OBJECTIVE
     failing = ", ".join(dict.fromkeys(f"un{each.problem.measure}" for each in task.problems))
     metric = f"the {failing} or resource that is minimised" if single else task.metric

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from time import monotonic
 from typing import Any
@@ -14,13 +14,10 @@ from morap_dist.results.manifest import Configuration
 from morap_dist.results.reference import attempt_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.solvers.settings import ExactSettings
-from morap_dist.study.execution.contexts import Contexts
 from morap_dist.study.execution.distributed_islands import SpreadRun, should_spread
-from morap_dist.study.execution.interruptions import Interruptions
-from morap_dist.study.execution.long_runs import Batch, LongRunList
 from morap_dist.study.execution.missing import Missing
+from morap_dist.study.execution.monitors import Interruptions, LongRunList
 from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
-from morap_dist.study.execution.steps import Step, is_given_up, name_first_run
 from morap_dist.study.execution.tasks import (
     LONG_SECONDS,
     BatchResult,
@@ -34,12 +31,15 @@ from morap_dist.study.execution.tasks import (
     run_timed_epoch,
     warm_up,
 )
+from morap_dist.study.execution.work import Batch, Job, is_given_up, name_first_run, read_context
 from morap_dist.study.plan import Plan
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 # Work whose worker dies this often, on a node that lives on, is taken to be what kills it.
 MOST_LOSSES = 5
 _POLL_SECONDS = 0.2
+# Runs are queued problem by problem, so with this many held a front is seldom read twice.
+_MOST_CONTEXTS = 8
 
 
 class Scheduler:
@@ -78,11 +78,13 @@ class Scheduler:
         self._plan, self._missing, self._pool, self._writer = plan, missing, pool, writer
         self._timings, self._display, self._on_batch = timings, display, on_batch
         self._queue = RunQueue(timings)
-        self._steps: deque[Step] = deque()
+        self._jobs: deque[Job] = deque()
         self._interruptions = Interruptions(display.note_once)
         self._long_runs, self._next_watch = LongRunList(writer.layout.folder), 0.0
         self._spread_runs: set[SpreadRun] = set()
-        self._contexts = Contexts(plan, writer.layout)
+        self._context = lru_cache(_MOST_CONTEXTS)(
+            lambda name: read_context(writer.layout, plan.problems[name])
+        )
         self._done = plan.record.run_count - missing.count
         self._awaited = set(missing.references)
         for name in missing.runs:
@@ -90,17 +92,17 @@ class Scheduler:
                 self._release_runs(name)
         # The largest first, so that no core is left alone with a long one at the end.
         sizes = {name: len(plan.problems[name].problem.counts) for name in missing.references}
-        self._steps.extend(map(self._reference_step, sorted(sizes, key=lambda name: -sizes[name])))
+        self._jobs.extend(map(self._reference_job, sorted(sizes, key=lambda name: -sizes[name])))
 
     def run(self, meanwhile: Callable[[], None]) -> None:
         """Compute all that is missing. Call `meanwhile` if there is time while Ray starts."""
         pool = self._pool
         pool.start()
         if pool.embedded and not pool.ready:
-            self._submit_steps()
+            self._submit_jobs()
             self._compile()
             meanwhile()
-        while self._steps or self._queue.count or pool.running:
+        while self._jobs or self._queue.count or pool.running:
             self._watch_long_runs()
             self._fill_pool()
             self._show_progress()
@@ -111,8 +113,8 @@ class Scheduler:
     def _show_progress(self) -> None:
         pool, activity = self._pool, self._pool.describe()
         detail, fronts = self._long_runs.describe_longest(), len(self._missing.references)
-        # Steps go first, so no run starts while a front waits to.
-        if pool.ready and pool.cores and self._awaited and (self._steps or not self._queue.count):
+        # Jobs go first, so no run starts while a front waits to.
+        if pool.ready and pool.cores and self._awaited and (self._jobs or not self._queue.count):
             activity = "Computing exact fronts"
             if fronts > 1 and not detail:
                 detail = f"{fronts - len(self._awaited):,}/{fronts:,} fronts"
@@ -125,7 +127,7 @@ class Scheduler:
         self._next_watch, timeout = monotonic() + _POLL_SECONDS, self._plan.run_timeout
         running = [(run.runs, run.seconds) for run in self._spread_runs]
         for work, (ticket, place, seconds) in self._pool.list_activities():
-            if isinstance(work, Step) and work.spread:
+            if isinstance(work, Job) and work.spread:
                 running.append((work.spread.runs, seconds := work.spread.seconds + seconds))
                 if seconds > timeout:
                     self._fail_spread(work.spread, describe_timeout(timeout))
@@ -151,12 +153,12 @@ class Scheduler:
                         warm_up(self._plan.problems[name].problem, solver)
 
     def _fill_pool(self) -> None:
-        """Submit steps, and then batches, until the pool has no more room."""
-        self._submit_steps()
+        """Submit jobs, and then batches, until the pool has no more room."""
+        self._submit_jobs()
         while self._queue.count and self._pool.room > 0:
             if self._should_spread(self._queue.next_configuration):
                 self._start_spread(self._queue.take(1))
-                self._submit_steps()
+                self._submit_jobs()
                 continue
             batch = self._queue.take_batch(
                 self._pool.cores, lambda each: not self._should_spread(each)
@@ -165,20 +167,20 @@ class Scheduler:
                 RunRequest(each.id, self._plan.solvers[each.id], seeds.tolist())
                 for each, seeds, _ in batch
             ]
-            context = self._contexts.get(batch[0].configuration.problem)
+            context = self._context(batch[0].configuration.problem)
             limits = 2 * batch_seconds(self._pool.cores), self._plan.run_timeout
             self._pool.submit(Batch(batch), run_batch, context, requests, *limits)
 
-    def _submit_steps(self) -> None:
-        while self._steps and self._pool.room > 0:
-            step = self._steps.popleft()
-            spread = step.spread is not None
-            self._pool.submit(step, step.function, step.shared, *step.arguments, spread=spread)
+    def _submit_jobs(self) -> None:
+        while self._jobs and self._pool.room > 0:
+            job = self._jobs.popleft()
+            spread = job.spread is not None
+            self._pool.submit(job, job.function, job.shared, *job.arguments, spread=spread)
 
     def _handle_answer(self, answer: Answer) -> None:
         """Pass on the result of a task, or retry it if it was lost."""
-        step = answer.tag
-        if is_given_up(step):
+        job = answer.tag
+        if is_given_up(job):
             return
         if answer.lost:
             self._display.note_once(f"Some work is run again: {answer.fault}.")
@@ -186,20 +188,20 @@ class Scheduler:
             self._interruptions.record_progress()
         if answer.interrupted:
             self._repeat_interrupted(answer.tag, str(answer.fault))
-        elif not isinstance(step, Step):
+        elif not isinstance(job, Job):
             self._handle_batch(answer.tag, answer)
         elif answer.fault is None:
-            step.on_value(answer.value)
-        elif answer.lost and step.losses + 1 < MOST_LOSSES:
-            self._steps.appendleft(step._replace(losses=step.losses + 1))
+            job.on_value(answer.value)
+        elif answer.lost and job.losses + 1 < MOST_LOSSES:
+            self._jobs.appendleft(job._replace(losses=job.losses + 1))
         else:
-            step.on_fault(_describe_fault(answer))
+            job.on_fault(_describe_fault(answer))
 
-    def _repeat_interrupted(self, work: Step | Batch, cause: str) -> None:
+    def _repeat_interrupted(self, work: Job | Batch, cause: str) -> None:
         """Queue work again as it was, without counting the loss against it."""
-        if isinstance(work, Step):
+        if isinstance(work, Job):
             self._interruptions.record(work.name, cause)
-            self._steps.appendleft(work)
+            self._jobs.appendleft(work)
             return
         self._interruptions.record(name_first_run(work.runs[0]), cause)
         for runs in reversed(work.runs):
@@ -239,7 +241,7 @@ class Scheduler:
         # The time of a stuck run would shrink the batches of its configuration to single runs.
         self._store_batch([runs], result._replace(seconds=[0.0]))
 
-    def _reference_step(self, name: str) -> Step:
+    def _reference_job(self, name: str) -> Job:
         """Return the task for a problem's reference, which may serve as its run of `exact` too."""
         loaded = self._plan.problems[name]
         work, shared = f"the exact front of {name}", Shared(loaded.record.id, loaded.problem)
@@ -250,8 +252,8 @@ class Scheduler:
             ):
                 arguments = runs.configuration.id, min(exact.time_limit, self._plan.run_timeout)
                 store = partial(self._store_reference_and_run, runs)
-                return Step(work, attempt_reference_and_run, shared, arguments, store, skip)
-        return Step(work, attempt_reference, shared, (), partial(self._store_reference, name), skip)
+                return Job(work, attempt_reference_and_run, shared, arguments, store, skip)
+        return Job(work, attempt_reference, shared, (), partial(self._store_reference, name), skip)
 
     def _store_reference(self, name: str, content: bytes, done: PendingRuns | None = None) -> None:
         self._writer.add_reference(self._plan.problems[name].record.id, content)
@@ -298,7 +300,7 @@ class Scheduler:
 
     def _continue_spread(self, run: SpreadRun, upcoming: list[Any] | FinishedRun) -> None:
         """Queue a spread run's next epochs, or its scoring if it has finished."""
-        context = self._contexts.get(run.runs.configuration.problem)
+        context = self._context(run.runs.configuration.problem)
         name, fail = name_first_run(run.runs), partial(self._fail_spread, run)
         if run.seconds > self._plan.run_timeout:
             fail(describe_timeout(self._plan.run_timeout))
@@ -306,13 +308,13 @@ class Scheduler:
         if isinstance(upcoming, FinishedRun):
             self._spread_runs.discard(run)
             store = partial(self._store_batch, [run.runs])
-            self._steps.append(Step(name, encode_runs, context, ([upcoming],), store, fail))
+            self._jobs.append(Job(name, encode_runs, context, ([upcoming],), store, fail))
             return
         for job in upcoming:
             accept = partial(self._accept_epoch, run, job)
             island = f"island {job.number + 1} of {name}"
-            self._steps.append(
-                Step(island, run_timed_epoch, context, (run.solver, job), accept, fail, run)
+            self._jobs.append(
+                Job(island, run_timed_epoch, context, (run.solver, job), accept, fail, run)
             )
 
     def _accept_epoch(self, run: SpreadRun, job: Any, value: tuple[Any, float]) -> None:

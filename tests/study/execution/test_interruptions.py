@@ -8,7 +8,7 @@ import pytest
 import morap_dist as md
 from morap_dist.cluster import pool
 from morap_dist.cluster.messages import ClusterSize, Reply, Share
-from morap_dist.study.execution.interruptions import MOST_IN_A_ROW, Interruptions
+from morap_dist.study.execution.monitors import MOST_IN_A_ROW, Interruptions
 from tests.study.harness import QUIET, assert_as_if_run_here, write_study
 
 STUDY = """
