@@ -1,10 +1,13 @@
 """What the tests of studies share: files, commands as real processes, and a solver to steer."""
 
 import os
+import pickle
+import queue
 import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +18,8 @@ from typer.testing import CliRunner, Result
 
 import morap_dist as md
 from morap_dist.cli.main import app
+from morap_dist.cluster import pool
+from morap_dist.cluster.messages import ClusterSize, Reply, Share, Task
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import read_study
@@ -74,6 +79,41 @@ class Steered:
 
     def batches(self) -> list[Path]:
         return sorted(self.out.glob("batches/*/*.parquet"))
+
+
+def run_tasks_here(monkeypatch, interruptions: int = 0) -> list[str]:
+    """Spares a test that is not about Ray its start. Returns the growing list of the tasks' names.
+
+    Each task is still pickled both ways, and is first interrupted that many times.
+    """
+    names = []
+
+    class Link:
+        def __init__(self, start):
+            self.replies, self._shared, self._attempts = queue.SimpleQueue(), {}, Counter()
+            self.replies.put(ClusterSize(1, 1))
+
+        def send(self, message):
+            if isinstance(message, Share):
+                self._shared[message.key] = message.payload
+            elif isinstance(message, Task):
+                self.replies.put(self._run(message))
+
+        def _run(self, task):
+            # Without the wrapper that records the attempt, which would ask Ray for its node.
+            _, (_, function, *arguments) = pickle.loads(task.payload)
+            self._attempts[work := pickle.dumps((function, arguments))] += 1
+            if self._attempts[work] <= interruptions:
+                return Reply(task.ticket, None, "a node was lost", True, True)
+            names.append(function.__name__)
+            value = function(pickle.loads(self._shared[task.shared_key]), *arguments)
+            return Reply(task.ticket, pickle.dumps(value))
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(pool, "GatewayLink", Link)
+    return names
 
 
 def write_study(folder: Path, blocks: str, seeds: object = 2, problems: str = '"paper-5"') -> Path:

@@ -14,7 +14,7 @@ import morap_dist as md
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.plan import Planner
 from morap_dist.study.schema import read_study
-from tests.study.harness import QUIET, QUIET_FLAGS, assert_same, morap, plan_of
+from tests.study.harness import QUIET, QUIET_FLAGS, assert_same, morap, plan_of, run_tasks_here
 
 PARTS = pd.DataFrame(
     {"Unit": ["pump", "valve"], "reliability": [0.9, 0.8], "cost": [2, 1], "weight": [3, 4]}
@@ -185,8 +185,15 @@ def test_it_has_the_errors_of_the_file(text):
 def test_what_no_file_could_hold_is_refused_at_once():
     endless = {"use": "ky"}
     endless["more"] = endless
+    thousandfold = [[[[0] * 1_000] * 1_000] * 1_000] * 1_000
     for keys, expected in (
         ({"seeds": range(10**30)}, "past the limit of 5,000,000 runs"),
+        ({"seeds": range(1, 10**30)}, "more values than the limit"),
+        ({"seeds": [7] * 5_000_001}, "more values than the limit"),
+        ({"seeds": np.broadcast_to(7, 10**12)}, "more values than the limit"),
+        ({"seeds": pd.RangeIndex(10**12)}, "more values than the limit"),
+        ({"solver": {"use": "ky", "excursion": thousandfold}}, "more values than the limit"),
+        ({"solver": [KY] * 100_001}, r"100,001 \[\[solver\]\] tables"),
         ({"solver": endless}, "nested past the limit"),
         ({"problems": [object()]}, "problem 1 is <object"),
         ({"problems": [PARTS.drop(columns="reliability")]}, "study: problem 1: "),
@@ -197,8 +204,8 @@ def test_what_no_file_could_hold_is_refused_at_once():
             plan({"problems": "paper-5", "solver": KY} | keys)
 
 
-@pytest.mark.slow
 def test_a_dict_runs_and_its_moved_folder_resumes_from_the_command_line(monkeypatch):
+    run_tasks_here(monkeypatch)
     problem = md.load_problem(PARTS, columns={"subsystem": "Unit"}, max_units=3)
     solvers = [{"use": make_search(20)}, {"use": "exact"}]
     results = md.run_study(

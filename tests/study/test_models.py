@@ -7,6 +7,7 @@ import sqlite3
 import pytest
 
 import morap_dist as md
+from tests.study.harness import run_tasks_here
 
 STUDY = """
 seeds = 3
@@ -27,7 +28,8 @@ def search(problem, rng):
 
 
 @pytest.mark.slow
-def test_all_that_people_read_says_availability(tmp_path):
+def test_all_that_people_read_says_availability(tmp_path, monkeypatch):
+    run_tasks_here(monkeypatch)
     (tmp_path / "guess.py").write_text(SOLVER)
     (tmp_path / "study.toml").write_text(STUDY)
     results = md.run_study(tmp_path / "study.toml", out=tmp_path / "out", workers=1)

@@ -1,6 +1,5 @@
 """Study files: what they expand to, and what is said about those that cannot be used."""
 
-import resource
 import shutil
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import pytest
 
 from morap_dist import InputError
 from morap_dist.problem.builtin.index import built_in_path
-from tests.study.harness import Command, plan_of, write_study
+from tests.study.harness import plan_of, write_study
 
 NSGA2 = '[[solver]]\nuse = "nsga2"\n'
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
@@ -78,6 +77,28 @@ def test_an_id_follows_content_and_settings_but_no_name_or_placement(tmp_path):
     assert ids(write_study(tmp_path, f"{NSGA2}islands = 2", 2, limited)) != plain
 
 
+@pytest.mark.parametrize("use", ["nsga2", "memetic"])
+def test_every_population_gets_the_budget_of_the_default_one(tmp_path, use):
+    block = f"[[solver]]\nuse = '{use}'\npopulation = [50, '100', 400, 1372]"
+    record = plan_of(write_study(tmp_path, block)).record
+    budgets = [
+        (each.settings["generations"], each.settings["max_evaluations"])
+        for each in record.configurations
+    ]
+    assert budgets == [(None, 15_100), (150, None), (None, 15_100), (None, 15_100)]
+    assert record.configurations[0].name == f"paper-5/{use} population=50"
+
+
+def test_a_budget_that_is_given_stands_and_the_default_population_keeps_its_key(tmp_path):
+    assert ids(write_study(tmp_path, NSGA2)) == ["c69c424a5ec3496b"]
+    for budget in ("generations = 0", "generations = 150", "max_evaluations = 900"):
+        [found] = plan_of(
+            write_study(tmp_path, f"{NSGA2}population = 5000\n{budget}")
+        ).solvers.values()
+        stated = {key: found.parameters()[key] for key in ("generations", "max_evaluations")}
+        assert [f"{key} = {n}" for key, n in stated.items() if n is not None] == [budget]
+
+
 def test_repeats_are_run_once_and_said_so(tmp_path):
     problems = '"paper-5", "paper-5", { use = "paper-5", limits = { weight = 200 } }'
     plan = plan_of(write_study(tmp_path, f"{NSGA2}\n{NSGA2}label = 'again'", 2, problems))
@@ -135,6 +156,7 @@ SWEPT = f"problems = [{{ use = 'paper-5', limits = %s }}]\n{NSGA2}"
         (f"{HEAD}{NSGA2}lable = 'a'", "Did you mean 'label'?"),
         (f"{HEAD}{NSGA2}problem = 'paper-7'", "Did you mean 'problems'?"),
         (f"{HEAD}{NSGA2}population = [10, 1]", "population = 1"),
+        (f"{HEAD}{NSGA2}population = [10, 1373]", "fewer than 10 generations. Give all"),
         (f"{HEAD}{NSGA2}topology = 'Ring'", "'ring'"),
         (f"{HEAD}{NSGA2}label = ''", "of 1 to 100 characters"),
         (f"{HEAD}{NSGA2}population = []", "list at least one value"),
@@ -166,23 +188,6 @@ def test_a_fault_is_named_with_its_file_and_mend(tmp_path, text, expected):
     with pytest.raises(InputError) as raised:
         plan_of(path)
     assert str(raised.value).startswith(str(path)) and expected in str(raised.value)
-
-
-def test_a_vast_grid_is_refused_under_a_cap_on_memory_and_time(tmp_path):
-    lists = "".join(
-        f"{name} = {[*range(2, 1002)]}\n"
-        for name in ("population", "generations", "migration_interval", "max_evaluations")
-    )
-    path = write_study(tmp_path, NSGA2 + lists)
-
-    def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
-        resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-
-    with Command(tmp_path / "log", "run", path, cwd=tmp_path, preexec_fn=cap) as command:
-        assert command.finish() == 2
-    assert "1,000,000,000,000 configurations" in " ".join(command.errors.split())
-    assert "Traceback" not in command.errors and not (tmp_path / "results").exists()
 
 
 def test_the_scaling_study_gives_four_solvers_one_budget_on_over_100_generated_problems():

@@ -1,6 +1,7 @@
 import io
 import time
 from contextlib import redirect_stderr
+from types import SimpleNamespace
 
 from morap_dist.util import progress
 
@@ -16,6 +17,16 @@ def test_a_terminal_sees_the_spinner_and_above_it_what_a_solver_prints(monkeypat
         print("generation 1")
     assert "Solving" in terminal.getvalue() and "generation 1" in terminal.getvalue()
     assert capsys.readouterr().out == ""
+
+
+def test_a_cell_ends_on_the_studys_runs_whatever_was_counted_after_them(monkeypatch):
+    shown = []
+    cell = SimpleNamespace(show=lambda line, *_: shown.append(line))
+    monkeypatch.setattr(progress.CellOutput, "find", lambda: cell)
+    with progress.ProgressDisplay() as display:
+        display.mark("Finished", 4, 4)
+        display.show("Logging to MLflow", 8, 8)
+    assert shown[-1].startswith("Finished: 4 runs (")
 
 
 def test_a_log_gets_a_studys_progress_but_no_spinner(monkeypatch, capsys):

@@ -1,15 +1,10 @@
 """A study on nodes that keep going away."""
 
-import pickle
-import queue
-
 import pytest
 
 import morap_dist as md
-from morap_dist.cluster import pool
-from morap_dist.cluster.messages import ClusterSize, Reply, Share
 from morap_dist.study.execution.monitors import MOST_IN_A_ROW, Interruptions
-from tests.study.harness import QUIET, assert_as_if_run_here, write_study
+from tests.study.harness import QUIET, assert_as_if_run_here, run_tasks_here, write_study
 
 STUDY = """
 [[solver]]
@@ -22,36 +17,8 @@ label = "ea"
 """
 
 
-def lose_nodes(monkeypatch, times):
-    """Tasks run in this process, after `times` interruptions in a row."""
-
-    class Link:
-        def __init__(self, start):
-            self.replies, self._shared, self._losses = queue.SimpleQueue(), {}, {}
-            self.replies.put(ClusterSize(1, 1))
-
-        def send(self, message):
-            if isinstance(message, Share):
-                self._shared[message.key] = pickle.loads(message.payload)
-                return
-            # Without the wrapper that records the attempt, which would ask Ray for its node.
-            _, (_, function, *arguments) = pickle.loads(message.payload)
-            work = pickle.dumps((function, arguments))
-            losses = self._losses[work] = self._losses.get(work, 0) + 1
-            if losses <= times:
-                self.replies.put(Reply(message.ticket, None, "a node was lost", True, True))
-                return
-            value = function(self._shared[message.shared_key], *arguments)
-            self.replies.put(Reply(message.ticket, pickle.dumps(value)))
-
-        def close(self):
-            pass
-
-    monkeypatch.setattr(pool, "GatewayLink", Link)
-
-
 def test_lost_nodes_fail_no_run_and_are_reported(tmp_path, monkeypatch, capsys):
-    lose_nodes(monkeypatch, 7)
+    run_tasks_here(monkeypatch, 7)
     path = write_study(tmp_path, STUDY)
     assert_as_if_run_here(md.run_study(path, tmp_path / "out", workers=1, **QUIET), path)
     said = " ".join(capsys.readouterr().err.split())
@@ -59,7 +26,7 @@ def test_lost_nodes_fail_no_run_and_are_reported(tmp_path, monkeypatch, capsys):
 
 
 def test_a_study_whose_nodes_never_last_stops_and_says_so(tmp_path, monkeypatch):
-    lose_nodes(monkeypatch, 10**6)
+    run_tasks_here(monkeypatch, 10**6)
     with pytest.raises(ConnectionError, match="nodes may not last as long as a run"):
         md.run_study(write_study(tmp_path, STUDY), tmp_path / "out", **QUIET)
     assert not list(tmp_path.glob("out/batches/*/*"))
