@@ -6,7 +6,6 @@ from pathlib import Path
 from morap_dist.results.index import DONE, FAILED, MISSING
 from morap_dist.results.long_runs import read_long_runs
 from morap_dist.results.reader import ResultsReader, open_results
-from morap_dist.results.writer import is_being_written
 from morap_dist.tracking.status import logging_status
 from morap_dist.util.errors import InputError, short_repr
 
@@ -106,7 +105,7 @@ def status(folder: Folder) -> Status:
     done, failed, missing = (results.index.count(each) for each in (DONE, FAILED, MISSING))
     store, logged, not_logged = logging_status(results)
     long_runs = tuple(run.name for run in read_long_runs(results.folder))
-    running = bool(is_being_written(results.folder))
+    running = bool(results.layout.new_lock().holder)
     return Status(done, failed, missing, logged, not_logged, store, running, long_runs)
 
 
@@ -175,11 +174,10 @@ def replay(folder: Folder, key: str) -> Replay:
     >>> md.replay(results, results.runs["key"][0]).identical
     True
     """
-    from morap_dist.study.replay import find_differences, find_run, rebuild_solver
+    from morap_dist.study.replay import find_differences, find_run, rebuild_run
 
     results = open_results(locate_folder(folder))
     run = find_run(results, str(key))
-    problem = results.problem(run.configuration.problem)
-    outcome = rebuild_solver(results, run.configuration, problem).run(problem, run.seed)
-    unequal = tuple(find_differences(results, run, outcome))
+    problem, solver = rebuild_run(results, run)
+    unequal = tuple(find_differences(results, run, problem, solver.run(problem, run.seed)))
     return Replay(run.key, run.configuration.name, run.seed, not unequal, unequal)

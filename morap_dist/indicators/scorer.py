@@ -6,9 +6,8 @@ import numpy as np
 
 from morap_dist.indicators.approximation import Approximation, ReferenceFront
 from morap_dist.indicators.registry import INDICATORS
-from morap_dist.problem.model import Problem
-from morap_dist.problem.ranged.model import RangedProblem
-from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.problem.model import ProblemDescription
+from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.outcome import History
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import exp, expm1
@@ -28,12 +27,12 @@ class Scorer:
         The totals of the single-objective optimum, in one row, or no rows if it is unknown.
     """
 
-    def __init__(self, problem: Problem, front_totals: Floats, optimum_totals: Floats) -> None:
+    def __init__(
+        self, problem: ProblemDescription, front_totals: Floats, optimum_totals: Floats
+    ) -> None:
         # An optimum is a design that is feasible with the optimal value as one more limit.
         self._optimum_ceilings = np.array(problem.single_ceilings, dtype=np.float64)
-        column = problem.single_column
-        # No search meets a real-valued optimum to the last digit.
-        margin = problem.optimum_tolerance if isinstance(problem, RangedProblem) else TIE
+        column, margin = problem.single_column, problem.optimum_tolerance
         value = optimum_totals[0, column] * (1 + margin) if len(optimum_totals) else -math.inf
         self._optimum_ceilings[column] = min(value, self._optimum_ceilings[column])
         objectives = len(problem.objectives)

@@ -4,6 +4,7 @@ Workers encode a batch with its fronts and histories, so the driver only has byt
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,12 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from morap_dist.results.history_column import HISTORY_FIELDS, history_lists
-from morap_dist.results.manifest import run_key
+from morap_dist.indicators.registry import INDICATORS
+from morap_dist.results.history_column import HISTORY_FIELDS, complete_history, history_lists
+from morap_dist.results.manifest import StudyRecord, run_key
 from morap_dist.results.paths import DamagedFile, checksum, read_file
-from morap_dist.results.points import lists_of, point_structs
+from morap_dist.results.points import lists_of, point_structs, totals_of
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.run_columns import INDICATORS
 
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
@@ -36,7 +37,7 @@ class FinishedRun(NamedTuple):
     error: str | None = None
 
 
-class ScoringInput(NamedTuple):
+class _Trace(NamedTuple):
     """What the scorer needs to know of a run. A failed run has no history."""
 
     totals: Floats
@@ -44,25 +45,24 @@ class ScoringInput(NamedTuple):
     single_objective: bool
 
 
-def encode_batch(problem: "Problem", runs: Sequence[FinishedRun], scorer: "Scorer | None") -> bytes:
-    """Return the content of a batch file.
+def encode_batch(
+    problem: "Problem",
+    runs: Sequence[FinishedRun],
+    scorer: "Scorer | None",
+    fronts: pa.ChunkedArray | None = None,
+) -> bytes:
+    """Return the content of a batch file, with a row for each of at least one run on `problem`.
 
-    Parameters
-    ----------
-    problem
-        The problem on which all of the runs were made.
-    runs
-        At least one run. Each becomes a row, in this order.
-    scorer
-        Scores the runs against a proven reference. If it is None, the objective values at every
-        checkpoint are stored instead, so that readers can score the runs later.
+    `scorer` has a proven reference. Without one, the objective values at every checkpoint are
+    stored instead, so that readers can score the runs later. `fronts` is the column `front`, if
+    that is already encoded.
     """
     outcomes = [run.outcome for run in runs]
     no_totals = np.empty((0, 1 + len(problem.resources)))
     traces = [
-        ScoringInput(each.totals, each.history, run.single_objective)
+        _Trace(each.totals, each.history, run.single_objective)
         if each
-        else ScoringInput(no_totals, None, run.single_objective)
+        else _Trace(no_totals, None, run.single_objective)
         for run, each in zip(runs, outcomes, strict=True)
     ]
     columns = {
@@ -75,25 +75,21 @@ def encode_batch(problem: "Problem", runs: Sequence[FinishedRun], scorer: "Score
         "seconds": pa.array([run.seconds for run in runs], pa.float64()),
         "proven": [bool(each and each.proven) for each in outcomes],
         "front_size": [len(trace.totals) for trace in traces],
-        "front": front_lists(problem, [each for each in outcomes if each], traces),
+        "front": front_lists(problem, outcomes) if fronts is None else fronts,
         "scored": [scorer is not None] * len(runs),
-        **score_columns(traces, scorer),
+        **_score_columns(traces, scorer),
         "checkpoints": _checkpoint_lists([None if scorer else each.history for each in traces]),
     }
     return parquet_bytes(pa.table(columns))
 
 
-def front_lists(
-    problem: "Problem", outcomes: Sequence["Outcome"], rows: Sequence["ScoringInput | Outcome"]
-) -> pa.ListArray:
-    """Return the `front` column: a list of designs with their totals for each of `rows`.
-
-    `outcomes` supplies the designs. It has an entry for each row that did not fail, in order.
-    """
-    totals = np.concatenate([row.totals for row in rows])
-    designs = np.concatenate([problem.no_designs, *(each.designs for each in outcomes)])
+def front_lists(problem: "Problem", outcomes: Sequence["Outcome | None"]) -> pa.ListArray:
+    """Return the column `front`: for each outcome, a list of its designs with their totals."""
+    done = [each for each in outcomes if each]
+    totals = np.concatenate([np.empty((0, 1 + len(problem.resources))), *(e.totals for e in done)])
+    designs = np.concatenate([problem.no_designs, *(each.designs for each in done)])
     structs = point_structs(_design_texts(problem, designs), totals, problem.columns(totals))
-    return lists_of(structs, [len(row.totals) for row in rows])
+    return lists_of(structs, [len(each.totals) if each else 0 for each in outcomes])
 
 
 def _design_texts(problem: "Problem", designs: np.ndarray) -> pa.Array:
@@ -106,7 +102,7 @@ def _design_texts(problem: "Problem", designs: np.ndarray) -> pa.Array:
     return pa.array(problem.design_texts(designs[examples]), pa.string()).take(encoded.indices)
 
 
-def score_columns(traces: Sequence[ScoringInput], scorer: "Scorer | None") -> dict[str, pa.Array]:
+def _score_columns(traces: Sequence[_Trace], scorer: "Scorer | None") -> dict[str, pa.Array]:
     """Return the columns that depend on the reference. An absent value is NaN."""
     scores = [
         scorer.score(trace.totals, trace.single_objective) if scorer and trace.history else {}
@@ -148,6 +144,51 @@ def _concatenate(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *arrays])
 
 
+def complete_batch(batch: pa.Table) -> pa.Table:
+    """Return a batch of any release with today's columns. An indicator that it lacks is null."""
+    for name in INDICATORS.keys() - batch.column_names:
+        batch = batch.append_column(name, pa.nulls(len(batch), pa.float64()))
+    return complete_history(batch)
+
+
+def lacks_scores(rows: pa.Table) -> bool:
+    """Return whether some row was stored before its reference, or some indicator, was known."""
+    return not rows["scored"].to_numpy().all() or any(rows[n].null_count for n in INDICATORS)
+
+
+def complete_scores(rows: pa.Table, record: StudyRecord, scorer: "Scorer") -> pa.Table:
+    """Return the same rows, with the scores that they lack computed from their stored fronts."""
+    traces = [_read_trace(rows, row, record) for row in range(len(rows))]
+    was_scored = rows["scored"].to_numpy()
+    for name, computed in _score_columns(traces, scorer).items():
+        stored = rows[name].combine_chunks()
+        is_kept = was_scored & stored.is_valid().to_numpy(zero_copy_only=False)
+        both = pa.concat_arrays([computed.cast(stored.type), stored])
+        column = both.take(np.arange(len(rows)) + len(rows) * is_kept)
+        rows = rows.set_column(rows.column_names.index(name), name, column)
+    return rows
+
+
+def _read_trace(rows: pa.Table, row: int, record: StudyRecord) -> _Trace:
+    """Rebuild a row's trace. That of a row that was scored has a history with no checkpoints."""
+    from morap_dist.solvers.outcome import History
+
+    configuration = record.configurations[record.positions[rows["configuration_id"][row].as_py()]]
+    totals = totals_of(rows["front"][row].values)
+    if rows["status"][row].as_py() != "done":
+        return _Trace(totals, None, configuration.single_objective)
+    objectives = len(record.problem(configuration.problem).objectives)
+    checkpoints = rows["checkpoints"][row].values
+    sizes = checkpoints.value_lengths().to_numpy().astype(np.int64) // objectives
+    # Copies, because Arrow's arrays are read-only, which is another type to Numba.
+    history = History(
+        rows["history"][row].values.field("evaluations").to_numpy()[: len(sizes)].copy(),
+        np.concatenate([[0], np.cumsum(sizes)]),
+        checkpoints.flatten().to_numpy().reshape(-1, objectives).copy(),
+    )
+    return _Trace(totals, history, configuration.single_objective)
+
+
 def parquet_bytes(table: pa.Table) -> bytes:
     """Return a table as the content of a compressed Parquet file with page checksums."""
     sink = pa.BufferOutputStream()
@@ -159,13 +200,10 @@ def parquet_bytes(table: pa.Table) -> bytes:
 
 def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
     """Read a batch file. Raise DamagedFile if it is gone or fails the checksum in its name."""
-    try:
-        content = read_file(path)
-    except FileNotFoundError:
-        raise DamagedFile(path) from None
-    if not path.stem.endswith(checksum(content)):
-        raise DamagedFile(path)
-    return decode_table(content, columns)
+    with suppress(FileNotFoundError):
+        if path.stem.endswith(checksum(content := read_file(path))):
+            return decode_table(content, columns)
+    raise DamagedFile(path)
 
 
 def decode_table(content: bytes, columns: Sequence[str] | None = None) -> pa.Table:

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.results.batch_file import read_batch_file
-from morap_dist.results.history_column import complete_history
+from morap_dist.results.batch_file import complete_batch, read_batch_file
 from morap_dist.results.manifest import Configuration, StudyRecord
 from morap_dist.results.paths import DamagedFile, FolderPaths
 from morap_dist.util.arrays import Ints
@@ -58,8 +57,8 @@ def _seed_positions(seeds: Ints, configuration: Configuration) -> Ints:
 class RunIndex:
     """The state of every run (MISSING, FAILED or DONE), and the batch file and row that hold it.
 
-    Building it verifies every batch file. Those that fail are listed in `damaged`, and their runs
-    count as missing.
+    Building it verifies every batch file. Those that fail or are gone are listed in `damaged`, and
+    their runs count as missing.
     """
 
     def __init__(
@@ -92,7 +91,7 @@ class RunIndex:
         """
         numbers = numbers[self.states[numbers] != MISSING]
         parts = np.cumsum(self._sizes[numbers] + _HISTORY_ROWS) // _PART_ROWS
-        read_file = lru_cache(maxsize=4)(lambda path: complete_history(read_batch_file(path)))
+        read_file = lru_cache(maxsize=4)(lambda path: complete_batch(read_batch_file(path)))
         for part in np.split(numbers, np.flatnonzero(np.diff(parts)) + 1) if len(numbers) else []:
             batches, rows = self._batches[part], self._rows[part]
             pieces = [
@@ -100,7 +99,7 @@ class RunIndex:
                 for batch in np.unique(batches)
             ]
             order = np.argsort(np.argsort(batches, kind="stable"))
-            yield pa.concat_tables(pieces).take(order)
+            yield pa.concat_tables(pieces, promote_options="default").take(order)
 
     def _add(self, position: int, batch: pa.Table) -> None:
         """Index a batch. A later attempt replaces a run that failed, but never one that is done."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 Setting = bool | int | float | str | None
 # As in a study file: a count stands for 0 to count - 1. A list is sorted.
 Seeds = int | tuple[int, ...]
+# With a resource's name, it names a limit that the study sets, in `runs` and in MLflow.
+LIMIT_PREFIX = "limit_"
 
 
 def list_seeds(seeds: Seeds) -> range | tuple[int, ...]:
@@ -108,6 +111,8 @@ class StudyRecord:
     problems: tuple[ProblemRecord, ...]
     # Grouped by problem, in the order of `problems`. No two have the same id.
     configurations: tuple[Configuration, ...]
+    # The shell command that runs the study again.
+    command: str = field(default="", compare=False)
 
     @cached_property
     def run_count(self) -> int:
@@ -117,6 +122,14 @@ class StudyRecord:
     def measures(self) -> list[str]:
         """What the problems maximise: reliability, availability, or both in this order."""
         return sorted({each.measure for each in self.problems}, reverse=True)
+
+    def shares_a_problem(self, problems: Iterable[ProblemRecord]) -> bool:
+        """Return whether it has one of these problems, by name or content, under any limits.
+
+        A study that does is a form of the same study. Any other is another study.
+        """
+        own = {key for each in self.problems for key in (each.family, each.id)}
+        return any(each.family in own or each.id in own for each in problems)
 
     def problem(self, name: str) -> ProblemRecord:
         return self._problems[name]

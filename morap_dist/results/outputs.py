@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-PAGE = "report.html"
-FIGURES, TABLES = "report/figures", "report/tables"
+from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE, FIGURES, PAGE, SEARCH_FOLDER
+from morap_dist.results.paths import REPORT_TABLES as TABLES
+
 # Lists what a report wrote. Only those files are ever removed: users may keep others beside them.
 REPORT_LIST = "report/.written"
-SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
 _REPORT_FILE = re.compile(rf"({FIGURES}|{TABLES})/[a-z0-9.-]+\.(pdf|csv|tex)")
 # How the files of a tuning begin, unless a user has made them into something else.

@@ -2,17 +2,27 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+import shlex
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.util.errors import InputError
+from morap_dist.util.locks import FileLock
 
 # Raise it only with a change that earlier releases would misread, and keep reading the old one.
 FORMAT_VERSION = 1
+
+MANIFEST, STUDY_COPY = "manifest.json", "inputs/study.toml"
+BATCH_PATTERN = "[0-9]*-*.parquet"
 TABLES = ("runs", "fronts", "history")
+TABLE_FILES = tuple(f"{name}.parquet" for name in TABLES)
+PAGE, REPORT_FOLDER = "report.html", "report"
+FIGURES, REPORT_TABLES = "report/figures", "report/tables"
+SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
 _FORMAT = "morap-dist results"
 _RECORD = TypeAdapter(StudyRecord)
@@ -30,15 +40,19 @@ class FolderPaths:
 
     @property
     def manifest(self) -> Path:
-        return self.folder / "manifest.json"
+        return self.folder / MANIFEST
 
     @property
     def study_copy(self) -> Path:
-        return self.folder / "inputs" / "study.toml"
+        return self.folder / STUDY_COPY
 
     @property
     def batches(self) -> Path:
         return self.folder / "batches"
+
+    def new_lock(self) -> FileLock:
+        """Return the lock that a command holds while it adds runs to the folder."""
+        return FileLock(self.folder / ".lease")
 
     def problem(self, problem_id: str) -> Path:
         return self.folder / "problems" / f"{problem_id}.toml"
@@ -51,7 +65,7 @@ class FolderPaths:
 
     def batch_names(self, problem_id: str) -> list[str]:
         """Return one problem's batch files, oldest first, as paths relative to `batches`."""
-        paths = (self.batches / problem_id).glob("[0-9]*-*.parquet")
+        paths = (self.batches / problem_id).glob(BATCH_PATTERN)
         return sorted(f"{problem_id}/{path.name}" for path in paths)
 
     def read_record(self) -> StudyRecord | None:
@@ -75,27 +89,47 @@ class FolderPaths:
                 "The folder was not changed."
             )
         try:
-            return _RECORD.validate_python(content.get("study"))
+            record = _RECORD.validate_python(content.get("study"))
         except ValidationError:
             raise DamagedFile(self.manifest) from None
+        return record if record.command else replace(record, command=_infer_command(record))
+
+
+def _infer_command(record: StudyRecord) -> str:
+    """Return the command of a manifest from before that was recorded."""
+    name = record.name.removesuffix("-search").removesuffix("-tune")
+    tuned = "[tune" in record.text and (name != record.name or "[[solver]]" not in record.text)
+    is_dict = record.text.startswith("# This study was given in Python")
+    return format_command(tuned, None if is_dict else f"{name if tuned else record.name}.toml")
+
+
+def format_command(tuning: bool, file_name: str | None) -> str:
+    """Return the command that runs a study. Without a file, it runs the folder's copy."""
+    target = (
+        shlex.quote(file_name) if file_name else f"{STUDY_COPY} --out .   # in the results folder"
+    )
+    return f"morap {'tune' if tuning else 'run'} {target}"
 
 
 def manifest_bytes(record: StudyRecord) -> bytes:
     study = _RECORD.dump_python(record)
-    # So that a manifest without these fields keeps its bytes, and so the stamp of its tables.
-    for problem in study["problems"]:
-        for name in ("subsystems", "generated"):
-            if problem[name] is None:
-                del problem[name]
-    for configuration in study["configurations"]:
-        if not configuration["aliases"]:
-            del configuration["aliases"]
     content = {"format": _FORMAT, "format_version": FORMAT_VERSION, "study": study}
     return json.dumps(content, indent=1).encode() + b"\n"
 
 
+def is_in_report(name: str) -> bool:
+    return name == PAGE or name.startswith(f"{REPORT_FOLDER}/")
+
+
 def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
+
+
+def checksum_file(path: Path) -> str | None:
+    """Return the checksum of a file of any size, or None if it is gone."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:12]
+    return None
 
 
 def read_file(path: Path) -> bytes:

@@ -10,13 +10,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from morap_dist.results.history_column import HISTORY_FIELDS
-from morap_dist.results.index import Numbering, RunIndex
+from morap_dist.results.batch_file import complete_scores, lacks_scores
+from morap_dist.results.index import DONE, MISSING, Numbering, RunIndex
+from morap_dist.results.inventory import Inventory
 from morap_dist.results.manifest import ProblemRecord, StudyRecord, digest
-from morap_dist.results.paths import TABLES, DamagedFile, FolderPaths, checksum, manifest_bytes
+from morap_dist.results.paths import (
+    MANIFEST,
+    STUDY_COPY,
+    TABLES,
+    DamagedFile,
+    FolderPaths,
+    checksum,
+    manifest_bytes,
+)
 from morap_dist.results.reference import (
     Reference,
     attempt_reference,
@@ -24,14 +32,16 @@ from morap_dist.results.reference import (
     pool_reference,
     read_reference,
 )
-from morap_dist.results.tables import Frames, Tabulator
+from morap_dist.results.tables import Tabulator
 from morap_dist.util.arrays import Ints
 from morap_dist.util.errors import InputError
+from morap_dist.util.formatting import pluralize
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from morap_dist.problem.model import Problem
+    from morap_dist.problem.definition import Definition
+    from morap_dist.problem.model import Problem, ProblemDescription
 
 STAMP_KEY = b"morap.stamp"
 _log = logging.getLogger(__name__)
@@ -51,7 +61,7 @@ def open_results(folder: str | Path) -> "ResultsReader":
         record = None
     if record:
         return ResultsReader(layout.folder, record)
-    if layout.batches.is_dir():
+    if any(layout.batches.glob("*/*.parquet")) or Inventory(layout.folder).read():
         raise InputError(
             f"{layout.manifest} is damaged or missing. `morap run STUDY --out {folder}` "
             "writes it again and keeps the finished runs."
@@ -73,9 +83,19 @@ class ResultsReader:
         self.folder = folder
         self.record = record
         self.layout = FolderPaths(folder)
-        # For each problem by name, its batch files, oldest first. A name is never used twice.
-        self.batch_names = {each.name: self.layout.batch_names(each.id) for each in record.problems}
-        self._problems: dict[str, Problem] = {}
+        # These two are read first, so that a study that is writing cannot make batches seem lost.
+        self._listed, self._tabulated = Inventory(folder).read(), 0
+        listed = [n.removeprefix("batches/") for n in self._listed if n.startswith("batches/")]
+        # Where no batches are listed, only the table can tell how many runs there were.
+        with suppress(pa.ArrowException, OSError, DamagedFile):
+            if not listed and self.layout.read_record() == record:
+                self._tabulated = pq.read_metadata(self.layout.table("runs")).num_rows
+        names = {each.id: set(self.layout.batch_names(each.id)) for each in record.problems}
+        for name in listed:
+            names.get(name.partition("/")[0], set()).add(name)
+        # For each problem by name, its batch files, oldest first. Lost ones are among them.
+        self.batch_names = {each.name: sorted(names[each.id]) for each in record.problems}
+        self._problems: dict[str, ProblemDescription] = {}
         self._references: dict[str, Reference] = {}
 
     def __repr__(self) -> str:
@@ -84,7 +104,7 @@ class ResultsReader:
     @cached_property
     def runs(self) -> "pd.DataFrame":
         """One row for each run that is done or failed, by configuration and seed."""
-        return self.read_table("runs").to_pandas()
+        return self.tabulator.for_users("runs", self.read_table("runs")).to_pandas()
 
     @cached_property
     def fronts(self) -> "pd.DataFrame":
@@ -96,17 +116,19 @@ class ResultsReader:
         """One row for each checkpoint of each run. A run's last row is its final state."""
         return self.read_table("history").to_pandas()
 
-    def problem(self, name: str) -> "Problem":
-        """Return the problem of that name in `runs`, loaded from the folder's copy."""
-        from morap_dist.problem.loading import load_problem
+    def problem(self, name: str) -> "ProblemDescription":
+        """Describe the problem of that name in `runs`, from the folder's copy."""
+        from morap_dist.problem.model import describe_problem
 
         if name not in self._problems:
-            path = self.layout.problem(self.record.problem(name).id)
-            try:
-                self._problems[name] = load_problem(path)
-            except InputError as error:
-                raise InputError(f"{error} `morap run` writes this copy again.") from None
+            self._problems[name] = describe_problem(self._read_definition(name))
         return self._problems[name]
+
+    def compile_problem(self, name: str) -> "Problem":
+        """Return that problem in the form that solvers take."""
+        from morap_dist.problem.compile.build import compile_problem
+
+        return compile_problem(self._read_definition(name))
 
     def reference(self, name: str) -> Reference:
         """Return the front and optimum against which the runs on that problem are scored."""
@@ -126,28 +148,26 @@ class ResultsReader:
             return bool(known and known.final)
         return False
 
-    def read_configuration(self, name: str) -> Frames:
-        """Return the rows of the three tables that belong to one configuration."""
-        configuration = self.record.configuration(name)
-        runs = self.numbering.of_configuration(configuration)
-        parts = self.index.read(np.arange(runs.start, runs.stop))
-        return self._frames(self.record.problem(configuration.problem), parts)
-
     def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
-        """Return a table from its own file if that is up to date, or else from the batches."""
+        """Return a table from its own file if that is up to date, or else from the batches.
+
+        Our columns have their own names here, whatever users' settings are called.
+        """
+        schema = self.tabulator.schemas[name]
+        columns = columns or schema.names
         with suppress(pa.ArrowException, OSError):
             file = pq.ParquetFile(self.layout.table(name), page_checksum_verification=True)
             with file:
                 if self.is_up_to_date(name, file.schema_arrow):
-                    return file.read(columns).replace_schema_metadata()
-        tables = [self.tabulator.schemas[name].empty_table()]
-        tables += [part[name] for part in self.parts([name])]
-        return pa.concat_tables(tables).select(columns or tables[0].column_names)
+                    table = file.read(self.tabulator.name_for_users(name, columns))
+                    return table.rename_columns(columns).replace_schema_metadata()
+        parts = (part[name].select(columns) for part in self.parts([name]))
+        return pa.concat_tables([schema.empty_table().select(columns), *parts])
 
     def is_up_to_date(self, name: str, schema: pa.Schema) -> bool:
         """Return whether a table file with this schema has today's runs and columns."""
-        complete = name != "history" or set(HISTORY_FIELDS) <= set(schema.names)
-        return complete and (schema.metadata or {}).get(STAMP_KEY) == self.stamp
+        columns = self.tabulator.name_for_users(name, self.tabulator.schemas[name].names)
+        return schema.names == columns and (schema.metadata or {}).get(STAMP_KEY) == self.stamp
 
     def parts(self, names: Iterable[str] = TABLES) -> Iterator[dict[str, pa.Table]]:
         """Yield the named tables of the whole study in order, in parts of bounded size."""
@@ -165,15 +185,59 @@ class ResultsReader:
 
     @cached_property
     def index(self) -> RunIndex:
-        """The index of the runs. First use checks every batch file, and warns of damaged ones."""
+        """The index of the runs. First use checks every batch file, and warns of lost runs."""
+        if loss := self.describe_loss():
+            _log.warning("%s", loss)
+        return self._index
+
+    def check_whole(self) -> None:
+        """Raise InputError if the folder has lost runs. Call it before replacing a view of it."""
+        if loss := self.describe_loss():
+            raise InputError(f"{loss} Nothing was changed.")
+
+    def describe_loss(self) -> str | None:
+        """Say how the folder lost runs that it once had, or return None if it has lost none."""
+        index, damaged = self._index, [self.layout.batches / name for name in self._index.damaged]
+        lacking, advice = self.record.run_count - index.count(DONE), "`morap run`"
+        if self.find_changed([MANIFEST]):
+            return f"{self.layout.manifest} is damaged or was edited. {advice} writes it again."
+        if lacking and damaged:
+            fault = f"{damaged[0]} is {'damaged' if damaged[0].exists() else 'missing'}"
+            if len(damaged) > 1:
+                fault += f", and in all {len(damaged):,} batches are missing or damaged"
+        elif index.count(MISSING) and self._tabulated > self.record.run_count - index.count(
+            MISSING
+        ):
+            fault = f"Batches are missing from {self.folder}, as runs.parquet has more runs"
+        else:
+            return None
+        return (
+            f"{fault}. The folder lacks {pluralize(lacking, 'run')}: copy `batches` again, or let "
+            f"{advice} compute them."
+        )
+
+    def find_changed(self, starts: Iterable[str] | None = None) -> list[Path]:
+        """Return the listed files whose paths start so, and that are gone or have other content.
+
+        By default those are the study's inputs and references. A study that is writing mends them.
+        """
+        if starts is None:
+            ids = [each.id for each in self.record.problems]
+            starts = {
+                STUDY_COPY,
+                *(f"{kind}/{i}" for kind in ("problems", "references") for i in ids),
+            }
+            starts |= {each.source for each in self.record.configurations if each.source}
+        inventory, starts = Inventory(self.folder), tuple(starts)
+        entries = inventory.read()
+        names = (name for name in entries if name.startswith(starts))
+        changed = [self.folder / name for name in names if inventory.has_changed(name, entries)]
+        return [] if changed and self.layout.new_lock().holder else changed
+
+    @cached_property
+    def _index(self) -> RunIndex:
         names = [name for group in self.batch_names.values() for name in group]
-        index = RunIndex(self.layout, self.numbering, names)
-        for name in index.damaged:
-            _log.warning(
-                "%s is damaged, so its runs count as missing. `morap run` computes them again.",
-                self.layout.batches / name,
-            )
-        return index
+        return RunIndex(self.layout, self.numbering, names)
 
     @cached_property
     def tabulator(self) -> Tabulator:
@@ -195,37 +259,37 @@ class ResultsReader:
             spans[name] = (start, start := start + sum(each.run_count for each in group))
         return spans
 
+    def _read_definition(self, name: str) -> "Definition":
+        """Read the folder's copy of a problem, and check it against the hash that names it."""
+        from morap_dist.problem.validation import read_stored_problem
+
+        path = self.layout.problem(self.record.problem(name).id)
+        with suppress(InputError):
+            if (definition := read_stored_problem(path)).fingerprint().startswith(path.stem):
+                return definition
+        raise InputError(f"{path} is damaged or missing. `morap run` writes this copy again.")
+
     def _read_attempt(self, name: str) -> Reference | None:
         """Return the exact solver's stored attempt at a reference, or None if none was made yet.
 
-        An attempt that is damaged, or lost although runs were scored against it, is computed again.
+        An attempt that is damaged or lost is computed again.
         """
         problem_id = self.record.problem(name).id
         path = self.layout.reference(problem_id)
-        try:
-            known = read_reference(path)
-            if known or problem_id not in self.index.scored_problems:
+        with suppress(DamagedFile):
+            known, was_listed = read_reference(path), f"references/{path.name}" in self._listed
+            if known or not (was_listed or problem_id in self.index.scored_problems):
                 return known
-        except DamagedFile:
-            pass
         _log.warning("%s is damaged or missing. Computing it again; `morap run` fixes it.", path)
-        return decode_reference(attempt_reference(self.problem(name)))
+        return decode_reference(attempt_reference(self.compile_problem(name)))
 
     def tables(
         self, names: Iterable[str], problem: ProblemRecord, rows: pa.Table
     ) -> dict[str, pa.Table]:
         """Return the named tables for some batch rows, scored against the current reference."""
         kind = "exact"
-        if not pc.all(rows["scored"]).as_py() and set(names) != {"fronts"}:
-            from morap_dist.results.rescoring import rescore
-
+        if set(names) != {"fronts"} and lacks_scores(rows):
             reference = self.reference(problem.name)
-            kind = reference.kind
-            rows = rescore(rows, self.record, reference.scorer(self.problem(problem.name)))
+            kind, scorer = reference.kind, reference.scorer(self.problem(problem.name))
+            rows = complete_scores(rows, self.record, scorer)
         return {name: self.tabulator.table(name, rows, problem, kind) for name in names}
-
-    def _frames(self, problem: ProblemRecord, parts: Iterable[pa.Table]) -> Frames:
-        tables = [self.tables(TABLES, problem, rows) for rows in parts]
-        return Frames(
-            *(self.tabulator.frame(name, (each[name] for each in tables)) for name in TABLES)
-        )

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,8 +17,7 @@ from morap_dist.results.points import Points, points_of
 
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
-    from morap_dist.problem.model import Problem
-    from morap_dist.solvers.outcome import Outcome
+    from morap_dist.problem.model import Problem, ProblemDescription
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,63 +47,84 @@ class Reference:
         """A hash that changes whenever the indicators may change."""
         return checksum(self.front.totals.tobytes() + self.optimum.totals.tobytes())
 
-    def scorer(self, problem: "Problem") -> "Scorer":
+    def scorer(self, problem: "ProblemDescription") -> "Scorer":
         from morap_dist.indicators.scorer import Scorer
 
         return Scorer(problem, self.front.totals, self.optimum.totals)
 
 
 def attempt_reference(problem: "Problem") -> bytes:
-    """Run the exact solver with a fixed effort, and return the content of a reference file."""
-    from morap_dist.solvers.exact.solver import solve_reference
+    """Run the exact solver with a fixed effort, and return the content of a reference file.
 
-    return encode_reference(problem, solve_reference(problem))
+    If a run of `exact` would be the very same search, the file also says what that cost.
+    """
+    from numba.core import event
 
+    from morap_dist.solvers.exact.solver import solve_reference_front, solve_reference_optimum
+    from morap_dist.solvers.registry import BUILT_IN
 
-def encode_reference(problem: "Problem", outcomes: tuple["Outcome", "Outcome"]) -> bytes:
-    """Return the content of a reference file, from the searches for the front and the optimum."""
+    started, compiling = perf_counter(), event.TimingListener()
+    with event.install_listener("numba:compiler_lock", compiling):
+        front, is_a_run = solve_reference_front(problem)
+    seconds = perf_counter() - started - (compiling.duration if compiling.done else 0)
+    outcomes = front, solve_reference_optimum(problem)
     columns = {
         "role": ["front", "optimum"],
+        "problem": [problem.fingerprint] * 2,
         "proven": [bool(each.proven) for each in outcomes],
-        "front": front_lists(problem, outcomes, outcomes),
+        "front": front_lists(problem, outcomes),
     }
-    if outcomes[0].gap is not None:
-        columns["gap"] = [outcomes[0].gap, None]
-    return parquet_bytes(pa.table(columns))
+    of_front = {} if front.gap is None else {"gap": front.gap}
+    if is_a_run:
+        revision = BUILT_IN["exact"].revision
+        of_front |= {"evaluations": front.evaluations, "seconds": seconds, "revision": revision}
+    return parquet_bytes(pa.table(columns | {name: [v, None] for name, v in of_front.items()}))
 
 
 def decode_reference(content: bytes) -> Reference:
-    table = decode_table(content)
-    front, optimum = (points_of(each.values) for each in table["front"])
+    return _to_reference(decode_table(content))
+
+
+def read_reference(path: Path) -> Reference | None:
+    """Read a reference file, or return None if there is none.
+
+    Raise DamagedFile if it is damaged, or is that of another problem than its name says.
+    """
+    try:
+        table = decode_table(read_file(path))
+        if "problem" not in table.column_names or table["problem"][0].as_py().startswith(path.stem):
+            return _to_reference(table)
+    except FileNotFoundError:
+        return None
+    except (pa.ArrowException, OSError, LookupError, ValueError):
+        pass
+    raise DamagedFile(path)
+
+
+def _to_reference(table: pa.Table) -> Reference:
+    rows = dict(zip(table["role"].to_pylist(), table["front"], strict=True))
+    front, optimum = points_of(rows["front"].values), points_of(rows["optimum"].values)
     exact, optimum_proven = table["proven"].to_pylist()
     gap = table["gap"][0].as_py() if "gap" in table.column_names else None
     return Reference(front, exact, optimum, optimum_proven, gap if exact else None)
 
 
-def read_reference(path: Path) -> Reference | None:
-    """Read a reference file. Return None if there is none, and raise DamagedFile if damaged."""
-    try:
-        return decode_reference(read_file(path))
-    except FileNotFoundError:
-        return None
-    except (pa.ArrowException, OSError, KeyError, UnicodeDecodeError):
-        raise DamagedFile(path) from None
-
-
 def pool_reference(
-    problem: "Problem", attempt: Reference | None, parts: Iterable[pa.Table]
+    problem: "ProblemDescription", attempt: Reference | None, parts: Iterable[pa.Table]
 ) -> Reference:
     """Return the reference, with whatever the exact solver's attempt did not prove taken from runs.
 
-    An unproven front of the attempt is left out. Its unproven optimum competes with the runs, so
-    that no run is credited with the optimum while a better design is known.
+    The attempt's unproven designs compete with those of the runs, so that no run is credited with
+    a design while a better one is known.
     """
     from morap_dist.pareto.front import front_indices, optimum_indices
-    from morap_dist.problem.ranged.model import RangedProblem
 
     nothing = Points([], np.empty((0, 1 + len(problem.resources))))
     known = attempt or Reference(nothing, False, nothing, False)
-    front, optimum, exact = known.front if known.exact else nothing, known.optimum, known.exact
+    front, optimum, exact = known.front, known.optimum, known.exact
+    if not exact:
+        front = front.concatenate(optimum)
+        front = front.take(front_indices(front.totals, len(problem.objectives)))
     for part in parts:
         found = points_of(part["front"].combine_chunks().flatten())
         # A run of the exact solver, given more time, may prove what the attempt could not.
@@ -115,6 +136,5 @@ def pool_reference(
             allowed = np.flatnonzero((found.totals <= problem.single_ceilings).all(axis=1))
             optimum = optimum.concatenate(found.take(allowed))
             optimum = optimum.take(optimum_indices(optimum.totals, problem.single_column))
-    if exact and not known.exact and isinstance(problem, RangedProblem):
-        known = replace(known, gap=problem.front_gap)
-    return replace(known, front=front, exact=exact, optimum=optimum)
+    gap = problem.front_gap if exact and not known.exact else known.gap
+    return replace(known, front=front, exact=exact, optimum=optimum, gap=gap)

@@ -1,63 +1,60 @@
 """Turn rows of batch files into the tables that users see: runs, fronts and history."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from morap_dist.indicators.registry import INDICATORS
 from morap_dist.results.history_column import HISTORY_FIELDS
-from morap_dist.results.manifest import ProblemRecord, Setting, StudyRecord
-from morap_dist.util.run_columns import INDICATORS, LEADING_COLUMNS, LIMIT_PREFIX, TRAILING_COLUMNS
+from morap_dist.results.manifest import LIMIT_PREFIX, ProblemRecord, Setting, StudyRecord
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_TEXT = ("key", "status", "best_design", "design", "reference", "error")
-_TYPES = {
-    **dict.fromkeys(_TEXT, pa.string()),
-    **dict.fromkeys(("seed", "evaluations", "front_size"), pa.int64()),
-    **dict.fromkeys(("found_optimum", "proven"), pa.bool_()),
+_TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+# The columns of `runs`. A study's limits and settings go between the two groups. Each comes from
+# `Tabulator._run_columns`, or else from the batch's column of that name.
+_LEADING = dict.fromkeys(("key", "problem", "solver", "label", "configuration"), _TEXT) | {
+    "seed": _COUNT
 }
-_AS_STORED = (
-    *("key", "seed", "status", "evaluations", "seconds", "front_size", "found_optimum"),
-    *(*INDICATORS, "proven", "error"),
-)
-
-
-class Frames(NamedTuple):
-    """The `runs`, `fronts` and `history` of one configuration."""
-
-    runs: "pd.DataFrame"
-    fronts: "pd.DataFrame"
-    history: "pd.DataFrame"
+_TRAILING = {
+    "status": _TEXT,
+    "evaluations": _COUNT,
+    "seconds": _NUMBER,
+    "front_size": _COUNT,
+    "best_design": _TEXT,
+    **dict.fromkeys(("best_reliability", "best_unreliability", "best_cost"), _NUMBER),
+    "found_optimum": _FLAG,
+    "reference": _TEXT,
+    **dict.fromkeys(INDICATORS, _NUMBER),
+    "proven": _FLAG,
+    "error": _TEXT,
+    "measure": _TEXT,
+}
 
 
 class Tabulator:
     """Builds the users' tables from batch rows, with one schema for the whole study.
 
     Names, labels and settings come from the manifest and not from the batches, so renaming
-    something reruns nothing.
+    something reruns nothing. A setting may have the name of one of our columns. It is then
+    `setting.<name>` in these tables, until `for_users` gives it the name and ours `morap.<name>`.
     """
 
     def __init__(self, record: StudyRecord) -> None:
-        self._positions = record.positions
-        self._described = _descriptions(record)
-        varied = [
-            name
-            for name in self._described.column_names
-            if name not in (*LEADING_COLUMNS, "measure")
-        ]
+        self._record = record
+        varied = _tabulate_settings(record)
+        clashing = [name for name in varied if name in _LEADING or name in _TRAILING]
+        self._varied = {f"setting.{n}" if n in clashing else n: each for n, each in varied.items()}
+        self._renamed = {name: f"morap.{name}" for name in clashing}
+        self._renamed |= {f"setting.{name}": name for name in clashing}
         resources = _union(problem.resources for problem in record.problems)
-        types = _TYPES | {field.name: field.type for field in self._described.schema}
+        numbers = dict.fromkeys(("reliability", "unreliability", *resources), _NUMBER)
+        progress = dict.fromkeys(HISTORY_FIELDS, _NUMBER) | {"evaluations": _COUNT}
+        types = {name: column.type for name, column in self._varied.items()}
         self.schemas = {
-            "runs": _schema([*LEADING_COLUMNS, *varied, *TRAILING_COLUMNS, "measure"], types),
-            "fronts": _schema(
-                ["key", "design", "reliability", "unreliability", *resources],
-                {"key": pa.string(), "design": pa.string()},
-            ),
-            "history": _schema(["key", *HISTORY_FIELDS], _TYPES),
+            "runs": pa.schema(_LEADING | types | _TRAILING),
+            "fronts": pa.schema({"key": _TEXT, "design": _TEXT} | numbers),
+            "history": pa.schema({"key": _TEXT} | progress),
         }
 
     def table(self, name: str, rows: pa.Table, problem: ProblemRecord, reference: str) -> pa.Table:
@@ -74,24 +71,32 @@ class Tabulator:
         arrays = [columns.get(field.name, pa.nulls(size, field.type)) for field in schema]
         return pa.Table.from_arrays(arrays, schema=schema)
 
-    def frame(self, name: str, tables: Iterable[pa.Table]) -> "pd.DataFrame":
-        """Concatenate parts of the table `name` into a DataFrame, which may be empty."""
-        return pa.concat_tables([self.schemas[name].empty_table(), *tables]).to_pandas()
+    def for_users(self, name: str, table: pa.Table) -> pa.Table:
+        """Return one of these tables with the names of its columns that users see."""
+        return table.rename_columns(self.name_for_users(name, table.column_names))
+
+    def name_for_users(self, name: str, columns: list[str]) -> list[str]:
+        return [self._renamed.get(each, each) for each in columns] if name == "runs" else columns
 
     def _run_columns(
         self, rows: pa.Table, problem: ProblemRecord, reference: str
     ) -> dict[str, pa.Array]:
-        positions = [self._positions[each] for each in rows["configuration_id"].to_pylist()]
-        described = self._described.take(pa.array(positions, pa.int64()))
+        positions = [self._record.positions[each] for each in rows["configuration_id"].to_pylist()]
+        configurations = [self._record.configurations[each] for each in positions]
         sizes = rows["front_size"].to_numpy()
         last = pa.array(np.cumsum(sizes) - 1, mask=sizes == 0)
         best = _unpack_structs(rows["front"].combine_chunks().flatten().take(last), problem)
+        shared = {"problem": problem.name, "measure": problem.measure, "reference": reference}
+        owners = pa.array(positions, _COUNT)
         return {
-            **dict(zip(described.column_names, described.columns, strict=True)),
-            **{name: rows[name] for name in _AS_STORED},
+            **dict(zip(rows.column_names, rows.columns, strict=True)),
+            **{name: pa.repeat(value, len(rows)) for name, value in shared.items()},
+            "solver": [each.solver for each in configurations],
+            "label": [each.label for each in configurations],
+            "configuration": [each.name for each in configurations],
+            **{name: column.take(owners) for name, column in self._varied.items()},
             **{f"best_{name}": best[name] for name in ("design", "reliability", "unreliability")},
             "best_cost": best["cost" if "cost" in problem.resources else problem.resources[0]],
-            "reference": pa.repeat(reference, len(rows)),
         }
 
 
@@ -104,23 +109,14 @@ def _unpack_structs(structs: pa.StructArray, problem: ProblemRecord) -> dict[str
     return columns
 
 
-def _descriptions(record: StudyRecord) -> pa.Table:
-    """Return a row for each configuration, with the columns of `runs` that its seeds share."""
-    configurations = record.configurations
-    limits = [record.problem(each.problem).limits for each in configurations]
-    columns: dict[str, Sequence[Setting]] = {
-        "problem": [each.problem for each in configurations],
-        "solver": [each.solver for each in configurations],
-        "label": [each.label for each in configurations],
-        "configuration": [each.name for each in configurations],
-        # A user's solver may have a setting of this name, which then keeps the column.
-        "measure": [record.problem(each.problem).measure for each in configurations],
+def _tabulate_settings(record: StudyRecord) -> dict[str, pa.Array]:
+    """Return a column for each limit and setting, with a row for each configuration."""
+    limits = [record.problem(each.problem).limits for each in record.configurations]
+    settings = [each.settings for each in record.configurations]
+    columns = {LIMIT_PREFIX + name: [each.get(name) for each in limits] for name in _union(limits)}
+    return {name: _setting_array(values) for name, values in columns.items()} | {
+        name: _setting_array([each.get(name) for each in settings]) for name in _union(settings)
     }
-    for name in _union(limits):
-        columns[LIMIT_PREFIX + name] = [each.get(name) for each in limits]
-    for name in _union(each.settings for each in configurations):
-        columns[name] = [each.settings.get(name) for each in configurations]
-    return pa.table({name: _setting_array(values) for name, values in columns.items()})
 
 
 def _setting_array(values: Sequence[Setting]) -> pa.Array:
@@ -130,10 +126,6 @@ def _setting_array(values: Sequence[Setting]) -> pa.Array:
         return pa.array(values)
     convert, arrow_type = (float, pa.float64()) if kinds <= {int, float} else (str, pa.string())
     return pa.array([None if value is None else convert(value) for value in values], arrow_type)
-
-
-def _schema(names: Iterable[str], types: dict[str, pa.DataType]) -> pa.Schema:
-    return pa.schema([(name, types.get(name, pa.float64())) for name in names])
 
 
 def _union(groups: Iterable[Iterable[str]]) -> list[str]:

@@ -10,10 +10,10 @@ from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batc
 from morap_dist.results.history_column import derive_unreliabilities
 from morap_dist.results.manifest import Configuration, digest, run_key
 from morap_dist.results.reader import ResultsReader
-from morap_dist.solvers.custom.sources import installed_sources
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.study.plan import configuration_id
+from morap_dist.usercode.sources import installed_sources
 from morap_dist.util.errors import InputError, short_repr
 
 _SHORTEST_KEY = 4
@@ -58,23 +58,24 @@ def find_run(results: ResultsReader, key: str) -> StoredRun:
     raise InputError(f"Run {start} is not in {results.folder} yet. `morap run` computes it.")
 
 
-def rebuild_solver(
-    results: ResultsReader, configuration: Configuration, problem: Problem
-) -> Solver:
-    """Rebuild the solver of a stored configuration.
+def rebuild_run(results: ResultsReader, run: StoredRun) -> tuple[Problem, Solver]:
+    """Rebuild the problem and the solver of a stored run.
 
     A user's solver is imported from the folder's copy, which runs its code.
     """
+    configuration = run.configuration
+    problem = results.compile_problem(configuration.problem)
     settings = {name: value for name, value in configuration.settings.items() if value is not None}
     folder = results.folder / (configuration.source or "")
     if configuration.source:
+        for path in results.find_changed([configuration.source]):
+            raise InputError(f"{path} is damaged or missing. `morap run` writes this copy again.")
         installed = installed_sources(configuration.solver.partition(":")[0].partition(".")[0])
         if installed and digest(installed.listing) == folder.name:
             # The copy has only the Python files of a package. Its parent holds no module.
             folder = folder.parent
-    return configure(
-        configuration.solver, settings, problem, place=str(results.folder), folder=folder
-    )
+    place = str(results.folder)
+    return problem, configure(configuration.solver, settings, problem, place=place, folder=folder)
 
 
 def is_same_solver(results: ResultsReader, configuration: Configuration, solver: Solver) -> bool:
@@ -84,10 +85,11 @@ def is_same_solver(results: ResultsReader, configuration: Configuration, solver:
     )
 
 
-def find_differences(results: ResultsReader, run: StoredRun, outcome: Outcome) -> list[str]:
+def find_differences(
+    results: ResultsReader, run: StoredRun, problem: Problem, outcome: Outcome
+) -> list[str]:
     """Return the names of the parts of `outcome` that differ from the stored run's in any bit."""
     configuration = run.configuration
-    problem = results.problem(configuration.problem)
     scored = run.row["scored"][0].as_py()
     scorer = results.reference(configuration.problem).scorer(problem) if scored else None
     again = FinishedRun(configuration.id, run.seed, configuration.single_objective, 0.0, outcome)

@@ -1,11 +1,16 @@
 """Run a study."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from morap_dist.report.results import Results
+from morap_dist.results.manifest import ProblemRecord, StudyRecord
+from morap_dist.results.paths import SEARCH_FOLDER, DamagedFile, FolderPaths
+from morap_dist.results.writer import refuse_another_study
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import Study, read_study
 from morap_dist.study.session import Options, Session, StudyOutcome
@@ -80,8 +85,8 @@ def run_study(
         a DataFrame, a solver's `use` may be a function, and any sequence or array may stand for a
         list. The same study has the same keys and results in either form.
     out : str or Path, optional
-        The results folder. The default is results/<name of the study>. A dict without the key
-        "name" is named after this folder.
+        The results folder. The default is results/<name of the study>, with a number if another
+        study has that folder. A dict without the key "name" is named after this folder.
     columns : dict, optional
         What the headers mean in every table that the study reads, as in `load_problem`.
     address : str, optional
@@ -139,36 +144,65 @@ def run_study(
     """
     tracking, report = tracking and not no_tracking, report and not no_report
     options = Options(address, workers, tracking_uri, tracking, report, experiment)
-    parsed = read_study(study, columns, out)
-    folder = results_folder(parsed, out)
+    plan, folder = plan_study(read_study(study, columns, out), out)
     if dry_run:
         from morap_dist.study.dry_run import estimate_study
 
-        return estimate_study(plan_study(parsed), folder, options)
-    outcome = execute_study(parsed, folder, options)
+        return estimate_study(plan, folder, options)
+    outcome = execute_study(plan, folder, options)
     for remark in list_warnings(outcome):
         print(remark, file=sys.stderr)
     return outcome.results
 
 
-def results_folder(study: Study, out: str | Path | None) -> Path:
-    """Return the folder that the user gave, or else results/<name of the study>."""
-    return Path("results", study.name) if out is None else Path(out).expanduser()
-
-
-def plan_study(study: Study) -> Plan:
-    """Load the study's problems and expand its [[solver]] tables, showing progress."""
+def plan_study(study: Study, out: str | Path | None) -> tuple[Plan, Path]:
+    """Load the study's problems and expand its [[solver]] tables. Return its folder too."""
     if not study.blocks:
         raise InputError(f"{study.path} has [tune] and no [[solver]]. Use `morap tune` on it.")
     with ProgressDisplay() as display, announce_compilation():
         display.show("Loading the problems")
-        return Planner(study).plan(study.blocks)
+        plan = Planner(study).plan(study.blocks)
+    return plan, results_folder(study, out, plan.record.problems)
 
 
-def execute_study(study: Study, folder: Path, options: Options) -> StudyOutcome:
+def results_folder(
+    study: Study, out: str | Path | None, problems: Sequence[ProblemRecord] = ()
+) -> Path:
+    """Return the folder for a study of these problems, which is never that of another study.
+
+    Without `out` it is results/<name>, or else results/<name>-2 and so on. Raise InputError if
+    `out` holds another study.
+    """
+    if not problems:  # TRANSITION
+        return Path("results", study.name) if out is None else Path(out).expanduser()
+    if out is not None:
+        folder = Path(out).expanduser()
+        refuse_another_study(folder, _find_study(folder), problems)
+        return folder
+    first = Path("results", study.name)
+    held = _find_study(first)
+    if held and held.shares_a_problem(problems):
+        return first
+    for folder in sorted(first.parent.glob("*-[0-9]*")):
+        other = _find_study(folder) if folder.name.rpartition("-")[0] == first.name else None
+        is_namesake = other and other.name in (study.name, f"{study.name}-{SEARCH_FOLDER}")
+        if other and is_namesake and other.shares_a_problem(problems):
+            return folder
+    numbered = (first.with_name(f"{first.name}-{number}") for number in count(2))
+    return next(each for each in numbered if not each.exists()) if held else first
+
+
+def _find_study(folder: Path) -> StudyRecord | None:
+    """Return the study that a folder holds, or else the search of its unfinished tuning."""
+    for layout in map(FolderPaths, (folder, folder / SEARCH_FOLDER)):
+        with suppress(DamagedFile):
+            if layout.manifest.is_file():
+                return layout.read_record()
+    return None
+
+
+def execute_study(plan: Plan, folder: Path, options: Options) -> StudyOutcome:
     """Compute the runs that the folder lacks, write its tables and report, and log them."""
-    session = Session(folder, options)
-    plan = plan_study(study)
-    with session:
+    with Session(folder, options) as session:
         session.run(plan)
         return session.finish()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from morap_dist.cluster.jobs import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
 from morap_dist.report.results import Results
-from morap_dist.results.writer import FolderWriter
+from morap_dist.results.writer import FolderWriter, check_folder, refuse_another_study
 from morap_dist.study.execution.missing import Missing, find_missing
 from morap_dist.study.execution.queue import Timings
 from morap_dist.study.execution.scheduler import Scheduler
@@ -96,6 +96,12 @@ class Session:
 
         A run that fails is not tried again in the same session.
         """
+        copies = plan.copies()
+        if not self._has_looked:
+            refuse_another_study(self.folder, self._writer.earlier, plan.record.problems)
+            check_folder(self._writer.layout, copies)
+            self._has_looked = True
+            self.display.show("Looking for finished runs")
         for note in plan.notes:
             self.display.note_once(note)
         if (earlier := self._writer.earlier) and earlier.name != plan.record.name:
@@ -103,16 +109,12 @@ class Session:
                 f"{self.folder} held the study '{earlier.name}'. Its runs are kept, but the tables "
                 f"and the report are now those of '{plan.record.name}'."
             )
-        if not self._has_looked:
-            self._has_looked = True
-            self.display.show("Looking for finished runs")
         self._results = before = Results(self.folder, plan.record)
         if missing := find_missing(before, self._given_up):
             self._pool.start()
             self._writer.drop_tables()
-        for name in before.index.damaged:
-            self._writer.set_aside(name)
-        self._writer.adopt(plan.record, plan.copies())
+        self._writer.set_aside(before.index.damaged)
+        self._writer.adopt(plan.record, copies)
         if missing:
             wake = self._mirror.wake if self._mirror else lambda: None
             parts = (self._pool, self._writer, self._timings, self.display)

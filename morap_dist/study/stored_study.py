@@ -4,19 +4,20 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import tomli_w
+
 from morap_dist.problem.loading import load_definition
 from morap_dist.results.manifest import digest
 from morap_dist.results.paths import FolderPaths
-from morap_dist.solvers.custom.callables import FunctionName
-from morap_dist.solvers.custom.sources import Sources, find_sources
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.study.grids import as_list, expand_grid
 from morap_dist.study.problem_entries import read_problems
 from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader
 from morap_dist.study.schema import Study
+from morap_dist.usercode.callables import FunctionName
+from morap_dist.usercode.sources import Sources, find_sources
 from morap_dist.util.errors import InputError
 from morap_dist.util.near_one import parse_float
-from morap_dist.util.toml_text import format_toml_lines
 
 _HEADER = """\
 # This study was given in Python. To run it from the folder that holds `inputs`:
@@ -59,7 +60,8 @@ class _StudyWriter:
     def write(self, content: dict[str, Any]) -> str:
         study = self._study
         top = {key: value for key, value in content.items() if key not in ("solver", "tune")}
-        parts = [_HEADER.format(command="run" if study.blocks else "tune") + self._lines(top)]
+        header = _HEADER.format(command="run" if study.blocks else "tune")
+        parts = [header + tomli_w.dumps(self._point_at_copies(top))]
         for block, table in zip(study.blocks, as_list(content.get("solver", [])), strict=True):
             named = {"use": block.use} | (
                 {} if block.label == block.use else {"label": block.label}
@@ -68,26 +70,22 @@ class _StudyWriter:
             if block.use in BUILT_IN:
                 # The settings that take None have it as their default.
                 rest = {key: value for key, value in rest.items() if value is not None}
-            parts.append("[[solver]]\n" + self._lines(named | rest))
+            # As a block of its own, so that the user can add another.
+            text = tomli_w.dumps({"solver": self._point_at_copies(named | rest)})
+            parts.append("[[solver]]\n" + text.removeprefix("[solver]\n"))
         if study.tune is not None:
-            tables = {
-                key: each
-                for key, each in study.tune.items()
-                if key in ("settings", "defaults") and isinstance(each, dict)
-            }
-            rest = {key: each for key, each in study.tune.items() if key not in tables}
-            parts.append("[tune]\n" + self._lines({k: v for k, v in rest.items() if v is not None}))
-            parts += [f"[tune.{key}]\n{format_toml_lines(each)}" for key, each in tables.items()]
+            given = {key: each for key, each in study.tune.items() if each is not None}
+            parts.append(tomli_w.dumps({"tune": self._point_at_copies(given)}))
         return "\n".join(parts)
 
-    def _lines(self, table: dict[str, Any]) -> str:
+    def _point_at_copies(self, table: dict[str, Any]) -> dict[str, Any]:
         table = dict(table)
         if "use" in table:
             table["use"] = self._point_at_solver(table["use"])
         if "problems" in table:
             items = as_list(table["problems"])
             table["problems"] = [each for item in items for each in self._point_at_problem(item)]
-        return format_toml_lines(table)
+        return table
 
     def _point_at_solver(self, use: Any) -> Any:
         """Return a solver's name, with the folder of its copy unless it is installed."""

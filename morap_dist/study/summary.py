@@ -62,7 +62,7 @@ def _explain_empty_fronts(results: ResultsReader) -> Iterator[str]:
     empty = {each["configuration"] for each in best.to_pylist() if not each["front_size_max"]}
     names = dict.fromkeys(results.record.configuration(each).problem for each in sorted(empty))
     for name in names:
-        problem, reference = results.problem(name), results.reference(name)
+        problem, reference = results.compile_problem(name), results.reference(name)
         if cause := explain_infeasibility(problem):
             yield wrap_text(f"No design of {name} is feasible: {cause}. Relax that limit.")
         elif reference.exact and not reference.front.designs:

@@ -141,11 +141,13 @@ def has_record_locks(folder: Path) -> bool:
 
 
 def _can_lock(folder: Path, call: str) -> bool:
-    with tempfile.NamedTemporaryFile(dir=folder, prefix=".probe-") as file:
-        # Cray DVS gives errno 524, NFS without its lock daemon ENOLCK, and Lustre ENOSYS.
-        with suppress(ImportError, OSError):
-            import fcntl
+    # Cray DVS gives errno 524, NFS without its lock daemon ENOLCK, and Lustre ENOSYS.
+    with (
+        tempfile.NamedTemporaryFile(dir=folder, prefix=".probe-") as file,
+        suppress(ImportError, OSError),
+    ):
+        import fcntl
 
-            getattr(fcntl, call)(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return True
+        getattr(fcntl, call)(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return True
     return False

@@ -81,20 +81,6 @@ def test_a_newer_format_is_refused_untouched(folder, command):
     assert contents(folder) == before
 
 
-@pytest.mark.parametrize("name", ["manifest.json", "report.html", "runs.parquet"])
-def test_a_strangers_files_are_not_replaced(tmp_path, name):
-    study = write_study(tmp_path, "[[solver]]\nuse = 'ky'")
-    (tmp_path / name).write_text("{}")
-    before = contents(tmp_path)
-    with pytest.raises(md.InputError, match=f"its {name} would be replaced"):
-        md.run_study(study, tmp_path)
-    with pytest.raises(md.InputError, match="is a file"):
-        md.run_study(study, tmp_path / name)
-    with pytest.raises(md.InputError, match="is not a results folder"):
-        md.load_results(tmp_path)
-    assert contents(tmp_path) == before
-
-
 @pytest.mark.parametrize("key", ["", "abc", "not a key"])
 def test_replay_needs_the_key_of_one_run(key):
     with pytest.raises(md.InputError, match=r"No runs in .* have the key"):

@@ -10,7 +10,6 @@ from morap_dist.report.outline import Outline
 from morap_dist.results.batch_file import parquet_bytes, read_batch_file
 from morap_dist.results.history_column import HISTORY_FIELDS
 from morap_dist.results.paths import checksum
-from morap_dist.study.replay import find_differences, find_run, rebuild_solver
 from tests.report.folders import write_results
 from tests.results.released import STORED
 
@@ -72,9 +71,7 @@ def test_old_and_new_batches_open_together_and_replay(tmp_path, pooled):
     assert known.equals(whole["best_unreliability"].notna()) == pooled
     assert np.isnan(effort(results).records[0]["to_target_median"]) != pooled
     for key in results.runs["key"][[0, 4]]:
-        run, problem = find_run(results, key), results.problem("deep")
-        outcome = rebuild_solver(results, run.configuration, problem).run(problem, run.seed)
-        assert find_differences(results, run, outcome) == []
+        assert md.replay(results, key).identical
 
 
 def test_a_released_table_file_gains_the_column():

@@ -15,7 +15,7 @@ def replay(folder: Folder, key: Key) -> None:
     """Run one run again, without Ray, and say whether the result is identical."""
     from morap_dist.cli.output.console import print_result
     from morap_dist.results.reader import open_results
-    from morap_dist.study.replay import find_differences, find_run, is_same_solver, rebuild_solver
+    from morap_dist.study.replay import find_differences, find_run, is_same_solver, rebuild_run
     from morap_dist.study.summary import make_printable
     from morap_dist.util.formatting import wrap_text
     from morap_dist.util.progress import show_spinner
@@ -29,15 +29,14 @@ def replay(folder: Folder, key: Key) -> None:
     if error := run.row["error"][0].as_py():
         say(f"It had failed: {error}")
     with show_spinner("Running it again"):
-        problem = results.problem(run.configuration.problem)
-        solver = rebuild_solver(results, run.configuration, problem)
+        problem, solver = rebuild_run(results, run)
         try:
             outcome = solver.run(problem, run.seed)
         except (Exception, SystemExit):
             traceback.print_exc(file=sys.stderr)
             say("It fails again." if error else "Different: it fails now.")
             raise typer.Exit(1) from None
-        unequal = find_differences(results, run, outcome)
+        unequal = find_differences(results, run, problem, outcome)
     if not unequal:
         size = f"front size {len(outcome.designs):,}, {outcome.evaluations:,} evaluations"
         say(f"The result is identical: {size}.")

@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.commands.sync import ExperimentName, StoreUri
+from morap_dist.cli.options import ColumnOption, parse_columns
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
 OutOption = Annotated[
@@ -51,22 +51,20 @@ def run(
     """Run a study's missing runs, log them to MLflow and write the report."""
     with handle_interruptions():
         from morap_dist.cli.output.study_output import print_estimate, print_outcome
-        from morap_dist.study.run import execute_study, plan_study, results_folder
+        from morap_dist.study.run import execute_study, plan_study
         from morap_dist.study.schema import read_study
         from morap_dist.study.session import Options
 
-        parsed = read_study(study, parse_columns(column))
-        folder = results_folder(parsed, out)
+        plan, folder = plan_study(read_study(study, parse_columns(column)), out)
         options = Options(
             address, workers, tracking_uri, not no_tracking, not no_report, experiment
         )
         if dry_run:
             from morap_dist.study.dry_run import estimate_study
 
-            plan = plan_study(parsed)
             print_estimate(plan.record, estimate_study(plan, folder, options))
         else:
-            print_outcome(execute_study(parsed, folder, options))
+            print_outcome(execute_study(plan, folder, options))
 
 
 @contextmanager
@@ -81,11 +79,9 @@ def handle_interruptions() -> Iterator[None]:
     except KeyboardInterrupt:
         print(f"Interrupted. {go_on}", file=sys.stderr)
         raise typer.Exit(130) from None
-    except BrokenPipeError:
-        raise
     except OSError as error:
-        print(f"error: {error}\n{go_on}", file=sys.stderr)
-        raise typer.Exit(1) from None
+        error.add_note(go_on)
+        raise
     finally:
         sys.unraisablehook = usual_hook
 

@@ -20,7 +20,6 @@ def status(folder: Folder) -> None:
     from morap_dist.cli.output.console import print_result
     from morap_dist.results.index import DONE, FAILED, MISSING
     from morap_dist.results.reader import open_results
-    from morap_dist.results.writer import is_being_written
     from morap_dist.study.summary import describe_failures, make_printable
     from morap_dist.tracking.status import logging_status
     from morap_dist.util.formatting import wrap_text
@@ -39,20 +38,24 @@ def status(folder: Folder) -> None:
         lines.append(
             wrap_text(f"Kept from earlier forms of the study, in no table: {earlier:,} runs.")
         )
+    changed = results.find_changed()
+    lines += [f"{path} is damaged, missing or edited." for path in changed[:_MOST_ROWS]]
     if failed or missing:
         lines += ["", *_tabulate_unfinished(results)]
     if failures := describe_failures(results):
         lines += ["", failures]
-    writer = is_being_written(results.folder)
+    writer = results.layout.new_lock().holder
     lines += _name_long_runs(results, going=bool(writer))
     if writer:
         lines += ["", wrap_text(f"A command ({make_printable(writer)}) is writing to this folder.")]
     elif failed or missing:
         lines += ["", f"To run the rest: morap run STUDY --out {place}"]
+    elif changed:
+        lines += ["", f"To write such files again: morap run STUDY --out {place}"]
     elif logged.missing:
         lines += ["", f"To log them: morap sync {place}"]
     print_result("\n".join([*lines, ""]))
-    if failed or missing or (logged.address and logged.missing):
+    if failed or missing or changed or (logged.address and logged.missing):
         raise typer.Exit(1)
 
 

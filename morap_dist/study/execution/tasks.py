@@ -9,15 +9,16 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, NamedTuple
 
-from numba.core import event
+import numpy as np
 
 from morap_dist.cluster.activity import announce_part
 from morap_dist.problem.model import Problem
-from morap_dist.results.batch_file import FinishedRun, encode_batch
-from morap_dist.results.reference import Reference, decode_reference, encode_reference
+from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
+from morap_dist.results.points import totals_of
+from morap_dist.results.reference import Reference, attempt_reference, decode_reference
 from morap_dist.solvers.custom.exits import allow_exit
-from morap_dist.solvers.evolution.population import choose_gene_type
-from morap_dist.solvers.registry import Solver
+from morap_dist.solvers.outcome import History, Outcome
+from morap_dist.solvers.registry import BUILT_IN, Solver
 
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
@@ -110,22 +111,29 @@ def run_one(problem: Problem, request: RunRequest, seed: int, part: int = 0) -> 
 def attempt_reference_and_run(
     problem: Problem, configuration_id: str, most_seconds: float
 ) -> tuple[bytes, BatchResult | None]:
-    """Return a reference file's content, and its search for the front as a run of `exact`.
-
-    There is no run unless that solver, limited to `most_seconds`, would have given the same.
-    """
-    from morap_dist.solvers.exact.solver import solve_reference_front, solve_reference_optimum
-
-    started, compiling = perf_counter(), event.TimingListener()
-    with event.install_listener("numba:compiler_lock", compiling):
-        front, is_same = solve_reference_front(problem)
-    seconds = perf_counter() - started - (compiling.duration if compiling.done else 0)
-    content = encode_reference(problem, (front, solve_reference_optimum(problem)))
-    if not is_same or seconds > most_seconds:
-        return content, None
-    reference = decode_reference(content)
+    """Return a reference file's content, and its search for the front as a run of `exact`."""
+    reference = decode_reference(content := attempt_reference(problem))
     context = ProblemContext(problem, reference if reference.final else None)
-    return content, encode_runs(context, [FinishedRun(configuration_id, 0, False, seconds, front)])
+    return content, reuse_reference(context, content, configuration_id, most_seconds)
+
+
+def reuse_reference(
+    context: ProblemContext, reference_file: bytes, configuration_id: str, most_seconds: float
+) -> BatchResult | None:
+    """Return a reference's front as a run of `exact`.
+
+    Return None unless today's solver, limited to `most_seconds`, would give the very same.
+    """
+    row, problem = decode_table(reference_file).slice(0, 1), context.problem
+    [search] = row.drop_columns("front").to_pylist()
+    if search.get("revision") != BUILT_IN["exact"].revision or search["seconds"] > most_seconds:
+        return None
+    totals, evaluations = totals_of(row["front"][0].values), search["evaluations"]
+    points = totals[:, : len(problem.objectives)]
+    history = History(np.array([evaluations]), np.array([0, len(totals)]), points)
+    outcome = Outcome(problem.no_designs, totals, evaluations, True, history)
+    run = FinishedRun(configuration_id, 0, False, search["seconds"], outcome)
+    return BatchResult(encode_batch(problem, [run], context.scorer, row["front"]), [run.seconds])
 
 
 def run_timed_epoch(
@@ -150,7 +158,7 @@ def warm_up(problem: Problem, solver: Solver, by_epoch: bool = False) -> None:
     """Load or compile a solver's kernels once in each process, so that no run's time has it."""
     source = solver.sources and solver.sources.digest
     tables, choices = problem.tables, tuple(solver.settings.kernel_choices().values())
-    shape = (tables.objectives, len(tables.diagram) > 0, choose_gene_type(tables))
+    shape = (tables.objectives, len(tables.diagram) > 0, problem.encoding.gene_type)
     kind = (solver.use, source, choices, by_epoch, shape)
     if kind not in _warm:
         solver.warm_up(problem, by_epoch=by_epoch)
