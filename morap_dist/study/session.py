@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from morap_dist.cluster.jobs import refuse_temporary_copy
+from morap_dist.cluster.joining import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
 from morap_dist.report.results import Results
 from morap_dist.results.writer import FolderWriter, check_folder, refuse_another_study
@@ -72,7 +72,7 @@ class Session:
         self._mirror = Mirror(*where) if options.tracking else None
         if self._mirror and (database := self._mirror.store.database):
             refuse_temporary_copy(database, "--tracking-uri")
-        self._writer = FolderWriter(self.folder)
+        self.writer = FolderWriter(self.folder)
         self._timings = Timings()
         self._computed = 0
         self._has_looked = False
@@ -80,7 +80,7 @@ class Session:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.enter_context(self._writer)
+            stack.enter_context(self.writer)
             stack.enter_context(self.display)
             if self._mirror:
                 stack.enter_context(self._mirror)
@@ -98,13 +98,13 @@ class Session:
         """
         copies = plan.copies()
         if not self._has_looked:
-            refuse_another_study(self.folder, self._writer.earlier, plan.record.problems)
-            check_folder(self._writer.layout, copies)
+            refuse_another_study(self.folder, self.writer.earlier, plan.record.problems)
+            check_folder(self.writer.layout, copies)
             self._has_looked = True
             self.display.show("Looking for finished runs")
         for note in plan.notes:
             self.display.note_once(note)
-        if (earlier := self._writer.earlier) and earlier.name != plan.record.name:
+        if (earlier := self.writer.earlier) and earlier.name != plan.record.name:
             self.display.note_once(
                 f"{self.folder} held the study '{earlier.name}'. Its runs are kept, but the tables "
                 f"and the report are now those of '{plan.record.name}'."
@@ -112,12 +112,12 @@ class Session:
         self._results = before = Results(self.folder, plan.record)
         if missing := find_missing(before, self._given_up):
             self._pool.start()
-            self._writer.drop_tables()
-        self._writer.set_aside(before.index.damaged)
-        self._writer.adopt(plan.record, copies)
+            self.writer.drop_tables()
+        self.writer.set_aside(before.index.damaged)
+        self.writer.adopt(plan.record, copies)
         if missing:
             wake = self._mirror.wake if self._mirror else lambda: None
-            parts = (self._pool, self._writer, self._timings, self.display)
+            parts = (self._pool, self.writer, self._timings, self.display)
             Scheduler(plan, missing, *parts, wake).run(meanwhile=self._import_report)
             self._computed += missing.count
         if missing or before.index.damaged:
@@ -145,7 +145,7 @@ class Session:
             self.display.mark("Finished", results.record.run_count, results.record.run_count)
         self.display.show("Writing the tables")
         self._pool.close()
-        for count in self._writer.write_tables(results):
+        for count in self.writer.write_tables(results):
             written += count
             self.display.show("Writing the tables", written, results.record.run_count)
         if self._options.report:

@@ -11,8 +11,7 @@ from morap_dist.results.manifest import digest
 from morap_dist.results.paths import FolderPaths
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.study.grids import as_list, expand_grid
-from morap_dist.study.problem_entries import read_problems
-from morap_dist.study.problem_loading import LoadedProblem, ProblemLoader
+from morap_dist.study.problems import LoadedProblem, ProblemLoader, read_problems
 from morap_dist.study.schema import Study
 from morap_dist.usercode.callables import FunctionName
 from morap_dist.usercode.sources import Sources, find_sources

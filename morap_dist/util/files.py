@@ -1,6 +1,7 @@
 """Write a file so that it is whole or absent, whenever the process or the machine stops."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -43,8 +44,9 @@ def write_atomically(path: Path, content: bytes, *, drafts: Path | None = None) 
 def remove_drafts(folder: Path) -> None:
     """Delete the drafts that killed processes left. Call it only while holding the folder."""
     for draft in folder.glob(f"{_DRAFT_PREFIX}*"):
-        with suppress(OSError):
-            draft.unlink()
+        if re.fullmatch("[0-9a-f]+", draft.name.removeprefix(_DRAFT_PREFIX)):
+            with suppress(OSError):
+                draft.unlink()
 
 
 def shorten_path(path: Path) -> Path:

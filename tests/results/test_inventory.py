@@ -99,7 +99,7 @@ def test_a_folder_with_a_users_file_in_the_way_is_refused(tmp_path, name, dry_ru
 
 
 def test_an_edited_study_removes_only_our_outputs_and_keeps_its_earlier_text(any_folder):
-    mine = {"report/tables/mine.csv": b"1", "inputs/notes.toml": b"2", "problems/mine.toml": b"3"}
+    mine = {"report/tables/mine.csv": b"1", ".partial-notes": b"2", "problems/mine.toml": b"3"}
     for name, content in mine.items():
         (any_folder / name).write_bytes(content)
     text = (any_folder / "inputs/study.toml").read_bytes()

@@ -186,11 +186,13 @@ def test_a_write_that_fails_is_named_and_loses_no_finished_run(tmp_path):
     # As on a full disk, the kernel takes the start of a batch and refuses the rest.
     resource.setrlimit(resource.RLIMIT_FSIZE, (4_000, limits[1]))
     try:
-        shown = morap("run", path, "--out", tmp_path / "out", *QUIET_FLAGS)
+        with pytest.raises(
+            OSError, match=f"(?s)Cannot write {tmp_path}/out/batches/.*same command"
+        ):
+            morap("run", path, "--out", tmp_path / "out", *QUIET_FLAGS)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert shown.exit_code == 1 and f"Cannot write {tmp_path}/out/batches/" in shown.stderr
-    assert "same command again" in shown.stderr and not list(tmp_path.glob("out/.partial*"))
+    assert not list(tmp_path.glob("out/.partial*"))
     assert kept_runs(before, md.load_results(tmp_path / "out").runs) == 3
     assert_as_if_run_here(run(path), path)
 
