@@ -180,7 +180,9 @@ def _check_seeds(given: Any, place: str) -> Seeds:
     start = f"{place} = {short_repr(given)}"
     if not isinstance(given, list):
         if type(given) is not int or given < 1:
-            raise InputError(f"{start}: give a count such as 30, or a list such as [1, 7, 42].")
+            raise InputError(
+                f"{start}: give a count such as 30, or a list such as [1, 7], unquoted."
+            )
         if given > MAX_RUNS:
             raise InputError(f"{start} is past the limit of {MAX_RUNS:,} runs. Use fewer seeds.")
         return given
@@ -192,8 +194,8 @@ def _check_seeds(given: Any, place: str) -> Seeds:
 def _check_timeout(given: Any, place: str) -> float:
     if isinstance(given, bool) or not isinstance(given, int | float) or not given > 0:
         raise InputError(
-            f"{place} = {short_repr(given)}: give the seconds as a number above 0, such as 600. "
-            "For no limit, leave the line out."
+            f"{place} = {short_repr(given)}: give the seconds as a number above 0, such as 600, "
+            "unquoted. For no limit, leave the line out."
         )
     return float(given) if given < 1e300 else math.inf
 
