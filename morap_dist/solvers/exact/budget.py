@@ -8,6 +8,8 @@ from time import monotonic
 
 from numba.core import event
 
+from morap_dist.solvers.watch import SECONDS_BETWEEN_REPORTS, Standing, current_watcher
+
 # Work is counted in units of roughly a nanosecond. A kernel returns to Python after about this
 # much, so that deadlines and Ctrl-C are noticed.
 SLICE = 20_000_000
@@ -19,7 +21,8 @@ GRACE_WORK = 50_000_000
 class Budget:
     """Counts the work of a search, and says when it must stop.
 
-    A search may stop on the clock but never steers by it, so a proven answer never varies.
+    A search steers by its count of work alone. Once the clock has cut any step short, what follows
+    may differ from run to run, so the search claims no proof: a proven answer never varies.
     """
 
     overdue: Callable[[], bool] = lambda: False
@@ -33,6 +36,8 @@ class Budget:
     evaluations: int = 0
     # Whether a step was given up that a larger allowance might have let finish.
     was_cramped: bool = False
+    # Whether the deadline, or a watcher, ever made a step stop.
+    timed_out: bool = False
 
     def spend(self, work: int, evaluations: int = 0) -> None:
         self.work += int(work)
@@ -44,7 +49,11 @@ class Budget:
 
     @property
     def exhausted(self) -> bool:
-        return self.work >= self.allowance or (self.work >= self.grace_until and self.overdue())
+        if self.work >= self.allowance:
+            return True
+        is_late = self.work >= self.grace_until and self.overdue()
+        self.timed_out |= is_late
+        return is_late
 
     @contextmanager
     def at_most(self, work: int) -> Iterator[None]:
@@ -54,6 +63,29 @@ class Budget:
             yield
         finally:
             self.allowance = allowance
+
+    @contextmanager
+    def watched(
+        self, can_stop: Callable[[], bool], standing: Callable[[], Standing | None] = lambda: None
+    ) -> Iterator[None]:
+        """Inside the block, inform and obey the watcher, if any, whenever the clock is read."""
+        watcher, overdue, shown = current_watcher(), self.overdue, monotonic()
+
+        def report_and_check() -> bool:
+            nonlocal shown
+            if watcher is None:
+                return overdue()
+            watcher.can_stop = can_stop()
+            if monotonic() >= shown + SECONDS_BETWEEN_REPORTS and (now := standing()):
+                watcher.show(now)
+                shown = monotonic()
+            return watcher.stop_asked or overdue()
+
+        self.overdue = report_and_check
+        try:
+            yield
+        finally:
+            self.overdue = overdue
 
 
 @contextmanager

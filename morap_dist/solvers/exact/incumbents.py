@@ -1,11 +1,13 @@
-"""The incumbents: the best feasible designs found so far, which the bounds are compared with."""
+"""What a search holds so far: its best feasible designs, and a value that none can beat."""
 
 import numpy as np
 
 from morap_dist.pareto.archive import MAX_ARCHIVE_GENES, Archive
 from morap_dist.problem.evaluator import evaluate
+from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.goal import Goal
+from morap_dist.solvers.exact.goal import ROUNDING, Goal
+from morap_dist.solvers.watch import Standing
 from morap_dist.util.arrays import Designs
 
 
@@ -21,3 +23,35 @@ def evaluate_and_add(goal: Goal, archive: Archive, designs: Designs, budget: Bud
     tables, designs = goal.tables, np.require(designs, np.int32, ["C", "W"])
     archive.add_deferred(designs, evaluate(tables, designs)[0])
     budget.spend(len(designs) * (400 + 10 * designs.shape[1] + 4 * len(tables.diagram)))
+
+
+class LowerBound:
+    """The highest bound on the objective that any part of a search has reported."""
+
+    def __init__(self, goal: Goal, archive: Archive) -> None:
+        self._goal, self._archive = goal, archive
+        self._value = 0.0
+
+    def raise_to(self, value: float) -> None:
+        """Record that each feasible design has at least this objective, or ties the incumbent's.
+
+        A design that is worse than the incumbent does not count. Rounding is allowed for here.
+        """
+        self._value = max(self._value, value)
+
+    def standing(self) -> Standing:
+        """Return the incumbent's objective and the bound."""
+        column = self._goal.ranked[0]
+        bound = max(self._value, self._without_limits()) * (1 - ROUNDING)
+        bound = min(bound, CERTAIN_FAILURE if column == LOSS else self._goal.whole_box[column])
+        if not len(self._archive.totals):
+            return Standing(None, float(bound))
+        best = float(self._archive.totals[0, column])
+        return Standing(best, float(min(bound, best / (1 + TIE))))
+
+    def _without_limits(self) -> float:
+        """Return the objective of the design that takes the best row of every subsystem."""
+        tables, column = self._goal.tables, self._goal.ranked[0]
+        if column != LOSS or not len(tables.diagram):
+            return float(np.cumsum(self._goal.least[:, column])[-1])
+        return float(evaluate(tables, (tables.first[None, 1:] - 1).astype(np.int32))[0][0, LOSS])

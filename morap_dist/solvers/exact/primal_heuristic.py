@@ -9,11 +9,12 @@ import numpy as np
 
 from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
-from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.problem.tables import Tables
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.solvers.exact.goal import SMALLEST_BOUND, Goal, weighted_sums
 from morap_dist.solvers.exact.incumbents import evaluate_and_add
 from morap_dist.solvers.settings import EvolutionSettings
+from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.util.arrays import Ints
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class PrimalHeuristic:
 
     def __init__(self, problem: Problem, goal: Goal, archive: Archive) -> None:
         self._problem, self._goal, self._archive = problem, goal, archive
-        self._run: _Run | None = None
+        self._run: _HeuristicRun | None = None
 
     @property
     def started(self) -> bool:
@@ -55,17 +56,19 @@ class PrimalHeuristic:
         )
 
 
-class _Run(NamedTuple):
+class _HeuristicRun(NamedTuple):
     problem: Problem
     # For each of its table's rows, the same row in the whole problem's table.
     rows: Ints
     island: "Island"
 
 
-def _start(problem: Problem, goal: Goal) -> _Run:
+def _start(problem: Problem, goal: Goal) -> _HeuristicRun:
     from morap_dist.solvers.memetic.island import island_run
 
-    problem = problem if goal.column is None else _restate_for_optimum(problem)
+    if goal.column is not None:
+        # A front of two objectives, which ends in the optimum.
+        problem = pose_as_front(replace(problem, tables=problem.tables._replace(objectives=2)))
     rows, tables = _affordable_rows(goal), problem.tables
     tables = tables._replace(
         first=np.searchsorted(rows, tables.first),
@@ -75,7 +78,7 @@ def _start(problem: Problem, goal: Goal) -> _Run:
     )
     problem = replace(problem, tables=tables, counts=problem.counts[rows])
     settings = EvolutionSettings(max_evaluations=_EXPECTED_EVALUATIONS).resolve(problem)
-    return _Run(problem, rows, island_run(problem, settings, 0, False).islands[0])
+    return _HeuristicRun(problem, rows, island_run(problem, settings, 0, False).islands[0])
 
 
 def _affordable_rows(goal: Goal) -> Ints:
@@ -97,12 +100,3 @@ def _work_each(tables: Tables, evaluations_done: int) -> int:
     move = 1_000 + 10 * len(tables.first) + 4 * len(tables.diagram)
     share = 1.0 if evaluations_done < _OPENING_EVALUATIONS else _LATER_STARTS_SHARE
     return move + int(share * (16 * move + 6 * tables.values.size))
-
-
-def _restate_for_optimum(problem: Problem) -> Problem:
-    """Return the problem whose two-objective front ends in the single-objective optimum."""
-    tables = problem.single_tables
-    columns = list(dict.fromkeys([LOSS, problem.single_column, *range(len(tables.ceilings))]))
-    values = np.ascontiguousarray(tables.values[:, columns])
-    tables = tables._replace(values=values, ceilings=tables.ceilings[columns], objectives=2)
-    return replace(problem, tables=tables)

@@ -1,29 +1,22 @@
 """The exact solver's entry points: for a front, for an optimum, and for a study's reference."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from time import monotonic
 
-from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
-from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.solvers.exact.budget import GRACE_WORK, Budget, timed_budget
 from morap_dist.solvers.exact.goal import build_goal
-from morap_dist.solvers.exact.incumbents import new_archive
-from morap_dist.solvers.exact.lower_bound import LowerBound
+from morap_dist.solvers.exact.incumbents import LowerBound, new_archive
 from morap_dist.solvers.exact.network.branch_and_bound import solve_network
 from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
-from morap_dist.solvers.exact.series.optimum import TIE_WORK, solve_optimum
+from morap_dist.solvers.exact.series.optimum import solve_optimum
 from morap_dist.solvers.exact.series.strategy import solve_series
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import ExactSettings
-from morap_dist.solvers.watch import SECONDS_BETWEEN_REPORTS, current_watcher
+from morap_dist.solvers.watch import current_watcher
 
 REFERENCE_FRONT_WORK = 15_000_000_000
 REFERENCE_NETWORK_OPTIMUM_WORK = 5_000_000_000
-# Enough that the dynamic programme's quarter covers all that it may spend on ties.
-REFERENCE_SERIES_OPTIMUM_WORK = 4 * TIE_WORK + 1_000_000_000
+REFERENCE_SERIES_OPTIMUM_WORK = 21_000_000_000
 
 
 def search(problem: Problem, settings: ExactSettings, seed: int, history: bool) -> Outcome:
@@ -51,8 +44,9 @@ def solve_reference_front(problem: Problem) -> tuple[Outcome, bool]:
 
 
 def solve_reference_optimum(problem: Problem) -> Outcome:
-    is_network = len(problem.tables.diagram)
-    work = REFERENCE_NETWORK_OPTIMUM_WORK if is_network else REFERENCE_SERIES_OPTIMUM_WORK
+    """Return a reference's optimum."""
+    is_series = problem.system.separable
+    work = REFERENCE_SERIES_OPTIMUM_WORK if is_series else REFERENCE_NETWORK_OPTIMUM_WORK
     return solve_within(problem, Budget(allowance=work, proof_only=True), single=True)
 
 
@@ -71,65 +65,51 @@ def solve_within(problem: Problem, budget: Budget, *, single: bool) -> Outcome:
     Returns
     -------
     Outcome
-        The incumbents. It is `proven` if the search region was emptied and the archive kept the
-        whole front; a proven outcome with no design means that none is feasible. With `single`
-        it has a `bound`, unless no design is feasible.
-    """
-    if isinstance(problem, RangedProblem):
-        # Imported here, so that other problems never load its kernels.
-        from morap_dist.solvers.exact.ranged.solver import solve_ranged
+        The incumbents. It is `proven` if the search region was emptied, the archive kept the whole
+        front and the clock cut no step short. A proven outcome with no design means that none is
+        feasible. With `single` it has a `bound`, unless no design is feasible.
 
-        return solve_ranged(problem, budget, single=single)
+    Raises
+    ------
+    InputError
+        If a resource formula falls as the units' reliability rises.
+    """
+    if not problem.system.smooth:
+        outcome = _solve_tables(problem, budget, single)
+    else:
+        # Imported here, so that other problems never load their kernels.
+        from morap_dist.solvers.exact.rrap.front import cover_front
+        from morap_dist.solvers.exact.rrap.optimum import find_optimum
+
+        outcome = (find_optimum if single else cover_front)(problem, budget)
+    # That no design is feasible is the same answer by any route.
+    return replace(outcome, proven=False) if budget.timed_out and len(outcome.designs) else outcome
+
+
+def _solve_tables(problem: Problem, budget: Budget, single: bool) -> Outcome:
+    """Search a problem whose designs take one table row for each subsystem."""
     goal = build_goal(problem, single)
     archive = new_archive(goal)
     heuristic = PrimalHeuristic(problem, goal, archive)
     bound = LowerBound(goal, archive) if single else None
-    is_network = bool(len(problem.tables.diagram))
-    optimum = None
-    with _report_to_watcher(archive, bound, budget):
+    is_network = not problem.system.separable
+    with budget.watched(lambda: bool(len(archive)), lambda: bound.standing() if bound else None):
         if is_network:
             proven = solve_network(goal, archive, heuristic, bound, budget)
         elif bound is None:
             proven = solve_series(goal, archive, budget)
         else:
-            optimum = solve_optimum(goal, archive, bound, budget)
-            proven = optimum is not None
+            proven = solve_optimum(goal, archive, bound, budget)
     watcher = current_watcher()
     worth_a_try = is_network and not heuristic.started and not (watcher and watcher.stop_asked)
     # A series search finds good designs at once, unless the limits leave very few.
     if not proven and (not len(archive) or worth_a_try):
         budget.grant_grace()
         heuristic.advance(GRACE_WORK, budget)
-    designs = archive.designs if optimum is None else optimum
+    designs = archive.designs
     proven = proven and not archive.overflowed
     outcome = build_outcome(problem, designs, budget.evaluations, single=single, proven=proven)
     if bound is None or (proven and not len(outcome.designs)):
         return outcome
     value = float(outcome.totals[0, problem.single_column]) if proven else bound.standing().bound
     return replace(outcome, bound=value)
-
-
-@contextmanager
-def _report_to_watcher(
-    archive: Archive, bound: LowerBound | None, budget: Budget
-) -> Iterator[None]:
-    """Inside the block, inform and obey the watcher, if any, whenever the clock is read."""
-    watcher, overdue = current_watcher(), budget.overdue
-    if watcher is None:
-        yield
-        return
-    due = monotonic() + SECONDS_BETWEEN_REPORTS
-
-    def report_and_check() -> bool:
-        nonlocal due
-        watcher.can_stop = bool(len(archive))
-        if bound is not None and monotonic() >= due:
-            watcher.show(bound.standing())
-            due = monotonic() + SECONDS_BETWEEN_REPORTS
-        return watcher.stop_asked or overdue()
-
-    budget.overdue = report_and_check
-    try:
-        yield
-    finally:
-        budget.overdue = overdue

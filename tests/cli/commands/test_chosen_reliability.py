@@ -2,8 +2,9 @@
 
 import pytest
 
+import morap_dist as md
 from tests.cli.invocation import morap
-from tests.problem.ranged.samples import load_ranged
+from tests.solvers.exact.rrap.brute_force import rrap_case
 
 
 def test_the_printed_optimum_evaluates_to_the_same_figures():
@@ -30,8 +31,8 @@ def test_evaluate_shows_the_slack_of_each_limit():
 
 
 def test_a_front_states_its_gap(tmp_path):
-    load_ranged(tmp_path, limits={"cost": 20})
-    path = tmp_path / "ranged.toml"
+    path = tmp_path / "rrap.toml"
+    path.write_text(md.load_problem(rrap_case(limits={"cost": 20})).to_toml())
     assert "The front is a curve." in morap("solve", path).out
     document = morap("solve", path, "--names", "--format", "json").json
     assert 0 < document["gap"] <= 0.005

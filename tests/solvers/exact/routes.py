@@ -33,7 +33,7 @@ def explore_badly(search, work):
 _NO_SMALL_MERGE = {"series.strategy.SMALL_WORK": 0}
 _TREE_QUOTA = "series.optimum._Turns._tree_quota"
 NO_TREE = {_TREE_QUOTA: lambda _: 0}
-TREE_ALONE = _NO_SMALL_MERGE | {_TREE_QUOTA: lambda _: np.inf, "series.optimum.TIE_WORK": 0}
+TREE_ALONE = _NO_SMALL_MERGE | {_TREE_QUOTA: lambda _: np.inf}
 # Both methods take part however small the problem is.
 IN_TURNS = _NO_SMALL_MERGE | {"series.optimum.HEAD_START": 0, "series.optimum.SHORT_HEAD_START": 0}
 _NO_WHOLE_MERGE = _NO_SMALL_MERGE | NO_TREE | {"series.strategy.FIRST_WIDTH": 1}
@@ -48,7 +48,7 @@ SERIES_ROUTES = {
     "tree alone": partial(patched, TREE_ALONE),
 }
 
-_PROOF_ALONE = {"network.branch_and_bound._Search.explore": explore_badly}
+_PROOF_ALONE = {"network.branch_and_bound._Rounds.explore": explore_badly}
 NETWORK_ROUTES = {
     "default": nullcontext,
     "proof alone": partial(patched, _PROOF_ALONE),

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 import morap_dist as md
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import build_goal
-from morap_dist.solvers.exact.incumbents import new_archive
-from morap_dist.solvers.exact.lower_bound import LowerBound
+from morap_dist.solvers.exact.incumbents import LowerBound, new_archive
 from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.solvers.watch import Watcher, watch_searches
 from tests.problem import brute_force
@@ -24,9 +23,9 @@ FINE_STEPS = {
     "network.traversal.MAX_CHUNK_BYTES": 2000,
 }
 # A good incumbent would cap the bound, and hide one that is too high.
-NO_INCUMBENT = {"network.branch_and_bound._Search.explore": lambda *_: None}
-POOR_INCUMBENT = {"network.branch_and_bound._Search.explore": explore_badly}
-NO_PAUSES = {"solver.SECONDS_BETWEEN_REPORTS": 0, "budget.GRACE_WORK": 0}
+NO_INCUMBENT = {"network.branch_and_bound._Rounds.explore": lambda *_: None}
+POOR_INCUMBENT = {"network.branch_and_bound._Rounds.explore": explore_badly}
+NO_PAUSES = {"budget.SECONDS_BETWEEN_REPORTS": 0, "budget.GRACE_WORK": 0}
 
 
 def bounds_when_cut_short(problem, route, shares):

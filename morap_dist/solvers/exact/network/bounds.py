@@ -4,24 +4,32 @@ Two relaxations make the bound a table. First, the rest may choose each subsyste
 which of the earlier ones work. Second, the limits are merged into one surrogate constraint by a
 *plane* of weights, on a grid of *cells* that rounds every amount down. Each of several planes
 gives a bound, and the highest counts.
+
+The search region, which the bounds are compared with, is converted to the same units.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
+from morap_dist.pareto.front import front_indices
+from morap_dist.pareto.thinning import thin_evenly
+from morap_dist.problem.tables import LOSS, SYSTEM_FAILS, SYSTEM_WORKS
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, Goal, column_sums, weighted_sums
-from morap_dist.solvers.exact.network.levels import Level
+from morap_dist.solvers.exact.network.levels import DiagramLevel
 from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.deterministic_math import expm1_each
 from morap_dist.util.jit import kernel
 
 MAX_TABLE_BYTES = 100_000_000
 # Building a table is one call that cannot be interrupted.
 MAX_TABLE_WORK = 300_000_000
 _MAX_CELLS = 4096
+_THIRD = 2
+_MOST_SLABS = 24
 
 
 class BoundTable(NamedTuple):
@@ -36,7 +44,7 @@ class BoundTable(NamedTuple):
 
 
 def build_bound_table(
-    goal: Goal, levels: list[Level], box: Floats, work: int, budget: Budget
+    goal: Goal, levels: list[DiagramLevel], box: Floats, work: int, budget: Budget
 ) -> BoundTable:
     """Return bounds for the designs in the box, on as fine a grid as this much work allows."""
     tables = goal.tables
@@ -106,3 +114,48 @@ def _fill_bounds(
                     place = np.uint32(left + shift)
                     bounds[place] = min(bounds[place], chance)
     return work
+
+
+class SearchRegion(NamedTuple):
+    """Staircases of boxes in the units of a bound table. Each step is one box.
+
+    Along a staircase the loss allowed rises and the resources allowed fall. Together the staircases
+    cover every improvement on the incumbents; with three objectives they cover a little more.
+    """
+
+    # Staircase s owns steps first[s] to first[s + 1] - 1.
+    first: Ints
+    # For each step, the highest chance of failing and, by plane, the most cells.
+    ceilings: Floats
+    heights: Floats
+
+
+def open_boxes(goal: Goal, totals: Floats) -> list[Floats]:
+    """Return the staircases of boxes that incumbents with these totals leave open."""
+    whole = goal.whole_box
+    if not len(totals):
+        return [whole[None]]
+    if goal.column is not None:
+        boxes = np.minimum(goal.improvements(totals)[0], whole)
+        return [boxes if goal.column == LOSS else boxes[::-1]]
+    if goal.tables.objectives == 2:
+        return [goal.staircase(totals, whole)]
+    # In each slab of the third objective, only the designs below the slab are sure to dominate.
+    edges = thin_evenly(np.unique(totals[:, _THIRD]), _MOST_SLABS)
+    slabs = []
+    for low, high in pairwise([-np.inf, *edges, np.inf]):
+        box, below = whole.copy(), totals[totals[:, _THIRD] <= low]
+        box[_THIRD] = min(box[_THIRD], high)
+        slabs.append(goal.staircase(below[front_indices(below[:, :_THIRD], 2)], box))
+    return slabs[::-1]
+
+
+def build_region(staircases: list[Floats], bound_table: BoundTable) -> SearchRegion:
+    """Convert staircases of boxes to the bound table's units, widened to allow for rounding."""
+    boxes = np.concatenate(staircases)
+    ceilings = -expm1_each(-boxes[:, LOSS])
+    heights = np.column_stack(
+        [weighted_sums(boxes[:, 1:], weights) for weights in bound_table.planes]
+    )
+    first = np.cumsum([0, *map(len, staircases)])
+    return SearchRegion(first, ceilings * (1 + ROUNDING), heights * (1 + ROUNDING))

@@ -12,14 +12,22 @@ from morap_dist.pareto.archive import Archive
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal, column_sums
-from morap_dist.solvers.exact.incumbents import evaluate_and_add
-from morap_dist.solvers.exact.lower_bound import LowerBound
-from morap_dist.solvers.exact.network.bounds import MAX_TABLE_WORK, BoundTable, build_bound_table
-from morap_dist.solvers.exact.network.dominance import DominanceFilter
+from morap_dist.solvers.exact.incumbents import LowerBound, evaluate_and_add
+from morap_dist.solvers.exact.network.bounds import (
+    MAX_TABLE_WORK,
+    BoundTable,
+    build_bound_table,
+    build_region,
+    open_boxes,
+)
+from morap_dist.solvers.exact.network.branch import DominanceFilter
 from morap_dist.solvers.exact.network.levels import build_levels
-from morap_dist.solvers.exact.network.open_bound import bound_open_designs
-from morap_dist.solvers.exact.network.region import build_region, open_boxes
-from morap_dist.solvers.exact.network.traversal import Network, Proof, beam_search
+from morap_dist.solvers.exact.network.traversal import (
+    Network,
+    Proof,
+    beam_search,
+    bound_open_designs,
+)
 from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
 from morap_dist.util.arrays import Floats
 
@@ -49,7 +57,7 @@ def solve_network(
     if levels is None:
         heuristic.advance(0 if budget.proof_only else _UNPROVABLE_WORK, budget)
         return False
-    search = _Search(Network(goal, levels, DominanceFilter(goal, levels)), archive, budget)
+    search = _Rounds(Network(goal, levels, DominanceFilter(goal, levels)), archive, budget)
     length = FIRST_ROUND
     # Invariant: that of `Proof.advance`. It holds across rounds because the search region only
     # shrinks, and each bound table is valid for all of it: what was pruned stays pruned.
@@ -66,7 +74,7 @@ def solve_network(
     return False
 
 
-class _Search:
+class _Rounds:
     """Holds the state that lasts from round to round, and does the three parts of a round."""
 
     def __init__(self, network: Network, archive: Archive, budget: Budget) -> None:

@@ -17,7 +17,7 @@ MAX_CUT_NODES = 2_000_000
 _MAX_OUTCOMES = 16
 
 
-class Level(NamedTuple):
+class DiagramLevel(NamedTuple):
     """One subsystem's step from the cut above it to the cut below."""
 
     subsystem: int
@@ -32,7 +32,7 @@ class Level(NamedTuple):
     outcomes: Flags
 
 
-def build_levels(tables: Tables) -> list[Level] | None:
+def build_levels(tables: Tables) -> list[DiagramLevel] | None:
     """Return the levels from the root down, or None if the cuts hold too many nodes."""
     diagram = tables.diagram.astype(np.int64)
     terminals = np.array([SYSTEM_FAILS, SYSTEM_WORKS])
@@ -45,14 +45,16 @@ def build_levels(tables: Tables) -> list[Level] | None:
         successors = np.where(asked, diagram[above, 1:].T, above)
         below = np.unique(successors)
         down, up = np.searchsorted(below, successors)
-        levels.append(Level(subsystem, above, below, down, up, np.empty((0, len(below)), np.bool_)))
+        levels.append(
+            DiagramLevel(subsystem, above, below, down, up, np.empty((0, len(below)), np.bool_))
+        )
         above, size = below, size + len(below)
         if size > MAX_CUT_NODES:
             return None
     return _add_outcomes(levels)
 
 
-def _add_outcomes(levels: list[Level]) -> list[Level]:
+def _add_outcomes(levels: list[DiagramLevel]) -> list[DiagramLevel]:
     """Return the levels with `outcomes` filled in from the last upwards, where they are few."""
     outcomes = [np.array([True, False])]
     for index in reversed(range(len(levels))):

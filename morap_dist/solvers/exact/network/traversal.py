@@ -1,4 +1,7 @@
-"""Two ways down the levels: a beam search that finds incumbents, and the exhaustive proof."""
+"""Two ways down the levels: a beam search that finds incumbents, and the exhaustive proof.
+
+The partial designs that an unfinished proof has yet to extend give a bound on the optimum.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,14 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.goal import Goal, largest_indices
-from morap_dist.solvers.exact.network.bounds import BoundTable
-from morap_dist.solvers.exact.network.branch import Branching, Partials, root_partials
-from morap_dist.solvers.exact.network.dominance import DominanceFilter
-from morap_dist.solvers.exact.network.levels import Level
-from morap_dist.solvers.exact.network.region import SearchRegion
-from morap_dist.util.arrays import Designs
+from morap_dist.solvers.exact.goal import ROUNDING, Goal, largest_indices, weighted_sums
+from morap_dist.solvers.exact.network.bounds import BoundTable, SearchRegion
+from morap_dist.solvers.exact.network.branch import (
+    Branching,
+    DominanceFilter,
+    Partials,
+    bound_failure,
+    root_partials,
+    weigh_loads,
+)
+from morap_dist.solvers.exact.network.levels import DiagramLevel
+from morap_dist.util.arrays import Designs, Floats, Ints
+from morap_dist.util.deterministic_math import expm1_each, log1p_each
+from morap_dist.util.jit import inner, kernel
 
 # Memory for the chunks of partial designs that wait at all levels together, and for any one.
 MAX_WAITING_BYTES = 500_000_000
@@ -22,6 +33,7 @@ MAX_CHUNK_BYTES = 80_000_000
 _SHORTLIST = 4
 
 Origins = NDArray[np.int32]
+_BISECTIONS = 40
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ class Network:
     """The parts of a network's search that never change."""
 
     goal: Goal
-    levels: list[Level]
+    levels: list[DiagramLevel]
     dominance_filter: DominanceFilter
 
     def bytes_at(self, depth: int) -> int:
@@ -142,3 +154,91 @@ class Proof:
 def _keep_lowest_bounds(partials: Partials, count: int, budget: Budget) -> Partials:
     budget.spend(20_000 + 30 * len(partials.used))
     return partials.take(largest_indices(-partials.bounds, count))
+
+
+def bound_open_designs(
+    network: Network, proof: Proof, bound_table: BoundTable, box: Floats
+) -> float:
+    """Return a bound on the objective of the designs in the box that the proof has yet to reach.
+
+    The bound table must have been built for this box or a larger one.
+    """
+    column, planes = network.goal.ranked[0], bound_table.planes
+    others = box[1:] * (1 + ROUNDING)
+    ceiling = float(-expm1_each(-box[LOSS:1])[0]) * (1 + ROUNDING)
+    if column == LOSS:
+        least, weights = ceiling, np.zeros(len(planes))
+    else:
+        least, weights = float(others[column - 1]), planes[:, column - 1].copy()
+        others[column - 1] = 0.0
+    heights = weighted_sums(planes, others)
+    for depth, partials in proof.open_partials():
+        least = _lower_least(
+            bound_table, depth, network.levels[depth].above, partials.used, partials.chances,
+            heights, weights, ceiling, column == LOSS, least,
+        )  # fmt: skip
+    if column != LOSS:
+        return least
+    # Near 1 a chance of failing says little of the loss, so the margin is taken off first.
+    return float(abs(log1p_each(np.array([-min(least, 1.0) * (1 - ROUNDING)]))[0]))
+
+
+@kernel
+def _lower_least(
+    bound_table: BoundTable,
+    depth: int,
+    nodes: Ints,
+    used: Floats,
+    chances: Floats,
+    heights: Floats,
+    weights: Floats,
+    ceiling: float,
+    of_failure: bool,
+    least: float,
+) -> float:
+    """Return the least of `least` and the bounds of these partial designs.
+
+    The bound is on the chance of failing, or else on the resource that takes `weights` cells for
+    each unit: the largest amount with which the chance of failing must exceed `ceiling`.
+    """
+    table, planes = bound_table.table, bound_table.planes
+    loads, cells = np.empty(len(planes)), np.empty(len(planes), np.int64)
+    for partial in range(len(used)):
+        weigh_loads(planes, used[partial], bound_table.rest[depth], loads)
+        arrivals = chances[partial]
+        failure = _least_failure(table, nodes, arrivals, heights, weights, least, loads, cells)
+        if of_failure:
+            least = min(least, failure)
+        elif failure <= ceiling:
+            too_little, enough = 0.0, least
+            for _ in range(_BISECTIONS):
+                amount = (too_little + enough) / 2
+                if (
+                    _least_failure(table, nodes, arrivals, heights, weights, amount, loads, cells)
+                    <= ceiling
+                ):
+                    enough = amount
+                else:
+                    too_little = amount
+            least = too_little
+    return least
+
+
+@inner
+def _least_failure(
+    table: Floats,
+    nodes: Ints,
+    chances: Floats,
+    heights: Floats,
+    weights: Floats,
+    amount: float,
+    loads: Floats,
+    cells: Ints,
+) -> float:
+    """Bound the chance of failing with this amount of the objective, or return inf if none fits."""
+    for plane in range(len(loads)):
+        left = heights[plane] + weights[plane] * amount * (1 + ROUNDING) - loads[plane]
+        if left < 0.0:
+            return np.inf
+        cells[plane] = int(min(left, table.shape[2] - 1.0))
+    return bound_failure(table, nodes, chances, cells)

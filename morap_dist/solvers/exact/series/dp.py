@@ -20,13 +20,13 @@ from morap_dist.solvers.exact.goal import (
     weighted_sums,
 )
 from morap_dist.solvers.exact.series.lagrangian import (
-    Choices,
     LagrangianRelaxation,
+    RowChoices,
+    cheapest_rows,
     choices_of,
     choices_within,
 )
 from morap_dist.solvers.exact.series.merge import Merger, PruningRules
-from morap_dist.solvers.exact.series.simplex import cheapest_rows
 from morap_dist.util.arrays import Designs, Floats, Ints
 
 # The partial designs remembered for tracing designs back: 480 MB.
@@ -35,10 +35,10 @@ MAX_TRAIL = 60_000_000
 _SUBSYSTEMS_PER_WIDTH = 3
 
 
-class Plan(NamedTuple):
+class PassPlan(NamedTuple):
     """The rows, the order of stages and the bounds for one pass."""
 
-    choices: Choices
+    choices: RowChoices
     # The subsystems to merge, in order. The others take their row in `base`.
     order: Ints
     base: Ints
@@ -64,7 +64,7 @@ class PassResult(NamedTuple):
     designs_at: Callable[[Ints], Designs]
 
 
-def plan_full_pass(goal: Goal) -> Plan | None:
+def plan_full_pass(goal: Goal) -> PassPlan | None:
     """Plan to merge all subsystems, pruning only by the limits. Return None if no design fits."""
     choices = choices_within(goal, goal.whole_box)
     if choices is None:
@@ -75,14 +75,14 @@ def plan_full_pass(goal: Goal) -> Plan | None:
     order = np.argsort(-np.diff(choices.first), kind="stable")
     planes, heights = np.eye(len(ceilings))[limited], ceilings[limited] * (1 + ROUNDING)
     base, offsets = choices.first[:-1], np.zeros(len(planes))
-    return Plan(
+    return PassPlan(
         choices, order, base, planes, heights, offsets, _compared_columns(goal, choices), True
     )
 
 
 def plan_bounded_pass(
     goal: Goal, boxes: Floats, relaxation: LagrangianRelaxation, width: int
-) -> Plan | None:
+) -> PassPlan | None:
     """Plan to merge only the rows that a design in the boxes can use. Return None if none fits."""
     choices = choices_within(goal, boxes.max(axis=0))
     if choices is None:
@@ -110,13 +110,13 @@ def plan_bounded_pass(
     heights = _highest_weights(boxes, planes) * (1 + ROUNDING)
     offsets = heights - weighted_sums(planes, relaxation.box)
     base = by_reduced_cost[choices.first[:-1]]
-    return Plan(
+    return PassPlan(
         choices, order, base, planes, heights, offsets, compared, len(order) == len(undecided)
     )
 
 
 def run_pass(
-    goal: Goal, plan: Plan, merger: Merger, budget: Budget, width: int | None
+    goal: Goal, plan: PassPlan, merger: Merger, budget: Budget, width: int | None
 ) -> PassResult | None:
     """Run the plan with at most `width` states a stage, or with all if `width` is None.
 
@@ -167,7 +167,7 @@ def run_pass(
     return PassResult(states[best], complete, lambda rows: _trace(plan, trail, best[rows]))
 
 
-def _room_by_stage(plan: Plan, budget: Budget) -> Floats | None:
+def _room_by_stage(plan: PassPlan, budget: Budget) -> Floats | None:
     """Return the most that a state may weigh, by stage and plane, or None if out of budget.
 
     That is the plane's height less the Lagrangian bound on the later stages.
@@ -184,7 +184,7 @@ def _room_by_stage(plan: Plan, budget: Budget) -> Floats | None:
     return plan.heights - rest[-2::-1]
 
 
-def _compared_columns(goal: Goal, choices: Choices) -> Ints:
+def _compared_columns(goal: Goal, choices: RowChoices) -> Ints:
     """Return the resources that rank designs, or whose limit these rows could break."""
     most = column_sums(np.maximum.reduceat(choices.values, choices.first[:-1]))
     matters = most * (1 + ROUNDING) > goal.tables.ceilings
@@ -197,7 +197,7 @@ def _highest_weights(boxes: Floats, planes: Floats) -> Floats:
     return -cheapest_rows(np.array([0, len(boxes)]), -boxes, planes)[0]
 
 
-def _trace(plan: Plan, trail: list[NDArray[np.int32]], states: Ints) -> Designs:
+def _trace(plan: PassPlan, trail: list[NDArray[np.int32]], states: Ints) -> Designs:
     """Follow the trail back from these final states, and return their designs."""
     rows, first, _ = plan.choices
     designs = np.tile(rows[plan.base].astype(np.int32), (len(states), 1))

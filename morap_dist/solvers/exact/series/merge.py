@@ -53,7 +53,7 @@ class MergeResult(NamedTuple):
     margins: Floats
 
 
-class _Scratch(NamedTuple):
+class _MergeScratch(NamedTuple):
     # A heap entry holds a stream's next sum: its first two columns, state, row and margin.
     heap: Floats
     staircase: Floats
@@ -72,7 +72,7 @@ class Merger:
             np.empty((size, columns)), np.empty((size, 2), np.int32), np.empty(size)
         )
         heap, staircase = np.empty((most_rows, 5)), np.empty((size + 1, 2))
-        self._scratch = _Scratch(
+        self._scratch = _MergeScratch(
             heap, staircase, np.empty(columns), np.empty(columns), np.empty(3, np.int64)
         )
         self._trees: dict[int, Tree] = {}
@@ -120,7 +120,7 @@ def _advance(
     compared: Ints,
     leeway: float,
     room: Floats,
-    scratch: _Scratch,
+    scratch: _MergeScratch,
     tree: Tree | None,
     kept: MergeResult,
 ) -> int:
@@ -179,7 +179,7 @@ def _advance(
 
 
 @inner
-def _start(scratch: _Scratch, streams: int) -> None:
+def _start(scratch: _MergeScratch, streams: int) -> None:
     """Put each stream on the heap before its first state, and empty the staircase."""
     heap, staircase, _, _, counts = scratch
     for row in range(streams):

@@ -4,8 +4,7 @@ Branch and bound is far stronger under several limits. The dynamic programme is 
 partial designs have the same totals: under one limit, or with subsystems that repeat. Each is a
 proof on its own, and they take turns by counted work until one of them ends.
 
-The dynamic programme is told nothing of the other's designs, and has the last word among optima
-that the tie rule cannot separate. Which of those is returned then does not depend on the turns.
+Among optima that the tie rule cannot separate, the first one found is returned.
 """
 
 from collections.abc import Callable
@@ -16,26 +15,17 @@ import numpy as np
 from morap_dist.pareto.archive import Archive
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import Goal
-from morap_dist.solvers.exact.incumbents import new_archive
-from morap_dist.solvers.exact.lower_bound import LowerBound
+from morap_dist.solvers.exact.incumbents import LowerBound, new_archive
 from morap_dist.solvers.exact.series.strategy import SeriesSearch
-from morap_dist.solvers.exact.series.tree.contenders import Contenders
 from morap_dist.solvers.exact.series.tree.search import TreeSearch
-from morap_dist.util.arrays import Designs
 
-# The dynamic programme may take this much work in all to choose among tied optima.
-TIE_WORK = 5_000_000_000
 # Branch and bound does this much before the turns begin, or the lesser if it is not the favourite.
 HEAD_START, SHORT_HEAD_START = 100_000_000, 10_000_000
 # The favourite does this many times the other's work.
 FAVOUR = 7
-# Where only a proof counts, the dynamic programme gets at least a quarter of the work.
-_PROOF_ONLY_FAVOUR = 3
 
 
-def solve_optimum(
-    goal: Goal, archive: Archive, bound: LowerBound, budget: Budget
-) -> Designs | None:
+def solve_optimum(goal: Goal, archive: Archive, bound: LowerBound, budget: Budget) -> bool:
     """Search for the optimum of a series system's tables.
 
     Parameters
@@ -51,8 +41,8 @@ def solve_optimum(
 
     Returns
     -------
-    ndarray of shape (1 or 0, subsystems), or None
-        The proven optimum, no rows if no design is feasible, or None without a proof.
+    bool
+        Whether the archive is proven to hold the optimum or, if empty, that no design is feasible.
     """
     return _Turns(goal, archive, bound, budget).run()
 
@@ -62,23 +52,21 @@ class _Turns:
 
     def __init__(self, goal: Goal, archive: Archive, bound: LowerBound, budget: Budget) -> None:
         self._goal, self._archive, self._budget = goal, archive, budget
-        self._contenders = Contenders(goal, archive)
-        self._tree = TreeSearch(goal, self._contenders, bound, budget)
+        self._tree = TreeSearch(goal, archive, bound, budget)
+        # The dynamic programme's own designs. The tree prunes with them too.
         self._merged = new_archive(goal)
         self._offered = self._merged.designs
-        self._share = _Share(budget)
+        self._share = _BudgetShare(budget)
 
-    def run(self) -> Designs | None:
+    def run(self) -> bool:
         merging, tree = SeriesSearch(self._goal, self._merged, self._share), self._tree
         merging.merge_if_small()
         self._share.give_way = self._let_tree_catch_up
         proven = merging.finish()
         self._offer_merged()
-        if proven:
-            return self._merged.designs
-        while tree.running and not self._budget.exhausted:
+        while not proven and tree.running and not self._budget.exhausted:
             tree.advance()
-        return self._archive.designs if tree.proven else None
+        return proven or tree.proven
 
     def _let_tree_catch_up(self) -> bool:
         """Give the tree its turn, and return whether the dynamic programme is no longer needed."""
@@ -86,12 +74,12 @@ class _Turns:
         self._offer_merged()
         while tree.running and tree.work < self._tree_quota() and not self._budget.exhausted:
             tree.advance()
-        return tree.proven and (not self._contenders.tied or self._share.work >= TIE_WORK)
+        return tree.proven
 
     def _offer_merged(self) -> None:
         if self._merged.designs is not self._offered:
             self._offered = self._merged.designs
-            self._contenders.offer(self._offered, self._budget)
+            self._tree.offer(self._offered)
 
     def _tree_quota(self) -> float:
         """Return the work that the tree should have done by now."""
@@ -102,9 +90,7 @@ class _Turns:
         # The dynamic programme is also the surer way to a first design.
         if self._has_repeats or not len(self._archive):
             return SHORT_HEAD_START + merged
-        if limits == 2 or self._contenders.tied:
-            return HEAD_START + merged
-        return HEAD_START + merged * (_PROOF_ONLY_FAVOUR if self._budget.proof_only else FAVOUR)
+        return HEAD_START + merged * (1 if limits == 2 else FAVOUR)
 
     @cached_property
     def _has_repeats(self) -> bool:
@@ -113,7 +99,7 @@ class _Turns:
         return len(set(map(bytes, least))) < 0.9 * len(least)
 
 
-class _Share(Budget):
+class _BudgetShare(Budget):
     """The dynamic programme's part of a budget. It counts its own work, and charges the whole."""
 
     def __init__(self, whole: Budget) -> None:

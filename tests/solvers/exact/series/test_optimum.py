@@ -7,8 +7,7 @@ import morap_dist as md
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import narrow_goal
-from morap_dist.solvers.exact.incumbents import new_archive
-from morap_dist.solvers.exact.lower_bound import LowerBound
+from morap_dist.solvers.exact.incumbents import LowerBound, new_archive
 from morap_dist.solvers.exact.series.optimum import solve_optimum
 from morap_dist.solvers.exact.solver import solve_reference, solve_within
 from tests.problem.random_problems import load
@@ -27,17 +26,14 @@ def five_limits():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_each_method_finds_the_optimum_and_the_turns_do_not_choose_among_ties(seed):
+def test_each_method_finds_the_optimum_alone_and_in_turns(seed):
     problem = load(many_limits(seed, 14))
     merged = solve(problem, NO_TREE)
     ranked = [problem.single_column, LOSS if problem.single_column else 1]
-    branched = solve(problem, TREE_ALONE)
-    assert merged.proven
-    assert branched.proven
-    np.testing.assert_allclose(branched.totals[:, ranked], merged.totals[:, ranked], 1e-12)
-    assert np.array_equal(solve(problem, {}).designs, merged.designs)
-    in_turns = solve(problem, IN_TURNS).designs
-    assert np.array_equal(in_turns, solve(problem, IN_TURNS | NO_TREE).designs)
+    for route in (TREE_ALONE, IN_TURNS, {}):
+        outcome = solve(problem, route)
+        assert merged.proven and outcome.proven
+        np.testing.assert_allclose(outcome.totals[:, ranked], merged.totals[:, ranked], 1e-12)
 
 
 def test_five_limits_take_a_fraction_of_the_dynamic_programmes_work():
@@ -71,8 +67,8 @@ def test_plain_tables_can_be_searched():
     )
     archive = new_archive(goal)
     with patched(TREE_ALONE):
-        designs = solve_optimum(goal, archive, LowerBound(goal, archive), Budget())
-    assert designs.tolist() == [[1, 3]]
+        assert solve_optimum(goal, archive, LowerBound(goal, archive), Budget())
+    assert archive.designs.tolist() == [[1, 3]]
 
 
 def test_prasad_and_kuos_problem_has_the_optimum_that_highs_finds():

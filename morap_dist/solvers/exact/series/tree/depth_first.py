@@ -6,15 +6,15 @@ import numpy as np
 
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING
-from morap_dist.solvers.exact.series.tree.branching import split_rows
-from morap_dist.solvers.exact.series.tree.dual_simplex import raise_bound
+from morap_dist.solvers.exact.series.tree.dual_simplex import measure_slopes, raise_bound
 from morap_dist.solvers.exact.series.tree.node import (
     ARTIFICIAL,
     Indices,
-    Node,
+    TreeNode,
     drop_row,
     fix_by_reduced_cost,
     price_rows,
+    weigh_limits,
 )
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner, kernel
@@ -24,6 +24,8 @@ _MOST_FOUND = 64
 _COUNT, _DEPTH, _NODES, _FOUND = range(4)
 # The search is over at this depth.
 _FINISHED = -1
+# A share that is nearer than this to 0 or 1 counts as whole.
+_FRACTIONAL = 1e-6
 
 
 class _Stack(NamedTuple):
@@ -67,7 +69,7 @@ class DepthFirst:
     ) -> None:
         (rows, columns), subsystems, limits = values.shape, len(first) - 1, len(box) - 1
         reals, integers = np.empty((2 + limits, columns)), np.empty((2, limits), np.int64)
-        self._node = Node(
+        self._node = TreeNode(
             values, np.repeat(np.arange(subsystems, dtype=np.uint32), np.diff(first)), box.copy(),
             np.empty(rows, np.uint32), reals[0], reals[1], reals[2:], integers[0], integers[1],
             np.empty(subsystems, np.uint32), np.empty(subsystems), np.empty(subsystems, np.int64),
@@ -122,7 +124,7 @@ class DepthFirst:
 
 
 @kernel
-def _advance(node: Node, stack: _Stack, finds: _Finds, cursor: Ints, most_work: int) -> int:
+def _advance(node: TreeNode, stack: _Stack, finds: _Finds, cursor: Ints, most_work: int) -> int:
     """Search nodes until none is left, or the work or the memory is used up. Return the work."""
     count, depth, found, work = cursor[_COUNT], cursor[_DEPTH], 0, 0
     columns = len(node.box)
@@ -145,7 +147,7 @@ def _advance(node: Node, stack: _Stack, finds: _Finds, cursor: Ints, most_work: 
                 count = _enter_second_child(node, stack, depth)
         else:
             work += count * (columns + 4)
-            subsystem, start = split_rows(node, count)
+            subsystem, start = _split_rows(node, count)
             count = _enter_first_child(node, stack, depth, subsystem, start, count)
             depth += 1
     cursor[_COUNT], cursor[_DEPTH], cursor[_FOUND] = count, depth, found
@@ -154,7 +156,7 @@ def _advance(node: Node, stack: _Stack, finds: _Finds, cursor: Ints, most_work: 
 
 @inlined
 def _enter_first_child(
-    node: Node, stack: _Stack, depth: int, subsystem: int, start: int, count: int
+    node: TreeNode, stack: _Stack, depth: int, subsystem: int, start: int, count: int
 ) -> int:
     """Save the node, drop its rows from `start` on, and return the count."""
     for place in range(len(stack.reals)):
@@ -168,7 +170,7 @@ def _enter_first_child(
 
 
 @inlined
-def _enter_second_child(node: Node, stack: _Stack, depth: int) -> int:
+def _enter_second_child(node: TreeNode, stack: _Stack, depth: int) -> int:
     """Restore a node, drop the subsystem's rows that its first child had, and return the count."""
     for place in range(len(stack.reals)):
         stack.reals[place] = stack.saved_reals[depth, place]
@@ -182,7 +184,7 @@ def _enter_second_child(node: Node, stack: _Stack, depth: int) -> int:
 
 
 @inner
-def _report_design(node: Node, finds: _Finds, slot: int, is_leaf: bool) -> bool:
+def _report_design(node: TreeNode, finds: _Finds, slot: int, is_leaf: bool) -> bool:
     """Round the relaxation's solution, and return whether that gives a design to report.
 
     A leaf's design is reported if it may lie in the box, and any other if it is the best so far.
@@ -216,3 +218,42 @@ def _report_design(node: Node, finds: _Finds, slot: int, is_leaf: bool) -> bool:
         wanted[0] = totals[0] - finds.improvement
         node.box[0] = min(node.box[0], wanted[0])
     return is_best or is_leaf
+
+
+@inner
+def _split_rows(node: TreeNode, count: int) -> tuple[int, int]:
+    """Move some rows of one free subsystem to the end of the active ones, but never all of them.
+
+    Return the subsystem, and the place where those rows start. The first child does without them.
+    """
+    position = _choose_position(node)
+    if position >= 0:
+        # Rows are split by how far they go from the key towards the basic row, so that neither
+        # child can make up the relaxation's mixture. The side nearer to it is searched first.
+        measure_slopes(node, count, position)
+        key, share = node.basic_keys[position], node.shares[position]
+        subsystem, start = node.owners[key], count
+        for place in range(count - 1, -1, -1):
+            row = node.active[place]
+            is_beyond = node.slopes[row] - node.slopes[key] > share
+            if node.owners[row] == subsystem and is_beyond != (share > 0.5):
+                start -= 1
+                node.active[place], node.active[start] = node.active[start], row
+        if 0 < count - start < node.sizes[subsystem]:
+            return subsystem, start
+    # The relaxation's solution is a design, but others may tie with it.
+    return node.owners[node.active[count - 1]], count - 1
+
+
+@inlined
+def _choose_position(node: TreeNode) -> int:
+    """Return the fractional basic row whose rounding moves the totals furthest, or else -1."""
+    chosen, furthest = -1, 0.0
+    for position in range(len(node.basic)):
+        share = node.shares[position]
+        if node.basic[position] >= 0 and _FRACTIONAL < share < 1 - _FRACTIONAL:
+            # The steepest-edge distances of the two children, multiplied.
+            length = weigh_limits(node.inverse, position, node.inverse[position])
+            if share * (1 - share) > furthest * length:
+                chosen, furthest = position, share * (1 - share) / length
+    return chosen

@@ -9,7 +9,7 @@ import numpy as np
 
 from morap_dist.solvers.exact.series.tree.node import (
     ARTIFICIAL,
-    Node,
+    TreeNode,
     exchange_key,
     move_key,
     weigh_limits,
@@ -21,7 +21,7 @@ _MOST_PASSES_PER_COLUMN = 20
 
 
 @inner
-def raise_bound(node: Node, count: int, room: float) -> int:
+def raise_bound(node: TreeNode, count: int, room: float) -> int:
     """Improve the prices until they are optimal or leave no room. Return the passes over the rows.
 
     It starts from the keys and the priced totals of `price_rows`, and leaves the relaxation's
@@ -62,7 +62,7 @@ def raise_bound(node: Node, count: int, room: float) -> int:
 
 
 @inlined
-def measure_slopes(node: Node, count: int, position: int) -> None:
+def measure_slopes(node: TreeNode, count: int, position: int) -> None:
     """Write how fast each active row's priced total changes along this row of the inverse."""
     direction = node.inverse[position]
     for place in range(count):
@@ -71,7 +71,7 @@ def measure_slopes(node: Node, count: int, position: int) -> None:
 
 
 @inlined
-def _choose_leaving(node: Node) -> tuple[int, float]:
+def _choose_leaving(node: TreeNode) -> tuple[int, float]:
     """Make the most infeasible basic variable, by steepest edge, artificial and negative.
 
     Return its position and its distance from 0, or -1 if the basis is feasible.
@@ -108,7 +108,7 @@ def _choose_leaving(node: Node) -> tuple[int, float]:
 
 
 @inlined
-def _test_ratios(node: Node, count: int, leaving: int) -> tuple[int, float]:
+def _test_ratios(node: TreeNode, count: int, leaving: int) -> tuple[int, float]:
     """Return the row or slack whose reduced cost first falls to 0, and the step that takes it."""
     entering, step = ARTIFICIAL, np.inf
     for column in range(1, len(node.prices)):
@@ -125,7 +125,7 @@ def _test_ratios(node: Node, count: int, leaving: int) -> tuple[int, float]:
 
 
 @inlined
-def _is_basic_key(node: Node, key: int) -> bool:
+def _is_basic_key(node: TreeNode, key: int) -> bool:
     found = False
     for position in range(len(node.basic)):
         found |= (node.basic[position] >= 0) & (node.basic_keys[position] == key)
@@ -133,7 +133,7 @@ def _is_basic_key(node: Node, key: int) -> bool:
 
 
 @inlined
-def _pivot(node: Node, leaving: int, entering: int) -> None:
+def _pivot(node: TreeNode, leaving: int, entering: int) -> None:
     inverse, column = node.inverse, node.column
     if entering >= 0:
         key = node.basic_keys[leaving] = node.keys[node.owners[entering]]

@@ -1,17 +1,31 @@
 """The knapsack of one objective in one box: its table, its root's prices and its reduced costs."""
 
+import math
+
 import numpy as np
 
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, column_sums, weighted_sums
-from morap_dist.solvers.exact.series.lagrangian import LIMIT_SHRINK_RATE, Choices
-from morap_dist.solvers.exact.series.simplex import cheapest_rows, solve_relaxation
-from morap_dist.solvers.exact.series.tree.lattice import find_step, round_down
-from morap_dist.util.arrays import Floats, Ints
+from morap_dist.solvers.exact.series.lagrangian import (
+    LIMIT_SHRINK_RATE,
+    RowChoices,
+    cheapest_rows,
+    solve_relaxation,
+)
+from morap_dist.util.arrays import Flags, Floats, Ints
 
 # The relaxation is solved again on a finer scale while its value is below this share of the scale.
 _COARSE = 1e-4
 _MOST_SCALES = 6
+# Totals of amounts such as whole kilograms or cents can only be multiples of one step. This is the
+# share of a step by which a total may miss its multiple.
+MARGIN = 1e-3
+# Each amount is this close to its multiple, relatively, and a step is at least this share of the
+# largest total. Sums of up to tens of thousands of amounts then stay within MARGIN.
+_CLOSE = 1e-14
+_FINEST = 1e-8
+_SCALES = 10.0 ** np.arange(7)
+_SAMPLE = 32
 
 
 class Knapsack:
@@ -22,7 +36,7 @@ class Knapsack:
     column
         The objective's column in the goal's tables.
     rows, first, values
-        As in `Choices`, with the objective in column 0.
+        As in `RowChoices`, with the objective in column 0.
     box, safe
         The totals beyond which no design is sought, and those within which one is surely feasible.
     step
@@ -31,7 +45,7 @@ class Knapsack:
         The best prices so far, the Lagrangian bound that they give, and each row's excess.
     """
 
-    def __init__(self, choices: Choices, column: int, box: Floats, budget: Budget) -> None:
+    def __init__(self, choices: RowChoices, column: int, box: Floats, budget: Budget) -> None:
         self.column, (self.rows, self.first, values) = column, choices
         binds = column_sums(np.maximum.reduceat(values, self.first[:-1])) * (1 + ROUNDING) > box
         columns = [column, *(each for each in np.flatnonzero(binds).tolist() if each != column)]
@@ -85,3 +99,34 @@ class Knapsack:
                 break
             scales[0] = max(scales[0] * _COARSE, SMALLEST_BOUND)
         return prices
+
+
+def find_step(amounts: Floats, largest_total: float) -> float:
+    """Return the largest decimal of which all amounts are multiples, or 0 if none is of use.
+
+    Examples
+    --------
+    >>> find_step(np.array([0.1 + 0.2, 1.5, 0.0]), 100.0), find_step(np.array([1 / 3, 1.0]), 100.0)
+    (0.3, 0.0)
+    """
+    for scale in _SCALES[_are_whole(_SCALES[:, None] * amounts[:_SAMPLE])].tolist():
+        scaled = amounts * scale
+        if scaled.max() < 2**53 and _are_whole(scaled):
+            step = int(np.gcd.reduce(np.rint(scaled).astype(np.int64))) / scale
+            return step if step >= _FINEST * largest_total else 0.0
+    return 0.0
+
+
+def round_down(limit: float, step: float) -> float:
+    """Return the highest multiple of the step that the limit may let through, plus the margin.
+
+    Examples
+    --------
+    >>> round_down(10.7, 2.0), round_down(10.7, 0.0)
+    (10.002, 10.7)
+    """
+    return (math.floor(limit / step + MARGIN) + MARGIN) * step if step else limit
+
+
+def _are_whole(numbers: Floats) -> Flags | np.bool_:
+    return (np.abs(numbers - np.rint(numbers)) <= _CLOSE * numbers).all(axis=-1)

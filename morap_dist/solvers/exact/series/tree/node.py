@@ -21,7 +21,7 @@ ARTIFICIAL = -1
 Indices = NDArray[np.uint32]
 
 
-class Node(NamedTuple):
+class TreeNode(NamedTuple):
     """The node in hand, with the table that it draws on."""
 
     values: Floats
@@ -56,7 +56,7 @@ class Node(NamedTuple):
 
 
 @inner
-def price_rows(node: Node, count: int, choose_keys: bool) -> float:
+def price_rows(node: TreeNode, count: int, choose_keys: bool) -> float:
     """Price the active rows, and return the room that the Lagrangian bound leaves in the box.
 
     The priced total of a design of this node is the bound plus its rows' reduced costs. So if the
@@ -98,7 +98,7 @@ def price_rows(node: Node, count: int, choose_keys: bool) -> float:
 
 
 @inner
-def fix_by_reduced_cost(node: Node, count: int, room: float) -> int:
+def fix_by_reduced_cost(node: TreeNode, count: int, room: float) -> int:
     """Drop the rows that the room rules out, and fix subsystems left with one. Return the count."""
     owners, active = node.owners, node.active
     for place in range(count - 1, -1, -1):
@@ -119,7 +119,7 @@ def fix_by_reduced_cost(node: Node, count: int, room: float) -> int:
 
 
 @inlined
-def drop_row(node: Node, count: int, place: int) -> int:
+def drop_row(node: TreeNode, count: int, place: int) -> int:
     """Take the active row at this place out of the node and its basis, and return the new count."""
     row = node.active[place]
     node.active[place], node.active[count - 1] = node.active[count - 1], row
@@ -132,7 +132,7 @@ def drop_row(node: Node, count: int, place: int) -> int:
 
 
 @inlined
-def exchange_key(node: Node, position: int) -> None:
+def exchange_key(node: TreeNode, position: int) -> None:
     """Make the basic row at this position its subsystem's key, and the old key basic."""
     inverse, row, key = node.inverse, node.basic[position], node.basic_keys[position]
     for column in range(inverse.shape[1]):
@@ -146,7 +146,7 @@ def exchange_key(node: Node, position: int) -> None:
 
 
 @inlined
-def move_key(node: Node, row: int) -> None:
+def move_key(node: TreeNode, row: int) -> None:
     """Make this row the key of its subsystem in `keys` and `totals`."""
     key = node.keys[node.owners[row]]
     for column in range(len(node.totals)):

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from morap_dist.pareto.archive import Archive
+from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.solvers.exact.goal import ROUNDING, Goal
-from morap_dist.solvers.exact.lower_bound import LowerBound
+from morap_dist.solvers.exact.incumbents import LowerBound
 from morap_dist.solvers.exact.series.lagrangian import choices_within
-from morap_dist.solvers.exact.series.tree.contenders import Contenders
 from morap_dist.solvers.exact.series.tree.depth_first import DepthFirst
-from morap_dist.solvers.exact.series.tree.knapsack import Knapsack
-from morap_dist.solvers.exact.series.tree.lattice import MARGIN, round_down
-from morap_dist.util.arrays import Floats
+from morap_dist.solvers.exact.series.tree.knapsack import MARGIN, Knapsack, round_down
+from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.deterministic_math import exp_each, log_each
 
 # Each round should have about this many times the nodes of the one before.
@@ -45,10 +45,8 @@ class TreeSearch:
         The work that this search has charged to the budget.
     """
 
-    def __init__(
-        self, goal: Goal, contenders: Contenders, bound: LowerBound, budget: Budget
-    ) -> None:
-        self._goal, self._contenders, self._bound, self._budget = goal, contenders, bound, budget
+    def __init__(self, goal: Goal, archive: Archive, bound: LowerBound, budget: Budget) -> None:
+        self._goal, self._archive, self._bound, self._budget = goal, archive, bound, budget
         self.running, self.proven, self.work = True, False, 0
         self._steps = self._run()
 
@@ -61,6 +59,15 @@ class TreeSearch:
             self.running = False
         self.work += self._budget.work - before
 
+    def offer(self, designs: Designs) -> None:
+        """Evaluate designs, which need not be feasible, and keep the best as the incumbent."""
+        self._archive.add(designs, evaluate(self._goal.tables, designs)[0])
+        self._budget.spend(150_000 + 10 * designs.size)
+
+    def _best(self, column: int) -> float:
+        """Return the incumbent's total in this column, or inf if there is no incumbent."""
+        return float(self._archive.totals[:, column].min(initial=np.inf))
+
     def _run(self) -> Iterator[None]:
         column, box = self._goal.ranked[0], self._goal.whole_box.copy()
         if knapsack := self._build_knapsack(column, box):
@@ -70,13 +77,13 @@ class TreeSearch:
             for value in self._deepen(knapsack, step):
                 self._bound.raise_to(value)
                 yield
-            if step and (least := self._contenders.best(column)) < np.inf:
+            if step and (least := self._best(column)) < np.inf:
                 self._bound.raise_to(least)
                 box[column] = min(box[column], least + step / 2)
                 if knapsack := self._build_knapsack(LOSS, box):
                     yield from (None for _ in self._deepen(knapsack, 0.0))
         # Certain failures tie however many of them a design has, which sums cannot express.
-        self.proven = not CERTAIN_FAILURE <= self._contenders.best(LOSS) < np.inf
+        self.proven = not CERTAIN_FAILURE <= self._best(LOSS) < np.inf
 
     def _build_knapsack(self, column: int, box: Floats) -> Knapsack | None:
         choices = choices_within(self._goal, box)
@@ -91,11 +98,11 @@ class TreeSearch:
         tree = DepthFirst(knapsack.first, knapsack.values, knapsack.box, knapsack.safe, improvement)
 
         def ceiling() -> float:
-            return min(knapsack.box[0], self._contenders.best(knapsack.column) - improvement)
+            return min(knapsack.box[0], self._best(knapsack.column) - improvement)
 
         def explore(work: int) -> None:
             if len(found := tree.advance(ceiling(), work, budget)):
-                self._contenders.offer(knapsack.rows[found].astype(np.int32), budget)
+                self.offer(knapsack.rows[found].astype(np.int32))
             if tree.out_of_memory:
                 raise _TooDeep
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.ranged.branching import choose_branch
-from morap_dist.solvers.exact.ranged.cells import HIGH, LOG_FAILS, LOW, SUBSYSTEM, UNITS, field
-from morap_dist.solvers.exact.ranged.incumbent import Goal, offer
-from morap_dist.solvers.exact.ranged.network_bound import FAILING, WORKING
-from morap_dist.solvers.exact.ranged.network_node import choose_plane, drop_cells, sift_by_plane
-from morap_dist.solvers.exact.ranged.node import (
+from morap_dist.solvers.exact.rrap.branching import choose_branch
+from morap_dist.solvers.exact.rrap.cells import HIGH, LOG_FAILS, LOW, SUBSYSTEM, UNITS, field
+from morap_dist.solvers.exact.rrap.incumbent import RrapGoal, offer
+from morap_dist.solvers.exact.rrap.network_bound import FAILING, WORKING
+from morap_dist.solvers.exact.rrap.network_node import choose_plane, drop_cells, sift_by_plane
+from morap_dist.solvers.exact.rrap.node import (
     MEAN_LOG_FAILS,
     MEAN_RELIABILITY,
     MEAN_UNITS,
@@ -19,8 +19,8 @@ from morap_dist.solvers.exact.ranged.node import (
     UNITS_SPREAD,
     NodeState,
 )
-from morap_dist.solvers.exact.ranged.programme import new_programme
-from morap_dist.solvers.exact.ranged.space import Space
+from morap_dist.solvers.exact.rrap.programme import new_programme
+from morap_dist.solvers.exact.rrap.space import CellSpace
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each
 
@@ -37,7 +37,7 @@ _ROUND_WORK, _CELL_WORK, _HALVING_WORK = 300_000, 300, 2000
 class PlaneMethod:
     """One search's way to treat a node. `state.bound` holds the parent's bound, then the node's."""
 
-    def __init__(self, space: Space, goal: Goal, state: NodeState) -> None:
+    def __init__(self, space: CellSpace, goal: RrapGoal, state: NodeState) -> None:
         self._space, self._goal, self._state = space, goal, state
         self._programme = new_programme(len(state.lowest), len(goal.columns))
         # From the last round: the cells before they were halved, and whether it gave a design.
@@ -55,12 +55,12 @@ class PlaneMethod:
         space, goal, state = self._space, self._goal, self._state
         for _ in range(_MOST_ROUNDS if prices.any() else _MOST_FIRST_ROUNDS):
             budget.spend(_ROUND_WORK + _CELL_WORK * len(cells))
-            cells = cells[: drop_cells(space.ranged, goal, cells, state)]
+            cells = cells[: drop_cells(space.rrap, goal, cells, state)]
             if not len(cells):
                 break
             if (constant := self._choose_plane(cells, prices, budget)) == -math.inf:
                 return cells, False
-            self._is_reached = offer(space.ranged, goal, state.genes, state.totals, space.work)
+            self._is_reached = offer(space.rrap, goal, state.genes, state.totals, space.work)
             settled = self._is_reached or state.mix[UNITS_SPREAD].max() > _WHOLE
             marks = np.empty(len(cells), bool)
             count, halved, error = sift_by_plane(goal, cells, constant, state, marks, bool(settled))
@@ -83,7 +83,7 @@ class PlaneMethod:
         programme.effort[0] = 0
         node = (self._goal, cells, prices, self._state)
         constant = choose_plane(
-            space.ranged.diagram, *node, programme, space.expansions, scale, distance
+            space.rrap.diagram, *node, programme, space.expansions, scale, distance
         )
         budget.spend(programme.effort[0])
         return constant

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from morap_dist.problem.ranged.program import (
+from morap_dist.problem.rrap.program import (
     ADD,
     CONSTANT,
     DIVIDE,

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.evaluator import loss_of
-from morap_dist.problem.ranged.evaluator import RangedTables, group_chances
-from morap_dist.problem.ranged.program import Program, run_formula
+from morap_dist.problem.rrap.evaluator import RrapTables, group_chances
+from morap_dist.problem.rrap.program import Program, run_formula
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.problem.tables import CERTAIN_FAILURE
-from morap_dist.solvers.exact.ranged.enclosure import bound_rounding, enclose
+from morap_dist.solvers.exact.rrap.enclosure import bound_rounding, enclose
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import log
 from morap_dist.util.jit import inner, kernel
@@ -33,19 +33,19 @@ AT_LOW, AT_HIGH, ERROR, LEAST = range(4)
 # Stands for the logarithm of a chance of 0.
 LOG_ZERO = -745.0
 # Rounding may put a line above an amount by this share of it. A line is lowered by any more. The
-# limits' tolerance is 100 times as wide, and solver.py takes twice the share off the final bound.
+# limits' tolerance is 100 times as wide, and optimum.py takes twice the share off its bound.
 ROUNDING_MARGIN = 1e-11
 
 
-class Scratch(NamedTuple):
+class CellScratch(NamedTuple):
     values: Floats
     enclosures: Floats
     tally: Floats
 
 
-def new_scratch(ranged: RangedTables) -> Scratch:
-    steps = len(ranged.program.actions)
-    return Scratch(np.zeros(steps), np.zeros((steps, 4)), np.zeros(ranged.needed.max() + 1))
+def new_scratch(rrap: RrapTables) -> CellScratch:
+    steps = len(rrap.program.actions)
+    return CellScratch(np.zeros(steps), np.zeros((steps, 4)), np.zeros(rrap.needed.max() + 1))
 
 
 def field(column: int) -> int:
@@ -56,14 +56,14 @@ def field(column: int) -> int:
 field_of = inner(field)
 
 
-def whole_ranges(ranged: RangedTables) -> Floats:
+def whole_ranges(rrap: RrapTables) -> Floats:
     """Return a cell for each subsystem and number of units. It gets its lines when halved."""
-    count = len(ranged.needed)
-    owners = np.arange(count).repeat(np.diff(ranged.first))
-    cells = np.zeros((len(owners), field(len(ranged.ceilings))))
+    count = len(rrap.needed)
+    owners = np.arange(count).repeat(np.diff(rrap.first))
+    cells = np.zeros((len(owners), field(len(rrap.ceilings))))
     cells[:, SUBSYSTEM], cells[:, ROW] = owners, np.arange(len(owners))
-    cells[:, UNITS] = cells[:, ROW] + (ranged.lower[:count] - ranged.first[:-1])[owners]
-    cells[:, LOW], cells[:, HIGH] = ranged.lower[count + owners], ranged.upper[count + owners]
+    cells[:, UNITS] = cells[:, ROW] + (rrap.lower[:count] - rrap.first[:-1])[owners]
+    cells[:, LOW], cells[:, HIGH] = rrap.lower[count + owners], rrap.upper[count + owners]
     return cells
 
 
@@ -80,7 +80,7 @@ def can_halve(cell: Floats) -> bool:
 
 @kernel
 def halve_cells(
-    program: Program, needed: Ints, cells: Floats, chosen: Flags, scratch: Scratch
+    program: Program, needed: Ints, cells: Floats, chosen: Flags, scratch: CellScratch
 ) -> Floats:
     """Return the cells, with each chosen one replaced by its two halves."""
     count = len(cells)
@@ -138,7 +138,7 @@ def amount_at(
 
 
 @inner
-def _fill_resources(cell: Floats, program: Program, scratch: Scratch) -> None:
+def _fill_resources(cell: Floats, program: Program, scratch: CellScratch) -> None:
     row, width = int(cell[ROW]), cell[HIGH] - cell[LOW]
     cell[MAY_FALL], was_accurate, cell[_IS_ACCURATE] = 0.0, cell[_IS_ACCURATE], 1.0
     for resource in range(len(program.starts) - 1):

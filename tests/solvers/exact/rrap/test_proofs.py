@@ -1,4 +1,4 @@
-"""The exact solver with reliability_range, against known optima and against a grid."""
+"""The exact solver with reliability_range, against known optima and against brute force."""
 
 import csv
 import itertools
@@ -12,7 +12,8 @@ from morap_dist.problem.design import assess
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.util.errors import InputError
-from tests.problem.ranged.samples import STANDARD_COST, load_ranged
+from tests.solvers.exact.rrap import brute_force
+from tests.solvers.exact.rrap.brute_force import STANDARD_COST, rrap_case
 
 ANSWERS = Path(__file__).parents[1] / "answers" / "rrap.csv"
 KNOWN = list(csv.reader(ANSWERS.read_text().splitlines()))[1:]
@@ -32,14 +33,29 @@ SHAPES = {
 }
 
 
-def grid(problem, single=False):
-    """The totals of every feasible design whose reliabilities are among twelve."""
-    lower, upper = problem.ranged.lower, problem.ranged.upper
-    axes = [np.arange(lower[s], upper[s] + 1) for s in range(3)]
-    axes += [1 - np.geomspace(1 - lower[3], 1 - upper[3], 12)] * 3
-    genes = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 6).clip(lower, upper)
-    totals, violations = problem.evaluate_designs(genes, single=single)
-    return totals[violations == 0]
+def check_optimum(case):
+    """Hold the optimum, its bound, and the bounds of searches that are cut short to brute force."""
+    problem, name, least = (
+        md.load_problem(case),
+        brute_force.target(case),
+        brute_force.optimum(case),
+    )
+
+    def bound_of(outcome):
+        return -np.expm1(-outcome.bound) if name == "unreliability" else outcome.bound
+
+    outcome = solve_within(problem, whole := Budget(), single=True)
+    design = brute_force.read_designs(problem.design_texts(outcome.designs))
+    [found] = brute_force.figure(case, name, *design)
+    assert outcome.proven
+    assert brute_force.is_feasible(case, *design, single=True, tolerance=1.1e-9)
+    assert problem.columns(outcome.totals)[name] == pytest.approx([found], rel=1e-12)
+    assert found * (1 - problem.optimum_tolerance) <= bound_of(outcome) <= min(found, least)
+    # Brute force comes this close, so a bound that was too high by more would be caught.
+    assert least <= found * (1 + 1e-5)
+    for share in (0.01, 0.1, 0.5):
+        cut = solve_within(problem, Budget(allowance=share * whole.work), single=True)
+        assert 0 < bound_of(cut) <= least
 
 
 @pytest.mark.parametrize(("name", "cost", "reliability"), KNOWN)
@@ -58,31 +74,21 @@ def test_the_known_optima_are_proven_within_the_stated_limits(name, cost, reliab
 
 
 @pytest.mark.parametrize(("cost", "shape"), list(itertools.product(COSTS, SHAPES)))
-def test_no_design_of_a_grid_beats_the_optimum_or_its_bound(tmp_path, cost, shape):
+def test_brute_force_finds_the_optimum_and_never_beats_a_bound(cost, shape):
     limit = COSTS[cost] * (1.3 if shape == "voting" else 1)
-    problem = load_ranged(tmp_path, cost=cost, limits={"cost": limit}, **SHAPES[shape])
-    outcome, least = md.solve(problem, single=True).outcome, grid(problem)[:, 0].min()
-    assert outcome.proven
-    assert outcome.bound <= min(least, outcome.totals[0, 0])
-    assert outcome.totals[0, 0] <= least * (1 + problem.optimum_tolerance)
+    check_optimum(rrap_case(cost=cost, limits={"cost": limit}, **SHAPES[shape]))
 
 
 @pytest.mark.parametrize("shape", ["series", "network"])
 @pytest.mark.parametrize("target", ["cost", "weight"])
-def test_a_resource_is_minimised_under_a_floor(tmp_path, shape, target):
+def test_a_resource_is_minimised_under_a_floor(shape, target):
     single = {"optimize": target, "min_reliability": 0.95}
-    problem = load_ranged(tmp_path, limits={"cost": 200}, single_objective=single, **SHAPES[shape])
-    outcome, column = md.solve(problem, single=True).outcome, problem.single_column
-    assert outcome.proven
-    assert outcome.bound <= outcome.totals[0, column] <= grid(problem, True)[:, column].min()
+    check_optimum(rrap_case(limits={"cost": 200}, single_objective=single, **SHAPES[shape]))
 
 
-def test_two_limits_may_both_depend_on_the_reliability(tmp_path):
+def test_two_limits_may_both_depend_on_the_reliability():
     power = {"power": "weight^2 * n / sqrt(failure_probability)"}
-    problem = load_ranged(tmp_path, resources=power, limits={"cost": 60, "power": 260})
-    outcome = md.solve(problem, single=True).outcome
-    assert outcome.proven
-    assert outcome.totals[0, 0] <= grid(problem)[:, 0].min()
+    check_optimum(rrap_case(resources=power, limits={"cost": 60, "power": 260}))
 
 
 @pytest.mark.parametrize("single", [False, True])
@@ -101,17 +107,21 @@ def test_limits_that_conflict_are_proven_infeasible(single):
         {"cost": "n + reliability", "max_units": 2},
     ],
 )
-def test_the_front_covers_every_design_of_a_grid_within_its_gap(tmp_path, keys):
-    problem = load_ranged(tmp_path, **keys)
-    result, count = md.solve(problem), len(problem.objectives)
+def test_the_front_covers_every_design_of_a_grid_within_its_gap(keys):
+    case = rrap_case(**keys)
+    result = md.solve(case)
     assert result.proven
-    assert result.gap <= problem.front_gap
-    points, designs = result.outcome.totals[:, :count].copy(), grid(problem)[:, :count]
-    for each in (points, designs):
-        each[:, 0] = -np.expm1(-each[:, 0])
+    assert result.gap <= result.problem.front_gap
+    front, grid = brute_force.read_designs(result.front["design"]), brute_force.grid(case)
+    assert brute_force.is_feasible(case, *front, tolerance=1.1e-9).all()
+    names = ["unreliability", *result.problem.objectives[1:]]
+    points, designs = (
+        np.column_stack([brute_force.figure(case, name, *each) for name in names])
+        for each in (front, grid)
+    )
     assert len(designs) > 100
-    for design in designs:
-        assert (points <= design * (1 + result.gap)).all(axis=1).any()
+    for some in np.array_split(designs[:, None] * (1 + result.gap), 50):
+        assert (points <= some).all(axis=2).any(axis=1).all()
 
 
 def test_a_search_that_is_cut_short_keeps_a_valid_bound():
@@ -130,6 +140,6 @@ def test_a_search_that_is_cut_short_keeps_a_valid_bound():
         "n * (reliability + 0.1 * min(1, 1e12 * (reliability - 0.71234)^2))",
     ],
 )
-def test_a_formula_that_falls_is_refused(tmp_path, cost):
+def test_a_formula_that_falls_is_refused(cost):
     with pytest.raises(InputError, match=r"resources\.cost = .* falls from"):
-        md.solve(load_ranged(tmp_path, cost=cost), single=True)
+        md.solve(rrap_case(cost=cost), single=True)

@@ -10,12 +10,13 @@ import numpy as np
 
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.ranged.branching import choose_branch
-from morap_dist.solvers.exact.ranged.incumbent import Goal, offer
-from morap_dist.solvers.exact.ranged.node import new_state, tighten
-from morap_dist.solvers.exact.ranged.planes import PlaneMethod
-from morap_dist.solvers.exact.ranged.space import Space
-from morap_dist.solvers.exact.ranged.symmetry import drop_unsorted
+from morap_dist.solvers.exact.rrap.branching import choose_branch
+from morap_dist.solvers.exact.rrap.incumbent import RrapGoal, offer
+from morap_dist.solvers.exact.rrap.node import MEAN_UNITS, new_state, tighten
+from morap_dist.solvers.exact.rrap.planes import PlaneMethod
+from morap_dist.solvers.exact.rrap.space import CellSpace
+from morap_dist.solvers.exact.rrap.symmetry import drop_unsorted
+from morap_dist.solvers.watch import Standing
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each, log1p_each
 
@@ -29,9 +30,11 @@ _SMALL_NETWORK, _NODES_BEFORE_PLANES = 10, 5000
 _MOST_SUBSYSTEMS, _MOST_DIAGRAM_NODES = 100, 50_000
 # A search that gets this far looks for identical subsystems.
 _NODES_BEFORE_TWINS = 200
+# A total of units that is nearer than this to a whole number is not divided.
+_NEARLY_WHOLE = 1e-3
 
 
-class Node(NamedTuple):
+class OpenNode(NamedTuple):
     """An open node, with its parent's bound."""
 
     bound: float
@@ -43,7 +46,7 @@ class Node(NamedTuple):
     prices: Floats | None
 
 
-class Search:
+class CellSearch:
     """The search for the least total of one column under ceilings.
 
     Invariant: a feasible design that beats the best by more than `tolerance`, relatively, lies in
@@ -53,7 +56,7 @@ class Search:
 
     def __init__(
         self,
-        space: Space,
+        space: CellSpace,
         column: int,
         ceilings: Floats,
         tolerance: float,
@@ -61,16 +64,16 @@ class Search:
         cells: Floats | None = None,
     ) -> None:
         """Start from the designs `starts`, which need not be feasible, and search `cells`."""
-        self._space, subsystems = space, len(space.ranged.needed)
+        self._space, subsystems = space, len(space.rrap.needed)
         limited = [each for each in np.flatnonzero(np.isfinite(ceilings)) if each != column]
         best, genes = np.array([math.inf]), np.zeros(2 * subsystems)
         columns = np.array([column, *limited], np.int64)
-        self._goal = Goal(columns, ceilings, space.in_network, tolerance, best, genes)
-        self._state = new_state(space.ranged, self._goal)
+        self._goal = RrapGoal(columns, ceilings, space.in_network, tolerance, best, genes)
+        self._state = new_state(space.rrap, self._goal)
         self._is_logarithmic = space.in_network and column == LOSS
         anchor = np.full(subsystems, -3.0)
         for start in starts:
-            offer(space.ranged, self._goal, start.copy(), self._state.totals, space.work)
+            offer(space.rrap, self._goal, start.copy(), self._state.totals, space.work)
         # Of nodes with equal bounds, the newest comes first.
         self._order = count(-1, -1)
         # Given cells need not hold the sorted equal of each of their designs.
@@ -80,10 +83,10 @@ class Search:
         )
         cells = (space.cells if cells is None else cells).copy()
         self._open = [
-            Node(-math.inf if self._is_logarithmic else 0.0, 0, cells, ceilings, anchor, None)
+            OpenNode(-math.inf if self._is_logarithmic else 0.0, 0, cells, ceilings, anchor, None)
         ]
         # Open nodes that are taken before those of the heap, the last one first.
-        self._dive: list[Node] = []
+        self._dive: list[OpenNode] = []
         self._planes: PlaneMethod | None = None
         self._nodes_before_planes = _count_nodes_before_planes(space, columns)
         self._bytes, self._undivided = cells.nbytes, math.inf
@@ -102,6 +105,12 @@ class Search:
     def bound(self) -> float:
         """A total that no feasible design goes below. It is infinite if none is feasible."""
         return self._to_total(self._least_open())
+
+    @property
+    def standing(self) -> Standing | None:
+        """The best total and the bound, unless no design is feasible."""
+        best = None if self.genes is None else self.best
+        return Standing(best, self.bound) if self.bound < math.inf else None
 
     @property
     def gap(self) -> float:
@@ -139,11 +148,11 @@ class Search:
             else:
                 branch = choose_branch(cells, self._state, self._space.in_network)
             self._divide(
-                Node(float(self._state.bound[0]), 0, cells, ceilings, anchor, prices), branch
+                OpenNode(float(self._state.bound[0]), 0, cells, ceilings, anchor, prices), branch
             )
         return True
 
-    def _take_node(self) -> Node | None:
+    def _take_node(self) -> OpenNode | None:
         has_next = self._dive or (self._open and self._open[0].bound < self._cutoff())
         if not has_next or self._bytes > _MOST_BYTES:
             return None
@@ -154,11 +163,11 @@ class Search:
     def _tighten(self, cells: Floats, anchor: Floats, budget: Budget) -> Floats:
         space, state = self._space, self._state
         state.master.effort[0] = 0
-        cells = tighten(space.ranged, self._goal, cells, anchor, state, space.scratch, space.work)
-        budget.spend(_END_WORK * state.master.effort[0] + _DIAGRAM_WORK * len(space.ranged.diagram))
+        cells = tighten(space.rrap, self._goal, cells, anchor, state, space.scratch, space.work)
+        budget.spend(_END_WORK * state.master.effort[0] + _DIAGRAM_WORK * len(space.rrap.diagram))
         return cells
 
-    def _divide(self, node: Node, branch: tuple[Flags, Flags] | None) -> None:
+    def _divide(self, node: OpenNode, branch: tuple[Flags, Flags] | None) -> None:
         if branch is None:
             self._undivided = min(self._undivided, node.bound)
             return
@@ -203,9 +212,43 @@ class Search:
         return min(abs(float(log1p_each(-exp_each(min(value, 0.0))))), CERTAIN_FAILURE)
 
 
-def _count_nodes_before_planes(space: Space, columns: Ints) -> float:
-    subsystems, nodes = len(space.ranged.needed), len(space.ranged.diagram)
+def _count_nodes_before_planes(space: CellSpace, columns: Ints) -> float:
+    subsystems, nodes = len(space.rrap.needed), len(space.rrap.diagram)
     fits = subsystems <= _MOST_SUBSYSTEMS and nodes <= _MOST_DIAGRAM_NODES
     if not (space.in_network and LOSS in columns and fits):
         return math.inf
     return _NODES_BEFORE_PLANES if subsystems <= _SMALL_NETWORK else 0
+
+
+class CountingSearch(CellSearch):
+    """Searches a series system again, dividing at its total number of units too.
+
+    Where many subsystems are nearly alike, a fraction of a unit that is denied to one moves to the
+    next at almost no cost, and the bound hardly rises. A whole total leaves that fraction nowhere
+    to go. The search starts with the bound and the best design that an earlier one had reached.
+
+    A node's last two ceilings are on its units, and on the places for units that it leaves empty.
+    """
+
+    def __init__(
+        self, space: CellSpace, column: int, ceilings: Floats, tolerance: float, earlier: CellSearch
+    ) -> None:
+        self._places = float(space.rrap.upper[: len(space.rrap.needed)].sum())
+        ceilings = np.append(ceilings, [self._places, self._places])
+        starts = [] if earlier.genes is None else [earlier.genes]
+        super().__init__(space.with_unit_counts(), column, ceilings, tolerance, starts)
+        self._open[0] = self._open[0]._replace(bound=earlier.bound)
+
+    def _divide(self, node: OpenNode, branch: tuple[Flags, Flags] | None) -> None:
+        total = math.fsum(self._state.mix[MEAN_UNITS])
+        fewest, most = self._places - node.ceilings[-1], node.ceilings[-2]
+        if abs(total - round(total)) < _NEARLY_WHOLE or not fewest < total < most:
+            super()._divide(node, branch)
+            return
+        for at, ceiling in ((-2, math.floor(total)), (-1, self._places - math.ceil(total))):
+            child = node._replace(
+                order=next(self._order), cells=node.cells.copy(), ceilings=node.ceilings.copy()
+            )
+            child.ceilings[at] = ceiling
+            heapq.heappush(self._open, child)
+            self._bytes += child.cells.nbytes

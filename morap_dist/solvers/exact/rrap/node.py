@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.ranged.evaluator import RangedTables, Workspace
+from morap_dist.problem.rrap.evaluator import RrapTables, RrapWorkspace
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.exact.ranged.cells import (
+from morap_dist.solvers.exact.rrap.cells import (
     ERROR,
     HIGH,
     LEAST,
@@ -20,26 +20,53 @@ from morap_dist.solvers.exact.ranged.cells import (
     LOW,
     SUBSYSTEM,
     UNITS,
-    Scratch,
+    CellScratch,
     can_halve,
     field_of,
     halve_cells,
 )
-from morap_dist.solvers.exact.ranged.incumbent import ROUNDING, Goal, cutoff_of, measure, offer
-from morap_dist.solvers.exact.ranged.master import Master, new_master, price_end, solve_master
-from morap_dist.solvers.exact.ranged.network_bound import TERM_ROWS, draw_lines, log_unreliability
+from morap_dist.solvers.exact.rrap.incumbent import ROUNDING, RrapGoal, cutoff_of, measure, offer
+from morap_dist.solvers.exact.rrap.master import Master, new_master, price_end, solve_master
+from morap_dist.solvers.exact.rrap.network_bound import (
+    FIRST_PACE,
+    TERM_ROWS,
+    clip_anchor,
+    draw_lines,
+    log_unreliability,
+    move_anchor,
+)
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.jit import inner, kernel
 
 # The rows of `mix`, which describes the relaxation's solution with a column for each subsystem:
 # its means, the mean distances from them, and the last move of the anchor.
 MEAN_UNITS, MEAN_RELIABILITY, MEAN_LOG_FAILS, UNITS_SPREAD, RELIABILITY_SPREAD, _MOVE = range(6)
+
+# The constants below share the effort between tightening a node and dividing it. A bound is valid
+# whatever they are, so they can cost time but never a proof's truth.
+
+# Ends a node whose bound keeps creeping up, so that the budget is checked again.
 _MOST_ROUNDS = 60
+# Halving stops here, which keeps a node to a few megabytes and a round to milliseconds.
 MOST_CELLS = 20_000
-# Cells are halved until their lines' errors together are this share of the node's gap.
+# The gap is the distance from the bound to the cutoff. Without a good design that is huge or
+# infinite, and would excuse any error, so it counts as at most this share of the objective.
+WIDEST_GAP = 0.2
+# Cells are halved until their lines' errors together are this share of the gap. The rest of the gap
+# is then due to mixing cells, which only a branch can mend.
 _ERROR_SHARE = 0.1
-# The highest price of a limit, as a multiple of the objective's size.
+# A round *stalls* if it closes less than this share of the gap, and so many in a row end the node.
+# Without halving, only a network's anchor can still move the bound, and it gets less patience.
+_STALL_SHARE, _MOST_STALLS, _MOST_ANCHOR_STALLS = 0.1, 6, 3
+# The highest price of a limit, as a multiple of the objective's size. It is far above the price of
+# a limit that can be met, and low enough to leave the simplex method ten digits.
 _PENALTY = 1e5
+# Halving a cell evaluates and encloses each formula twice: about as much as pricing so many ends.
+_HALVING_EFFORT = 400
+# A design's weight in the mix, and a spread of units, are rounding errors below these.
+_LEAST_WEIGHT, _LEAST_SPREAD = 1e-12, 1e-9
+# Stands for a constant of -inf, where Q underflows, to keep the simplex method's arithmetic finite.
+_LOWEST_CONSTANT = 100 * LOG_ZERO
 
 
 class NodeState(NamedTuple):
@@ -61,14 +88,14 @@ class NodeState(NamedTuple):
     totals: Floats
 
 
-def new_state(ranged: RangedTables, goal: Goal) -> NodeState:
-    count, columns = len(ranged.needed), len(goal.columns)
+def new_state(rrap: RrapTables, goal: RrapGoal) -> NodeState:
+    count, columns = len(rrap.needed), len(goal.columns)
     return NodeState(
         new_master(columns - 1, count),
         np.zeros(1),
         np.zeros((_MOVE + 1, count)),
         np.zeros((TERM_ROWS, count)),
-        np.zeros((len(ranged.diagram), 2)),
+        np.zeros((len(rrap.diagram), 2)),
         np.zeros(count + 1, np.int64),
         np.zeros(count),
         np.zeros(columns),
@@ -80,55 +107,55 @@ def new_state(ranged: RangedTables, goal: Goal) -> NodeState:
 
 @kernel
 def tighten(
-    ranged: RangedTables,
-    goal: Goal,
+    rrap: RrapTables,
+    goal: RrapGoal,
     cells: Floats,
     anchor: Floats,
     state: NodeState,
-    scratch: Scratch,
-    work: Workspace,
+    scratch: CellScratch,
+    work: RrapWorkspace,
 ) -> Floats:
     """Return the cells that remain once the bound stops rising: none if the node is closed.
 
     `state.bound` holds the parent's bound, and gets the node's. `cells` and `anchor` are changed.
     """
-    pace, stalls = 0.3, 0
+    pace, stalls = FIRST_PACE, 0
     for _ in range(_MOST_ROUNDS):
         marks = np.empty(len(cells), np.bool_)
-        cells = cells[: drop_infeasible(ranged, goal, cells, marks, state)]
+        cells = cells[: drop_infeasible(rrap, goal, cells, marks, state)]
         if not len(cells):
             break
         constant = 0.0
         if goal.logarithmic:
-            _clip_anchor(cells, state.first, anchor)
-            constant = draw_lines(ranged.diagram, anchor, cells, state.terms, state.nodes)
+            clip_anchor(cells, state.first, anchor)
+            constant = draw_lines(rrap.diagram, anchor, cells, state.terms, state.nodes)
         ends = np.empty((2 * len(cells), len(goal.columns)))
         bound = _relax(goal, cells, constant, ends, state)
         before, state.bound[0] = state.bound[0], max(state.bound[0], bound)
         settled = True
         if bound < cutoff_of(goal):
             whole = _read_mix(cells, state)
-            settled = offer(ranged, goal, state.genes, state.totals, work) or not whole
-        gap = min(cutoff_of(goal) - state.bound[0], 0.2 * size_of(goal, bound))
+            settled = offer(rrap, goal, state.genes, state.totals, work) or not whole
+        gap = min(cutoff_of(goal) - state.bound[0], WIDEST_GAP * size_of(goal, bound))
         if not cutoff_of(goal) > state.bound[0]:
             return cells[:0]
         count, halved = sift_cells(goal, cells, ends, marks, state, bound, gap, settled)
         cells = cells[:count]
         if halved and count < MOST_CELLS:
-            cells = halve_cells(ranged.program, ranged.needed, cells, marks, scratch)
-            state.master.effort[0] += 400 * halved
-        stalls = 0 if state.bound[0] - before > 0.1 * gap else stalls + 1
+            cells = halve_cells(rrap.program, rrap.needed, cells, marks, scratch)
+            state.master.effort[0] += _HALVING_EFFORT * halved
+        stalls = 0 if state.bound[0] - before > _STALL_SHARE * gap else stalls + 1
         if goal.logarithmic:
-            pace = _move_anchor(anchor, state.mix, pace)
-            if stalls >= (6 if halved else 3):
+            pace = move_anchor(anchor, state.mix[MEAN_LOG_FAILS], state.mix[_MOVE], pace)
+            if stalls >= (_MOST_STALLS if halved else _MOST_ANCHOR_STALLS):
                 break
-        elif not halved or stalls >= 6:
+        elif not halved or stalls >= _MOST_STALLS:
             break
     return cells
 
 
 @inner
-def size_of(goal: Goal, value: float) -> float:
+def size_of(goal: RrapGoal, value: float) -> float:
     """Return the change in the objective that would be one of 100%."""
     return 1.0 if goal.logarithmic and goal.columns[0] == LOSS else abs(value)
 
@@ -152,7 +179,7 @@ def _keep_marked(cells: Floats, keep: Flags, first: Ints) -> int:
 
 @inner
 def drop_infeasible(
-    ranged: RangedTables, goal: Goal, cells: Floats, keep: Flags, state: NodeState
+    rrap: RrapTables, goal: RrapGoal, cells: Floats, keep: Flags, state: NodeState
 ) -> int:
     """Drop the cells that pass a ceiling or the cutoff even if all others are at their least."""
     lowest = state.lowest
@@ -174,7 +201,7 @@ def drop_infeasible(
         if least == math.inf:
             return 0
         if in_network:
-            least = log_unreliability(ranged.diagram, lowest, state.terms, state.nodes)
+            least = log_unreliability(rrap.diagram, lowest, state.terms, state.nodes)
         ceiling = measure(goal, column, goal.ceilings[column])
         ceiling += ROUNDING * (1.0 if in_network else ceiling)
         if position == 0:
@@ -189,21 +216,22 @@ def drop_infeasible(
 
 
 @inner
-def fill_ends(goal: Goal, cells: Floats, constant: float, ends: Floats, state: NodeState) -> None:
+def fill_ends(
+    goal: RrapGoal, cells: Floats, constant: float, ends: Floats, state: NodeState
+) -> None:
     """Write the lines' ends in the goal's columns, as shares of the limits, and the offsets."""
     for position in range(len(goal.columns)):
         column = goal.columns[position]
         ceiling = measure(goal, column, goal.ceilings[column]) if position else 0.0
         scale = ceiling if ceiling > 0.0 else 1.0
-        # A finite stand-in for -inf keeps the programme's arithmetic sound.
-        offset = (max(constant, 100 * LOG_ZERO) if column == LOSS else 0.0) - ceiling
+        offset = (max(constant, _LOWEST_CONSTANT) if column == LOSS else 0.0) - ceiling
         state.scales[position], state.offsets[position] = scale, offset / scale
         for end in range(len(ends)):
             ends[end, position] = cells[end >> 1, field_of(column) + (end & 1)] / scale
 
 
 @inner
-def _relax(goal: Goal, cells: Floats, constant: float, ends: Floats, state: NodeState) -> float:
+def _relax(goal: RrapGoal, cells: Floats, constant: float, ends: Floats, state: NodeState) -> float:
     """Return the Lagrangian bound. `constant` belongs to the lines of the loss."""
     fill_ends(goal, cells, constant, ends, state)
     size = goal.best[0]
@@ -225,7 +253,7 @@ def _read_mix(cells: Floats, state: NodeState) -> bool:
         for sweep in range(2):
             for row in range(limits + 1):
                 weight = master.inverse[row, limits]
-                if master.basis[row] < 2 * limits or not weight > 1e-12:
+                if master.basis[row] < 2 * limits or not weight > _LEAST_WEIGHT:
                     continue
                 end = master.picks[master.basis[row], subsystem]
                 cell = cells[end >> 1]
@@ -249,7 +277,7 @@ def _read_mix(cells: Floats, state: NodeState) -> bool:
             log_fails / total,
         )
         mix[MEAN_RELIABILITY, subsystem] = reliability / total
-        mix[UNITS_SPREAD, subsystem] = units_spread if units_spread > 1e-9 else 0.0
+        mix[UNITS_SPREAD, subsystem] = units_spread if units_spread > _LEAST_SPREAD else 0.0
         mix[RELIABILITY_SPREAD, subsystem] = spread
         if mix[UNITS_SPREAD, subsystem]:
             whole = False
@@ -260,7 +288,7 @@ def _read_mix(cells: Floats, state: NodeState) -> bool:
 
 @inner
 def sift_cells(
-    goal: Goal,
+    goal: RrapGoal,
     cells: Floats,
     ends: Floats,
     marks: Flags,
@@ -299,29 +327,3 @@ def sift_cells(
                     cells[count, position] = cell[position]
             count += 1
     return count, halved
-
-
-@inner
-def _clip_anchor(cells: Floats, first: Ints, anchor: Floats) -> None:
-    for subsystem in range(len(anchor)):
-        least, most = 0.0, LOG_ZERO
-        for index in range(first[subsystem], first[subsystem + 1]):
-            least, most = (
-                min(least, cells[index, LOG_FAILS + 2]),
-                max(most, cells[index, LOG_FAILS]),
-            )
-        anchor[subsystem] = min(max(anchor[subsystem], least), most)
-
-
-@inner
-def _move_anchor(anchor: Floats, mix: Floats, pace: float) -> float:
-    """Move the anchor towards the relaxation's solution, more slowly if that swings to and fro."""
-    agreement = 0.0
-    for subsystem in range(len(anchor)):
-        move = mix[MEAN_LOG_FAILS, subsystem] - anchor[subsystem]
-        agreement += move * mix[_MOVE, subsystem]
-        mix[_MOVE, subsystem] = move
-    pace = pace * 0.6 if agreement < 0.0 else min(pace * 1.25, 0.6)
-    for subsystem in range(len(anchor)):
-        anchor[subsystem] += min(max(pace * mix[_MOVE, subsystem], -1.0), 1.0)
-    return pace

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from morap_dist.problem.ranged.evaluator import RangedTables, Workspace, evaluate_genes_into
+from morap_dist.problem.rrap.evaluator import RrapTables, RrapWorkspace, evaluate_genes_into
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.problem.tables import LOSS
 from morap_dist.util.arrays import Floats, Ints
@@ -15,7 +15,7 @@ ROUNDING = 1e-13
 _REPAIR_STEPS = 8
 
 
-class Goal(NamedTuple):
+class RrapGoal(NamedTuple):
     """One column to minimise, under ceilings on all."""
 
     # The column to minimise, and then the others that have a ceiling.
@@ -31,13 +31,13 @@ class Goal(NamedTuple):
 
 
 @inner
-def measure(goal: Goal, column: int, total: float) -> float:
+def measure(goal: RrapGoal, column: int, total: float) -> float:
     """Convert a total to the scale on which its lines are drawn."""
     return log(-expm1(-total)) if goal.logarithmic and column == LOSS else total
 
 
 @inner
-def cutoff_of(goal: Goal) -> float:
+def cutoff_of(goal: RrapGoal) -> float:
     """Return the bound from which a node holds nothing worth finding."""
     column = goal.columns[0]
     ceiling = measure(goal, column, goal.ceilings[column])
@@ -47,19 +47,21 @@ def cutoff_of(goal: Goal) -> float:
 
 
 @kernel
-def offer(ranged: RangedTables, goal: Goal, genes: Floats, totals: Floats, work: Workspace) -> bool:
+def offer(
+    rrap: RrapTables, goal: RrapGoal, genes: Floats, totals: Floats, work: RrapWorkspace
+) -> bool:
     """Move a design onto the limit that it breaks, and keep it if it is then the best.
 
     The odds of failing of all units are scaled by one factor, which the secant method finds.
     `genes` is changed. Returns whether a feasible design was reached.
     """
-    count, reached = len(ranged.needed), False
+    count, reached = len(rrap.needed), False
     shift = step = before = aim = 0.0
     for attempt in range(_REPAIR_STEPS):
         for gene in range(count, 2 * count):
             moved = genes[gene] / (1.0 + step * (1.0 - genes[gene]))
-            genes[gene] = min(max(moved, ranged.lower[gene]), ranged.upper[gene])
-        evaluate_genes_into(ranged, genes, totals, work)
+            genes[gene] = min(max(moved, rrap.lower[gene]), rrap.upper[gene])
+        evaluate_genes_into(rrap, genes, totals, work)
         excess = _signed_excess(goal, totals, shift)
         if _is_within(goal, totals):
             reached, value = True, measure(goal, goal.columns[0], totals[goal.columns[0]])
@@ -82,7 +84,7 @@ def offer(ranged: RangedTables, goal: Goal, genes: Floats, totals: Floats, work:
 
 
 @inner
-def _is_within(goal: Goal, totals: Floats) -> bool:
+def _is_within(goal: RrapGoal, totals: Floats) -> bool:
     broken = 0
     for column in range(len(totals)):
         broken += totals[column] > goal.ceilings[column] or totals[column] == MAX_AMOUNT
@@ -90,7 +92,7 @@ def _is_within(goal: Goal, totals: Floats) -> bool:
 
 
 @inner
-def _signed_excess(goal: Goal, totals: Floats, shift: float) -> float:
+def _signed_excess(goal: RrapGoal, totals: Floats, shift: float) -> float:
     """Return the relative excess over the resources' limits, or minus that over the floor's.
 
     The first calls for less reliable units, and the second for more reliable ones. `shift` is

@@ -9,31 +9,32 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.ranged.evaluator import RangedTables
+from morap_dist.problem.rrap.evaluator import RrapTables
 from morap_dist.problem.tables import LOSS
-from morap_dist.solvers.exact.ranged.cells import ERROR, LOG_FAILS, LOG_WORKS, LOW, UNITS, field_of
-from morap_dist.solvers.exact.ranged.expansions import Expansions, set_floors
-from morap_dist.solvers.exact.ranged.incumbent import Goal, cutoff_of
-from morap_dist.solvers.exact.ranged.interior_point import solve_programme
-from morap_dist.solvers.exact.ranged.master import add_design
-from morap_dist.solvers.exact.ranged.network_bound import FAILING, WORKING, draw_terms
-from morap_dist.solvers.exact.ranged.node import (
+from morap_dist.solvers.exact.rrap.cells import ERROR, LOG_FAILS, LOG_WORKS, LOW, UNITS, field_of
+from morap_dist.solvers.exact.rrap.expansions import Expansions, set_floors
+from morap_dist.solvers.exact.rrap.incumbent import RrapGoal, cutoff_of
+from morap_dist.solvers.exact.rrap.interior_point import solve_programme
+from morap_dist.solvers.exact.rrap.master import add_design
+from morap_dist.solvers.exact.rrap.network_bound import FAILING, WORKING, draw_terms
+from morap_dist.solvers.exact.rrap.node import (
     MEAN_LOG_FAILS,
     MEAN_RELIABILITY,
     MEAN_UNITS,
     UNITS_SPREAD,
+    WIDEST_GAP,
     NodeState,
     drop_infeasible,
     fill_ends,
     sift_cells,
     size_of,
 )
-from morap_dist.solvers.exact.ranged.programme import (
+from morap_dist.solvers.exact.rrap.programme import (
     FEATURES,
     POINT_RELIABILITY,
     POINT_UNITS,
     WEIGHT,
-    Programme,
+    ConvexProgramme,
 )
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import exp, expm1
@@ -47,19 +48,19 @@ _EMPTY_LOGS = -0.2877, -1.3863
 
 
 @kernel
-def drop_cells(ranged: RangedTables, goal: Goal, cells: Floats, state: NodeState) -> int:
+def drop_cells(rrap: RrapTables, goal: RrapGoal, cells: Floats, state: NodeState) -> int:
     """Move the cells that may be feasible to the front, and return their number."""
-    return drop_infeasible(ranged, goal, cells, np.empty(len(cells), np.bool_), state)
+    return drop_infeasible(rrap, goal, cells, np.empty(len(cells), np.bool_), state)
 
 
 @kernel
 def choose_plane(
     diagram: NDArray[np.int32],
-    goal: Goal,
+    goal: RrapGoal,
     cells: Floats,
     prices: Floats,
     state: NodeState,
-    programme: Programme,
+    programme: ConvexProgramme,
     network: Expansions,
     scale: float,
     distance: float,
@@ -94,7 +95,7 @@ def choose_plane(
         for factor in range(factors):
             state.terms[WORKING if factor & 1 else FAILING, factor >> 1] = programme.best[factor]
             prices[factor] = programme.best[factor] * prices[factors + loss_at]
-        _read_mix(points, programme.first, state)
+        _read_weights(points, programme.first, state)
     return constant
 
 
@@ -145,7 +146,7 @@ def _find_extremes(cells: Floats, first: Ints, least: Floats, most: Floats) -> N
 
 
 @inner
-def _read_mix(points: Floats, first: Ints, state: NodeState) -> None:
+def _read_weights(points: Floats, first: Ints, state: NodeState) -> None:
     """Fill in `state.mix`, and `state.genes` with a design near it.
 
     The spread of the units is the weight on numbers other than the design's.
@@ -175,7 +176,7 @@ def _read_mix(points: Floats, first: Ints, state: NodeState) -> None:
 
 @kernel
 def sift_by_plane(
-    goal: Goal, cells: Floats, constant: float, state: NodeState, marks: Flags, settled: bool
+    goal: RrapGoal, cells: Floats, constant: float, state: NodeState, marks: Flags, settled: bool
 ) -> tuple[int, int, float]:
     """Raise the node's bound, and drop and mark cells as `sift_cells` does.
 
@@ -197,7 +198,7 @@ def sift_by_plane(
         for position in range(len(goal.columns)):
             own = cells[end >> 1, field_of(goal.columns[position]) + ERROR]
             error += master.prices[position] * own / state.scales[position]
-    gap = min(cutoff_of(goal) - state.bound[0], 0.2 * size_of(goal, bound))
+    gap = min(cutoff_of(goal) - state.bound[0], WIDEST_GAP * size_of(goal, bound))
     # Each round is dear here, so the cells are left twice as coarse as in node.py.
     count, halved = sift_cells(goal, cells, ends, marks, state, bound, 2.0 * gap, settled)
     return count, halved, error / gap

@@ -15,22 +15,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
-from morap_dist.solvers.exact.ranged.cells import (
+from morap_dist.solvers.exact.rrap.cells import (
     AT_HIGH,
     AT_LOW,
     ERROR,
     LOG_FAILS,
     LOG_WORKS,
+    LOG_ZERO,
     SUBSYSTEM,
     field_of,
 )
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import exp, expm1, log
 from morap_dist.util.jit import inner
 
 # The rows of `terms`, which has a column for each subsystem. The first two are A and B.
 FAILING, WORKING, _PEAK_AT, _PEAK, _FAILS, _WORKS = range(6)
 TERM_ROWS = 6
+# The anchor moves this share of the way to the relaxation's solution, at first and at most. That
+# solution jumps between the ends of cells, so an anchor that went all the way would swing for ever.
+FIRST_PACE, _MOST_PACE = 0.3, 0.6
+# The pace falls faster after a turn than it grows after a step ahead, so that swinging dies down.
+_SLOWING, _QUICKENING = 0.6, 1.25
+# The weights of the paths change by about a factor of e over a step of this length in ln q.
+_LONGEST_STEP = 1.0
 
 
 @inner
@@ -115,3 +123,31 @@ def _term(cell: Floats, point: int, terms: Floats) -> float:
     return (
         terms[FAILING, subsystem] * log_fails + terms[WORKING, subsystem] * cell[LOG_WORKS + point]
     )
+
+
+@inner
+def clip_anchor(cells: Floats, first: Ints, anchor: Floats) -> None:
+    """Bring each subsystem's anchor within the range of ln q that its cells span."""
+    for subsystem in range(len(anchor)):
+        least, most = 0.0, LOG_ZERO
+        for index in range(first[subsystem], first[subsystem + 1]):
+            least = min(least, cells[index, LOG_FAILS + 2])
+            most = max(most, cells[index, LOG_FAILS])
+        anchor[subsystem] = min(max(anchor[subsystem], least), most)
+
+
+@inner
+def move_anchor(anchor: Floats, target: Floats, moves: Floats, pace: float) -> float:
+    """Move the anchor towards the target, more slowly if that swings, and return the new pace.
+
+    `moves` holds the way to the last target, and gets the way to this one.
+    """
+    agreement = 0.0
+    for subsystem in range(len(anchor)):
+        move = target[subsystem] - anchor[subsystem]
+        agreement += move * moves[subsystem]
+        moves[subsystem] = move
+    pace = pace * _SLOWING if agreement < 0.0 else min(pace * _QUICKENING, _MOST_PACE)
+    for subsystem in range(len(anchor)):
+        anchor[subsystem] += min(max(pace * moves[subsystem], -_LONGEST_STEP), _LONGEST_STEP)
+    return pace

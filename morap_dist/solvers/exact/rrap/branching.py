@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from morap_dist.solvers.exact.ranged.cells import HIGH, LOG_FAILS, LOW, SUBSYSTEM, UNITS
-from morap_dist.solvers.exact.ranged.network_bound import FAILING
-from morap_dist.solvers.exact.ranged.node import (
+from morap_dist.solvers.exact.rrap.cells import HIGH, LOG_FAILS, LOW, SUBSYSTEM, UNITS
+from morap_dist.solvers.exact.rrap.network_bound import FAILING
+from morap_dist.solvers.exact.rrap.node import (
     MEAN_RELIABILITY,
     MEAN_UNITS,
     RELIABILITY_SPREAD,

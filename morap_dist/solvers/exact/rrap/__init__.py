@@ -1,11 +1,12 @@
-"""The exact solver for problems with `reliability_range`: a spatial branch and bound.
+"""The exact solver for an RRAP, a problem with `reliability_range`: a spatial branch and bound.
 
 A *cell* is a subsystem with a number of units and an interval of their reliability. Over a cell,
 each total is bounded below by a line (cells.py, enclosure.py, network_bound.py). A node is a set
 of cells. Its bound is Lagrangian (master.py), and node.py drops and halves cells until the bound
-stops rising. search.py then branches, and front.py covers the front with such searches.
+stops rising. search.py then branches. optimum.py runs one such search, and front.py covers the
+front with many.
 
 A larger network's nodes are bounded by tangent planes instead: expansions.py makes ln Q convex,
 programme.py and interior_point.py find the plane, and network_node.py and planes.py apply it.
-symmetry.py and counting.py deal with subsystems that are identical, or nearly so.
+symmetry.py deals with subsystems that are identical.
 """

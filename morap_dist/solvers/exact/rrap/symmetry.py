@@ -8,22 +8,22 @@ from collections import defaultdict
 
 import numpy as np
 
-from morap_dist.problem.ranged.evaluator import RangedTables
+from morap_dist.problem.rrap.evaluator import RrapTables
 from morap_dist.problem.tables import SYSTEM_WORKS
-from morap_dist.solvers.exact.ranged.cells import HIGH, LOW, SUBSYSTEM, UNITS
+from morap_dist.solvers.exact.rrap.cells import HIGH, LOW, SUBSYSTEM, UNITS
 from morap_dist.util.arrays import Floats, Ints
 
 # The most pairs of nodes that are visited in all. Twins that are not found by then stay unsorted.
 _MOST_STEPS = 300_000
 
 
-def find_twins(ranged: RangedTables) -> list[Ints]:
+def find_twins(rrap: RrapTables) -> list[Ints]:
     """Return the groups of two or more twins."""
     alike = defaultdict(list)
-    for subsystem, needed in enumerate(ranged.needed):
-        rows = ranged.program.constants[ranged.first[subsystem] : ranged.first[subsystem + 1]]
-        alike[needed, ranged.lower[subsystem], rows.tobytes()].append(subsystem)
-    structure, groups = _Structure(ranged.diagram.tolist()), []
+    for subsystem, needed in enumerate(rrap.needed):
+        rows = rrap.program.constants[rrap.first[subsystem] : rrap.first[subsystem + 1]]
+        alike[needed, rrap.lower[subsystem], rows.tobytes()].append(subsystem)
+    structure, groups = _Symmetries(rrap.diagram.tolist()), []
     for rest in alike.values():
         while len(rest) > 1:
             group = [each for each in rest if structure.is_symmetric(rest[0], each)]
@@ -32,7 +32,7 @@ def find_twins(ranged: RangedTables) -> list[Ints]:
     return groups
 
 
-class _Structure:
+class _Symmetries:
     """Tells whether two subsystems play the same part. In a series system, all do."""
 
     def __init__(self, rows: list[list[int]]) -> None:

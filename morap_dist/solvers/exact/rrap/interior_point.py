@@ -6,15 +6,15 @@ system, can weaken a bound but never falsify it.
 
 import math
 
-from morap_dist.solvers.exact.ranged.expansions import (
+from morap_dist.solvers.exact.rrap.expansions import (
     Expansions,
+    add_multiple,
     fill_hessian,
     find_tangent,
     restart_blends,
 )
-from morap_dist.solvers.exact.ranged.linear_system import solve_in_place
-from morap_dist.solvers.exact.ranged.programme import (
-    Programme,
+from morap_dist.solvers.exact.rrap.programme import (
+    ConvexProgramme,
     centre_weights,
     find_means,
     find_spreads,
@@ -24,6 +24,7 @@ from morap_dist.solvers.exact.ranged.programme import (
 )
 from morap_dist.util.arrays import Floats
 from morap_dist.util.intrinsics import expanded
+from morap_dist.util.jit import inner
 
 _MOST_STEPS, _MOST_RESTARTS = 40, 3
 # The programme is solved until its own gap is this share of the node's.
@@ -40,7 +41,7 @@ _FEATURE_WORK, _STATE_WORK = 12, 25
 
 @expanded
 def solve_programme(
-    programme: Programme,
+    programme: ConvexProgramme,
     network: Expansions,
     points: Floats,
     loss_at: int,
@@ -100,9 +101,37 @@ def solve_programme(
         target = barrier * max(_LEAST_SHARE, (1.0 - length) * (1.0 - length))
         find_spreads(programme, points, target)
         set_up_system(programme, network, loss_at, target)
-        solve_in_place(programme.system, programme.step)
+        _solve_in_place(programme.system, programme.step)
         length, products = take_step(programme, points, target)
         barrier = products / pairs
         if not length > 0.0:
             break
     return constant
+
+
+@inner
+def _solve_in_place(system: Floats, solution: Floats) -> None:
+    """Solve by Gaussian elimination with partial pivoting. The last column is the right side.
+
+    Unlike LAPACK, this gives the same bits on every machine. `system` is overwritten. If it is
+    singular, the solution is not finite.
+    """
+    size = len(solution)
+    for step in range(size):
+        pivot = step
+        for row in range(step + 1, size):
+            if abs(system[row, step]) > abs(system[pivot, step]):
+                pivot = row
+        for column in range(step, size + 1):
+            system[step, column], system[pivot, column] = (
+                system[pivot, column],
+                system[step, column],
+            )
+        for row in range(step + 1, size):
+            multiple = -system[row, step] / system[step, step]
+            add_multiple(system[row, step:], multiple, system[step, step:])
+    for row in range(size - 1, -1, -1):
+        rest = system[row, size]
+        for column in range(row + 1, size):
+            rest -= system[row, column] * solution[column]
+        solution[row] = rest / system[row, row]

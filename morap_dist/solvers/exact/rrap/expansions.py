@@ -21,7 +21,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.tables import SYSTEM_FAILS, SYSTEM_WORKS
-from morap_dist.solvers.exact.ranged.linear_system import add_multiple
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import exp, log
 from morap_dist.util.jit import inlined, inner
@@ -240,3 +239,9 @@ def fill_hessian(network: Expansions) -> int:
             hessian[row, column] = hessian[column, row] = both
         hessian[row, row] += gradient[row]
     return used
+
+
+@inlined
+def add_multiple(target: Floats, multiple: float, source: Floats) -> None:
+    for index in range(len(target)):
+        target[index] += multiple * source[index]

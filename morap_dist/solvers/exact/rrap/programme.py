@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.solvers.exact.ranged.expansions import Expansions
+from morap_dist.solvers.exact.rrap.expansions import Expansions
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner
 
@@ -21,7 +21,7 @@ WEIGHT, _COST, _WEIGHT_STEP, _COST_STEP, POINT_UNITS, POINT_RELIABILITY, FEATURE
 _TO_BOUNDARY, _LONGEST_STEP = 0.98, 3.0
 
 
-class Programme(NamedTuple):
+class ConvexProgramme(NamedTuple):
     """The programme's state. Its vectors have an entry for each factor, then for each column."""
 
     # Subsystem s owns the points first[s] to first[s + 1] - 1.
@@ -47,9 +47,9 @@ class Programme(NamedTuple):
     effort: Ints
 
 
-def new_programme(subsystems: int, columns: int) -> Programme:
+def new_programme(subsystems: int, columns: int) -> ConvexProgramme:
     size, features = 2 * subsystems + columns, 2 + columns
-    return Programme(
+    return ConvexProgramme(
         first=np.zeros(subsystems + 1, np.int64),
         offsets=np.zeros(columns),
         slacks=np.zeros(columns),
@@ -68,13 +68,13 @@ def new_programme(subsystems: int, columns: int) -> Programme:
 
 
 @inlined
-def _entry(programme: Programme, subsystem: int, feature: int) -> int:
+def _entry(programme: ConvexProgramme, subsystem: int, feature: int) -> int:
     """Return where a subsystem's feature is in the vectors."""
     return feature + (2 * subsystem if feature < 2 else 2 * len(programme.centres) - 2)
 
 
 @inlined
-def _gather(programme: Programme, subsystem: int, vector: Floats) -> None:
+def _gather(programme: ConvexProgramme, subsystem: int, vector: Floats) -> None:
     for feature in range(len(programme.local)):
         programme.local[feature] = vector[_entry(programme, subsystem, feature)]
 
@@ -88,7 +88,7 @@ def _price(points: Floats, point: int, local: Floats) -> float:
 
 
 @inner
-def centre_weights(programme: Programme, points: Floats, barrier: float) -> None:
+def centre_weights(programme: ConvexProgramme, points: Floats, barrier: float) -> None:
     """Set the weights and slacks so that each, times its cost or price, is about `barrier`."""
     factors, first = 2 * len(programme.centres), programme.first
     for column in range(1, len(programme.slacks)):
@@ -116,7 +116,7 @@ def centre_weights(programme: Programme, points: Floats, barrier: float) -> None
 
 
 @inner
-def find_means(programme: Programme, points: Floats) -> None:
+def find_means(programme: ConvexProgramme, points: Floats) -> None:
     factors, first = 2 * len(programme.centres), programme.first
     for entry in range(len(programme.means)):
         programme.means[entry] = 0.0 if entry < factors else programme.offsets[entry - factors]
@@ -129,7 +129,7 @@ def find_means(programme: Programme, points: Floats) -> None:
 
 
 @inner
-def price_points(programme: Programme, points: Floats) -> float:
+def price_points(programme: ConvexProgramme, points: Floats) -> float:
     """Return the Lagrangian bound at the trial prices, without the tangent's constant."""
     factors, first, bound = 2 * len(programme.centres), programme.first, 0.0
     for column in range(len(programme.offsets)):
@@ -144,7 +144,7 @@ def price_points(programme: Programme, points: Floats) -> float:
 
 
 @inner
-def find_spreads(programme: Programme, points: Floats, target: float) -> None:
+def find_spreads(programme: ConvexProgramme, points: Floats, target: float) -> None:
     """Work out how each subsystem's means move: by drift - covariance @ (the prices' step).
 
     Until `take_step`, a point's two steps hold its weight over its cost, and its weight's drift.
@@ -175,7 +175,9 @@ def find_spreads(programme: Programme, points: Floats, target: float) -> None:
 
 
 @inner
-def set_up_system(programme: Programme, network: Expansions, loss_at: int, target: float) -> None:
+def set_up_system(
+    programme: ConvexProgramme, network: Expansions, loss_at: int, target: float
+) -> None:
     """Linearise the conditions that the factors' prices match the tangent, and the limits hold."""
     system, prices, size = programme.system, programme.prices, len(programme.prices)
     factors = 2 * len(programme.centres)
@@ -209,7 +211,7 @@ def set_up_system(programme: Programme, network: Expansions, loss_at: int, targe
 
 
 @inner
-def take_step(programme: Programme, points: Floats, target: float) -> tuple[float, float]:
+def take_step(programme: ConvexProgramme, points: Floats, target: float) -> tuple[float, float]:
     """Go as far along the Newton step as keeps all positive.
 
     Returns the share of the step that was taken, which is 0 if it is not finite, and the sum of
