@@ -10,6 +10,7 @@ from math import comb
 import numpy as np
 
 STANDARD_COST = "alpha * (-1000 / log(reliability))^1.5 * (n + exp(n / 4))"
+_INFEASIBLE = 1e9
 _FUNCTIONS = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
 _FUNCTIONS["max"] = lambda *each: np.max(np.broadcast_arrays(*each), axis=0)
 _FUNCTIONS["min"] = lambda *each: np.min(np.broadcast_arrays(*each), axis=0)
@@ -69,11 +70,11 @@ def target(case):
     return case.get("single_objective", {}).get("optimize", "unreliability")
 
 
-def is_feasible(case, n, r, *, single=False, tolerance=0.0):
+def load_on_limits(case, n, r, *, single=False):
+    """Return the largest share of any limit that a design takes. It is feasible up to 1."""
     floor = (case.get("single_objective", case) if single else case).get("min_reliability", 0)
     ceilings = case.get("limits", {}) | {"unreliability": 1 - floor}
-    within = [figure(case, name, n, r) <= most * (1 + tolerance) for name, most in ceilings.items()]
-    return np.all(within, axis=0)
+    return np.max([figure(case, name, n, r) / most for name, most in ceilings.items()], axis=0)
 
 
 def grid(case, points=12):
@@ -83,7 +84,7 @@ def grid(case, points=12):
     axis = (1 - np.geomspace(1 - low, 1 - high, points)).clip(low, high)
     reliabilities = np.array(list(itertools.product(axis, repeat=count)))
     n, r = units.repeat(len(reliabilities), axis=0), np.tile(reliabilities, (len(units), 1))
-    feasible = is_feasible(case, n, r)
+    feasible = load_on_limits(case, n, r) <= 1
     return n[feasible], r[feasible]
 
 
@@ -98,7 +99,7 @@ def optimum(case):
     free = np.eye(count, dtype=bool).repeat(len(units), axis=0)[:, None]
     n = np.tile(units, (count, 1))[:, None]
     low, high = -np.log1p(-np.array(case["reliability_range"]))
-    steps = np.array(list(itertools.product(np.linspace(-1, 1, 7), repeat=count - 1)))
+    steps = np.array(list(itertools.product(np.linspace(-1, 1, 5), repeat=count - 1)))
     steps = np.array([np.insert(steps, s, 0, axis=1) for s in range(count)])
     steps = steps.repeat(len(units), axis=0)
     centres, least = np.full(n.shape, (low + high) / 2), np.inf
@@ -106,13 +107,13 @@ def optimum(case):
         nines = centres + steps * (high - low) / 2 ** (zoom + 1)
         r = -np.expm1(-nines.clip(low, high))
         r = _put_on_limit(case, n, r.clip(*case["reliability_range"]), free, 10 + 2 * zoom)
-        values = np.where(
-            is_feasible(case, n, r, single=True), figure(case, target(case), n, r), np.inf
-        )
+        load = load_on_limits(case, n, r, single=True)
+        # A grid with no feasible design moves towards the one that comes closest.
+        values = np.where(load <= 1, figure(case, target(case), n, r), _INFEASIBLE * load)
         best = values.min(axis=1)
         least = min(least, best.min())
         centres = np.take_along_axis(nines.clip(low, high), values.argmin(axis=1)[:, None, None], 1)
-        kept = np.argsort(best)[: max(len(best) // 2, 9)] if zoom > 2 else best < np.inf
+        kept = np.argsort(best)[: max(len(best) // 2, 9)] if zoom > 1 else slice(None)
         n, free, steps, centres = n[kept], free[kept], steps[kept], centres[kept]
     return least
 

@@ -48,7 +48,7 @@ def check_optimum(case):
     design = brute_force.read_designs(problem.design_texts(outcome.designs))
     [found] = brute_force.figure(case, name, *design)
     assert outcome.proven
-    assert brute_force.is_feasible(case, *design, single=True, tolerance=1.1e-9)
+    assert brute_force.load_on_limits(case, *design, single=True) <= 1 + 1.1e-9
     assert problem.columns(outcome.totals)[name] == pytest.approx([found], rel=1e-12)
     assert found * (1 - problem.optimum_tolerance) <= bound_of(outcome) <= min(found, least)
     # Brute force comes this close, so a bound that was too high by more would be caught.
@@ -113,7 +113,7 @@ def test_the_front_covers_every_design_of_a_grid_within_its_gap(keys):
     assert result.proven
     assert result.gap <= result.problem.front_gap
     front, grid = brute_force.read_designs(result.front["design"]), brute_force.grid(case)
-    assert brute_force.is_feasible(case, *front, tolerance=1.1e-9).all()
+    assert brute_force.load_on_limits(case, *front).max() <= 1 + 1.1e-9
     names = ["unreliability", *result.problem.objectives[1:]]
     points, designs = (
         np.column_stack([brute_force.figure(case, name, *each) for name in names])
