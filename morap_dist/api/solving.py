@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from morap_dist.api.result import Result
+from morap_dist.api.result import Result, solve_with
 from morap_dist.problem.loading import Source, load_problem
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.solvers.registry import BUILT_IN
-from morap_dist.solvers.solve import solve_with
-from morap_dist.usercode.callables import find_name
 from morap_dist.util.errors import InputError
 
 
@@ -33,8 +31,8 @@ def solve(
 ) -> Result:
     """Run one solver once on a problem, and return the front that it finds.
 
-    The run takes place in this process and stores no results. To compare solvers over many seeds,
-    use `run_study`.
+    It stores no results. To compare solvers over many seeds, use `run_study`. A built-in solver
+    runs in this process, and your own in a fork of it.
 
     Parameters
     ----------
@@ -97,9 +95,9 @@ def solve(
         genes, and the default is half as large.
     islands : int, default 1
         The number of islands, each of which needs at least two designs.
-    topology : {"ring", "star", "full", "random", "none", "bands"}, default "ring"
-        Which islands send migrants to which. With "bands", the one to prefer, each island works on
-        its own stretch of the front and receives the designs that belong there.
+    topology : {"ring", "star", "full", "random", "none", "bands"}, default "bands"
+        Which islands send migrants to which. With "bands", each island works on its
+        own stretch of the front and receives the designs that belong there.
     migration_interval : int, default 10
         The number of generations between exchanges of migrants.
     migrants : int, default 2
@@ -143,8 +141,4 @@ def solve(
         workers = 1
     elif not built_in:
         settings["workers"], workers = workers, 1
-    outcome = solve_with(loaded, solver, settings, seed, single, workers).outcome
-    # The brackets keep a function apart from a built-in solver of the same name.
-    name = solver if isinstance(solver, str) else f"{find_name(solver)}()"
-    single = bool(single or (built_in and built_in.single_objective))
-    return Result(loaded, outcome, name, int(seed), single)
+    return solve_with(loaded, solver, settings, seed, single, workers)

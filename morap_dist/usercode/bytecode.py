@@ -1,9 +1,13 @@
 """Read from compiled code what it looks up outside itself, and compare it with other code."""
 
 import dis
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from types import CodeType
+from typing import Any, NamedTuple, Self
+
+ADDING_METHODS = ("append", "extend", "add", "update")
 
 
 @dataclass
@@ -22,6 +26,30 @@ class Uses:
         return sorted({path[0] for path in self.paths})
 
 
+class Additions(NamedTuple):
+    """The names that some code adds to, and those that it uses in any other way.
+
+    A list, dict or set that is only ever added to, such as a log of the best cost so far, cannot
+    change a result. It is an output.
+    """
+
+    by_method: frozenset[str] = frozenset()
+    # Those that it assigns items of. A list must keep its length for that.
+    by_key: frozenset[str] = frozenset()
+    read: frozenset[str] = frozenset()
+
+    @classmethod
+    def combine(cls, parts: Iterable[Self]) -> Self:
+        """Return what several functions do together."""
+        return cls(*(frozenset().union(*each) for each in zip(*parts, strict=True)))
+
+    def is_output(self, name: str, value: Any) -> bool:
+        """Return whether the code would run the same if the value of this name were empty."""
+        if type(value) is dict:
+            return name in (self.by_method | self.by_key) - self.read
+        return type(value) in (list, set) and name in self.by_method - self.by_key - self.read
+
+
 def walk_code(code: CodeType) -> Iterator[CodeType]:
     """Yield the code, and that of every function, class and comprehension within it."""
     yield code
@@ -30,6 +58,7 @@ def walk_code(code: CodeType) -> Iterator[CodeType]:
             yield from walk_code(constant)
 
 
+@lru_cache(maxsize=1024)
 def find_uses(code: CodeType) -> Uses:
     """Return what the code looks up.
 
@@ -56,6 +85,42 @@ def find_uses(code: CodeType) -> Uses:
             elif action == "IMPORT_NAME" and name:
                 uses.imports.add(name.partition(".")[0])
     return uses
+
+
+@lru_cache(maxsize=1024)
+def find_additions(code: CodeType) -> Additions:
+    """Return which variables and attributes the code adds to, and which it reads.
+
+    >>> found = find_additions(compile("a.append(1); b.c[0] = 2; d[0] += 1", "", "exec"))
+    >>> [sorted(each) for each in found]
+    [['a'], ['c'], ['append', 'b', 'd']]
+    """
+    by_method, by_key, read = set[str](), set[str](), set[str]()
+    for part in walk_code(code):
+        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
+        for place, step in enumerate(steps):
+            if "LOAD_" not in step.opname or step.opname in ("LOAD_CONST", "LOAD_CLOSURE"):
+                continue
+            after = steps[place + 1]
+            if isinstance(step.argval, tuple):
+                read.update(step.argval)
+            elif after.opname in ("LOAD_ATTR", "LOAD_METHOD") and after.argval in ADDING_METHODS:
+                by_method.add(step.argval)
+            else:
+                (by_key if _assigns_item(steps[place + 1 :]) else read).add(step.argval)
+    return Additions(frozenset(by_method), frozenset(by_key), frozenset(read))
+
+
+def _assigns_item(steps: list[dis.Instruction]) -> bool:
+    """Return whether these steps compute a key, and assign that item of the last value."""
+    depth = 0
+    for step in steps:
+        if step.opname == "STORE_SUBSCR":
+            return depth == 1
+        depth += dis.stack_effect(step.opcode, step.arg, jump=False)
+        if depth < 1 or "JUMP" in step.opname:
+            break
+    return False
 
 
 def strip_places(code: CodeType) -> CodeType:

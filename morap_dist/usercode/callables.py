@@ -1,13 +1,14 @@
 """Turn a solver that is given as a Python object into a name and the files behind it."""
 
+import inspect
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
-from morap_dist.usercode.importing import load_function
 from morap_dist.usercode.origins import find_home, find_own_root
+from morap_dist.usercode.seeding import SEED_NAMES
 from morap_dist.usercode.sources import Sources, find_sources, installed_sources
-from morap_dist.util.errors import InputError
 
 _LONGEST_LABEL = 60
 
@@ -20,13 +21,17 @@ class FunctionName(str):
 
     sources: Sources
     label: str
-    # The user's lists, dicts and sets that the callable only adds to.
-    outputs: tuple[Any, ...]
+    # The callable itself, if there is one, and the user's containers that its copy only adds to.
+    function: Callable[..., Any] | None = None
+    outputs: tuple[Any, ...] = ()
+    # Whether its copy has been tried against it.
+    is_checked = False
 
     @classmethod
-    def of(cls, use: str, sources: Sources, label: str, outputs: tuple[Any, ...] = ()) -> Self:
+    def of(cls, use: str, sources: Sources, label: str) -> Self:
+        """Return a name with its files, and with what to call it in results."""
         name = cls(use)
-        name.sources, name.label, name.outputs = sources, label, outputs
+        name.sources, name.label = sources, label
         return name
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,7 +44,9 @@ def name_function(function: Callable[..., Any]) -> FunctionName:
 
     One that a module holds is named as a study file would name it. Any other is written down.
     """
-    return _name_imported(function) or _write_down(function)
+    name = _name_imported(function) or _write_down(function)
+    name.function = function
+    return name
 
 
 def describe(function: Callable[..., Any]) -> str:
@@ -51,6 +58,7 @@ def describe(function: Callable[..., Any]) -> str:
     name = find_name(function)
     if isinstance(function, partial):
         plain = {k: v for k, v in function.keywords.items() if type(v) in (bool, int, float, str)}
+        plain = {k: v for k, v in plain.items() if k not in SEED_NAMES}
         label = f"{name}({', '.join(f'{key}={value!r}' for key, value in plain.items())})"
         return label if plain and len(label) <= _LONGEST_LABEL else name
     return name
@@ -62,6 +70,15 @@ def find_name(function: Callable[..., Any]) -> str:
         return find_name(function.func)
     name = getattr(function, "__name__", None)
     return (name if isinstance(name, str) else type(function).__name__).strip("<>")[:_LONGEST_LABEL]
+
+
+def list_real_parameters(signature: inspect.Signature) -> frozenset[str]:
+    """Return the parameters whose default is a float, or whose annotation names that type."""
+    return frozenset(
+        each.name
+        for each in signature.parameters.values()
+        if isinstance(each.default, float) or re.search(r"\bfloat\b", str(each.annotation))
+    )
 
 
 def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
@@ -84,11 +101,6 @@ def _write_down(function: Callable[..., Any]) -> FunctionName:
     from morap_dist.usercode.inline.capture import capture
 
     use, sources, outputs = capture(function, find_name(function))
-    try:
-        with load_function(use, sources):
-            return FunctionName.of(use, sources, describe(function), outputs)
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"making a copy of `{describe(function)}` failed with {type(error).__name__}: {error}. "
-            "Move it to a module, and import it from there."
-        ) from error
+    name = FunctionName.of(use, sources, describe(function))
+    name.outputs = outputs
+    return name

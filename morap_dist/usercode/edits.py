@@ -38,6 +38,8 @@ def refuse_edited_modules(sources: Sources, *known: Namespace) -> None:
     for path, text in sources.texts.items():
         name, file = to_module_name(path), sources.root / path
         candidates = (*known, getattr(sys.modules.get(name), "__dict__", {}))
+        if path in sources.homeless:
+            file = Path(candidates[-1].get("__file__") or file).absolute()
         live = next((each for each in candidates if _is_from(each, file)), None)
         if live is not None and (difference := _find_difference(live, file, text)):
             raise InputError(

@@ -1,13 +1,21 @@
 """Import a user's modules from the text that was read, on any machine.
 
 What runs is then exactly what the run's key was made from, even if the files change meanwhile.
-The modules are imported once in each process, and put back as they were after each use.
 """
 
+import ctypes
 import inspect
+import os
+import shutil
+import socket
 import sys
+import tempfile
+import threading
+import traceback
+import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppress
+from functools import lru_cache
 from importlib import import_module
 from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec
@@ -16,52 +24,73 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+import psutil
+
 from morap_dist.usercode.declared_files import advise_declaring
-from morap_dist.usercode.isolation import take_over_process
-from morap_dist.usercode.module_state import ModuleState
 from morap_dist.usercode.seeding import seed_global_generators
-from morap_dist.usercode.sources import Sources, installed_sources, to_module_name
-from morap_dist.usercode.working_copy import WorkingCopy
+from morap_dist.usercode.sources import Sources, find_twin, to_module_name
 from morap_dist.util.errors import InputError, suggest_name
 
-_MOST_WRITTEN = 32
+# The imported modules, the global generators and the output are shared by all threads.
+PROCESS_LOCK = threading.RLock()
+C_LIBRARY = ctypes.CDLL(None) if os.name == "posix" else None
 
 
-class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in the stubs.
-    """An import hook that serves modules from stored source text instead of from files."""
+class Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in the stubs.
+    """An import hook that serves sources, and keeps their modules apart from the process's own."""
 
     def __init__(self, sources: Sources) -> None:
-        self.declares, self.is_written = sources.declares, bool(sources.homeless)
-        self.copy = WorkingCopy(sources.contents()) if self.declares or sources.homeless else None
-        self.root = self.copy.folder if self.copy else sources.root
-        places = {
-            path: (self.root if self.declares or path in sources.homeless else sources.root) / path
-            for path in sources.texts
-        }
-        self._texts = {str(places[path]): text for path, text in sources.texts.items()}
-        self._files = {to_module_name(path): place for path, place in places.items()}
-        self.names = {
+        self._sources, self._root = sources, sources.root
+        if sources.declares or sources.homeless:
+            self._root = _write_working_copy(sources, owner=self)
+        self._files = dict(self._place_modules())
+        self._texts = {str(file): sources.texts[path] for path, file in self._files.values()}
+        self._names = {
             name.rsplit(".", depth)[0]
             for name in self._files
             for depth in range(name.count(".") + 1)
         }
-        self.modules: dict[str, ModuleType] = {}
-        self.state = ModuleState([])
+        self._modules: dict[str, ModuleType] = {}
+
+    @contextmanager
+    def open_function(self, use: str) -> Iterator[Callable[..., Any]]:
+        """Yield the function "module:function", whose module is imported on first use.
+
+        Within the block `import` finds the other sources too. If they declare files, the working
+        directory is a copy of those.
+
+        Raises
+        ------
+        InputError
+            If the import fails, or the module has no such function.
+        """
+        module_name, _, name = use.partition(":")
+        with take_over_process(), self._install():
+            module = sys.modules.get(module_name) or self._import(module_name)
+            if not callable(getattr(module, name, None)):
+                known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+                hint = suggest_name(name, known) if known else "Define it there."
+                raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
+            try:
+                yield getattr(module, name)
+            except (ModuleNotFoundError, FileNotFoundError) as error:
+                error.add_note(advise_declaring(error))
+                raise
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         if fullname in self._files:
             return spec_from_loader(fullname, self)
-        if fullname not in self.names:
+        if fullname not in self._names:
             return None
         spec = ModuleSpec(fullname, None, is_package=True)
-        if self.copy:
-            spec.submodule_search_locations = [str(self.root.joinpath(*fullname.split(".")))]
+        if self._root != self._sources.root:
+            spec.submodule_search_locations = [str(self._root.joinpath(*fullname.split(".")))]
         return spec
 
     def get_filename(self, fullname: str) -> str:
-        return str(self._files[fullname])
+        return str(self._files[fullname][1])
 
     def get_data(self, path: str) -> bytes:
         return self._texts[path].encode() if path in self._texts else Path(path).read_bytes()
@@ -73,138 +102,125 @@ class _Finder(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault in
         path = self.get_filename(fullname)
         return compile(self._texts[path], path, "exec", dont_inherit=True)
 
+    def _place_modules(self) -> Iterator[tuple[str, tuple[str, Path]]]:
+        """Yield the name of each module to serve, with its path in the sources and its `__file__`.
 
-_finders: dict[tuple[Path, str], _Finder | None] = {}
+        Where this machine has a package with the same text, its data and compiled parts are used.
+        """
+        sources = self._sources
+        for number, (top, texts) in enumerate(sources.packages.items()):
+            twin = find_twin(top, texts)
+            if twin and sources.installed and not number and f"{top}.py" not in texts:
+                continue
+            if twin == sources.root or any((twin / name).exists() for name in sources.data if twin):
+                twin = None
+            for path in texts:
+                is_copied = sources.declares or path in sources.homeless
+                root = twin or (self._root if is_copied else sources.root)
+                yield to_module_name(path), (path, root / path)
 
+    @contextmanager
+    def _install(self) -> Iterator[None]:
+        """Let `import` use this hook within the block, and restore `sys.modules` after it."""
+        with ExitStack() as stack:
+            if self._sources.declares:
+                stack.enter_context(chdir(self._root))
+            # A pool whose spawned processes cannot import the solver's module waits for ever. So
+            # the folder is on their import path, though nothing is imported from it here.
+            sys.path.append(entry := f"{self._root}/.")
+            sys.path_importer_cache[entry] = None
+            displaced = self._remove_modules()
+            sys.modules.update(self._modules)
+            sys.meta_path.insert(0, self)
+            try:
+                yield
+            finally:
+                sys.meta_path.remove(self)
+                self._modules = self._remove_modules()
+                sys.modules.update(displaced)
+                with suppress(ValueError):
+                    sys.path.remove(entry)
 
-@contextmanager
-def open_module(name: str, sources: Sources) -> Iterator[ModuleType]:
-    """Yield a module of these sources, and afterwards undo what the block did to its state.
+    def _remove_modules(self) -> dict[str, ModuleType]:
+        return {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
 
-    Within the block `import` finds the other sources too. If they declare files, the working
-    directory is a copy of those.
-    """
-    finder = _get_finder(sources)
-    if finder is None:
-        with _open_installed(name, sources) as module:
-            yield module
-        return
-    with _install(finder):
-        if name not in sys.modules:
-            _import_repeatably(name, sources)
-            finder.state = ModuleState(_list_modules(finder))
-        before = finder.names & sys.modules.keys()
+    def _import(self, name: str) -> ModuleType:
+        """Import a module so that what it draws at random is the same in every process."""
         try:
-            yield sys.modules[name]
-        finally:
-            finder.state.restore()
-            if late := _remove_modules(finder.names - before):
-                # Imported afresh, they become part of the state that every later run starts from.
-                for each in sorted(late):
-                    with suppress(Exception):
-                        _import_repeatably(each, sources)
-                finder.state = ModuleState(_list_modules(finder))
+            with seed_global_generators(0, self._sources.seeded_libraries):
+                return import_module(name)
+        except (Exception, SystemExit) as error:
+            places = [
+                f" at {self._sources.root / path}, line {line}"
+                for frame, line in traceback.walk_tb(error.__traceback__)
+                for path in self._sources.texts
+                if frame.f_globals.get("__name__") == to_module_name(path)
+            ]
+            cause = f"{type(error).__name__}: {error}"
+            if isinstance(error, ModuleNotFoundError | FileNotFoundError):
+                cause += f". {advise_declaring(error)}"
+            raise InputError(f"importing '{name}' failed{''.join(places[-1:])}: {cause}") from None
+
+
+# Without a bound, a loop over closures would keep a copy of each, in memory and on disk.
+get_importer = lru_cache(maxsize=32)(Importer)
 
 
 @contextmanager
-def _open_installed(name: str, sources: Sources) -> Iterator[ModuleType]:
-    """Import a module as usual. The caller may use it too, so its state is saved each time."""
+def take_over_process() -> Iterator[None]:
+    """Wait until no other thread runs a user's code here, and send its output to standard error.
 
-    def list_package() -> list[str]:
-        return [each for each in list(sys.modules) if each.startswith(prefix)]
-
-    prefix, module = f"{name.partition('.')[0]}.", _import_repeatably(name, sources)
-    state, before = ModuleState([module]), list_package()
-    try:
-        yield module
-    finally:
-        # A module that was imported meanwhile may have registered itself, and will not again.
-        if list_package() == before:
-            state.restore()
-
-
-def _import_repeatably(name: str, sources: Sources) -> ModuleType:
-    """Import a module so that what it draws at random is the same in every process."""
-    with seed_global_generators(0, sources.seeded_libraries):
-        return import_module(name)
-
-
-@contextmanager
-def _install(finder: _Finder) -> Iterator[None]:
-    """Let `import` use the finder within the block, and restore `sys.modules` after it."""
-    with ExitStack() as stack:
-        if finder.declares:
-            stack.enter_context(chdir(finder.root))
-        stack.enter_context(_show_to_children(finder.root))
-        displaced = _remove_modules(finder.names)
-        sys.modules.update(finder.modules)
-        sys.meta_path.insert(0, finder)
-        try:
-            yield
-        finally:
-            sys.meta_path.remove(finder)
-            finder.modules = _remove_modules(finder.names)
-            sys.modules.update(displaced)
-
-
-@contextmanager
-def _show_to_children(folder: Path) -> Iterator[None]:
-    """Put a folder on the import path of spawned processes, but import nothing from it here.
-
-    A pool whose processes cannot import the solver's module waits for them for ever.
+    That includes what native code and child processes write, which would spoil a command's result.
     """
-    entry = f"{folder}/."
-    sys.path.append(entry)
-    sys.path_importer_cache[entry] = None
-    try:
+    with PROCESS_LOCK, ExitStack() as stack:
+        flush_output()
+        # Either descriptor may be closed.
+        with suppress(OSError):
+            saved = os.dup(1)
+            stack.callback(os.close, saved)
+            os.dup2(2, 1)
+            stack.callback(os.dup2, saved, 1)
+        stack.callback(flush_output)
+        stack.enter_context(redirect_stdout(sys.stderr))
         yield
-    finally:
-        with suppress(ValueError):
-            sys.path.remove(entry)
 
 
-def _list_modules(finder: _Finder) -> list[ModuleType]:
-    return [sys.modules[name] for name in sorted(finder.names) if name in sys.modules]
+def flush_output(*files: Any) -> None:
+    """Write out what the standard streams, these files and the C library have buffered."""
+    for file in (sys.__stdout__, sys.__stderr__, *files):
+        with suppress(AttributeError, OSError, ValueError):
+            file.flush()
+    if C_LIBRARY:
+        C_LIBRARY.fflush(None)
 
 
-def _get_finder(sources: Sources) -> _Finder | None:
-    """Return the cached import hook for the sources, or None if a normal import will do."""
-    key = (sources.root, sources.digest)
-    if key not in _finders:
-        _finders[key] = None if _needs_its_installation(sources) else _Finder(sources)
-        # A loop over closures would otherwise keep a copy of each, in memory and on disk.
-        written = [each for each, finder in _finders.items() if finder and finder.is_written]
-        for each in written[:-_MOST_WRITTEN]:
-            del _finders[each]
-    return _finders[key]
+def _write_working_copy(sources: Sources, owner: object) -> Path:
+    """Write the files, read-only, to a private folder that lasts as long as `owner`."""
+    prefix = f"morap-solver-{socket.gethostname()}-"
+    _remove_copies(prefix)
+    folder = Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-"))
+    weakref.finalize(owner, _remove_copies, prefix, folder)
+    for name, content in sources.contents().items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        # A file may be a program that the solver starts.
+        path.chmod(0o500)
+    return folder
 
 
-def _needs_its_installation(sources: Sources) -> bool:
-    """Return whether the sources are a package of which an identical copy is installed here.
-
-    That copy is preferred, because a package may also hold compiled parts and data.
-    """
-    top, is_package, _ = next(iter(sources.texts)).partition("/")
-    here = installed_sources(top) if sources.installed and is_package else None
-    return here is not None and here.digest == sources.digest
-
-
-def _remove_modules(names: set[str]) -> dict[str, ModuleType]:
-    """Remove these modules from `sys.modules`, and return them."""
-    return {name: sys.modules.pop(name) for name in names if name in sys.modules}
+def _remove_copies(prefix: str, unused: Path | None = None) -> None:
+    """Remove a working copy of this process, and those of killed ones such as Ray's workers."""
+    for folder in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
+        owner = folder.name.removeprefix(prefix).partition("-")[0]
+        is_unused = folder == unused and owner == str(os.getpid())
+        if is_unused or (owner.isdecimal() and _has_ended(int(owner))):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
-@contextmanager
-def load_function(use: str, sources: Sources) -> Iterator[Callable[..., Any]]:
-    """Yield the function named by `use`, in a module that is as its import left it."""
-    module_name, _, name = use.partition(":")
+def _has_ended(pid: int) -> bool:
+    # A killed worker stays a zombie until the system gets round to it.
     try:
-        with take_over_process(), open_module(module_name, sources) as module:
-            if not callable(getattr(module, name, None)):
-                known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-                hint = suggest_name(name, known) if known else "Define it there."
-                raise InputError(f"module '{module_name}' has no function '{name}'. {hint}")
-            yield getattr(module, name)
-    except (ModuleNotFoundError, FileNotFoundError) as error:
-        error.add_note(advise_declaring(error))
-        raise
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return not psutil.pid_exists(pid)

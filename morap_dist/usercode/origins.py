@@ -5,13 +5,16 @@ import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, SourceFileLoader
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 Namespace = Mapping[str, Any]
+_PROVIDED = frozenset({"morap_dist", *sys.stdlib_module_names})
 
 
 def find_root(spec: ModuleSpec | None) -> Path | None:
@@ -30,11 +33,32 @@ def find_root(spec: ModuleSpec | None) -> Path | None:
 
 
 def find_own_root(spec: ModuleSpec | None) -> Path | None:
-    """Return the root of a module that is the user's own, and None for an installed one."""
-    if spec is None or (top := spec.name.partition(".")[0]) == "morap_dist":
+    """Return the root of a module that is the user's own and can travel, and otherwise None."""
+    if spec is None or not list_own_places(spec) or not (root := find_root(spec)):
         return None
-    root = None if top in sys.stdlib_module_names else find_root(spec)
-    return None if root is None or _is_installed(top, root) else root
+    return None if _has_compiled_parts(root / spec.name.partition(".")[0]) else root
+
+
+def list_own_places(spec: ModuleSpec | None) -> list[Path]:
+    """Return the file or the folders of a module, unless it is Python's, ours or installed."""
+    if spec is None or spec.name.partition(".")[0] in _PROVIDED:
+        return []
+    places = spec.submodule_search_locations or ([spec.origin] if spec.has_location else [])
+    return [path for each in places if not is_in_site(path := Path(str(each)).absolute())]
+
+
+def locate_module(top: str) -> ModuleSpec | None:
+    """Return where `import` would find a top-level module, without running it."""
+    with suppress(ImportError, ValueError):
+        return find_spec(top)
+    return None
+
+
+def is_library(module: ModuleType | None) -> bool:
+    """Return whether a module is Python's, ours or in site-packages."""
+    namespace = getattr(module, "__dict__", {})
+    top, file = str(namespace.get("__name__")).partition(".")[0], namespace.get("__file__")
+    return top != "__main__" and (top in _PROVIDED or is_in_site(Path(file or "")))
 
 
 def is_importable(namespace: Namespace) -> bool:
@@ -53,7 +77,7 @@ def is_importable(namespace: Namespace) -> bool:
         return False
     file = str(namespace.get("__file__") or getattr(sys.modules.get(top), "__file__", ""))
     is_native = top in sys.builtin_module_names or file.endswith(tuple(EXTENSION_SUFFIXES))
-    return is_native or top in sys.stdlib_module_names or _is_in_site(Path(file))
+    return is_native or top in sys.stdlib_module_names or is_in_site(Path(file))
 
 
 def is_in_library(definition: type) -> bool:
@@ -90,13 +114,12 @@ def _list_candidates(function: Any) -> Iterator[Namespace]:
 
 
 @cache
-def _is_installed(top: str, root: Path) -> bool:
-    """Return whether a package is in site-packages, or has compiled parts that cannot travel."""
-    compiled = (file for ending in EXTENSION_SUFFIXES for file in (root / top).rglob(f"*{ending}"))
-    return _is_in_site(root) or any(compiled)
+def _has_compiled_parts(package: Path) -> bool:
+    return any(file for ending in EXTENSION_SUFFIXES for file in package.rglob(f"*{ending}"))
 
 
-def _is_in_site(path: Path) -> bool:
+def is_in_site(path: Path) -> bool:
+    """Return whether a path is among the installed packages."""
     named = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return named or any(map(path.is_relative_to, _list_site_folders()))
 

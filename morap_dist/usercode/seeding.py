@@ -1,14 +1,20 @@
 """Seed the global random generators that a user's solver may draw from in place of `rng`."""
 
+import importlib
 import random
+import sys
+import threading
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.random import bit_generator
 
 SEEDED_LIBRARIES = frozenset({"numba", "pygmo"})
+# The parameters that get the run's seed.
+SEED_NAMES = ("seed", "random_state", "random_seed", "rng_seed")
 _WORD = 2**32
 
 
@@ -45,3 +51,26 @@ def seed_global_generators(seed: int, libraries: Collection[str] = ()) -> Iterat
             with suppress(ImportError):
                 import_module("pygmo").set_global_rng_seed(entropy.randrange(_WORD))
         yield
+
+
+@contextmanager
+def seed_imports() -> Iterator[list[str]]:
+    """Seed each import in the block by 0, and yield a list that gathers the modules' names.
+
+    What a module draws at its import then does not depend on which run imports it first.
+    """
+    machinery: Any = vars(importlib)["_bootstrap"]
+    usual, thread, names = machinery._find_and_load, threading.get_ident(), []
+
+    def find_and_load(name: str, *arguments: Any) -> Any:
+        if name in sys.modules or threading.get_ident() != thread:
+            return usual(name, *arguments)
+        names.append(name)
+        with seed_global_generators(0):
+            return usual(name, *arguments)
+
+    machinery._find_and_load = find_and_load
+    try:
+        yield names
+    finally:
+        machinery._find_and_load = usual

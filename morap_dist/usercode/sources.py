@@ -4,21 +4,23 @@ import ast
 import sys
 import tokenize
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from hashlib import sha256
-from importlib.util import find_spec
 from pathlib import Path
+from typing import Self
 from weakref import WeakValueDictionary
 
 from morap_dist.usercode.declared_files import list_declared_files, read_data_files
+from morap_dist.usercode.origins import find_own_root, locate_module
 from morap_dist.usercode.seeding import SEEDED_LIBRARIES
 from morap_dist.util.errors import InputError, suggest_name
 
 MAX_SOURCE_BYTES = 20_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sources:
     """A user's modules and declared files by relative path, which are sent to the workers."""
 
@@ -31,6 +33,24 @@ class Sources:
     data: dict[str, bytes] = field(default_factory=dict)
     # The modules that `root` does not hold, such as one that was written for a cell's function.
     homeless: frozenset[str] = frozenset()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sources) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[Path, bool, str]:
+        return self.root, self.installed, self.digest
+
+    @cached_property
+    def packages(self) -> dict[str, dict[str, str]]:
+        """The texts of each top-level module or package, starting with the function's own."""
+        found: dict[str, dict[str, str]] = {}
+        for path, text in self.texts.items():
+            found.setdefault(to_module_name(path).partition(".")[0], {})[path] = text
+        return found
 
     @cached_property
     def listing(self) -> dict[str, str]:
@@ -48,6 +68,17 @@ class Sources:
         texts = (text for text in self.texts.values() if any(map(text.count, SEEDED_LIBRARIES)))
         return SEEDED_LIBRARIES.intersection(name for text in texts for name in list_imports(text))
 
+    def join(self, other: Self) -> Self:
+        """Return these sources with others, which may have been read in another folder."""
+        elsewhere = other.homeless if other.root == self.root else other.texts.keys()
+        return replace(
+            self,
+            texts=self.texts | other.texts | self.texts,
+            declares=self.declares or other.declares,
+            data=other.data | self.data,
+            homeless=self.homeless | (elsewhere - self.texts.keys()),
+        )
+
     def contents(self) -> dict[str, bytes]:
         """Return the content of every file."""
         return {path: text.encode() for path, text in self.texts.items()} | self.data
@@ -58,7 +89,7 @@ _known: WeakValueDictionary[tuple[Path, bool, str], Sources] = WeakValueDictiona
 
 
 def find_sources(module: str, folder: Path) -> Sources:
-    """Read a module in `folder` with all that it imports from there, or an installed one."""
+    """Read a module in `folder` or an installed one, with the user's modules that it imports."""
     top = module.partition(".")[0]
     if top in sys.stdlib_module_names:
         raise InputError(f"'{top}' is the name of a standard Python module. Rename yours.")
@@ -73,9 +104,22 @@ def find_sources(module: str, folder: Path) -> Sources:
 
 def installed_sources(top: str) -> Sources | None:
     """Read an installed top-level module or package. Return None if it has no source here."""
-    spec = find_spec(top)
+    root = _find_installed_root(top)
+    return _gather(top, root, installed=True) if root else None
+
+
+def find_twin(top: str, texts: dict[str, str]) -> Path | None:
+    """Return the root from which `import` gets a module or package, if it has this very text."""
+    with suppress(InputError):
+        if (root := _find_installed_root(top)) and _read_package(top, root) == texts:
+            return root
+    return None
+
+
+def _find_installed_root(top: str) -> Path | None:
+    spec = locate_module(top)
     place = spec and next(iter(spec.submodule_search_locations or []), spec.origin)
-    return _gather(top, Path(place).parent, installed=True) if place else None
+    return Path(place).parent if place else None
 
 
 def to_module_name(path: str) -> str:
@@ -84,25 +128,44 @@ def to_module_name(path: str) -> str:
 
 
 def _gather(top: str, root: Path, *, installed: bool) -> Sources | None:
-    """Read `top`, the files that it declares and, unless it is installed, its imports in `root`."""
+    """Read `top`, the files that it declares, and the user's own modules that it imports.
+
+    Those are looked for beside it, unless it is installed, and then outside site-packages.
+    """
+    seen = {top, "morap_dist", *sys.stdlib_module_names}
+    sources = _read_folder(_read_package(top, root), root, seen, installed)
+    if not sources.texts:
+        return None
+    while wanted := {name for text in sources.texts.values() for name in list_imports(text)} - seen:
+        seen.add(name := min(wanted))
+        if home := find_own_root(locate_module(name)):
+            # A package that is too large to travel still counts in the key, by a hash.
+            with suppress(_TooLarge):
+                sources = sources.join(_read_folder(_read_package(name, home), home, seen, True))
+    return _known.setdefault((root, installed, sources.digest), sources)
+
+
+def _read_folder(pending: dict[str, str], root: Path, seen: set[str], installed: bool) -> Sources:
+    """Add to some modules what they declare and, unless they are installed, import from `root`."""
     texts: dict[str, str] = {}
     declared: dict[str, None] = {}
-    pending, seen = _read_package(top, root), {top, "morap_dist", *sys.stdlib_module_names}
     while pending:
         path = next(iter(pending))
         texts[path] = text = pending.pop(path)
         names = list_declared_files(root, path, text)
         declared |= dict.fromkeys(names)
         found = read_modules((root / name for name in names if name.endswith(".py")), root)
-        for name in [] if installed else sorted(set(list_imports(text)) - seen):
-            seen.add(name)
-            found |= _read_package(name, root)
+        for name in [] if installed else sorted(list_imports(text) - seen):
+            if package := _read_package(name, root):
+                seen.add(name)
+                found |= package
         pending |= {name: each for name, each in found.items() if name not in texts}
-    if not texts:
-        return None
     data = read_data_files(root, [name for name in declared if name not in texts])
-    sources = Sources(root, texts, installed, bool(declared), data)
-    return _known.setdefault((root, installed, sources.digest), sources)
+    return Sources(root, texts, installed, bool(declared), data)
+
+
+class _TooLarge(InputError):
+    """A package has more Python than can travel."""
 
 
 def _read_package(top: str, root: Path) -> dict[str, str]:
@@ -111,7 +174,7 @@ def _read_package(top: str, root: Path) -> dict[str, str]:
     is_module = single.is_file() and not (root / top / "__init__.py").is_file()
     paths = [single] if is_module else sorted((root / top).rglob("*.py"))
     if sum(path.stat().st_size for path in paths) > MAX_SOURCE_BYTES:
-        raise InputError(
+        raise _TooLarge(
             f"{root / top} holds more than {MAX_SOURCE_BYTES // 10**6} MB of Python. "
             "Name a small module that imports it instead."
         )
@@ -131,14 +194,19 @@ def _read(path: Path) -> str:
         raise InputError(f"cannot read {path}: {error}. Save it as UTF-8.") from None
 
 
-def list_imports(text: str) -> Iterator[str]:
-    """Yield the top-level name of each absolute import in the source text."""
-    try:
-        tree = ast.parse(text)
-    except (SyntaxError, ValueError):
-        return  # Importing the file will report it, with its line.
-    for node in ast.walk(tree):
+@lru_cache(maxsize=4096)
+def list_imports(text: str) -> frozenset[str]:
+    """Return the top-level name of each absolute import in the source text."""
+    names = []
+    for node in list_nodes(text):
         if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield node.module.partition(".")[0]
+            names.append(node.module)
+    return frozenset(name.partition(".")[0] for name in names)
+
+
+def list_nodes(text: str) -> Iterator[ast.AST]:
+    """Yield the nodes of a module's syntax tree. A faulty one has none: its import says why."""
+    with suppress(SyntaxError, ValueError):
+        yield from ast.walk(ast.parse(text))

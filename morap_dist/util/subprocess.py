@@ -5,7 +5,6 @@ standard input and output, so the child learns of its parent's end however that 
 """
 
 import os
-import pickle
 import queue
 import subprocess
 import sys
@@ -13,8 +12,9 @@ import sysconfig
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import IO, Any
 
@@ -58,13 +58,14 @@ class ChildProcess:
         self.process = start_child(
             module, environment, *arguments, stdout=subprocess.PIPE, stderr=self._log, cwd=cwd
         )
-        assert self.process.stdin
-        self._writer = _MessageWriter(self.process.stdin)
-        threading.Thread(target=self._queue_replies, daemon=True).start()
+        assert self.process.stdin and self.process.stdout
+        with self.process.stdin as outgoing, self.process.stdout as incoming:
+            self._link, self._lock = _connect(outgoing.fileno()), threading.Lock()
+            _receive(_connect(incoming.fileno()), self.replies.put, lambda: self.replies.put(None))
 
     def send(self, message: object) -> None:
         """Send a message from any thread. It is dropped if the child has ended."""
-        self._writer.send(message)
+        _send(self._link, self._lock, message)
 
     def last_words(self) -> str:
         """Return the last line that the child printed, to explain its end. Call before `close`."""
@@ -76,25 +77,17 @@ class ChildProcess:
 
     def close(self, grace_seconds: float) -> None:
         """Hang up, give the child `grace_seconds` to end by itself, and then kill it."""
-        assert self.process.stdin
         try:
-            with suppress(OSError):
-                self.process.stdin.close()
+            # A thread that is stuck in sending holds the lock, and the kill frees it.
+            if self._lock.acquire(timeout=grace_seconds):
+                self._link.close()
+                self._lock.release()
             with suppress(subprocess.TimeoutExpired):
                 self.process.wait(grace_seconds)
         finally:
             self.process.kill()
             self.process.wait()
             self._log.close()
-
-    def _queue_replies(self) -> None:
-        assert self.process.stdout
-        try:
-            with self.process.stdout as stream:
-                for message in _read_messages(stream):
-                    self.replies.put(message)
-        finally:
-            self.replies.put(None)
 
 
 class ParentLink:
@@ -113,25 +106,16 @@ class ParentLink:
     """
 
     def __init__(self, on_message: Callable[[Any], None], on_end: Callable[[], None]) -> None:
-        incoming = os.fdopen(os.dup(0), "rb")
-        self._writer = _MessageWriter(os.fdopen(os.dup(1), "wb"))
+        incoming, self._link, self._lock = _connect(0), _connect(1), threading.Lock()
         with open(os.devnull, "rb") as nothing:  # noqa: PTH123
             os.dup2(nothing.fileno(), 0)
         os.dup2(2, 1)
-
-        def listen() -> None:
-            try:
-                for message in _read_messages(incoming):
-                    on_message(message)
-            finally:
-                on_end()
-
-        threading.Thread(target=listen, daemon=True).start()
+        _receive(incoming, on_message, on_end)
         watch_parent(on_end)
 
     def send(self, message: object) -> None:
         """Send any message but None, from any thread. It is dropped if the parent has ended."""
-        self._writer.send(message)
+        _send(self._link, self._lock, message)
 
 
 def start_child(
@@ -139,10 +123,11 @@ def start_child(
     environment: Mapping[str, str],
     *arguments: str,
     stdout: int | IO[Any],
-    stderr: int | IO[Any] = subprocess.DEVNULL,
+    stderr: int | IO[Any] | None = subprocess.DEVNULL,
     cwd: Path | None = None,
+    new_session: bool = True,
 ) -> "subprocess.Popen[bytes]":
-    """Start a module in a new session, where a Ctrl-C for the parent does not reach it.
+    """Start a module, by default in a new session, which a Ctrl-C for the parent does not reach.
 
     The parent holds the child's standard input open. The parent's end, even by SIGKILL, closes
     that pipe.
@@ -159,7 +144,7 @@ def start_child(
         stderr=stderr,
         env={**environment, "PYTHONPATH": search_path},
         cwd=cwd,
-        start_new_session=True,
+        start_new_session=new_session,
     )
 
 
@@ -174,21 +159,28 @@ def watch_parent(on_end: Callable[[], None]) -> None:
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
-class _MessageWriter:
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-        self._lock = threading.Lock()
-
-    def send(self, message: object) -> None:
-        content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        # A broken or closed pipe is left for the reading side to notice.
-        with self._lock, suppress(OSError, ValueError):
-            self._stream.write(content)
-            self._stream.flush()
+def _connect(descriptor: int) -> Connection:
+    """Return a connection on a private copy of a pipe's descriptor."""
+    return Connection(os.dup(descriptor))
 
 
-def _read_messages(stream: IO[bytes]) -> Iterator[Any]:
-    """Yield messages until the stream ends, which may be in the middle of one."""
-    with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(stream)
+def _send(link: Connection, lock: threading.Lock, message: object) -> None:
+    # A broken or closed pipe is left for the reading side to notice.
+    with lock, suppress(OSError):
+        link.send(message)
+
+
+def _receive(
+    link: Connection, on_message: Callable[[Any], None], on_end: Callable[[], None]
+) -> None:
+    """Pass on each message from a background thread, until the pipe ends, even within one."""
+
+    def listen() -> None:
+        try:
+            with link, suppress(EOFError, OSError):
+                while True:
+                    on_message(link.recv())
+        finally:
+            on_end()
+
+    threading.Thread(target=listen, daemon=True).start()

@@ -9,9 +9,7 @@ from pathlib import Path
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.registry import configure
-from morap_dist.study import timing_sample
-from tests.study.harness import CACHE_HOME, PATIENCE, QUIET, Command, write_study
+from tests.study.harness import CACHE_HOME, PATIENCE, QUIET, write_study
 from tests.util.lockless import take_away
 
 NSGA2 = "[[solver]]\nuse = 'nsga2'\n"
@@ -74,25 +72,3 @@ def test_an_address_where_nothing_listens_is_named(tmp_path, monkeypatch):
         monkeypatch.setenv("RAY_ADDRESS", address := f"127.0.0.1:{closed.getsockname()[1]}")
         with pytest.raises(md.InputError, match=f"Cannot join the Ray cluster at {address}"):
             md.run_study(write_study(tmp_path, NSGA2), tmp_path / "out", **QUIET)
-
-
-def test_a_dry_run_counts_a_million_runs_and_writes_nothing(tmp_path):
-    path = write_study(tmp_path, f"{NSGA2}population = [10, 20]\ngenerations = 10_000_000", 500_000)
-    with Command(tmp_path / "log", "run", path, "--dry-run", cwd=tmp_path) as command:
-        assert command.finish() == 0, command.errors
-    assert "1,000,000 runs of 2 configurations" in command.output and "days" in command.output
-    assert not command.family() and not (tmp_path / "results").exists()
-
-
-def test_a_long_runs_time_is_extrapolated_from_its_start(monkeypatch):
-    def at_a_microsecond_each(problem, solver, seed, max_evaluations):
-        return max_evaluations * 1e-6, max_evaluations
-
-    monkeypatch.setattr(timing_sample, "_time_run", at_a_microsecond_each)
-    problem = md.load_problem("paper-5")
-    sample = timing_sample.sample_run(
-        problem, configure("nsga2", {"generations": 999_999}, problem), 0
-    )
-    assert sample.seconds == pytest.approx(100) and sample.spent < 2 and not sample.at_least
-    endless = timing_sample.sample_run(problem, configure("rm", {}, problem), 0)
-    assert endless.at_least

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.custom.function import load_function
 from morap_dist.usercode.callables import name_function
+from morap_dist.usercode.importing import Importer
 from morap_dist.usercode.sources import find_sources
 from tests.usercode import cells
 from tests.usercode.cells import key, read_examples, run_cells
@@ -20,7 +20,7 @@ EXAMPLES = read_examples()
 
 def call_copy(function):
     name = name_function(function)
-    with load_function(name, name.sources) as copy:
+    with Importer(name.sources).open_function(name) as copy:
         assert copy is not function
         return repr(copy())
 
@@ -212,5 +212,5 @@ def test_deaps_created_classes_and_toolbox_travel():
     assert creator.CellDesign is own
     # As on a worker.
     del creator.CellFitness, creator.CellDesign
-    with load_function(name, name.sources) as copy:
+    with Importer(name.sources).open_function(name) as copy:
         assert copy() == expected

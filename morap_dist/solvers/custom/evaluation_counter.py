@@ -15,8 +15,10 @@ import numpy as np
 
 from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.custom.hashing import hash_rows
+from morap_dist.solvers.rng import scramble
+from morap_dist.solvers.visited import Hashes, hash_designs
 from morap_dist.util.arrays import Designs, Floats
+from morap_dist.util.jit import kernel
 
 _FIRST_CHECKPOINT = 32
 _MOST_PENDING = 10_000
@@ -122,8 +124,8 @@ class EvaluationCounter:
             if self._closed:
                 raise RuntimeError(_ENDED)
             scores = self._record(affordable)
-        if len(affordable) < len(designs):
-            raise self._make_refusal()
+            if len(affordable) < len(designs):
+                raise self._make_refusal()
         return scores
 
     def close(self) -> None:
@@ -136,7 +138,7 @@ class EvaluationCounter:
 
     def charge_for(self, designs: Designs) -> Designs:
         """Count the designs that were never evaluated, and return all but those past the budget."""
-        hashes = hash_rows(designs)
+        hashes = _hash_rows(designs)
         known = np.isin(hashes, np.array(self._hashes, np.uint64))
         distinct = np.sort(np.unique(hashes[~known], return_index=True)[1])
         charged = designs[~known][distinct][: self._count_remaining()]
@@ -154,7 +156,7 @@ class EvaluationCounter:
     def _record(self, designs: Designs) -> tuple[Floats, Floats]:
         totals, violations = self._problem.evaluate_designs(designs)
         self._pending.append((designs, totals, violations))
-        self._hashes.frombytes(hash_rows(designs).tobytes())
+        self._hashes.frombytes(_hash_rows(designs).tobytes())
         self.evaluations += len(designs)
         if self.evaluations >= min(self._next_checkpoint, self._archived + _MOST_PENDING):
             self._archive_pending()
@@ -175,3 +177,19 @@ class EvaluationCounter:
             if stop == self._next_checkpoint:
                 self.snapshots[stop] = self._archive.points()
                 self._next_checkpoint += stop // 3
+
+
+def _hash_rows(designs: np.ndarray) -> Hashes:
+    """Return a 64-bit hash of each design, given as table rows or as real genes."""
+    if designs.dtype.kind == "f":
+        return _hash_in_order(designs.view(np.uint64))
+    return hash_designs(designs)
+
+
+@kernel
+def _hash_in_order(words: Hashes) -> Hashes:
+    result = np.zeros(len(words), np.uint64)
+    for row in range(len(words)):
+        for word in words[row]:
+            result[row] = scramble(result[row] + word)
+    return result

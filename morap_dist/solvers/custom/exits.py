@@ -1,5 +1,5 @@
-"""Moved to `usercode`."""
+"""No longer needed."""
 
-from morap_dist.usercode.exits import allow_exit
+from contextlib import nullcontext as allow_exit
 
 __all__ = ["allow_exit"]

@@ -1,11 +1,10 @@
-"""Load a user's function, and check the settings against its signature."""
+"""A user's function with its settings, which are checked against its signature."""
 
 import inspect
 import math
 import sys
-import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,28 @@ import numpy as np
 from pydantic import SkipValidation
 
 from morap_dist.solvers.settings import BudgetSettings
-from morap_dist.usercode.callables import describe, name_function
-from morap_dist.usercode.cautions import warn_of_fixed_seeds, warn_of_undeclared_files, warn_once
-from morap_dist.usercode.importing import load_function
-from morap_dist.usercode.outputs import OUTPUTS, hand_back
-from morap_dist.usercode.sources import Sources, find_sources, to_module_name
+from morap_dist.usercode.callables import describe, list_real_parameters, name_function
+from morap_dist.usercode.dependencies import (
+    hash_input_files,
+    hash_modules,
+    warn_of_undeclared_files,
+)
+from morap_dist.usercode.seeding import SEED_NAMES, SEEDED_LIBRARIES
+from morap_dist.usercode.sources import Sources, find_sources
 from morap_dist.util.errors import InputError, short_repr, suggest_name
-from morap_dist.util.run_columns import FIXED_COLUMNS, LIMIT_PREFIX
 
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-# Settings that libraries use for a seed. Left at None, they get the run's.
-_SEED_SETTINGS = ("random_state", "random_seed", "rng_seed")
+# The columns of `runs` that no setting may be named like. Never add to them: that would refuse a
+# user's setting or drop it from its key. Any later column gives way to the user's name.
+_RESERVED_NAMES = frozenset(
+    {
+        *("key", "problem", "solver", "label", "configuration", "seed", "status", "evaluations"),
+        *("seconds", "front_size", "best_design", "best_reliability", "best_unreliability"),
+        *("best_cost", "found_optimum", "reference", "delta", "delta_normalized"),
+        *("hypervolume_ratio", "igd_plus", "epsilon", "exact_share", "proven", "error"),
+    }
+)
+_RESERVED_PREFIX = "limit_"
 
 
 class CustomSettings(BudgetSettings):
@@ -34,86 +44,113 @@ class CustomSettings(BudgetSettings):
     # The given settings over the function's defaults, and those of them that it is called with.
     values: dict[str, Any]
     keywords: dict[str, Any]
-    # The parameters that take the run's seed.
-    seed_names: tuple[str, ...] = ()
-    # For runs in the caller's process: a function that has no sources, and the user's containers
-    # that get what a written function adds to its outputs.
+    # The defaults that are texts. They count in the key but are not shown, as one may be private.
+    unpublished: frozenset[str]
+    # The parameters that take the run's seed, and those whose default or annotation is a float.
+    seed_names: tuple[str, ...]
+    real_names: frozenset[str]
+    # A hash of the sources, and of all else that decides what the function does.
+    digest: str
+    # Whether a process that has imported the module can still be forked.
+    is_forkable: bool = True
+    # Whether runs take place in the caller's process, for a debugger.
+    in_process: bool = False
+    # For `md.solve`: the very function, and the containers that its written copy only adds to.
     function: Callable[..., Any] | None = None
     outputs: tuple[Any, ...] = ()
 
     def parameters(self) -> dict[str, Any]:
-        return {"max_evaluations": self.max_evaluations, **self.values}
+        shown = {name: each for name, each in self.values.items() if name not in self.unpublished}
+        return {"max_evaluations": self.max_evaluations, **shown}
 
     def key_parameters(self) -> dict[str, Any]:
         # No setting can be named "solver".
-        return {**self.parameters(), "solver": self.sources.digest}
+        return {"max_evaluations": self.max_evaluations, **self.values, "solver": self.digest}
+
+    @property
+    def libraries(self) -> frozenset[str]:
+        """The libraries whose own generators a run seeds."""
+        if self.sources.texts:
+            return self.sources.seeded_libraries
+        return SEEDED_LIBRARIES.intersection(sys.modules)
 
 
 def load_custom_settings(
     use: str, given: Mapping[str, Any], where: Path | Sources
 ) -> CustomSettings:
-    """Import the function, which runs its module, and check the settings against its signature.
+    """Import the function in another process, and check the settings against its signature.
 
     `where` is the folder to look in first, or the files if they have been read.
     """
+    # Imported here, so that commands with no user's solver do not load it.
+    from morap_dist.usercode.calling import inspect_function
+
     module, _, name = use.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), name)) or module[-3:] == ".py":
         raise InputError(f'\'{use}\' should read "module:function", such as "my_solver:search".')
     sources = where if isinstance(where, Sources) else find_sources(module, where)
-    with _explain_import_errors(module, sources), load_function(use, sources) as function:
-        signature = inspect.signature(function)
-    return check_settings(use, sources, signature, given)
+    found = inspect_function(use, sources)
+    modules = hash_modules(found.other_modules)
+    return _check_settings(
+        use, sources, found.signature, given, modules, is_forkable=found.is_forkable
+    )
 
 
-def check_settings(
-    use: str, sources: Sources, signature: inspect.Signature, given: Mapping[str, Any]
+def load_here(function: Callable[..., Any], given: Mapping[str, Any]) -> CustomSettings:
+    """Check a callable's settings, for runs of the callable itself in forks of this process."""
+    try:
+        # The copy tells which generators a study would seed, and stands in where no fork is safe.
+        name = name_function(function)
+        use, sources, outputs = str(name), name.sources, name.outputs
+    except InputError:
+        use, sources, outputs = describe(function), Sources(Path.cwd(), {}, installed=True), ()
+    signature = inspect.signature(function)
+    return _check_settings(use, sources, signature, given, {}, function=function, outputs=outputs)
+
+
+def _check_settings(
+    use: str,
+    sources: Sources,
+    signature: inspect.Signature,
+    given: Mapping[str, Any],
+    modules: dict[str, str],
+    **fields: Any,
 ) -> CustomSettings:
     """Check the settings against a function's signature, and fill in its defaults."""
     given = {key: _check_setting(key, value) for key, value in given.items()}
-    seed_names = _list_seed_names(signature, given)
-    keywords = _select_keywords(use, signature, given, seed_names)
-    values = _read_defaults(signature) | given
+    defaults = {each.name: each.default for each in _list_settings(signature)}
+    seeds = {
+        name: defaults.pop(name)
+        for name in SEED_NAMES
+        if name in defaults and given.get(name) is None
+    }
+    plain = {name: each for name, each in defaults.items() if _is_plain(each)}
+    values = {name: each for name, each in plain.items() if not _is_reserved(name)} | given
     budget = values.pop("max_evaluations", None)
     warn_of_undeclared_files(use, sources, values.values())
-    warn_of_fixed_seeds(use, [name for name in _SEED_SETTINGS if values.get(name) is not None])
+    # Stored runs with a generator as the default used that, and would otherwise have this key.
+    unseeded = [
+        name
+        for name, each in seeds.items()
+        if not (name == "seed" or _is_plain(each) or each is None or each is signature.empty)
+    ]
+    others = (modules, hash_input_files(sources, defaults | given), dict.fromkeys(unseeded, ""))
+    digest = sources.digest
+    if any(others):
+        listed = [digest, *(sorted(each.items()) for each in others)]
+        digest = sha256(repr(listed).encode()).hexdigest()
     return CustomSettings(
         use=use,
         sources=sources,
         values=values,
-        keywords=keywords,
-        seed_names=seed_names,
+        keywords=_select_keywords(use, signature, given, tuple(seeds)),
+        unpublished=frozenset(n for n in plain.keys() - given.keys() if isinstance(plain[n], str)),
+        seed_names=tuple(seeds),
+        real_names=list_real_parameters(signature),
+        digest=digest,
         max_evaluations=budget,
+        **fields,
     )
-
-
-@contextmanager
-def open_function(settings: CustomSettings) -> Iterator[Callable[..., Any]]:
-    """Yield the function for one run."""
-    if settings.function is not None:
-        yield settings.function
-        return
-    with load_function(settings.use, settings.sources) as function:
-        module = sys.modules[settings.use.partition(":")[0]]
-        with hand_back(getattr(module, OUTPUTS) if settings.outputs else (), settings.outputs):
-            yield function
-
-
-@contextmanager
-def _explain_import_errors(module: str, sources: Sources) -> Iterator[None]:
-    """Turn any failure of an import into an InputError that names the user's file and line."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        places = [
-            f" at {sources.root / path}, line {line}"
-            for frame, line in traceback.walk_tb(error.__traceback__)
-            for path in sources.texts
-            if frame.f_globals.get("__name__") == to_module_name(path)
-        ]
-        cause = ". ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
-        raise InputError(f"importing '{module}' failed{''.join(places[-1:])}: {cause}") from None
 
 
 def _is_plain(value: Any) -> bool:
@@ -121,9 +158,8 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
-def _is_column(name: str) -> bool:
-    """Return whether `runs` has a column of this name. Each setting becomes a column there."""
-    return name in FIXED_COLUMNS or name.startswith(LIMIT_PREFIX)
+def _is_reserved(name: str) -> bool:
+    return name in _RESERVED_NAMES or name.startswith(_RESERVED_PREFIX)
 
 
 def _check_setting(name: str, value: Any) -> Any:
@@ -131,7 +167,7 @@ def _check_setting(name: str, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if name == "seed":
         raise InputError("'seed' is the run's seed. Set it with `seeds` in a study, or --seed.")
-    if _is_column(name):
+    if _is_reserved(name):
         raise InputError(f"'{name}' is a column of the results. Give the setting another name.")
     if value is not None and not _is_plain(value):
         raise InputError(f"{name} = {short_repr(value)}: use a finite number, text, true or false.")
@@ -141,25 +177,6 @@ def _check_setting(name: str, value: Any) -> Any:
 def _list_settings(signature: inspect.Signature) -> list[inspect.Parameter]:
     """Return the named parameters that follow `problem` and `rng`."""
     return [each for each in list(signature.parameters.values())[2:] if each.kind in _NAMED]
-
-
-def _read_defaults(signature: inspect.Signature) -> dict[str, Any]:
-    """Return those of the function's defaults that can be recorded as settings."""
-    return {
-        each.name: each.default
-        for each in _list_settings(signature)
-        if _is_plain(each.default) and not _is_column(each.name)
-    }
-
-
-def _list_seed_names(signature: inspect.Signature, given: dict[str, Any]) -> tuple[str, ...]:
-    """Return the parameters that ask for the run's seed."""
-    return tuple(
-        each.name
-        for each in _list_settings(signature)
-        if each.name == "seed"
-        or (each.name in _SEED_SETTINGS and given.get(each.name, each.default) is None)
-    )
 
 
 def _select_keywords(
@@ -180,18 +197,8 @@ def _select_keywords(
     return keywords
 
 
-def load_here(function: Callable[..., Any], given: Mapping[str, Any]) -> CustomSettings:
-    """Check a callable's settings, for runs in this process alone.
+def load_function(use: str, sources: Sources) -> Any:
+    """Import a function in this process."""
+    from morap_dist.usercode.importing import Importer
 
-    They run the copy that a study would, so the results are the same. What the copy adds to its
-    outputs reaches the user's own. If there can be no copy, they call the callable itself.
-    """
-    try:
-        name = name_function(function)
-    except InputError as error:
-        warn_once(f"{describe(function)} runs here as it is, but a study would refuse it: {error}")
-        nothing = Sources(Path.cwd(), {}, installed=True)
-        settings = check_settings(describe(function), nothing, inspect.signature(function), given)
-        return settings.model_copy(update={"function": function})
-    settings = load_custom_settings(str(name), given, name.sources)
-    return settings.model_copy(update={"outputs": name.outputs})
+    return Importer(sources).open_function(use)

@@ -1,104 +1,65 @@
-"""Run a user's function on a view of the problem that counts, limits and records evaluations."""
+"""The entry points of a user's solver, which choose the process that a run takes place in."""
 
-from collections.abc import Callable, Collection
-from functools import partial
+import os
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.custom.budget_stop import BudgetStop
-from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
-from morap_dist.solvers.custom.function import CustomSettings, open_function
-from morap_dist.solvers.custom.search_problem import SearchProblem
-from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
-from morap_dist.usercode.isolation import take_over_process
-from morap_dist.usercode.seeding import seed_global_generators
+from morap_dist.solvers.custom.function import CustomSettings
+from morap_dist.solvers.custom.run import load_kernels, plan_run
+from morap_dist.solvers.custom.vetting import find_difference
+from morap_dist.solvers.outcome import Outcome
+from morap_dist.usercode.calling import SERVERS, Call, call_here, call_live, call_stored
+from morap_dist.usercode.dependencies import warn_once
+from morap_dist.usercode.forks import ProcessEnded, find_fork_hazard
+from morap_dist.usercode.importing import take_over_process
+from morap_dist.usercode.reach import Reach, find_reach
 
-# A user's function with its settings bound.
-Search = Callable[[SearchProblem, np.random.Generator], Any]
+# Whether each copy that has stood in for its function was found to agree with it.
+_is_faithful: dict[str, bool] = {}
 
 
 def search(problem: Problem, settings: CustomSettings, seed: int, history: bool) -> Outcome:
-    """Load the user's function from its sources, and run it."""
-    keywords = settings.keywords | dict.fromkeys(settings.seed_names, seed)
-    with open_function(settings) as function:
-        return run_function(
-            partial(function, **keywords),
-            problem,
-            seed,
-            name=settings.use,
-            budget=settings.max_evaluations,
-            history=history,
-            libraries=settings.sources.seeded_libraries,
-        )
+    """Run the user's function once, in a process of its own unless the settings say otherwise."""
+    call = Call(plan_run(settings, seed, history), problem, load_kernels)
+    try:
+        if settings.function is not None:
+            return _search_live(settings.function, settings, call)
+        if settings.in_process:
+            return call_here(settings.use, settings.sources, call)
+        return call_stored(settings.use, settings.sources, call, settings.is_forkable)
+    except ProcessEnded as error:
+        raise ProcessEnded(f"{settings.use} {error}, and returned no designs.") from None
 
 
 def warm_up(problem: Problem, settings: CustomSettings) -> None:
-    """Import the user's module, and load the kernels that count and score its designs."""
-    with open_function(settings):
-        run_function(lambda view, _: view.lower, problem, 0, name=settings.use)
+    """Import the user's module and load our kernels, in the process that runs are forked from."""
+    if settings.function is None and not settings.in_process:
+        call = Call(_do_nothing, problem, load_kernels)
+        call_stored(settings.use, settings.sources, call, settings.is_forkable)
 
 
-def run_function(
-    function: Search,
-    problem: Problem,
-    seed: int,
-    *,
-    name: str,
-    budget: int | None = None,
-    history: bool = False,
-    libraries: Collection[str] = (),
-) -> Outcome:
-    """Call a function as a solver, and return the front of the designs that it returns.
-
-    Parameters
-    ----------
-    function
-        It is called with a `SearchProblem` and a generator.
-    problem, seed
-        What to solve, and the seed of that generator and of the global ones.
-    name
-        What messages call the function.
-    budget
-        The most evaluations. If it asks for more, the result is the front of all it evaluated.
-    history
-        Whether to keep the checkpoints before the last.
-    libraries
-        Those of `SEEDED_LIBRARIES` whose generators to seed too.
-
-    Raises
-    ------
-    ValueError
-        If what it returns are not designs.
-    RuntimeError
-        If it tries to end the program, or evaluates in another process.
-    """
-    stop = BudgetStop()
-    counter = EvaluationCounter(problem, budget, stop.make_refusal)
-    view, genes = SearchProblem(problem, counter), None
-    try:
-        with take_over_process(), seed_global_generators(seed, libraries):
-            call = partial(function, view, np.random.default_rng(seed))
-            genes = call() if budget is None else stop.call(call)
-    except (Exception, KeyboardInterrupt):
-        raise
-    except BaseException as error:
-        failure = RuntimeError(f"{name} ended with {error!r}. Return its designs instead.")
-        raise failure.with_traceback(error.__traceback__) from None
-    finally:
-        counter.close()
-    if stop.ended_run:
-        designs = counter.front()
-    else:
-        returned = [] if _is_none(genes) else genes
-        designs = counter.charge_for(view._decode_genes(returned, f"{name} returned"))
-    earlier = build_history(counter.snapshots) if history else None
-    return build_outcome(problem, designs, counter.evaluations, earlier=earlier)
+def _search_live(function: Callable[..., Any], settings: CustomSettings, call: Call) -> Outcome:
+    """Run the caller's own function in a fork, or else its copy, or else in this process."""
+    reach, sources = find_reach(function), settings.sources
+    known = set(map(id, reach.outputs))
+    reach.outputs += [each for each in settings.outputs if id(each) not in known]
+    hazard = "the solver uses its threads" if reach.has_threads else find_fork_hazard()
+    if not hazard:
+        return call_live(function, call, reach, sources)
+    if sources.texts and hasattr(os, "fork") and not reach.has_threads:
+        if sources.digest not in _is_faithful:
+            difference = find_difference(function, settings, call.subject, SERVERS)
+            _is_faithful[sources.digest] = not difference
+        if _is_faithful[sources.digest]:
+            return SERVERS.call(settings.use, sources, call).deliver(Reach(list(settings.outputs)))
+    warn_once(
+        f"{settings.use} runs in this process, where a run can change the next. There is no true "
+        f"copy of it, and the process cannot be forked, as {hazard}."
+    )
+    with take_over_process():
+        return call.work(function, call.subject)
 
 
-def _is_none(genes: Any) -> bool:
-    """Return whether this is None, pymoo's word for no feasible design, or an array of it."""
-    if isinstance(genes, np.ndarray) and genes.size == 1:
-        genes = genes.item()
-    return genes is None
+def _do_nothing(*_: object) -> None:
+    pass

@@ -5,21 +5,18 @@ from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from morap_dist.problem.model import Problem
-from morap_dist.problem.ranged.model import RangedProblem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
-from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.arrays import Floats
 from morap_dist.util.deterministic_math import expm1_each
 
 # Scaling a number to its bounds may overshoot them by a few roundings.
 _ROUNDING = 1e-15
-_lowest_genes: "WeakKeyDictionary[Problem, Ints]" = WeakKeyDictionary()
 
 
 class Evaluation(NamedTuple):
@@ -82,21 +79,10 @@ class SearchProblem:
 
     def __init__(self, problem: Problem, counter: EvaluationCounter) -> None:
         self._counter, self._objectives = counter, problem.objectives
-        self._no_designs, first = problem.no_designs, problem.tables.first
-        self._lower: np.ndarray
-        self._upper: np.ndarray
-        self._to_rows: Ints | None = None
-        if isinstance(problem, RangedProblem):
-            self._lower, self._upper = problem.ranged.lower, problem.ranged.upper
-        else:
-            if problem not in _lowest_genes:
-                _lowest_genes[problem] = _find_lowest_genes(problem)
-            self._lower = _lowest_genes[problem]
-            self._upper = self._lower + np.diff(first) - 1
-            self._to_rows = first[:-1] - self._lower
-        self._integer = np.arange(len(self._lower)) < len(problem.subsystems)
-        self.lower, self.upper = self._lower.copy(), self._upper.copy()
-        self.integer = self._integer.copy()
+        self._encoding = encoding = problem.encoding
+        self._has_real_genes = not encoding.integer.all()
+        self.lower, self.upper = encoding.lower.copy(), encoding.upper.copy()
+        self.integer = encoding.integer.copy()
         self.objectives = problem.objectives
         self.max_evaluations = counter.budget
 
@@ -148,46 +134,31 @@ class SearchProblem:
 
     def _decode_genes(self, genes: ArrayLike | None, context: str) -> np.ndarray:
         """Check the genes and return them as designs. `context` begins any error message."""
-        array, width = _as_array(genes), len(self._lower)
+        lower, upper, integer = self._encoding.lower, self._encoding.upper, self._encoding.integer
+        array, width = _as_array(genes), len(lower)
         if array.size == 0:
-            return self._no_designs
+            return self._encoding.no_designs
         if array.dtype.kind not in "iufb" or array.ndim != 2 or array.shape[1] != width:
             found = "None" if genes is None else f"{array.dtype} of shape {array.shape}"
-            kind = "numbers" if self._to_rows is None else "integers"
+            kind = "numbers" if self._has_real_genes else "integers"
             raise ValueError(f"{context} {found}, not {kind} with {width} genes in each row.")
-        if self._to_rows is None:
-            # This is a copy, as the solver may go on to change its own. Adding 0 turns -0 into 0.
-            within = np.clip(array, self._lower, self._upper) + 0.0
+        if self._has_real_genes:
+            # Adding 0 turns -0 into 0.
+            within = np.clip(array, lower, upper) + 0.0
             array = np.where(abs(within - array) <= _ROUNDING, within, array)
-        valid = (array >= self._lower) & (array <= self._upper)
+        valid = (array >= lower) & (array <= upper)
         if array.dtype.kind == "f":
-            valid &= (array == np.floor(array)) | ~self._integer
+            valid &= (array == np.floor(array)) | ~integer
         if not valid.all():
             row, gene = np.argwhere(~valid)[0]
-            low, high = self._lower[gene], self._upper[gene]
+            low, high = lower[gene], upper[gene]
             allowed = f"reliability from {low} to {high}"
-            if self._integer[gene]:
+            if integer[gene]:
                 allowed = f"whole number from {int(low)} to {int(high)}"
             raise ValueError(
                 f"{context} {array[row, gene]} as gene {gene} of row {row}. It must be a {allowed}."
             )
-        if self._to_rows is None:
-            return np.ascontiguousarray(array, np.float64)
-        return np.ascontiguousarray(array + self._to_rows, np.int32)
-
-
-def _find_lowest_genes(problem: Problem) -> Ints:
-    """Return each subsystem's lowest gene.
-
-    That is its least number of units if it has one type and its rows add one unit at a time, so
-    that the gene is the number of units. Otherwise it is 0.
-    """
-    first, lowest = problem.tables.first, []
-    for index, subsystem in enumerate(problem.subsystems):
-        units = problem.counts[first[index] : first[index + 1], 0]
-        is_count = len(subsystem.components) == 1 and (np.diff(units) == 1).all()
-        lowest.append(units[0] if is_count else 0)
-    return np.array(lowest, np.int64)
+        return self._encoding.to_designs(array)
 
 
 def _as_array(genes: Any) -> np.ndarray:

@@ -1,32 +1,32 @@
 """Write a callable as a module, and gather the files that go with it."""
 
 from collections.abc import Callable
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from morap_dist.usercode.cautions import warn_once
 from morap_dist.usercode.declared_files import (
     DECLARATION,
     expand_entry,
     format_declaration,
     read_data_files,
 )
+from morap_dist.usercode.dependencies import warn_once
 from morap_dist.usercode.edits import refuse_edited_modules
 from morap_dist.usercode.inline.arrays import write_array, write_generator, write_table
 from morap_dist.usercode.inline.classes import write_class
-from morap_dist.usercode.inline.containers import write_container
-from morap_dist.usercode.inline.deap_classes import write_created
+from morap_dist.usercode.inline.function_source import OUTPUTS
 from morap_dist.usercode.inline.functions import write_function
 from morap_dist.usercode.inline.global_names import refuse_undefined
 from morap_dist.usercode.inline.module_text import is_name
-from morap_dist.usercode.inline.objects import write_object
-from morap_dist.usercode.inline.references import write_library_object, write_reference
+from morap_dist.usercode.inline.objects import write_container, write_object
+from morap_dist.usercode.inline.references import (
+    write_created,
+    write_library_object,
+    write_reference,
+)
 from morap_dist.usercode.inline.wrappers import write_compiled, write_wrapper
 from morap_dist.usercode.inline.writer import MAKE_INSIDE, CannotCarry, Writer, format_tuple
-from morap_dist.usercode.origins import find_own_root
-from morap_dist.usercode.outputs import OUTPUTS
+from morap_dist.usercode.origins import find_own_root, locate_module
 from morap_dist.usercode.sources import Sources, find_sources, list_imports, read_modules
 from morap_dist.util.errors import InputError
 
@@ -126,23 +126,20 @@ def _gather(writer: Writer) -> Sources:
     declared = _list_declared(scope.get(DECLARATION, []), root)
     texts = read_modules((root / name for name in declared if name.endswith(".py")), root)
     data = read_data_files(root, [name for name in declared if name not in texts])
-    declares, elsewhere = bool(declared), set[str]()
-    pending = dict.fromkeys(name for text in texts.values() for name in list_imports(text))
-    for top, sources in _find_own_modules(pending | writer.modules).items():
-        if _PATH in sources.texts:
-            raise InputError(f"it uses {sources.root / _PATH}, whose name is taken. Rename it.")
-        texts, data, declares = (
-            texts | sources.texts,
-            data | sources.data,
-            declares or sources.declares,
-        )
-        elsewhere |= set() if sources.root == root else sources.texts.keys()
-        if top in writer.hidden_imports:
-            writer.text.refer(top)
+    imports = dict.fromkeys(name for text in texts.values() for name in list_imports(text))
+    own = Sources(root, texts, False, bool(declared), data)
+    for top, spec in sorted((imports | writer.modules).items()):
+        if home := find_own_root(spec or locate_module(top)):
+            sources = find_sources(top, home)
+            refuse_edited_modules(sources)
+            if _PATH in sources.texts:
+                raise InputError(f"it uses {home / _PATH}, whose name is taken. Rename it.")
+            own = own.join(sources)
+            if top in writer.hidden_imports:
+                writer.text.refer(top)
     names = [*declared, *sorted(writer.data)]
     text = _HEAD + writer.text.finish() + (f"\n{format_declaration(names)}\n" if names else "")
-    homeless = frozenset({_PATH, *elsewhere})
-    return Sources(root, {_PATH: text} | texts, False, declares, data | writer.data, homeless)
+    return Sources(root, {_PATH: text}, False, False, writer.data, frozenset({_PATH})).join(own)
 
 
 def _list_declared(entries: Any, root: Path) -> list[str]:
@@ -151,25 +148,3 @@ def _list_declared(entries: Any, root: Path) -> list[str]:
     if not isinstance(entries, list | tuple) or not all(type(each) is str for each in entries):
         raise InputError(f"write {DECLARATION} as {format_declaration(['weights.csv'])}.")
     return [name for entry in entries for name in expand_entry(entry, root, root, DECLARATION)]
-
-
-def _find_own_modules(modules: dict[str, ModuleSpec | None]) -> dict[str, Sources]:
-    """Read those of the modules that are the user's own, and the own modules that they import."""
-    found: dict[str, Sources] = {}
-    pending, seen = dict(modules), set(modules)
-    while pending:
-        top, spec = pending.popitem()
-        if root := find_own_root(spec or _find_spec(top)):
-            found[top] = sources = find_sources(top, root)
-            refuse_edited_modules(sources)
-            imports = {name for text in sources.texts.values() for name in list_imports(text)}
-            pending |= dict.fromkeys(imports - seen)
-            seen |= imports
-    return dict(sorted(found.items()))
-
-
-def _find_spec(top: str) -> ModuleSpec | None:
-    try:
-        return find_spec(top)
-    except (ImportError, ValueError):
-        return None

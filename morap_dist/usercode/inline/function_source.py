@@ -12,11 +12,12 @@ from functools import lru_cache
 from itertools import accumulate
 from types import CodeType, FunctionType
 
-from morap_dist.usercode.bytecode import strip_places, walk_code
+from morap_dist.usercode.bytecode import ADDING_METHODS, Additions, strip_places, walk_code
 from morap_dist.usercode.inline.module_text import FIXED_BREAK
 from morap_dist.usercode.inline.writer import write_literal
-from morap_dist.usercode.outputs import Additions, find_additions
 
+# The written module's global that lists its outputs.
+OUTPUTS = "MORAP_OUTPUTS"
 _Node = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 # These stand for the function as a whole, and not for a part of its body.
 _FRAMING = ("RESUME", "RETURN_VALUE", "RETURN_GENERATOR", "COPY_FREE_VARS", "MAKE_CELL", "POP_TOP")
@@ -130,7 +131,7 @@ def _cut_out(source: str, node: _Node, function: FunctionType) -> Definition:
     first = lines[node.lineno - 1].decode()
     margin = first[: len(first) - len(first.lstrip())]
     text = "\n".join(line.removeprefix(margin) for line in "".join(pieces).split("\n"))
-    return Definition(text, isinstance(node, ast.Lambda), are_true, find_additions(node))
+    return Definition(text, isinstance(node, ast.Lambda), are_true, _list_additions(node))
 
 
 def _write_defaults(
@@ -145,3 +146,16 @@ def _write_defaults(
         return [(part, "...") for part in parts], False
     texts = [write_literal(each) for each in (*values, *keyword_values.values())]
     return [(part, text or "...") for part, text in zip(parts, texts, strict=True)], all(texts)
+
+
+def _list_additions(function: _Node) -> Additions:
+    """Return the variables that a function adds to. An output is written empty, so this decides
+    the key, and reads the syntax tree because that is the same in every version of Python."""
+    nodes = list(ast.walk(function))
+    called = (node.func for node in nodes if isinstance(node, ast.Call))
+    methods = {f.value for f in called if isinstance(f, ast.Attribute) and f.attr in ADDING_METHODS}
+    assigned = (each for node in nodes if isinstance(node, ast.Assign) for each in node.targets)
+    keyed = {each.value for each in assigned if isinstance(each, ast.Subscript)}
+    names = {node for node in nodes if isinstance(node, ast.Name)}
+    groups = (names & methods, names & keyed, names - methods - keyed)
+    return Additions(*(frozenset(node.id for node in each) for each in groups))

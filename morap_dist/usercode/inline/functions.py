@@ -2,6 +2,7 @@
 
 import __future__
 
+import inspect
 import marshal
 import re
 import sys
@@ -10,7 +11,7 @@ from itertools import pairwise
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
-from morap_dist.usercode.bytecode import find_uses, strip_places
+from morap_dist.usercode.bytecode import Additions, find_uses, strip_places
 from morap_dist.usercode.inline.function_source import Definition, find_definition
 from morap_dist.usercode.inline.global_names import (
     has_module_scope,
@@ -19,7 +20,6 @@ from morap_dist.usercode.inline.global_names import (
 )
 from morap_dist.usercode.inline.module_text import FIXED_BREAK, indent, is_name
 from morap_dist.usercode.inline.writer import Writer, format_tuple
-from morap_dist.usercode.outputs import Additions
 
 _PRIVATE_NAME = re.compile(r"\b__\w+\b(?<!__)")
 # Later formats record which constants happen to be shared.
@@ -30,6 +30,8 @@ def write_function(writer: Writer, value: Any) -> str | None:
     """Write a function that cannot be imported."""
     if type(value) is not FunctionType:
         return None
+    parameters = inspect.signature(value, follow_wrapped=False).parameters.values()
+    writer.refuse_secrets((each.name, each.default) for each in parameters)
     definition, text = find_definition(value), writer.text
     cells: dict[str, CellType] = {}
     stands_alone = has_module_scope(writer, value) and not value.__closure__
@@ -80,7 +82,6 @@ def _assemble(
     variable = writer.remember(function, text.new_symbol(function.__name__))
     text.add(f"{variable} = {text.refer('types', 'FunctionType')}({parts})")
     if not has_module_scope(writer, function):
-        # The state of this module's functions is put back after each run.
         text.add(f"{variable}.__module__ = __name__")
     return variable, cells
 

@@ -6,11 +6,10 @@ from contextlib import suppress
 from types import FunctionType, ModuleType
 from typing import Any
 
-from morap_dist.usercode.bytecode import find_uses
-from morap_dist.usercode.inline.deap_classes import write_created_attributes
+from morap_dist.usercode.bytecode import Additions, find_uses
+from morap_dist.usercode.inline.references import write_created_attributes
 from morap_dist.usercode.inline.writer import MOVE_TO_MODULE, CannotCarry, Writer
 from morap_dist.usercode.origins import Namespace, is_importable
-from morap_dist.usercode.outputs import Additions
 
 # Every module has its own.
 _OF_THE_MODULE = ("__name__", "__file__", "__doc__", "__builtins__", "__annotations__", "__spec__")

@@ -14,6 +14,7 @@ import numpy as np
 from morap_dist.usercode.inline.writer import CannotCarry, Writer
 from morap_dist.usercode.origins import is_importable, is_in_library
 
+_CREATOR = "deap.creator"
 _STREAMS = ("stdout", "stderr")
 
 
@@ -82,3 +83,34 @@ def _look_up(module: types.ModuleType, path: str) -> Any:
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
         return reduce(getattr, path.split("."), module)
     return None
+
+
+def write_created(writer: Writer, value: Any) -> str | None:
+    """Write DEAP's `creator`, or a class that it has made.
+
+    `creator.create` adds classes to DEAP's own module, where a worker lacks them. The written
+    module keeps them in a stand-in, so that importing it replaces none of the user's classes.
+    """
+    if isinstance(value, types.ModuleType) and value.__name__ == _CREATOR:
+        text = writer.text
+        variable = writer.create(value, writer.call(text.refer("types", "ModuleType"), "creator"))
+        text.add(f"{variable}.__getattr__ = {text.refer(_CREATOR)}.__getattribute__")
+        return variable
+    if _is_created(value):
+        return writer.create(value, writer.call(writer.write(type(value)), *value.reduce_args))
+    return None
+
+
+def write_created_attributes(writer: Writer, module: types.ModuleType, names: list[str]) -> None:
+    """Give the stand-in the classes among the attributes that one function takes from a module."""
+    # A function that creates classes gets them from the real module.
+    if module.__name__ == _CREATOR and "create" not in names:
+        for name in names:
+            value = vars(module).get(name)
+            if _is_created(value) and (id(module), name) not in writer.variables:
+                writer.variables.add((id(module), name))
+                writer.set_attribute(writer.write(module), name, value)
+
+
+def _is_created(value: Any) -> bool:
+    return isinstance(value, type) and type(value).__module__ == _CREATOR

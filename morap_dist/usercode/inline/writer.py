@@ -11,6 +11,7 @@ from typing import Any
 from morap_dist.usercode.declared_files import MAX_DATA_BYTES
 from morap_dist.usercode.inline.module_text import ModuleText, is_name, join_items
 from morap_dist.usercode.origins import Namespace
+from morap_dist.usercode.secrets import ADVICE, is_secret
 
 # Returns the expression for a value, or None if the value is not of its kind.
 Form = Callable[["Writer", Any], str | None]
@@ -132,6 +133,7 @@ class Writer:
             corrections.append(partial(self.write_variable, owner, name, value, bind, False))
             bind(empty)
             return
+        self.refuse_secrets([(name, value)])
         self.variables.add(variable)
         self._unfinished.add(variable)
         with self.following(name):
@@ -180,6 +182,13 @@ class Writer:
                 steps[-1] += name
         first, *others = (f"`{step}`" for step in steps or ["it"])
         return f"{first} uses {', which uses '.join(others)}, which" if others else first
+
+    def refuse_secrets(self, named: Iterable[tuple[str, Any]]) -> None:
+        """Refuse a secret by its name, where the module's text would show the two apart."""
+        for name, value in named:
+            if is_secret(name, value):
+                self.trail.append(name)
+                raise CannotCarry("is a secret, and would be stored with the results", ADVICE)
 
     def check_room(self, size: int) -> None:
         """Refuse if this many more bytes would be too much to carry."""

@@ -171,7 +171,7 @@ def test_what_a_solver_only_adds_to_is_filled_and_is_no_part_of_the_key(problem)
     assert key(search) == before
 
 
-def test_what_cannot_travel_still_runs_here_with_a_warning(problem, caplog):
+def test_what_cannot_travel_still_runs_here(problem):
     lock = threading.Lock()
 
     def guarded(problem, rng, units=2):
@@ -179,7 +179,6 @@ def test_what_cannot_travel_still_runs_here_with_a_warning(problem, caplog):
             return [[units] * 5]
 
     assert designs(problem, guarded, units=1) == ["1 1 1 1 1"]
-    assert "a study would refuse it: `guarded` uses `lock`, which is a lock" in caplog.text
     with pytest.raises(md.InputError, match=r"here: the solver cannot be sent .* uses `lock`"):
         name_solver(guarded, "here")
 

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+import morap_dist as md
 from tests.solvers.custom.conftest import DRAW
 
 pytestmark = pytest.mark.timeout(120)
@@ -109,9 +110,8 @@ def test_another_process_may_read_the_bounds(mine, problem):
     assert problem.design_texts(solver.run(problem, 0).designs) == ["1 1 1 1 1"]
 
 
-def test_an_earlier_run_gives_no_free_evaluations(mine, problem, monkeypatch):
-    monkeypatch.setattr(np, "kept", [], raising=False)
-    solver = mine("np.kept.append(problem)", "np.kept[0].evaluate(problem.lower)")
-    solver.run(problem, 0)
+def test_a_run_that_has_ended_gives_no_free_evaluations(problem):
+    kept = []
+    md.solve(problem, lambda view, rng: kept.append(view))
     with pytest.raises(RuntimeError, match="a run that has ended"):
-        solver.run(problem, 1)
+        kept[0].evaluate(kept[0].lower)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.custom.runner import run_function
+from morap_dist.solvers.custom.runner import Run
 from morap_dist.solvers.registry import configure
 
 EXPERIMENTS = Path(__file__).parents[3] / "experiments"
@@ -19,7 +19,7 @@ def ranged():
 
 
 def run(function, problem, **keywords):
-    return run_function(lambda view, _: function(view), problem, 0, name="mine", **keywords)
+    return Run("mine", **keywords)(lambda view, _: function(view), problem)
 
 
 def test_the_view_says_which_genes_are_whole(problem, ranged):

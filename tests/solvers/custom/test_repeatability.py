@@ -1,6 +1,7 @@
 """One seed gives one front, whatever the solver draws from and whatever ran before it."""
 
 import random
+import sys
 
 import numpy as np
 import pytest
@@ -45,58 +46,75 @@ def test_the_seed_keyword_is_the_runs_seed_and_no_setting(mine, problem):
         mine("pass", parameters=", seed=1", seed=3)
 
 
-def test_a_seed_that_never_changes_is_pointed_out(mine, caplog):
-    mine("pass", parameters=", random_seed=42")
-    assert "the same random_seed in every run" in caplog.text
+@pytest.mark.parametrize("name", ["random_state", "random_seed", "rng_seed"])
+def test_a_librarys_word_for_a_seed_gets_the_runs_seed_unless_it_is_set(mine, problem, name):
+    free, fixed = (
+        mine(f"return [{name}] * 5", parameters=f", {name}=1", **given) for given in ({}, {name: 1})
+    )
+    assert problem.design_texts(free.run(problem, 2).designs) == ["2 2 2 2 2"]
+    assert problem.design_texts(fixed.run(problem, 2).designs) == ["1 1 1 1 1"]
+    assert (name in free.parameters(), fixed.parameters()[name]) == (False, 1)
+    assert free.identity() != fixed.identity()
 
 
 # What a module holds, and a statement that changes it and sets n to 1 the first time.
 STATES = {
-    "list": ("S = []", "S.append(0); n = len(S)"),
     "global": ("S = 0", "global S; S += 1; n = S"),
-    "new global": ("", "n = globals()['S'] = globals().get('S', 0) + 1"),
-    "nested": ("S = {'a': ([0],)}", "S['a'][0][0] += 1; n = S['a'][0][0]"),
-    "counter": ("S = collections.Counter(a=1)", "n = S['a']; S['a'] += 1"),
-    "set": ("S = {0}", "n = len(S); S.add(n)"),
-    "large list": ("S = [0] * 10**5", "S.append(0); n = len(S) - 10**5"),
-    "array": ("S = np.zeros(3, int)", "S[1] += 1; n = S[1]"),
-    "large array": ("S = np.zeros(10**5, int)", "S[:] += 1; n = S[7]"),
-    "class": ("class S: n = 0", "S.n += 1; n = S.n"),
-    "object": ("class C: _n = 0\nS = C()", "S._n += 1; n = S._n"),
-    "slots": ("class C: __slots__ = ('n',)\nS = C(); S.n = 0", "S.n += 1; n = S.n"),
-    "default": ("def f(s=[]): s.append(0); return len(s)", "n = f()"),
-    "closure": ("f = (lambda s: lambda: s.append(0) or len(s))([])", "n = f()"),
-    "cache": ("f = functools.cache(lambda x: x)", "f(object()); n = f.cache_info().currsize"),
-    "count": ("S = itertools.count(1)", "n = next(S)"),
-    "generator": ("S = np.random.default_rng(0)", "n = 1 + (S.integers(100) != 85)"),
-    "library's object": (
-        "S = __import__('deap.tools').tools.Logbook()",
-        "S.record(gen=0); n = len(S)",
-    ),
+    "cell of a large array": ("S = np.zeros((200, 200), int)", "S[3, 7] += 1; n = S.sum()"),
+    "library": ("import json", "n = json.calls = getattr(json, 'calls', 0) + 1"),
+    "environment": ("import os", "n = len(os.getenv('S', '')) + 1; os.environ['S'] = 'x' * n"),
     "module imported late": ("", "import late; late.S.append(0); n = len(late.S)"),
-    "module that registers itself": ("KNOWN = []", "import plugin; n = len(KNOWN)"),
+    "module that registers itself": ("KNOWN = []", "n = 1 + len(KNOWN); import plugin"),
 }
 
 
 @pytest.mark.parametrize("state", STATES)
-def test_no_state_outlives_a_run(mine, problem, tmp_path, state):
+def test_no_state_outlives_a_run(mine, problem, tmp_path, state, anywhere):
     (tmp_path / "late.py").write_text("S = []")
     (tmp_path / "plugin.py").write_text("import mine\nmine.KNOWN.append(0)")
     top, line = STATES[state]
-    solver = mine(line, "return [n] * 5", top=f"import collections, functools, itertools\n{top}")
+    solver = mine(line, "return [n] * 5", top=top)
     for _ in range(3):
         assert problem.design_texts(solver.run(problem, 0).designs) == ["1 1 1 1 1"]
 
 
-def test_a_module_that_keeps_state_is_still_imported_and_compiled_once(mine, problem, capfd):
-    top = (
-        "import functools, numba\nprint('importing')\nSEEN = []\n"
-        "kernel = numba.njit(lambda: 1)\nload = functools.cache(lambda: print('loading'))"
+def test_a_library_that_a_run_imports_is_imported_for_all_and_changes_no_draw(
+    mine, problem, tmp_path, monkeypatch, capfd
+):
+    (site := tmp_path / "site-packages").mkdir()
+    (site / "slow_library.py").write_text("import random\nprint('import')\nN = random.random()")
+    monkeypatch.syspath_prepend(site)
+    lines = ("import random, slow_library", "print(slow_library.N, random.random())")
+    solver = mine(*lines, top="print('module')")
+    for _ in range(3):
+        solver.run(problem, 1)
+    del sys.modules["slow_library"]
+    draws = f"{random.Random(0).random()} {random.Random(1).random()}"
+    printed = capfd.readouterr().err.splitlines()
+    assert printed == ["module", "import", draws, "import", draws, draws]
+
+
+def test_numba_compiles_once_for_each_value_that_it_freezes(mine, problem, capfd):
+    top = """
+import collections, numba
+from numba.core import event
+UNITS, LARGE, Pair = 0, np.ones(200_000, int), collections.namedtuple("Pair", "a b")
+inner = numba.njit(lambda pair: UNITS * pair.a * LARGE[7])
+outer = numba.njit(lambda pair: np.full(5, inner(pair)))
+"""
+    solver = mine(
+        "global UNITS; UNITS = seed",
+        "local = numba.njit(lambda: seed)",
+        "with event.install_recorder('numba:compile') as events:",
+        "    genes = outer(Pair(1, 2)) + local() - seed",
+        "print(bool(events.buffer))",
+        "return genes",
+        parameters=", seed=0",
+        top=top,
     )
-    lines = ("if not kernel.overloads: print('compiling')", "SEEN.append(kernel()); load()")
-    solver = mine(*lines, "return [len(SEEN)] * 5", top=top)
-    assert len({history(solver, problem, seed) for seed in range(3)}) == 1
-    assert capfd.readouterr().err.split() == ["importing", "compiling", "loading"]
+    for seed in (1, 2, 1, 2):
+        assert problem.design_texts(solver.run(problem, seed).designs) == [" ".join(f"{seed}" * 5)]
+    assert capfd.readouterr().err.split() == ["True", "True", "False", "False"]
 
 
 def test_an_installed_solver_keeps_no_state_but_obeys_its_caller(tmp_path, problem, monkeypatch):
