@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from morap_dist.util.arrays import Flags
+from morap_dist.util.arrays import Flags, Ints
 
 
 class Encoding(ABC):
@@ -28,6 +28,8 @@ class Encoding(ABC):
     no_designs: np.ndarray
     # The narrowest type that holds a design. Each type has its own compiled kernels.
     gene_type: type
+    # For the operators "whole_numbers": in a design, gene g is from first[g] to first[g + 1] - 1.
+    first: Ints
 
     @abstractmethod
     def to_designs(self, genes: np.ndarray) -> np.ndarray:

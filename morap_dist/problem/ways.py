@@ -34,7 +34,7 @@ class WaysEncoding(Encoding):
 
     def __init__(self, problem: Problem) -> None:
         self._definition, self._counts = problem.definition, problem.counts
-        self._first = first = problem.tables.first
+        self.first = first = problem.tables.first
         self._types = np.diff(problem.definition.first_type)
         units = problem.counts[:, 0].astype(np.int64)
         owners = np.arange(len(self._types)).repeat(np.diff(first))
@@ -47,7 +47,7 @@ class WaysEncoding(Encoding):
         self.gene_type = np.uint16 if len(units) <= 2**16 else np.int32
 
     def to_designs(self, genes: np.ndarray) -> Designs:
-        return np.ascontiguousarray(genes + (self._first[:-1] - self.lower), np.int32)
+        return np.ascontiguousarray(genes + (self.first[:-1] - self.lower), np.int32)
 
     def count_units(self, designs: Designs) -> np.ndarray:
         return self._counts[designs]
@@ -58,7 +58,7 @@ class WaysEncoding(Encoding):
     def read(self, text: str) -> Designs:
         design = []
         for index, counts in enumerate(read_design(self._definition, text)[0]):
-            start, stop = self._first[index : index + 2]
+            start, stop = self.first[index : index + 2]
             rows = np.flatnonzero((self._counts[start:stop, : len(counts)] == counts).all(axis=1))
             if not len(rows):
                 raise InputError(
@@ -75,7 +75,7 @@ class WaysEncoding(Encoding):
         """The word of each table row."""
         words = [
             format_counts(counts)
-            for (start, stop), types in zip(pairwise(self._first), self._types, strict=True)
+            for (start, stop), types in zip(pairwise(self.first), self._types, strict=True)
             for counts in self._counts[start:stop, :types].tolist()
         ]
         return np.array(words, dtype=object)

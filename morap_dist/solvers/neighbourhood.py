@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.tables import Tables
 from morap_dist.solvers.rng import Stream, draw_below
 from morap_dist.util.arrays import Designs, Ints
 from morap_dist.util.jit import inner, kernel
@@ -90,17 +89,16 @@ def draw_neighbour(moves: Moves, stream: Stream, row: int) -> int:
 
 
 @inner
-def draw_row(tables: Tables, stream: Stream, subsystem: int) -> int:
-    """Return a random table row of the subsystem."""
-    start = tables.first[subsystem]
-    return start + draw_below(stream, tables.first[subsystem + 1] - start)
+def draw_row(first: Ints, stream: Stream, subsystem: int) -> int:
+    """Return a random table row of the subsystem. `first` is as in `Tables`."""
+    return first[subsystem] + draw_below(stream, first[subsystem + 1] - first[subsystem])
 
 
 @inner
-def randomize(tables: Tables, stream: Stream, design: Designs) -> None:
+def randomize(first: Ints, stream: Stream, design: Designs) -> None:
     """Overwrite `design` with a uniformly random one."""
-    for subsystem in range(len(design)):
-        design[subsystem] = draw_row(tables, stream, subsystem)
+    for subsystem in range(len(first) - 1):
+        design[subsystem] = draw_row(first, stream, subsystem)
 
 
 @inner

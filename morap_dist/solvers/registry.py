@@ -33,9 +33,10 @@ if TYPE_CHECKING:
 class SolverEntry(NamedTuple):
     """Where a solver is found, which settings it takes, and what it can do."""
 
-    # The module in `solvers` that holds `search(problem, settings, seed, history) -> Outcome`.
-    # It is imported on first use.
-    module: str
+    # The module in `solvers` that holds `search(problem, settings, seed, history) -> Outcome`. It
+    # is imported on first use. A solver that needs more of a `SystemModel` than its scores has a
+    # module for each capability that would do, and refuses a model that offers none of them.
+    module: str | dict[str, str]
     settings: type[Settings]
     # Part of every run's key. Raise it with any change that alters the solver's results.
     revision: int
@@ -48,51 +49,39 @@ class SolverEntry(NamedTuple):
     # Whether the module also holds `search_single(problem, settings) -> Outcome`, a search of its
     # own for the optimum of the single-objective form.
     has_single_search: bool = False
-    # Whether it runs on islands. Its `search` then takes a number of threads as a fifth argument.
+    # Whether it runs on islands. In place of `search`, its module then holds the `new_island`
+    # that an `IslandRun` takes.
     has_islands: bool = False
-    # Whether it takes a problem with reliability_range, as problem/ranged/ describes.
-    chooses_reliability: bool = False
-    # The module that takes the place of `module` for such a problem, if another does.
-    ranged_module: str | None = None
+
+    def find_module(self, problem: Problem) -> str | None:
+        """Return the module that works with the problem's system model, if one does."""
+        if isinstance(self.module, str):
+            return self.module
+        usable = (name for need, name in self.module.items() if getattr(problem.system, need))
+        return next(usable, None)
 
 
-_ISLANDS_TRIAL = {"population": 8, "generations": 20}
-_STEPS_TRIAL = {"max_evaluations": 200}
+_ON_ISLANDS: dict[str, Any] = {"has_islands": True, "trial": {"population": 8, "generations": 20}}
+_BASELINE: dict[str, Any] = {"single_objective": True, "trial": {"max_evaluations": 200}}
 BUILT_IN = {
-    "nsga2": SolverEntry(
-        "evolution.nsga2",
-        Nsga2Settings,
-        1,
-        trial=_ISLANDS_TRIAL,
-        has_islands=True,
-        chooses_reliability=True,
-        ranged_module="real_coded.nsga2",
-    ),
+    "nsga2": SolverEntry("evolution.nsga2", Nsga2Settings, 1, **_ON_ISLANDS),
     "memetic": SolverEntry(
-        "memetic.island",
+        {"tabulated": "memetic.island", "smooth": "memetic.rrap.island"},
         EvolutionSettings,
         1,
-        trial=_ISLANDS_TRIAL,
-        has_islands=True,
-        chooses_reliability=True,
-        ranged_module="real_coded.memetic",
+        **_ON_ISLANDS,
     ),
-    "ky": SolverEntry(
-        "baselines.kim_yum", KimYumSettings, 1, single_objective=True, trial=_STEPS_TRIAL
-    ),
-    "rm": SolverEntry(
-        "baselines.ravi_murty", AnnealingSettings, 1, single_objective=True, trial=_STEPS_TRIAL
-    ),
+    "ky": SolverEntry({"tabulated": "baselines.kim_yum"}, KimYumSettings, 1, **_BASELINE),
+    "rm": SolverEntry({"tabulated": "baselines.ravi_murty"}, AnnealingSettings, 1, **_BASELINE),
     "exact": SolverEntry(
-        "exact.solver",
+        {"tabulated": "exact.solver", "smooth": "exact.solver"},
         ExactSettings,
         1,
         exact=True,
         has_single_search=True,
-        chooses_reliability=True,
     ),
 }
-_CUSTOM = SolverEntry("custom.runner", CustomSettings, 1, chooses_reliability=True)
+_CUSTOM = SolverEntry("custom.runner", CustomSettings, 1)
 
 
 # A solver as users give it: a name, or a function of their own.
@@ -176,8 +165,9 @@ class Solver:
 
         A solver with islands runs them on `workers` threads, which changes no result.
         """
-        threads = (workers,) if self.entry.has_islands else ()
-        return self._module(problem).search(problem, self.settings, seed, history, *threads)
+        if self.entry.has_islands:
+            return self.island_run(problem, seed, history=history).run_together(workers)
+        return self._module(problem).search(problem, self.settings, seed, history)
 
     def run_single(self, problem: Problem, seed: int, *, workers: int = 1) -> Outcome:
         """Run once on the problem's single-objective form, and return the best design found.
@@ -192,9 +182,12 @@ class Solver:
         front = self.run(pose_as_front(problem), seed, history=False, workers=workers)
         return build_outcome(problem, front.designs, front.evaluations, single=True)
 
-    def island_run(self, problem: Problem, seed: int) -> "IslandRun":
+    def island_run(self, problem: Problem, seed: int, *, history: bool = True) -> "IslandRun":
         """Return the run that `run` would make, for the caller to drive epoch by epoch."""
-        return self._module(problem).island_run(problem, self.settings, seed, True)
+        from morap_dist.solvers.evolution.island_model import IslandRun
+
+        assert isinstance(self.settings, EvolutionSettings)
+        return IslandRun(problem, self.settings, seed, self._module(problem).new_island, history)
 
     def warm_up(self, problem: Problem, *, by_epoch: bool = False) -> None:
         """Compile or load the kernels, so that no run's time includes that.
@@ -207,7 +200,7 @@ class Solver:
             settings = self.entry.settings(**self.entry.trial, **self.settings.kernel_choices())
             trial = replace(self, settings=settings.resolve(problem))
             if by_epoch:
-                trial.island_run(problem, 0).run_together()
+                trial.island_run(problem, 0).run_by_epoch()
             else:
                 trial.run(problem, 0)
 
@@ -217,8 +210,7 @@ class Solver:
         return self.settings.sources if isinstance(self.settings, CustomSettings) else None
 
     def _module(self, problem: Problem) -> ModuleType:
-        ranged = self.entry.ranged_module if problem.definition.reliability_range else None
-        return import_module(f"morap_dist.solvers.{ranged or self.entry.module}")
+        return import_module(f"morap_dist.solvers.{self.entry.find_module(problem)}")
 
 
 def configure(
@@ -267,13 +259,10 @@ def configure(
     if isinstance(use, str) and use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
     entry = solver_entry(use)
-    if problem.definition.reliability_range and not entry.chooses_reliability:
-        able = [name for name, each in BUILT_IN.items() if each.chooses_reliability]
-        fix = f"Use {join_names(able, last='or')}." if able else "Give failure data instead."
-        raise InputError(
-            f"{place}: {use} cannot choose the units' reliability, which {problem.name} asks for "
-            f"with reliability_range. {fix}"
-        )
+    if not entry.find_module(problem):
+        able = [name for name, each in BUILT_IN.items() if each.find_module(problem)]
+        limitation = problem.system.limitation.format(problem=problem.name)
+        raise InputError(f"{place}: {use} {limitation}. Use {join_names(able, last='or')}.")
     try:
         if not isinstance(use, str):
             own = load_here(use, settings)

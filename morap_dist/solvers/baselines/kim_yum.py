@@ -73,7 +73,7 @@ def _iterate(
 @kernel
 def _draw_design(tables: Tables, stream: Stream) -> Designs:
     design = np.empty(len(tables.first) - 1, np.int32)
-    randomize(tables, stream, design)
+    randomize(tables.first, stream, design)
     return design
 
 

@@ -37,7 +37,7 @@ _SIMPLEX_PENALTY = 100.0
 _STEPS_AT_A_TIME = 1000
 
 
-class Walk(NamedTuple):
+class Chain(NamedTuple):
     """The state of one annealing run: its present design and the trial design that may follow."""
 
     design: Designs
@@ -62,41 +62,41 @@ def search(problem: Problem, settings: AnnealingSettings, seed: int, history: bo
     return report_incumbent(problem, incumbent, history)
 
 
-def _end_with_repair(problem: Problem, incumbent: Incumbent, walk: Walk) -> None:
-    """Score the repair of the walk's design. If the budget is spent, it replaces the last trial."""
-    repaired = repair_design(problem, walk.design)
+def _end_with_repair(problem: Problem, incumbent: Incumbent, chain: Chain) -> None:
+    """Score the repair of the chain's design. If the budget is spent, it replaces the last trial."""
+    repaired = repair_design(problem, chain.design)
     if repaired is not None:
         if is_spent(incumbent):
             incumbent.counters[SPENT] -= 1
-        _score_and_save(problem.single_tables, incumbent, walk, repaired)
+        _score_and_save(problem.single_tables, incumbent, chain, repaired)
 
 
 def _anneal_and_reflect(
     problem: Problem, incumbent: Incumbent, stream: Stream, settings: AnnealingSettings
-) -> Walk:
+) -> Chain:
     """Anneal from a random design, then reflect saved designs while that improves them."""
     tables, moves, genes = problem.single_tables, find_moves(problem), len(problem.subsystems)
     design, trial = np.zeros((2, genes), np.int32)
     totals, trial_totals = np.zeros((2, len(tables.ceilings)))
     places = min(genes + 1, _MOST_SAVED)
     saved = np.zeros((places, genes), np.int32)
-    walk = Walk(design, totals, trial, trial_totals, saved, np.full(places, np.inf))
+    chain = Chain(design, totals, trial, trial_totals, saved, np.full(places, np.inf))
     steps = settings.iterations or DEFAULT_ITERATIONS
     for start in range(0, steps, _STEPS_AT_A_TIME):
         stop = min(start + _STEPS_AT_A_TIME, steps)
-        _anneal(tables, moves, incumbent, walk, stream, settings.cooling, start, stop)
+        _anneal(tables, moves, incumbent, chain, stream, settings.cooling, start, stop)
         if is_spent(incumbent):
-            return walk
-    while np.isfinite(walk.saved_energies).all():
-        if not _score_and_save(tables, incumbent, walk, _reflect_worst(problem, walk)):
+            return chain
+    while np.isfinite(chain.saved_energies).all():
+        if not _score_and_save(tables, incumbent, chain, _reflect_worst(problem, chain)):
             break
-    return walk
+    return chain
 
 
-def _reflect_worst(problem: Problem, walk: Walk) -> Designs:
+def _reflect_worst(problem: Problem, chain: Chain) -> Designs:
     """Return the design nearest to the worst saved one's mirror image in the others' centroid."""
-    units = problem.counts[walk.saved].astype(np.int64)
-    worst, rest = units[walk.saved_energies.argmax()], len(units) - 1
+    units = problem.counts[chain.saved].astype(np.int64)
+    worst, rest = units[chain.saved_energies.argmax()], len(units) - 1
     # Scaled by `rest`, the mirror image is whole, so no rounding can differ between machines.
     target = 2 * (units.sum(axis=0) - worst) - rest * worst
     first = problem.tables.first
@@ -106,11 +106,11 @@ def _reflect_worst(problem: Problem, walk: Walk) -> Designs:
 
 
 @kernel
-def _score_and_save(tables: Tables, incumbent: Incumbent, walk: Walk, design: Designs) -> bool:
+def _score_and_save(tables: Tables, incumbent: Incumbent, chain: Chain, design: Designs) -> bool:
     """Evaluate a design, and return whether it replaced a saved one."""
-    copy_into(walk.trial, design)
-    return score(tables, incumbent, walk.trial, walk.trial_totals) and _save(
-        tables, incumbent, walk
+    copy_into(chain.trial, design)
+    return score(tables, incumbent, chain.trial, chain.trial_totals) and _save(
+        tables, incumbent, chain
     )
 
 
@@ -119,7 +119,7 @@ def _anneal(
     tables: Tables,
     moves: Moves,
     incumbent: Incumbent,
-    walk: Walk,
+    chain: Chain,
     stream: Stream,
     cooling: float,
     start: int,
@@ -130,32 +130,32 @@ def _anneal(
     A temperature ends at its first accepted improvement, without waiting for equilibrium.
     """
     if start == 0:
-        randomize(tables, stream, walk.design)
-        score(tables, incumbent, walk.design, walk.totals)
+        randomize(tables.first, stream, chain.design)
+        score(tables, incumbent, chain.design, chain.totals)
     for step in range(start, stop):
         temperature, penalty = exp(-cooling * step), 1.0 + _PENALTY_PER_STEP * step
-        energy = _compute_energy(tables, incumbent, walk.totals, penalty)
-        for _ in range(min(_TRIALS_PER_SUBSYSTEM * len(walk.design), _MOST_TRIALS)):
-            _propose(moves, walk, stream)
-            if not score(tables, incumbent, walk.trial, walk.trial_totals):
+        energy = _compute_energy(tables, incumbent, chain.totals, penalty)
+        for _ in range(min(_TRIALS_PER_SUBSYSTEM * len(chain.design), _MOST_TRIALS)):
+            _propose(moves, chain, stream)
+            if not score(tables, incumbent, chain.trial, chain.trial_totals):
                 return
-            rise = _compute_energy(tables, incumbent, walk.trial_totals, penalty) - energy
+            rise = _compute_energy(tables, incumbent, chain.trial_totals, penalty) - energy
             if draw_uniform(stream) < 1.0 / (1.0 + exp(rise / temperature)):
-                copy_into(walk.design, walk.trial)
-                copy_into(walk.totals, walk.trial_totals)
-                _save(tables, incumbent, walk)
+                copy_into(chain.design, chain.trial)
+                copy_into(chain.totals, chain.trial_totals)
+                _save(tables, incumbent, chain)
                 energy += rise
                 if rise < -TIE:
                     break
 
 
 @inner
-def _propose(moves: Moves, walk: Walk, stream: Stream) -> None:
+def _propose(moves: Moves, chain: Chain, stream: Stream) -> None:
     """Make the trial design by moving a few random subsystems to neighbouring rows."""
-    copy_into(walk.trial, walk.design)
+    copy_into(chain.trial, chain.design)
     for _ in range(1 + draw_below(stream, _MOST_CHANGES)):
-        subsystem = draw_below(stream, len(walk.design))
-        walk.trial[subsystem] = draw_neighbour(moves, stream, walk.trial[subsystem])
+        subsystem = draw_below(stream, len(chain.design))
+        chain.trial[subsystem] = draw_neighbour(moves, stream, chain.trial[subsystem])
 
 
 @inner
@@ -169,16 +169,16 @@ def _compute_energy(tables: Tables, incumbent: Incumbent, totals: Floats, penalt
 
 
 @inner
-def _save(tables: Tables, incumbent: Incumbent, walk: Walk) -> bool:
+def _save(tables: Tables, incumbent: Incumbent, chain: Chain) -> bool:
     """Replace the worst saved design by the trial if that is better and new, and say if so."""
-    energy, worst = _compute_energy(tables, incumbent, walk.trial_totals, _SIMPLEX_PENALTY), 0
-    for place in range(len(walk.saved)):
-        if abs(walk.saved_energies[place] - energy) <= TIE:
+    energy, worst = _compute_energy(tables, incumbent, chain.trial_totals, _SIMPLEX_PENALTY), 0
+    for place in range(len(chain.saved)):
+        if abs(chain.saved_energies[place] - energy) <= TIE:
             return False
-        if walk.saved_energies[place] > walk.saved_energies[worst]:
+        if chain.saved_energies[place] > chain.saved_energies[worst]:
             worst = place
-    if energy >= walk.saved_energies[worst]:
+    if energy >= chain.saved_energies[worst]:
         return False
-    copy_into(walk.saved[worst], walk.trial)
-    walk.saved_energies[worst] = energy
+    copy_into(chain.saved[worst], chain.trial)
+    chain.saved_energies[worst] = energy
     return True

@@ -5,25 +5,17 @@ resource, into one piece for each island. An island receives its piece, and unti
 it works within the piece's range of that resource: its band. `set_keys` enforces the band.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from morap_dist.pareto.nondominated_sort import extract_first_front, rank_three_objectives
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.population import (
-    UNRELIABILITY,
-    Population,
-    Workspace,
-    allocate_population,
-    allocate_workspace,
-    set_keys,
-)
+from morap_dist.solvers.evolution.exchange import Exchange
+from morap_dist.solvers.evolution.population import UNRELIABILITY, set_keys
 from morap_dist.solvers.evolution.survival import sort_and_split_copies
-from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.arrays import Floats, Ints, Slots
 from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner, kernel
-from morap_dist.util.sorting import Slots
+from morap_dist.util.jit import inner
+from morap_dist.util.steps import composed_kernel
 
 # How much a gap's width counts towards its length, beside the root of its area.
 _WIDTH_WEIGHT = 0.5
@@ -36,56 +28,17 @@ _UNEVENNESS = 1.3
 _TINY = 1e-300
 
 
-class Pool(NamedTuple):
-    """The designs that the islands put up at an exchange, and how bands divide them."""
-
-    # The designs and their totals. The slots stay in their natural order.
-    offers: Population
-    work: Workspace
-    # The rows of the pooled front, by rising first resource.
-    front: Slots
-    # Shape (islands, 2): where each island's piece of `front` starts and stops, and its band.
-    pieces: Ints
-    bands: Floats
-
-
-def allocate_pool(tables: Tables, designs: int, islands: int) -> Pool:
-    """Return a pool with room for this many designs."""
-    half = (designs + 1) // 2
-    return Pool(
-        allocate_population(tables, half),
-        allocate_workspace(tables, half),
-        np.zeros(designs + 1, np.uint32),
-        np.zeros((islands, 2), np.int64),
-        np.zeros((islands, 2)),
-    )
-
-
-def divide_front(tables: Tables, totals: Floats, sizes: list[int]) -> tuple[list[Slots], Floats]:
-    """Return, for islands of these sizes, the rows of `totals` that each receives and its band."""
-    pool = allocate_pool(tables, len(totals), len(sizes))
-    pool.offers.totals[: len(totals)] = totals
-    _divide_front(tables, pool, len(totals), sum(sizes))
-    return [pool.front[start:stop] for start, stop in pool.pieces], pool.bands
-
-
-@kernel
-def _divide_front(tables: Tables, pool: Pool, count: int, population: int) -> None:
-    cut_bands(tables, pool, count, population)
-
-
-@expanded
-def cut_bands(tables: Tables, pool: Pool, count: int, population: int) -> None:
-    """Set the pool's front, pieces and bands from the first `count` of its totals.
+def _cut_bands(tables: Tables, exchange: Exchange, count: int, population: int) -> None:
+    """Set the rows, pieces and bands of an exchange from the totals of its first `count` offers.
 
     Points of equal cost stay together. Islands whose pieces would start at the same point share one
     piece, so that none is left without work on a short front.
     """
-    points = _find_front(tables, pool, count)
-    keys, front, starts = pool.offers.keys, pool.front[:points], pool.pieces[:, 0]
+    points = _find_front(tables, exchange, count)
+    keys, front, starts = exchange.offers.keys, exchange.rows[0, :points], exchange.pieces[:, 0]
     if points > len(starts):
-        _measure_front(keys, front, pool.work.numbers[0])
-        _place_cuts(pool.work.numbers[0, :points], starts, population)
+        _measure_front(keys, front, exchange.work.numbers[0])
+        _place_cuts(exchange.work.numbers[0, :points], starts, population)
     else:
         for island in range(len(starts)):
             starts[island] = island * points // len(starts)
@@ -96,9 +49,9 @@ def cut_bands(tables: Tables, pool: Pool, count: int, population: int) -> None:
             start -= 1
         if start < following:
             following, stop = start, following
-        pool.pieces[island, 0], pool.pieces[island, 1] = start, stop
-        pool.bands[island, 0] = keys[front[start], 0] if start else -np.inf
-        pool.bands[island, 1] = keys[front[stop], 0] if stop < points else np.inf
+        exchange.pieces[island, 0], exchange.pieces[island, 1] = start, stop
+        exchange.bands[island, 0] = keys[front[start], 0] if start else -np.inf
+        exchange.bands[island, 1] = keys[front[stop], 0] if stop < points else np.inf
 
 
 @inner
@@ -146,12 +99,12 @@ def _place_cuts(lengths: Floats, starts: Ints, population: int) -> None:
 
 
 @expanded
-def _find_front(tables: Tables, pool: Pool, count: int) -> int:
-    """Write the pooled front to `pool.front`, and return its length.
+def _find_front(tables: Tables, exchange: Exchange, count: int) -> int:
+    """Write the pooled front to `exchange.rows`, and return its length.
 
     While no design is feasible, the one that comes closest stands for the front.
     """
-    offers, work, front = pool.offers, pool.work, pool.front
+    offers, work, front = exchange.offers, exchange.work, exchange.rows[0]
     set_keys(tables, offers, offers.slots[:count], work.numbers[0])
     feasible = closest = 0
     for row in range(count):
@@ -177,3 +130,6 @@ def _find_front(tables: Tables, pool: Pool, count: int) -> int:
         front[points] = ordered[place]
         points += work.ranks[place] == 0
     return points
+
+
+cut_bands, cut_bands_kernel = expanded(_cut_bands), composed_kernel(_cut_bands)

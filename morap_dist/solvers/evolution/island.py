@@ -1,23 +1,24 @@
-"""One island of NSGA-II: a population, and what the island model asks of it."""
+"""One island: an algorithm with its random stream, and what the island model asks of it."""
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.model import Problem
-from morap_dist.solvers.evolution.generation import absorb_kernel, evolve_kernel
-from morap_dist.solvers.evolution.operators import prepare_operators
-from morap_dist.solvers.evolution.population import (
-    Population,
-    allocate_population,
-    allocate_workspace,
-)
-from morap_dist.solvers.neighbourhood import copy_into
+from morap_dist.pareto.archive import Archive
+from morap_dist.solvers.evolution import driver
+from morap_dist.solvers.evolution.algorithm import Algorithm
+from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
 from morap_dist.solvers.rng import Stream
-from morap_dist.solvers.settings import EvolutionSettings
-from morap_dist.util.arrays import Designs, Floats
-from morap_dist.util.jit import kernel
-from morap_dist.util.sorting import Slots
+from morap_dist.solvers.variation.operators import prepare_operators
+from morap_dist.util.arrays import Floats, Slots
+
+if TYPE_CHECKING:
+    from morap_dist.problem.model import Problem
+    from morap_dist.solvers.settings import EvolutionSettings
+
+# Filtering sorts the whole archive, so it waits until the archive has doubled and holds this many.
+_FEWEST_FILTERED = 4096
 
 
 class ScoredDesigns(NamedTuple):
@@ -33,72 +34,114 @@ class ScoredDesigns(NamedTuple):
 
 
 class Island:
-    """All the state of one NSGA-II population.
+    """All the state of one population's search.
 
-    It holds no reference to the problem, so it is cheap to pickle and send to another node.
+    It holds no reference to the problem, so it is cheap to pickle and send to another node. With
+    the setting `archive`, its result is the front of every design that it scored. That has no
+    influence on the search, and `sifts` is as in `Logbook`.
     """
 
-    # Whether the result depends on how the evaluations are split among calls of `advance`. If so,
-    # a run pauses at the checkpoints even when it keeps no history, to reach the same front.
-    pauses_matter = False
-    # The type of the designs that it hands out.
-    design_type: type = np.int32
-
     def __init__(
-        self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
+        self,
+        algorithm: Algorithm,
+        problem: "Problem",
+        settings: "EvolutionSettings",
+        stream: Stream,
+        *,
+        sifts: bool = False,
     ) -> None:
-        self.settings, self.genes = settings, len(problem.subsystems)
-        self.size, self.budget, self.stream = size, budget, stream
-        self.population = allocate_population(problem.tables, size)
-        self.workspace = allocate_workspace(problem.tables, size)
+        self.algorithm, self.settings, self.stream = algorithm, settings, stream
+        self.population, self.size = algorithm.population, len(algorithm.population.slots) // 2
         self.members = self.evaluations = 0
+        self.archive = self.new_archive(problem)
+        self._no_designs, self._objectives = problem.no_designs, problem.tables.objectives
+        self._sifts, self._filter_at = sifts, _FEWEST_FILTERED
 
-    def advance(self, problem: Problem, evaluations: int) -> None:
+    def new_archive(self, problem: "Problem") -> Archive | None:
+        if not getattr(self.settings, "archive", False):
+            return None
+        return Archive(problem.tables, no_designs=problem.no_designs)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return allocate_workspace(self.size, self._objectives)
+
+    def advance(self, problem: "Problem", evaluations: int) -> None:
         """Spend exactly `evaluations`. Only the last generation of a run may be partial."""
-        state = (self.population, self.workspace, self.stream)
-        operators = prepare_operators(problem, self.settings)
-        self.members = evolve_kernel(problem.tables, operators, *state, self.members, evaluations)
+        designs, totals = self.evolve(problem, evaluations, logs=self.archive is not None)
         self.evaluations += evaluations
+        if self.archive is not None:
+            feasible = (totals <= problem.tables.ceilings).all(axis=1)
+            self.archive.add_deferred(designs[feasible], totals[feasible])
+            if len(self.archive) > self._filter_at:
+                self._filter_at = max(_FEWEST_FILTERED, 2 * len(self.archive.totals))
+
+    def evolve(self, problem: "Problem", evaluations: int, *, logs: bool = True) -> ScoredDesigns:
+        """Run the algorithm for exactly `evaluations`. With `logs`, return its children."""
+        algorithm, tables, state = self.algorithm, problem.tables, (self.workspace, self.stream)
+        operators = prepare_operators(problem, self.settings)
+        log = self.new_log(evaluations) if logs else self.empty_log
+        if problem.system.compiled:
+            parts = (algorithm, tables, operators, problem.system.new_scorer())
+            self.members = driver.evolve_kernel(*parts, *state, self.members, evaluations, log)
+        else:
+            while evaluations > 0:
+                count = driver.ask_kernel(algorithm, operators, *state, self.members, evaluations)
+                slots = self.population.slots[self.members : self.members + count]
+                self.population.totals[slots] = problem.evaluate_designs(self._read(slots))[0]
+                self.members = driver.tell_kernel(
+                    algorithm, tables, *state, self.members, count, log
+                )
+                evaluations -= count
+        return ScoredDesigns(log.designs[: log.filled[0]], log.totals[: log.filled[0]])
+
+    def new_log(self, rows: int) -> driver.Logbook:
+        scratch = np.empty(min(rows, self.size), np.uint32)
+        return driver.Logbook(*self.make_room(rows), np.zeros(1, np.int64), scratch, self._sifts)
+
+    @cached_property
+    def empty_log(self) -> driver.Logbook:
+        return self.new_log(0)
+
+    def make_room(self, rows: int) -> ScoredDesigns:
+        """Return unfilled arrays for this many designs."""
+        designs = np.empty((rows, self._no_designs.shape[1]), self._no_designs.dtype)
+        return ScoredDesigns(designs, np.empty((rows, self.population.totals.shape[1])))
 
     def select_emigrants(self, count: int) -> ScoredDesigns:
-        """Return copies of the `count` best members, by rank and crowding distance."""
-        slots = self.population.slots[: self.members]
-        return self._copy_out(slots[self.population.fitness[slots].argsort(kind="stable")[:count]])
+        """Return copies of the `count` members that the algorithm would send, or of all it has."""
+        emigrants = self.make_room(min(count, self.members))
+        driver.emigrants_kernel(self.algorithm, self.workspace, self.members, *emigrants)
+        return emigrants
 
     def offer_to_pool(self) -> ScoredDesigns:
         """Return the designs that the island adds to the pool from which bands are cut."""
-        return self._copy_out(self.population.slots[: self.members])
+        slots = self.population.slots[: self.members]
+        return ScoredDesigns(self._read(slots), self.population.totals[slots])
 
-    def move_to_band(self, problem: Problem, band: Floats) -> None:
+    def move_to_band(self, problem: "Problem", band: Floats) -> None:
         """Work on another stretch of the front. The island must `receive` its piece next."""
         self.population.band[:] = band
 
-    def receive(self, problem: Problem, arrivals: ScoredDesigns) -> None:
-        """Let designs from elsewhere compete with the members for survival."""
-        state = (self.population, self.workspace)
+    def receive(self, problem: "Problem", arrivals: ScoredDesigns) -> None:
+        """Let designs from elsewhere compete with the members."""
+        state = (self.algorithm, problem.tables, self.workspace, self.stream, self.members)
         rows = np.arange(len(arrivals.designs), dtype=np.uint32)
-        self.members = absorb_kernel(problem.tables, *state, self.members, *arrivals, rows)
+        self.members = driver.absorb_kernel(*state, *arrivals, rows)
 
-    def front_points(self, problem: Problem) -> Floats:
+    def front_points(self) -> Floats:
         """Return the objective points of the island's present front, for the history."""
-        return _copy_front_points(self.population, self.members, problem.tables.objectives)
+        if self.archive is not None:
+            return self.archive.points()
+        points = np.empty((self.members, self._objectives))
+        return points[: driver.front_kernel(self.algorithm, self.workspace, self.members, points)]
 
-    def candidates(self) -> Designs:
+    def candidates(self) -> np.ndarray:
         """Return the designs that the island offers for the run's final front."""
-        return self._copy_out(self.population.slots[: self.members]).designs
+        if self.archive is not None:
+            return self.archive.designs
+        return self._read(self.population.slots[: self.members])
 
-    def _copy_out(self, slots: Slots) -> ScoredDesigns:
-        designs = self.population.designs[slots, : self.genes]
-        return ScoredDesigns(designs.astype(self.design_type), self.population.totals[slots])
-
-
-@kernel
-def _copy_front_points(population: Population, members: int, objectives: int) -> Floats:
-    """Return the objective points of the best feasible front, which leads the slots."""
-    count = 0
-    while count < members and population.fitness[population.slots[count]] <= 0.0:
-        count += 1
-    points = np.empty((count, objectives))
-    for index in range(count):
-        copy_into(points[index], population.totals[population.slots[index]])
-    return points
+    def _read(self, slots: Slots) -> np.ndarray:
+        designs = self.population.designs[slots, : self._no_designs.shape[1]]
+        return designs.astype(self._no_designs.dtype, copy=False)

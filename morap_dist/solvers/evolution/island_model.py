@@ -4,6 +4,7 @@ An epoch is the generations between two exchanges. It depends on nothing but its
 the same result here or on another machine, and when it is run again after a failure.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from functools import partial
@@ -13,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.evolution.bands import divide_front
+from morap_dist.solvers.evolution.bands import cut_bands_kernel
+from morap_dist.solvers.evolution.exchange import Exchange, lay_routes, new_exchange
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.schedule import Schedule
-from morap_dist.solvers.evolution.topology import list_senders
 from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
-from morap_dist.solvers.rng import new_stream
+from morap_dist.solvers.rng import Stream, new_stream
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Floats
 
@@ -28,8 +29,8 @@ class EpochJob(NamedTuple):
 
     island: Island
     number: int
-    arrivals: list[ScoredDesigns]
-    # The island's new band, if the topology is bands and an exchange has taken place.
+    # What it receives first, if an exchange has taken place, and its new band under bands.
+    arrivals: ScoredDesigns | None
     band: Floats | None
     schedule: Schedule
     rounds_done: int
@@ -59,14 +60,14 @@ def _advance(problem: Problem, job: EpochJob, abandoned: Event | None = None) ->
     island, schedule, done = job.island, job.schedule, job.rounds_done
     if job.band is not None:
         island.move_to_band(problem, job.band)
-    if job.arrivals:
-        island.receive(problem, ScoredDesigns.join(job.arrivals))
+    if job.arrivals is not None:
+        island.receive(problem, job.arrivals)
     snapshots = {}
     while done < job.last_round and not (abandoned and abandoned.is_set()):
         done = schedule.next_stop(done, job.last_round)
         island.advance(problem, schedule.spent(job.number, done) - island.evaluations)
         if done in schedule.checkpoints:
-            snapshots[done] = island.front_points(problem)
+            snapshots[done] = island.front_points()
     return EpochResult(island, snapshots)
 
 
@@ -84,8 +85,8 @@ class IslandRun:
         Settings whose defaults are resolved.
     seed : int
         The seed of the islands' random streams and of a random topology.
-    kind : type
-        `Island`, or a subclass with other operators.
+    new_island : callable
+        Given the problem, the settings, a size, a budget and a stream, returns an `Island`.
     history : bool
         Whether to record the front at checkpoints.
     """
@@ -95,17 +96,25 @@ class IslandRun:
         problem: Problem,
         settings: EvolutionSettings,
         seed: int,
-        kind: type[Island],
+        new_island: Callable[[Problem, EvolutionSettings, int, int, Stream], Island],
         history: bool,
     ) -> None:
         self._problem, self._settings, self._seed = problem, settings, seed
-        checkpoints = history or kind.pauses_matter
-        self._schedule = schedule = Schedule(settings, len(problem.subsystems), checkpoints)
+        self._schedule = schedule = Schedule(settings, len(problem.subsystems))
         self.islands = [
-            kind(problem, settings, size, schedule.spent(n, schedule.rounds), new_stream(seed, n))
+            new_island(
+                problem, settings, size, schedule.spent(n, schedule.rounds), new_stream(seed, n)
+            )
             for n, size in enumerate(schedule.sizes)
         ]
+        # A checkpoint filters an archive, which can change it. So a run with archives pauses there
+        # even when it keeps no history, to reach the same front.
+        self._has_archives = self.islands[0].archive is not None
+        if history or self._has_archives:
+            schedule.add_checkpoints()
+        self._exchange: Exchange | None = None
         self._epoch = self._rounds_done = 0
+        # The fronts at the checkpoints, by round.
         self._snapshots: dict[int, Floats] = {}
 
     def next_jobs(self) -> list[EpochJob]:
@@ -115,21 +124,32 @@ class IslandRun:
         span = (self._rounds_done, self._schedule.epoch_end(self._epoch))
         return [
             EpochJob(self.islands[number], number, arrivals, band, self._schedule, *span)
-            for number, (arrivals, band) in enumerate(self._exchange())
+            for number, (arrivals, band) in enumerate(self._hand_out())
         ]
 
     def accept(self, results: list[EpochResult]) -> None:
         """End an epoch with the results of its jobs, which must be in the jobs' order."""
         self.islands = [result.island for result in results]
         for checkpoint in results[0].snapshots:
-            points = np.concatenate([result.snapshots[checkpoint] for result in results])
-            self._snapshots[checkpoint * self._schedule.population] = points
+            fronts = [result.snapshots[checkpoint] for result in results]
+            self._snapshots[checkpoint] = np.concatenate(fronts)
         self._rounds_done = self._schedule.epoch_end(self._epoch)
         self._epoch += 1
 
     def run_together(self, workers: int = 1) -> Outcome:
-        """Run all the remaining epochs in this process, with the islands on `workers` threads."""
-        threads, abandoned = min(workers, len(self.islands)), Event()
+        """Do the whole run in this process, with the islands on `workers` threads."""
+        threads = min(workers, len(self.islands))
+        if len(self.islands) == 1 or self._has_archives or not self._problem.system.compiled:
+            return self.run_by_epoch(threads)
+        from morap_dist.solvers.evolution.lockstep import run_in_lockstep
+
+        run = (self._problem, self.islands, self._schedule, self._seed)
+        self._snapshots = run_in_lockstep(*run, threads)
+        return self.outcome()
+
+    def run_by_epoch(self, threads: int = 1) -> Outcome:
+        """Do as `run_together`, and return to Python for each exchange."""
+        abandoned = Event()
         # Nothing is retried here, so the islands need not be copied.
         advance = partial(_advance, self._problem, abandoned=abandoned)
         with ThreadPoolExecutor(threads) as executor:
@@ -146,21 +166,34 @@ class IslandRun:
         """Return the front of all the islands together."""
         candidates = np.concatenate([island.candidates() for island in self.islands])
         evaluations = sum(island.evaluations for island in self.islands)
-        return build_outcome(
-            self._problem, candidates, evaluations, earlier=build_history(self._snapshots)
-        )
+        size = self._schedule.population
+        earlier = build_history({done * size: front for done, front in self._snapshots.items()})
+        return build_outcome(self._problem, candidates, evaluations, earlier=earlier)
 
-    def _exchange(self) -> list[tuple[list[ScoredDesigns], Floats | None]]:
-        """Return the migrants that arrive at each island before the next epoch, and its band."""
+    def _hand_out(self) -> list[tuple[ScoredDesigns | None, Floats | None]]:
+        """Return the designs that arrive at each island before the next epoch, and its band."""
         if self._epoch == 0:
-            return [([], None) for _ in self.islands]
-        if self._settings.topology == "bands":
-            designs, totals = ScoredDesigns.join([each.offer_to_pool() for each in self.islands])
-            pieces, bands = divide_front(self._problem.tables, totals, self._schedule.sizes)
-            return [
-                ([ScoredDesigns(designs[rows], totals[rows])], band)
-                for rows, band in zip(pieces, bands, strict=True)
+            return [(None, None)] * len(self.islands)
+        settings, exchange, in_bands = (
+            self._settings,
+            self._exchange,
+            self._settings.topology == "bands",
+        )
+        designs, totals = ScoredDesigns.join(
+            [
+                island.offer_to_pool() if in_bands else island.select_emigrants(settings.migrants)
+                for island in self.islands
             ]
-        leaving = [island.select_emigrants(self._settings.migrants) for island in self.islands]
-        routes = list_senders(self._settings.topology, len(self.islands), self._seed, self._epoch)
-        return [([leaving[sender] for sender in route], None) for route in routes]
+        )
+        if exchange is None or len(totals) > len(exchange.offers.totals):
+            exchange = new_exchange(self._problem, settings, len(totals))
+        epochs = range(self._epoch, self._epoch + 1)
+        self._exchange = exchange = lay_routes(exchange, settings.topology, self._seed, epochs)
+        if in_bands:
+            exchange.offers.totals[: len(totals)] = totals
+            cut_bands_kernel(self._problem.tables, exchange, len(totals), settings.population)
+        pieces = [exchange.rows[0, start:stop] for start, stop in exchange.pieces.tolist()]
+        return [
+            (ScoredDesigns(designs[rows], totals[rows]), band if in_bands else None)
+            for rows, band in zip(pieces, exchange.bands.copy(), strict=True)
+        ]

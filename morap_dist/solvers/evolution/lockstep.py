@@ -1,38 +1,32 @@
-"""Run all the islands of NSGA-II, exchanges included, in compiled code on one or more threads.
+"""Advance all the islands of a run through many epochs in compiled code, on one or more threads.
 
-`IslandRun` defines the island model, and this gives the same result bit for bit. It exists because
-an epoch of a small island takes only tens of microseconds. Returning to Python after each would
+An epoch of a small island takes only tens of microseconds. Returning to Python after each would
 cost as much again, and threads would spend their time waiting for the GIL.
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.bands import Pool, allocate_pool, cut_bands
-from morap_dist.solvers.evolution.generation import absorb, evolve
-from morap_dist.solvers.evolution.operators import Operators, prepare_operators
-from morap_dist.solvers.evolution.population import (
-    Population,
-    Workspace,
-    allocate_population,
-    allocate_workspace,
-)
-from morap_dist.solvers.evolution.schedule import Schedule
-from morap_dist.solvers.evolution.topology import list_senders
+from morap_dist.solvers.evolution.algorithm import Algorithm
+from morap_dist.solvers.evolution.bands import cut_bands
+from morap_dist.solvers.evolution.driver import Logbook, absorb, copy_emigrants, copy_front, evolve
+from morap_dist.solvers.evolution.exchange import Exchange, lay_routes, new_exchange
+from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
-from morap_dist.solvers.rng import new_stream
-from morap_dist.solvers.settings import EvolutionSettings
+from morap_dist.solvers.rng import Stream
+from morap_dist.solvers.variation.operators import Operators, prepare_operators
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.atomics import claim, increment, wait_until
+from morap_dist.util.atomics import borrow, claim, increment, lend, wait_until
 from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner, kernel
-from morap_dist.util.sorting import Slots, select_nth_smallest, sort_slots
+from morap_dist.util.steps import composed_kernel
+
+if TYPE_CHECKING:
+    from morap_dist.problem.model import Problem
+    from morap_dist.solvers.evolution.island import Island
+    from morap_dist.solvers.evolution.schedule import Schedule
 
 # Words that different threads write lie this far apart, so that they share no cache line.
 _WORDS_APART = 16
@@ -41,93 +35,60 @@ _FINISHED, _EPOCHS, _TAKEN = range(3)
 
 
 class Archipelago(NamedTuple):
-    """All the islands of a run, in shared arrays."""
+    """All the islands of a run as compiled code sees them. Each array has a row for each one."""
 
-    # Island i owns the rows from first[i] to first[i + 1], and numbers its slots from 0.
-    everyone: Population
-    first: Ints
-    # One row for each island.
-    bands: Floats
-    streams: NDArray[np.uint64]
+    # The islands' algorithms, to `borrow`, and one of them.
+    algorithms: np.ndarray
+    like: Algorithm
+    streams: Stream
+    members: Ints
     budgets: Ints
-    # The rounds between exchanges, and the migrants on a route, which are none under bands.
+    # The room for members on all islands, and the rounds between exchanges.
+    population: int
     interval: int
-    migrants: int
-
-
-class Routes(NamedTuple):
-    """At an exchange, island i receives from the islands `senders[row, first[i]:first[i + 1]]`.
-
-    `senders` has a row for each epoch that is about to run, or one row for them all.
-    """
-
-    first: Ints
-    senders: Ints
 
 
 def run_in_lockstep(
-    problem: Problem, settings: EvolutionSettings, seed: int, history: bool, workers: int
-) -> Outcome:
-    """Run NSGA-II on its islands, and return the front of their last populations."""
-    tables, genes, threads = problem.tables, len(problem.subsystems), min(workers, settings.islands)
-    schedule, operators = Schedule(settings, genes, history), prepare_operators(problem, settings)
-    islands = _allocate_islands(tables, settings, schedule, seed)
-    pool = allocate_pool(tables, settings.population, settings.islands)
-    own, *others = (
-        (allocate_workspace(tables, schedule.sizes[0]), order)
-        for order in _order_islands(settings.islands, threads)
+    problem: "Problem", islands: "list[Island]", schedule: "Schedule", seed: int, threads: int
+) -> dict[int, Floats]:
+    """Take islands that have not started to the end, and return their fronts at the checkpoints."""
+    settings, tables, largest = islands[0].settings, problem.tables, islands[0]
+    streams = np.zeros((len(islands), _WORDS_APART), np.uint64)
+    streams[:, :1] = [island.stream for island in islands]
+    budgets = [schedule.spent(number, schedule.rounds) for number in range(len(islands))]
+    everyone = Archipelago(
+        lend([island.algorithm for island in islands]),
+        largest.algorithm,
+        streams,
+        np.array([island.members for island in islands]),
+        np.array(budgets),
+        settings.population,
+        schedule.interval,
     )
-    everyone, snapshots, done = islands.everyone, {}, 0
-    routes = _list_routes(settings, seed, range(1))
+    common = (everyone, tables, prepare_operators(problem, settings), largest.empty_log)
+    own, *others = (
+        (problem.system.new_scorer(), allocate_workspace(largest.size, tables.objectives), order)
+        for order in _order_islands(len(islands), threads)
+    )
+    exchange, snapshots, done = new_exchange(problem, settings, settings.population), {}, 0
     with ThreadPoolExecutor(threads) as executor:
         while done < schedule.rounds:
             stop = schedule.next_stop(done, schedule.rounds)
             epochs = range(schedule.epoch_after(done), schedule.epoch_after(stop - 1) + 1)
-            if settings.topology == "random":
-                routes = _list_routes(settings, seed, epochs)
-            counters = np.zeros((_TAKEN + settings.islands, _WORDS_APART), np.int64)
-            shared = (
-                tables,
-                operators,
-                islands,
-                pool,
-                routes,
-                counters,
-                (done, stop),
-                (epochs.start, epochs.stop),
-            )
+            exchange = lay_routes(exchange, settings.topology, seed, epochs)
+            counters = np.zeros((_TAKEN + len(islands), _WORDS_APART), np.int64)
+            shared = (*common, exchange, counters, (done, stop), (epochs.start, epochs.stop))
             helpers = [executor.submit(_advance, *shared, *each) for each in others]
             _advance(*shared, *own)
             for helper in helpers:
                 helper.result()
             done = stop
             if done in schedule.checkpoints:
-                rows = _list_members(islands)
-                best = rows[everyone.fitness[rows] <= 0.0]
-                snapshots[done * settings.population] = everyone.totals[best, : tables.objectives]
-    candidates = everyone.designs[_list_members(islands), :genes]
-    return build_outcome(
-        problem, candidates, schedule.evaluations, earlier=build_history(snapshots)
-    )
-
-
-def _allocate_islands(
-    tables: Tables, settings: EvolutionSettings, schedule: Schedule, seed: int
-) -> Archipelago:
-    everyone = allocate_population(tables, settings.population)
-    numbers = range(settings.islands)
-    everyone.slots[:] = np.concatenate([np.arange(2 * size) for size in schedule.sizes])
-    streams = np.zeros((settings.islands, _WORDS_APART), np.uint64)
-    streams[:, :1] = [new_stream(seed, number) for number in numbers]
-    return Archipelago(
-        everyone,
-        2 * np.cumsum([0, *schedule.sizes]),
-        np.array([everyone.band] * settings.islands),
-        streams,
-        np.array([schedule.spent(number, schedule.rounds) for number in numbers]),
-        schedule.interval,
-        0 if settings.topology == "bands" else settings.migrants,
-    )
+                points = np.empty((settings.population, tables.objectives))
+                snapshots[done] = points[: _copy_fronts(everyone, own[1], points)]
+    for island, members, budget in zip(islands, everyone.members.tolist(), budgets, strict=True):
+        island.members, island.evaluations = members, budget
+    return snapshots
 
 
 def _order_islands(count: int, threads: int) -> list[Ints]:
@@ -141,35 +102,26 @@ def _order_islands(count: int, threads: int) -> list[Ints]:
     return [np.concatenate([own, np.delete(islands, own)[::-1]]) for own in shares]
 
 
-def _list_routes(settings: EvolutionSettings, seed: int, epochs: range) -> Routes:
-    """Return the routes of the exchanges that come before these epochs."""
-    lists = [list_senders(settings.topology, settings.islands, seed, epoch) for epoch in epochs]
-    senders = [[sender for route in routes for sender in route] for routes in lists]
-    return Routes(np.cumsum([0, *map(len, lists[0])]), np.array(senders, np.int64))
-
-
-@kernel
-def _list_members(islands: Archipelago) -> Ints:
-    """Return the rows of all members, island by island. The first round must be over."""
-    rows = np.empty(len(islands.everyone.slots) // 2, np.int64)
+@composed_kernel
+def _copy_fronts(islands: Archipelago, work: Workspace, points: Floats) -> int:
     count = 0
-    for island in range(len(islands.budgets)):
-        start, stop = islands.first[island], islands.first[island + 1]
-        for place in range(start, start + min((stop - start) // 2, islands.budgets[island])):
-            rows[count], count = start + islands.everyone.slots[place], count + 1
-    return rows[:count]
+    for island in range(len(islands.members)):
+        algorithm = borrow(islands.algorithms[island], islands.like)
+        count += copy_front(algorithm, work, islands.members[island], points[count:])
+    return count
 
 
-@kernel
+@composed_kernel
 def _advance(
+    islands: Archipelago,
     tables: Tables,
     operators: Operators,
-    islands: Archipelago,
-    pool: Pool,
-    routes: Routes,
+    log: Logbook,
+    exchange: Exchange,
     counters: Ints,
     rounds: tuple[int, int],
     epochs: tuple[int, int],
+    scorer: Any,
     work: Workspace,
     order: Ints,
 ) -> None:
@@ -179,90 +131,62 @@ def _advance(
     free. It waits only for tasks that another thread has taken, so any number of threads can do the
     work. The thread that ends an epoch prepares the exchange, while all others wait.
     """
-    count, everyone = len(islands.budgets), islands.everyone
-    arrivals = np.empty(count * islands.migrants, np.uint32)
+    count, offers = len(islands.members), exchange.offers
     for task in range((epochs[1] - epochs[0]) * count):
         turn, island = task // count, order[task % count]
         wait_until(counters[_EPOCHS], turn)
         if not claim(counters[_TAKEN + island], turn + 1):
             continue
-        low, high = islands.first[island], islands.first[island + 1]
-        population = Population(
-            everyone.slots[low:high],
-            everyone.designs[low:high],
-            everyone.totals[low:high],
-            everyone.violations[low:high],
-            everyone.keys[low:high],
-            everyone.fitness[low:high],
-            islands.bands[island],
-        )
-        size, epoch = (high - low) // 2, epochs[0] + turn
-        start, end = (
-            1 + epoch * islands.interval if epoch else 0,
-            1 + (epoch + 1) * islands.interval,
-        )
+        algorithm = borrow(islands.algorithms[island], islands.like)
+        stream, members = islands.streams[island, :1], islands.members[island]
+        size, epoch = len(algorithm.population.slots) // 2, epochs[0] + turn
+        start = 1 + epoch * islands.interval if epoch else 0
+        end = 1 + (epoch + 1) * islands.interval
         if epoch and start >= rounds[0]:
-            if islands.migrants:
-                senders = routes.senders[turn % len(routes.senders)]
-                own_senders = senders[routes.first[island] : routes.first[island + 1]]
-                rows = arrivals[: len(own_senders) * islands.migrants]
-                _list_arrivals(own_senders, islands.migrants, rows)
-            else:
-                rows = pool.front[pool.pieces[island, 0] : pool.pieces[island, 1]]
-                copy_into(population.band, pool.bands[island])
-            absorb(tables, population, work, size, pool.offers.designs, pool.offers.totals, rows)
+            piece = exchange.pieces[island]
+            rows = exchange.rows[turn % len(exchange.rows)][piece[0] : piece[1]]
+            copy_into(algorithm.population.band, exchange.bands[island])
+            members = absorb(
+                algorithm, tables, work, stream, members, offers.designs, offers.totals, rows
+            )
         spent = max(start, rounds[0]) * size
         evaluations = min(min(end, rounds[1]) * size, islands.budgets[island]) - spent
-        stream = islands.streams[island]
-        evolve(tables, operators, population, work, stream, min(spent, size), evaluations)
+        islands.members[island] = evolve(
+            algorithm, tables, operators, scorer, work, stream, members, evaluations, log
+        )
         if increment(counters[_FINISHED]) + 1 == (turn + 1) * count:
-            if end <= rounds[1] and islands.migrants:
-                _pool_emigrants(islands, pool.offers, pool.work)
+            if end <= rounds[1] and exchange.migrants:
+                _offer_emigrants(islands, exchange)
             elif end <= rounds[1]:
-                _pool_front(tables, islands, pool)
+                _offer_front(islands, tables, exchange)
             increment(counters[_EPOCHS])
 
 
-@inner
-def _list_arrivals(senders: Ints, migrants: int, rows: Slots) -> None:
-    """Write the pool's rows that hold the emigrants of these islands."""
-    for place in range(len(rows)):
-        rows[place] = senders[place // migrants] * migrants + place % migrants
+@expanded
+def _offer_emigrants(islands: Archipelago, exchange: Exchange) -> None:
+    for island in range(len(islands.members)):
+        start, stop = island * exchange.migrants, (island + 1) * exchange.migrants
+        designs, totals = exchange.offers.designs[start:stop], exchange.offers.totals[start:stop]
+        algorithm = borrow(islands.algorithms[island], islands.like)
+        copy_emigrants(algorithm, exchange.work, islands.members[island], designs, totals)
 
 
 @expanded
-def _pool_emigrants(islands: Archipelago, offers: Population, work: Workspace) -> None:
-    """Copy each island's best members to the pool, as `Island.select_emigrants` orders them."""
-    everyone, migrants, values = islands.everyone, islands.migrants, work.numbers[0]
-    for island in range(len(islands.budgets)):
-        start = islands.first[island]
-        slots = everyone.slots[start : (start + islands.first[island + 1]) // 2]
-        for place in range(len(slots)):
-            offers.keys[place, 0] = values[place] = everyone.fitness[start + slots[place]]
-        worst = select_nth_smallest(values[: len(slots)], work.numbers[1], migrants - 1)
-        count = 0
-        for place in range(len(slots)):
-            work.ordered[count] = place
-            count += offers.keys[place, 0] <= worst
-        sort_slots(offers.keys, 0, work.ordered[:count], work.sorting)
-        for rank in range(migrants):
-            row, target = start + slots[work.ordered[rank]], island * migrants + rank
-            copy_into(offers.designs[target], everyone.designs[row])
-            copy_into(offers.totals[target], everyone.totals[row])
-
-
-@expanded
-def _pool_front(tables: Tables, islands: Archipelago, pool: Pool) -> None:
-    """Cut the front of all members into bands, and copy its designs to the pool."""
-    everyone, offers, count = islands.everyone, pool.offers, 0
-    # The designs stay where they are until it is known which of them are on the front.
-    origins = pool.work.infeasible
-    for island in range(len(islands.budgets)):
-        start = islands.first[island]
-        for slot in everyone.slots[start : (start + islands.first[island + 1]) // 2]:
-            origins[count] = start + slot
-            copy_into(offers.totals[count], everyone.totals[origins[count]])
+def _offer_front(islands: Archipelago, tables: Tables, exchange: Exchange) -> None:
+    """Offer all members and cut their front into bands. Only the front's designs are copied."""
+    offers, homes, slots, count = (
+        exchange.offers,
+        exchange.work.front_ends,
+        exchange.work.infeasible,
+        0,
+    )
+    for island in range(len(islands.members)):
+        population = borrow(islands.algorithms[island], islands.like).population
+        for slot in population.slots[: islands.members[island]]:
+            homes[count], slots[count] = island, slot
+            copy_into(offers.totals[count], population.totals[slot])
             count += 1
-    cut_bands(tables, pool, count, count)
-    for row in pool.front[: pool.pieces[len(pool.pieces) - 1, 1]]:
-        copy_into(offers.designs[row], everyone.designs[origins[row]])
+    cut_bands(tables, exchange, count, islands.population)
+    for row in exchange.rows[0, : exchange.pieces[len(exchange.pieces) - 1, 1]]:
+        population = borrow(islands.algorithms[homes[row]], islands.like).population
+        copy_into(offers.designs[row], population.designs[slots[row]])

@@ -1,24 +1,56 @@
-"""The `nsga2` solver: NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002) on islands."""
+"""The `nsga2` solver: NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002)."""
 
-from morap_dist.problem.model import Problem
-from morap_dist.solvers.evolution.archiving import ArchivingIsland
+from typing import TYPE_CHECKING, NamedTuple
+
+from morap_dist.problem.tables import Tables
+from morap_dist.solvers.evolution.algorithm import breed_by_tournaments, list_fittest
 from morap_dist.solvers.evolution.island import Island
-from morap_dist.solvers.evolution.island_model import IslandRun
-from morap_dist.solvers.evolution.lockstep import run_in_lockstep
-from morap_dist.solvers.outcome import Outcome
-from morap_dist.solvers.settings import Nsga2Settings
+from morap_dist.solvers.evolution.population import Population, Workspace, allocate_population
+from morap_dist.solvers.evolution.survival import select_survivors
+from morap_dist.solvers.rng import Stream
+from morap_dist.solvers.variation.operators import Operators
+from morap_dist.util.arrays import Slots
+from morap_dist.util.steps import step
+
+if TYPE_CHECKING:
+    from morap_dist.problem.model import Problem
+    from morap_dist.solvers.settings import EvolutionSettings
 
 
-def island_run(problem: Problem, settings: Nsga2Settings, seed: int, history: bool) -> IslandRun:
-    """Return a run that has not started, for the caller to drive epoch by epoch."""
-    kind = ArchivingIsland if settings.archive else Island
-    return IslandRun(problem, settings, seed, kind, history)
+class Nsga2(NamedTuple):
+    """The `Algorithm` whose members are in order of rank, with a fitness of rank and crowding."""
+
+    population: Population
+
+    @step
+    def ask(
+        self, operators: Operators, work: Workspace, stream: Stream, members: int, most: int
+    ) -> int:
+        return breed_by_tournaments(self.population, operators, work, stream, members, most)
+
+    @step
+    def tell(
+        self, tables: Tables, work: Workspace, stream: Stream, members: int, count: int
+    ) -> int:
+        select_survivors(self.population, work, members + count, tables.objectives)
+        return min(members + count, len(self.population.slots) // 2)
+
+    @step
+    def emigrants(self, work: Workspace, members: int, count: int) -> Slots:
+        return list_fittest(self.population, work, members, count)
+
+    @step
+    def front(self, work: Workspace, members: int) -> Slots:
+        slots, count = self.population.slots, 0
+        while count < members and self.population.fitness[slots[count]] <= 0.0:
+            count += 1
+        return slots[:count]
 
 
-def search(
-    problem: Problem, settings: Nsga2Settings, seed: int, history: bool, workers: int = 1
-) -> Outcome:
-    """Run NSGA-II in this process, and return the front of the last populations or archives."""
-    if settings.islands > 1 and not settings.archive:
-        return run_in_lockstep(problem, settings, seed, history, workers)
-    return island_run(problem, settings, seed, history).run_together(workers)
+def new_island(
+    problem: "Problem", settings: "EvolutionSettings", size: int, budget: int, stream: Stream
+) -> Island:
+    """Return an island for `size` members, which will spend `budget` evaluations."""
+    algorithm = Nsga2(allocate_population(problem, size))
+    # On a curve, few children are dominated.
+    return Island(algorithm, problem, settings, stream, sifts=not problem.continuous)

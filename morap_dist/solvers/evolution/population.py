@@ -4,34 +4,30 @@ A slot is a row of these arrays. A design stays in its slot, and selection rearr
 slot numbers.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from morap_dist.problem.evaluator import network_loss
-from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, Tables
-from morap_dist.util.arrays import Floats, Ints
+from morap_dist.problem.tables import LOSS, Tables
+from morap_dist.problem.vector_evaluator import at_most
+from morap_dist.util.arrays import Floats, Genes, Ints, Slots
 from morap_dist.util.jit import inlined, inner
-from morap_dist.util.prefetch import RISING_READ_BYTES, prefetch, prefetch_row
-from morap_dist.util.simd import FLOAT_LANES, INTEGER_LANES, Vector, add, aligned_zeros, lane, load
-from morap_dist.util.sorting import Slots, SortSpace, new_sort_space
+from morap_dist.util.simd import FLOAT_LANES, INTEGER_LANES, aligned_zeros
+from morap_dist.util.sorting import SortSpace, new_sort_space
 
-# Designs as a population holds them: in 16 bits where the table rows allow, and padded with zeros
-# to whole vectors.
-Genes = NDArray[Any]
+if TYPE_CHECKING:
+    from morap_dist.problem.model import Problem
 
 # The column of `keys` after the three sort keys.
 UNRELIABILITY = 3
 # The violation of a design that is outside its island's band: less than any of a real limit.
 _OUT_OF_BAND = 1e-30
-_DESIGNS_AHEAD = 8
 
 
 class Population(NamedTuple):
     """The members and their offspring. Every array but `band` has two slots for each member."""
 
-    # The members' slots, best front first, and then the free slots.
+    # The members' slots, and then the free slots.
     slots: Slots
     designs: Genes
     totals: Floats
@@ -40,7 +36,7 @@ class Population(NamedTuple):
     # Feasible: first resource, loss, second resource or 0, unreliability.
     # Infeasible, once `set_violation_keys` has run: violation, loss, first resource.
     keys: Floats
-    # Rank and crowding in one number. Lower is better, and the best feasible front is at most 0.
+    # What the algorithm makes of each member, such as rank and crowding. Lower is better.
     fitness: Floats
     # The range of the first resource that the population works on, without its upper end.
     band: Floats
@@ -59,21 +55,18 @@ class Workspace(NamedTuple):
     projections: Floats
     extents: Ints
     numbers: Floats
-    chances: Floats
+    # Sort keys by place among the members, of which only the first column is ever set.
+    keys: Floats
 
 
-def choose_gene_type(tables: Tables) -> type:
-    """Return the narrowest type for a problem's genes. Each type has its own compiled kernels."""
-    return np.uint16 if len(tables.values) <= 2**16 else np.int32
-
-
-def allocate_population(tables: Tables, size: int) -> Population:
+def allocate_population(problem: "Problem", size: int) -> Population:
     """Return an empty population for `size` members, whose band is the whole front."""
-    room, vectors = 2 * size, -(-(len(tables.first) - 1) // INTEGER_LANES)
+    room, genes, gene_type = 2 * size, len(problem.encoding.lower), problem.encoding.gene_type
+    padding = -genes % INTEGER_LANES if issubclass(gene_type, np.integer) else 0
     return Population(
         np.arange(room, dtype=np.uint32),
-        aligned_zeros(room, vectors * INTEGER_LANES, choose_gene_type(tables)),
-        np.zeros((room, tables.values.shape[1])),
+        aligned_zeros(room, genes + padding, gene_type),
+        np.zeros((room, len(problem.tables.ceilings))),
         np.zeros(room),
         aligned_zeros(room, FLOAT_LANES, np.float64),
         np.zeros(room),
@@ -81,10 +74,10 @@ def allocate_population(tables: Tables, size: int) -> Population:
     )
 
 
-def allocate_workspace(tables: Tables, size: int) -> Workspace:
+def allocate_workspace(size: int, objectives: int) -> Workspace:
     """Return a workspace for populations of up to `size` members."""
     room = 2 * size
-    projected = room if tables.objectives == 3 else 0
+    projected = room if objectives == 3 else 0
     ordered, infeasible, copies, ranks, front_ends = np.zeros((5, room + 1), np.uint32)
     return Workspace(
         ordered,
@@ -96,21 +89,8 @@ def allocate_workspace(tables: Tables, size: int) -> Workspace:
         projections=np.zeros((4 * projected, 2)),
         extents=np.zeros((projected, 3), np.int64),
         numbers=np.zeros((3, room + 2)),
-        chances=np.zeros((len(tables.diagram), 2)),
+        keys=np.zeros((size, FLOAT_LANES)),
     )
-
-
-def pack_summands(tables: Tables) -> Floats:
-    """Return the first three columns of the table with one vector in each row, and then zeros."""
-    summands = aligned_zeros(len(tables.values) + 1, FLOAT_LANES, np.float64)
-    summands[:-1, : min(3, tables.values.shape[1])] = tables.values[:, :3]
-    return summands
-
-
-@inlined
-def _at_most(value: float, most: float) -> float:
-    """Return the lesser number in one instruction, where `min` would look for NaN too."""
-    return value if value < most else most
 
 
 @inlined
@@ -123,7 +103,7 @@ def round_for_ties(value: float) -> float:
     boundary. That affects only which designs survive: `build_outcome` applies the true rule to
     every reported front. Seeded results depend on these exact bits.
     """
-    value = _at_most(value, 1e300)
+    value = at_most(value, 1e300)
     magnified = value * 8193.0
     return magnified - (magnified - value)
 
@@ -134,7 +114,7 @@ def _approximate_unreliability(loss: float) -> float:
     part = loss / 8.0
     growth = part * (1.0 + part * (1 / 2 + part * (1 / 6 + part * (1 / 24 + part * (1 / 120)))))
     for _ in range(3):
-        growth = _at_most(growth * (2.0 + growth), 1e100)
+        growth = at_most(growth * (2.0 + growth), 1e100)
     return growth / (1.0 + growth)
 
 
@@ -165,7 +145,7 @@ def set_keys(tables: Tables, population: Population, slots: Slots, scratch: Floa
             scale = ceiling if ceiling > 0.0 else 1.0
             for slot in slots:
                 total = totals[slot, column]
-                violations[slot] += (total - _at_most(total, ceiling)) / scale
+                violations[slot] += (total - at_most(total, ceiling)) / scale
     low, high = population.band[0], population.band[1]
     if low > -np.inf or high < np.inf:
         for slot in slots:
@@ -180,63 +160,6 @@ def set_violation_keys(population: Population, slots: Slots) -> None:
     for slot in slots:
         population.keys[slot, 0] = round_for_ties(population.violations[slot])
         population.keys[slot, 2] = round_for_ties(population.totals[slot, 1])
-
-
-@inlined
-def _load_summand(summands: Floats, designs: Genes, slot: int, gene: int) -> Vector:
-    # Indexing from the start of the table makes the width a constant, which saves a product.
-    return load(summands, 0, FLOAT_LANES * np.int64(designs[slot, np.uint64(gene)]))
-
-
-@inlined
-def _add_pair(summands: Floats, designs: Genes, slot: int, gene: int) -> Vector:
-    return add(
-        _load_summand(summands, designs, slot, gene),
-        _load_summand(summands, designs, slot, gene + 1),
-    )
-
-
-@inlined
-def _store_sums(totals: Floats, slot: int, sums: Vector) -> None:
-    totals[slot, np.uint32(min(2, totals.shape[1] - 1))] = lane(sums, 2)
-    totals[slot, LOSS], totals[slot, 1] = _at_most(lane(sums, 0), CERTAIN_FAILURE), lane(sums, 1)
-
-
-@inner
-def evaluate_slots(
-    tables: Tables, summands: Floats, population: Population, slots: Slots, chances: Floats
-) -> None:
-    """Set the totals of the designs in `slots`.
-
-    This is the evaluator's `evaluate_into` on vectors. It adds in the same order, so the bits are
-    the same. Two designs are summed side by side, to hide the latency of addition.
-    """
-    designs, totals, genes = population.designs, population.totals, len(tables.first) - 1
-    prefetched = (len(slots) - 1) * (designs.nbytes > RISING_READ_BYTES)
-    for index in range(0, len(slots), 2):
-        if index + _DESIGNS_AHEAD < prefetched:
-            for later in range(index + _DESIGNS_AHEAD, index + _DESIGNS_AHEAD + 2):
-                prefetch_row(designs, slots[np.uint32(later)])
-                prefetch(totals, slots[np.uint32(later)] * totals.strides[0])
-        one, other = slots[np.uint32(index)], slots[np.uint32(min(index + 1, len(slots) - 1))]
-        sums = other_sums = load(summands, len(summands) - 1, 0)
-        for pair in range(genes >> 1):
-            sums = add(sums, _add_pair(summands, designs, one, 2 * pair))
-            other_sums = add(other_sums, _add_pair(summands, designs, other, 2 * pair))
-        if genes & 1:
-            sums = add(sums, _load_summand(summands, designs, one, genes - 1))
-            other_sums = add(other_sums, _load_summand(summands, designs, other, genes - 1))
-        _store_sums(totals, one, sums)
-        _store_sums(totals, other, other_sums)
-    for column in range(3, totals.shape[1]):
-        for slot in slots:
-            total = 0.0
-            for gene in range(genes):
-                total += tables.values[np.uint32(designs[slot, gene]), column]
-            totals[slot, column] = total
-    if len(tables.diagram):
-        for slot in slots:
-            totals[slot, LOSS] = network_loss(tables, designs[slot], chances)
 
 
 @inner

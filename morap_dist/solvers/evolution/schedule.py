@@ -18,8 +18,6 @@ class Schedule:
         Settings with `generations`, `max_evaluations` or both.
     genes : int
         The number of subsystems.
-    checkpoints : bool
-        Whether to choose rounds after which the front is recorded.
 
     Examples
     --------
@@ -30,7 +28,7 @@ class Schedule:
     [12, 7, 6]
     """
 
-    def __init__(self, settings: EvolutionSettings, genes: int, checkpoints: bool = False) -> None:
+    def __init__(self, settings: EvolutionSettings, genes: int) -> None:
         self.population, islands = settings.population, settings.islands
         caps = [settings.max_evaluations]
         if settings.generations is not None:
@@ -42,10 +40,14 @@ class Schedule:
         self._offsets = [share * island + min(island, larger) for island in range(islands)]
         self.interval = settings.migration_interval if settings.migrates else self.rounds
         self._stride = max(1, _GENES_AT_A_TIME // (self.population * (genes + 32)))
-        # Checkpoints are denser at the start, where a search changes fastest. None is at the end.
+        # The rounds after which the front is recorded.
+        self.checkpoints: list[int] = []
+
+    def add_checkpoints(self) -> None:
+        """Choose checkpoints, most densely at the start, where a search changes fastest."""
         last = MAX_CHECKPOINTS - 1
         spaced = {1 + (self.rounds - 1) * step**2 // last**2 for step in range(last)}
-        self.checkpoints = sorted(spaced - {self.rounds}) if checkpoints else []
+        self.checkpoints = sorted(spaced - {self.rounds})
 
     def spent(self, island: int, rounds: int) -> int:
         """Return an island's evaluations after that many rounds. The last may be short."""

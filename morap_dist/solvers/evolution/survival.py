@@ -18,11 +18,11 @@ from morap_dist.solvers.evolution.population import (
     Workspace,
     set_violation_keys,
 )
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Slots
 from morap_dist.util.intrinsics import expanded
 from morap_dist.util.jit import inner
 from morap_dist.util.simd import load, mask_unequal
-from morap_dist.util.sorting import Slots, SortSpace, select_nth_smallest, sort_slots
+from morap_dist.util.sorting import SortSpace, select_nth_smallest, sort_slots
 
 # Fitness is RANK_WEIGHT * rank - crowding distance. An inner point's distance is at most 1 for each
 # objective. An extreme point gets _END_DISTANCE in place of infinity, for each objective in which

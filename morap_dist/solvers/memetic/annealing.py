@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.memetic.buffer import TRIES_PER_DESIGN, EvaluationBuffer, score_draft
-from morap_dist.solvers.memetic.lagrangian_init import Pricing, draft_start
-from morap_dist.solvers.memetic.repair import (
+from morap_dist.solvers.memetic.draft import (
+    TRIES_PER_DESIGN,
+    EvaluationBuffer,
     load_draft,
     measure_excess,
     move_to_neighbour,
     refit,
+    score_draft,
     set_row,
 )
+from morap_dist.solvers.memetic.lagrangian_init import Pricing, draft_start
 from morap_dist.solvers.neighbourhood import Moves, copy_into, draw_row
 from morap_dist.solvers.rng import Stream, draw_below, draw_exponential, draw_uniform
 from morap_dist.solvers.visited import hash_design
@@ -92,7 +94,7 @@ def _perturb(tables: Tables, moves: Moves, stream: Stream, buffer: EvaluationBuf
     while True:
         subsystem = draw_below(stream, genes)
         if draw_uniform(stream) < _JUMP_CHANCE:
-            set_row(tables, buffer, subsystem, draw_row(tables, stream, subsystem))
+            set_row(tables, buffer, subsystem, draw_row(tables.first, stream, subsystem))
         else:
             move_to_neighbour(tables, moves, stream, buffer, subsystem)
         if draw_uniform(stream) > _FURTHER_CHANGE_CHANCE:

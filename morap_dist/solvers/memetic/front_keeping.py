@@ -4,21 +4,23 @@ from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
+from morap_dist.solvers.evolution.nsga2 import Nsga2
+from morap_dist.solvers.evolution.population import allocate_population
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
-from morap_dist.util.arrays import Designs, Floats
+from morap_dist.util.arrays import Floats
 
 
 class FrontKeepingIsland(Island):
-    """An island with an archive, which takes in migrants, is cut into bands, and is its result."""
+    """An island of NSGA-II whose archive takes in migrants, is cut into bands, and is its result."""
 
-    pauses_matter = True
+    archive: Archive
 
     def __init__(
         self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
     ) -> None:
-        super().__init__(problem, settings, size, budget, stream)
-        self.archive = self.new_archive(problem)
+        super().__init__(Nsga2(allocate_population(problem, size)), problem, settings, stream)
+        self.budget = budget
 
     def new_archive(self, problem: Problem) -> Archive:
         return Archive(problem.tables)
@@ -37,12 +39,6 @@ class FrontKeepingIsland(Island):
         super().receive(problem, arrivals)
         feasible = (arrivals.totals <= problem.tables.ceilings).all(axis=1)
         self.archive.add(arrivals.designs[feasible], arrivals.totals[feasible])
-
-    def front_points(self, problem: Problem) -> Floats:
-        return self.archive.points()
-
-    def candidates(self) -> Designs:
-        return self.archive.designs
 
     def select_origins(self) -> ScoredDesigns:
         """Return the archived designs whose first resource is in the band, or all if none is."""

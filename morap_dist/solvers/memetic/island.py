@@ -7,17 +7,15 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.island_model import IslandRun
-from morap_dist.solvers.evolution.operators import prepare_operators
 from morap_dist.solvers.memetic.annealing import anneal, new_walk
-from morap_dist.solvers.memetic.breeding import breed
-from morap_dist.solvers.memetic.buffer import EvaluationBuffer, new_buffer
+from morap_dist.solvers.memetic.draft import EvaluationBuffer, new_buffer
 from morap_dist.solvers.memetic.front_keeping import FrontKeepingIsland
 from morap_dist.solvers.memetic.lagrangian_init import add_starts, new_pricing
-from morap_dist.solvers.memetic.local_search import search_locally
+from morap_dist.solvers.memetic.local_search import breed, search_locally
 from morap_dist.solvers.neighbourhood import find_moves
-from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
+from morap_dist.solvers.variation.operators import prepare_operators
 from morap_dist.solvers.visited import new_visited
 from morap_dist.util.arrays import Designs, Floats
 
@@ -75,8 +73,8 @@ class MemeticIsland(FrontKeepingIsland):
                 *common, int(_count_free(buffer) * _SECOND_ANNEALING_SHARE), self.pricing, self.walk
             )
         while room := _count_free(buffer):
-            state = (self.population, self.workspace, self.members)
-            breed(*common, min(room, self.size), *state, prepare_operators(problem, self.settings))
+            state = (self.algorithm, self.workspace, self.members)
+            breed(*common, room, *state, prepare_operators(problem, self.settings))
             newest = slice(length - room, length - _count_free(buffer))
             self._admit(problem, buffer.designs[newest], buffer.totals[newest])
         feasible = buffer.violations == 0
@@ -99,15 +97,10 @@ def _count_free(buffer: EvaluationBuffer) -> int:
     return len(buffer.designs) - int(buffer.filled[0])
 
 
+new_island = MemeticIsland
+
+
 def island_run(
     problem: Problem, settings: EvolutionSettings, seed: int, history: bool
 ) -> IslandRun:
-    """Return a run that has not started, for the caller to drive epoch by epoch."""
-    return IslandRun(problem, settings, seed, MemeticIsland, history)
-
-
-def search(
-    problem: Problem, settings: EvolutionSettings, seed: int, history: bool, workers: int = 1
-) -> Outcome:
-    """Run the memetic solver in this process, and return the front of the islands' archives."""
-    return island_run(problem, settings, seed, history).run_together(workers)
+    return IslandRun(problem, settings, seed, new_island, history)

@@ -11,8 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, Tables
-from morap_dist.solvers.memetic.buffer import EvaluationBuffer, score_draft_if_new
-from morap_dist.solvers.memetic.repair import load_draft, measure_excess, refit
+from morap_dist.solvers.memetic.draft import (
+    EvaluationBuffer,
+    load_draft,
+    measure_excess,
+    refit,
+    score_draft_if_new,
+)
 from morap_dist.solvers.rng import Stream, draw_below, draw_exponential, draw_uniform
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.deterministic_math import exp, log_each

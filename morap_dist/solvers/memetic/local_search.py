@@ -1,20 +1,28 @@
-"""Local search in the neighbourhoods of all the designs in the archive."""
+"""The operators that start from known designs: local search near the archive's, and breeding."""
 
 import numpy as np
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.memetic.buffer import TRIES_PER_DESIGN, EvaluationBuffer, score_draft_if_new
-from morap_dist.solvers.memetic.repair import (
+from morap_dist.solvers.evolution.algorithm import Algorithm
+from morap_dist.solvers.evolution.population import Workspace
+from morap_dist.solvers.memetic.draft import (
+    NO_SUBSYSTEM,
+    TRIES_PER_DESIGN,
+    EvaluationBuffer,
     load_draft,
     measure_excess,
     move_to_neighbour,
     repair,
+    score_draft,
+    score_draft_if_new,
     set_row,
 )
-from morap_dist.solvers.neighbourhood import Moves
+from morap_dist.solvers.neighbourhood import Moves, copy_into
 from morap_dist.solvers.rng import Stream, draw_below, draw_uniform
+from morap_dist.solvers.variation.operators import Operators
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.jit import inner, kernel
+from morap_dist.util.steps import composed_kernel
 
 _DONOR_CHANCE = 0.7
 _FURTHER_CHANGE_CHANCE = 0.3
@@ -84,3 +92,26 @@ def _copy_from_donor(
             set_row(tables, buffer, subsystem, donor[subsystem])
             return subsystem
     return 0
+
+
+@composed_kernel
+def breed(
+    tables: Tables,
+    moves: Moves,
+    stream: Stream,
+    buffer: EvaluationBuffer,
+    count: int,
+    algorithm: Algorithm,
+    work: Workspace,
+    members: int,
+    operators: Operators,
+) -> None:
+    """Ask the algorithm for up to `count` children, and repair and score them."""
+    population, count = algorithm.population, algorithm.ask(operators, work, stream, members, count)
+    for child in population.slots[members : members + count]:
+        copy_into(buffer.draft, population.designs[child])
+        load_draft(tables, buffer, buffer.draft)
+        repair(tables, moves, stream, buffer, NO_SUBSYSTEM)
+        # A repeated design counts too, so the run ends even if the budget exceeds the search space.
+        if not score_draft_if_new(tables, buffer):
+            score_draft(tables, buffer)

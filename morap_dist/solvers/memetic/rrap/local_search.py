@@ -1,17 +1,16 @@
-"""The local searches of `memetic` with real genes, which start from designs of its front."""
+"""The local searches of `memetic` for an RRAP, which start from designs of its front."""
 
 import math
 
 from morap_dist.problem.evaluator import total_violation
-from morap_dist.problem.ranged.evaluator import RangedTables
+from morap_dist.problem.rrap.evaluator import RrapTables
 from morap_dist.problem.tables import LIMIT_TOLERANCE
+from morap_dist.solvers.memetic.rrap.local_model import LocalModel, polish, weigh
+from morap_dist.solvers.memetic.rrap.trials import SPENT, Trials, is_over, score
+from morap_dist.solvers.memetic.rrap.unit_moves import UnitMoves, measure_moves, take_best_moves
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.real_coded.local_model import LocalModel, weigh
-from morap_dist.solvers.real_coded.log_odds import to_log_odds, to_reliability
-from morap_dist.solvers.real_coded.polishing import polish
-from morap_dist.solvers.real_coded.trials import SPENT, Trials, is_over, score
-from morap_dist.solvers.real_coded.unit_moves import UnitMoves, measure_moves, take_best_moves
 from morap_dist.solvers.rng import Stream, draw_below, draw_uniform
+from morap_dist.solvers.variation.rrap import to_log_odds, to_reliability
 from morap_dist.solvers.visited import Hashes
 from morap_dist.util.arrays import Floats
 from morap_dist.util.deterministic_math import exp
@@ -29,7 +28,7 @@ _NEARBY = 32
 
 @kernel
 def climb(
-    ranged: RangedTables,
+    rrap: RrapTables,
     trials: Trials,
     stream: Stream,
     model: LocalModel,
@@ -58,12 +57,12 @@ def climb(
         if not to_end:
             rival = math.inf
             visited[:] = 0
-            for column in range(1, ranged.objectives):
+            for column in range(1, rrap.objectives):
                 own = origin_totals[row, column] * (1.0 + LIMIT_TOLERANCE)
-                model.ceilings[column] = min(own, ranged.ceilings[column])
+                model.ceilings[column] = min(own, rrap.ceilings[column])
         moved = False
         while True:
-            polish(ranged, trials, model, rival, tolerance)
+            polish(rrap, trials, model, rival, tolerance)
             value = weigh(model.weights, model.totals)
             if is_over(trials) or (moved and trials.counts[SPENT] >= length):
                 break
@@ -71,21 +70,21 @@ def climb(
                 break
             if not to_end or total_violation(model.ceilings, model.totals) == 0.0:
                 rival = min(rival, value)
-            measure_moves(ranged, trials, model, moves)
+            measure_moves(rrap, trials, model, moves)
             if is_over(trials) or not take_best_moves(model, moves, stream, visited, worst):
                 break
             moved = True
 
 
 @kernel
-def slide(ranged: RangedTables, trials: Trials, stream: Stream, origins: Floats) -> None:
+def slide(rrap: RrapTables, trials: Trials, stream: Stream, origins: Floats) -> None:
     """Spend a whole turn on designs that keep an origin's units, to fill the curve around it.
 
     Half of the time the origin looks for a nearby partner with the same units, and the new
     reliabilities lie on the line through both. Otherwise all its log-odds shift alike.
     """
-    count, last = len(ranged.needed), len(origins) - 1
-    genes, totals = origins[0].copy(), ranged.ceilings.copy()
+    count, last = len(rrap.needed), len(origins) - 1
+    genes, totals = origins[0].copy(), rrap.ceilings.copy()
     while not is_over(trials):
         row = draw_below(stream, len(origins))
         partner = min(max(row + draw_below(stream, 2 * _NEARBY + 1) - _NEARBY, 0), last)
@@ -99,5 +98,5 @@ def slide(ranged: RangedTables, trials: Trials, stream: Stream, origins: Floats)
             log_odds = to_log_odds(origins[row, gene])
             if blends:
                 shift = (share + 0.5) * (to_log_odds(origins[partner, gene]) - log_odds)
-            genes[gene] = to_reliability(ranged, log_odds + shift)
-        score(ranged, trials, genes, totals, True)
+            genes[gene] = to_reliability(rrap, log_odds + shift)
+        score(rrap, trials, genes, totals, True)

@@ -1,25 +1,23 @@
-"""`memetic` with real genes: an island whose five operators take turns."""
+"""`memetic` for an RRAP: an island whose five operators take turns."""
 
 from functools import partial
 
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
+from morap_dist.pareto.front import front_indices
 from morap_dist.problem.model import Problem
+from morap_dist.problem.rrap.model import rrap_tables
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.evolution.island import ScoredDesigns
-from morap_dist.solvers.evolution.island_model import IslandRun
 from morap_dist.solvers.memetic.front_keeping import FrontKeepingIsland
-from morap_dist.solvers.outcome import Outcome
-from morap_dist.solvers.real_coded.curve_thinning import thin_curve
-from morap_dist.solvers.real_coded.local_model import new_local_model
-from morap_dist.solvers.real_coded.local_search import climb, slide
-from morap_dist.solvers.real_coded.nsga2 import RealIsland, ranged_tables
-from morap_dist.solvers.real_coded.trials import Trials, new_trials
-from morap_dist.solvers.real_coded.unit_moves import new_unit_moves
+from morap_dist.solvers.memetic.rrap.local_model import new_local_model
+from morap_dist.solvers.memetic.rrap.local_search import climb, slide
+from morap_dist.solvers.memetic.rrap.trials import Trials, new_trials
+from morap_dist.solvers.memetic.rrap.unit_moves import new_unit_moves
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
-from morap_dist.util.arrays import Ints
+from morap_dist.util.arrays import Floats, Ints
 
 # The operators: breeding, tabu search at the two ends of the front, descents along it, and slides.
 _BREEDING, _RELIABLE_END, _CHEAP_END, _DESCENTS, _SLIDES = range(5)
@@ -36,9 +34,11 @@ _SPARE_ROWS = 10
 _MOST_TURN_GENES = 2**23
 _MOST_POINTS = 2000
 _VISITED_PLACES, _DESCENT_PLACES = 4096, 64
+# Odd numbers that mix a cell's coordinates into one.
+_MIXERS = np.array([1, 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
 
 
-class RealMemeticIsland(FrontKeepingIsland, RealIsland):
+class RrapIsland(FrontKeepingIsland):
     """An island that gives each turn to the operator that is furthest behind its share.
 
     A climb cannot pause, so its turn may run past the evaluations that `advance` asks for, though
@@ -56,7 +56,7 @@ class RealMemeticIsland(FrontKeepingIsland, RealIsland):
         # The units that the searches at the two ends have tried.
         self._visited = np.zeros((2, _VISITED_PLACES), np.uint64)
         # The designs of the last turn that are still waiting, and the count that each waits for.
-        self._waiting, self._due = self._copy_out(self.population.slots[:0]), np.zeros(0, np.int64)
+        self._waiting, self._due = self.make_room(0), np.zeros(0, np.int64)
 
     def new_archive(self, problem: Problem) -> Archive:
         most = max(_MOST_POINTS, self.size)
@@ -85,7 +85,7 @@ class RealMemeticIsland(FrontKeepingIsland, RealIsland):
         if operator in (_BREEDING, _SLIDES):
             length = min(length, self.evaluations - self._made)
         if operator == _BREEDING:
-            self._waiting, numbers = self.breed(problem, length), np.arange(1, length + 1)
+            self._waiting, numbers = self.evolve(problem, length), np.arange(1, length + 1)
             spent = length
         else:
             self._waiting, numbers, spent = _unpack(self._search(problem, operator, length))
@@ -113,18 +113,19 @@ class RealMemeticIsland(FrontKeepingIsland, RealIsland):
 
     def _search(self, problem: Problem, operator: int, length: int) -> Trials:
         """Run a turn of one of the local searches."""
-        ranged, has_front = ranged_tables(problem), len(self.archive) > 0
+        rrap, has_front = rrap_tables(problem), len(self.archive) > 0
         origins = self.select_origins() if has_front else self.select_emigrants(self.size)
         if operator == _SLIDES:
-            trials = new_trials(ranged, length, length)
-            slide(ranged, trials, self.stream, origins.designs)
+            trials = new_trials(rrap, length, length)
+            slide(rrap, trials, self.stream, origins.designs)
             return trials
-        rows = min(length + _SPARE_ROWS * self.genes, _MOST_TURN_GENES // self.genes)
-        trials = new_trials(ranged, rows, self.budget - self._made)
+        genes = len(rrap.lower)
+        rows = min(length + _SPARE_ROWS * genes, _MOST_TURN_GENES // genes)
+        trials = new_trials(rrap, rows, self.budget - self._made)
         column = 1 if operator == _CHEAP_END else LOSS
         # Without a front, the first origin is the one that comes closest to the limits.
         start = int(origins.totals[:, column].argmin()) if has_front else 0
-        best, weights = origins.totals[start], np.zeros(len(ranged.ceilings))
+        best, weights = origins.totals[start], np.zeros(len(rrap.ceilings))
         weights[LOSS] = _TIE_BREAK * best[1] / best[LOSS] if best[LOSS] > 1e-100 else 0.0
         weights[column] = 1.0
         rival = float((weights * best).sum()) if has_front else np.inf
@@ -132,8 +133,8 @@ class RealMemeticIsland(FrontKeepingIsland, RealIsland):
         if not to_end or (self._turns[operator] + 1) % _RESTART_PERIOD == 0:
             start = -1
         visited = self._visited[column] if to_end else np.zeros(_DESCENT_PLACES, np.uint64)
-        state = (self.stream, new_local_model(ranged, weights), new_unit_moves(ranged))
-        climb(ranged, trials, *state, *origins, visited, to_end, start, rival, length)
+        state = (self.stream, new_local_model(rrap, weights), new_unit_moves(rrap))
+        climb(rrap, trials, *state, *origins, visited, to_end, start, rival, length)
         return trials
 
 
@@ -143,15 +144,34 @@ def _unpack(trials: Trials) -> tuple[ScoredDesigns, Ints, int]:
     return ScoredDesigns(trials.designs[:kept], trials.totals[:kept]), trials.numbers[:kept], spent
 
 
-def island_run(
-    problem: Problem, settings: EvolutionSettings, seed: int, history: bool
-) -> IslandRun:
-    """Return a run that has not started, for the caller to drive epoch by epoch."""
-    return IslandRun(problem, settings, seed, RealMemeticIsland, history)
+def thin_curve(totals: Floats, objectives: int, most: int) -> Ints:
+    """Return the rows of the front, least reliable first, with at most one in each cell of a grid.
+
+    The grid is about logarithmic, and as fine as `most` points allow. Its lines do not move as
+    the front grows, so repeated thinning does not wear the front down, as even thinning would.
+    A cell keeps its most reliable design. The best design in each objective is always kept.
+
+    Examples
+    --------
+    >>> costs = np.linspace(1, 100, 5000)
+    >>> kept = thin_curve(np.column_stack([1 / costs, costs]), 2, most=100)
+    >>> len(kept) <= 100, kept[[0, -1]].tolist()
+    (True, [0, 4999])
+    """
+    front = front_indices(totals, objectives)
+    if len(front) <= most:
+        return front
+    points = totals[front[::-1], :objectives]
+    least_positive = np.where(points > 0, points, np.finfo(float).max).min(axis=0)
+    # The bits of a positive float rise with its logarithm, and are the same on every machine.
+    bits = np.maximum(points, least_positive).view(np.uint64)
+    dropped = (sum(np.ptp(bits, axis=0).tolist()) // most).bit_length()
+    while True:
+        cells = ((bits >> np.uint64(dropped)) * _MIXERS[:objectives]).sum(axis=1)
+        kept = np.union1d(np.unique(cells, return_index=True)[1], points.argmin(axis=0))
+        if len(kept) <= most:
+            return front[::-1][kept][::-1]
+        dropped += 1
 
 
-def search(
-    problem: Problem, settings: EvolutionSettings, seed: int, history: bool, workers: int = 1
-) -> Outcome:
-    """Run the memetic solver in this process, and return the front of the islands' archives."""
-    return island_run(problem, settings, seed, history).run_together(workers)
+new_island = RrapIsland

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.evaluator import total_violation
-from morap_dist.problem.ranged.evaluator import RangedTables
-from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.real_coded.local_model import (
+from morap_dist.problem.rrap.evaluator import RrapTables
+from morap_dist.solvers.memetic.rrap.local_model import (
     LocalModel,
     find_newton_step,
     measure_sensitivity,
     measure_slopes,
     weigh,
 )
-from morap_dist.solvers.real_coded.log_odds import to_log_odds, to_reliability
-from morap_dist.solvers.real_coded.trials import Trials, score
+from morap_dist.solvers.memetic.rrap.trials import Trials, score
+from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.rng import Stream, draw_below, draw_exponential, scramble
+from morap_dist.solvers.variation.rrap import to_log_odds, to_reliability
 from morap_dist.solvers.visited import Hashes
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import exp
@@ -56,8 +56,8 @@ class UnitMoves(NamedTuple):
     sums: Floats
 
 
-def new_unit_moves(ranged: RangedTables) -> UnitMoves:
-    count, columns = len(ranged.needed), len(ranged.ceilings)
+def new_unit_moves(rrap: RrapTables) -> UnitMoves:
+    count, columns = len(rrap.needed), len(rrap.ceilings)
     return UnitMoves(
         np.zeros((count, 3)),
         np.zeros((count, 3)),
@@ -69,9 +69,7 @@ def new_unit_moves(ranged: RangedTables) -> UnitMoves:
 
 
 @expanded
-def measure_moves(
-    ranged: RangedTables, trials: Trials, model: LocalModel, moves: UnitMoves
-) -> None:
+def measure_moves(rrap: RrapTables, trials: Trials, model: LocalModel, moves: UnitMoves) -> None:
     """Score one unit more and one fewer in each subsystem. The model keeps its design."""
     count, genes, totals, before = len(model.steps), model.genes, model.totals, moves.sums[0]
     copy_into(before, totals)
@@ -84,7 +82,7 @@ def measure_moves(
         moves.reliabilities[subsystem, _SAME] = reliability
         for option in range(_FEWER, _MORE + 1, 2):
             genes[subsystem] = units + option - _SAME
-            if not ranged.lower[subsystem] <= genes[subsystem] <= ranged.upper[subsystem]:
+            if not rrap.lower[subsystem] <= genes[subsystem] <= rrap.upper[subsystem]:
                 moves.effects[subsystem, option] = math.inf
                 continue
             # The first guess leaves the subsystem about as reliable as it was.
@@ -93,11 +91,11 @@ def measure_moves(
                 log_odds *= (units + 0.25) / (genes[subsystem] + 0.25)
             step = math.inf
             for refit in range(_MOST_REFITS + 1):
-                genes[gene] = to_reliability(ranged, log_odds)
-                score(ranged, trials, genes, totals, True)
+                genes[gene] = to_reliability(rrap, log_odds)
+                score(rrap, trials, genes, totals, True)
                 if refit == _MOST_REFITS or abs(step) < _SHORT_STEP:
                     break
-                measure_slopes(ranged, trials, model, subsystem)
+                measure_slopes(rrap, trials, model, subsystem)
                 step = find_newton_step(model, subsystem)
                 log_odds = model.centres[subsystem] + step
             for column in range(len(totals)):

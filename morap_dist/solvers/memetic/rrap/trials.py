@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.ranged.evaluator import RangedTables, Workspace, new_workspace
+from morap_dist.problem.rrap.evaluator import RrapTables, RrapWorkspace, new_workspace, score_genes
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.real_coded.scoring import score_genes
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner
 
@@ -23,17 +22,17 @@ class Trials(NamedTuple):
     # The evaluations spent, and the rows kept.
     counts: Ints
     budget: int
-    scratch: Workspace
+    scratch: RrapWorkspace
 
 
-def new_trials(ranged: RangedTables, rows: int, budget: int) -> Trials:
+def new_trials(rrap: RrapTables, rows: int, budget: int) -> Trials:
     return Trials(
-        np.empty((rows, len(ranged.lower))),
-        np.empty((rows, len(ranged.ceilings))),
+        np.empty((rows, len(rrap.lower))),
+        np.empty((rows, len(rrap.ceilings))),
         np.empty(rows, np.int64),
         np.zeros(2, np.int64),
         budget,
-        new_workspace(ranged),
+        new_workspace(rrap),
     )
 
 
@@ -44,11 +43,11 @@ def is_over(trials: Trials) -> bool:
 
 
 @inner
-def score(ranged: RangedTables, trials: Trials, genes: Floats, totals: Floats, keep: bool) -> None:
+def score(rrap: RrapTables, trials: Trials, genes: Floats, totals: Floats, keep: bool) -> None:
     """Spend one evaluation to write a design's totals. Once the turn is over, do nothing."""
     if is_over(trials):
         return
-    score_genes(ranged, genes, totals, trials.scratch)
+    score_genes(rrap, genes, totals, trials.scratch)
     trials.counts[SPENT] += 1
     if keep:
         row = trials.counts[KEPT]

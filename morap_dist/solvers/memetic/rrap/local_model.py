@@ -1,8 +1,8 @@
-"""A model of the totals near one design, and the step of its reliabilities that is best in it.
+"""Find the best reliabilities for a design's units, by sequential quadratic programming.
 
-Each total is taken for a sum of convex parabolas, one in the log-odds of each subsystem. With a
-price on each limit, the best step of each subsystem is then its own Newton step. The prices, which
-are the Lagrange multipliers, are found by bisection, one limit after another.
+Near the design, each total is taken for a sum of convex parabolas, one in the log-odds of each
+subsystem. With a price on each limit, the best step of each subsystem is then its own Newton step.
+The prices, which are the Lagrange multipliers, are found by bisection, one limit after another.
 """
 
 import math
@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.ranged.evaluator import RangedTables
+from morap_dist.problem.rrap.evaluator import RrapTables
 from morap_dist.problem.tables import LIMIT_TOLERANCE
-from morap_dist.solvers.real_coded.log_odds import find_log_odds_range, to_log_odds, to_reliability
-from morap_dist.solvers.real_coded.trials import Trials, score
+from morap_dist.solvers.memetic.rrap.trials import Trials, is_over, score
+from morap_dist.solvers.neighbourhood import copy_into
+from morap_dist.solvers.variation.rrap import find_log_odds_range, to_log_odds, to_reliability
 from morap_dist.util.arrays import Floats
+from morap_dist.util.intrinsics import expanded
 from morap_dist.util.jit import inlined, inner
 
 # In log-odds: how far the probes lie from the design, and how far the model is trusted.
@@ -25,6 +27,12 @@ _LEAST_CURVATURE = 0.05
 # These narrow a price from 18 orders of magnitude to 12 digits.
 _BISECTIONS = 46
 _MOST_SWEEPS = 20
+_MOST_STEPS = 60
+_MOST_TRIES = 8
+# A step that gains this many times what the model promised is tried at twice the length.
+_SURPRISE = 1.15
+# All the later steps together are taken to gain at most this many times the last.
+_GAIN_TO_COME = 10.0
 
 
 class LocalModel(NamedTuple):
@@ -50,11 +58,11 @@ class LocalModel(NamedTuple):
     draft_totals: Floats
 
 
-def new_local_model(ranged: RangedTables, weights: Floats) -> LocalModel:
-    count, columns = len(ranged.needed), len(ranged.ceilings)
+def new_local_model(rrap: RrapTables, weights: Floats) -> LocalModel:
+    count, columns = len(rrap.needed), len(rrap.ceilings)
     return LocalModel(
         weights=weights,
-        ceilings=ranged.ceilings.copy(),
+        ceilings=rrap.ceilings.copy(),
         genes=np.zeros(2 * count),
         totals=np.zeros(columns),
         prices=weights.copy(),
@@ -83,23 +91,23 @@ def aim_of(model: LocalModel, column: int) -> float:
 
 
 @inner
-def measure_slopes(ranged: RangedTables, trials: Trials, model: LocalModel, subsystem: int) -> None:
+def measure_slopes(rrap: RrapTables, trials: Trials, model: LocalModel, subsystem: int) -> None:
     """Spend two evaluations to fit the parabolas of one subsystem."""
-    genes, gene = model.genes, len(ranged.needed) + subsystem
+    genes, gene = model.genes, len(rrap.needed) + subsystem
     slopes, curvatures = model.slopes[subsystem], model.curvatures[subsystem]
     reliability = genes[gene]
     centre = model.centres[subsystem] = to_log_odds(reliability)
-    low, high = find_log_odds_range(ranged)
+    low, high = find_log_odds_range(rrap)
     model.room[subsystem, 0] = max(low - centre, -_LONGEST_STEP)
     model.room[subsystem, 1] = min(high - centre, _LONGEST_STEP)
     # At an end of the range, both probes lie on its inner side.
     probe = min(_PROBE, (high - low) / 4)
-    genes[gene] = to_reliability(ranged, centre + (-probe if centre - probe > low else 2 * probe))
+    genes[gene] = to_reliability(rrap, centre + (-probe if centre - probe > low else 2 * probe))
     one = to_log_odds(genes[gene]) - centre
-    score(ranged, trials, genes, slopes, False)
-    genes[gene] = to_reliability(ranged, centre + (probe if centre + probe < high else -2 * probe))
+    score(rrap, trials, genes, slopes, False)
+    genes[gene] = to_reliability(rrap, centre + (probe if centre + probe < high else -2 * probe))
     other = to_log_odds(genes[gene]) - centre
-    score(ranged, trials, genes, curvatures, False)
+    score(rrap, trials, genes, curvatures, False)
     genes[gene] = reliability
     for column in range(len(slopes)):
         chord = (slopes[column] - model.totals[column]) / one
@@ -168,3 +176,68 @@ def set_prices(model: LocalModel) -> None:
             changes += abs(prices[column] - old) > 1e-10 * old
         if limits < 2 or not changes:
             return
+
+
+@expanded
+def polish(
+    rrap: RrapTables, trials: Trials, model: LocalModel, rival: float, tolerance: float
+) -> None:
+    """Score the model's design, and improve its reliabilities in place.
+
+    This ends when a step gains less than the share `tolerance` of the goal's value, or when the
+    steps show that the value will not get below `rival`.
+    """
+    score(rrap, trials, model.genes, model.totals, True)
+    for _ in range(_MOST_STEPS):
+        for subsystem in range(len(model.steps)):
+            measure_slopes(rrap, trials, model, subsystem)
+        if is_over(trials):
+            break
+        set_prices(model)
+        for column in range(len(model.totals)):
+            model.draft_totals[column] = predict_total(model, column)
+        merit = _find_merit(model, model.totals)
+        gain = merit - _find_merit(model, model.draft_totals)
+        if not (gain > 0.0 and _search_line(rrap, trials, model, merit, gain)):
+            break
+        if gain < tolerance * merit or merit - _GAIN_TO_COME * gain > rival:
+            break
+
+
+@inner
+def _find_merit(model: LocalModel, totals: Floats) -> float:
+    """Return the goal's value, plus twice its multiplier for each excess: an exact penalty."""
+    merit = 0.0
+    for column in range(len(totals)):
+        weight, excess = model.weights[column], max(totals[column] - aim_of(model, column), 0.0)
+        merit += weight * totals[column] + 2.0 * (model.prices[column] - weight) * excess
+    return merit
+
+
+@expanded
+def _search_line(
+    rrap: RrapTables, trials: Trials, model: LocalModel, merit: float, promised: float
+) -> bool:
+    """Take the model's steps, halved or doubled as the merit asks. Return whether it fell."""
+    count, length, least = len(model.steps), 1.0, merit
+    copy_into(model.draft, model.genes)
+    for _ in range(_MOST_TRIES):
+        if is_over(trials):
+            break
+        for subsystem in range(count):
+            log_odds = model.centres[subsystem] + length * model.steps[subsystem]
+            model.draft[count + subsystem] = to_reliability(rrap, log_odds)
+        score(rrap, trials, model.draft, model.draft_totals, True)
+        reached = _find_merit(model, model.draft_totals)
+        if reached < least:
+            least = reached
+            copy_into(model.genes, model.draft)
+            copy_into(model.totals, model.draft_totals)
+            if length < 1.0 or merit - least < _SURPRISE * promised:
+                break
+            length *= 2.0
+        elif least < merit:
+            break
+        else:
+            length *= 0.5
+    return least < merit

@@ -1,0 +1,164 @@
+"""The loop of every search with a population: ask for designs, score them, and tell their scores.
+
+It is compiled once for each algorithm, encoding and system model. Scoring draws no random numbers,
+so a model that is not compiled gives the same run through `ask_kernel` and `tell_kernel`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from morap_dist.problem.evaluator import total_violation
+from morap_dist.problem.tables import Tables
+from morap_dist.solvers.evolution.algorithm import Algorithm
+from morap_dist.solvers.evolution.population import Population, Workspace, set_keys
+from morap_dist.solvers.neighbourhood import copy_into
+from morap_dist.solvers.rng import Stream
+from morap_dist.solvers.variation.operators import Operators
+from morap_dist.util.arrays import Floats, Genes, Ints, Slots
+from morap_dist.util.intrinsics import expanded
+from morap_dist.util.jit import inner
+from morap_dist.util.steps import composed_kernel
+
+
+class Logbook(NamedTuple):
+    """Room for copies of the children, unless it has no rows."""
+
+    designs: np.ndarray
+    totals: Floats
+    # One number: how many rows are filled.
+    filled: Ints
+    # Scratch for the children's slots, which `tell` reorders.
+    children: Slots
+    # Whether to leave out the children that `tell` shows to be dominated or copies. It must then
+    # give a fitness of at most 0 to all the other feasible ones.
+    sifts: bool
+
+
+def _evolve(
+    algorithm: Algorithm,
+    tables: Tables,
+    operators: Operators,
+    scorer: Any,
+    work: Workspace,
+    stream: Stream,
+    members: int,
+    evaluations: int,
+    log: Logbook,
+) -> int:
+    """Spend exactly `evaluations`, and return the number of members."""
+    population = algorithm.population
+    while evaluations > 0:
+        count = algorithm.ask(operators, work, stream, members, evaluations)
+        children = population.slots[members : members + count]
+        scorer.score(tables, population.designs, population.totals, children)
+        members = tell(algorithm, tables, work, stream, members, count, log)
+        evaluations -= count
+    return members
+
+
+@composed_kernel
+def ask_kernel(
+    algorithm: Algorithm,
+    operators: Operators,
+    work: Workspace,
+    stream: Stream,
+    members: int,
+    most: int,
+) -> int:
+    return algorithm.ask(operators, work, stream, members, most)
+
+
+def _tell(
+    algorithm: Algorithm,
+    tables: Tables,
+    work: Workspace,
+    stream: Stream,
+    members: int,
+    count: int,
+    log: Logbook,
+) -> int:
+    """Hand the algorithm `count` scored children, log them, and return the number of members."""
+    population = algorithm.population
+    children = population.slots[members : members + count]
+    set_keys(tables, population, children, work.numbers[0])
+    logged = log.children[: count if len(log.totals) else 0]
+    for index in range(len(logged)):
+        logged[index] = children[index]
+        # An algorithm may leave the fitness of a child that does not survive as it is.
+        population.fitness[children[index]] = np.inf
+    members = algorithm.tell(tables, work, stream, members, count)
+    if len(logged):
+        _write_log(tables.ceilings, population, logged, log)
+    return members
+
+
+@inner
+def _write_log(ceilings: Floats, population: Population, children: Slots, log: Logbook) -> None:
+    for child in children:
+        totals, row = population.totals[child], log.filled[0]
+        # Fitness tells nothing of a design outside the band, whose keys are not its own.
+        outside = (
+            population.violations[child] > 0.0 or population.keys[child, 0] <= population.band[0]
+        )
+        if (
+            not log.sifts
+            or population.fitness[child] <= 0.0
+            or (outside and total_violation(ceilings, totals) == 0.0)
+        ):
+            copy_into(log.designs[row], population.designs[child])
+            copy_into(log.totals[row], totals)
+            log.filled[0] = row + 1
+
+
+def _absorb(
+    algorithm: Algorithm,
+    tables: Tables,
+    work: Workspace,
+    stream: Stream,
+    members: int,
+    designs: Genes,
+    totals: Floats,
+    rows: Slots,
+) -> int:
+    """Tell the algorithm of these rows of scored designs, and return the number of members.
+
+    The members get their keys afresh too, as their band may have moved.
+    """
+    population = algorithm.population
+    size, slots = len(population.slots) // 2, population.slots
+    for start in range(0, len(rows), size):
+        count = min(size, len(rows) - start)
+        for index in range(count):
+            row, slot = rows[start + index], slots[members + index]
+            copy_into(population.designs[slot, : designs.shape[1]], designs[row])
+            copy_into(population.totals[slot], totals[row])
+        set_keys(tables, population, slots[: members + count], work.numbers[0])
+        members = algorithm.tell(tables, work, stream, members, count)
+    return members
+
+
+def _copy_emigrants(
+    algorithm: Algorithm, work: Workspace, members: int, designs: Genes, totals: Floats
+) -> None:
+    """Fill `designs` and `totals` with the algorithm's emigrants."""
+    slots = algorithm.emigrants(work, members, len(totals))
+    for row in range(len(totals)):
+        copy_into(designs[row], algorithm.population.designs[slots[row]])
+        copy_into(totals[row], algorithm.population.totals[slots[row]])
+
+
+def _copy_front(algorithm: Algorithm, work: Workspace, members: int, points: Floats) -> int:
+    """Write the objectives of the algorithm's front to `points`, and return their number."""
+    slots = algorithm.front(work, members)
+    for row in range(len(slots)):
+        copy_into(points[row], algorithm.population.totals[slots[row]])
+    return len(slots)
+
+
+# Each is there for kernels to paste in, and for Python to call.
+evolve, evolve_kernel = expanded(_evolve), composed_kernel(_evolve)
+tell, tell_kernel = expanded(_tell), composed_kernel(_tell)
+absorb, absorb_kernel = expanded(_absorb), composed_kernel(_absorb)
+copy_emigrants, emigrants_kernel = expanded(_copy_emigrants), composed_kernel(_copy_emigrants)
+copy_front, front_kernel = expanded(_copy_front), composed_kernel(_copy_front)

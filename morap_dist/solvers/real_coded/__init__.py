@@ -1,1 +1,0 @@
-"""`nsga2` and `memetic` for problems with `reliability_range`, whose genes are partly real."""
