@@ -4,14 +4,9 @@ Numba notices edits only in a function's own file and takes no lock. So each mod
 folder named after its source and all that it imports from this package, and a file lock.
 """
 
-import atexit
-import getpass
 import hashlib
-import os
 import re
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -23,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from morap_dist.util.locks import FileLock
+from morap_dist.util.user_cache import cache_root
 
 _PACKAGE = Path(__file__).parents[1]
 # The module that a statement names, and whatever it takes from there.
@@ -31,7 +27,7 @@ _IMPORT = re.compile(r"^(?:from|import) morap_dist([\w.]*)(?: import (\([^)]*|.*
 
 def compile_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Return a function that Numba compiles with these options, unless the cache holds it."""
-    folder = _cache_root() / f"{function.__module__}-{digest_sources(function.__module__)}"
+    folder = cache_root() / f"{function.__module__}-{digest_sources(function.__module__)}"
     folder.mkdir(exist_ok=True)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
@@ -129,27 +125,3 @@ def _read_source(path: Path) -> tuple[str, list[Path]]:
         else:
             imported.append(named.with_suffix(".py"))
     return text, imported
-
-
-@cache
-def _cache_root() -> Path:
-    for root in _candidate_roots():
-        with suppress(OSError):
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code that will run, so another user's folder will not do.
-            if not hasattr(os, "getuid") or root.stat().st_uid == os.getuid():
-                tempfile.TemporaryFile(dir=root).close()
-                return root
-    root = Path(tempfile.mkdtemp(prefix="morap-dist-"))
-    atexit.register(shutil.rmtree, root, ignore_errors=True)
-    return root
-
-
-def _candidate_roots() -> Iterator[Path]:
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if os.environ.get(variable):
-            yield Path(os.environ[variable]).absolute() / "morap-dist"
-    with suppress(RuntimeError):
-        yield Path.home() / ".cache" / "morap-dist"
-    with suppress(KeyError, OSError):
-        yield Path(tempfile.gettempdir()) / f"morap-dist-{getpass.getuser()}"

@@ -87,10 +87,11 @@ def test_bad_settings_are_explained(use, given, message):
 @pytest.mark.parametrize("by_epoch", [False, True])
 def test_a_warm_up_runs_the_chosen_topology(by_epoch, monkeypatch):
     problem, tried = md.load_problem("paper-5"), []
-    entry = "island_run" if by_epoch else "search"
-    original = getattr(nsga2, entry)
-    monkeypatch.setattr(nsga2, entry, lambda *given: tried.append(given[1]) or original(*given))
+    original = nsga2.new_island
+    monkeypatch.setattr(
+        nsga2, "new_island", lambda *given: tried.append(given[1]) or original(*given)
+    )
     chosen = {"islands": 40, "topology": "bands", "mutation": "step", "generations": 10**9}
     configure("nsga2", chosen, problem).warm_up(problem, by_epoch=by_epoch)
-    [trial] = tried
+    trial, _ = tried
     assert (trial.islands, trial.topology, trial.mutation) == (2, "bands", "step")

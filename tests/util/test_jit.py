@@ -24,6 +24,24 @@ from morap_dist.util.jit import kernel
 def answer(start):
     return start + step()
 """
+OWNER = """
+from typing import NamedTuple
+from morap_dist.util.steps import step
+
+class Adder(NamedTuple):
+    start: int
+
+    @step
+    def apply(self):
+        return self.start + {}
+"""
+COMPOSED = """
+from morap_dist.util.steps import composed_kernel
+
+@composed_kernel
+def answer(owner):
+    return owner.apply()
+"""
 PROGRAM = "from morap_dist.caller import answer; print(answer(40), len(answer.stats.cache_misses))"
 
 
@@ -66,6 +84,21 @@ def test_a_module_that_is_imported_from_its_package_counts_too(package):
     assert answer_and_compilations(start(package)) == (41, 1)
     (package / "callee.py").write_text(CALLEE.format(2))
     assert answer_and_compilations(start(package)) == (42, 1)
+
+
+def test_a_composed_kernel_is_cached_for_each_class_until_its_step_changes(package):
+    def run(module):
+        program = f"from morap_dist.{module} import Adder; {PROGRAM.replace('40', 'Adder(40)')}"
+        return answer_and_compilations(start(package, program))
+
+    (package / "caller.py").write_text(COMPOSED)
+    (package / "one.py").write_text(OWNER.format(1))
+    (package / "two.py").write_text(OWNER.format(2))
+    assert [run("one"), run("two")] == [(41, 1), (42, 1)]
+    (package / "two.py").write_text(OWNER.format(3))
+    assert run("two") == (43, 1)
+    (package / "two.py").unlink()
+    assert run("one") == (41, 0)
 
 
 def test_a_kill_while_caching_leaves_no_index_to_other_code(package):

@@ -63,7 +63,7 @@ def search(problem: Problem, settings: AnnealingSettings, seed: int, history: bo
 
 
 def _end_with_repair(problem: Problem, incumbent: Incumbent, chain: Chain) -> None:
-    """Score the repair of the chain's design. If the budget is spent, it replaces the last trial."""
+    """Score the chain's design, repaired. If the budget is spent, it replaces the last trial."""
     repaired = repair_design(problem, chain.design)
     if repaired is not None:
         if is_spent(incumbent):

@@ -12,7 +12,7 @@ from morap_dist.util.arrays import Floats
 
 
 class FrontKeepingIsland(Island):
-    """An island of NSGA-II whose archive takes in migrants, is cut into bands, and is its result."""
+    """NSGA-II with an archive that takes in migrants, is cut into bands, and is its result."""
 
     archive: Archive
 

@@ -3,7 +3,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.solvers.evolution.archiving import ArchivingIsland
+from morap_dist.solvers.evolution.island import Island
 from morap_dist.solvers.outcome import build_outcome
 from morap_dist.solvers.registry import configure
 
@@ -12,16 +12,16 @@ from morap_dist.solvers.registry import configure
 @pytest.mark.parametrize("islands", [1, 3])
 def test_the_archive_is_the_front_of_every_design_evaluated(name, islands, monkeypatch):
     problem, seen = md.load_problem(name), []
-    advance = ArchivingIsland.advance
+    advance = Island.advance
 
     def advance_and_watch(island, problem, evaluations):
         # After one generation, the children are still in their slots, survivors or not.
         for _ in range(evaluations // island.size):
             advance(island, problem, island.size)
             used = island.population.slots[: min(island.evaluations, 2 * island.size)]
-            seen.append(island.population.designs[used, : island.genes])
+            seen.append(island.population.designs[used, : len(problem.subsystems)])
 
-    monkeypatch.setattr(ArchivingIsland, "advance", advance_and_watch)
+    monkeypatch.setattr(Island, "advance", advance_and_watch)
     settings = {"population": 24, "islands": islands, "topology": "bands", "archive": True}
     found = md.solve(problem, "nsga2", generations=300, **settings).outcome.totals
     expected = build_outcome(problem, np.concatenate(seen), 0).totals

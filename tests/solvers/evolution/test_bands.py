@@ -7,20 +7,24 @@ import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.pareto.front import front_indices
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.bands import divide_front
+from morap_dist.solvers.evolution.bands import cut_bands_kernel
+from morap_dist.solvers.evolution.exchange import new_exchange
 from morap_dist.solvers.evolution.island_model import run_epoch
 from morap_dist.solvers.registry import configure
+from morap_dist.solvers.settings import EvolutionSettings
+from tests.solvers.evolution.bare import bare_problem
 
 BANDS = {"islands": 4, "topology": "bands"}
 LIMIT = 6.0
 
 
-def tables_for(objectives):
-    """Tables whose totals are the objectives, and then one resource with a limit."""
-    ceilings, nothing = np.array([*[np.inf] * objectives, LIMIT]), np.zeros(0)
-    values, diagram = np.zeros((1, objectives + 1)), np.zeros((0, 3), np.int32)
-    return Tables(np.array([0, 1]), values, nothing, nothing, ceilings, objectives, diagram)
+def divide_front(objectives, totals, sizes):
+    """The rows of `totals` that islands of these sizes receive, and their bands."""
+    problem = bare_problem(objectives, LIMIT)
+    exchange = new_exchange(problem, EvolutionSettings(islands=len(sizes)), len(totals))
+    exchange.offers.totals[: len(totals)] = totals
+    cut_bands_kernel(problem.tables, exchange, len(totals), sum(sizes))
+    return [exchange.rows[0, start:stop] for start, stop in exchange.pieces], exchange.bands
 
 
 @given(
@@ -37,7 +41,7 @@ def test_every_point_of_the_front_goes_to_the_band_that_holds_it(
     totals = rng.integers(levels, size=(count, objectives + 1)).astype(float)
     totals[:, 0] = (totals[:, 0] + objectives * levels - totals[:, 1:objectives].sum(axis=1)) / 1024
     totals[:, -1] = [0, *rng.integers(2 * LIMIT, size=count - 1)]
-    pieces, bands = divide_front(tables_for(objectives), totals, [10] * islands)
+    pieces, bands = divide_front(objectives, totals, [10] * islands)
     feasible = totals[totals[:, -1] <= LIMIT, :objectives]
     front = feasible[front_indices(feasible, objectives)]
     for rows, (low, high) in zip(pieces, bands, strict=True):
@@ -52,7 +56,7 @@ def test_every_point_of_the_front_goes_to_the_band_that_holds_it(
 
 def test_without_a_feasible_design_all_get_the_closest():
     totals = np.array([[1.0, 1.0, 9.0], [2.0, 2.0, 7.0], [3.0, 0.5, 8.0]])
-    pieces, bands = divide_front(tables_for(2), totals, [2, 2, 2])
+    pieces, bands = divide_front(2, totals, [2, 2, 2])
     assert [rows.tolist() for rows in pieces] == [[1]] * 3
     assert bands.tolist() == [[-np.inf, np.inf]] * 3
 
@@ -60,7 +64,7 @@ def test_without_a_feasible_design_all_get_the_closest():
 def test_a_bunched_front_that_fits_the_population_fits_each_island():
     costs = np.array([*np.linspace(1, 2, 28), 100, 1000])
     totals = np.column_stack([1 - costs / 1001, costs, 0 * costs])
-    pieces, _ = divide_front(tables_for(2), totals, [12] * 4)
+    pieces, _ = divide_front(2, totals, [12] * 4)
     assert max(map(len, pieces)) <= 12
 
 

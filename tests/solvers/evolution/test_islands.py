@@ -1,6 +1,7 @@
 import pickle
 import signal
 import threading
+from dataclasses import replace
 from functools import cache
 from typing import get_args
 
@@ -10,9 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import morap_dist as md
+from morap_dist.problem.system_model import SystemModel
+from morap_dist.solvers.evolution.exchange import list_senders
 from morap_dist.solvers.evolution.island import ScoredDesigns
 from morap_dist.solvers.evolution.island_model import run_epoch
-from morap_dist.solvers.evolution.topology import list_senders
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.settings import Topology
 
@@ -135,7 +137,7 @@ def test_epochs_may_travel_run_twice_and_share_threads(problem, use, more, topol
 
 @settings(max_examples=60)
 @given(
-    name=st.sampled_from(["fyffe", "taboada", "bridge", "paper-5"]),
+    name=st.sampled_from(["fyffe", "taboada", "bridge", "paper-5", "rrap-bridge"]),
     topology=st.sampled_from(get_args(Topology)),
     islands=st.integers(2, 7),
     population=st.integers(21, 90),
@@ -147,10 +149,38 @@ def test_epochs_may_travel_run_twice_and_share_threads(problem, use, more, topol
 def test_compiled_islands_match_the_island_model(name, workers, **chosen):
     problem = load_once(name)
     solver = configure("nsga2", chosen, problem)
-    expected = solver.island_run(problem, 3).run_together()
+    expected = solver.island_run(problem, 3).run_by_epoch()
     assert_same(solver.run(problem, 3, workers=workers), expected)
     unpaused = solver.run(problem, 3, history=False, workers=workers)
     np.testing.assert_equal(unpaused.designs, expected.designs)
+
+
+class PythonModel(SystemModel):
+    """The same scores from a model that offers nothing else."""
+
+    def __init__(self, compiled):
+        self._compiled = compiled
+
+    def evaluate(self, designs, ceilings):
+        return self._compiled.evaluate(designs, ceilings)
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"islands": 3}, {"islands": 3, "topology": "star", "archive": True}]
+)
+def test_a_model_that_only_python_can_call_gives_the_same_run(problem, more):
+    opaque = replace(problem, make_system=lambda _: PythonModel(problem.system))
+    solver = configure("nsga2", {"population": 31, "max_evaluations": 2000, **more}, opaque)
+    assert_same(solver.run(opaque, 5), solver.run(problem, 5))
+
+
+@pytest.mark.parametrize("use", ["memetic", "ky", "rm", "exact"])
+def test_solvers_that_need_more_than_scores_refuse_such_a_model(problem, use):
+    opaque = replace(problem, make_system=lambda _: PythonModel(problem.system))
+    with pytest.raises(
+        md.InputError, match=rf"{use} cannot work with .* fifteen-stage. Use nsga2\."
+    ):
+        configure(use, {}, opaque)
 
 
 @pytest.mark.parametrize(("use", "archive"), [("nsga2", {}), ("nsga2", {"archive": True})])

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.generation import absorb_kernel
-from morap_dist.solvers.evolution.population import allocate_population, allocate_workspace
+from morap_dist.solvers.evolution.island import ScoredDesigns
+from morap_dist.solvers.evolution.nsga2 import new_island
 from morap_dist.solvers.evolution.survival import RANK_WEIGHT
+from morap_dist.solvers.rng import new_stream
+from morap_dist.solvers.settings import EvolutionSettings
+from tests.solvers.evolution.bare import bare_problem
 
 LIMIT = 10.0
 
@@ -38,18 +40,21 @@ def crowding(points):
     return distances
 
 
-def survivors(points, size, weights=0.0):
-    """The indices of the points that survive in a population of `size`, and their fitness."""
+def fill_island(points, size, weights=0.0):
+    """An island of `size` that has received the points. Each design is its point's index."""
     count, objectives = points.shape
     totals = np.column_stack([points, np.broadcast_to(weights, count)])
-    ceilings = np.array([*[np.inf] * objectives, LIMIT])
-    nothing, diagram = np.zeros(0), np.zeros((0, 3), np.int32)
-    tables = Tables(np.array([0, count]), totals, nothing, nothing, ceilings, objectives, diagram)
-    population, work = allocate_population(tables, size), allocate_workspace(tables, size)
-    designs = np.arange(count, dtype=np.int32).reshape(-1, 1)
-    rows = np.arange(count, dtype=np.uint32)
-    slots = population.slots[: absorb_kernel(tables, population, work, 0, designs, totals, rows)]
-    return population.designs[slots, 0], population.fitness[slots]
+    problem = bare_problem(objectives, LIMIT)
+    island = new_island(problem, EvolutionSettings(), size, 0, new_stream(0))
+    island.receive(problem, ScoredDesigns(np.arange(count, dtype=np.int32)[:, None], totals))
+    return island
+
+
+def survivors(*given):
+    """The indices of the points that survive, and their fitness."""
+    island = fill_island(*given)
+    slots = island.population.slots[: island.members]
+    return island.population.designs[slots, 0], island.population.fitness[slots]
 
 
 def cloud(shape, count, objectives, rng):
@@ -95,3 +100,12 @@ def test_feasible_then_least_violation_then_copies():
     kept, fitness = survivors(points, 6, np.array([0, 0, LIMIT, 30, 11, 12]))
     assert kept.tolist() == [0, 2, 4, 5, 3, 1]
     assert (np.diff(fitness) > 0).all()
+
+
+@pytest.mark.parametrize("shape", ["grid", "one front"])
+@pytest.mark.parametrize("count", [1, 2, 17, 40, 99])
+def test_the_fittest_emigrate_and_ties_go_by_place(shape, count):
+    points = cloud(shape, 80, 2, np.random.default_rng(0))
+    kept, fitness = survivors(points, 40)
+    emigrants = fill_island(points, 40).select_emigrants(count)
+    assert emigrants.designs[:, 0].tolist() == kept[fitness.argsort(kind="stable")][:count].tolist()

@@ -3,14 +3,12 @@ import pytest
 from scipy import stats
 
 import morap_dist as md
-from morap_dist.solvers.evolution.crossover import cross_over
-from morap_dist.solvers.evolution.distributions import polynomial_shift, sbx_spread
-from morap_dist.solvers.evolution.mutation import mutate
-from morap_dist.solvers.evolution.operators import prepare_operators
+from morap_dist.solvers.evolution.algorithm import hold_tournaments
 from morap_dist.solvers.evolution.population import allocate_population, allocate_workspace
-from morap_dist.solvers.evolution.variation import hold_tournaments
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.rng import new_stream
+from morap_dist.solvers.variation.operators import polynomial_shift, prepare_operators, sbx_spread
+from morap_dist.solvers.variation.whole_numbers import cross_over, mutate
 
 PAIRS = 4000
 VALUES = 500
@@ -43,7 +41,7 @@ def cross(problem, genes, mother, father, **settings):
     designs, chosen = pad(designs), operators(problem, **settings)
     slots, is_clone = np.arange(len(designs), dtype=np.uint32), np.zeros(len(designs), np.uint32)
     parents = np.repeat(slots[:2], PAIRS)
-    cross_over(bounds, chosen, designs, new_stream(0), parents, slots[2:], is_clone)
+    cross_over(chosen._replace(bounds=bounds), designs, new_stream(0), parents, slots[2:], is_clone)
     values = designs[2:, :genes] - bounds[:-1]
     same = (values == mother).all(axis=1) | (values == father).all(axis=1)
     assert (is_clone[2:] == same).mean() > (0.99 if settings["crossover"] == "sbx" else 0.99999)
@@ -55,13 +53,14 @@ def mutants(problem, start, bounds=None, **settings):
     count, bounds = 20_000, problem.tables.first if bounds is None else bounds
     designs, is_clone = pad(np.tile(start, (count, 1))), np.ones(count, np.uint32)
     slots = np.arange(count, dtype=np.uint32)
-    mutate(bounds, operators(problem, **settings), designs, new_stream(0), slots, is_clone)
+    chosen = operators(problem, **settings)._replace(bounds=bounds)
+    mutate(chosen, designs, new_stream(0), slots, is_clone)
     return designs[:, : len(start)].astype(int), is_clone
 
 
-def test_a_member_wins_as_often_as_in_binary_tournaments(tables):
+def test_a_member_wins_as_often_as_in_binary_tournaments(problem):
     size, rounds, stream = 9, 2000, new_stream(0)
-    population, work = allocate_population(tables, size), allocate_workspace(tables, size)
+    population, work = allocate_population(problem, size), allocate_workspace(size, 2)
     population.fitness[:size] = np.arange(size)
     wins = np.zeros(size)
     for _ in range(rounds):

@@ -114,7 +114,7 @@ class RrapIsland(FrontKeepingIsland):
     def _search(self, problem: Problem, operator: int, length: int) -> Trials:
         """Run a turn of one of the local searches."""
         rrap, has_front = rrap_tables(problem), len(self.archive) > 0
-        origins = self.select_origins() if has_front else self.select_emigrants(self.size)
+        origins = self.select_origins() if has_front else self._list_members()
         if operator == _SLIDES:
             trials = new_trials(rrap, length, length)
             slide(rrap, trials, self.stream, origins.designs)
@@ -136,6 +136,13 @@ class RrapIsland(FrontKeepingIsland):
         state = (self.stream, new_local_model(rrap, weights), new_unit_moves(rrap))
         climb(rrap, trials, *state, *origins, visited, to_end, start, rival, length)
         return trials
+
+    def _list_members(self) -> ScoredDesigns:
+        """Return the members of a population without a front, closest to the limits first."""
+        order = self.population.fitness[self.population.slots[: self.members]].argsort(
+            kind="stable"
+        )
+        return ScoredDesigns(*(each[order] for each in self.offer_to_pool()))
 
 
 def _unpack(trials: Trials) -> tuple[ScoredDesigns, Ints, int]:

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 import morap_dist as md
 from morap_dist.problem.design import assess
 from morap_dist.solvers.evolution.island_model import run_epoch
-from morap_dist.solvers.real_coded import memetic
+from morap_dist.solvers.memetic.rrap import island as memetic
 from morap_dist.solvers.registry import BUILT_IN, configure
 from morap_dist.solvers.settings import Crossover, Mutation, Topology
 from morap_dist.util.errors import InputError
@@ -81,14 +81,14 @@ def test_all_operators_keep_to_the_bounds_and_make_progress(crossover, mutation)
     problem = load_once("rrap-series")
     settings = {"crossover": crossover, "mutation": mutation, "population": 41}
     [island] = configure("nsga2", settings, problem).island_run(problem, 0).islands
-    designs, totals = island.breed(problem, 4000)
-    assert ((problem.ranged.lower <= designs) & (designs <= problem.ranged.upper)).all()
+    designs, totals = island.evolve(problem, 4000)
+    assert ((problem.encoding.lower <= designs) & (designs <= problem.encoding.upper)).all()
     assert (designs[:, :5] % 1 == 0).all()
     np.testing.assert_array_equal(totals, problem.evaluate_designs(designs)[0])
-    assert np.exp(-island.front_points(problem)[:, 0].min()) > 0.85
+    assert np.exp(-island.front_points()[:, 0].min()) > 0.85
 
 
-def test_the_default_operators_are_real_coded_and_given_ones_are_kept():
+def test_the_default_operators_suit_real_genes_and_given_ones_are_kept():
     problem = load_once("rrap-series")
     chosen = configure("nsga2", {}, problem).parameters()
     assert (chosen["crossover"], chosen["mutation"]) == ("sbx", "polynomial")
@@ -107,7 +107,7 @@ def test_a_population_past_the_limit_is_refused():
 def test_the_archive_is_the_front_of_every_child():
     problem = load_once("rrap-overspeed")
     solver = configure("nsga2", {"archive": True, "max_evaluations": 3000}, problem)
-    designs, _ = solver.island_run(problem, 1).islands[0].breed(problem, 3000)
+    designs, _ = solver.island_run(problem, 1).islands[0].evolve(problem, 3000)
     totals, violations = problem.evaluate_designs(designs)
     points = totals[violations == 0, :2]
     beaten = [((points <= each).all(axis=1) & (points < each).any(axis=1)).any() for each in points]
@@ -122,9 +122,9 @@ def test_memetic_makes_exactly_its_budget_and_shows_nothing_early(budget, monkey
     [island] = (
         configure("memetic", {"max_evaluations": budget}, problem).island_run(problem, 0).islands
     )
-    breed = island.breed
+    breed = island.evolve
     monkeypatch.setattr(memetic, "_unpack", lambda t: spent.append(t.counts[0]) or unpack(t))
-    monkeypatch.setattr(island, "breed", lambda p, count: spent.append(count) or breed(p, count))
+    monkeypatch.setattr(island, "evolve", lambda p, count: spent.append(count) or breed(p, count))
     while island.evaluations < budget:
         island.advance(problem, min(97, budget - island.evaluations))
         assert (island._due > island.evaluations).all()

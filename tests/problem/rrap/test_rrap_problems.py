@@ -11,7 +11,7 @@ from morap_dist.solvers.outcome import build_outcome
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.util.errors import InputError
-from tests.problem.ranged.samples import load_ranged
+from tests.problem.rrap.samples import load_rrap
 
 BRIDGE = "3@0.8280864208032 3@0.8578047908028 2@0.9142407006474 4@0.6481462408635 1@0.7041618713837"
 
@@ -40,7 +40,7 @@ def test_a_known_design_has_its_known_figures_and_slack():
     ],
 )
 def test_a_printed_design_has_the_same_bits_as_in_the_kernel(tmp_path, keys):
-    problem = load_ranged(tmp_path, **keys)
+    problem = load_rrap(tmp_path, **keys)
     genes = random_genes(problem, 25)
     totals, violations = problem.evaluate_designs(genes)
     columns = problem.columns(totals)
@@ -51,24 +51,24 @@ def test_a_printed_design_has_the_same_bits_as_in_the_kernel(tmp_path, keys):
 
 
 def test_two_out_of_three_by_hand(tmp_path):
-    problem = load_ranged(tmp_path, 1, "n / failure_probability", k=2)
+    problem = load_rrap(tmp_path, 1, "n / failure_probability", k=2)
     totals, _ = problem.evaluate_designs(np.array([[3, 0.9]]))
     assert totals[0, :2] == pytest.approx([-math.log(0.972), 30])
 
 
 def test_the_range_is_part_of_the_fingerprint(tmp_path):
     ranges = [[0.5, 0.99], [0.6, 0.99], [0.5, 0.98]]
-    assert len({load_ranged(tmp_path, reliability_range=r).fingerprint for r in ranges}) == 3
+    assert len({load_rrap(tmp_path, reliability_range=r).fingerprint for r in ranges}) == 3
 
 
 def test_limits_bound_the_units_without_max_units(tmp_path):
-    problem = load_ranged(tmp_path, max_units=None, limits={"weight": 20})
+    problem = load_rrap(tmp_path, max_units=None, limits={"weight": 20})
     assert problem.encoding.upper[:3].tolist() == [6, 5, 4]
 
 
 def test_posing_another_resource_as_the_objective_reorders_the_formulas(tmp_path):
     single = {"optimize": "weight", "min_reliability": 0.5}
-    problem = load_ranged(tmp_path, single_objective=single)
+    problem = load_rrap(tmp_path, single_objective=single)
     genes = random_genes(problem, 5)
     posed = pose_as_front(problem).evaluate_designs(genes)[0]
     assert np.array_equal(posed[:, [0, 2, 1]], problem.evaluate_designs(genes)[0])
@@ -103,7 +103,7 @@ def test_an_outcome_holds_genes():
 )
 def test_what_has_no_formula_is_refused(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
-        load_ranged(tmp_path, **keys)
+        load_rrap(tmp_path, **keys)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from morap_dist.pareto.front import front_indices
-from morap_dist.solvers.real_coded.curve_thinning import thin_curve
+from morap_dist.solvers.memetic.rrap.island import thin_curve
 
 
 @pytest.mark.parametrize("objectives", [2, 3])
