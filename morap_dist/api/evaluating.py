@@ -28,6 +28,7 @@ def evaluate(
           component type, or "3@0.78 2@0.9" with `reliability_range`.
         - The same as a sequence: [2, 3, 3], [[0, 2], [1, 1]] or [(3, 0.78), (2, 0.9)]. These
           count units, which the genes of a user's solver need not do.
+        - A dict with such an entry for each subsystem, by its name.
         - Anything with a "design", such as `result.knee` or `result.front.iloc[0]`.
     limits, **keys
         As for `load_problem`.
@@ -35,11 +36,12 @@ def evaluate(
     Returns
     -------
     dict
-        `problem`, `measure`, `design`, `reliability`, `unreliability`, each resource, `feasible`,
-        `violations` in words, the `slack` of each limit, and `subsystems`: a dict for each, with
-        its units, its own figures and its `share` of the unreliability. A design that breaks a
-        rule or a limit raises no error. A resource that is named like one of these fields is
-        under "resources.NAME".
+        `problem`, `measure`, `mission_time` with its `time_unit`, `design`, `reliability`,
+        `unreliability`, each resource, `feasible`, `violations` in words, the `slack` of each
+        limit, and under availability `downtime_hours_per_year`. `subsystems` has a dict for each,
+        with its `units`, `redundancy`, `active_units`, `standby_units`, its own figures and its
+        `share` of the unreliability. A resource that is named like one of these fields is under
+        "resources.NAME". A design that breaks a rule or a limit raises no error.
 
     Raises
     ------
@@ -61,8 +63,7 @@ def evaluate(
 
 def describe_design(definition: Definition, assessment: Assessment) -> dict[str, Any]:
     """Return a design's figures, violations and subsystems as plain data."""
-    before = {"problem": definition.name, "measure": definition.measure}
-    before["design"] = assessment.design
+    before = describe_terms(definition) | {"design": assessment.design}
     after = {
         **downtime_column(definition, assessment.figures),
         "feasible": not assessment.violations,
@@ -71,6 +72,21 @@ def describe_design(definition: Definition, assessment: Assessment) -> dict[str,
         "subsystems": [_describe_part(definition, part) for part in assessment.parts],
     }
     return before | label_resources(assessment.figures, before | after) | after
+
+
+def describe_terms(definition: Definition) -> dict[str, Any]:
+    """Return the fields that open a result's JSON, and say what its figures stand for."""
+    return {
+        "problem": definition.name,
+        "measure": definition.measure,
+        "mission_time": definition.mission_time,
+        "time_unit": definition.time_unit or None,
+    }
+
+
+def format_mission(definition: Definition) -> list[str]:
+    """Return a line with the mission's length and its unit, or none if there is no mission."""
+    return [f"Mission: {definition.mission}"] if definition.mission else []
 
 
 def label_resources(figures: Mapping[str, Any], fields: Container[str]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from morap_dist.api.evaluating import label_resources
+from morap_dist.api.evaluating import format_mission, label_resources
 from morap_dist.api.gap_text import describe_guarantee
 from morap_dist.indicators.knee import knee_index
 from morap_dist.pareto.thinning import spaced_indices
@@ -54,6 +54,10 @@ class Result:
         With `single`, a value of the objective that no feasible design can beat.
     gap : float or None
         With `reliability_range`, the share within which the exact solver's points cover the front.
+    mission_time : float or None
+        The length of the mission that the reliabilities are for, if the problem has one.
+    time_unit : str or None
+        The unit of `mission_time`, such as "hour", or None if neither it nor the table names one.
 
     Examples
     --------
@@ -151,6 +155,16 @@ class Result:
         """
         return self.outcome.gap
 
+    @property
+    def mission_time(self) -> float | None:
+        """The length of the mission that the reliabilities are for, in `time_unit`."""
+        return self.problem.definition.mission_time
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of `mission_time`, such as "hour", or None if the problem names none."""
+        return self.problem.definition.time_unit or None
+
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Plot the front, and mark its knee.
 
@@ -247,7 +261,8 @@ class Result:
         limits = format_limits(
             problem.single_limits if self.single else problem.limits, problem.measure
         )
-        return [f"{problem.name}: {found}", f"Limits: {limits or 'none'}"]
+        lines = [f"{problem.name}: {found}", f"Limits: {limits or 'none'}"]
+        return [*lines, *format_mission(problem.definition)]
 
     def format_caveat(self, longer: str, single: str, *, interrupted: bool = False) -> str | None:
         """Say why the result is not exact and how far off it may be, or return None if it is.
@@ -267,9 +282,11 @@ class Result:
         return " ".join(filter(None, sentences))
 
     def __repr__(self) -> str:
+        mission = self.problem.definition.mission
         return (
             f"<Result for {short_repr(self.problem.name)}: {len(self.outcome.designs)} designs, "
-            f"{self.evaluations} evaluations, proven={self.proven}>"
+            f"{self.evaluations} evaluations, proven={self.proven}"
+            + (f", mission of {mission}>" if mission else ">")
         )
 
     def _repr_html_(self) -> str:

@@ -4,8 +4,15 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.column_option import ColumnOption, parse_columns
-from morap_dist.cli.options import Format, FormatOption, LimitOption, ProblemArgument, parse_limits
+from morap_dist.cli.options import (
+    ColumnOption,
+    Format,
+    FormatOption,
+    LimitOption,
+    ProblemArgument,
+    parse_columns,
+    parse_limits,
+)
 
 
 def evaluate(

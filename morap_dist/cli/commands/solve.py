@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.column_option import ColumnOption, parse_columns
 from morap_dist.cli.options import (
+    ColumnOption,
     Format,
     FormatOption,
     LimitOption,
     ProblemArgument,
     parse_assignments,
+    parse_columns,
     parse_limits,
 )
 from morap_dist.util.errors import InputError

@@ -2,7 +2,12 @@
 
 import json
 
-from morap_dist.api.evaluating import describe_design, downtime_column, label_resources
+from morap_dist.api.evaluating import (
+    describe_design,
+    downtime_column,
+    format_mission,
+    label_resources,
+)
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import (
     GAP,
@@ -66,7 +71,7 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
         rows.insert(2, ["downtime", _format_downtime(hours), "a year"])
     totals = align_columns(rows, left=3)
     blocks = [
-        [wrap_to_terminal(f"{definition.name}: {assessment.design}")],
+        [wrap_to_terminal(f"{definition.name}: {assessment.design}"), *format_mission(definition)],
         totals,
         _describe_feasibility(assessment),
         _tabulate_parts(assessment.parts, measure),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from morap_dist.api.evaluating import label_resources
+from morap_dist.api.evaluating import describe_terms, label_resources
 from morap_dist.api.result import Result
 from morap_dist.cli.output.console import out
 from morap_dist.cli.output.plain_text import GAP, fit_columns, wrap_to_terminal
@@ -36,8 +36,7 @@ def format_json(result: Result, names: bool) -> str:
             named["unit_reliability"] = {each.subsystem.name: each.reliability for each in parts}
         front[index] = label_resources(front[index], named) | named
     document = {
-        "problem": problem.name,
-        "measure": problem.measure,
+        **describe_terms(problem.definition),
         "solver": result.solver,
         "seed": result.seed,
         "evaluations": result.evaluations,

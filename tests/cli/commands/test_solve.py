@@ -21,7 +21,7 @@ def test_json_and_csv_hold_the_librarys_front_to_the_last_digit():
     front = md.solve("paper-5").front.to_dict("records")
     found = morap("solve", "paper-5", "--format", "json").json
     assert list(found) == [
-        *["problem", "measure"],
+        *["problem", "measure", "mission_time", "time_unit"],
         *["solver", "seed", "evaluations", "proven", "front", "best", "knee", "bound"],
     ]
     assert (found["problem"], found["solver"], found["proven"]) == ("paper-5", "exact", True)
