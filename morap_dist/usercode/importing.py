@@ -187,8 +187,8 @@ def take_over_process() -> Iterator[None]:
 
 def flush_output(*files: Any) -> None:
     """Write out what the standard streams, these files and the C library have buffered."""
-    for file in (sys.__stdout__, sys.__stderr__, *files):
-        with suppress(AttributeError, OSError, ValueError):
+    for file in filter(None, (sys.__stdout__, sys.__stderr__, *files)):
+        with suppress(Exception):
             file.flush()
     if C_LIBRARY:
         C_LIBRARY.fflush(None)

@@ -71,7 +71,7 @@ def reuse() -> Iterator[dict[str, bytes]]:
     FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
     # The parent's listeners would draw on its progress display.
     event._registered.clear()
-    Dispatcher.compile = compile_once
+    Dispatcher.compile = compile_once  # type: ignore[method-assign, assignment]
     yield new
 
 

@@ -43,8 +43,8 @@ def list_own_places(spec: ModuleSpec | None) -> list[Path]:
     """Return the file or the folders of a module, unless it is Python's, ours or installed."""
     if spec is None or spec.name.partition(".")[0] in _PROVIDED:
         return []
-    places = spec.submodule_search_locations or ([spec.origin] if spec.has_location else [])
-    return [path for each in places if not is_in_site(path := Path(str(each)).absolute())]
+    places = spec.submodule_search_locations or ([str(spec.origin)] if spec.has_location else [])
+    return [path for each in places if not is_in_site(path := Path(each).absolute())]
 
 
 def locate_module(top: str) -> ModuleSpec | None:

@@ -105,7 +105,7 @@ def _load(pickled: bytes | None, reach: Reach, may_import: bool = True) -> Any:
 
 def _describe(error: BaseException, reach: Reach, depth: int = 0) -> _Failure:
     cause = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
-    bases = (each for each in type(error).__mro__ if each.__module__ == "builtins")
+    bases: Any = (each for each in type(error).__mro__ if each.__module__ == "builtins")
     places = traceback.walk_tb(error.__traceback__)
     return _Failure(
         _dump(error, reach),

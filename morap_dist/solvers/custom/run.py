@@ -4,8 +4,9 @@ import signal
 import threading
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakSet
 
 import numpy as np
@@ -24,13 +25,14 @@ _GRACE_SECONDS = 0.5
 _warm: WeakSet[Problem] = WeakSet()
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True)
+class Run:
     """One run of a user's function, less the function and the problem."""
 
     # What messages call the function.
     name: str
     seed: int = 0
-    keywords: dict[str, Any] = {}  # noqa: RUF012
+    keywords: dict[str, Any] = field(default_factory=dict)
     # The most evaluations. If it asks for more, the result is the front of all it evaluated.
     budget: int | None = None
     # Whether to keep the checkpoints before the last.

@@ -106,7 +106,7 @@ SECRETS = {
     "C = {'n': 1, 'db_password': 'made-up'}\ndef f(problem, rng): C['n']": "`db_password`",
     "C = types.SimpleNamespace(authToken='made-up')\ndef f(problem, rng): C": "`authToken`",
     "C = collections.namedtuple('C', 'secret')('made-up')\ndef f(problem, rng): C": "`secret`",
-    "class C: __slots__ = ('token',)\nc = C(); c.token = 'made-up'\nf = lambda p, r: c and None": "`token`",
+    "class C: __slots__ = 'token'\nc = C(); c.token = 'made-up'\ndef f(p, r): c": "`token`",
     "f = (lambda password: lambda problem, rng: password and None)('made-up')": "`password`",
     "f = functools.partial(lambda problem, rng, **k: None, token='made-up')": "`token`",
     "def f(problem, rng): dict(password='made-up')": "`password`",
