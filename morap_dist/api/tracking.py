@@ -5,10 +5,8 @@ from contextlib import ExitStack
 from typing import Self
 
 from morap_dist.api.folders import Folder, locate_folder
-from morap_dist.tracking.catching_up import catch_up, check_viewable
 from morap_dist.tracking.mirror import Logged, Mirror
-from morap_dist.tracking.ui import Server, ServerFailed, choose_port
-from morap_dist.tracking.view import ui_link
+from morap_dist.tracking.ui import UiServer
 from morap_dist.util.errors import InputError, short_repr
 
 _LAST_PORT = 65535
@@ -130,21 +128,14 @@ def ui(
     """
     if port is not None and port not in range(_LAST_PORT + 1):
         raise InputError(f"port = {short_repr(port)}: give a whole number from 0 to {_LAST_PORT}.")
-    port = None if port is None else int(port)
     mirror, stack = Mirror(locate_folder(folder), tracking_uri, experiment), ExitStack()
-    check_viewable(mirror.store, port)
-    logged, address = _log(mirror), mirror.store.address
-    if mirror.store.is_database:
-        try:
-            address = stack.enter_context(Server(mirror.store, choose_port(port))).url
-        except ServerFailed as failure:
-            raise OSError(f"The MLflow server stopped. Its last output:\n{failure}") from None
-    place = address, str(logged.experiment_id), logged.has_view
-    return MlflowUi(ui_link(*place), ui_link(*place, charts=True), stack)
+    server = UiServer(mirror.store, None if port is None else int(port))
+    logged = _log(mirror)
+    return MlflowUi(*stack.enter_context(server).links(logged), stack)
 
 
 def _log(mirror: Mirror) -> Logged:
-    logged = catch_up(mirror)
+    logged = mirror.catch_up()
     if logged.error:
         raise OSError(mirror.advice(logged))
     return logged

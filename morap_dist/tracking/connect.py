@@ -1,64 +1,115 @@
-"""Open a store, and choose the writer for it."""
+"""Open a store, choose the writer for it, and find the experiment that a study is logged to."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
-from morap_dist.results.manifest import StudyRecord
-from morap_dist.tracking.experiment import open_experiment
-from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.schema import installed_revisions, open_database
-from morap_dist.tracking.store import Store, local_path
-from morap_dist.tracking.writers.base import Experiment, Writer
-from morap_dist.tracking.writers.bulk import VERIFIED_REVISIONS, BulkWriter
+from morap_dist.results.manifest import StudyRecord, digest
+from morap_dist.tracking.description import MAX_NAME, STUDY, fit_text
+from morap_dist.tracking.retry import Retrier
+from morap_dist.tracking.schema import Note, check_database, open_database
+from morap_dist.tracking.store import SERVED, Store, local_path
+from morap_dist.tracking.view import VIEW_TAG, saved_view
+from morap_dist.tracking.writers.base import Experiment, StoreWriter
+from morap_dist.tracking.writers.bulk import BulkWriter
+from morap_dist.util.errors import InputError
+
+# Makes the UI open on runs, not on traces.
+_KIND = {"mlflow.experimentKind": "custom_model_development"}
+_SERVER_ADVICE = (
+    "an MLflow server takes several requests for each run. If you can reach the server's "
+    "database, give that as --tracking-uri"
+)
 
 
 class OpenStore:
-    """`note` gets sentences for the user, and `on_answer` is called whenever the store answers."""
+    """A store with the writer that suits it. `note` gets sentences for the user."""
 
-    def __init__(
-        self, store: Store, folder: Path, note: Callable[[str], None], on_answer: Callable[[], None]
-    ) -> None:
-        self._store, self._note, self._on_answer = store, note, on_answer
-        self._database = open_database(store, note, on_answer) if store.is_database else None
-        if self._database is None:
-            self._use_api(
-                "an MLflow server takes several requests for each run. If you can reach the "
-                "server's database, give that as --tracking-uri"
-            )
-        elif self._database.dialect not in ("sqlite", "postgresql"):
-            self._use_api("only SQLite and PostgreSQL are written in bulk")
-        elif (revision := installed_revisions()[0]) not in VERIFIED_REVISIONS:
-            self._use_api(
-                f"bulk writing was not verified on this store's schema revision, {revision}. "
-                f"It was on those of {', '.join(VERIFIED_REVISIONS.values())}"
-            )
+    def __init__(self, store: Store, folder: Path, retrier: Retrier, note: Note) -> None:
+        self.store, self._retrier, self._note = store, retrier, note
+        self.database = open_database(store, folder, note) if store.is_database else None
+        if self.database is None:
+            self.use_api(_SERVER_ADVICE)
+        elif obstacle := self.database.bulk_obstacle():
+            self.use_api(obstacle)
         else:
-            self.writer: Writer = BulkWriter(self._database, store.artifacts(folder))
+            self.writer: StoreWriter = BulkWriter(self.database, store)
 
-    @property
-    def is_bulk(self) -> bool:
-        return isinstance(self.writer, BulkWriter)
-
-    def open_experiment(
-        self, ledger: Ledger, record: StudyRecord, asked: str | None
-    ) -> tuple[Writer, Experiment]:
-        """Return the study's experiment, and the writer that can store its artifacts."""
-        experiment = open_experiment(self.writer, self._store, ledger, record, asked)
-        location = experiment.artifact_location
-        # Files that a server would keep go beside the results, as no server takes part here.
-        if self.is_bulk and not (local_path(location) or location.startswith("mlflow-artifacts:")):
-            self._use_api("this experiment keeps its artifacts in remote storage")
-        self.refresh_statistics()
-        return self.writer, experiment
-
-    def refresh_statistics(self) -> None:
-        if self._database:
-            self._database.refresh_statistics()
-
-    def _use_api(self, reason: str) -> None:
+    def use_api(self, reason: str) -> None:
+        if self.database:
+            check_database(self.store, reason)
         from morap_dist.tracking.writers.api import ApiWriter
 
         self._note(
             f"Logging goes through MLflow's API, which is far slower than in bulk: {reason}."
         )
-        self.writer = ApiWriter(self._store, self._on_answer)
+        has_workspaces = bool(self.database and len(self.database.workspaces()) > 1)
+        self.writer = ApiWriter(self.store, self._retrier, has_workspaces)
+
+    def open_experiment(
+        self, record: StudyRecord, asked: str | None = None, asked_id: str | None = None
+    ) -> Experiment:
+        """Return the experiment that is asked for, else the one last used, else the study's own.
+
+        It is created if need be. Another owner's experiment is used only if it is asked for, and
+        then gets our runs and no other change. Raises InputError if that one is deleted.
+        """
+        store, writer, ledger = self.store, self.writer, self.store.ledger
+        if asked_id:
+            if not (experiment := writer.get_experiment(asked_id)):
+                raise InputError(
+                    f"MLFLOW_EXPERIMENT_ID = '{asked_id}', as `mlflow.set_experiment` leaves it, "
+                    f"but {store.address} has no such experiment. Name one with --experiment."
+                )
+            asked = experiment.name
+        study = digest(sorted([each.id, each.seeds] for each in record.configurations))
+        experiment = self._last_used(asked) or self._find_or_create(record.name, study, asked)
+        location = experiment.artifact_location
+        # Files that a server would keep go beside the results, as no server takes part here.
+        is_remote = not (local_path(location) or location.startswith(SERVED))
+        if is_remote and isinstance(writer, BulkWriter):
+            self.use_api("this experiment keeps its artifacts in remote storage")
+        if STUDY in experiment.tags:
+            if experiment.deleted:
+                writer.restore_experiment(experiment.id)
+            for name, value in {STUDY: study, VIEW_TAG: saved_view(record)}.items():
+                if experiment.tags.get(name) != value:
+                    writer.tag_experiment(experiment.id, name, value)
+        elif experiment.deleted:
+            raise InputError(
+                f"The experiment '{experiment.name}' in {store.address} was deleted, and is not "
+                "one that morap made. Restore it in MLflow, or choose another with --experiment."
+            )
+        elif store.is_database and (folder := local_path(location)):
+            # MLflow makes it only with the first file, and the bulk writer needs to see it.
+            with suppress(OSError):
+                Path(folder).mkdir(parents=True, exist_ok=True)
+        if ledger.notes().get("experiment") != (identity := _identity(experiment)):
+            ledger.reset()
+            ledger.note(experiment=identity, asked=asked, settled=None)
+        return experiment
+
+    def _last_used(self, asked: str | None) -> Experiment | None:
+        notes = self.store.ledger.notes()
+        if not notes.get("experiment") or asked not in (None, notes.get("asked")):
+            return None
+        experiment = self.writer.get_experiment(notes["experiment"][0])
+        return experiment if experiment and _identity(experiment) == notes["experiment"] else None
+
+    def _find_or_create(self, study_name: str, study: str, asked: str | None) -> Experiment:
+        name = asked or fit_text(study_name.strip() or "study", MAX_NAME)
+        for number in count(1):
+            candidate = name if number == 1 else f"{name} ({number})"
+            if not (experiment := self.writer.find_experiment(candidate)):
+                location = self.store.artifact_root() if self.store.is_database else None
+                self.writer.create_experiment(candidate, location, _KIND | {STUDY: study})
+                experiment = self.writer.find_experiment(candidate)
+            assert experiment
+            owner = experiment.tags.get(STUDY)
+            if asked or owner == study or (owner and self.store.own):
+                break
+        return experiment
+
+
+def _identity(experiment: Experiment) -> list[str | int]:
+    return [experiment.id, experiment.creation_time]

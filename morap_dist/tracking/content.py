@@ -1,6 +1,7 @@
-"""Describe a configuration's runs for MLflow, and give the digests that stand for them.
+"""Describe a study's runs and overviews for MLflow, and give the digests that stand for them.
 
-A run's key decides its result, so the digests need none of the runs to be read.
+A run's key decides its result, so the digests need none of the runs to be read. No setting, column
+or indicator is part of them, so a release that adds one finds every stored run as it should be.
 """
 
 import hashlib
@@ -10,38 +11,55 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from morap_dist.analysis.median_run import choose_shown_run, read_front
+from morap_dist.analysis.medians import configuration_medians, median
+from morap_dist.indicators.registry import INDICATORS
+from morap_dist.pareto.thinning import spaced_indices
+from morap_dist.problem.model import ProblemDescription
 from morap_dist.results import index
-from morap_dist.results.manifest import Configuration, digest, run_key
-from morap_dist.results.paths import TABLES
+from morap_dist.results.manifest import LIMIT_PREFIX, Configuration, ProblemRecord, digest, run_key
+from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE, PAGE, TABLES
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.tracking import description as tag
-from morap_dist.tracking.description import MAX_NAME, RunDescription, Series, fit_params, fit_text
-from morap_dist.util.arrays import Ints
+from morap_dist.tracking.description import (
+    MAX_NAME,
+    MetricSeries,
+    RunDescription,
+    fit_params,
+    fit_text,
+)
+from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.csv import csv_text
-from morap_dist.util.run_columns import INDICATORS, LIMIT_PREFIX
 
-# Raise it when children that are already logged would now get other metrics.
-REVISION = 1
 CHILD_ARTIFACTS = ("front.csv", "best.json")
 # The two chances are series, and a history is made when its run is scored.
 _NEED_A_REFERENCE = ("best_reliability", "best_unreliability", *INDICATORS, "found_optimum")
+# The UI's charts fetch this many steps. A longer series would make them skip points of short ones.
+_MOST_FRONT_POINTS = 320
+_SUMMARY_FILES = (PAGE, BLOCK_FILE, CANDIDATES_FILE)
 
 
-class Family:
+class RunGroup:
     """A configuration's runs, which are the children of one parent run in MLflow.
 
     Unless `scored`, the children leave out whatever depends on the reference. It is added later.
+    Their digests are built on `basis`, which a parent keeps once it is logged.
     """
 
     def __init__(
-        self, results: ResultsReader, configuration: Configuration, scored: bool = True
+        self,
+        results: ResultsReader,
+        configuration: Configuration,
+        scored: bool = True,
+        basis: str | None = None,
     ) -> None:
         self.results, self.configuration, self.scored = results, configuration, scored
         self.id, self.problem = configuration.id, results.record.problem(configuration.problem)
@@ -53,11 +71,12 @@ class Family:
         if self.problem.measure != "reliability":
             # Metrics keep the stored columns' names, so this says what they hold.
             named["measure"] = self.problem.measure
-        self.params = fit_params(named | limits | configuration.settings)
+        self.params = fit_params(named | limits, configuration.settings)
         self.tags = {tag.CONFIGURATION: self.id, tag.LABEL: fit_text(configuration.label)}
-        self.params_digest = digest([REVISION, self.params])
-        self.failed_digest = digest([self.params_digest, "failed"])
-        self.unscored_digest = digest([self.params_digest, "unscored"])
+        # Older ledgers record no basis, and this is the one that their stores have.
+        self.basis = basis or digest([1, self.params])
+        self.failed_digest = digest([self.basis, "failed"])
+        self.unscored_digest = digest([self.basis, "unscored"])
         self._name_stem = fit_text(configuration.name, MAX_NAME - 25)
 
     @cached_property
@@ -65,7 +84,7 @@ class Family:
         if not self.scored:
             return self.unscored_digest
         reference = self.results.reference(self.problem.name)
-        return digest([self.params_digest, reference.kind, reference.stamp])
+        return digest([self.basis, reference.kind, reference.stamp])
 
     @cached_property
     def outline(self) -> str:
@@ -84,6 +103,22 @@ class Family:
     def places(self) -> Ints:
         """The places of the runs that the folder has."""
         return np.flatnonzero(self.states != index.MISSING)
+
+    @property
+    def parent(self) -> RunDescription:
+        """The parent of a configuration that is still running, without any result."""
+        tags = {tag.KIND: tag.CONFIGURATION_KIND, tag.CONTENT: self.basis, **self.tags}
+        name = fit_text(self.configuration.name, MAX_NAME)
+        return RunDescription(name, tag.FINISHED, self.params, tags)
+
+    @cached_property
+    def errors(self) -> dict[int, str]:
+        """Why each failed run failed, by place."""
+        places = np.flatnonzero(self.states == index.FAILED)
+        texts = [
+            e for part in self.read(places, ["runs"]) for e in part["runs"]["error"].to_pylist()
+        ]
+        return {at: fit_text(text or "") for at, text in zip(places.tolist(), texts, strict=True)}
 
     def count(self, state: int) -> int:
         return int(np.count_nonzero(self.states == state))
@@ -120,7 +155,7 @@ class Family:
                 zip(*(runs[name].to_pylist() for name in texts), strict=True),
                 numbers.tolist(),
                 _histories(part, names if self.scored else []),
-                self._artifacts(part),
+                self._child_files(part),
                 strict=True,
             ):
                 name, params = self.child_name(seed), self.params | {"seed": str(seed)}
@@ -138,7 +173,11 @@ class Family:
                 series = _end_series(histories, metrics)
                 yield RunDescription(name, tag.FINISHED, params, tags, metrics, series, artifacts)
 
-    def _artifacts(self, part: dict[str, pa.Table]) -> Iterator[dict[str, bytes]]:
+    def read_child_files(self, places: Ints) -> Iterator[dict[str, bytes]]:
+        for part in self.read(places, ["runs", "fronts"]):
+            yield from self._child_files(part)
+
+    def _child_files(self, part: dict[str, pa.Table]) -> Iterator[dict[str, bytes]]:
         """Yield each run's files. Runs mostly find the same designs, so each is formatted once."""
         header = ["design", "reliability", "unreliability", *self.problem.resources]
         codes = part["fronts"]["design"].combine_chunks().dictionary_encode().indices.to_numpy()
@@ -146,19 +185,91 @@ class Family:
         rows = list(zip(*(distinct[name].to_pylist() for name in header), strict=True))
         head, all_codes = csv_text(header, []).encode(), codes.tolist()
         lines = csv_text(header, rows).encode()[len(head) :].splitlines(keepends=True)
-        bests = {None: json_bytes(None)}
+        bests = {None: _json_bytes(None)}
         for start, end in pairwise([0, *np.cumsum(part["runs"]["front_size"].to_numpy()).tolist()]):
             if (best := all_codes[end - 1] if end > start else None) not in bests:
-                bests[best] = json_bytes(dict(zip(header, rows[all_codes[end - 1]], strict=True)))
+                bests[best] = _json_bytes(dict(zip(header, rows[all_codes[end - 1]], strict=True)))
             front = head + b"".join([lines[code] for code in all_codes[start:end]])
             yield dict(zip(CHILD_ARTIFACTS, (front, bests[best]), strict=True))
 
 
-def json_bytes(content: Any) -> bytes:
+def describe_parent(group: RunGroup) -> RunDescription:
+    from morap_dist.report.figures.configuration_plot import configuration_front_png
+
+    results, configuration = group.results, group.configuration
+    parts = group.read(group.places, ["runs"])
+    runs = pa.concat_tables(part["runs"].select(["status", *tag.RUN_METRICS]) for part in parts)
+    done, found = group.count(index.DONE), runs["found_optimum"].to_numpy()
+    metrics = {"runs_done": float(done), "runs_failed": float(group.count(index.FAILED))}
+    bare, artifacts = group.parent, {"settings.json": _json_bytes(configuration.settings)}
+    if not done:
+        failed = bare._replace(status=tag.FAILED, withdrawn=("front.png",))
+        return failed._replace(metrics=metrics, artifacts=artifacts)
+    medians = {name: each.value for name, each in configuration_medians(runs).items()}
+    medians |= {"found_optimum": median(found), "optimum_rate": float(found.mean())}
+    metrics = {name: value for name, value in medians.items() if math.isfinite(value)} | metrics
+    numbers = group.first_number + group.places
+    shown = choose_shown_run(results, configuration, numbers, runs["delta"].to_numpy())
+    front = read_front(results, int(numbers[shown]))
+    seed = configuration.seed_list[group.places[shown]]
+    artifacts["front.png"] = configuration_front_png(results, configuration, seed, front)
+    series = _front_series(results.problem(configuration.problem), front.totals)
+    return bare._replace(metrics=metrics, series=series, artifacts=artifacts)
+
+
+def describe_reference(results: ResultsReader, record: ProblemRecord) -> RunDescription:
+    problem, reference = results.problem(record.name), results.reference(record.name)
+    designs, totals = reference.front
+    columns = {"design": designs, **{n: v.tolist() for n, v in problem.columns(totals).items()}}
+    return RunDescription(
+        f"{fit_text(record.name, MAX_NAME - 15)} {reference.kind} front",
+        tag.FINISHED,
+        fit_params({"problem": record.name}),
+        {tag.KIND: tag.REFERENCE_KIND, tag.PROBLEM: record.id, tag.REFERENCE: reference.kind},
+        {"front_size": float(len(designs))},
+        _front_series(problem, totals),
+        {"reference.csv": csv_text(columns, zip(*columns.values(), strict=True)).encode()},
+    )
+
+
+def summary_paths(results: ResultsReader) -> list[Path]:
+    return [path for name in _SUMMARY_FILES if (path := results.folder / name).is_file()]
+
+
+def describe_summary(results: ResultsReader) -> RunDescription:
+    artifacts = {path.name: path.read_bytes() for path in summary_paths(results)}
+    artifacts["study.toml"] = results.record.text.encode()
+    artifacts["versions.json"] = _json_bytes(results.record.versions)
+    count, tags = results.index.count, {tag.KIND: tag.REPORT_KIND}
+    metrics = {"runs_done": float(count(index.DONE)), "runs_failed": float(count(index.FAILED))}
+    name = f"{fit_text(results.record.name, MAX_NAME - 10)} report"
+    withdrawn = tuple(each for each in _SUMMARY_FILES if each not in artifacts)
+    return RunDescription(name, tag.FINISHED, {}, tags, metrics, {}, artifacts, withdrawn)
+
+
+def summary_stamp(summary: RunDescription) -> str:
+    files = {name: hashlib.sha256(each).hexdigest() for name, each in summary.artifacts.items()}
+    return digest([summary.name, summary.metrics, files])
+
+
+def _front_series(problem: ProblemDescription, totals: Floats) -> dict[str, MetricSeries]:
+    """Return a series for each objective, paired by step, from the cheapest design upwards."""
+    if not len(totals):
+        return {}
+    ordered = totals[np.argsort(totals[:, 1], kind="stable")]
+    columns = problem.columns(ordered[spaced_indices(len(totals), _MOST_FRONT_POINTS)])
+    steps = list(range(len(columns["reliability"])))
+    names = ("reliability", "unreliability", *problem.objectives[1:])
+    return {tag.front_metric(name): MetricSeries(steps, columns[name].tolist()) for name in names}
+
+
+def _json_bytes(content: Any) -> bytes:
     return json.dumps(content, indent=2).encode() + b"\n"
 
 
-def _histories(part: dict[str, pa.Table], metrics: Sequence[str]) -> Iterator[dict[str, Series]]:
+def _histories(
+    part: dict[str, pa.Table], metrics: Sequence[str]
+) -> Iterator[dict[str, MetricSeries]]:
     """Yield each run's known values at its checkpoints, for the metrics that have a history."""
     history, columns = part["history"], {}
     ends = np.cumsum([0, *pc.list_value_length(part["batch"]["history"]).to_numpy()])
@@ -169,17 +280,21 @@ def _histories(part: dict[str, pa.Table], metrics: Sequence[str]) -> Iterator[di
             columns[name] = np.searchsorted(known, ends).tolist(), steps, values[known].tolist()
     for run in range(len(ends) - 1):
         yield {
-            name: Series(steps[first[run] : first[run + 1]], values[first[run] : first[run + 1]])
+            name: MetricSeries(
+                steps[first[run] : first[run + 1]], values[first[run] : first[run + 1]]
+            )
             for name, (first, steps, values) in columns.items()
             if first[run] < first[run + 1]
         }
 
 
-def _end_series(histories: dict[str, Series], metrics: dict[str, float]) -> dict[str, Series]:
+def _end_series(
+    histories: dict[str, MetricSeries], metrics: dict[str, float]
+) -> dict[str, MetricSeries]:
     """Move the run's own numbers to the ends of their series: MLflow shows the last step."""
     series, last = {}, int(metrics["evaluations"])
     for name, (steps, values) in histories.items():
         if name in metrics:
             end = bisect_left(steps, last)
-            series[name] = Series([*steps[:end], last], [*values[:end], metrics.pop(name)])
+            series[name] = MetricSeries([*steps[:end], last], [*values[:end], metrics.pop(name)])
     return series

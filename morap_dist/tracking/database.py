@@ -1,14 +1,16 @@
 """A connection to the database behind an MLflow store, which needs no import of MLflow."""
 
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain, groupby
 from typing import Any
 
 import sqlalchemy
+from sqlalchemy import BigInteger, Boolean, Float, Integer, String
 
-from morap_dist.tracking.store import Store, request_seconds
+from morap_dist.tracking.description import MAX_NAME, MAX_VALUE
+from morap_dist.tracking.store import DEFAULT_WORKSPACE, Store, request_seconds
 
 # Old versions of SQLite allow 999 parameters in a statement.
 MOST_PARAMETERS = 900
@@ -17,11 +19,35 @@ _LOCK_SECONDS = 25
 # A transaction must fit in SQLite's cache. Otherwise readers wait for all of it, not only its end.
 _CACHE_KIB = 64 * 1024
 
+# The tables that are written in bulk, as the writers' contract test has met them: the columns of
+# the primary key, and the others. A number stands for text of at least that many characters.
+_POINT = {"value": Float, "timestamp": BigInteger, "step": BigInteger, "is_nan": Boolean}
+_RUN_KEY = {"key": MAX_NAME, "run_uuid": 32}
+_SHAPES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "experiments": (
+        {"experiment_id": Integer},
+        {"name": MAX_NAME, "artifact_location": 200, "lifecycle_stage": 7}
+        | {"creation_time": BigInteger, "last_update_time": BigInteger},
+    ),
+    "experiment_tags": ({"key": MAX_NAME, "experiment_id": Integer}, {"value": MAX_VALUE}),
+    "runs": (
+        {"run_uuid": 32},
+        {"name": MAX_NAME, "user_id": 256, "artifact_uri": 200, "experiment_id": Integer}
+        | {"status": 8, "lifecycle_stage": 7, "source_type": 7}
+        | dict.fromkeys(("source_name", "entry_point_name", "source_version"), 0)
+        | dict.fromkeys(("start_time", "end_time", "deleted_time"), BigInteger),
+    ),
+    "params": (_RUN_KEY, {"value": MAX_VALUE}),
+    "tags": (_RUN_KEY, {"value": MAX_VALUE}),
+    "metrics": (_RUN_KEY | _POINT, {}),
+    "latest_metrics": (_RUN_KEY, _POINT),
+}
+
 
 class Database:
     """Statements outside `transaction` take effect at once, and hold no lock afterwards."""
 
-    def __init__(self, store: Store, on_answer: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, store: Store) -> None:
         options: dict[str, Any] = {
             "isolation_level": "AUTOCOMMIT",
             "poolclass": sqlalchemy.NullPool,
@@ -35,7 +61,7 @@ class Database:
             options["connect_args"] = {"connect_timeout": request_seconds()}
         engine = sqlalchemy.create_engine("sqlite://" if path else store.uri, **options)
         self.dialect, self._connection = engine.dialect.name, engine.connect()
-        self._on_answer, self._in_transaction, self._runs_until_statistics = on_answer, False, 0
+        self._in_transaction, self._runs_until_statistics = False, 0
         if path:
             self.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
 
@@ -45,16 +71,38 @@ class Database:
     def tables(self) -> list[str]:
         return sqlalchemy.inspect(self._connection).get_table_names()
 
-    def columns(self, table: str) -> list[str]:
-        return list(self.execute(f"SELECT * FROM {table} WHERE 1 = 0").keys())
+    def workspaces(self) -> set[str]:
+        """Return the names of the workspaces. MLflow has had them since 3.10."""
+        if "workspaces" not in self.tables():
+            return set()
+        query = "SELECT name FROM workspaces UNION SELECT workspace FROM experiments"
+        return {DEFAULT_WORKSPACE, *self.execute(query).scalars()}
+
+    def bulk_obstacle(self) -> str | None:
+        """Return why this database cannot be written in bulk, if it cannot."""
+        if self.dialect not in ("sqlite", "postgresql"):
+            return "only SQLite and PostgreSQL are written in bulk"
+        inspector, tables = sqlalchemy.inspect(self._connection), self.tables()
+        for table, (key, others) in _SHAPES.items():
+            if table not in tables:
+                return f"the database lacks the table '{table}'"
+            wanted = key | others
+            if table == "experiments" and "workspaces" in tables:
+                wanted["workspace"] = len(DEFAULT_WORKSPACE)
+            types = {column["name"]: column["type"] for column in inspector.get_columns(table)}
+            if not (
+                types.keys() == wanted.keys()
+                and all(_has_type(types[name], each) for name, each in wanted.items())
+                and set(inspector.get_pk_constraint(table)["constrained_columns"]) == key.keys()
+            ):
+                return f"the table '{table}' has a shape that this version of morap does not know"
+        return None
 
     def execute(self, statement: str, **values: Any) -> Any:
         """Run a statement with :named values. A list stands for the brackets of an IN."""
         lists = [name for name, value in values.items() if isinstance(value, list)]
         expanding: list[Any] = [sqlalchemy.bindparam(name, expanding=True) for name in lists]
-        result = self._connection.execute(sqlalchemy.text(statement).bindparams(*expanding), values)
-        self._on_answer()
-        return result
+        return self._connection.execute(sqlalchemy.text(statement).bindparams(*expanding), values)
 
     def execute_many(self, statement: str, values: Sequence[Mapping[str, Any]]) -> None:
         if values:
@@ -87,7 +135,6 @@ class Database:
             select = f"SELECT {', '.join(['*', *constants.values()])} FROM unnest({arrays})"
             columns = tuple(map(list, zip(*rows, strict=True)))
             self._connection.exec_driver_sql(f"INSERT {target} {select}", columns)
-        self._on_answer()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -139,3 +186,9 @@ class Database:
                 return 0
             query = "SELECT CAST(stat AS INTEGER) FROM sqlite_stat1 WHERE tbl = 'runs'"
         return max(int(self.execute(query).scalar() or 0), 0)
+
+
+def _has_type(found: Any, wanted: int | type) -> bool:
+    if isinstance(wanted, int):
+        return isinstance(found, String) and (found.length or wanted) >= wanted
+    return isinstance(found, wanted)

@@ -5,26 +5,24 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from morap_dist.util.run_columns import INDICATORS
+from morap_dist.indicators.registry import INDICATORS
 
+# Marks an experiment as ours. Its digest tells another folder of this study from a namesake.
+STUDY = "morap.study"
 KIND = "morap.kind"
-# A configuration, a reference front and the report are "groups": there are few of them.
-GROUP_KINDS = CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND = (
-    "configuration",
-    "reference",
-    "report",
-)
+CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND = "configuration", "reference", "report"
+OVERVIEW_KINDS = (CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND)
 RUN_KIND, DISCARDED_KIND = "run", "void"
 KEY, CONFIGURATION, PROBLEM = "morap.key", "morap.configuration", "morap.problem"
 LABEL, BEST_DESIGN, REFERENCE = "morap.label", "morap.best_design", "morap.reference"
 ERROR, SUPERSEDED, ORDER = "morap.error", "morap.superseded", "morap.order"
 PARENT = "mlflow.parentRunId"
-# A digest of a child's params and metrics, which spares reading them.
+# On a child, a digest that stands for its metrics. On a parent, the basis of those digests.
 CONTENT = "morap.content"
-# On a group: a digest of all that it stands for, set once all of that is logged.
-SEAL = "morap.seal"
+# On an overview: a digest of all that it stands for, set once all of that is logged.
+COMPLETE = "morap.seal"
 # A writer removes these from a run whose description lacks them. Users' tags always stay.
-OPTIONAL_TAGS = (BEST_DESIGN, REFERENCE, ERROR, SUPERSEDED, SEAL)
+OPTIONAL_TAGS = (BEST_DESIGN, REFERENCE, ERROR, SUPERSEDED, COMPLETE)
 
 # The UI's comparison starts with the metric that was logged first.
 RUN_METRICS = (
@@ -38,7 +36,7 @@ _UNSAFE_IN_KEY = re.compile(r"[^\w.\- ]|^\.")
 _UNSAFE_IN_VALUE = re.compile("[\0\ud800-\udfff]")
 
 
-class Series(NamedTuple):
+class MetricSeries(NamedTuple):
     """The history of a metric. The steps rise, and the values are finite."""
 
     steps: list[int]
@@ -53,7 +51,7 @@ class RunDescription(NamedTuple):
     params: dict[str, str]
     tags: dict[str, str]
     metrics: Mapping[str, float] = {}
-    series: Mapping[str, Series] = {}
+    series: Mapping[str, MetricSeries] = {}
     artifacts: Mapping[str, bytes] = {}
     # The artifacts that an earlier command may have logged, and that no longer hold.
     withdrawn: tuple[str, ...] = ()
@@ -62,6 +60,16 @@ class RunDescription(NamedTuple):
         """Return the end, in milliseconds, that makes the UI show the solver's own duration."""
         seconds = self.metrics.get("seconds", 0) if self.tags[KIND] == RUN_KIND else 0
         return start_time + round(1000 * seconds)
+
+    def params_for(self, status: str) -> dict[str, str]:
+        """Return the params to write to a run with this status.
+
+        A run that was logged whole keeps its params, whatever settings a later release records.
+        Only its problem can get another name.
+        """
+        if status not in (FINISHED, FAILED):
+            return self.params
+        return {name: value for name, value in self.params.items() if name == "problem"}
 
 
 def fit_text(text: str, limit: int = MAX_VALUE) -> str:
@@ -78,8 +86,21 @@ def fit_key(name: str) -> str:
     return f"{safe[: MAX_NAME - 9]}-{_mark(name)}"
 
 
-def fit_params(values: Mapping[str, Any]) -> dict[str, str]:
-    return {fit_key(name): fit_text(str(value)) for name, value in values.items()}
+def fit_params(ours: Mapping[str, Any], settings: Mapping[str, Any] = {}) -> dict[str, str]:
+    """Return a run's params. A setting that is named like one of ours becomes `setting/NAME`."""
+    values = {fit_key(name): value for name, value in ours.items()}
+    for name, value in settings.items():
+        values[f"setting/{name}" if name in ours or name == "seed" else fit_key(name)] = value
+    return {name: fit_text(str(value)) for name, value in values.items()}
+
+
+def front_metric(column: str) -> str:
+    """Return the name of the series that holds one column of a front.
+
+    Where a metric of ours has that name, it is `front/COLUMN`. No fitted key has a slash.
+    """
+    name = fit_key(f"front_{column}")
+    return f"front/{column}" if name in RUN_METRICS else name
 
 
 def _mark(text: str) -> str:

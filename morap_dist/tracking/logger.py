@@ -1,26 +1,30 @@
 """The logging process: a pass now and then while the study runs, and a last one at its end."""
 
 import gc
+import hashlib
 import os
 import queue
 import signal
+import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from morap_dist.tracking.ledger import Ledger, folder_id
-from morap_dist.tracking.locks import machine_lock_path, show_work, take_locks
-from morap_dist.tracking.messages import FINISH, GRACE_SECONDS, WAKE, Order, Report
+from morap_dist.tracking.description import STUDY
+from morap_dist.tracking.mirror import FINISH, GRACE_SECONDS, Logged, LoggingJob
+from morap_dist.tracking.retry import Retrier
 from morap_dist.util.errors import InputError
+from morap_dist.util.locks import FileLock
 from morap_dist.util.subprocess import ParentLink
 
 if TYPE_CHECKING:
     from morap_dist.tracking.connect import OpenStore
-    from morap_dist.tracking.sync import Seen, Sync, Tally
+    from morap_dist.tracking.sync import Seen, Sync
 
-_TICK_SECONDS, _ATTEMPTS = 0.25, 5
+_TICK_SECONDS = 0.25
 # Using less of a core than this is waiting, not working.
 _WORKING_SHARE = 0.04
 _LEAST_PAUSE_SECONDS, _MOST_PAUSE_SECONDS, _PAUSE_AFTER_FAULT_SECONDS = 1.0, 60.0, 10.0
@@ -31,170 +35,193 @@ class Logger:
 
     def __init__(self) -> None:
         self._woken, self._finishing, self._stopping = (threading.Event() for _ in range(3))
-        self._report, self._worked, self._is_writing = Report(), False, False
-        self._tally: Tally | None = None
+        self._state, self._locks = Logged(), ExitStack()
+        self._worked = self._is_writing = self._is_queuing = False
+        self._retrier = Retrier(os.environ, self._note_work, self._notice)
+        self._seen: dict[str, Seen] = {}
         self._opened: OpenStore | None = None
-        self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[LoggingJob] = queue.SimpleQueue()
         self._link = ParentLink(self._hear, self._stop)
         signal.signal(signal.SIGTERM, self._stop)
         threading.Thread(target=self._report_work, daemon=True).start()
-        self._order = self._orders.get()
-        self._store, self._ledger = (
-            self._order.store,
-            Ledger(self._order.folder, self._order.store.name),
-        )
+        self._job = self._jobs.get()
+        self._store = self._job.store
 
     def serve(self) -> None:
         """Log until the study has ended, and report how that went."""
         try:
             self._follow_study()
-            self._finish()
+            self._log_all(self._job.verify)
+            if self._retrier.has_repeated and self._state.logged:
+                # A request that timed out may have been carried out since, and left a duplicate.
+                self._log_all(verify=True)
         except InputError as error:
-            self._update(error=str(error), refused=True)
+            self._state.error, self._state.refused = str(error), True
         except Exception as error:
-            self._update(error=self._store.without_secrets(_cause_of(error))[:300].rstrip("."))
+            self._state.error = self._store.without_secrets(_cause_of(error))[:300].rstrip(".")
         if not self._stopping.is_set():
-            self._link.send(self._current_report()._replace(ended=True))
+            self._state.ended = True
+            self._link.send(self._state)
 
     def _follow_study(self) -> None:
-        seen: dict[str, Seen] = {}
         pause = 0.0
         with suppress(Exception):
             self._open()
-        while self._woken.wait():
-            is_last = self._finishing.wait(pause)
-            # In bulk, a last look at the news spares the final pass a search of every run.
-            is_bulk = bool(self._opened and self._opened.is_bulk)
-            if is_last and not (is_bulk and seen):
-                return
+        while self._woken.wait() and not self._finishing.wait(pause):
             self._woken.clear()
             try:
                 started = time.monotonic()
-                with self._pass((self._stopping if is_bulk else self._finishing).is_set) as sync:
+                with self._pass() as sync:
+                    # The slow writer is spared runs that the last pass would change again.
+                    if not sync.writer.derives_ids:
+                        sync.should_stop = self._finishing.is_set
                     # Looking for news may take only a small share of the time.
                     pause = 8 * (time.monotonic() - started)
                     pause = min(max(_LEAST_PAUSE_SECONDS, pause), _MOST_PAUSE_SECONDS)
-                    sync.log_news(seen, trust=self._open().is_bulk)
+                    sync.log(final=False)
             except Exception:
-                self._opened, pause = None, _PAUSE_AFTER_FAULT_SECONDS
+                pause = _PAUSE_AFTER_FAULT_SECONDS
                 self._woken.set()
-            if is_last:
-                return
             if self._finishing.is_set():
-                self._woken.set()
+                return
 
-    def _finish(self) -> None:
-        from sqlalchemy.exc import IntegrityError
+    def _log_all(self, verify: bool) -> None:
+        """Make the last pass, and again while the database fails but runs still get logged.
 
-        for attempts_left in reversed(range(_ATTEMPTS)):
+        It may have restarted, or a logger on another machine has just created the same runs.
+        """
+        from sqlalchemy.exc import DBAPIError
+
+        while True:
+            logged = self._state.logged
             try:
-                wrote = self._log_all(self._order.verify)
-                break
-            except IntegrityError:
-                # A logger on another machine has just created some of the same runs.
-                if not attempts_left:
+                return Retrier().call(lambda: self._last_pass(verify), DBAPIError)
+            except DBAPIError:
+                if self._state.logged == logged:
                     raise
-        if wrote and not self._open().is_bulk:
-            # A request that timed out may have been carried out since, and left a duplicate.
-            self._log_all(verify=False)
 
-    def _log_all(self, verify: bool) -> bool:
-        """Return whether anything was written."""
-        from morap_dist.tracking.status import standing
+    def _last_pass(self, verify: bool) -> None:
+        from morap_dist.tracking.status import state_digest
 
-        with self._pass(self._stopping.is_set) as sync:
-            sync.log_all(verify)
-            self._open().refresh_statistics()
-            if self._store.own:
-                facts = {"name": sync.experiment.name, "has_view": self._report.has_view}
-                facts["folder_id"] = folder_id(self._order.folder)
-                self._ledger.note(**facts, settled=standing(sync.results))
-            return sync.tally.total > 0
+        state, ledger = self._state, self._store.ledger
+        with self._pass() as sync:
+            sync.log(final=True, verify=verify)
+            if database := self._open().database:
+                database.refresh_statistics()
+            if names := list(sync.unreachable.values()):
+                others = f" and {len(names) - 1:,} more" if names[1:] else ""
+                state.needs_server = True
+                state.error = (
+                    f"an MLflow server keeps the files of '{names[0]}'{others}, which are out of "
+                    "date and cannot be changed through its database. All else is logged"
+                )
+            elif self._store.own:
+                ledger.note(
+                    name=state.experiment_name,
+                    has_view=state.has_view,
+                    settled=state_digest(sync.results, self._store),
+                )
 
     @contextmanager
-    def _pass(self, should_stop: Callable[[], bool]) -> Iterator["Sync"]:
+    def _pass(self) -> Iterator["Sync"]:
         from morap_dist.results.reader import open_results
-        from morap_dist.tracking.claims import Claims
-        from morap_dist.tracking.experiment import STUDY
-        from morap_dist.tracking.sync import Sync, Tally
+        from morap_dist.tracking.survey import Claims
+        from morap_dist.tracking.sync import Sync
 
-        opened, (folder, store, asked, _) = self._open(), self._order
-        locks = [self._ledger.lock_path]
-        if not store.own:
-            # For copies of this folder.
-            locks.append(machine_lock_path(f"{store.address}/{open_results(folder).record.name}"))
-        with take_locks(locks, self._note_work):
-            results = open_results(folder)
-            writer, experiment = opened.open_experiment(self._ledger, results.record, asked)
-            self._update(experiment_id=experiment.id, experiment_name=experiment.name)
-            self._update(has_view=STUDY in experiment.tags)
-            former = self._ledger.notes().get("folder_id") if store.own else None
-            claims, self._tally = Claims(folder_id(folder), former), self._tally or Tally()
-            _ = results.index
-            self._is_writing = True
-            try:
-                yield Sync(
-                    results,
-                    writer,
-                    experiment,
-                    self._ledger,
-                    claims,
-                    store.own,
-                    self._tally,
-                    should_stop,
-                )
-            finally:
-                self._is_writing = False
+        opened, state, (folder, store, *asked, _) = self._open(), self._state, self._job
+        # Copies of this folder take turns too.
+        name = None if store.own else f"{store.address}/{open_results(folder).record.name}"
+        try:
+            with self._locked(_machine_lock(name) if name else None):
+                (results := open_results(folder)).check_whole()
+                experiment = opened.open_experiment(results.record, *asked)
+                state.experiment_id, state.experiment_name = experiment.id, experiment.name
+                state.has_view = STUDY in experiment.tags
+                if opened.database:
+                    opened.database.refresh_statistics()
+                claims, self._is_writing = Claims(store.ledger.folder_id(folder)), True
+                sync = Sync(results, opened.writer, experiment, store, claims, state, self._seen)
+                sync.should_stop = self._stopping.is_set
+                yield sync
+        except Exception:
+            # The connection may be what failed, and the pass may have written a part.
+            self._opened, self._seen = None, {}
+            raise
+        finally:
+            self._is_writing = False
 
     def _open(self) -> "OpenStore":
         if self._opened is None:
+            from sqlalchemy import Engine, event
+
             from morap_dist.tracking.connect import OpenStore
 
-            with take_locks([self._ledger.lock_path], self._note_work):
-                self._ledger.note_store(self._store)
-                self._opened = OpenStore(
-                    self._store, self._order.folder, self._notice, self._note_work
-                )
-                if self._store.own:
-                    self._ledger.note(database=str(self._store.database))
+            event.listen(Engine, "after_cursor_execute", self._note_work)
+            store, lock = self._store, None
+            # MLflow takes no lock while it creates its tables.
+            if (path := store.database) and not store.own:
+                lock = path.with_name(f".{path.name}.lease")
+            elif store.is_database and not store.own:
+                lock = _machine_lock(store.address)
+            with self._locked(lock):
+                store.ledger.note(address=None if store.own else store.address)
+                self._opened = OpenStore(store, self._job.folder, self._retrier, self._notice)
         return self._opened
 
-    def _hear(self, message: Any) -> None:
+    @contextmanager
+    def _locked(self, other: Path | None) -> Iterator[None]:
+        """Hold the ledger's lock, and another. Waiting for them is no sign of a hung store."""
+        with self._locks:
+            self._is_queuing = True
+            try:
+                for path in filter(None, (self._store.ledger.lock_path, other)):
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    self._locks.enter_context(FileLock(path))
+            finally:
+                self._is_queuing = False
+            yield
+
+    def _hear(self, message: LoggingJob | str) -> None:
         if message == FINISH:
             self._finishing.set()
-        if message in (WAKE, FINISH):
+        if isinstance(message, str):
             self._woken.set()
         else:
-            self._orders.put(message)
+            self._jobs.put(message)
 
     def _stop(self, *_: object) -> None:
         for event in (self._stopping, self._finishing, self._woken):
             event.set()
-        threading.Timer(GRACE_SECONDS if self._is_writing else 0, os._exit, [0]).start()
+        threading.Timer(GRACE_SECONDS if self._is_writing else 0, self._exit).start()
 
-    def _update(self, **changes: Any) -> None:
-        self._report = self._report._replace(**changes)
+    def _exit(self) -> None:
+        # A lock that is left behind would hold up a logger on another machine.
+        with suppress(Exception):
+            self._locks.close()
+        os._exit(0)
 
     def _notice(self, text: str) -> None:
-        self._update(notices=tuple(dict.fromkeys((*self._report.notices, text))))
+        self._state.notices = tuple(dict.fromkeys((*self._state.notices, text)))
 
-    def _note_work(self) -> None:
+    def _note_work(self, *_: object) -> None:
         self._worked = True
-
-    def _current_report(self) -> Report:
-        return self._report._replace(**vars(self._tally)) if self._tally else self._report
 
     def _report_work(self) -> None:
         last_cpu = 0.0
         while True:
             time.sleep(_TICK_SECONDS)
             cpu = time.process_time()
-            if self._worked or cpu - last_cpu > _WORKING_SHARE * _TICK_SECONDS:
+            if self._worked or self._is_queuing or cpu - last_cpu > _WORKING_SHARE * _TICK_SECONDS:
                 self._worked = False
-                show_work()
                 if self._finishing.is_set():
-                    self._link.send(self._current_report())
+                    self._link.send(self._state)
             last_cpu = cpu
+
+
+def _machine_lock(subject: str) -> Path:
+    """Return the lock that all of this user's processes on this machine take for `subject`."""
+    name = hashlib.sha256(f"{os.getuid()}/{subject}".encode(errors="replace")).hexdigest()[:16]
+    return Path(tempfile.gettempdir()) / f"morap-mlflow-{name}.lease"
 
 
 def _cause_of(error: BaseException) -> str:

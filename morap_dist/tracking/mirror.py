@@ -4,47 +4,79 @@ That keeps MLflow's import, its environment variables and the caller's active ru
 command, and lets the command give up on a store that hangs.
 """
 
+import os
 import queue
 import shlex
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.messages import (
-    FINISH,
-    GRACE_SECONDS,
-    WAKE,
-    Order,
-    Report,
-    start_mlflow_child,
-)
-from morap_dist.tracking.store import choose_experiment, choose_store, request_seconds
+from morap_dist.tracking.store import Store, choose_experiment, choose_store, request_seconds
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import pluralize, wrap_text
 from morap_dist.util.locks import has_record_locks
+from morap_dist.util.subprocess import ChildProcess
 
 if TYPE_CHECKING:
     from morap_dist.util.progress import ProgressDisplay
 
+# How long the logger may take to finish the step that it is in.
+GRACE_SECONDS = 2.0
+# After its job, the logger hears that the folder has new runs, or that the study has ended.
+WAKE, FINISH = "wake", "finish"
 # The logger reports whenever it works. This much silence means that the store hangs.
-SILENCE_SECONDS = 30.0
+_SILENCE_SECONDS = 30.0
 # A logger that was killed is replaced. The new one finds out from the store what is left to do.
 _ATTEMPTS = 3
 _ACTIVITY = "Logging to MLflow"
+_SETTINGS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "DO_NOT_TRACK": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    # A notebook's backend is of no use here, and may not even import.
+    "MPLBACKEND": "agg",
+}
+# The caller's own MLflow session must not leak into ours.
+_CALLERS_SESSION = (
+    *("MLFLOW_TRACKING_URI", "MLFLOW_RUN_ID", "MLFLOW_EXPERIMENT_ID", "MLFLOW_EXPERIMENT_NAME"),
+    *("MLFLOW_ACTIVE_MODEL_ID", "_MLFLOW_ACTIVE_MODEL_ID"),
+    *("MLFLOW_WORKSPACE", "MLFLOW_ENABLE_WORKSPACES"),
+)
 
 
-class Logged(NamedTuple):
-    """How logging ended. Without an `error` the store holds all that the folder does."""
+class LoggingJob(NamedTuple):
+    """It travels through the pipe, because any user can read a process's arguments."""
+
+    folder: Path
+    store: Store
+    experiment_name: str | None
+    experiment_id: str | None
+    verify: bool
+
+
+@dataclass
+class Logged:
+    """How logging stands. Once it has ended with no `error`, the store holds all of the folder."""
 
     # The runs that were written or brought up to date, and those that the store may lack.
-    logged: int
-    missing: int
+    logged: int = 0
+    missing: int = 0
     error: str | None = None
     experiment_id: str | None = None
     experiment_name: str | None = None
     # Whether the experiment holds our saved view of the UI.
     has_view: bool = False
+    # What the current pass has written, and has to write.
+    done: int = 0
+    total: int = 0
+    notices: tuple[str, ...] = ()
+    ended: bool = False
+    # Whether the error is in what the user asked for, and whether only a server can mend it.
+    refused: bool = False
+    needs_server: bool = False
 
 
 class Mirror:
@@ -57,13 +89,13 @@ class Mirror:
     tracking_uri, experiment
         As `--tracking-uri` and `--experiment`.
     verify
-        Whether to look at every run in the store, also where a seal marks it as complete.
+        Whether to look at every run and file in the store, also where it is marked as complete.
 
     Raises
     ------
     InputError
-        If the URI or the name can never work, or the database is of another version of MLflow or on
-        a file system without locks.
+        If the URI, the name or the workspace can never work, a file of the user's is in the way, or
+        the database would have to be migrated or is on a file system without locks.
     """
 
     def __init__(
@@ -75,16 +107,14 @@ class Mirror:
         verify: bool = False,
     ) -> None:
         self.folder = Path(folder)
-        self.store = choose_store(self.folder, tracking_uri)
-        self._ledger = Ledger(self.folder, self.store.name)
-        self._asked = choose_experiment(
-            self.store, experiment, "experiment" in self._ledger.notes()
-        )
-        self._order = Order(self.folder.resolve(), self.store, self._asked, verify)
-        if self.store.database:
-            _refuse_without_locks(self.store.database)
-        if self.store.is_database and not self.store.own:
-            self._refuse_other_versions()
+        self.store = store = choose_store(self.folder, tracking_uri)
+        store.ledger.prepare(self.folder)
+        asked = choose_experiment(store, experiment)
+        self._job = LoggingJob(self.folder.resolve(), store, *asked, verify)
+        if store.database:
+            _refuse_without_locks(store.database)
+        if store.is_database and not store.own:
+            refuse_unusable_database(store)
 
     def __enter__(self) -> Self:
         self._start()
@@ -97,92 +127,105 @@ class Mirror:
         """Say that the folder has new runs. Returns at once."""
         self._logger.send(WAKE)
 
+    def catch_up(self) -> Logged:
+        """Log a folder on which no study is running, in place of `with` and `finish`."""
+        from morap_dist.results.reader import open_results
+        from morap_dist.util.progress import ProgressDisplay
+
+        open_results(self.folder).check_whole()
+        with self, ProgressDisplay() as display:
+            return self.finish(display)
+
     def finish(self, display: "ProgressDisplay") -> Logged:
         """Wait until all is logged or the store has failed, and show the progress and any notes.
 
         Raises InputError if the user has to choose another store or experiment.
         """
+        from morap_dist.results.reader import open_results
+        from morap_dist.tracking.status import logging_status, state_digest
+
         display.show(_ACTIVITY)
-        if settled := self._settled():
-            return settled
+        job, notes = self._job, self.store.ledger.notes()
+        if (
+            self.store.own
+            and not (job.verify or job.experiment_id)
+            and job.experiment_name in (None, notes.get("asked"))
+            and notes.get("settled") == state_digest(open_results(self.folder), self.store)
+        ):
+            # Nothing has changed, so the logger need not be asked. This store is the last used.
+            self.store.ledger.note()
+            return Logged(0, 0, None, notes["experiment"][0], notes["name"], notes["has_view"])
         for attempt in range(_ATTEMPTS):
             if attempt:
                 self._start()
             self._logger.send(FINISH)
-            report = self._await_end(display)
+            logged = self._await_end(display)
             self._logger.close(GRACE_SECONDS + 1)
-            if report.ended:
+            if logged.ended:
                 break
-        if report.refused:
-            raise InputError(f"{report.error} The results are safe in {self.folder}.")
-        missing = self._count_missing() if report.error else 0
-        experiment = report.experiment_id, report.experiment_name, report.has_view
-        return Logged(report.logged, missing, report.error, *experiment)
+        if logged.refused:
+            raise InputError(f"{logged.error} The results are safe in {self.folder}.")
+        if logged.error:
+            logged.missing = logging_status(open_results(self.folder), self.store).missing
+        return logged
 
     def advice(self, logged: Logged) -> str:
         """Return what to tell the user when logging ended with an error."""
+        store, name, asked_id = self.store, self._job.experiment_name, self._job.experiment_id
+        uri = "http://HOST:PORT" if logged.needs_server else store.address
         command = ["morap", "sync", str(self.folder)]
-        command += [] if self.store.own else ["--tracking-uri", self.store.address]
-        command += ["--experiment", self._asked] if self._asked else []
-        reminder = " (add your credentials to the URI)" if any(self.store.credentials) else ""
+        if logged.needs_server or asked_id:
+            name = logged.experiment_name
+        if asked_id and not name:
+            command[:0] = [f"MLFLOW_TRACKING_URI={uri}", f"MLFLOW_EXPERIMENT_ID={asked_id}"]
+        elif logged.needs_server or not store.own:
+            command += ["--tracking-uri", uri]
+        command += ["--experiment", name] if name else []
+        command[:0] = [f"MLFLOW_WORKSPACE={store.workspace}"] if store.workspace else []
+        reminder = " (add your credentials to the URI)" if any(store.credentials) else ""
         runs = f"{pluralize(logged.missing, 'run')} {'is' if logged.missing == 1 else 'are'}"
         state = f"{runs} not yet logged to" if logged.missing else "Could not update"
-        sentence = wrap_text(f"{state} MLflow at {self.store.address}: {logged.error}.")
+        sentence = wrap_text(f"{state} MLflow at {store.address}: {logged.error}.")
         later = f"The results are safe. To log them later{reminder}:"
         return f"{sentence}\n{later}\n  {shlex.join(command)}"
 
-    def _refuse_other_versions(self) -> None:
-        from morap_dist.tracking.schema import check_revision
-
-        try:
-            check_revision(self.store)
-        except InputError:
-            raise
-        except Exception:
-            # A store that is down stops no study. The logger checks again before it writes.
-            return
-
-    def _settled(self) -> Logged | None:
-        """Answer without the logger, if neither the folder nor its own store has changed."""
-        from morap_dist.results.reader import open_results
-        from morap_dist.tracking.status import standing
-
-        notes = self._ledger.notes()
-        if (
-            self._order.verify
-            or not self.store.own
-            or self._asked not in (None, notes.get("asked"))
-        ):
-            return None
-        if notes.get("settled") != standing(open_results(self.folder)):
-            return None
-        self._ledger.note_store(self.store)
-        return Logged(0, 0, None, notes["experiment"][0], notes["name"], notes["has_view"])
-
     def _start(self) -> None:
         self._logger = start_mlflow_child("logger")
-        self._logger.send(self._order)
+        self._logger.send(self._job)
 
-    def _await_end(self, display: "ProgressDisplay") -> Report:
-        """Return the last report. It has not `ended` only if the logger died."""
-        report, patience = Report(), max(SILENCE_SECONDS, 3 * request_seconds())
+    def _await_end(self, display: "ProgressDisplay") -> Logged:
+        """Return the logger's last state. It has not `ended` only if the logger died."""
+        logged, patience = Logged(), max(_SILENCE_SECONDS, 3 * request_seconds())
         with suppress(queue.Empty):
             while newer := self._logger.replies.get(timeout=patience):
                 for notice in newer.notices:
                     display.note_once(notice)
-                if (report := newer).total:
-                    display.show(_ACTIVITY, report.done, report.total)
-                if report.ended:
-                    return report
+                if (logged := newer).total:
+                    display.show(_ACTIVITY, logged.done, logged.total)
+                if logged.ended:
+                    return logged
             cause = self.store.without_secrets(self._logger.last_words())
-            return report._replace(error=f"the logging process ended early: {cause}")
-        return report._replace(ended=True, error=f"no answer for {patience:.0f} s")
+            return replace(logged, error=f"the logging process ended early: {cause}")
+        return replace(logged, ended=True, error=f"no answer for {patience:.0f} s")
 
-    def _count_missing(self) -> int:
-        from morap_dist.results.reader import open_results
-        from morap_dist.tracking.status import logging_status
 
-        return logging_status(open_results(self.folder), self.store).missing
+def start_mlflow_child(module: str) -> ChildProcess:
+    """Start a process that may import MLflow. It cannot outlive this one, however that ends."""
+    inherited = {name: value for name, value in os.environ.items() if name not in _CALLERS_SESSION}
+    return ChildProcess(f"morap_dist.tracking.{module}", inherited | _SETTINGS)
+
+
+def refuse_unusable_database(store: Store, needs_mlflow: str | None = None) -> None:
+    """Raise InputError as `check_database` does. A store that is down stops no study."""
+    from morap_dist.tracking.schema import check_database
+
+    try:
+        check_database(store, needs_mlflow)
+    except InputError:
+        raise
+    except Exception:
+        # The logger checks again before it writes, and reports the fault.
+        return
 
 
 def _refuse_without_locks(database: Path) -> None:

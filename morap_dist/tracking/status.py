@@ -1,16 +1,14 @@
 """Tell what is not yet logged from the folder's ledger, without MLflow or a store."""
 
+from importlib import metadata
 from typing import NamedTuple
 
 from morap_dist.results.manifest import digest
 from morap_dist.results.reader import ResultsReader
-from morap_dist.tracking.content import Family
-from morap_dist.tracking.groups import summary_paths
-from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.store import ARTIFACTS_NAME, DATABASE_NAME, Store, own_store
-
-# Raise it when a store that was complete would now get more.
-_REVISION = 2
+from morap_dist.tracking.content import RunGroup, summary_paths
+from morap_dist.tracking.ledger import Ledger, find_home
+from morap_dist.tracking.store import DATABASE_NAME, Store
+from morap_dist.util.version import __version__
 
 
 class LoggingStatus(NamedTuple):
@@ -23,30 +21,27 @@ class LoggingStatus(NamedTuple):
 
 def logging_status(results: ResultsReader, store: Store | None = None) -> LoggingStatus:
     """Count the runs that a store holds and lacks, by default the store that was used last."""
-    ledger = Ledger(results.folder, store.name) if store else Ledger.latest(results.folder)
+    if not (home := find_home(results.folder)).exists():
+        home = results.folder
     address, known = None, {}
-    if ledger:
-        own = own_store(results.folder)
-        notes = ledger.notes()
-        address = store.address if store else notes.get("address") or own.address
-        if address != own.address or (own.database and ledger.describes(own.database)):
-            known = ledger.logged()
+    if ledger := store.ledger if store else Ledger.latest(home):
+        # The ledger of the folder's own store names no address, as it travels with the folder.
+        other, own = ledger.notes().get("address"), home.resolve() / DATABASE_NAME
+        address = store.address if store else other or f"sqlite:///{own}"
+        known = ledger.logged() if other or own.exists() else {}
     logged = missing = 0
     for configuration in results.record.configurations:
-        family = Family(results, configuration, scored=bool(known))
-        current = [
-            known.get(family.key(place)) == family.content(place)
-            for place in family.places.tolist()
-        ]
+        group = RunGroup(results, configuration, bool(known), known.get(configuration.id))
+        current = [known.get(group.key(at)) == group.content(at) for at in group.places.tolist()]
         logged, missing = logged + sum(current), missing + current.count(False)
     return LoggingStatus(address, logged, missing)
 
 
-def standing(results: ResultsReader) -> str:
+def state_digest(results: ResultsReader, own: Store) -> str:
     """Return a digest of the folder and its own store. While it stays, nothing is left to log."""
-    folder = results.folder.resolve()
-    paths = [folder / DATABASE_NAME, folder / ARTIFACTS_NAME, *summary_paths(results)]
+    paths = filter(None, [own.database, own.artifacts, *summary_paths(results)])
     files = [
         (path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.exists()
     ]
-    return digest([_REVISION, str(folder), results.stamp.decode(), files])
+    versions = [metadata.version("mlflow"), __version__]
+    return digest([versions, str(results.folder.resolve()), results.stamp.decode(), files])

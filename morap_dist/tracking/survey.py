@@ -1,70 +1,101 @@
 """Compare the runs in a store with those of a results folder."""
 
+import json
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from morap_dist.results.index import MISSING
+from morap_dist.results.manifest import Seeds, list_seeds, run_key
 from morap_dist.tracking import description as tag
-from morap_dist.tracking.content import CHILD_ARTIFACTS, Family
+from morap_dist.tracking.content import CHILD_ARTIFACTS, RunGroup
 from morap_dist.tracking.store import local_path
-from morap_dist.tracking.writers.base import Experiment, StoredRun, Writer
+from morap_dist.tracking.writers.base import Experiment, LoggedRun, StoreWriter
+
+_PREFIX, _EVERYTHING = "morap.folder.", "all"
+
+
+class Claims:
+    """The tags that say which folders have an overview, so that none supersedes another's runs.
+
+    A claim is a tag named after the folder. On a parent its value lists the folder's seeds.
+    """
+
+    def __init__(self, folder_id: str) -> None:
+        self.name = _PREFIX + folder_id
+
+    def claim(self, seeds: Seeds | None = None) -> dict[str, str]:
+        """Return the tag that claims an overview. Too many seeds for a tag claim all."""
+        text = json.dumps(seeds, separators=(",", ":"))
+        is_listed = seeds is not None and len(text) <= tag.MAX_VALUE
+        return {self.name: text if is_listed else _EVERYTHING}
+
+    def is_mine(self, overview: LoggedRun) -> bool:
+        return self.name in overview.tags
+
+    def of_others(self, overview: LoggedRun) -> list[str]:
+        tags = overview.tags
+        return [tags[name] for name in tags if name.startswith(_PREFIX) and name != self.name]
+
+    def unclaimed(self, parent: LoggedRun | None, keys: set[str]) -> set[str]:
+        """Return those of a configuration's keys that no other folder has."""
+        if not (parent and keys):
+            return keys
+        for claim in self.of_others(parent):
+            if claim == _EVERYTHING:
+                return set()
+            seeds = list_seeds(json.loads(claim))
+            keys = keys - {run_key(parent.tags[tag.CONFIGURATION], seed) for seed in seeds}
+        return keys
 
 
 @dataclass
 class Difference:
-    """How a family's children in the store differ from the folder's runs."""
+    """How a group's children in the store differ from the folder's runs."""
 
     # The runs to write, by place, each with the id of the child that is there for it, if any.
     stale: dict[int, str | None] = field(default_factory=dict)
-    # The logged error of each child that is right unless its run has failed again in another way.
-    errors: dict[int, str] = field(default_factory=dict)
+    # Where on this machine each child that is right and done has its files.
+    folders: dict[int, str] = field(default_factory=dict)
     # The ids of the children whose seeds the study does not have, and that are not marked so.
     unplanned: dict[str, str] = field(default_factory=dict)
     # Whether the store has children for runs that the folder has yet to compute.
     is_ahead: bool = False
 
 
-class Survey:
-    """The groups in an experiment, and on request their children."""
+class StoreSurvey:
+    """The overviews in an experiment, and on request their children."""
 
-    def __init__(self, writer: Writer, experiment: Experiment) -> None:
+    def __init__(self, writer: StoreWriter, experiment: Experiment) -> None:
         self._writer, self._experiment = writer, experiment
         # The ids of duplicates, and of runs whose deletion was cut short or undone.
         self.surplus: list[str] = []
         # By kind, then by the configuration or problem that they stand for, or else by name.
-        self.groups: dict[str, dict[str, StoredRun]] = defaultdict(dict)
-        found = writer.find_runs(experiment, tag.KIND, [*tag.GROUP_KINDS, tag.DISCARDED_KIND])
+        self.overviews: dict[str, dict[str, LoggedRun]] = defaultdict(dict)
+        found = writer.find_runs(experiment, tag.KIND, [*tag.OVERVIEW_KINDS, tag.DISCARDED_KIND])
         for run in sorted({each.id: each for each in found}.values(), key=_preference):
             kind = run.tags[tag.KIND]
             subject = run.tags.get(tag.CONFIGURATION) or run.tags.get(tag.PROBLEM) or run.name
             if kind == tag.DISCARDED_KIND:
                 self.surplus += [] if run.deleted else [run.id]
-            elif self.groups[kind].setdefault(subject, run) is not run:
+            elif self.overviews[kind].setdefault(subject, run) is not run:
                 self.surplus.append(run.id)
-        # The ids of the children that a killed logger left RUNNING, each with its key.
-        self.running: dict[str, str] = {}
-        # The configurations that have such a child, or a deleted one.
-        self.suspects: set[str] = set()
-        for run in writer.find_unsettled(experiment):
-            self.suspects.add(run.tags.get(tag.CONFIGURATION, ""))
-            if not run.deleted:
-                self.running[run.id] = run.tags.get(tag.KEY, "")
 
     def compare(
-        self, families: Iterable[Family], parents: Mapping[str, str], dropped: Iterable[str] = ()
+        self, groups: Iterable[RunGroup], parents: Mapping[str, str], dropped: Iterable[str] = ()
     ) -> dict[str, Difference]:
-        """Look at each child of the families, and of the `dropped` configurations, in one pass.
+        """Look at each child of the groups, and of the `dropped` configurations, in one pass.
 
         `parents` and the result are by configuration id.
         """
-        by_id = {each.id: each for each in families}
+        by_id = {each.id: each for each in groups}
         differences = {name: Difference() for name in (*by_id, *dropped)}
         places: dict[str, int] = {}
-        for family in by_id.values():
-            places.update((family.key(place), place) for place in range(len(family.states)))
-            differences[family.id].stale = dict.fromkeys(family.places.tolist())
+        for group in by_id.values():
+            places.update((group.key(place), place) for place in range(len(group.states)))
+            differences[group.id].stale = dict.fromkeys(group.places.tolist())
         preferred: dict[str, tuple[bool, bool, int, str]] = {}
         for run in self._writer.find_runs(self._experiment, tag.CONFIGURATION, differences):
             if run.tags.get(tag.KIND) != tag.RUN_KIND or not (key := run.tags.get(tag.KEY)):
@@ -87,42 +118,44 @@ class Survey:
         return differences
 
 
-def has_seal(group: StoredRun | None, seal: str) -> bool:
-    if group is None or group.deleted or group.status == tag.RUNNING:
+def is_complete(overview: LoggedRun | None, mark: str) -> bool:
+    """Return whether the overview is marked as holding all that `mark` stands for."""
+    if overview is None or overview.deleted or overview.status == tag.RUNNING:
         return False
-    folder = local_path(group.artifact_uri)
-    return group.tags.get(tag.SEAL) == seal and (folder is None or os.path.isdir(folder))  # noqa: PTH112
+    folder = local_path(overview.artifact_uri)
+    return overview.tags.get(tag.COMPLETE) == mark and (folder is None or Path(folder).is_dir())
 
 
-def _preference(run: StoredRun) -> tuple[bool, bool, int, str]:
+def _preference(run: LoggedRun) -> tuple[bool, bool, int, str]:
     """Rank duplicates, the one to keep first, so that every logger keeps the same one."""
     return bool(run.deleted), run.status == tag.RUNNING, run.start_time, run.id
 
 
 def _compare_child(
-    run: StoredRun, family: Family, place: int, parent_id: str, difference: Difference
+    run: LoggedRun, group: RunGroup, place: int, parent_id: str, difference: Difference
 ) -> None:
-    held, content = run.tags.get(tag.CONTENT), family.content(place)
-    failed = content == family.failed_digest
+    held, content = run.tags.get(tag.CONTENT), group.content(place)
+    failed = content == group.failed_digest
     folder = None if failed else local_path(run.artifact_uri)
     is_right = (
         held == content
         and not run.deleted
         and tag.SUPERSEDED not in run.tags
         and run.status == (tag.FAILED if failed else tag.FINISHED)
-        and run.name == family.child_name(family.configuration.seed_list[place])
+        and run.name == group.child_name(group.configuration.seed_list[place])
         and run.tags.get(tag.PARENT) == parent_id
-        and family.tags.items() <= run.tags.items()
+        and run.tags.get(tag.ERROR) == (group.errors[place] if failed else None)
+        and group.tags.items() <= run.tags.items()
         and (folder is None or all(_has_content(f"{folder}/{name}") for name in CHILD_ARTIFACTS))
     )
     # Whether a child's scores against a pooled reference still hold is known only at the end.
-    waits = not family.scored and held not in (family.failed_digest, family.unscored_digest)
+    waits = not group.scored and held not in (group.failed_digest, group.unscored_digest)
     difference.stale[place] = run.id
-    difference.errors.pop(place, None)
-    if is_right and failed:
-        difference.errors[place] = run.tags.get(tag.ERROR, "")
-    elif is_right or waits:
+    difference.folders.pop(place, None)
+    if is_right or waits:
         del difference.stale[place]
+    if is_right and folder:
+        difference.folders[place] = folder
 
 
 def _has_content(path: str) -> bool:

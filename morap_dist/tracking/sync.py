@@ -1,50 +1,48 @@
 """One pass that makes a store match a results folder. It may be killed and repeated at any point.
 
-A group is written first, then a configuration's children, and the group's seal last. A later pass
-skips whatever a seal vouches for.
+A parent is written first, then its children, and the tag that marks it as complete last. A later
+pass skips whatever is marked so.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, partial
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from morap_dist.results import index
-from morap_dist.results.manifest import digest
+from morap_dist.results.manifest import Seeds, digest
 from morap_dist.results.reader import ResultsReader
+from morap_dist.tracking import content
 from morap_dist.tracking import description as tag
-from morap_dist.tracking import groups
-from morap_dist.tracking.claims import Claims
-from morap_dist.tracking.content import Family
+from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.description import RunDescription
-from morap_dist.tracking.ledger import Ledger
-from morap_dist.tracking.survey import Difference, Survey, has_seal
+from morap_dist.tracking.mirror import Logged
+from morap_dist.tracking.store import Store, local_path
+from morap_dist.tracking.survey import Claims, Difference, StoreSurvey, is_complete
 from morap_dist.tracking.view import listing_tags
-from morap_dist.tracking.writers.base import Edit, Experiment, Put, StoredRun, Writer, discard
+from morap_dist.tracking.writers.base import (
+    Edit,
+    Experiment,
+    LoggedRun,
+    Put,
+    StoreWriter,
+    discard,
+    write_artifacts,
+)
 
-_SUPERSEDED_SUFFIX = " (superseded)"
-# Groups take long to describe and may hold large files, so few wait in memory.
-_GROUPS_PER_CALL = 20
-
-
-class Abandoned(Exception):
-    """The pass was asked to stop."""
-
-
-@dataclass
-class Tally:
-    """The children that all passes have written, and the runs done and due in this one."""
-
-    logged: int = 0
-    done: int = 0
-    total: int = 0
+_SUFFIX = " (superseded)"
+# Overviews take long to describe and may hold large files, so few wait in memory.
+_OVERVIEWS_PER_CALL = 20
 
 
 class Seen(NamedTuple):
-    """A family as an earlier pass left it."""
+    """A group as an earlier pass left it."""
 
     outline: str
     parent_id: str
@@ -52,225 +50,237 @@ class Seen(NamedTuple):
     is_ahead: bool
 
 
+class Abandoned(Exception):
+    """The pass was asked to stop."""
+
+
 @dataclass
 class Sync:
     """One pass, which starts from what the store holds when it is made."""
 
     results: ResultsReader
-    writer: Writer
+    writer: StoreWriter
     experiment: Experiment
-    ledger: Ledger
+    store: Store
     claims: Claims
-    # Whether runs that nobody claims are this folder's, as they are in its own store.
-    owns_store: bool
-    tally: Tally = field(default_factory=Tally)
+    progress: Logged = field(default_factory=Logged)
+    # What earlier passes have logged, by configuration. It is kept up to date.
+    seen: dict[str, Seen] = field(default_factory=dict)
     should_stop: Callable[[], bool] = lambda: False
 
     def __post_init__(self) -> None:
-        self._survey = Survey(self.writer, self.experiment)
-        self._parents = self._survey.groups[tag.CONFIGURATION_KIND]
-        self.tally.done = self.tally.total = 0
+        self._survey = StoreSurvey(self.writer, self.experiment)
+        self._parents = self._survey.overviews[tag.CONFIGURATION_KIND]
+        self._parent_ids = {name: run.id for name, run in self._parents.items()}
+        self.progress.done = self.progress.total = 0
+        # The names of the overviews whose files are out of reach, by id.
+        self.unreachable: dict[str, str] = {}
 
-    def log_news(self, seen: dict[str, Seen], trust: bool) -> None:
-        """Log the runs that have ended, while the study goes on. `seen` is kept up to date.
+    def log(self, final: bool, verify: bool = False) -> None:
+        """Log the runs that have ended. A `final` pass makes all of the store match the folder.
 
-        With `trust` the store is searched only once for each family, which suits a writer that
-        cannot create a run twice.
+        With `verify` it looks at every child and every file, also where they are marked complete.
         """
-        families, news = [], {}
-        for family in self._families(final=False):
-            last, parent = seen.get(family.id), self._parents.get(family.id)
-            if not (
-                last and parent and (last.outline, last.parent_id) == (family.outline, parent.id)
-            ):
-                last = None
-            changed = np.flatnonzero(last.states != family.states) if last else family.places
-            if len(changed) and not (family.scored and self._is_sealed(family)):
-                families.append(family)
-                is_new = (
-                    last and not last.is_ahead and (last.states[changed] == index.MISSING).all()
-                )
-                if trust and is_new:
-                    news[family.id] = Difference(dict.fromkeys(changed.tolist()))
-        complete = [each for each in families if each.scored and not each.count(index.MISSING)]
-        parents = self._write_parents(families, complete)
-        unknown = [each for each in families if each.id not in news]
-        differences = news | (self._survey.compare(unknown, parents) if unknown else {})
-        self._mark_unplanned(differences)
-        self._write_children(families, parents, differences)
-        self._seal_parents(complete, parents)
-        for each in families:
-            is_ahead = differences[each.id].is_ahead
-            seen[each.id] = Seen(each.outline, parents[each.id], each.states, is_ahead)
+        groups = self._groups(final)
+        due = [g for g in groups if not self._is_complete(g) and (final or self._has_news(g))]
+        whole = [g for g in due if final or (g.scored and not g.count(index.MISSING))]
+        self._write_parents(due, {each.id for each in whole})
+        examined, dropped = groups if verify else due, self._find_dropped() if final else []
+        differences = {g.id: news for g in examined if not verify and (news := self._recall(g))}
+        unknown = [each for each in examined if each.id not in differences]
+        differences |= self._survey.compare(unknown, self._parent_ids, dropped)
+        self._supersede(differences, dropped)
+        if final:
+            self.store.ledger.reset(_list_logged(groups, differences))
+        else:
+            self.store.ledger.add((each.id, each.basis) for each in unknown)
+        self._write_children(examined, differences)
+        for group in examined:
+            difference, parent_id = differences[group.id], self._parent_ids[group.id]
+            self.seen[group.id] = Seen(group.outline, parent_id, group.states, difference.is_ahead)
+            if verify:
+                self._restore_files(group, difference.folders)
+        self._edit(
+            self._complete(self._parent_ids[g.id], g.stamp, g.configuration.seeds) for g in whole
+        )
+        if final:
+            self._write_other_overviews(groups, verify)
 
-    def log_all(self, verify: bool) -> None:
-        """Make the store match the folder. With `verify`, look at every child, sealed or not."""
-        families = self._families(final=True)
-        stale = [each for each in families if not self._is_sealed(each)]
-        parents = {name: run.id for name, run in self._parents.items()}
-        parents |= self._write_parents(stale, stale)
-        dropped = [
-            name
-            for name, run in self._parents.items()
-            if name not in self.results.record.positions
-            and not (run.deleted or (tag.SUPERSEDED in run.tags and not self.claims.is_mine(run)))
-            and (self.claims.is_mine(run) or not self.claims.of_others(run))
-        ]
-        examined = families if verify else stale
-        differences = self._survey.compare(examined, parents, dropped)
-        self._mark_unplanned(differences)
-        self._drop_parents(dropped, differences)
-        self.ledger.reset(_settled_runs(families, differences))
-        self._write_children(examined, parents, differences)
-        self._seal_parents(stale, parents)
-        self._edit(Edit(run_id, {}) for run_id in self._survey.running)
-        self._write_other_groups(families, parents)
-
-    def _families(self, final: bool) -> list[Family]:
+    def _groups(self, final: bool) -> list[RunGroup]:
         """While the study runs a pooled reference still moves, so those runs stay unscored."""
         record = self.results.record
         scored = {each.name: final or self.results.is_final(each.name) for each in record.problems}
-        families = (Family(self.results, c, scored[c.problem]) for c in record.configurations)
-        return [each for each in families if len(each.places)]
+        bases = {name: parent.tags.get(tag.CONTENT) for name, parent in self._parents.items()}
+        groups = (
+            RunGroup(self.results, each, scored[each.problem], bases.get(each.id))
+            for each in record.configurations
+        )
+        return [each for each in groups if len(each.places)]
 
-    def _seal(self, stamp: str) -> str:
-        # A seal of another folder's, or from before there were claims, vouches for nothing here.
+    def _last_seen(self, group: RunGroup) -> Seen | None:
+        last, now = self.seen.get(group.id), (group.outline, self._parent_ids.get(group.id))
+        return last if last and (last.outline, last.parent_id) == now else None
+
+    def _has_news(self, group: RunGroup) -> bool:
+        return not ((last := self._last_seen(group)) and np.array_equal(last.states, group.states))
+
+    def _recall(self, group: RunGroup) -> Difference | None:
+        """Return what is new since the last pass, if that is known without a search of the store.
+
+        Another logger may have been at work since, so the writer must not create a run twice.
+        """
+        if not (last := self._last_seen(group)) or last.is_ahead or not self.writer.derives_ids:
+            return None
+        changed = np.flatnonzero(last.states != group.states)
+        is_new = (last.states[changed] == index.MISSING).all()
+        return Difference(dict.fromkeys(changed.tolist())) if is_new else None
+
+    def _mark(self, stamp: str) -> str:
+        # Another folder's mark, or one from before there were claims, counts for nothing here.
         return digest([stamp, self.claims.claim()])
 
-    def _is_sealed(self, family: Family) -> bool:
-        is_suspect = family.id in self._survey.suspects
-        return not is_suspect and has_seal(self._parents.get(family.id), self._seal(family.stamp))
+    def _is_complete(self, group: RunGroup) -> bool:
+        return group.scored and is_complete(self._parents.get(group.id), self._mark(group.stamp))
 
-    def _write_parents(self, families: list[Family], complete: list[Family]) -> dict[str, str]:
-        """Have each family's parent exist, claimed and unsealed. Return their ids."""
-        whole, parents, due = {each.id for each in complete}, {}, []
-        for family in families:
-            found, claim = (
-                self._parents.get(family.id),
-                self.claims.claim(family.configuration.seeds),
-            )
-            if family.id in whole or not found or found.status == tag.RUNNING:
-                due.append((family, claim, found.id if found else None))
-                continue
-            parents[family.id] = found.id
-            if found.deleted or tag.SEAL in found.tags or not claim.items() <= found.tags.items():
-                self._edit([Edit(found.id, {tag.SEAL: None, **claim})])
+    def _write_parents(self, groups: list[RunGroup], whole: set[str]) -> None:
+        """Have each parent exist, claimed and not marked complete. `whole` ones get results."""
 
         def describe() -> Iterator[Put]:
-            for family, claim, run_id in due:
+            for group in groups:
                 self._check()
-                is_whole = family.id in whole
-                parent = (groups.describe_parent if is_whole else groups.describe_bare_parent)(
-                    family
-                )
-                yield parent._replace(tags=parent.tags | claim), run_id
+                found = self._parents.get(group.id)
+                claim = self.claims.claim(group.configuration.seeds)
+                if group.id in whole or not found or found.status == tag.RUNNING:
+                    parent = content.describe_parent(group) if group.id in whole else group.parent
+                    yield self._within_reach(parent._replace(tags=parent.tags | claim), found)
+                    continue
+                self.progress.done += 1
+                if (
+                    found.deleted
+                    or tag.COMPLETE in found.tags
+                    or claim.items() - found.tags.items()
+                ):
+                    self._edit([Edit(found.id, {tag.COMPLETE: None, **claim})])
 
-        self.tally.total += len(due)
-        for written in self._put(describe(), _GROUPS_PER_CALL):
-            parents.update((parent.tags[tag.CONFIGURATION], run_id) for parent, run_id in written)
-        return parents
+        self.progress.total += len(groups)
+        for written in self._put(describe(), _OVERVIEWS_PER_CALL):
+            self._parent_ids.update((run.tags[tag.CONFIGURATION], new) for run, new in written)
 
-    def _write_children(
-        self, families: list[Family], parents: dict[str, str], differences: dict[str, Difference]
-    ) -> None:
+    def _write_children(self, groups: list[RunGroup], differences: dict[str, Difference]) -> None:
         def describe() -> Iterator[Put]:
-            for family in families:
-                stale, errors = differences[family.id].stale, differences[family.id].errors
-                places = np.array(sorted(stale), np.int64)
-                children = family.describe_children(places, parents[family.id])
-                for place, child in zip(places.tolist(), children, strict=True):
-                    if place in errors and errors[place] == child.tags[tag.ERROR]:
-                        self.tally.total -= 1
-                    else:
-                        self._survey.running.pop(stale[place] or "", None)
-                        yield child, stale[place]
+            for group in groups:
+                stale = dict(sorted(differences[group.id].stale.items()))
+                places, parent_id = np.array(list(stale), np.int64), self._parent_ids[group.id]
+                yield from zip(
+                    group.describe_children(places, parent_id), stale.values(), strict=True
+                )
 
         self._edit(map(discard, self._survey.surplus))
-        for run_id in self._survey.surplus:
-            self._survey.running.pop(run_id, None)
-        self.tally.total += sum(len(differences[each.id].stale) for each in families)
+        self.progress.total += sum(len(differences[each.id].stale) for each in groups)
         for written in self._put(describe(), self.writer.runs_per_call):
-            self.ledger.add((run.tags[tag.KEY], run.tags[tag.CONTENT]) for run, _ in written)
-            self.tally.logged += len(written)
+            self.store.ledger.add((run.tags[tag.KEY], run.tags[tag.CONTENT]) for run, _ in written)
+            self.progress.logged += len(written)
 
-    def _seal_parents(self, families: list[Family], parents: dict[str, str]) -> None:
-        self._edit(Edit(parents[each.id], self._sealing(each.stamp, each)) for each in families)
+    def _restore_files(self, group: RunGroup, folders: dict[int, str]) -> None:
+        """Write again the files of a parent and its children that are cut short or damaged."""
+        self._check()
+        places = sorted(folders)
+        wanted = group.read_child_files(np.array(places, np.int64))
+        for place, files in zip(places, wanted, strict=True):
+            self.progress.logged += _restore(folders[place], files)
+        folder = self._is_complete(group) and local_path(self._parents[group.id].artifact_uri)
+        if folder and not _can_be_read(Path(folder), has_plot=group.count(index.DONE) > 0):
+            _restore(folder, content.describe_parent(group).artifacts)
 
-    def _sealing(self, stamp: str, family: Family | None = None) -> dict[str, str | None]:
-        claim = self.claims.claim(family.configuration.seeds if family else None)
-        return {**self.claims.release(), **claim, tag.SEAL: self._seal(stamp)}
+    def _within_reach(self, wanted: RunDescription, found: LoggedRun | None) -> Put:
+        """Leave out an overview's files if they cannot be written. It then stays incomplete."""
+        if found and wanted.artifacts and not self.store.reaches(found.artifact_uri):
+            self.unreachable[found.id] = wanted.name
+            wanted = wanted._replace(artifacts={}, withdrawn=())
+        return wanted, found.id if found else None
 
-    @cached_property
-    def _logged_keys(self) -> set[str]:
-        return set(self.ledger.logged())
+    def _complete(self, run_id: str, stamp: str, seeds: Seeds | None = None) -> Edit:
+        mark = None if run_id in self.unreachable else self._mark(stamp)
+        return Edit(run_id, {**self.claims.claim(seeds), tag.COMPLETE: mark})
 
-    def _mark_unplanned(self, differences: dict[str, Difference]) -> None:
-        """Supersede the children that this folder logged and dropped, unless another has them."""
-        edits = []
+    def _find_dropped(self) -> list[str]:
+        """Return the configurations that the study no longer has, and that are not yet given up."""
+        return [
+            name
+            for name, run in self._parents.items()
+            if name not in self.results.record.positions and not run.deleted
+            if self.claims.is_mine(run)
+            or not (self.claims.of_others(run) or tag.SUPERSEDED in run.tags)
+        ]
+
+    def _supersede(self, differences: dict[str, Difference], dropped: list[str]) -> None:
+        """Mark the runs that this folder logged and dropped, unless another folder has them."""
+        edits, logged = [], cache(lambda: set(self.store.ledger.logged()))
         for name, difference in differences.items():
             keys = self.claims.unclaimed(self._parents.get(name), set(difference.unplanned))
-            if keys and not self.owns_store:
-                keys &= self._logged_keys
+            # In the folder's own store, the runs that nobody claims are its own.
+            if keys and not self.store.own:
+                keys &= logged()
             edits += [Edit(difference.unplanned.pop(key), {tag.SUPERSEDED: "true"}) for key in keys]
         self._edit(edits)
-
-    def _drop_parents(self, dropped: list[str], differences: dict[str, Difference]) -> None:
-        """Give up configurations that the study no longer has. Their runs stay in the store."""
-        edits = []
         for name in dropped:
-            parent, changes = self._parents[name], self.claims.release() | {tag.SEAL: None}
-            if not (self.claims.of_others(parent) or differences[name].unplanned):
-                stem = parent.name.removesuffix(_SUPERSEDED_SUFFIX)
-                stem = tag.fit_text(stem, tag.MAX_NAME - len(_SUPERSEDED_SUFFIX))
-                changes |= {tag.SUPERSEDED: "true", tag.ORDER: None}
-                edits.append(Edit(parent.id, changes, stem + _SUPERSEDED_SUFFIX))
-            elif self.claims.is_mine(parent):
-                edits.append(Edit(parent.id, changes))
-        self._edit(edits)
+            parent, has_children = self._parents[name], bool(differences[name].unplanned)
+            if self.claims.is_mine(parent) or not has_children:
+                self._edit([self._release(parent, has_children)])
 
-    def _write_other_groups(self, families: list[Family], parents: dict[str, str]) -> None:
-        """Write the references and the summary, and number all groups in the UI's order."""
-        results, stored = self.results, self._survey.groups
+    def _release(self, overview: LoggedRun, has_children: bool = False) -> Edit:
+        """Return the edit that gives up an overview. It stays, superseded if nobody has it."""
+        changes = dict.fromkeys((self.claims.name, tag.COMPLETE))
+        if has_children or self.claims.of_others(overview):
+            return Edit(overview.id, changes)
+        stem = tag.fit_text(overview.name.removesuffix(_SUFFIX), tag.MAX_NAME - len(_SUFFIX))
+        name = stem + _SUFFIX if tag.CONFIGURATION in overview.tags else None
+        return Edit(overview.id, changes | {tag.SUPERSEDED: "true", tag.ORDER: None}, name)
+
+    def _write_other_overviews(self, groups: list[RunGroup], verify: bool) -> None:
+        """Write the references and the summary, and number all overviews in the UI's order."""
+        results, stored = self.results, self._survey.overviews
         references, ordered, problem = dict(stored[tag.REFERENCE_KIND]), [], None
-        for family in families:
-            if family.problem is not problem:
-                problem = family.problem
+        for group in groups:
+            if group.problem is not problem:
+                problem = group.problem
                 reference = results.reference(problem.name)
                 stamp = digest([problem.name, reference.kind, reference.stamp])
-                describe = partial(groups.describe_reference, results, problem)
-                ordered.append(self._write_group(references.pop(problem.id, None), stamp, describe))
-            ordered.append(parents[family.id])
-        summary, reports = groups.describe_summary(results), stored[tag.REPORT_KIND]
+                describe = partial(content.describe_reference, results, problem)
+                found = references.pop(problem.id, None)
+                ordered.append(self._write_overview(found, stamp, describe, verify))
+            ordered.append(self._parent_ids[group.id])
+        summary, reports = content.describe_summary(results), stored[tag.REPORT_KIND]
         # After the study was renamed, it is known by its claim, or else by having none.
         earlier = (
             r for r in reports.values() if self.claims.is_mine(r) or not self.claims.of_others(r)
         )
         found = reports.get(summary.name) or next(earlier, None)
-        ordered.append(self._write_group(found, groups.summary_stamp(summary), lambda: summary))
+        stamp = content.summary_stamp(summary)
+        ordered.append(self._write_overview(found, stamp, lambda: summary, verify))
 
         held = {run.id: run.tags for kind in stored.values() for run in kind.values()}
-        others = {*parents.values(), ordered[-1]}
-        edits = [
+        others = {*self._parent_ids.values(), ordered[-1]}
+        self._edit(
             Edit(run_id, tags)
             for position, run_id in enumerate(ordered)
             if (tags := listing_tags(position, run_id not in others, held.get(run_id, {})))
-        ]
-        for run in filter(self.claims.is_mine, references.values()):
-            changes = self.claims.release() | {tag.SEAL: None}
-            if not self.claims.of_others(run):
-                changes |= {tag.SUPERSEDED: "true", tag.ORDER: None}
-            edits.append(Edit(run.id, changes))
-        self._edit(edits)
-
-    def _write_group(
-        self, found: StoredRun | None, stamp: str, describe: Callable[[], RunDescription]
-    ) -> str:
-        if found and has_seal(found, self._seal(stamp)):
-            return found.id
-        [(_, run_id)] = self.writer.put(
-            self.experiment, [(describe(), found.id if found else None)]
         )
-        self._edit([Edit(run_id, self._sealing(stamp))])
+        self._edit(map(self._release, filter(self.claims.is_mine, references.values())))
+
+    def _write_overview(
+        self,
+        found: LoggedRun | None,
+        stamp: str,
+        describe: Callable[[], RunDescription],
+        verify: bool,
+    ) -> str:
+        if found and is_complete(found, self._mark(stamp)):
+            if verify and (folder := local_path(found.artifact_uri)):
+                _restore(folder, describe().artifacts)
+            return found.id
+        [(_, run_id)] = self.writer.put(self.experiment, [self._within_reach(describe(), found)])
+        self._edit([self._complete(run_id, stamp)])
         return run_id
 
     def _put(self, runs: Iterator[Put], size: int) -> Iterator[list[tuple[RunDescription, str]]]:
@@ -281,7 +291,7 @@ class Sync:
             try:
                 for position, run_id in self.writer.put(self.experiment, some):
                     written.append((some[position][0], run_id))
-                    self.tally.done += 1
+                    self.progress.done += 1
             finally:
                 yield written
 
@@ -294,12 +304,38 @@ class Sync:
             raise Abandoned
 
 
-def _settled_runs(
-    families: list[Family], differences: dict[str, Difference]
+def _list_logged(
+    groups: list[RunGroup], differences: dict[str, Difference]
 ) -> Iterator[tuple[str, str]]:
-    """Yield the key and content digest of each run that the store holds as it should."""
-    for family in families:
-        difference = differences.get(family.id, Difference())
-        for place in family.places.tolist():
-            if place not in difference.stale or place in difference.errors:
-                yield family.key(place), family.content(place)
+    """Yield the ledger's entries: each group's basis, and each run that the store holds rightly."""
+    for group in groups:
+        yield group.id, group.basis
+        difference = differences.get(group.id, Difference())
+        for place in group.places.tolist():
+            if place not in difference.stale:
+                yield group.key(place), group.content(place)
+
+
+def _restore(folder: str, files: Mapping[str, bytes]) -> bool:
+    """Write those of a run's files that differ. Return whether any did."""
+    damaged = dict(files)
+    for name, wanted in files.items():
+        with suppress(FileNotFoundError), open(f"{folder}/{name}", "rb", 0) as file:  # noqa: PTH123
+            if file.read() == wanted:
+                del damaged[name]
+    if damaged:
+        write_artifacts(folder, damaged)
+    return bool(damaged)
+
+
+def _can_be_read(folder: Path, has_plot: bool) -> bool:
+    """Return whether a parent's files are whole. Another release would give other bytes."""
+    from PIL import Image
+
+    with suppress(OSError, ValueError, SyntaxError):
+        json.loads((folder / "settings.json").read_bytes())
+        if has_plot:
+            with Image.open(folder / "front.png") as plot:
+                plot.verify()
+        return True
+    return False

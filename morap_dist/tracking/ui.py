@@ -1,35 +1,37 @@
-"""Serve MLflow's own UI for one store, on loopback, for as long as a context is open."""
+"""Serve MLflow's own UI for one store, on loopback, for as long as a context is open.
+
+This module also runs as the process that holds `mlflow server`, and ends it when the command ends,
+even by SIGKILL.
+"""
 
 import os
+import queue
 import signal
 import socket
+import subprocess
+import sys
 import time
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 from typing import Self
 
-from morap_dist.tracking.messages import start_mlflow_child
-from morap_dist.tracking.store import Store
+from morap_dist.tracking.mirror import Logged, refuse_unusable_database, start_mlflow_child
+from morap_dist.tracking.store import DEFAULT_WORKSPACE, Store
+from morap_dist.tracking.view import ui_links
 from morap_dist.util.errors import InputError
+from morap_dist.util.subprocess import ParentLink
 
-HOST = "127.0.0.1"
-USUAL_PORT = 5000
-_START_SECONDS = 300
-
-
-class ServerFailed(Exception):
-    """The UI's server did not start, or ended by itself."""
+_HOST, _USUAL_PORT, _START_SECONDS = "127.0.0.1", 5000, 300
 
 
 def choose_port(wanted: int | None) -> int:
     """Return the port that was asked for, else the usual one or the next that is free."""
-    candidates = [*range(USUAL_PORT, USUAL_PORT + 20), 0] if wanted is None else [wanted]
+    candidates = [*range(_USUAL_PORT, _USUAL_PORT + 20), 0] if wanted is None else [wanted]
     for port in candidates:
         with socket.socket() as probe:
-            if os.name == "posix":
-                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             try:
-                probe.bind((HOST, port))
+                probe.bind((_HOST, port))
             except OSError as error:
                 cause = error.strerror
             else:
@@ -39,18 +41,42 @@ def choose_port(wanted: int | None) -> int:
     )
 
 
-class Server:
-    """A context manager that runs the UI, and is entered once that answers."""
+class UiServer:
+    """A context manager that runs the UI of a database, and is entered once that answers.
 
-    def __init__(self, store: Store, port: int) -> None:
-        self.url, self._store, self._port = f"http://{HOST}:{port}", store, port
+    For a store that is a server already, it only gives the links. Make it before the logging, which
+    may take long: it raises InputError if no UI can be offered. Entering and `wait` raise OSError
+    if the server ends by itself.
+    """
+
+    def __init__(self, store: Store, port: int | None) -> None:
+        self._store, self._port = store, port
+        self._url, self._workspace = store.address, store.workspace
+        if store.is_database:
+            choose_port(port)
+            refuse_unusable_database(store, "its UI needs that MLflow")
+        elif not store.is_server:
+            raise InputError(
+                f"{store.address} has a UI of its own. Use `morap sync`, and open that."
+            )
 
     def __enter__(self) -> Self:
-        self._child = start_mlflow_child("ui_server")
-        self._child.send((self._store, self._port))
+        if not self._store.is_database:
+            return self
+        from morap_dist.tracking.database import Database
+        from morap_dist.tracking.schema import check_database
+
+        # MLflow's server would migrate a database that was down when it was first checked.
+        check_database(self._store, "its UI needs that MLflow")
+        with closing(Database(self._store)) as database:
+            has_workspaces = len(database.workspaces()) > 1
+        self._workspace = (self._workspace or DEFAULT_WORKSPACE) if has_workspaces else None
+        port = choose_port(self._port)
+        self._url, self._child = f"http://{_HOST}:{port}", start_mlflow_child("ui")
+        self._child.send((self._store, port, has_workspaces))
         try:
             deadline = time.monotonic() + _START_SECONDS
-            while not self._answers():
+            while not _answers(port):
                 if self._child.process.poll() is not None or time.monotonic() > deadline:
                     raise self._failure()
                 time.sleep(0.1)
@@ -60,25 +86,55 @@ class Server:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._child.close(10)
-        # In case the child was killed before it could end the server.
-        with suppress(OSError, AttributeError):
-            os.killpg(self._child.process.pid, signal.SIGKILL)
+        if self._store.is_database:
+            self._child.close(10)
+            # In case the child was killed before it could end the server.
+            with suppress(OSError):
+                os.killpg(self._child.process.pid, signal.SIGKILL)
+
+    def links(self, logged: Logged) -> tuple[str, str]:
+        """Return the addresses of the study's runs and of its charts."""
+        return ui_links(self._url, str(logged.experiment_id), logged.has_view, self._workspace)
 
     def wait(self) -> None:
-        """Serve until interrupted. Raises ServerFailed if the server ends by itself."""
+        """Serve until interrupted."""
         self._child.process.wait()
         raise self._failure()
 
-    def _answers(self) -> bool:
-        # Not urllib, which would go through the user's proxy.
-        with (
-            suppress(OSError, HTTPException),
-            closing(HTTPConnection(HOST, self._port, timeout=5)) as connection,
-        ):
-            connection.request("GET", "/health")
-            return connection.getresponse().status == 200
-        return False
+    def _failure(self) -> OSError:
+        last_words = self._store.without_secrets(self._child.last_words())
+        return OSError(f"The MLflow server stopped. Its last output:\n{last_words}")
 
-    def _failure(self) -> ServerFailed:
-        return ServerFailed(self._store.without_secrets(self._child.last_words()))
+
+def _answers(port: int) -> bool:
+    # Not urllib, which would go through the user's proxy.
+    with suppress(OSError, HTTPException), closing(HTTPConnection(_HOST, port, timeout=5)) as link:
+        link.request("GET", "/health")
+        return link.getresponse().status == 200
+    return False
+
+
+def _serve(store: Store, port: int, has_workspaces: bool) -> None:
+    environment = {
+        # Not as an argument, which any user can read.
+        "MLFLOW_BACKEND_STORE_URI": store.enter(has_workspaces),
+        # Spares a dozen processes that only serve tracing.
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        # The server may run in a results folder, which holds users' modules.
+        "PYTHONSAFEPATH": "1",
+    }
+    options = ["--host", _HOST, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    subprocess.run(
+        [sys.executable, "-m", "mlflow", "server", *options], env=os.environ | environment
+    )
+
+
+def _end_process_group() -> None:
+    os.killpg(0, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    orders: queue.SimpleQueue[tuple[Store, int, bool]] = queue.SimpleQueue()
+    ParentLink(orders.put, _end_process_group)
+    _serve(*orders.get())
+    _end_process_group()

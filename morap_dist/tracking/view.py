@@ -10,51 +10,42 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from morap_dist.results.manifest import StudyRecord
-from morap_dist.tracking.description import ORDER, fit_key
+from morap_dist.tracking.description import ORDER, front_metric
 
 _NAME = "morap"
 VIEW_TAG = f"mlflow.sharedViewState.{_NAME}"
 _METRICS = ("hypervolume_ratio", "delta", "best_reliability", "best_cost", "found_optimum")
 _NAME_COLUMN = "attributes.`Run Name`"
 _PIXELS_PER_CHARACTER, _METRIC_PIXELS = 8, 140
-# Only groups have this tag, so the first page lists them and not the newest seeds.
+# Only overviews have this tag, so the first page lists them and not the newest seeds.
 _SORTING = {"orderByKey": f"tags.`{ORDER}`", "orderByAsc": True}
 # Older servers allow an experiment's tag 5,000 characters.
 _MOST_RESOURCES = 3
 # The UI derives a run's colour from its id, and often gives two fronts the same one.
 _COLOUR_TAG, _REFERENCE_COLOUR = "mlflow.runColor", "#222222"
 _COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#7B3294",
-    "#8C613C",
-    "#999999",
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
+    *("#56B4E9", "#7B3294", "#8C613C", "#999999"),
 )
 
 
 def listing_tags(position: int, is_reference: bool, held: Mapping[str, str]) -> dict[str, str]:
-    """Return the tags that a group lacks for its place in the list. A user's colour stays."""
+    """Return the tags that an overview lacks for its place in the list. A user's colour stays."""
     colour = _REFERENCE_COLOUR if is_reference else _COLOURS[(position - 1) % len(_COLOURS)]
     wanted = {ORDER: f"{position:06}", _COLOUR_TAG: held.get(_COLOUR_TAG, colour)}
     return {name: value for name, value in wanted.items() if held.get(name) != value}
 
 
-def front_metric(column: str) -> str:
-    """Return the name of the series that holds one column of a front."""
-    return fit_key(f"front_{column}")
-
-
-def ui_link(server: str, experiment_id: str, has_view: bool, charts: bool = False) -> str:
-    """Return the address of the runs table, or of the charts."""
+def ui_links(
+    server: str, experiment_id: str, has_view: bool, workspace: str | None
+) -> tuple[str, str]:
+    """Return the addresses of the runs table and of the charts."""
     sorting = {name: str(value).replace("True", "true") for name, value in _SORTING.items()}
     query = {"workflowType": "machine_learning"}
     query |= {"viewStateShareKey": _NAME} if has_view else sorting
-    query |= {"compareRunsMode": "CHART"} if charts else {}
-    return f"{server}/#/experiments/{quote(experiment_id)}/runs?{urlencode(query)}"
+    query |= {"workspace": workspace} if workspace else {}
+    table = f"{server}/#/experiments/{quote(experiment_id)}/runs?{urlencode(query)}"
+    return table, f"{table}&compareRunsMode=CHART"
 
 
 def saved_view(record: StudyRecord) -> str:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import morap_dist as md
-from morap_dist.tracking.content import Family
+from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.description import PARENT, RunDescription
 
 FLUENT_RUNS = 100
@@ -17,8 +17,8 @@ def fluent_rate(folder: Path) -> float:
     import mlflow
 
     results = md.load_results(folder)
-    family = Family(results, results.record.configurations[0])
-    children = list(family.describe_children(family.places[:FLUENT_RUNS], ""))
+    group = RunGroup(results, results.record.configurations[0])
+    children = list(group.describe_children(group.places[:FLUENT_RUNS], ""))
     with tempfile.TemporaryDirectory(dir=folder.parent) as store:
         mlflow.set_tracking_uri(f"sqlite:///{store}/fluent.db")
         experiment = mlflow.create_experiment("fluent", Path(store, "artifacts").as_uri())

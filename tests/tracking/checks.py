@@ -17,9 +17,9 @@ import pytest
 from mlflow import MlflowClient
 
 from morap_dist import load_results
+from morap_dist.indicators.registry import INDICATORS
 from morap_dist.tracking.mirror import Logged, Mirror
 from morap_dist.util.progress import ProgressDisplay
-from morap_dist.util.run_columns import INDICATORS
 
 NUMBERS = ("evaluations", "seconds", "front_size", "best_reliability", "best_cost", "found_optimum")
 NSGA2 = {"use": "nsga2", "population": 8, "generations": 3}

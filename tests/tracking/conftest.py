@@ -4,6 +4,7 @@ from unittest import mock
 import pytest
 from mlflow import MlflowClient
 
+from morap_dist.tracking.schema import open_database
 from morap_dist.tracking.store import choose_store
 from tests.tracking.in_process import WRITERS, Study
 from tests.tracking.servers import running_postgres
@@ -14,6 +15,7 @@ def sqlite_store(tmp_path_factory):
     """The store, and a client of it."""
     home = tmp_path_factory.mktemp("store")
     store = choose_store(home / "results", f"sqlite:///{home / 'shared.db'}")
+    open_database(store, home, pytest.fail).close()
     return store, MlflowClient(store.uri)
 
 

@@ -1,16 +1,15 @@
 """Log in the test's own process, with a writer of the test's choice that can be made to die."""
 
 from contextlib import closing
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from morap_dist import load_results
-from morap_dist.tracking.claims import Claims
-from morap_dist.tracking.database import Database
-from morap_dist.tracking.experiment import open_experiment
-from morap_dist.tracking.ledger import Ledger, folder_id
+from morap_dist.tracking.connect import OpenStore
+from morap_dist.tracking.retry import Retrier
+from morap_dist.tracking.survey import Claims
 from morap_dist.tracking.sync import Sync
-from morap_dist.tracking.writers.api import ApiWriter
 from morap_dist.tracking.writers.bulk import BulkWriter
 from tests.report.folders import write_results
 from tests.tracking.checks import NSGA2, assert_mirrored, children_in, runs_in
@@ -48,7 +47,7 @@ def _is_write(name, arguments):
         return not arguments[0].startswith("SELECT")
     if name in ("insert", "execute_many"):
         return bool(arguments[-1])
-    return not name.startswith(("get", "search", "columns", "transaction", "refresh"))
+    return not name.startswith(("get", "search", "workspaces", "transaction", "refresh"))
 
 
 class Study:
@@ -56,13 +55,8 @@ class Study:
 
     def __init__(self, store, client, writer: str, parent: Path, name: str = "") -> None:
         self.name = name or f"study {next(_names)}"
-        self.folder, self.store, self.client, self.writer = (
-            parent / self.name,
-            store,
-            client,
-            writer,
-        )
-        self._seen = {}
+        self.folder, self.client, self.writer = parent / self.name, client, writer
+        self.store, self._seen = replace(store, home=self.folder), {}
 
     def another_folder(self, parent: Path) -> "Study":
         return Study(self.store, self.client, self.writer, parent, self.name)
@@ -72,21 +66,24 @@ class Study:
 
     def sync(self, final=True, verify=False, writes=-1, experiment=None) -> int:
         """Returns how many children it wrote."""
-        with closing(Database(self.store)) as database:
+        opened = OpenStore(self.store, self.folder, Retrier(), lambda _: None)
+        with closing(opened.database):
             if self.writer == "bulk":
-                writer = BulkWriter(Mortal(database, writes), self.store.artifacts(self.folder))
+                opened.writer = BulkWriter(Mortal(opened.database, writes), self.store)
             else:
-                writer = ApiWriter(self.store)
-                writer.client = Mortal(self.client, writes)
-            results, ledger = load_results(self.folder), Ledger(self.folder, self.store.name)
-            found = open_experiment(writer, self.store, ledger, results.record, experiment)
+                opened.use_api("the test asks for it")
+                opened.writer.client = Mortal(self.client or opened.writer.client, writes)
+            results = load_results(self.folder)
+            found = opened.open_experiment(results.record, experiment)
             self.experiment = found.name
-            sync = Sync(results, writer, found, ledger, Claims(folder_id(self.folder)), False)
-            if final:
-                sync.log_all(verify)
-            else:
-                sync.log_news(self._seen, trust=self.writer == "bulk")
-        return sync.tally.logged
+            self.store.ledger.note(address=self.store.address)
+            claims = Claims(self.store.ledger.folder_id(self.folder))
+            sync = Sync(results, opened.writer, found, self.store, claims, seen=self._seen)
+            # As the logger does, it forgets the earlier passes when one fails or the study ends.
+            self._seen = {}
+            sync.log(final, verify)
+        self._seen = {} if final else sync.seen
+        return sync.progress.logged
 
     def check(self) -> None:
         assert_mirrored(self.folder, self.client, self.experiment)

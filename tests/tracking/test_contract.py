@@ -1,4 +1,4 @@
-"""The bulk writer leaves what MLflow's own API leaves. This is what verifies a schema revision."""
+"""The bulk writer leaves what MLflow's own API leaves. This verifies the shape of its tables."""
 
 import sqlite3
 from contextlib import closing
@@ -9,11 +9,12 @@ import pytest
 from mlflow import MlflowClient
 from mlflow.store.db.utils import _get_latest_schema_revision
 
-from morap_dist.tracking import connect
+from morap_dist.tracking.connect import OpenStore
 from morap_dist.tracking.database import Database
+from morap_dist.tracking.retry import Retrier
 from morap_dist.tracking.schema import installed_revisions, open_database
 from morap_dist.tracking.store import choose_store, local_path
-from morap_dist.tracking.writers.bulk import VERIFIED_REVISIONS, BulkWriter
+from morap_dist.tracking.writers.bulk import BulkWriter
 from tests.report.folders import write_problem, write_results
 from tests.tracking.checks import NSGA2, runs_in
 from tests.tracking.in_process import WRITERS, Study
@@ -26,7 +27,7 @@ def store_and_client(request, tmp_path, own_process):
     if request.param == "sqlite":
         return request.getfixturevalue("sqlite_store")
     store = choose_store(tmp_path, request.getfixturevalue("postgres_uri"))
-    open_database(store, pytest.fail, lambda: None).close()
+    open_database(store, tmp_path, pytest.fail).close()
     return store, MlflowClient(store.uri)
 
 
@@ -106,17 +107,31 @@ def test_readers_do_not_wait_for_a_full_transaction(sqlite_store, tmp_path, monk
     assert BulkWriter.runs_per_call in [after - before for before, after in pairwise(seen)]
 
 
-def test_the_installed_revision_is_read_rightly_and_is_verified():
+def test_the_installed_mlflow_is_written_in_bulk(store_and_client, tmp_path):
     assert installed_revisions()[0] == _get_latest_schema_revision()
-    assert installed_revisions()[0] in VERIFIED_REVISIONS
+    opened = OpenStore(store_and_client[0], tmp_path, Retrier(), pytest.fail)
+    opened.database.close()
+    assert isinstance(opened.writer, BulkWriter)
 
 
-def test_another_revision_goes_through_the_api_with_a_note(
-    sqlite_store, tmp_path, monkeypatch, own_process
-):
-    notes, store = [], sqlite_store[0]
-    assert connect.OpenStore(store, tmp_path, notes.append, lambda: None).is_bulk
-    assert not notes
-    monkeypatch.setattr(connect, "VERIFIED_REVISIONS", {"000000000000": "MLflow 0"})
-    assert not connect.OpenStore(store, tmp_path, notes.append, lambda: None).is_bulk
-    assert "slower" in notes[0] and installed_revisions()[0] in notes[0]
+@pytest.mark.parametrize(
+    ("table", "old", "new"),
+    [
+        ("runs", "deleted_time BIGINT", "deleted_time BIGINT, owner TEXT"),
+        ("runs", "end_time BIGINT", "end_time TEXT"),
+        ("tags", "value VARCHAR(8000)", "value VARCHAR(500)"),
+        ("metrics", '("key", timestamp, step', '("key", step'),
+    ],
+    ids=["another column", "another type", "a shorter text", "another key"],
+)
+def test_another_shape_goes_through_the_api_with_a_note(tmp_path, own_process, table, old, new):
+    store, notes = choose_store(tmp_path, f"sqlite:///{tmp_path}/shared.db"), []
+    with closing(open_database(store, tmp_path, pytest.fail)) as database:
+        query = "SELECT sql FROM sqlite_master WHERE name = :table"
+        definition = database.execute(query, table=table).scalar()
+        database.execute(f"DROP TABLE {table}")
+        database.execute(definition.replace(old, new))
+    opened = OpenStore(store, tmp_path, Retrier(), notes.append)
+    opened.database.close()
+    assert not isinstance(opened.writer, BulkWriter)
+    assert "slower" in notes[0] and f"the table '{table}' has a shape" in notes[0]

@@ -1,9 +1,12 @@
 """The folder's own store, written by the real logging processes."""
 
 import os
+import re
 import shutil
 import signal
 import sqlite3
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -16,6 +19,7 @@ from morap_dist.tracking.mirror import Mirror
 from morap_dist.tracking.status import logging_status
 from morap_dist.tracking.store import own_store
 from morap_dist.util.progress import ProgressDisplay
+from morap_dist.util.user_cache import cache_root
 from tests.report.folders import write_results
 from tests.results import released
 from tests.tracking.checks import (
@@ -69,7 +73,7 @@ def test_a_copy_gets_artifacts_of_its_own(logged_study, tmp_path, capsys):
     folder, _ = logged_study
     before = (folder / "mlflow.db").read_bytes()
     copy = shutil.copytree(folder, tmp_path / "copy")
-    assert logging_status(load_results(copy)).missing == 6
+    assert logging_status(load_results(copy)) == (f"sqlite:///{copy / 'mlflow.db'}", 6, 0)
     assert log(copy).error is None
     assert "moved or copied" in capsys.readouterr().err
     assert logging_status(load_results(copy)).missing == 0
@@ -79,12 +83,43 @@ def test_a_copy_gets_artifacts_of_its_own(logged_study, tmp_path, capsys):
     assert (folder / "mlflow.db").read_bytes() == before
 
 
-def test_a_deleted_database_is_rebuilt(logged_study):
+def test_a_read_only_folder_is_logged_elsewhere_with_its_notes(logged_study, tmp_path, monkeypatch):
+    folder = shutil.copytree(logged_study[0], tmp_path / "frozen")
+    client = client_of(folder / "mlflow.db")
+    [report] = runs_in(client, logged_study[0].name, "tags.`morap.kind` = 'report'")
+    client.set_tag(report.info.run_id, released.NOTE, "mine")
+    (folder / "tuned.toml").write_text("not yet logged")
+    commands = 'mount -o bind,ro "$1" "$1" && "$0" -m morap_dist sync "$1" && "$0" -m morap_dist'
+    commands += ' sync "$1" --tracking-uri sqlite:///other.db && "$0" -m morap_dist status "$1"'
+    if subprocess.run(["unshare", "-rm", "true"]).returncode:
+        pytest.skip("no folder can be mounted read-only here")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    shutil.copytree(cache_root() / "mlflow", tmp_path / "cache" / "morap-dist" / "mlflow")
+    said = subprocess.run(
+        ["unshare", "-rm", "sh", "-c", commands, sys.executable, folder],
+        **{"cwd": tmp_path, "capture_output": True, "text": True},
+    )
+    assert "6 logged, 0 not yet logged" in said.stdout, said.stderr
+    assert_mirrored(folder, client_of(tmp_path / "other.db"))
+    [copy] = re.findall(r"sqlite:///(.*/cache/.*)", said.stdout)
+    assert_mirrored(folder, client := client_of(copy))
+    report = client.get_run(report.info.run_id)
+    assert report.data.tags[released.NOTE] == "mine"
+    assert artifact(client, report, "tuned.toml") == b"not yet logged"
+
+
+def test_a_deleted_or_damaged_database_is_rebuilt(logged_study):
     folder, _ = logged_study
     (folder / "mlflow.db").unlink()
     assert logging_status(load_results(folder)).missing == 6
     assert log(folder).logged == 6
+    (folder / "mlflow.db").write_text("no database any more")
+    (folder / "mlartifacts" / "mine.txt").write_text("the user's")
+    assert log(folder).logged == 6
     assert_mirrored(folder)
+    assert (folder / "mlflow-old-1" / "mlflow.db").read_text() == "no database any more"
+    assert (folder / "mlartifacts" / "mine.txt").exists()
 
 
 def test_two_studies_share_a_fresh_store(tmp_path):
@@ -101,8 +136,8 @@ def test_two_studies_share_a_fresh_store(tmp_path):
 
 
 def logged_so_far(folder) -> int:
-    ledger = folder / "tracking" / "own.log"
-    return len(ledger.read_text().splitlines()) if ledger.exists() else 0
+    """The ledger also has an entry for the study's one configuration."""
+    return max(len(own_store(folder).ledger.logged()) - 1, 0)
 
 
 @pytest.mark.slow
@@ -150,15 +185,31 @@ def test_each_run_is_whole_or_absent_whatever_is_killed(tmp_path):
     assert logging_status(load_results(folder))[1:] == (runs, 0)
 
 
-def test_a_released_store_that_was_moved_keeps_its_notes_and_gains_statistics(tmp_path):
-    folder = shutil.copytree(released.STORED, tmp_path / "moved")
-    assert log(folder).logged == 0
+def rows_of(database) -> dict[str, set]:
+    columns = dict.fromkeys(("params", "tags", "metrics", "latest_metrics"), "*")
+    columns["runs"] = "run_uuid, name, status, start_time, end_time, lifecycle_stage"
+    with closing(sqlite3.connect(f"{database.as_uri()}?immutable=1", uri=True)) as store:
+        return {
+            table: set(store.execute(f"SELECT {c} FROM {table}")) for table, c in columns.items()
+        }
+
+
+@pytest.mark.parametrize("release", ["format-1-tracked", "format-1-1e50609"])
+def test_a_released_store_is_upgraded_after_a_copy_and_keeps_all_that_it_had(tmp_path, release):
+    stored = released.STORED.with_name(release)
+    folder = shutil.copytree(stored, tmp_path / "moved")
+    assert logging_status(load_results(folder)).missing == 0
+    assert log(folder, verify=True).logged == 0
+    before, after = rows_of(stored / "mlflow.db"), rows_of(folder / "mlflow.db")
+    assert rows_of(folder / "mlflow-old-1" / "mlflow.db") == before
+    if release == "format-1-tracked":
+        # Its overviews gain what later releases show on them, and are marked complete anew.
+        children = {run_id for key, _, run_id in before["tags"] if key == "morap.key"}
+        before["tags"] = {row for row in before["tags"] if row[0] != "morap.seal"}
+        for table, rows in after.items():
+            rows -= {row for row in rows - before[table] if not children & set(row)}
+    assert after == before
     assert_mirrored(folder)
-    client = client_of(folder / "mlflow.db")
-    notes = {
-        run.info.run_name: run.data.tags.get(released.NOTE) for run in runs_in(client, "study")
-    }
-    assert released.RUN_NOTES.items() <= notes.items()
     with closing(Database(own_store(folder))) as database:
         analysed = database.execute("SELECT DISTINCT tbl FROM sqlite_stat1").scalars().all()
     assert {"runs", "tags", "latest_metrics"} <= set(analysed)

@@ -11,8 +11,10 @@ from mlflow.store.db.utils import _get_alembic_config
 from mlflow.store.tracking.dbmodels.initial_models import Base
 
 import morap_dist as md
-from morap_dist.tracking.ledger import folder_id
+from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.mirror import Mirror
+from morap_dist.tracking.schema import open_database
+from morap_dist.tracking.store import own_store
 from tests.report.folders import write_results
 from tests.study.harness import morap, write_study
 from tests.tracking.checks import NSGA2, assert_mirrored, client_of, log, runs_in
@@ -38,46 +40,76 @@ def older_database(tmp_path_factory):
     return path
 
 
-@pytest.mark.slow
+def change(path, *statements):
+    with closing(sqlite3.connect(path)) as database, database:
+        return [database.execute(each).fetchall() for each in statements]
+
+
+SCHEMA = (
+    "SELECT sql FROM sqlite_master WHERE name != 'sqlite_stat1'",
+    "SELECT * FROM alembic_version",
+)
+NEWER = "UPDATE alembic_version SET version_num = 'ffffffffffff'"
+RESHAPED = "ALTER TABLE runs ADD COLUMN owner TEXT"
+
+
+def test_an_older_database_is_written_in_bulk_and_not_migrated(older_database, tmp_path, capsys):
+    path = shutil.copy(older_database, tmp_path / "theirs.db")
+    write_results(tmp_path / "study", ["paper-5"], [NSGA2], 2)
+    before = change(path, *SCHEMA)
+    assert log(tmp_path / "study", f"sqlite:///{path}").logged == 2
+    assert "slower" not in capsys.readouterr().err
+    with pytest.raises(md.InputError, match=r"older MLflow.*its UI.*HOST:PORT.*mlflow db upgrade"):
+        md.ui(tmp_path / "study", tracking_uri=f"sqlite:///{path}")
+    assert change(path, *SCHEMA) == before
+    # Its owner upgrades it later, as MLflow's client does on opening it.
+    assert_mirrored(tmp_path / "study", client_of(path))
+
+
 @pytest.mark.parametrize("name", ["run", "sync", "ui"])
-def test_an_older_database_is_refused_untouched(older_database, tmp_path, name):
-    before = older_database.read_bytes()
+def test_an_older_database_of_an_unknown_shape_is_refused_untouched(older_database, tmp_path, name):
+    (tmp_path / "theirs").mkdir()
+    change(path := shutil.copy(older_database, tmp_path / "theirs" / "mlflow.db"), RESHAPED)
+    before = path.read_bytes()
     write_results(tmp_path / "done", ["paper-5"], [NSGA2], 1)
     run = [write_study(tmp_path, "[[solver]]\nuse = 'ky'"), "--out", tmp_path / "out"]
     arguments = run if name == "run" else [tmp_path / "done"]
-    with pytest.raises(md.InputError, match=r"older MLflow.*http://HOST:PORT.*mlflow db upgrade"):
-        morap(name, *arguments, "--tracking-uri", f"sqlite:///{older_database}")
-    assert older_database.read_bytes() == before
-    assert list(older_database.parent.iterdir()) == [older_database]
+    with pytest.raises(md.InputError, match=r"older MLflow.*'runs'.*HOST:PORT.*mlflow db upgrade"):
+        morap(name, *arguments, "--tracking-uri", f"sqlite:///{path}")
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
-def test_a_newer_database_is_refused_also_as_the_folders_own(older_database, tmp_path):
+def test_a_newer_store_is_written_while_its_shape_is_known(tmp_path):
     write_results(tmp_path, ["paper-5"], [NSGA2], 1)
-    path = shutil.copy(older_database, tmp_path / "mlflow.db")
-    with closing(sqlite3.connect(path)) as database, database:
-        database.execute("UPDATE alembic_version SET version_num = 'ffffffffffff'")
+    open_database(own_store(tmp_path), tmp_path, pytest.fail).close()
+    change(path := tmp_path / "mlflow.db", NEWER)
+    assert log(tmp_path).logged == 1
+    assert change(path, RESHAPED, SCHEMA[1])[1] == [("ffffffffffff",)]
     before = path.read_bytes()
     with pytest.raises(md.InputError, match=r"ffffffffffff.*pip install -U mlflow"):
         log(tmp_path)
     assert path.read_bytes() == before
 
 
-@pytest.mark.slow
-@pytest.mark.slow
-def test_the_folders_own_older_store_is_upgraded_after_a_backup(older_database, tmp_path, capsys):
-    write_results(tmp_path, ["paper-5"], [NSGA2], 2)
-    shutil.copy(older_database, tmp_path / "mlflow.db")
-    assert log(tmp_path).logged == 2
-    assert "upgraded" in capsys.readouterr().err
-    assert_mirrored(tmp_path)
-    assert client_of(tmp_path / "mlflow.db").get_experiment("7").name == "theirs"
-    dumps = []
-    for path in (older_database, tmp_path / "mlflow-old-1" / "mlflow.db"):
-        with closing(sqlite3.connect(path)) as database:
-            dumps.append(list(database.iterdump()))
-    assert dumps[0] == dumps[1]
+@pytest.mark.parametrize("name", ["mlflow.db", "tracking/own.json", "tracking/own.log"])
+def test_a_file_of_the_users_with_one_of_our_names_is_refused_untouched(tmp_path, name):
+    (path := tmp_path / name).parent.mkdir(exist_ok=True)
+    path.write_text("my own notes, which are of some length")
+    with pytest.raises(md.InputError, match=rf"{name} was not (made|written) by morap"):
+        Mirror(tmp_path)
+    assert path.read_text() == "my own notes, which are of some length"
+
+
+def test_the_users_store_in_the_folder_is_a_shared_one(older_database, tmp_path):
+    write_results(tmp_path, ["paper-5"], [NSGA2], 1)
+    path = shutil.copy(older_database, tmp_path / "mlflow.db")
+    with pytest.raises(md.InputError, match=f"not made by morap.*--tracking-uri sqlite:///{path}"):
+        log(tmp_path)
+    assert path.read_bytes() == older_database.read_bytes()
+    assert log(tmp_path, f"sqlite:///{path}").logged == 1
+    assert change(path, *SCHEMA) == change(older_database, *SCHEMA)
 
 
 def strangers_experiment(study, tmp_path, name):
@@ -151,9 +183,11 @@ def test_a_run_is_superseded_only_when_no_folder_has_it(study, tmp_path, copied)
 
 
 def test_a_moved_folder_keeps_its_claims(tmp_path):
-    (tmp_path / "first").mkdir()
-    before = folder_id(tmp_path / "first")
-    assert folder_id((tmp_path / "first").rename(tmp_path / "second")) == before
+    (first := tmp_path / "first").mkdir()
+    (ledger := Ledger(first, "shared")).note(address="http://127.0.0.1:1")
+    before = ledger.folder_id(first)
+    second = first.rename(tmp_path / "second")
+    assert Ledger(second, "shared").folder_id(second) == before
 
 
 def test_the_option_names_the_experiment_before_the_environment(

@@ -2,12 +2,17 @@
 
 import shutil
 from itertools import count
+from pathlib import Path
 
 import pytest
 from mlflow.entities import ViewType
 
-from morap_dist import load_problem, solve
-from morap_dist.tracking import content
+from morap_dist import load_problem, load_results, solve
+from morap_dist.tracking import content, description
+from morap_dist.tracking.status import logging_status
+from morap_dist.tracking.store import local_path
+from morap_dist.tracking.view import VIEW_TAG
+from tests.report.folders import write_problem
 from tests.tracking.checks import NSGA2, artifact, runs_in
 from tests.tracking.in_process import Killed
 
@@ -158,29 +163,72 @@ def test_files_of_an_earlier_command_leave_the_report_run(study):
     assert names == {"report.html", "study.toml", "versions.json", "notes.txt"}
 
 
-def test_a_run_that_gains_a_param_stays_the_same_run(study, monkeypatch):
-    """As when a later release adds a setting, and shows its default."""
-    with monkeypatch.context() as patch:
-        patch.setattr(content, "fit_params", lambda values: {"problem": values["problem"]})
+def everything_in(study) -> dict:
+    runs = runs_in(study.client, study.name)
+    return {run.info.run_id: (run.data.params, run.data.metrics, run.data.tags) for run in runs}
+
+
+def test_a_release_with_other_settings_and_metrics_leaves_stored_runs_alone(study, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(content, "fit_params", lambda ours, *_: ours | {"population": "few"})
+        earlier.setattr(content, "_end_series", lambda histories, metrics: {})
+        earlier.setattr(description, "RUN_METRICS", description.RUN_METRICS[:-1])
         study.write(2)
         study.sync()
-    before = {run.info.run_id for run in runs_in(study.client, study.name)}
+    before = everything_in(study)
+    assert study.sync(writes=0) == study.sync(writes=0, verify=True) == 0
+    assert everything_in(study) == before
+    assert logging_status(load_results(study.folder))[1:] == (2, 0)
+
+    # Runs that are written again for another reason keep all that they had.
+    study.write(2, [NSGA2 | {"label": "mine"}])
     assert study.sync() == 2
-    assert {run.info.run_id for run in runs_in(study.client, study.name)} == before
+    after = everything_in(study)
+    assert after.keys() == before.keys()
+    for run_id, (params, metrics, _) in before.items():
+        assert after[run_id][0] == params and metrics.items() <= after[run_id][1].items()
+
+
+def test_a_renamed_problem_is_renamed_in_the_params(study, tmp_path):
+    for name in ("first", "second"):
+        study.write(1, problem=tmp_path / write_problem(tmp_path, name))
+        study.sync()
     study.check()
+    assert study.superseded() == []
 
 
-def test_a_run_whose_plain_metric_gains_a_history_stays_the_same_run(study, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(content, "REVISION", 0)
-        patch.setattr(content, "_end_series", lambda histories, metrics: {})
-        study.write(2)
-        study.sync()
-    before = {key: (run.info.run_id, run.data.metrics) for key, run in study.children().items()}
-    assert study.sync() == 2
-    assert {
-        key: (run.info.run_id, run.data.metrics) for key, run in study.children().items()
-    } == before
+def test_damaged_files_of_every_kind_of_run_are_written_again(study):
+    study.write(2)
+    (study.folder / "report.html").write_text("<p>the report</p>")
+    study.sync()
+    folders = [local_path(run.info.artifact_uri) for run in runs_in(study.client, study.name)]
+    whole = {path: path.read_bytes() for each in folders for path in Path(each).iterdir()}
+    assert len(whole) == 2 * 2 + 2 + 1 + 3
+    for name in {path.name for path in whole}:
+        for path in (each for each in whole if each.name == name):
+            path.write_bytes(whole[path][:-5])
+        assert study.sync(writes=0, verify=True) == (2 if name in content.CHILD_ARTIFACTS else 0)
+        assert {path: path.read_bytes() for path in whole} == whole
+
+
+def test_no_name_of_the_users_collides_with_ours(study, tmp_path):
+    problem = tmp_path / "sized.toml"
+    problem.write_text(
+        'objectives = ["reliability", "size"]\nmax_units = 2\n'
+        'components = [{ subsystem = "a", reliability = 0.9, size = 20 }]'
+    )
+    study.write(1, [{"use": "exact"}], problem=problem)
+    study.sync()
+    for run in runs_in(study.client, study.name, "metrics.`front/size` > 0"):
+        sizes = study.client.get_metric_history(run.info.run_id, "front/size")
+        assert (sorted(each.value for each in sizes), run.data.metrics["front_size"]) == (
+            [20, 40],
+            2,
+        )
+        view = study.client.get_experiment(run.info.experiment_id).tags[VIEW_TAG]
+    assert '"selectedXAxisMetricKey": "front/size"' in view
+    params = description.fit_params({"measure": "ours"}, {"measure": "theirs", "seed": 1})
+    assert params == {"measure": "ours", "setting/measure": "theirs", "setting/seed": "1"}
 
 
 def test_passes_during_a_study_log_each_run_once(study):

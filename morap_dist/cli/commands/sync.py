@@ -32,7 +32,7 @@ ExperimentName = Annotated[
 
 
 def sync(folder: Folder, tracking_uri: StoreUri = None, experiment: ExperimentName = None) -> None:
-    """Log to MLflow whatever it lacks, checking every run."""
+    """Log to MLflow whatever it lacks, checking every run and its files."""
     from morap_dist.tracking.mirror import Mirror
     from morap_dist.util.formatting import pluralize
 
@@ -51,10 +51,8 @@ def sync(folder: Folder, tracking_uri: StoreUri = None, experiment: ExperimentNa
 
 def log_with_progress(mirror: "Mirror") -> "Logged":
     """Log the folder, and say what went wrong."""
-    from morap_dist.tracking.catching_up import catch_up
-
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    logged = catch_up(mirror)
+    logged = mirror.catch_up()
     if logged.error:
         typer.echo(mirror.advice(logged), err=True)
     return logged

@@ -23,34 +23,26 @@ def ui(
     experiment: ExperimentName = None,
 ) -> None:
     """Start the MLflow UI, and print a link to the study's runs."""
-    from morap_dist.tracking.catching_up import check_viewable
     from morap_dist.tracking.mirror import Mirror
-    from morap_dist.tracking.ui import Server, ServerFailed, choose_port
+    from morap_dist.tracking.ui import UiServer
 
     mirror = Mirror(folder.expanduser(), tracking_uri, experiment)
-    store = mirror.store
-    check_viewable(store, port)
+    server, is_ours = UiServer(mirror.store, port), mirror.store.is_database
     logged = log_with_progress(mirror)
     if logged.experiment_id is None:
         raise typer.Exit(1)
-    if store.is_server:
-        _print_links(store.address, logged.experiment_id, logged.has_view)
-        raise typer.Exit(1 if logged.error else 0)
-    typer.echo("Starting the MLflow UI...", err=True)
+    if is_ours:
+        typer.echo("Starting the MLflow UI...", err=True)
     try:
-        with Server(store, choose_port(port)) as server:
-            _print_links(server.url, logged.experiment_id, logged.has_view)
-            typer.echo("Open a link in a browser. Ctrl-C stops the UI.", err=True)
-            server.wait()
-    except ServerFailed as failure:
-        typer.echo(f"The MLflow server stopped. Its last output:\n{failure}", err=True)
+        with server:
+            table, charts = server.links(logged)
+            print(table, flush=True)
+            if logged.has_view:
+                typer.echo(f"The Pareto fronts in one chart:\n{charts}", err=True)
+            if is_ours:
+                typer.echo("Open a link in a browser. Ctrl-C stops the UI.", err=True)
+                server.wait()
+    except OSError as failure:
+        typer.echo(failure, err=True)
         raise typer.Exit(1) from None
-
-
-def _print_links(server: str, experiment_id: str, has_view: bool) -> None:
-    from morap_dist.tracking.view import ui_link
-
-    print(ui_link(server, experiment_id, has_view), flush=True)
-    if has_view:
-        charts = ui_link(server, experiment_id, has_view, charts=True)
-        typer.echo(f"The Pareto fronts in one chart:\n{charts}", err=True)
+    raise typer.Exit(1 if logged.error else 0)

@@ -18,20 +18,25 @@ from mlflow.exceptions import MlflowException
 
 from morap_dist.tracking import description as tag
 from morap_dist.tracking.description import KILLED, RUNNING, RunDescription
-from morap_dist.tracking.store import Store, local_path, request_seconds
+from morap_dist.tracking.retry import Retrier, watch_faults
+from morap_dist.tracking.store import DEFAULT_WORKSPACE, Store, local_path, request_seconds
 from morap_dist.tracking.writers.base import (
     Edit,
     Experiment,
+    LoggedRun,
     Put,
-    StoredRun,
     discard,
     source_tags,
     write_artifacts,
 )
 
-PATIENCE_SECONDS = 5.0
 _PAGE = 500
 _REQUESTS_AT_ONCE = 4
+# For each of these errors, the calls for which it is an answer and no fault.
+_HARMLESS = {
+    "RESOURCE_DOES_NOT_EXIST": ("get_run", "get_experiment", "restore_experiment", "delete_tag"),
+    "RESOURCE_ALREADY_EXISTS": ("create_experiment",),
+}
 # For each metric, its points as (step, value).
 Points = dict[str, set[tuple[int, float]]]
 
@@ -39,19 +44,25 @@ Points = dict[str, set[tuple[int, float]]]
 class ApiWriter:
     """Sets MLflow's environment variables, so only the logging process may make one."""
 
-    runs_per_call = 40
+    runs_per_call, derives_ids = 40, False
 
-    def __init__(self, store: Store, on_answer: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, store: Store, retrier: Retrier, has_workspaces: bool = False) -> None:
         # MLflow would repeat a `create_run` whose reply was lost, and so create the run twice.
         os.environ["MLFLOW_HTTP_REQUEST_MAX_RETRIES"] = "0"
         os.environ["MLFLOW_HTTP_REQUEST_TIMEOUT"] = str(request_seconds())
         os.environ.setdefault("PGCONNECT_TIMEOUT", str(request_seconds()))
+        watch_faults()
         user, password = store.credentials
         if store.is_server and (user or password):
             os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
-        self._on_answer, self._failing = on_answer, False
+        if store.workspace or has_workspaces:
+            os.environ["MLFLOW_WORKSPACE"] = store.workspace or DEFAULT_WORKSPACE
+        if has_workspaces:
+            # With workspaces MLflow chooses an experiment's folder, by default in ./mlruns.
+            os.environ["_MLFLOW_SERVER_ARTIFACT_ROOT"] = store.artifacts.as_uri()
+        self._retrier, self._has_workspaces = retrier, has_workspaces
         self._threads = ThreadPoolExecutor(1 if store.database else _REQUESTS_AT_ONCE)
-        self.client = self._retry(MlflowClient, store.enter())
+        self.client = self._retry(MlflowClient, store.enter(has_workspaces))
 
     def get_experiment(self, experiment_id: str) -> Experiment | None:
         return _experiment_of(self._retry(self.client.get_experiment, experiment_id))
@@ -60,6 +71,7 @@ class ApiWriter:
         return _experiment_of(self._retry(self.client.get_experiment_by_name, name))
 
     def create_experiment(self, name: str, location: str | None, tags: dict[str, str]) -> None:
+        location = None if self._has_workspaces else location
         self._retry(self.client.create_experiment, name, location, tags)
 
     def restore_experiment(self, experiment_id: str) -> None:
@@ -70,15 +82,19 @@ class ApiWriter:
 
     def find_runs(
         self, experiment: Experiment, name: str, values: Collection[str]
-    ) -> Iterator[StoredRun]:
+    ) -> Iterator[LoggedRun]:
+        order = ["attributes.start_time ASC"]
         for value in values:
-            yield from self._search(experiment, _tagged(name, value), ViewType.ALL)
-
-    def find_unsettled(self, experiment: Experiment) -> Iterator[StoredRun]:
-        children = _tagged(tag.KIND, tag.RUN_KIND)
-        running = f"{children} and attributes.status = '{RUNNING}'"
-        yield from self._search(experiment, running, ViewType.ACTIVE_ONLY)
-        yield from self._search(experiment, children, ViewType.DELETED_ONLY)
+            query, token = ([experiment.id], _tagged(name, value), ViewType.ALL, _PAGE, order), None
+            while page := self._retry(self.client.search_runs, *query, token):
+                for run in page:
+                    info, deleted = run.info, run.info.lifecycle_stage == "deleted"
+                    yield LoggedRun(
+                        *(info.run_id, info.run_name, info.status, deleted),
+                        *(info.start_time, info.artifact_uri, run.data.tags),
+                    )
+                if not (token := page.token):
+                    break
 
     def put(self, experiment: Experiment, runs: Sequence[Put]) -> Iterator[tuple[int, str]]:
         return self._side_by_side([partial(self._put, experiment, *each) for each in runs])
@@ -88,18 +104,19 @@ class ApiWriter:
 
     def _side_by_side(self, calls: list[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
         """Yield what succeeds. After a failure no more calls start, and it is raised last."""
-        futures, failure = [self._threads.submit(each) for each in calls], None
-        for position, future in enumerate(futures):
-            if future.cancelled():
-                continue
-            if future.exception() is None:
-                yield position, future.result()
-            elif failure is None:
-                failure = future.exception()
-                for each in futures:
-                    each.cancel()
-        if failure:
-            raise failure
+        failures: list[BaseException] = []
+
+        def attempt(call: Callable[[], Any]) -> list[Any]:
+            try:
+                return [] if failures else [call()]
+            except BaseException as error:
+                failures.append(error)
+                return []
+
+        for position, results in enumerate(self._threads.map(attempt, calls)):
+            yield from ((position, result) for result in results)
+        if failures:
+            raise failures[0]
 
     def _put(self, experiment: Experiment, wanted: RunDescription, run_id: str | None) -> str:
         run = self._get_active(run_id) if run_id else None
@@ -120,7 +137,8 @@ class ApiWriter:
         run_id, start = run.info.run_id, run.info.start_time
         # MLflow drops a repeated point only if its timestamp is the same.
         metrics = [Metric(name, value, start, step) for name, step, value in _lacking(held, wanted)]
-        params = [Param(*each) for each in wanted.params.items()]
+        due = wanted.params_for(run.info.status).items()
+        params = [Param(name, value) for name, value in due if name not in run.data.params]
         self._retry(self.client.log_batch, run_id, metrics, params)
         self._log_artifacts(run, wanted)
         self._retry(self.client.set_terminated, run_id, wanted.status, wanted.end_time(start))
@@ -171,10 +189,10 @@ class ApiWriter:
             return
         # `log_artifacts` would fetch the run again only to learn this same folder.
         if folder := local_path(run.info.artifact_uri):
-            write_artifacts(folder, wanted)
+            write_artifacts(folder, wanted.artifacts, wanted.withdrawn)
             return
         with tempfile.TemporaryDirectory(prefix="morap-") as scratch:
-            write_artifacts(scratch, wanted)
+            write_artifacts(scratch, wanted.artifacts)
             self._retry(self.client.log_artifacts, run.info.run_id, scratch)
 
     def _edit(self, edit: Edit) -> None:
@@ -202,50 +220,18 @@ class ApiWriter:
             self._retry(self.client.restore_run, run_id)
         return run
 
-    def _search(self, experiment: Experiment, condition: str, view: int) -> Iterator[StoredRun]:
-        search = partial(self.client.search_runs, [experiment.id], condition, view, _PAGE)
-        page = self._retry(search, ["attributes.start_time ASC"])
-        while True:
-            for run in page:
-                info, deleted = run.info, run.info.lifecycle_stage == "deleted"
-                yield StoredRun(
-                    *(info.run_id, info.run_name, info.status, deleted),
-                    *(info.start_time, info.artifact_uri, run.data.tags),
-                )
-            if not page.token:
-                return
-            page = self._retry(search, ["attributes.start_time ASC"], page.token)
-
     def _retry(self, call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        """Try a call for a while, or only once if patience has run out before.
+        """Return None if there is nothing to get or, as after a lost reply, nothing left to do."""
 
-        Returns None if there is nothing to get or, as after a lost reply, nothing left to do.
-        """
-        deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.05
-        while True:
+        def attempt() -> Any:
             try:
-                result = call(*arguments, **keywords)
-            except Exception as error:
-                if not _is_settled(error, call):
-                    if self._failing or time.monotonic() > deadline:
-                        self._failing = True
-                        raise
-                    time.sleep(pause)
-                    pause = min(2 * pause, 0.5)
-                    continue
-                result = None
-            self._failing = False
-            self._on_answer()
-            return result
+                return call(*arguments, **keywords)
+            except MlflowException as error:
+                if getattr(call, "__name__", "") not in _HARMLESS.get(error.error_code, ()):
+                    raise
+                return None
 
-
-def _is_settled(error: Exception, call: Callable[..., Any]) -> bool:
-    """Return whether the error only says that there is nothing to get, or nothing left to do."""
-    code = error.error_code if isinstance(error, MlflowException) else None
-    name = getattr(call, "__name__", "")
-    if code == "RESOURCE_DOES_NOT_EXIST":
-        return name in ("get_run", "get_experiment", "restore_experiment", "delete_tag")
-    return code == "RESOURCE_ALREADY_EXISTS" and name == "create_experiment"
+        return self._retrier.call(attempt)
 
 
 def _keep_plain(held: Points, wanted: RunDescription) -> RunDescription:
@@ -261,7 +247,8 @@ def _keep_plain(held: Points, wanted: RunDescription) -> RunDescription:
 
 def _contradicts(run: Any, held: Points, wanted: RunDescription) -> bool:
     """Return whether the run holds a value that would have to be taken back."""
-    if any(run.data.params.get(name, value) != value for name, value in wanted.params.items()):
+    params = wanted.params_for(tag.FINISHED)
+    if any(run.data.params.get(name, value) != value for name, value in params.items()):
         return True
     for name, points in held.items():
         if name in wanted.series:
@@ -269,7 +256,7 @@ def _contradicts(run: Any, held: Points, wanted: RunDescription) -> bool:
                 return True
         elif name not in wanted.metrics:
             return True
-        # A group's plain metrics move on by a step, and two folders time one run differently.
+        # An overview's plain metrics move on by a step, and two folders time one run differently.
         elif wanted.tags[tag.KIND] == tag.RUN_KIND and name != "seconds":  # noqa: SIM102
             if points != {(0, wanted.metrics[name])}:
                 return True

@@ -22,7 +22,7 @@ class Experiment(NamedTuple):
     tags: dict[str, str]
 
 
-class StoredRun(NamedTuple):
+class LoggedRun(NamedTuple):
     """One MLflow run as it is, without its params and metrics."""
 
     id: str
@@ -47,11 +47,13 @@ class Edit(NamedTuple):
 Put = tuple[RunDescription, str | None]
 
 
-class Writer(Protocol):
+class StoreWriter(Protocol):
     """Reads and writes one store. Every method may be repeated after any fault."""
 
     # How many runs to pass to one call of `put`.
     runs_per_call: int
+    # Whether a new run's id follows from what it is, so that it cannot be created twice.
+    derives_ids: bool
 
     def get_experiment(self, experiment_id: str) -> Experiment | None: ...
 
@@ -65,11 +67,8 @@ class Writer(Protocol):
 
     def find_runs(
         self, experiment: Experiment, name: str, values: Collection[str]
-    ) -> Iterator[StoredRun]:
+    ) -> Iterator[LoggedRun]:
         """Yield the runs, deleted ones too, whose tag `name` has one of those values."""
-
-    def find_unsettled(self, experiment: Experiment) -> Iterator[StoredRun]:
-        """Yield the children that are deleted or RUNNING."""
 
     def put(self, experiment: Experiment, runs: Sequence[Put]) -> Iterator[tuple[int, str]]:
         """Make each run match its description, and yield its position and id once it does.
@@ -96,9 +95,9 @@ def source_tags() -> dict[str, str]:
     return {"mlflow.user": user, "mlflow.source.name": "morap"}
 
 
-def write_artifacts(folder: str, run: RunDescription) -> None:
-    """Write a run's files. They are copies of results, and a later sync replaces lost ones."""
-    for name in run.withdrawn:
+def write_artifacts(folder: str, files: Mapping[str, bytes], withdrawn: Sequence[str] = ()) -> None:
+    """Write a run's files. They are copies of results, and a later sync replaces damaged ones."""
+    for name in withdrawn:
         Path(folder, name).unlink(missing_ok=True)
     # Plain system calls: pathlib and buffered files would double the cost of a run's files.
     try:
@@ -106,7 +105,7 @@ def write_artifacts(folder: str, run: RunDescription) -> None:
             os.mkdir(each)  # noqa: PTH102
     except OSError:
         Path(folder).mkdir(parents=True, exist_ok=True)
-    for name, content in run.artifacts.items():
+    for name, content in files.items():
         file = os.open(f"{folder}/{name}", os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
         try:
             while content:

@@ -10,33 +10,24 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from itertools import repeat
-from pathlib import Path
 from typing import Any
 
 from morap_dist.results.manifest import digest
 from morap_dist.tracking import description as tag
 from morap_dist.tracking.database import MOST_PARAMETERS, Database
 from morap_dist.tracking.description import KILLED, RUNNING, RunDescription
-from morap_dist.tracking.store import local_path
+from morap_dist.tracking.store import DEFAULT_WORKSPACE, Store, local_path
 from morap_dist.tracking.writers.base import (
     Edit,
     Experiment,
+    LoggedRun,
     Put,
-    StoredRun,
     source_tags,
     write_artifacts,
 )
 
-# The schema revisions on which the contract test has compared this writer with MLflow's API.
-VERIFIED_REVISIONS = {"71994744cf8e": "MLflow 3.4", "f4a9b2c7d1e6": "MLflow 3.18"}
-
-_METRIC = {
-    "key": "text",
-    "value": "float8",
-    "timestamp": "int8",
-    "step": "int8",
-    "run_uuid": "text",
-}
+_METRIC = {"key": "text", "value": "float8"}
+_METRIC |= {"timestamp": "int8", "step": "int8", "run_uuid": "text"}
 _PAIR = dict.fromkeys(("key", "value", "run_uuid"), "text")
 _RUN = dict.fromkeys(("run_uuid", "name", "user_id", "status", "artifact_uri"), "text")
 _RUN |= {"start_time": "int8", "end_time": "int8", "experiment_id": "int8"}
@@ -52,29 +43,29 @@ _RUN_NAME = "mlflow.runName"
 
 
 class BulkWriter:
-    """`artifacts` takes the files of an experiment whose own location is out of reach."""
+    """Writes to a database that has no `bulk_obstacle`, within the store's workspace."""
 
-    runs_per_call = 1000
+    runs_per_call, derives_ids = 1000, True
 
-    def __init__(self, database: Database, artifacts: Path) -> None:
-        self._database, self._artifacts = database, artifacts
+    def __init__(self, database: Database, store: Store) -> None:
+        self._database, self._store = database, store
+        workspace = store.workspace or DEFAULT_WORKSPACE
+        self._scope = {"workspace": workspace} if database.workspaces() else {}
 
     def get_experiment(self, experiment_id: str) -> Experiment | None:
-        return self._experiment("experiment_id = :id", id=int(experiment_id))
+        is_id = experiment_id.isdecimal()
+        return self._experiment(experiment_id=int(experiment_id)) if is_id else None
 
     def find_experiment(self, name: str) -> Experiment | None:
-        has_workspaces = "workspace" in self._database.columns("experiments")
-        scope = " AND workspace = 'default'" if has_workspaces else ""
-        return self._experiment(f"name = :name{scope}", name=name)
+        return self._experiment(name=name)
 
     def create_experiment(self, name: str, location: str | None, tags: dict[str, str]) -> None:
+        row: dict[str, Any] = dict.fromkeys(("creation_time", "last_update_time"), _now())
+        row |= {"name": name, "artifact_location": location, "lifecycle_stage": "active"}
+        row |= self._scope
+        insert = f"INSERT INTO experiments ({', '.join(row)}) VALUES (:{', :'.join(row)})"
         with self._database.transaction():
-            created = self._database.execute(
-                "INSERT INTO experiments (name, artifact_location, lifecycle_stage, creation_time,"
-                " last_update_time) VALUES (:name, :location, 'active', :now, :now)"
-                " ON CONFLICT DO NOTHING",
-                **{"name": name, "location": location, "now": _now()},
-            )
+            created = self._database.execute(f"{insert} ON CONFLICT DO NOTHING", **row)
             if created.rowcount and (experiment := self.find_experiment(name)):
                 for each in tags.items():
                     self.tag_experiment(experiment.id, *each)
@@ -98,35 +89,42 @@ class BulkWriter:
 
     def find_runs(
         self, experiment: Experiment, name: str, values: Collection[str]
-    ) -> Iterator[StoredRun]:
+    ) -> Iterator[LoggedRun]:
+        """Read in many short queries, which hold back no other writer and take little memory."""
+        execute, ids = self._database.execute, []
+        query = "SELECT r.run_uuid FROM tags t JOIN runs r ON r.run_uuid = t.run_uuid"
+        query += " WHERE r.experiment_id = :id AND t.key = :key AND t.value IN :some"
         for some in _chunks(list(values)):
-            yield from self._runs(
-                experiment, "t.key = :key AND t.value IN :some", key=name, some=some
-            )
-
-    def find_unsettled(self, experiment: Experiment) -> Iterator[StoredRun]:
-        condition = f"t.key = '{tag.KIND}' AND t.value = '{tag.RUN_KIND}'"
-        condition += f" AND (r.lifecycle_stage = 'deleted' OR r.status = '{RUNNING}')"
-        return self._runs(experiment, condition)
+            ids += execute(query, id=int(experiment.id), key=name, some=some).scalars()
+        for some in _chunks(ids):
+            tags: dict[str, dict[str, str]] = defaultdict(dict)
+            query = "SELECT run_uuid, key, value FROM tags WHERE run_uuid IN :some"
+            for run_id, key, value in execute(query, some=some).all():
+                tags[run_id][key] = value
+            query = "SELECT run_uuid, name, status, lifecycle_stage = 'deleted', start_time,"
+            query += " artifact_uri FROM runs WHERE run_uuid IN :some"
+            yield from (LoggedRun(*row, tags[row[0]]) for row in execute(query, some=some).all())  # type: ignore[call-arg]
 
     def put(self, experiment: Experiment, runs: Sequence[Put]) -> Iterator[tuple[int, str]]:
         ids = [run_id or _new_id(experiment, wanted) for wanted, run_id in runs]
-        query = "SELECT run_uuid, start_time, artifact_uri FROM runs WHERE run_uuid IN :some"
+        query = (
+            "SELECT run_uuid, start_time, artifact_uri, status FROM runs WHERE run_uuid IN :some"
+        )
         found = {
             row[0]: row for some in _chunks(ids) for row in self._database.execute(query, some=some)
         }
-        root = local_path(experiment.artifact_location)
-        root_uri = (Path(root) if root and Path(root).is_dir() else self._artifacts).as_uri()
+        root_uri = self._store.artifact_root(_writable_folder(experiment.artifact_location))
         rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _TABLES}
         changed, source = [], source_tags()
         for (wanted, _), run_id in zip(runs, ids, strict=True):
-            _, start, uri = found.get(run_id) or (None, _now(), None)
-            if not (uri and _is_within_reach(uri)):
+            _, start, uri, status = found.get(run_id) or (None, _now(), None, RUNNING)
+            if not (uri and _keeps_its_folder(wanted, uri, status)):
                 uri = f"{root_uri}/{run_id}/artifacts"
             if wanted.artifacts and (folder := local_path(uri)):
-                write_artifacts(folder, wanted)
+                write_artifacts(folder, wanted.artifacts, wanted.withdrawn)
             end, tags = wanted.end_time(start), wanted.tags | {_RUN_NAME: wanted.name}
             if run_id in found:
+                wanted = wanted._replace(params=wanted.params_for(status))
                 changed.append((run_id, wanted, uri, end))
             else:
                 tags |= source
@@ -186,7 +184,9 @@ class BulkWriter:
             for some in _chunks(ids if keys else [], MOST_PARAMETERS // 2):
                 self._database.execute(delete, some=some, keys=keys)
 
-    def _experiment(self, condition: str, **values: Any) -> Experiment | None:
+    def _experiment(self, **values: Any) -> Experiment | None:
+        values |= self._scope
+        condition = " AND ".join(f"{column} = :{column}" for column in values)
         row = self._database.execute(
             "SELECT experiment_id, name, creation_time, lifecycle_stage = 'deleted',"
             f" artifact_location FROM experiments WHERE {condition}",
@@ -197,20 +197,6 @@ class BulkWriter:
         query = "SELECT key, value FROM experiment_tags WHERE experiment_id = :id"
         tags = dict(self._database.execute(query, id=row[0]).all())
         return Experiment(str(row[0]), row[1], row[2], bool(row[3]), row[4] or "", tags)
-
-    def _runs(self, experiment: Experiment, condition: str, **values: Any) -> Iterator[StoredRun]:
-        """Read in many short queries, which hold back no other writer and take little memory."""
-        execute = self._database.execute
-        query = "SELECT r.run_uuid FROM tags t JOIN runs r ON r.run_uuid = t.run_uuid"
-        query += f" WHERE r.experiment_id = :id AND {condition}"
-        for some in _chunks(execute(query, id=int(experiment.id), **values).scalars().all()):
-            tags: dict[str, dict[str, str]] = defaultdict(dict)
-            query = "SELECT run_uuid, key, value FROM tags WHERE run_uuid IN :some"
-            for run_id, key, value in execute(query, some=some).all():
-                tags[run_id][key] = value
-            query = "SELECT run_uuid, name, status, lifecycle_stage = 'deleted', start_time,"
-            query += " artifact_uri FROM runs WHERE run_uuid IN :some"
-            yield from (StoredRun(*row, tags[row[0]]) for row in execute(query, some=some).all())  # type: ignore[call-arg]
 
 
 def _add_rows(
@@ -248,10 +234,17 @@ def _id_prefix(*parts: object) -> str:
     return digest(parts)
 
 
-def _is_within_reach(uri: str) -> bool:
-    """Return whether a run's files may stay where they are: with a server, or on this machine."""
+def _keeps_its_folder(wanted: RunDescription, uri: str, status: str) -> bool:
+    """Return whether a run's files may stay where they are: on this machine, or with a server."""
+    if local_path(uri):
+        return bool(_writable_folder(uri))
+    # A child's files never change, but one that had not finished has yet to get them.
+    return status == tag.FINISHED or wanted.tags[tag.KIND] != tag.RUN_KIND or not wanted.artifacts
+
+
+def _writable_folder(uri: str) -> str | None:
     folder = local_path(uri)
-    return folder is None or os.path.isdir(folder)  # noqa: PTH112
+    return folder if folder and os.access(folder, os.W_OK) else None
 
 
 def _chunks(items: Sequence[Any], size: int = MOST_PARAMETERS) -> Iterator[Any]:
