@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from morap_dist.report.results import Results
-from morap_dist.study.run import results_folder
 from morap_dist.study.schema import read_study
 from morap_dist.study.session import Options
 from morap_dist.tuning import run
@@ -141,7 +140,7 @@ def tune(
     task = run.load_task(read_study(study, columns, out))
     if dry_run:
         return TuningEstimate(*task.most_runs)
-    tuned = run.tune(task, results_folder(task.study, out), options)
+    tuned = run.tune(task, out, options)
     for remark in tuned.list_warnings():
         print(remark, file=sys.stderr)
     winner = describe_winner(task, tuned.winner) if tuned.winner else None

@@ -116,7 +116,7 @@ class _OutOfTime(BaseException):
 
 def estimate_study(plan: Plan, folder: Path, options: Options) -> Estimate:
     """Time a few of the missing runs of each label, and extrapolate to all of the plan's."""
-    check_folder(FolderPaths(folder))
+    check_folder(FolderPaths(folder), plan.copies())
     missing = find_missing(ResultsReader(folder.absolute(), plan.record))
     by_label: dict[str, list[PendingRuns]] = defaultdict(list)
     for runs in (each for group in missing.runs.values() for each in group):

@@ -19,7 +19,7 @@ from morap_dist.results.manifest import (
     digest,
     list_seeds,
 )
-from morap_dist.results.paths import FolderPaths
+from morap_dist.results.paths import FolderPaths, format_command
 from morap_dist.solvers.registry import Solver, configure, is_same_use, solver_entry
 from morap_dist.solvers.settings import DEFAULT_GENERATIONS, EvolutionSettings
 from morap_dist.study.grids import (
@@ -144,6 +144,8 @@ class Planner:
         InputError
             If a problem or a setting is bad, or the study is past a limit of size.
         """
+        file_name = self.study.path.name if self.study.content is None else None
+        command = format_command(blocks is not self.study.blocks, file_name)
         blocks = [self._list_ranges(block) for block in blocks]
         self._check_size(blocks)
         drafts: dict[str, _Draft] = {}
@@ -160,6 +162,7 @@ class Planner:
             _versions(),
             tuple(each.record for each in problems.values()),
             tuple(sorted(_name_configurations(drafts), key=lambda each: places[each.problem])),
+            command,
         )
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
         notes, timeout = tuple(self._notes), self.study.run_timeout

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 from morap_dist.analysis.loading import load_cases
 from morap_dist.results.manifest import StudyRecord
-from morap_dist.results.outputs import (
+from morap_dist.results.paths import (
     BLOCK_FILE,
     CANDIDATES_FILE,
     SEARCH_FOLDER,
-    remove_tuning_files,
+    STUDY_COPY,
+    FolderPaths,
 )
-from morap_dist.results.paths import FolderPaths
 from morap_dist.results.writer import FolderWriter, check_folder
 from morap_dist.study.plan import has_default_budget
+from morap_dist.study.run import results_folder
 from morap_dist.study.schema import Study
 from morap_dist.study.session import Options, Session, StudyOutcome
 from morap_dist.study.summary import list_warnings
@@ -30,8 +31,6 @@ from morap_dist.tuning.holdout import (
 from morap_dist.tuning.search import Candidate, Race
 from morap_dist.tuning.task import DEFAULTS_LABEL, TuningTask
 from morap_dist.util.csv import csv_text
-from morap_dist.util.errors import InputError
-from morap_dist.util.files import write_atomically
 from morap_dist.util.progress import ProgressDisplay, announce_compilation
 
 
@@ -74,16 +73,16 @@ def load_task(study: Study) -> TuningTask:
     return task
 
 
-def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
+def tune(task: TuningTask, out: str | Path | None, options: Options) -> TuningOutcome:
     """Search for the best settings, then test the winner against the defaults on new seeds.
 
     Parameters
     ----------
     task
         What to tune.
-    folder
-        The results folder of the test. The search has a folder of its own inside it, which keeps
-        the runs that chose the winner out of the report that judges it.
+    out
+        The results folder of the test, or None for the default. The search has a folder of its own
+        inside it, which keeps the runs that chose the winner out of the report that judges it.
     options
         Where the runs are computed and logged.
 
@@ -99,7 +98,10 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
     OSError
         If the disk or Ray fails. The same call resumes the search.
     """
-    earlier = _check_folder(folder)
+    folder = results_folder(task.study, out, [each.record for each in task.problems])
+    # A folder that cannot take the test's files is refused before the search spends its time.
+    files = {BLOCK_FILE: None, CANDIDATES_FILE: None, STUDY_COPY: task.planner.text.encode()}
+    earlier = check_folder(FolderPaths(folder), files)
     with Session(folder / SEARCH_FOLDER, replace(options, report=False)) as session:
         if earlier and not _is_test_of(task, earlier):
             _withdraw_test(task, folder, options, session.display)
@@ -117,7 +119,7 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
     blocks.append(task.block(DEFAULTS_LABEL, task.defaults, task.test_seeds))
     with Session(folder, options) as session:
         session.display.note_once("The search is over. Testing its winner on new seeds.")
-        _share_references(task, searched.results.layout, FolderPaths(folder))
+        _share_references(task, searched.results.layout, session.writer)
         results = session.run(task.planner.plan(blocks))
         holdouts = (
             [compare_with_defaults(task, case) for case in load_cases(results)]
@@ -125,25 +127,13 @@ def tune(task: TuningTask, folder: Path, options: Options) -> TuningOutcome:
             else []
         )
         verdict = describe_verdict(task, search, holdouts)
-        _write_if_changed(folder / CANDIDATES_FILE, csv_text(*table).encode())
-        _write_if_changed(folder / BLOCK_FILE, format_tuned_toml(task, winner, verdict).encode())
+        texts = {
+            CANDIDATES_FILE: csv_text(*table),
+            BLOCK_FILE: format_tuned_toml(task, winner, verdict),
+        }
+        session.writer.write({name: text.encode() for name, text in texts.items()})
         tested = session.finish()
     return TuningOutcome(search.candidates, table, searched, winner, tested, holdouts, verdict)
-
-
-def _check_folder(folder: Path) -> StudyRecord | None:
-    """Return the study that the folder holds, if any.
-
-    Refuse a folder that cannot take the test's results, before the search spends its time.
-    """
-    earlier = check_folder(FolderPaths(folder))
-    for name in (BLOCK_FILE, CANDIDATES_FILE):
-        if (folder / name).exists() and not FolderPaths(folder).study_copy.exists():
-            raise InputError(
-                f"{folder} is not a results folder, and its {name} would be replaced. "
-                "Choose a new or empty folder with --out."
-            )
-    return earlier
 
 
 def _is_test_of(task: TuningTask, record: StudyRecord) -> bool:
@@ -160,7 +150,7 @@ def _withdraw_test(
     had_winner = (folder / BLOCK_FILE).exists()
     with FolderWriter(folder) as writer:
         writer.drop_tables()
-        remove_tuning_files(folder, task.planner.text)
+        writer.drop_tuning_files(task.planner.text)
         writer.adopt(plan.record, plan.copies())
     if had_winner and options.tracking:
         # MLflow would go on showing the earlier winner if this search found none, or was stopped.
@@ -169,14 +159,9 @@ def _withdraw_test(
                 display.note_once(mirror.advice(logged))
 
 
-def _share_references(task: TuningTask, search: FolderPaths, test: FolderPaths) -> None:
+def _share_references(task: TuningTask, search: FolderPaths, test: FolderWriter) -> None:
     """Copy the search's reference fronts to the test's folder, as each may take minutes."""
-    for each in task.problems:
-        if (known := search.reference(each.record.id)).exists():
-            _write_if_changed(test.reference(each.record.id), known.read_bytes())
-
-
-def _write_if_changed(path: Path, content: bytes) -> None:
-    """Write a file atomically. An unchanged one is left alone, so that it is not logged again."""
-    if not (path.is_file() and path.read_bytes() == content):
-        write_atomically(path, content)
+    for identity in (each.record.id for each in task.problems):
+        known = search.reference(identity)
+        if known.exists() and not test.layout.reference(identity).exists():
+            test.add_reference(identity, known.read_bytes())

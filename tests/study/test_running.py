@@ -130,7 +130,7 @@ def test_references_are_computed_once_and_serve_as_the_runs_of_exact(tmp_path, p
     exact = "[[solver]]\nuse = 'exact'\n"
     path = write_study(tmp_path, exact, 1, family % 2)
     results = run(path)
-    assert pool.called == ["attempt_reference_and_run"] * 4
+    assert sorted(pool.called) == ["attempt_reference"] * 4 + ["reuse_reference"] * 4
     assert_as_if_run_here(results, path)
     assert (results.runs.exact_share == 1).all()
     assert morap("replay", results.folder, results.runs.key[3]).exit_code == 0
@@ -138,14 +138,21 @@ def test_references_are_computed_once_and_serve_as_the_runs_of_exact(tmp_path, p
     pool.called.clear()
     path = write_study(tmp_path, exact + SMALL, 3, family % 3)
     assert_as_if_run_here(run(path), path)
-    assert [name for name in pool.called if name != "run_batch"] == [
-        "attempt_reference_and_run"
-    ] * 2
+    others = sorted(name for name in pool.called if name != "run_batch")
+    assert others == ["attempt_reference"] * 2 + ["reuse_reference"] * 2
+
+
+def test_exact_added_to_a_finished_study_takes_over_its_front(tmp_path, pool):
+    run(write_study(tmp_path, SMALL))
+    pool.called.clear()
+    path = write_study(tmp_path, f"{SMALL}[[solver]]\nuse = 'exact'\ntime_limit = [50, 60]")
+    assert_as_if_run_here(run(path), path)
+    assert pool.called == ["reuse_reference"] * 2
 
 
 def test_exact_runs_by_itself_if_the_reference_took_longer_than_it_may(tmp_path, pool):
     run(write_study(tmp_path, "[[solver]]\nuse = 'exact'\ntime_limit = 1e-9"))
-    assert pool.called == ["attempt_reference_and_run", "run_batch"]
+    assert pool.called == ["attempt_reference", "reuse_reference", "run_batch"]
 
 
 def test_an_edited_table_neither_mixes_with_the_old_nor_deletes_it(tmp_path):

@@ -14,7 +14,7 @@ from morap_dist.tuning.task import TuningTask
 
 # A random search that spends most of its budget on one design, unless `aim` is near 0.7.
 AIMED = """
-def search(problem, rng, aim=0.1, style="plain"):
+def search(problem, rng, aim=0.1, style="plain", size=1):
     if style == "broken":
         raise ValueError("out of order")
     useful = 1 + int((problem.max_evaluations - 1) * (1 - abs(aim - 0.7)) ** 8)

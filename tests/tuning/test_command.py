@@ -8,11 +8,9 @@ import tomllib
 import pytest
 from scipy import stats
 
-from morap_dist import InputError, load_results
-from morap_dist.study.session import Options
-from morap_dist.tuning.run import tune
+from morap_dist import load_results
 from morap_dist.tuning.search import Race
-from tests.study.harness import QUIET_FLAGS, Command, plan_of, write_study
+from tests.study.harness import QUIET_FLAGS, Command, morap, plan_of, run_tasks_here, write_study
 from tests.tracking.checks import artifact, assert_mirrored, client_of, runs_in
 from tests.tuning.tasks import AIM, task_of, write_plan, write_tune
 
@@ -86,31 +84,22 @@ def test_both_folders_are_in_mlflow(tuned):
     assert artifact(client, summary, "tuned.toml") == (out / "tuned.toml").read_bytes()
 
 
-def test_the_same_command_again_computes_nothing(tuned):
+def test_the_same_command_again_computes_nothing(tuned, monkeypatch):
     out, *_ = tuned
-    before = (out / "tuned.toml").read_bytes()
-    arguments = ("tune", out.parent / "tune.toml", "--out", out, *QUIET_FLAGS)
-    with Command(out.parent / "log", *arguments) as again:
-        assert again.finish() == 0, again.errors
-    assert ", 0 computed" in again.output and "Ray" not in again.errors
+    before, tasks = (out / "tuned.toml").read_bytes(), run_tasks_here(monkeypatch)
+    again = morap("tune", out.parent / "tune.toml", "--out", out, *QUIET_FLAGS)
+    assert again.exit_code == 0 and ", 0 computed" in again.stdout and not tasks
     assert (out / "tuned.toml").read_bytes() == before
 
 
-def test_a_strangers_file_is_not_replaced(tmp_path):
-    (tmp_path / "tuned.toml").write_text("mine")
-    with pytest.raises(InputError, match=r"tuned\.toml would be replaced"):
-        tune(task_of(tmp_path), tmp_path, Options())
-    assert not (tmp_path / "search").exists()
-
-
-def test_no_file_names_a_winner_if_every_candidate_fails(tuned, tmp_path):
+def test_no_file_names_a_winner_if_every_candidate_fails(tuned, tmp_path, monkeypatch):
+    run_tasks_here(monkeypatch)
     shutil.copytree(tuned[0], tmp_path / "out")
     path = write_tune(tmp_path, f'{AIM}\nstyle = "broken"', TABLE)
     assert list((tmp_path / "out" / "mlartifacts").rglob("tuned.toml"))
-    with Command(tmp_path / "log", "tune", path, "--out", tmp_path / "out") as tuning:
-        assert tuning.finish() == 1
-    assert not list((tmp_path / "out").rglob("tuned.toml"))
-    assert "no winner" in tuning.output and "ValueError: out of order" in tuning.errors
+    tuning = morap("tune", path, "--out", tmp_path / "out")
+    assert tuning.exit_code == 1 and not list((tmp_path / "out").rglob("tuned.toml"))
+    assert "no winner" in tuning.stdout and "ValueError: out of order" in tuning.stderr
     for name in ("tuned.toml", "tuning.csv", "report.html", "runs.parquet"):
         assert (tuned[0] / name).exists() and not (tmp_path / "out" / name).exists()
     assert [each.label for each in load_results(tmp_path / "out").record.configurations] == [

@@ -61,5 +61,6 @@ def test_proposals_follow_the_scores_and_the_seed():
     scored += [({"x": 2.0, "flag": 1}, 0), ({"x": None, "flag": 1}, 0), ({"x": 0.1, "flag": 0}, 0)]
     first, again, other = (list(Proposer(space, scored, s).proposals(8, 0)) for s in (0, 0, 1))
     assert first == again != other
+    assert len({each["x"] for each in Proposer(space, scored, 0).proposals(24, 0)}) > 20
     assert np.median([abs(each["x"] - 0.8) for each in first]) < 0.15
     assert sum(each["flag"] is True for each in first) >= 6

@@ -62,6 +62,8 @@ def test_defaults_that_cannot_run_are_given(tmp_path):
         ("population = []", NSGA2, "give a value, a list"),
         ("population = [[10, 20]]", NSGA2, "give a value, a list"),
         ("population = { low = 50, high = 10 }", NSGA2, "low = 50 is not below high = 10"),
+        ("population = { low = 10, high = 5000 }", NSGA2, "fewer than 10 generations"),
+        ("size = { low = 1, high = 10_000_000_000_000_000 }", 'use = "aimed:search"', "within ±10"),
         ("population = { low = 10 }", NSGA2, "population: 'high' is missing"),
         ("population = { min = 10, max = 20 }", NSGA2, "unknown key 'min'.*low, high, log"),
         ("population = { low = 10, high = inf }", NSGA2, "high = inf"),

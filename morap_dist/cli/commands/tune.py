@@ -36,7 +36,6 @@ def tune(
     """Search a solver's settings, and test the winner on new seeds."""
     with handle_interruptions():
         from morap_dist.cli.output.tune_output import print_outcome, print_task
-        from morap_dist.study.run import results_folder
         from morap_dist.study.schema import read_study
         from morap_dist.study.session import Options
         from morap_dist.tuning import run
@@ -48,4 +47,4 @@ def tune(
         if dry_run:
             print_task(task)
         else:
-            print_outcome(task, run.tune(task, results_folder(task.study, out), options))
+            print_outcome(task, run.tune(task, out, options))

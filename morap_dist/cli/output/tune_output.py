@@ -7,7 +7,7 @@ import typer
 
 from morap_dist.cli.output.console import print_result
 from morap_dist.cli.output.study_output import tabulate_names
-from morap_dist.results.outputs import BLOCK_FILE, CANDIDATES_FILE
+from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE
 from morap_dist.study.ranges import Range
 from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, make_printable

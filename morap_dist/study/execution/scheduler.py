@@ -23,10 +23,10 @@ from morap_dist.study.execution.tasks import (
     BatchResult,
     ProblemContext,
     RunRequest,
-    attempt_reference_and_run,
     describe_error,
     describe_timeout,
     encode_runs,
+    reuse_reference,
     run_batch,
     run_timed_epoch,
     warm_up,
@@ -85,6 +85,12 @@ class Scheduler:
         self._context = lru_cache(_MOST_CONTEXTS)(
             lambda name: read_context(writer.layout, plan.problems[name])
         )
+        # The time limit of each configuration of `exact` that was not yet offered its reference.
+        self._exact_limits = {
+            identity: solver.settings.time_limit
+            for identity, solver in plan.solvers.items()
+            if isinstance(solver.settings, ExactSettings)
+        }
         self._done = plan.record.run_count - missing.count
         self._awaited = set(missing.references)
         for name in missing.runs:
@@ -156,13 +162,12 @@ class Scheduler:
         """Submit jobs, and then batches, until the pool has no more room."""
         self._submit_jobs()
         while self._queue.count and self._pool.room > 0:
-            if self._should_spread(self._queue.next_configuration):
-                self._start_spread(self._queue.take(1))
+            if not self._may_join_batch(upcoming := self._queue.next_configuration):
+                is_exact = upcoming.id in self._exact_limits
+                (self._offer_reference if is_exact else self._start_spread)(self._queue.take(1))
                 self._submit_jobs()
                 continue
-            batch = self._queue.take_batch(
-                self._pool.cores, lambda each: not self._should_spread(each)
-            )
+            batch = self._queue.take_batch(self._pool.cores, self._may_join_batch)
             requests = [
                 RunRequest(each.id, self._plan.solvers[each.id], seeds.tolist())
                 for each, seeds, _ in batch
@@ -242,42 +247,49 @@ class Scheduler:
         self._store_batch([runs], result._replace(seconds=[0.0]))
 
     def _reference_job(self, name: str) -> Job:
-        """Return the task for a problem's reference, which may serve as its run of `exact` too."""
         loaded = self._plan.problems[name]
-        work, shared = f"the exact front of {name}", Shared(loaded.record.id, loaded.problem)
-        skip = partial(self._skip_reference, name)
-        for runs in self._missing.runs.get(name, ()):
-            if isinstance(
-                exact := self._plan.solvers[runs.configuration.id].settings, ExactSettings
-            ):
-                arguments = runs.configuration.id, min(exact.time_limit, self._plan.run_timeout)
-                store = partial(self._store_reference_and_run, runs)
-                return Job(work, attempt_reference_and_run, shared, arguments, store, skip)
-        return Job(work, attempt_reference, shared, (), partial(self._store_reference, name), skip)
+        shared = Shared(loaded.record.id, loaded.problem)
+        store, skip = partial(self._store_reference, name), partial(self._skip_reference, name)
+        return Job(f"the exact front of {name}", attempt_reference, shared, (), store, skip)
 
-    def _store_reference(self, name: str, content: bytes, done: PendingRuns | None = None) -> None:
+    def _store_reference(self, name: str, content: bytes) -> None:
         self._writer.add_reference(self._plan.problems[name].record.id, content)
-        self._release_runs(name, done)
+        self._release_runs(name)
 
-    def _store_reference_and_run(
-        self, run: PendingRuns, answer: tuple[bytes, BatchResult | None]
-    ) -> None:
-        content, batch = answer
-        self._store_reference(run.configuration.problem, content, run if batch else None)
-        if batch:
-            self._store_batch([run], batch)
+    def _offer_reference(self, run: PendingRuns) -> None:
+        """Have a run of `exact` taken from its problem's reference, or else queue it again."""
+        identity, name = run.configuration.id, run.configuration.problem
+        seconds = min(self._exact_limits.pop(identity), self._plan.run_timeout)
+        path = self._writer.layout.reference(self._plan.problems[name].record.id)
+
+        def settle(answer: BatchResult | str | None) -> None:
+            if isinstance(answer, BatchResult):
+                self._store_batch([run], answer)
+            else:
+                self._queue.add(run, urgent=True)
+
+        if not path.exists():
+            settle(None)
+            return
+        arguments = (path.read_bytes(), identity, seconds)
+        context = self._context(name)
+        self._jobs.append(
+            Job(name_first_run(run), reuse_reference, context, arguments, settle, settle)
+        )
 
     def _skip_reference(self, name: str, error: str) -> None:
         """Release a problem's runs although its reference front could not be computed."""
         self._display.note_once(f"The exact front of {name} could not be computed: {error}")
         self._release_runs(name)
 
-    def _release_runs(self, name: str, done: PendingRuns | None = None) -> None:
-        """Queue a problem's runs but for `done`, now that its reference is settled."""
+    def _release_runs(self, name: str) -> None:
+        """Queue a problem's runs, now that its reference is settled."""
         self._awaited.discard(name)
         for runs in self._missing.runs.get(name, ()):
-            if runs is not done:
-                self._queue.add(runs)
+            self._queue.add(runs)
+
+    def _may_join_batch(self, configuration: Configuration) -> bool:
+        return not (configuration.id in self._exact_limits or self._should_spread(configuration))
 
     def _should_spread(self, configuration: Configuration) -> bool:
         # The runs that are left over when every core has had its equal share.

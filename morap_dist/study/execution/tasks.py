@@ -15,7 +15,7 @@ from morap_dist.cluster.activity import announce_part
 from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
 from morap_dist.results.points import totals_of
-from morap_dist.results.reference import Reference, attempt_reference, decode_reference
+from morap_dist.results.reference import Reference
 from morap_dist.solvers.custom.exits import allow_exit
 from morap_dist.solvers.outcome import History, Outcome
 from morap_dist.solvers.registry import BUILT_IN, Solver
@@ -106,15 +106,6 @@ def run_one(problem: Problem, request: RunRequest, seed: int, part: int = 0) -> 
     seconds = perf_counter() - started
     single = request.solver.single_objective
     return FinishedRun(request.configuration_id, seed, single, seconds, outcome, error)
-
-
-def attempt_reference_and_run(
-    problem: Problem, configuration_id: str, most_seconds: float
-) -> tuple[bytes, BatchResult | None]:
-    """Return a reference file's content, and its search for the front as a run of `exact`."""
-    reference = decode_reference(content := attempt_reference(problem))
-    context = ProblemContext(problem, reference if reference.final else None)
-    return content, reuse_reference(context, content, configuration_id, most_seconds)
 
 
 def reuse_reference(

@@ -47,7 +47,7 @@ class Batch:
 
 
 class Job(NamedTuple):
-    """A task other than a batch of runs: a reference front, an epoch, or the scoring of a run.
+    """A task other than a batch of runs: a reference front or its reuse, an epoch, or scoring.
 
     If it is lost, it is submitted again as it is. A batch that kills its worker is split into
     single runs instead.
