@@ -155,6 +155,13 @@ class Planner:
         used = {draft.problem.id for draft in drafts.values()}
         loaded = self._loader.by_id
         problems = {each.record.name: each for key, each in loaded.items() if key in used}
+        if own := [each for each in drafts.values() if each.solver.sources]:
+            from morap_dist.solvers.custom.vetting import vet_solvers
+
+            vet_solvers(
+                (block.use, solver.settings, loaded[problem.id].problem, block.place)
+                for block, problem, solver, *_ in own
+            )
         places = {name: place for place, name in enumerate(problems)}
         record = StudyRecord(
             self.study.name,

@@ -4,14 +4,13 @@ The arithmetic is decimal, so the values are the same on every machine and read 
 become part of runs' keys: the rounding may never change.
 """
 
-import inspect
 from collections.abc import Callable, Mapping
 from decimal import ROUND_HALF_UP, Context, Decimal, localcontext
-from typing import Annotated, Any, NamedTuple, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, cast, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from morap_dist.solvers.custom.function import load_function
+from morap_dist.solvers.custom.function import CustomSettings
 from morap_dist.solvers.registry import BUILT_IN, Solver
 from morap_dist.util.errors import InputError, explain_schema_error
 from morap_dist.util.near_one import NearOne, parse_float
@@ -126,31 +125,18 @@ def find_whole_settings(
     """
     if use in BUILT_IN:
         fields = BUILT_IN[use].settings.model_fields
-        return {name for name, each in fields.items() if _names_type(each.annotation, int)}
+        return {name for name, each in fields.items() if _is_whole(each.annotation)}
     ranges = {name: each for name, each in settings.items() if isinstance(each, Range)}
     whole = {name for name, each in ranges.items() if type(each.low) is type(each.high) is int}
     if whole - {"max_evaluations"}:
-        whole -= _list_real_parameters(some_solver())
+        whole -= cast(CustomSettings, some_solver().settings).real_names
     return whole | {"max_evaluations"}
 
 
-def _list_real_parameters(solver: Solver) -> set[str]:
-    assert solver.sources
-    with load_function(solver.use, solver.sources) as function:
-        parameters = inspect.signature(function).parameters.values()
-    return {
-        each.name
-        for each in parameters
-        if isinstance(each.default, float) or _names_type(each.annotation, float)
-    }
-
-
-def _names_type(annotation: Any, kind: type) -> bool:
-    """Return whether an annotation, which may be text, is that type or a union with it."""
-    if isinstance(annotation, str):
-        return kind.__name__ in annotation.replace("|", " ").split()
+def _is_whole(annotation: Any) -> bool:
+    """Return whether an annotation is int, or a union with it."""
     parts = get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]
-    return annotation is kind or any(_names_type(each, kind) for each in parts)
+    return annotation is int or any(map(_is_whole, parts))
 
 
 def _decimal(number: float) -> Decimal:

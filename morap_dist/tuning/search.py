@@ -106,7 +106,8 @@ class Race:
         defaults, *others = self.candidates
         scored = [(each.values, each.score) for each in others]
         if others:
-            scored.append((task.default_solver.parameters(), defaults.score))
+            settings = task.default_solver.settings
+            scored.append((dict(settings) | getattr(settings, "values", {}), defaults.score))
         proposer = Proposer(task.searched, scored, task.table.sampler_seed)
         seeds = task.seeds[: task.table.first_seeds]
         entrants: list[Candidate] = []

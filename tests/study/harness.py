@@ -33,19 +33,23 @@ QUIET_FLAGS = ("--no-tracking", "--no-report")
 # A random search whose result depends on its seed alone. Files in `signals` change how it gets
 # there, and it leaves one behind for each call.
 STEERED = """
-import os, signal, sys, time
+import os, psutil, signal, time
 from pathlib import Path
 
 def search(problem, rng, signals):
     signals, luck = Path(signals), int(rng.integers(10**9))
-    ray = sys.modules.get("ray")
-    node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else "none"
-    (signals / f"call-{luck}-{node}-{os.getpid()}-{time.time_ns()}").touch()
+    # A run is a fork below its worker, whose parent is the node's raylet.
+    family, raylet = psutil.Process().parents(), int(os.environ.get("RAY_RAYLET_PID", 0))
+    worker = next((each.pid for each in family if each.ppid() == raylet > 0), os.getpid())
+    words = psutil.Process(raylet).cmdline() if raylet else []
+    node = next((each[10:] for each in words if each.startswith("--node_id=")), "none")
+    (signals / f"call-{luck}-{node}-{worker}-{time.time_ns()}").touch()
     print("noise from the solver")
     if (signals / "raise").exists() and luck % 2:
         raise ValueError("bad luck")
     if (signals / f"crash-{luck}").exists():
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(worker, signal.SIGKILL)
+        time.sleep(60)
     if (signals / "slow").exists():
         time.sleep(0.3)
     while (signals / "hold").exists():

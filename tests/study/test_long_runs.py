@@ -105,7 +105,7 @@ def test_a_stuck_run_is_named_and_then_stopped_while_the_others_finish(tmp_path)
 
 @pytest.mark.slow
 def test_a_long_run_that_ends_is_stored_once_like_those_beside_it(tmp_path):
-    study = write_stuck_study(tmp_path, "if 'ray' in sys.modules: time.sleep(7)")
+    study = write_stuck_study(tmp_path, "if 'RAY_RAYLET_PID' in os.environ: time.sleep(7)")
     results = md.run_study(study, tmp_path / "out", workers=1, **QUIET)
     assert (results.index.unused_runs, results.runs.seconds.idxmax()) == (0, STUCK_SEED)
     files = tmp_path.glob("out/batches/*/*.parquet")
