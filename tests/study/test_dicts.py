@@ -39,7 +39,7 @@ def plan(study, **options):
 
 
 def described(plan):
-    return repr(replace(plan.record, text=""))
+    return repr(replace(plan.record, text="", command=""))
 
 
 def stored(plan, folder=Path("kept")):
