@@ -68,6 +68,9 @@ def main() -> None:
     try:
         app(prog_name="morap")
     except (InputError, OSError) as error:
+        if isinstance(error, OSError) and getattr(error, "is_from_user_code", False):
+            # Its traceback shows the line in the user's own code.
+            raise
         full = _find_full_disk(error)
         lines = [f"error: {error}", *getattr(error, "__notes__", [])]
         # An error that was reworded on its way here names the place itself.
