@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from morap_dist.api.tracking import sync, ui
     from morap_dist.api.tuning import tune
     from morap_dist.problem.loading import load_problem
-    from morap_dist.report.results import load_results
+    from morap_dist.analysis.results import load_results
     from morap_dist.study.run import run_study
 
 __all__ = [
@@ -78,7 +78,7 @@ _DEFINING_MODULES = {
     "check": "morap_dist.api.problems",
     "evaluate": "morap_dist.api.evaluating",
     "load_problem": "morap_dist.problem.loading",
-    "load_results": "morap_dist.report.results",
+    "load_results": "morap_dist.analysis.results",
     "problems": "morap_dist.api.problems",
     "run_study": "morap_dist.study.run",
     "solve": "morap_dist.api.solving",

@@ -1,1 +1,1 @@
-"""Statistics on a study's runs: medians, tests, rankings and curves."""
+"""Statistics on a study's runs. `comparison` is the centre: every verdict comes from it."""

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from morap_dist.indicators.registry import INDICATORS
 from morap_dist.util.arrays import Flags, Floats
-from morap_dist.util.run_columns import INDICATORS
 
 # For each measure of quality, the value that stands in for a run that has none.
 WORST_VALUES = {
-    **dict.fromkeys((*INDICATORS, "best_unreliability", "best_cost"), math.inf),
-    **dict.fromkeys(("hypervolume_ratio", "exact_share", "best_reliability"), 0.0),
+    **{name: each.worst for name, each in INDICATORS.items()},
+    **{"best_reliability": 0.0, "best_unreliability": math.inf, "best_cost": math.inf},
 }
 EFFORT_COLUMNS = ("evaluations", "seconds", "front_size")
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from morap_dist.analysis.medians import median
 from morap_dist.pareto.ties import tie_levels
 from morap_dist.util.arrays import Floats
 
 
-def merge_ties(values: Floats) -> Floats:
+def merge_ties(values: ArrayLike) -> Floats:
     """Replace values that tie under the tie rule with the least of them.
 
     A rank test would otherwise take a rounding error for a difference.
@@ -33,11 +34,6 @@ def group_ranks(groups: Sequence[Floats]) -> list[Floats]:
     return _split_like(groups, (ends + 1) / 2)
 
 
-def group_medians(groups: Sequence[Floats], middle: Callable[[Floats], float] = median) -> Floats:
-    """Return each group's median by `middle`. Medians that differ only by rounding are equal."""
-    return merge_ties(np.array([middle(each) for each in groups]))
-
-
 def order_best_first(
     groups: Sequence[Floats], middle: Callable[[Floats], float] = median
 ) -> list[int]:
@@ -48,7 +44,7 @@ def order_best_first(
     """
     if len(groups) < 2:
         return list(range(len(groups)))
-    medians, ranks = group_medians(groups, middle), group_ranks(groups)
+    medians, ranks = merge_ties([middle(each) for each in groups]), group_ranks(groups)
     return sorted(range(len(groups)), key=lambda at: (medians[at], ranks[at].mean()))
 
 

@@ -1,23 +1,29 @@
-"""Group a study's runs for statistics: a case for each problem, a sample for each configuration.
+"""Group a study's runs for statistics: by problem, and there in a sample for each configuration.
 
-A run's "answer" is its best design for the single-objective form of the problem.
+A run's "answer" is its best design for the single-objective form of the problem. All that needs
+the problem, the fronts or the histories is read on first use.
 """
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from morap_dist.analysis.copies import identify_copies
+from morap_dist.analysis.histories import Checkpoints, read_checkpoints
 from morap_dist.analysis.medians import counted_values, median, median_loss
+from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE, Metric
 from morap_dist.analysis.ordering import order_best_first
-from morap_dist.analysis.stats.estimates import Rate, estimate_rate
+from morap_dist.analysis.settings import count_budget, list_effective_settings
+from morap_dist.analysis.stored_fronts import find_answers
+from morap_dist.indicators.registry import INDICATORS
 from morap_dist.pareto.front import optimum_indices
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.results.index import MISSING
 from morap_dist.results.manifest import Configuration, ProblemRecord
 from morap_dist.results.points import Points
 from morap_dist.results.reference import Reference
@@ -25,49 +31,29 @@ from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.formatting import name_column
 
+if TYPE_CHECKING:
+    from morap_dist.results.reader import ResultsReader
+
 # Median evaluations that differ by more than this factor are unequal budgets.
 BUDGET_TOLERANCE = 1.05
-
-
-class Metric(NamedTuple):
-    """A measure of a run: an indicator of its front, or else its single-objective result."""
-
-    name: str
-    title: str
-    larger_is_better: bool = False
-    of_fronts: bool = True
-
-    def median_score(self, scores: Floats) -> float:
-        """Return the median of scores, which for a reliability are losses."""
-        of_losses = self.larger_is_better and not self.of_fronts
-        return median_loss(scores) if of_losses else median(scores)
-
-
-HYPERVOLUME = Metric("hypervolume_ratio", "hypervolume ratio", larger_is_better=True)
-DELTA_NORMALIZED = Metric("delta_normalized", "normalized Δ")
-FRONT_METRICS = (
-    HYPERVOLUME,
-    Metric("igd_plus", "IGD+"),
-    Metric("epsilon", "additive ε"),
-    Metric("delta", "Δ"),
-    DELTA_NORMALIZED,
-    Metric("exact_share", "share of the reference", larger_is_better=True),
-)
+# Runs that agree in these have the same result.
+_RESULT = ("evaluations", "front_size", "best_unreliability", "best_cost", *INDICATORS)
+_COLUMNS = ["seed", "status", "seconds", "found_optimum", "best_reliability", *_RESULT]
+_LEAST_DISTINCT_RESULTS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The runs of one configuration that are done or failed, by seed."""
 
+    on: "ProblemRuns"
     configuration: Configuration
+    # Those that count in a comparison, as `analysis.settings` finds them.
+    settings: dict[str, Any]
     # The runs' numbers in the study, and their rows of the `runs` table, with its columns.
     numbers: Ints
     rows: slice
     runs: dict[str, np.ndarray]
-    # Each run's best design for the single-objective form; "" and infinite totals if it has none.
-    answers: Points
-    # That design's objective value: its loss, −ln R, or the resource to minimise.
-    single_results: Floats
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -78,7 +64,7 @@ class Sample:
 
     @property
     def seeded(self) -> bool:
-        """Whether the solver's result depends on the seed, as that of an exact solver does not."""
+        """Whether the solver is given a seed, as an exact solver is not."""
         return not solver_entry(self.configuration.solver).exact
 
     @cached_property
@@ -91,24 +77,30 @@ class Sample:
         return ~self.failed & (self.runs["front_size"] == 0)
 
     @property
-    def optimum_rate(self) -> Rate:
-        """How many of the runs found the single-objective optimum, with an interval."""
-        return estimate_rate(int(self.runs["found_optimum"].sum()), len(self))
+    def optima(self) -> int:
+        """The number of runs that found the single-objective optimum."""
+        return int(self.runs["found_optimum"].sum())
 
     @cached_property
     def evaluations(self) -> float:
         """The median evaluations of the runs that are done, or NaN if none is."""
-        return median(self.counted_values("evaluations"))
+        return median(self.runs["evaluations"][~self.failed])
 
-    def counted_values(self, column: str) -> Floats:
-        """Return the values of a column of `runs` on which its median rests."""
-        return counted_values(column, self.runs[column], ~self.failed)
+    @property
+    def checkpoints(self) -> Checkpoints:
+        return read_checkpoints(self.on.results).of_runs(self.rows)
+
+    @cached_property
+    def answers(self) -> Points:
+        """Each run's answer, or "" and infinite totals if it has none."""
+        start = self.on.samples[0].rows.start
+        return self.on.all_answers.take(np.arange(self.rows.start, self.rows.stop) - start)
 
     def best_answer(self) -> Points:
         """Return the best answer of all runs, or no rows. The other objectives break ties."""
-        rows = np.flatnonzero(np.isfinite(self.single_results))
-        least = self.single_results[rows].min(initial=math.inf)
-        rows = rows[self.single_results[rows] <= least * (1 + TIE)]
+        scores = self.answers.totals[:, self.on.problem.single_column]
+        rows = np.flatnonzero(np.isfinite(scores))
+        rows = rows[scores[rows] <= scores[rows].min(initial=math.inf) * (1 + TIE)]
         return self.answers.take(rows[optimum_indices(self.answers.totals[rows], LOSS)])
 
     def has(self, metric: Metric) -> bool:
@@ -116,70 +108,102 @@ class Sample:
         return len(self) > 0 and not (metric.of_fronts and self.configuration.single_objective)
 
     def values(self, metric: Metric) -> Floats:
-        """Return each run's value. One that failed or found nothing feasible has the worst."""
-        if not metric.of_fronts:
-            return self.single_results
-        return self.counted_values(metric.name)
+        """Return the runs' values. A failed run has the worst quality, and no time."""
+        if metric is not SINGLE_OBJECTIVE:
+            return counted_values(metric.name, self.runs[metric.name], ~self.failed)
+        return np.exp(-self._single_scores) if self.on.maximises(metric) else self._single_scores
 
     def scores(self, metric: Metric) -> Floats:
-        """Return each run's value, negated where needed so that smaller is better."""
-        turned = metric.of_fronts and metric.larger_is_better
-        return -self.values(metric) if turned else self.values(metric)
+        """Return each run's score, of which smaller is better. For a reliability R it is −ln R."""
+        if metric is SINGLE_OBJECTIVE:
+            return self._single_scores
+        if metric is SECONDS:
+            return np.where(self.failed, math.inf, self.runs[metric.name])
+        return -self.values(metric) if metric.larger_is_better else self.values(metric)
+
+    def median_score(self, metric: Metric) -> float:
+        return self.on.take_median(metric, self.scores(metric))
+
+    def median(self, metric: Metric) -> float:
+        return median(self.values(metric))
+
+    @property
+    def minimised(self) -> Floats:
+        """The unreliability or the resource of each run's answer, or +inf if it has none."""
+        return self.on.to_minimised(self._single_scores)
+
+    @property
+    def excesses(self) -> Floats:
+        """Each run's relative excess over the optimum, which must be known."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            excess = self.minimised / self.on.to_minimised(self.on.optimum) - 1
+        return np.where(self.runs["found_optimum"], 0.0, np.where(np.isnan(excess), np.inf, excess))
+
+    def comparable_median(self, metric: Metric) -> float:
+        """Return a median on a scale that all problems share: for an answer, of its excess."""
+        return median(self.excesses) if metric is SINGLE_OBJECTIVE else self.median(metric)
+
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether all seeds repeat one run, history included, so that they are one value."""
+        alike = len(self) > 1 and not self.failed.any() and self._distinct_results == 1
+        return alike and self.checkpoints.repeat_one_run()
+
+    @property
+    def identity(self) -> Hashable:
+        """A value that it shares with the configurations that differ only without effect."""
+        return self.configuration.solver, self.configuration.source, repr(self.settings)
+
+    @cached_property
+    def results(self) -> tuple[bytes, ...]:
+        """A value that it shares with the samples that have the same result on every seed."""
+        rows = np.nan_to_num(np.column_stack([self.runs[name] for name in _RESULT]), nan=-1.0)
+        return self.runs["seed"].tobytes(), *map(bytes, rows)
+
+    @property
+    def is_varied(self) -> bool:
+        """Whether the results vary so much between seeds that no sample shares them by chance."""
+        return self._distinct_results >= max(_LEAST_DISTINCT_RESULTS, len(self) / 2)
+
+    @property
+    def _distinct_results(self) -> int:
+        return len(set(self.results[1:]))
+
+    @cached_property
+    def _single_scores(self) -> Floats:
+        works, fails = self.runs["best_reliability"], self.runs["best_unreliability"]
+        if not self.on.has_plain_single_form or (works < np.finfo(float).tiny).any():
+            return self.answers.totals[:, self.on.problem.single_column]
+        # The table of runs tells it, which spares reading the fronts.
+        with np.errstate(divide="ignore"):
+            losses = np.where(fails < 0.5, -np.log1p(-fails), -np.log(works))
+        return np.where(self.runs["front_size"] == 0, math.inf, losses)
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class ProblemRuns:
     """One problem of a study, with its reference and a sample for each configuration."""
 
+    results: "ResultsReader"
     record: ProblemRecord
-    problem: Problem
-    reference: Reference
-    samples: tuple[Sample, ...]
+    # In the study's order. A configuration that has no runs yet gives an empty sample.
+    samples: list[Sample] = field(default_factory=list, repr=False)
 
     @property
     def name(self) -> str:
         return self.record.name
 
     @property
-    def maximises_reliability(self) -> bool:
-        return self.problem.single_column == LOSS
+    def problem(self) -> ProblemDescription:
+        return self.results.problem(self.name)
 
     @property
-    def has_plain_single_form(self) -> bool:
-        return has_plain_single_form(self.problem)
-
-    @property
-    def single_metric(self) -> Metric:
-        """The metric of the single-objective form, such as `best_reliability` or `best_cost`."""
-        goal = ("reliability", *self.problem.resources)[self.problem.single_column]
-        label = f"best {name_column(goal, self.problem.measure)}"
-        return Metric(f"best_{goal}", label, self.maximises_reliability, of_fronts=False)
-
-    @property
-    def minimised(self) -> str:
-        """The name of what the single-objective form minimises: "unreliability" or a resource."""
-        return ("unreliability", *self.problem.resources)[self.problem.single_column]
-
-    @property
-    def minimised_label(self) -> str:
-        """What people call `minimised`, which may be the unavailability."""
-        return name_column(self.minimised, self.problem.measure)
+    def reference(self) -> Reference:
+        return self.results.reference(self.name)
 
     @cached_property
-    def own_scores(self) -> dict[str, float]:
-        """The indicators of the reference front itself."""
-        return self.reference.scorer(self.problem).score(self.reference.front.totals, False)
-
-    @cached_property
-    def optimum(self) -> float:
-        """The best known loss or resource, as in `Sample.single_results`, or +inf if none."""
-        found = self.reference.optimum.totals[:, self.problem.single_column]
-        return float(found[0]) if len(found) else math.inf
-
-    @cached_property
-    def least(self) -> float:
-        """The optimum's value of `minimised`. The optimum must be known."""
-        return float(self.problem.columns(self.reference.optimum.totals)[self.minimised][0])
+    def all_answers(self) -> Points:
+        return find_answers(self.results, self.name)
 
     @property
     def has_optimum(self) -> bool:
@@ -189,82 +213,124 @@ class Case:
     def has_front(self) -> bool:
         return len(self.reference.front.totals) > 0
 
-    def answers(self, sample: Sample) -> dict[str, Floats]:
-        """Return the reliability, unreliability and resources of each run's answer, by name.
+    @cached_property
+    def has_plain_single_form(self) -> bool:
+        """Whether a front's most reliable design is also its answer."""
+        return self.maximises() and self.problem.single_limits == self.problem.limits
 
-        A run without an answer has reliability 0, and is infinite in the other columns.
-        """
-        missing = np.isinf(sample.single_results)
-        columns = self.problem.columns(sample.answers.totals)
-        return {
-            name: np.where(missing, 0.0 if name == "reliability" else math.inf, values)
-            for name, values in columns.items()
-        }
+    @property
+    def optimum(self) -> float:
+        """The best known score of an answer, or +inf if there is none."""
+        return float(
+            self.reference.optimum.totals[:, self.problem.single_column].min(initial=np.inf)
+        )
 
-    def gaps(self, sample: Sample) -> Floats:
-        """Return each run's relative excess over the optimum, which must be known."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            gaps = self.answers(sample)[self.minimised] / self.least - 1
-        return np.where(sample.runs["found_optimum"], 0.0, np.where(np.isnan(gaps), np.inf, gaps))
+    @property
+    def minimised(self) -> str:
+        """What the single-objective form minimises, such as "unavailability" or "cost"."""
+        name = ("unreliability", *self.record.resources)[self.problem.single_column]
+        return name_column(name, self.record.measure)
 
-    def contenders(self, metric: Metric) -> list[Sample]:
-        """Return the samples that are compared on a metric. An exact solver's run is left out."""
-        return [sample for sample in self.samples if sample.seeded and sample.has(metric)]
+    @cached_property
+    def own_scores(self) -> dict[str, float]:
+        """The indicators of the reference front itself."""
+        return self.reference.scorer(self.problem).score(self.reference.front.totals, False)
 
-    def ranked(self, metric: Metric) -> list[Sample]:
-        """Return the contenders on a metric, best first."""
-        samples = self.contenders(metric)
-        scores = [each.scores(metric) for each in samples]
-        return [samples[index] for index in order_best_first(scores, metric.median_score)]
+    def maximises(self, metric: Metric = SINGLE_OBJECTIVE) -> bool:
+        """Return whether larger values are better. An answer's are if it is a reliability."""
+        if metric is SINGLE_OBJECTIVE:
+            return self.problem.single_column == LOSS
+        return metric.larger_is_better
 
-    def by_variant(self, metric: Metric) -> dict[str, Sample]:
-        """Return the contenders by name, and again by each name that was merged into theirs."""
-        samples = self.contenders(metric)
-        return {name.variant: each for each in samples for name in each.configuration.namings}
+    def to_minimised(self, scores: Any) -> Floats:
+        """Turn the scores of answers into values of `minimised`."""
+        return (
+            np.where(np.isinf(scores), np.inf, -np.expm1(-scores)) if self.maximises() else scores
+        )
+
+    def take_median(self, metric: Metric, scores: Floats) -> float:
+        """Return the score of the median value."""
+        of_losses = metric is SINGLE_OBJECTIVE and self.maximises()
+        return median_loss(scores) if of_losses else median(scores)
+
+    def has_reference(self, metric: Metric) -> bool:
+        """Return whether a design is known against which the metric can be measured."""
+        return self.has_front if metric.of_fronts else metric is SECONDS or self.has_optimum
+
+    def is_proven(self, metric: Metric) -> bool:
+        """Return whether the reference of the metric is proven, and not just the best known."""
+        return self.reference.exact if metric.of_fronts else self.reference.optimum_proven
+
+    def compared(self, metric: Metric = SINGLE_OBJECTIVE) -> list[Sample]:
+        """Return the samples that take part. An exact solver does so only in time."""
+        return [e for e in self.samples if e.has(metric) and (e.seeded or metric is SECONDS)]
+
+    def ranked(self, metric: Metric = HYPERVOLUME) -> list[Sample]:
+        """Return the samples that take part, best first."""
+        return rank_samples(self.compared(metric), metric)
 
     @cached_property
     def originals(self) -> dict[Sample, Sample]:
-        """For each seeded sample with runs, the first of which it is a copy, or else itself."""
+        """For each sample with runs, the first of which it is a copy, or else itself.
+
+        Copies have the same result on every seed, and not by chance: their settings differ without
+        effect, or the results are varied. Two solvers that always find the exact front are none.
+        """
         first: dict[Hashable, Sample] = {}
         return {
             each: first.setdefault(
-                identify_copies(each.configuration, each.runs, each.single_results), each
+                (
+                    each.configuration.single_objective,
+                    each.results,
+                    each.is_varied or each.identity,
+                ),
+                each,
             )
-            for each in self.contenders(self.single_metric)
+            for each in filter(len, self.samples)
         }
 
-    def limit(self, name: str) -> float:
-        """Return a limit by the study file's name for it. A floor keeps all of its nines."""
-        if is_floor(name):
-            return self.problem.limits.get("reliability", 0.0)
-        return (self.problem.limits | self.record.limits).get(name, math.inf)
+
+@lru_cache(maxsize=1)
+def load_runs(results: "ResultsReader") -> list[ProblemRuns]:
+    """Return the runs on each problem, in the study's order. The last study is remembered."""
+    table = results.read_table("runs", _COLUMNS)
+    runs = {name: table[name].to_numpy() for name in _COLUMNS}
+    present = np.flatnonzero(results.index.states != MISSING)
+    spans = (slice(*each) for each in pairwise(present.searchsorted(results.numbering.first)))
+    problems = []
+    for name, group in groupby(results.record.configurations, lambda each: each.problem):
+        problems.append(on := ProblemRuns(results, results.record.problem(name)))
+        configurations = list(group)
+        settings = list_effective_settings(configurations)
+        for configuration, own, rows in zip(configurations, settings, spans, strict=False):
+            columns = {column: cells[rows] for column, cells in runs.items()}
+            on.samples.append(Sample(on, configuration, own, present[rows], rows, columns))
+    return problems
 
 
-def has_plain_single_form(problem: Problem) -> bool:
-    """Return whether a front's most reliable design is also its single-objective result."""
-    return problem.single_column == LOSS and problem.single_limits == problem.limits
+def rank_samples(samples: Sequence[Sample], metric: Metric) -> list[Sample]:
+    """Return samples of one problem by their median, best first. Mean ranks break ties."""
+    scores = [each.scores(metric) for each in samples]
+    order = order_best_first(scores, lambda each: samples[0].on.take_median(metric, each))
+    return [samples[index] for index in order]
 
 
-def is_floor(limit: str) -> bool:
-    """Return whether a study file's name for a limit is one of those for the floor."""
-    return limit.strip().lower().removeprefix("min_") in ("reliability", "availability")
-
-
-def unequal_budgets(samples: Sequence[Sample]) -> bool:
+def have_unequal_budgets(samples: Sequence[Sample]) -> bool:
     """Return whether the samples had budgets too different for a fair comparison.
 
-    Budgets are equal if the same `max_evaluations` alone ends all runs, or if the median
+    Budgets are equal if all were allowed the same evaluations and kept to them, or if the median
     evaluations lie within `BUDGET_TOLERANCE` of each other.
     """
-    caps = {_evaluation_budget(sample.configuration) for sample in samples}
-    if len(caps) == 1 and None not in caps:
-        return False
     spent = [each.evaluations for each in samples if not math.isnan(each.evaluations)]
-    return bool(spent) and max(spent) > BUDGET_TOLERANCE * min(spent)
+    if not spent or max(spent) <= BUDGET_TOLERANCE * min(spent):
+        return False
+    budget, *others = {count_budget(each.configuration) for each in samples}
+    return bool(others) or budget is None or max(spent) > BUDGET_TOLERANCE * budget
 
 
-def _evaluation_budget(configuration: Configuration) -> object:
-    """Return `max_evaluations` if no count of generations or iterations can end a run earlier."""
-    settings = configuration.settings
-    other_end = any(settings.get(name) is not None for name in ("generations", "iterations"))
-    return None if other_end else settings.get("max_evaluations")
+# Until tuning has moved.
+from morap_dist.analysis.metrics import FRONT_METRICS  # noqa: E402, F401
+
+Case, unequal_budgets = ProblemRuns, have_unequal_budgets
+ProblemRuns.single_metric = SINGLE_OBJECTIVE
+ProblemRuns.answers = lambda on, sample: {on.minimised: sample.minimised}

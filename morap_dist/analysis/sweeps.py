@@ -1,133 +1,159 @@
-"""Arrange the configurations of one label by the settings and limits that the study sweeps."""
+"""Arrange one solver's configurations by the settings and limits that the study sweeps."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from morap_dist.analysis.samples import HYPERVOLUME, Case, Sample, is_floor
-from morap_dist.util.arrays import Flags, Floats
+from morap_dist.analysis.comparison import Comparison, compare_study
+from morap_dist.analysis.groups import Entrant, form_groups, list_entrants, name_by_values
+from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.problem_sets import format_limit, is_floor, read_limit
+from morap_dist.analysis.ranking import Ranking
+from morap_dist.analysis.samples import ProblemRuns, Sample
+from morap_dist.analysis.settings import find_varied
 from morap_dist.util.distinct_texts import format_distinctly
-from morap_dist.util.formatting import format_floor, format_number, format_setting
+from morap_dist.util.formatting import format_setting
 from morap_dist.util.near_one import exact_complement
 
-Member = tuple[Case, Sample]
-Members = list[Member]
-# What users call the share of runs that find the optimum, and the excess over it.
-FOUND, GAP = "found_optimum", "gap"
+LIMIT = " limit"
 
 
-class Level(NamedTuple):
-    """One value of a swept setting or limit. Levels sort by value, numbers first."""
+class SweptValue(NamedTuple):
+    """One value of a swept setting or limit. They sort by value, numbers first."""
 
     is_text: bool
     order: float
-    # It differs from that of every other level, even where the values are equal, as 1 and 1.0 are.
+    # It differs from that of every other value, even where they are equal, as 1 and 1.0 are.
     text: str
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """The configurations that share a label and differ in swept settings or limits."""
+    """One solver's configurations on one problem, under one or several limits."""
 
-    label: str
-    # Each configuration, with its value of each swept setting and limit.
-    values: dict[Member, dict[str, Level]]
+    entrants: list[Entrant]
 
     @property
-    def members(self) -> Members:
-        return list(self.values)
+    def name(self) -> str:
+        """The label that all of them have, or else their solver."""
+        label, *others = {each.naming.label for each in self.entrants}
+        return self.entrants[0].values["solver"] if others else label
 
     @cached_property
-    def levels(self) -> dict[str, list[Level]]:
-        """The sorted values, numbers first, of each setting or limit that takes several."""
-        seen = defaultdict(set)
-        for values in self.values.values():
-            for name, value in values.items():
-                seen[name].add(value)
-        return {name: sorted(each) for name, each in seen.items() if len(each) > 1}
+    def samples(self) -> list[Sample]:
+        """Of configurations that differ only without effect, the first."""
+        first: dict[Any, Sample] = {}
+        for sample, _ in self.entrants:
+            first.setdefault((sample.on, sample.identity), sample)
+        return list(first.values())
 
-    def cells(self, *names: str) -> dict[tuple, Members]:
-        """Group the configurations by their values of `names`, pooling over all other values."""
-        cells = defaultdict(list)
-        for member, values in self.values.items():
-            if values.keys() >= set(names):
-                cells[tuple(values[name] for name in names)].append(member)
-        return cells
+    @property
+    def metric(self) -> Metric:
+        return HYPERVOLUME if self.samples[0].has(HYPERVOLUME) else SINGLE_OBJECTIVE
 
-
-def find_sweeps(cases: Sequence[Case]) -> list[Sweep]:
-    """Return a sweep for each label. `cases` is one problem, under one or several limits.
-
-    A limit under which no feasible design is known is left out.
-    """
-    by_label: dict[str, dict[Member, dict[str, Any]]] = defaultdict(dict)
-    for case in (each for each in cases if each.has_optimum):
-        for sample in case.contenders(case.single_metric):
-            for naming in sample.configuration.namings:
-                settings = {name: sample.configuration.settings.get(name) for name in naming.swept}
-                by_label[naming.label][case, sample] = settings
-    return [Sweep(label, _to_levels(settings)) for label, settings in by_label.items()]
-
-
-def limit_families(cases: Sequence[Case]) -> list[list[Case]]:
-    """Group the problems that differ only in swept limits. Any other is a group of its own."""
-    families = defaultdict(list)
-    for case in cases:
-        record = case.record
-        fixed = tuple(
-            (name, limit_level(case, name)) for name in record.limits if name not in record.swept
+    @cached_property
+    def names(self) -> list[str]:
+        """The limits, as in "weight limit", and the settings that take several values."""
+        limits = find_varied(
+            {name + LIMIT: limit_value(each.on, name) for name in each.on.record.swept}
+            for each in self.samples
         )
-        families[(record.family, fixed) if record.swept else record.name].append(case)
-    return list(families.values())
+        varied = find_varied(each.settings for each in self.samples)
+        typed = (name for each in self.entrants for name in each.naming.swept if name in varied)
+        return limits + list(dict.fromkeys([*typed, *varied]))
+
+    @cached_property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The pairs of names that are crossed, each led by the one with more values."""
+        counts = {name: len(self.cells(name)) for name in self.names}
+        pairs = combinations(sorted(filter(counts.get, counts), key=lambda n: -counts[n]), 2)
+        return [pair for pair in pairs if _is_crossed(list(self.cells(*pair)))]
+
+    def compare(self, *settings: str) -> Comparison:
+        """Return the comparison of the values of those settings, with all else equal."""
+        groups = form_groups(name_by_values(self.entrants, settings), settings)
+        return Comparison(self.metric, [each for each in groups if len(each.samples) > 1])
+
+    def cells(self, *names: str) -> dict[tuple[SweptValue, ...], list[Sample]]:
+        """Return the samples by their values of names, pooled over the groups where they vary."""
+        samples: Iterable[Sample] = self.samples
+        if settings := [name for name in names if not name.endswith(LIMIT)]:
+            groups = self.compare(*settings).groups
+            samples = dict.fromkeys(each for group in groups for each in group.samples.values())
+        cells = defaultdict(list)
+        for each in samples:
+            if all(name in each.settings for name in settings):
+                cells[tuple(self._read_value(each, name) for name in names)].append(each)
+        return dict(sorted(cells.items()))
+
+    @cached_property
+    def _texts(self) -> dict[str, dict[str, str]]:
+        every = [each.settings for each in self.samples]
+        return {
+            name: format_distinctly((each[name] for each in every if name in each), format_setting)
+            for name in self.names
+        }
+
+    def _read_value(self, sample: Sample, name: str) -> SweptValue:
+        if name.endswith(LIMIT):
+            return limit_value(sample.on, name.removesuffix(LIMIT))
+        is_text = not isinstance(value := sample.settings[name], int | float)
+        return SweptValue(is_text, 0 if is_text else value, self._texts[name][repr(value)])
 
 
-def limit_level(case: Case, name: str) -> Level:
-    """Return the level of the problem's limit of that name."""
-    limit = case.limit(name)
+@dataclass(frozen=True)
+class LimitSweep:
+    """One problem under several limits, with the single-objective results of all solvers."""
+
+    problems: Sequence[ProblemRuns]
+
+    @property
+    def name(self) -> str:
+        return self.problems[0].record.family
+
+    @cached_property
+    def limits(self) -> list[str]:
+        """The swept limits, first the one with the most values."""
+        names = dict.fromkeys(name for on in self.problems for name in on.record.swept)
+        return sorted(names, key=lambda name: -len({limit_value(on, name) for on in self.problems}))
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        whole = compare_study(self.problems[0].results, SINGLE_OBJECTIVE)
+        return replace(whole, groups=[e for e in whole.groups if e.on in self.problems]).ranking
+
+    @cached_property
+    def solvers(self) -> dict[str, list[Sample]]:
+        """Each solver's samples, first those of the one that finds the optimum most often."""
+        samples = {name: list(own.values()) for name, own in self.ranking.samples.items()}
+        shares = {
+            name: sum(e.optima for e in own) / sum(map(len, own)) for name, own in samples.items()
+        }
+        return {name: samples[name] for name in sorted(shares, key=lambda name: -shares[name])}
+
+
+def find_sweeps(problems: Sequence[ProblemRuns], label: str | None = None) -> list[Sweep]:
+    """Return a sweep for each solver that has one, whatever its blocks, or that of one label.
+
+    `problems` is one problem under its limits. One with no known feasible design is left out.
+    """
+    of_solver = defaultdict(list)
+    for each in list_entrants(e for on in problems if on.has_optimum for e in on.compared()):
+        configuration = each.sample.configuration
+        if label in (None, each.naming.label, configuration.solver):
+            of_solver[configuration.solver, configuration.source].append(each)
+    return [sweep for sweep in map(Sweep, of_solver.values()) if sweep.names]
+
+
+def limit_value(on: ProblemRuns, name: str) -> SweptValue:
+    limit = read_limit(on, name)
     order = -float(exact_complement(limit)) if is_floor(name) else limit
-    return Level(False, order, format_limit(name, limit))
+    return SweptValue(False, order, format_limit(name, limit))
 
 
-def format_limit(name: str, limit: float) -> str:
-    """Format a limit with all its digits, so that no two read alike."""
-    return format_floor(limit) if is_floor(name) else format_number(limit, 15)
-
-
-def _to_levels(settings: dict[Member, dict[str, Any]]) -> dict[Member, dict[str, Level]]:
-    """Return each member's levels: those of its problem's limits, then those of its settings."""
-    texts = {
-        name: format_distinctly((e[name] for e in settings.values() if name in e), format_setting)
-        for name in {name for each in settings.values() for name in each}
-    }
-    levels = {}
-    for (case, sample), values in settings.items():
-        own = {f"{name} limit": limit_level(case, name) for name in case.record.swept}
-        for name, value in values.items():
-            is_text = not isinstance(value, int | float)
-            own[name] = Level(is_text, 0 if is_text else value, texts[name][repr(value)])
-        levels[case, sample] = own
-    return levels
-
-
-def have_fronts(members: Members) -> bool:
-    """Return whether every member has runs of a solver that seeks a front."""
-    return all(sample.has(HYPERVOLUME) for _, sample in members)
-
-
-def hypervolumes(members: Members) -> Floats:
-    """Return the hypervolume ratio of every run of the members."""
-    return np.hstack([sample.values(HYPERVOLUME) for _, sample in members])
-
-
-def percent_gaps(members: Members) -> Floats:
-    """Return the excess over the optimum, in percent, of every run of the members."""
-    return 100 * np.hstack([case.gaps(sample) for case, sample in members])
-
-
-def found_optimum(members: Members) -> Flags:
-    """Return whether each run of the members found the optimum."""
-    return np.hstack([sample.runs["found_optimum"] for _, sample in members])
+def _is_crossed(cells: list[tuple[SweptValue, ...]]) -> bool:
+    """Return whether some row or column of a grid has several cells, in both directions."""
+    return all(len(set(values)) < len(cells) for values in zip(*cells, strict=True)) and bool(cells)

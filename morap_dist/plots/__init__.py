@@ -19,8 +19,15 @@ pyplot figure, in the current style, and changes none of matplotlib's settings.
 """
 
 from morap_dist.plots.across_problems import critical_difference, pairs, sizes, targets
-from morap_dist.plots.one_problem import attainment, convergence, distributions, fronts
-from morap_dist.plots.sweeps import heat_map, limit_sweep, response
+from morap_dist.plots.one_problem import (
+    attainment,
+    convergence,
+    distributions,
+    fronts,
+    heat_map,
+    limit_sweep,
+    response,
+)
 
 __all__ = [
     "attainment",

@@ -1,74 +1,56 @@
 """The figures that compare solvers over all the problems of a study."""
 
-import logging
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from morap_dist.analysis.ranking import rank_solvers
-from morap_dist.analysis.suite.criteria import CRITERIA
-from morap_dist.analysis.suite.model import Suite, load_suite
-from morap_dist.analysis.suite.sizes import SECONDS
-from morap_dist.plots.arguments import Study, choose, open_study
-from morap_dist.report.figures import critical_difference as diagrams
-from morap_dist.report.figures import suite_pairs
-from morap_dist.report.figures.style import COLOURS
-from morap_dist.report.figures.suite_sizes import draw_sizes
-from morap_dist.report.figures.suite_targets import draw_targets
-from morap_dist.report.figures.user_axes import choose_axes, drawing_on, finish_axes
+from morap_dist.analysis.comparison import Comparison, compare_study
+from morap_dist.analysis.groups import list_entrants, select_entrants
+from morap_dist.analysis.metrics import LEADING_METRICS, SECONDS, Metric
+from morap_dist.analysis.samples import ProblemRuns
+from morap_dist.plots.arguments import ResultsOrFolder, choose, documented, open_study, warn
+from morap_dist.report.figures import ranking as figures
+from morap_dist.report.figures.suite import SuitePlot
+from morap_dist.report.figures.user_axes import choose_axes, finish_axes
 from morap_dist.util.errors import InputError
 
-log = logging.getLogger(__name__)
 
-# The name of a ranking's metric, by its title.
-_RANKED_BY = {each.title: each.name for each in CRITERIA}
-
-
+@documented
 def critical_difference(
-    results: Study, ax: Axes | None = None, *, metric: str | None = None
+    results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | None = None
 ) -> Axes:
     """Draw the mean ranks of up to 20 solvers, with bars that join those not told apart.
 
     Parameters
     ----------
-    results : Results, str or Path
-        A study's results, or its folder.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new pyplot figure.
-    metric : {"hypervolume_ratio", "single_objective"}, optional
-        What the solvers are compared by. The default is the first that applies.
+    %(results)s
+    %(ax)s
+    %(metric)s
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Raises
-    ------
-    InputError
-        If no two solvers share two problems, or the study has no such metric.
+    %(outcome)s
 
     Examples
     --------
     >>> import morap_dist as md
-    >>> from matplotlib.figure import Figure
-    >>> results = md.load_results("tests/results/format-1")
-    >>> md.plots.critical_difference(results, ax=Figure().subplots()).texts[-2].get_text()
-    'Mean rank (1 is best)'
+    >>> ax = md.plots.critical_difference("results/scaling")
     """
-    cases = load_suite(open_study(results)).cases
-    rankings = {_RANKED_BY[each.title]: each for each in rank_solvers(cases)}
-    if not rankings:
-        raise InputError("Ranks need two seeded solvers that differ and have run on two problems.")
-    ranking = rankings[choose("metric", metric, rankings)]
-    diagram = diagrams.RankDiagram(ranking)
-    axes = choose_axes(ax, (diagram.width, 1.2 * (diagram.depth + diagrams.HEADROOM)))
+    rankings = {name: each.ranking for name, each in _compare(results).items()}
+    if not (tested := {name: (e, e.friedman) for name, e in rankings.items() if e.friedman}):
+        raise InputError(
+            "Ranks need two seeded solvers that differ and have run on two problems, which differ "
+            "in more than their limits."
+        )
+    ranking, test = choose("metric", metric, tested)
+    diagram = figures.RankDiagram(ranking, test)
+    axes = choose_axes(ax, (diagram.width, 1.2 * (diagram.depth + figures.HEADROOM)))
     diagram.draw_inside(axes)
-    _note_left_out(diagrams.MOST_DRAWN, len(ranking.mean_ranks), "solvers")
+    warn(figures.note_first(figures.MOST_RANKS, len(ranking.mean_ranks), "solvers"))
     return finish_axes(axes, legend=False)
 
 
+@documented
 def targets(
-    results: Study, ax: Axes | None = None, *, metric: str | None = None, **where: Any
+    results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | None = None, **where: Any
 ) -> Axes:
     """Draw the share of all problems' targets that each solver reaches against the evaluations.
 
@@ -76,43 +58,27 @@ def targets(
 
     Parameters
     ----------
-    results : Results, str or Path
-        A study's results, or its folder.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new pyplot figure.
-    metric : {"hypervolume_ratio", "single_objective"}, optional
-        What the solvers are compared by. The default is the first that applies.
-    **where
-        Keep the problems with these features: `subsystems=50`, `structure="ladder"`, or any key of
-        their generator. A list allows each of its values.
+    %(results)s
+    %(ax)s
+    %(metric)s
+    %(where)s
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Raises
-    ------
-    InputError
-        If the study has no such metric, feature or value.
+    %(outcome)s
 
     Examples
     --------
     >>> import morap_dist as md
-    >>> from matplotlib.figure import Figure
-    >>> results = md.load_results("tests/results/format-1")
-    >>> md.plots.targets(results, ax=Figure().subplots(), subsystems=5).get_ylabel()
-    'Targets reached'
+    >>> ax = md.plots.targets("results/scaling", structure="series")
     """
-    suite = load_suite(open_study(results))
-    metric = _choose_metric(suite, metric)
-    with drawing_on(ax) as axes:
-        draw_targets(axes, suite, metric, **where)
-    _note_left_out(len(COLOURS), len(suite.contest(metric).solvers), "solvers")
+    plot = SuitePlot(choose("metric", metric, _compare(results)))
+    plot.draw_targets(_select(plot.problems, where), axes := choose_axes(ax))
+    warn(plot.note)
     return finish_axes(axes)
 
 
+@documented
 def sizes(
-    results: Study, ax: Axes | None = None, *, metric: str | None = None, **where: Any
+    results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | None = None, **where: Any
 ) -> Axes:
     """Draw each solver's median and quartiles over the problems of each size. Lower is better.
 
@@ -120,89 +86,63 @@ def sizes(
 
     Parameters
     ----------
-    results : Results, str or Path
-        A study's results, or its folder.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new pyplot figure.
+    %(results)s
+    %(ax)s
     metric : {"hypervolume_ratio", "single_objective", "seconds"}, optional
         What the solvers are compared by. The default is the first that applies.
-    **where
-        Keep the problems with these features: `subsystems=50`, `structure="ladder"`, or any key of
-        their generator. A list allows each of its values.
+    %(where)s
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Raises
-    ------
-    InputError
-        If the study has no such metric, feature or value.
+    %(outcome)s
 
     Examples
     --------
     >>> import morap_dist as md
-    >>> from matplotlib.figure import Figure
-    >>> results = md.load_results("tests/results/format-1")
-    >>> md.plots.sizes(results, ax=Figure().subplots()).get_xlabel()
-    'Subsystems'
+    >>> ax = md.plots.sizes("results/scaling", metric="seconds")
     """
-    suite = load_suite(open_study(results))
-    metric = _choose_metric(suite, metric, *([SECONDS] if suite.samples else []))
-    with drawing_on(ax) as axes:
-        draw_sizes(axes, suite, metric, **where)
-    solvers = suite.timed[0] if metric == SECONDS else suite.contest(metric).solvers
-    _note_left_out(len(COLOURS), len(solvers), "solvers")
+    plot = SuitePlot(choose("metric", metric, _compare(results, SECONDS)))
+    drawn = plot.draw_sizes(_select(plot.problems, where), axes := choose_axes(ax))
+    plot.scale_sizes(axes, drawn)
+    warn(plot.note)
     return finish_axes(axes)
 
 
-def pairs(results: Study, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+@documented
+def pairs(results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
     """Draw the wins, ties and losses of up to 21 pairs of solvers, each with its test's verdict.
 
     Parameters
     ----------
-    results : Results, str or Path
-        A study's results, or its folder.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new pyplot figure.
-    metric : {"hypervolume_ratio", "single_objective"}, optional
-        What the solvers are compared by. The default is the first that applies.
+    %(results)s
+    %(ax)s
+    %(metric)s
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Raises
-    ------
-    InputError
-        If no two solvers share a problem, or the study has no such metric.
+    %(outcome)s
 
     Examples
     --------
     >>> import morap_dist as md
-    >>> from matplotlib.figure import Figure
-    >>> results = md.load_results("tests/results/format-1")
-    >>> md.plots.pairs(results, ax=Figure().subplots()).get_xlabel()
-    'Problems'
+    >>> ax = md.plots.pairs("results/scaling")
     """
-    suite = load_suite(open_study(results))
-    metric = _choose_metric(suite, metric)
-    count = len(suite.pairs[suite.contest(metric)])
-    with drawing_on(ax, (8.0, 1.5 + 0.42 * min(count, suite_pairs.MOST_DRAWN))) as axes:
-        suite_pairs.draw_pairs(axes, suite, metric)
-    _note_left_out(suite_pairs.MOST_DRAWN, count, "pairs")
+    ranking = choose("metric", metric, _compare(results)).ranking
+    if not (count := len(ranking.tests)):
+        raise InputError(f"No two solvers have a {ranking.metric.label} on the same problem.")
+    axes = choose_axes(ax, (8.0, 1.5 + 0.42 * min(count, figures.MOST_PAIRS)))
+    figures.draw_pair_bars(axes, ranking)
+    warn(figures.note_first(figures.MOST_PAIRS, count, "pairs"))
     # The bars fill the axes, so the legend gets a row of its own above them.
     axes.set_ylim(top=axes.get_ylim()[1] - 0.7)
     axes.legend(loc="upper center", ncols=3, frameon=False, fontsize="small", borderaxespad=0)
     return finish_axes(axes, legend=False)
 
 
-def _choose_metric(suite: Suite, metric: str | None, *others: str) -> str:
-    if not (names := [*(each.criterion.name for each in suite.contests), *others]):
-        raise InputError("No seeded solver of this study has a result to draw.")
-    return choose("metric", metric, names)
+def _compare(results: ResultsOrFolder, *more: Metric) -> dict[str, Comparison]:
+    """Return by name the comparison on each leading metric, and on `more`, that has runs."""
+    study = open_study(results)
+    found = (compare_study(study, metric) for metric in (*LEADING_METRICS, *more))
+    return {each.metric.name: each for each in found if each.groups}
 
 
-def _note_left_out(most: int, count: int, things: str) -> None:
-    if count > most:
-        log.warning(f"note: {most} of {count:,} {things} are drawn. results.suite has all.")
+def _select(problems: list[ProblemRuns], where: dict[str, Any]) -> list[ProblemRuns]:
+    """Return the problems whose features have the values in `where`."""
+    entrants = list_entrants(each for on in problems for each in on.samples)
+    return list(dict.fromkeys(each.sample.on for each in select_entrants(entrants, where, "where")))

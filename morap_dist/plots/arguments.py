@@ -2,27 +2,63 @@
 
 import logging
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
-from morap_dist.analysis.loading import load_cases
-from morap_dist.analysis.samples import Case, Sample
-from morap_dist.analysis.sweeps import limit_families
-from morap_dist.problem.model import Problem
-from morap_dist.report.results import load_results
-from morap_dist.results.reader import ResultsReader
+from morap_dist.analysis.problem_sets import split_by_limit_sweep
+from morap_dist.analysis.samples import ProblemRuns, Sample, load_runs
+from morap_dist.problem.model import ProblemDescription
+from morap_dist.results.reader import ResultsReader, open_results
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.formatting import join_names
 
-log = logging.getLogger(__name__)
+ResultsOrFolder: TypeAlias = ResultsReader | str | Path
+ProblemName: TypeAlias = str | ProblemDescription | None
+_Choice, _Function = TypeVar("_Choice"), TypeVar("_Function", bound=Callable[..., Any])
+_log = logging.getLogger(__name__)
 
-Study: TypeAlias = ResultsReader | str | Path
-ProblemName: TypeAlias = str | Problem | None
+# The parts of a docstring that several figures share.
+_SHARED_TEXTS = {
+    "results": """results : Results, str or Path
+        A study's results, or its folder.""",
+    "problem": """problem : str or Problem, optional
+        As named in `results.runs`, or for a sweep also without its limits. It may be left out if
+        the study has only one.""",
+    "ax": """ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure.""",
+    "configurations": """configurations : str or list of str, optional
+        The configurations to draw from, by name or by label. The default is all.""",
+    "label": """label : str, optional
+        A label, or a solver with all its labels. The default is the first solver that fits.""",
+    "metric": """metric : {"hypervolume_ratio", "single_objective"}, optional
+        What the solvers are compared by. The default is the first that applies.""",
+    "where": """**where
+        Keep the problems with these features: `subsystems=50`, `structure="ladder"`, or any key of
+        their generator. A list allows each of its values.""",
+    "outcome": """Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    InputError
+        If the study lacks what an argument names, or has no runs for this figure.""",
+}
 
 
-def open_study(results: Study) -> ResultsReader:
+def documented(function: _Function) -> _Function:
+    """Fill the shared parts, such as %(ax)s, into a figure's docstring."""
+    # Python strips the indentation of docstrings from 3.13 on.
+    indent = "\n    " if "\n    %(" in (text := function.__doc__ or "") else "\n"
+    function.__doc__ = text % {
+        k: each.replace("\n    ", indent) for k, each in _SHARED_TEXTS.items()
+    }
+    return function
+
+
+def open_study(results: ResultsOrFolder) -> ResultsReader:
     if isinstance(results, ResultsReader):
         return results
     if not isinstance(results, str | os.PathLike):
@@ -30,101 +66,93 @@ def open_study(results: Study) -> ResultsReader:
             f"results = {short_repr(results)}: give what run_study or load_results returns, or the "
             "path of its folder. The result of solve has its own plot()."
         )
-    return load_results(results)
+    return open_results(results)
 
 
-def choose(key: str, given: Any, known: Collection[str]) -> str:
-    """Return `given` if it is known, or for None the first that is."""
-    if given is None:
-        return next(iter(known))
-    if not isinstance(given, str) or given not in known:
+def choose(key: str, given: Any, known: Mapping[str, _Choice]) -> _Choice:
+    """Return the choice of that name, or for None the first. Raise InputError if there is none."""
+    if not known:
+        raise InputError("The study has no finished run of a seeded solver for this figure.")
+    if given is not None and (not isinstance(given, str) or given not in known):
         raise InputError(
             f"{key} = {short_repr(given)}: this study has no such {key} for the figure. "
             f"{suggest_name(str(given), known)}"
         )
-    return given
+    return known[next(iter(known)) if given is None else given]
 
 
-def find_case(results: ResultsReader, problem: ProblemName, configurations: Any = None) -> Case:
-    """Return one problem's runs, or only those of some configurations."""
-    names = _match_problems(results, problem)
-    if len(names) > 1:
-        raise _several(problem, names)
-    [case] = load_cases(results, names)
+def warn(note: str) -> None:
+    """Say what a figure pools or leaves out, as its caption in the report would."""
+    if note:
+        _log.warning("note:%s", note)
+
+
+def find_runs(results: ResultsOrFolder, problem: ProblemName, configurations: Any) -> ProblemRuns:
+    """Return one problem's runs, or only those of some configurations. It has a known design."""
+    on, *others = _match_problems(open_study(results), problem)
+    if others:
+        raise _refuse_several(problem, [each.name for each in (on, *others)])
+    if not on.has_front:
+        raise InputError(f"No feasible design of {on.name} is known, so there is nothing to draw.")
     if configurations is None:
-        return case
-    many = isinstance(configurations, Iterable) and not isinstance(configurations, str)
-    known = dict.fromkeys(name for each in case.samples for name in _names_of(each)[1:])
-    wanted = set()
+        return on
+    many, wanted = (
+        isinstance(configurations, Iterable) and not isinstance(configurations, str),
+        set(),
+    )
     for name in configurations if many else [configurations]:
-        if not (found := [each for each in case.samples if name in _names_of(each)]):
+        if not (found := [each for each in on.samples if name in _list_names(each)]):
+            known = dict.fromkeys(name for each in on.samples for name in _list_names(each)[1:])
             hint = suggest_name(str(name), known)
-            raise InputError(f"configurations: {case.name} has no {short_repr(name)}. {hint}")
+            raise InputError(f"configurations: {on.name} has no {short_repr(name)}. {hint}")
         wanted.update(found)
-    return replace(case, samples=tuple(each for each in case.samples if each in wanted))
+    return replace(on, samples=[each for each in on.samples if each in wanted])
 
 
-def find_family(results: ResultsReader, problem: ProblemName, whole: bool = False) -> list[Case]:
+def find_limit_sweep(
+    results: ResultsOrFolder, problem: ProblemName, whole: bool = False
+) -> list[ProblemRuns]:
     """Return one problem's runs under each of its swept limits.
 
     A name that fixes the limits gives that problem alone, or with `whole`, the sweep that it is in.
     """
-    names, record = _match_problems(results, problem), results.record
-    if len(stems := {record.problem(name).family: None for name in names}) > 1:
-        raise _several(problem, list(stems))
-    related = [each.name for each in record.problems if each.family in stems] if whole else names
-    families = limit_families(load_cases(results, related))
-    first, *others = (each for each in families if any(case.name in names for case in each))
+    named = _match_problems(study := open_study(results), problem)
+    if len(families := dict.fromkeys(on.record.family for on in named)) > 1:
+        raise _refuse_several(problem, families)
+    related = [on for on in load_runs(study) if on.record.family in families] if whole else named
+    first, *others = (each for each in split_by_limit_sweep(related) if set(each) & set(named))
     if others:
-        raise _several(problem, [each[0].name for each in (first, *others)])
+        raise _refuse_several(problem, [each[0].name for each in (first, *others)])
     return first
 
 
-def note_left_out(drawn: Collection[Sample], candidates: Collection[Sample]) -> None:
-    if len(drawn) < len(candidates):
-        log.warning(
-            f"note: {len(drawn)} of {len(candidates):,} configurations are drawn, from the best "
-            "to the worst. Choose among them with configurations=[...]."
-        )
-
-
-def _match_problems(results: ResultsReader, problem: ProblemName) -> list[str]:
-    """Return the study's names for a problem: one, or one for each choice of its limits."""
-    records = results.record.problems
+def _match_problems(results: ResultsReader, problem: ProblemName) -> list[ProblemRuns]:
+    """Return the study's problems of that name or content: one, or one for each of its limits."""
+    every = load_runs(results)
     if problem is None:
-        return [each.name for each in records]
-    name = problem.name if isinstance(problem, Problem) else problem
-    if isinstance(problem, Problem):
-        # Its namesakes come first, as they spare loading the others.
-        for group in ([each for each in records if each.family == name], records):
-            for each in group:
-                if results.problem(each.name).fingerprint == problem.fingerprint:
-                    return [each.name]
-    exact = [
-        each.name for each in records if each.name == name and not isinstance(problem, Problem)
-    ]
-    limited = [each.name for each in records if each.family == name and each.limits]
-    if exact or limited:
-        return exact or limited
-    if isinstance(problem, Problem):
-        raise InputError(f"{problem!r} is not in this study. {suggest_name('', _names(results))}")
-    raise InputError(
-        f"problem = {short_repr(problem)}: this study has no such problem. "
-        f"{suggest_name(str(problem), _names(results))}"
-    )
+        return every
+    name = problem.name if isinstance(problem, ProblemDescription) else problem
+    namesakes = [on for on in every if on.record.family == name]
+    if isinstance(problem, ProblemDescription):
+        # Its namesakes come first, as they spare reading the others.
+        for on in (*namesakes, *every):
+            if on.problem.fingerprint == problem.fingerprint:
+                return [on]
+    elif exact := [on for on in every if on.name == name]:
+        return exact
+    if limited := [on for on in namesakes if on.record.limits]:
+        return limited
+    hint = suggest_name(problem if isinstance(problem, str) else "", [on.name for on in every])
+    raise InputError(f"problem = {short_repr(problem)}: this study has no such problem. {hint}")
 
 
-def _names(results: ResultsReader) -> list[str]:
-    return [each.name for each in results.record.problems]
-
-
-def _names_of(sample: Sample) -> list[str]:
+def _list_names(sample: Sample) -> list[str]:
     """Return what a configuration may be called: in full, without its problem, or by its label."""
     namings = sample.configuration.namings
     return [sample.configuration.name, *(n for each in namings for n in (each.variant, each.label))]
 
 
-def _several(problem: ProblemName, names: list[str]) -> InputError:
+def _refuse_several(problem: ProblemName, names: Collection[str]) -> InputError:
     start = "This study has" if problem is None else f"{short_repr(problem)} stands for"
     listed = join_names([repr(name) for name in names], 8, "or")
     return InputError(f"{start} {len(names):,} problems. Give one as problem: {listed}.")

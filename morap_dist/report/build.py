@@ -1,6 +1,5 @@
 """Write a study's report: the page, and each figure and table as files of its own."""
 
-import re
 import shlex
 from importlib.resources import files as package_files
 from pathlib import Path
@@ -8,16 +7,14 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from morap_dist.analysis.comparisons import COLUMNS
+from morap_dist.analysis.comparison import COLUMNS, count_study_tests, list_study_tests
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import render
 from morap_dist.report.figures.style import figure_style
-from morap_dist.report.files import write_files
-from morap_dist.report.outline import Outline
-from morap_dist.report.sections import PlannedFigure, Priority
-from morap_dist.results.outputs import CANDIDATES_FILE, FIGURES, PAGE, SEARCH_FOLDER, TABLES
+from morap_dist.report.outline import Outline, PlannedFigure, Priority
+from morap_dist.results.inventory import Inventory
+from morap_dist.results.paths import FIGURES, PAGE, REPORT_TABLES
 from morap_dist.util.csv import csv_text
-from morap_dist.util.errors import InputError
 
 if TYPE_CHECKING:
     from morap_dist.results.reader import ResultsReader
@@ -26,8 +23,8 @@ if TYPE_CHECKING:
 MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000
 MOST_ROWS, MOST_FOLDED = 250, 250
 MOST_FINDINGS = 12
-# A study that was given as a dict has no file but the folder's, whose header says how to run it.
-_GIVEN_IN_PYTHON = re.compile(r"# This study was given in Python.*\n# +(morap \w+ inputs/.*)")
+# A suite's report leaves out comparisons.csv past so many tests.
+MOST_COMPARISONS = 10_000
 
 
 def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
@@ -49,8 +46,11 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     Raises
     ------
     InputError
-        If a file cannot be written.
+        If the folder has lost runs or is read-only, or a file of the user's is in the way.
+    OSError
+        If a file cannot be written, as on a full disk.
     """
+    results.check_whole()
     outline = Outline(results, full)
     sections = outline.all_sections()
     figures = [figure for section in sections for figure in section.figures]
@@ -58,20 +58,14 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
         _draw(figures, full)
     files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
     for table in [outline.settings, *(table for each in sections for table in each.tables)]:
-        files[f"{TABLES}/{table.name}.csv"] = table.csv().encode()
-        files[f"{TABLES}/{table.name}.tex"] = table.latex().encode()
-    if outline.comparisons is not None:
-        rows = [[record[name] for name in COLUMNS] for record in outline.comparisons]
-        files[f"{TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
-    files[PAGE] = _page(results, outline, full).encode()
-    try:
-        return write_files(results.folder, files)
-    except OSError as error:
-        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
-        raise InputError(
-            f"Cannot write the report in {results.folder}: {cause.strerror}. "
-            "Fix that, or copy the folder elsewhere, and run `morap report` on it."
-        ) from None
+        files[f"{REPORT_TABLES}/{table.name}.csv"] = table.csv().encode()
+        files[f"{REPORT_TABLES}/{table.name}.tex"] = table.latex().encode()
+    lists_tests = full or not outline.is_suite or count_study_tests(results) <= MOST_COMPARISONS
+    if lists_tests:
+        rows = [list(row.values()) for row in list_study_tests(results)]
+        files[f"{REPORT_TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
+    files[PAGE] = _page(results, outline, full, lists_tests).encode()
+    return Inventory(results.folder).write_report(files)
 
 
 def _draw(figures: list[PlannedFigure], full: bool) -> None:
@@ -85,22 +79,7 @@ def _draw(figures: list[PlannedFigure], full: bool) -> None:
         size += len(figure.picture.svg)
 
 
-def _reproducing_command(results: "ResultsReader") -> str:
-    """Return the command that writes the folder. Tuning adds suffixes to the study file's name."""
-    if given := _GIVEN_IN_PYTHON.match(results.record.text):
-        return f"{given[1]}   # in the results folder"
-    name, command = results.record.name, "run"
-    is_search = results.folder.name == SEARCH_FOLDER and name.endswith("-search")
-    if "[tune" in results.record.text and is_search:
-        name, command = name.removesuffix("-search"), "tune"
-    elif (results.folder / CANDIDATES_FILE).exists():
-        command = "tune"
-    if command == "tune" and "[[solver]]" in results.record.text:
-        name = name.removesuffix("-tune")
-    return f"morap {command} {shlex.quote(f'{name}.toml')}"
-
-
-def _page(results: "ResultsReader", outline: Outline, full: bool) -> str:
+def _page(results: "ResultsReader", outline: Outline, full: bool, lists_tests: bool) -> str:
     environment = Environment(
         loader=PackageLoader("morap_dist.report"),
         autoescape=True,
@@ -110,15 +89,15 @@ def _page(results: "ResultsReader", outline: Outline, full: bool) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates = package_files("morap_dist.report") / "templates"
-    of_problems = [each for each in outline.sections if each.finding and not each.overall]
-    featured = [] if outline.is_suite else of_problems[:MOST_FINDINGS]
+    featured = [] if outline.is_suite else outline.of_problems[:MOST_FINDINGS]
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
-        command=_reproducing_command(results),
-        leading=featured + [each for each in outline.sections if each.overall],
-        later=len(of_problems) - len(featured),
-        example_key=next(iter(results.runs["key"]), None),
+        command=results.record.command or f"morap run {shlex.quote(results.record.name)}.toml",
+        leading=featured + [each for each in outline.overall if each.finding],
+        later=len(outline.of_problems) - len(featured),
+        lists_tests=lists_tests,
+        example_key=next(iter(results.read_table("runs", ["key"])["key"]), None),
         level=f"{LEVEL:.0%}",
         most_rows=None if full else MOST_ROWS,
         most_folded=None if full else MOST_FOLDED,

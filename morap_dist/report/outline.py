@@ -1,220 +1,275 @@
-"""Plan a report section by section. Figures are only planned here, and drawn later."""
+"""Plan a report section by section. Figures are only planned here, and drawn later.
 
-from collections import defaultdict
-from collections.abc import Sequence
+Every report has the same outline: failed runs, the comparison over all problems, and each problem.
+A suite pools its curves over the problems, and goes through each only in a full report.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import partial
 from typing import TYPE_CHECKING
 
-from morap_dist.analysis.comparisons import compare_on_all
-from morap_dist.analysis.loading import load_cases, read_histories
-from morap_dist.analysis.ranking import Ranking, rank_solvers
-from morap_dist.analysis.samples import HYPERVOLUME, Case
-from morap_dist.analysis.suite.detection import is_suite
-from morap_dist.analysis.suite.model import load_suite
-from morap_dist.analysis.sweeps import find_sweeps, limit_families
-from morap_dist.report.figures.attainment import draw_attainment, draw_fronts
+from morap_dist.analysis import wording
+from morap_dist.analysis.comparison import Comparison, compare_study
+from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS
+from morap_dist.analysis.problem_sets import (
+    SIZE,
+    STRUCTURE,
+    find_varied_features,
+    is_suite,
+    split_by_limit_sweep,
+)
+from morap_dist.analysis.samples import ProblemRuns, load_runs
+from morap_dist.analysis.suite import list_leading
+from morap_dist.analysis.sweeps import LimitSweep, find_sweeps
+from morap_dist.report import findings
+from morap_dist.report.figures import one_problem, sweeps
 from morap_dist.report.figures.box_plots import draw_distributions
-from morap_dist.report.figures.convergence import draw_convergence, select_convergence_samples
-from morap_dist.report.figures.critical_difference import draw_critical_difference, rank_table
-from morap_dist.report.figures.heat_maps import draw_heat_map, swept_pairs
-from morap_dist.report.figures.limit_sweeps import LimitSweep
-from morap_dist.report.figures.response_curves import draw_response
-from morap_dist.report.files import FileStems
-from morap_dist.report.sections import PlannedFigure, Priority, Section
-from morap_dist.report.suite_outline import list_comparisons, plan_suite_sections
-from morap_dist.report.tables import problem_tables, study_tables, suite_tables
-from morap_dist.report.tables.improvement import improvement_table
-from morap_dist.report.tables.table import Table
-from morap_dist.report.text import findings
-from morap_dist.report.text.problem_findings import Tests, describe_problem
-from morap_dist.report.text.suite_findings import describe_problems
+from morap_dist.report.figures.ranking import draw_pairs, draw_ranks
+from morap_dist.report.figures.rendering import Drawing, Picture
+from morap_dist.report.figures.style import capitalise
+from morap_dist.report.figures.suite import SuitePlot
+from morap_dist.report.tables import problem_tables, study_tables
+from morap_dist.report.tables.table import ReportTable
 
 if TYPE_CHECKING:
     from morap_dist.results.reader import ResultsReader
 
+# Unless the report is full, these bound a suite's files however many problems it has.
+MOST_TABLE_ROWS, MOST_FAILURE_ROWS = 5_000, 250
 # This many problems come first when not all figures can be drawn.
 _FEATURED = 6
 # A limit with no more values than this gives problems that each stand on their own.
 _FEW_LIMITS = 3
 # The bytes that the tooltips of fronts may add to the page, in all and for one figure.
 _TIP_BYTES, _TIP_BYTES_EACH = 2_400_000, 1_300_000
+_LONGEST_STEM = 60
+
+
+class Priority(IntEnum):
+    """The order in which figures are drawn. A large report leaves out those that come last."""
+
+    OVERVIEW = 0
+    FEATURED = 1
+    SWEEP = 2
+    FRONT = 3
+    DETAIL = 4
+    # Drawn only for a full report.
+    FOLDED_DETAIL = 5
+
+
+@dataclass
+class PlannedFigure:
+    """A figure that `draw` can make. `picture` stays None if the report leaves it out."""
+
+    name: str
+    title: str
+    draw: Callable[[], Drawing]
+    priority: Priority = Priority.OVERVIEW
+    picture: Picture | None = None
+
+
+@dataclass(eq=False)
+class Section:
+    """A part of the page. The sections in `folded` appear collapsed within it."""
+
+    title: str
+    anchor: str
+    finding: findings.Finding | None = None
+    figures: list[PlannedFigure] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
+    folded: list["Section"] = field(default_factory=list)
+
+
+class FileStems:
+    """Turns users' names into file names that are distinct and valid on every system."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def __call__(self, *parts: str) -> str:
+        """Return a file name without suffix, made of `parts`, that was not returned before."""
+        plain = (unicodedata.normalize("NFKD", each).encode("ascii", "ignore") for each in parts)
+        slugs = (re.sub(r"[^a-z0-9]+", "-", each.decode().lower()) for each in plain)
+        candidate = stem = "-".join(filter(None, (e[:_LONGEST_STEM].strip("-") for e in slugs)))
+        copy = 1
+        while candidate in self._taken:
+            candidate = f"{stem}-{(copy := copy + 1)}"
+        self._taken.add(candidate)
+        return candidate
 
 
 class Outline:
-    """The findings, tables and planned figures of a study's report.
-
-    A suite gets sections on all its problems together, and one for each only if `full`.
-    """
+    """The findings, tables and planned figures of a study's report."""
 
     def __init__(self, results: "ResultsReader", full: bool = False) -> None:
-        stem = FileStems()
+        self._stem, self._unfolded = FileStems(), 0
+        self._problems, self._leading = load_runs(results), list_leading(results)
         self.is_suite = is_suite(results.record)
-        self.has_problem_sections = full or not self.is_suite
-        # The rows of `Results.comparisons`, or None if there are too many to write.
-        self.comparisons: list[dict] | None
+        self.summary = findings.describe_study(self._problems)
+        configurations = results.record.configurations
+        self.settings = study_tables.tabulate_settings(configurations, self._stem("settings"))
+        failures = study_tables.tabulate_failures(self._problems, self._stem("failed-runs"))
+        # The sections on the whole study, and those on one problem.
+        self.overall = [
+            self._plan_ranking(e) for e in self._leading if self.is_suite or e.groups[1:]
+        ]
         if self.is_suite:
-            self._plan_suite(results, stem, full)
-        else:
-            self._plan_problems(results, stem)
+            self.summary += f" {findings.describe_suite(self._problems)}"
+            self.overall += self._plan_sizes(compare_study(results, SECONDS))
+        if self.is_suite and not full:
+            failures = failures.shorten(MOST_FAILURE_ROWS)
+            for section in self.overall:
+                section.tables = [each.shorten(MOST_TABLE_ROWS) for each in section.tables]
+        listed = split_by_limit_sweep(self._problems) if full or not self.is_suite else []
+        self.of_problems = [section for each in listed for section in self._plan_family(each)]
+        failed = [Section("Failed runs", self._stem("failures"), tables=[failures])]
+        self.sections = [*(failed if failures.records else []), *self.overall, *self.of_problems]
 
     def all_sections(self) -> list[Section]:
         """Return the sections in page order, folded ones included."""
         return [each for section in self.sections for each in (section, *section.folded)]
 
-    def _plan_suite(self, results: "ResultsReader", stem: FileStems, full: bool) -> None:
-        suite = load_suite(results)
-        self.summary = f"{findings.describe_study(suite.cases)} {describe_problems(suite)}"
-        self.sections = plan_suite_sections(suite, stem, full)
-        self.settings = suite_tables.settings_table(suite, stem("settings"))
-        if full:
-            problems = _ProblemSections(results, stem)
-            self.sections += problems.sections
-            self.comparisons = problems.comparisons
-        else:
-            self.comparisons = list_comparisons(suite)
+    def _plan_ranking(self, comparison: Comparison) -> Section:
+        """Plan the comparison over all problems, on one metric."""
+        metric, ranking = comparison.metric, comparison.ranking
 
-    def _plan_problems(self, results: "ResultsReader", stem: FileStems) -> None:
-        failed_runs, problems = stem("failed-runs"), _ProblemSections(results, stem)
-        self.summary = findings.describe_study(problems.cases)
-        self.sections, self.comparisons = problems.sections, problems.comparisons
-        if (failures := study_tables.failure_table(problems.cases, failed_runs)).records:
-            self.sections.insert(0, Section("Failed runs", stem("failures"), tables=[failures]))
-        if ranked := rank_solvers(problems.cases):
-            self.sections.append(_ranking_section(ranked, stem))
-        self.settings = study_tables.settings_table(problems.cases, stem("settings"))
+        def stem(kind: str, *more: str) -> str:
+            return self._stem("suite", kind, metric.name, *more)
 
+        finding = findings.describe_ranking(comparison, with_targets=self.is_suite)
+        section = Section(f"Across problems: {metric.label}", stem(""), finding)
+        figures, tables = section.figures, section.tables
+        tables.append(study_tables.tabulate_solvers(comparison, stem("solvers")))
+        if ranking.tests:
+            tables.append(study_tables.tabulate_pairs(comparison, stem("pairs")))
+        if self.is_suite:
+            plot, name = SuitePlot(comparison), stem("targets")
+            figures.append(
+                PlannedFigure(name, f"Targets of the {metric.label}", plot.compose_targets)
+            )
+            if ranking.tests:
+                title = f"Wins, ties and losses by {metric.label}"
+                figures.append(PlannedFigure(tables[-1].name, title, partial(draw_pairs, ranking)))
+            for feature in find_varied_features(ranking.problems):
+                # The other features are drawn for the first metric alone, and tabulated for both.
+                if feature in (SIZE, STRUCTURE) or comparison is self._leading[0]:
+                    title = f"Targets of the {metric.label}, by {feature}"
+                    draw = partial(plot.compose_targets, feature)
+                    figures.append(PlannedFigure(stem("targets", feature), title, draw))
+            tables.append(study_tables.tabulate_targets(comparison, name))
+            if (curves := study_tables.tabulate_curves(comparison, stem("curves"))).records:
+                tables.append(curves)
+        if test := ranking.friedman:
+            name, draw = self._stem("ranks", metric.label), partial(draw_ranks, ranking, test)
+            figures.append(PlannedFigure(name, f"Ranks by {metric.label}", draw))
+            tables.append(study_tables.tabulate_ranks(ranking, test, name))
+        return section
 
-class _ProblemSections:
-    """A section for each problem, with the tests between its configurations."""
+    def _plan_sizes(self, timed: Comparison) -> list[Section]:
+        if not timed.groups:
+            return []
+        finding = findings.describe_sizes(self._leading, timed)
+        section = Section("Size and time", self._stem("size-and-time"), finding)
+        for each in [*self._leading, timed]:
+            name = self._stem("suite-sizes", each.metric.name)
+            title = f"{capitalise(wording.name_medians(each.ranking))} against size"
+            section.figures.append(PlannedFigure(name, title, SuitePlot(each).compose_sizes))
+            section.tables.append(study_tables.tabulate_sizes(each, name))
+        section.tables.append(study_tables.tabulate_effort(timed, self._stem("suite-effort")))
+        table = study_tables.tabulate_problems(timed, self._stem("suite-problems"))
+        return [section, Section("Each problem", self._stem("each-problem"), tables=[table])]
 
-    def __init__(self, results: "ResultsReader", stem: FileStems) -> None:
-        self._results, self._stem = results, stem
-        self.cases = load_cases(results)
-        self._histories = read_histories(results)
-        self._tip_bytes = min(_TIP_BYTES // min(max(len(self.cases), 1), 80), _TIP_BYTES_EACH)
-        self._unfolded = 0
-        self.comparisons: list[dict] = []
-        self.sections = [
-            each for family in limit_families(self.cases) for each in self._family_sections(family)
-        ]
-
-    def _family_sections(self, cases: Sequence[Case]) -> list[Section]:
-        """Return the sections for one problem, with an overview if its limits are swept."""
-        if len(cases) == 1:
-            section = self._problem_section(cases[0], folded=False)
-            section.figures[1:1] = self._sweep_figures(cases, section.title)
+    def _plan_family(self, problems: Sequence[ProblemRuns]) -> list[Section]:
+        """Plan the sections for one problem, with an overview if its limits are swept."""
+        if len(problems) == 1:
+            section = self._plan_problem(problems[0], folded=False)
+            section.figures[1:1] = self._plan_sweeps(problems, section.title)
             return [section]
-        overview, fold = self._overview_section(LimitSweep(cases)), len(cases) > _FEW_LIMITS
-        sections = [self._problem_section(case, folded=fold) for case in cases]
-        overview.figures += self._sweep_figures(cases, overview.title)
-        if not fold:
-            return [overview, *sections]
-        overview.folded = sections
-        return [overview]
+        overview, fold = self._plan_limits(LimitSweep(problems)), len(problems) > _FEW_LIMITS
+        sections = [self._plan_problem(on, folded=fold) for on in problems]
+        overview.figures += self._plan_sweeps(problems, overview.title)
+        overview.folded = sections if fold else []
+        return [overview] if fold else [overview, *sections]
 
-    def _overview_section(self, sweep: LimitSweep) -> Section:
-        name, stem = sweep.name, partial(self._stem, sweep.name)
-        section = Section(name, stem("limits"), findings.describe_limit_sweep(sweep))
-        plans = []
-        if any(case.has_optimum for case in sweep.cases):
-            plans.append(("optimum", f"The optimum of {name} by limit", sweep.optimum_figure))
+    def _plan_limits(self, sweep: LimitSweep) -> Section:
+        stem, plot = partial(self._stem, sweep.name), sweeps.LimitPlot(sweep)
+        section = Section(sweep.name, stem("limits"), findings.describe_limit_sweep(sweep))
+        if plot.list_panels():
+            caption = "The single-objective optimum under each limit, and the runs that find it."
+            draw = partial(plot.draw, caption, "optimum", sweeps.FOUND.name)
+            title = f"The optimum of {sweep.name} by limit"
+            section.figures.append(PlannedFigure(stem("optimum"), title, draw))
         if sweep.solvers:
-            plans.append(("shortfall", f"Shortfalls on {name} by limit", sweep.shortfall_figure))
-            section.tables.append(sweep.solver_table(stem("solvers")))
-        section.figures = [
-            PlannedFigure(stem(kind), title, Priority.OVERVIEW, draw) for kind, title, draw in plans
-        ]
-        section.tables.append(sweep.optimum_table(stem("optima")))
+            caption = "How far the median run falls short of the reference."
+            draw = partial(plot.draw, caption, sweeps.EXCESS.name, sweeps.RATIO.name)
+            title = f"Shortfalls on {sweep.name} by limit"
+            section.figures.append(PlannedFigure(stem("shortfall"), title, draw))
+            section.tables.append(problem_tables.tabulate_limit_solvers(sweep, stem("solvers")))
+        optima = problem_tables.tabulate_optima(sweep, list(plot.colours), stem("optima"))
+        section.tables.append(optima)
         return section
 
-    def _problem_section(self, case: Case, folded: bool) -> Section:
-        tests = defaultdict(list)
-        for comparison in compare_on_all(case):
-            tests[comparison.record["metric"]].append(comparison)
-            self.comparisons.append(comparison.record)
-        section = Section(case.name, self._stem(case.name, "problem"))
-        section.finding = describe_problem(case, tests)
+    def _plan_problem(self, on: ProblemRuns, folded: bool) -> Section:
+        stem = partial(self._stem, on.name)
+        parts = {
+            each.metric: each.by_problem[on] for each in self._leading if on in each.by_problem
+        }
+        section = Section(on.name, stem("problem"), findings.describe_problem(on, parts))
         self._unfolded += not folded
-        if case.has_front:
-            section.figures = self._problem_figures(case, folded)
-        section.tables = self._problem_tables(case, tests)
+        if on.has_front:
+            section.figures = self._plan_problem_figures(on, folded)
+        has_answers = on.has_optimum and any(map(len, on.samples))
+        has_fronts = on.has_front and any(each.has(HYPERVOLUME) for each in on.samples)
+        has_mpi = on.problem.continuous and on.maximises() and on.has_optimum and on.compared()
+        tables = [
+            ("best-designs", problem_tables.tabulate_best_designs, on.has_optimum),
+            ("indicators", problem_tables.tabulate_indicators, has_fronts),
+            ("single-objective", problem_tables.tabulate_answers, has_answers),
+            ("unreliability-removed", problem_tables.tabulate_improvements, has_mpi),
+            ("runs", problem_tables.tabulate_runs, True),
+        ]
+        section.tables = [make(on, stem(kind)) for kind, make, applies in tables if applies]
+        for part in (each for each in parts.values() if each.pair_tests):
+            section.tables.append(
+                study_tables.tabulate_tests(part, stem("tests", part.metric.name))
+            )
         return section
 
-    def _problem_figures(self, case: Case, folded: bool) -> list[PlannedFigure]:
-        featured = not folded and self._unfolded <= _FEATURED
-        first = Priority.FEATURED if featured else Priority.FRONT
-        rest = (
-            Priority.FOLDED_DETAIL
-            if folded
-            else (Priority.FEATURED if featured else Priority.DETAIL)
-        )
-        plans = [("fronts", first, partial(draw_fronts, self._results, case, self._tip_bytes))]
-        if case.contenders(HYPERVOLUME):
-            plans.append(("attainment", rest, partial(draw_attainment, self._results, case)))
-        if select_convergence_samples(case):
-            plans.append(("convergence", rest, partial(draw_convergence, case, self._histories)))
-        if any(not each.failed.all() for each in case.contenders(case.single_metric)):
-            plans.append(("distributions", rest, partial(draw_distributions, case)))
+    def _plan_problem_figures(self, on: ProblemRuns, folded: bool) -> list[PlannedFigure]:
+        first, rest = Priority.FRONT, Priority.FOLDED_DETAIL if folded else Priority.DETAIL
+        if not folded and self._unfolded <= _FEATURED:
+            first = rest = Priority.FEATURED
+        tip_bytes = min(_TIP_BYTES // min(len(self._problems), 80), _TIP_BYTES_EACH)
+        figures = [
+            ("fronts", partial(one_problem.draw_fronts, tip_bytes=tip_bytes), True),
+            ("attainment", one_problem.draw_attainment, on.compared(HYPERVOLUME)),
+            ("convergence", one_problem.draw_convergence, one_problem.list_progress_panels(on)),
+            ("distributions", draw_distributions, any(not e.failed.all() for e in on.compared())),
+        ]
         return [
             PlannedFigure(
-                self._stem(case.name, kind), f"{kind.title()} on {case.name}", priority, draw
+                *(self._stem(on.name, kind), f"{kind.title()} on {on.name}", partial(draw, on)),
+                first if kind == "fronts" else rest,
             )
-            for kind, priority, draw in plans
+            for kind, draw, applies in figures
+            if applies
         ]
 
-    def _problem_tables(self, case: Case, tests: Tests) -> list[Table]:
-        stem = partial(self._stem, case.name)
-        tables = []
-        if case.has_optimum:
-            tables.append(problem_tables.best_design_table(case, stem("best-designs")))
-        if case.has_front and any(each.has(HYPERVOLUME) for each in case.samples):
-            tables.append(problem_tables.indicator_table(case, stem("indicators")))
-        if case.has_optimum and any(map(len, case.samples)):
-            tables.append(problem_tables.single_objective_table(case, stem("single-objective")))
-        ranged = case.problem.definition.reliability_range and case.maximises_reliability
-        if ranged and case.has_optimum and case.contenders(case.single_metric):
-            tables.append(improvement_table(case, stem("unreliability-removed")))
-        tables.append(problem_tables.effort_table(case, self._histories, stem("runs")))
-        metrics = [HYPERVOLUME] if case.has_front else []
-        if case.has_optimum:
-            metrics.append(case.single_metric)
-        return tables + [
-            study_tables.comparison_table(
-                case, metric, tests[metric.name], stem("tests", metric.name)
-            )
-            for metric in metrics
-            if tests[metric.name]
+    def _plan_sweeps(self, problems: Sequence[ProblemRuns], name: str) -> list[PlannedFigure]:
+        """Plan a heat map for each pair that is crossed, and a curve for any other setting."""
+        plans = []
+        for sweep in find_sweeps(problems):
+            for y, x in sweep.pairs:
+                title, draw = f"Heat map of {y} and {x}", partial(sweeps.draw_heat_map, sweep, y, x)
+                plans.append((self._stem(name, "heat-map", sweep.name, y, x), title, draw))
+            for x in sweep.names if len(problems) == 1 else ():
+                if sweep.cells(x) and not any(x in pair for pair in sweep.pairs):
+                    title, draw = f"Effect of {x}", partial(sweeps.draw_response, sweep, x)
+                    plans.append((self._stem(name, "setting", sweep.name, x), title, draw))
+        return [
+            PlannedFigure(e, f"{title} on {name}", draw, Priority.SWEEP) for e, title, draw in plans
         ]
-
-    def _sweep_figures(self, cases: Sequence[Case], name: str) -> list[PlannedFigure]:
-        figures = []
-        for sweep in find_sweeps(cases):
-            for y, x in swept_pairs(sweep):
-                stem = self._stem(name, "heat-map", sweep.label, y, x)
-                title, draw = (
-                    f"Heat map of {y} and {x} on {name}",
-                    partial(draw_heat_map, sweep, y, x),
-                )
-                figures.append(PlannedFigure(stem, title, Priority.SWEEP, draw))
-            if len(cases) == len(sweep.levels) == 1:
-                (x,) = sweep.levels
-                stem, draw = (
-                    self._stem(name, "setting", sweep.label, x),
-                    partial(draw_response, sweep, x),
-                )
-                figures.append(
-                    PlannedFigure(stem, f"Effect of {x} on {name}", Priority.SWEEP, draw)
-                )
-        return figures
-
-
-def _ranking_section(ranked: Sequence[Ranking], stem: FileStems) -> Section:
-    """Return the section that ranks the solvers across problems."""
-    section = Section("Across problems", stem("across-problems"))
-    section.finding, section.overall = findings.describe_rankings(ranked), True
-    for ranking in ranked:
-        name, title = stem("ranks", ranking.title), f"Ranks by {ranking.title}"
-        draw = partial(draw_critical_difference, ranking)
-        section.figures.append(PlannedFigure(name, title, Priority.OVERVIEW, draw))
-        section.tables.append(rank_table(ranking, name))
-    return section

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,9 @@ import tomli_w
 from scipy import stats
 
 import morap_dist as md
-from morap_dist.analysis.comparisons import ALL_PAIRS_UP_TO, compare_groups
+from morap_dist.analysis.comparison import ALL_PAIRS_UP_TO
+from morap_dist.analysis.ordering import order_best_first
+from morap_dist.analysis.stats.pairwise import Scores, judge_pairs
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.solvers.exact.solver import solve_reference
 from morap_dist.solvers.registry import configure
@@ -127,11 +130,19 @@ def level() -> None:
         for draw in DRAWS.values():
             rng, wrong = np.random.default_rng(0), 0
             for _ in range(TRIALS):
-                pairs = compare_groups(list(draw(rng, (count, SEEDS))), count > ALL_PAIRS_UP_TO)
-                wrong += any("better" in pair.verdict for pair in pairs)
+                wrong += _shows_a_difference(list(draw(rng, (count, SEEDS))))
             shares.append(wrong / TRIALS)
         print(f"{count:<18}" + "".join(f"{share:9.2%}" for share in shares))
     print(f"Two configurations with two values, exactly, at worst: {_worst_level_of_coins():.2%}")
+
+
+def _shows_a_difference(samples: list[np.ndarray]) -> bool:
+    """Test the samples as a report tests the configurations on one problem."""
+    best, *others = (Scores(samples[at], at) for at in order_best_first(samples))
+    pairs, untested = list(combinations([best, *others], 2)), 0
+    if len(samples) > ALL_PAIRS_UP_TO:
+        pairs, untested = pairs[: len(others)], len(pairs) - len(others)
+    return any("better" in each.verdict for each in judge_pairs(pairs, untested))
 
 
 def _worst_level_of_coins() -> float:
@@ -140,9 +151,7 @@ def _worst_level_of_coins() -> float:
     It is the worst over probabilities of a hit from 1% to 50%.
     """
     samples = [(np.arange(SEEDS) < hits).astype(float) for hits in range(SEEDS + 1)]
-    wrong = np.array(
-        [["better" in compare_groups([a, b], False)[0].verdict for a in samples] for b in samples]
-    )
+    wrong = np.array([[_shows_a_difference([a, b]) for a in samples] for b in samples])
     weights = stats.binom.pmf(np.arange(SEEDS + 1), SEEDS, np.arange(1, 51)[:, None] / 100)
     return max(each @ wrong @ each for each in weights)
 

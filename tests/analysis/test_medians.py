@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from morap_dist.analysis.loading import load_cases
 from morap_dist.analysis.medians import configuration_medians, median
-from morap_dist.analysis.samples import FRONT_METRICS
+from morap_dist.analysis.metrics import FRONT_METRICS
+from morap_dist.analysis.samples import load_runs
 from tests.report.folders import write_results
 
 
@@ -52,7 +52,7 @@ def test_without_a_reference_front_there_are_no_indicators():
 def test_the_medians_are_those_of_the_reports_samples(tmp_path):
     solvers = [{"use": "nsga2", "max_evaluations": 300}]
     results = write_results(tmp_path, ["paper-5"], solvers, 5, fails=lambda _, seed: seed == 1)
-    (sample,) = load_cases(results)[0].samples
+    (sample,) = load_runs(results)[0].samples
     medians = configuration_medians(results.read_table("runs"))
     for metric in FRONT_METRICS:
         assert medians[metric.name] == (np.median(sample.values(metric)), 5)

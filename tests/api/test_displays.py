@@ -113,10 +113,13 @@ def test_an_unfinished_study_is_shown_with_the_medians_of_its_runs(tmp_path, siz
     assert f"{2 * count} done, {count} failed" in shown.text
     assert f"{count + 4} missing" in shown.text
     medians = results.runs["hypervolume_ratio"].fillna(0).groupby(results.runs["configuration"])
-    name, runs, median, *_ = shown.rows[-1]
+    # A long table has only the best, first, and leaves out the problem's name.
+    name, runs, median, *_ = row = shown.rows[-1 if count == 2 else 1]
+    name = f"paper-5/{name.removeprefix('paper-5/')}"
     assert (runs, float(median)) == ("2 of 3", pytest.approx(medians.median()[name], abs=1e-4))
     assert count == 2 or name == medians.median().idxmax()
-    assert words(shown.rows[-1]) in lines("\n".join(_tabulate_configurations(results)))
+    printed = " ".join(" ".join(_tabulate_configurations(results)).split())
+    assert " ".join(row[1:]) in printed
 
 
 def test_a_study_whose_folder_is_gone(tmp_path):

@@ -28,6 +28,17 @@ def results(tmp_path_factory):
     return write_results(folder, problems, [GRID, KY], 3)
 
 
+@pytest.fixture(scope="module")
+def unstarted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unstarted")
+    return write_results(folder, ["paper-5"], [GRID], 1, missing=lambda *_: True)
+
+
+@pytest.fixture(scope="module")
+def planned(results):
+    return {each.name: each for s in Outline(results).all_sections() for each in s.figures}
+
+
 def draw(name, *arguments, **options):
     ax = Figure().subplots()
     assert getattr(md.plots, name)(*arguments, ax=ax, **options) is ax
@@ -61,8 +72,7 @@ def legend(ax):
         ("p-shortfall", 0, "limit_sweep", {"problem": "p[weight=12]", "metric": "gap"}),
     ],
 )
-def test_a_function_draws_what_the_report_does(results, stem, panel, name, options):
-    planned = {each.name: each for s in Outline(results).all_sections() for each in s.figures}
+def test_a_function_draws_what_the_report_does(results, planned, stem, panel, name, options):
     with figure_style():
         expected = planned[stem].draw().figure.axes[panel]
     assert data(draw(name, results, **{"problem": "paper-5"} | options)) == data(expected)
@@ -94,18 +104,18 @@ def test_boxes_are_at_the_medians_of_the_runs(results):
 
 def test_choosing_configurations_and_objectives(results, caplog):
     draw("fronts", results, "three")
-    assert "6 of 8 configurations are drawn" in caplog.text
+    assert "Of 8 configurations 6 are drawn" in caplog.text
     chosen = ["nsga2 population=4 generations=2", ODD]
     ax = draw("fronts", results, "three", configurations=chosen, x="weight", y="cost")
     assert legend(ax)[:2] == ["exact front", chosen[0]] and len(legend(ax)) == 4
-    exact = md.solve(results.problem("three")).front[["weight", "cost"]]
+    exact = md.solve(results.folder / "three.toml").front[["weight", "cost"]]
     assert ax.lines[0].get_xydata().tolist() == exact.to_numpy().tolist()
 
 
 def test_a_loaded_problem_is_found_by_its_content(results):
     renamed = md.load_problem("paper-5", name="other")
     assert draw("fronts", results, renamed).get_title() == "paper-5"
-    with pytest.raises(md.InputError, match="is not in this study"):
+    with pytest.raises(md.InputError, match="no such problem"):
         draw("fronts", results, md.load_problem("paper-5", max_units=2))
 
 
@@ -135,7 +145,7 @@ def test_a_subfigure_in_a_dark_style_with_large_text(results):
         ("response", {"problem": "three", "label": "rm"}, "no such label"),
         ("limit_sweep", {"problem": "paper-5"}, "sweeps no limit"),
         ("critical_difference", {"metric": "seconds"}, "no such metric"),
-        ("targets", {"subsystems": 4}, "No problem is left"),
+        ("targets", {"subsystems": 4}, "no run is left with subsystems = 4"),
     ],
 )
 def test_refusals_leave_no_figure_open(results, name, options, words):
@@ -147,8 +157,8 @@ def test_refusals_leave_no_figure_open(results, name, options, words):
 
 
 @pytest.mark.parametrize("name", md.plots.__all__)
-def test_a_study_without_runs_is_refused(tmp_path, name):
-    results = write_results(tmp_path, ["paper-5"], [GRID], 1, missing=lambda *_: True)
+def test_a_study_without_runs_is_refused(unstarted, name):
+    results = unstarted
     if name == "fronts":
         assert legend(draw(name, results)) == ["exact front"]
     else:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import tomli_w
 
-from morap_dist.report.results import Results, load_results
+from morap_dist.analysis.results import Results, load_results
 from morap_dist.results.batch_file import FinishedRun, encode_batch
 from morap_dist.results.manifest import run_key
 from morap_dist.results.reference import attempt_reference, decode_reference

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from morap_dist.analysis.loading import load_cases
-from morap_dist.report.figures.attainment import Surfaces
+from morap_dist.analysis.samples import load_runs
+from morap_dist.report.figures import one_problem
 from morap_dist.solvers import registry
 from morap_dist.solvers.outcome import build_outcome
-from tests.problem.ranged.samples import load_ranged
+from tests.problem.rrap.samples import load_rrap
 from tests.report.folders import write_results
 
 SOLVERS = [
@@ -22,18 +22,16 @@ def random_search(monkeypatch):
     """The report needs only seeded runs, and sampling spares the compiling of a real search."""
 
     def run(solver, problem, seed, **options):
-        count, ranged = solver.settings.population * solver.settings.generations, problem.ranged
-        genes = np.random.default_rng(seed).uniform(ranged.lower, ranged.upper, (count, 6))
-        genes[:, :3], genes[0] = genes[:, :3].round(), ranged.lower
+        count, genome = solver.settings.population * solver.settings.generations, problem.encoding
+        genes = np.random.default_rng(seed).uniform(genome.lower, genome.upper, (count, 6))
+        genes[:, :3], genes[0] = genes[:, :3].round(), genome.lower
         return build_outcome(problem, genes, count)
 
-    entry = registry.BUILT_IN["nsga2"]._replace(chooses_reliability=True)
-    monkeypatch.setitem(registry.BUILT_IN, "nsga2", entry)
     monkeypatch.setattr(registry.Solver, "run", run)
 
 
-def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, no_figures, tmp_path):
-    load_ranged(tmp_path, limits={"cost": 40})
+def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, tmp_path):
+    load_rrap(tmp_path, limits={"cost": 40})
     report = report_of(["ranged.toml"], SOLVERS, 3)
     assert "The exact front is a curve" in report.text
     best = {
@@ -48,12 +46,13 @@ def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, no_f
     assert f"{1 - best['(optimum)']:.10f}" in report.text
 
 
-def test_a_run_between_the_references_points_does_not_fall_short(tmp_path):
-    load_ranged(tmp_path, limits={"cost": 40})
-    [case] = load_cases(write_results(tmp_path, ["ranged.toml"], SOLVERS[:1], 1))
-    reference = case.reference.front.totals
+def test_a_run_between_the_references_points_does_not_fall_short(tmp_path, monkeypatch):
+    load_rrap(tmp_path, limits={"cost": 40})
+    [on] = load_runs(write_results(tmp_path, ["ranged.toml"], SOLVERS[:1], 1))
+    reference = on.reference.front.totals
     between = (reference[:-1] + reference[1:]) / 2
     axes = Figure().subplots()
-    Surfaces(case, {case.samples[0]: 0}, {0: [between]}, 1).draw_shortfall(axes)
+    monkeypatch.setattr(one_problem, "read_totals", lambda *_: [between])
+    one_problem.Surfaces(on, {on.samples[0]: 0}, 1).draw_shortfall(axes)
     run, exact = (line.get_ydata() for line in axes.lines)
     assert np.nanmin(run) == exact[0] and np.mean(run == exact) > 0.4

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from morap_dist.report.build import write_report
+from morap_dist.report import build
 from morap_dist.results.reader import open_results
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.plan import Planner
@@ -19,19 +19,29 @@ KY, EXACT = {"use": "ky"}, {"use": "exact"}
 def test_each_swept_pair_has_a_heat_map_and_a_lone_setting_a_curve(report_of):
     grid = {**BRIEF, "population": [8, 40], "islands": 2, "topology": ["ring", "none"]}
     solvers = [{**grid, "crossover_rate": [0.8, 0.9]}, {**KY, "iterations": [1, 3]}]
-    report = report_of(["paper-7"], solvers, 4)
-    assert {name for name in report.figures if "nsga2" in name or "ky" in name} == {
+    report = report_of(["paper-7"], solvers, 4, figures="heat-map|setting")
+    assert report.figures == {
         "paper-7-heat-map-nsga2-population-topology",
         "paper-7-heat-map-nsga2-population-crossover-rate",
         "paper-7-heat-map-nsga2-topology-crossover-rate",
         "paper-7-setting-ky-iterations",
     }
-    assert "population moves the median hypervolume ratio most" in report.findings
-    assert "Each cell pools all values of crossover_rate." in report.text
+    lead = "In nsga2, all else equal, population=40 has the best mean rank by hypervolume ratio"
+    assert (
+        f"{lead} over 4 groups, 1.00. It met population=8 (4 wins, 0 ties, 0 losses; "
+        in report.text
+    )
+    assert "240 against 48 evaluations" in report.findings
+    assert "It pools all values of crossover_rate." in report.text
 
 
 def test_a_heat_maps_cells_hold_the_medians(report_of):
-    report = report_of(["paper-7"], [{**BRIEF, "population": [8, 16], "generations": [4, 9]}], 3)
+    report = report_of(
+        ["paper-7"],
+        [{**BRIEF, "population": [8, 16], "generations": [4, 9]}],
+        3,
+        figures="heat-map",
+    )
     rows = report.by_configuration("paper-7-indicators")
     medians = [
         float(rows[f"nsga2 population={size} generations={age}"]["hypervolume_ratio_median"])
@@ -44,9 +54,11 @@ def test_a_heat_maps_cells_hold_the_medians(report_of):
 
 def test_a_limit_sweep_is_seen_as_a_whole(report_of, tmp_path):
     problem = {"use": write_problem(tmp_path, "p"), "limits": {"weight": [1, 6, 9, 24]}}
-    report = report_of([problem], [GOOD, KY, EXACT], 3)
+    report = report_of(
+        [problem], [GOOD, KY, EXACT], 3, figures="^p-(optimum|shortfall|weight-9-fronts)"
+    )
     assert "4 limits on weight. No feasible design is known under 1 of them" in report.findings
-    assert "ky in 9 of 9 runs (100%)" in report.findings
+    assert "Every run of nsga2 and ky found the single-objective optimum" in report.findings
     optima = [row["design"] for row in report.rows("p-optima")]
     assert optima == ["none feasible", "1 1 1", "1 2 2", "4 4 4"]
     assert {"p-optimum", "p-shortfall", "p-weight-9-fronts"} <= report.figures
@@ -54,7 +66,9 @@ def test_a_limit_sweep_is_seen_as_a_whole(report_of, tmp_path):
 
 
 def test_three_objectives_get_each_pair_and_many_nines_a_log_scale(report_of):
-    report = report_of(["taboada-unmixed"], [BRIEF, {**GOOD, "label": "good"}], 2)
+    report = report_of(
+        ["taboada-unmixed"], [BRIEF, {**GOOD, "label": "good"}], 2, figures="fronts|attainment"
+    )
     (tips,) = report.tips
     on_the_reference = [at for at, text in enumerate(tips["texts"]) if "exact" in text[2]]
     assert len(on_the_reference) == 577
@@ -63,14 +77,16 @@ def test_three_objectives_get_each_pair_and_many_nines_a_log_scale(report_of):
     assert "reliability 1 − 2.985e-9 and cost 217" in report.findings
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_every_table_of_results_says_that_the_reference_is_pooled(report_of):
     problem = {"use": "paper-5", "limits": {"weight": [150, 200]}}
     report = report_of([problem], [BRIEF, {**GOOD, "label": "good"}, KY], 4, pooled=True)
-    assert len(report.tables) == 17 and "pooled over this study's runs" in report.findings
+    assert len(report.tables) == 19 and "pooled over this study's runs" in report.findings
     for table in report.tables - {"settings"}:
-        assert "pooled over this study's runs" in report.latex(table), table
-        assert {row["reference"] for row in report.rows(table)} == {"pooled"}, table
+        of_answers = table.startswith("suite") and table.endswith("single-objective")
+        words = "best design known stands in" if of_answers else "pooled over this study's runs"
+        assert words in report.latex(table), table
+        for row in report.rows(table):
+            assert row.get("reference") == "pooled" or row["unproven"] == "2", table
     assert "reference is the exact front" not in report.text
 
 
@@ -81,6 +97,7 @@ def test_failed_infeasible_and_missing_runs_are_counted(report_of):
         4,
         fails=lambda label, seed: label == "rm" or (label == "ky" and seed == 2),
         missing=lambda label, seed: label == "nsga2" and seed == 0,
+        figures="convergence|distributions|attainment",
     )
     assert "1 of 12 runs are missing. 5 runs failed. 3 runs found no feasible" in report.findings
     counts = {
@@ -96,14 +113,13 @@ def test_failed_infeasible_and_missing_runs_are_counted(report_of):
 
 @pytest.mark.parametrize("rule", ["fails", "missing"])
 def test_a_study_with_no_run_done_still_has_a_report(report_of, rule):
-    report = report_of(["paper-5"], [BRIEF, KY], 2, **{rule: lambda label, seed: True})
+    report = report_of(["paper-5"], [BRIEF, KY], 2, figures="", **{rule: lambda label, seed: True})
     assert "No run on it is done." in report.findings and "paper-5-fronts" in report.figures
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize(
     ("seeds", "words", "never"),
-    [(1, "too few runs", "no difference between"), (5, "no difference between", "too few")],
+    [(1, "too few runs", "no difference"), (5, "shows no difference from", "too few")],
 )
 def test_one_seed_and_all_ties_in_words(report_of, tmp_path, seeds, words, never):
     solvers = [{**GOOD, "population": [40, 42]}, KY]
@@ -111,7 +127,6 @@ def test_one_seed_and_all_ties_in_words(report_of, tmp_path, seeds, words, never
     assert words in report.findings and never not in report.findings
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_it_says_when_not_all_pairs_are_compared(report_of):
     report = report_of(["paper-5"], [{**BRIEF, "generations": list(range(1, 22))}], 2)
     for text in (report.findings, report.latex("paper-5-tests-hypervolume-ratio")):
@@ -130,31 +145,16 @@ def test_it_says_when_not_all_pairs_are_compared(report_of):
     ],
 )
 def test_unusual_problems(report_of, tmp_path, keys, finding):
-    report = report_of([write_problem(tmp_path, "p", **keys)], [GOOD, KY, EXACT], 2)
+    report = report_of([write_problem(tmp_path, "p", **keys)], [GOOD, KY, EXACT], 2, figures="")
     assert finding in report.findings
     assert not re.search(r"\b(nan|inf)\b", report.text, re.IGNORECASE)
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_findings_name_the_grid_and_the_baseline_that_they_speak_of(report_of):
-    grid = {**BRIEF, "label": "grid", "population": [8, 10], "generations": [4, 5]}
-    lone = {**GOOD, "label": "lone", "generations": [1, 201, 202]}
-    report = report_of(["paper-7"], [grid, lone, {**GOOD, "label": "base", "generations": 200}], 9)
-    assert "Of the settings swept for grid, " in report.findings
-    assert "no difference from 2 of the 7 others (including base)." in report.findings
-
-
-@pytest.mark.usefixtures("no_figures")
-def test_a_tuned_study_is_reproduced_by_tuning(report_of, tmp_path):
-    (tmp_path / "tuning.csv").touch()
-    assert f"morap tune {tmp_path.name}.toml" in report_of(["paper-5"], [KY], 1).text
-
-
-@pytest.mark.usefixtures("no_figures")
-def test_a_study_given_as_a_dict_is_reproduced_from_the_folders_copy(tmp_path):
+def test_a_study_given_as_a_dict_is_reproduced_from_the_folders_copy(tmp_path, monkeypatch):
+    monkeypatch.setattr(build, "MOST_FIGURES", 0)
     study = read_study({"seeds": 1, "problems": ["paper-5"], "solver": [KY]}, out=tmp_path)
     plan = Planner(study).plan(study.blocks)
     with FolderWriter(tmp_path) as writer:
         writer.adopt(plan.record, plan.copies())
-    write_report(results := open_results(tmp_path))
+    build.write_report(results := open_results(tmp_path))
     assert "morap run inputs/study.toml --out . # in the results" in Report(results).text

@@ -7,8 +7,8 @@ import pytest
 
 from morap_dist.report.build import write_report
 from morap_dist.report.figures.style import label, labels
-from morap_dist.report.files import FileStems
-from morap_dist.report.tables.latex import latex_table, latex_text
+from morap_dist.report.outline import FileStems
+from morap_dist.report.tables.table import latex_table, latex_text
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_problem, write_results
 

@@ -8,15 +8,16 @@ import pandas as pd
 import pytest
 from matplotlib.font_manager import fontManager
 
+from morap_dist.analysis.results import load_results
 from morap_dist.report import build
 from morap_dist.report.build import write_report
-from morap_dist.report.results import load_results
-from morap_dist.util.errors import InputError
+from morap_dist.report.figures.rendering import Picture
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_results
 
 SOLVERS = [{"use": "nsga2"}, {"use": "nsga2", "label": "brief", "population": 10, "generations": 9}]
 SOLVERS += [{"use": "ky"}, {"use": "rm"}]
+BLANK = Picture("blank", "", "", "<svg></svg>", b"")
 KINDS = ("fronts", "attainment", "convergence", "distributions")
 
 
@@ -36,14 +37,17 @@ def report(results):
 def test_it_opens_with_the_findings_and_ends_with_how_to_reproduce(report, results):
     for sentence in (
         "The study has 72 runs of 8 configurations on 2 problems. None failed",
-        "nsga2 has the highest median hypervolume ratio, 1 over 9 runs.",
-        "It is significantly better than brief.",
+        "nsga2 has the best median hypervolume ratio, 1 over 9 runs.",
+        "It is significantly better than brief (15,100 against 100 evaluations).",
         "The single-objective optimum has reliability 0.965619 and cost 235.338.",
-        "Budgets are unequal: the median run spends from 100 to 15,100 evaluations.",
-        "By hypervolume ratio over 2 problems, the best mean rank, 1.00, is that of nsga2.",
-        "The sign test shows no difference (p = 0.5), but has little power",
+        "Budgets are unequal. Median evaluations: brief 100, ",
+        "nsga2 has the best mean rank by hypervolume ratio over 2 problems, 1.00.",
+        "too few problems to be told from brief (2 wins, 0 ties, 0 losses; Holm's p = 0.5; 15,100 "
+        "against 100 evaluations)",
+        "By the sign test, p is 0.5.",
     ):
-        assert sentence in report.findings
+        assert sentence in report.text
+    assert report.text.index("over 9 runs") < report.text.index("Dots are the exact front")
     ending = report.text.rpartition("How to reproduce the study")[2]
     assert "morap run study.toml" in ending and results.runs["key"][0] in ending
     assert "mutation_rate = 0.2" in ending and "numba" in ending
@@ -141,15 +145,18 @@ def test_a_smaller_report_removes_only_its_own_old_files(report, tmp_path, monke
     assert smaller.figures == {"mine", "ranks-hypervolume-ratio"}
     assert "4 more figures are left out" in smaller.text and "first 2 rows" in smaller.text
     assert len(smaller.rows("paper-5-reconciled-best-designs")) == 5
+    # A full report lifts both limits.
+    drawn = []
+    monkeypatch.setattr(build, "render", lambda _, name, title: drawn.append(name) or BLANK)
     write_report(results, full=True)
-    assert Report(results).text == report.text
+    assert set(drawn) == report.figures and "first 2 rows" not in Report(results).text
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_a_folder_that_cannot_be_written_is_named(report, tmp_path):
+def test_a_folder_that_cannot_be_written_is_named(report, tmp_path, monkeypatch):
+    monkeypatch.setattr(build, "MOST_FIGURES", 0)
     copy = shutil.copytree(report.folder, tmp_path / "c", ignore=shutil.ignore_patterns("report*"))
     (copy / "report").write_text("a file")
-    with pytest.raises(InputError, match="Cannot write the report in"):
+    with pytest.raises(OSError, match=re.escape(str(copy / "report"))):
         write_report(load_results(copy))
 
 

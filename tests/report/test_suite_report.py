@@ -1,4 +1,3 @@
-import io
 import re
 from pathlib import Path
 
@@ -6,14 +5,11 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from morap_dist.analysis.suite.model import load_suite
-from morap_dist.analysis.suite.tables import tabulate_suite
+import morap_dist as md
+from morap_dist.analysis.wording import format_share
 from morap_dist.cli.output.study_output import print_outcome
-from morap_dist.report import build, suite_outline
-from morap_dist.report.figures.suite_pairs import draw_pairs
-from morap_dist.report.figures.suite_sizes import draw_sizes
-from morap_dist.report.figures.suite_targets import draw_targets
-from morap_dist.report.suite_wording import format_share
+from morap_dist.report import build, outline
+from morap_dist.report.figures import rendering
 from morap_dist.study.session import StudyOutcome
 from morap_dist.util.errors import InputError
 from tests.report.folders import Report, write_results
@@ -37,7 +33,9 @@ def results(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def report(results):
-    build.write_report(results)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rendering, "write_pdf", lambda figure: b"")
+        build.write_report(results)
     return Report(results)
 
 
@@ -49,9 +47,13 @@ def test_it_leads_with_the_suite_and_has_no_section_for_a_problem(report):
     metrics = ("hypervolume-ratio", "single-objective")
     kinds = ("targets-{}", "targets-{}-subsystems", "pairs-{}", "sizes-{}")
     expected = {f"suite-{kind.format(metric)}" for kind in kinds for metric in metrics}
-    assert report.figures == {*expected, "suite-sizes-seconds"}
+    assert report.figures == {
+        *expected,
+        "suite-sizes-seconds",
+        "ranks-hypervolume-ratio",
+        "ranks-single-objective-result",
+    }
     assert not [name for name in report.tables if "series" in name]
-    assert "Nemenyi" not in report.text
     assert "3 to 5 subsystems. By structure: 8 series." in report.text
     links = [attributes["href"] for tag, attributes in report.elements if tag == "a"]
     assert all((report.folder / each).is_file() for each in links if not each.startswith("#"))
@@ -61,7 +63,7 @@ def test_each_figure_says_what_it_rests_on(report):
     page = (report.folder / "report.html").read_text(encoding="utf-8")
     figures = re.findall(r'<figure id="figure-(.*?)"(.*?)<figcaption>(.*?)</figure>', page, re.S)
     assert len(figures) == len(report.figures)
-    for name, svg, caption in figures:
+    for name, svg, caption in (each for each in figures if each[0].startswith("suite")):
         runs = 80 if "hypervolume" in name else 120
         assert f"{runs} runs on 8 problems" in caption
         panels = re.findall(r"(\d+) runs on (\d+) problems", svg)
@@ -69,22 +71,24 @@ def test_each_figure_says_what_it_rests_on(report):
 
 
 def test_text_figure_terminal_and_tables_agree(report, results, capsys):
-    tables = tabulate_suite(results)
+    tables = results.suite
     pair, best = tables.pairs.iloc[0], tables.solvers.iloc[0]
     assert (pair["a"], pair["wins"], pair["p_holm"]) == ("large", 8, 2**-7)
-    sentence = f"large is better than {NAME} (8 wins, 0 ties, 0 losses; Holm's p = 0.00781)."
+    sentence = (
+        f"It is significantly better than {NAME} (8 wins, 0 ties, 0 losses; Holm's p = 0.00781)."
+    )
     assert sentence in report.findings
     assert "8 wins, 0 ties, 0 losses: left is better (p = 0.00781)" in report.text
     assert f"large {format_share(best['targets_reached'])}" in report.findings
     print_outcome(StudyOutcome(results, 0, None, None, None))
     printed = capsys.readouterr().out
     assert sentence in " ".join(printed.split())
-    assert re.search(rf"large +8 +40 +\S+ +{format_share(best['targets_reached'])}", printed)
+    assert re.search(rf"large +8 +40 +{best['median']:.4f} ", printed)
     assert "series-s3" not in printed
 
 
 def test_the_files_hold_the_tables_that_python_gives(report, results):
-    tables = tabulate_suite(results)
+    tables = results.suite
     for name in ("solvers", "pairs", "targets", "curves", "sizes"):
         expected = getattr(tables, name).query("metric == 'single_objective'")
         written = read_table(report, f"suite-{name}-single-objective")
@@ -105,42 +109,40 @@ def test_names_stay_text(report):
     assert r"=\$\textless{}i\textgreater{}x\_\$" in report.latex("suite-pairs-hypervolume-ratio")
 
 
-@pytest.mark.parametrize("draw", [draw_targets, draw_sizes, draw_pairs])
+@pytest.mark.parametrize("draw", [md.plots.targets, md.plots.sizes, md.plots.pairs])
 def test_each_figure_draws_on_the_axes_given(results, draw):
     figure = Figure()
     untouched, ax = figure.subplots(1, 2)
-    draw(ax, load_suite(results), "single_objective")
-    figure.savefig(io.BytesIO(), format="svg")
+    draw(results, ax, metric="single_objective")
     assert ax.get_title() == "120 runs on 8 problems"
     assert len(ax.get_legend_handles_labels()[1]) == 3
     assert not untouched.has_data()
     with pytest.raises(InputError, match="Did you mean 'hypervolume_ratio'"):
-        draw(ax, load_suite(results), "hypervolume")
+        draw(results, ax, metric="hypervolume")
 
 
 def test_a_figure_of_some_problems(results):
-    ax, suite = Figure().subplots(), load_suite(results)
-    draw_targets(ax, suite, subsystems=5, structure=["series", "ladder"])
-    row = tabulate_suite(results).targets.query("value == '5' and solver == 'large'").iloc[0]
+    ax = Figure().subplots()
+    md.plots.targets(results, ax, subsystems=5, structure=["series", "ladder"])
+    row = results.suite.targets.query("value == '5' and solver == 'large'").iloc[0]
     (line,) = (each for each in ax.lines if each.get_label() == "large")
     assert line.get_ydata()[-1] == row["targets_reached"]
     assert (ax.get_title(), ax.get_xscale()) == ("40 runs on 4 problems", "log")
     with pytest.raises(InputError, match=r"subsystems = 4\. Choose from 3 or 5"):
-        draw_sizes(ax, suite, "seconds", subsystems=4)
-    with pytest.raises(InputError, match="no feature 'subsystem'"):
-        draw_targets(ax, suite, subsystem=3)
+        md.plots.sizes(results, ax, metric="seconds", subsystems=4)
+    with pytest.raises(InputError, match=r"'subsystem' is unknown\. Did you mean 'subsystems'"):
+        md.plots.targets(results, ax, subsystem=3)
 
 
 def test_its_size_is_bounded_unless_it_is_full(tmp_path, monkeypatch):
     results = write_results(tmp_path, [FEW], [SMALL, LARGE], 2)
     monkeypatch.setattr(build, "_draw", lambda figures, full: None)
-    monkeypatch.setattr(suite_outline, "MOST_TABLE_ROWS", 3)
-    monkeypatch.setattr(suite_outline, "MOST_COMPARISONS", len(results.comparisons) - 1)
+    monkeypatch.setattr(outline, "MOST_TABLE_ROWS", 3)
+    monkeypatch.setattr(build, "MOST_COMPARISONS", len(results.comparisons) - 1)
     build.write_report(results, full=True)
     full = Report(results)
     assert {"suite-problems", "series-s3-t2-i1-indicators"} <= full.tables
     assert (len(full.rows("suite-problems")), len(full.rows("comparisons"))) == (4, 14)
-    assert "Nemenyi" not in full.text
     build.write_report(results)
     short = Report(results)
     assert "series-s3-t2-i1-indicators" not in short.tables
@@ -157,11 +159,11 @@ def always(label, seed):
 ODD_STUDIES = {
     "pooled": (
         *([FEW], [SMALL, LARGE], {"pooled": True}),
-        ["On 2 of 2 problems the reference is the front pooled", "found the best design known"],
+        ["The reference on 2 of 2 problems is pooled", "found the best design known"],
     ),
     "unequal budgets": (
         *([FEW], [SMALL, {**LARGE, "max_evaluations": 900}], {}),
-        ["Budgets are unequal.", "too few problems †"],
+        ["Budgets are unequal. Median", "too few problems (900 against 120 evaluations)"],
     ),
     "one solver fails": (
         *([FEW], [SMALL, LARGE], {"fails": lambda label, seed: label == "large"}),
@@ -173,8 +175,13 @@ ODD_STUDIES = {
         *([FEW], [LARGE, {"use": RANDOM, "label": "mine", "max_evaluations": 99}], {}),
         ["a run of mine is credited with every design that it has evaluated"],
     ),
-    "only exact": ([FEW], [{"use": "exact"}], {}, ["time of a run: exact 0.01 s."]),
-    "only single-objective": ([FEW], [RM], {}, ["Single-objective result Share of targets"]),
+    "only exact": ([FEW], [{"use": "exact"}], {}, ["seconds of a run: exact 0.01."]),
+    "only single-objective": (
+        [FEW],
+        [RM],
+        {},
+        ["single-objective result Median over the problems"],
+    ),
     "infeasible": (
         *([FEW, {**FEW, "subsystems": 4, "limits": {"weight": 1}}], [SMALL, LARGE], {}),
         ["No feasible design is known on 1 problem", "8 runs on 2 problems"],
@@ -186,7 +193,7 @@ ODD_STUDIES = {
     ),
     "many solvers": (
         *([FEW], [{**LARGE, "population": list(range(4, 26))}], {}),
-        ["each is compared with the one of best mean rank", "Of 22 solvers 6 are drawn"],
+        ["each is compared with the best, not all pairs", "Of 22 solvers 6 are drawn"],
     ),
     "many sizes": (
         *([{**FEW, "subsystems": list(range(2, 16))}], [LARGE], {}),
@@ -199,7 +206,7 @@ ODD_STUDIES = {
 @pytest.mark.parametrize("kind", ODD_STUDIES)
 def test_what_is_unusual_about_a_study_is_said(report_of, kind):
     problems, solvers, options, phrases = ODD_STUDIES[kind]
-    report = report_of(problems, solvers, 2, **options)
+    report = report_of(problems, solvers, 2, figures="", **options)
     for phrase in phrases:
         assert phrase in report.text
     assert not re.search(r"\b(nan|inf|None)\b(?! failed)", report.text)

@@ -5,14 +5,16 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from morap_dist.analysis.loading import load_cases
 from morap_dist.analysis.medians import median_loss
-from morap_dist.cli.output.study_output import _tabulate_configurations
-from morap_dist.report.build import write_report
+from morap_dist.analysis.metrics import SINGLE_OBJECTIVE
+from morap_dist.analysis.results import load_results
+from morap_dist.analysis.samples import load_runs
+from morap_dist.analysis.summary import summarise_study
 from morap_dist.report.figures.style import figure_style
 from morap_dist.report.outline import Outline
-from tests.report.folders import Report, write_problem, write_results
+from tests.report.folders import write_problem, write_results
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -21,6 +23,14 @@ SAMPLER = """
 def search(problem, rng, size=1, samples=200, unused=0):
     count = int(size) if isinstance(size, int) else int(size * samples)
     genes = rng.integers(problem.lower, problem.upper + 1, (count, len(problem.lower)))
+    return genes[problem.evaluate(genes).violation == 0]
+"""
+FIXED = """
+import numpy as np
+
+def search(problem, rng, start=0):
+    shape = (200, len(problem.lower))
+    genes = np.random.default_rng(start).integers(problem.lower, problem.upper + 1, shape)
     return genes[problem.evaluate(genes).violation == 0]
 """
 GRID = """
@@ -44,7 +54,6 @@ def row_labels(drawing):
     return [each.get_text() for each in drawing.figure.axes[0].get_yticklabels()]
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize(
     ("shaky", "steady", "table"),
     [
@@ -56,16 +65,12 @@ def row_labels(drawing):
         ({"use": "ky"}, {"use": "ky", "max_evaluations": list(range(5, 30))}, "single-objective"),
     ],
 )
-def test_the_terminal_crowns_the_reports_best_and_no_survivor(tmp_path, shaky, steady, table):
+def test_the_terminal_crowns_the_reports_best_and_no_survivor(report_of, shaky, steady, table):
     solvers = [{**shaky, "label": "shaky"}, {**steady, "label": "steady"}]
-    results = write_results(
-        tmp_path, ["paper-5"], solvers, 6, fails=lambda label, seed: label == "shaky" and seed > 1
-    )
-    write_report(results)
-    best = Report(results).rows(f"paper-5-{table}")[0]
-    row = " ".join(_tabulate_configurations(results)[1:3]).split()
-    assert best["configuration"].startswith("steady")
-    assert set(f"paper-5/{best['configuration']}".split()) <= set(row)
+    report = report_of(["paper-5"], solvers, 6, fails=lambda who, seed: who == "shaky" and seed > 1)
+    best = report.rows(f"paper-5-{table}")[0]["configuration"]
+    cells, notes = summarise_study(load_results(report.folder))
+    assert best.startswith("steady") and cells[1][0] == best and notes[-1].startswith(f"“{best}”")
 
 
 def test_a_box_plot_draws_no_median_of_survivors(tmp_path):
@@ -74,31 +79,29 @@ def test_a_box_plot_draws_no_median_of_survivors(tmp_path):
     assert [len(axes.collections[-1].get_segments()) for axes in panels] == [1, 0, 0]
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_settings_without_effect_count_once_in_the_correction(report_of):
     grid = {"islands": [1, 4], "topology": ["ring", "star", "none"], "migration_interval": [2, 5]}
     report = report_of(
         ["paper-7"], [{**BRIEF, "max_evaluations": 800, "population": 40, **grid}], 6
     )
-    assert "the 12 configurations count as 6" in report.findings
+    assert "count once in ranks and in the correction" in report.findings
+    assert "and likewise 5 more" in report.findings
     tests = report.rows("paper-7-tests-hypervolume-ratio")
     assert len(tests) == 66
     assert min(float(each["p_holm"]) for each in tests) == pytest.approx(15 * 2 / 924)
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_setting_that_a_users_solver_ignores_counts_once_too(report_of, tmp_path):
     (tmp_path / "ignoring.py").write_text(SAMPLER)
     solver = {"use": "ignoring:search", "label": "s", "size": [20, 900], "unused": [0, 1, 2]}
-    report = report_of(["paper-5", {"use": "paper-5", "limits": {"weight": 250}}], [solver], 5)
-    assert "the 6 configurations count as 2" in report.findings
+    report = report_of(["paper-5", "paper-7"], [solver], 5)
+    assert "“s size=20 unused=1” equals “s size=20 unused=0”, and likewise 3" in report.findings
     assert all(row["p"] == row["p_holm"] for row in report.rows("paper-5-tests-hypervolume-ratio"))
     ranks = report.rows("ranks-hypervolume-ratio")
     assert [float(row["mean_rank"]) for row in ranks] == [1, 1, 1, 2, 2, 2]
-    assert "The sign test shows" in report.findings
+    assert "By the sign test" in report.text
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("label", ["default", "swept"])
 def test_a_value_that_is_the_default_on_one_problem_is_ranked(report_of, order, label):
@@ -113,20 +116,63 @@ def test_a_value_that_is_the_default_on_one_problem_is_ranked(report_of, order, 
     assert len(report.rows("paper-5-indicators")) == 2 + 1
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_the_text_and_the_diagram_follow_the_sign_test(tmp_path):
+def test_the_diagram_of_two_solvers_follows_the_sign_test(tmp_path):
     (tmp_path / "grid.py").write_text(GRID)
-    # A third unit of the last subsystem fits under six of the sixteen limits.
-    limits = {"cost": [*np.arange(9, 11.5, 0.25).tolist(), *range(20, 26)]}
-    problem = {"use": write_problem(tmp_path, "p", max_units=3), "limits": limits}
-    results = write_results(tmp_path, [problem], [{"use": "grid:search", "most": [2, 3]}], 1)
-    text = " ".join(Outline(results).sections[-1].finding.points)
-    assert (
-        "a difference (p\u00a0=\u00a00.0312), and puts “grid:search most=2” significantly" in text
-    )
+    # A third unit of the last subsystem fits in six of the sixteen systems.
+    problems = [
+        write_problem(
+            tmp_path, f"p{at}", [0.9 - at / 99, 0.8, 0.7], max_units=3, limits={"cost": most}
+        )
+        for at, most in enumerate([11] * 10 + [20] * 6)
+    ]
+    results = write_results(tmp_path, problems, [{"use": "grid:search", "most": [2, 3]}], 1)
     drawing = figure(results, "ranks-hypervolume-ratio")
-    assert "Nemenyi" not in text + drawing.caption
+    assert "By the sign test, p is 0.0312." in drawing.caption and "Nemenyi" not in drawing.caption
     assert not [line for line in drawing.figure.axes[0].lines if line.get_marker() == "s"]
+
+
+def test_repeats_of_one_run_are_one_value(report_of, tmp_path):
+    (tmp_path / "fixed.py").write_text(FIXED)
+    solvers = [{"use": "fixed:search", "label": "fixed", "start": [0, 42]}, BRIEF]
+    report = report_of(["paper-5"], solvers, 8)
+    both, *with_random = report.rows("paper-5-tests-hypervolume-ratio")
+    assert (both["p"], both["p_holm"], both["verdict"]) == ("", "", "too few runs")
+    runs = load_results(report.folder).runs.groupby("configuration")["hypervolume_ratio"]
+    for test in with_random:
+        (value,), others = set(runs.get_group(test["a"])), runs.get_group(test["b"])
+        assert float(test["p"]) == pytest.approx(stats.binomtest(sum(others > value), 8).pvalue)
+    assert min(float(e["p_holm"]) for e in with_random) == pytest.approx(2 * 2**-7)
+    assert "Every seed repeats one run of “fixed start=0” and" in report.findings
+    assert report.by_configuration("paper-5-single-objective")["fixed start=0"]["found_low"] == ""
+
+
+def test_runs_that_end_alike_by_different_ways_are_no_repeats(tmp_path):
+    solvers = [{"use": "nsga2", "population": [40, 42], "generations": 20}]
+    results = write_results(tmp_path, [write_problem(tmp_path, "p")], solvers, 5)
+    assert set(results.runs["exact_share"]) == {1}
+    assert set(results.comparisons["p"]) == {1}
+
+
+def test_one_problem_under_limits_that_never_bind_is_one_problem(report_of):
+    problem = {"use": "paper-7", "limits": {"cost": list(range(9000, 9008))}}
+    report = report_of([problem], [{**BRIEF, "mutation_rate": [0.2, 0.21]}], 1)
+    (pair,) = report.rows("suite-pairs-hypervolume-ratio")
+    assert (pair["wins"], pair["p"], pair["verdict"]) == ("8", "1.0", "too few problems")
+    assert "8 problems count as 1" in report.findings and "significantly" not in report.text
+    assert "ranks-hypervolume-ratio" not in report.tables
+
+
+def test_each_verdict_states_both_budgets_if_they_are_unequal(report_of):
+    solver = {"use": "nsga2", "population": [10, 80], "generations": 9}
+    report, budgets = report_of(["paper-7"], [solver], 5), "(800 against 100 evaluations)"
+    verdict = f"It is significantly better than “nsga2 population=10” {budgets}."
+    cells, notes = summarise_study(load_results(report.folder))
+    assert verdict in report.findings and verdict in notes[-1]
+    assert [row[cells[0].index("evaluations")] for row in cells[1:]] == ["100", "800"]
+    assert "b is better (100 against 800 evaluations)" in report.text
+    assert "(100 against 800 evaluations)" in report.latex("paper-7-tests-hypervolume-ratio")
+    (row,) = report.rows("paper-7-tests-hypervolume-ratio")
+    assert (float(row["evaluations_a"]), float(row["evaluations_b"])) == (100, 800)
 
 
 def test_values_that_python_calls_equal_get_their_own_names_and_rows(tmp_path):
@@ -139,7 +185,6 @@ def test_values_that_python_calls_equal_get_their_own_names_and_rows(tmp_path):
     assert row_labels(figure(results, "paper-5-heat-map-s-size-samples")) == sizes
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_floors_with_many_nines_can_be_told_apart(tmp_path):
     form = {"optimize": "cost", "min_reliability": 0.99}
     problem = write_problem(tmp_path, "p", [0.9999] * 3, max_units=6, single_objective=form)
@@ -149,7 +194,7 @@ def test_floors_with_many_nines_can_be_told_apart(tmp_path):
         tmp_path, [{"use": problem, "limits": {"reliability": floors}}], solvers, 2
     )
     texts = ["0.99999", "1 − 1e-9", "1 − 1e-11", "1 − 1e-17", "1 − 1e-19"]
-    (table,) = (each for each in Outline(results).sections[0].tables if each.name == "p-optima")
+    (table,) = (each for each in Outline(results).of_problems[0].tables if each.name == "p-optima")
     assert [row[0] for row in table.cells()] == texts
     rests = [row["limit_unreliability"] for row in csv.DictReader(table.csv().splitlines())]
     assert list(map(float, rests)) == [1e-5, 1e-9, 1e-11, 1e-17, 1e-19]
@@ -158,18 +203,16 @@ def test_floors_with_many_nines_can_be_told_apart(tmp_path):
     assert drawn.tolist() == [1e-5, 1e-9, 1e-11, 1e-17, 1e-19]
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_what_the_exact_solver_found_is_not_denied(report_of):
     report = report_of(["paper-7"], [{**BRIEF, "population": [4, 6]}, {"use": "exact"}], 3)
-    assert "highest median hypervolume ratio of the seeded solvers" in report.findings
-    assert "No run of a seeded solver found the whole exact front" in report.findings
-    assert "over 3 runs." in report.findings and "bootstrap interval 0" not in report.findings
+    assert "best median hypervolume ratio of the seeded solvers" in report.findings
+    assert "No run of “nsga2 population=6” or “nsga2 population=4” found the whole" in report.text
 
 
 def test_configurations_are_ordered_by_the_median_that_is_printed(tmp_path):
     assert np.exp(-median_loss(-np.log([0.5, 0.99]))) == pytest.approx(0.745)
     assert median_loss(np.array([1e-30, 3e-30])) == pytest.approx(2e-30, abs=0)
     solver = {"use": "rm", "max_evaluations": list(range(2, 12))}
-    (case,) = load_cases(write_results(tmp_path, [write_problem(tmp_path, "p")], [solver], 2))
-    medians = [np.median(case.answers(e)["reliability"]) for e in case.ranked(case.single_metric)]
+    (on,) = load_runs(write_results(tmp_path, [write_problem(tmp_path, "p")], [solver], 2))
+    medians = [each.median(SINGLE_OBJECTIVE) for each in on.ranked(SINGLE_OBJECTIVE)]
     assert medians == pytest.approx(sorted(medians, reverse=True))

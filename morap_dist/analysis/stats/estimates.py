@@ -1,14 +1,16 @@
 """Estimate the median and quartiles of one sample, or a rate, with a confidence interval."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.stats.mann_whitney import LEVEL
+from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Floats, Ints
 
 RESAMPLES = 9_999
@@ -63,6 +65,24 @@ def estimate_spread(values: ArrayLike) -> Spread:
     return Spread(median(ordered), float(q1), float(q3), float(low), float(high))
 
 
+def estimate_first_shares(samples: Sequence[Floats]) -> Floats:
+    """Return how often each sample has the least median when all are resampled. Ties share a lead.
+
+    >>> estimate_first_shares([np.zeros(3), np.zeros(5), np.ones(3)]).tolist()
+    [0.5, 0.5, 0.0]
+    """
+    rng = np.random.default_rng(0)
+    medians = np.array(
+        [
+            # Shuffled, or samples of one size would all be lucky in the same resamples.
+            rng.permutation(np.sort(each)[_bootstrap_middle_indices(len(each))].mean(axis=0))
+            for each in samples
+        ]
+    )
+    leads = np.isclose(medians, medians.min(axis=0), rtol=TIE, atol=0)
+    return (leads / leads.sum(axis=0)).mean(axis=1)
+
+
 @cache
 def _bootstrap_middle_indices(size: int) -> Ints:
     """Return where each bootstrap resample's two middle values lie in the sorted sample.
@@ -81,5 +101,5 @@ def _bootstrap_middle_indices(size: int) -> Ints:
 @cache
 def estimate_rate(hits: int, runs: int) -> Rate:
     """Return the rate of `hits` among `runs`, with the score interval of Wilson (1927)."""
-    interval = stats.binomtest(hits, runs).proportion_ci(1 - LEVEL, method="wilson")
+    interval = scipy.stats.binomtest(hits, runs).proportion_ci(1 - LEVEL, method="wilson")
     return Rate(hits, runs, float(interval.low), float(interval.high))

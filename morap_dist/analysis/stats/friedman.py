@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.analysis.stats.resampling import sampled_tail
@@ -60,12 +60,12 @@ class Friedman:
 def friedman(scores: Floats) -> Friedman:
     """Test scores of shape (problems, solvers), at least two of each. Smaller scores are better."""
     problems, solvers = scores.shape
-    ranks = stats.rankdata(scores, axis=1)
+    ranks = scipy.stats.rankdata(scores, axis=1)
     untied = ranks[ranks.min(axis=1) < ranks.max(axis=1)]
     if solvers == 2:
         p, margin = _sign_test(int((untied[:, 0] == 1).sum()), len(untied))
         return Friedman(ranks.mean(axis=0), p, margin / problems)
-    quantile = stats.studentized_range.ppf(1 - LEVEL, solvers, math.inf) / math.sqrt(2)
+    quantile = scipy.stats.studentized_range.ppf(1 - LEVEL, solvers, math.inf) / math.sqrt(2)
     difference = float(quantile * math.sqrt(solvers * (solvers + 1) / (6 * problems)))
     # Doubled, so that shared ranks are whole numbers too.
     doubled = np.rint(2 * untied).astype(np.int64) - (solvers + 1)
@@ -77,7 +77,7 @@ def friedman(scores: Floats) -> Friedman:
 def _sign_test(wins: int, untied: int) -> tuple[float, int]:
     """Return the p value, and the number that wins minus losses must exceed to be significant."""
     fewer = np.arange(untied // 2 + 1)
-    p_values = np.minimum(2 * stats.binom.cdf(fewer, untied, 0.5), 1.0)
+    p_values = np.minimum(2 * scipy.stats.binom.cdf(fewer, untied, 0.5), 1.0)
     # The margin moves in steps of two, so this lies between the significant ones and the others.
     margin = untied - 2 * int(np.count_nonzero(p_values <= LEVEL)) + 1
     return float(p_values[min(wins, untied - wins)]), margin

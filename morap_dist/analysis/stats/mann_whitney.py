@@ -4,8 +4,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from morap_dist.analysis.stats.rank_sum import split_of, two_sided_p
 from morap_dist.util.arrays import Floats
@@ -103,4 +103,4 @@ def verdict(
 @cache
 def _least_p(size_a: int, size_b: int) -> float:
     """Return the p value of two samples of those sizes that do not overlap, the least there is."""
-    return 2 / float(special.comb(size_a + size_b, size_a))
+    return 2 / float(scipy.special.comb(size_a + size_b, size_a))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
 
 from morap_dist.analysis.stats.rank_counts import count_splits
 from morap_dist.analysis.stats.resampling import sampled_tail
@@ -103,7 +103,7 @@ def _lower_tail(split: Split) -> float:
     if len(split.ties) == 2:
         # Fisher's exact test. Each run more at the upper value adds `total` to 2U.
         upper = (excess + split.size * split.ties[1]) // total
-        return float(stats.hypergeom.cdf(upper, total, split.ties[1], split.size))
+        return float(scipy.stats.hypergeom.cdf(upper, total, split.ties[1], split.size))
     if is_large and largest_tie <= _LIGHT_TIES * total:
         return _normal_tail(excess + largest_tie, split.variance)
     if (rough := _normal_tail(excess + 1, split.variance)) > _PLAINLY_CHANCE:
@@ -119,7 +119,7 @@ def _chances(split: Split, most: int) -> Floats:
 
 
 def _normal_tail(excess: float, variance: float) -> float:
-    return float(special.ndtr(excess / math.sqrt(variance)))
+    return float(scipy.special.ndtr(excess / math.sqrt(variance)))
 
 
 def _scores(split: Split) -> Floats:
@@ -138,7 +138,7 @@ def _chernoff_bound(split: Split) -> float:
     share, tilts = split.size / total, excess / split.variance * 2.0 ** np.arange(-2, 2.1, 0.25)
     each_run = np.logaddexp(math.log1p(-share), math.log(share) + np.outer(tilts, _scores(split)))
     exponent = (each_run @ split.ties - tilts * excess).min()
-    return math.exp(min(exponent - stats.binom.logpmf(split.size, total, share), 0.0))
+    return math.exp(min(exponent - scipy.stats.binom.logpmf(split.size, total, share), 0.0))
 
 
 def _sampled_lower_tail(split: Split) -> float:

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from morap_dist.analysis.ordering import group_ranks
 from morap_dist.util.arrays import Floats, Ints
@@ -89,4 +89,4 @@ def _normal_tail(ranks: Floats, most: float) -> float:
     """
     largest_tie = np.unique(ranks, return_counts=True)[1].max()
     excess = most + largest_tie / 2 - ranks.sum() / 2
-    return float(special.ndtr(excess / math.sqrt(np.square(ranks).sum() / 4)))
+    return float(scipy.special.ndtr(excess / math.sqrt(np.square(ranks).sum() / 4)))

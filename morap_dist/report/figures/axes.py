@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axis import Axis
 
-from morap_dist.report.figures.style import label, panel_size, text_width
-from morap_dist.report.wording import capitalise
+from morap_dist.report.figures.style import capitalise, label, panel_size, text_width
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import format_decade, format_tick
 
@@ -45,7 +44,7 @@ def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
 
 def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:
     """Label a linear axis, and give it about that many ticks."""
-    _set_ticks(
+    set_ticks(
         axis,
         _TickLocator(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=min(ticks - 1, 4)),
         format_tick,
@@ -60,9 +59,9 @@ def log_axis(axis: Axis, name: str, values: Floats, ticks: int = 6) -> None:
     if len(finite) and finite.min() > 0 and finite.max() > 30 * finite.min():
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
         if axis is axis.axes.yaxis and finite.max() < 300 * finite.min():
-            _set_ticks(axis, ticker.LogLocator(subs=(1, 3)), format_tick)
+            set_ticks(axis, ticker.LogLocator(subs=(1, 3)), format_tick)
         else:
-            _set_ticks(axis, ticker.LogLocator(numticks=ticks + 3), format_decade)
+            set_ticks(axis, ticker.LogLocator(numticks=ticks + 3), format_decade)
 
 
 def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
@@ -75,12 +74,12 @@ def shortfall_axis(axis: Axis, name: str, values: Floats) -> None:
     axis.axes.set_yscale("symlog", linthresh=10.0**least, linscale=0.7 * step)
     axis.axes.set_ylim(-0.25 * 10.0**least, 1.5 * positive.max())
     plain_axis(axis, name)
-    return _set_ticks(
+    return set_ticks(
         axis, ticker.FixedLocator([0, *10.0 ** np.arange(least, most + 1, step)]), format_decade
     )
 
 
-def _set_ticks(axis: Axis, locator: ticker.Locator, name_of: Callable[[float], str]) -> None:
+def set_ticks(axis: Axis, locator: ticker.Locator, name_of: Callable[[float], str]) -> None:
     axis.set_major_locator(locator)
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: name_of(value)))
     axis.set_minor_locator(ticker.NullLocator())

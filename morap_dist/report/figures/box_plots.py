@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from morap_dist.analysis.samples import DELTA_NORMALIZED, HYPERVOLUME, Case, Metric, Sample
+from morap_dist.analysis.metrics import HYPERVOLUME, METRICS, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.stats.estimates import quantiles
+from morap_dist.analysis.wording import name_optimum
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.rendering import Drawing
@@ -20,30 +22,27 @@ from morap_dist.report.figures.style import (
     make_panels,
     text_width,
 )
-from morap_dist.report.wording import optimum_name
 from morap_dist.util.arrays import Floats
 
 MOST_ROWS = 30
 _MOST_DOTS = 50
 
 
-def draw_distributions(case: Case) -> Drawing:
+def draw_distributions(on: ProblemRuns) -> Drawing:
     """Draw box plots of the hypervolume ratio, normalized Δ and single-objective result."""
-    fronts = case.ranked(HYPERVOLUME)
-    ranked = fronts + [each for each in case.ranked(case.single_metric) if each not in fronts]
+    fronts = on.ranked(HYPERVOLUME)
+    ranked = fronts + [each for each in on.ranked(SINGLE_OBJECTIVE) if each not in fronts]
     samples, names = choose_rows(ranked)
-    metrics = (HYPERVOLUME, DELTA_NORMALIZED) if fronts else ()
-    left, pitch = (
-        text_width(names) + 0.25,
-        0.1 + 0.14 * max(len(name.split("\n")) for name in names),
-    )
+    metrics = (HYPERVOLUME, METRICS["delta_normalized"]) if fronts else ()
+    left = text_width(names) + 0.25
+    pitch = 0.1 + 0.14 * max(len(name.splitlines()) for name in names)
     count = len(metrics) + 1
     height, width = max(pitch * len(samples), 0.6), max(WIDTH, left + 1.9 * count)
     figure, row = make_panels(count, height=height, left=left, gap=0.4, right=0.3, width=width)
-    for axes, metric in zip(row, (*metrics, case.single_metric), strict=True):
-        draw_distribution(axes, case, samples, metric)
+    for axes, metric in zip(row, (*metrics, SINGLE_OBJECTIVE), strict=True):
+        draw_distribution(axes, on, samples, metric)
     row[0].set_yticks(range(len(names)), names)
-    return Drawing(figure, _caption(case, ranked))
+    return Drawing(figure, _caption(on, ranked))
 
 
 def choose_rows(ranked: list[Sample]) -> tuple[list[Sample], list[str]]:
@@ -53,36 +52,31 @@ def choose_rows(ranked: list[Sample]) -> tuple[list[Sample], list[str]]:
     return samples, [name + _no_design_note(sample) for name, sample in names]
 
 
-def draw_distribution(axes: Axes, case: Case, samples: list[Sample], metric: Metric) -> None:
+def note_rows(ranked: list[Sample]) -> str:
+    note = f" Of {len(ranked):,} configurations {MOST_ROWS} are drawn, evenly spaced by rank."
+    return note if len(ranked) > MOST_ROWS else ""
+
+
+def draw_distribution(axes: Axes, on: ProblemRuns, samples: list[Sample], metric: Metric) -> None:
     """Draw a box of one metric for each sample, without their names."""
     if metric.of_fronts:
         values = [each.values(metric) if each.has(metric) else np.empty(0) for each in samples]
-        _draw_boxes(axes, values, case.own_scores[metric.name])
-        plain_axis(axes.xaxis, metric.title, 3)
+        _draw_boxes(axes, values, on.own_scores[metric.name])
+        plain_axis(axes.xaxis, metric.label, 3)
+    elif on.maximises():
+        rows = [np.array([on.optimum]), *(each.scores(metric) for each in samples)]
+        scale = ReliabilityScale(np.hstack(rows), on.problem.measure)
+        optimum, *placed = map(scale.place, rows)
+        _draw_boxes(axes, placed, optimum[0], 1 if scale.nines else -1)
+        scale.apply(axes.xaxis, 3)
     else:
-        _draw_single_results(axes, case, [each.single_results for each in samples])
+        _draw_boxes(axes, [each.minimised for each in samples], on.optimum)
+        plain_axis(axes.xaxis, on.minimised, 3)
 
 
 def _no_design_note(sample: Sample) -> str:
-    """Return a label's note on the runs that have no design, or "" if there are none."""
-    lost = int(np.isinf(sample.single_results).sum())
+    lost = int(np.isinf(sample.minimised).sum())
     return f"\n({lost:,} of {len(sample):,} with no design)" if lost else ""
-
-
-def _draw_single_results(axes: Axes, case: Case, rows: list[Floats]) -> None:
-    if case.maximises_reliability:
-        optimum = np.array([case.optimum])
-        scale = ReliabilityScale(np.hstack([optimum, *rows]), case.problem.measure)
-        _draw_boxes(
-            axes,
-            [scale.place(each) for each in rows],
-            scale.place(optimum)[0],
-            1 if scale.nines else -1,
-        )
-        scale.apply(axes.xaxis, 3)
-    else:
-        _draw_boxes(axes, rows, case.optimum)
-        plain_axis(axes.xaxis, case.minimised_label, 3)
 
 
 def _draw_boxes(axes: Axes, rows: Sequence[Floats], ideal: float, worse: int = 1) -> None:
@@ -120,18 +114,16 @@ def _draw_boxes(axes: Axes, rows: Sequence[Floats], ideal: float, worse: int = 1
     axes.tick_params(axis="y", length=0)
 
 
-def _caption(case: Case, ranked: list[Sample]) -> str:
+def _caption(on: ProblemRuns, ranked: list[Sample]) -> str:
     caption = (
         "Median, quartiles and range over the seeds, best configuration first. The last panel has "
         "each run's best design for the single-objective problem. Dashed lines are the "
-        f"{case.reference.kind} front's own values and the {optimum_name(case)}."
+        f"{on.reference.kind} front's own values and the {name_optimum(on)}."
     )
-    if any(np.isinf(each.single_results).any() for each in ranked):
+    if any(np.isinf(each.minimised).any() for each in ranked):
         caption += (
             " A run that failed or has no feasible design has a hypervolume ratio of 0. In the"
             " other panels a run without a result counts as the worst but has no dot: a box ends"
             " at the worst dot, and a median past it is not drawn."
         )
-    if len(ranked) > MOST_ROWS:
-        caption += f" Of {len(ranked)} configurations {MOST_ROWS} are drawn, evenly spaced by rank."
-    return caption
+    return caption + note_rows(ranked)

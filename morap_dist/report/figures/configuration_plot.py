@@ -11,13 +11,13 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import ProblemDescription
 from morap_dist.report.figures.front_plot import (
     ANSWER,
     FRONT,
     REFERENCE,
     FrontPlot,
-    Series,
+    FrontSeries,
     choose_styles,
 )
 from morap_dist.report.figures.standalone import render_image
@@ -45,8 +45,8 @@ def configuration_front_png(
         ("best design", ANSWER) if configuration.single_objective else ("median-Δ front", FRONT)
     )
     series = [
-        Series(f"{reference.kind} front", reference.front, REFERENCE),
-        Series(name, front, role),
+        FrontSeries(f"{reference.kind} front", reference.front, REFERENCE),
+        FrontSeries(name, front, role),
     ]
     if len(shown := [each for each in series if len(each.points.totals)]) < len(series):
         return render_image(problem, shown, configuration.name, "png", _DPI)
@@ -64,7 +64,9 @@ def configuration_front_png(
 class _Canvas:
     """A plot whose axes and legend are drawn once. The reference is the first of two series."""
 
-    def __init__(self, problem: Problem, series: Sequence[Series], extent: Floats) -> None:
+    def __init__(
+        self, problem: ProblemDescription, series: Sequence[FrontSeries], extent: Floats
+    ) -> None:
         self._plot = FrontPlot(problem, series, "title", extent)
         figure = self._plot.figure
         figure.set_dpi(_DPI)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from morap_dist.pareto.thinning import spaced_indices
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.rendering import Tooltips
@@ -28,7 +28,7 @@ _RASTERISED, _DENSE = 400, 1000
 _VALUE_BYTES, _SPOT_BYTES = 22, 19
 
 
-class Series(NamedTuple):
+class FrontSeries(NamedTuple):
     """Designs that share a marker and an entry in the legend."""
 
     name: str
@@ -57,8 +57,8 @@ class FrontPlot:
 
     def __init__(
         self,
-        problem: Problem,
-        series: Sequence[Series],
+        problem: ProblemDescription,
+        series: Sequence[FrontSeries],
         title: str = "",
         extent: Floats | None = None,
         panel: Panel | None = None,
@@ -181,7 +181,7 @@ def _legend_handle(style: dict[str, Any]) -> Line2D:
     return Line2D([], [], **style | enlarged)
 
 
-def choose_styles(series: Sequence[Series], small: bool) -> list[dict[str, Any]]:
+def choose_styles(series: Sequence[FrontSeries], small: bool) -> list[dict[str, Any]]:
     """Return a style for each series. Open markers differ in shape and size, so overlaps show."""
     fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
     answers = iter(zip("x+1234", (12, 16, 17, 17, 17, 17), strict=True))

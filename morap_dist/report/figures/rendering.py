@@ -47,14 +47,18 @@ class Picture:
 
 def render(drawing: Drawing, name: str, title: str) -> Picture:
     """Render a drawing. `name` is its unique file stem. The output has no date, so it is stable."""
-    svg, pdf = io.StringIO(), io.BytesIO()
+    svg = io.StringIO()
     nothing = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     drawing.figure.savefig(svg, format="svg", dpi=_RASTER_DPI, metadata=nothing)
-    drawing.figure.savefig(pdf, format="pdf", dpi=_RASTER_DPI, metadata={"CreationDate": None})
     tips = _locate_tooltips(drawing.figure, drawing.tips) if drawing.tips else {}
-    return Picture(
-        name, title, drawing.caption, _inline(svg.getvalue(), name), pdf.getvalue(), tips
-    )
+    inline = _inline(svg.getvalue(), name)
+    return Picture(name, title, drawing.caption, inline, write_pdf(drawing.figure), tips)
+
+
+def write_pdf(figure: Figure) -> bytes:
+    pdf = io.BytesIO()
+    figure.savefig(pdf, format="pdf", dpi=_RASTER_DPI, metadata={"CreationDate": None})
+    return pdf.getvalue()
 
 
 def _locate_tooltips(figure: Figure, tips: Tooltips) -> dict[str, Any]:

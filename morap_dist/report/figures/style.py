@@ -1,22 +1,25 @@
-"""Give all figures one style and layout, and labels in which users' names stay text."""
+"""Give all figures one style, font and layout, and labels in which users' names stay text."""
 
 import re
+import tempfile
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from functools import lru_cache
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
+from fontTools import subset
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontEntry, FontProperties, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
-from morap_dist.report.figures.fonts import families, small_font
+from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import wrap_lines
 
@@ -28,7 +31,11 @@ INK, GREY = "#222222", "#8A8A8A"
 WIDTH = 7.0
 FONT_SIZE = 8.5
 _ROW_GAP = 0.55
-
+_FALLBACKS = re.compile(
+    r"Noto Sans( CJK ..| Devanagari| Thai| Bengali| Tamil)?|Source Han Sans|WenQuanYi.*"
+    r"|PingFang SC|Hiragino Sans|Arial Unicode MS|Microsoft YaHei|Malgun Gothic|Yu Gothic"
+)
+_USUAL_CHARACTERS = "".join(map(chr, range(32, 127))) + "Δε×−–…⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOCK = threading.RLock()
 
 
@@ -37,10 +44,48 @@ def figure_style(many_pdfs: bool = False) -> Iterator[None]:
     """Hold matplotlib's global settings while figures are built and saved, then restore them."""
     with (
         _LOCK,
-        small_font() if many_pdfs else nullcontext(families()) as fonts,
+        _small_font() if many_pdfs else nullcontext(_families()) as fonts,
         matplotlib.style.context(["default", _style(fonts)]),
     ):
         yield
+
+
+@cache
+def _families() -> list[str]:
+    """Return the font families. Each character comes from the first of them that has it."""
+    installed = sorted(filter(_FALLBACKS.fullmatch, fontManager.get_font_names()))
+    # Naming the last resort keeps matplotlib from warning about each glyph that it draws.
+    return ["DejaVu Sans", *installed, "Last Resort High-Efficiency"]
+
+
+@contextmanager
+def _small_font() -> Iterator[list[str]]:
+    """Yield the font families, led by a copy of DejaVu Sans with only the usual characters.
+
+    Every PDF cuts its own subset from the font. Cutting it from the whole font takes longer than
+    all the drawing.
+    """
+    with tempfile.TemporaryDirectory(prefix="morap-font-") as folder:
+        # matplotlib remembers the file of each family, so the family is named after the folder.
+        entry = FontEntry(str(Path(folder, "small.ttf")), name=Path(folder).name, size="scalable")
+        _write_subset(entry.fname)
+        fontManager.ttflist.append(entry)
+        try:
+            yield [entry.name, *_families()]
+        finally:
+            with suppress(ValueError):
+                fontManager.ttflist.remove(entry)
+
+
+def _write_subset(path: str) -> None:
+    options = subset.Options(hinting=False, legacy_kern=True, notdef_outline=True, name_IDs=["*"])
+    options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
+    whole = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
+    with subset.load_font(str(whole), options) as font:
+        subsetter = subset.Subsetter(options)
+        subsetter.populate(text=_USUAL_CHARACTERS)
+        subsetter.subset(font)
+        font.save(path)
 
 
 def _style(fonts: list[str]) -> dict[str, Any]:
@@ -63,6 +108,11 @@ def _style(fonts: list[str]) -> dict[str, Any]:
         # Publishers refuse the default, Type 3.
         "pdf.fonttype": 42,
     }
+
+
+def capitalise(name: str) -> str:
+    """Make the first letter upper case and, unlike `str.capitalize`, leave the others alone."""
+    return name[:1].upper() + name[1:]
 
 
 def label(name: str, width: int = 44, lines: int = 2) -> str:
@@ -160,14 +210,31 @@ def panel_size(axes: Any) -> tuple[float, float]:
     return width, height
 
 
+def choose_colours(everyone: Sequence[str], ranked: Sequence[str]) -> dict[str, int]:
+    """Return those of `ranked` to draw, in the order of `everyone`, each with its colour's index.
+
+    Where there are no more names than colours, each has the same one in every figure.
+    """
+    chosen = {ranked[index] for index in spaced_indices(len(ranked), len(COLOURS))}
+    coloured = everyone if len(everyone) <= len(COLOURS) else [e for e in everyone if e in chosen]
+    return {name: colour for colour, name in enumerate(coloured) if name in chosen}
+
+
+def note_drawn(drawn: int, in_all: int) -> str:
+    """Return a sentence on the solvers that `choose_colours` left out, or ""."""
+    if drawn == in_all:
+        return ""
+    return f" Of {in_all:,} solvers {drawn} are drawn, evenly spaced from the best to the worst."
+
+
 def line_style(colour: int, dots: bool = False) -> dict[str, Any]:
     marker = {"marker": "os^Dv<"[colour], "markersize": 3, "linewidth": 1} if dots else {}
     return {"color": COLOURS[colour], "linestyle": DASHES[colour], **marker}
 
 
-def legend_line(colour: int, dots: bool = False) -> Line2D:
-    """Return a legend handle for the lines of that colour."""
-    return Line2D([], [], **line_style(colour, dots))
+def line_legend(colours: Mapping[str, int], dots: bool = False) -> list[tuple[Artist, str]]:
+    """Return the entries of a legend for lines with those names and colours."""
+    return [(Line2D([], [], **line_style(colour, dots)), name) for name, colour in colours.items()]
 
 
 def draw_band(

@@ -1,13 +1,10 @@
 """Draw on an Axes of the user's, in the user's style. No global setting is changed."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.colors import same_color, to_rgba
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
@@ -30,20 +27,6 @@ def choose_axes(ax: Any, size: tuple[float, float] | None = None) -> Axes:
             "`fig, ax = plt.subplots()`. From a grid, pick one, as in axes[0]."
         )
     return ax
-
-
-@contextmanager
-def drawing_on(ax: Any, size: tuple[float, float] | None = None) -> Iterator[Axes]:
-    """Yield `choose_axes`. A new figure is closed if drawing fails, or a notebook would show it."""
-    axes = choose_axes(ax, size)
-    try:
-        yield axes
-    except Exception:
-        if ax is None:
-            from matplotlib import pyplot
-
-            pyplot.close(cast("Figure", axes.figure))
-        raise
 
 
 def finish_axes(axes: Axes, title: str = "", legend: bool = True) -> Axes:

@@ -1,7 +1,7 @@
 import numpy as np
 from matplotlib.image import imread
 
-from morap_dist.analysis.median_run import read_front
+from morap_dist.analysis.stored_fronts import read_front
 from morap_dist.report.figures import configuration_plot
 from morap_dist.report.figures.configuration_plot import configuration_front_png
 from tests.report.folders import write_results
@@ -29,6 +29,9 @@ def test_a_picture_does_not_depend_on_those_drawn_before_it(tmp_path):
     configuration_plot._canvases.clear()
     in_turn = [draw(each) for each in results.record.configurations]
     assert len(configuration_plot._canvases) < len(set(in_turn)) == 8
-    for configuration, picture in zip(results.record.configurations, in_turn, strict=True):
+    # The last on each problem follows all the others.
+    for configuration, picture in list(zip(results.record.configurations, in_turn, strict=True))[
+        3::4
+    ]:
         configuration_plot._canvases.clear()
         assert draw(configuration) == picture

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from morap_dist import load_problem, solve
+from morap_dist import load_problem
 from morap_dist.report.figures.standalone import plot_front
-from morap_dist.util.errors import InputError
 from tests.report.folders import write_problem
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -14,16 +13,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 )
 def test_the_suffix_chooses_the_format(tmp_path, suffix, start):
     problem = load_problem(write_problem(tmp_path, "p", name="泵 $x^$"), folder=tmp_path)
-    plot_front(problem, solve(problem).outcome.totals, tmp_path / f"front.{suffix}", knee=3)
+    plot_front(problem, np.array([[0.7, 6, 6], [0.3, 9, 8]]), tmp_path / f"front.{suffix}", knee=1)
     assert (tmp_path / f"front.{suffix}").read_bytes().startswith(start)
-
-
-@pytest.mark.parametrize(
-    ("name", "words"), [("f.gif", "must end in"), ("no/f.png", "cannot write")]
-)
-def test_a_bad_path_is_named(tmp_path, name, words):
-    with pytest.raises(InputError, match=words):
-        plot_front(load_problem("paper-5"), np.empty((0, 3)), tmp_path / name, None)
 
 
 def test_a_plot_is_written_through_a_link_and_leaves_no_draft(tmp_path):

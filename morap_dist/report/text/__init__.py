@@ -1,1 +1,0 @@
-"""The sentences in which the report states its findings."""
