@@ -5,6 +5,7 @@ it offers all that it has, and `bands.cut_bands` decides anew each time.
 """
 
 from hashlib import blake2b
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -39,30 +40,38 @@ class Exchange(NamedTuple):
 
 
 def new_exchange(problem: "Problem", settings: "EvolutionSettings", offers: int) -> Exchange:
-    """Return an exchange with room for this many offers, in which no one receives any yet."""
-    half, is_routed = (offers + 1) // 2, settings.migrates and settings.topology != "bands"
+    """Return an exchange with room for this many offers. Random routes are yet to be drawn."""
+    half, islands = (offers + 1) // 2, settings.islands
+    if settings.migrates and settings.topology != "bands":
+        migrants = settings.migrants
+        rows, pieces = _list_arrivals([list_senders(settings.topology, islands, 0, 0)], migrants)
+    else:
+        migrants = 0
+        rows, pieces = np.zeros((1, offers + 1), np.uint32), np.zeros((islands, 2), np.int64)
     return Exchange(
         allocate_population(problem, half),
         allocate_workspace(half, problem.tables.objectives),
-        settings.migrants if is_routed else 0,
-        np.zeros((1, offers + 1), np.uint32),
-        np.zeros((settings.islands, 2), np.int64),
-        np.array([(-np.inf, np.inf)] * settings.islands),
+        migrants,
+        rows,
+        pieces,
+        np.array([-np.inf, np.inf] * islands).reshape(islands, 2),
     )
 
 
-def lay_routes(exchange: Exchange, topology: "Topology", seed: int, epochs: range) -> Exchange:
-    """Return the exchange with the routes that migrants take before each of these epochs."""
-    if not exchange.migrants or (topology != "random" and exchange.pieces.any()):
+def draw_routes(exchange: Exchange, topology: "Topology", seed: int, epochs: range) -> Exchange:
+    """Return the exchange with the routes before each of these epochs, if they are random."""
+    if topology != "random" or not exchange.migrants:
         return exchange
-    islands, migrants = len(exchange.pieces), exchange.migrants
-    epochs = epochs if topology == "random" else epochs[:1]
-    turns = [list_senders(topology, islands, seed, epoch) for epoch in epochs]
-    senders = np.array([[each for route in turn for each in route] for turn in turns], np.uint32)
-    rows = senders[:, :, None] * migrants + np.arange(migrants, dtype=np.uint32)
-    ends = np.cumsum([0, *(migrants * len(route) for route in turns[0])])
-    pieces = np.column_stack([ends[:-1], ends[1:]])
-    return exchange._replace(rows=rows.reshape(len(turns), -1), pieces=pieces)
+    turns = [list_senders(topology, len(exchange.pieces), seed, epoch) for epoch in epochs]
+    return exchange._replace(rows=_list_arrivals(turns, exchange.migrants)[0])
+
+
+def _list_arrivals(turns: list[list[list[int]]], migrants: int) -> tuple[Slots, Ints]:
+    """Return the rows and pieces of an exchange, from each turn's senders."""
+    emigrants = np.arange(len(turns[0]) * migrants, dtype=np.uint32).reshape(-1, migrants)
+    rows = emigrants.take([sender for turn in turns for route in turn for sender in route], axis=0)
+    ends = accumulate((migrants * len(route) for route in turns[0]), initial=0)
+    return rows.reshape(len(turns), -1), np.array(list(pairwise(ends)))
 
 
 def list_senders(topology: "Topology", islands: int, seed: int, exchange: int) -> list[list[int]]:

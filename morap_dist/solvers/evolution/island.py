@@ -1,13 +1,21 @@
 """One island: an algorithm with its random stream, and what the island model asks of it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
-from morap_dist.solvers.evolution import driver
 from morap_dist.solvers.evolution.algorithm import Algorithm
+from morap_dist.solvers.evolution.driver import (
+    Logbook,
+    absorb_kernel,
+    ask_kernel,
+    emigrants_kernel,
+    evolve_kernel,
+    front_kernel,
+    tell_kernel,
+)
 from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.variation.operators import prepare_operators
@@ -56,6 +64,14 @@ class Island:
         self.archive = self.new_archive(problem)
         self._no_designs, self._objectives = problem.no_designs, problem.tables.objectives
         self._sifts, self._filter_at = sifts, _FEWEST_FILTERED
+        # The operators, the scorer if there is one, and a log without rows.
+        self._tools: tuple[Any, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave behind the scratch, and what belongs to the problem."""
+        state = vars(self) | {"_tools": ()}
+        state.pop("workspace", None)
+        return state
 
     def new_archive(self, problem: "Problem") -> Archive | None:
         if not getattr(self.settings, "archive", False):
@@ -68,40 +84,48 @@ class Island:
 
     def advance(self, problem: "Problem", evaluations: int) -> None:
         """Spend exactly `evaluations`. Only the last generation of a run may be partial."""
-        designs, totals = self.evolve(problem, evaluations, logs=self.archive is not None)
         self.evaluations += evaluations
-        if self.archive is not None:
+        if self.archive is None:
+            self._drive(problem, evaluations)
+            return
+        designs, totals = self.evolve(problem, evaluations)
+        if self._sifts:
+            self.archive.add_deferred(designs.copy(), totals.copy())
+        else:
             feasible = (totals <= problem.tables.ceilings).all(axis=1)
             self.archive.add_deferred(designs[feasible], totals[feasible])
-            if len(self.archive) > self._filter_at:
-                self._filter_at = max(_FEWEST_FILTERED, 2 * len(self.archive.totals))
+        if len(self.archive) > self._filter_at:
+            self._filter_at = max(_FEWEST_FILTERED, 2 * len(self.archive.totals))
 
-    def evolve(self, problem: "Problem", evaluations: int, *, logs: bool = True) -> ScoredDesigns:
-        """Run the algorithm for exactly `evaluations`. With `logs`, return its children."""
-        algorithm, tables, state = self.algorithm, problem.tables, (self.workspace, self.stream)
-        operators = prepare_operators(problem, self.settings)
-        log = self.new_log(evaluations) if logs else self.empty_log
-        if problem.system.compiled:
-            parts = (algorithm, tables, operators, problem.system.new_scorer())
-            self.members = driver.evolve_kernel(*parts, *state, self.members, evaluations, log)
-        else:
-            while evaluations > 0:
-                count = driver.ask_kernel(algorithm, operators, *state, self.members, evaluations)
-                slots = self.population.slots[self.members : self.members + count]
-                self.population.totals[slots] = problem.evaluate_designs(self._read(slots))[0]
-                self.members = driver.tell_kernel(
-                    algorithm, tables, *state, self.members, count, log
-                )
-                evaluations -= count
-        return ScoredDesigns(log.designs[: log.filled[0]], log.totals[: log.filled[0]])
+    def evolve(self, problem: "Problem", evaluations: int) -> ScoredDesigns:
+        """Run the algorithm for exactly `evaluations`, and return the children that it logs."""
+        log = self.new_log(evaluations)
+        self._drive(problem, evaluations, log)
+        filled = int(log.filled[0])
+        return ScoredDesigns(log.designs[:filled], log.totals[:filled])
 
-    def new_log(self, rows: int) -> driver.Logbook:
+    def _drive(self, problem: "Problem", evaluations: int, log: Logbook | None = None) -> None:
+        if not self._tools:
+            scorer = problem.system.new_scorer() if problem.system.compiled else None
+            self._tools = (prepare_operators(problem, self.settings), scorer, self.new_log(0))
+        operators, scorer, no_log = self._tools
+        algorithm, tables, log = self.algorithm, problem.tables, log or no_log
+        work, stream = self.workspace, self.stream
+        if scorer:
+            self.members = evolve_kernel(
+                algorithm, tables, operators, scorer, work, stream, self.members, evaluations, log
+            )
+            return
+        while evaluations > 0:
+            count = ask_kernel(algorithm, operators, work, stream, self.members, evaluations)
+            slots = self.population.slots[self.members : self.members + count]
+            self.population.totals[slots] = problem.evaluate_designs(self._read(slots))[0]
+            self.members = tell_kernel(algorithm, tables, work, stream, self.members, count, log)
+            evaluations -= count
+
+    def new_log(self, rows: int) -> Logbook:
         scratch = np.empty(min(rows, self.size), np.uint32)
-        return driver.Logbook(*self.make_room(rows), np.zeros(1, np.int64), scratch, self._sifts)
-
-    @cached_property
-    def empty_log(self) -> driver.Logbook:
-        return self.new_log(0)
+        return Logbook(*self.make_room(rows), np.zeros(1, np.int64), scratch, self._sifts)
 
     def make_room(self, rows: int) -> ScoredDesigns:
         """Return unfilled arrays for this many designs."""
@@ -111,7 +135,7 @@ class Island:
     def select_emigrants(self, count: int) -> ScoredDesigns:
         """Return copies of the `count` members that the algorithm would send, or of all it has."""
         emigrants = self.make_room(min(count, self.members))
-        driver.emigrants_kernel(self.algorithm, self.workspace, self.members, *emigrants)
+        emigrants_kernel(self.algorithm, self.workspace, self.members, *emigrants)
         return emigrants
 
     def offer_to_pool(self) -> ScoredDesigns:
@@ -127,14 +151,14 @@ class Island:
         """Let designs from elsewhere compete with the members."""
         state = (self.algorithm, problem.tables, self.workspace, self.stream, self.members)
         rows = np.arange(len(arrivals.designs), dtype=np.uint32)
-        self.members = driver.absorb_kernel(*state, *arrivals, rows)
+        self.members = absorb_kernel(*state, *arrivals, rows)
 
     def front_points(self) -> Floats:
         """Return the objective points of the island's present front, for the history."""
         if self.archive is not None:
             return self.archive.points()
         points = np.empty((self.members, self._objectives))
-        return points[: driver.front_kernel(self.algorithm, self.workspace, self.members, points)]
+        return points[: front_kernel(self.algorithm, self.workspace, self.members, points)]
 
     def candidates(self) -> np.ndarray:
         """Return the designs that the island offers for the run's final front."""

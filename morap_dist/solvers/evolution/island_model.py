@@ -15,7 +15,7 @@ import numpy as np
 
 from morap_dist.problem.model import Problem
 from morap_dist.solvers.evolution.bands import cut_bands_kernel
-from morap_dist.solvers.evolution.exchange import Exchange, lay_routes, new_exchange
+from morap_dist.solvers.evolution.exchange import Exchange, draw_routes, new_exchange
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
@@ -174,11 +174,8 @@ class IslandRun:
         """Return the designs that arrive at each island before the next epoch, and its band."""
         if self._epoch == 0:
             return [(None, None)] * len(self.islands)
-        settings, exchange, in_bands = (
-            self._settings,
-            self._exchange,
-            self._settings.topology == "bands",
-        )
+        settings, exchange = self._settings, self._exchange
+        in_bands = settings.topology == "bands"
         designs, totals = ScoredDesigns.join(
             [
                 island.offer_to_pool() if in_bands else island.select_emigrants(settings.migrants)
@@ -188,12 +185,15 @@ class IslandRun:
         if exchange is None or len(totals) > len(exchange.offers.totals):
             exchange = new_exchange(self._problem, settings, len(totals))
         epochs = range(self._epoch, self._epoch + 1)
-        self._exchange = exchange = lay_routes(exchange, settings.topology, self._seed, epochs)
+        self._exchange = exchange = draw_routes(exchange, settings.topology, self._seed, epochs)
         if in_bands:
             exchange.offers.totals[: len(totals)] = totals
             cut_bands_kernel(self._problem.tables, exchange, len(totals), settings.population)
-        pieces = [exchange.rows[0, start:stop] for start, stop in exchange.pieces.tolist()]
+        pieces = exchange.pieces.tolist()
+        rows = exchange.rows[0, : pieces[-1][1]]
+        designs, totals = designs.take(rows, axis=0), totals.take(rows, axis=0)
+        bands = exchange.bands.copy() if in_bands else [None] * len(pieces)
         return [
-            (ScoredDesigns(designs[rows], totals[rows]), band if in_bands else None)
-            for rows, band in zip(pieces, exchange.bands.copy(), strict=True)
+            (ScoredDesigns(designs[start:stop], totals[start:stop]), band)
+            for (start, stop), band in zip(pieces, bands, strict=True)
         ]

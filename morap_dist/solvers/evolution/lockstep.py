@@ -13,7 +13,7 @@ from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.algorithm import Algorithm
 from morap_dist.solvers.evolution.bands import cut_bands
 from morap_dist.solvers.evolution.driver import Logbook, absorb, copy_emigrants, copy_front, evolve
-from morap_dist.solvers.evolution.exchange import Exchange, lay_routes, new_exchange
+from morap_dist.solvers.evolution.exchange import Exchange, draw_routes, new_exchange
 from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.rng import Stream
@@ -65,7 +65,7 @@ def run_in_lockstep(
         settings.population,
         schedule.interval,
     )
-    common = (everyone, tables, prepare_operators(problem, settings), largest.empty_log)
+    common = (everyone, tables, prepare_operators(problem, settings), largest.new_log(0))
     own, *others = (
         (problem.system.new_scorer(), allocate_workspace(largest.size, tables.objectives), order)
         for order in _order_islands(len(islands), threads)
@@ -75,7 +75,7 @@ def run_in_lockstep(
         while done < schedule.rounds:
             stop = schedule.next_stop(done, schedule.rounds)
             epochs = range(schedule.epoch_after(done), schedule.epoch_after(stop - 1) + 1)
-            exchange = lay_routes(exchange, settings.topology, seed, epochs)
+            exchange = draw_routes(exchange, settings.topology, seed, epochs)
             counters = np.zeros((_TAKEN + len(islands), _WORDS_APART), np.int64)
             shared = (*common, exchange, counters, (done, stop), (epochs.start, epochs.stop))
             helpers = [executor.submit(_advance, *shared, *each) for each in others]

@@ -173,7 +173,3 @@ def order_free_slots(slots: Slots, members: int, is_free: Slots) -> None:
     while place < len(slots):
         slots[place] = slot
         place, slot = place + is_free[slot], slot + 1
-
-
-def choose_gene_type(tables: Tables) -> type:
-    return np.uint16 if len(tables.values) <= 2**16 else np.int32
