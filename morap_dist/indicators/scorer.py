@@ -9,22 +9,15 @@ from morap_dist.indicators.registry import INDICATORS
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.outcome import History
-from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.deterministic_math import exp, expm1
-from morap_dist.util.jit import kernel
+from morap_dist.util.arrays import Floats
+from morap_dist.util.deterministic_math import exp_each, expm1_each
 
 
 class Scorer:
     """Computes the quality indicators of runs on one problem. Build it once and reuse it.
 
-    Parameters
-    ----------
-    problem
-        The problem that the runs solve.
-    front_totals
-        The totals of the reference front. If it has no rows, every indicator is NaN.
-    optimum_totals
-        The totals of the single-objective optimum, in one row, or no rows if it is unknown.
+    It takes the totals of the reference front and of the single-objective optimum. Either has no
+    rows if it is unknown, and every indicator is NaN without a front.
     """
 
     def __init__(
@@ -61,22 +54,11 @@ class Scorer:
         The last two are NaN until the run has found a feasible design.
         """
         first = np.array(history.first, dtype=np.int64)
-        losses = np.array(history.points[:, LOSS], dtype=np.float64)
-        works, fails = _best_chances(losses, first)
+        least = np.minimum.reduceat(np.append(history.points[:, LOSS], math.inf), first[:-1])
+        is_known = first[1:] > first[:-1]
+        works = np.where(is_known, exp_each(-least), math.nan)
+        fails = np.where(is_known, np.abs(expm1_each(-least)), math.nan)
         if not self._reference:
             return np.full(len(works), math.nan), works, fails
         points = self._reference.normalize(history.points)[0]
         return self._reference.hypervolume_ratios(points, first), works, fails
-
-
-@kernel
-def _best_chances(losses: Floats, first: Ints) -> Floats:
-    """Return the reliability and the unreliability of each checkpoint's least loss, in two rows."""
-    best = np.full((2, len(first) - 1), math.nan)
-    for checkpoint in range(len(first) - 1):
-        least = math.inf
-        for row in range(first[checkpoint], first[checkpoint + 1]):
-            least = min(least, losses[row])
-        if least < math.inf:
-            best[0, checkpoint], best[1, checkpoint] = exp(-least), abs(expm1(-least))
-    return best

@@ -10,19 +10,22 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from morap_dist.indicators.registry import INDICATORS
-from morap_dist.results.history_column import HISTORY_FIELDS, complete_history, history_lists
 from morap_dist.results.manifest import StudyRecord, run_key
 from morap_dist.results.paths import DamagedFile, checksum, read_file
 from morap_dist.results.points import lists_of, point_structs, totals_of
 from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.near_one import MANY_NINES
 
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
     from morap_dist.problem.model import Problem
     from morap_dist.solvers.outcome import History, Outcome
+
+HISTORY_FIELDS = ("evaluations", "hypervolume_ratio", "best_reliability", "best_unreliability")
 
 
 class FinishedRun(NamedTuple):
@@ -114,11 +117,13 @@ def _score_columns(traces: Sequence[_Trace], scorer: "Scorer | None") -> dict[st
             name: pa.array(np.array([score.get(name, np.nan) for score in scores], np.float64))
             for name in INDICATORS
         },
-        "history": _history_lists([trace.history for trace in traces], scorer),
+        "history": _score_histories([trace.history for trace in traces], scorer),
     }
 
 
-def _history_lists(histories: Sequence["History | None"], scorer: "Scorer | None") -> pa.ListArray:
+def _score_histories(
+    histories: Sequence["History | None"], scorer: "Scorer | None"
+) -> pa.ListArray:
     """Return the `history` column. Without a scorer, only its evaluations are known."""
     present = [each for each in histories if each]
     evaluations = _concatenate([each.evaluations for each in present], np.int64)
@@ -126,7 +131,13 @@ def _history_lists(histories: Sequence["History | None"], scorer: "Scorer | None
     if scorer and present:
         progress = list(map(np.concatenate, zip(*map(scorer.progress, present), strict=True)))
     lengths = [len(each.evaluations) if each else 0 for each in histories]
-    return history_lists([evaluations, *progress], lengths)
+    return _history_lists([evaluations, *progress], lengths)
+
+
+def _history_lists(fields: Sequence[Ints | Floats], lengths: Sequence[int] | Ints) -> pa.ListArray:
+    """Return a list of checkpoints for each run, from an array for each of `HISTORY_FIELDS`."""
+    structs = pa.StructArray.from_arrays([pa.array(each) for each in fields], HISTORY_FIELDS)
+    return lists_of(structs, lengths)
 
 
 def _checkpoint_lists(histories: Sequence["History | None"]) -> pa.ListArray:
@@ -148,7 +159,32 @@ def complete_batch(batch: pa.Table) -> pa.Table:
     """Return a batch of any release with today's columns. An indicator that it lacks is null."""
     for name in INDICATORS.keys() - batch.column_names:
         batch = batch.append_column(name, pa.nulls(len(batch), pa.float64()))
-    return complete_history(batch)
+    is_complete = "best_unreliability" in batch.field("history").type.value_type.names
+    return batch if is_complete else derive_unreliabilities(batch)
+
+
+def derive_unreliabilities(batch: pa.Table) -> pa.Table:
+    """Return the batch, with each checkpoint's unreliability derived from its reliability.
+
+    It is NaN where the reliability has too many nines to tell. A run's last checkpoint holds its
+    front, which always tells.
+    """
+    lists = batch["history"].combine_chunks()
+    lengths, sizes = pc.list_value_length(lists).to_numpy(), batch["front_size"].to_numpy()
+    *others, reliabilities = (lists.flatten().field(name).to_numpy() for name in HISTORY_FIELDS[:3])
+    designs = batch["front"].combine_chunks().flatten()
+    best = designs.take(pa.array(np.cumsum(sizes) - 1, mask=sizes == 0))
+    final_reliabilities, final_unreliabilities = (
+        np.repeat(pc.struct_field(best, name).to_numpy(zero_copy_only=False), lengths)
+        for name in ("reliability", "unreliability")
+    )
+    known = 1 - reliabilities >= MANY_NINES
+    known[np.cumsum(lengths)[lengths > 0] - 1] = True
+    values = np.where(
+        reliabilities == final_reliabilities, final_unreliabilities, 1 - reliabilities
+    )
+    column = _history_lists([*others, reliabilities, np.where(known, values, np.nan)], lengths)
+    return batch.set_column(batch.column_names.index("history"), "history", column)
 
 
 def lacks_scores(rows: pa.Table) -> bool:
@@ -203,7 +239,7 @@ def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Tabl
     with suppress(FileNotFoundError):
         if path.stem.endswith(checksum(content := read_file(path))):
             return decode_table(content, columns)
-    raise DamagedFile(path)
+    raise DamagedFile(f"{path} is damaged or missing. `morap run` computes its runs again.")
 
 
 def decode_table(content: bytes, columns: Sequence[str] | None = None) -> pa.Table:

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from morap_dist.results import paths
-from morap_dist.results.paths import DamagedFile, FolderPaths, checksum, checksum_file, read_file
+from morap_dist.results.paths import FolderPaths, checksum, checksum_file, read_file
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import remove_drafts, write_atomically
 from morap_dist.util.locks import FileLock
@@ -153,9 +153,7 @@ class Inventory:
 
     def _infer(self) -> Entries:
         """Return the entries of a folder from before inventories, or of one that lost its own."""
-        layout, record = FolderPaths(self._folder), None
-        with suppress(DamagedFile):
-            record = layout.read_record()
+        record = FolderPaths(self._folder).read_record()
         if not (record or self._find(_BATCHES)):
             return {}
         copies = self._find(f"problems/{_HASH}.toml", f"solvers/{_HASH}/**/*")

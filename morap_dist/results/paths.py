@@ -6,8 +6,9 @@ import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Literal
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.util.errors import InputError
@@ -24,12 +25,19 @@ PAGE, REPORT_FOLDER = "report.html", "report"
 FIGURES, REPORT_TABLES = "report/figures", "report/tables"
 SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
-_FORMAT = "morap-dist results"
 _RECORD = TypeAdapter(StudyRecord)
 
 
-class DamagedFile(Exception):
-    """A file's content is not what was written."""
+class _Envelope(BaseModel):
+    """What the manifests of all formats have."""
+
+    format: Literal["morap-dist results"]
+    format_version: int
+    study: Any
+
+
+class DamagedFile(InputError):
+    """A batch file is gone, or its content is not what was written."""
 
 
 @dataclass(frozen=True)
@@ -69,30 +77,21 @@ class FolderPaths:
         return sorted(f"{problem_id}/{path.name}" for path in paths)
 
     def read_record(self) -> StudyRecord | None:
-        """Return the study in the manifest, or None if there is no manifest.
+        """Return the study in the manifest, or None if that is missing, damaged or not ours.
 
-        Raise DamagedFile if it cannot be decoded, and InputError if its format is a newer one.
+        Raise InputError if its format is a newer one.
         """
-        try:
-            content = json.loads(read_file(self.manifest))
-        except FileNotFoundError:
-            return None
-        except ValueError:
-            raise DamagedFile(self.manifest) from None
-        if not isinstance(content, dict) or content.get("format") != _FORMAT:
-            raise DamagedFile(self.manifest)
-        version = content.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.folder} has results format {version}, from a newer version of morap-dist; "
-                f"this one reads up to format {FORMAT_VERSION}. Upgrade morap-dist. "
-                "The folder was not changed."
-            )
-        try:
-            record = _RECORD.validate_python(content.get("study"))
-        except ValidationError:
-            raise DamagedFile(self.manifest) from None
-        return record if record.command else replace(record, command=_infer_command(record))
+        with suppress(FileNotFoundError, ValidationError):
+            envelope = _Envelope.model_validate_json(read_file(self.manifest))
+            if envelope.format_version > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.folder} has results format {envelope.format_version}, from a newer "
+                    f"version of morap-dist; this one reads up to format {FORMAT_VERSION}. "
+                    "Upgrade morap-dist. The folder was not changed."
+                )
+            record = _RECORD.validate_python(envelope.study)
+            return replace(record, command=record.command or _infer_command(record))
+        return None
 
 
 def _infer_command(record: StudyRecord) -> str:
@@ -105,15 +104,13 @@ def _infer_command(record: StudyRecord) -> str:
 
 def format_command(tuning: bool, file_name: str | None) -> str:
     """Return the command that runs a study. Without a file, it runs the folder's copy."""
-    target = (
-        shlex.quote(file_name) if file_name else f"{STUDY_COPY} --out .   # in the results folder"
-    )
-    return f"morap {'tune' if tuning else 'run'} {target}"
+    copy = f"{STUDY_COPY} --out .   # in the results folder"
+    return f"morap {'tune' if tuning else 'run'} {shlex.quote(file_name) if file_name else copy}"
 
 
 def manifest_bytes(record: StudyRecord) -> bytes:
     study = _RECORD.dump_python(record)
-    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, "study": study}
+    content = {"format": "morap-dist results", "format_version": FORMAT_VERSION, "study": study}
     return json.dumps(content, indent=1).encode() + b"\n"
 
 
@@ -140,7 +137,7 @@ def read_file(path: Path) -> bytes:
     """
     try:
         return path.read_bytes()
-    except FileNotFoundError:
-        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise FileNotFoundError(path) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None

@@ -18,9 +18,7 @@ from morap_dist.results.inventory import Inventory
 from morap_dist.results.manifest import ProblemRecord, StudyRecord, digest
 from morap_dist.results.paths import (
     MANIFEST,
-    STUDY_COPY,
     TABLES,
-    DamagedFile,
     FolderPaths,
     checksum,
     manifest_bytes,
@@ -55,11 +53,7 @@ def open_results(folder: str | Path) -> "ResultsReader":
     layout = FolderPaths(Path(folder).expanduser().absolute())
     if not layout.folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the folder that `morap run` wrote.")
-    try:
-        record = layout.read_record()
-    except DamagedFile:
-        record = None
-    if record:
+    if record := layout.read_record():
         return ResultsReader(layout.folder, record)
     if any(layout.batches.glob("*/*.parquet")) or Inventory(layout.folder).read():
         raise InputError(
@@ -83,11 +77,11 @@ class ResultsReader:
         self.folder = folder
         self.record = record
         self.layout = FolderPaths(folder)
-        # These two are read first, so that a study that is writing cannot make batches seem lost.
+        # What the folder once had is read first, or a running study could make batches seem lost.
         self._listed, self._tabulated = Inventory(folder).read(), 0
         listed = [n.removeprefix("batches/") for n in self._listed if n.startswith("batches/")]
         # Where no batches are listed, only the table can tell how many runs there were.
-        with suppress(pa.ArrowException, OSError, DamagedFile):
+        with suppress(pa.ArrowException, OSError):
             if not listed and self.layout.read_record() == record:
                 self._tabulated = pq.read_metadata(self.layout.table("runs")).num_rows
         names = {each.id: set(self.layout.batch_names(each.id)) for each in record.problems}
@@ -143,10 +137,8 @@ class ResultsReader:
 
     def is_final(self, name: str) -> bool:
         """Return whether adding runs leaves that problem's indicators unchanged. Reads no runs."""
-        with suppress(DamagedFile):
-            known = read_reference(self.layout.reference(self.record.problem(name).id))
-            return bool(known and known.final)
-        return False
+        known = read_reference(self.layout.reference(self.record.problem(name).id))
+        return bool(known and known.final)
 
     def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
         """Return a table from its own file if that is up to date, or else from the batches.
@@ -186,48 +178,40 @@ class ResultsReader:
     @cached_property
     def index(self) -> RunIndex:
         """The index of the runs. First use checks every batch file, and warns of lost runs."""
-        if loss := self.describe_loss():
+        if loss := self._describe_loss():
             _log.warning("%s", loss)
         return self._index
 
     def check_whole(self) -> None:
         """Raise InputError if the folder has lost runs. Call it before replacing a view of it."""
-        if loss := self.describe_loss():
+        if loss := self._describe_loss():
             raise InputError(f"{loss} Nothing was changed.")
 
-    def describe_loss(self) -> str | None:
+    def _describe_loss(self) -> str | None:
         """Say how the folder lost runs that it once had, or return None if it has lost none."""
-        index, damaged = self._index, [self.layout.batches / name for name in self._index.damaged]
-        lacking, advice = self.record.run_count - index.count(DONE), "`morap run`"
         if self.find_changed([MANIFEST]):
-            return f"{self.layout.manifest} is damaged or was edited. {advice} writes it again."
+            return f"{self.layout.manifest} is damaged or was edited. `morap run` writes it again."
+        total, damaged = self.record.run_count, self._index.damaged
+        lacking = total - self._index.count(DONE)
         if lacking and damaged:
-            fault = f"{damaged[0]} is {'damaged' if damaged[0].exists() else 'missing'}"
+            first = self.layout.batches / damaged[0]
+            fault = f"{first} is {'damaged' if first.exists() else 'missing'}"
             if len(damaged) > 1:
                 fault += f", and in all {len(damaged):,} batches are missing or damaged"
-        elif index.count(MISSING) and self._tabulated > self.record.run_count - index.count(
-            MISSING
-        ):
+        elif total - self._index.count(MISSING) < min(self._tabulated, total):
             fault = f"Batches are missing from {self.folder}, as runs.parquet has more runs"
         else:
             return None
         return (
             f"{fault}. The folder lacks {pluralize(lacking, 'run')}: copy `batches` again, or let "
-            f"{advice} compute them."
+            "`morap run` compute them."
         )
 
-    def find_changed(self, starts: Iterable[str] | None = None) -> list[Path]:
+    def find_changed(self, starts: Iterable[str]) -> list[Path]:
         """Return the listed files whose paths start so, and that are gone or have other content.
 
-        By default those are the study's inputs and references. A study that is writing mends them.
+        There are none while a study is writing, as it mends them.
         """
-        if starts is None:
-            ids = [each.id for each in self.record.problems]
-            starts = {
-                STUDY_COPY,
-                *(f"{kind}/{i}" for kind in ("problems", "references") for i in ids),
-            }
-            starts |= {each.source for each in self.record.configurations if each.source}
         inventory, starts = Inventory(self.folder), tuple(starts)
         entries = inventory.read()
         names = (name for name in entries if name.startswith(starts))
@@ -276,10 +260,10 @@ class ResultsReader:
         """
         problem_id = self.record.problem(name).id
         path = self.layout.reference(problem_id)
-        with suppress(DamagedFile):
-            known, was_listed = read_reference(path), f"references/{path.name}" in self._listed
-            if known or not (was_listed or problem_id in self.index.scored_problems):
-                return known
+        known = read_reference(path)
+        was_made = path.exists() or f"references/{path.name}" in self._listed
+        if known or not (was_made or problem_id in self.index.scored_problems):
+            return known
         _log.warning("%s is damaged or missing. Computing it again; `morap run` fixes it.", path)
         return decode_reference(attempt_reference(self.compile_problem(name)))
 

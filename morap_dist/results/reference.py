@@ -1,6 +1,7 @@
 """Find a problem's reference: its exact front and optimum, or those pooled over its runs."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from morap_dist.results.batch_file import decode_table, front_lists, parquet_bytes
-from morap_dist.results.paths import DamagedFile, checksum, read_file
+from morap_dist.results.paths import checksum, read_file
 from morap_dist.results.points import Points, points_of
 
 if TYPE_CHECKING:
@@ -86,24 +87,18 @@ def decode_reference(content: bytes) -> Reference:
 
 
 def read_reference(path: Path) -> Reference | None:
-    """Read a reference file, or return None if there is none.
-
-    Raise DamagedFile if it is damaged, or is that of another problem than its name says.
-    """
-    try:
+    """Read a reference file. Return None if it is missing, damaged or another problem's."""
+    with suppress(pa.ArrowException, OSError, KeyError, UnicodeDecodeError):
         table = decode_table(read_file(path))
-        if "problem" not in table.column_names or table["problem"][0].as_py().startswith(path.stem):
+        # The files of the first releases do not name their problem.
+        owner = table["problem"][0].as_py() if "problem" in table.column_names else path.stem
+        if "role" in table.column_names and owner.startswith(path.stem):
             return _to_reference(table)
-    except FileNotFoundError:
-        return None
-    except (pa.ArrowException, OSError, LookupError, ValueError):
-        pass
-    raise DamagedFile(path)
+    return None
 
 
 def _to_reference(table: pa.Table) -> Reference:
-    rows = dict(zip(table["role"].to_pylist(), table["front"], strict=True))
-    front, optimum = points_of(rows["front"].values), points_of(rows["optimum"].values)
+    front, optimum = (points_of(each.values) for each in table["front"])
     exact, optimum_proven = table["proven"].to_pylist()
     gap = table["gap"][0].as_py() if "gap" in table.column_names else None
     return Reference(front, exact, optimum, optimum_proven, gap if exact else None)

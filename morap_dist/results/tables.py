@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from morap_dist.indicators.registry import INDICATORS
-from morap_dist.results.history_column import HISTORY_FIELDS
+from morap_dist.results.batch_file import HISTORY_FIELDS
 from morap_dist.results.manifest import LIMIT_PREFIX, ProblemRecord, Setting, StudyRecord
 
 _TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()

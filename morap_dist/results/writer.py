@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from morap_dist.results import paths
 from morap_dist.results.inventory import Inventory, refusing_unwritable
 from morap_dist.results.manifest import ProblemRecord, StudyRecord
-from morap_dist.results.paths import DamagedFile, FolderPaths, checksum, manifest_bytes
+from morap_dist.results.paths import FolderPaths, checksum, manifest_bytes, read_file
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import open_atomically, write_atomically
@@ -73,11 +73,10 @@ class FolderWriter:
         if held and replace(held, versions=record.versions) != record:
             self.drop_tables()
             self.drop_tuning_files(record.text)
-        text = held.text.encode() if held else None
-        if not held and self.layout.study_copy.is_file():
-            text = self.layout.study_copy.read_bytes()
-        if text and text != record.text.encode():
-            files = {f"inputs/earlier-{checksum(text)}.toml": text} | files
+        with suppress(FileNotFoundError):
+            text = held.text.encode() if held else read_file(self.layout.study_copy)
+            if text != record.text.encode():
+                files = {f"inputs/earlier-{checksum(text)}.toml": text} | files
         # The manifest last, so that it never names a file that is not there yet.
         self.write(files | {paths.MANIFEST: manifest_bytes(record)})
         self._held, self._has_adopted = record, True
@@ -178,9 +177,7 @@ def check_folder(
     """
     if layout.folder.exists() and not layout.folder.is_dir():
         raise InputError(f"{layout.folder} is a file. Choose a folder with --out.")
-    record = None
-    with suppress(DamagedFile):
-        record = layout.read_record()
+    record = layout.read_record()
     usual = dict.fromkeys([paths.MANIFEST, paths.PAGE, *paths.TABLE_FILES])
     Inventory(layout.folder).refuse_foreign({**usual, **(files or {})})
     return record

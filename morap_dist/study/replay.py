@@ -6,8 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from morap_dist.problem.model import Problem
-from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
-from morap_dist.results.history_column import derive_unreliabilities
+from morap_dist.results.batch_file import (
+    FinishedRun,
+    decode_table,
+    derive_unreliabilities,
+    encode_batch,
+)
 from morap_dist.results.manifest import Configuration, digest, run_key
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.outcome import Outcome

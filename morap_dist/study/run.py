@@ -2,14 +2,13 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from morap_dist.report.results import Results
 from morap_dist.results.manifest import ProblemRecord, StudyRecord
-from morap_dist.results.paths import SEARCH_FOLDER, DamagedFile, FolderPaths
+from morap_dist.results.paths import SEARCH_FOLDER, FolderPaths
 from morap_dist.results.writer import refuse_another_study
 from morap_dist.study.plan import Plan, Planner
 from morap_dist.study.schema import Study, read_study
@@ -194,11 +193,7 @@ def results_folder(
 
 def _find_study(folder: Path) -> StudyRecord | None:
     """Return the study that a folder holds, or else the search of its unfinished tuning."""
-    for layout in map(FolderPaths, (folder, folder / SEARCH_FOLDER)):
-        with suppress(DamagedFile):
-            if layout.manifest.is_file():
-                return layout.read_record()
-    return None
+    return FolderPaths(folder).read_record() or FolderPaths(folder / SEARCH_FOLDER).read_record()
 
 
 def execute_study(plan: Plan, folder: Path, options: Options) -> StudyOutcome:

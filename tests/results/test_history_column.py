@@ -7,8 +7,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.report.outline import Outline
-from morap_dist.results.batch_file import parquet_bytes, read_batch_file
-from morap_dist.results.history_column import HISTORY_FIELDS
+from morap_dist.results.batch_file import HISTORY_FIELDS, parquet_bytes, read_batch_file
 from morap_dist.results.paths import checksum
 from tests.report.folders import write_results
 from tests.results.released import STORED

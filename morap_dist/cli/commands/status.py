@@ -19,6 +19,7 @@ def status(folder: Folder) -> None:
     """Show what is done, failed, missing and not yet logged. Changes nothing."""
     from morap_dist.cli.output.console import print_result
     from morap_dist.results.index import DONE, FAILED, MISSING
+    from morap_dist.results.paths import MANIFEST, STUDY_COPY
     from morap_dist.results.reader import open_results
     from morap_dist.study.summary import describe_failures, make_printable
     from morap_dist.tracking.status import logging_status
@@ -38,7 +39,11 @@ def status(folder: Folder) -> None:
         lines.append(
             wrap_text(f"Kept from earlier forms of the study, in no table: {earlier:,} runs.")
         )
-    changed = results.find_changed()
+    inputs = [
+        f"{kind}/{each.id}" for each in record.problems for kind in ("problems", "references")
+    ]
+    inputs += {each.source for each in record.configurations if each.source}
+    changed = results.find_changed([MANIFEST, STUDY_COPY, *inputs])
     lines += [f"{path} is damaged, missing or edited." for path in changed[:_MOST_ROWS]]
     if failed or missing:
         lines += ["", *_tabulate_unfinished(results)]

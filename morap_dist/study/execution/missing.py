@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from morap_dist.results.index import DONE
-from morap_dist.results.paths import DamagedFile
 from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import read_reference
 from morap_dist.study.execution.queue import PendingRuns
@@ -49,11 +48,9 @@ def find_missing(results: ResultsReader, given_up: Missing | None = None) -> Mis
             )
             missing.count += len(seeds)
     for problem in results.record.problems:
-        try:
-            reference = read_reference(path := results.layout.reference(problem.id))
-        except DamagedFile:
-            _log.warning("%s is damaged. It is computed again.", path)
-            reference = None
-        if reference is None and problem.name not in given_up.references:
+        path = results.layout.reference(problem.id)
+        if problem.name not in given_up.references and not read_reference(path):
+            if path.exists():
+                _log.warning("%s is damaged. It is computed again.", path)
             missing.references.append(problem.name)
     return missing
