@@ -1,5 +1,6 @@
 """Run a stored run again, from the folder's own copies, and compare."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,11 @@ def rebuild_run(results: ResultsReader, run: StoredRun) -> tuple[Problem, Solver
             # The copy has only the Python files of a package. Its parent holds no module.
             folder = folder.parent
     place = str(results.folder)
-    return problem, configure(configuration.solver, settings, problem, place=place, folder=folder)
+    solver = configure(configuration.solver, settings, problem, place=place, folder=folder)
+    if solver.sources:
+        # A debugger cannot follow a run into another process.
+        solver = replace(solver, settings=solver.settings.model_copy(update={"in_process": True}))
+    return problem, solver
 
 
 def is_same_solver(results: ResultsReader, configuration: Configuration, solver: Solver) -> bool:

@@ -16,9 +16,9 @@ from morap_dist.problem.model import Problem
 from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
 from morap_dist.results.points import totals_of
 from morap_dist.results.reference import Reference
-from morap_dist.solvers.custom.exits import allow_exit
 from morap_dist.solvers.outcome import History, Outcome
 from morap_dist.solvers.registry import BUILT_IN, Solver
+from morap_dist.usercode.secrets import hide_secrets
 
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
@@ -79,8 +79,7 @@ def run_batch(
     runs: list[FinishedRun] = []
     spent, points = 0.0, 0
     for request, seed in ((each, seed) for each in requests for seed in each.seeds):
-        with allow_exit():
-            run = run_one(context.problem, request, seed, part=len(runs))
+        run = run_one(context.problem, request, seed, part=len(runs))
         if run.outcome and run.seconds > run_timeout:
             run = run._replace(outcome=None, error=describe_timeout(run_timeout))
         runs.append(run)
@@ -164,11 +163,13 @@ def describe_timeout(run_timeout: float) -> str:
 def describe_error(error: BaseException) -> str:
     """Return an error's text and place: the last line of the user's code, if that is involved."""
     frames = traceback.extract_tb(error.__traceback__)
-    ours = [Path(frame.filename).is_relative_to(_PACKAGE) for frame in frames]
-    called = frames[ours.index(False)].filename if False in ours else None
-    places = [frame for frame in frames if frame.filename == called] or frames
-    notes = getattr(error, "__notes__", ())[-1:]
-    place = f" ({Path(places[-1].filename).name}, line {places[-1].lineno})" if places else ""
-    text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR] + place
-    text = ". ".join([text, *(str(note)[:_LONGEST_ERROR] for note in notes)])
+    users = [each for each in frames if not Path(each.filename).is_relative_to(_PACKAGE)]
+    places = [each for each in frames if each.filename == users[0].filename] if users else frames
+    if not users and isinstance(error, ChildProcessError):
+        places = []
+    parts = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())[-1:]]
+    parts = [hide_secrets(str(each))[:_LONGEST_ERROR] for each in parts]
+    if places:
+        parts[0] += f" ({Path(places[-1].filename).name}, line {places[-1].lineno})"
+    text = ". ".join(parts)
     return text.encode(errors="replace").decode()
