@@ -164,16 +164,12 @@ def plan_study(study: Study, out: str | Path | None) -> tuple[Plan, Path]:
     return plan, results_folder(study, out, plan.record.problems)
 
 
-def results_folder(
-    study: Study, out: str | Path | None, problems: Sequence[ProblemRecord] = ()
-) -> Path:
+def results_folder(study: Study, out: str | Path | None, problems: Sequence[ProblemRecord]) -> Path:
     """Return the folder for a study of these problems, which is never that of another study.
 
     Without `out` it is results/<name>, or else results/<name>-2 and so on. Raise InputError if
     `out` holds another study.
     """
-    if not problems:  # TRANSITION
-        return Path("results", study.name) if out is None else Path(out).expanduser()
     if out is not None:
         folder = Path(out).expanduser()
         refuse_another_study(folder, _find_study(folder), problems)

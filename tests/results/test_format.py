@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 
 import morap_dist as md
-from morap_dist.results.paths import FORMAT_VERSION, TABLES
+from morap_dist.results.paths import FORMAT_VERSION, TABLE_FILES, TABLES
 from tests.study.harness import Command, morap, plan_of, write_study
 from tests.tracking.checks import assert_mirrored
 
 STORED = Path(__file__).parent / "format-1"
+RELEASES = sorted(STORED.parent.glob("format-*"))
 
 
 @pytest.fixture
@@ -28,12 +29,24 @@ def test_the_current_format_has_a_stored_folder():
     assert STORED.with_name(f"format-{FORMAT_VERSION}").is_dir()
 
 
-@pytest.mark.parametrize("name", TABLES)
-def test_its_batches_give_the_tables_that_were_written_then(folder, name):
-    written = pd.read_parquet(folder / f"{name}.parquet")
-    (folder / f"{name}.parquet").unlink()
-    read = getattr(md.load_results(folder), name)
-    pd.testing.assert_frame_equal(read[written.columns], written, rtol=1e-12, atol=1e-15)
+@pytest.mark.parametrize(
+    "stored", sorted(STORED.parent.glob("format-*")), ids=lambda path: path.name
+)
+def test_the_batches_of_a_release_give_the_tables_that_it_wrote(stored, tmp_path, caplog):
+    without_tables = shutil.ignore_patterns(*TABLE_FILES, "mlflow.db", "mlartifacts")
+    results = md.load_results(shutil.copytree(stored, tmp_path / "results", ignore=without_tables))
+    for name in TABLES:
+        written, read = pd.read_parquet(stored / f"{name}.parquet"), getattr(results, name)
+        pd.testing.assert_frame_equal(read[written.columns], written, rtol=1e-12, atol=1e-15)
+    for problem in results.record.problems:
+        assert results.problem(problem.name).fingerprint.startswith(problem.id)
+    assert not caplog.text
+
+
+def test_the_command_of_a_release_is_inferred():
+    assert md.load_results(STORED).record.command == "morap run example.toml"
+    of_a_dict = md.load_results(STORED.with_name("format-1-1e50609"))
+    assert of_a_dict.record.command.startswith("morap run inputs/study.toml --out .")
 
 
 def test_it_has_every_kind_of_run_and_reading_changes_nothing(folder):

@@ -38,15 +38,13 @@ def contents(folder):
 
 
 def finish(folder, seeds):
-    solvers = [KY, {"use": "sampler:search"}]
+    solvers = [KY, KY | {"max_evaluations": 100}]
     return write_results(folder, ["paper-5", "paper-7"], solvers, seeds)
 
 
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole") / "out"
-    folder.mkdir()
-    (folder / "sampler.py").write_text(SAMPLER)
     results = finish(folder, 2)
     with FolderWriter(folder) as writer:
         list(writer.write_tables(results))
@@ -232,12 +230,12 @@ def test_the_manifest_of_an_earlier_form_is_not_taken_for_the_present_one(whole,
         open_results(folder).check_whole()
 
 
-def test_a_cut_copy_of_a_solver_is_not_replayed(folder):
-    [module] = folder.glob("solvers/*/sampler.py")
-    cut(module)
-    key = md.load_results(folder).runs.query("solver != 'ky'").key.iloc[0]
+def test_a_cut_copy_of_a_solver_is_not_replayed(tmp_path):
+    (tmp_path / "sampler.py").write_text(SAMPLER)
+    results = write_results(tmp_path, ["paper-5"], [{"use": "sampler:search"}], 1)
+    cut(*tmp_path.glob("solvers/*/sampler.py"))
     with pytest.raises(md.InputError, match=r"sampler\.py is damaged"):
-        md.replay(folder, key)
+        md.replay(results, results.runs.key[0])
 
 
 def test_another_study_of_the_same_name_gets_another_folder(tmp_path, monkeypatch):

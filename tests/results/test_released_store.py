@@ -2,11 +2,12 @@
 
 import morap_dist as md
 from tests.results import released
-from tests.study.harness import morap
+from tests.study.harness import morap, run_tasks_here
 from tests.tracking.checks import assert_mirrored, client_of, runs_in
 
 
-def test_it_opens_replays_takes_more_seeds_and_keeps_the_users_notes(tmp_path):
+def test_it_opens_replays_takes_more_seeds_and_keeps_the_users_notes(tmp_path, monkeypatch):
+    run_tasks_here(monkeypatch)
     folder = released.copy_as_if_written_at(tmp_path / "results")
     before = md.load_results(folder).runs
     client = client_of(folder / "mlflow.db")
@@ -22,6 +23,7 @@ def test_it_opens_replays_takes_more_seeds_and_keeps_the_users_notes(tmp_path):
     done = before[before.status == "done"]
     assert after.set_index("key").seconds[done.key].tolist() == done.seconds.tolist()
 
+    assert not list(folder.rglob("*.changed-*"))
     assert_mirrored(folder)
     runs = {run.info.run_name: run for run in runs_in(client, "study")}
     assert run_ids.items() <= {name: run.info.run_id for name, run in runs.items()}.items()

@@ -9,10 +9,10 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import morap_dist as md
+from tests.study.harness import run_tasks_here
 from tests.tracking.checks import assert_mirrored, client_of, runs_in
 
 STORED = Path(__file__).parent / "format-1-1e50609"
@@ -26,14 +26,6 @@ RUN_NOTES = {
 @pytest.fixture
 def folder(tmp_path):
     return shutil.copytree(STORED, tmp_path / "results")
-
-
-@pytest.mark.parametrize("name", ["runs", "fronts", "history"])
-def test_its_batches_give_the_tables_that_were_written_then(folder, name):
-    written = pd.read_parquet(folder / f"{name}.parquet")
-    (folder / f"{name}.parquet").unlink()
-    read = getattr(md.load_results(folder), name)
-    pd.testing.assert_frame_equal(read[written.columns], written, rtol=1e-12, atol=1e-15)
 
 
 def test_every_heuristic_run_replays(folder):
@@ -50,12 +42,14 @@ def stored_runs(folder):
         }
 
 
-def test_it_resumes_where_it_was_moved_to_and_keeps_its_store(folder):
+def test_it_resumes_where_it_was_moved_to_and_keeps_its_store(folder, monkeypatch):
+    tasks = run_tasks_here(monkeypatch)
     before, logged = md.load_results(folder).runs.query("solver != 'exact'"), stored_runs(folder)
     after = md.run_study(folder / "inputs" / "study.toml", folder, workers=1).runs
     assert list(after.status) == ["done"] * 15
     assert after.set_index("key").seconds[before.key].tolist() == before.seconds.tolist()
 
+    assert "attempt_reference" not in tasks and not list(folder.rglob("*.changed-*"))
     assert_mirrored(folder)
     assert all(logged[table] <= rows for table, rows in stored_runs(folder).items())
     client = client_of(folder / "mlflow.db")

@@ -13,7 +13,7 @@ from tests.report.folders import write_results
 
 SMALL = {"use": "nsga2", "population": 8, "generations": 3}
 OWN = """
-def search(problem, rng, measure="mine"):
+def search(problem, rng, measure):
     problem.evaluate([problem.lower])
     return [problem.lower]
 """
@@ -46,7 +46,7 @@ def test_a_new_indicator_is_computed_from_the_fronts_of_earlier_runs(tmp_path, m
 
 def test_a_setting_that_is_named_like_a_column_keeps_the_name(tmp_path):
     (tmp_path / "own.py").write_text(OWN)
-    results = write_results(tmp_path, ["paper-5"], [{"use": "own:search"}], 1)
+    results = write_results(tmp_path, ["paper-5"], [{"use": "own:search", "measure": "mine"}], 1)
     for runs in (results.runs, write_tables(results), md.load_results(tmp_path).runs):
         assert runs[["measure", "morap.measure"]].values.tolist() == [["mine", "reliability"]]
     ours = md.load_results(tmp_path).read_table("runs", ["measure"])

@@ -23,6 +23,7 @@ from tests.study.harness import (
     assert_as_if_run_here,
     assert_same,
     morap,
+    plan_of,
     wait_until,
     write_study,
 )
@@ -296,9 +297,11 @@ def test_a_killed_worker_changes_nothing_and_a_second_writer_is_refused(tmp_path
 
 def test_a_run_that_always_kills_its_worker_fails_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(scheduler, "MOST_LOSSES", 2)
-    study = Steered(tmp_path, 30)
-    run(study.path, tmp_path / "trial")
-    study.set(f"crash-{study.calls().luck.max()}")
+    study = Steered(tmp_path, 20)
+    plan = plan_of(study.path)
+    [solver], [loaded] = plan.solvers.values(), plan.problems.values()
+    solver.run(loaded.problem, 13)
+    study.set(f"crash-{study.calls().luck[0]}")
     runs = run(study.path).runs
     [error] = runs[runs.status == "failed"].error
-    assert len(runs) == 30 and "a worker died" in error
+    assert len(runs) == 20 and "a worker died" in error
