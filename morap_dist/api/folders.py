@@ -84,8 +84,7 @@ def status(folder: Folder) -> Status:
     Returns
     -------
     Status
-        The counts `done`, `failed`, `missing`, `logged` and `not_logged`, and `store`, `running`
-        and `long_runs`.
+        The counts, and whether the study is running.
 
     Raises
     ------
@@ -94,12 +93,10 @@ def status(folder: Folder) -> Status:
 
     Examples
     --------
-    This folder is in the source repository.
-
     >>> import morap_dist as md
-    >>> state = md.status("tests/results/format-1-tracked")
+    >>> state = md.status("results/paper")
     >>> state.failed, state.missing, state.running
-    (2, 0, False)
+    (0, 0, False)
     """
     results = open_results(locate_folder(folder))
     done, failed, missing = (results.index.count(each) for each in (DONE, FAILED, MISSING))
@@ -131,11 +128,8 @@ def write_report(folder: Folder, *, full: bool = False) -> Path:
 
     Examples
     --------
-    >>> import shutil, tempfile
     >>> import morap_dist as md
-    >>> with tempfile.TemporaryDirectory() as place:
-    ...     folder = shutil.copytree("tests/results/format-1-tracked", f"{place}/results")
-    ...     md.write_report(folder).name
+    >>> md.write_report("results/paper").name
     'report.html'
     """
     from morap_dist.report import build
@@ -170,7 +164,7 @@ def replay(folder: Folder, key: str) -> Replay:
     Examples
     --------
     >>> import morap_dist as md
-    >>> results = md.load_results("tests/results/format-1-tracked")
+    >>> results = md.load_results("results/paper")
     >>> md.replay(results, results.runs["key"][0]).identical
     True
     """

@@ -56,8 +56,6 @@ class Inventory:
     def refuse_foreign(self, files: Mapping[str, bytes | None]) -> None:
         """Raise InputError if writing these files would replace one that morap did not write."""
         entries = self._held or self.read() or self._infer()
-        if (self._folder / _OLD_REPORT_LIST).exists():  # TRANSITION
-            entries = entries | {n: None for n in self._infer() if paths.is_in_report(n)}
         for name, content in files.items():
             path = self._folder / name
             if name not in entries and path.exists() and not _holds(path, content):
@@ -138,8 +136,6 @@ class Inventory:
             self._lock.acquire()
         try:
             self._held = self.read() or self._infer()
-            if (self._folder / _OLD_REPORT_LIST).exists():  # TRANSITION
-                self._held |= {n: None for n in self._infer() if paths.is_in_report(n)}
             yield self._held
             self._save(self._held)
         finally:

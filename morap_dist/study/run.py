@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from morap_dist.report.results import Results
+from morap_dist.analysis.results import Results
 from morap_dist.results.manifest import ProblemRecord, StudyRecord
 from morap_dist.results.paths import SEARCH_FOLDER, FolderPaths
 from morap_dist.results.writer import refuse_another_study

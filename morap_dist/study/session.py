@@ -7,9 +7,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from morap_dist.analysis.results import Results
 from morap_dist.cluster.joining import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
-from morap_dist.report.results import Results
 from morap_dist.results.writer import FolderWriter, check_folder, refuse_another_study
 from morap_dist.study.execution.missing import Missing, find_missing
 from morap_dist.study.execution.queue import Timings
