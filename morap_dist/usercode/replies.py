@@ -1,5 +1,6 @@
 """Bring back from another process what a user's function returned, raised and added to."""
 
+from numba import cloudpickle
 import io
 import logging
 import pickle
@@ -64,7 +65,7 @@ def attempt(task: Callable[[], Any], reach: Reach) -> Reply:
     except BaseException as error:
         failure = _describe(error, reach)
     added = map(_find_added, reach.outputs, before)
-    return Reply(value, failure, [_dump(each, reach) for each in added])
+    return Reply(value, failure, [_dump(each, reach, cloudpickle.Pickler) for each in added])
 
 
 def _find_added(output: Any, before: Any) -> Any:
@@ -73,12 +74,13 @@ def _find_added(output: Any, before: Any) -> Any:
     return output[before:] if isinstance(output, list) else output - before
 
 
-def _dump(value: Any, reach: Reach) -> bytes | None:
-    """Pickle a value. The user's classes and functions, which may have no importable name, are
-    the same objects on both sides of a fork, and go by number."""
+def _dump(value: Any, reach: Reach, kind: Any = pickle.Pickler) -> bytes | None:
+    """Return a value's pickle, or None if it has none."""
+    # The user's classes and functions, which may have no importable name, are the same objects
+    # on both sides of a fork.
     numbers = {id(each): number for number, each in enumerate(reach.definitions)}
 
-    class Pickler(pickle.Pickler):
+    class Pickler(kind):
         def persistent_id(self, each: Any) -> int | None:
             return numbers.get(id(each))
 

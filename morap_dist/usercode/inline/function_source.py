@@ -149,8 +149,11 @@ def _write_defaults(
 
 
 def _list_additions(function: _Node) -> Additions:
-    """Return the variables that a function adds to. An output is written empty, so this decides
-    the key, and reads the syntax tree because that is the same in every version of Python."""
+    """Return the variables that a function adds to.
+
+    An output is written empty, so this decides the key. It reads the syntax tree, because bytecode
+    differs between versions of Python.
+    """
     nodes = list(ast.walk(function))
     called = (node.func for node in nodes if isinstance(node, ast.Call))
     methods = {f.value for f in called if isinstance(f, ast.Attribute) and f.attr in ADDING_METHODS}

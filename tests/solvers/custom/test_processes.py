@@ -88,12 +88,12 @@ def test_the_callers_own_error_and_objects_come_back_as_its_own(problem):
 
         def __call__(self, problem, rng):
             self.log.append(Stop(1))
-            self.last["size"] = 2
+            self.last["size"] = lambda: 2
             raise Stop
 
     with pytest.raises(Stop):
         md.solve(problem, searcher := Searcher())
-    assert ([type(each) for each in searcher.log], searcher.last) == ([Stop], {"size": 2})
+    assert ([type(each) for each in searcher.log], searcher.last["size"]()) == ([Stop], 2)
 
 
 @pytest.mark.parametrize("source", [True, False], ids=["cell", "prompt"])
