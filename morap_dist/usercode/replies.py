@@ -1,6 +1,5 @@
 """Bring back from another process what a user's function returned, raised and added to."""
 
-from numba import cloudpickle
 import io
 import logging
 import pickle
@@ -11,11 +10,22 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Any, NamedTuple, Self
 
+from numba import cloudpickle
+
 from morap_dist.usercode.reach import Reach
 
 _log = logging.getLogger(__name__)
 _ABSENT = object()
 _MOST_CAUSES = 20
+
+
+class _Frame(NamedTuple):
+    """A place in a traceback."""
+
+    file: str
+    function: str
+    first_line: int
+    line: int
 
 
 class _Failure(NamedTuple):
@@ -26,8 +36,7 @@ class _Failure(NamedTuple):
     builtin_base: type[BaseException]
     text: str
     notes: list[str]
-    # The file, line and function of each frame.
-    frames: list[tuple[str, int, str]]
+    frames: list[_Frame]
     cause: "_Failure | None"
     is_cause_explicit: bool
 
@@ -108,14 +117,14 @@ def _load(pickled: bytes | None, reach: Reach, may_import: bool = True) -> Any:
 def _describe(error: BaseException, reach: Reach, depth: int = 0) -> _Failure:
     cause = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
     bases: Any = (each for each in type(error).__mro__ if each.__module__ == "builtins")
-    places = traceback.walk_tb(error.__traceback__)
+    places = ((frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__))
     return _Failure(
         _dump(error, reach),
         type(error).__name__,
         next(each for each in bases if not issubclass(each, BaseExceptionGroup)),
         str(traceback.TracebackException(type(error), error, None)),
         [str(note) for note in getattr(error, "__notes__", ())],
-        [(frame.f_code.co_filename, line or 1, frame.f_code.co_name) for frame, line in places],
+        [_Frame(at.co_filename, at.co_name, at.co_firstlineno, line or 1) for at, line in places],
         _describe(cause, reach, depth + 1) if cause and depth < _MOST_CAUSES else None,
         error.__cause__ is not None,
     )
@@ -139,13 +148,16 @@ def _rebuild(failure: _Failure, reach: Reach) -> BaseException:
     return error.with_traceback(_build_traceback(failure.frames))
 
 
-def _build_traceback(frames: Sequence[tuple[str, int, str]]) -> TracebackType | None:
+def _build_traceback(frames: Sequence[_Frame]) -> TracebackType | None:
     """Return a traceback through these places, which Python and notebooks show like any other."""
     result = None
-    for file, line, name in reversed(frames):
-        # The one entry of this table puts all the code on the first line, in no column.
+    for file, function, first, line in reversed(frames):
+        # CPython's table of lines: a first entry moves down, in groups of six bits, and no entry
+        # has columns.
+        step = 2 * max(line - first, 0)
+        table = bytes([0xEF, *(64 | step >> shift & 63 for shift in (0, 6, 12)), step >> 18 & 63])
         code = compile("here()", file, "eval").replace(
-            co_name=name, co_firstlineno=line, co_linetable=b"\xef\x00" * 4
+            co_name=function, co_firstlineno=first, co_linetable=table + b"\xef\x00" * 3
         )
         result = TracebackType(result, eval(code, {"here": sys._getframe}), 0, line)
     return result

@@ -31,6 +31,6 @@ def test_prints_tracebacks_and_lists_reach_the_notebook(tmp_path, monkeypatch):
         kernel.finish()
         [error] = kernel.select("error")
         shown = re.sub(r"\x1b\[[\d;]*m", "", "".join(error["traceback"]))
-        assert error["ename"] == "ZeroDivisionError" and "return [1 // seed] * 5" in shown
+        assert error["ename"] == "ZeroDivisionError" and "-> 8     return [1 // seed]" in shown
         kernel.run("assert history == [1, 0]")
         assert not kernel.children()
