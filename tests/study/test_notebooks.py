@@ -21,7 +21,7 @@ pytestmark = pytest.mark.slow
 TOUR = Path(__file__).parents[2] / "examples" / "tour.ipynb"
 SEEDS = 6
 IMPORTS = (
-    "import time, pathlib, numpy as np, pandas as pd, morap_dist as md\nfrom beside import clip"
+    "import os, time, pathlib, numpy as np, pandas as pd, morap_dist as md\nfrom beside import clip"
 )
 CELLS = (
     "SHIFTS, SIZES = np.arange(1000) % 3, pd.Series({'few': 20, 'many': 60})",
@@ -34,13 +34,26 @@ CELLS = (
     """,
     """
     def search(problem, rng, seed, signals):
-        (pathlib.Path(signals) / f"call-{seed}-{time.time_ns()}").touch()
+        if "RAY_RAYLET_PID" in os.environ:
+            (pathlib.Path(signals) / f"call-{seed}-{time.time_ns()}").touch()
         while seed == 5 and (pathlib.Path(signals) / "hold").exists():
             time.sleep(0.05)
         parts = [Sampler().draw(problem, rng, kind) for kind in sorted(KINDS - {"other"})]
         return clip(np.concatenate(parts), problem)
     """,
 )
+
+
+TALKING = """
+import logging, morap_dist as md
+logging.basicConfig(level="INFO")
+history = []
+def search(problem, rng, seed):
+    print("printed", seed)
+    logging.info("logged")
+    history.append(seed)
+    return [1 // seed] * 5
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -128,3 +141,17 @@ def test_the_tour_runs(tmp_path):
     results = md.load_results(tmp_path / "results" / "tour")
     assert set(results.runs.status) == {"done"} and "local_search" in set(results.runs.label)
     assert md.status(results).logged == len(results.runs)
+
+
+def test_prints_tracebacks_and_lists_reach_the_notebook(tmp_path):
+    with Kernel(tmp_path, hash_seed=0) as kernel:
+        kernel.run(TALKING, "md.solve('paper-5', search, seed=1); import time; time.sleep(0.5)")
+        printed = "".join(each["text"] for each in kernel.select("stream"))
+        assert "printed 1" in printed and "logged" in printed
+        kernel.start("md.solve('paper-5', search, seed=0)")
+        kernel.finish()
+        [error] = kernel.select("error")
+        shown = re.sub(r"\x1b\[[\d;]*m", "", "".join(error["traceback"]))
+        assert error["ename"] == "ZeroDivisionError" and "-> 8     return [1 // seed]" in shown
+        kernel.run("assert history == [1, 0]")
+        assert not kernel.children()

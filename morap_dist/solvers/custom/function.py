@@ -195,10 +195,3 @@ def _select_keywords(
     except TypeError as error:
         raise InputError(f"'{use}' is called as f(problem, rng, **settings): {error}.") from None
     return keywords
-
-
-def load_function(use: str, sources: Sources) -> Any:
-    """Import a function in this process."""
-    from morap_dist.usercode.importing import Importer
-
-    return Importer(sources).open_function(use)
