@@ -18,8 +18,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.analysis.median_run import choose_shown_run, read_front
 from morap_dist.analysis.medians import configuration_medians, median
+from morap_dist.analysis.stored_fronts import choose_shown_run, read_front
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import ProblemDescription

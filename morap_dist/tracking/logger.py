@@ -238,7 +238,9 @@ def _cause_of(error: BaseException) -> str:
             return f"{each.strerror}: {each.filename}" if each.filename else each.strerror
         if isinstance(each, ConnectionError):
             return "it closed the connection without a reply"
-    return str(chain[-1]).strip().partition("\n")[0] or type(error).__name__
+    # A failed look-up names only its key. The error around it says what was sought.
+    cause = chain[-2] if isinstance(chain[-1], KeyError) and chain[1:] else chain[-1]
+    return str(cause).strip().partition("\n")[0] or type(error).__name__
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -21,13 +22,15 @@ from typing import NamedTuple
 import psutil
 from tracking_fluent import FLUENT_RUNS, fluent_rate
 
+from morap_dist.util.user_cache import cache_root
+
 ROOT = Path(__file__).parents[2]
 # The tests' helpers start PostgreSQL, an MLflow server and the browser.
 sys.path.insert(0, str(ROOT))
 MORAP = (sys.executable, "-m", "morap_dist")
 STUDY = 'seeds = {}\nproblems = ["paper-7"]\n[[solver]]\nuse = "nsga2"\npopulation = 100\n'
 STUDY += "generations = 150\n"
-SERVER_RUNS = 200
+SERVER_RUNS, SMALL_RUNS = 200, 3000
 
 
 class Cost(NamedTuple):
@@ -80,6 +83,22 @@ def check(name: str, ours: float, base: float, most: float, unit: str = "s") -> 
     return ratio <= most
 
 
+def small(home: Path, _: int) -> list[bool]:
+    """MLflow's start-up weighs most on a small study. No empty store is cached, as on first use."""
+    finished(home, SERVER_RUNS)
+    (study := home / "small.toml").write_text(STUDY.format(SMALL_RUNS))
+
+    def seconds(*flags: str) -> float:
+        for empty_store in (cache_root() / "mlflow").glob("empty-*.db"):
+            empty_store.unlink()
+        with tempfile.TemporaryDirectory(dir=home) as scratch:
+            return morap("run", study, "--out", Path(scratch, "out"), *flags).seconds
+
+    pairs = [(seconds(), seconds("--no-tracking")) for _ in range(3)]
+    name = f"Tracked over untracked, {SMALL_RUNS:,} runs, MLflow {version('mlflow')}"
+    return [check(name, *map(median, zip(*pairs, strict=True)), 2)]
+
+
 def overhead(home: Path, most_runs: int) -> list[bool]:
     # Compiles, so that neither side pays for that.
     finished(home, SERVER_RUNS)
@@ -111,8 +130,8 @@ def sync(home: Path, most_runs: int) -> list[bool]:
         uri = f"sqlite:///{tempfile.mkdtemp(dir=home)}/mlflow.db"
         os.sync()
         costs.append(morap("sync", folder, "--tracking-uri", uri, watch_memory=True))
-    small, large = costs
-    ours, fluent = small.seconds / (most_runs // 10), 1 / fluent_rate(finished(home, SERVER_RUNS))
+    few, many = costs
+    ours, fluent = few.seconds / (most_runs // 10), 1 / fluent_rate(finished(home, SERVER_RUNS))
     return [
         check(
             f"Sync over fluent API ({FLUENT_RUNS} runs), for each run",
@@ -121,8 +140,8 @@ def sync(home: Path, most_runs: int) -> list[bool]:
             0.01,
             "ms",
         ),
-        check("Sync of ten times the runs", large.seconds, small.seconds, 12),
-        check("Its peak memory", large.peak_bytes / 2**20, small.peak_bytes / 2**20, 1.5, "MiB"),
+        check("Sync of ten times the runs", many.seconds, few.seconds, 12),
+        check("Its peak memory", many.peak_bytes / 2**20, few.peak_bytes / 2**20, 1.5, "MiB"),
     ]
 
 
@@ -135,8 +154,8 @@ def stores(home: Path, most_runs: int) -> list[bool]:
             f"Sync of {runs:,} runs to {name}: {seconds:.1f} s, {runs / seconds:.0f} runs a second"
         )
 
-    with running_postgres() as uri:
-        show("PostgreSQL", most_runs // 10, uri)
+    with running_postgres() as postgres:
+        show("PostgreSQL", most_runs // 10, postgres.uri)
     with tempfile.TemporaryDirectory(dir=home) as scratch, running_mlflow(Path(scratch)) as port:
         show("an HTTP server", SERVER_RUNS, f"http://127.0.0.1:{port}")
     return []
@@ -192,7 +211,7 @@ def ui(home: Path, most_runs: int) -> list[bool]:
     return [check("The UI's first page over that of the paper's study", *times, 3)]
 
 
-PARTS = {each.__name__: each for each in (overhead, sweep, sync, stores, search, ui)}
+PARTS = {each.__name__: each for each in (small, overhead, sweep, sync, stores, search, ui)}
 
 
 def main() -> int:

@@ -18,6 +18,7 @@ from mlflow import MlflowClient
 
 from morap_dist import load_results
 from morap_dist.indicators.registry import INDICATORS
+from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.mirror import Logged, Mirror
 from morap_dist.util.progress import ProgressDisplay
 
@@ -77,9 +78,16 @@ def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str 
         parent = by_name[configuration]
         for metric, value in _medians(rows).items():
             assert parent.data.metrics[metric] == pytest.approx(value, rel=1e-12)
+        group = RunGroup(results, results.record.configuration(configuration))
+        params = {name: str(value) for name, value in group.configuration.settings.items()}
+        if parent.data.tags["morap.content"] != group.basis:
+            # It was logged before the study recorded all of these, and stays as it was.
+            params = {name: value for name, value in params.items() if name in parent.data.params}
         for row in rows.to_dict("records"):
             child = by_name[f"{configuration} seed={row['seed']}"]
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+            named = {name: str(row[name]) for name in ("problem", "solver", "seed")}
+            assert (params | named).items() <= child.data.params.items()
             _assert_child(results, row, client, child)
 
 
@@ -95,9 +103,6 @@ def _medians(rows) -> dict:
 
 def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
     assert child.data.tags["morap.key"] == row["key"]
-    params = results.record.configuration(row["configuration"]).settings
-    params = params | {name: row[name] for name in ("problem", "solver", "seed")}
-    assert {name: str(value) for name, value in params.items()}.items() <= child.data.params.items()
     if row["status"] == "failed":
         assert (child.info.status, child.data.tags["morap.error"]) == ("FAILED", row["error"])
         assert not child.data.metrics

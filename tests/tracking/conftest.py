@@ -20,9 +20,12 @@ def sqlite_store(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def postgres_uri():
-    with running_postgres() as uri:
-        yield uri
+def postgres(tmp_path_factory):
+    """A server with MLflow's tables."""
+    with running_postgres() as server:
+        home = tmp_path_factory.mktemp("postgres")
+        open_database(choose_store(home, server.uri), home, pytest.fail).close()
+        yield server
 
 
 @pytest.fixture

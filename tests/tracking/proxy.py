@@ -7,6 +7,7 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 PASS, ERROR, HANG, DROP_REPLY = "pass", "answer 500", "hang", "commit and drop the reply"
+BUSY = "answer 429, and ask for a second's wait"
 
 
 class Proxy(ThreadingHTTPServer):
@@ -39,6 +40,10 @@ class _Handler(BaseHTTPRequestHandler):
             proxy.closing.wait()
         elif action == ERROR:
             self.send_error(500)
+        elif action == BUSY:
+            self.send_response(429)
+            self.send_header("Retry-After", "1")
+            self.end_headers()
         else:
             with closing(HTTPConnection("127.0.0.1", proxy.target)) as upstream:
                 upstream.request(self.command, self.path, body, dict(self.headers))

@@ -1,6 +1,7 @@
 """The bulk writer leaves what MLflow's own API leaves. This verifies the shape of its tables."""
 
 import sqlite3
+import threading
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
@@ -9,14 +10,17 @@ import pytest
 from mlflow import MlflowClient
 from mlflow.store.db.utils import _get_latest_schema_revision
 
+from morap_dist import InputError
 from morap_dist.tracking.connect import OpenStore
 from morap_dist.tracking.database import Database
+from morap_dist.tracking.mirror import Mirror
 from morap_dist.tracking.retry import Retrier
 from morap_dist.tracking.schema import installed_revisions, open_database
 from morap_dist.tracking.store import choose_store, local_path
 from morap_dist.tracking.writers.bulk import BulkWriter
+from morap_dist.util.progress import ProgressDisplay
 from tests.report.folders import write_problem, write_results
-from tests.tracking.checks import NSGA2, runs_in
+from tests.tracking.checks import NSGA2, assert_mirrored, log, runs_in, wait_until
 from tests.tracking.in_process import WRITERS, Study
 
 SOLVERS = [NSGA2, {"use": "ky", "label": "k'y %s :x é"}, {"use": "exact"}]
@@ -26,8 +30,7 @@ SOLVERS = [NSGA2, {"use": "ky", "label": "k'y %s :x é"}, {"use": "exact"}]
 def store_and_client(request, tmp_path, own_process):
     if request.param == "sqlite":
         return request.getfixturevalue("sqlite_store")
-    store = choose_store(tmp_path, request.getfixturevalue("postgres_uri"))
-    open_database(store, tmp_path, pytest.fail).close()
+    store = choose_store(tmp_path, request.getfixturevalue("postgres").uri)
     return store, MlflowClient(store.uri)
 
 
@@ -135,3 +138,42 @@ def test_another_shape_goes_through_the_api_with_a_note(tmp_path, own_process, t
     opened.database.close()
     assert not isinstance(opened.writer, BulkWriter)
     assert "slower" in notes[0] and f"the table '{table}' has a shape" in notes[0]
+
+
+def test_postgres_takes_a_cyrillic_path_and_a_long_one_through_a_link(postgres, tmp_path):
+    client = MlflowClient(postgres.uri)
+
+    def study_in(parent):
+        return Study(choose_store(tmp_path, postgres.uri), client, "bulk", parent)
+
+    cyrillic = study_in(tmp_path / "надёжность 100% систем")
+    assert len(cyrillic.folder.as_uri()) > 200 - len("/mlartifacts//artifacts") - 32
+    cyrillic.write(1)
+    cyrillic.sync()
+    cyrillic.check()
+
+    long = study_in(tmp_path / ("long" * 40))
+    long.write(1)
+    with pytest.raises(InputError, match="ln -s FOLDER LINK"):
+        long.sync()
+    (link := tmp_path / "link").symlink_to(long.folder)
+    assert log(link, postgres.uri).logged == 1
+    assert_mirrored(long.folder, client)
+    # The experiment remembers the link.
+    long.write(2)
+    assert long.sync() == 1
+    long.check()
+
+
+def test_the_last_pass_outlives_a_restart_of_postgres(postgres, tmp_path):
+    write_results(folder := tmp_path / "restarted", ["paper-5"], [NSGA2], 2)
+    with Mirror(folder, postgres.uri) as mirror:
+        mirror.wake()
+        wait_until(lambda: len(mirror.store.ledger.logged()) == 1 + 2)
+        write_results(folder, ["paper-5"], [NSGA2], 3)
+        postgres.stop()
+        (restart := threading.Timer(0.3, postgres.start)).start()
+        logged = mirror.finish(ProgressDisplay())
+    restart.join()
+    assert (logged.error, logged.logged) == (None, 3)
+    assert_mirrored(folder, MlflowClient(postgres.uri))

@@ -4,32 +4,40 @@ import base64
 import os
 import shutil
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from mlflow import MlflowClient
 
 from morap_dist import load_results
+from morap_dist.results.inventory import Inventory
 from morap_dist.tracking.status import logging_status
 from tests.report.folders import write_results
 from tests.study.harness import Command, assert_as_if_run_here, write_study
 from tests.tracking.checks import (
     NSGA2,
+    artifact,
     assert_mirrored,
     children_in,
     log,
     morap,
     runs_in,
 )
-from tests.tracking.proxy import DROP_REPLY, ERROR, HANG, PASS, proxy_to
+from tests.tracking.proxy import BUSY, DROP_REPLY, ERROR, HANG, PASS, proxy_to
 from tests.tracking.servers import running_mlflow
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def port(tmp_path_factory):
-    with running_mlflow(tmp_path_factory.mktemp("server")) as port:
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("server")
+
+
+@pytest.fixture(scope="module")
+def port(home):
+    with running_mlflow(home) as port:
         yield port
 
 
@@ -109,25 +117,56 @@ def test_sync_logs_what_a_failing_server_missed_and_keeps_credentials_secret(
     assert not any(b"w0rd" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
 
 
-def test_a_server_shows_no_file_of_an_earlier_tuning(port, client, tmp_path):
+def test_a_deleted_experiment_comes_back_with_no_file_of_an_earlier_tuning(port, client, tmp_path):
     folder, uri = tmp_path / "retuned", f"http://127.0.0.1:{port}"
     write_results(folder, ["paper-5"], [NSGA2], 1)
     (folder / "tuned.toml").write_text("the earlier winner")
-    log(folder, uri)
+    client.delete_experiment(log(folder, uri).experiment_id)
+    assert not runs_in(client, "retuned")
     (folder / "tuned.toml").unlink()
     log(folder, uri)
     [report] = runs_in(client, "retuned", "tags.`morap.kind` = 'report'")
     names = {each.path for each in client.list_artifacts(report.info.run_id)}
     assert names == {"study.toml", "versions.json"}
+    assert_mirrored(folder, client)
 
 
-def test_a_deleted_experiment_is_brought_back(port, client, tmp_path):
-    folder, uri = tmp_path / "deleted", f"http://127.0.0.1:{port}"
+def test_the_database_says_that_it_cannot_update_a_servers_files(home, port, client, tmp_path):
+    folder, uri = tmp_path / "both ways", f"http://127.0.0.1:{port}"
+    write_results(folder, ["paper-5"], [NSGA2], 2, fails=lambda _, seed: seed == 1)
+    Inventory(folder).write({"report.html": b"old"})
+    log(folder, uri)
     write_results(folder, ["paper-5"], [NSGA2], 2)
-    client.delete_experiment(log(folder, uri).experiment_id)
-    assert not runs_in(client, "deleted")
-    command = morap("sync", folder, "--tracking-uri", uri)
-    assert "is up to date" in command.communicate()[0]
+    Inventory(folder).write({"report.html": b"new"})
+    command = morap("sync", folder, "--tracking-uri", f"sqlite:///{home}/server.db")
+    output, said = command.communicate()
+    assert (command.returncode, output) == (1, "")
+    assert "'paper-5/nsga2' and 1 more, which are out of date" in " ".join(said.split())
+    assert "--tracking-uri http://HOST:PORT --experiment 'both ways'" in said
+    assert_mirrored(folder, client)
+
+    assert log(folder, uri, "both ways").error is None
+    [report] = runs_in(client, "both ways", "tags.`morap.kind` = 'report'")
+    assert artifact(client, report, "report.html") == b"new"
+    assert log(folder, f"sqlite:///{home}/server.db").error is None
+
+
+def test_a_server_that_limits_its_requests_is_waited_for(proxy, client, tmp_path, capsys):
+    """For longer than any other fault, and than MLflow's seven retries."""
+    folder, refusals = tmp_path / "limited", []
+    write_results(folder, ["paper-5"], [NSGA2], 4)
+
+    def limit(path, _):
+        if proxy.count("runs/create") < 3 or (refusals and time.monotonic() > refusals[0] + 9):
+            return PASS
+        refusals.append(time.monotonic())
+        return BUSY
+
+    proxy.rule = limit
+    assert log(folder, f"http://{proxy.address}").error is None
+    assert "limits its requests" in capsys.readouterr().err
+    # Four threads ask once a second.
+    assert 2 <= len(refusals) <= 4 * 10
     assert_mirrored(folder, client)
 
 

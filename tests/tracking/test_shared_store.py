@@ -1,23 +1,29 @@
 """In a store that others use too, only what is ours is changed."""
 
+import os
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
+import mlflow
 import pytest
 import sqlalchemy
 from alembic import command
+from mlflow import MlflowClient
 from mlflow.store.db.utils import _get_alembic_config
 from mlflow.store.tracking.dbmodels.initial_models import Base
+from mlflow.tracking._tracking_service import utils as service
 
 import morap_dist as md
 from morap_dist.tracking.ledger import Ledger
 from morap_dist.tracking.mirror import Mirror
 from morap_dist.tracking.schema import open_database
-from morap_dist.tracking.store import own_store
+from morap_dist.tracking.store import choose_experiment, choose_store, own_store
 from tests.report.folders import write_results
 from tests.study.harness import morap, write_study
 from tests.tracking.checks import NSGA2, assert_mirrored, client_of, log, runs_in
+from tests.tracking.in_process import Study
 
 REVISION_OF_2_22 = "0584bdc529eb"
 
@@ -190,16 +196,74 @@ def test_a_moved_folder_keeps_its_claims(tmp_path):
     assert Ledger(second, "shared").folder_id(second) == before
 
 
-def test_the_option_names_the_experiment_before_the_environment(
-    sqlite_store, tmp_path, monkeypatch
+def test_the_option_goes_before_set_experiment_and_that_before_the_name(
+    sqlite_store, tmp_path, monkeypatch, own_process
 ):
     store, client = sqlite_store
     write_results(tmp_path, ["paper-5"], [NSGA2], 1)
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "from the environment")
-    assert log(tmp_path, store.uri).experiment_name == "from the environment"
-    said = morap("sync", tmp_path, "--tracking-uri", store.uri, "--experiment", "it's asked").stdout
+    assert choose_experiment(store, None) == ("from the environment", None)
+    for module, name in (
+        (mlflow.tracking.fluent, "_active_experiment_id"),
+        (service, "_tracking_uri"),
+    ):
+        monkeypatch.setattr(module, name, None)
+    mlflow.set_tracking_uri(store.uri)
+    mlflow.set_experiment("it's set")
+    assert md.sync(tmp_path) == 1
+    assert_mirrored(tmp_path, client, "it's set")
+    assert choose_experiment(own_store(tmp_path), None) == ("from the environment", None)
+    said = morap("sync", tmp_path, "--experiment", "it's asked").stdout
     assert "Logged 1 run. Experiment 'it's asked'" in said
-    assert_mirrored(tmp_path, client, "it's asked")
+
+
+def test_both_writers_keep_to_the_workspace(tmp_path, own_process):
+    uri = f"sqlite:///{tmp_path}/teams.db"
+    open_database(choose_store(tmp_path, uri), tmp_path, pytest.fail).close()
+    os.environ["MLFLOW_WORKSPACE"] = "team-a"
+    with pytest.raises(md.InputError, match=r"no such workspace.*one of: default\."):
+        Mirror(tmp_path, uri)
+    assert Mirror(tmp_path).store.workspace is None
+    change(tmp_path / "teams.db", "INSERT INTO workspaces (name) VALUES ('team-a'), ('team-b')")
+    study = Study(choose_store(tmp_path, uri), None, "", tmp_path)
+    study.write(2)
+    for study.writer, workspace in (("bulk", "team-a"), ("api", "team-b"), ("bulk", None)):
+        study.store = replace(study.store, workspace=workspace)
+        assert study.sync() == 2
+        os.environ.update(MLFLOW_ENABLE_WORKSPACES="true", MLFLOW_WORKSPACE=workspace or "default")
+        assert_mirrored(study.folder, MlflowClient(f"{uri}?timeout=59"))
+    [rows] = change(tmp_path / "teams.db", "SELECT workspace, artifact_location FROM experiments")
+    assert [workspace for workspace, _ in rows[1:]] == ["team-a", "team-b", "default"]
+    assert all(place.startswith((tmp_path / "mlartifacts").as_uri()) for _, place in rows[1:])
+
+
+PLUGIN = """
+def open_store(store_uri, artifact_uri=None):
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    folder = store_uri.removeprefix("team://").removesuffix("?token=hidden")
+    return SqlAlchemyStore(f"sqlite:///{folder}/shared.db", f"{folder}/of-the-plugin")
+"""
+
+
+def test_the_uri_of_a_plugin_is_passed_on_to_mlflow(sqlite_store, tmp_path, monkeypatch):
+    (store, client), folder = sqlite_store, tmp_path / "plugged"
+    uri = f"team://{store.database.parent}?token=hidden"
+    write_results(folder, ["paper-5"], [NSGA2], 1)
+    with pytest.raises(md.InputError, match="no installed plugin"):
+        Mirror(folder, uri)
+    (tmp_path / "team_plugin.py").write_text(PLUGIN)
+    (about := tmp_path / "team_plugin-1.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: team-plugin\nVersion: 1\n")
+    (about / "entry_points.txt").write_text(
+        "[mlflow.tracking_store]\nteam = team_plugin:open_store"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert md.sync(folder, tracking_uri=uri) == 1
+    assert_mirrored(folder, client)
+    assert "of-the-plugin" in runs_in(client, "plugged")[0].info.artifact_uri
+    assert not any(b"hidden" in path.read_bytes() for path in (folder / "tracking").iterdir())
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,16 @@
 
 import re
 import socket
+from contextlib import closing
 from typing import NamedTuple
 
 import psutil
 import pytest
 
+import morap_dist as md
 from morap_dist import InputError, load_results, solve
+from morap_dist.tracking.schema import open_database
+from morap_dist.tracking.store import choose_store
 from morap_dist.tracking.ui import choose_port
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import write_results
@@ -114,6 +118,22 @@ def test_it_listens_on_loopback_and_even_sigkill_leaves_no_process(ui):
     assert [f"http://{host}:{port}/" for host, port in listening] == [ui.link.partition("#")[0]]
     ui.command.kill()
     assert_all_end(processes)
+
+
+def test_the_link_leads_into_the_workspace(tmp_path, page, monkeypatch):  # noqa: F811
+    folder, uri = tmp_path / "надёжность", f"sqlite:///{tmp_path}/teams.db"
+    write_results(folder, ["paper-5"], [SWEEP], 1)
+    with closing(open_database(choose_store(folder, uri), folder, pytest.fail)) as database:
+        database.execute("INSERT INTO workspaces (name) VALUES ('team-a')")
+    monkeypatch.setenv("MLFLOW_WORKSPACE", "team-a")
+    with md.ui(folder, port=0, tracking_uri=uri) as served:
+        page.goto(served.url)
+        name = "paper-5/nsga2 population=8 mutation_rate=0.3"
+        page.get_by_role("link", name=name, exact=True).click()
+        page.get_by_role("tab", name="Artifacts").click()
+        with page.expect_response(re.compile(r"get-artifact.*front\.png")) as image:
+            page.get_by_text("front.png").first.click()
+        assert image.value.ok and "workspace=team-a" in page.url
 
 
 def test_a_busy_port_is_named():
