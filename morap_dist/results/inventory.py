@@ -1,7 +1,7 @@
 """List the files that morap wrote in a results folder, so that it destroys no others.
 
 A file that is not listed is the user's, and is never replaced or deleted. One that is listed but
-has changed may be damaged or edited, so it is renamed where it would be replaced. A listed batch
+has changed may be damaged or edited, so it is moved aside before it is replaced. A listed batch
 that is gone tells a folder that lost runs from a study that has not finished.
 """
 
@@ -9,7 +9,7 @@ import errno
 import json
 import logging
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -79,10 +79,11 @@ class Inventory:
         with self._editing() as entries:
             self.refuse_foreign(dict.fromkeys(names))
             for name in names:
-                if self.has_changed(name, entries) and (path := self._folder / name).exists():
-                    kept = path.with_stem(f"{path.stem}.changed-{checksum_file(path)}")
+                if self._has_changed(name, entries) and (path := self._folder / name).exists():
+                    kept = self._folder / f"changed/{checksum_file(path)}-{path.name}"
+                    kept.parent.mkdir(exist_ok=True)
                     path.replace(kept)
-                    _log.warning("%s is damaged or was edited. It is kept as %s.", path, kept.name)
+                    _log.warning("%s is damaged or was edited. It is now %s.", path, kept)
             # Listed before they are written, so that a kill leaves none to pass for the user's.
             entries.update(dict.fromkeys(names))
             self._save(entries)
@@ -104,7 +105,7 @@ class Inventory:
         with self._editing() as entries:
             for name in list(filter(is_stale, entries)):
                 path = self._folder / name
-                if not (path.exists() and self.has_changed(name, entries)):
+                if not (path.exists() and self._has_changed(name, entries)):
                     path.unlink(missing_ok=True)
                     del entries[name]
 
@@ -121,8 +122,13 @@ class Inventory:
             remove_drafts(self._folder)
             remove_drafts(self._folder / paths.REPORT_FOLDER)
 
-    def has_changed(self, name: str, entries: Entries) -> bool:
-        """Return whether a file with a listed checksum is gone or has other content."""
+    def find_changed(self, starts: Iterable[str]) -> list[Path]:
+        """Return the listed files whose paths start so, and that are gone or have other content."""
+        entries, starts = self.read(), tuple(starts)
+        names = (name for name in entries if name.startswith(starts))
+        return [self._folder / name for name in names if self._has_changed(name, entries)]
+
+    def _has_changed(self, name: str, entries: Entries) -> bool:
         known = entries.get(name)
         return known is not None and known != checksum_file(self._folder / name)
 

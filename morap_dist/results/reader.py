@@ -66,6 +66,16 @@ def open_results(folder: str | Path) -> "ResultsReader":
     )
 
 
+def read_problem_copy(path: Path) -> "Definition | None":
+    """Read a folder's copy of a problem. Return None unless it has the hash that names it."""
+    from morap_dist.problem.validation import read_stored_problem
+
+    with suppress(InputError):
+        if (definition := read_stored_problem(path)).fingerprint().startswith(path.stem):
+            return definition
+    return None
+
+
 class ResultsReader:
     """A results folder as it stood when it was opened. Tables are read on first use.
 
@@ -208,14 +218,8 @@ class ResultsReader:
         )
 
     def find_changed(self, starts: Iterable[str]) -> list[Path]:
-        """Return the listed files whose paths start so, and that are gone or have other content.
-
-        There are none while a study is writing, as it mends them.
-        """
-        inventory, starts = Inventory(self.folder), tuple(starts)
-        entries = inventory.read()
-        names = (name for name in entries if name.startswith(starts))
-        changed = [self.folder / name for name in names if inventory.has_changed(name, entries)]
+        """As `Inventory.find_changed`, but there are none while a study is mending them."""
+        changed = Inventory(self.folder).find_changed(starts)
         return [] if changed and self.layout.new_lock().holder else changed
 
     @cached_property
@@ -244,13 +248,9 @@ class ResultsReader:
         return spans
 
     def _read_definition(self, name: str) -> "Definition":
-        """Read the folder's copy of a problem, and check it against the hash that names it."""
-        from morap_dist.problem.validation import read_stored_problem
-
         path = self.layout.problem(self.record.problem(name).id)
-        with suppress(InputError):
-            if (definition := read_stored_problem(path)).fingerprint().startswith(path.stem):
-                return definition
+        if definition := read_problem_copy(path):
+            return definition
         raise InputError(f"{path} is damaged or missing. `morap run` writes this copy again.")
 
     def _read_attempt(self, name: str) -> Reference | None:

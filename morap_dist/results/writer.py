@@ -139,8 +139,8 @@ class FolderWriter:
 
     def _is_current(self, results: ResultsReader, name: str) -> bool:
         """Return whether a table's file is as it was written, from today's batches."""
-        path, entries = self.layout.table(name), self._inventory.read()
-        if entries.get(path.name) and not self._inventory.has_changed(path.name, entries):
+        path = self.layout.table(name)
+        if self._inventory.read().get(path.name) and not self._inventory.find_changed([path.name]):
             with suppress(pa.ArrowException):
                 return results.is_up_to_date(name, pq.read_schema(path))
         return False

@@ -1,5 +1,6 @@
 """Write a study that was given as a dict as a file, which names its results folder's own copies."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,8 +8,10 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from morap_dist.problem.loading import load_definition
+from morap_dist.results.inventory import Inventory
 from morap_dist.results.manifest import digest
 from morap_dist.results.paths import FolderPaths
+from morap_dist.results.reader import read_problem_copy
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.study.grids import as_list, expand_grid
 from morap_dist.study.problems import LoadedProblem, ProblemLoader, read_problems
@@ -34,9 +37,24 @@ class StoredStudy(NamedTuple):
 def store_study(study: Study, loader: ProblemLoader) -> StoredStudy:
     """Return a study file as it was read, or write the one that a dict stands for."""
     if study.content is None:
+        _check_copies(study)
         return StoredStudy(study.text, {})
     writer = _StudyWriter(study, loader)
     return StoredStudy(writer.write(study.content), writer.files)
+
+
+def _check_copies(study: Study) -> None:
+    """Refuse a folder's own study file if a copy that it names has changed, as if cut short."""
+    folder = study.path.absolute().parent.parent
+    problems = set(re.findall(r'"\.\./(problems/[0-9a-f]{16}\.toml)"', study.text))
+    changed = [folder / name for name in problems if not read_problem_copy(folder / name)]
+    if solvers := re.findall(r'"\.\./(solvers/[0-9a-f]{16})"', study.text):
+        changed += Inventory(folder).find_changed(solvers)
+    if changed:
+        raise InputError(
+            f"{study.path}: {changed[0]} is damaged or was edited. Run the study from Python to "
+            "write it again. To change it on purpose, name a copy of it in the study."
+        )
 
 
 def source_folder(sources: Sources) -> str:

@@ -14,7 +14,7 @@ from morap_dist.results.writer import FolderWriter
 from morap_dist.study.run import plan_study
 from morap_dist.study.schema import read_study
 from tests.report.folders import write_results
-from tests.study.harness import QUIET, morap, write_study
+from tests.study.harness import QUIET, morap, run_tasks_here, write_study
 
 KY = {"use": "ky", "max_evaluations": 200}
 SAMPLER = (
@@ -130,7 +130,7 @@ def test_a_file_of_ours_that_the_user_edited_is_never_lost(folder, caplog):
     after = contents(folder)
     assert set(after.values()) >= set(edits.values()) and after.items() >= (REPORT | TUNING).items()
     assert len(pd.read_parquet(folder / "runs.parquet")) == 12
-    assert "report.html is damaged or was edited. It is kept as report.changed-" in caplog.text
+    assert f"report.html is damaged or was edited. It is now {folder}/changed/" in caplog.text
 
 
 def test_a_winner_that_is_run_as_a_study_stays(folder):
@@ -230,12 +230,19 @@ def test_the_manifest_of_an_earlier_form_is_not_taken_for_the_present_one(whole,
         open_results(folder).check_whole()
 
 
-def test_a_cut_copy_of_a_solver_is_not_replayed(tmp_path):
+def test_a_cut_copy_of_a_solver_is_neither_replayed_nor_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_tasks_here(monkeypatch)
     (tmp_path / "sampler.py").write_text(SAMPLER)
-    results = write_results(tmp_path, ["paper-5"], [{"use": "sampler:search"}], 1)
-    cut(*tmp_path.glob("solvers/*/sampler.py"))
+    study = {"seeds": 1, "problems": ["paper-5"], "solver": [{"use": "sampler:search"}]}
+    results = md.run_study(study, "out", **QUIET)
+    assert results.record.command.startswith("morap run inputs/study.toml --out .")
+    [module] = tmp_path.glob("out/solvers/*/sampler.py")
+    module.write_text(SAMPLER.rpartition("    return")[0])
     with pytest.raises(md.InputError, match=r"sampler\.py is damaged"):
         md.replay(results, results.runs.key[0])
+    with pytest.raises(md.InputError, match=r"sampler\.py is damaged"):
+        md.run_study("out/inputs/study.toml", "out", **QUIET)
 
 
 def test_another_study_of_the_same_name_gets_another_folder(tmp_path, monkeypatch):

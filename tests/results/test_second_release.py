@@ -49,7 +49,7 @@ def test_it_resumes_where_it_was_moved_to_and_keeps_its_store(folder, monkeypatc
     assert list(after.status) == ["done"] * 15
     assert after.set_index("key").seconds[before.key].tolist() == before.seconds.tolist()
 
-    assert "attempt_reference" not in tasks and not list(folder.rglob("*.changed-*"))
+    assert "attempt_reference" not in tasks and not (folder / "changed").exists()
     assert_mirrored(folder)
     assert all(logged[table] <= rows for table, rows in stored_runs(folder).items())
     client = client_of(folder / "mlflow.db")
@@ -57,3 +57,12 @@ def test_it_resumes_where_it_was_moved_to_and_keeps_its_store(folder, monkeypatc
     for name, note in RUN_NOTES.items():
         assert (tags[name][NOTE], tags[name]["checked"]) == (note, "yes")
     assert client.get_experiment_by_name("study").tags[NOTE] == "A first look at the plant."
+
+
+def test_its_own_study_file_is_refused_if_a_problem_that_it_names_has_changed(folder):
+    study = folder / "inputs" / "study.toml"
+    texts = {path: path.read_text() for path in folder.glob("problems/*")}
+    copy = next(path for path in texts if path.name in study.read_text())
+    copy.write_text(texts[copy].replace("max_units = ", "max_units = 1", 1))
+    with pytest.raises(md.InputError, match=f"{copy.name} is damaged or was edited"):
+        md.run_study(study, folder, dry_run=True)
