@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,6 @@ from morap_dist.problem.floor import floor_identity, loss_ceiling
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
-from morap_dist.problem.table_reading import NOT_READ, TableReading
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.errors import InputError, short_repr
@@ -24,6 +23,41 @@ REVISION = 1
 # How a component fails. Every definition has these columns; failure_rate is NaN where not given.
 FAILURE_COLUMNS = ("reliability", "failure_probability", "failure_rate", "shape")
 _NO_TIME_UNIT = "in the table's unit of time"
+
+
+class ColumnReading(NamedTuple):
+    """What became of one header."""
+
+    header: str
+    # The column's name in the problem, or None if it is not used.
+    name: str | None
+    # The unit in which a rate, a time or a chance was read, or "".
+    unit: str
+    # What the column is used for, or why it is not.
+    role: str
+
+
+class LeftOutRow(NamedTuple):
+    """A row that holds no component."""
+
+    number: int
+    text: str
+    reason: str
+
+
+class TableReading(NamedTuple):
+    """How a table was read. It is no part of a fingerprint, and is not stored with results."""
+
+    file: str
+    # "line", "row", or what else the table's rows are called.
+    row_word: str
+    # The problem file's key of that name: "alternatives" or "parts".
+    rows: str
+    columns: tuple[ColumnReading, ...]
+    left_out: tuple[LeftOutRow, ...]
+
+
+NOT_READ = TableReading("", "row", "alternatives", (), ())
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from morap_dist.problem.definition import Definition
-from morap_dist.problem.table_reading import TableReading
+from morap_dist.problem.definition import Definition, TableReading
 from morap_dist.problem.wording import format_figures, format_limits, format_rules
 from morap_dist.util.formatting import format_amount, pluralize
 from morap_dist.util.html import html_block, html_details, html_lines, html_table
@@ -26,6 +25,7 @@ def list_problem_facts(definition: Definition) -> dict[str, Any]:
         "objectives": list(definition.objective_names),
         "limits": dict(definition.limits),
         "mission_time": definition.mission_time,
+        "time_unit": definition.time_unit,
         "mixing": definition.mixing,
         "reliability_range": definition.reliability_range and list(definition.reliability_range),
         "rows": reading.rows,
@@ -69,7 +69,7 @@ def summarize_problem(definition: Definition) -> list[str]:
     limits = format_limits(definition.limits, definition.measure)
     settings = [f"Objectives: {', '.join(definition.objective_names)}"]
     settings += [f"limits: {limits}"] if limits else []
-    settings += [f"mission_time: {definition.mission_time:g}"] if definition.mission_time else []
+    settings += [f"mission: {definition.mission}"] if definition.mission else []
     settings += ["types may be mixed"] if definition.mixing else []
     lines = [
         f"{definition.name}: {counts}",

@@ -8,11 +8,15 @@ import tomli_w
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.schema import Rules
-from morap_dist.util.toml_text import format_toml_lines
 
 
 def definition_toml(definition: Definition) -> str:
     """Return the text of a problem file that holds the component table inline."""
+    return tomli_w.dumps(definition_content(definition))
+
+
+def definition_content(definition: Definition) -> dict[str, Any]:
+    """Return the keys of a problem file that holds the component table inline."""
     rules = [subsystem.rules() for subsystem in definition.subsystems]
     shared = {key: value for key, value in rules[0].items() if all(r[key] == value for r in rules)}
     floor, target = f"min_{definition.measure}", definition.single_target
@@ -21,6 +25,7 @@ def definition_toml(definition: Definition) -> str:
         "objectives": list(definition.objective_names),
         "mixing": definition.mixing,
         "mission_time": definition.mission_time,
+        "time_unit": definition.time_unit or None,
         "reliability_range": definition.reliability_range,
         floor: definition.limits.get("reliability"),
         **{key: value for key, value in shared.items() if value != Rules.model_fields[key].default},
@@ -34,12 +39,10 @@ def definition_toml(definition: Definition) -> str:
         "resources": {name: formula.text for name, formula in definition.formulas.items()},
         "limits": _resource_limits(definition.limits),
         "single_objective": _drop_empty(single),
+        "structure": definition.structure,
     }
-    rows = "".join(f"    {_inline(row)},\n" for row in _rows(definition, set(shared)))
-    before, after = tomli_w.dumps(_drop_empty(head)), tomli_w.dumps(_drop_empty(sections))
-    if definition.structure:
-        after += f"\n[structure]\n{format_toml_lines(definition.structure)}"
-    return f"{before}components = [\n{rows}]\n\n{after}"
+    rows = [_drop_empty(row) for row in _rows(definition, set(shared))]
+    return _drop_empty(head | {"components": rows} | sections)
 
 
 def _rows(definition: Definition, shared: set[str]) -> list[dict[str, Any]]:
@@ -72,11 +75,6 @@ def _type_data(definition: Definition, row: dict[str, float]) -> dict[str, float
     if timed:
         return timed | {"shape": int(shape)} | row
     return row if definition.has_weibull_lives and "weibull_shape" in row else chance | row
-
-
-def _inline(row: dict[str, Any]) -> str:
-    """Write a component type on one line, where tomli_w would spread it over many."""
-    return "{ " + ", ".join(tomli_w.dumps(_drop_empty(row)).rstrip("\n").split("\n")) + " }"
 
 
 def _resource_limits(limits: dict[str, float]) -> dict[str, float]:

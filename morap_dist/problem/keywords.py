@@ -1,20 +1,15 @@
 """Take the keys of a problem file from Python, and lay them over those of a file or a problem."""
 
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
+from morap_dist.problem.catalogue.cells import refuse_many_subsystems
 from morap_dist.problem.catalogue.choices import merge_columns
-from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.catalogue.refusal import Refusal
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.export import definition_toml
-from morap_dist.problem.schema import Rules
-from morap_dist.problem.subsystem import Subsystem
-from morap_dist.util.arrays import Ints
+from morap_dist.problem.export import definition_content
 from morap_dist.util.errors import InputError
 from morap_dist.util.near_one import parse_float
 from morap_dist.util.plain_values import to_plain
@@ -27,6 +22,10 @@ _OF_ONE_TABLE = ("sheet", "skip_rows", "keep_rows")
 
 def plain_keys(keys: Mapping[str, Any], place: str) -> dict[str, Any]:
     """Return keys that were given in Python as a TOML file would give them."""
+    if isinstance(entries := keys.get("components"), list):
+        names = (each.get("subsystem") for each in entries if isinstance(each, dict))
+        named = (str(name) for name in names if name is not None)
+        refuse_many_subsystems(named, place, keys.get("rows", "alternatives") != "alternatives")
     try:
         plain: dict[str, Any] = to_plain(keys)
     except RecursionError:
@@ -59,24 +58,12 @@ def merge_keys(content: dict[str, Any], keys: dict[str, Any], place: str) -> dic
     return _merge(content, keys)
 
 
-def find_own_rules(
-    table: Table, subsystems: tuple[Subsystem, ...], order: Ints
-) -> frozenset[tuple[int, str]]:
-    """Return each subsystem's position with each key that a column sets for it."""
-    owners = np.repeat(np.arange(len(subsystems)), [len(each.components) for each in subsystems])
-    return frozenset(
-        (owner, key)
-        for key in filter(table.gives, Rules.model_fields)
-        for owner in owners[~table.blanks(key)[order]].tolist()
-    )
-
-
 def export_content(definition: Definition, replaced: set[str]) -> dict[str, Any]:
     """Return a loaded problem as the content of a file, some of whose keys are to be `replaced`.
 
     Such a key then holds where it would have in the original: wherever no column overrides it.
     """
-    content = tomllib.loads(definition_toml(definition), parse_float=read_float)
+    content = definition_content(definition)
     owners = definition.for_each_type(range(len(definition.subsystems))).tolist()
     for key in replaced & definition.subsystems[0].rules().keys():
         for entry, owner in zip(content["components"], owners, strict=True):
@@ -103,13 +90,10 @@ def advising_keywords(wanted: bool) -> Iterator[None]:
 
 
 def _add_keywords(error: InputError) -> None:
-    sentence, _, lines = str(error).partition("\n")
-    with suppress(tomllib.TOMLDecodeError):
-        if keys := tomllib.loads(lines):
-            keywords = ", ".join(f"{key}={value!r}" for key, value in keys.items())
-            error.add_note(f"In Python, pass this to load_problem: {keywords}")
-            return
-    if re.search(r"problem file|under \[", sentence):
+    if isinstance(error, Refusal) and error.keys:
+        keywords = ", ".join(f"{key}={value!r}" for key, value in error.keys.items())
+        error.add_note(f"In Python, pass this to load_problem: {keywords}")
+    elif re.search(r"problem file|under \[", str(error)):
         error.add_note("In Python, each key of a problem file is a keyword of load_problem.")
 
 

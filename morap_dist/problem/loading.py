@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from morap_dist.problem.builtin.index import built_in_path, built_in_problems
-from morap_dist.problem.catalogue.reading import find_table
+from morap_dist.problem.catalogue.cells import refuse_many_subsystems
+from morap_dist.problem.catalogue.reading import FRAME, find_table
 from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.frame_table import FRAME
 from morap_dist.problem.generate.instance import advise_on_name
 from morap_dist.problem.generate.recipe import generated_content
 from morap_dist.problem.keywords import (
@@ -24,7 +24,7 @@ from morap_dist.problem.model import Problem, ProblemDescription
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.plain_values import is_pandas, to_plain
-from morap_dist.util.text_file import read_bytes, read_toml
+from morap_dist.util.text_file import parse_toml, read_bytes, read_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | Path | pd.DataFrame | Mapping[str, Any] | ProblemDescription"
 
 _COMPONENTS_KEY = re.compile(rb"components *= *[\"'\[]|\[\[components\]\]")
+_INLINE_SUBSYSTEM = re.compile(r"""subsystem *= *("[^"\n]*"|'[^'\n]*'|[\w.]+)""")
 # The name of a problem that has no file and states none.
 _UNNAMED = "problem"
 
@@ -54,7 +55,10 @@ def load_problem(
         - The name of a generated problem, such as "series-s20-t4-i3".
         - The path of a problem file, or of a component table (CSV, TSV or xlsx).
         - A DataFrame, which is read like a table in a file and left unchanged. Its index counts
-          as columns, unless it only numbers the rows.
+          as columns, unless it only numbers the rows; with no name, it gives the subsystems. A
+          second level of column labels holds units or component types. Every missing value is a
+          blank, a float is the number that it prints as, and a duration is in hours. Messages
+          name a row by its label, and `skip_rows` and `keep_rows` hold positions from 0.
         - A dict with the keys of a problem file. Its "components" may be a DataFrame.
         - A loaded problem, to get it with other limits or keys.
     limits
@@ -133,7 +137,9 @@ def load_definition(
         # Unlike one in a problem file, this path does not start at that file's folder.
         content["components"] = str((folder / Path(keys["components"]).expanduser()).absolute())
     with advising_keywords(not isinstance(source, str | Path)):
-        return build_definition(content, path, place, limits)
+        built_in = isinstance(source, str) and source in built_in_problems()
+        as_written = built_in and "components" not in keys
+        return build_definition(content, path, place, limits, as_written)
 
 
 def is_problem_object(value: object) -> bool:
@@ -174,7 +180,11 @@ def _read_source(source: Any, folder: Path) -> tuple[dict[str, Any], Path, str]:
     if path.is_dir():
         raise InputError(f"{place} is a folder. Name a problem file or a component table.")
     if _is_problem_file(path):
-        return read_toml(path, read_float), path, place
+        # Parsing is slow, so inline entries are counted first.
+        text = read_text(path)
+        names = (each[1] for each in _INLINE_SUBSYSTEM.finditer(text))
+        refuse_many_subsystems(names, place, bool(re.search(r"(?i)rows *= *. *parts", text)))
+        return parse_toml(text, place, read_float), path, place
     return {"components": path.name}, path, place
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -57,6 +58,12 @@ def _check_range_order(value: tuple[float, float]) -> tuple[float, float]:
 def _keep_nines(value: Any, validate: Callable[[Any], float]) -> float:
     number = validate(value)
     return parse_float(str(value)) if isinstance(value, str | Decimal | NearOne) else number
+
+
+def _allow_text(value: Any, validate: Callable[[Any], float]) -> float | str:
+    if isinstance(value, timedelta):
+        return f"{value / timedelta(hours=1)!r} h"
+    return value if isinstance(value, str) else validate(value)
 
 
 def _normalize_word(value: Any) -> Any:
@@ -132,16 +139,29 @@ class ProblemFile(Rules):
     objectives: list[str] = ["reliability", "cost"]
     min_reliability: Floor | None = None
     min_availability: Floor | None = None
-    mission_time: Positive | None = None
+    # A number, or text such as "72 h", which the table's reader parses.
+    mission_time: Annotated[Positive | None, WrapValidator(_allow_text)] = None
+    time_unit: str | None = None
     reliability_range: Range | None = None
     resources: dict[str, str] = {}
     limits: dict[str, Limit] = {}
     single_objective: SingleObjective = SingleObjective()
     structure: Structure | None = None
 
+    @property
+    def measure(self) -> str:
+        """What the first objective is: "reliability" or "availability"."""
+        first = "".join(self.objectives[:1]).strip().lower()
+        return "availability" if first.startswith("availability") else "reliability"
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        """The keys that a column may override for one subsystem."""
+        return {key: getattr(self, key) for key in Rules.model_fields}
+
 
 # Keys that a table's column of amounts may also be called.
-_RESOURCE_NAMES = ("rows", "columns", "demand", "repair_crews", "common_cause")
+_RESOURCE_NAMES = ("rows", "columns", "demand", "repair_crews", "common_cause", "time_unit")
 _SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
 
 

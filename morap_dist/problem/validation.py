@@ -1,5 +1,6 @@
 """Join a problem file, its component table and any overriding limits into a definition."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,26 +13,24 @@ from typing import Any, cast
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import label
-from morap_dist.problem.catalogue.headers import RESERVED, plain_name
-from morap_dist.problem.catalogue.lifetimes import mission_clock, read_mission_time
-from morap_dist.problem.catalogue.reading import read_table
-from morap_dist.problem.catalogue.review import review_table
-from morap_dist.problem.catalogue.subsystems import group_rows
-from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.catalogue.columns import RESERVED
+from morap_dist.problem.catalogue.components import Components
+from morap_dist.problem.catalogue.headers import plain_name
+from morap_dist.problem.catalogue.reading import read_components
+from morap_dist.problem.catalogue.refusal import read_or_refuse
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
-from morap_dist.problem.frame_table import FRAME, read_frame
-from morap_dist.problem.keywords import find_own_rules, read_float
+from morap_dist.problem.keywords import read_float
 from morap_dist.problem.redundancy.registry import redundancy_kind
 from morap_dist.problem.rrap.rules import range_columns
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
-from morap_dist.problem.unit_data import set_aside_unused, unit_columns
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
-from morap_dist.util.plain_values import is_pandas
 from morap_dist.util.text_file import read_toml
+
+log = logging.getLogger(__name__)
 
 # Names that a formula can use although the table has no such column.
 _ALWAYS_KNOWN = {"n", "k", "min_units", "max_units", "switch_reliability", "mission_time"}
@@ -50,7 +49,11 @@ _OUTPUT_COLUMNS |= {"problem", "share", "units", "allocation"}
 
 
 def build_definition(
-    content: dict[str, Any], path: Path, place: str, overrides: Mapping[str, float]
+    content: dict[str, Any],
+    path: Path,
+    place: str,
+    overrides: Mapping[str, float],
+    as_written: bool = False,
 ) -> Definition:
     """Check a problem file together with its component table.
 
@@ -64,6 +67,8 @@ def build_definition(
         What messages call the file.
     overrides
         Limits that replace or add to the file's own, as `load_problem` takes them.
+    as_written
+        Whether a table in a file is taken as written, with no guess, as inline entries always are.
 
     Raises
     ------
@@ -73,10 +78,19 @@ def build_definition(
     overrides = _validate_overrides(overrides, place)
     if "max_units" in overrides:
         content = {**content, "max_units": overrides.pop("max_units")}
-    if is_pandas(frame := content.get("components"), "DataFrame"):
-        content = {**content, "components": FRAME}
-    else:
-        frame = None
+    as_written = as_written or isinstance(content.get("components"), list)
+    definition, notes = read_or_refuse(
+        lambda trial: _define(trial, path, place, overrides, as_written), content, path
+    )
+    for note in notes:
+        log.warning(f"note: {note}")
+    return definition
+
+
+def _define(
+    content: dict[str, Any], path: Path, place: str, overrides: dict[str, float], as_written: bool
+) -> tuple[Definition, list[str]]:
+    """Return the definition, and the notes on its table."""
     file = validate_file(content, place)
     if len(file.resources) > MAX_RESOURCES:
         raise _too_many_resources(place, len(file.resources))
@@ -88,16 +102,9 @@ def build_definition(
     named = [*file.objectives, *stated, *file.limits, *single.limits, single.optimize, *overrides]
     variables = {name for formula in stated.values() for name in formula.names}
     wanted = {*map(plain_name, (*named, *variables))}
-    if frame is None:
-        table = read_table(file, path.parent, place, wanted, named)
-    else:
-        table = read_frame(frame, file, place, wanted, named)
-    subsystems, order = group_rows(table, file, place)
-    own_rules = find_own_rules(table, subsystems, order)
-    first = plain_name(file.objectives[0]) if file.objectives else ""
-    measure = "availability" if first == "availability" else "reliability"
-    table = set_aside_unused(table, subsystems, measure)
-    names = _NameResolver(table, stated, measure, place)
+    components = read_components(file, path.parent, place, wanted, as_written)
+    table, subsystems, measure = components.table, components.subsystems, file.measure
+    names = _NameResolver(components, stated, measure, place)
 
     objectives = names.objectives(file.objectives)
     limits = names.limits(file.limits, _read_floor(file, measure, place), "limits")
@@ -108,24 +115,22 @@ def build_definition(
     _check_single_objective(target, {*limits, *single_limits}, measure, place)
     formulas = names.formulas(objectives[1:], {*limits, *single_limits, target} - {"reliability"})
 
-    mission_time = read_mission_time(table, file.mission_time)
+    columns = dict(components.columns)
     if file.reliability_range:
         columns = range_columns(table, subsystems, file.reliability_range[1], measure, place)
-    else:
-        columns = unit_columns(table, subsystems, order, measure, mission_time, place)
     has_weibull_lives = "weibull_shape" in columns
     variables = {name for each in formulas.values() for name in each.names}
     for name in sorted(variables - names.known_variables - columns.keys()):
         per_unit = name in formulas and formulas[name].is_per_unit
-        columns[name] = table.amounts(name) if per_unit else table.numbers(name)
+        columns[name] = components.values(name, name in formulas, per_unit)
     structure, diagram = compile_structure(file.structure, [s.name for s in subsystems], place)
     definition = Definition(
         name=label(file.name or "") or label(path.stem),
         place=place,
         subsystems=subsystems,
-        columns={name: values[order] for name, values in columns.items()},
+        columns=columns,
         mixing=file.mixing,
-        mission_time=mission_time,
+        mission_time=components.timescale.mission,
         objectives=objectives,
         formulas=formulas,
         limits=_drop_infinite(limits),
@@ -136,12 +141,12 @@ def build_definition(
         measure=measure,
         has_weibull_lives=has_weibull_lives,
         reliability_range=file.reliability_range,
-        own_rules=own_rules,
-        time_unit=mission_clock(table),
+        own_rules=components.own_rules,
+        time_unit=components.timescale.clock,
     )
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
-    return replace(definition, reading=review_table(table, file, definition))
+    return replace(definition, reading=components.describe(definition)), table.notes
 
 
 def read_stored_problem(path: Path) -> Definition:
@@ -152,8 +157,11 @@ def read_stored_problem(path: Path) -> Definition:
 class _NameResolver:
     """Matches the names in a problem file with the table's columns and the file's formulas."""
 
-    def __init__(self, table: Table, stated: dict[str, Formula], measure: str, place: str) -> None:
-        self._table, self._measure, self._place = table, measure, place
+    def __init__(
+        self, components: Components, stated: dict[str, Formula], measure: str, place: str
+    ) -> None:
+        table = self._table = components.table
+        self._components, self._measure, self._place = components, measure, place
         self._repair_variables = _REPAIR_VARIABLES if measure == "availability" else {}
         self.known_variables = {*_ALWAYS_KNOWN, *self._repair_variables}
         self._formulas: dict[str, Formula] = {}
@@ -168,7 +176,7 @@ class _NameResolver:
         resolved = self._table.name_for(name)
         if resolved in ("reliability", self._measure) or plain_name(name) == self._measure:
             return "reliability"
-        known = [self._measure, *self._formulas, *self._table.other_columns()]
+        known = [self._measure, *self._formulas, *self._components.plain_columns()]
         if resolved in known:
             return resolved
         if resolved == "availability" and key != "objectives":
@@ -211,7 +219,7 @@ class _NameResolver:
         parameters = {name for formula in self._formulas.values() for name in formula.names}
         named = {*objectives, *named, *self._formulas}
         room = MAX_RESOURCES - len(named)
-        named.update(self._table.amount_columns(named | parameters | _OUTPUT_COLUMNS, room))
+        named.update(self._components.spare_resources(named | parameters | _OUTPUT_COLUMNS, room))
         # A problem's stored copy holds these in another form, so no formula could read them there.
         for name in filter(self._table.gives, {"mttr", "demand"} & {*named, *parameters}):
             raise InputError(
@@ -235,7 +243,7 @@ class _NameResolver:
         return self._repair_variables.get(standard, standard)
 
     def _check_variables(self, resource: str, formula: Formula) -> None:
-        known = [*self._table.other_columns(), "n"]
+        known = [*self._components.plain_columns(), "n"]
         for action, name, position in formula.steps:
             if action == "name" and self._variable(name) not in {*known, *self.known_variables}:
                 raise InputError(

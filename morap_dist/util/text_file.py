@@ -14,6 +14,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _ENCODINGS += ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "mac_roman", "cp850"]
 # The parser's memory grows with the square of a dotted key's length.
 _DEEP_KEY = re.compile(r"^[ \t\[]*+(?:[\w\"' -]++\.){50}", re.MULTILINE)
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _WINDOWS_PATH = re.compile(r'"[^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|toml)"', re.IGNORECASE)
 
 
@@ -56,8 +57,10 @@ def decode(content: bytes, place: str) -> str:
     ]
     # DOS ends a file with Ctrl-Z, and an interrupted copy pads it with zeros.
     text = str(matches[min(ranked)[-1]]).rstrip("\x1a\0") if ranked else "\0"
-    if "\0" in text:
-        raise InputError(f"{place}: this is not a text file, or is damaged. Save it as UTF-8 text.")
+    # UTF-8 with a few other bytes has no right reading, and one name would be read as two.
+    sound = content.decode("utf-8", "ignore") if ranked and min(ranked)[0] else ""
+    if "\0" in text or ("\0" not in sound and re.search("[a-z][À-ž]|[À-ž][a-z]", sound)):
+        raise InputError(f"{place}: this is not a text file, or mixes encodings. Save it as UTF-8.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -73,6 +76,8 @@ def read_toml(path: str | Path, parse_float: Callable[[str], Any] = float) -> di
 
 def parse_toml(text: str, place: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
     """Parse TOML, in which a path may have backslashes. An error quotes the line."""
+    # Both come with text that is copied from a web page.
+    text = _CODE_FENCE.sub("", text).replace("\u00a0", " ")
     if "\\" in text:
         text = _WINDOWS_PATH.sub(lambda m: re.sub(r"\\\\|\\(?!u[\da-fA-F]{4})", "/", m[0]), text)
     try:

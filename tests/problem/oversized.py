@@ -71,6 +71,11 @@ CASES = {
     "rows.csv": table(lambda: ["1,0.9,1,1\n" * 5_000_000]),
     "rows just past.csv": table(lambda: ["1,0.9,1,1\n" * 1_000_001]),
     "cells.csv": table(lambda: [("1," * 4000 + "1\n") * 5000], HEADER[:-1] + ",x" * 4000 + "\n"),
+    "many subsystems.csv": table(lambda: (f"{s},0.9,1,1\n" for s in range(900_000))),
+    "many types.csv": table(lambda: ["1,0.9,1,1\n" * 900_000]),
+    "many entries.toml": lambda path: path.write_text(
+        "components = [" + "".join(f"{{subsystem={s},r=0.9,cost=1}}," for s in range(900_000)) + "]"
+    ),
     "subsystems.toml": problem("max_units = 2", subsystems=10_001),
     "types.toml": problem("max_units = 2", types=1_001),
     "unpacked size.xlsx": workbook(b" ", 130),

@@ -6,7 +6,10 @@ import sys
 
 import pytest
 
+from morap_dist.problem.catalogue.cells import Origin
+from morap_dist.problem.catalogue.syntax.layout import gather_rows
 from morap_dist.problem.loading import load_problem
+from morap_dist.util.errors import InputError
 from tests.problem import oversized
 
 
@@ -23,6 +26,16 @@ def test_input_past_a_limit_is_refused_within_the_caps(capped_run, case):
     assert case in outcomes, f"status {capped_run.returncode}: {capped_run.stderr}"
     assert outcomes[case].startswith("InputError")
     assert "past the limit" in outcomes[case]
+
+
+def test_no_row_is_read_once_a_limit_is_surely_passed():
+    def records():
+        yield 1, ["subsystem", "reliability", "cost"]
+        yield from ((number, [str(number), "0.9", "1"]) for number in range(2, 12_000))
+        pytest.fail("the reader went on")
+
+    with pytest.raises(InputError, match="past the limit of 10,000 subsystems"):
+        gather_rows(records(), Origin("t.csv", "line"))
 
 
 def test_a_50_mb_table_of_2000_subsystems_with_20_types_each_loads(tmp_path):

@@ -45,6 +45,6 @@ def check(
     with show_spinner("Checking"):
         definition = load_definition(problem, limits, columns=columns)
     # The reading comes first, since it may show why the problem cannot be compiled.
-    print_result(render(definition))
+    print_result(render(definition), utf8=output_format is not Format.table)
     with show_spinner("Checking"):
         compile_problem(definition)

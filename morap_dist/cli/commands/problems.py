@@ -27,7 +27,7 @@ def problems(
 
     from morap_dist.api.problems import format_problem_file
 
-    print_result(format_problem_file(name))
+    print_result(format_problem_file(name), utf8=True)
 
 
 def _format_listing(names: tuple[str, ...]) -> str:

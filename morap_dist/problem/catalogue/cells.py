@@ -2,13 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from morap_dist.problem.size_limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
-from morap_dist.util.errors import InputError
+from morap_dist.problem.size_limits import (
+    MAX_SUBSYSTEMS,
+    MAX_TABLE_CELLS,
+    MAX_TABLE_COLUMNS,
+    MAX_TABLE_ROWS,
+    MAX_TYPES,
+)
+from morap_dist.util.errors import InputError, short_repr
 
 # Text has no space at its ends, and an empty cell is "".
 Cell = str | float
@@ -46,17 +52,20 @@ class Row(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """Where a table came from, so that messages can point to a row."""
+    """Where a table came from, so that messages can point to a row, and what is known of it."""
 
     file: str
     # "line", "row", or what else the file's rows are called.
     row_word: str
-    # Whether 1.234 is near 1, if nothing else in the table tells.
-    decimal_point: bool = True
+    # What separates the cells of a text table, or "" for any other.
+    separator: str = ""
     # What the user says that headers mean, by their plain names. It helps to find the header.
     meanings: Mapping[str, str] = MappingProxyType({})
-    # Whether bars separate the cells, as in Markdown.
-    piped: bool = False
+    # Whether a subsystem's rows are parts, and the rows that the user leaves out.
+    parts: bool = False
+    skipped: Collection[int] = ()
+    # The rows that a workbook does not show as usual, each with words such as "is hidden".
+    marks: Mapping[int, str] = MappingProxyType({})
     # Names a row from `row_word` and its number, where rows have labels, as a DataFrame's do.
     name_row: Callable[[str, int], str] | None = None
 
@@ -94,26 +103,43 @@ def name_key(name: str) -> str:
     >>> name_key("Pump 1"), name_key("PUMP-1"), name_key("pump1.")
     ('pump1', 'pump1', 'pump1')
     """
-    # A file to which both a UTF-8 and a Windows program have added rows is read as cp1252.
-    with suppress(UnicodeError):
-        name = name.encode("cp1252").decode()
     key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
     key = re.sub(r"(?<=[^\W\d_])[ _-](?=\d)", "", key)
     return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", key)
 
 
-def filled_rows(rows: Iterable[tuple[int, Sequence[Cell]]], origin: Origin) -> list[Row]:
-    """Return the rows that hold anything, and refuse the table as soon as it is too large."""
-    kept, count = [], 0
+def filled_rows(rows: Iterable[tuple[int, Sequence[Cell]]], origin: Origin) -> Iterator[Row]:
+    """Yield the rows that hold anything, and refuse the table as soon as it is too large."""
+    kept = count = 0
     for number, cells in rows:
         end = len(cells) if cells.count("") < len(cells) else 0
         while end and cells[end - 1] == "":
             end -= 1
         if end:
-            kept.append(Row(number, list(cells[:end])))
-            count += end
-            refuse_large(origin.at(number), len(kept), end, count)
-    return kept
+            kept, count = kept + 1, count + end
+            refuse_large(origin.file, kept, end, count)
+            yield Row(number, list(cells[:end]))
+
+
+def refuse_many_subsystems(names: Iterable[object], place: str, parts: bool) -> None:
+    """Take each row's subsystem from a stream, and stop as soon as a limit is surely passed.
+
+    Titles and totals are not yet told from components, so this leaves room for them.
+    """
+    counts, last = Counter[object](), None
+    for name in names:
+        if "total" not in str(name).lower():
+            last = name or last
+            counts[last] += 1
+            if len(counts) > 1.1 * MAX_SUBSYSTEMS or (counts[last] > 1.1 * MAX_TYPES and not parts):
+                raise too_many_subsystems(place, str(last))
+
+
+def too_many_subsystems(place: str, name: str) -> InputError:
+    return InputError(
+        f"{place}: subsystem {short_repr(name)} is past the limit of {MAX_SUBSYSTEMS:,} subsystems "
+        f"with {MAX_TYPES:,} component types each. Split the problem, or list fewer types."
+    )
 
 
 def refuse_large(place: str, rows: int, columns: int, cells: int) -> None:

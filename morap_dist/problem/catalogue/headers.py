@@ -1,4 +1,4 @@
-"""What the headers of a component table mean."""
+"""Find the name in a header, and the declared column that it spells."""
 
 import re
 import unicodedata
@@ -7,101 +7,26 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from morap_dist.problem.catalogue.cells import Cell, label
+from morap_dist.problem.catalogue.columns import AVAILABILITIES, COLUMNS, FAILURES, WEIBULL
+from morap_dist.problem.size_limits import MAX_TABLE_COLUMNS
 
-FAILURES = ("reliability", "failure_probability", "failure_rate", "mtbf")
-RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
-REPAIR = ("availability", "unavailability", "repair_rate", "mttr", "repair_crews")
-WEIBULL = ("weibull_shape", "weibull_scale")
-# Columns of the further models. Where its model is not in use, each is a column like any other.
-MODELS = (*REPAIR, *WEIBULL, "standby_failure_rate", "common_cause", "demand", "capacity")
-# Columns that are never resources.
-RESERVED = frozenset({"subsystem", "component", "shape", "mission_time", *FAILURES, *RULES})
-# Rates and times. The first of them that names a unit of time gives it to mission_time.
-TIMED = ("mission_time", *FAILURES[2:], "weibull_scale", "standby_failure_rate", *REPAIR[2:4])
-NEAR_ONE = ("reliability", "availability", "switch_reliability")
-CHANCES = (*NEAR_ONE, "failure_probability", "unavailability", "common_cause")
-USUAL_RESOURCES = ("cost", "weight", "volume")
-STANDARD = RESERVED | {*MODELS, "quantity"}
 # Some authors mean the chance of working by these, and others the chance of failing.
 AMBIGUOUS = ("p", "p_i", "p_ij", "pi", "pij", "prob", "probability")
+# How the header of a column of units ends.
+UNIT_WORD = re.compile(
+    r"(?:^|_)(?:units?|uom|einheit|unités?|unidad(?:es)?|currency|währung|basis)(?:_of_measure)?$"
+)
 
-# Other spellings, without their spaces. Where a table has several, the earlier is preferred.
-_SPELLINGS = {
-    "subsystem": (
-        "subsystems stage stages subsys station position slot block module assembly function "
-        "equipment group teilsystem baugruppe soussystème subsistema i "
-        "sottosistema подсистема 子系统"
-    ),
-    "component": (
-        "components type part model choice option alternative variant version item name comp "
-        "komponente bauteil typ composant componente j"
-    ),
-    "reliability": (
-        "reliabilities rel reliab survivalprobability successprobability probabilityofsuccess "
-        "probabilityofsurvival probofsuccess probofsurvival psuccess psurvival zuverlässigkeit "
-        "zuverlaessigkeit fiabilité fiabilite fiabilidad r affidabilità confiabilidad "
-        "confiabilidade надёжность надежность 可靠度"
-    ),
-    "failure_probability": (
-        "probabilityoffailure proboffailure unreliability failprob failureprob failprobability "
-        "pfailure pfail pof pf ausfallwahrscheinlichkeit q"
-    ),
-    "failure_rate": (
-        "failurerates hazardrate failrate lambda λ fit fits fitrate fpmh ausfallrate "
-        "failuresperhour failuresperyear failurespermillionhours tauxdedéfaillance tauxdepanne "
-        "tasadefallos tasadefallas taxadefalhas tassodiguasto 失效率"
-    ),
-    "mtbf": "mttf meantimebetweenfailures meantimetofailure",
-    "shape": "erlangshape",
-    "mission_time": "missionduration",
-    "min_units": "minimumunits minimum min nmin minn minqty minquantity mincount",
-    "max_units": "maximumunits maximum max nmax maxn maxqty maxquantity maxcount",
-    "k": "required requiredunits unitsrequired",
-    "redundancy": "redundancytype redundancystrategy strategy",
-    "switch_reliability": "switch",
-    "availability": (
-        "avail steadystateavailability inherentavailability operationalavailability verfügbarkeit "
-        "disponibilité disponibilidad"
-    ),
-    "unavailability": "forcedoutagerate nichtverfügbarkeit indisponibilité indisponibilidad",
-    "repair_rate": "restorationrate repairsperhour repairsperyear reparaturrate mu μ",
-    "mttr": (
-        "meantimetorepair meantimetorestore meantimetorestoration meantimetorecovery mdt "
-        "meandowntime repairtime meanrepairtime timetorepair restorationtime downtimeperfailure "
-        "reparaturzeit reparaturdauer tempsderéparation tiempodereparación"
-    ),
-    "repair_crews": (
-        "crews repaircrew repairteams repairmen repairers repairchannels maintenancecrews "
-        "numberofcrews numberofrepaircrews noofcrews noofrepaircrews"
-    ),
-    "weibull_shape": (
-        "weibullshapeparameter weibullslope weibullmodulus weibullbeta weibullβ formparameter"
-    ),
-    "weibull_scale": (
-        "weibullscaleparameter characteristiclife characteristiclifetime charlife weibulleta "
-        "weibullη weibullalpha weibullα charakteristischelebensdauer eta η"
-    ),
-    "standby_failure_rate": "standbyrate dormantrate lambdas λs",
-    "common_cause": (
-        "commoncausefactor commoncausefraction commoncausebeta commoncauseβ commoncausefailure "
-        "commoncausebetafactor commoncausefailurefraction ccf ccffactor ccffraction ccfbeta ccfβ "
-        "ccfbetafactor betaccf βccf betafactor βfactor"
-    ),
-    "demand": "requiredcapacity capacityrequired bedarf",
-    "capacity": "ratedcapacity nominalcapacity kapazität capacité capacidad",
-    "cost": "price costs prices kosten preis coût cout prix costo coste precio c custo 成本",
-    "weight": "mass weights wt gewicht masse poids peso w",
-    "volume": "vol volumen v",
-}
-# Everyday words, which stand for a rule only if the column's cells suit it.
-EVERYDAY = ("minimum", "min", "maximum", "max", "required", "strategy", "switch", "shape")
 _MEANINGS = {
-    spelling: meaning
-    for meaning, spellings in _SPELLINGS.items()
-    for spelling in (meaning.replace("_", ""), *spellings.split())
+    spelling: kind.name
+    for kind in COLUMNS.values()
+    for spelling in (kind.name.replace("_", ""), *kind.spellings.split(), *kind.everyday.split())
 }
-_SPELT = {name: {each for each in _MEANINGS if _MEANINGS[each] == name} for name in _SPELLINGS}
-_HINTED = (*WEIBULL, "common_cause", *REPAIR[2:4], *FAILURES[:0:-1], "reliability", *REPAIR[:2])
+_RANKS = {spelling: rank for rank, spelling in enumerate(_MEANINGS)}
+_EVERYDAY = {spelling for kind in COLUMNS.values() for spelling in kind.everyday.split()}
+# The columns that are sought among a longer header's words. The first that is found counts.
+_HINTED = (*WEIBULL, "common_cause", "repair_rate", "mttr", "mtbf", "failure_rate", *FAILURES)
+_HINTED += AVAILABILITIES
 _UNITS = (
     "eur|euro|euros|usd|dollars|gbp|chf|jpy|cny|rmb|inr|cad|aud|keur|kusd|kg|g|t|lb|lbs|oz|l|ml"
     "|m3|cm3|h|hr|hrs|hour|hours|year|years|days|pct|percent|ppm|fit|fpmh|million_hours|1e\\d+_?h?"
@@ -114,46 +39,32 @@ _DECORATED = re.compile(
     rf"(?:_(?:in_|per_|1_)?(?:k|{_UNITS})|_(?:at|over|after|for)_\d.*)?"
 )
 _IDENTIFIER = re.compile(r"(?P<stem>.+?)_?(?:name|id|no|nr|number|index|type)")
-# Columns of numbers that nobody adds up.
-_BOOKKEEPING = re.compile(
-    r"(?:.*_)?(?:id|no|nr|num|number|index|code|sku|ref|year|date|rev|revision|row|line|page)"
-    r"|n|pn|p_n|sn|s_n|pos|qty|quantity|count|units|stock|notes?|comments?|remarks?|description"
-    r"|unnamed_\d+|"
-)
-# How the header of a column of units ends.
-UNIT_WORD = re.compile(
-    r"(?:^|_)(?:units?|uom|einheit|unités?|unidad(?:es)?|currency|währung|basis)(?:_of_measure)?$"
-)
 _QUANTITY = re.compile(
-    r"(?:.*_)?(?:qty|quantity|quantities|pcs|qpa|anzahl|menge|stück(?:zahl)?|stk|quantité|qté"
-    r"|cantidad|quantità|quantidade|qtde?|a?antal|количество|кол_во|数量)(?:_.*)?"
-    r"|(?:(?:unit|part|component|item|device)s?_)?count(?:_per_.*)?|n|n_i|ni|units|number|off"
-    r"|(?:number|num|no|nr)_(?:of|off|used|fitted|installed"
-    r"|of_(?:unit|part|component|item|device|piece)s(?:_.*)?)"
+    r"(?:qty|quantity|count)_(?:per_.*|used|fitted|installed|req\w*)|(?:number|num|no|nr)_(?:off?"
+    r"|used|fitted|installed|of_(?:unit|part|component|item|device|piece)s(?:_.*)?)"
 )
-# A count of anything else, such as ports or operators, may be a resource as well.
-_COUNT = re.compile(r"(?:.*_)?count(?:_.*)?|(?:number|num|no|nr)_of_.*")
-_NOT_A_COUNT = re.compile(r"stock|order|moq|hand|spare|fail|pin|gate|_x_|price|cost|min|max|pack")
-_STANDBY = re.compile(r"stand_?by|dormant|dormancy|quiescent|storage|non_?op|idle|warm|ruhe")
+_STANDBY = re.compile(r"stand_?by|dormant|dormancy|quiescent|storage|non_?op|idle|ruhe")
 _BARE = re.compile(r"[a-z]+\W*(?:(?:units|pcs|pieces|qty|no|n)\W*)?", re.IGNORECASE)
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-# As in 1/MTBF, MTBF^-1 and 1 - reliability, which each mean their neighbour in FAILURES.
+# As in 1/MTBF, MTBF^-1 and 1 - reliability.
 _INVERTED = re.compile(r"1 ?[-−/] ?[^\W\d]|[^\W\d]+(?:\^-1|⁻¹)")
 _LONGEST = 200
 
 
 class Header(NamedTuple):
-    text: str
+    """What a header says, whatever the cells below it and the columns beside it."""
+
     # Lower case, with underscores, and without what stood in brackets.
     name: str
-    # The standard column that it may stand for, and how far down that column's spellings it is.
-    meaning: str | None
-    rank: int
-    # A standard column that is spelt among its other words, as mtbf is in "Base MTBF".
+    # The declared column that it spells, and how far down that column's spellings it is.
+    meaning: str | None = None
+    rank: int = len(_RANKS)
+    is_everyday: bool = False
+    # A declared column that is spelt among its other words, as mtbf is in "Base MTBF".
     hint: str | None = None
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4 * MAX_TABLE_COLUMNS)
 def plain_name(text: str) -> str:
     """Return the one spelling of a name that headers, formulas, limits and results share.
 
@@ -166,34 +77,29 @@ def plain_name(text: str) -> str:
     return f"_{name}" if name[:1].isdigit() else name
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4 * MAX_TABLE_COLUMNS)
 def parse_header(cell: Cell) -> Header:
-    """Find the plain name of a header, and the standard column that it may stand for."""
-    text = label(cell)
+    """Find the plain name of a header, and the declared column that it may stand for."""
+    text = label(cell)[:_LONGEST]
     name = plain_name(text)
-    spelling = next(filter(None, map(_spelling, _wordings(text, name))), None)
-    words = split_words(unicodedata.normalize("NFKC", _split_camel_case(text[:_LONGEST])).lower())
-    meaning = _MEANINGS.get(spelling or "")
-    hint = next(
-        (each for each in _HINTED if any(w[1:] or w in "λμη" for w in find_spelling(words, each))),
-        None,
-    )
-    if not meaning and hint in FAILURES and _INVERTED.match(text):
-        return Header(text, name, None, 0, FAILURES[FAILURES.index(hint) ^ 1])
+    spelling = next(filter(None, map(_spelling, _wordings(text, name))), "")
+    words = split_words(unicodedata.normalize("NFKC", _split_camel_case(text)).lower())
+    runs = ("".join(run) for run in _runs(words))
+    spelt = {_MEANINGS.get(run) for run in runs if run in "λμη" or (run[1:] and run != "for")}
+    meaning, hint = _MEANINGS.get(spelling), next((each for each in _HINTED if each in spelt), None)
+    if hint and not meaning and _INVERTED.match(text):
+        return Header(name, hint=COLUMNS[hint].inverse or hint)
     if "failure_rate" in (meaning, hint) and _STANDBY.search("_".join(words)):
-        own = f"{name}_standby" if meaning else name
-        return Header(text, name if "standby_failure" in name else own, "standby_failure_rate", 0)
-    if name in ("beta", "β") and hint in ("weibull_shape", "common_cause"):
-        return Header(text, name, hint, 0)
+        return Header(f"{name}_standby" if meaning else name, "standby_failure_rate")
+    if re.fullmatch(r"(?:beta|β|shape|slope)(?:_.*)?", name) and "weibull" in words:
+        return Header("weibull_shape", "weibull_shape")
+    if name in ("beta", "β") and hint == "common_cause":
+        return Header(name, hint)
     # "Max (°C)" is no number of units.
-    if spelling is None or (spelling in EVERYDAY[:4] and not _BARE.fullmatch(text)):
-        return Header(text, name, None, 0, hint)
-    return Header(text, name, _MEANINGS[spelling], list(_MEANINGS).index(spelling))
-
-
-def any_word(words: str) -> re.Pattern[str]:
-    """Return a pattern that finds any of these alternatives as a whole word of a plain name."""
-    return re.compile(rf"(?:^|_)(?:{words})(?:_|$)")
+    bounds = meaning in ("min_units", "max_units") and spelling in _EVERYDAY
+    if not meaning or (bounds and not _BARE.fullmatch(text)):
+        return Header(name, hint=hint)
+    return Header(name, meaning, _RANKS[spelling], spelling in _EVERYDAY)
 
 
 def split_words(text: str) -> list[str]:
@@ -202,29 +108,20 @@ def split_words(text: str) -> list[str]:
 
 
 def find_spelling(words: list[str], name: str) -> list[str]:
-    """Return the words that spell the standard column `name`, alone or in a row.
+    """Return the words that spell the declared column `name`, alone or in a row.
 
     >>> find_spelling(["field", "mean", "time", "to", "repair"], "mttr")
     ['mean', 'time', 'to', 'repair']
     """
-    spellings = _SPELT.get(name, ())
-    runs = (words[at : at + n] for at in range(len(words)) for n in range(1, 6))
-    found = [word for run in runs if "".join(run) in spellings for word in run]
+    found = [word for run in _runs(words) if _MEANINGS.get("".join(run)) == name for word in run]
     if name == "standby_failure_rate":
         found += find_spelling(words, "failure_rate")
-        found += [w for w in words if _STANDBY.match(w) or w in ("non", "stand", "s", "d")]
+        found += [w for w in words if _STANDBY.match(w) or w in ("warm", "non", "stand", "s", "d")]
     return list(dict.fromkeys(found))
 
 
-def is_count(header: Header, surely: bool = False) -> bool:
-    """Return whether a header may say how many of a part there are, or `surely` does."""
-    counts = _QUANTITY.fullmatch(header.name) or (not surely and _COUNT.fullmatch(header.name))
-    return bool(counts) and not (_NOT_A_COUNT.search(header.name) or header.meaning or header.hint)
-
-
-def is_bookkeeping(name: str) -> bool:
-    """Return whether a column holds numbers that are no resource, such as ids or years."""
-    return bool(_BOOKKEEPING.fullmatch(name))
+def _runs(words: list[str]) -> Iterator[list[str]]:
+    return (words[at : at + length] for at in range(len(words)) for length in range(1, 6))
 
 
 def _wordings(text: str, name: str) -> Iterator[str]:
@@ -244,10 +141,15 @@ def _spelling(name: str) -> str | None:
     """Return the known spelling that a name holds once its qualifiers and units are removed."""
     if (whole := name.replace("_", "")) in _MEANINGS:
         return whole
+    if _QUANTITY.fullmatch(name):
+        return "qty"
     if match := _IDENTIFIER.fullmatch(name):
         stem = match["stem"].replace("_", "")
         if _MEANINGS.get(stem) in ("subsystem", "component"):
             return stem
-    if (match := _DECORATED.fullmatch(name)) and match["stem"].replace("_", "") in _MEANINGS:
-        return match["stem"].replace("_", "")
-    return name[0] if re.fullmatch(r"[rqcwvλ]ij?", name) else None
+    if match := _DECORATED.fullmatch(name):
+        stem = match["stem"].replace("_", "")
+        # "Part number" is no quantity.
+        if stem in _MEANINGS and not (stem in _EVERYDAY and _MEANINGS[stem] == "quantity"):
+            return stem
+    return name[0] if re.fullmatch(r"[rqcwvλk]ij?", name) else None

@@ -2,148 +2,262 @@
 
 import math
 import re
-from dataclasses import replace
+from collections import defaultdict
+from decimal import Decimal, localcontext
 
 import numpy as np
 
-from morap_dist.problem.catalogue.cells import Cell, is_blank, label
-from morap_dist.problem.catalogue.choices import toml_key
-from morap_dist.problem.catalogue.column import Column
-from morap_dist.problem.catalogue.headers import FAILURES, REPAIR, WEIBULL, is_bookkeeping
-from morap_dist.problem.catalogue.parts_in_series import Groups, combine_failure_data
-from morap_dist.problem.catalogue.parts_signs import find_failure_modes
-from morap_dist.problem.catalogue.rate_factors import split_by_part
-from morap_dist.problem.catalogue.subsystems import rows_by_subsystem
-from morap_dist.problem.catalogue.table import Table
-from morap_dist.problem.schema import ProblemFile
+from morap_dist.problem.catalogue.cells import label
+from morap_dist.problem.catalogue.columns import FAILURE_DATA, NOT_NEGATIVE
+from morap_dist.problem.catalogue.failures import FailureData, require_column
+from morap_dist.problem.catalogue.figures import Timescale, chance_pair, read_chances
+from morap_dist.problem.catalogue.naming import MULTIPLIES
+from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.redundancy.chances import to_losses
 from morap_dist.util.arrays import Floats
-from morap_dist.util.errors import InputError, short_repr
 
-_FAILURE_DATA = (*FAILURES, *WEIBULL, *REPAIR[:4], "standby_failure_rate", "shape")
+# Decimal arithmetic is the same on every processor. So many digits keep a chance of 1e-60.
+_DIGITS = 80
 _EXTENDED = re.compile(
     r"total|extended|\bext\b|\bline\b|\bsum|gesamt|[x×*·] ?qty|qty ?[x×*·]", re.IGNORECASE
 )
+_SEVERAL = re.compile(
+    r"^(\d+) ?[x×] [^\W\d]|[ (\[][x×] ?(\d+)[)\]]?$|[ (\[](\d+) ?[x×][)\]]?$"
+    r"|\b(\d+) ?(?:off|pcs|pieces|stk|stück)\b(?! in stock)|\bqty\W*(\d+)",
+    re.IGNORECASE,
+)
+_DESIGNATORS = re.compile(r"([A-Z]{1,2})\d+(?: ?[-–,; ] ?\1\d+)+")
 
 
-def combine_parts(table: Table, file: ProblemFile, parameters: set[str]) -> Table:
-    """Return a table with one row for each subsystem, whose figures are those of all its parts.
+def count_in_text(text: str) -> int:
+    """Return how many parts a name or a remark stands for.
 
-    `parameters` are the columns that formulas use and that are no resources. They are not added.
+    >>> [count_in_text(each) for each in ("Fan", "2 x Fan", "Fan (x3)", "4 off", "R1, R3-R6")]
+    [1, 2, 3, 4, 5]
     """
-    by_name = rows_by_subsystem(table, parts=True)
-    groups, quantities = list(by_name.values()), _quantities(table)
-    counts = {
-        name: np.ones(len(quantities))
-        if _includes_quantity(table, name, quantities)
-        else quantities
-        for name in table.columns
-    }
-    first = replace(table, row_numbers=[table.row_numbers[rows[0]] for rows in groups], columns={})
-    joined = combine_failure_data(table, first, groups, counts, file)
-    columns = {"subsystem": replace(table.columns["subsystem"], cells=list(by_name))}
-    for name, column in table.columns.items():
-        if name in ("subsystem", "component", "quantity") or (
-            table.gives(name) and name in _FAILURE_DATA
+    if _DESIGNATORS.fullmatch(text := text[:200]):
+        spans = re.findall(r"(\d{1,9})(?: ?[-–] ?[A-Z]+(\d{1,9}))?", text)
+        return sum(abs(int(last or first) - int(first)) + 1 for first, last in spans)
+    return int(max(found.groups(""))) if (found := _SEVERAL.search(text)) else 1
+
+
+def find_modes(table: Table) -> list[list[int]]:
+    """Return the rows of each part that has several failure modes. A blank name continues."""
+    parts, key = defaultdict(list), ("", "")
+    names = zip(table.labels("subsystem"), table.labels("component"), strict=True)
+    for row, (subsystem, part) in enumerate(names if "modes" in table.models else ()):
+        key = (subsystem or key[0], part or (key[1] if subsystem in ("", key[0]) else ""))
+        parts[key].append(row)
+    return [rows for rows in parts.values() if rows[1:]]
+
+
+class PartsList:
+    """Adds up a table's rows as the parts of one unit for each subsystem."""
+
+    def __init__(self, table: Table, timescale: Timescale, groups: list[list[int]]) -> None:
+        self._table, self._timescale, self._groups = table, timescale, groups
+        self._modes = find_modes(table)
+        # The rows whose figure is only a copy of another mode's, by column.
+        self._copies: dict[Column, list[int]] = defaultdict(list)
+        for column in table.columns if self._modes else ():
+            if column.is_numeric and column.name not in ("", "mode_share", *table.file.rules):
+                self._fill_modes(column)
+        self._quantities = np.ones(len(table))
+        for column in table.given("quantity"):
+            worded = column.is_text or column.blanks.any()
+            if column.choice and worded and max(map(count_in_text, table.labels("quantity"))) > 1:
+                self._quantities = np.array([count_in_text(label(c)) for c in column.cells], float)
+            else:
+                table.refuse_blanks(column.blanks, "quantity")
+                self._quantities = table.numbers(column)
+
+    def _fill_modes(self, column: Column) -> None:
+        """Copy a figure that only one of a part's modes gives to the others."""
+        cells, blanks = column.cells, column.blanks
+        for rows in self._modes:
+            if len(given := [row for row in rows if not blanks[row]]) == 1:
+                for row in set(rows) - set(given):
+                    cells[row], blanks[row] = cells[given[0]], False
+                    if column.units:
+                        column.units[row] = column.units[given[0]]
+                    self._copies[column].append(row)
+
+    def add_up(self, column: Column) -> Floats:
+        """Return each subsystem's total of a resource."""
+        values = self._table.numbers(column, NOT_NEGATIVE)
+        for rows in (each for each in self._modes if not column.blanks[each].all()):
+            values[rows] = np.nan_to_num(values[rows])
+        self._table.refuse_blanks(np.isnan(values), column.name)
+        values = values * self._count(column)
+        return np.array([math.fsum(values[rows].tolist()) for rows in self._groups])
+
+    def share(self, column: Column, values: Floats) -> Floats:
+        """Return a figure that holds for a whole unit, and so must agree among its parts."""
+        shared = []
+        for rows in self._groups:
+            filled = [row for row in rows if not math.isnan(values[row])] or rows[:1]
+            shared.append(values[filled[0]])
+            for row in (row for row in filled[1:] if values[row] != shared[-1]):
+                cause = "differs from an earlier part's. It holds for the unit, so give one value."
+                summed = (
+                    "the parts' values add up",
+                    {"resources": {column.name: f"{column.name} * n"}},
+                )
+                raise self._table.fault(row, column, cause, *[summed] * (not column.is_read))
+        return np.array(shared)
+
+    def _count(self, column: Column) -> Floats:
+        """Return how many times each row's figure counts."""
+        per = column.choice and column.choice.per
+        extended = per == "row" or (not per and self._includes_quantity(column))
+        counts = np.ones(len(self._table)) if extended else self._quantities.copy()
+        values, copies = self._table.rough(column), set(self._copies[column])
+        repeated = [rows for rows in self._modes if len(set(values[rows].tolist())) == 1]
+        if column.name in FAILURE_DATA and repeated and not per:
+            shares = self._mode_shares(column, repeated, copies)
+            if shares is not None:
+                return counts * shares
+        for rows in repeated if per in (None, "part") else ():
+            counts[rows[1:]] = 0
+        counts[list(copies) if per in ("mode", "row") else []] = 0
+        return counts
+
+    def _mode_shares(
+        self, column: Column, repeated: list[list[int]], copies: set[int]
+    ) -> Floats | None:
+        """Return what divides a rate that each mode of a part repeats, or None to count it once."""
+        table, shares = self._table, np.ones(len(self._table))
+        # Where another part's modes have rates of their own, so may these.
+        if len(repeated) == len(self._modes) and table.gives("mode_share"):
+            table.refuse_blanks(table["mode_share"].blanks, "mode_share")
+            return np.array(read_chances(table, table["mode_share"]), float)
+        factors = [table.rough(each) for each in table.columns if each.role == MULTIPLIES]
+        if any(len(set(each[rows])) > 1 for each in factors for rows in repeated):
+            return shares
+        for rows in (each for each in repeated if copies.isdisjoint(each)):
+            readings = [
+                ("it is the whole part's", column.saying(per="part")),
+                ("each mode has that much", column.saying(per="mode")),
+            ]
+            cause = "is repeated for each failure mode of a part."
+            raise table.fault(
+                rows[1], column, cause, *readings[:: 1 if len(repeated) == len(self._modes) else -1]
+            )
+        return None
+
+    def _includes_quantity(self, column: Column) -> bool:
+        """Return whether a column is for all the parts of a row: by its header, or as a product."""
+        table = self._table
+        if (self._quantities == 1).all():
+            return False
+        each = table.rough(column) / np.where(self._quantities > 0, self._quantities, np.nan)
+        headed = _EXTENDED.search(column.header.replace("_", " "))
+        others = (
+            c for c in table.columns if c.is_numeric and c is not column and c.name != "quantity"
+        )
+        product = any(np.allclose(each, table.rough(other), rtol=1e-3, atol=0) for other in others)
+        product = product and bool(headed or len(set(each)) > 1)
+        # A total rate may also be the sum of one part's modes.
+        if product != bool(headed) and (product or column.name in FAILURE_DATA):
+            raise table.doubt(
+                f"{column} may or may not include the quantity.",
+                ("it does", column.saying(per="row")),
+                ("it is for one part", column.saying(per="part")),
+            )
+        return bool(headed)
+
+    def join(self, data: FailureData, sources: np.ndarray, standby: np.ndarray) -> FailureData:
+        """Return the failure data of each subsystem's unit. `standby` marks rows with spares."""
+        counts = np.ones(len(self._table))
+        for column in set(sources):
+            counts = np.where(sources == column, self._count(column), counts)
+        with localcontext(prec=_DIGITS):
+            if "availability" in self._table.models:
+                units = [self._join_repaired(data, rows, counts[rows]) for rows in self._groups]
+            else:
+                units = [self._join_lives(data, r, counts[r], standby[r[0]]) for r in self._groups]
+        joined = {name: np.array([unit.get(name, math.nan) for unit in units]) for name in data}
+        joined["shape"] = np.nan_to_num(joined["shape"], nan=1)
+        for column in (
+            self._table.given("standby_failure_rate") if "standby_failure_rate" in data else ()
         ):
-            table.account.roles.setdefault(column.header, f"{name} of each part")
-        elif table.gives(name) or name in parameters:
-            columns[name] = _shared_column(table, name, groups, name in parameters)
-        elif column.mostly_numbers and (column.chosen or not is_bookkeeping(name)):
-            columns[name] = _summed_column(table, name, groups, counts[name])
-    columns |= joined.columns
-    return replace(joined, columns=columns, modelled=joined.modelled & columns.keys())
+            rates = data[column.name] * self._count(column)
+            joined[column.name] = np.array([math.fsum(rates[rows]) for rows in self._groups])
+        return joined
 
+    def _join_lives(
+        self, data: FailureData, rows: list[int], counts: Floats, standby: bool
+    ) -> dict[str, float]:
+        rates, weibull = data["failure_rate"][rows], ~np.isnan(data["weibull_scale"][rows])
+        if (data["shape"][rows] > 1).any():
+            if rows[1:] or counts[0] != 1:
+                raise self._no_rule(rows, "an Erlang life with further parts")
+            return {"failure_rate": rates[0], "shape": data["shape"][rows[0]]}
+        if np.isnan(rates).all() and not weibull.any():
+            return _product(data, rows, counts)
+        if (stated := np.isnan(rates) & ~weibull).any():
+            time = self._timescale.require_mission("failure rates")
+            rates[stated] = to_losses(_chances(data, rows)[stated]) / time
+        rate = math.fsum((rates * counts)[~weibull])
+        if not weibull.any():
+            return {"failure_rate": rate}
+        figures = (counts, data["weibull_shape"][rows], data["weibull_scale"][rows])
+        lives = [tuple(map(Decimal, each)) for each in np.transpose(figures)[weibull].tolist()]
+        # Parts of one shape make a Weibull life again. Others have only a reliability.
+        if weibull.all() and len({shape for _, shape, _ in lives}) == 1 and counts.any():
+            _, shape, first = lives[0]
+            hazard = sum(
+                (count * (first / scale) ** shape for count, _, scale in lives), Decimal(0)
+            )
+            return {
+                "weibull_shape": float(shape),
+                "weibull_scale": float(first / hazard ** (1 / shape)),
+            }
+        if standby:
+            raise self._no_rule(rows, "parts of different Weibull shapes with standby spares")
+        time = self._timescale.require_mission("Weibull lives")
+        loss = Decimal(rate * time)
+        loss += sum(count * (Decimal(time) / scale) ** shape for count, shape, scale in lives)
+        return _as_chances((-loss).exp())
 
-def _quantities(table: Table) -> Floats:
-    if not table.gives("quantity"):
-        return np.ones(len(table.row_numbers))
-    if (blank := table.blanks("quantity")).any():
-        table.note("has no quantity. Such rows count once.", int(blank.argmax()))
-    quantities = table.numbers("quantity", blank=1)
-    if (quantities < 0).any():
-        raise table.error(int(quantities.argmin()), "quantity", "is negative. Write 0 or more.")
-    return quantities
-
-
-def _includes_quantity(table: Table, name: str, quantities: Floats) -> bool:
-    """Return whether a column is for all the parts of a row: by its header, or as a product."""
-    column = table.columns[name]
-    if column.per or name in ("subsystem", "quantity") or (quantities == 1).all():
-        return column.per == "row"
-    if not column.mostly_numbers:
-        return False
-    each = column.rough_numbers(table.usual_mark) / np.where(quantities > 0, quantities, np.nan)
-    others = (
-        c.rough_numbers(table.usual_mark)
-        for c in table.account.columns
-        if c.mostly_numbers and c.header != column.header
-    )
-    product = len(set(each)) > 1 and any(
-        np.allclose(each, other, rtol=1e-3, atol=0) for other in others
-    )
-    if extended := bool(product or _EXTENDED.search(column.header.replace("_", " "))):
-        advice = table.choices.advise({name: {"header": column.header, "per": "part"}})
-        table.note(
-            f"{short_repr(column.header)} is taken to include the quantity. If it does not, "
-            f"{advice}"
+    def _join_repaired(
+        self, data: FailureData, rows: list[int], counts: Floats
+    ) -> dict[str, float]:
+        """Multiply availabilities, or add the rates and weight each repair time by its part's."""
+        if not np.isnan(data["reliability"][rows]).any():
+            return _product(data, rows, counts)
+        own, failing = np.isin(np.arange(len(self._table)), rows), data["failure_rate"]
+        require_column(self._table, "failure_rate or mtbf", failing, own, "this subsystem")
+        repairs = data["repair_rate"]
+        require_column(
+            self._table, "mttr or repair_rate", repairs, own & (failing > 0), "this subsystem"
         )
-    return extended
+        rates = failing[rows] * counts
+        rate, down = math.fsum(rates), math.fsum(np.nan_to_num(rates / repairs[rows]))
+        return {
+            "failure_rate": rate,
+            "repair_rate": rate / down if down else np.nanmax(repairs[rows]),
+        }
+
+    def _no_rule(self, rows: list[int], cause: str) -> Exception:
+        fix = "Give each part's reliability or a constant failure rate."
+        return self._table.doubt_rows(rows[:1], f"combines {cause}, which is not supported. {fix}")
 
 
-def _shared_column(table: Table, name: str, groups: Groups, is_parameter: bool) -> Column:
-    """Return a column that holds for a whole unit, and so must agree among its parts."""
-    column, cells = table.column(name), list[Cell]()
-    values = column.rough_numbers(table.usual_mark).tolist()
-    keys = [
-        label(c).lower() if math.isnan(v) else v for c, v in zip(column.cells, values, strict=True)
-    ]
-    line = f'{toml_key(name)} = "{name} * n"'
-    summed = f" If the parts' values add up, put this under [resources]:\n{line}"
-    for rows in groups:
-        filled = [row for row in rows if not is_blank(column.cells[row])] or rows[:1]
-        for row in (row for row in filled if keys[row] != keys[filled[0]]):
-            cause = (
-                "differs from an earlier part's. It holds for the whole unit, so give one value."
-            )
-            raise table.error(row, name, cause + (summed if is_parameter else ""))
-        cells.append(column.cells[filled[0]])
-    if is_parameter:
-        table.note(
-            f"{short_repr(column.header)} is a formula's parameter, and is not added up.{summed}"
-        )
-    return replace(column, cells=cells, units=column.units and [column.units[g[0]] for g in groups])
+def _chances(data: FailureData, rows: list[int]) -> Floats:
+    return np.stack([data["reliability"][rows], data["failure_probability"][rows]], axis=-1)
 
 
-def _summed_column(table: Table, name: str, groups: Groups, counts: Floats) -> Column:
-    """Return each subsystem's total of a resource. A part with several modes counts once."""
-    column = table.columns[name]
-    try:
-        values = _once_for_each_part(table, name, groups)
-    except InputError as error:
-        # Whether that is an error or a note depends on whether the problem needs the column.
-        return replace(column, cells=[1.0] * len(groups), fault=error)
-    totals: list[Cell] = [math.fsum((values * counts)[rows].tolist()) for rows in groups]
-    return replace(column, cells=totals, derived=True)
+def _product(data: FailureData, rows: list[int], counts: Floats) -> dict[str, float]:
+    """Return the chances of a unit that needs all these parts."""
+    product = Decimal(1)
+    for (works, fails), count in zip(_chances(data, rows).tolist(), counts.tolist(), strict=True):
+        chance = Decimal(repr(works)) if works < fails else 1 - Decimal(repr(fails))
+        product *= chance ** Decimal(repr(count)) if count else 1
+    return _as_chances(product)
 
 
-def _once_for_each_part(table: Table, name: str, groups: Groups) -> Floats:
-    if find_failure_modes(table) is None:
-        return table.amounts(name)
-    values, header = table.numbers(name, blank=np.nan), short_repr(table.columns[name].header)
-    if (values < 0).any():
-        return table.amounts(name)
-    for rows in split_by_part(table, groups):
-        given = [row for row in rows if not math.isnan(values[row])]
-        if not given:
-            raise table.missing(rows[0], name)
-        values[rows] = np.nan_to_num(values[rows])
-        if given[1:] and len(set(values[given])) == 1 and table.columns[name].per is None:
-            values[given[1:]] = 0
-            advice = table.choices.advise(
-                {name: {"header": table.columns[name].header, "per": "part"}}
-            )
-            table.note(
-                f"{header} is repeated for the failure modes of a part, and is counted once. To "
-                f"add up every row, {advice}"
-            )
-    return values
+def _as_chances(works: Decimal) -> dict[str, float]:
+    return dict(
+        zip(("reliability", "failure_probability"), chance_pair(works, 1 - works), strict=True)
+    )

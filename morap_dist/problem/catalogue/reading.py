@@ -1,89 +1,133 @@
-"""Read the table that a problem file names or holds."""
+"""Read the table that a problem file names or holds: its syntax, its meaning, and then advice."""
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from morap_dist.problem.catalogue.captions import check_captions
+from morap_dist.problem.catalogue.advice.lookalikes import doubt_columns
+from morap_dist.problem.catalogue.advice.missing import doubt_blank_rows, require_columns
+from morap_dist.problem.catalogue.advice.rows import doubt_counts, doubt_grouping, doubt_marked_rows
+from morap_dist.problem.catalogue.advice.scales import doubt_figures, doubt_times_and_units
 from morap_dist.problem.catalogue.cells import SKIPPED, Cell, Origin, Row, label, refuse_large, trim
 from morap_dist.problem.catalogue.choices import Choices, parse_choices
-from morap_dist.problem.catalogue.column_names import name_columns
-from morap_dist.problem.catalogue.distributions import read_distributions
-from morap_dist.problem.catalogue.headers import FAILURES
-from morap_dist.problem.catalogue.lookalikes import set_aside_lookalikes
-from morap_dist.problem.catalogue.missing_columns import require_columns
-from morap_dist.problem.catalogue.outside_units import (
-    attach_unit_columns,
-    check_demand_unit,
-)
-from morap_dist.problem.catalogue.parts import combine_parts
-from morap_dist.problem.catalogue.rate_factors import apply_factors
+from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES
+from morap_dist.problem.catalogue.components import Components
+from morap_dist.problem.catalogue.figures import Timescale, read_chances
+from morap_dist.problem.catalogue.headers import plain_name
+from morap_dist.problem.catalogue.naming import doubt_clashes, name_columns
+from morap_dist.problem.catalogue.refusal import Doubt, refuse
 from morap_dist.problem.catalogue.syntax.delimited import delimited_rows, split_again
 from morap_dist.problem.catalogue.syntax.layout import Layout, find_layout
 from morap_dist.problem.catalogue.syntax.wide import to_long_form
-from morap_dist.problem.catalogue.table import Table
-from morap_dist.problem.catalogue.totals import drop_summary_rows
+from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.totals import drop_totals
+from morap_dist.problem.definition import LeftOutRow
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_AMOUNT
-from morap_dist.problem.table_reading import LeftOutRow
 from morap_dist.util.errors import InputError, short_repr, suggest_name
+from morap_dist.util.plain_values import is_pandas
 from morap_dist.util.text_file import decode, read_bytes
 
+# What messages call a DataFrame.
+FRAME = "DataFrame"
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_table(
-    file: ProblemFile, folder: Path, place: str, wanted: set[str], resources: Collection[str] = ()
-) -> Table:
-    """Read a problem's component table, from a file under `folder` or from inline entries.
+def read_components(
+    file: ProblemFile, folder: Path, place: str, wanted: set[str], as_written: bool
+) -> Components:
+    """Read a problem's component table, or raise the doubts of the first step that has any.
 
-    `wanted` holds the names that the problem file uses. Columns of those names keep them.
-    `resources` are those of them that are totalled, and the rest are parameters of formulas.
+    `wanted` holds the names that the problem file uses for resources and in formulas. A table that
+    is taken `as_written` has no totals and gets no advice.
     """
     choices = parse_choices(file.columns, place)
-    inline = not (isinstance(file.components, str) and file.components.strip())
-    if inline:
-        layout = _inline_layout(file, Origin(place, "components, entry"))
-    else:
+    # Syntax.
+    layout = _read_layout(file, choices, folder, place)
+    cells = [[row.cell(at) for row in layout.rows] for at in range(len(layout.headers))]
+    columns = [Column(*each) for each in zip(layout.headers, cells, strict=True)]
+    numbers = [row.number for row in layout.rows]
+    table = Table(layout.origin, file, place, wanted, numbers, columns, layout.left_out)
+    # Interpretation, with the advice on which each of its stages rests.
+    name_columns(table, choices)
+    refuse(list(doubt_clashes(table)))
+    require_columns(table)
+    if not as_written:
+        refuse(list(doubt_marked_rows(table)) or drop_totals(table))
+    refuse(list(doubt_blank_rows(table)), _find_wrong_cells(table))
+    timescale = Timescale(table)
+    if not as_written:
+        checks = (doubt_columns, doubt_times_and_units)
+        doubts = [*doubt_grouping(table), *doubt_counts(table)]
+        refuse(
+            doubts + [d for check in checks for d in check(table, timescale)],
+            _find_wrong_cells(table),
+        )
+    try:
+        components = Components(table, timescale, as_written)
+    except Doubt as doubt:
+        refuse([doubt], _find_wrong_cells(table))
+    # Advice on the figures.
+    if not as_written:
+        refuse(list(doubt_figures(components)))
+    return components
+
+
+def _find_wrong_cells(table: Table) -> Iterator[Doubt]:
+    """Yield each used column's first wrong cell, so that one refusal lists them all."""
+    for column in (each for each in table.columns if each.is_numeric):
+        kind = COLUMNS.get(column.name) if column.is_read else None
+        try:
+            if kind and kind.dimension == "chance":
+                read_chances(table, column)
+            elif (kind and kind.dimension != "text") or column.name in table.wanted:
+                table.numbers(column)
+        except Doubt as doubt:
+            yield from [] if doubt.readings or column.choice else [doubt]
+
+
+def _read_layout(file: ProblemFile, choices: Choices, folder: Path, place: str) -> Layout:
+    """Return the headers and the rows, with one row for each component type or part."""
+    origin = Origin(
+        place,
+        "row",
+        meanings={plain_name(each.header): name for name, each in choices.columns.items()},
+        parts=file.rows == "parts",
+        skipped=set(file.skip_rows),
+    )
+    if is_pandas(file.components, "DataFrame"):
+        from morap_dist.problem.catalogue.syntax.frame import frame_rows
+
+        if file.sheet is not None:
+            raise InputError(f"{place}: a DataFrame has no sheets. Remove sheet.")
+        rows, origin = frame_rows(file.components, origin._replace(file=FRAME))
+        for key in ("skip_rows", "keep_rows"):
+            if stray := [
+                n
+                for n in getattr(file, key)
+                if not rows[0].number <= n <= max(file.components.shape)
+            ]:
+                raise InputError(
+                    f"{place}: {key} lists {stray[0]}. Give positions from 0 to "
+                    f"{len(file.components) - 1}, which are neither labels nor lines of a file."
+                )
+    elif isinstance(file.components, str) and file.components.strip():
         path = find_table(file.components, folder, place)
-        rows, origin = _file_rows(path, file.sheet, choices)
-        layout = find_layout(rows, origin, set(file.skip_rows), set(file.keep_rows))
-    return interpret_layout(layout, file, choices, wanted, resources, inline)
-
-
-def interpret_layout(
-    layout: Layout,
-    file: ProblemFile,
-    choices: Choices,
-    wanted: set[str],
-    resources: Collection[str],
-    inline: bool = False,
-) -> Table:
-    """Turn headers and rows, wherever they come from, into one row for each component type."""
-    table = name_columns(_long_layout(layout, choices), choices, wanted, file)
-    table = attach_unit_columns(require_columns(table, file, wanted))
-    table.account.names.update({column.header: name for name, column in table.columns.items()})
-    wanted = wanted | {table.name_for(name) for name in wanted}
-    table = drop_summary_rows(table, file, wanted, inline)
-    check_demand_unit(table)
-    check_captions(table, file.mission_time)
-    table = apply_factors(read_distributions(table, wanted), file.rows == "parts")
-    table = set_aside_lookalikes(table, file, wanted)
-    if file.rows == "parts":
-        return combine_parts(table, file, wanted - {table.name_for(name) for name in resources})
-    return table
-
-
-def _long_layout(layout: Layout, choices: Choices) -> Layout:
-    """Unfold a wide table, unless the user has chosen one of its columns as the failure data."""
+        rows, origin = _file_rows(
+            path, file.sheet, origin._replace(file=str(path), row_word="line")
+        )
+    else:
+        return _inline_layout(file.components, origin._replace(row_word="components, entry"))
+    layout = find_layout(rows, origin, set(file.keep_rows))
+    # A wide table stays as it is if the user has chosen one of its columns as the failure data.
     chosen = [each.header for name, each in choices.columns.items() if name in FAILURES]
     if not any(layout.headers.count(label(header)) == 1 for header in chosen):
-        texts, rows = to_long_form(layout.headers, layout.above, layout.rows, layout.origin)
-        layout = layout._replace(headers=texts, rows=rows)
+        headers, rows = to_long_form(layout.headers, layout.above, layout.rows, layout.origin)
+        layout = layout._replace(headers=headers, rows=rows)
     count, width = len(layout.rows), len(layout.headers)
-    refuse_large(layout.origin.file, count, width, count * width)
+    refuse_large(origin.file, count, width, count * width)
     return layout
 
 
@@ -106,9 +150,9 @@ def find_table(name: str, folder: Path, place: str) -> Path:
     )
 
 
-def _file_rows(path: Path, sheet: str | None, choices: Choices) -> tuple[list[Row], Origin]:
+def _file_rows(path: Path, sheet: str | None, origin: Origin) -> tuple[list[Row], Origin]:
     """Read the rows of a workbook or a text table, which are told apart by their content."""
-    content, origin = read_bytes(path), Origin(str(path), "line", meanings=choices.meanings)
+    content = read_bytes(path)
     if content.startswith(_OLD_OFFICE) or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):
         raise InputError(
             f"{path}: this kind of workbook cannot be read. Save it as xlsx with no password, "
@@ -124,8 +168,7 @@ def _file_rows(path: Path, sheet: str | None, choices: Choices) -> tuple[list[Ro
     return split_again(*delimited_rows(text, origin))
 
 
-def _inline_layout(file: ProblemFile, origin: Origin) -> Layout:
-    entries = file.components
+def _inline_layout(entries: Any, origin: Origin) -> Layout:
     if not (isinstance(entries, list) and entries and all(isinstance(e, dict) for e in entries)):
         raise InputError(
             f"{origin.file}: components = {short_repr(entries)}: name a CSV, TSV or xlsx file, or "
@@ -137,13 +180,11 @@ def _inline_layout(file: ProblemFile, origin: Origin) -> Layout:
         Row(number, [_inline_cell(entry.get(key, "")) for key in keys])
         for number, entry in enumerate(entries, start=1)
     ]
-    skip = set(file.skip_rows)
-    left_out = [LeftOutRow(row.number, row.text, SKIPPED) for row in rows if row.number in skip]
+    left_out = [LeftOutRow(r.number, r.text, SKIPPED) for r in rows if r.number in origin.skipped]
     if len(left_out) == len(rows):
         raise InputError(f"{origin.file}: skip_rows leaves no component. List fewer.")
-    return Layout(
-        keys, Row(0, []), [row for row in rows if row.number not in skip], origin, left_out
-    )
+    rows = [row for row in rows if row.number not in origin.skipped]
+    return Layout(keys, Row(0, []), rows, origin, left_out)
 
 
 def _inline_cell(value: Any) -> Cell:

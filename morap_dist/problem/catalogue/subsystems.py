@@ -1,136 +1,98 @@
 """Group a table's rows into subsystems, each with its rules."""
 
-import logging
 import re
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
-from morap_dist.problem.catalogue.cells import is_blank, label, name_key
-from morap_dist.problem.catalogue.failure_data import chance_column
-from morap_dist.problem.catalogue.table import Table
+from morap_dist.problem.catalogue.cells import is_blank, label, name_key, too_many_subsystems
+from morap_dist.problem.catalogue.columns import COLUMNS
+from morap_dist.problem.catalogue.figures import read_chances
+from morap_dist.problem.catalogue.refusal import Doubt
+from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
-from morap_dist.problem.schema import ProblemFile, Rules
+from morap_dist.problem.schema import Rules
 from morap_dist.problem.size_limits import MAX_SUBSYSTEMS, MAX_TYPES
 from morap_dist.problem.subsystem import Subsystem
-from morap_dist.util.arrays import Ints
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr
 
-log = logging.getLogger(__name__)
-
+# As in 2oo3, 2 of 3 and 2-out-of-3.
+VOTING = re.compile(r"(\d+)[ -]?(?:oo|of|out[ -]of)[ -]?(\d+)d?", re.IGNORECASE)
 _DITTO = ("", '"', "〃")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 
 
-def group_rows(table: Table, file: ProblemFile, place: str) -> tuple[tuple[Subsystem, ...], Ints]:
-    """Return the subsystems in the order of their first rows, and the rows in that order."""
-    groups = rows_by_subsystem(table)
-    rules = Rules.model_fields
-    overrides = {key: _rule_column(table, key) for key in rules if table.gives(key)}
-    defaults = {key: getattr(file, key) for key in rules}
-    subsystems = []
-    for name, rows in groups.items():
-        own = _own_rules(table, name, rows, overrides)
-        subsystem = Subsystem(name, _component_names(table, rows), **(defaults | own))
-        _check_range(subsystem, table.at(rows[0]) if own else place)
-        subsystems.append(subsystem)
-    return tuple(subsystems), np.array([row for rows in groups.values() for row in rows])
+def group_rows(table: Table, as_written: bool) -> dict[str, list[int]]:
+    """Return each subsystem's rows, in the order of their first rows.
 
-
-def rows_by_subsystem(table: Table, parts: bool = False) -> dict[str, list[int]]:
-    """Return each subsystem's rows. As `parts` they need no names, and may be any number."""
-    cells = table.column("subsystem").cells
-    labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
-    for cell, text in labels.items():
-        if _SPREADSHEET_ERROR.fullmatch(text):
-            raise table.error(cells.index(cell), "subsystem", "is no name. Fix its formula.")
-    groups: dict[str, list[int]] = {}
-    name, continued = "", []
-    for row, cell in enumerate(cells):
-        if labels[cell] not in _DITTO:
-            name = labels[cell]
-        elif name and (parts or _is_further_type(table, row, groups[name])):
-            continued.append(row)
-        else:
-            raise InputError(
-                f"{table.at(row)} has no subsystem. Fill it in: rows with the same subsystem are "
-                "the component types to choose from."
+    A blank name continues the subsystem above, and names such as Pump and PUMP are one, if the
+    components' names differ. That tells a merged cell, saved as text, from a forgotten name.
+    """
+    names, components = table.labels("subsystem"), table.labels("component")
+    parts, groups = "parts" in table.models, dict[str, list[int]]()
+    keys = {n: n if as_written or (n.isalpha() and not n[1:]) else name_key(n) for n in set(names)}
+    name, spellings, seen = "", dict[str, str](), set[tuple[str, str]]()
+    for row, own in enumerate(names):
+        if _SPREADSHEET_ERROR.fullmatch(own) and not as_written:
+            raise table.fault(row, table["subsystem"], "is no name. Fix its formula.")
+        name = name if own in _DITTO else spellings.setdefault(keys[own], own)
+        further = parts or (components[row] and (name, components[row]) not in seen)
+        if own in _DITTO and not (name and further):
+            cause = "Fill it in: rows with the same subsystem are the types to choose from."
+            raise table.doubt_rows([row], f"has no subsystem. {cause}")
+        if own not in (name, *_DITTO) and not further:
+            raise Doubt(
+                f"{table.at(row)}: the subsystems {short_repr(own)} and {short_repr(name)} differ "
+                "only in letter case or spelling. Spell them alike, or rename one of them."
             )
+        seen.add((name, components[row]))
         groups.setdefault(name, []).append(row)
         if len(groups) > MAX_SUBSYSTEMS or (len(groups[name]) > MAX_TYPES and not parts):
-            raise _too_many(table, row, name)
-    if continued:
-        kind = "parts" if parts else "component types"
-        cause = f"has no subsystem. Such rows are read as further {kind} of the subsystem above."
-        table.note(cause, continued[0])
-    return _merge_spellings(table, groups)
+            raise too_many_subsystems(table.at(row), name)
+    return groups
 
 
-def _is_further_type(table: Table, row: int, earlier: list[int]) -> bool:
-    """Return whether a row names a component that the subsystem's earlier rows do not.
-
-    That tells the blank that a merged cell leaves, when saved as text, from a forgotten name.
-    """
-    if "component" not in table.columns:
-        return False
-    names = table.columns["component"].cells
-    return names[row] != "" and all(names[row] != names[each] for each in earlier)
-
-
-def _merge_spellings(table: Table, groups: dict[str, list[int]]) -> dict[str, list[int]]:
-    """Merge subsystems such as Pump and PUMP if their components differ. X and x stay apart."""
-    joined: dict[str, list[int]] = {}
-    spellings: dict[str, str] = {}
-    for name, rows in groups.items():
-        first = spellings.setdefault(
-            name if name.isalpha() and not name[1:] else name_key(name), name
-        )
-        if first != name:
-            pair = f"{table.at(rows[0])}: the subsystems {short_repr(name)} and {short_repr(first)}"
-            if len(rows) + len(joined[first]) > MAX_TYPES:
-                raise _too_many(table, rows[-1], name)
-            if not all(_is_further_type(table, row, joined[first]) for row in rows):
-                raise InputError(
-                    f"{pair} differ only in letter case or spelling. Spell them alike if they "
-                    "are one, or rename one of them."
-                )
-            log.warning(f"note: {pair} are read as one.")
-        joined[first] = sorted(joined.get(first, []) + rows)
-    return joined
+def read_subsystems(
+    table: Table, groups: dict[str, list[int]]
+) -> tuple[tuple[Subsystem, ...], frozenset[tuple[int, str]]]:
+    """Return the subsystems, and each one's position with each key that a column sets for it."""
+    overrides = {key: _read_rule(table, table[key]) for key in table.file.rules if table.gives(key)}
+    components, defaults = table.labels("component"), table.file.rules
+    subsystems, own_rules = [], set()
+    for position, (name, rows) in enumerate(groups.items()):
+        own = _own_rules(table, name, rows, overrides)
+        types = [""] if "parts" in table.models else [components[row] for row in rows]
+        subsystems.append(Subsystem(name, _distinct_names(types), **(defaults | own)))
+        _check_range(subsystems[-1], table.at(rows[0]) if own else table.place)
+        own_rules |= {(position, key) for key in own}
+    return tuple(subsystems), frozenset(own_rules)
 
 
-def _too_many(table: Table, row: int, name: str) -> InputError:
-    return InputError(
-        f"{table.at(row)}: subsystem {short_repr(name)} is past the limit of {MAX_SUBSYSTEMS:,} "
-        f"subsystems with {MAX_TYPES:,} component types each. Split the problem, or list fewer "
-        "types."
-    )
-
-
-def _component_names(table: Table, rows: list[int]) -> tuple[str, ...]:
-    """Return a distinct name for each row, using its number where it has none."""
-    column = table.columns.get("component")
+def _distinct_names(texts: list[str]) -> tuple[str, ...]:
+    """Return a distinct name for each type, using its number where it has none."""
     names: dict[str, None] = {}
-    for number, row in enumerate(rows, start=1):
-        name = (label(column.cells[row]) if column else "") or str(number)
+    for number, text in enumerate(texts, start=1):
+        name = text or str(number)
         while name in names:
             name = f"{name} ({number})"
         names[name] = None
     return tuple(names)
 
 
-def _rule_column(table: Table, key: str) -> list[Any]:
+def _read_rule(table: Table, column: Column) -> list[Any]:
     """Return a rule's value in each row, or None where the cell is blank."""
-    if key == "redundancy":
-        words = [None if is_blank(c) else name_key(label(c)) for c in table.column(key).cells]
+    dimension = COLUMNS[column.name].dimension
+    if dimension == "text":
+        words = [None if is_blank(cell) else name_key(label(cell)) for cell in column.cells]
         return [KIND_SPELLINGS.get(word or "", word) for word in words]
-    if key in ("switch_reliability", "common_cause"):
-        return [None if each is None else float(each) for each in chance_column(table, key)]
-    numbers = table.numbers(key, blank=np.nan).tolist()
-    if key == "demand":
-        return [None if each != each else each for each in numbers]
-    return [None if each != each else int(each) if each % 1 == 0 else each for each in numbers]
+    if dimension == "chance":
+        return [None if each is None else float(each) for each in read_chances(table, column)]
+    if column.choice and column.words and all(map(VOTING.fullmatch, column.words)):
+        votes = (VOTING.fullmatch(label(cell)) for cell in column.cells)
+        return [each and int(each[1 if column.name == "k" else 2]) for each in votes]
+    numbers = table.numbers(column).tolist()
+    whole = dimension == "number"
+    return [None if n != n else int(n) if whole and n % 1 == 0 else n for n in numbers]
 
 
 def _own_rules(
@@ -142,7 +104,7 @@ def _own_rules(
         given = [row for row in rows if values[row] is not None]
         for row in given:
             if own.setdefault(key, values[row]) != values[row]:
-                raise InputError(
+                raise Doubt(
                     f"{table.at(row)}: subsystem {short_repr(name)} has {key} = "
                     f"{short_repr(values[row])} here and {short_repr(own[key])} before. It holds "
                     "for the whole subsystem, so give one value."

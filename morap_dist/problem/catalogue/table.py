@@ -1,286 +1,291 @@
-"""A component table with one row for each component type, whose columns are read on demand."""
+"""A table's columns, with their names and cells, and those cells as numbers."""
 
-import logging
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from morap_dist.problem.catalogue.cells import SKIPPED, UNCALCULATED, Cell, Origin, is_blank
-from morap_dist.problem.catalogue.choices import Choices
-from morap_dist.problem.catalogue.column import Column
-from morap_dist.problem.catalogue.headers import (
-    FAILURES,
-    RESERVED,
-    TIMED,
-    USUAL_RESOURCES,
-    WEIBULL,
-    is_bookkeeping,
-    parse_header,
-    plain_name,
-)
+from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_blank, label
+from morap_dist.problem.catalogue.choices import Choice
+from morap_dist.problem.catalogue.columns import ANY, COLUMNS, FAILURES, RESERVED, TIMED, Range
+from morap_dist.problem.catalogue.headers import Header, parse_header, plain_name
+from morap_dist.problem.catalogue.refusal import Doubt, Keys, columns
 from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, parse_numeral
+from morap_dist.problem.definition import LeftOutRow
+from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_AMOUNT
-from morap_dist.problem.table_reading import LeftOutRow
 from morap_dist.util.arrays import Flags, Floats
-from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.errors import short_repr
+from morap_dist.util.formatting import join_names
 
-log = logging.getLogger(__name__)
-
-# Even where their model is not in use, these are not totalled unasked.
-_NO_AMOUNTS = (*WEIBULL, "standby_failure_rate", "common_cause")
-_ROW_ADVICE = " If the row is no component, put this at the top of the problem file:\nskip_rows = "
 # A number that Python can read, and whether it is in percent; None for a blank cell.
-Reading = tuple[str, bool] | None
+Written = tuple[str, bool] | None
+
+_SAMPLE_CELLS = 200
 
 
-@dataclass(frozen=True)
-class Account:
-    """What has become of a table's columns and rows. Every version of the table shares one."""
+@dataclass(eq=False)
+class Column:
+    """One column, and what the interpretation has made of it so far."""
 
-    # Every column as it was found, with the rows that are still in the table.
-    columns: list[Column]
-    left_out: list[LeftOutRow]
-    # By header: why a column is not used or how it helps another, and the unit it was read in.
-    roles: dict[str, str] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
-    # By header: the name that a column had before any were joined or worked into others.
-    names: dict[str, str] = field(default_factory=dict)
-    notes: set[str] = field(default_factory=set)
+    header: str
+    cells: list[Cell]
+    # Its name in the problem, or "" if it has none, and whether a model reads it under that name.
+    name: str = ""
+    is_read: bool = False
+    # What [columns] says of it.
+    choice: Choice | None = None
+    # Whether the problem file names it or says what it is, or it serves another column.
+    is_settled: bool = False
+    # How it helps another column, or why it is not used.
+    role: str = ""
+    # Each row's unit, where a column of units gives them, and the unit in which it was read.
+    units: list[str] | None = None
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return short_repr(self.header)
+
+    @property
+    def parsed(self) -> Header:
+        return parse_header(self.header)
+
+    @property
+    def is_spare(self) -> bool:
+        """Whether no model reads it, and the user has said nothing of it."""
+        return not (self.is_read or self.is_settled)
+
+    @property
+    def stated_unit(self) -> str | None:
+        return self.choice.unit if self.choice else None
+
+    @cached_property
+    def blanks(self) -> Flags:
+        return np.array([is_blank(cell) for cell in self.cells], bool)
+
+    @cached_property
+    def words(self) -> set[str]:
+        """The different texts of its filled cells, in lower case."""
+        return {label(cell).lower() for cell in set(self.cells) if not is_blank(cell)}
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether at least half of the first filled cells are numbers."""
+        filled = list(islice((cell for cell in self.cells if not is_blank(cell)), _SAMPLE_CELLS))
+        numbers = sum(c == UNCALCULATED or not math.isnan(_rough_number(c, ".")) for c in filled)
+        return numbers > 0 and 2 * numbers >= len(filled)
+
+    @property
+    def is_text(self) -> bool:
+        return not self.is_numeric and not self.blanks.all()
+
+    @cached_property
+    def numerals(self) -> list[Numeral]:
+        """Its different numbers that are written as text."""
+        texts = (cell for cell in dict.fromkeys(self.cells) if isinstance(cell, str))
+        return list(filter(None, map(parse_numeral, texts))) if self.is_numeric else []
+
+    @property
+    def cell_unit(self) -> str:
+        """The first unit that a cell carries, as in "7 kg", or ""."""
+        return next((each.unit for each in self.numerals if each.unit), "")
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks of those numbers that can be read in only one way."""
+        return {mark for each in self.numerals if len(each.readings) == 1 for mark in each.readings}
+
+    def saying(self, name: str = "", /, **details: str) -> Keys:
+        """Return the keys that read this column as `name`, or as its own, with these details."""
+        entry = {"header": self.header, **details} if details else self.header
+        return columns(**{name or self.name: entry})
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Table:
-    """The columns of a component table under their standard names. Rows count from 0."""
+    """A table of components under a problem file. Its rows count from 0."""
 
     origin: Origin
+    file: ProblemFile
+    # What messages call the problem file, and the names that it uses for resources and in formulas.
+    place: str
+    wanted: set[str]
     row_numbers: list[int]
-    columns: dict[str, Column]
-    # The standard names of the columns that were spelt otherwise.
-    aliases: dict[str, str]
-    choices: Choices
-    account: Account
-    has_mission_time: bool = False
-    # The columns of the further models that this problem reads as such.
-    modelled: frozenset[str] = frozenset()
-    _numbers: dict[str, Floats] = field(default_factory=dict, init=False)
-    _marks: dict[str, str] = field(default_factory=dict, init=False)
+    columns: list[Column]
+    left_out: list[LeftOutRow]
+    # The columns of each name, the preferred one first, and the names that were spelt otherwise.
+    named: dict[str, list[Column]] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
+    models: set[str] = field(default_factory=set)
+    # What is worth telling once the table has been read. A note never excuses a figure.
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def __getitem__(self, name: str) -> Column:
+        return self.named[name][0]
+
+    def gives(self, name: str) -> bool:
+        """Return whether the table has this declared column, and a model reads it."""
+        return name in self.named and self[name].is_read
+
+    def given(self, *names: str) -> list[Column]:
+        """Return every column that is read under one of these names."""
+        return [each for name in names for each in self.named.get(name, ()) if each.is_read]
+
+    @property
+    def is_kept(self) -> Flags:
+        """Marks the rows that the user vouches for in keep_rows."""
+        return np.isin(self.row_numbers, self.file.keep_rows)
+
+    def spare_columns(self) -> list[Column]:
+        return [each for each in self.columns if each.is_spare]
+
+    def filled(self, *names: str) -> Flags:
+        """Mark the rows that fill a column that is read under one of these names."""
+        return ~np.all([np.ones(len(self), bool), *(c.blanks for c in self.given(*names))], axis=0)
+
+    def labels(self, name: str) -> list[str]:
+        """Return a column's cells as names, with "" for an empty cell or no such column."""
+        cells = self[name].cells if self.gives(name) else [""] * len(self)
+        known = {cell: label(cell) for cell in set(cells)}
+        return [known[cell] for cell in cells]
+
+    def name_for(self, text: str) -> str:
+        """Return the problem's name for a column's name as a user wrote it."""
+        name = plain_name(text)
+        return name if name in self.named else self.aliases.get(name, name)
+
+    def keep_only(self, rows: list[int]) -> None:
+        """Remove all the other rows."""
+        taken = {
+            each: replace(
+                each,
+                cells=[each.cells[row] for row in rows],
+                units=each.units and [each.units[row] for row in rows],
+            )
+            for each in self.columns
+        }
+        self.row_numbers, self.columns = [self.row_numbers[r] for r in rows], list(taken.values())
+        self.named = {name: [taken[each] for each in own] for name, own in self.named.items()}
 
     def at(self, row: int) -> str:
         """Return the place of a row for a message, such as "parts.csv: line 3"."""
         return self.origin.at(self.row_numbers[row])
 
-    def note(self, text: str, row: int | None = None) -> None:
-        """Tell the user, once, of an assumption about the table or about one row."""
-        text = f"{self.origin.file}: {text}" if row is None else f"{self.at(row)} {text}"
-        if text not in self.account.notes:
-            self.account.notes.add(text)
-            log.warning(f"note: {text}")
+    def doubt(self, text: str, *readings: tuple[str, Keys]) -> Doubt:
+        """Return a doubt about the whole table."""
+        return Doubt(f"{self.origin.file}: {text}", *readings)
 
-    def without(self, names: Iterable[str]) -> "Table":
-        dropped = set(names)
-        columns = {name: each for name, each in self.columns.items() if name not in dropped}
-        return replace(self, columns=columns, modelled=self.modelled - dropped)
-
-    def with_numbers(self, name: str, header: str, values: Floats, unit: str) -> "Table":
-        """Return the table with a column that was worked out. NaN becomes a blank."""
-        cells: list[Cell] = ["" if math.isnan(each) else each for each in values.tolist()]
-        column = Column(header, cells, chosen=True, unit=unit, derived=True)
-        return replace(self, columns={**self.columns, name: column})
-
-    def take(self, rows: list[int]) -> "Table":
-        """Return the table with only these rows."""
-        return replace(
-            self,
-            row_numbers=[self.row_numbers[row] for row in rows],
-            columns={name: column.take(rows) for name, column in self.columns.items()},
-            account=replace(self.account, columns=[e.take(rows) for e in self.account.columns]),
+    def doubt_rows(self, rows: Flags | list[int], text: str, **readings: str) -> Doubt:
+        """Return a doubt about some rows. A reading is named after its key, as skip_rows."""
+        numbers = list(dict.fromkeys(np.array(self.row_numbers)[rows].tolist()))
+        others = join_names([self.origin.row(number) for number in numbers[1:]] or [""])
+        return Doubt(
+            f"{self.origin.at(numbers[0])} {text}" + (f" Likewise {others}." if others else ""),
+            *((condition, {key: numbers}) for key, condition in readings.items()),
         )
 
-    @property
-    def usual_mark(self) -> str:
-        """The decimal mark that the table's numbers most likely have."""
-        return "," if self._decimal_marks == {","} else "."
+    def fault(self, row: int, column: Column, cause: str, *readings: tuple[str, Keys]) -> Doubt:
+        """Return a doubt that gives a cell's place, column and value, followed by `cause`."""
+        text = label(column.cells[row])
+        shown = text if len(text) < 30 and parse_numeral(text) else short_repr(text)
+        return Doubt(f"{self.at(row)}: {column.name or column} {shown} {cause}", *readings)
 
-    def name_for(self, text: str) -> str:
-        """Return the standard name for a column's name as a user wrote it."""
-        name = plain_name(text)
-        return name if name in self.columns else self.aliases.get(name, name)
+    def refuse_cells(self, wrong: Flags, column: Column, cause: str) -> None:
+        if wrong.any():
+            raise self.fault(int(wrong.argmax()), column, cause)
 
-    def gives(self, name: str) -> bool:
-        """Return whether the table has this standard column, with its standard meaning."""
-        return name in self.columns and (name in RESERVED or name in self.modelled)
+    def refuse_blanks(self, blank: Flags, name: str) -> None:
+        if blank.any():
+            raise self.doubt_rows(blank, f"has no {name}. Fill it in.")
 
-    def other_columns(self) -> list[str]:
-        """Return the columns with no reserved meaning: resources and parameters of formulas."""
-        return [name for name in self.columns if name not in RESERVED]
+    def rough(self, column: Column) -> Floats:
+        """Return a column as numbers or NaN, refusing nothing. This is never for a result."""
+        mark = "," if (column.decimal_marks or self._decimal_marks) == {","} else "."
+        known = {cell: _rough_number(cell, mark) for cell in set(column.cells)}
+        return np.array([known[cell] for cell in column.cells])
 
-    def column(self, name: str) -> Column:
-        """Return a column, or refuse it if two headers claim its name."""
-        column = self.columns[name]
-        if column.fault:
-            raise column.fault
-        if column.rivals:
-            raise InputError(
-                f"{self.origin.file}: the columns {short_repr(column.header)} and "
-                f"{short_repr(column.rivals[0])} both mean {name}. Rename or remove one. Or, to "
-                f"use the first, {self.choices.advise({name: column.header})}"
-            )
-        return column
-
-    def blanks(self, name: str) -> Flags:
-        """Mark the rows that have no value, which is all of them if there is no such column."""
-        if name not in self.columns:
-            return np.ones(len(self.row_numbers), bool)
-        return self.columns[name].blanks.copy()
-
-    def amount_columns(self, taken: set[str], room: int) -> list[str]:
-        """Return the columns of amounts that are not `taken`, or none if there are over `room`."""
-        names = [
-            name
-            for name in self.other_columns()
-            if name not in {*taken, *self.modelled, *_NO_AMOUNTS}
-        ]
-        names = [n for n in names if not is_bookkeeping(n) and self.columns[n].mostly_numbers]
-        if len(names) > room:
-            log.warning(
-                f"note: {self.origin.file} has {len(names):,} further number columns, too many "
-                "to total. Only those that the problem names are used."
-            )
-            return []
-        found = []
-        for name in names:
-            try:
-                self.amounts(name)
-                found.append(name)
-            except InputError as error:
-                # A fault in a usual one is refused even where the problem could do without it.
-                if parse_header(name).meaning in USUAL_RESOURCES:
-                    raise
-                # The advice to skip a row would lose a component for the sake of a spare column.
-                cause = str(error).partition(_ROW_ADVICE)[0]
-                log.warning(f"note: column '{name}' is left out, since {cause}")
-        return found
-
-    def amounts(self, name: str) -> Floats:
-        """Return a column of numbers, none of which may be blank or negative."""
-        values = self.numbers(name)
-        if (values < 0).any():
-            raise self.error(int(values.argmin()), name, "is negative. Write what one unit uses.")
+    def numbers(self, column: Column, within: Range = ANY) -> Floats:
+        """Return a column as numbers, with NaN for a blank. A declared column keeps its range."""
+        written = self.written(column)
+        values = np.array([float(w[0]) / (100 if w[1] else 1) if w else math.nan for w in written])
+        self.refuse_cells(abs(values) > MAX_AMOUNT, column, f"is past the limit of {MAX_AMOUNT:g}.")
+        within = COLUMNS[column.name].range if column.is_read else within
+        self.refuse_cells(values < within.least, column, within.fault)
         return values
 
-    def numbers(self, name: str, blank: float | None = None) -> Floats:
-        """Return a column as numbers. Blank cells become `blank`, or are refused without it."""
-        if name not in self._numbers:
-            values = [
-                math.nan if each is None else float(each[0]) / (100 if each[1] else 1)
-                for each in self.readings(name)
-            ]
-            self._numbers[name] = np.array(values)
-        numbers = self._numbers[name]
-        if (huge := np.abs(numbers) > MAX_AMOUNT).any():
-            raise self.error(int(huge.argmax()), name, f"is past the limit of {MAX_AMOUNT:g}.")
-        if blank is None and np.isnan(numbers).any():
-            raise self.missing(int(np.isnan(numbers).argmax()), name)
-        return numbers if blank is None else np.where(np.isnan(numbers), blank, numbers)
-
-    def readings(self, name: str, below_thousand: bool = False) -> list[Reading]:
+    def written(self, column: Column, below_thousand: bool = False) -> list[Written]:
         """Return each cell's number as text, with all its digits, and whether it is in percent.
 
         In a column that stays `below_thousand`, the mark in 99,999 is a decimal mark.
         """
-        cells = self.column(name).cells
-        known: dict[Cell, Reading] = {}
-        units: dict[str, Cell] = {}
-        for cell in dict.fromkeys(cells):
+        known: dict[Cell, Written] = {}
+        for cell in dict.fromkeys(column.cells):
             if not isinstance(cell, str) or PLAIN.fullmatch(cell):
                 known[cell] = (str(cell), False)
             elif is_blank(cell):
                 known[cell] = None
-            elif numeral := parse_numeral(cell):
-                if not numeral.is_ambiguous or below_thousand or numeral.unit == "%":
-                    text = min(numeral.readings.values(), key=lambda each: abs(float(each)))
-                else:
-                    text = numeral.readings[self._decimal_mark(name, cell, numeral)]
-                known[cell] = (text, numeral.unit == "%")
-                units.setdefault(numeral.unit, cell)
+            elif not (numeral := parse_numeral(cell)):
+                cause = "is not a number. Write a plain one, such as 0.95 or 12."
+                if cell == UNCALCULATED:
+                    cause = (
+                        "is a formula whose result was never saved. Open the workbook in a "
+                        "spreadsheet program, and save it again."
+                    )
+                raise self.fault(column.cells.index(cell), column, cause)
+            elif not numeral.is_ambiguous or below_thousand or numeral.unit == "%":
+                smaller = min(numeral.readings.values(), key=lambda each: abs(float(each)))
+                known[cell] = (smaller, numeral.unit == "%")
             else:
-                raise self._not_a_number(cells.index(cell), name)
-        self._refuse_mixed_units(name, units, known)
-        return [known[cell] for cell in cells]
+                known[cell] = (numeral.readings[self._decimal_mark(column, cell, numeral)], False)
+        self._refuse_mixed_units(column, [cell for cell in known if known[cell]])
+        return [known[cell] for cell in column.cells]
 
-    def error(self, row: int, name: str, cause: str) -> InputError:
-        """Return an error that gives a cell's place, column and value, followed by `cause`."""
-        cell = self.columns[name].cells[row]
-        shown = str(cell) if len(str(cell)) < 30 and parse_numeral(str(cell)) else short_repr(cell)
-        shown = shown if isinstance(cell, str) else shown.removesuffix(".0")
-        return InputError(f"{self.at(row)}: {name} {shown} {cause}")
-
-    def missing(self, row: int, name: str) -> InputError:
-        return InputError(
-            f"{self.at(row)} has no {name}. Fill it in.{_ROW_ADVICE}{self._skipping(row)}"
-        )
-
-    def _skipping(self, row: int) -> list[int]:
-        skipped = (each.number for each in self.account.left_out if each.reason == SKIPPED)
-        return [*skipped, self.row_numbers[row]]
-
-    def _not_a_number(self, row: int, name: str) -> InputError:
-        if self.columns[name].cells[row] == UNCALCULATED:
-            return InputError(
-                f"{self.at(row)}: {name} is a formula whose result was never saved. Open the "
-                "workbook in a spreadsheet program, and save it again."
-            )
-        example = "0.95" if name.endswith(("reliability", "probability")) else "12"
-        return self.error(row, name, f"is not a number. Write a plain one, such as {example}.")
-
-    def _decimal_mark(self, name: str, cell: str, numeral: Numeral) -> str:
+    def _decimal_mark(self, column: Column, cell: str, numeral: Numeral) -> str:
         """Decide how to read a number such as 1,234: by its column, and else by the table."""
-        if name in self._marks:
-            return self._marks[name]
-        column = self.columns[name]
         marks = column.decimal_marks or self._decimal_marks
-        if not marks and self.origin.decimal_point and "," not in cell:
+        if not marks and self.origin.separator.strip(" ") in ("", ",") and "," not in cell:
             return "."
-        small, large = sorted(map(float, numeral.readings.values()), key=abs)
         if len(marks) != 1:
+            small, large = sorted(map(float, numeral.readings.values()), key=abs)
             cause = f"could mean {small:g} or {large:g}. Write {large:g}, or {small:.4f}."
-            raise self.error(column.cells.index(cell), name, cause)
-        self._marks[name] = mark = min(marks)
-        if mark not in cell and not column.decimal_marks:
-            cause = f"is read as {large:g}, since other columns use '{mark}' for decimals."
-            log.warning(f"note: {self.error(column.cells.index(cell), name, cause)}")
-        return mark
+            raise self.fault(column.cells.index(cell), column, cause)
+        return min(marks)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        columns = [c for name, c in self.columns.items() if name not in ("subsystem", "component")]
-        return {mark for each in columns if each.mostly_numbers for mark in each.decimal_marks}
+        figures = (each for each in self.columns if each.name not in ("", "subsystem", "component"))
+        return {mark for each in figures for mark in each.decimal_marks}
 
-    def _refuse_mixed_units(
-        self, name: str, units: dict[str, Cell], known: dict[Cell, Reading]
-    ) -> None:
+    def _refuse_mixed_units(self, column: Column, cells: list[Cell]) -> None:
         """Refuse two units in one column, as none is converted. A currency may be left off."""
-        cells = self.columns[name].cells
-        marked = {unit: cell for unit, cell in units.items() if unit not in ("", "%")}
-        if not marked:
+        texts = (cell for cell in cells if isinstance(cell, str) and not PLAIN.fullmatch(cell))
+        units: dict[Cell, str] = {text: n.unit for text in texts if (n := parse_numeral(text))}
+        example = next((cell for cell, unit in units.items() if unit not in ("", "%")), None)
+        if example is None:
             return
-        unit, example = next(iter(marked.items()))
-        if name in RESERVED - {*TIMED}:
+        if column.name in RESERVED and column.name not in TIMED:
             # Merely removed, the "ppm" of a chance would leave another number.
-            fix = "Move it to the header, in brackets." if name in FAILURES else "Remove it."
-            raise self.error(cells.index(example), name, f"should have no unit. {fix}")
-        for cell, reading in known.items():
-            numeral = parse_numeral(str(cell))
-            if reading is None or numeral is None or _same_unit(numeral.unit, unit):
-                continue
-            if numeral.unit or not Numeral({}, unit).is_money:
+            fix = "Move it to the header, in brackets." if column.name in FAILURES else "Remove it."
+            raise self.fault(column.cells.index(example), column, f"should have no unit. {fix}")
+        unit = units[example]
+        for cell in cells:
+            own = units.get(cell, "")
+            # Letter case matters only for milli and mega: mW is not MW.
+            same = own.lower() == unit.lower() and {own[:1], unit[:1]} != {"m", "M"}
+            if not same and (own or not Numeral({}, unit).is_money):
                 cause = f"is not in the unit of {short_repr(example)}. Use one unit in a column."
-                raise self.error(cells.index(cell), name, cause)
+                raise self.fault(column.cells.index(cell), column, cause)
 
 
-def _same_unit(one: str, other: str) -> bool:
-    """Compare units without regard to case, except for milli and mega: mW is not MW."""
-    return one.lower() == other.lower() and {one[:1], other[:1]} != {"m", "M"}
+def _rough_number(cell: Cell, mark: str) -> float:
+    if not isinstance(cell, str) or PLAIN.fullmatch(cell):
+        return float(cell)
+    if not (numeral := parse_numeral(cell)):
+        return math.nan
+    text = numeral.readings.get(mark) or min(numeral.readings.values())
+    return float(text) / (100 if numeral.unit == "%" else 1)

@@ -53,7 +53,9 @@ _NEUTRAL_WORDS = (
     "oem handbook test tested operating operational running active calendar service flight power "
     "on steady state telcordia bellcore siemens oreda nprd fides ground benign fixed gb gf "
     "ambient weibull ccf net gross t i j ij p r q f θ λ lambda λp λi λij η β eta beta "
-    "occ occurrences scale parameter alpha α défaillance fallas falhas guasti"
+    "occ occurrences scale parameter alpha α défaillance fallas falhas guasti source from see note "
+    "ref estimate catalog catalogue worst best case lower upper bound guaranteed installed count "
+    "stress climate exponential erlang hersteller herstellerangabe constructeur fabricante warm"
 )
 _NEUTRAL = frozenset(_NEUTRAL_WORDS.split())
 _PERCENT = re.compile(r"%|\b(?:per ?cent(?:age)?|pct|prozent|pour ?cent|porcentaje)\b")
@@ -67,10 +69,11 @@ _ROUND_NUMBER = re.compile(r"(?<![\d.,])(?<!\b[bl])(?<!log)1((?:0|[ ,.']000)+)(?
 _NUMBER = re.compile(r"\d+(?:\.\d+)?(?![.,]?\d)")
 _SUPERSCRIPT = re.compile("(?<=10)(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])")
 _PREFIXED = re.compile(r"(?<![^\W\d])([km]) ?(h|hrs?|hours|cycles)\b")
-# Numbers that scale nothing: a temperature, a confidence level, a handbook, 1/h and h^-1.
+# Numbers that scale nothing: a temperature, a confidence level, a handbook, a year, 1/h and h^-1.
 _ASIDES = re.compile(
     r"[-+]?\d+ ?(?:(?:°|deg) ?[cf]?|c\b)|\d+ ?% ?(?:conf\w*(?: level)?|[ul]?cl)"
     r"|\b(?:mil(?:[- ]?(?:hdbk|std))?|hdbk|sr|sn|iec(?: ?tr)?)[- ]?\d{3,}\w*"
+    r"|(?<![\d.,])(?:19[5-9]\d|20(?!00)[0-4]\d)(?![\d.,]| ?(?:h|hrs?|hours?|cycles)\b)"
     r"|(?<![\d.])1(?= ?/| [a-z])|(?<=[a-z][a-z])\^?-1\b|(?<=\b[a-df-z])\^?-1\b"
 )
 
@@ -110,6 +113,7 @@ def parse_unit(text: str, name: str = "", any_number: bool = False) -> Unit:
     text = " ".join(_SUPERSCRIPT.sub("^", text[:300]).replace("_", " ").split())
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("–", "-")
+    text = re.sub(r"\b([2-9]\d{0,2}|1\d?[1-9]|1[1-9]0),(\d{3})\b", r"\1\2", text)
     text = _PREFIXED.sub(lambda m: f" {'thousand' if m[1] == 'k' else 'million'} {m[2]}", text)
     text = _ASIDES.sub(" ", _WHOLE.sub(lambda m: m[0] if "prob" in m[0] else " ", text))
     text, percent = _PERCENT.subn(" ", text.replace("‰", " thousand "))
@@ -159,8 +163,7 @@ def describe_unit(unit: Unit, is_rate: bool) -> str:
     clock = unit.clock or "unit"
     if unit.scale == 1:
         return f"per {clock}" if is_rate else f"{clock}s"
-    number = f"{unit.scale:,.0f}" if _ROUND_NUMBER.match(f"{unit.scale:.0f}") else f"{unit.scale:g}"
-    return f"{'per ' if is_rate else ''}{number} {clock}s"
+    return f"{'per ' if is_rate else ''}{unit.scale:,.12g} {clock}s"
 
 
 def _join_multiple(match: re.Match[str]) -> str:

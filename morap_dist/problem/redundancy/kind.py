@@ -82,7 +82,9 @@ class Strategy:
                 continue
             words, removals = zip(*filter(None, features), strict=True)
             if self.removal:
-                words, removals = (self.description, *words), (*removals, self.removal)
+                # Active units would pass over the switch, so they are no way out.
+                words = (self.description, *words)
+                removals += () if "switch" in names else (self.removal,)
             fix = ", or ".join(removals)
             return Conflict(
                 f"{words[0]} with {' and '.join(words[1:])}", f"{fix[0].upper()}{fix[1:]}."

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from morap_dist.problem.catalogue.headers import FAILURES, WEIBULL
+from morap_dist.problem.catalogue.columns import FAILURES
+from morap_dist.problem.catalogue.refusal import ignoring
 from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.subsystem import Subsystem
@@ -21,12 +22,11 @@ def range_columns(
             f"{place}: reliability_range with {measure} as the objective is not supported. Make "
             "reliability the objective."
         )
-    for name in filter(table.gives, (*FAILURES, *WEIBULL)):
-        header = table.columns[name].header
-        raise InputError(
-            f"{place}: reliability_range lets the design choose each unit's reliability, but the "
-            f"table gives failure data in {short_repr(header)}. Remove one of them. To keep the "
-            f"range, {table.choices.advise_ignoring(header)}"
+    for column in table.given(*FAILURES):
+        raise table.doubt(
+            "reliability_range lets the design choose each unit's reliability, but the table gives "
+            f"failure data in {column}. Remove one of them.",
+            ignoring(column.header, because="the range holds"),
         )
     for subsystem in subsystems:
         if conflict := _find_conflict(subsystem):

@@ -46,7 +46,7 @@ def test_each_unit_gives_the_same_chance(tmp_path, header, cell, mission, time):
         ("Failure probability (ppm)", 500),
         ("Failure probability (×10^-3)", 0.5),
         ("Failure probability (per 1000)", 0.5),
-        ("Failure probability (10^4 h)", 0.0005),
+        ("Failure probability (10^3 h)", 0.0005),
         ("Reliability (%)", "99,950"),
     ],
 )
@@ -54,22 +54,16 @@ def test_a_scaled_chance_is_unscaled(tmp_path, header, cell):
     assert read(tmp_path, table(header, cell)).columns["failure_probability"].tolist() == [0.0005]
 
 
-def test_a_conversion_is_announced(tmp_path, caplog):
-    read(tmp_path, table("Failure rate (1/yr)", 0.1, "Mission time (h)"))
-    assert "is read as failures per year, and mission_time in hours" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("content", "words"),
     [
         (table("failure_rate", 0.001, "note", "x"), "failure rates need a mission_time"),
-        (table("failure_rate", -1), "line 2: failure_rate -1 should be above 0"),
+        (table("failure_rate", -1), "line 2: failure_rate -1 is negative"),
         (table("MTBF", 0), "line 2: mtbf 0 should be above 0"),
-        (table("Failure rate (%/1000 h)", 5), "the unit of 'Failure rate (%/1000 h)' is not known"),
         (table("Failure rate (per 500 h)", 5), "is not known"),
-        (table("Failure probability (per 10^6 h)", 0.5), "the chance for the whole mission"),
+        (table("Failure probability (per 10^6 h)", 0.5), "both as a chance and as a rate"),
         (table("Failure rate (1/km)", 1, "Mission time (h)"), "but the mission counts hours"),
-        (table("failure_rate", 1) + "Fan;1;500;1;1", "line 3: mission_time 500 should be"),
+        (table("failure_rate", 1) + "Fan;1;500;1;1", "line 3: mission_time 500 differs"),
         (table("failure_rate;shape", "1;1.5"), "shape 1.5 is not an Erlang shape"),
     ],
 )

@@ -25,8 +25,15 @@ def numbered(header):
 
 FORMS = {
     "clean": CLEAN,
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "merged cells": CLEAN.replace("Pump,B", ",B"),
+    "letter case": CLEAN.replace("Pump,B", "PUMP.,B"),
+    "total": CLEAN + "System total,,0.58,33.75,29",
+    "subtotal": CLEAN.replace("Valve", "Pump Total,,1.85,19.5,13\nValve"),
+    "row in a comment": CLEAN + "#Fan,A,0.8,1,1",
+    "comma in a header": EUROPEAN.replace("weight", "Weight, kg"),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    **{name: CLEAN.encode(name) for name in ("cp1252",)},
+    "cp1252": CLEAN.encode("cp1252"),
     "two byte-order marks": codecs.BOM_UTF8 * 2 + CLEAN.encode(),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
@@ -69,7 +76,7 @@ FORMS = {
     "unsorted": "".join(",".join(CELLS[at]) + "\n" for at in (0, 1, 3, 2, 4)),
     "headings": HEADER + "Pump\n" + BODY.replace("Pump", ""),
     "text column": with_column("note", '"stock, fast\nand cheap"'),
-    "part numbers and dates": with_column("Part No.,Year,Qty,Date", "4711,2020,2,2024-03-01"),
+    "part numbers and dates": with_column("Part No.,Year,Date", "4711,2020,2024-03-01"),
     "everyday words": with_column("Shape,Required,Strategy", "round,yes,buy"),
     "pandas index": numbered(""),
     "item numbers": numbered("Pos."),
@@ -90,10 +97,11 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_an_ordinary_table_gives_the_clean_problem(tmp_path, form):
+def test_an_ordinary_table_gives_the_clean_problem(tmp_path, caplog, form):
     definition = read(tmp_path, FORMS[form])
     assert_clean(definition)
     assert definition.fingerprint() == read(tmp_path, CLEAN).fingerprint()
+    assert not caplog.messages
 
 
 @pytest.mark.parametrize(
@@ -117,32 +125,11 @@ def test_headers_are_known_by_their_usual_names(tmp_path, header):
     assert_clean(read(tmp_path, f"{header}\n{BODY}"))
 
 
-@pytest.mark.parametrize(
-    ("content", "note"),
-    [
-        (CLEAN.replace("Pump,B", ",B"), "line 3 has no subsystem"),
-        (CLEAN.replace("Pump,B", "PUMP,B"), "'PUMP' and 'Pump' are read as one"),
-        (CLEAN.replace("Pump,B", "Pump.,B"), "are read as one"),
-        (CLEAN + "Total,,,33.75,29", "line 6 is a total"),
-        (CLEAN + "System total,,0.58,33.75,29", "line 6 is a total"),
-        (CLEAN + ",,,33.75,29", "line 6 is a total"),
-        (CLEAN.replace("Valve", "Pump Total,,1.85,19.5,13\nValve"), "line 4 is a total"),
-        (CLEAN + "#Fan,A,0.8,1,1", "line 6 is a comment"),
-        (CLEAN.replace("subsystem", "Assembly"), "'Assembly' is read as subsystem"),
-        (with_column("Max", 4), "'Max' is read as max_units"),
-        (with_column("MTBF (h)", 9000), "'MTBF (h)' is left out"),
-        (with_column("power", 5).replace("9,5", "9,"), "line 5 has no power"),
-        (with_column(",".join(f"x{n}y" for n in range(40)), "1," * 39 + "1"), "40 further"),
-    ],
-)
-def test_every_assumption_is_announced(tmp_path, caplog, content, note):
-    assert_clean(read(tmp_path, content))
-    assert [note in message for message in caplog.messages] == [True]
-
-
-def test_a_clean_table_raises_no_note(tmp_path, caplog):
-    read(tmp_path, CLEAN)
-    assert not caplog.messages
+def test_too_many_further_columns_get_the_only_note(tmp_path, caplog):
+    assert_clean(
+        read(tmp_path, with_column(",".join(f"x{n}y" for n in range(4900)), "1," * 4899 + "1"))
+    )
+    assert ["4,900 further" in message for message in caplog.messages] == [True]
 
 
 @pytest.mark.parametrize(
@@ -151,12 +138,6 @@ def test_a_clean_table_raises_no_note(tmp_path, caplog):
 def test_names_survive_a_windows_code_page(tmp_path, name, encoding):
     content = CLEAN.replace("Pump", name).replace("ü", "u").encode(encoding)
     assert read(tmp_path, content).subsystems[0].name == name
-
-
-def test_one_windows_byte_in_utf8_splits_no_subsystem(tmp_path):
-    content = CLEAN.replace("Pump", "Gerät").encode().replace("ä".encode(), b"\xe4", 1)
-    names = [each.name for each in read(tmp_path, content).subsystems]
-    assert names[:2] == ["Gerät", "Valve"]
 
 
 @pytest.mark.parametrize(

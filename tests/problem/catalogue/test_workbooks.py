@@ -1,6 +1,8 @@
 """Component tables in xlsx workbooks."""
 
 import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -62,7 +64,7 @@ def test_a_formula_without_a_saved_result_is_not_taken_for_a_blank(tmp_path):
     book = workbook()
     book.active["F1"], book.active["F4"] = "k", "=1+1"
     message = refusal(tmp_path, content_of(book), "parts.xlsx")
-    assert "row 4: k is a formula whose result was never saved" in message
+    assert "row 4: k '#FORMULA!' is a formula whose result was never saved" in message
     book.active["F4"] = 2
     assert read(tmp_path, content_of(book), "parts.xlsx").subsystems[1].k == 2
 
@@ -78,3 +80,20 @@ def test_a_workbook_that_is_cut_short_is_named(tmp_path):
     saved(tmp_path, content_of(workbook())[:2000], "parts.xlsx")
     message = refusal(tmp_path, 'components = "parts.xlsx"', "p.toml")
     assert "parts.xlsx: this is not a readable xlsx workbook" in message
+
+
+def test_a_zero_that_stands_for_an_uncomputed_formula_is_refused(tmp_path):
+    book, content = workbook(), io.BytesIO()
+    book.active["D2"] = "=3*2.5"
+    with zipfile.ZipFile(io.BytesIO(content_of(book))) as old, zipfile.ZipFile(content, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", old.read(name)))
+    assert "row 2: cost '#FORMULA!'" in refusal(tmp_path, content.getvalue(), "parts.xlsx")
+
+
+def test_a_row_that_is_hidden_or_struck_through_waits_for_the_user(trial):
+    book = workbook()
+    book.active.row_dimensions[3].hidden = True
+    book.active["A5"].font = openpyxl.styles.Font(strike=True)
+    definition = trial.follow(content_of(book), "row 3 is hidden")
+    assert definition.columns["cost"].tolist() == [7.5, 8]

@@ -1,46 +1,39 @@
-"""Read the rows of text tables: CSV, TSV and their relatives."""
+"""Read the rows of text tables: CSV, TSV, Markdown and their relatives."""
 
 import csv
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 
-from morap_dist.problem.catalogue.cells import Cell, Origin, Row, filled_rows, refuse_large, trim
-from morap_dist.problem.catalogue.syntax.layout import (
-    HEADER_SEARCH_ROWS,
-    header_score,
-    overhang_error,
-)
+from morap_dist.problem.catalogue.cells import Cell, Origin, Row, refuse_large, trim
+from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, gather_rows, header_score
 from morap_dist.problem.size_limits import MAX_LINE_LENGTH, MAX_TABLE_ROWS
 from morap_dist.util.errors import InputError
 
-_SEPARATORS = (",", ";", "\t", "|")
+# A header that holds a comma and one of the others is separated by that other.
+_SEPARATORS = "\t;|,"
 _ALIGNED = "  "
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-# A spreadsheet may save all its 1,048,576 rows, and a table may be double-spaced.
-_MOST_LINES = 2 * MAX_TABLE_ROWS
+_ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)')
 
 
 def delimited_rows(text: str, origin: Origin) -> tuple[list[Row], Origin]:
-    """Split text into rows of cells, at the separator that it declares or that fits best."""
-    _refuse_many_lines(text, origin.file)
+    """Split text into rows of cells, at the separator that it declares or that its header has."""
+    # Counting is far quicker than parsing. A spreadsheet may save all its 1,048,576 rows.
+    lines = text.count("\n")
+    if lines > MAX_TABLE_ROWS and '"' not in text and lines <= 2 * MAX_TABLE_ROWS:
+        refuse_large(origin.file, sum(1 for _ in re.finditer(r"\w.*", text)), 0, 0)
+    refuse_large(origin.file, lines // 2, 0, 0)
     if declared := _DECLARATION.match(text):
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
-        separator = _separator(text, origin)
+        separator = _sniff(text, origin)
     # A spreadsheet that expects semicolons takes each line for one cell, and pads the rows.
     if separator == "," and text.partition("\n")[0].endswith(";"):
         text = "\n".join(line.rstrip(";") for line in text.split("\n"))
-    origin = origin._replace(
-        decimal_point=separator in (",", " ", _ALIGNED), piped=separator == "|"
-    )
-    start = _first_records(text, separator, origin)
-    rows = filled_rows(_records(text, separator, origin), origin)
-    if separator == "," and start:
-        _refuse_unquoted_commas(max(start, key=lambda row: header_score(row, origin)), rows, origin)
-    return rows, origin
+    origin = origin._replace(separator=separator)
+    return gather_rows(_records(text, separator, origin), origin), origin
 
 
 def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
@@ -50,42 +43,32 @@ def split_again(rows: list[Row], origin: Origin) -> tuple[list[Row], Origin]:
     lines = [""] * rows[-1].number
     for row in rows:
         lines[row.number - 1] = str(row.cells[0]).replace("\n", " ")
-    rows, found = delimited_rows("\n".join(lines), origin._replace(row_word="line"))
-    return rows, found._replace(row_word=origin.row_word)
+    return delimited_rows("\n".join(lines), origin)
 
 
-def _refuse_many_lines(text: str, place: str) -> None:
-    """Refuse too many rows by counting lines, which is far quicker than parsing them."""
-    lines = text.count("\n")
-    if lines > _MOST_LINES:
-        refuse_large(place, lines, 0, 0)
-    if lines > MAX_TABLE_ROWS and '"' not in text:
-        refuse_large(place, sum(1 for _ in re.finditer(r"\w.*", text)), 0, 0)
+def _sniff(text: str, origin: Origin) -> str:
+    """Return the separator of the line that names most known columns.
 
+    Only that line is shown to the sniffer, which titles and decimal commas would mislead.
+    """
 
-def _separator(text: str, origin: Origin) -> str:
-    """Return the separator under which a row names most known columns, with spaces tried last."""
+    def merit(line: str) -> tuple[int, int]:
+        cells = re.split(f"[{_SEPARATORS}]" if re.search(f"[{_SEPARATORS}]", line) else " +", line)
+        score = header_score(Row(0, [cell.strip(' "') for cell in cells]), origin)
+        return score * (score > 1), len(re.findall(f"[{_SEPARATORS}]", line))
 
-    def merit(separator: str) -> tuple[int, int]:
-        rows = _first_records(text, separator, origin)
-        return max(((header_score(row, origin), len(row.cells)) for row in rows), default=(0, 0))
-
-    merits = {each: merit(each) for each in _SEPARATORS if each in text} or {",": (0, 0)}
-    if max(merits.values())[0] < 2:
-        spaced = {each: merit(each) for each in (_ALIGNED, " ")}
-        merits |= {each: (score, 0) for each, (score, _) in spaced.items() if score >= 2}
-    return max(merits, key=merits.__getitem__)
-
-
-def _first_records(text: str, separator: str, origin: Origin) -> list[Row]:
-    rows = []
-    # Under the wrong separator the quotes may make no sense.
-    with suppress(InputError):
-        for number, cells in islice(_records(text, separator, origin), 10 * HEADER_SEARCH_ROWS):
-            rows += [Row(number, cells)] if any(cells) else []
-            if len(rows) == HEADER_SEARCH_ROWS or (rows and header_score(rows[-1], origin) >= 3):
-                break
-    return rows
+    filled = (line for line in _lines(text, origin) if line.strip(f"{_SEPARATORS} \n"))
+    header = max(
+        (line[:5000] for line in islice(filled, HEADER_SEARCH_ROWS)), key=merit, default=""
+    )
+    sample = re.sub(f"[^{_SEPARATORS}]+", "x", _ENCLOSED.sub("x", header.strip().rstrip(";")))
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    try:
+        return sniffer.sniff(sample, _SEPARATORS).delimiter
+    except csv.Error:
+        spaced = merit(header)[0] and not header.startswith('"')
+        return (_ALIGNED if _ALIGNED in header.strip() else " ") if spaced else ","
 
 
 def _records(text: str, separator: str, origin: Origin) -> Iterator[tuple[int, list[Cell]]]:
@@ -124,12 +107,3 @@ def _lines(text: str, origin: Origin) -> Iterator[str]:
                 "Put each component type on a line of its own."
             )
         yield line[0]
-
-
-def _refuse_unquoted_commas(header: Row, rows: list[Row], origin: Origin) -> None:
-    if header_score(header, origin) < 2:
-        return
-    for row in rows:
-        comment = str(row.cells[0]).startswith("#")
-        if row.number > header.number and len(row.cells) > len(header.cells) and not comment:
-            raise overhang_error(origin, row, row.cells[-1])

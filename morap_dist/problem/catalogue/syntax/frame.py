@@ -3,12 +3,12 @@
 Data rows are numbered by position, from 0, and the rows of column labels count back from -1.
 """
 
-import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from decimal import Decimal, localcontext
 from fractions import Fraction
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -18,20 +18,18 @@ from morap_dist.problem.catalogue.cells import (
     Cell,
     Origin,
     Row,
-    filled_rows,
     label,
     refuse_large,
     trim,
 )
 from morap_dist.problem.catalogue.headers import parse_header, plain_name
 from morap_dist.problem.catalogue.syntax.delimited import split_again
-from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, header_score
+from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, gather_rows, header_score
 from morap_dist.problem.catalogue.syntax.numerals import PLAIN
 from morap_dist.util.errors import short_repr
 from morap_dist.util.plain_values import to_plain
 
-log = logging.getLogger(__name__)
-
+_ROWS_AT_ONCE = 10_000
 # What pandas calls a column that had no header in its file.
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+|_level_\d+)?")
 
@@ -43,16 +41,16 @@ def frame_rows(frame: pd.DataFrame, origin: Origin) -> tuple[list[Row], Origin]:
     """
     refuse_large(origin.file, len(frame), frame.shape[1], frame.size)
     levels = [_labels(frame.columns.get_level_values(at)) for at in range(frame.columns.nlevels)]
-    names, index = _index_columns(frame, levels[0])
-    columns = [*index, *(_cells(frame.iloc[:, at]) for at in range(frame.shape[1]))]
-    body = [list(cells) for cells in zip(*columns, strict=True)]
+    index = _index_levels(frame, levels[0])
+    body = _records(frame, index)
+    start = list(islice(body, HEADER_SEARCH_ROWS))
 
     def score(cells: Sequence[Cell]) -> int:
         return header_score(Row(0, list(cells)), origin)
 
-    head = _header_rows(levels, names, score)
-    best_below = max(map(score, body[:HEADER_SEARCH_ROWS]), default=0)
-    if index and score(index[0]) >= 2 > score(head[-1]):
+    head = _header_rows(levels, [_label(frame.index.names[at]) for at in index], score)
+    best_below = max(map(score, start), default=0)
+    if index and score([cells[0] for cells in start]) >= 2 > score(head[-1]):
         # The headers run down the index, as after `frame.T`.
         head[-1][0] = _label(frame.columns.names[-1])
     elif score(head[-1]) > best_below:
@@ -60,21 +58,28 @@ def frame_rows(frame: pd.DataFrame, origin: Origin) -> tuple[list[Row], Origin]:
     elif best_below >= 2 and _only_numbers(frame.columns):
         head = []
     origin = origin._replace(name_row=_row_namer(frame, len(index)))
-    rows = filled_rows(enumerate([*head, *body], start=-len(head)), origin)
+    rows = gather_rows(enumerate(chain(head, start, body), start=-len(head)), origin)
     return _split_again(rows, origin), origin
 
 
-def _index_columns(frame: pd.DataFrame, headers: list[str]) -> tuple[list[str], list[list[Cell]]]:
-    """Return the name and the cells of each level of the index that says what no column does."""
-    names, columns = [], []
-    for at, name in enumerate(() if _only_numbers(frame.index) else frame.index.names):
-        cells = _cells(frame.index.get_level_values(at))
-        text = _label(name)
-        namesakes = (place for place, each in enumerate(headers) if text and each == text)
-        if not any(_cells(frame.iloc[:, place]) == cells for place in namesakes):
-            names.append(text)
-            columns.append(cells)
-    return names, columns
+def _index_levels(frame: pd.DataFrame, headers: list[str]) -> list[int]:
+    """Return the levels of the index that say what no column does."""
+
+    def is_copy(level: int) -> bool:
+        name, values = _label(frame.index.names[level]), frame.index.get_level_values(level)
+        namesakes = (at for at, each in enumerate(headers) if name and each == name)
+        return any(_cells(frame.iloc[:, at]) == _cells(values) for at in namesakes)
+
+    levels = () if _only_numbers(frame.index) else range(frame.index.nlevels)
+    return [level for level in levels if not is_copy(level)]
+
+
+def _records(frame: pd.DataFrame, index: list[int]) -> Iterator[Sequence[Cell]]:
+    """Yield each row's cells. Few are converted at a time, so a limit can stop the work."""
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        rows = frame.iloc[start : start + _ROWS_AT_ONCE]
+        columns = [*map(rows.index.get_level_values, index), *(each for _, each in rows.items())]
+        yield from zip(*map(_cells, columns), strict=True)
 
 
 def _only_numbers(labels: pd.Index) -> bool:
@@ -110,10 +115,6 @@ def _name_index(headers: list[Cell], levels: int, origin: Origin) -> None:
         lacking = (name for name in ("subsystem", "component") if name not in taken)
         for at, name in zip(unnamed, lacking, strict=False):
             headers[at] = name
-            log.warning(
-                f"note: {origin.file}: the index has no name, and is read as {name}. To confirm "
-                "that, name it with rename_axis."
-            )
 
 
 def _split_again(rows: list[Row], origin: Origin) -> list[Row]:
@@ -126,14 +127,14 @@ def _split_again(rows: list[Row], origin: Origin) -> list[Row]:
 
 def _row_namer(frame: pd.DataFrame, index_width: int) -> Callable[[str, int], str]:
     """Return a function that names a row by its label, and by its position where that differs."""
-    down, across = frame.index.tolist(), frame.columns.tolist()
+    down, across = frame.index, frame.columns
 
     def name_row(word: str, number: int) -> str:
         # The columns of a table whose headers run down its side count from 1.
         labels, at = (down, number) if word == "row" else (across, number - 1 - index_width)
         if not 0 <= at < len(labels):
             return "the header" if word == "row" else "the index"
-        name = short_repr(labels[at])
+        name = short_repr(labels[at : at + 1].tolist()[0])
         return f"{word} {name}" + ("" if name == str(at) else f" (iloc {at})")
 
     return name_row

@@ -5,8 +5,10 @@ from collections import Counter
 from functools import lru_cache
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
-from morap_dist.problem.catalogue.headers import FAILURES, parse_header
+from morap_dist.problem.catalogue.columns import FAILURES
+from morap_dist.problem.catalogue.headers import parse_header
 from morap_dist.problem.catalogue.units import is_time_unit, parse_unit
+from morap_dist.problem.size_limits import MAX_TABLE_COLUMNS
 from morap_dist.util.errors import InputError, short_repr
 
 _KIND = r"(?:(?:type|choice|option|component|alternative|alt|model|part)[ _]*)?"
@@ -23,7 +25,7 @@ _FORMS = [
 Groups = dict[str, dict[str, int]]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4 * MAX_TABLE_COLUMNS)
 def split_header(header: str) -> tuple[tuple[str, str], ...]:
     """List the readings of a header as a column's name and a type, as in r1, Cost B or A weight."""
     matches = [form.fullmatch(header[:100]) for form in _FORMS]

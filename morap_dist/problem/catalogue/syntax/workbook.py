@@ -18,11 +18,11 @@ from morap_dist.problem.catalogue.cells import (
     Cell,
     Origin,
     Row,
-    filled_rows,
     refuse_large,
     trim,
 )
-from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, header_score
+from morap_dist.problem.catalogue.refusal import Doubt
+from morap_dist.problem.catalogue.syntax.layout import HEADER_SEARCH_ROWS, gather_rows, header_score
 from morap_dist.problem.size_limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 
@@ -31,9 +31,11 @@ _LAST_COLUMN = 16_384
 # The library holds each XML element that it meets, at some hundred bytes apiece.
 _MOST_ELEMENTS = 3_000_000
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)[\"']")
+_HIDDEN = re.compile(rb'<(?:\w+:)?row r="(\d+)"[^<>]* hidden="(?:1|true)"')
 # A program that writes formulas leaves their results to the first spreadsheet that opens them.
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]{1,3}\d+)"(?: s="\d+")?><f\b[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>'
+_FORMULA = re.compile(
+    rb'<c r="([A-Z]{1,3}\d+)"(?: s="\d+")?(?: t="n")?><f\b[^<>]*>(?:[^<]*</f>)?'
+    rb"(?:<v ?/>|<v>(0?)</v>)?</c>"
 )
 
 
@@ -55,10 +57,13 @@ def workbook_rows(
             if len(book.worksheets) > 1:
                 place = f"{place}, sheet {short_repr(sheet.title)}"
             origin = origin._replace(file=place, row_word="row")
-            rows = filled_rows(_records(sheet, place), origin)
-            # A streamed sheet does not report its merged cells, nor where it is stored.
+            marks: dict[int, str] = {}
+            rows = gather_rows(_records(sheet, place, marks), origin)
+            # A streamed sheet does not report its merged cells, hidden rows or own path.
             sheet_xml = zipped.read(sheet._worksheet_path)
-            _mark_uncalculated(rows, sheet_xml, place)
+            marks |= dict.fromkeys(map(int, _HIDDEN.findall(sheet_xml)), "is hidden")
+            stale = re.search(rb'fullCalcOnLoad="(?:1|true)"', zipped.read("xl/workbook.xml"))
+            _mark_uncalculated(rows, sheet_xml, bool(stale), place)
             _fill_merged(rows, sheet_xml, place)
     except InputError:
         raise
@@ -68,7 +73,7 @@ def workbook_rows(
             f"{place}: this is not a readable xlsx workbook ({short_repr(str(error))}). "
             "Save it again as xlsx or CSV."
         ) from None
-    return rows, origin
+    return rows, origin._replace(marks=marks)
 
 
 def _refuse_bombs(zipped: zipfile.ZipFile, place: str) -> None:
@@ -101,20 +106,21 @@ def _chosen_sheet(sheets: list[Any], name: str | None, origin: Origin) -> Any:
     scores = [_best_header(sheet, origin) for sheet in visible] if len(visible) > 1 else [0]
     tables = [sheet for sheet, score in zip(visible, scores, strict=True) if score >= 3]
     if len(tables) > 1:
-        raise InputError(
+        raise Doubt(
             f"{place}: the sheets {short_repr(tables[0].title)} and {short_repr(tables[1].title)} "
-            'both hold a component table. Choose one with sheet = "..." in a problem file, or '
-            "save it alone."
+            "both hold a component table.",
+            *((f"{short_repr(each.title)} is meant", {"sheet": each.title}) for each in tables),
         )
     return visible[scores.index(max(scores))]
 
 
 def _best_header(sheet: Any, origin: Origin) -> int:
-    records = islice(_records(sheet, origin.file), HEADER_SEARCH_ROWS)
+    records = islice(_records(sheet, origin.file, {}), HEADER_SEARCH_ROWS)
     return max((header_score(Row(number, cells), origin) for number, cells in records), default=0)
 
 
-def _records(sheet: Any, place: str) -> Iterator[tuple[int, list[Cell]]]:
+def _records(sheet: Any, place: str, marks: dict[int, str]) -> Iterator[tuple[int, list[Cell]]]:
+    """Yield each row's number and cells, and add those that are struck through to `marks`."""
     # The stated dimensions are often wrong, and every row would be padded to them.
     sheet.reset_dimensions()
     count = 0
@@ -122,6 +128,8 @@ def _records(sheet: Any, place: str) -> Iterator[tuple[int, list[Cell]]]:
         count += len(cells)
         if number > _LAST_ROW or len(cells) > _LAST_COLUMN or count > MAX_TABLE_CELLS:
             refuse_large(place, number, len(cells), count)
+        if any(cell.value is not None and cell.font.strike for cell in cells[:2]):
+            marks[number] = "is struck through"
         yield number, ["" if cell.value is None else _content(cell) for cell in cells]
 
 
@@ -134,14 +142,14 @@ def _content(cell: Any) -> Cell:
     return float(cell.value)
 
 
-def _mark_uncalculated(rows: list[Row], sheet_xml: bytes, place: str) -> None:
-    """Mark formulas with no saved result. Read as blanks, they would give way to defaults."""
+def _mark_uncalculated(rows: list[Row], sheet_xml: bytes, stale: bool, place: str) -> None:
+    """Mark formulas with no saved result. In a `stale` workbook, a 0 stands for none."""
     by_number = {row.number: row for row in rows}
     width = max((len(row.cells) for row in rows), default=0)
     refuse_large(place, 0, 0, len(rows) * width)
-    for reference in _UNCALCULATED.findall(sheet_xml):
+    for reference, zero in _FORMULA.findall(sheet_xml):
         number, column = coordinate_to_tuple(reference.decode())
-        if number in by_number and column <= width:
+        if number in by_number and column <= width and (stale or not zero):
             by_number[number].put(column - 1, UNCALCULATED)
 
 

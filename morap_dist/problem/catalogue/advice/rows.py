@@ -1,0 +1,147 @@
+"""Doubt what a table's rows stand for: types or parts, one or several, there or not."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from morap_dist.problem.catalogue.advice.lookalikes import resembles
+from morap_dist.problem.catalogue.cells import label
+from morap_dist.problem.catalogue.components import BOOKKEEPING
+from morap_dist.problem.catalogue.parts import count_in_text
+from morap_dist.problem.catalogue.refusal import Doubt, columns, ignoring
+from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.totals import TOTAL
+from morap_dist.util.errors import short_repr
+
+PARTS = ("a subsystem needs all its rows, each in its quantity", {"rows": "parts"})
+ALTERNATIVES = ("a subsystem's rows are types to choose from", {"rows": "alternatives"})
+_NOT_FITTED = re.compile(
+    r"dn[pfi]|do not (?:populate|fit|install)|not (?:fitted|populated)|no ?fit"
+)
+_FITTED = re.compile(r"included?|fitted|populated?|enabled|bestückt")
+_IN_USE = re.compile(r"installed|in_use|used?")
+_PART_PLACES = re.compile(r"(?:.*_)?(?:ref_?des|designators?)(?:_.*)?")
+_CHOICES = re.compile(r"(?:.*_)?(?:type|model|choice|option|alternative|variant|version|typ|j)")
+# A part's whole numbers under any header but these may be its quantity.
+_MEASURE = re.compile(
+    r"cost|price|weight|mass|volume|power|energy|area|size|length|width|height|heat|current|time"
+    r"|life|level|class|grade|rank|sever|occur|detect|rpn|stock|temp|pins?|port|factor|fit|popul|includ|\W"
+)
+
+
+def doubt_marked_rows(table: Table) -> Iterator[Doubt]:
+    """Doubt the rows that a workbook hides, or that a cell marks as not fitted."""
+    marks = np.array([table.origin.marks.get(number, "") for number in table.row_numbers], object)
+    for column in (each for each in table.columns if each.is_spare or each.name == "quantity"):
+        name = column.parsed.name
+        flag = _FITTED.fullmatch(name) or ("parts" in table.models and _IN_USE.fullmatch(name))
+        words = column.words if flag or column.is_text or column.name == "quantity" else ()
+        absent = {
+            w
+            for w in words
+            if _NOT_FITTED.fullmatch(w) or (flag and w in ("no", "n", "false", "0"))
+        }
+        for row, cell in enumerate(column.cells if absent else ()):
+            if label(cell).lower() in absent:
+                marks[row] = f"says {short_repr(label(cell))} under {column}"
+    marks[table.is_kept] = ""
+    for mark in filter(None, dict.fromkeys(marks)):
+        readings = {"skip_rows": "it is left out", "keep_rows": "it counts"}
+        yield table.doubt_rows(marks == mark, f"{mark}.", **readings)
+
+
+def doubt_grouping(table: Table) -> Iterator[Doubt]:
+    """Doubt which column names the subsystems, and whether a blank name continues the one above."""
+    column, names = table["subsystem"], table.labels("subsystem")
+    spelt = column.parsed.meaning == "subsystem"
+    before = (each for each in table.columns[: table.columns.index(column)] if each.is_spare)
+    rivals = table.named["subsystem"][1:] if spelt else [c for c in before if c.is_text]
+    groupings = {each: set(zip(names, each.cells, strict=True)) for each in rivals if each.words}
+    rivals = [
+        c
+        for c, pairs in groupings.items()
+        if len(set(c.cells)) > 1 and not len(pairs) == len(set(c.cells)) == len(set(names))
+    ]
+    unsure = not spelt and (len(set(names)) < len(names) or _CHOICES.fullmatch(column.parsed.name))
+    if (rivals or unsure) and names[1:] and not column.choice and column.parsed.name != "subsystem":
+        candidates = [column, *rivals[:1]][:: 1 if spelt else -1]
+        yield table.doubt(
+            "no column is headed subsystem, and it is not plain which names the subsystems.",
+            *((f"{each} does", each.saying("subsystem")) for each in candidates),
+        )
+    # Merged cells leave blanks under every name, and never a name twice in a row.
+    blanks = (np.array(names, object) == "") & ~table.is_kept
+    if blanks.any() and any(name and name == below for name, below in pairwise(names)):
+        text = "has no subsystem, though other rows repeat theirs. Fill it in."
+        yield table.doubt_rows(blanks, text, keep_rows="it belongs to the subsystem above")
+
+
+def doubt_counts(table: Table) -> Iterator[Doubt]:
+    """Doubt a table that may be a parts list, and a parts list whose quantities may be unread."""
+    parts, names = "parts" in table.models, table.labels("subsystem")
+    if table.gives("quantity") or (not parts and "rows" in table.file.model_fields_set):
+        return
+    spare = [each for each in table.columns if each.is_spare or each.name == "quantity"]
+    for column in (each for each in spare if _may_count(table, each) and each.words - {"1"}):
+        keys = {"rows": "parts"} | ({} if column.name == "quantity" else column.saying("quantity"))
+        yield table.doubt(
+            f"{column} looks like a quantity, but is not read as one.",
+            ("it is the quantity of each part, and a subsystem needs all its rows", keys),
+            ignoring(column.header) if parts else ALTERNATIVES,
+        )
+        return
+    for column in (
+        [*spare, *table.given("subsystem", "component")] if parts else [table["subsystem"]]
+    ):
+        counted = {cell for cell in set(column.cells) if count_in_text(label(cell)) > 1}
+        if (rows := np.array([cell in counted for cell in column.cells]) & ~table.is_kept).any():
+            text = f"says {short_repr(column.cells[rows.argmax()])}, but counts as one part."
+            doubt = table.doubt_rows(rows, text, keep_rows="its figures are for all of them")
+            entries = dict.fromkeys(["quantity", *[column.name] * column.is_read], column.header)
+            each = ("its figures are for one of them", {"rows": "parts"} | columns(**entries))
+            yield Doubt(str(doubt), each, *doubt.readings)
+            return
+    if not parts and (len(set(names)) < len(names) or "" in names):
+        signs = [str(each) for each in spare if _shows_parts(each)]
+        subtotals = len({each.number for each in table.left_out if each.reason == TOTAL}) > 1
+        for sign in [*signs, *["a subtotal"] * subtotals][:1]:
+            yield table.doubt(f"{sign} suggests a list of parts or modes.", PARTS, ALTERNATIVES)
+
+
+def _shows_parts(column: Column) -> bool:
+    listed = column.parsed.meaning == "failure_mode" or resembles(column, "quantity")
+    return bool(_PART_PLACES.fullmatch(column.parsed.name)) or (
+        listed and not column.parsed.is_everyday
+    )
+
+
+def _may_count(table: Table, column: Column) -> bool:
+    """Return whether a column may say how many of a part there are."""
+    name, counts = column.parsed.name, resembles(column, "quantity")
+    if counts and not column.parsed.is_everyday:
+        return True
+    # Such a header may stand above line numbers too.
+    numbering = name in ("", "no", "nr", "num", "number")
+    known = (
+        column.parsed.meaning
+        or BOOKKEEPING.fullmatch(name)
+        or _MEASURE.search(column.header.lower())
+    )
+    if not column.is_numeric or not (
+        counts or numbering or ("parts" in table.models and not known)
+    ):
+        return False
+    figures = table.rough(column)
+    if numbering and (len(set(figures)) == len(figures) > figures.max() - 1 or _rises(figures)):
+        return False
+    return bool(((figures % 1 == 0) & (figures <= 100)).all())
+
+
+def _rises(figures: np.ndarray) -> bool:
+    """Return whether numbers only rise, or rise by 1 from each new start at 1."""
+    steps = np.diff(figures)
+    return bool(
+        (steps >= 0).all() or (figures[0] == 1 and ((steps == 1) | (figures[1:] == 1)).all())
+    )

@@ -1,0 +1,278 @@
+"""Doubt the units and the mission time, where a title, a header or the figures suggest others."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from morap_dist.problem.catalogue.advice.rows import ALTERNATIVES, PARTS
+from morap_dist.problem.catalogue.cells import SKIPPED
+from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES, NEAR_ONE, RATES, TIMED
+from morap_dist.problem.catalogue.components import Components
+from morap_dist.problem.catalogue.figures import Timescale, guess_unit, read_chances
+from morap_dist.problem.catalogue.refusal import Doubt, Keys, ignoring
+from morap_dist.problem.catalogue.table import Column, Table
+from morap_dist.problem.catalogue.totals import TOTAL
+from morap_dist.problem.catalogue.units import DURATIONS, Unit, describe_unit, parse_unit
+from morap_dist.problem.definition import LeftOutRow
+from morap_dist.util.errors import short_repr
+
+_MOST_CAPTIONS = 200
+_CLAUSE_END = re.compile(
+    r";|,(?!\d)|\. | and | [-–] |(?<=[a-z)]) (?=MT[BT][FR]|MDT|[Rr]epair|[Cc]ost)"
+)
+# The words by which a caption speaks of a column.
+_SUBJECTS = {
+    "failure_rate": r"(?i:fail|fault|\brates?\b|λ|lambda|ausfall|\bfpmh\b)|\bFITs?\b",
+    "mtbf": r"(?i)mt[bt]f|\blives\b|\blife",
+    "weibull_scale": r"(?i)\beta\b|η|\bscales?\b|\blives\b|\blife",
+    "mttr": r"(?i)mttr|mdt|repair|down ?time",
+    "failure_probability": r"(?i)probabilit|unreliab",
+    "unavailability": r"(?i)unavailab|outage rate",
+}
+# How a caption starts that gives a unit without saying of what: "All times are in", "Unit:", "per".
+_BARE_UNIT = re.compile(
+    r"(?i)\W*(?:(?:all|times?|figures|values|data|units?|are|is|given)\b ?)*"
+    r"(?:(?:in|per|[x×]) |[:=])|[(\[][^()\[\]]*[)\]]$"
+)
+# A number that is a scale, and not the length of a test or a life.
+_LENGTH = re.compile(r"(?i)(?<!\bin)(?<!\bper)(?<!\bpro)(?<!\bpar)(?<!\bx)(?<![×/(*:]) \d[\d,]*\b")
+_TIME = r"(\d+(?:[, ]\d{3})*(?:\.\d+)?(?:e\d+)?)[ -]?([^\W\d]*)"
+_MISSIONS = [
+    re.compile(each, re.IGNORECASE)
+    for each in (
+        rf"(?:mission|operating time|einsatzdauer|\bt(?= ?=))\D{{0,24}}?{_TIME}",
+        rf"{_TIME} (?:mission|of operation)",
+        rf"reliabilit\w+\D{{0,24}} (?:at|for|over|after) {_TIME}",
+    )
+]
+# Nobody designs with active units whose mission is so many mean lives long, nor with spares for
+# the second figure. Nor does anybody need spares for units that fail as seldom as the third.
+_HOPELESS, _HOPELESS_SPARES, _FLAWLESS = 3, 50, 1e-9
+# Stated chances that are all below this are more likely those of failing.
+_REVERSED = 0.25
+
+
+def doubt_times_and_units(table: Table, timescale: Timescale) -> Iterator[Doubt]:
+    """Doubt the headers, titles and footnotes that give a time or a unit that is not used."""
+    for column in table.given(*FAILURES[:2]):
+        unit = parse_unit(column.header, column.name, any_number=True)
+        bare = column.name in NEAR_ONE and re.search(r"\d\d", column.header) and not unit.unknown
+        per_many = unit.per and unit.scale != 1 and not unit.percent
+        if (unit.clock in DURATIONS or (bare and unit.scale != 1)) and not (
+            unit.inverse or per_many
+        ):
+            yield from _doubt_period(table, timescale, column, unit, f"{column} is")
+    captions = [each for each in table.left_out if each.reason not in (SKIPPED, TOTAL)]
+    for caption in captions[:_MOST_CAPTIONS]:
+        yield from _doubt_mission(table, timescale, caption)
+        for column in table.given(*_SUBJECTS):
+            yield from _doubt_caption_unit(table, timescale, caption, column)
+
+
+def _is_mission(timescale: Timescale, time: Unit) -> bool:
+    """Return whether a time is the mission's. Where no unit is named, one may be in hours."""
+    own, mission = DURATIONS.get(time.clock), DURATIONS.get(timescale.clock)
+    lengths = (
+        [time.scale * own / mission] if own and mission else [time.scale, time.scale * (own or 1)]
+    )
+    return any(abs(each / (timescale.mission or each) - 1) < 0.001 for each in lengths)
+
+
+def _words(time: Unit) -> str:
+    return f"{time.scale:.12g} {time.clock}{'s' * (bool(time.clock) and time.scale != 1)}".strip()
+
+
+def _doubt_period(
+    table: Table, timescale: Timescale, column: Column, time: Unit, start: str
+) -> Iterator[Doubt]:
+    if column.stated_unit or (column.choice and column.choice.over) or _is_mission(timescale, time):
+        return
+    keys: Keys = column.saying(over=_words(time))
+    if not timescale.clock and time.clock not in ("", "hour") and (timescale.mission or 0) > 100:
+        keys["mission_time"] = f"{timescale.mission:.12g} h"
+    unit = "%" if parse_unit(column.header).percent else "fraction"
+    yield table.doubt(
+        f"{start} for a time of {_words(time)}, but the mission_time is {timescale.mission:g}.",
+        ("the chances are to be converted to the mission, at a constant failure rate", keys),
+        ("they hold for the whole mission", column.saying(unit=unit)),
+    )
+
+
+def _not_applying(caption: LeftOutRow) -> tuple[str, Keys]:
+    return "that line does not apply", {"skip_rows": [caption.number]}
+
+
+def _doubt_mission(table: Table, timescale: Timescale, caption: LeftOutRow) -> Iterator[Doubt]:
+    found = next(filter(None, (each.search(caption.text) for each in _MISSIONS)), None)
+    if not found or "availability" in table.models:
+        return
+    clock = parse_unit(found[2]).clock or parse_unit(found[0].partition(found[1])[0]).clock
+    time = Unit(float(re.sub("[, ]", "", found[1])), clock)
+    if not 0 < time.scale < 1e100 or not (
+        clock or re.search("(?i)time|duration|dauer|=", found[0])
+    ):
+        return
+    says = f"{table.origin.row(caption.number)} says {short_repr(caption.text)}"
+    timed = table.given(*RATES, "weibull_scale") and not table.filled(*FAILURES[:2]).all()
+    if timed and (timescale.mission is None or not _is_mission(timescale, time)):
+        stated = f"is {timescale.mission:g}" if timescale.mission else "is not given"
+        right = ("that line is right", {"mission_time": _words(time) if clock else time.scale})
+        readings = [right] * (not table.gives("mission_time")) + [_not_applying(caption)]
+        yield table.doubt(f"{says}, but the mission_time {stated}.", *readings)
+    for column in table.given(*FAILURES[:2]):
+        yield from _doubt_period(table, timescale, column, time, f"{says}, so {column} may be")
+
+
+def _doubt_caption_unit(
+    table: Table, timescale: Timescale, caption: LeftOutRow, column: Column
+) -> Iterator[Doubt]:
+    for clause in () if column.stated_unit else _CLAUSE_END.split(caption.text):
+        subjects = [name for name, words in _SUBJECTS.items() if re.search(words, clause)]
+        unit = parse_unit(_LENGTH.sub(" ", clause), column.name)
+        bare = not subjects and _BARE_UNIT.match(clause) and (unit.clock or not unit.unknown)
+        if not (column.name in subjects[-1:] or bare) or any(p.search(clause) for p in _MISSIONS):
+            continue
+        if column.name in TIMED:
+            own, guess = (
+                timescale.unit_of(column),
+                guess_unit(_LENGTH.sub(" ", clause), column.name),
+            )
+            # The unit of the only rate or time is that of a bare mission_time too.
+            alone = not timescale.clock and (len(table.given(*TIMED)) == 1 or unit.clock == "hour")
+            clock = own.clock or (unit.clock if alone else timescale.clock)
+            differs = unit.clock not in ("", clock) and not _LENGTH.search(clause)
+            differs = differs or unit.percent or unit.scale not in (1, own.scale)
+        else:
+            guess = "%" if unit.percent else f"per {unit.scale:.0f}"
+            read_chances(table, column)
+            scaled = unit.percent or (unit.scale != 1 and not unit.clock)
+            differs = not bare and scaled and column.unit == "fraction" and not column.cell_unit
+        if differs:
+            yield table.doubt(
+                f"{table.origin.row(caption.number)} says {short_repr(caption.text)}, which is not "
+                f"read as the unit of {column}.",
+                (f"its unit is '{guess}'", column.saying(unit=guess)),
+                _not_applying(caption),
+            )
+            return
+
+
+def doubt_figures(components: Components) -> Iterator[Doubt]:
+    """Doubt the inputs that the subsystems' models pass over, and then figures that are absurd."""
+    table = components.table
+    if table.file.reliability_range:
+        return
+    doubts = [*_doubt_unused_spare_data(components), *_doubt_beaten_types(components)]
+    yield from doubts or list(_doubt_absurd_figures(components))[:1]
+
+
+def _doubt_unused_spare_data(components: Components) -> Iterator[Doubt]:
+    table, kinds = components.table, components.rule("redundancy")
+    unstated = "redundancy" not in table.file.model_fields_set and not table.gives("redundancy")
+    kept = table.is_kept
+    for column in table.given("standby_failure_rate"):
+        unused = (table.rough(column) > 0) & (kinds != "warm") & ((kinds != "active") | unstated)
+        if (unused := unused & ~kept).any():
+            warm = [("they are warm", {"redundancy": "warm"})] * (not table.gives("redundancy"))
+            text = f"gives {column}, as for warm spares, but its units are {kinds[unused][0]}."
+            doubt = table.doubt_rows(unused, text, keep_rows="that is right")
+            yield doubt.with_readings(*warm, *doubt.readings)
+    switches, active = components.rule("switch_reliability"), kinds == "active"
+    # One value for all rows is for those subsystems that have spares.
+    if (unused := (switches < 1) & active & ~kept).any() and (
+        active.all() or len(set(switches)) > 1
+    ):
+        cold = "reliability" in table.models and not table.gives("redundancy")
+        readings = [("the spares are cold", {"redundancy": "cold"})] * cold
+        text = "has a switch_reliability, but its units are active, and need no switch."
+        doubt = table.doubt_rows(unused, text, keep_rows="that is right")
+        if table.gives("switch_reliability") and active.all():
+            doubt.readings = (
+                ignoring(table["switch_reliability"].header, because="there is none"),
+            )
+        if active.all() or table.gives("switch_reliability"):
+            yield doubt.with_readings(*readings, *doubt.readings)
+
+
+def _doubt_beaten_types(components: Components) -> Iterator[Doubt]:
+    """Doubt "parts" of which, in several subsystems and in all, one is best in everything."""
+    table = components.table
+    headed = table.gives("component") and table["component"].parsed.name in (
+        "part",
+        "item",
+        "bauteil",
+    )
+    if not headed or "rows" in table.file.model_fields_set or table.gives("capacity"):
+        return
+    order = [row for rows in components.groups for row in rows]
+    amounts = [
+        table.rough(c)[order]
+        for n, (c, *_) in table.named.items()
+        if n in table.wanted and not c.is_read
+    ]
+    figures = np.stack([components.columns["failure_probability"], *amounts], axis=-1)
+    groups = np.split(figures, np.cumsum([len(rows) for rows in components.groups])[:-1])
+    groups = [each for each in groups if len(each) > 1]
+    if groups[1:] and all((each == each.min(axis=0)).all(axis=1).any() for each in groups):
+        text = "in every subsystem, one part is both the most reliable and the cheapest."
+        yield table.doubt(text, PARTS, ALTERNATIVES)
+
+
+def _doubt_absurd_figures(components: Components) -> Iterator[Doubt]:
+    table, data, mission = components.table, components.columns, components.timescale.mission
+    works, fails = data["reliability"], data["failure_probability"]
+    starts = np.cumsum([0, *(len(each.components) for each in components.subsystems)])[:-1]
+    exposures = np.fmin(data["failure_rate"] / data["shape"], 1 / data.get("weibull_scale", np.nan))
+    exposures = np.nan_to_num(exposures * (mission or 0))
+    for at, best in enumerate(np.maximum.reduceat(works, starts).tolist()):
+        subsystem, column = components.subsystems[at], components.sources[components.groups[at][0]]
+        least = exposures[starts[at] : starts[at] + len(subsystem.components)].min()
+        units = f"every unit of subsystem {short_repr(subsystem.name)}"
+        if column.name not in TIMED:
+            if best == 0 and not column.choice:
+                cause = f"by {column}, {units} fails for certain. Does a 0 stand for no data?"
+                yield table.doubt(cause, ("that is right", column.saying()))
+        elif "availability" in table.models:
+            if best < 0.5:
+                yield from _doubt_scale(
+                    components, column, f"{units} is down more often than up", True
+                )
+        elif least > (_HOPELESS if subsystem.redundancy == "active" else _HOPELESS_SPARES):
+            yield from _doubt_scale(components, column, f"{units} is all but sure to fail", True)
+    column = components.sources[0]
+    if column.name in TIMED and 0 < fails.max() < _FLAWLESS:
+        yield from _doubt_scale(components, column, "hardly any unit can fail", False)
+    elif column.name not in TIMED and not column.choice and works.max() < _REVERSED:
+        inverse = COLUMNS[column.name].inverse
+        yield table.doubt(
+            f"by {column}, every unit is far more likely to fail than to work.",
+            (f"it is the {inverse}", column.saying(inverse)),
+            (f"it is the {column.name}", column.saying()),
+        )
+    elif not column.choice and fails.max() == 0:
+        cause = f"by {column}, no unit can fail. The figures may have been rounded when saved."
+        yield table.doubt(cause, ("they are right", column.saying()))
+
+
+def _doubt_scale(
+    components: Components, column: Column, symptom: str, failing: bool
+) -> Iterator[Doubt]:
+    """Blame absurd figures on the unit of a rate or a life, or else on that of the mission."""
+    table, timescale = components.table, components.timescale
+    is_rate, clock = column.name == "failure_rate", timescale.clock or "hour"
+    if not timescale.is_stated(column):
+        units = ["FIT", "per million hours"] if is_rate else ["1000 h"]
+        units = units[:: 1 if np.nanmedian(table.rough(column)) >= 100 else -1] if failing else []
+        units.append(describe_unit(Unit(1, clock), is_rate))
+        readings = [(f"its unit is '{unit}'", column.saying(unit=unit)) for unit in units]
+        yield table.doubt(f"{column} names no unit, and as it is read, {symptom}.", *readings)
+        return
+    settled = timescale.stated_clock or table.file.time_unit or table.gives("mission_time")
+    if "reliability" in table.models and not (settled or (column.stated_unit and clock == "hour")):
+        clocks = ["hour" if failing else "year", clock] if clock in DURATIONS else [clock]
+        times = [_words(Unit(timescale.mission or 0, each)) for each in dict.fromkeys(clocks)]
+        yield table.doubt(
+            f"mission_time is read as {times[-1]}, the unit of {column}, and then {symptom}.",
+            *((f"the mission lasts {time}", {"mission_time": time}) for time in times),
+        )
