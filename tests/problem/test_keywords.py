@@ -15,7 +15,7 @@ TABLE = "subsystem,reliability,cost,weight,max_units\nA,0.9,2,3,\nB,0.8,1,2,4\nC
 KEYS = """
 max_units = 4
 min_reliability = 0.6
-switch_reliability = 0.9
+common_cause = 0.1
 mixing = true
 objectives = ["reliability", "cost", "weight"]
 [resources]
@@ -57,7 +57,7 @@ def test_numpy_and_pandas_values(table, file):
     keys = tomllib.loads(KEYS) | {
         "max_units": np.int64(4),
         "min_reliability": np.float32(0.6),
-        "switch_reliability": np.array(0.9),
+        "common_cause": np.array(0.1),
         "mixing": np.True_,
         "objectives": pd.Index(["reliability", "cost", "weight"]),
         "limits": pd.Series({"weight": 30.1}, dtype="float32"),

@@ -10,7 +10,7 @@ from morap_dist.study.schema import read_study
 from tests.cli.invocation import morap, table
 
 HEADER = "Area,Life,Page,mission_time,cost"
-ROWS = ("Fan,50,7,1000,4", "Supply,25,8,1000,6", "Rack,16.67,,,10")
+ROWS = ("Fan,50,7,1000,4", "Supply,25,8,1000,6", "Total,16.67,,,10")
 COLUMNS = ["--column", "subsystem=Area", "--column", "mtbf=Life", "--column", "mtbf.unit=1000 h"]
 COLUMNS += ["--limit", "max_units=3"]
 
@@ -20,7 +20,7 @@ def test_it_shows_columns_units_rows_left_out_and_types(tmp_path):
     lines = [" ".join(line.split()) for line in done.out.splitlines()]
     assert (done.status, done.width <= 80) == (0, True)
     assert {"Area subsystem", "Life mtbf [1,000 hours]", "Page (numbers, not used)"} <= set(lines)
-    assert "line 4, a total, by its arithmetic: Rack 16.67 10" in lines
+    assert "line 4, a total, by its label and its arithmetic: Total 16.67 10" in lines
     assert any(line.startswith("Fan 1 to 3 1 0.980199") for line in lines)
 
 

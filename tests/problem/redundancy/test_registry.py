@@ -15,7 +15,7 @@ def one_subsystem(folder, redundancy, k=1, switch=1):
         "standby_failure_rate\n"
         f"Pump,0.5,1,{redundancy},{k},{switch},1,0.1\n"
     )
-    return load_definition(saved(folder, table))
+    return load_definition(saved(folder, table), keep_rows=[2])
 
 
 @pytest.mark.parametrize(("word", "name"), KIND_SPELLINGS.items())

@@ -53,9 +53,8 @@ def require_columns(table: Table) -> None:
         raise _missing(table, "cost", *_guess_cost(numbers), counted)
     rated = table.given(*RATES) and not table.given(*AVAILABILITIES, "repair_rate", "mttr")
     if "availability" in table.models and rated:
-        guesses = [each for each in numbers if _REPAIR.search(each.parsed.name)]
-        readings = [(f"{c} is the repair time", c.saying("mttr")) for c in guesses[:1]]
-        raise _missing(table, "mttr", *readings)
+        for column in (each for each in numbers if _REPAIR.search(each.parsed.name)):
+            raise _missing(table, "mttr", (f"{column} is the repair time", column.saying("mttr")))
 
 
 def doubt_blank_rows(table: Table) -> Iterator[Doubt]:
