@@ -13,6 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy
+
 Namespace = Mapping[str, Any]
 _PROVIDED = frozenset({"morap_dist", *sys.stdlib_module_names})
 
@@ -126,4 +128,6 @@ def is_in_site(path: Path) -> bool:
 
 @cache
 def _list_site_folders() -> tuple[str, ...]:
-    return sysconfig.get_path("purelib"), sysconfig.get_path("platlib"), site.getusersitepackages()
+    # After `pip install --target`, the libraries are in a folder of any name.
+    libraries = str(Path(numpy.__file__).parents[1])
+    return *map(sysconfig.get_path, ("purelib", "platlib")), site.getusersitepackages(), libraries

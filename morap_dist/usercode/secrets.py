@@ -15,7 +15,10 @@ _SECRET_NAME = re.compile(
     r"(passw(or)?d|passphrase|_pwd|secret|token|credential|(api|access|private|auth|license)_?key)"
     r"(s?$|_(?!(\w+_)?(file|path|dir|env|var|name|url|type)$))"
 )
-_URL_PASSWORD = re.compile(r"://[^\s/:@{}]*:[^\s/@{}$%<][^\s/@]*@")
+_URL_PASSWORD = re.compile(
+    r"(?<=[a-z\d])://[\w.%+-]*:(?!(password|pass|pwd)@)[\w!#&()+,.:;=^~-][\w!#$%&()*+,.:;=^~-]*@",
+    re.ASCII,
+)
 # An entry of a JSON, TOML, YAML, INI or .env file.
 _ENTRY = re.compile(r"""([A-Za-z][\w-]{0,60})["']? *[:=] *["']?([^\s"',{\[]+)""")
 _SETTINGS_FILE = re.compile(r"\.(json|toml|ya?ml|ini|cfg|conf|env)$")
@@ -67,8 +70,9 @@ def _list_secrets(path: str, text: str, environment: dict[str, str]) -> Iterator
     entries = _ENTRY.findall(text) if _SETTINGS_FILE.search(path) else []
     named = [each for each in entries if not re.fullmatch(r"[\d.]+|true|false|null", each[1])]
     for node in list_nodes(text) if path.endswith(".py") else ():
-        named += [(name, each) for name, value in _pair_up(node) for each in _list_texts(value)]
-        if isinstance(node, ast.Constant) and (found := _find_in(str(node.value), environment)):
+        named += [(name, each) for name, given in _pair_up(node) for each in _list_texts(given)]
+        value = node.value if isinstance(node, ast.Constant) else None
+        if isinstance(value, str) and (found := _find_in(value, environment)):
             yield found
     yield from (f"the secret `{name}`" for name, value in named if is_secret(name, value))
     if found := _find_in(text, environment):

@@ -65,7 +65,9 @@ def test_a_cells_study_survives_an_interrupt_a_restart_and_its_notebook(tmp_path
     home, signals, elsewhere = (tmp_path / name for name in ("home", "signals", "elsewhere"))
     for folder in (home, signals, elsewhere):
         folder.mkdir()
-    (home / "beside.py").write_text("def clip(genes, problem): return genes.clip(0, problem.upper)")
+    mark = f"open({str(signals / 'imported')!r}, 'w').close()"
+    clip = "def clip(genes, problem): return genes.clip(0, problem.upper)"
+    (home / "beside.py").write_text(f"{mark}\n{clip}")
     (signals / "hold").touch()
     study = f"""
         block = {{"use": search, "signals": {str(signals)!r}}}
@@ -118,12 +120,11 @@ def test_a_cells_study_survives_an_interrupt_a_restart_and_its_notebook(tmp_path
         assert replay.finish() == 0, replay.errors
     assert "The result is identical" in replay.output
     # Nothing else may run the folder's code.
-    [module] = Path(folder).glob("solvers/*/inline.py")
-    module.write_text(f"open({str(signals / 'ran')!r}, 'w')")
+    (signals / "imported").unlink()
     for command in ("report", "sync", "status"):
         assert (done := morap(command, "moved")).exit_code == 0, done.output
     assert re.search(rf"\b{SEEDS} (of {SEEDS} )?runs", done.output), done.output
-    assert list(Path(folder).rglob("*.html")) and not (signals / "ran").exists()
+    assert list(Path(folder).rglob("*.html")) and not (signals / "imported").exists()
 
 
 def test_the_tour_runs(tmp_path):

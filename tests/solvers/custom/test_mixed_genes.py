@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import morap_dist as md
-from morap_dist.solvers.custom.runner import Run
+from morap_dist.solvers.custom.run import Run
 from morap_dist.solvers.registry import configure
 
 EXPERIMENTS = Path(__file__).parents[3] / "experiments"
