@@ -60,7 +60,10 @@ def decode(content: bytes, place: str) -> str:
     # UTF-8 with a few other bytes has no right reading, and one name would be read as two.
     sound = content.decode("utf-8", "ignore") if ranked and min(ranked)[0] else ""
     if "\0" in text or ("\0" not in sound and re.search("[a-z][À-ž]|[À-ž][a-z]", sound)):
-        raise InputError(f"{place}: this is not a text file, or mixes encodings. Save it as UTF-8.")
+        raise InputError(
+            f"{place}: this is not a text file, as it has zero bytes or mixes encodings. "
+            "Save it as UTF-8."
+        )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -29,6 +29,7 @@ _PLACEHOLDERS = frozenset(
     {"", "-", "--", "---", "–", "—", "*", "/", "n/a", "n.a.", "na", "#n/a", "nan", "null", "none"}
 )
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_MARKUP = re.compile(r"\*\*|</?[a-z]+>|&nbsp;")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\u00ad"))
 _CONTROLS = dict.fromkeys([*range(32), *range(127, 160)], " ")
 
@@ -103,7 +104,7 @@ def name_key(name: str) -> str:
     >>> name_key("Pump 1"), name_key("PUMP-1"), name_key("pump1.")
     ('pump1', 'pump1', 'pump1')
     """
-    key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+    key = unicodedata.normalize("NFKC", _MARKUP.sub("", name)).casefold().rstrip(".,;:")
     key = re.sub(r"(?<=[^\W\d_])[ _-](?=\d)", "", key)
     return re.sub(r"^0*(\d+)(?:\.0+)?$", r"\1", key)
 

@@ -1,4 +1,4 @@
-"""Generate seeded problems, for studies over whole families of them. See docs/families.md.
+"""Generate seeded problems, for studies over whole families of them. See docs/problems.md.
 
 `instance.Instance` holds the keys that decide one problem, and its name spells them out.
 `recipe.problem_content` turns it into the content of a problem file.

@@ -45,7 +45,7 @@ _Rounded = Annotated[float, AfterValidator(lambda value: round(float(value), _DE
 
 
 class Instance(BaseModel):
-    """All that decides one generated problem. docs/families.md describes the keys.
+    """All that decides one generated problem. docs/problems.md describes the keys.
 
     >>> Instance(generate="ladder", subsystems=8, tightness=0.75, instance=2).name
     'ladder-s8-t4-tight0.75-i2'

@@ -28,6 +28,7 @@ FORMS = {
     "code fence": f"```csv\n{CLEAN}```\n",
     "merged cells": CLEAN.replace("Pump,B", ",B"),
     "letter case": CLEAN.replace("Pump,B", "PUMP.,B"),
+    "bold name": CLEAN.replace("Pump,B", "**Pump**,B"),
     "total": CLEAN + "System total,,0.58,33.75,29",
     "subtotal": CLEAN.replace("Valve", "Pump Total,,1.85,19.5,13\nValve"),
     "row in a comment": CLEAN + "#Fan,A,0.8,1,1",
