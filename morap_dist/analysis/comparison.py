@@ -33,13 +33,12 @@ from morap_dist.analysis.stats.pairwise import (
     judge_pairs,
     mirror_verdict,
 )
+from morap_dist.results.reader import ResultsReader
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.formatting import join_names
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from morap_dist.results.reader import ResultsReader
 
 # In the comparison of a whole study, each of more configurations than this meets only the best.
 ALL_PAIRS_UP_TO = 20
@@ -169,6 +168,10 @@ class Comparison:
         tests = [test for part in parts for test in part.pair_tests]
         return {each.samples: each.verdict for test in tests for each in (test, test.mirrored())}
 
+    def count_tests(self) -> int:
+        """Return the number of `pair_tests`, without making them."""
+        return sum(1 for group in self.groups for _ in self._list_pairs(group))
+
     def meets_only_best(self, group: Group) -> bool:
         return len(group.on.compared()) > self.all_pairs_up_to
 
@@ -226,7 +229,7 @@ class Comparison:
 
 
 def compare(
-    results: "ResultsReader",
+    results: ResultsReader,
     metric: str | None = None,
     where: Mapping[str, Any] | None = None,
     by: str | Sequence[str] | None = None,
@@ -287,7 +290,7 @@ def compare(
     return Comparison(chosen, groups, grouping.find_baseline(names, baseline) if baseline else None)
 
 
-def compare_study(results: "ResultsReader", metric: Metric) -> Comparison:
+def compare_study(results: ResultsReader, metric: Metric) -> Comparison:
     """Return the comparison of all configurations, each under every name that the study gives it.
 
     It has no groups if the metric applies to no run.
@@ -300,21 +303,11 @@ def compare_study(results: "ResultsReader", metric: Metric) -> Comparison:
     return known[metric]
 
 
-def list_study_tests(results: "ResultsReader") -> list[dict[str, Any]]:
+def list_study_tests(results: ResultsReader) -> list[dict[str, Any]]:
     """Return the rows of `Results.comparisons`: the tests on each problem, for every metric."""
     parts = [compare_study(results, metric).by_problem for metric in METRICS.values()]
     found = (each[on] for on in load_runs(results) for each in parts if on in each)
     return [test.to_row() for part in found for test in part.pair_tests]
-
-
-def count_study_tests(results: "ResultsReader") -> int:
-    """Return the number of those rows, without making the tests."""
-    sizes = (
-        (len(_name_samples(group)), each.meets_only_best(group))
-        for each in (compare_study(results, metric) for metric in METRICS.values())
-        for group in each.groups
-    )
-    return sum(size - 1 if with_best else math.comb(size, 2) for size, with_best in sizes)
 
 
 def tabulate_tests(rows: Iterable[dict[str, Any]], *more: str) -> "pd.DataFrame":
@@ -326,7 +319,7 @@ def tabulate_tests(rows: Iterable[dict[str, Any]], *more: str) -> "pd.DataFrame"
 
 
 @lru_cache(maxsize=1)
-def _remember_comparisons(results: "ResultsReader") -> dict[Metric, Comparison]:
+def _remember_comparisons(results: ResultsReader) -> dict[Metric, Comparison]:
     return {}
 
 

@@ -121,7 +121,7 @@ def name_by_values(entrants: Sequence[Entrant], by: Sequence[str]) -> dict[Entra
         for name in by
     }
     return {
-        each: " ".join(v if k in _WHO else f"{k}={texts[k][repr(v)]}" for k, v in own.items())
+        each: " ".join(str(v) if k in _WHO else f"{k}={texts[k][repr(v)]}" for k, v in own.items())
         for each, own in values.items()
         if own
     }
@@ -147,8 +147,9 @@ def form_groups(names: Mapping[Entrant, str], by: Sequence[str] = ()) -> list[Gr
     free = {"label", *_with_whole_budget(by), *(_WHO if "label" in by else ())}
     groups = []
     for on, entrants in on_problem.items():
-        varied = [name for name in find_varied(e.values for e in entrants) if name not in free]
-        settings = [{k: e.values[k] for k in varied if by and k in e.values} for e in entrants]
+        values = [each.values if by else {} for each in entrants]
+        varied = [name for name in find_varied(values) if name not in free]
+        settings = [{name: own[name] for name in varied if name in own} for own in values]
         members = defaultdict(list)
         for at, own in enumerate(settings):
             members[frozenset((name, repr(value)) for name, value in own.items())].append(at)

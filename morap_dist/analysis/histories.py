@@ -3,16 +3,14 @@
 import math
 from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from morap_dist.analysis.curves import StepCurve
+from morap_dist.results.reader import ResultsReader
 from morap_dist.util.arrays import Flags, Floats, Ints
-
-if TYPE_CHECKING:
-    from morap_dist.results.reader import ResultsReader
 
 # A reliability alone cannot come closer to 1 than this.
 _LEAST_COARSE_LOSS = 1e-16
@@ -67,7 +65,7 @@ class Checkpoints(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def read_checkpoints(results: "ResultsReader") -> Checkpoints:
+def read_checkpoints(results: ResultsReader) -> Checkpoints:
     """Return the checkpoints of all runs of the study. The last study is remembered."""
     table, keys = results.read_table("history"), results.read_table("runs", ["key"])["key"]
     owners = pc.index_in(table["key"], keys.combine_chunks()).to_numpy()

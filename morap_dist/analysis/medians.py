@@ -32,23 +32,10 @@ class Median(NamedTuple):
 def configuration_medians(runs: pa.Table, *, single_objective: bool = False) -> dict[str, Median]:
     """Return the median of each metric over one configuration's runs.
 
-    Parameters
-    ----------
-    runs
-        The configuration's rows of the `runs` table, failed runs included. It needs `status`, and
-        `hypervolume_ratio` if it has any indicator. Other columns may be left out.
-    single_objective
-        Whether the solver seeks one design and no front, so that indicators do not apply.
+    `runs` has its rows of that table, failed ones included, with `status`, and `hypervolume_ratio`
+    if it has any indicator. A metric is absent if no run counts for it. The indicators are absent
+    if there is no reference front, or the solver seeks a `single_objective`.
 
-    Returns
-    -------
-    dict[str, Median]
-        An entry for each column of `runs` that `WORST_VALUES` or `EFFORT_COLUMNS` names. A median
-        is infinite if half of the runs or more count as infinite. A metric is absent if no run
-        counts for it, and the indicators are absent if there is no reference front.
-
-    Examples
-    --------
     >>> runs = pa.table({
     ...     "status": ["done", "done", "failed"],
     ...     "hypervolume_ratio": [0.9, 0.8, math.nan],

@@ -140,17 +140,17 @@ class Ranking:
         Copies have the same result on every seed of every problem, and on at least one problem
         that cannot be chance.
         """
-        alike: dict[Hashable, list[str]] = defaultdict(list)
+        results: dict[Hashable, int] = {}
+        first: dict[Hashable, str] = {}
         originals = {}
         for name, own in self.samples.items():
-            earlier = alike[tuple((group, each.results) for group, each in own.items())]
-            copied = (other for other in earlier if any(_are_copies(g, name, other) for g in own))
-            originals[name] = next(copied, name)
-            if originals[name] == name:
-                earlier.append(name)
+            alike = results.setdefault(tuple((g, e.results) for g, e in own.items()), len(results))
+            marks = [(alike, each.on.originals[each]) for each in own.values()]
+            originals[name] = next((first[mark] for mark in marks if mark in first), name)
+            first.update(dict.fromkeys(marks, originals[name]))
         return originals
 
-    @property
+    @cached_property
     def copies(self) -> dict[str, str]:
         """The contenders that are copies, each with the name of its original."""
         return {name: first for name, first in self.originals.items() if name != first}
@@ -206,7 +206,7 @@ class Ranking:
     def _ranks(self) -> tuple[list[str], Floats]:
         """The block's contenders but for copies, and their ranks in a row for each system."""
         names = [name for name in self.block[0] if self.originals[name] == name]
-        of_system = defaultdict(list)
+        of_system: dict[int, list[Floats]] = defaultdict(list)
         for group in self.block[1]:
             scores = np.array([self._scores[group.samples[name]] for name in names])
             of_system[self.systems[group.on]] += group_ranks([scores])
@@ -230,7 +230,3 @@ class Ranking:
         medians = np.array([median(np.array(each)) for each in of_system.values()])
         # Midway between an infinite win and an infinite loss lies a tie.
         return np.where(np.isnan(medians), 0.0, medians)
-
-
-def _are_copies(group: Group, a: str, b: str) -> bool:
-    return group.on.originals[group.samples[a]] is group.on.originals[group.samples[b]]

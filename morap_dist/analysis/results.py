@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from morap_dist.results.paths import PAGE, DamagedFile
+from morap_dist.results.paths import PAGE
 from morap_dist.results.reader import ResultsReader, open_results
 from morap_dist.util.errors import InputError
 from morap_dist.util.files import shorten_path
@@ -91,7 +91,7 @@ class Results(ResultsReader):
             self.layout.manifest.stat()
             statuses = self.read_table("runs", ["status"])["status"].to_pylist()
             cells, notes = summarise_study(self)
-        except (OSError, InputError, DamagedFile):
+        except (OSError, InputError):
             return html_block(title, html_lines([f"{self.folder} can no longer be read."]))
         counts = {
             "done": statuses.count("done"),

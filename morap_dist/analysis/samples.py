@@ -9,7 +9,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -26,13 +26,11 @@ from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.results.index import MISSING
 from morap_dist.results.manifest import Configuration, ProblemRecord
 from morap_dist.results.points import Points
+from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import Reference
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.formatting import name_column
-
-if TYPE_CHECKING:
-    from morap_dist.results.reader import ResultsReader
 
 # Median evaluations that differ by more than this factor are unequal budgets.
 BUDGET_TOLERANCE = 1.05
@@ -184,7 +182,7 @@ class Sample:
 class ProblemRuns:
     """One problem of a study, with its reference and a sample for each configuration."""
 
-    results: "ResultsReader"
+    results: ResultsReader
     record: ProblemRecord
     # In the study's order. A configuration that has no runs yet gives an empty sample.
     samples: list[Sample] = field(default_factory=list, repr=False)
@@ -291,7 +289,7 @@ class ProblemRuns:
 
 
 @lru_cache(maxsize=1)
-def load_runs(results: "ResultsReader") -> list[ProblemRuns]:
+def load_runs(results: ResultsReader) -> list[ProblemRuns]:
     """Return the runs on each problem, in the study's order. The last study is remembered."""
     table = results.read_table("runs", _COLUMNS)
     runs = {name: table[name].to_numpy() for name in _COLUMNS}

@@ -1,7 +1,6 @@
 """Read runs' fronts from a results folder, in parts of bounded size, and choose among them."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -9,26 +8,24 @@ import pyarrow as pa
 from morap_dist.problem.tables import TIE
 from morap_dist.results.manifest import Configuration
 from morap_dist.results.points import Points, points_of, totals_of
+from morap_dist.results.reader import ResultsReader
 from morap_dist.util.arrays import Floats, Ints
 
-if TYPE_CHECKING:
-    from morap_dist.results.reader import ResultsReader
 
-
-def read_front(results: "ResultsReader", number: int) -> Points:
+def read_front(results: ResultsReader, number: int) -> Points:
     """Return the front of the run with that number."""
     (part,) = results.index.read(np.array([number]))
     return points_of(part["front"][0].values)
 
 
-def read_totals(results: "ResultsReader", numbers: Ints) -> Iterator[Floats]:
+def read_totals(results: ResultsReader, numbers: Ints) -> Iterator[Floats]:
     """Yield the totals of the front of each of those runs."""
     for part in results.index.read(numbers):
         totals = totals_of(part["front"].combine_chunks().flatten())
         yield from np.split(totals, np.cumsum(part["front_size"].to_numpy())[:-1])
 
 
-def find_answers(results: "ResultsReader", name: str) -> Points:
+def find_answers(results: ResultsReader, name: str) -> Points:
     """Return the best design within the single-objective limits, for each run on a problem.
 
     Of tied designs it is the most reliable. A run that has none gets "" and infinite totals.
@@ -58,7 +55,7 @@ def median_position(values: Floats) -> int:
 
 
 def choose_shown_run(
-    results: "ResultsReader", configuration: Configuration, numbers: Ints, deltas: Floats
+    results: ResultsReader, configuration: Configuration, numbers: Ints, deltas: Floats
 ) -> int:
     """Return the position in `numbers` of the run whose front stands for the configuration.
 

@@ -25,11 +25,10 @@ from morap_dist.analysis.problem_sets import (
 from morap_dist.analysis.samples import Sample
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.targets import pool_runtimes
+from morap_dist.results.reader import ResultsReader
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from morap_dist.results.reader import ResultsReader
 
 Row = dict[str, Any]
 # More values of a feature, or more sizes, are joined into ranges.
@@ -87,24 +86,22 @@ class SuiteTables(NamedTuple):
     problems: "pd.DataFrame"
 
 
-def list_leading(results: "ResultsReader") -> list[Comparison]:
-    """Return the study's comparison on each leading metric that applies to some run."""
-    found = (compare_study(results, metric) for metric in LEADING_METRICS)
+def list_leading(results: ResultsReader, *more: Metric) -> list[Comparison]:
+    """Return the study's comparison on each leading metric, and on `more`, that has runs."""
+    found = (compare_study(results, metric) for metric in (*LEADING_METRICS, *more))
     return [each for each in found if each.groups]
 
 
-def tabulate_suite(results: "ResultsReader") -> SuiteTables:
+def tabulate_suite(results: ResultsReader) -> SuiteTables:
     import pandas as pd
 
     def join(parts: Iterable[Iterable[Row]]) -> pd.DataFrame:
         return pd.DataFrame([row for part in parts for row in part])
 
     leading, timed = list_leading(results), compare_study(results, SECONDS)
-    return SuiteTables(
-        *(join(map(rows, leading)) for rows in (solver_rows, pair_rows, target_rows, curve_rows)),
-        *(join(map(size_rows, [*leading, timed])), join([effort_rows(timed)])),
-        join([problem_rows(timed)]),
-    )
+    tables = [join(map(e, leading)) for e in (solver_rows, pair_rows, target_rows, curve_rows)]
+    tables.append(join(map(size_rows, [*leading, timed])))
+    return SuiteTables(*tables, *(join([rows(timed)]) for rows in (effort_rows, problem_rows)))
 
 
 def summarise_medians(samples: Sequence[Sample], metric: Metric) -> Row:

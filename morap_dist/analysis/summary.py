@@ -6,10 +6,10 @@ import numpy as np
 
 from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison, compare_study
-from morap_dist.analysis.metrics import HYPERVOLUME, LEADING_METRICS, SECONDS, SINGLE_OBJECTIVE
+from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE
 from morap_dist.analysis.problem_sets import is_suite
 from morap_dist.analysis.samples import Sample, have_unequal_budgets, load_runs
-from morap_dist.analysis.suite import describe_effort, summarise_medians
+from morap_dist.analysis.suite import describe_effort, list_leading, summarise_medians
 from morap_dist.problem.design_text import choose_digits
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.reader import ResultsReader
@@ -40,8 +40,7 @@ def describe_size(record: StudyRecord) -> str:
 def summarise_study(results: ResultsReader) -> tuple[list[list[str]], list[str]]:
     """Return a table under its heading, and the paragraphs that follow it."""
     problems, record = load_runs(results), results.record
-    found = (compare_study(results, metric) for metric in LEADING_METRICS)
-    leading = next((each for each in found if each.groups), None)
+    leading = next(iter(list_leading(results)), None)
     rows = {each.configuration.name: [each] for on in problems for each in on.samples}
     notes, in_all = [], len(rows)
     if is_suite(record) or in_all > _MOST_ROWS:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -35,6 +35,7 @@ class Sweep:
     """One solver's configurations on one problem, under one or several limits."""
 
     entrants: list[Entrant]
+    _known: dict[tuple[str, ...], Comparison] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -74,8 +75,12 @@ class Sweep:
 
     def compare(self, *settings: str) -> Comparison:
         """Return the comparison of the values of those settings, with all else equal."""
-        groups = form_groups(name_by_values(self.entrants, settings), settings)
-        return Comparison(self.metric, [each for each in groups if len(each.samples) > 1])
+        if settings not in self._known:
+            groups = form_groups(name_by_values(self.entrants, settings), settings)
+            self._known[settings] = Comparison(
+                self.metric, [e for e in groups if len(e.samples) > 1]
+            )
+        return self._known[settings]
 
     def cells(self, *names: str) -> dict[tuple[SweptValue, ...], list[Sample]]:
         """Return the samples by their values of names, pooled over the groups where they vary."""
@@ -83,11 +88,36 @@ class Sweep:
         if settings := [name for name in names if not name.endswith(LIMIT)]:
             groups = self.compare(*settings).groups
             samples = dict.fromkeys(each for group in groups for each in group.samples.values())
+        drawn = [each for each in samples if all(name in each.settings for name in settings)]
         cells = defaultdict(list)
-        for each in samples:
-            if all(name in each.settings for name in settings):
-                cells[tuple(self._read_value(each, name) for name in names)].append(each)
+        for each, *key in zip(
+            drawn, *(self._read_axis(drawn, name) for name in names), strict=True
+        ):
+            cells[tuple(key)].append(each)
         return dict(sorted(cells.items()))
+
+    def list_pooled(self, *names: str) -> list[str]:
+        """Return the other names that take several values within one of those `cells`."""
+        cells = self.cells(*names).values()
+        pooled = {name for own in cells for name in Sweep(list_entrants(own)).names}
+        return [name for name in self.names if name in pooled]
+
+    def _read_axis(self, samples: list[Sample], name: str) -> list[SweptValue]:
+        """Return each sample's value, split by the settings that have an effect only at some.
+
+        Four islands in a ring and in bands are two values: pooled, they would hide each other.
+        """
+        values = [self._read_value(each, name) for each in samples]
+        for other in self.names:
+            has = [other in each.settings for each in samples]
+            if not all(has) and len(set(zip(values, has, strict=True))) == len(set(values)):
+                values = [
+                    value._replace(text=f"{value.text} {self._read_value(each, other).text}")
+                    if other in each.settings
+                    else value
+                    for value, each in zip(values, samples, strict=True)
+                ]
+        return values
 
     @cached_property
     def _texts(self) -> dict[str, dict[str, str]]:

@@ -34,6 +34,8 @@ _READINGS = {
     TOO_FEW_RUNS: "has too few runs to be told from",
     TOO_FEW_PROBLEMS: "has too few problems to be told from",
 }
+# There is no test over the groups on one system, only those within them.
+_TALLY = "has this record against"
 # With more rivals than this, a sentence counts them and does not name each.
 _MOST_NAMED = 4
 _LEAST_P_SHOWN = 0.0001
@@ -199,7 +201,7 @@ def note_systems(ranking: Ranking) -> str:
 def note_budgets(ranking: Ranking) -> str:
     """Give each contender's median evaluations, if the budgets are unequal in some group."""
     groups = [e for e in ranking.groups if have_unequal_budgets(list(e.samples.values()))]
-    spent = defaultdict(list)
+    spent: dict[str, list[float]] = defaultdict(list)
     for name, sample in (each for group in groups for each in group.samples.items()):
         spent[name] += [] if sample.failed.all() else [sample.evaluations]
     medians = sorted((statistics.median(own), name) for name, own in spent.items() if own)
@@ -278,11 +280,8 @@ def note_own_solvers(samples: Iterable[Sample]) -> str:
 
 
 def _note_left_out(ranking: Ranking) -> str:
-    names, groups = ranking.block
-    others, count = (
-        [e for e in ranking.samples if e not in names],
-        len(ranking.groups) - len(groups),
-    )
+    others = [name for name in ranking.samples if name not in ranking.mean_ranks]
+    count = len(ranking.groups) - len(ranking.block[1])
     parts = [list_names(others, 4) if others else "", pluralize(count, "problem") if count else ""]
     if not any(parts):
         return ""
@@ -300,11 +299,11 @@ def _note_verdicts(
     one_system = len(set(comparison.ranking.systems.values())) == 1
     for each in tests:
         is_tally = one_system and isinstance(each, OverallTest)
-        clauses["met" if is_tally else _READINGS[each.verdict]].append(each)
+        clauses[_TALLY if is_tally else _READINGS[each.verdict]].append(each)
     texts = []
-    for reading in (each for each in ("met", *_READINGS.values()) if each in clauses):
+    for reading in (each for each in (_TALLY, *_READINGS.values()) if each in clauses):
         own = clauses[reading]
-        if len(own) <= _MOST_NAMED:
+        if len(own) <= _MOST_NAMED or reading == _TALLY:
             rivals = join_names([_name_rival(each, comparison, one_system) for each in own])
         else:
             some = "all" if len(own) == len(tests) else f"{len(own):,} of the"
@@ -318,7 +317,6 @@ def _name_rival(test: PairTest | OverallTest, comparison: Comparison, one_system
     if isinstance(test, OverallTest):
         details = [format_score(test), f"Holm's {format_p(test.p_holm, in_sentence=True)}"]
         if one_system:
-            # There is no test over one system, only those in its groups.
             wins, losses = test.count_significant(comparison.verdicts)
             details[1] = "" if wins is None else f"significant: {wins:,} for, {losses:,} against"
     return quote_name(test.b) + bracket(*details, format_budgets(test))

@@ -4,14 +4,15 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from morap_dist.analysis.comparison import Comparison, compare_study
+from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.groups import list_entrants, select_entrants
-from morap_dist.analysis.metrics import LEADING_METRICS, SECONDS, Metric
+from morap_dist.analysis.metrics import SECONDS, Metric
 from morap_dist.analysis.samples import ProblemRuns
+from morap_dist.analysis.suite import list_leading
 from morap_dist.plots.arguments import ResultsOrFolder, choose, documented, open_study, warn
 from morap_dist.report.figures import ranking as figures
+from morap_dist.report.figures.result_plot import choose_axes, finish_axes
 from morap_dist.report.figures.suite import SuitePlot
-from morap_dist.report.figures.user_axes import choose_axes, finish_axes
 from morap_dist.util.errors import InputError
 
 
@@ -21,17 +22,9 @@ def critical_difference(
 ) -> Axes:
     """Draw the mean ranks of up to 20 solvers, with bars that join those not told apart.
 
-    Parameters
-    ----------
-    %(results)s
-    %(ax)s
+    %(on_all_problems)s
     %(metric)s
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.critical_difference("results/scaling")
     """
     rankings = {name: each.ranking for name, each in _compare(results).items()}
@@ -56,18 +49,10 @@ def targets(
 
     Up to six solvers are drawn. A dot marks a solver's longest run.
 
-    Parameters
-    ----------
-    %(results)s
-    %(ax)s
+    %(on_all_problems)s
     %(metric)s
     %(where)s
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.targets("results/scaling", structure="series")
     """
     plot = SuitePlot(choose("metric", metric, _compare(results)))
@@ -84,19 +69,11 @@ def sizes(
 
     Up to six solvers are drawn.
 
-    Parameters
-    ----------
-    %(results)s
-    %(ax)s
+    %(on_all_problems)s
     metric : {"hypervolume_ratio", "single_objective", "seconds"}, optional
         What the solvers are compared by. The default is the first that applies.
     %(where)s
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.sizes("results/scaling", metric="seconds")
     """
     plot = SuitePlot(choose("metric", metric, _compare(results, SECONDS)))
@@ -110,17 +87,9 @@ def sizes(
 def pairs(results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
     """Draw the wins, ties and losses of up to 21 pairs of solvers, each with its test's verdict.
 
-    Parameters
-    ----------
-    %(results)s
-    %(ax)s
+    %(on_all_problems)s
     %(metric)s
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.pairs("results/scaling")
     """
     ranking = choose("metric", metric, _compare(results)).ranking
@@ -136,10 +105,7 @@ def pairs(results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | Non
 
 
 def _compare(results: ResultsOrFolder, *more: Metric) -> dict[str, Comparison]:
-    """Return by name the comparison on each leading metric, and on `more`, that has runs."""
-    study = open_study(results)
-    found = (compare_study(study, metric) for metric in (*LEADING_METRICS, *more))
-    return {each.metric.name: each for each in found if each.groups}
+    return {each.metric.name: each for each in list_leading(open_study(results), *more)}
 
 
 def _select(problems: list[ProblemRuns], where: dict[str, Any]) -> list[ProblemRuns]:

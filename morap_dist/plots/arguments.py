@@ -16,18 +16,24 @@ from morap_dist.util.formatting import join_names
 
 ResultsOrFolder: TypeAlias = ResultsReader | str | Path
 ProblemName: TypeAlias = str | ProblemDescription | None
-_Choice, _Function = TypeVar("_Choice"), TypeVar("_Function", bound=Callable[..., Any])
+_Choice = TypeVar("_Choice")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
 
+_RESULTS = """Parameters
+    ----------
+    results : Results, str or Path
+        A study's results, or its folder."""
+_AX = """ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new pyplot figure."""
 # The parts of a docstring that several figures share.
 _SHARED_TEXTS = {
-    "results": """results : Results, str or Path
-        A study's results, or its folder.""",
-    "problem": """problem : str or Problem, optional
+    "on_all_problems": f"{_RESULTS}\n    {_AX}",
+    "on_one_problem": f"""{_RESULTS}
+    problem : str or Problem, optional
         As named in `results.runs`, or for a sweep also without its limits. It may be left out if
-        the study has only one.""",
-    "ax": """ax : matplotlib.axes.Axes, optional
-        Where to draw. The default is a new pyplot figure.""",
+        the study has only one.
+    {_AX}""",
     "configurations": """configurations : str or list of str, optional
         The configurations to draw from, by name or by label. The default is all.""",
     "label": """label : str, optional
@@ -37,19 +43,24 @@ _SHARED_TEXTS = {
     "where": """**where
         Keep the problems with these features: `subsystems=50`, `structure="ladder"`, or any key of
         their generator. A list allows each of its values.""",
-    "outcome": """Returns
+    "outcome": """
+    Returns
     -------
     matplotlib.axes.Axes
 
     Raises
     ------
     InputError
-        If the study lacks what an argument names, or has no runs for this figure.""",
+        If the study lacks what an argument names, or has no runs for this figure.
+
+    Examples
+    --------
+    >>> import morap_dist as md""",
 }
 
 
 def documented(function: _Function) -> _Function:
-    """Fill the shared parts, such as %(ax)s, into a figure's docstring."""
+    """Fill the shared parts, such as %(label)s, into a figure's docstring."""
     # Python strips the indentation of docstrings from 3.13 on.
     indent = "\n    " if "\n    %(" in (text := function.__doc__ or "") else "\n"
     function.__doc__ = text % {

@@ -18,8 +18,7 @@ from morap_dist.plots.arguments import (
 )
 from morap_dist.report.figures import box_plots, one_problem, sweeps
 from morap_dist.report.figures.front_plot import FrontPlot, Panel
-from morap_dist.report.figures.result_plot import remember_front
-from morap_dist.report.figures.user_axes import choose_axes, finish_axes
+from morap_dist.report.figures.result_plot import choose_axes, finish_axes, remember_front
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import join_names
 
@@ -38,21 +37,12 @@ def fronts(
 
     A single-objective solver is drawn as a cross, at its best design over all seeds.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     %(configurations)s
     x, y : str, optional
         With three objectives, the two to show. `x` is a resource, by default the first. `y` is by
         default the reliability or availability.
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.fronts("results/paper", "paper-5", configurations="nsga2")
     """
     on = find_runs(results, problem, configurations)
@@ -82,22 +72,13 @@ def attainment(
     The band spans from the best run to what three quarters reach. Up to four configurations are
     drawn.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     %(configurations)s
     x : str, optional
         With three objectives, the resource to show. The other is left free.
     shortfall : bool, default False
         Draw how far the runs fall short of the reference front.
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.attainment("results/paper", "paper-5", shortfall=True)
     """
     on = find_runs(results, problem, configurations)
@@ -123,20 +104,11 @@ def convergence(
 
     Up to four configurations that seek a front are drawn, and six in all.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     %(configurations)s
     metric : {"hypervolume_ratio", "best_reliability"}, optional
         The first is drawn as the share that is missing, and is the default where it applies.
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.convergence("results/paper", "paper-5")
     """
     on = find_runs(results, problem, configurations)
@@ -161,21 +133,12 @@ def distributions(
     The dashed line is the value of the reference front, or of the optimum. A run that failed or
     found no design counts as the worst.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     %(configurations)s
     metric : str, optional
         An indicator, by default "hypervolume_ratio" where it applies. Or "single_objective", which
         may also be named by its goal, as "best_reliability" or "best_cost".
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.distributions("results/paper", "paper-5", metric="igd_plus")
     """
     on = find_runs(results, problem, configurations)
@@ -205,11 +168,7 @@ def heat_map(
 
     A cell pools the values of everything else that is swept.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     x, y : str, optional
         What the columns and the rows stand for, such as "population" or "weight limit". The
         default is the pair with the most values.
@@ -217,12 +176,7 @@ def heat_map(
     metric : {"hypervolume_ratio", "found_optimum", "gap"}, optional
         The median ratio, the share of runs that find the optimum, or the median excess over it.
         The default is the first that applies.
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.heat_map("results/sweep", "fyffe", x="mutation_rate", y="population")
     """
     found = _find_sweeps(problems := find_limit_sweep(results, problem), label)
@@ -252,22 +206,13 @@ def response(
 
     The values of everything else that is swept are pooled.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     x : str, optional
         The setting. The default is the first that is swept.
     %(label)s
     metric : {"hypervolume_ratio", "gap"}, optional
         The second is the excess over the optimum. The default is the first that applies.
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.response("results/sweep", "fyffe", x="population")
     """
     found = _find_sweeps(problems := find_limit_sweep(results, problem), label)
@@ -295,20 +240,11 @@ def limit_sweep(
 
     Of several swept limits, the one with the most values is the horizontal axis.
 
-    Parameters
-    ----------
-    %(results)s
-    %(problem)s
-    %(ax)s
+    %(on_one_problem)s
     metric : {"optimum", "found_optimum", "gap", "hypervolume_ratio"}, default "optimum"
         The single-objective optimum, the share of runs that find it, the median excess over it,
         or the share of the hypervolume that the median run misses.
-
     %(outcome)s
-
-    Examples
-    --------
-    >>> import morap_dist as md
     >>> ax = md.plots.limit_sweep("results/fyffe", metric="gap")
     """
     sweep = LimitSweep(problems := find_limit_sweep(results, problem, whole=True))

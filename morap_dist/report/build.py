@@ -3,21 +3,19 @@
 import shlex
 from importlib.resources import files as package_files
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from morap_dist.analysis.comparison import COLUMNS, count_study_tests, list_study_tests
+from morap_dist.analysis.comparison import COLUMNS, compare_study, list_study_tests
+from morap_dist.analysis.metrics import METRICS
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import render
 from morap_dist.report.figures.style import figure_style
 from morap_dist.report.outline import Outline, PlannedFigure, Priority
 from morap_dist.results.inventory import Inventory
 from morap_dist.results.paths import FIGURES, PAGE, REPORT_TABLES
+from morap_dist.results.reader import ResultsReader
 from morap_dist.util.csv import csv_text
-
-if TYPE_CHECKING:
-    from morap_dist.results.reader import ResultsReader
 
 # Unless a full report is asked for, these keep a large study's report quick and its page small.
 MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000
@@ -27,7 +25,7 @@ MOST_FINDINGS = 12
 MOST_COMPARISONS = 10_000
 
 
-def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
+def write_report(results: ResultsReader, *, full: bool = False) -> list[Path]:
     """Write `report.html`, and each figure and table under `report/`, in the results folder.
 
     Parameters
@@ -60,7 +58,8 @@ def write_report(results: "ResultsReader", *, full: bool = False) -> list[Path]:
     for table in [outline.settings, *(table for each in sections for table in each.tables)]:
         files[f"{REPORT_TABLES}/{table.name}.csv"] = table.csv().encode()
         files[f"{REPORT_TABLES}/{table.name}.tex"] = table.latex().encode()
-    lists_tests = full or not outline.is_suite or count_study_tests(results) <= MOST_COMPARISONS
+    counts = (compare_study(results, metric).count_tests() for metric in METRICS.values())
+    lists_tests = full or not outline.is_suite or sum(counts) <= MOST_COMPARISONS
     if lists_tests:
         rows = [list(row.values()) for row in list_study_tests(results)]
         files[f"{REPORT_TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
@@ -79,7 +78,7 @@ def _draw(figures: list[PlannedFigure], full: bool) -> None:
         size += len(figure.picture.svg)
 
 
-def _page(results: "ResultsReader", outline: Outline, full: bool, lists_tests: bool) -> str:
+def _page(results: ResultsReader, outline: Outline, full: bool, lists_tests: bool) -> str:
     environment = Environment(
         loader=PackageLoader("morap_dist.report"),
         autoescape=True,

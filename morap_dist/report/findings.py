@@ -1,15 +1,13 @@
 """State in sentences what a study found, and no more than counts and tests show."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from morap_dist.analysis import suite, wording
 from morap_dist.analysis.comparison import Comparison
-from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE, Metric
-from morap_dist.analysis.problem_sets import SIZE, STRUCTURE, list_features, split_by_feature
-from morap_dist.analysis.ranking import Ranking
+from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.problem_sets import STRUCTURE, list_features
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.sweeps import LimitSweep, find_sweeps
 from morap_dist.analysis.wording import format_median, quote_name
@@ -18,7 +16,9 @@ from morap_dist.report.figures.style import capitalise
 from morap_dist.report.tables.problem_tables import describe_design, format_reliability
 from morap_dist.util.formatting import format_amount, format_number, join_names, pluralize
 
-_MOST_NAMED = 6
+_MOST_NAMED, _FEW = 6, 4
+# A swept setting whose values would need more tests than this gets no finding.
+_MOST_TESTS = 2_000
 
 
 class Finding(NamedTuple):
@@ -117,26 +117,6 @@ def describe_ranking(comparison: Comparison, with_targets: bool) -> Finding:
     return Finding([wording.describe_leader(comparison), figures], caveats)
 
 
-def describe_sizes(leading: Sequence[Comparison], timed: Comparison) -> Finding:
-    """Return the solvers' quality on the largest problems, and their times, quickest first."""
-    points = []
-    for ranking in (each.ranking for each in leading[:1]):
-        *smaller, (size, largest) = split_by_feature(ranking.problems, SIZE, 10**9).items()
-        if smaller:
-            points.append(
-                f"Median {wording.name_medians(ranking)} at the largest size, {size} subsystems "
-                f"({pluralize(len(largest), 'problem')}): {_list_medians(ranking, largest)}."
-                + wording.note_unproven(largest, ranking.metric)
-            )
-    times, count = _list_medians(timed.ranking, timed.ranking.problems), len(timed.ranking.problems)
-    points.append(
-        f"Median over {pluralize(count, 'problem')} of the median seconds of a run: {times}."
-        if times
-        else "No run has finished without failing."
-    )
-    return Finding(points, wording.note_block(timed.ranking))
-
-
 def _explain_no_design(on: ProblemRuns) -> str:
     if cause := explain_infeasibility(on.results.compile_problem(on.name)):
         return f"No design is feasible: {cause}."
@@ -169,11 +149,10 @@ def _describe_settings(on: ProblemRuns) -> list[str]:
     for sweep in find_sweeps([on]):
         for name in sweep.names:
             groups = (comparison := sweep.compare(name)).groups
-            if groups[1:] or (groups and len(groups[0].samples) < len(on.compared(sweep.metric))):
+            is_part = sum(len(each.samples) for each in groups) < len(on.compared(sweep.metric))
+            if groups and (groups[1:] or is_part) and comparison.count_tests() <= _MOST_TESTS:
                 verdict = wording.describe_leader(comparison)
-                points += (
-                    [f"In {quote_name(sweep.name)}, all else equal, {verdict}"] if verdict else []
-                )
+                points.append(verdict and f"In {quote_name(sweep.name)}, all else equal, {verdict}")
     return points[:_MOST_NAMED]
 
 
@@ -197,12 +176,15 @@ def _note_hits(what: str, counts: Mapping[str, tuple[int, int]]) -> str:
         return ""
     hits, runs = map(sum, zip(*counts.values(), strict=True))
     if hits in (0, runs):
-        who = wording.list_names(counts, 4, "and" if hits else "or")
+        who = f"the {len(counts):,} configurations compared"
+        if len(counts) <= _FEW:
+            who = wording.list_names(counts, _FEW, "and" if hits else "or")
         return f" {'Every' if hits else 'No'} run of {who} found {what}."
     by_share = sorted(counts, key=lambda name: -counts[name][0] / counts[name][1])
     rates = {name: "in {:,} of {:,}".format(*counts[name]) for name in by_share if counts[name][0]}
     never = [name for name in by_share if name not in rates]
-    ending = f", but never by {wording.list_names(never, 4, 'or')}" if never else ""
+    who = wording.list_names(never, _FEW, "or") if 0 < len(never) <= _FEW else "the others"
+    ending = f", but never by {who}" if never else ""
     return f" {capitalise(what)} was found by {_list_figures(rates, ' runs')}{ending}."
 
 
@@ -211,22 +193,6 @@ def _note_lost_runs(samples: Sequence[Sample], infeasible: bool = True) -> str:
     empty = sum(int(each.infeasible.sum()) for each in samples) if infeasible else 0
     note = f" {pluralize(failed, 'run')} failed." if failed else ""
     return note + (f" {pluralize(empty, 'run')} found no feasible design." if empty else "")
-
-
-def _list_medians(ranking: Ranking, problems: Sequence[ProblemRuns]) -> str:
-    metric, texts = ranking.metric, {}
-    rows = {
-        e: suite.summarise_medians(ranking.take(e, problems), metric) for e in ranking.mean_ranks
-    }
-    for name in sorted(rows, key=lambda name: rows[name]["median"] if metric is SECONDS else 0):
-        if not math.isnan(value := rows[name]["median"]):
-            some = (
-                f" (on {rows[name]['problems']:,})"
-                if rows[name]["problems"] < len(problems)
-                else ""
-            )
-            texts[name] = format_median(metric, value) + some
-    return _list_figures(texts) if texts else ""
 
 
 def _list_figures(figures: Mapping[str, str], first_unit: str = "") -> str:

@@ -1,7 +1,7 @@
 """Plan a report section by section. Figures are only planned here, and drawn later.
 
-Every report has the same outline: failed runs, the comparison over all problems, and each problem.
-A suite pools its curves over the problems, and goes through each only in a full report.
+A report has the failed runs, each problem, and the comparison over all of them. A suite puts that
+first, pools its curves over the problems, and goes through each only in a full report.
 """
 
 import re
@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
-from typing import TYPE_CHECKING
 
 from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison, compare_study
@@ -34,9 +33,7 @@ from morap_dist.report.figures.style import capitalise
 from morap_dist.report.figures.suite import SuitePlot
 from morap_dist.report.tables import problem_tables, study_tables
 from morap_dist.report.tables.table import ReportTable
-
-if TYPE_CHECKING:
-    from morap_dist.results.reader import ResultsReader
+from morap_dist.results.reader import ResultsReader
 
 # Unless the report is full, these bound a suite's files however many problems it has.
 MOST_TABLE_ROWS, MOST_FAILURE_ROWS = 5_000, 250
@@ -105,7 +102,7 @@ class FileStems:
 class Outline:
     """The findings, tables and planned figures of a study's report."""
 
-    def __init__(self, results: "ResultsReader", full: bool = False) -> None:
+    def __init__(self, results: ResultsReader, full: bool = False) -> None:
         self._stem, self._unfolded = FileStems(), 0
         self._problems, self._leading = load_runs(results), list_leading(results)
         self.is_suite = is_suite(results.record)
@@ -127,7 +124,10 @@ class Outline:
         listed = split_by_limit_sweep(self._problems) if full or not self.is_suite else []
         self.of_problems = [section for each in listed for section in self._plan_family(each)]
         failed = [Section("Failed runs", self._stem("failures"), tables=[failures])]
-        self.sections = [*(failed if failures.records else []), *self.overall, *self.of_problems]
+        parts = (
+            [self.overall, self.of_problems] if self.is_suite else [self.of_problems, self.overall]
+        )
+        self.sections = [*(failed if failures.records else []), *parts[0], *parts[1]]
 
     def all_sections(self) -> list[Section]:
         """Return the sections in page order, folded ones included."""
@@ -172,8 +172,7 @@ class Outline:
     def _plan_sizes(self, timed: Comparison) -> list[Section]:
         if not timed.groups:
             return []
-        finding = findings.describe_sizes(self._leading, timed)
-        section = Section("Size and time", self._stem("size-and-time"), finding)
+        section = Section("Size and time", self._stem("size-and-time"))
         for each in [*self._leading, timed]:
             name = self._stem("suite-sizes", each.metric.name)
             title = f"{capitalise(wording.name_medians(each.ranking))} against size"
@@ -208,7 +207,6 @@ class Outline:
             draw = partial(plot.draw, caption, sweeps.EXCESS.name, sweeps.RATIO.name)
             title = f"Shortfalls on {sweep.name} by limit"
             section.figures.append(PlannedFigure(stem("shortfall"), title, draw))
-            section.tables.append(problem_tables.tabulate_limit_solvers(sweep, stem("solvers")))
         optima = problem_tables.tabulate_optima(sweep, list(plot.colours), stem("optima"))
         section.tables.append(optima)
         return section
@@ -244,7 +242,7 @@ class Outline:
         if not folded and self._unfolded <= _FEATURED:
             first = rest = Priority.FEATURED
         tip_bytes = min(_TIP_BYTES // min(len(self._problems), 80), _TIP_BYTES_EACH)
-        figures = [
+        figures: list[tuple[str, Callable[..., Drawing], object]] = [
             ("fronts", partial(one_problem.draw_fronts, tip_bytes=tip_bytes), True),
             ("attainment", one_problem.draw_attainment, on.compared(HYPERVOLUME)),
             ("convergence", one_problem.draw_convergence, one_problem.list_progress_panels(on)),

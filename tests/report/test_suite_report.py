@@ -159,7 +159,7 @@ def always(label, seed):
 ODD_STUDIES = {
     "pooled": (
         *([FEW], [SMALL, LARGE], {"pooled": True}),
-        ["The reference on 2 of 2 problems is pooled", "found the best design known"],
+        ["The reference on 2 of 2 problems is pooled", "The best design known stands in"],
     ),
     "unequal budgets": (
         *([FEW], [SMALL, {**LARGE, "max_evaluations": 900}], {}),
@@ -169,13 +169,13 @@ ODD_STUDIES = {
         *([FEW], [SMALL, LARGE], {"fails": lambda label, seed: label == "large"}),
         ["4 runs failed.", "and large 0%.", "may flatter their solver"],
     ),
-    "all fail": ([FEW], [LARGE], {"fails": always}, ["No run has finished without failing."]),
+    "all fail": ([FEW], [LARGE], {"fails": always}, ["4 runs failed.", "may flatter their solver"]),
     "not started": ([FEW], [LARGE], {"missing": always}, ["4 of 4 runs are missing"]),
     "a user's solver": (
         *([FEW], [LARGE, {"use": RANDOM, "label": "mine", "max_evaluations": 99}], {}),
         ["a run of mine is credited with every design that it has evaluated"],
     ),
-    "only exact": ([FEW], [{"use": "exact"}], {}, ["seconds of a run: exact 0.01."]),
+    "only exact": ([FEW], [{"use": "exact"}], {}, ["Time by size", "exact 1 1 0.01"]),
     "only single-objective": (
         [FEW],
         [RM],

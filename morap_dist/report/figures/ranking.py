@@ -80,8 +80,10 @@ class RankDiagram:
 
 def draw_ranks(ranking: Ranking, test: Friedman) -> Drawing:
     diagram = RankDiagram(ranking, test)
-    sides = {"left": diagram.margin, "right": diagram.margin, "top": HEADROOM, "bottom": 0.05}
-    figure, (axes,) = style.make_panels(height=diagram.depth, width=diagram.width, **sides)
+    side, depth, width = diagram.margin, diagram.depth, diagram.width
+    figure, (axes,) = style.make_panels(
+        height=depth, width=width, left=side, right=side, top=HEADROOM, bottom=0.05
+    )
     diagram.draw(axes)
     tests = "the sign test does" if test.is_sign_test else "Friedman's test and Nemenyi's do"
     caption = (

@@ -73,9 +73,7 @@ def list_measures(sweep: Sweep, of_rates: bool = True) -> dict[str, RunMeasure]:
 
 
 def note_pooled(sweep: Sweep, *shown: str) -> str:
-    drawn = {each for cell in sweep.cells(*shown).values() for each in cell}
-    pooled = Sweep([each for each in sweep.entrants if each.sample in drawn])
-    others = [name for name in pooled.names if name not in shown]
+    others = sweep.list_pooled(*shown)
     return f" It pools all values of {join_names(others, 8)}." if others else ""
 
 

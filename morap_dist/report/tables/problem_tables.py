@@ -111,7 +111,7 @@ def tabulate_answers(on: ProblemRuns, name: str) -> ReportTable:
     for each in _order_rows(on, SINGLE_OBJECTIVE):
         sides = {"reliability": each.values(SINGLE_OBJECTIVE), "unreliability": each.minimised}
         values = sides if on.maximises() else {on.minimised: each.minimised}
-        rows[each.name] = _spread(values) | _count_optima([each])
+        rows[each.name] = _spread(values) | _count_optima(each)
     columns = _list_spread_columns(on.minimised, _read(on.minimised, format_amount))
     if on.maximises():
         columns = _list_spread_columns(on.problem.measure, partial(format_reliability, on))
@@ -119,7 +119,9 @@ def tabulate_answers(on: ProblemRuns, name: str) -> ReportTable:
         "The median over the seeds of each run's best design within all limits of the single-"
         "objective problem, with quartiles and a 95% bootstrap interval, best first."
     ) + _note_runs(on)
-    columns += _list_rate_columns(wording.name_optimum(on))
+    header = f"Runs with the {wording.name_optimum(on)}"
+    columns.append(ReportColumn(header, "{0[found_optimum]:,} of {0[runs]:,}".format))
+    columns.append(interval_column("95% Wilson interval", "found_low", "found_high", _format_rate))
     return _make_table(on, name, "Single-objective results", caption, columns, rows)
 
 
@@ -175,34 +177,6 @@ def tabulate_runs(on: ProblemRuns, name: str) -> ReportTable:
         caption += " A dash marks runs stored with too few nines to tell when they reached it."
     caption += wording.note_own_solvers(on.samples)
     return _make_table(on, name, "Runs", caption, columns, rows)
-
-
-def tabulate_limit_solvers(sweep: LimitSweep, name: str) -> ReportTable:
-    """Return the table of each solver's results, pooled over all limits."""
-    records = [
-        {
-            "configuration": solver,
-            **_count_optima(own),
-            "found_share": sum(each.optima for each in own) / sum(map(len, own)),
-            "limits": len(own),
-            "limits_with_optimum": sum(each.optima > 0 for each in own),
-            "median_gap_percent": 100 * median(np.hstack([each.excesses for each in own])),
-            "median_evaluations": describe_effort(own)["evaluations"],
-            "reference": " and ".join(sorted({each.on.reference.kind for each in own})),
-        }
-        for solver, own in sweep.solvers.items()
-    ]
-    columns = [
-        *(_NAME, *_list_rate_columns("optimum")),
-        ReportColumn("Limits where a run has it", "{0[limits_with_optimum]} of {0[limits]}".format),
-        column(
-            f"Median excess {sweep.problems[0].minimised} (%)", "median_gap_percent", format_number
-        ),
-        count_column("median_evaluations"),
-    ]
-    caption = "All seeds together, under all limits that a design meets."
-    caption += wording.note_unproven(sweep.problems)
-    return ReportTable(name, f"Solvers on {sweep.name}", caption, columns, records)
 
 
 def tabulate_optima(sweep: LimitSweep, shown: Sequence[str], name: str) -> ReportTable:
@@ -287,19 +261,12 @@ def _list_spread_columns(header: str, cell: Callable[[Record, str], str]) -> lis
     ]
 
 
-def _count_optima(samples: Sequence[Sample]) -> Fields:
-    hits, runs, low, high = estimate_rate(sum(e.optima for e in samples), sum(map(len, samples)))
-    if all(each.is_fixed or not each.seeded for each in samples):
+def _count_optima(sample: Sample) -> Fields:
+    hits, runs, low, high = estimate_rate(sample.optima, len(sample))
+    if sample.is_fixed or not sample.seeded:
         # Repeats of one run say nothing of a chance.
         low = high = math.nan
     return {"runs": runs, "found_optimum": hits, "found_low": low, "found_high": high}
-
-
-def _list_rate_columns(optimum: str) -> list[ReportColumn]:
-    return [
-        ReportColumn(f"Runs with the {optimum}", "{0[found_optimum]:,} of {0[runs]:,}".format),
-        interval_column("95% Wilson interval", "found_low", "found_high", _format_rate),
-    ]
 
 
 def _count_runs(sample: Sample, target: float) -> Fields:

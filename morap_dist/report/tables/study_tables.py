@@ -83,14 +83,14 @@ def tabulate_pairs(comparison: Comparison, name: str) -> ReportTable:
         *(text_column(side, side, "reading") for side in "ab"),
         *map(count_column, ("problems", "wins", "ties", "losses")),
         ReportColumn("Significant wins, losses", _format_significant),
-        *(column(f"Rank sum of {side}", f"rank_sum_{side}", "{:,.10g}".format) for side in "ab"),
         *_list_verdict_columns(),
     ]
     scale = "differences" if metric.of_fronts else "log ratios, in −ln\u00a0R or the resource,"
     caption = (
         "On how many problems the median of a is better than that of b, equal or worse, and on how "
         "many the test of that problem's runs shows a to be better or worse. Two-sided Wilcoxon "
-        f"signed-rank tests on the {scale} of the medians, {_AFTER_HOLM}"
+        f"signed-rank tests on the {scale} of the medians, {_AFTER_HOLM} The CSV file has the "
+        "rank sums."
     )
     if any(each["significant_wins"] is None for each in records):
         caption += " A dash marks where a problem has too few runs or too many solvers for that."
