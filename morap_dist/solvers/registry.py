@@ -76,7 +76,7 @@ BUILT_IN = {
     "exact": SolverEntry(
         {"tabulated": "exact.solver", "smooth": "exact.solver"},
         ExactSettings,
-        1,
+        2,
         exact=True,
         has_single_search=True,
     ),
