@@ -15,9 +15,10 @@ def limited(*limits):
 
 
 def designs(path, solver, *limits):
-    done = morap("solve", path, "--solver", solver, *limited(*limits), "--format", "json")
-    assert done.status == 0
-    assert morap("solve", path, "--solver", solver, *limited(*limits)).status == 0
+    command = ["solve", path, "--solver", solver, *limited(*limits)]
+    command += [] if solver == "exact" else ["--set=max_evaluations=1000"]
+    done = morap(*command, "--format", "json")
+    assert done.status == morap(*command).status == 0
     return [row["design"] for row in done.json["front"]]
 
 

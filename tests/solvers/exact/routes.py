@@ -7,7 +7,9 @@ from unittest.mock import patch
 import numpy as np
 
 from morap_dist.problem.evaluator import evaluate
+from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.incumbents import evaluate_and_add
+from morap_dist.solvers.exact.solver import solve_within
 
 
 @contextmanager
@@ -40,7 +42,7 @@ _NO_WHOLE_MERGE = _NO_SMALL_MERGE | NO_TREE | {"series.strategy.FIRST_WIDTH": 1}
 _NO_MERGE = _NO_WHOLE_MERGE | {"series.strategy.SHORT_WORK": 0, "series.strategy.LONG_WORK": 0}
 # Enough work to begin a pass in the sketch, and too little to end it.
 _SHORT_SKETCH = _NO_MERGE | {"series.strategy.SHORT_WORK": 320_000}
-SERIES_ROUTES = {
+_SERIES_ROUTES = {
     "default": nullcontext,
     "objectives first": partial(patched, _NO_WHOLE_MERGE),
     "sketch cut short": partial(patched, _SHORT_SKETCH),
@@ -48,10 +50,38 @@ SERIES_ROUTES = {
     "tree alone": partial(patched, TREE_ALONE),
 }
 
+# For one optimum, these take the same route as "boxes alone".
+_FOR_FRONTS = ("objectives first", "sketch cut short")
+
 _PROOF_ALONE = {"network.branch_and_bound._Rounds.explore": explore_badly}
-NETWORK_ROUTES = {
+_NETWORK_ROUTES = {
     "default": nullcontext,
     "proof alone": partial(patched, _PROOF_ALONE),
     "small chunks": partial(patched, _PROOF_ALONE | {"network.traversal.MAX_CHUNK_BYTES": 2000}),
     "bounds alone": partial(patched, _PROOF_ALONE | {"network.levels._MAX_OUTCOMES": 0}),
 }
+
+
+def routes_for(case, single):
+    """Return the routes, by name, that differ for this case's front or optimum."""
+    routes = _NETWORK_ROUTES if case.get("structure") else _SERIES_ROUTES
+    return {name: each for name, each in routes.items() if not (single and name in _FOR_FRONTS)}
+
+
+# Tiny slices give many places to stop. The heuristic would only add designs, and takes time.
+FINE_STEPS = {
+    "solver.PrimalHeuristic.advance": lambda *_: None,
+    "series.tree.search.SLICE": 5_000,
+    "network.traversal.MAX_CHUNK_BYTES": 2000,
+}
+# A good incumbent would cap the bound, and hide one that is too high.
+NO_INCUMBENT = {"network.branch_and_bound._Rounds.explore": lambda *_: None}
+
+
+def bounds_when_cut_short(problem, route, shares):
+    """Return the outcomes after these shares of the work of a whole proof."""
+    with patched(FINE_STEPS | route):
+        whole = Budget()
+        solve_within(problem, whole, single=True)
+        budgets = [Budget(allowance=share * whole.work) for share in shares]
+        return [solve_within(problem, budget, single=True) for budget in budgets]

@@ -9,7 +9,7 @@ from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.solvers.outcome import build_outcome
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, ladder
-from tests.solvers.exact.routes import NETWORK_ROUTES, SERIES_ROUTES
+from tests.solvers.exact.routes import routes_for
 
 STRUCTURES = {
     "series": {},
@@ -36,7 +36,7 @@ def case_of(seed, structure):
     return case
 
 
-def check(case, routes):
+def check(case):
     problem = load(case)
     first = problem.tables.first
     designs = (np.indices(np.diff(first)).reshape(len(first) - 1, -1).T + first[:-1]).astype(
@@ -46,7 +46,7 @@ def check(case, routes):
     for single in (False, True):
         expected = build_outcome(problem, designs, 0, single=single).totals
         columns = [problem.single_column, 0] if single else slice(len(problem.objectives))
-        for name, route in routes.items():
+        for name, route in routes_for(case, single).items():
             with route():
                 outcome = solve_within(problem, Budget(allowance=5e9), single=single)
             assert outcome.proven, name
@@ -64,4 +64,4 @@ def by_last_column(points):
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_front_and_optimum(structure, seed):
-    check(case_of(seed, structure), SERIES_ROUTES if structure == "series" else NETWORK_ROUTES)
+    check(case_of(seed, structure))

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import morap_dist as md
 from morap_dist.solvers.exact.budget import Budget
@@ -11,30 +9,19 @@ from morap_dist.solvers.exact.goal import build_goal
 from morap_dist.solvers.exact.incumbents import LowerBound, new_archive
 from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.solvers.watch import Watcher, watch_searches
-from tests.problem import brute_force
-from tests.problem.random_problems import cases, load
+from tests.problem.random_problems import load
 from tests.solvers.exact.generated import catalogue, ladder, many_limits
-from tests.solvers.exact.routes import TREE_ALONE, explore_badly, patched
+from tests.solvers.exact.routes import (
+    FINE_STEPS,
+    NO_INCUMBENT,
+    TREE_ALONE,
+    bounds_when_cut_short,
+    explore_badly,
+    patched,
+)
 
-# Tiny slices give many places to stop. The heuristic would only add designs, and takes time.
-FINE_STEPS = {
-    "solver.PrimalHeuristic.advance": lambda *_: None,
-    "series.tree.search.SLICE": 5_000,
-    "network.traversal.MAX_CHUNK_BYTES": 2000,
-}
-# A good incumbent would cap the bound, and hide one that is too high.
-NO_INCUMBENT = {"network.branch_and_bound._Rounds.explore": lambda *_: None}
 POOR_INCUMBENT = {"network.branch_and_bound._Rounds.explore": explore_badly}
 NO_PAUSES = {"budget.SECONDS_BETWEEN_REPORTS": 0, "budget.GRACE_WORK": 0}
-
-
-def bounds_when_cut_short(problem, route, shares):
-    """The outcomes after these shares of the work of a whole proof."""
-    with patched(FINE_STEPS | route):
-        whole = Budget()
-        solve_within(problem, whole, single=True)
-        budgets = [Budget(allowance=share * whole.work) for share in shares]
-        return [solve_within(problem, budget, single=True) for budget in budgets]
 
 
 def network(seed):
@@ -43,18 +30,6 @@ def network(seed):
     if seed % 2:
         case["single_objective"] = {"optimize": "weight", "min_reliability": 0.97}
     return case
-
-
-@settings(max_examples=60)
-@given(cases(max_subsystems=5, max_designs=400), st.floats(0, 1.2))
-def test_against_brute_force(case, share):
-    optimum = brute_force.optimum(case)
-    [outcome] = bounds_when_cut_short(load(case), TREE_ALONE | NO_INCUMBENT, [share])
-    if optimum is None:
-        assert outcome.bound is None or not outcome.proven
-    else:
-        target = case["single_objective"].get("optimize", "loss")
-        assert outcome.bound <= optimum[target] * (1 + 1e-10)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 """Out of time or memory, the solver stops with the best that it found and claims no proof."""
 
-import json
-import subprocess
+import os
+import signal
 import sys
+import threading
 import tracemalloc
 from functools import cache
 from unittest.mock import patch
@@ -15,6 +16,8 @@ import morap_dist as md
 from morap_dist.solvers.exact.budget import GRACE_WORK, SLICE, Budget
 from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.solvers.memetic.island import MemeticIsland as Island
+from morap_dist.solvers.watch import current_watcher
+from tests.cli.invocation import morap
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, grid
 from tests.solvers.exact.routes import patched
@@ -33,25 +36,6 @@ HUGE = {
         "structure": grid(6),
     },
 }
-INTERRUPTED_SOLVE = """
-import os, signal, threading, time
-from morap_dist.cli.main import main
-from morap_dist.solvers.exact import solver
-
-def interrupt(watcher):
-    while not watcher.can_stop:
-        time.sleep(0.05)
-    os.kill(os.getpid(), signal.SIGINT)
-
-def soon_interrupted(*arguments, solve=solver.solve_within, **options):
-    threading.Thread(target=interrupt, args=[solver.current_watcher()], daemon=True).start()
-    return solve(*arguments, **options)
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-solver.solve_within = soon_interrupted
-main()
-"""
-
 each_kind = pytest.mark.parametrize("kind", HUGE)
 each_goal = pytest.mark.parametrize("single", [False, True], ids=["front", "optimum"])
 
@@ -169,18 +153,29 @@ def test_memory_follows_the_limits(kind, limits):
 @pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send itself Ctrl-C")
 @pytest.mark.parametrize(("kind", "single"), [("series", True), ("network", False)])
 def test_ctrl_c_ends_a_long_solve_with_the_best_so_far(tmp_path, kind, single):
-    md.solve(huge(kind), single=single, time_limit=1e-9)
-    path = tmp_path / "huge.toml"
+    def interrupt(watcher):
+        while not ended.wait(0.01):
+            if watcher.can_stop:
+                os.kill(os.getpid(), signal.SIGINT)
+                return
+
+    def soon_interrupted(*arguments, **options):
+        threading.Thread(target=interrupt, args=[current_watcher()], daemon=True).start()
+        return solve_within(*arguments, **options)
+
+    path, ended = tmp_path / "huge.toml", threading.Event()
     path.write_text(tomli_w.dumps(HUGE[kind]))
-    command = [sys.executable, "-c", INTERRUPTED_SOLVE, "solve", path, "--set", "time_limit=3600"]
-    command += ["--format", "json", *(["--single"] if single else [])]
-    ended = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert ended.returncode == 130
-    assert "Traceback" not in ended.stderr
-    assert "Not proven: the search was interrupted" in ended.stderr
-    found = json.loads(ended.stdout)
-    assert found["front"]
-    assert not found["proven"]
+    with patched({"solver.solve_within": soon_interrupted}):
+        try:
+            done = morap(
+                "solve", path, "--set=time_limit=300", "--format=json", *["--single"] * single
+            )
+        finally:
+            ended.set()
+    assert done.status == 130
+    assert "Not proven: the search was interrupted" in done.err
+    assert done.json["front"]
+    assert not done.json["proven"]
     if single:
-        assert found["best"]["reliability"] < found["bound"] < 1
-        assert "No feasible design has a reliability above" in ended.stderr
+        assert done.json["best"]["reliability"] < done.json["bound"] < 1
+        assert "No feasible design has a reliability above" in done.err

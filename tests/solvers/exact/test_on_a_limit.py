@@ -5,9 +5,9 @@ import pytest
 import morap_dist as md
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import catalogue, ladder
-from tests.solvers.exact.routes import NETWORK_ROUTES, SERIES_ROUTES
+from tests.solvers.exact.routes import routes_for
 
-KINDS = {"series": ({}, SERIES_ROUTES), "ladder": (ladder(2), NETWORK_ROUTES)}
+each_structure = pytest.mark.parametrize("structure", [{}, ladder(2)], ids=["series", "ladder"])
 
 
 def case_of(seed, structure):
@@ -16,11 +16,11 @@ def case_of(seed, structure):
     return {"components": components, "max_units": 3, "limits": limits, "structure": structure}
 
 
-def best_designs(problem, routes):
+def best_designs(case, limits):
     """The optimum and the end of the front, along every route."""
-    found = set()
-    for route in routes.values():
-        for single in (True, False):
+    problem, found = load(case, limits), set()
+    for single in (True, False):
+        for route in routes_for(case, single).values():
             with route():
                 result = md.solve(problem, single=single)
             assert result.proven
@@ -28,22 +28,22 @@ def best_designs(problem, routes):
     return found
 
 
-@pytest.mark.parametrize(("structure", "routes"), KINDS.values(), ids=KINDS)
-def test_a_design_on_its_resource_limits_stays_and_one_just_past_them_goes(structure, routes):
+@each_structure
+def test_a_design_on_its_resource_limits_stays_and_one_just_past_them_goes(structure):
     summed_too_high = 0
     for seed in range(6):
         case = case_of(seed, structure)
         best = md.solve(load(case), single=True).best
         limits = {name: round(best[name], 2) for name in case["limits"]}
         summed_too_high += any(best[name] > limit for name, limit in limits.items())
-        assert best_designs(load(case, limits), routes) == {best["design"]}
+        assert best_designs(case, limits) == {best["design"]}
         limits["weight"] *= 1 - 2e-9
-        assert best["design"] not in best_designs(load(case, limits), routes)
+        assert best["design"] not in best_designs(case, limits)
     assert summed_too_high
 
 
-@pytest.mark.parametrize(("structure", "routes"), KINDS.values(), ids=KINDS)
-def test_the_cheapest_design_may_lie_on_the_reliability_floor(structure, routes):
+@each_structure
+def test_the_cheapest_design_may_lie_on_the_reliability_floor(structure):
     case = case_of(0, structure)
     front = md.solve(load(case)).front
     for place in range(0, len(front) - 1, 10):
@@ -51,7 +51,7 @@ def test_the_cheapest_design_may_lie_on_the_reliability_floor(structure, routes)
         for raised, expected in ((0.0, place), (1e-8, place + 1)):
             goal = {"optimize": "cost", "min_reliability": floor + raised}
             problem = load(case | {"single_objective": goal})
-            for route in routes.values():
+            for route in routes_for(case, True).values():
                 with route():
                     result = md.solve(problem, single=True)
                 assert result.proven
