@@ -1,5 +1,9 @@
 """`morap solve`: one run of one solver, with no Ray and no MLflow."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +19,7 @@ from morap_dist.cli.options import (
     parse_columns,
     parse_limits,
 )
+from morap_dist.solvers.watch import Watcher, watch_searches
 from morap_dist.util.errors import InputError
 
 NO_FEASIBLE_DESIGN = 1
@@ -61,18 +66,16 @@ def solve(
 
     from morap_dist.api.gap_text import format_standing
     from morap_dist.api.result import solve_with
-    from morap_dist.cli.interruption import stop_on_ctrl_c
     from morap_dist.cli.output import front_output
     from morap_dist.cli.output.console import print_message, print_result
     from morap_dist.cli.output.no_design import explain_no_design
     from morap_dist.problem.loading import load_problem
-    from morap_dist.solvers.watch import Watcher
     from morap_dist.util.progress import show_spinner
 
     with show_spinner("Solving") as display:
         loaded = load_problem(problem, limits, columns=parse_columns(column))
         watcher = Watcher(lambda standing: display.show(format_standing(loaded, standing)))
-        with stop_on_ctrl_c(watcher):
+        with _stop_on_ctrl_c(watcher):
             result = solve_with(loaded, solver, values, seed, single, workers)
         failure = None if result.best else explain_no_design(result)
 
@@ -109,3 +112,31 @@ def _check_plot(path: Path) -> None:
         raise InputError(f"--plot {path}: end the name in one of .{', .'.join(FORMATS)}.")
     if not path.parent.is_dir():
         raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first.")
+
+
+@contextmanager
+def _stop_on_ctrl_c(watcher: Watcher) -> Iterator[None]:
+    """Watch the searches in the block, and turn the first Ctrl-C into a request to stop.
+
+    A second one raises KeyboardInterrupt as usual, and so does the first if there is nothing to
+    show yet.
+    """
+
+    def ask_to_stop(*_: object) -> None:
+        if watcher.stop_asked or not watcher.can_stop:
+            raise KeyboardInterrupt
+        watcher.stop_asked = True
+
+    # A shell makes its background jobs ignore Ctrl-C, and they should go on ignoring it.
+    takes_over = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if takes_over:
+        signal.signal(signal.SIGINT, ask_to_stop)
+    try:
+        with watch_searches(watcher):
+            yield
+    finally:
+        if takes_over:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
