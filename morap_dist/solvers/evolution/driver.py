@@ -17,12 +17,11 @@ from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.variation.operators import Operators
 from morap_dist.util.arrays import Floats, Genes, Ints, Slots
 from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner
-from morap_dist.util.steps import composed_kernel
+from morap_dist.util.steps import composed_kernel, step
 
 
 class Logbook(NamedTuple):
-    """Room for copies of the children, unless it has no rows."""
+    """Room for copies of the children."""
 
     designs: np.ndarray
     totals: Floats
@@ -34,6 +33,43 @@ class Logbook(NamedTuple):
     # give a fitness of at most 0 to all the other feasible ones.
     sifts: bool
 
+    @step
+    def expect(self, population: Population, children: Slots) -> None:
+        for index in range(len(children)):
+            self.children[index] = children[index]
+            # An algorithm may leave the fitness of a child that does not survive as it is.
+            population.fitness[children[index]] = np.inf
+
+    @step
+    def record(self, tables: Tables, population: Population, count: int) -> None:
+        for child in self.children[:count]:
+            totals, row = population.totals[child], self.filled[0]
+            # Fitness tells nothing of a design outside the band, whose keys are not its own.
+            outside = (
+                population.violations[child] > 0.0
+                or population.keys[child, 0] <= population.band[0]
+            )
+            if (
+                not self.sifts
+                or population.fitness[child] <= 0.0
+                or (outside and total_violation(tables.ceilings, totals) == 0.0)
+            ):
+                copy_into(self.designs[row], population.designs[child])
+                copy_into(self.totals[row], totals)
+                self.filled[0] = row + 1
+
+
+class NoLogbook(NamedTuple):
+    """What stands in for a `Logbook` where none is kept. It compiles to nothing."""
+
+    @step
+    def expect(self, population: Population, children: Slots) -> None:
+        pass
+
+    @step
+    def record(self, tables: Tables, population: Population, count: int) -> None:
+        pass
+
 
 def _evolve(
     algorithm: Algorithm,
@@ -44,7 +80,7 @@ def _evolve(
     stream: Stream,
     members: int,
     evaluations: int,
-    log: Logbook,
+    log: Logbook | NoLogbook,
 ) -> int:
     """Spend exactly `evaluations`, and return the number of members."""
     population = algorithm.population
@@ -76,39 +112,16 @@ def _tell(
     stream: Stream,
     members: int,
     count: int,
-    log: Logbook,
+    log: Logbook | NoLogbook,
 ) -> int:
     """Hand the algorithm `count` scored children, log them, and return the number of members."""
     population = algorithm.population
     children = population.slots[members : members + count]
     set_keys(tables, population, children, work.numbers[0])
-    logged = log.children[: count if len(log.totals) else 0]
-    for index in range(len(logged)):
-        logged[index] = children[index]
-        # An algorithm may leave the fitness of a child that does not survive as it is.
-        population.fitness[children[index]] = np.inf
+    log.expect(population, children)
     members = algorithm.tell(tables, work, stream, members, count)
-    if len(logged):
-        _write_log(tables.ceilings, population, logged, log)
+    log.record(tables, population, count)
     return members
-
-
-@inner
-def _write_log(ceilings: Floats, population: Population, children: Slots, log: Logbook) -> None:
-    for child in children:
-        totals, row = population.totals[child], log.filled[0]
-        # Fitness tells nothing of a design outside the band, whose keys are not its own.
-        outside = (
-            population.violations[child] > 0.0 or population.keys[child, 0] <= population.band[0]
-        )
-        if (
-            not log.sifts
-            or population.fitness[child] <= 0.0
-            or (outside and total_violation(ceilings, totals) == 0.0)
-        ):
-            copy_into(log.designs[row], population.designs[child])
-            copy_into(log.totals[row], totals)
-            log.filled[0] = row + 1
 
 
 def _absorb(

@@ -9,6 +9,7 @@ from morap_dist.pareto.archive import Archive
 from morap_dist.solvers.evolution.algorithm import Algorithm
 from morap_dist.solvers.evolution.driver import (
     Logbook,
+    NoLogbook,
     absorb_kernel,
     ask_kernel,
     emigrants_kernel,
@@ -64,7 +65,7 @@ class Island:
         self.archive = self.new_archive(problem)
         self._no_designs, self._objectives = problem.no_designs, problem.tables.objectives
         self._sifts, self._filter_at = sifts, _FEWEST_FILTERED
-        # The operators, the scorer if there is one, and a log without rows.
+        # The operators, and the scorer if there is one.
         self._tools: tuple[Any, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -86,7 +87,7 @@ class Island:
         """Spend exactly `evaluations`. Only the last generation of a run may be partial."""
         self.evaluations += evaluations
         if self.archive is None:
-            self._drive(problem, evaluations)
+            self._drive(problem, evaluations, NoLogbook())
             return
         designs, totals = self.evolve(problem, evaluations)
         if self._sifts:
@@ -99,19 +100,19 @@ class Island:
 
     def evolve(self, problem: "Problem", evaluations: int) -> ScoredDesigns:
         """Run the algorithm for exactly `evaluations`, and return the children that it logs."""
-        log = self.new_log(evaluations)
+        counter, scratch = np.zeros(1, np.int64), np.empty(self.size, np.uint32)
+        log = Logbook(*self.make_room(evaluations), counter, scratch, self._sifts)
         self._drive(problem, evaluations, log)
-        filled = int(log.filled[0])
+        filled = int(counter[0])
         return ScoredDesigns(log.designs[:filled], log.totals[:filled])
 
-    def _drive(self, problem: "Problem", evaluations: int, log: Logbook | None = None) -> None:
+    def _drive(self, problem: "Problem", evaluations: int, log: Logbook | NoLogbook) -> None:
         if not self._tools:
             scorer = problem.system.new_scorer() if problem.system.compiled else None
-            self._tools = (prepare_operators(problem, self.settings), scorer, self.new_log(0))
-        operators, scorer, no_log = self._tools
-        algorithm, tables, log = self.algorithm, problem.tables, log or no_log
+            self._tools = (prepare_operators(problem, self.settings), scorer)
+        (operators, scorer), algorithm, tables = self._tools, self.algorithm, problem.tables
         work, stream = self.workspace, self.stream
-        if scorer:
+        if scorer is not None:
             self.members = evolve_kernel(
                 algorithm, tables, operators, scorer, work, stream, self.members, evaluations, log
             )
@@ -122,10 +123,6 @@ class Island:
             self.population.totals[slots] = problem.evaluate_designs(self._read(slots))[0]
             self.members = tell_kernel(algorithm, tables, work, stream, self.members, count, log)
             evaluations -= count
-
-    def new_log(self, rows: int) -> Logbook:
-        scratch = np.empty(min(rows, self.size), np.uint32)
-        return Logbook(*self.make_room(rows), np.zeros(1, np.int64), scratch, self._sifts)
 
     def make_room(self, rows: int) -> ScoredDesigns:
         """Return unfilled arrays for this many designs."""

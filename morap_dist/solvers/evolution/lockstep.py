@@ -12,7 +12,13 @@ import numpy as np
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.algorithm import Algorithm
 from morap_dist.solvers.evolution.bands import cut_bands
-from morap_dist.solvers.evolution.driver import Logbook, absorb, copy_emigrants, copy_front, evolve
+from morap_dist.solvers.evolution.driver import (
+    NoLogbook,
+    absorb,
+    copy_emigrants,
+    copy_front,
+    evolve,
+)
 from morap_dist.solvers.evolution.exchange import Exchange, draw_routes, new_exchange
 from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
 from morap_dist.solvers.neighbourhood import copy_into
@@ -65,7 +71,7 @@ def run_in_lockstep(
         settings.population,
         schedule.interval,
     )
-    common = (everyone, tables, prepare_operators(problem, settings), largest.new_log(0))
+    common = (everyone, tables, prepare_operators(problem, settings), NoLogbook())
     own, *others = (
         (problem.system.new_scorer(), allocate_workspace(largest.size, tables.objectives), order)
         for order in _order_islands(len(islands), threads)
@@ -116,7 +122,7 @@ def _advance(
     islands: Archipelago,
     tables: Tables,
     operators: Operators,
-    log: Logbook,
+    log: NoLogbook,
     exchange: Exchange,
     counters: Ints,
     rounds: tuple[int, int],
