@@ -1,3 +1,0 @@
-"""Moved."""
-
-from morap_dist.problem.rrap.program import *  # noqa: F403
