@@ -15,9 +15,8 @@ There are three because each is the quickest in its case:
 
 import numpy as np
 
-from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.arrays import Floats, Ints, Slots
 from morap_dist.util.jit import inlined, inner
-from morap_dist.util.sorting import Slots
 
 _START, _LENGTH, _CAPACITY = range(3)
 _SECOND, _THIRD = range(2)

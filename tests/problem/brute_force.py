@@ -258,5 +258,6 @@ def _exposure(case, row):
     return row["failure_rate"] * case["mission_time"]
 
 
+@cache
 def _poisson(mean, start, end):
     return math.fsum(math.exp(-mean) * mean**j / math.factorial(j) for j in range(start, end))

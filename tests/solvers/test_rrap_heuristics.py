@@ -85,7 +85,7 @@ def test_all_operators_keep_to_the_bounds_and_make_progress(crossover, mutation)
     assert ((problem.encoding.lower <= designs) & (designs <= problem.encoding.upper)).all()
     assert (designs[:, :5] % 1 == 0).all()
     np.testing.assert_array_equal(totals, problem.evaluate_designs(designs)[0])
-    assert np.exp(-island.front_points()[:, 0].min()) > 0.85
+    assert np.exp(-island.front_points(problem)[:, 0].min()) > 0.85
 
 
 def test_the_default_operators_suit_real_genes_and_given_ones_are_kept():

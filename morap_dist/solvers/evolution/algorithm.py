@@ -1,6 +1,6 @@
 """The four steps that make an algorithm, and parts to build them from."""
 
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,17 @@ from morap_dist.util.prefetch import RANDOM_READ_BYTES
 from morap_dist.util.sorting import select_nth_smallest, sort_slots
 
 
+class Toolkit(NamedTuple):
+    """What the steps of one island work with."""
+
+    tables: Tables
+    operators: Operators
+    # As `SystemModel.new_scorer` returns it, or None if the model is not compiled.
+    scorer: Any
+    work: Workspace
+    stream: Stream
+
+
 class Algorithm(Protocol):
     """The state of one island's search: a named tuple of arrays, whose methods are each a `step`.
 
@@ -25,17 +36,13 @@ class Algorithm(Protocol):
     @property
     def population(self) -> Population: ...
 
-    def ask(
-        self, operators: Operators, work: Workspace, stream: Stream, members: int, most: int
-    ) -> int:
+    def ask(self, kit: Toolkit, members: int, most: int) -> int:
         """Put new designs in the slots after the members, and return how many.
 
         That is from 1 to `most`, and no more than the population's size.
         """
 
-    def tell(
-        self, tables: Tables, work: Workspace, stream: Stream, members: int, count: int
-    ) -> int:
+    def tell(self, kit: Toolkit, members: int, count: int) -> int:
         """Weigh the `count` designs after the members, and return the new number of members.
 
         Their totals, violations and keys are set. They are those just asked for, or migrants.
@@ -50,25 +57,18 @@ class Algorithm(Protocol):
 
 
 @expanded
-def breed_by_tournaments(
-    population: Population,
-    operators: Operators,
-    work: Workspace,
-    stream: Stream,
-    members: int,
-    most: int,
-) -> int:
+def breed_by_tournaments(population: Population, kit: Toolkit, members: int, most: int) -> int:
     """Do as `ask` for a whole generation. Until the population is full, the children are random."""
-    size = len(population.slots) // 2
+    size, work, stream = len(population.slots) // 2, kit.work, kit.stream
     if population.designs.nbytes > RANDOM_READ_BYTES:
         order_free_slots(population.slots, members, work.ranks)
     children = population.slots[members : members + min(size, most)]
     if members < size:
-        operators.draw(population.designs, stream, children)
+        kit.operators.draw(population.designs, stream, children)
     else:
         hold_tournaments(population, stream, work.ordered)
         scratch = (work.ranks, work.copies)
-        operators.vary(population.designs, stream, work.ordered[:size], children, scratch)
+        kit.operators.vary(population.designs, stream, work.ordered[:size], children, scratch)
     return len(children)
 
 

@@ -4,17 +4,15 @@ It is compiled once for each algorithm, encoding and system model. Scoring draws
 so a model that is not compiled gives the same run through `ask_kernel` and `tell_kernel`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from morap_dist.problem.evaluator import total_violation
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.algorithm import Algorithm
+from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.evolution.population import Population, Workspace, set_keys
 from morap_dist.solvers.neighbourhood import copy_into
-from morap_dist.solvers.rng import Stream
-from morap_dist.solvers.variation.operators import Operators
 from morap_dist.util.arrays import Floats, Genes, Ints, Slots
 from morap_dist.util.intrinsics import expanded
 from morap_dist.util.steps import composed_kernel, step
@@ -71,68 +69,39 @@ class NoLogbook(NamedTuple):
         pass
 
 
-def _evolve(
-    algorithm: Algorithm,
-    tables: Tables,
-    operators: Operators,
-    scorer: Any,
-    work: Workspace,
-    stream: Stream,
-    members: int,
-    evaluations: int,
-    log: Logbook | NoLogbook,
-) -> int:
+Log = Logbook | NoLogbook
+
+
+def _evolve(algorithm: Algorithm, kit: Toolkit, members: int, evaluations: int, log: Log) -> int:
     """Spend exactly `evaluations`, and return the number of members."""
     population = algorithm.population
     while evaluations > 0:
-        count = algorithm.ask(operators, work, stream, members, evaluations)
+        count = algorithm.ask(kit, members, evaluations)
         children = population.slots[members : members + count]
-        scorer.score(tables, population.designs, population.totals, children)
-        members = tell(algorithm, tables, work, stream, members, count, log)
+        kit.scorer.score(kit.tables, population.designs, population.totals, children)
+        members = tell(algorithm, kit, members, count, log)
         evaluations -= count
     return members
 
 
 @composed_kernel
-def ask_kernel(
-    algorithm: Algorithm,
-    operators: Operators,
-    work: Workspace,
-    stream: Stream,
-    members: int,
-    most: int,
-) -> int:
-    return algorithm.ask(operators, work, stream, members, most)
+def ask_kernel(algorithm: Algorithm, kit: Toolkit, members: int, most: int) -> int:
+    return algorithm.ask(kit, members, most)
 
 
-def _tell(
-    algorithm: Algorithm,
-    tables: Tables,
-    work: Workspace,
-    stream: Stream,
-    members: int,
-    count: int,
-    log: Logbook | NoLogbook,
-) -> int:
+def _tell(algorithm: Algorithm, kit: Toolkit, members: int, count: int, log: Log) -> int:
     """Hand the algorithm `count` scored children, log them, and return the number of members."""
     population = algorithm.population
     children = population.slots[members : members + count]
-    set_keys(tables, population, children, work.numbers[0])
+    set_keys(kit.tables, population, children, kit.work.numbers[0])
     log.expect(population, children)
-    members = algorithm.tell(tables, work, stream, members, count)
-    log.record(tables, population, count)
+    members = algorithm.tell(kit, members, count)
+    log.record(kit.tables, population, count)
     return members
 
 
 def _absorb(
-    algorithm: Algorithm,
-    tables: Tables,
-    work: Workspace,
-    stream: Stream,
-    members: int,
-    designs: Genes,
-    totals: Floats,
-    rows: Slots,
+    algorithm: Algorithm, kit: Toolkit, members: int, designs: Genes, totals: Floats, rows: Slots
 ) -> int:
     """Tell the algorithm of these rows of scored designs, and return the number of members.
 
@@ -146,8 +115,8 @@ def _absorb(
             row, slot = rows[start + index], slots[members + index]
             copy_into(population.designs[slot, : designs.shape[1]], designs[row])
             copy_into(population.totals[slot], totals[row])
-        set_keys(tables, population, slots[: members + count], work.numbers[0])
-        members = algorithm.tell(tables, work, stream, members, count)
+        set_keys(kit.tables, population, slots[: members + count], kit.work.numbers[0])
+        members = algorithm.tell(kit, members, count)
     return members
 
 

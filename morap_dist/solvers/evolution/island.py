@@ -1,23 +1,13 @@
 """One island: an algorithm with its random stream, and what the island model asks of it."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
-from morap_dist.solvers.evolution.algorithm import Algorithm
-from morap_dist.solvers.evolution.driver import (
-    Logbook,
-    NoLogbook,
-    absorb_kernel,
-    ask_kernel,
-    emigrants_kernel,
-    evolve_kernel,
-    front_kernel,
-    tell_kernel,
-)
-from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
+from morap_dist.solvers.evolution import driver
+from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
+from morap_dist.solvers.evolution.population import allocate_workspace
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.variation.operators import prepare_operators
 from morap_dist.util.arrays import Floats, Slots
@@ -63,31 +53,33 @@ class Island:
         self.population, self.size = algorithm.population, len(algorithm.population.slots) // 2
         self.members = self.evaluations = 0
         self.archive = self.new_archive(problem)
-        self._no_designs, self._objectives = problem.no_designs, problem.tables.objectives
-        self._sifts, self._filter_at = sifts, _FEWEST_FILTERED
-        # The operators, and the scorer if there is one.
-        self._tools: tuple[Any, ...] = ()
+        self._no_designs, self._sifts, self._filter_at = problem.no_designs, sifts, _FEWEST_FILTERED
+        self._kit: Toolkit | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave behind the scratch, and what belongs to the problem."""
-        state = vars(self) | {"_tools": ()}
-        state.pop("workspace", None)
-        return state
+        return vars(self) | {"_kit": None}
 
     def new_archive(self, problem: "Problem") -> Archive | None:
         if not getattr(self.settings, "archive", False):
             return None
         return Archive(problem.tables, no_designs=problem.no_designs)
 
-    @cached_property
-    def workspace(self) -> Workspace:
-        return allocate_workspace(self.size, self._objectives)
+    def new_toolkit(self, problem: "Problem") -> Toolkit:
+        scorer = problem.system.new_scorer() if problem.system.compiled else None
+        operators = prepare_operators(problem, self.settings)
+        work = allocate_workspace(self.size, problem.tables.objectives)
+        return Toolkit(problem.tables, operators, scorer, work, self.stream)
+
+    def toolkit(self, problem: "Problem") -> Toolkit:
+        """Return the island's tools, which are made on first use and do not travel with it."""
+        self._kit = self._kit or self.new_toolkit(problem)
+        return self._kit
 
     def advance(self, problem: "Problem", evaluations: int) -> None:
         """Spend exactly `evaluations`. Only the last generation of a run may be partial."""
         self.evaluations += evaluations
         if self.archive is None:
-            self._drive(problem, evaluations, NoLogbook())
+            self._drive(problem, evaluations, driver.NoLogbook())
             return
         designs, totals = self.evolve(problem, evaluations)
         if self._sifts:
@@ -101,27 +93,21 @@ class Island:
     def evolve(self, problem: "Problem", evaluations: int) -> ScoredDesigns:
         """Run the algorithm for exactly `evaluations`, and return the children that it logs."""
         counter, scratch = np.zeros(1, np.int64), np.empty(self.size, np.uint32)
-        log = Logbook(*self.make_room(evaluations), counter, scratch, self._sifts)
+        log = driver.Logbook(*self.make_room(evaluations), counter, scratch, self._sifts)
         self._drive(problem, evaluations, log)
         filled = int(counter[0])
         return ScoredDesigns(log.designs[:filled], log.totals[:filled])
 
-    def _drive(self, problem: "Problem", evaluations: int, log: Logbook | NoLogbook) -> None:
-        if not self._tools:
-            scorer = problem.system.new_scorer() if problem.system.compiled else None
-            self._tools = (prepare_operators(problem, self.settings), scorer)
-        (operators, scorer), algorithm, tables = self._tools, self.algorithm, problem.tables
-        work, stream = self.workspace, self.stream
-        if scorer is not None:
-            self.members = evolve_kernel(
-                algorithm, tables, operators, scorer, work, stream, self.members, evaluations, log
-            )
+    def _drive(self, problem: "Problem", evaluations: int, log: driver.Log) -> None:
+        algorithm, kit = self.algorithm, self.toolkit(problem)
+        if kit.scorer is not None:
+            self.members = driver.evolve_kernel(algorithm, kit, self.members, evaluations, log)
             return
         while evaluations > 0:
-            count = ask_kernel(algorithm, operators, work, stream, self.members, evaluations)
+            count = driver.ask_kernel(algorithm, kit, self.members, evaluations)
             slots = self.population.slots[self.members : self.members + count]
             self.population.totals[slots] = problem.evaluate_designs(self._read(slots))[0]
-            self.members = tell_kernel(algorithm, tables, work, stream, self.members, count, log)
+            self.members = driver.tell_kernel(algorithm, kit, self.members, count, log)
             evaluations -= count
 
     def make_room(self, rows: int) -> ScoredDesigns:
@@ -129,10 +115,10 @@ class Island:
         designs = np.empty((rows, self._no_designs.shape[1]), self._no_designs.dtype)
         return ScoredDesigns(designs, np.empty((rows, self.population.totals.shape[1])))
 
-    def select_emigrants(self, count: int) -> ScoredDesigns:
+    def select_emigrants(self, problem: "Problem", count: int) -> ScoredDesigns:
         """Return copies of the `count` members that the algorithm would send, or of all it has."""
-        emigrants = self.make_room(min(count, self.members))
-        emigrants_kernel(self.algorithm, self.workspace, self.members, *emigrants)
+        emigrants, work = self.make_room(min(count, self.members)), self.toolkit(problem).work
+        driver.emigrants_kernel(self.algorithm, work, self.members, *emigrants)
         return emigrants
 
     def offer_to_pool(self) -> ScoredDesigns:
@@ -146,16 +132,16 @@ class Island:
 
     def receive(self, problem: "Problem", arrivals: ScoredDesigns) -> None:
         """Let designs from elsewhere compete with the members."""
-        state = (self.algorithm, problem.tables, self.workspace, self.stream, self.members)
+        state = (self.algorithm, self.toolkit(problem), self.members)
         rows = np.arange(len(arrivals.designs), dtype=np.uint32)
-        self.members = absorb_kernel(*state, *arrivals, rows)
+        self.members = driver.absorb_kernel(*state, *arrivals, rows)
 
-    def front_points(self) -> Floats:
+    def front_points(self, problem: "Problem") -> Floats:
         """Return the objective points of the island's present front, for the history."""
         if self.archive is not None:
             return self.archive.points()
-        points = np.empty((self.members, self._objectives))
-        return points[: front_kernel(self.algorithm, self.workspace, self.members, points)]
+        kit, points = self.toolkit(problem), np.empty((self.members, problem.tables.objectives))
+        return points[: driver.front_kernel(self.algorithm, kit.work, self.members, points)]
 
     def candidates(self) -> np.ndarray:
         """Return the designs that the island offers for the run's final front."""

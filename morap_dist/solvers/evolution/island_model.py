@@ -14,8 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.evolution.bands import cut_bands_kernel
-from morap_dist.solvers.evolution.exchange import Exchange, draw_routes, new_exchange
+from morap_dist.solvers.evolution.exchange import (
+    Exchange,
+    cut_bands_kernel,
+    draw_routes,
+    new_exchange,
+)
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
@@ -67,7 +71,7 @@ def _advance(problem: Problem, job: EpochJob, abandoned: Event | None = None) ->
         done = schedule.next_stop(done, job.last_round)
         island.advance(problem, schedule.spent(job.number, done) - island.evaluations)
         if done in schedule.checkpoints:
-            snapshots[done] = island.front_points()
+            snapshots[done] = island.front_points(problem)
     return EpochResult(island, snapshots)
 
 
@@ -174,21 +178,20 @@ class IslandRun:
         """Return the designs that arrive at each island before the next epoch, and its band."""
         if self._epoch == 0:
             return [(None, None)] * len(self.islands)
-        settings, exchange = self._settings, self._exchange
+        problem, settings, exchange = self._problem, self._settings, self._exchange
         in_bands = settings.topology == "bands"
-        designs, totals = ScoredDesigns.join(
-            [
-                island.offer_to_pool() if in_bands else island.select_emigrants(settings.migrants)
-                for island in self.islands
-            ]
-        )
+        if in_bands:
+            offers = [island.offer_to_pool() for island in self.islands]
+        else:
+            offers = [each.select_emigrants(problem, settings.migrants) for each in self.islands]
+        designs, totals = ScoredDesigns.join(offers)
         if exchange is None or len(totals) > len(exchange.offers.totals):
-            exchange = new_exchange(self._problem, settings, len(totals))
+            exchange = new_exchange(problem, settings, len(totals))
         epochs = range(self._epoch, self._epoch + 1)
         self._exchange = exchange = draw_routes(exchange, settings.topology, self._seed, epochs)
         if in_bands:
             exchange.offers.totals[: len(totals)] = totals
-            cut_bands_kernel(self._problem.tables, exchange, len(totals), settings.population)
+            cut_bands_kernel(problem.tables, exchange, len(totals), settings.population)
         pieces = exchange.pieces.tolist()
         rows = exchange.rows[0, : pieces[-1][1]]
         designs, totals = designs.take(rows, axis=0), totals.take(rows, axis=0)

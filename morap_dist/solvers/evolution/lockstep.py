@@ -5,13 +5,12 @@ cost as much again, and threads would spend their time waiting for the GIL.
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.algorithm import Algorithm
-from morap_dist.solvers.evolution.bands import cut_bands
+from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.evolution.driver import (
     NoLogbook,
     absorb,
@@ -19,11 +18,10 @@ from morap_dist.solvers.evolution.driver import (
     copy_front,
     evolve,
 )
-from morap_dist.solvers.evolution.exchange import Exchange, draw_routes, new_exchange
-from morap_dist.solvers.evolution.population import Workspace, allocate_workspace
+from morap_dist.solvers.evolution.exchange import Exchange, cut_bands, draw_routes, new_exchange
+from morap_dist.solvers.evolution.population import Workspace
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.rng import Stream
-from morap_dist.solvers.variation.operators import Operators, prepare_operators
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.atomics import borrow, claim, increment, lend, wait_until
 from morap_dist.util.intrinsics import expanded
@@ -71,11 +69,8 @@ def run_in_lockstep(
         settings.population,
         schedule.interval,
     )
-    common = (everyone, tables, prepare_operators(problem, settings), NoLogbook())
-    own, *others = (
-        (problem.system.new_scorer(), allocate_workspace(largest.size, tables.objectives), order)
-        for order in _order_islands(len(islands), threads)
-    )
+    kits = [largest.new_toolkit(problem) for _ in range(threads)]
+    own, *others = zip(kits, _order_islands(len(islands), threads), strict=True)
     exchange, snapshots, done = new_exchange(problem, settings, settings.population), {}, 0
     with ThreadPoolExecutor(threads) as executor:
         while done < schedule.rounds:
@@ -83,7 +78,14 @@ def run_in_lockstep(
             epochs = range(schedule.epoch_after(done), schedule.epoch_after(stop - 1) + 1)
             exchange = draw_routes(exchange, settings.topology, seed, epochs)
             counters = np.zeros((_TAKEN + len(islands), _WORDS_APART), np.int64)
-            shared = (*common, exchange, counters, (done, stop), (epochs.start, epochs.stop))
+            shared = (
+                everyone,
+                NoLogbook(),
+                exchange,
+                counters,
+                (done, stop),
+                (epochs[0], epochs.stop),
+            )
             helpers = [executor.submit(_advance, *shared, *each) for each in others]
             _advance(*shared, *own)
             for helper in helpers:
@@ -91,7 +93,7 @@ def run_in_lockstep(
             done = stop
             if done in schedule.checkpoints:
                 points = np.empty((settings.population, tables.objectives))
-                snapshots[done] = points[: _copy_fronts(everyone, own[1], points)]
+                snapshots[done] = points[: _copy_fronts(everyone, kits[0].work, points)]
     for island, members, budget in zip(islands, everyone.members.tolist(), budgets, strict=True):
         island.members, island.evaluations = members, budget
     return snapshots
@@ -120,15 +122,12 @@ def _copy_fronts(islands: Archipelago, work: Workspace, points: Floats) -> int:
 @composed_kernel
 def _advance(
     islands: Archipelago,
-    tables: Tables,
-    operators: Operators,
     log: NoLogbook,
     exchange: Exchange,
     counters: Ints,
     rounds: tuple[int, int],
     epochs: tuple[int, int],
-    scorer: Any,
-    work: Workspace,
+    own: Toolkit,
     order: Ints,
 ) -> None:
     """Take tasks until the islands have gone from `rounds[0]` to `rounds[1]`, through `epochs`.
@@ -144,7 +143,8 @@ def _advance(
         if not claim(counters[_TAKEN + island], turn + 1):
             continue
         algorithm = borrow(islands.algorithms[island], islands.like)
-        stream, members = islands.streams[island, :1], islands.members[island]
+        kit = Toolkit(own.tables, own.operators, own.scorer, own.work, islands.streams[island])
+        members = islands.members[island]
         size, epoch = len(algorithm.population.slots) // 2, epochs[0] + turn
         start = 1 + epoch * islands.interval if epoch else 0
         end = 1 + (epoch + 1) * islands.interval
@@ -152,19 +152,15 @@ def _advance(
             piece = exchange.pieces[island]
             rows = exchange.rows[turn % len(exchange.rows)][piece[0] : piece[1]]
             copy_into(algorithm.population.band, exchange.bands[island])
-            members = absorb(
-                algorithm, tables, work, stream, members, offers.designs, offers.totals, rows
-            )
+            members = absorb(algorithm, kit, members, offers.designs, offers.totals, rows)
         spent = max(start, rounds[0]) * size
         evaluations = min(min(end, rounds[1]) * size, islands.budgets[island]) - spent
-        islands.members[island] = evolve(
-            algorithm, tables, operators, scorer, work, stream, members, evaluations, log
-        )
+        islands.members[island] = evolve(algorithm, kit, members, evaluations, log)
         if increment(counters[_FINISHED]) + 1 == (turn + 1) * count:
             if end <= rounds[1] and exchange.migrants:
                 _offer_emigrants(islands, exchange)
             elif end <= rounds[1]:
-                _offer_front(islands, tables, exchange)
+                _offer_front(islands, kit.tables, exchange)
             increment(counters[_EPOCHS])
 
 

@@ -2,13 +2,11 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.algorithm import breed_by_tournaments, list_fittest
+from morap_dist.solvers.evolution.algorithm import Toolkit, breed_by_tournaments, list_fittest
 from morap_dist.solvers.evolution.island import Island
 from morap_dist.solvers.evolution.population import Population, Workspace, allocate_population
 from morap_dist.solvers.evolution.survival import select_survivors
 from morap_dist.solvers.rng import Stream
-from morap_dist.solvers.variation.operators import Operators
 from morap_dist.util.arrays import Slots
 from morap_dist.util.steps import step
 
@@ -23,16 +21,12 @@ class Nsga2(NamedTuple):
     population: Population
 
     @step
-    def ask(
-        self, operators: Operators, work: Workspace, stream: Stream, members: int, most: int
-    ) -> int:
-        return breed_by_tournaments(self.population, operators, work, stream, members, most)
+    def ask(self, kit: Toolkit, members: int, most: int) -> int:
+        return breed_by_tournaments(self.population, kit, members, most)
 
     @step
-    def tell(
-        self, tables: Tables, work: Workspace, stream: Stream, members: int, count: int
-    ) -> int:
-        select_survivors(self.population, work, members + count, tables.objectives)
+    def tell(self, kit: Toolkit, members: int, count: int) -> int:
+        select_survivors(self.population, kit.work, members + count, kit.tables.objectives)
         return min(members + count, len(self.population.slots) // 2)
 
     @step

@@ -15,7 +15,6 @@ from morap_dist.solvers.memetic.local_search import breed, search_locally
 from morap_dist.solvers.neighbourhood import find_moves
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
-from morap_dist.solvers.variation.operators import prepare_operators
 from morap_dist.solvers.visited import new_visited
 from morap_dist.util.arrays import Designs, Floats
 
@@ -55,9 +54,9 @@ class MemeticIsland(FrontKeepingIsland):
 
     def _run_cycle(self, problem: Problem, length: int) -> None:
         """Spend exactly `length` evaluations on the operators, then update the archive."""
-        tables, archive = problem.tables, self.archive
+        tables, archive, moves = problem.tables, self.archive, find_moves(problem)
         buffer = new_buffer(tables, length, self.visited)
-        common = (tables, find_moves(problem), self.stream, buffer)
+        common = (tables, moves, self.stream, buffer)
         opening = self.evaluations < max(self.size, self.budget * _STARTS_SHARE)
         starts = length if opening else int(length * _STARTS_SHARE)
         add_starts(tables, self.pricing, self.stream, buffer, starts)
@@ -73,8 +72,7 @@ class MemeticIsland(FrontKeepingIsland):
                 *common, int(_count_free(buffer) * _SECOND_ANNEALING_SHARE), self.pricing, self.walk
             )
         while room := _count_free(buffer):
-            state = (self.algorithm, self.workspace, self.members)
-            breed(*common, room, *state, prepare_operators(problem, self.settings))
+            breed(self.algorithm, self.toolkit(problem), self.members, moves, buffer, room)
             newest = slice(length - room, length - _count_free(buffer))
             self._admit(problem, buffer.designs[newest], buffer.totals[newest])
         feasible = buffer.violations == 0

@@ -3,8 +3,7 @@
 import numpy as np
 
 from morap_dist.problem.tables import Tables
-from morap_dist.solvers.evolution.algorithm import Algorithm
-from morap_dist.solvers.evolution.population import Workspace
+from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.memetic.draft import (
     NO_SUBSYSTEM,
     TRIES_PER_DESIGN,
@@ -19,7 +18,6 @@ from morap_dist.solvers.memetic.draft import (
 )
 from morap_dist.solvers.neighbourhood import Moves, copy_into
 from morap_dist.solvers.rng import Stream, draw_below, draw_uniform
-from morap_dist.solvers.variation.operators import Operators
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.jit import inner, kernel
 from morap_dist.util.steps import composed_kernel
@@ -96,22 +94,20 @@ def _copy_from_donor(
 
 @composed_kernel
 def breed(
-    tables: Tables,
+    algorithm: Algorithm,
+    kit: Toolkit,
+    members: int,
     moves: Moves,
-    stream: Stream,
     buffer: EvaluationBuffer,
     count: int,
-    algorithm: Algorithm,
-    work: Workspace,
-    members: int,
-    operators: Operators,
 ) -> None:
     """Ask the algorithm for up to `count` children, and repair and score them."""
-    population, count = algorithm.population, algorithm.ask(operators, work, stream, members, count)
+    population, tables = algorithm.population, kit.tables
+    count = algorithm.ask(kit, members, count)
     for child in population.slots[members : members + count]:
         copy_into(buffer.draft, population.designs[child])
         load_draft(tables, buffer, buffer.draft)
-        repair(tables, moves, stream, buffer, NO_SUBSYSTEM)
+        repair(tables, moves, kit.stream, buffer, NO_SUBSYSTEM)
         # A repeated design counts too, so the run ends even if the budget exceeds the search space.
         if not score_draft_if_new(tables, buffer):
             score_draft(tables, buffer)

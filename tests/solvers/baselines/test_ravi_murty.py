@@ -5,7 +5,7 @@ import pytest
 
 import morap_dist as md
 from morap_dist.solvers.baselines import ravi_murty
-from morap_dist.solvers.baselines.repair import repair_design
+from morap_dist.solvers.baselines.ravi_murty import repair_design
 from tests.problem.random_problems import load
 
 PARTS = {"A": (1e-5, 3, 1), "B": (3e-5, 2, 4), "C": (2e-5, 5, 2), "D": (5e-5, 4, 3)}

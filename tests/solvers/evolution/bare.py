@@ -1,18 +1,19 @@
-"""A problem without designs, for the steps that see only totals."""
+"""A problem for the steps that see only totals."""
 
-from types import SimpleNamespace
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from morap_dist.problem.tables import Tables
+from tests.problem.random_problems import load
 
 
+@cache
 def bare_problem(objectives, limit):
     """Its totals are the objectives, and then one resource with a limit. A design is one number."""
-    ceilings, nothing = np.array([*[np.inf] * objectives, limit]), np.zeros(0)
-    values, diagram = np.zeros((1, objectives + 1)), np.zeros((0, 3), np.int32)
-    tables = Tables(np.array([0, 1]), values, nothing, nothing, ceilings, objectives, diagram)
-    encoding = SimpleNamespace(lower=[0], gene_type=np.uint16)
-    return SimpleNamespace(
-        tables=tables, encoding=encoding, no_designs=np.zeros((0, 1), np.int32), continuous=False
+    problem = load(
+        {"components": [{"subsystem": 1, "reliability": 0.9, "cost": 1}], "max_units": 1}
     )
+    ceilings, values = np.array([*[np.inf] * objectives, limit]), np.zeros((1, objectives + 1))
+    tables = problem.tables._replace(values=values, ceilings=ceilings, objectives=objectives)
+    return replace(problem, tables=tables)

@@ -7,8 +7,7 @@ import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.pareto.front import front_indices
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.solvers.evolution.bands import cut_bands_kernel
-from morap_dist.solvers.evolution.exchange import new_exchange
+from morap_dist.solvers.evolution.exchange import cut_bands_kernel, new_exchange
 from morap_dist.solvers.evolution.island_model import run_epoch
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.settings import EvolutionSettings

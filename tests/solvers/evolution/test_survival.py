@@ -45,7 +45,7 @@ def fill_island(points, size, weights=0.0):
     count, objectives = points.shape
     totals = np.column_stack([points, np.broadcast_to(weights, count)])
     problem = bare_problem(objectives, LIMIT)
-    island = new_island(problem, EvolutionSettings(), size, 0, new_stream(0))
+    island = new_island(problem, EvolutionSettings(mutation_rate=0), size, 0, new_stream(0))
     island.receive(problem, ScoredDesigns(np.arange(count, dtype=np.int32)[:, None], totals))
     return island
 
@@ -107,5 +107,5 @@ def test_feasible_then_least_violation_then_copies():
 def test_the_fittest_emigrate_and_ties_go_by_place(shape, count):
     points = cloud(shape, 80, 2, np.random.default_rng(0))
     kept, fitness = survivors(points, 40)
-    emigrants = fill_island(points, 40).select_emigrants(count)
+    emigrants = fill_island(points, 40).select_emigrants(bare_problem(2, LIMIT), count)
     assert emigrants.designs[:, 0].tolist() == kept[fitness.argsort(kind="stable")][:count].tolist()

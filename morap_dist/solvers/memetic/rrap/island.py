@@ -11,10 +11,8 @@ from morap_dist.problem.rrap.model import rrap_tables
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.evolution.island import ScoredDesigns
 from morap_dist.solvers.memetic.front_keeping import FrontKeepingIsland
-from morap_dist.solvers.memetic.rrap.local_model import new_local_model
-from morap_dist.solvers.memetic.rrap.local_search import climb, slide
-from morap_dist.solvers.memetic.rrap.trials import Trials, new_trials
-from morap_dist.solvers.memetic.rrap.unit_moves import new_unit_moves
+from morap_dist.solvers.memetic.rrap.local_model import Trials, new_local_model, new_trials
+from morap_dist.solvers.memetic.rrap.local_search import climb, new_unit_moves, slide
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.util.arrays import Floats, Ints

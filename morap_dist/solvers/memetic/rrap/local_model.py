@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.rrap.evaluator import RrapTables
+from morap_dist.problem.rrap.evaluator import RrapTables, RrapWorkspace, new_workspace, score_genes
 from morap_dist.problem.tables import LIMIT_TOLERANCE
-from morap_dist.solvers.memetic.rrap.trials import Trials, is_over, score
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.variation.rrap import find_log_odds_range, to_log_odds, to_reliability
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.intrinsics import expanded
 from morap_dist.util.jit import inlined, inner
 
@@ -33,6 +32,51 @@ _MOST_TRIES = 8
 _SURPRISE = 1.15
 # All the later steps together are taken to gain at most this many times the last.
 _GAIN_TO_COME = 10.0
+SPENT, KEPT = range(2)
+
+
+class Trials(NamedTuple):
+    """The designs that a turn of local search has scored, without the probes of a slope."""
+
+    designs: Floats
+    totals: Floats
+    # For each row, how many evaluations the turn had spent once it was scored.
+    numbers: Ints
+    # The evaluations spent, and the rows kept.
+    counts: Ints
+    budget: int
+    scratch: RrapWorkspace
+
+
+def new_trials(rrap: RrapTables, rows: int, budget: int) -> Trials:
+    return Trials(
+        np.empty((rows, len(rrap.lower))),
+        np.empty((rows, len(rrap.ceilings))),
+        np.empty(rows, np.int64),
+        np.zeros(2, np.int64),
+        budget,
+        new_workspace(rrap),
+    )
+
+
+@inlined
+def is_over(trials: Trials) -> bool:
+    """Return whether the turn has run out of evaluations or of rows."""
+    return trials.counts[SPENT] >= trials.budget or trials.counts[KEPT] >= len(trials.numbers)
+
+
+@inner
+def score(rrap: RrapTables, trials: Trials, genes: Floats, totals: Floats, keep: bool) -> None:
+    """Spend one evaluation to write a design's totals. Once the turn is over, do nothing."""
+    if is_over(trials):
+        return
+    score_genes(rrap, genes, totals, trials.scratch)
+    trials.counts[SPENT] += 1
+    if keep:
+        row = trials.counts[KEPT]
+        copy_into(trials.designs[row], genes)
+        copy_into(trials.totals[row], totals)
+        trials.numbers[row], trials.counts[KEPT] = trials.counts[SPENT], row + 1
 
 
 class LocalModel(NamedTuple):
