@@ -27,21 +27,19 @@ def call_copy(function):
 
 @pytest.mark.parametrize("source", [True, False], ids=["cell", "prompt"])
 @pytest.mark.parametrize("title", EXAMPLES)
-def test_the_copy_does_what_the_function_does(title, source):
+def test_the_copy_does_what_the_function_does_and_stands_alone(title, source, tmp_path):
     function = run_cells(EXAMPLES[title], source=source)["f"]
-    first, second = call_copy(function), call_copy(function)
-    assert first == second == repr(function())
-
-
-@pytest.mark.parametrize("title", sorted(EXAMPLES.keys() - {"a second namespace"}))
-def test_the_module_is_readable_and_stands_alone(title, tmp_path):
-    sources = name_function(run_cells(EXAMPLES[title])["f"]).sources
-    assert "marshal" not in sources.texts["inline.py"]
-    assert "morap_dist" not in sources.texts["inline.py"]
-    for name, content in sources.contents().items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_bytes(content)
-    assert find_sources("inline", tmp_path).digest == sources.digest
+    name = name_function(function)
+    for path, content in name.sources.contents().items():
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        (tmp_path / path).write_bytes(content)
+    stored = find_sources("inline", tmp_path)
+    assert stored.digest == name.sources.digest
+    with Importer(stored).open_function(name) as copy:
+        assert copy is not function and repr(copy()) == repr(function())
+    assert "morap_dist" not in stored.texts["inline.py"]
+    if source and title != "a second namespace":
+        assert "marshal" not in stored.texts["inline.py"]
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, NoReturn, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
+import psutil
 
 from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
@@ -56,7 +57,7 @@ class _CounterAddress(NamedTuple):
         self.evaluate(None)
 
     def evaluate(self, _: object) -> NoReturn:
-        if os.getpid() == self.process:
+        if os.getpid() == self.process or not psutil.pid_exists(self.process):
             raise RuntimeError(_ENDED)
         with suppress(OSError):
             self.marker.touch()

@@ -121,6 +121,7 @@ def test_an_interrupt_ends_the_run_and_keeps_what_it_had_added(problem):
     assert len(pids) == 2 and all(map(has_ended, pids))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", ["", "sys.modules['polars'] = sys"], ids=["fork", "server"])
 def test_a_run_dies_with_its_caller(mine, tmp_path, top):
     mine("os.write(2, b'%d\\n' % os.getpid())", "ctypes.PyDLL(None).sleep(100)", top=TOP)
