@@ -1,6 +1,5 @@
 """Write a study's report: the page, and each figure and table as files of its own."""
 
-import shlex
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from morap_dist.report.figures.rendering import render
 from morap_dist.report.figures.style import figure_style
 from morap_dist.report.outline import Outline, PlannedFigure, Priority
 from morap_dist.results.inventory import Inventory
-from morap_dist.results.paths import FIGURES, PAGE, REPORT_TABLES
+from morap_dist.results.paths import CANDIDATES_FILE, FIGURES, PAGE, REPORT_TABLES, format_command
 from morap_dist.results.reader import ResultsReader
 from morap_dist.util.csv import csv_text
 
@@ -88,11 +87,13 @@ def _page(results: ResultsReader, outline: Outline, full: bool, lists_tests: boo
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates = package_files("morap_dist.report") / "templates"
+    # Only folders of earlier releases lack the command.
+    is_tuning = (results.folder / CANDIDATES_FILE).exists()
     featured = [] if outline.is_suite else outline.of_problems[:MOST_FINDINGS]
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
-        command=results.record.command or f"morap run {shlex.quote(results.record.name)}.toml",
+        command=results.record.command or format_command(is_tuning, f"{results.record.name}.toml"),
         leading=featured + [each for each in outline.overall if each.finding],
         later=len(outline.of_problems) - len(featured),
         lists_tests=lists_tests,
