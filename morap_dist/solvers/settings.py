@@ -140,7 +140,7 @@ class EvolutionSettings(BudgetSettings):
                 f"population = {self.population} is the total over all islands, and islands = "
                 f"{self.islands} need at least 2 designs each. Raise it, or use fewer islands."
             )
-        if self.migrates and self.topology != "bands" and self.migrants > smallest:
+        if self.emigrants > smallest:
             raise ValueError(
                 f"migrants = {self.migrants} is more than an island holds: population = "
                 f"{self.population} on {self.islands} islands is {smallest} each. "
@@ -187,8 +187,12 @@ class EvolutionSettings(BudgetSettings):
     @property
     def migrates(self) -> bool:
         """Whether any design ever moves from one island to another."""
-        routed = self.topology != "none" and self.migrants > 0
-        return self.islands > 1 and (routed or self.topology == "bands")
+        return self.emigrants > 0 or (self.islands > 1 and self.topology == "bands")
+
+    @property
+    def emigrants(self) -> int:
+        """How many members an island sends along each route, or 0 if there are no routes."""
+        return self.migrants if self.islands > 1 and self.topology not in ("none", "bands") else 0
 
 
 class Nsga2Settings(EvolutionSettings):

@@ -50,7 +50,7 @@ class Algorithm(Protocol):
         """
 
     def emigrants(self, work: Workspace, members: int, count: int) -> Slots:
-        """Return the slots of `count` members to send to other islands."""
+        """Return the slots of the `count` members to send, with repeats if there are fewer."""
 
     def front(self, work: Workspace, members: int) -> Slots:
         """Return the slots of feasible members for the history, the non-dominated among them."""
@@ -98,11 +98,11 @@ def list_fittest(population: Population, work: Workspace, members: int, count: i
     places, values, chosen = work.ordered, work.numbers[0, :members], 0
     for place in range(members):
         work.keys[place, 0] = values[place] = population.fitness[population.slots[place]]
-    worst = select_nth_smallest(values, work.numbers[1], count - 1)
+    worst = select_nth_smallest(values, work.numbers[1], min(count, members) - 1)
     for place in range(members):
         places[chosen] = place
         chosen += work.keys[place, 0] <= worst
     sort_slots(work.keys, 0, places[:chosen], work.sorting)
     for rank in range(count):
-        places[rank] = population.slots[places[rank]]
+        places[rank] = population.slots[places[rank]] if rank < members else places[0]
     return places[:count]

@@ -62,12 +62,10 @@ class Exchange(NamedTuple):
 
 def new_exchange(problem: "Problem", settings: "EvolutionSettings", offers: int) -> Exchange:
     """Return an exchange with room for this many offers. Random routes are yet to be drawn."""
-    half, islands = (offers + 1) // 2, settings.islands
-    if settings.migrates and settings.topology != "bands":
-        migrants = settings.migrants
+    half, islands, migrants = (offers + 1) // 2, settings.islands, settings.emigrants
+    if migrants:
         rows, pieces = _list_arrivals([list_senders(settings.topology, islands, 0, 0)], migrants)
     else:
-        migrants = 0
         rows, pieces = np.zeros((1, offers + 1), np.uint32), np.zeros((islands, 2), np.int64)
     return Exchange(
         allocate_population(problem, half),

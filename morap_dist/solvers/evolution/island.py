@@ -35,7 +35,7 @@ class ScoredDesigns(NamedTuple):
 class Island:
     """All the state of one population's search.
 
-    It holds no reference to the problem, so it is cheap to pickle and send to another node. With
+    It is pickled without any part of the problem, so it is cheap to send to another node. With
     the setting `archive`, its result is the front of every design that it scored. That has no
     influence on the search, and `sifts` is as in `Logbook`.
     """
@@ -116,8 +116,8 @@ class Island:
         return ScoredDesigns(designs, np.empty((rows, self.population.totals.shape[1])))
 
     def select_emigrants(self, problem: "Problem", count: int) -> ScoredDesigns:
-        """Return copies of the `count` members that the algorithm would send, or of all it has."""
-        emigrants, work = self.make_room(min(count, self.members)), self.toolkit(problem).work
+        """Return copies of the `count` members that the algorithm would send."""
+        emigrants, work = self.make_room(count), self.toolkit(problem).work
         driver.emigrants_kernel(self.algorithm, work, self.members, *emigrants)
         return emigrants
 

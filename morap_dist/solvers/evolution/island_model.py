@@ -52,11 +52,13 @@ class EpochResult(NamedTuple):
     island: Island
     # The island's front at each checkpoint that the epoch passed, by round.
     snapshots: dict[int, Floats]
+    # What it sends along its routes, if an exchange on routes follows.
+    emigrants: list[ScoredDesigns]
 
 
 def run_epoch(problem: Problem, job: EpochJob) -> EpochResult:
-    """Run an epoch on a copy of the job's island, so that the job can be retried."""
-    return _advance(problem, job._replace(island=deepcopy(job.island)))
+    """Run an epoch on a copy of the job, which can so be retried, and may hold read-only arrays."""
+    return _advance(problem, deepcopy(job))
 
 
 def _advance(problem: Problem, job: EpochJob, abandoned: Event | None = None) -> EpochResult:
@@ -72,7 +74,10 @@ def _advance(problem: Problem, job: EpochJob, abandoned: Event | None = None) ->
         island.advance(problem, schedule.spent(job.number, done) - island.evaluations)
         if done in schedule.checkpoints:
             snapshots[done] = island.front_points(problem)
-    return EpochResult(island, snapshots)
+    count = island.settings.emigrants if done < schedule.rounds else 0
+    return EpochResult(
+        island, snapshots, [island.select_emigrants(problem, count)] if count else []
+    )
 
 
 class IslandRun:
@@ -117,6 +122,7 @@ class IslandRun:
         if history or self._has_archives:
             schedule.add_checkpoints()
         self._exchange: Exchange | None = None
+        self._emigrants: list[ScoredDesigns] = []
         self._epoch = self._rounds_done = 0
         # The fronts at the checkpoints, by round.
         self._snapshots: dict[int, Floats] = {}
@@ -134,6 +140,7 @@ class IslandRun:
     def accept(self, results: list[EpochResult]) -> None:
         """End an epoch with the results of its jobs, which must be in the jobs' order."""
         self.islands = [result.island for result in results]
+        self._emigrants = [each for result in results for each in result.emigrants]
         for checkpoint in results[0].snapshots:
             fronts = [result.snapshots[checkpoint] for result in results]
             self._snapshots[checkpoint] = np.concatenate(fronts)
@@ -180,10 +187,7 @@ class IslandRun:
             return [(None, None)] * len(self.islands)
         problem, settings, exchange = self._problem, self._settings, self._exchange
         in_bands = settings.topology == "bands"
-        if in_bands:
-            offers = [island.offer_to_pool() for island in self.islands]
-        else:
-            offers = [each.select_emigrants(problem, settings.migrants) for each in self.islands]
+        offers = [each.offer_to_pool() for each in self.islands] if in_bands else self._emigrants
         designs, totals = ScoredDesigns.join(offers)
         if exchange is None or len(totals) > len(exchange.offers.totals):
             exchange = new_exchange(problem, settings, len(totals))

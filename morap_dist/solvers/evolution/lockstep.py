@@ -78,14 +78,8 @@ def run_in_lockstep(
             epochs = range(schedule.epoch_after(done), schedule.epoch_after(stop - 1) + 1)
             exchange = draw_routes(exchange, settings.topology, seed, epochs)
             counters = np.zeros((_TAKEN + len(islands), _WORDS_APART), np.int64)
-            shared = (
-                everyone,
-                NoLogbook(),
-                exchange,
-                counters,
-                (done, stop),
-                (epochs[0], epochs.stop),
-            )
+            spans = (done, stop), (epochs.start, epochs.stop)
+            shared = (everyone, NoLogbook(), exchange, counters, *spans)
             helpers = [executor.submit(_advance, *shared, *each) for each in others]
             _advance(*shared, *own)
             for helper in helpers:

@@ -103,9 +103,10 @@ def test_feasible_then_least_violation_then_copies():
 
 
 @pytest.mark.parametrize("shape", ["grid", "one front"])
-@pytest.mark.parametrize("count", [1, 2, 17, 40, 99])
-def test_the_fittest_emigrate_and_ties_go_by_place(shape, count):
-    points = cloud(shape, 80, 2, np.random.default_rng(0))
+@pytest.mark.parametrize(("offered", "count"), [(80, 1), (80, 2), (80, 17), (80, 40), (3, 5)])
+def test_the_fittest_emigrate_and_ties_go_by_place(shape, offered, count):
+    points = cloud(shape, offered, 2, np.random.default_rng(0))
     kept, fitness = survivors(points, 40)
+    ranked = kept[fitness.argsort(kind="stable")].tolist()
     emigrants = fill_island(points, 40).select_emigrants(bare_problem(2, LIMIT), count)
-    assert emigrants.designs[:, 0].tolist() == kept[fitness.argsort(kind="stable")][:count].tolist()
+    assert emigrants.designs[:, 0].tolist() == (ranked + ranked[:1] * count)[:count]
