@@ -91,7 +91,7 @@ _KINDS = (
         "missionduration missionlength",
         range=POSITIVE,
         named="reserved",
-        resembles=r"mission|t|(?:operating|operation|running|run|on)_?time|time_in_operation",
+        resembles=r"mission|t|time_in_operation|(?:operat\w+|running|run|on|ref\w*)_?time",
     ),
     ColumnKind(
         "failure_rate",
@@ -118,7 +118,7 @@ _KINDS = (
         everyday="shape",
         range=POSITIVE,
         named="reserved",
-        resembles=r".*(?:erlang|gamma_shape).*",
+        resembles=r".*(?:erlang|gamma_shape).*|phases",
     ),
     ColumnKind(
         "weibull_shape",
@@ -198,7 +198,7 @@ _KINDS = (
         read_by="availability",
         resembles=r"(?:.*_)?(?:[ma]?ldt|m?adt?|mld|mtt[dwa]|logistics?|delays?|waiting|outage"
         r"|down_?time|mobili[sz]ation|(?:response|travel|wait|detection|admin\w*)_time)(?:_.*)?"
-        r"(?<!cost)",
+        r"(?<!cost)|time_to_(?:detect|respond)|call_?out.*",
     ),
     ColumnKind(
         "capacity",
@@ -208,7 +208,7 @@ _KINDS = (
         read_by="demand",
         named="shared",
         carried=True,
-        resembles=r"(?:.*_)?(?:capacity|rating|rated|output|throughput|flow)(?:_.*)?",
+        resembles=r"(?:.*_)?(?:capacity|rating|rated_power|output|throughput|flow)(?:_.*)?",
     ),
     # A parts list.
     ColumnKind(
@@ -221,13 +221,14 @@ _KINDS = (
         read_by="parts",
         resembles=r"(?!.*(?:stock|order|moq|hand|spare|fail|pin|gate|port|_x_|price|cost|min|max"
         r"|pack|slot|core|channel|operator|staff|supplier|sample|test|cycle|page|crew))"
-        r"(?:(?:.*_)?(?:qty|quantity|count|pcs)(?:_.*)?|(?:number|num|no|nr)_of_.*)",
+        r"(?:(?:.*_)?(?:qty|quantity|count|pcs)(?:_.*)?|(?:number|num|no|nr)_of_.*)"
+        r"|amount|instances|multiplicity|installed",
     ),
     ColumnKind(
         "failure_mode",
         "text",
         "failuremodes faultmode ausfallart fehlerart modededéfaillance mododefallo",
-        everyday="mode modes",
+        everyday="mode modes fault failure",
         read_by="parts",
     ),
     ColumnKind(
@@ -259,7 +260,7 @@ _KINDS = (
         "requiredunits unitsrequired",
         everyday="required",
         named="reserved",
-        resembles=r"k_(?:i|of_n|out_of_n)|(?:.*_)?(?:needed|min_working|quorum)|(?:no|n)_required",
+        resembles=r"[km]_(?:out_)?of_n|(?:.*_)?(?:needed|min_working|quorum)|(?:n|no|number)_required",
     ),
     ColumnKind(
         "redundancy",
@@ -289,7 +290,7 @@ _KINDS = (
         "requiredcapacity capacityrequired bedarf",
         read_by="demand",
         named="shared",
-        resembles=r"(?:.*_)?(?:demand|load|required|requirement)(?:_.*)?(?<!factor)",
+        resembles=r"(?:.*_)?(?:demand|load|peak|required|requirement)(?:_.*)?(?<!factor)",
     ),
     ColumnKind(
         "repair_crews",

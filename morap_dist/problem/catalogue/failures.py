@@ -143,7 +143,8 @@ def _rounding(table: Table, column: Column) -> Floats:
 def _compare(table: Table, one: _Stated, other: _Stated, unless: Flags | bool = False) -> None:
     """Refuse the first row in which two statements of one figure disagree."""
     with np.errstate(invalid="ignore"):
-        margin = (_SLACK + one.rounding + other.rounding) * np.fmax(one.values, other.values)
+        rounding = np.fmax(one.rounding * one.values, other.rounding * other.values)
+        margin = rounding + _SLACK * np.fmax(one.values, other.values)
         wrong = (abs(one.values - other.values) > margin) & ~np.asarray(unless)
     for row in np.flatnonzero(wrong)[:1].tolist():
         first, second = one.sources[row], other.sources[row]

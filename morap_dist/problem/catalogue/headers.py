@@ -91,8 +91,10 @@ def parse_header(cell: Cell) -> Header:
         return Header(name, hint=COLUMNS[hint].inverse or hint)
     if "failure_rate" in (meaning, hint) and _STANDBY.search("_".join(words)):
         return Header(f"{name}_standby" if meaning else name, "standby_failure_rate")
-    if re.fullmatch(r"(?:beta|β|shape|slope)(?:_.*)?", name) and "weibull" in words:
+    if re.fullmatch(r"(?:beta|β|shape|slope|[bkm])(?:_.*)?", name) and "weibull" in words:
         return Header("weibull_shape", "weibull_shape")
+    if name in AMBIGUOUS and "switch" in words:
+        return Header("switch_probability")
     if name in ("beta", "β") and hint == "common_cause":
         return Header(name, hint)
     # "Max (°C)" is no number of units.

@@ -86,8 +86,7 @@ def doubt_clashes(table: Table) -> Iterator[Doubt]:
             )
     if table.gives("demand") and table.gives("capacity"):
         pair = table["demand"], table["capacity"]
-        units = (c.cell_unit or "".join(re.findall(r"[(\[](.*?)[)\]]", c.header)) for c in pair)
-        if len({unit.replace(" ", "") for unit in units} - {""}) > 1:
+        if len({each.written_unit for each in pair} - {""}) > 1:
             yield table.doubt(f"{pair[0]} and {pair[1]} are in different units. Write both in one.")
 
 

@@ -22,7 +22,8 @@ _EXTENDED = re.compile(
     r"total|extended|\bext\b|\bline\b|\bsum|gesamt|[x×*·] ?qty|qty ?[x×*·]", re.IGNORECASE
 )
 _SEVERAL = re.compile(
-    r"^(\d+) ?[x×] [^\W\d]|[ (\[][x×] ?(\d+)[)\]]?$|[ (\[](\d+) ?[x×][)\]]?$"
+    r"^(\d+) ?[x×] ?[^\W\d]{2}|(?<=[a-z]s) \((\d\d?)\)$"
+    r"|[ (\[][x×] ?(\d+)[)\]]?$|[ (\[](\d+) ?[x×][)\]]?$"
     r"|\b(\d+) ?(?:off|pcs|pieces|stk|stück)\b(?! in stock)|\bqty\W*(\d+)",
     re.IGNORECASE,
 )

@@ -11,6 +11,8 @@ from morap_dist.util.errors import InputError
 
 # Keys of a problem file, as TOML gives them.
 Keys = dict[str, Any]
+# One meaning that a table may have: what completes the words "if ...", and the keys that say so.
+Reading = tuple[str, Keys]
 Result = TypeVar("Result")
 
 _MOST_ROUNDS = 12
@@ -20,15 +22,15 @@ _MOST_LISTED = 20
 class Doubt(InputError):
     """One thing that is unclear or wrong in a table.
 
-    `readings` are its possible meanings, the likeliest first. Each completes the words "if ...",
-    and has the keys that say so. With none, only an edit of the table helps.
+    `readings` are its possible meanings, the likeliest first, and None stands for one that does
+    not apply. With none, only an edit of the table helps.
     """
 
-    def __init__(self, text: str, *readings: tuple[str, Keys]) -> None:
+    def __init__(self, text: str, *readings: Reading | None) -> None:
         super().__init__(text)
-        self.readings = readings
+        self.readings = tuple(filter(None, readings))
 
-    def with_readings(self, *readings: tuple[str, Keys]) -> "Doubt":
+    def with_readings(self, *readings: Reading | None) -> "Doubt":
         return Doubt(str(self), *readings)
 
 
@@ -51,7 +53,7 @@ def columns(**entries: Any) -> Keys:
     return {"columns": entries}
 
 
-def ignoring(*headers: str, because: str = "it is something else") -> tuple[str, Keys]:
+def ignoring(*headers: str, because: str = "it is something else") -> Reading:
     """Return the reading in which these columns mean nothing."""
     return because, columns(ignore=list(headers))
 

@@ -1,6 +1,7 @@
 """A table's columns, with their names and cells, and those cells as numbers."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -11,7 +12,7 @@ from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_bl
 from morap_dist.problem.catalogue.choices import Choice
 from morap_dist.problem.catalogue.columns import ANY, COLUMNS, FAILURES, RESERVED, TIMED, Range
 from morap_dist.problem.catalogue.headers import Header, parse_header, plain_name
-from morap_dist.problem.catalogue.refusal import Doubt, Keys, columns
+from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading, columns
 from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, parse_numeral
 from morap_dist.problem.definition import LeftOutRow
 from morap_dist.problem.schema import ProblemFile
@@ -92,6 +93,12 @@ class Column:
         """The first unit that a cell carries, as in "7 kg", or ""."""
         return next((each.unit for each in self.numerals if each.unit), "")
 
+    @property
+    def written_unit(self) -> str:
+        """The unit in its cells, or else what its header has in brackets."""
+        in_header = "".join(re.findall(r"[(\[](.*?)[)\]]", self.header[:200]))
+        return self.cell_unit or in_header.replace(" ", "")
+
     @cached_property
     def decimal_marks(self) -> set[str]:
         """The decimal marks of those numbers that can be read in only one way."""
@@ -101,6 +108,11 @@ class Column:
         """Return the keys that read this column as `name`, or as its own, with these details."""
         entry = {"header": self.header, **details} if details else self.header
         return columns(**{name or self.name: entry})
+
+    def read_as(self, name: str, **details: str) -> Reading:
+        """Return the reading in which this is the declared column `name`, with these details."""
+        unit = f", in '{details['unit']}'" if "unit" in details else ""
+        return f"{self} is the {name}{unit}", self.saying(name, **details)
 
 
 @dataclass(eq=False)
@@ -176,7 +188,7 @@ class Table:
         """Return the place of a row for a message, such as "parts.csv: line 3"."""
         return self.origin.at(self.row_numbers[row])
 
-    def doubt(self, text: str, *readings: tuple[str, Keys]) -> Doubt:
+    def doubt(self, text: str, *readings: Reading | None) -> Doubt:
         """Return a doubt about the whole table."""
         return Doubt(f"{self.origin.file}: {text}", *readings)
 
@@ -189,7 +201,7 @@ class Table:
             *((condition, {key: numbers}) for key, condition in readings.items()),
         )
 
-    def fault(self, row: int, column: Column, cause: str, *readings: tuple[str, Keys]) -> Doubt:
+    def fault(self, row: int, column: Column, cause: str, *readings: Reading | None) -> Doubt:
         """Return a doubt that gives a cell's place, column and value, followed by `cause`."""
         text = label(column.cells[row])
         shown = text if len(text) < 30 and parse_numeral(text) else short_repr(text)

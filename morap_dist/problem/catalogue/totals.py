@@ -22,9 +22,9 @@ _TOTAL = (
     r"(?:sub)?total[es]?|totaal|sum|summe|zwischensumme|insgesamt|overall|suma|gesamt[^\W_]*"
     r"|razem|итого|всего|合计|总计|合計|小計|σ"
 )
-_WORD = rf"{_TOTAL}|syst[eè]me?|sistema|requirements?|goal|budget|target|allocated|mission_time"
+_WORD = rf"{_TOTAL}|syst[eè]me?|sistema|plant|requirement|goal|budget|target|allocated|mission_time"
 _FILLER = (
-    r"grand|sub|all|whole|complete|entire|series|design|plant|unit|of|the|for|du|del|cost|weight"
+    r"grand|sub|all|whole|complete|entire|series|design|unit|of|the|for|du|del|cost|weight"
     r"|reliability|availability|failure|rate|mtbf|fit|λ|predicted|required"
 )
 # A label that says nothing but that its row is no component, and one with a word for a total.

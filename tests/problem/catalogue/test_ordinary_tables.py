@@ -22,6 +22,7 @@ FAN_AND_SUPPLY = [
     (RATED + " /  / Source: Smith, 2019 / Prices exclude tax.", ""),
     (RATED + " / Prepared by,A. N. / Page 1 of 1", ""),
     ("Cooling study, rev. 3 / Mission time: 1000 h / Failure rates in FIT /  / " + RATED, ""),
+    ("Annual review of failure rates, a first estimate (Plant A) / " + RATED, ""),
     ("Mission 2024: data from 1000 field units / Costs in thousands of euros / " + RATED, ""),
     ("subsystem,MTBF (h),cost / Fan,50000,4 / Supply,25000,6 / Whole system,16667,10", ""),
     ("MTBF after a 10,000 hour test / subsystem;MTBF;cost / Fan;50000;4 / Supply;25000;6", ""),
@@ -186,7 +187,7 @@ def test_the_table_is_read_rightly(trial, form):
 # Further columns with a cell for each of two rows, and the start of the released fingerprint.
 FURTHER = {
     "890af66d17f0": "Part No.:4711:815 Year:2020:2019 Date:2024-03-01:2024-03-02 MTTR:4:8 "
-    "Severity:7:3 B10_life:7:3 Qty:1:1 Remarks:runs_cold:check Climate:cold:warm Maker:Gamma:Expo "
+    "Severity:7:3 B10_life:7:3 Qty:1:1 Remarks:keep_a_cold_spare:annual Climate:cold:warm Maker:Gamma:Expo "
     "Distribution:EU:US Unit:Boiler:Deck Delivery:week:month Target_MTBF:9:8 Availability:0.9:0.8 "
     "Status:active:obsolete Location:hall:roof Currency:EUR:EUR UoM:ea:ea Power:2:",
     "b755ae90deb9": "eta:7:3",

@@ -21,13 +21,12 @@ from morap_dist.problem.catalogue.figures import guess_unit
 from morap_dist.problem.catalogue.headers import AMBIGUOUS, parse_header, split_words
 from morap_dist.problem.catalogue.naming import SCALES, SHAPES
 from morap_dist.problem.catalogue.parts import find_modes
-from morap_dist.problem.catalogue.refusal import Doubt, Keys, columns
+from morap_dist.problem.catalogue.refusal import Doubt, Reading, columns
 from morap_dist.problem.catalogue.syntax.numerals import Numeral, parse_numeral
 from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.catalogue.units import parse_unit
 from morap_dist.util.formatting import join_names
 
-Reading = tuple[str, Keys]
 # A B10 life is no mean life, and a spread no reliability, whatever their units and values.
 _NO_FAILURE_DATA = re.compile(r"\b(?:[BL]\d|[Ss]igma|σ|[Ss]td\W*dev)")
 _REPAIR = re.compile(r"repair|restor|down_?time|outage|mttr|mdt")
@@ -54,7 +53,7 @@ def require_columns(table: Table) -> None:
     rated = table.given(*RATES) and not table.given(*AVAILABILITIES, "repair_rate", "mttr")
     if "availability" in table.models and rated:
         for column in (each for each in numbers if _REPAIR.search(each.parsed.name)):
-            raise _missing(table, "mttr", (f"{column} is the repair time", column.saying("mttr")))
+            raise _missing(table, "mttr", column.read_as("mttr"))
 
 
 def doubt_blank_rows(table: Table) -> Iterator[Doubt]:
@@ -93,7 +92,7 @@ def _doubt_failure_data(table: Table, numbers: list[Column]) -> Doubt:
     for column in unclear[:1]:
         names = FAILURES[:2] if measure == "reliability" else AVAILABILITIES
         names = names[:: -1 if np.nanmedian(table.rough(column)) >= 0.5 else 1]
-        readings = [(f"it is the {name}", column.saying(name)) for name in names if not unclear[1:]]
+        readings = [column.read_as(name) for name in names if not unclear[1:]]
         return table.doubt(
             f"the column {column} means reliability to some and failure probability to others: "
             "rename it to reliability or failure_probability.",
@@ -112,11 +111,8 @@ def _guess_failure_data(table: Table, numbers: list[Column]) -> Iterator[Reading
 
     def reading(column: Column, name: str) -> Reading:
         if name in RATES:
-            unit = guess_unit(column.header, name)
-            words = f"{column} is the {name}, in '{unit}'; otherwise change the unit"
-            return words, column.saying(name, unit=unit)
-        details = {"unit": "fraction"} if column.header.startswith("1") else {}
-        return f"{column} is the {name}", column.saying(name, **details)
+            return column.read_as(name, unit=guess_unit(column.header, name))
+        return column.read_as(name, **({"unit": "fraction"} if column.header[0] == "1" else {}))
 
     # Of several rates, each may be a part of the whole.
     if (rates := [each for each in numbers if parse_unit(each.header).inverse])[1:]:
@@ -143,4 +139,4 @@ def _guess_cost(numbers: list[Column]) -> Iterator[Reading]:
         meanings = {parse_header(word).meaning for word in split_words(column.header) if word[1:]}
         money = Numeral({}, column.cell_unit).is_money or re.search("[$€£¥₽]", column.header)
         if "cost" in meanings or money or (len(amounts) == 1 and meanings <= {None}):
-            yield f"{column} is the cost", column.saying("cost")
+            yield column.read_as("cost")

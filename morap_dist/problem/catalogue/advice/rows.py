@@ -18,31 +18,31 @@ from morap_dist.util.errors import short_repr
 PARTS = ("a subsystem needs all its rows, each in its quantity", {"rows": "parts"})
 ALTERNATIVES = ("a subsystem's rows are types to choose from", {"rows": "alternatives"})
 _NOT_FITTED = re.compile(
-    r"dn[pfi]|do not (?:populate|fit|install)|not (?:fitted|populated)|no ?fit"
+    r"\b(?:dn[pfi]|do not (?:populate|fit|install)|not (?:fitted|populated))\b"
 )
-_FITTED = re.compile(r"included?|fitted|populated?|enabled|bestückt")
+_FITTED = re.compile(r"included?|fitted|populated?|mounted|placed|enabled|bestückt")
+_NO = {"no", "n", "false", "0"}
 _IN_USE = re.compile(r"installed|in_use|used?")
 _PART_PLACES = re.compile(r"(?:.*_)?(?:ref_?des|designators?)(?:_.*)?")
 _CHOICES = re.compile(r"(?:.*_)?(?:type|model|choice|option|alternative|variant|version|typ|j)")
 # A part's whole numbers under any header but these may be its quantity.
 _MEASURE = re.compile(
     r"cost|price|weight|mass|volume|power|energy|area|size|length|width|height|heat|current|time"
-    r"|life|level|class|grade|rank|sever|occur|detect|rpn|stock|temp|pins?|port|factor|fit|popul|includ|\W"
+    r"|life|level|class|grade|rank|sever|occur|detect|rpn|stock|temp|pins?|port|factor|fit|popul"
+    r"|includ|lead|deliver|warrant|volt|rat(?:ed|ing)|days|weeks|\W"
 )
 
 
 def doubt_marked_rows(table: Table) -> Iterator[Doubt]:
     """Doubt the rows that a workbook hides, or that a cell marks as not fitted."""
     marks = np.array([table.origin.marks.get(number, "") for number in table.row_numbers], object)
-    for column in (each for each in table.columns if each.is_spare or each.name == "quantity"):
+    for column in [*table.spare_columns(), *table.given("component", "quantity")]:
         name = column.parsed.name
-        flag = _FITTED.fullmatch(name) or ("parts" in table.models and _IN_USE.fullmatch(name))
-        words = column.words if flag or column.is_text or column.name == "quantity" else ()
-        absent = {
-            w
-            for w in words
-            if _NOT_FITTED.fullmatch(w) or (flag and w in ("no", "n", "false", "0"))
-        }
+        absent = set(filter(_NOT_FITTED.search, column.words))
+        if _FITTED.fullmatch(name) or ("parts" in table.models and _IN_USE.fullmatch(name)):
+            absent |= column.words & _NO
+        elif _NOT_FITTED.fullmatch(name.replace("_", " ")):
+            absent |= column.words - _NO
         for row, cell in enumerate(column.cells if absent else ()):
             if label(cell).lower() in absent:
                 marks[row] = f"says {short_repr(label(cell))} under {column}"
@@ -120,7 +120,7 @@ def _shows_parts(column: Column) -> bool:
 def _may_count(table: Table, column: Column) -> bool:
     """Return whether a column may say how many of a part there are."""
     name, counts = column.parsed.name, resembles(column, "quantity")
-    if counts and not column.parsed.is_everyday:
+    if column.parsed.meaning == "quantity" and not column.parsed.is_everyday:
         return True
     # Such a header may stand above line numbers too.
     numbering = name in ("", "no", "nr", "num", "number")
@@ -136,7 +136,7 @@ def _may_count(table: Table, column: Column) -> bool:
     figures = table.rough(column)
     if numbering and (len(set(figures)) == len(figures) > figures.max() - 1 or _rises(figures)):
         return False
-    return bool(((figures % 1 == 0) & (figures <= 100)).all())
+    return bool(not ((figures % 1 > 0) | (figures > 1000)).any())
 
 
 def _rises(figures: np.ndarray) -> bool:

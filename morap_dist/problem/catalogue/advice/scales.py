@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from morap_dist.problem.catalogue.advice.rows import ALTERNATIVES, PARTS
 from morap_dist.problem.catalogue.cells import SKIPPED
 from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES, NEAR_ONE, RATES, TIMED
 from morap_dist.problem.catalogue.components import Components
-from morap_dist.problem.catalogue.figures import Timescale, guess_unit, read_chances
-from morap_dist.problem.catalogue.refusal import Doubt, Keys, ignoring
+from morap_dist.problem.catalogue.figures import Timescale, guess_unit
+from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading, ignoring
 from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.catalogue.totals import TOTAL
 from morap_dist.problem.catalogue.units import DURATIONS, Unit, describe_unit, parse_unit
@@ -33,10 +34,9 @@ _SUBJECTS = {
 # How a caption starts that gives a unit without saying of what: "All times are in", "Unit:", "per".
 _BARE_UNIT = re.compile(
     r"(?i)\W*(?:(?:all|times?|figures|values|data|units?|are|is|given)\b ?)*"
-    r"(?:(?:in|per|[x×]) |[:=])|[(\[][^()\[\]]*[)\]]$"
+    r"(?:(?:in|per|[x×]) |[:=])|[(\[]"
 )
-# A number that is a scale, and not the length of a test or a life.
-_LENGTH = re.compile(r"(?i)(?<!\bin)(?<!\bper)(?<!\bpro)(?<!\bpar)(?<!\bx)(?<![×/(*:]) \d[\d,]*\b")
+_UNIT_START = re.compile(r"(?i)\b(?:in|per|pro|par|x|FIT|FPMH)\b|[/×(\[:=]")
 _TIME = r"(\d+(?:[, ]\d{3})*(?:\.\d+)?(?:e\d+)?)[ -]?([^\W\d]*)"
 _MISSIONS = [
     re.compile(each, re.IGNORECASE)
@@ -99,7 +99,7 @@ def _doubt_period(
     )
 
 
-def _not_applying(caption: LeftOutRow) -> tuple[str, Keys]:
+def _not_applying(caption: LeftOutRow) -> Reading:
     return "that line does not apply", {"skip_rows": [caption.number]}
 
 
@@ -124,37 +124,39 @@ def _doubt_mission(table: Table, timescale: Timescale, caption: LeftOutRow) -> I
         yield from _doubt_period(table, timescale, column, time, f"{says}, so {column} may be")
 
 
+def _find_units(caption: str) -> Iterator[tuple[str, str]]:
+    """Yield each unit that a caption gives, after the column that it is for, or "" for any."""
+    for clause in _CLAUSE_END.split(
+        re.sub(r"(?i)annual\w*( failure \w+)", r"\1 per year", caption)
+    ):
+        subjects = [name for name, words in _SUBJECTS.items() if re.search(words, clause)]
+        if any(each.search(clause) for each in _MISSIONS):
+            continue
+        for start in _UNIT_START.finditer(clause) if subjects or _BARE_UNIT.match(clause) else ():
+            words = re.sub(r"(?<!/)\b[aA]\b", "one", clause[start.start() :]).split()[:6]
+            phrases = (" ".join(words[:count]) for count in range(len(words), 0, -1))
+            for phrase in islice((each for each in phrases if not parse_unit(each).unknown), 1):
+                yield "".join(subjects[-1:]), phrase
+
+
 def _doubt_caption_unit(
     table: Table, timescale: Timescale, caption: LeftOutRow, column: Column
 ) -> Iterator[Doubt]:
-    for clause in () if column.stated_unit else _CLAUSE_END.split(caption.text):
-        subjects = [name for name, words in _SUBJECTS.items() if re.search(words, clause)]
-        unit = parse_unit(_LENGTH.sub(" ", clause), column.name)
-        bare = not subjects and _BARE_UNIT.match(clause) and (unit.clock or not unit.unknown)
-        if not (column.name in subjects[-1:] or bare) or any(p.search(clause) for p in _MISSIONS):
-            continue
+    for subject, phrase in () if column.stated_unit else _find_units(caption.text):
+        unit = parse_unit(phrase)
         if column.name in TIMED:
-            own, guess = (
-                timescale.unit_of(column),
-                guess_unit(_LENGTH.sub(" ", clause), column.name),
-            )
-            # The unit of the only rate or time is that of a bare mission_time too.
-            alone = not timescale.clock and (len(table.given(*TIMED)) == 1 or unit.clock == "hour")
-            clock = own.clock or (unit.clock if alone else timescale.clock)
-            differs = unit.clock not in ("", clock) and not _LENGTH.search(clause)
-            differs = differs or unit.percent or unit.scale not in (1, own.scale)
+            own, guess = timescale.unit_of(column), guess_unit(phrase, column.name)
+            clock = own.clock or timescale.clock or "hour"
+            differs = unit.clock not in ("", clock) or unit.scale not in (1, own.scale)
         else:
-            guess = "%" if unit.percent else f"per {unit.scale:.0f}"
-            read_chances(table, column)
+            guess, own = "%" if unit.percent else f"per {unit.scale:.0f}", parse_unit(column.header)
             scaled = unit.percent or (unit.scale != 1 and not unit.clock)
-            differs = not bare and scaled and column.unit == "fraction" and not column.cell_unit
-        if differs:
-            yield table.doubt(
-                f"{table.origin.row(caption.number)} says {short_repr(caption.text)}, which is not "
-                f"read as the unit of {column}.",
-                (f"its unit is '{guess}'", column.saying(unit=guess)),
-                _not_applying(caption),
-            )
+            differs = bool(subject and scaled and not (own.percent or column.cell_unit))
+            differs = differs and own.scale == 1
+        if differs and subject in ("", column.name):
+            says = f"{table.origin.row(caption.number)} says {short_repr(caption.text)}"
+            text = f"{says}, which is not read as the unit of {column}."
+            yield table.doubt(text, column.read_as(column.name, unit=guess), _not_applying(caption))
             return
 
 
@@ -203,6 +205,8 @@ def _doubt_beaten_types(components: Components) -> Iterator[Doubt]:
         "item",
         "bauteil",
     )
+    # Types are often named alike in every subsystem.
+    headed = headed and len(set(table.labels("component"))) == len(table)
     if not headed or "rows" in table.file.model_fields_set or table.gives("capacity"):
         return
     order = [row for rows in components.groups for row in rows]

@@ -17,6 +17,7 @@ from morap_dist.problem.catalogue.cells import (
 )
 from morap_dist.problem.catalogue.columns import COLUMNS, FAILURE_DATA, FAILURES
 from morap_dist.problem.catalogue.headers import parse_header, plain_name
+from morap_dist.problem.catalogue.refusal import Doubt
 from morap_dist.problem.catalogue.syntax.numerals import parse_numeral
 from morap_dist.problem.catalogue.syntax.wide import split_header
 from morap_dist.problem.definition import LeftOutRow
@@ -32,12 +33,13 @@ _UNIT_FIGURE = re.compile(r"1/|10\^|1(?:[ ,.]?000)+ ?[^\W\d]|1[eE]-?\d+ ?/")
 _SOURCE = r"(?:data )?(?:sources?|notes?|quelle|remarks?|legend|date|author|rev\w*|version)"
 # How a line starts that no subsystem is named like.
 _FOOTNOTE = re.compile(
-    rf"[*†©¹²³(\[]|-- |{_SOURCE}\s*:|page \d|end of\b|confidential|copyright|all [\w ]+ (?:are|in) "
-    r"|(?:prepared|checked|approved|created|generated|exported|printed|(?:last )?updated)\b",
+    rf"[*†©¹²³]|[(\[](?:\d|.*[)\]]$)|-- |{_SOURCE}\s*:|page \d|end of\b|confidential|copyright"
+    r"|(?:prepared|checked|approved|created|generated|exported|printed|(?:last )?updated)"
+    r"(?::| (?:by|on|at|from|with|\d))|all [\w ]+ (?:are|in) ",
     re.IGNORECASE,
 )
-# After a gap, a heading such as "Notes", a label with its value, or a sentence is one too.
-_PROSE = re.compile(rf"{_SOURCE}$|.*[:=]|.*\s.*\.$|(?:\S+\s+){{5}}", re.IGNORECASE)
+# After a gap, a heading such as "Notes", a label with a figure, or a sentence is one too.
+_PROSE = re.compile(rf"{_SOURCE}$|.*[:=].*\d|.*\s.*\.$|(?:\S+\s+){{8}}", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -108,6 +110,16 @@ def find_layout(rows: list[Row], origin: Origin, keep: Collection[int]) -> Layou
     if (subsystem := _position(headers, origin, "subsystem")) is not None:
         body = _under_headings(body, subsystem, origin.skipped)
     body = [row for row in body if row.number not in reasons]
+    for row in (each for each in rows[:position] if each.number not in origin.skipped):
+        # Sorting a sheet can move its header in among the data.
+        if (
+            body
+            and _shape(row) == _shape(body[0])
+            and _shape(row).count(True) > 1
+            and not all(_shape(row))
+        ):
+            text = f"{origin.at(row.number)} looks like data, but stands above the header. Move it."
+            raise Doubt(text, ("it is no component", {"skip_rows": [row.number]}))
     if not body and max(merits)[0]:
         raise InputError(f"{origin.at(header.number)}: no components follow the header. Add them.")
     for row in body if origin.separator and origin.row_word == "line" else ():
@@ -256,6 +268,11 @@ def _find_footnotes(rows: list[Row]) -> list[int]:
         if _FOOTNOTE.match(text) or (apart and _PROSE.match(text)):
             return [row.number for row in rows[at:]]
     return []
+
+
+def _shape(row: Row) -> list[bool]:
+    """Mark a row's cells that are numbers."""
+    return [bool(parse_numeral(str(cell))) for cell in row.cells[:200]]
 
 
 def _is_rule(row: Row) -> bool:
