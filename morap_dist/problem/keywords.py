@@ -7,7 +7,7 @@ from typing import Any
 
 from morap_dist.problem.catalogue.cells import refuse_many_subsystems
 from morap_dist.problem.catalogue.choices import merge_columns
-from morap_dist.problem.catalogue.refusal import Refusal
+from morap_dist.problem.catalogue.refusal import UnclearTable
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.export import definition_content
 from morap_dist.util.errors import InputError
@@ -90,7 +90,7 @@ def advising_keywords(wanted: bool) -> Iterator[None]:
 
 
 def _add_keywords(error: InputError) -> None:
-    if isinstance(error, Refusal) and error.keys:
+    if isinstance(error, UnclearTable) and error.keys:
         keywords = ", ".join(f"{key}={value!r}" for key, value in error.keys.items())
         error.add_note(f"In Python, pass this to load_problem: {keywords}")
     elif re.search(r"problem file|under \[", str(error)):

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from morap_dist.problem.size_limits import MAX_AMOUNT
 
 
-class Range(NamedTuple):
+class ValueRange(NamedTuple):
     """The values that a column's cells may have."""
 
     least: float
@@ -15,11 +15,11 @@ class Range(NamedTuple):
     fault: str
 
 
-ANY = Range(-MAX_AMOUNT, "")
-NOT_NEGATIVE = Range(0.0, "is negative. Write 0 or more.")
-POSITIVE = Range(math.ulp(0.0), "should be above 0.")
+ANY = ValueRange(-MAX_AMOUNT, "")
+NOT_NEGATIVE = ValueRange(0.0, "is negative. Write 0 or more.")
+POSITIVE = ValueRange(math.ulp(0.0), "should be above 0.")
 # The inverse of a shorter life could overflow.
-_LIFE = Range(1e-200, POSITIVE.fault)
+_LIFE = ValueRange(1e-200, POSITIVE.fault)
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ColumnKind:
     spellings: str = ""
     # Further headers, which often mean something else. They count only where the cells suit.
     everyday: str = ""
-    range: Range = ANY
+    range: ValueRange = ANY
     # The model that reads it, which `naming.find_models` puts in use, or "" for every model.
     read_by: str = ""
     # What the problem file means by its name in an objective, a limit or a formula. By default
@@ -125,7 +125,7 @@ _KINDS = (
         "number",
         "weibullshapeparameter weibullslope weibullmodulus weibullbeta weibullβ formparameter",
         # Below this, the ratio of mean life to scale is past any float.
-        range=Range(0.01, "should be a shape of 0.01 or more."),
+        range=ValueRange(0.01, "should be a shape of 0.01 or more."),
         read_by="weibull",
         named="shared",
     ),

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import label
-from morap_dist.problem.catalogue.columns import ANY, COLUMNS, RESERVED, USUAL_RESOURCES, Range
+from morap_dist.problem.catalogue.columns import ANY, COLUMNS, RESERVED, USUAL_RESOURCES, ValueRange
 from morap_dist.problem.catalogue.failures import read_failure_data, require_column, with_chances
 from morap_dist.problem.catalogue.figures import Timescale
 from morap_dist.problem.catalogue.parts import PartsList
@@ -15,7 +15,7 @@ from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.definition import ColumnReading, Definition, TableReading
 from morap_dist.util.arrays import Floats
 
-_AMOUNTS = Range(0.0, "is negative. Write what one unit uses.")
+_AMOUNTS = ValueRange(0.0, "is negative. Write what one unit uses.")
 # Headers of numbers that nobody adds up: identifiers, dates, stock, grades and lives.
 BOOKKEEPING = re.compile(
     r"(?:.*_)?(?:id|no|nr|num|number|index|code|sku|ref|year|date|rev|revision|row|line|page)"
@@ -77,12 +77,12 @@ class Components:
         if not demanding.any():
             self.columns.pop("capacity", None)
             return
-        capacities = table.numbers(table["capacity"]) if carried else np.full(len(table), np.nan)
+        given = table.filled("capacity")
         for rows in self.groups if self._parts else ():
-            capacities[rows] = np.fmax.reduce(capacities[rows])
-        require_column(table, "capacity", capacities, demanding, "a demand")
+            given[rows] = given[rows].any()
+        require_column(table, "capacity", np.where(given, 1, np.nan), demanding, "a demand")
 
-    def _for_types(self, column: Column, within: Range) -> Floats:
+    def _for_types(self, column: Column, within: ValueRange) -> Floats:
         values = self.table.numbers(column, within)
         return self._parts.share(column, values) if self._parts else values[self._order]
 

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from morap_dist.problem.catalogue.agreement import (
+    MOST_ROUNDING,
+    Stated,
+    compare_figures,
+    merge_figures,
+    priority,
+)
 from morap_dist.problem.catalogue.choices import UNKNOWN
-from morap_dist.problem.catalogue.columns import AVAILABILITIES, FAILURES, NEAR_ONE, RATES
+from morap_dist.problem.catalogue.columns import AVAILABILITIES, FAILURES, RATES
 from morap_dist.problem.catalogue.figures import (
     Timescale,
-    half_digits,
     read_chance_pairs,
     stated_period,
 )
@@ -27,24 +32,6 @@ from morap_dist.util.arrays import Flags, Floats
 # Failure data by the names of `Definition.columns`, with NaN where a row gives none. The two
 # chances are only those that a row states. Under availability they are those of being up and down.
 FailureData = dict[str, Floats]
-# Two columns agree if they differ by no more than their last digits allow, plus this share.
-_SLACK = 0.01
-# A rate or a time is not taken to be rounded by more than this share, nor a chance by more than
-# the second decimal or half its size.
-_MOST_ROUNDING, _CHANCE_ROUNDING = 0.05, 0.005
-
-
-class _Stated(NamedTuple):
-    """One figure of each row, from whichever columns state it."""
-
-    values: Floats
-    # Each row's column, or None, and the share by which its rounding may have moved the figure.
-    sources: np.ndarray
-    rounding: Floats
-
-    @property
-    def rows(self) -> Flags:
-        return np.array([each is not None for each in self.sources], bool)
 
 
 def read_failure_data(
@@ -59,7 +46,9 @@ def read_failure_data(
     chances = _read_chances(table, timescale, AVAILABILITIES if repaired else FAILURES[:2])
     # With no mission, a mean life cannot be used, nor be compared with a reliability.
     needless = not repaired and timescale.mission is None and chances.rows.all()
-    data, sources = _read_lives(table, timescale, ~chances.rows, needless)
+    data, sources = _read_lives(
+        table, timescale, ~chances.rows, [] if needless else table.given(*RATES)
+    )
     if repaired:
         _read_repairs(table, timescale, data, chances, sources)
     else:
@@ -102,129 +91,75 @@ def with_chances(data: FailureData, mission: Callable[[str], float], repaired: b
 def require_column(table: Table, name: str, values: Floats, rows: Flags, model: str) -> None:
     """Refuse the marked rows unless they have a value, which a model needs."""
     if (missing := rows & np.isnan(values)).any():
-        doubt = table.doubt_rows(missing, f"has no {name}, which {model} needs.")
-        if np.isnan(values).all():
-            line = columns(**{name.split()[0].rstrip(","): UNKNOWN})
-            doubt.readings = (("a column holds it, whose header you put for the ?", line),)
-        raise doubt
+        line = columns(**{name.split()[0].rstrip(","): UNKNOWN})
+        reading = ("you put its header for the ?", line) if np.isnan(values).all() else None
+        raise table.doubt_rows(missing, f"has no {name}, which {model} needs.", reading)
 
 
-def _merge(table: Table, figures: dict[Column, Floats], sizes: dict[Column, Floats]) -> _Stated:
-    """Take each row's figure from the first column that has it. `sizes` must agree among them."""
-    shape = next((each.shape for each in figures.values()), (len(table),))
-    blank = np.full(len(table), np.nan)
-    stated = _Stated(np.full(shape, np.nan), np.full(len(table), None), np.zeros(len(table)))
-    for column in sorted(figures, key=_priority):
-        own = _Stated(
-            sizes[column], np.where(column.blanks, None, column), _rounding(table, column)
-        )
-        _compare(table, stated._replace(values=blank), own)
-        rows = ~column.blanks & ~stated.rows
-        stated.values[rows], blank[rows] = figures[column][rows], sizes[column][rows]
-        stated.sources[rows], stated.rounding[rows] = column, own.rounding[rows]
-    return stated
-
-
-def _priority(column: Column) -> tuple[bool, bool]:
-    return not column.choice, column.parsed.name != column.name
-
-
-def _rounding(table: Table, column: Column) -> Floats:
-    printed, most = table.rough(column), _MOST_ROUNDING
-    half = half_digits(printed)
-    if column.name in (*FAILURES[:2], *AVAILABILITIES):
-        whole = 100 if column.unit == "%" and column.cell_unit != "%" else 1
-        half, most = np.fmin(half, _CHANCE_ROUNDING * whole), 0.5
-        printed = whole - printed if column.name in NEAR_ONE else printed
-    with np.errstate(all="ignore"):
-        return np.fmin(half / printed, most)
-
-
-def _compare(table: Table, one: _Stated, other: _Stated, unless: Flags | bool = False) -> None:
-    """Refuse the first row in which two statements of one figure disagree."""
-    with np.errstate(invalid="ignore"):
-        rounding = np.fmax(one.rounding * one.values, other.rounding * other.values)
-        margin = rounding + _SLACK * np.fmax(one.values, other.values)
-        wrong = (abs(one.values - other.values) > margin) & ~np.asarray(unless)
-    for row in np.flatnonzero(wrong)[:1].tolist():
-        first, second = one.sources[row], other.sources[row]
-        raise table.doubt_rows(
-            wrong, f"gives both {first} and {second}, which disagree."
-        ).with_readings(
-            ignoring(second.header, because=f"{first} is right"),
-            ignoring(first.header, because=f"{second} is right"),
-        )
-
-
-def _read_chances(table: Table, timescale: Timescale, names: tuple[str, ...]) -> _Stated:
+def _read_chances(table: Table, timescale: Timescale, names: tuple[str, ...]) -> Stated:
     pairs = {column: read_chance_pairs(table, column) for column in table.given(*names)}
     for column, own in pairs.items():
         if period := stated_period(table, column, timescale):
             losses = to_losses(own[~column.blanks]) * timescale.require_mission("chances") / period
             own[~column.blanks] = reconcile(exposure_chances(losses))
-    stated = _merge(table, pairs, {column: own[:, 1] for column, own in pairs.items()})
+    stated = merge_figures(table, pairs, {column: own[:, 1] for column, own in pairs.items()})
     return stated if pairs else stated._replace(values=np.full((len(table), 2), np.nan))
 
 
 def _read_lives(
-    table: Table, timescale: Timescale, needed: Flags, needless: bool
-) -> tuple[FailureData, _Stated]:
-    """Return each row's rate and Erlang shape, or else its Weibull shape and scale."""
+    table: Table, timescale: Timescale, needed: Flags, rate_columns: list[Column]
+) -> tuple[FailureData, Stated]:
+    """Return each row's rate and Erlang shape, or else its Weibull shape and scale.
 
-    def read(name: str, convert: Callable[[Column], Floats]) -> _Stated:
-        values = {column: convert(column) for column in table.given(name)}
-        return _merge(table, values, values)
-
-    scales = read("weibull_scale", timescale.durations)
-    stages, slopes = read("shape", table.numbers), read("weibull_shape", table.numbers)
-    weibull = _find_weibull_rows(table, scales, stages, slopes, needed)
-    weibull &= scales.rows | (needed | table.filled(*RATES)) & (not needless)
-    shapes = np.where(weibull, np.where(slopes.rows, slopes.values, stages.values), np.nan)
-    require_column(table, "weibull_shape", shapes, weibull & needed, "a Weibull life")
-    weibull &= ~np.isnan(shapes)
-    erlang = _check_erlang_shapes(table, np.where(weibull, 1, np.nan_to_num(stages.values, nan=1)))
-    # The mean life is this times 1 / λ. The rounding hides any difference between processors.
-    means = np.array(
-        [
-            float(f"{math.gamma(1 + 1 / max(s, 0.01)):.12g}") if s == s else 1
-            for s in shapes.tolist()
-        ]
-    )
-    rates = {column: timescale.rates(column) for column in table.given(*RATES * (not needless))}
-    sizes = {c: rates[c] / (means * erlang if c.name == "failure_rate" else 1) for c in rates}
-    stated = _merge(table, rates, sizes)
-    by_mean = np.array([bool(each) and each.name == "mtbf" for each in stated.sources], bool)
-    failing = _apply_factors(table, np.where(by_mean, stated.values * erlang, stated.values))
-    with np.errstate(divide="ignore"):
+    `needed` marks the rows that state no chance, and so must have a whole life.
+    """
+    scales = merge_figures(table, {c: timescale.durations(c) for c in table.given("weibull_scale")})
+    shapes, erlang = _read_shapes(table, scales, needed)
+    # A mean life is this times the scale. The rounding hides any difference between processors.
+    gammas = (math.gamma(1 + 1 / max(shape, 0.01)) for shape in np.nan_to_num(shapes, nan=1))
+    means = np.array([float(f"{each:.12g}") for each in gammas])
+    rates = {column: timescale.rates(column) for column in rate_columns}
+    sizes = {c: rates[c] / (1 if c.name == "mtbf" else means * erlang) for c in rates}
+    rated = merge_figures(table, rates, sizes)
+    by_mean = np.array([bool(each) and each.name == "mtbf" for each in rated.sources], bool)
+    failing = _apply_factors(table, rated.values * np.where(by_mean, erlang, 1))
+    weibull = ~np.isnan(shapes) & (needed | scales.rows | rated.rows)
+    with np.errstate(divide="ignore", over="ignore"):
         implied = 1 / (failing * np.where(by_mean, means, 1))
-    # Beside a scale, a rate may also be one over the mean life.
-    averaged = ~by_mean & (abs(failing * means * scales.values - 1) < _MOST_ROUNDING)
-    _compare(table, scales, stated._replace(values=implied), unless=averaged | ~weibull)
-    lives = np.where(weibull, np.where(scales.rows, scales.values, implied), np.nan)
-    require_column(table, "weibull_scale", lives, weibull & needed, "a Weibull life")
-    for row in np.flatnonzero(np.isinf(lives))[:1].tolist():
-        raise table.fault(row, stated.sources[row], "should be above 0.")
-    sources = stated._replace(
-        sources=np.where(weibull & scales.rows, scales.sources, stated.sources)
-    )
+    # A rate is one over the scale. Beside a scale, it may also be one over the mean life.
+    averaged = ~by_mean & (abs(failing * means * scales.values - 1) < MOST_ROUNDING)
+    compare_figures(table, scales, rated._replace(values=implied), unless=averaged | ~weibull)
     if "availability" in table.models:
         # In the steady state, only the mean life counts.
-        cause = (
-            "has a Weibull life, which availability does not support. Give the mean life as mtbf."
-        )
         if (wrong := weibull & needed & ~by_mean & ~averaged).any():
-            raise table.doubt_rows(wrong, cause)
-        weibull, sources = np.zeros(len(table), bool), stated
-    return {
-        "failure_rate": np.where(weibull, np.nan, failing),
-        "shape": erlang,
-        "weibull_shape": np.where(weibull, shapes, np.nan),
-        "weibull_scale": np.where(weibull, lives, np.nan),
-    }, sources
+            cause = "has a Weibull life, which availability does not support."
+            raise table.doubt_rows(wrong, f"{cause} Give the mean life as mtbf.")
+        weibull[:] = False
+    lives = np.where(weibull, np.where(scales.rows, scales.values, implied), np.nan)
+    require_column(table, "weibull_scale", lives, weibull, "a Weibull life")
+    for row in np.flatnonzero(np.isinf(lives))[:1].tolist():
+        raise table.fault(row, rated.sources[row], "should be above 0.")
+    data = {"failure_rate": np.where(weibull, np.nan, failing), "shape": erlang}
+    data |= {"weibull_shape": np.where(weibull, shapes, np.nan), "weibull_scale": lives}
+    sources = np.where(weibull & scales.rows, scales.sources, rated.sources)
+    return data, rated._replace(sources=sources)
+
+
+def _read_shapes(table: Table, scales: Stated, needed: Flags) -> tuple[Floats, Floats]:
+    """Return each row's Weibull shape or NaN, and its Erlang shape. `shape` may hold either."""
+    stages, slopes = (
+        merge_figures(table, {column: table.numbers(column) for column in table.given(name)})
+        for name in ("shape", "weibull_shape")
+    )
+    weibull = _find_weibull_rows(table, scales, stages, slopes, needed)
+    shapes = np.where(weibull, np.where(slopes.rows, slopes.values, stages.values), np.nan)
+    require_column(table, "weibull_shape", shapes, weibull & needed, "a Weibull life")
+    erlang = np.where(weibull, 1, np.nan_to_num(stages.values, nan=1))
+    return shapes, _check_erlang_shapes(table, erlang)
 
 
 def _find_weibull_rows(
-    table: Table, scales: _Stated, stages: _Stated, slopes: _Stated, needed: Flags
+    table: Table, scales: Stated, stages: Stated, slopes: Stated, needed: Flags
 ) -> Flags:
     """Mark the Weibull lives, and refuse a distribution that has no model or other parameters."""
     words = np.array([""] * len(table), object)
@@ -285,8 +220,8 @@ def _choose_life_or_chance(
     table: Table,
     timescale: Timescale,
     data: FailureData,
-    chances: _Stated,
-    lives: _Stated,
+    chances: Stated,
+    lives: Stated,
     standby: Flags,
 ) -> None:
     """Where a row gives both a life and a chance, see that they agree, and blank one of them."""
@@ -298,9 +233,9 @@ def _choose_life_or_chance(
         given = data | {"reliability": blank, "failure_probability": blank}
         implied = with_chances(given, timescale.require_mission, False)["failure_probability"]
         stated = chances._replace(values=chances.values[:, 1])
-        _compare(table, stated, lives._replace(values=implied), unless=~both)
+        compare_figures(table, stated, lives._replace(values=implied), unless=~both)
         pairs = zip(lives.sources[both], chances.sources[both], strict=True)
-        by_life[both] = [_priority(life) < _priority(chance) for life, chance in pairs]
+        by_life[both] = [priority(life) < priority(chance) for life, chance in pairs]
         # Spares need the whole life, where active units need only the chance.
         by_life = both & np.where(weibull, standby, by_life | (data["shape"] > 1))
     chances.values[by_life] = np.nan
@@ -309,11 +244,11 @@ def _choose_life_or_chance(
 
 
 def _read_repairs(
-    table: Table, timescale: Timescale, data: FailureData, chances: _Stated, lives: _Stated
+    table: Table, timescale: Timescale, data: FailureData, chances: Stated, lives: Stated
 ) -> None:
     """Add the repair rates, which a row needs unless it states its availability or never fails."""
     rates = {column: timescale.rates(column) for column in table.given("repair_rate", "mttr")}
-    stated, failing = _merge(table, rates, rates), data["failure_rate"]
+    stated, failing = merge_figures(table, rates), data["failure_rate"]
     repairs = stated.values
     for column in table.given("repair_delay"):
         table.refuse_blanks(column.blanks & stated.rows, column.name)
@@ -326,10 +261,10 @@ def _read_repairs(
     for row in np.flatnonzero(needed & unusable)[:1].tolist():
         raise table.fault(row, stated.sources[row], "should be above 0.")
     data["repair_rate"] = repairs = np.where(unusable, np.nan, repairs)
-    implied = _Stated(
+    implied = Stated(
         failing / (failing + repairs), stated.sources, stated.rounding + lives.rounding
     )
-    _compare(table, chances._replace(values=chances.values[:, 1]), implied)
+    compare_figures(table, chances._replace(values=chances.values[:, 1]), implied)
     chances.values[~chances.rows & (failing == 0) & np.isnan(repairs)] = (1.0, 0.0)
 
 

@@ -3,13 +3,20 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from morap_dist.problem.catalogue.advice.lookalikes import doubt_columns
 from morap_dist.problem.catalogue.advice.missing import doubt_blank_rows, require_columns
-from morap_dist.problem.catalogue.advice.rows import doubt_counts, doubt_grouping, doubt_marked_rows
-from morap_dist.problem.catalogue.advice.scales import doubt_figures, doubt_times_and_units
+from morap_dist.problem.catalogue.advice.rows import (
+    doubt_beaten_types,
+    doubt_counts,
+    doubt_grouping,
+    doubt_marked_rows,
+    doubt_spares,
+)
+from morap_dist.problem.catalogue.advice.scales import doubt_absurd_figures, doubt_times_and_units
 from morap_dist.problem.catalogue.cells import SKIPPED, Cell, Origin, Row, label, refuse_large, trim
 from morap_dist.problem.catalogue.choices import Choices, parse_choices
 from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES
@@ -46,11 +53,13 @@ def read_components(
     choices = parse_choices(file.columns, place)
     # Syntax.
     layout = _read_layout(file, choices, folder, place)
-    cells = [[row.cell(at) for row in layout.rows] for at in range(len(layout.headers))]
-    columns = [Column(*each) for each in zip(layout.headers, cells, strict=True)]
+    columns = [
+        Column(text, [row.cell(at) for row in layout.rows])
+        for at, text in enumerate(layout.headers)
+    ]
     numbers = [row.number for row in layout.rows]
     table = Table(layout.origin, file, place, wanted, numbers, columns, layout.left_out)
-    # Interpretation, with the advice on which each of its stages rests.
+    # Interpretation of the columns and the rows.
     name_columns(table, choices)
     refuse(list(doubt_clashes(table)))
     require_columns(table)
@@ -58,20 +67,18 @@ def read_components(
         refuse(list(doubt_marked_rows(table)) or drop_totals(table))
     refuse(list(doubt_blank_rows(table)), _find_wrong_cells(table))
     timescale = Timescale(table)
+    # Advice on those, since a wrong column would make any fault in the figures a riddle.
     if not as_written:
-        checks = (doubt_columns, doubt_times_and_units)
-        doubts = [*doubt_grouping(table), *doubt_counts(table)]
-        refuse(
-            doubts + [d for check in checks for d in check(table, timescale)],
-            _find_wrong_cells(table),
-        )
+        doubts = [*doubt_grouping(table), *doubt_counts(table), *doubt_columns(table, timescale)]
+        refuse([*doubts, *doubt_times_and_units(table, timescale)], _find_wrong_cells(table))
+    # Interpretation of the figures, and advice on them.
     try:
         components = Components(table, timescale, as_written)
     except Doubt as doubt:
         refuse([doubt], _find_wrong_cells(table))
-    # Advice on the figures.
-    if not as_written:
-        refuse(list(doubt_figures(components)))
+    if not (as_written or file.reliability_range):
+        refuse([*doubt_spares(components), *doubt_beaten_types(components)])
+        refuse(list(islice(doubt_absurd_figures(components), 1)))
     return components
 
 

@@ -30,11 +30,8 @@ class Doubt(InputError):
         super().__init__(text)
         self.readings = tuple(filter(None, readings))
 
-    def with_readings(self, *readings: Reading | None) -> "Doubt":
-        return Doubt(str(self), *readings)
 
-
-class Refusal(InputError):
+class UnclearTable(InputError):
     """All the doubts about a table. `keys` are those of the lines to paste."""
 
     def __init__(self, text: str, doubts: list[Doubt] | None = None, keys: Keys | None = None):
@@ -45,7 +42,7 @@ class Refusal(InputError):
 def refuse(doubts: list[Doubt], further: Iterable[Doubt] = ()) -> None:
     """End the reading if a step has raised any doubt. Only then are the `further` ones sought."""
     if doubts:
-        raise Refusal(str(doubts[0]), [*doubts, *further]) from None
+        raise UnclearTable(str(doubts[0]), [*doubts, *further]) from None
 
 
 def columns(**entries: Any) -> Keys:
@@ -59,7 +56,7 @@ def ignoring(*headers: str, because: str = "it is something else") -> Reading:
 
 
 def read_or_refuse(read: Callable[[Keys], Result], content: Keys, path: Path) -> Result:
-    """Return `read(content)`, or raise one Refusal for all the doubts that stand in its way.
+    """Return `read(content)`, or raise one UnclearTable for all the doubts that stand in its way.
 
     One doubt can hide the next, so the table is read again with the likeliest reading of each,
     until that raises no more. The lines to paste are thereby known to work. The result of such a
@@ -69,7 +66,7 @@ def read_or_refuse(read: Callable[[Keys], Result], content: Keys, path: Path) ->
     for _ in range(_MOST_ROUNDS):
         try:
             result, left = read(trial), []
-        except Refusal as error:
+        except UnclearTable as error:
             left = error.doubts
         except Doubt as error:
             left = [error]
@@ -88,7 +85,7 @@ def read_or_refuse(read: Callable[[Keys], Result], content: Keys, path: Path) ->
     doubts = list(({str(each): each for each in left} | settled).values())
     doubts.sort(key=lambda each: not each.readings)
     keys = _changes(content, trial)
-    raise Refusal(_explain(doubts, content, keys, path), keys=keys)
+    raise UnclearTable(_explain(doubts, content, keys, path), keys=keys)
 
 
 def _with_keys(content: Keys, keys: Keys) -> Keys:

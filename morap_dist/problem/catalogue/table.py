@@ -10,7 +10,7 @@ import numpy as np
 
 from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_blank, label
 from morap_dist.problem.catalogue.choices import Choice
-from morap_dist.problem.catalogue.columns import ANY, COLUMNS, FAILURES, RESERVED, TIMED, Range
+from morap_dist.problem.catalogue.columns import ANY, COLUMNS, FAILURES, RESERVED, TIMED, ValueRange
 from morap_dist.problem.catalogue.headers import Header, parse_header, plain_name
 from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading, columns
 from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, parse_numeral
@@ -192,13 +192,16 @@ class Table:
         """Return a doubt about the whole table."""
         return Doubt(f"{self.origin.file}: {text}", *readings)
 
-    def doubt_rows(self, rows: Flags | list[int], text: str, **readings: str) -> Doubt:
-        """Return a doubt about some rows. A reading is named after its key, as skip_rows."""
+    def doubt_rows(
+        self, rows: Flags | list[int], text: str, *readings: Reading | None, **listings: str
+    ) -> Doubt:
+        """Return a doubt about some rows. `listings` are readings that list them under a key."""
         numbers = list(dict.fromkeys(np.array(self.row_numbers)[rows].tolist()))
         others = join_names([self.origin.row(number) for number in numbers[1:]] or [""])
         return Doubt(
             f"{self.origin.at(numbers[0])} {text}" + (f" Likewise {others}." if others else ""),
-            *((condition, {key: numbers}) for key, condition in readings.items()),
+            *readings,
+            *((condition, {key: numbers}) for key, condition in listings.items()),
         )
 
     def fault(self, row: int, column: Column, cause: str, *readings: Reading | None) -> Doubt:
@@ -221,7 +224,7 @@ class Table:
         known = {cell: _rough_number(cell, mark) for cell in set(column.cells)}
         return np.array([known[cell] for cell in column.cells])
 
-    def numbers(self, column: Column, within: Range = ANY) -> Floats:
+    def numbers(self, column: Column, within: ValueRange = ANY) -> Floats:
         """Return a column as numbers, with NaN for a blank. A declared column keeps its range."""
         written = self.written(column)
         values = np.array([float(w[0]) / (100 if w[1] else 1) if w else math.nan for w in written])

@@ -10,7 +10,7 @@ import numpy as np
 
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.chances import reconcile
-from morap_dist.problem.redundancy.kind import Groups, Outcome, RedundancyKind, Strategy
+from morap_dist.problem.redundancy.kind import Groups, RedundancyKind, Strategy, StrategyOutcome
 from morap_dist.util.arrays import Floats, Ints
 
 
@@ -66,7 +66,7 @@ def mix_chances(definition: Definition, types: Ints, units: Ints, k: int) -> Flo
     return tally_chances(tally)[0]
 
 
-def _evaluate(definition: Definition, groups: Groups) -> Outcome:
+def _evaluate(definition: Definition, groups: Groups) -> StrategyOutcome:
     ks = np.unique(groups.k).tolist()
     if len(ks) == 1:
         chances = _active_chances(definition, groups.types, groups.units, ks[0])
@@ -75,7 +75,7 @@ def _evaluate(definition: Definition, groups: Groups) -> Outcome:
         for k in ks:
             rows = groups.k == k
             chances[rows] = _active_chances(definition, groups.types[rows], groups.units[rows], k)
-    return Outcome(chances, np.zeros_like(groups.units))
+    return StrategyOutcome(chances, np.zeros_like(groups.units))
 
 
 def _active_chances(definition: Definition, types: Ints, units: Ints, k: int) -> Floats:

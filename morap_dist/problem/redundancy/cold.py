@@ -7,9 +7,9 @@ from morap_dist.problem.redundancy.chances import reconcile
 from morap_dist.problem.redundancy.kind import (
     NOT_IN_STANDBY,
     Groups,
-    Outcome,
     RedundancyKind,
     Strategy,
+    StrategyOutcome,
     rows_by_value,
 )
 from morap_dist.problem.redundancy.lives import (
@@ -22,7 +22,7 @@ from morap_dist.problem.redundancy.weibull_sums import sum_chances
 from morap_dist.util.arrays import Floats
 
 
-def _evaluate(definition: Definition, groups: Groups) -> Outcome:
+def _evaluate(definition: Definition, groups: Groups) -> StrategyOutcome:
     """Return the chances of groups whose switch works, for the whole mission, with chance p.
 
     With the switch a group of n units survives n - k failures, and without it none:
@@ -36,7 +36,7 @@ def _evaluate(definition: Definition, groups: Groups) -> Outcome:
             with_spares[rows], alone[rows] = lives(definition, groups.select(rows))
     switch = switch_chances(definition)[groups.types]
     chances = switch[:, :1] * with_spares + switch[:, 1:] * alone
-    return Outcome(reconcile(chances), groups.units - groups.k)
+    return StrategyOutcome(reconcile(chances), groups.units - groups.k)
 
 
 def _erlang_lives(definition: Definition, groups: Groups) -> tuple[Floats, Floats]:

@@ -11,11 +11,11 @@ import numpy as np
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.active import ACTIVE_PARALLEL
 from morap_dist.problem.redundancy.chances import complement, reconcile, to_losses
-from morap_dist.problem.redundancy.kind import Groups, Outcome, RedundancyKind, Strategy
+from morap_dist.problem.redundancy.kind import Groups, RedundancyKind, Strategy, StrategyOutcome
 from morap_dist.problem.redundancy.lives import exposure_chances
 
 
-def _evaluate(definition: Definition, groups: Groups) -> Outcome:
+def _evaluate(definition: Definition, groups: Groups) -> StrategyOutcome:
     betas = [each.common_cause for each in definition.subsystems]
     shares = definition.for_each_type([(beta, complement(beta)) for beta in betas])
     hazards = to_losses(definition.unit_chances)
@@ -25,7 +25,7 @@ def _evaluate(definition: Definition, groups: Groups) -> Outcome:
     escapes, strikes = exposure_chances(shares[:, 0] * hazards)[groups.types].T
     chances = escapes[:, None] * independent
     chances[:, 1] += strikes
-    return Outcome(reconcile(chances), np.zeros_like(groups.units))
+    return StrategyOutcome(reconcile(chances), np.zeros_like(groups.units))
 
 
 ACTIVE_WITH_COMMON_CAUSE = Strategy(

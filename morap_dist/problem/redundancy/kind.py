@@ -44,7 +44,7 @@ class Groups(NamedTuple):
         return self if rows.all() else Groups(self.types[rows], self.units[rows], self.k[rows])
 
 
-class Outcome(NamedTuple):
+class StrategyOutcome(NamedTuple):
     """What a strategy makes of each group."""
 
     # Shape (groups, 2): the chances of working and of failing.
@@ -63,7 +63,7 @@ class Strategy:
     description: str
     # Called with the groups of all subsystems at once. It reads the columns and rules that it
     # needs from the definition, and must give the same bits on every processor.
-    evaluate: Callable[[Definition, Groups], Outcome]
+    evaluate: Callable[[Definition, Groups], StrategyOutcome]
     # The inputs that `evaluate` has no formula for. Each entry lists features that come together.
     unsupported: tuple[tuple[FeatureName, ...], ...] = ()
     # How to do without this strategy, for a refusal. Without it, a refusal names only the features.

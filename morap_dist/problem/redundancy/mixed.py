@@ -9,22 +9,22 @@ from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.kind import (
     NOT_IN_STANDBY,
     Groups,
-    Outcome,
     RedundancyKind,
     Strategy,
+    StrategyOutcome,
     rows_by_value,
 )
 from morap_dist.problem.redundancy.lives import switch_chances, type_exposures
 from morap_dist.problem.redundancy.mixed_sums import best_splits
 
 
-def _evaluate(definition: Definition, groups: Groups) -> Outcome:
+def _evaluate(definition: Definition, groups: Groups) -> StrategyOutcome:
     exposures, switches = type_exposures(definition), switch_chances(definition)
     best = np.empty((len(groups.types), 3))
     for each, rows in rows_by_value(groups.types):
         units, shape = groups.units[rows], int(definition.columns["shape"][each])
         best[rows] = best_splits(exposures[each], shape, switches[each], units.max())[units - 1]
-    return Outcome(best[:, :2], best[:, 2].astype(np.int64))
+    return StrategyOutcome(best[:, :2], best[:, 2].astype(np.int64))
 
 
 MIXED_STRATEGY = Strategy(

@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.redundancy.active import ACTIVE
+from morap_dist.problem.redundancy.active import ACTIVE, ACTIVE_PARALLEL
 from morap_dist.problem.redundancy.chances import to_losses
-from morap_dist.problem.redundancy.cold import COLD
+from morap_dist.problem.redundancy.cold import COLD, COLD_STANDBY
 from morap_dist.problem.redundancy.common_cause import COMMON_CAUSE
-from morap_dist.problem.redundancy.either import EITHER
 from morap_dist.problem.redundancy.kind import Groups, RedundancyKind
 from morap_dist.problem.redundancy.mixed import MIXED
 from morap_dist.problem.redundancy.repair import REPAIRED
@@ -18,6 +17,8 @@ from morap_dist.problem.redundancy.warm import WARM
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.util.arrays import Floats, Ints
 
+# Both use the same resources, so the more reliable can be chosen before any solver runs.
+EITHER = RedundancyKind("either", (ACTIVE_PARALLEL, COLD_STANDBY))
 KINDS = {kind.name: kind for kind in (ACTIVE, COLD, EITHER, WARM, MIXED)}
 # Other inputs turn a named kind into one of these: see `redundancy_kind`.
 _VARIANTS = (COMMON_CAUSE, *REPAIRED.values())

@@ -11,13 +11,13 @@ import numpy as np
 
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.chances import reconcile
-from morap_dist.problem.redundancy.kind import Groups, Outcome, RedundancyKind, Strategy
+from morap_dist.problem.redundancy.kind import Groups, RedundancyKind, Strategy, StrategyOutcome
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import kernel
 
 
-def _evaluate(redundancy: str, definition: Definition, groups: Groups) -> Outcome:
+def _evaluate(redundancy: str, definition: Definition, groups: Groups) -> StrategyOutcome:
     types, k = groups.types, groups.k.astype(np.int64)
     crews = [each.repair_crews or MAX_UNITS for each in definition.subsystems]
     odds = _odds_of_being_down(
@@ -29,7 +29,9 @@ def _evaluate(redundancy: str, definition: Definition, groups: Groups) -> Outcom
     )
     with np.errstate(divide="ignore", over="ignore"):
         chances = np.stack([1 / (1 + odds), 1 / (1 + 1 / odds)], axis=-1)
-    return Outcome(reconcile(chances), np.where(redundancy == "active", 0, groups.units - k))
+    return StrategyOutcome(
+        reconcile(chances), np.where(redundancy == "active", 0, groups.units - k)
+    )
 
 
 def _spare_shares(redundancy: str, definition: Definition, types: Ints) -> Floats:

@@ -7,9 +7,9 @@ from morap_dist.problem.redundancy.chances import reconcile
 from morap_dist.problem.redundancy.kind import (
     NOT_IN_STANDBY,
     Groups,
-    Outcome,
     RedundancyKind,
     Strategy,
+    StrategyOutcome,
 )
 from morap_dist.problem.redundancy.lives import (
     exposure_chances,
@@ -23,7 +23,7 @@ from morap_dist.util.jit import kernel
 _RESCALE = 1e200
 
 
-def _evaluate(definition: Definition, groups: Groups) -> Outcome:
+def _evaluate(definition: Definition, groups: Groups) -> StrategyOutcome:
     """Return R = p P(k units are left at the end) + (1 - p) P(none of the first k fails).
 
     The switch works, for the whole mission, with chance p.
@@ -37,7 +37,7 @@ def _evaluate(definition: Definition, groups: Groups) -> Outcome:
     with_spares = _chances_with_spares(running, np.minimum(waiting, exposures), spares)
     switch = switch_chances(definition)[types]
     chances = switch[:, :1] * with_spares + switch[:, 1:] * exposure_chances(running)
-    return Outcome(reconcile(chances), spares)
+    return StrategyOutcome(reconcile(chances), spares)
 
 
 @kernel

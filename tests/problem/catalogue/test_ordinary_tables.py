@@ -187,7 +187,8 @@ def test_the_table_is_read_rightly(trial, form):
 # Further columns with a cell for each of two rows, and the start of the released fingerprint.
 FURTHER = {
     "890af66d17f0": "Part No.:4711:815 Year:2020:2019 Date:2024-03-01:2024-03-02 MTTR:4:8 "
-    "Severity:7:3 B10_life:7:3 Qty:1:1 Remarks:keep_a_cold_spare:annual Climate:cold:warm Maker:Gamma:Expo "
+    "Severity:7:3 B10_life:7:3 Qty:1:1 Remarks:keep_a_cold_spare:annual "
+    "Climate:cold:warm Maker:Gamma:Expo "
     "Distribution:EU:US Unit:Boiler:Deck Delivery:week:month Target_MTBF:9:8 Availability:0.9:0.8 "
     "Status:active:obsolete Location:hall:roof Currency:EUR:EUR UoM:ea:ea Power:2:",
     "b755ae90deb9": "eta:7:3",

@@ -8,7 +8,7 @@ import numpy as np
 
 from morap_dist.problem.catalogue.advice.lookalikes import resembles
 from morap_dist.problem.catalogue.cells import label
-from morap_dist.problem.catalogue.components import BOOKKEEPING
+from morap_dist.problem.catalogue.components import BOOKKEEPING, Components
 from morap_dist.problem.catalogue.parts import count_in_text
 from morap_dist.problem.catalogue.refusal import Doubt, columns, ignoring
 from morap_dist.problem.catalogue.table import Column, Table
@@ -23,6 +23,7 @@ _NOT_FITTED = re.compile(
 _FITTED = re.compile(r"included?|fitted|populated?|mounted|placed|enabled|bestückt")
 _NO = {"no", "n", "false", "0"}
 _IN_USE = re.compile(r"installed|in_use|used?")
+_PARTS = ("part", "item", "bauteil")
 _PART_PLACES = re.compile(r"(?:.*_)?(?:ref_?des|designators?)(?:_.*)?")
 _CHOICES = re.compile(r"(?:.*_)?(?:type|model|choice|option|alternative|variant|version|typ|j)")
 # A part's whole numbers under any header but these may be its quantity.
@@ -98,16 +99,55 @@ def doubt_counts(table: Table) -> Iterator[Doubt]:
         counted = {cell for cell in set(column.cells) if count_in_text(label(cell)) > 1}
         if (rows := np.array([cell in counted for cell in column.cells]) & ~table.is_kept).any():
             text = f"says {short_repr(column.cells[rows.argmax()])}, but counts as one part."
-            doubt = table.doubt_rows(rows, text, keep_rows="its figures are for all of them")
             entries = dict.fromkeys(["quantity", *[column.name] * column.is_read], column.header)
             each = ("its figures are for one of them", {"rows": "parts"} | columns(**entries))
-            yield Doubt(str(doubt), each, *doubt.readings)
+            yield table.doubt_rows(rows, text, each, keep_rows="its figures are for all of them")
             return
     if not parts and (len(set(names)) < len(names) or "" in names):
         signs = [str(each) for each in spare if _shows_parts(each)]
         subtotals = len({each.number for each in table.left_out if each.reason == TOTAL}) > 1
         for sign in [*signs, *["a subtotal"] * subtotals][:1]:
             yield table.doubt(f"{sign} suggests a list of parts or modes.", PARTS, ALTERNATIVES)
+
+
+def doubt_beaten_types(components: Components) -> Iterator[Doubt]:
+    """Doubt "parts" of which, in several subsystems and in all, one is best in everything."""
+    table = components.table
+    headed = table.gives("component") and table["component"].parsed.name in _PARTS
+    # Types are often named alike in every subsystem.
+    distinct = headed and len(set(table.labels("component"))) == len(table)
+    if not distinct or "rows" in table.file.model_fields_set or table.gives("capacity"):
+        return
+    order = np.concatenate(components.groups)
+    named = (table[name] for name in table.wanted & table.named.keys())
+    amounts = [table.rough(each)[order] for each in named if not each.is_read]
+    figures = np.stack([components.columns["failure_probability"], *amounts], axis=-1)
+    groups = np.split(figures, np.cumsum([len(rows) for rows in components.groups])[:-1])
+    groups = [each for each in groups if len(each) > 1]
+    if groups[1:] and all((each == each.min(axis=0)).all(axis=1).any() for each in groups):
+        text = "in every subsystem, one part is both the most reliable and the cheapest."
+        yield table.doubt(text, PARTS, ALTERNATIVES)
+
+
+def doubt_spares(components: Components) -> Iterator[Doubt]:
+    """Doubt the rows with data on spares, which their kind of redundancy passes over."""
+    table, kinds = components.table, components.rule("redundancy")
+    active, open_, by_key = kinds == "active", ~table.is_kept, not table.gives("redundancy")
+    unstated = by_key and "redundancy" not in table.file.model_fields_set
+    for column in table.given("standby_failure_rate"):
+        unused = (table.rough(column) > 0) & (kinds != "warm") & (~active | unstated) & open_
+        if unused.any():
+            text = f"gives {column}, as for warm spares, but its units are {kinds[unused][0]}."
+            warm = ("they are warm", {"redundancy": "warm"}) if by_key else None
+            yield table.doubt_rows(unused, text, warm, keep_rows="that is right")
+    switches = components.rule("switch_reliability")
+    # One value for all rows is meant for those subsystems that have spares.
+    varies = table.gives("switch_reliability") and len(set(switches)) > 1
+    if (unused := (switches < 1) & active & open_).any() and (active.all() or varies):
+        text = "has a switch_reliability, but its units are active, and need no switch."
+        mission = by_key and "reliability" in table.models
+        cold = ("the spares are cold", {"redundancy": "cold"}) if mission else None
+        yield table.doubt_rows(unused, text, cold, keep_rows="they are, and it has no effect")
 
 
 def _shows_parts(column: Column) -> bool:

@@ -6,12 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from morap_dist.problem.catalogue.advice.rows import ALTERNATIVES, PARTS
 from morap_dist.problem.catalogue.cells import SKIPPED
 from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES, NEAR_ONE, RATES, TIMED
 from morap_dist.problem.catalogue.components import Components
 from morap_dist.problem.catalogue.figures import Timescale, guess_unit
-from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading, ignoring
+from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading
 from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.catalogue.totals import TOTAL
 from morap_dist.problem.catalogue.units import DURATIONS, Unit, describe_unit, parse_unit
@@ -160,70 +159,8 @@ def _doubt_caption_unit(
             return
 
 
-def doubt_figures(components: Components) -> Iterator[Doubt]:
-    """Doubt the inputs that the subsystems' models pass over, and then figures that are absurd."""
-    table = components.table
-    if table.file.reliability_range:
-        return
-    doubts = [*_doubt_unused_spare_data(components), *_doubt_beaten_types(components)]
-    yield from doubts or list(_doubt_absurd_figures(components))[:1]
-
-
-def _doubt_unused_spare_data(components: Components) -> Iterator[Doubt]:
-    table, kinds = components.table, components.rule("redundancy")
-    unstated = "redundancy" not in table.file.model_fields_set and not table.gives("redundancy")
-    kept = table.is_kept
-    for column in table.given("standby_failure_rate"):
-        unused = (table.rough(column) > 0) & (kinds != "warm") & ((kinds != "active") | unstated)
-        if (unused := unused & ~kept).any():
-            warm = [("they are warm", {"redundancy": "warm"})] * (not table.gives("redundancy"))
-            text = f"gives {column}, as for warm spares, but its units are {kinds[unused][0]}."
-            doubt = table.doubt_rows(unused, text, keep_rows="that is right")
-            yield doubt.with_readings(*warm, *doubt.readings)
-    switches, active = components.rule("switch_reliability"), kinds == "active"
-    # One value for all rows is for those subsystems that have spares.
-    if (unused := (switches < 1) & active & ~kept).any() and (
-        active.all() or len(set(switches)) > 1
-    ):
-        cold = "reliability" in table.models and not table.gives("redundancy")
-        readings = [("the spares are cold", {"redundancy": "cold"})] * cold
-        text = "has a switch_reliability, but its units are active, and need no switch."
-        doubt = table.doubt_rows(unused, text, keep_rows="that is right")
-        if table.gives("switch_reliability") and active.all():
-            doubt.readings = (
-                ignoring(table["switch_reliability"].header, because="there is none"),
-            )
-        if active.all() or table.gives("switch_reliability"):
-            yield doubt.with_readings(*readings, *doubt.readings)
-
-
-def _doubt_beaten_types(components: Components) -> Iterator[Doubt]:
-    """Doubt "parts" of which, in several subsystems and in all, one is best in everything."""
-    table = components.table
-    headed = table.gives("component") and table["component"].parsed.name in (
-        "part",
-        "item",
-        "bauteil",
-    )
-    # Types are often named alike in every subsystem.
-    headed = headed and len(set(table.labels("component"))) == len(table)
-    if not headed or "rows" in table.file.model_fields_set or table.gives("capacity"):
-        return
-    order = [row for rows in components.groups for row in rows]
-    amounts = [
-        table.rough(c)[order]
-        for n, (c, *_) in table.named.items()
-        if n in table.wanted and not c.is_read
-    ]
-    figures = np.stack([components.columns["failure_probability"], *amounts], axis=-1)
-    groups = np.split(figures, np.cumsum([len(rows) for rows in components.groups])[:-1])
-    groups = [each for each in groups if len(each) > 1]
-    if groups[1:] and all((each == each.min(axis=0)).all(axis=1).any() for each in groups):
-        text = "in every subsystem, one part is both the most reliable and the cheapest."
-        yield table.doubt(text, PARTS, ALTERNATIVES)
-
-
-def _doubt_absurd_figures(components: Components) -> Iterator[Doubt]:
+def doubt_absurd_figures(components: Components) -> Iterator[Doubt]:
+    """Doubt the failure data by which a subsystem is hopeless, or nothing can fail."""
     table, data, mission = components.table, components.columns, components.timescale.mission
     works, fails = data["reliability"], data["failure_probability"]
     starts = np.cumsum([0, *(len(each.components) for each in components.subsystems)])[:-1]
@@ -239,20 +176,16 @@ def _doubt_absurd_figures(components: Components) -> Iterator[Doubt]:
                 yield table.doubt(cause, ("that is right", column.saying()))
         elif "availability" in table.models:
             if best < 0.5:
-                yield from _doubt_scale(
-                    components, column, f"{units} is down more often than up", True
-                )
+                yield from _doubt_scale(components, column, f"{units} is mostly down", True)
         elif least > (_HOPELESS if subsystem.redundancy == "active" else _HOPELESS_SPARES):
             yield from _doubt_scale(components, column, f"{units} is all but sure to fail", True)
     column = components.sources[0]
     if column.name in TIMED and 0 < fails.max() < _FLAWLESS:
         yield from _doubt_scale(components, column, "hardly any unit can fail", False)
     elif column.name not in TIMED and not column.choice and works.max() < _REVERSED:
-        inverse = COLUMNS[column.name].inverse
         yield table.doubt(
             f"by {column}, every unit is far more likely to fail than to work.",
-            (f"it is the {inverse}", column.saying(inverse)),
-            (f"it is the {column.name}", column.saying()),
+            *map(column.read_as, (COLUMNS[column.name].inverse, column.name)),
         )
     elif not column.choice and fails.max() == 0:
         cause = f"by {column}, no unit can fail. The figures may have been rounded when saved."
