@@ -92,7 +92,7 @@ class Sample:
     def answers(self) -> Points:
         """Each run's answer, or "" and infinite totals if it has none."""
         start = self.on.samples[0].rows.start
-        return self.on.all_answers.take(np.arange(self.rows.start, self.rows.stop) - start)
+        return self.on.answers.take(np.arange(self.rows.start, self.rows.stop) - start)
 
     def best_answer(self) -> Points:
         """Return the best answer of all runs, or no rows. The other objectives break ties."""
@@ -200,7 +200,8 @@ class ProblemRuns:
         return self.results.reference(self.name)
 
     @cached_property
-    def all_answers(self) -> Points:
+    def answers(self) -> Points:
+        """The answers of all its runs."""
         return find_answers(self.results, self.name)
 
     @property
@@ -324,11 +325,3 @@ def have_unequal_budgets(samples: Sequence[Sample]) -> bool:
         return False
     budget, *others = {count_budget(each.configuration) for each in samples}
     return bool(others) or budget is None or max(spent) > BUDGET_TOLERANCE * budget
-
-
-# Until tuning has moved.
-from morap_dist.analysis.metrics import FRONT_METRICS  # noqa: E402, F401
-
-Case, unequal_budgets = ProblemRuns, have_unequal_budgets
-ProblemRuns.single_metric = SINGLE_OBJECTIVE
-ProblemRuns.answers = lambda on, sample: {on.minimised: sample.minimised}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from morap_dist.report.results import Results
+from morap_dist.analysis.results import Results
 from morap_dist.study.schema import read_study
 from morap_dist.study.session import Options
 from morap_dist.tuning import run

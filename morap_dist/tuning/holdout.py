@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from morap_dist.analysis.comparisons import compare_on
+from morap_dist.analysis.comparison import Comparison
+from morap_dist.analysis.groups import Group
 from morap_dist.analysis.medians import median
-from morap_dist.analysis.samples import Case, Sample, unequal_budgets
+from morap_dist.analysis.metrics import METRICS
+from morap_dist.analysis.samples import ProblemRuns, Sample, have_unequal_budgets
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL, TOO_FEW_RUNS
 from morap_dist.study.stored_study import source_folder
 from morap_dist.tuning.search import Candidate, Race
@@ -36,24 +38,25 @@ class HoldoutTest(NamedTuple):
     defaults_evaluations: float
 
 
-def compare_with_defaults(task: TuningTask, case: Case) -> HoldoutTest:
-    """Test the winner, which is the case's first sample, against the defaults, its second."""
-    metric = task.metric_on(case)
-    if len(case.samples) == 1:
+def compare_with_defaults(task: TuningTask, on: ProblemRuns) -> HoldoutTest:
+    """Test the winner, which is the problem's first sample, against the defaults, its second."""
+    group = Group(on, {}, {each.name: each for each in on.samples})
+    if not (tests := Comparison(METRICS[task.metric], [group]).pair_tests):
         # A default may depend on the problem, and so equal the winner's value on this one.
-        shared, spent = _median(task, case, case.samples[0]), case.samples[0].evaluations
-        return HoldoutTest(case.name, shared, shared, 0.5, 1.0, SAME_SETTINGS, False, spent, spent)
-    ((tuned, defaults, test),) = compare_on(case, metric)
+        shared, spent = _median(task, on.samples[0]), on.samples[0].evaluations
+        return HoldoutTest(on.name, shared, shared, 0.5, 1.0, SAME_SETTINGS, False, spent, spent)
+    (test,) = tests
+    tuned, defaults = (_median(task, each) for each in test.samples)
+    verdict = {A_IS_BETTER: BETTER, B_IS_BETTER: WORSE}.get(test.verdict, test.verdict)
     return HoldoutTest(
-        case.name,
-        _median(task, case, tuned),
-        _median(task, case, defaults),
-        test["a12"] if metric.larger_is_better else 1 - test["a12"],
-        test["p"],
-        {A_IS_BETTER: BETTER, B_IS_BETTER: WORSE}.get(test["verdict"], test["verdict"]),
-        test["unequal_budgets"],
-        tuned.evaluations,
-        defaults.evaluations,
+        on.name,
+        tuned,
+        defaults,
+        test.wins,
+        test.p,
+        verdict,
+        test.unequal_budgets,
+        *test.evaluations,
     )
 
 
@@ -67,7 +70,7 @@ def describe_verdict(task: TuningTask, race: Race, holdouts: Sequence[HoldoutTes
         pairs = (
             pair for each in others for pair in zip(each.samples, defaults.samples, strict=True)
         )
-        spent = [(a.evaluations, b.evaluations) for a, b in pairs if unequal_budgets([a, b])]
+        spent = [(a.evaluations, b.evaluations) for a, b in pairs if have_unequal_budgets([a, b])]
         return sentence + _describe_budgets("other candidates", spent)
     better, worse = (sum(each.verdict == word for each in holdouts) for word in (BETTER, WORSE))
     sentence = (
@@ -128,16 +131,16 @@ def tabulate_candidates(task: TuningTask, search: Race) -> tuple[list[str], list
     rows = []
     for each in search.candidates:
         state = "winner" if each is search.leader else each.state
-        for case, sample in zip(search.cases, each.samples, strict=True):
-            row = [each.number, each.round_number, state, each.score, case.name]
-            row += [sample.configuration.name, len(sample), _median(task, case, sample)]
+        for sample in each.samples:
+            row = [each.number, each.round_number, state, each.score, sample.on.name]
+            row += [sample.configuration.name, len(sample), _median(task, sample)]
             rows.append(row + [sample.configuration.settings.get(name) for name in task.searched])
     # A user's solver may have a setting named "batch".
     settings = [f"setting_{name}" if name in header else name for name in task.searched]
     return header + settings, rows
 
 
-def _median(task: TuningTask, case: Case, sample: Sample) -> float:
+def _median(task: TuningTask, sample: Sample) -> float:
     if task.metric == SINGLE_OBJECTIVE:
-        return median(case.answers(sample)[case.minimised])
-    return median(sample.values(task.metric_on(case)))
+        return median(sample.minimised)
+    return sample.median(METRICS[task.metric])

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from morap_dist.analysis.loading import load_cases
+from morap_dist.analysis.samples import load_runs
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.paths import (
     BLOCK_FILE,
@@ -122,7 +122,7 @@ def tune(task: TuningTask, out: str | Path | None, options: Options) -> TuningOu
         _share_references(task, searched.results.layout, session.writer)
         results = session.run(task.planner.plan(blocks))
         holdouts = (
-            [compare_with_defaults(task, case) for case in load_cases(results)]
+            [compare_with_defaults(task, case) for case in load_runs(results)]
             if winner.number
             else []
         )

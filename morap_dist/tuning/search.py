@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from morap_dist.analysis.loading import load_cases
+from morap_dist.analysis.metrics import METRICS
 from morap_dist.analysis.ordering import group_ranks, merge_group_ties
-from morap_dist.analysis.samples import Case, Sample
+from morap_dist.analysis.samples import Sample, load_runs
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.analysis.stats.rank_sum import joint_lower_tail, split_of
 from morap_dist.results.reader import ResultsReader
@@ -72,7 +72,6 @@ class Race:
         self._planner = Planner(replace(task.study, name=f"{task.study.name}-search"))
         ids = task.configuration_ids(task.defaults)
         self.candidates = [Candidate(0, 0, task.defaults, ids, task.seeds)]
-        self.cases: list[Case] = []
         self._tried = {ids}
         self._has_refused = False
 
@@ -154,16 +153,13 @@ class Race:
             task.block("candidate" if each.number else DEFAULTS_LABEL, each.values, each.seeds)
             for each in self.candidates
         ]
-        self.cases = load_cases(self._run(self._planner.plan(blocks)))
-        samples = {each.configuration.id: each for case in self.cases for each in case.samples}
+        problems = load_runs(self._run(self._planner.plan(blocks)))
+        samples = {each.configuration.id: each for on in problems for each in on.samples}
         for each in self.candidates:
             each.samples = [samples[key] for key in each.ids]
             # A shared configuration may have more seeds than this candidate. Its own come first.
             own = slice(len(each.seeds))
-            each.runs = [
-                sample.scores(task.metric_on(case))[own]
-                for case, sample in zip(self.cases, each.samples, strict=True)
-            ]
+            each.runs = [sample.scores(METRICS[task.metric])[own] for sample in each.samples]
             if any(sample.failed[own].any() for sample in each.samples):
                 each.state = FAILED
             elif each.seeds == task.seeds:

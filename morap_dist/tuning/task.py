@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from morap_dist.analysis.samples import FRONT_METRICS, HYPERVOLUME, Case, Metric
+from morap_dist.analysis.metrics import HYPERVOLUME, METRICS
 from morap_dist.results.manifest import Seeds, list_seeds
 from morap_dist.solvers.registry import Solver, solver_entry
 from morap_dist.study.grids import MAX_CONFIGURATIONS, MAX_RUNS, refuse_unknown_keys
@@ -27,7 +27,6 @@ FIRST_SEARCH_SEED = 1_000_000_000
 
 DEFAULTS_LABEL = "defaults"
 SINGLE_OBJECTIVE = "single_objective"
-_FRONT_METRICS = {each.name: each for each in FRONT_METRICS}
 # So many combinations with the other settings' ends are tried before a value is refused.
 _MOST_CORNERS = 64
 _EXAMPLE = "population = { low = 20, high = 400 }"
@@ -100,10 +99,6 @@ class TuningTask:
     def most_runs(self) -> tuple[int, int]:
         """The number of runs in the search if no candidate is dropped, and in the test."""
         return self._count_runs(len(self.problems), len(self.seeds))
-
-    def metric_on(self, case: Case) -> Metric:
-        """Return the metric that judges candidates on this problem."""
-        return _FRONT_METRICS.get(self.metric, case.single_metric)
 
     def block(self, label: str, values: Mapping[str, Value], seeds: Seeds) -> SolverBlock:
         """Return a solver block with the fixed settings and these values of the others."""
@@ -193,9 +188,9 @@ class TuningTask:
         start = f"{self._path}: [tune]: metric = {short_repr(metric)}"
         if metric != SINGLE_OBJECTIVE and single:
             raise InputError(f"{start}: {use} finds one design. Use '{SINGLE_OBJECTIVE}'.")
-        if metric not in (known := (*_FRONT_METRICS, SINGLE_OBJECTIVE)):
+        if metric not in METRICS:
             hint = f"Use '{SINGLE_OBJECTIVE}'." if metric.startswith("best_") else None
-            raise InputError(f"{start} is unknown. {hint or suggest_name(metric, known)}")
+            raise InputError(f"{start} is unknown. {hint or suggest_name(metric, METRICS)}")
         return metric
 
 

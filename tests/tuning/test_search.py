@@ -2,7 +2,7 @@
 
 import pytest
 
-from morap_dist.analysis.loading import load_cases
+from morap_dist.analysis.samples import load_runs
 from morap_dist.tuning.holdout import compare_with_defaults, tabulate_candidates
 from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Race
 from tests.tuning.tasks import AIM, task_of, write_plan
@@ -62,7 +62,7 @@ def test_a_choice_that_is_the_default_on_one_problem_is_tried_and_tested(tmp_pat
     task = task_of(tmp_path, settings, 'use = "nsga2"', top)
     assert len(tabulate_candidates(task, done)[1]) == 4 * 2
     blocks = [task.block("tuned", {"mutation_rate": 0.2}, 4), task.block("defaults", {}, 4)]
-    cases = load_cases(write_plan(tmp_path / "test", task.planner.plan(blocks)))
+    cases = load_runs(write_plan(tmp_path / "test", task.planner.plan(blocks)))
     same, other = (compare_with_defaults(task, case) for case in cases)
     assert (same.verdict, same.p, same.tuned) == ("same settings", 1, same.defaults)
     assert other.tuned != other.defaults

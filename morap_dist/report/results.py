@@ -1,3 +1,0 @@
-"""Until its importers have moved."""
-
-from morap_dist.analysis.results import Results, load_results  # noqa: F401
