@@ -15,6 +15,8 @@ from pathlib import Path
 import psutil
 import pytest
 from mlflow import MlflowClient
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from morap_dist import load_results
 from morap_dist.indicators.registry import INDICATORS
@@ -58,8 +60,12 @@ def children_in(client: MlflowClient, experiment: str) -> dict:
 
 
 def artifact(client: MlflowClient, run, name: str) -> bytes:
+    """As MLflow's own repository finds it. A local file needs no pool of threads."""
+    repository = get_artifact_repository(run.info.artifact_uri, tracking_uri=client.tracking_uri)
+    if isinstance(repository, LocalArtifactRepository):
+        return Path(repository.download_artifacts(name)).read_bytes()
     with tempfile.TemporaryDirectory() as scratch:
-        return Path(client.download_artifacts(run.info.run_id, name, scratch)).read_bytes()
+        return Path(repository.download_artifacts(name, scratch)).read_bytes()
 
 
 def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str = "") -> None:

@@ -1,9 +1,12 @@
+import io
 import os
 from unittest import mock
 
 import pytest
 from mlflow import MlflowClient
+from PIL import Image
 
+from morap_dist.report.figures import configuration_plot
 from morap_dist.tracking.schema import open_database
 from morap_dist.tracking.store import choose_store
 from tests.tracking.in_process import WRITERS, Study
@@ -37,7 +40,12 @@ def own_process(monkeypatch):
 
 
 @pytest.fixture(params=WRITERS)
-def new_study(request, sqlite_store, tmp_path, own_process):
+def new_study(request, sqlite_store, tmp_path, own_process, monkeypatch):
+    """Its parents get a blank picture. The tests of the contract and the UI see the real one."""
+    Image.new("1", (1, 1)).save(picture := io.BytesIO(), "png")
+    monkeypatch.setattr(
+        configuration_plot, "configuration_front_png", lambda *_: picture.getvalue()
+    )
     return lambda: Study(*sqlite_store, request.param, tmp_path)
 
 

@@ -118,10 +118,7 @@ def test_what_was_deleted_or_doubled_in_mlflow_is_fixed(study):
 
 @pytest.mark.parametrize("replacing", [False, True], ids=["first runs", "pooled reference moves"])
 @pytest.mark.slow
-def test_a_pass_may_die_before_any_write(new_study, monkeypatch, replacing):
-    monkeypatch.setattr(
-        "morap_dist.report.figures.configuration_plot.configuration_front_png", lambda *_: b""
-    )
+def test_a_pass_may_die_before_any_write(new_study, replacing):
     for writes in count():
         study = new_study()
         study.write(1, pooled=replacing)
