@@ -43,6 +43,7 @@ from morap_dist.util.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from morap_dist import plots
+    from morap_dist.analysis.results import load_results
     from morap_dist.api.evaluating import evaluate
     from morap_dist.api.folders import replay, status, write_report
     from morap_dist.api.problems import check, problems
@@ -51,7 +52,6 @@ if TYPE_CHECKING:
     from morap_dist.api.tracking import sync, ui
     from morap_dist.api.tuning import tune
     from morap_dist.problem.loading import load_problem
-    from morap_dist.analysis.results import load_results
     from morap_dist.study.run import run_study
 
 __all__ = [

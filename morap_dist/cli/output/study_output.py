@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from morap_dist.analysis.summary import describe_size, summarise_study
 from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
-from morap_dist.analysis.summary import describe_size, summarise_study
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.paths import TABLES
 from morap_dist.results.reader import ResultsReader
