@@ -75,12 +75,9 @@ def sync(folder: Folder, *, tracking_uri: str | None = None, experiment: str | N
 
     Examples
     --------
-    >>> import shutil, tempfile
     >>> import morap_dist as md
-    >>> with tempfile.TemporaryDirectory() as place:
-    ...     folder = shutil.copytree("tests/results/format-1-tracked", f"{place}/results")
-    ...     _ = md.sync(folder, tracking_uri=f"sqlite:///{place}/shared.db")
-    ...     md.status(folder).not_logged
+    >>> _ = md.sync("results/sweep", tracking_uri="sqlite:///shared.db")
+    >>> md.status("results/sweep").not_logged
     0
     """
     return _log(Mirror(locate_folder(folder), tracking_uri, experiment, verify=True)).logged
