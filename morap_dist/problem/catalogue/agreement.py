@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morap_dist.problem.catalogue.columns import AVAILABILITIES, FAILURES, NEAR_ONE
+from morap_dist.problem.catalogue.columns import AVAILABILITIES, CHANCES, NEAR_ONE
 from morap_dist.problem.catalogue.figures import half_digits
 from morap_dist.problem.catalogue.refusal import ignoring
 from morap_dist.problem.catalogue.table import Column, Table
@@ -30,7 +30,7 @@ class Stated(NamedTuple):
         return np.array([each is not None for each in self.sources], bool)
 
 
-def merge_figures(
+def merge(
     table: Table, figures: dict[Column, Floats], sizes: dict[Column, Floats] | None = None
 ) -> Stated:
     """Take each row's figure from the first column that has it.
@@ -42,8 +42,9 @@ def merge_figures(
     blank = np.full(len(table), np.nan)
     stated = Stated(np.full(shape, np.nan), np.full(len(table), None), np.zeros(len(table)))
     for column in sorted(figures, key=priority):
-        own = Stated(sizes[column], np.where(column.blanks, None, column), _rounding(table, column))
-        compare_figures(table, stated._replace(values=blank), own)
+        sources = np.array([None if empty else column for empty in column.blanks])
+        own = Stated(sizes[column], sources, _rounding(column))
+        compare(stated._replace(values=blank), own)
         rows = ~column.blanks & ~stated.rows
         stated.values[rows], blank[rows] = figures[column][rows], sizes[column][rows]
         stated.sources[rows], stated.rounding[rows] = column, own.rounding[rows]
@@ -55,10 +56,10 @@ def priority(column: Column) -> tuple[bool, bool]:
     return not column.choice, column.parsed.name != column.name
 
 
-def _rounding(table: Table, column: Column) -> Floats:
-    printed, most = table.rough(column), MOST_ROUNDING
+def _rounding(column: Column) -> Floats:
+    printed, most = column.rough, MOST_ROUNDING
     half = half_digits(printed)
-    if column.name in (*FAILURES[:2], *AVAILABILITIES):
+    if column.name in (*CHANCES, *AVAILABILITIES):
         whole = 100 if column.unit == "%" and column.cell_unit != "%" else 1
         half, most = np.fmin(half, _CHANCE_ROUNDING * whole), 0.5
         printed = whole - printed if column.name in NEAR_ONE else printed
@@ -66,7 +67,7 @@ def _rounding(table: Table, column: Column) -> Floats:
         return np.fmin(half / printed, most)
 
 
-def compare_figures(table: Table, one: Stated, other: Stated, unless: Flags | bool = False) -> None:
+def compare(one: Stated, other: Stated, unless: Flags | bool = False) -> None:
     """Refuse the first row in which two statements of one figure disagree."""
     with np.errstate(invalid="ignore"):
         rounding = np.fmax(one.rounding * one.values, other.rounding * other.values)
@@ -74,7 +75,7 @@ def compare_figures(table: Table, one: Stated, other: Stated, unless: Flags | bo
         wrong = (abs(one.values - other.values) > margin) & ~np.asarray(unless)
     for row in np.flatnonzero(wrong)[:1].tolist():
         first, second = one.sources[row], other.sources[row]
-        raise table.doubt_rows(
+        raise first.table.doubt_rows(
             wrong,
             f"gives both {first} and {second}, which disagree.",
             ignoring(second.header, because=f"{first} is right"),

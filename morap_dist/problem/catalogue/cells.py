@@ -67,13 +67,11 @@ class Origin(NamedTuple):
     skipped: Collection[int] = ()
     # The rows that a workbook does not show as usual, each with words such as "is hidden".
     marks: Mapping[int, str] = MappingProxyType({})
-    # Names a row from `row_word` and its number, where rows have labels, as a DataFrame's do.
-    name_row: Callable[[str, int], str] | None = None
+    # Names a row by its number, where rows have labels, as a DataFrame's do.
+    name_row: Callable[[int], str] | None = None
 
     def row(self, number: int) -> str:
-        return (
-            self.name_row(self.row_word, number) if self.name_row else f"{self.row_word} {number}"
-        )
+        return self.name_row(number) if self.name_row else f"{self.row_word} {number}"
 
     def at(self, number: int) -> str:
         return f"{self.file}: {self.row(number)}"

@@ -43,7 +43,9 @@ class ColumnKind:
     # Whether the definition holds its cells as they are, for the models to read.
     carried: bool = False
     # A pattern of other headers that may mean it. Such a column is refused, and never read as it.
-    resembles: str = ""
+    resembles: str = "(?!)"
+    # Columns without any of which it changes nothing, so that a resemblance is no cause for doubt.
+    beside: tuple[str, ...] = ()
     # The column that 1 - x, or 1 / x, turns it into.
     inverse: str = ""
 
@@ -128,6 +130,8 @@ _KINDS = (
         range=ValueRange(0.01, "should be a shape of 0.01 or more."),
         read_by="weibull",
         named="shared",
+        resembles=r"(?:weibull_)?(?:shape|slope|beta|β)(?:_(?:parameter|factor|beta|β|shape))?",
+        beside=("weibull_scale", "failure_rate", "mtbf"),
     ),
     ColumnKind(
         "weibull_scale",
@@ -138,6 +142,8 @@ _KINDS = (
         range=_LIFE,
         read_by="weibull",
         named="shared",
+        resembles=r"scale(?:_(?:parameter|eta|η|alpha|α))?|alpha|α|theta|θ",
+        beside=("weibull_shape", "shape"),
     ),
     ColumnKind(
         "distribution",
@@ -209,6 +215,7 @@ _KINDS = (
         named="shared",
         carried=True,
         resembles=r"(?:.*_)?(?:capacity|rating|rated_power|output|throughput|flow)(?:_.*)?",
+        beside=("demand",),
     ),
     # A parts list.
     ColumnKind(
@@ -282,7 +289,7 @@ _KINDS = (
         "commoncausefactor commoncausefraction commoncausebeta commoncauseβ commoncausefailure "
         "commoncausebetafactor commoncausefailurefraction ccf ccffactor ccffraction ccfbeta ccfβ "
         "ccfbetafactor betaccf βccf betafactor βfactor",
-        resembles=r"(?:.*_)?(?:ccf|common_(?:cause|mode))(?:_.*)?",
+        resembles=r"(?:.*_)?(?:ccf|common_(?:cause|mode))(?:_.*)?|beta|β",
     ),
     ColumnKind(
         "demand",
@@ -291,6 +298,7 @@ _KINDS = (
         read_by="demand",
         named="shared",
         resembles=r"(?:.*_)?(?:demand|load|peak|required|requirement)(?:_.*)?(?<!factor)",
+        beside=("capacity",),
     ),
     ColumnKind(
         "repair_crews",
@@ -322,7 +330,8 @@ TIMED = tuple(kind.name for kind in _KINDS if kind.dimension in ("rate", "time")
 # The chances of working, as opposed to the small chances, which may have a scale such as ppm.
 NEAR_ONE = ("reliability", "availability", "switch_reliability")
 RATES = ("failure_rate", "mtbf")
-FAILURES = ("failure_probability", "reliability", *RATES)
+CHANCES = ("failure_probability", "reliability")
+FAILURES = (*CHANCES, *RATES)
 AVAILABILITIES = ("unavailability", "availability")
 WEIBULL = ("weibull_shape", "weibull_scale")
 # Each component needs one of these.

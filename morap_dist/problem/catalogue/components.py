@@ -83,7 +83,7 @@ class Components:
         require_column(table, "capacity", np.where(given, 1, np.nan), demanding, "a demand")
 
     def _for_types(self, column: Column, within: ValueRange) -> Floats:
-        values = self.table.numbers(column, within)
+        values = column.numbers(within)
         return self._parts.share(column, values) if self._parts else values[self._order]
 
     def values(self, name: str, is_resource: bool, per_unit: bool) -> Floats:
@@ -139,7 +139,7 @@ class Components:
         count = len(self.table)
         if count < _TELLING_ROWS or label(column.cells[0]) != "1":
             return True
-        figures = self.table.rough(column)
+        figures = column.rough
         ordinals = [at for rows in self.groups for at in range(1, len(rows) + 1)]
         numbered = len(self.groups) < count and (figures[self._order] == ordinals).all()
         return not (numbered or (figures == np.arange(count) + 1).all())

@@ -5,20 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from morap_dist.problem.catalogue.agreement import (
-    MOST_ROUNDING,
-    Stated,
-    compare_figures,
-    merge_figures,
-    priority,
-)
+from morap_dist.problem.catalogue.agreement import MOST_ROUNDING, Stated, compare, merge, priority
 from morap_dist.problem.catalogue.choices import UNKNOWN
-from morap_dist.problem.catalogue.columns import AVAILABILITIES, FAILURES, RATES
-from morap_dist.problem.catalogue.figures import (
-    Timescale,
-    read_chance_pairs,
-    stated_period,
+from morap_dist.problem.catalogue.columns import (
+    AVAILABILITIES,
+    CHANCES,
+    NOT_NEGATIVE,
+    RATES,
 )
+from morap_dist.problem.catalogue.figures import Timescale, read_chance_pairs, stated_period
 from morap_dist.problem.catalogue.naming import MULTIPLIES, life_family
 from morap_dist.problem.catalogue.refusal import columns, ignoring
 from morap_dist.problem.catalogue.table import Column, Table
@@ -43,34 +38,32 @@ def read_failure_data(
     must agree.
     """
     repaired = "availability" in table.models
-    chances = _read_chances(table, timescale, AVAILABILITIES if repaired else FAILURES[:2])
+    chances = _read_chances(table, timescale, AVAILABILITIES if repaired else CHANCES)
     # With no mission, a mean life cannot be used, nor be compared with a reliability.
     needless = not repaired and timescale.mission is None and chances.rows.all()
-    data, sources = _read_lives(
-        table, timescale, ~chances.rows, [] if needless else table.given(*RATES)
-    )
+    rate_columns = [] if needless else table.given(*RATES)
+    data, sources = _read_lives(table, timescale, ~chances.rows, rate_columns)
     if repaired:
         _read_repairs(table, timescale, data, chances, sources)
     else:
-        _choose_life_or_chance(table, timescale, data, chances, sources, redundancy != "active")
-    table.refuse_blanks(~chances.rows & ~sources.rows, name_failure_data(table))
+        _choose_life_or_chance(timescale, data, chances, sources, redundancy != "active")
+    table.refuse_blanks(~chances.rows & ~sources.rows, "failure data")
     data["reliability"], data["failure_probability"] = chances.values.T.copy()
     if (warm := redundancy == "warm").any():
         data["standby_failure_rate"] = _read_standby_rates(table, timescale, data, warm)
-    return data, np.where(
-        chances.rows & ~np.isnan(data["reliability"]), chances.sources, sources.sources
-    )
+    stated = chances.rows & ~np.isnan(data["reliability"])
+    return data, np.where(stated, chances.sources, sources.sources)
 
 
-def name_failure_data(table: Table) -> str:
-    """Return the names of the columns that say how units fail, as in "reliability or mtbf"."""
-    return " or ".join(filter(table.gives, (*FAILURES, "weibull_scale", *AVAILABILITIES)))
+def stack_chances(data: FailureData, rows: slice | list[int] = slice(None)) -> Floats:
+    """Return the chances of working and of failing, side by side."""
+    return np.stack([data["reliability"][rows], data["failure_probability"][rows]], axis=-1)
 
 
 def with_chances(data: FailureData, mission: Callable[[str], float], repaired: bool) -> FailureData:
     """Return the columns of a definition, with the chances that the models give filled in."""
     data = dict(data)
-    chances = np.stack([data["reliability"], data["failure_probability"]], axis=-1)
+    chances = stack_chances(data)
     weibull, modelled = ~np.isnan(data["weibull_scale"]), np.isnan(chances[:, 0])
     if repaired:
         rates = np.stack([data["repair_rate"], data["failure_rate"]], axis=-1)[modelled]
@@ -97,12 +90,12 @@ def require_column(table: Table, name: str, values: Floats, rows: Flags, model: 
 
 
 def _read_chances(table: Table, timescale: Timescale, names: tuple[str, ...]) -> Stated:
-    pairs = {column: read_chance_pairs(table, column) for column in table.given(*names)}
+    pairs = {column: read_chance_pairs(column) for column in table.given(*names)}
     for column, own in pairs.items():
-        if period := stated_period(table, column, timescale):
+        if period := stated_period(column, timescale):
             losses = to_losses(own[~column.blanks]) * timescale.require_mission("chances") / period
             own[~column.blanks] = reconcile(exposure_chances(losses))
-    stated = merge_figures(table, pairs, {column: own[:, 1] for column, own in pairs.items()})
+    stated = merge(table, pairs, {column: own[:, 1] for column, own in pairs.items()})
     return stated if pairs else stated._replace(values=np.full((len(table), 2), np.nan))
 
 
@@ -113,14 +106,14 @@ def _read_lives(
 
     `needed` marks the rows that state no chance, and so must have a whole life.
     """
-    scales = merge_figures(table, {c: timescale.durations(c) for c in table.given("weibull_scale")})
+    scales = merge(table, {c: timescale.durations(c) for c in table.given("weibull_scale")})
     shapes, erlang = _read_shapes(table, scales, needed)
     # A mean life is this times the scale. The rounding hides any difference between processors.
     gammas = (math.gamma(1 + 1 / max(shape, 0.01)) for shape in np.nan_to_num(shapes, nan=1))
     means = np.array([float(f"{each:.12g}") for each in gammas])
     rates = {column: timescale.rates(column) for column in rate_columns}
     sizes = {c: rates[c] / (1 if c.name == "mtbf" else means * erlang) for c in rates}
-    rated = merge_figures(table, rates, sizes)
+    rated = merge(table, rates, sizes)
     by_mean = np.array([bool(each) and each.name == "mtbf" for each in rated.sources], bool)
     failing = _apply_factors(table, rated.values * np.where(by_mean, erlang, 1))
     weibull = ~np.isnan(shapes) & (needed | scales.rows | rated.rows)
@@ -128,7 +121,7 @@ def _read_lives(
         implied = 1 / (failing * np.where(by_mean, means, 1))
     # A rate is one over the scale. Beside a scale, it may also be one over the mean life.
     averaged = ~by_mean & (abs(failing * means * scales.values - 1) < MOST_ROUNDING)
-    compare_figures(table, scales, rated._replace(values=implied), unless=averaged | ~weibull)
+    compare(scales, rated._replace(values=implied), unless=averaged | ~weibull)
     if "availability" in table.models:
         # In the steady state, only the mean life counts.
         if (wrong := weibull & needed & ~by_mean & ~averaged).any():
@@ -138,7 +131,7 @@ def _read_lives(
     lives = np.where(weibull, np.where(scales.rows, scales.values, implied), np.nan)
     require_column(table, "weibull_scale", lives, weibull, "a Weibull life")
     for row in np.flatnonzero(np.isinf(lives))[:1].tolist():
-        raise table.fault(row, rated.sources[row], "should be above 0.")
+        raise rated.sources[row].fault(row, "should be above 0.")
     data = {"failure_rate": np.where(weibull, np.nan, failing), "shape": erlang}
     data |= {"weibull_shape": np.where(weibull, shapes, np.nan), "weibull_scale": lives}
     sources = np.where(weibull & scales.rows, scales.sources, rated.sources)
@@ -148,20 +141,9 @@ def _read_lives(
 def _read_shapes(table: Table, scales: Stated, needed: Flags) -> tuple[Floats, Floats]:
     """Return each row's Weibull shape or NaN, and its Erlang shape. `shape` may hold either."""
     stages, slopes = (
-        merge_figures(table, {column: table.numbers(column) for column in table.given(name)})
+        merge(table, {column: column.numbers() for column in table.given(name)})
         for name in ("shape", "weibull_shape")
     )
-    weibull = _find_weibull_rows(table, scales, stages, slopes, needed)
-    shapes = np.where(weibull, np.where(slopes.rows, slopes.values, stages.values), np.nan)
-    require_column(table, "weibull_shape", shapes, weibull & needed, "a Weibull life")
-    erlang = np.where(weibull, 1, np.nan_to_num(stages.values, nan=1))
-    return shapes, _check_erlang_shapes(table, erlang)
-
-
-def _find_weibull_rows(
-    table: Table, scales: Stated, stages: Stated, slopes: Stated, needed: Flags
-) -> Flags:
-    """Mark the Weibull lives, and refuse a distribution that has no model or other parameters."""
     words = np.array([""] * len(table), object)
     for column in table.given("distribution")[:1]:
         known = {word: life_family(word) or "other" for word in column.words}
@@ -172,68 +154,49 @@ def _find_weibull_rows(
             ((words == "exponential") & shaped, "has no shape but 1. Fix one of the two."),
             ((words == "erlang") & ~stages.rows, "needs a shape and a failure_rate. Add them."),
         ):
-            for row in np.flatnonzero(wrong & needed)[:1].tolist():
-                raise table.fault(
-                    row, column, cause, ignoring(column.header, because="no life is meant")
-                )
+            column.refuse(wrong & needed, cause, ignoring(column.header))
     unnamed = (words == "") & (slopes.rows | scales.rows)
-    weibull: Flags = (words == "weibull") | unnamed | (scales.rows & ~table.filled(*RATES))
-    return weibull
-
-
-def _check_erlang_shapes(table: Table, shapes: Floats) -> Floats:
-    for wrong, cause in (
-        (
-            (shapes % 1 != 0) | (shapes > MAX_SHAPE),
-            f"is not an Erlang shape, which is a whole number from 1 to {MAX_SHAPE}.",
-        ),
-        ((shapes > 1) & ~table.filled("failure_rate"), "needs a failure_rate in the same row."),
-    ):
-        for row in np.flatnonzero(wrong)[:1].tolist():
-            weibull = ("the lives are Weibull", table["shape"].saying("weibull_shape"))
-            raise table.fault(row, table["shape"], cause, weibull)
-    if "availability" in table.models and table.gives("shape"):
+    weibull = (words == "weibull") | unnamed | (scales.rows & ~table.filled(*RATES))
+    shapes = np.where(weibull, np.where(slopes.rows, slopes.values, stages.values), np.nan)
+    require_column(table, "weibull_shape", shapes, weibull & needed, "a Weibull life")
+    erlang = np.where(weibull, 1, np.nan_to_num(stages.values, nan=1))
+    for column in table.given("shape")[:1]:
+        other = column.read_as("weibull_shape")
+        cause = f"is not an Erlang shape, which is a whole number from 1 to {MAX_SHAPE}."
+        column.refuse((erlang % 1 != 0) | (erlang > MAX_SHAPE), cause, other)
+        column.refuse((erlang > 1) & ~table.filled("failure_rate"), "needs a failure_rate.", other)
         cause = (
             "is an Erlang life, which availability does not support. Give the mean life as mtbf."
         )
-        table.refuse_cells(shapes > 1, table["shape"], cause)
-    return shapes
+        column.refuse((erlang > 1) & ("availability" in table.models), cause)
+    return shapes, erlang
 
 
 def _apply_factors(table: Table, rates: Floats) -> Floats:
     """Multiply the rates by the columns that [columns] lists as factors."""
     for column in (each for each in table.columns if each.role == MULTIPLIES):
         if np.isnan(rates).any():
-            raise table.doubt(
-                "columns.factors multiply failure rates, so every row needs a failure_rate or an "
-                "mtbf. Fill them in, or remove the factors."
-            )
+            raise table.doubt("every row needs a failure rate. Fill it in, or remove the factors.")
         table.refuse_blanks(column.blanks, str(column))
-        factors = table.numbers(column)
-        table.refuse_cells(factors < 0, column, "is negative. Write 0 or more.")
+        factors = column.numbers(NOT_NEGATIVE)
         percent = parse_unit(column.header).percent and column.cell_unit != "%"
         rates = rates * (factors / 100 if percent else factors)
     return rates
 
 
 def _choose_life_or_chance(
-    table: Table,
-    timescale: Timescale,
-    data: FailureData,
-    chances: Stated,
-    lives: Stated,
-    standby: Flags,
+    timescale: Timescale, data: FailureData, chances: Stated, lives: Stated, standby: Flags
 ) -> None:
     """Where a row gives both a life and a chance, see that they agree, and blank one of them."""
     if not (both := chances.rows & lives.rows).any():
         return
-    weibull, by_life = ~np.isnan(data["weibull_scale"]), np.zeros(len(table), bool)
+    weibull, by_life = ~np.isnan(data["weibull_scale"]), np.zeros_like(both)
     if timescale.mission is not None:
         blank = np.where(lives.rows, np.nan, 0.0)
         given = data | {"reliability": blank, "failure_probability": blank}
         implied = with_chances(given, timescale.require_mission, False)["failure_probability"]
         stated = chances._replace(values=chances.values[:, 1])
-        compare_figures(table, stated, lives._replace(values=implied), unless=~both)
+        compare(stated, lives._replace(values=implied), unless=~both)
         pairs = zip(lives.sources[both], chances.sources[both], strict=True)
         by_life[both] = [priority(life) < priority(chance) for life, chance in pairs]
         # Spares need the whole life, where active units need only the chance.
@@ -248,7 +211,7 @@ def _read_repairs(
 ) -> None:
     """Add the repair rates, which a row needs unless it states its availability or never fails."""
     rates = {column: timescale.rates(column) for column in table.given("repair_rate", "mttr")}
-    stated, failing = merge_figures(table, rates), data["failure_rate"]
+    stated, failing = merge(table, rates), data["failure_rate"]
     repairs = stated.values
     for column in table.given("repair_delay"):
         table.refuse_blanks(column.blanks & stated.rows, column.name)
@@ -259,12 +222,11 @@ def _read_repairs(
     require_column(table, "mttr or repair_rate", repairs, needed, "availability")
     unusable = (repairs == 0) | np.isinf(repairs)
     for row in np.flatnonzero(needed & unusable)[:1].tolist():
-        raise table.fault(row, stated.sources[row], "should be above 0.")
+        raise stated.sources[row].fault(row, "should be above 0.")
     data["repair_rate"] = repairs = np.where(unusable, np.nan, repairs)
-    implied = Stated(
-        failing / (failing + repairs), stated.sources, stated.rounding + lives.rounding
-    )
-    compare_figures(table, chances._replace(values=chances.values[:, 1]), implied)
+    rounding = stated.rounding + lives.rounding
+    implied = Stated(failing / (failing + repairs), stated.sources, rounding)
+    compare(chances._replace(values=chances.values[:, 1]), implied)
     chances.values[~chances.rows & (failing == 0) & np.isnan(repairs)] = (1.0, 0.0)
 
 
@@ -277,12 +239,11 @@ def _read_standby_rates(
     if "availability" in table.models:
         require_column(table, "failure_rate or mtbf", running, warm, "warm standby")
     else:
-        stated = np.stack([data["reliability"], data["failure_probability"]], axis=-1)
-        implied = to_losses(stated) / timescale.require_mission("warm spares")
+        implied = to_losses(stack_chances(data)) / timescale.require_mission("warm spares")
         running = np.where(np.isnan(running), implied, running)
     # Other lives are refused later, as a combination.
     exponential = (data["shape"] == 1) & np.isnan(data["weibull_shape"])
     faster = warm & exponential & (waiting > running * (1 + LIMIT_TOLERANCE))
     cause = "is above the failure rate of a running unit. Check the units of both."
-    table.refuse_cells(faster, table[name], cause)
+    table[name].refuse(faster, cause)
     return waiting

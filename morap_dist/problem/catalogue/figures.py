@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES, NEAR_ONE, RATES, TIMED
+from morap_dist.problem.catalogue.columns import CHANCES, COLUMNS, NEAR_ONE, RATES, TIMED
 from morap_dist.problem.catalogue.headers import split_words
 from morap_dist.problem.catalogue.refusal import Doubt
 from morap_dist.problem.catalogue.table import Column, Table
@@ -18,7 +18,12 @@ from morap_dist.util.formatting import join_names
 
 # Where a header's unit starts, if it has one.
 _UNIT_START = re.compile(r"[(\[（,/×*]|[\s_](?:in|per|pro|par|por|en)[\s_]|\d", re.IGNORECASE)
-_RATE_WORDS = {"fit", "fits", "fpmh", "mtbf", "mttf", "rate", "λ", "lambda"}
+_RATE_WORDS = {"fit", "fits", "fpmh", "mtbf", "mttf", "rate", "λ", "lambda", "failures"}
+_EXAMPLES = {
+    "rate": '"FIT", "per year" or "% per 1000 h"',
+    "time": '"h", "1000 h" or "years"',
+    "chance": '"fraction", "%" or, for a small chance, "ppm"',
+}
 _DURATION = re.compile(r"\s*((?:\d{1,3}(?:[, ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?)(.*)")
 
 
@@ -30,7 +35,7 @@ class Timescale:
 
     def __init__(self, table: Table) -> None:
         self._table, file = table, table.file
-        self._units = {column: read_time_units(table, column) for column in table.given(*TIMED)}
+        self._units = {column: read_time_units(column) for column in table.given(*TIMED)}
         self.mission: float | None = None
         self.stated_clock = self._default = ""
         if file.time_unit:
@@ -40,16 +45,14 @@ class Timescale:
             self.mission, self.stated_clock = parse_duration(str(file.mission_time), where)
         clocks = [{unit.clock for unit in units.values()} - {""} for units in self._units.values()]
         named = [min(each) if len(each) == 1 else "hour" for each in clocks if each]
-        named += [period[1] for c in table.given(*FAILURES[:2]) if (period := _over(table, c))]
+        named += [period[1] for c in table.given(*CHANCES) if (period := _over(c))]
         self.clock = self.stated_clock or self._default or "".join(named[:1])
         for column in table.given("mission_time"):
             self.stated_clock = self.stated_clock or (self.clock if self.is_stated(column) else "")
             times = self.durations(column)
             self.mission = self.mission or next((t for t in times.tolist() if t == t), None)
             wrong = abs(times / (self.mission or 1) - 1) > 1e-9
-            table.refuse_cells(
-                wrong, column, "differs from the mission's. Make it the same everywhere."
-            )
+            column.refuse(wrong, "differs from the mission's. Make it the same everywhere.")
 
     def is_stated(self, column: Column) -> bool:
         """Return whether anything names the unit of a rate or a time."""
@@ -61,14 +64,10 @@ class Timescale:
 
     def require_mission(self, model: str) -> float:
         if self.mission is None:
-            raise Doubt(
-                f"{self._table.place}: {model} need a mission_time. Add it as a key or a column.",
-                ("the mission lasts a year; otherwise change it", {"mission_time": self._year()}),
-            )
+            year = {"mission_time": "8760 h" if self.clock in ("", *DURATIONS) else 1}
+            text = f"{self._table.place}: {model} need a mission_time. Add it as a key or a column."
+            raise Doubt(text, ("the mission lasts a year; otherwise change it", year))
         return self.mission
-
-    def _year(self) -> str | int:
-        return "8760 h" if self.clock in ("", *DURATIONS) else 1
 
     def convert(self, length: float, clock: str, what: str) -> float:
         """Return a length of time in the mission's unit."""
@@ -77,7 +76,7 @@ class Timescale:
 
     def rates(self, column: Column) -> Floats:
         """Return the events in one unit of time, from a rate or a mean time. Blanks are NaN."""
-        values, (scale, own, mission) = self._table.numbers(column), self._factors(column)
+        values, (scale, own, mission) = column.numbers(), self._factors(column)
         with np.errstate(divide="ignore"):
             rates: Floats = (values if _is_rate(column) else 1 / values) / scale * mission / own
         return rates
@@ -85,7 +84,7 @@ class Timescale:
     def durations(self, column: Column) -> Floats:
         """Return a column of times in the mission's unit. Blanks are NaN."""
         scale, own, mission = self._factors(column)
-        times: Floats = self._table.numbers(column) * scale * own / mission
+        times: Floats = column.numbers() * scale * own / mission
         return times
 
     def _factors(self, column: Column) -> Floats:
@@ -122,18 +121,13 @@ class Timescale:
             compared = other is not column and {column.name, other.name} <= {*RATES}
             if compared and not (other.blanks & ~column.blanks).any():
                 continue
-            both_rates = column.name.endswith("failure_rate") and other.name.endswith(
-                "failure_rate"
-            )
-            alike = unit.scale != 1 and both_rates
+            rates = all(each.name.endswith("failure_rate") for each in (column, other))
+            alike = unit.scale != 1 and rates
             if alike or {unit.clock, self.clock} != {"hour"}:
                 timely = unit.clock in DURATIONS and not alike
                 guesses = [Unit(1, "hour"), Unit(1, self.clock)] if timely else [unit]
-                texts = dict.fromkeys(describe_unit(each, _is_rate(column)) for each in guesses)
-                raise self._table.doubt(
-                    f"{column} names no unit, but {words} does.",
-                    *((f"its unit is '{text}'", column.saying(unit=text)) for text in texts),
-                )
+                readings = column.in_units(*(describe_unit(u, _is_rate(column)) for u in guesses))
+                raise self._table.doubt(f"{column} names no unit, but {words} does.", *readings)
 
 
 def parse_duration(text: str, place: str) -> tuple[float, str]:
@@ -149,7 +143,7 @@ def parse_duration(text: str, place: str) -> tuple[float, str]:
     return length, unit.clock
 
 
-def read_time_units(table: Table, column: Column) -> dict[str, Unit]:
+def read_time_units(column: Column) -> dict[str, Unit]:
     """Return the units of a rate or a time, by their text in its unit column, or else under ""."""
     name, is_rate = column.name, _is_rate(column)
 
@@ -171,32 +165,33 @@ def read_time_units(table: Table, column: Column) -> dict[str, Unit]:
             return Unit(max(scaled(unit).scale, own.scale), unit.clock or own.clock)
         if column.units and len({*column.units} - {""}) > 1:
             cause = f"has the unit {short_repr(text)}, which is not known. Write one such as"
-            raise table.fault(column.units.index(text), column, f"{cause} {_examples(column)}.")
-        raise _unknown_unit(table, column, f"{column.header} {text}", unit)
+            examples = _EXAMPLES[COLUMNS[name].dimension]
+            raise column.fault(column.units.index(text), f"{cause} {examples}.")
+        raise _unknown_unit(column, f"{column.header} {text}", unit.unknown)
 
     if column.stated_unit:
         if not fits(unit := parse_unit(column.stated_unit, name, any_number=True)):
-            raise _unknown_stated(table, column)
+            raise _unknown_unit(column, column.stated_unit, ())
         return {"": scaled(unit)}
     if not fits(unit := _header_unit(column)):
-        raise _unknown_unit(table, column, column.header, unit)
+        raise _unknown_unit(column, column.header, unit.unknown)
     in_cells = "" if unit.percent and column.cell_unit == "%" else column.cell_unit
     unit = join(scaled(unit), in_cells)
     if column.units is None:
         return {"": unit}
     texts = {column.units[row]: row for row in np.flatnonzero(~column.blanks).tolist()}
     if "" in texts and len(texts) > 1 and not unit.is_stated:
-        raise table.fault(texts[""], column, "has no unit, though other rows have. Fill it in.")
+        raise column.fault(texts[""], "has no unit, though other rows have. Fill it in.")
     return {text: join(unit, text) for text in texts}
 
 
-def read_chances(table: Table, column: Column) -> list[Decimal | None]:
+def read_chances(column: Column) -> list[Decimal | None]:
     """Read a column of probabilities as exact decimals, with None for a blank cell."""
-    power, failing = _chance_power(table, column), column.name not in NEAR_ONE
+    power, failing = _chance_power(column), column.name not in NEAR_ONE
     column.unit = {0: "fraction", 2: "%"}.get(power, f"1e-{power}")
-    written = table.written(column, below_thousand=power <= 2)
-    chances: dict[object, Decimal | None] = {None: None}
-    for each in filter(None, dict.fromkeys(written)):
+    written = column.written(below_thousand=power <= 2)
+    chances: dict[tuple[str, bool], Decimal] = {}
+    for each in dict.fromkeys(each for each in written if each[0]):
         number, marked = Decimal(each[0]), each[1]
         chances[each] = chance = number.scaleb(-2 if marked else -power)
         if not 0 <= chance <= 1:
@@ -204,24 +199,18 @@ def read_chances(table: Table, column: Column) -> list[Decimal | None]:
             example = chance if percent else Decimal(85)
             fix = f"write {example.scaleb(-2).normalize():f} or {example.normalize():f}%."
             # A column that also holds fractions cannot be in percent.
-            whole = percent and (failing or not (table.rough(column) <= 1).any())
-            readings = [("the whole column is in percent", column.saying(unit="%"))] * whole
-            cause = f"is not between 0 and 1; {fix}"
-            raise table.fault(written.index(each), column, cause, *readings)
+            whole = percent and (failing or not (column.rough <= 1).any())
+            readings = column.in_units("%") * whole
+            raise column.fault(written.index(each), f"is not between 0 and 1; {fix}", *readings)
         if power and not marked and 0 < number <= 1 and not failing and not column.stated_unit:
-            raise table.fault(
-                written.index(each),
-                column,
-                f"under {column} could be a fraction or a percentage.",
-                ("the whole column holds fractions", column.saying(unit="fraction")),
-                ("it is in percent", column.saying(unit="%")),
-            )
-    return [chances[each] for each in written]
+            cause = f"under {column} could be a fraction or a percentage."
+            raise column.fault(written.index(each), cause, *column.in_units("fraction", "%"))
+    return [chances.get(each) for each in written]
 
 
-def read_chance_pairs(table: Table, column: Column) -> Floats:
+def read_chance_pairs(column: Column) -> Floats:
     """Return each row's chances of working and failing, or NaN for a blank cell."""
-    chances, working = read_chances(table, column), column.name in NEAR_ONE
+    chances, working = read_chances(column), column.name in NEAR_ONE
     known: dict[Decimal | None, tuple[float, float]] = {None: (np.nan, np.nan)}
     for each in (each for each in set(chances) if each is not None):
         known[each] = chance_pair(each, 1 - each) if working else chance_pair(1 - each, each)
@@ -234,9 +223,9 @@ def chance_pair(works: Decimal, fails: Decimal) -> tuple[float, float]:
     return (smaller, complement(smaller)) if works < fails else (complement(smaller), smaller)
 
 
-def stated_period(table: Table, column: Column, timescale: Timescale) -> float | None:
+def stated_period(column: Column, timescale: Timescale) -> float | None:
     """Return the time for which [columns] says that a chance is stated, in the mission's unit."""
-    period = _over(table, column)
+    period = _over(column)
     return period and timescale.convert(*period, str(column))
 
 
@@ -247,12 +236,14 @@ def half_digits(values: Floats) -> Floats:
     return 0.5 * 10.0 ** np.array(exponents, float)[places]
 
 
-def _over(table: Table, column: Column) -> tuple[float, str] | None:
+def _over(column: Column) -> tuple[float, str] | None:
     over = column.choice and column.choice.over
-    return parse_duration(over, f"{table.place}: columns.{column.name}: over") if over else None
+    return (
+        parse_duration(over, f"{column.table.place}: columns.{column.name}: over") if over else None
+    )
 
 
-def _chance_power(table: Table, column: Column) -> int:
+def _chance_power(column: Column) -> int:
     """Return the scale of a column of chances: a value means value / 10^power."""
     failing, stated = column.name not in NEAR_ONE, column.stated_unit
     unit = parse_unit(stated) if stated else _header_unit(column)
@@ -260,37 +251,25 @@ def _chance_power(table: Table, column: Column) -> int:
     scaled = unit.scale != 1 and (unit.inverse or not unit.clock)
     power = 2 if unit.percent else len(f"{unit.scale:.0f}") - 1 if scaled and failing else 0
     if stated and (unit.unknown or unit.clock or (scaled and not failing)):
-        raise _unknown_stated(table, column)
+        raise _unknown_unit(column, stated, ())
     if stated or (column.choice and column.choice.over):
         return power
-    words, figures = {*split_words(column.header.lower())}, table.rough(column)
-    as_chance = ("it is a chance for the whole mission", column.saying(unit="fraction"))
-    if failing:
-        is_rate = unit.scale != 1 and unit.clock and unit.per and not unit.percent
-    else:
-        # As in "Reliability (FIT)". In "Reliability (from FIT)", the figures are chances.
-        small = ((figures < 0.5) | (figures > 1)).any() and not unit.percent
-        is_rate = small and words & {*_RATE_WORDS, "failures"}
-        if small and not is_rate and "ppm" in words:
-            failure = column.saying(COLUMNS[column.name].inverse, unit="ppm")
-            raise table.doubt(
-                f"the unit of {column} is not known.", ("it is the chance of failing", failure)
-            )
-    if is_rate:
+    words, table = {*split_words(column.header.lower())}, column.table
+    # In "Reliability (from FIT)" the figures are chances, and in "Reliability (FIT)" they are not.
+    unlikely = not failing and ((column.rough < 0.5) | (column.rough > 1)).any() and not power
+    per_time = failing and unit.scale != 1 and unit.clock and unit.per and not unit.percent
+    if per_time or (unlikely and words & _RATE_WORDS):
         name = "mtbf" if words & {"mtbf", "mttf"} else "failure_rate"
-        guess = describe_unit(unit._replace(clock=unit.clock or "hour"), name != "mtbf")
-        reading = (f"it is the {name}, in '{guess}'", column.saying(name, unit=guess))
+        reading = column.read_as(name, unit=guess_unit(column.header, name))
         raise table.doubt(f"{column} is headed both as a chance and as a rate or a life.", reading)
+    if unlikely and "ppm" in words:
+        reading = column.read_as(COLUMNS[column.name].inverse, unit="ppm")
+        raise table.doubt(f"{column} has the unit of a chance of failing.", reading)
     unknown = tuple(word for word in unit.unknown if not (unit.clock and word[0].isdigit()))
     # Q(1000) may be a chance in 1,000, or the chance within 1,000 hours.
     bare = scaled and not (unit.inverse or unit.per) and re.search(r"\d", column.header)
     if failing and (unknown or bare):
-        percent = ("it is in percent", column.saying(unit="%"))
-        raise table.doubt(
-            f"the unit of {column} is not known{_because(unknown)}.",
-            percent if unit.percent else as_chance,
-            ("it has another scale, such as this", column.saying(unit="ppm")),
-        )
+        raise _unknown_unit(column, column.header, unknown)
     return power
 
 
@@ -313,31 +292,13 @@ def _is_rate(column: Column) -> bool:
     return COLUMNS[column.name].dimension == "rate"
 
 
-def _examples(column: Column) -> str:
-    return {
-        "rate": '"FIT", "per year" or "% per 1000 h"',
-        "time": '"h", "1000 h" or "years"',
-        "chance": '"fraction", "%" or, for a small chance, "ppm"',
-    }[COLUMNS[column.name].dimension]
-
-
-def _because(unknown: tuple[str, ...]) -> str:
-    return f", because of {join_names([short_repr(word) for word in unknown])}" if unknown else ""
-
-
-def _unknown_unit(table: Table, column: Column, text: str, unit: Unit) -> Doubt:
-    guess = guess_unit(text, column.name)
-    return table.doubt(
-        f"the unit of {short_repr(text)} is not known{_because(unit.unknown)}.",
-        (
-            f"it is '{guess}'; otherwise write one such as {_examples(column)}",
-            column.saying(unit=guess),
-        ),
-    )
-
-
-def _unknown_stated(table: Table, column: Column) -> InputError:
-    return InputError(
-        f"{table.place}: columns.{column.name}: the unit {short_repr(column.stated_unit)} is not "
-        f"known. Write one such as {_examples(column)}."
-    )
+def _unknown_unit(column: Column, text: str, unknown: tuple[str, ...]) -> InputError:
+    """Return the refusal of a unit in the table, with a guess, or of one under [columns]."""
+    dimension, words = COLUMNS[column.name].dimension, [short_repr(word) for word in unknown]
+    because = f", because of {join_names(words)}" if words else ""
+    cause = f"{short_repr(text)} is not known{because}. Units are such as {_EXAMPLES[dimension]}."
+    if column.stated_unit:
+        return InputError(f"{column.table.place}: columns.{column.name}: the unit {cause}")
+    guesses = ["%" if "%" in text else "fraction", "ppm"]
+    guesses = guesses if dimension == "chance" else [guess_unit(text, column.name)]
+    return column.table.doubt(f"the unit of {cause}", *column.in_units(*guesses))

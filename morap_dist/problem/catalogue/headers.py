@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from morap_dist.problem.catalogue.cells import Cell, label
-from morap_dist.problem.catalogue.columns import AVAILABILITIES, COLUMNS, FAILURES, WEIBULL
+from morap_dist.problem.catalogue.columns import AVAILABILITIES, CHANCES, COLUMNS, RATES, WEIBULL
 from morap_dist.problem.size_limits import MAX_TABLE_COLUMNS
 
 # Some authors mean the chance of working by these, and others the chance of failing.
@@ -25,8 +25,7 @@ _MEANINGS = {
 _RANKS = {spelling: rank for rank, spelling in enumerate(_MEANINGS)}
 _EVERYDAY = {spelling for kind in COLUMNS.values() for spelling in kind.everyday.split()}
 # The columns that are sought among a longer header's words. The first that is found counts.
-_HINTED = (*WEIBULL, "common_cause", "repair_rate", "mttr", "mtbf", "failure_rate", *FAILURES)
-_HINTED += AVAILABILITIES
+_HINTED = (*WEIBULL, "common_cause", "repair_rate", "mttr", *RATES[::-1], *CHANCES, *AVAILABILITIES)
 _UNITS = (
     "eur|euro|euros|usd|dollars|gbp|chf|jpy|cny|rmb|inr|cad|aud|keur|kusd|kg|g|t|lb|lbs|oz|l|ml"
     "|m3|cm3|h|hr|hrs|hour|hours|year|years|days|pct|percent|ppm|fit|fpmh|million_hours|1e\\d+_?h?"
@@ -62,6 +61,10 @@ class Header(NamedTuple):
     is_everyday: bool = False
     # A declared column that is spelt among its other words, as mtbf is in "Base MTBF".
     hint: str | None = None
+
+    def resembles(self, name: str) -> bool:
+        """Return whether it spells a declared column, or fits that column's `resembles`."""
+        return self.meaning == name or bool(re.fullmatch(COLUMNS[name].resembles, self.name))
 
 
 @lru_cache(maxsize=4 * MAX_TABLE_COLUMNS)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import is_blank, label
-from morap_dist.problem.catalogue.choices import Choices
+from morap_dist.problem.catalogue.choices import Choice, listed_headers
 from morap_dist.problem.catalogue.columns import (
     COLUMNS,
     FAILURE_DATA,
@@ -29,9 +29,6 @@ from morap_dist.util.errors import InputError, short_repr, suggest_name
 
 IGNORED, MULTIPLIES = "ignored under [columns]", "multiplies the failure rate"
 _REPLACED = "replaced under [columns]"
-# Symbols that are a Weibull life's shape and scale if they come as a pair.
-SHAPES = re.compile(r"(?:weibull_)?(?:shape|slope|beta|β)(?:_(?:parameter|factor|beta|β|shape))?")
-SCALES = re.compile(r"scale(?:_(?:parameter|eta|η|alpha|α))?|alpha|α|theta|θ")
 _FAMILIES = {
     "weibull": re.compile(r"weib|wbl"),
     "exponential": re.compile(r"^e(?:x|ks|s)p(?:o[nt]e|\b)|^constant|^cfr|^random"),
@@ -40,13 +37,13 @@ _FAMILIES = {
 }
 
 
-def name_columns(table: Table, choices: Choices) -> None:
+def name_columns(table: Table, choices: dict[str, Choice]) -> None:
     """Give each column its name, and mark those that a model reads."""
     unit_columns = _apply_choices(table, choices)
     free = [each for each in table.columns if not (each.choice or each.role)]
     meanings = {each: _spelt_meaning(each) for each in free}
     _add_meanings(table, meanings)
-    present = {*choices.columns, *filter(None, meanings.values())}
+    present = {*choices, *filter(None, meanings.values())}
     table.models = find_models(table, present, meanings)
     plain = {each.parsed.name for each in free}
     for column, meaning in meanings.items():
@@ -62,10 +59,10 @@ def name_columns(table: Table, choices: Choices) -> None:
     _set_aside_needless(table)
     if "subsystem" not in table.named:
         _name_rows_as_subsystems(table)
-    for column, source in [*unit_columns, *_find_unit_columns(table)]:
-        if not (table[column].stated_unit or table[column].units):
-            table[column].units = ["" if is_blank(cell) else label(cell) for cell in source.cells]
-        source.role, source.is_settled = f"the unit of {column}", True
+    for name, source in [*unit_columns, *_find_unit_columns(table)]:
+        if not (table[name].stated_unit or table[name].units):
+            table[name].units = ["" if is_blank(cell) else label(cell) for cell in source.cells]
+        source.role, source.is_settled = f"the unit of {name}", True
     for column in table.columns:
         column.is_settled |= bool(column.choice) or column.name in table.wanted
 
@@ -76,14 +73,9 @@ def doubt_clashes(table: Table) -> Iterator[Doubt]:
         compared = name in (*FAILURE_DATA, "repair_rate", "mttr", "subsystem", "component")
         used = first.is_read or name in {*table.wanted, *USUAL_RESOURCES}
         for other in others[:1] if used and not compared else ():
-            yield table.doubt(
-                f"the columns {first} and {other} both mean {name}. Rename or remove one.",
-                *(
-                    (f"{each} is meant", each.saying())
-                    for each in (first, other)
-                    if str(first) != str(other)
-                ),
-            )
+            text = f"the columns {first} and {other} both mean {name}. Rename or remove one."
+            readings = [each.read_as(name) for each in (first, other) if str(first) != str(other)]
+            yield table.doubt(text, *readings)
     if table.gives("demand") and table.gives("capacity"):
         pair = table["demand"], table["capacity"]
         if len({each.written_unit for each in pair} - {""}) > 1:
@@ -101,8 +93,8 @@ def _set_aside_needless(table: Table) -> None:
             if other.blanks.all() or (other.cells == first.cells and name not in TIMED):
                 needless[other] = f"the same as {first}"
             elif name == "failure_rate" and "quantity" in table.named:
-                errors = table.rough(first) * table.rough(table["quantity"]) - table.rough(other)
-                close = abs(errors) <= 0.01 * table.rough(other)
+                errors = first.rough * table["quantity"].rough - other.rough
+                close = abs(errors) <= 0.01 * other.rough
                 if close.any() and (close | np.isnan(errors)).all():
                     needless[other] = f"{first} times the quantity"
     for column, role in needless.items():
@@ -133,7 +125,7 @@ def life_family(word: str) -> str | None:
     return next((name for name, pattern in _FAMILIES.items() if pattern.search(word)), None)
 
 
-def _apply_choices(table: Table, choices: Choices) -> list[tuple[str, Column]]:
+def _apply_choices(table: Table, choices: dict[str, Choice]) -> list[tuple[str, Column]]:
     """Mark the columns that [columns] names. Return each name that has a column of units."""
     exact, loose = defaultdict(list), defaultdict(list)
     for column in table.columns:
@@ -152,20 +144,19 @@ def _apply_choices(table: Table, choices: Choices) -> list[tuple[str, Column]]:
             raise InputError(f"{start} both {found[0]} and {found[1]}. Write one in full.")
         return found
 
-    for name, choice in choices.columns.items():
+    for name, choice in choices.items():
         [column] = locate(name, choice.header)
         if column.choice:
             table.columns.append(column := replace(column))
         column.name, column.choice = name, choice
     for key, role in (("ignore", IGNORED), ("factors", MULTIPLIES)):
-        for column in (each for header in getattr(choices, key) for each in locate(key, header)):
-            if column.choice:
-                raise InputError(
-                    f"{table.place}: columns: {column} is both named and listed under {key}. "
-                    "Keep one."
-                )
-            column.role, column.is_settled = role, True
-    linked = [(name, each.unit_column) for name, each in choices.columns.items()]
+        for header in listed_headers(table.file.columns, key, table.place):
+            for column in locate(key, header):
+                if column.choice:
+                    text = f"{column} is both named and listed under {key}. Keep one."
+                    raise InputError(f"{table.place}: columns: {text}")
+                column.role, column.is_settled = role, True
+    linked = [(name, each.unit_column) for name, each in choices.items()]
     return [(name, locate(f"{name}.unit_column", header)[0]) for name, header in linked if header]
 
 
@@ -193,8 +184,8 @@ def _add_meanings(table: Table, meanings: dict[Column, str | None]) -> None:
     def has(*names: str) -> bool:
         return not {*table.file.columns, *meanings.values()}.isdisjoint(names)
 
-    def find(pattern: re.Pattern[str]) -> list[Column]:
-        return [c for c in open_ if not meanings[c] and pattern.fullmatch(c.parsed.name)]
+    def find(name: str) -> list[Column]:
+        return [c for c in open_ if not meanings[c] and c.parsed.resembles(name)]
 
     open_ = [c for c in meanings if c.is_numeric and c.parsed.name not in table.wanted]
     for column in open_:
@@ -208,7 +199,7 @@ def _add_meanings(table: Table, meanings: dict[Column, str | None]) -> None:
     if not has("failure_mode"):
         meanings.update({each: None for each in meanings if meanings[each] == "mode_share"})
     named = any(meanings[each] == "distribution" for each in meanings) or has("distribution")
-    shapes, scales = find(SHAPES), find(SCALES)
+    shapes, scales = find("weibull_shape"), find("weibull_scale")
     if named or has("weibull_shape") or (has("shape") and not has(*FAILURES)):
         meanings.update(dict.fromkeys([] if has("weibull_scale") else scales, "weibull_scale"))
     elif shapes and not has(*FAILURE_DATA):
@@ -218,20 +209,20 @@ def _add_meanings(table: Table, meanings: dict[Column, str | None]) -> None:
 
 
 def _name_column(
-    table: Table, column: Column, meaning: str | None, plain: set[str], choices: Choices
+    table: Table, column: Column, meaning: str | None, plain: set[str], choices: dict[str, Choice]
 ) -> None:
     """Name a column after its meaning, unless the user's own names or choices stand in the way."""
     own, wanted = column.parsed.name, table.wanted
-    column.name = "" if own in RESERVED or own in choices.columns else own
+    column.name = "" if own in RESERVED or own in choices else own
     if meaning is None:
         return
     kind = COLUMNS[meaning]
     in_use = kind.read_by in ("", *table.models)
     if kind.read_by == "resources":
         # Beside a column that is called cost, a price is a resource of its own.
-        taken = meaning in plain or (meaning in choices.columns and own in wanted)
+        taken = meaning in plain or (meaning in choices and own in wanted)
         if not taken and (meaning in wanted or own not in wanted):
-            column.name = "" if meaning in choices.columns else meaning
+            column.name = "" if meaning in choices else meaning
         return
     # A formula may call the table's only failure data by its header.
     needed = meaning in FAILURES and plain.isdisjoint(FAILURE_DATA)
@@ -240,9 +231,9 @@ def _name_column(
         return
     if not in_use and (column.parsed.is_everyday or kind.dimension == "amount"):
         return
-    if meaning in choices.columns:
+    if meaning in choices:
         column.name, column.role, column.is_settled = "", _REPLACED, True
-    elif in_use or kind.dimension != "chance" or _holds_chances(table, column):
+    elif in_use or kind.dimension != "chance" or _holds_chances(column):
         column.name, column.is_read = meaning, in_use
         column.role = "" if in_use else _unread(meaning)
 
@@ -251,19 +242,16 @@ def _unread(name: str) -> str:
     return f"{name}, which this problem does not need"
 
 
-def _holds_chances(table: Table, column: Column) -> bool:
+def _holds_chances(column: Column) -> bool:
     """Tell an availability from a supplier's stock or delivery time."""
-    figures = table.rough(column)
+    figures = column.rough
     chances = not (figures > 1).any() or not ((figures < 90) | (figures > 100)).any()
     return (chances or "%" in column.header) and not parse_unit(column.header).clock
 
 
 def _preference(column: Column) -> tuple[bool, bool, int]:
-    return (
-        not (column.is_read or column.choice),
-        column.parsed.name != column.name,
-        column.parsed.rank,
-    )
+    unread = not (column.is_read or column.choice)
+    return unread, column.parsed.name != column.name, column.parsed.rank
 
 
 def _name_rows_as_subsystems(table: Table) -> None:
@@ -279,12 +267,8 @@ def _find_unit_columns(table: Table) -> Iterator[tuple[str, Column]]:
     """Yield the columns that are headed as the units of a rate or a time, with its name."""
     timed = [name for name in TIMED if name != "mission_time" and table.gives(name)]
     for left, column in zip([None, *table.columns], table.columns, strict=False):
-        if (
-            column.is_read
-            or column.choice
-            or column.role
-            or not UNIT_WORD.search(column.parsed.name)
-        ):
+        taken = column.is_read or column.choice or column.role
+        if taken or not UNIT_WORD.search(column.parsed.name):
             continue
         stem = UNIT_WORD.sub("", column.parsed.name)
         name = column.parsed.hint or column.parsed.meaning or table.name_for(stem)

@@ -9,7 +9,7 @@ import numpy as np
 
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.columns import FAILURE_DATA, NOT_NEGATIVE
-from morap_dist.problem.catalogue.failures import FailureData, require_column
+from morap_dist.problem.catalogue.failures import FailureData, stack_chances
 from morap_dist.problem.catalogue.figures import Timescale, chance_pair, read_chances
 from morap_dist.problem.catalogue.naming import MULTIPLIES
 from morap_dist.problem.catalogue.table import Column, Table
@@ -42,7 +42,7 @@ def count_in_text(text: str) -> int:
     return int(max(found.groups(""))) if (found := _SEVERAL.search(text)) else 1
 
 
-def find_modes(table: Table) -> list[list[int]]:
+def _find_modes(table: Table) -> list[list[int]]:
     """Return the rows of each part that has several failure modes. A blank name continues."""
     parts, key = defaultdict(list), ("", "")
     names = zip(table.labels("subsystem"), table.labels("component"), strict=True)
@@ -52,17 +52,25 @@ def find_modes(table: Table) -> list[list[int]]:
     return [rows for rows in parts.values() if rows[1:]]
 
 
+def fill_modes(table: Table) -> None:
+    """Copy a figure that only some of a part's failure modes give, all alike, to the others."""
+    modes = _find_modes(table)
+    for column in (c for c in table.columns if modes and c.is_numeric and c.name != "mode_share"):
+        sources = np.arange(len(table))
+        for rows in modes:
+            given = [row for row in rows if not column.blanks[row]]
+            if len({column.cells[row] for row in given}) == 1:
+                sources[[row for row in rows if column.blanks[row]]] = given[0]
+        column.copies = frozenset(np.flatnonzero(sources != np.arange(len(table))).tolist())
+        column.take(sources.tolist())
+
+
 class PartsList:
     """Adds up a table's rows as the parts of one unit for each subsystem."""
 
     def __init__(self, table: Table, timescale: Timescale, groups: list[list[int]]) -> None:
         self._table, self._timescale, self._groups = table, timescale, groups
-        self._modes = find_modes(table)
-        # The rows whose figure is only a copy of another mode's, by column.
-        self._copies: dict[Column, list[int]] = defaultdict(list)
-        for column in table.columns if self._modes else ():
-            if column.is_numeric and column.name not in ("", "mode_share", *table.file.rules):
-                self._fill_modes(column)
+        self._modes = _find_modes(table)
         self._quantities = np.ones(len(table))
         for column in table.given("quantity"):
             worded = column.is_text or column.blanks.any()
@@ -70,26 +78,15 @@ class PartsList:
                 self._quantities = np.array([count_in_text(label(c)) for c in column.cells], float)
             else:
                 table.refuse_blanks(column.blanks, "quantity")
-                self._quantities = table.numbers(column)
-
-    def _fill_modes(self, column: Column) -> None:
-        """Copy a figure that only one of a part's modes gives to the others."""
-        cells, blanks = column.cells, column.blanks
-        for rows in self._modes:
-            if len(given := [row for row in rows if not blanks[row]]) == 1:
-                for row in set(rows) - set(given):
-                    cells[row], blanks[row] = cells[given[0]], False
-                    if column.units:
-                        column.units[row] = column.units[given[0]]
-                    self._copies[column].append(row)
+                self._quantities = column.numbers()
 
     def add_up(self, column: Column) -> Floats:
         """Return each subsystem's total of a resource."""
-        values = self._table.numbers(column, NOT_NEGATIVE)
-        for rows in (each for each in self._modes if not column.blanks[each].all()):
-            values[rows] = np.nan_to_num(values[rows])
-        self._table.refuse_blanks(np.isnan(values), column.name)
-        values = values * self._count(column)
+        values = column.numbers(NOT_NEGATIVE)
+        self._table.refuse_blanks(column.blanks, column.name)
+        return self._total(values * self._count(column))
+
+    def _total(self, values: Floats) -> Floats:
         return np.array([math.fsum(values[rows].tolist()) for rows in self._groups])
 
     def share(self, column: Column, values: Floats) -> Floats:
@@ -100,63 +97,44 @@ class PartsList:
             shared.append(values[filled[0]])
             for row in (row for row in filled[1:] if values[row] != shared[-1]):
                 cause = "differs from an earlier part's. It holds for the unit, so give one value."
-                summed = (
-                    "the parts' values add up",
-                    {"resources": {column.name: f"{column.name} * n"}},
-                )
-                raise self._table.fault(row, column, cause, *[summed] * (not column.is_read))
+                summed = {"resources": {column.name: f"{column.name} * n"}}
+                raise column.fault(row, cause, None if column.is_read else ("they add up", summed))
         return np.array(shared)
 
     def _count(self, column: Column) -> Floats:
         """Return how many times each row's figure counts."""
-        per = column.choice and column.choice.per
+        table, per = self._table, column.choice and column.choice.per
         extended = per == "row" or (not per and self._includes_quantity(column))
         counts = np.ones(len(self._table)) if extended else self._quantities.copy()
-        values, copies = self._table.rough(column), set(self._copies[column])
-        repeated = [rows for rows in self._modes if len(set(values[rows].tolist())) == 1]
+        repeated = [rows for rows in self._modes if len(set(column.rough[rows].tolist())) == 1]
         if column.name in FAILURE_DATA and repeated and not per:
-            shares = self._mode_shares(column, repeated, copies)
-            if shares is not None:
-                return counts * shares
+            # Where another part's modes have rates of their own, so may these.
+            always = len(repeated) == len(self._modes)
+            if always and table.gives("mode_share"):
+                table.refuse_blanks(table["mode_share"].blanks, "mode_share")
+                return counts * np.array(read_chances(table["mode_share"]), float)
+            factors = [each.rough for each in table.columns if each.role == MULTIPLIES]
+            if any(len(set(each[rows])) > 1 for each in factors for rows in repeated):
+                return counts
+            for rows in (each for each in repeated if column.copies.isdisjoint(each)):
+                whole = ("it is the whole part's", column.saying(per="part"))
+                own = ("each mode has that much", column.saying(per="mode"))
+                cause = "is repeated for each failure mode of a part."
+                raise column.fault(rows[1], cause, *((whole, own) if always else (own, whole)))
         for rows in repeated if per in (None, "part") else ():
             counts[rows[1:]] = 0
-        counts[list(copies) if per in ("mode", "row") else []] = 0
+        counts[list(column.copies) if per in ("mode", "row") else []] = 0
         return counts
-
-    def _mode_shares(
-        self, column: Column, repeated: list[list[int]], copies: set[int]
-    ) -> Floats | None:
-        """Return what divides a rate that each mode of a part repeats, or None to count it once."""
-        table, shares = self._table, np.ones(len(self._table))
-        # Where another part's modes have rates of their own, so may these.
-        if len(repeated) == len(self._modes) and table.gives("mode_share"):
-            table.refuse_blanks(table["mode_share"].blanks, "mode_share")
-            return np.array(read_chances(table, table["mode_share"]), float)
-        factors = [table.rough(each) for each in table.columns if each.role == MULTIPLIES]
-        if any(len(set(each[rows])) > 1 for each in factors for rows in repeated):
-            return shares
-        for rows in (each for each in repeated if copies.isdisjoint(each)):
-            readings = [
-                ("it is the whole part's", column.saying(per="part")),
-                ("each mode has that much", column.saying(per="mode")),
-            ]
-            cause = "is repeated for each failure mode of a part."
-            raise table.fault(
-                rows[1], column, cause, *readings[:: 1 if len(repeated) == len(self._modes) else -1]
-            )
-        return None
 
     def _includes_quantity(self, column: Column) -> bool:
         """Return whether a column is for all the parts of a row: by its header, or as a product."""
         table = self._table
         if (self._quantities == 1).all():
             return False
-        each = table.rough(column) / np.where(self._quantities > 0, self._quantities, np.nan)
+        each = column.rough / np.where(self._quantities > 0, self._quantities, np.nan)
         headed = _EXTENDED.search(column.header.replace("_", " "))
-        others = (
-            c for c in table.columns if c.is_numeric and c is not column and c.name != "quantity"
-        )
-        product = any(np.allclose(each, table.rough(other), rtol=1e-3, atol=0) for other in others)
+        others = {c for c in table.columns if c.is_numeric and c.name != "quantity"} - {column}
+        product = any(np.allclose(each, other.rough, rtol=1e-3, atol=0) for other in others)
         product = product and bool(headed or len(set(each)) > 1)
         # A total rate may also be the sum of one part's modes.
         if product != bool(headed) and (product or column.name in FAILURE_DATA):
@@ -179,11 +157,8 @@ class PartsList:
                 units = [self._join_lives(data, r, counts[r], standby[r[0]]) for r in self._groups]
         joined = {name: np.array([unit.get(name, math.nan) for unit in units]) for name in data}
         joined["shape"] = np.nan_to_num(joined["shape"], nan=1)
-        for column in (
-            self._table.given("standby_failure_rate") if "standby_failure_rate" in data else ()
-        ):
-            rates = data[column.name] * self._count(column)
-            joined[column.name] = np.array([math.fsum(rates[rows]) for rows in self._groups])
+        if (name := "standby_failure_rate") in data:
+            joined[name] = self._total(data[name] * self._count(self._table[name]))
         return joined
 
     def _join_lives(
@@ -198,7 +173,7 @@ class PartsList:
             return _product(data, rows, counts)
         if (stated := np.isnan(rates) & ~weibull).any():
             time = self._timescale.require_mission("failure rates")
-            rates[stated] = to_losses(_chances(data, rows)[stated]) / time
+            rates[stated] = to_losses(stack_chances(data, rows)[stated]) / time
         rate = math.fsum((rates * counts)[~weibull])
         if not weibull.any():
             return {"failure_rate": rate}
@@ -207,13 +182,9 @@ class PartsList:
         # Parts of one shape make a Weibull life again. Others have only a reliability.
         if weibull.all() and len({shape for _, shape, _ in lives}) == 1 and counts.any():
             _, shape, first = lives[0]
-            hazard = sum(
-                (count * (first / scale) ** shape for count, _, scale in lives), Decimal(0)
-            )
-            return {
-                "weibull_shape": float(shape),
-                "weibull_scale": float(first / hazard ** (1 / shape)),
-            }
+            hazard = Decimal(sum(count * (first / scale) ** shape for count, _, scale in lives))
+            scale = first / hazard ** (1 / shape)
+            return {"weibull_shape": float(shape), "weibull_scale": float(scale)}
         if standby:
             raise self._no_rule(rows, "parts of different Weibull shapes with standby spares")
         time = self._timescale.require_mission("Weibull lives")
@@ -228,37 +199,30 @@ class PartsList:
         if not np.isnan(data["reliability"][rows]).any():
             return _product(data, rows, counts)
         own, failing = np.isin(np.arange(len(self._table)), rows), data["failure_rate"]
-        require_column(self._table, "failure_rate or mtbf", failing, own, "this subsystem")
         repairs = data["repair_rate"]
-        require_column(
-            self._table, "mttr or repair_rate", repairs, own & (failing > 0), "this subsystem"
-        )
+        self._table.refuse_blanks(own & np.isnan(failing), "failure_rate or mtbf")
+        self._table.refuse_blanks(own & (failing > 0) & np.isnan(repairs), "mttr or repair_rate")
         rates = failing[rows] * counts
         rate, down = math.fsum(rates), math.fsum(np.nan_to_num(rates / repairs[rows]))
-        return {
-            "failure_rate": rate,
-            "repair_rate": rate / down if down else np.nanmax(repairs[rows]),
-        }
+        repair = rate / down if down else np.nanmax(repairs[rows])
+        return {"failure_rate": rate, "repair_rate": repair}
 
     def _no_rule(self, rows: list[int], cause: str) -> Exception:
         fix = "Give each part's reliability or a constant failure rate."
         return self._table.doubt_rows(rows[:1], f"combines {cause}, which is not supported. {fix}")
 
 
-def _chances(data: FailureData, rows: list[int]) -> Floats:
-    return np.stack([data["reliability"][rows], data["failure_probability"][rows]], axis=-1)
-
-
 def _product(data: FailureData, rows: list[int], counts: Floats) -> dict[str, float]:
     """Return the chances of a unit that needs all these parts."""
     product = Decimal(1)
-    for (works, fails), count in zip(_chances(data, rows).tolist(), counts.tolist(), strict=True):
+    for (works, fails), count in zip(
+        stack_chances(data, rows).tolist(), counts.tolist(), strict=True
+    ):
         chance = Decimal(repr(works)) if works < fails else 1 - Decimal(repr(fails))
         product *= chance ** Decimal(repr(count)) if count else 1
     return _as_chances(product)
 
 
 def _as_chances(works: Decimal) -> dict[str, float]:
-    return dict(
-        zip(("reliability", "failure_probability"), chance_pair(works, 1 - works), strict=True)
-    )
+    pair = chance_pair(works, 1 - works)
+    return {"reliability": pair[0], "failure_probability": pair[1]}

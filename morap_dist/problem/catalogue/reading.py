@@ -7,23 +7,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from morap_dist.problem.catalogue.advice.lookalikes import doubt_columns
-from morap_dist.problem.catalogue.advice.missing import doubt_blank_rows, require_columns
-from morap_dist.problem.catalogue.advice.rows import (
-    doubt_beaten_types,
-    doubt_counts,
-    doubt_grouping,
-    doubt_marked_rows,
-    doubt_spares,
-)
-from morap_dist.problem.catalogue.advice.scales import doubt_absurd_figures, doubt_times_and_units
+from morap_dist.problem.catalogue.advice import listing, lookalikes, missing, scales
 from morap_dist.problem.catalogue.cells import SKIPPED, Cell, Origin, Row, label, refuse_large, trim
-from morap_dist.problem.catalogue.choices import Choices, parse_choices
+from morap_dist.problem.catalogue.choices import Choice, parse_choices
 from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES
 from morap_dist.problem.catalogue.components import Components
 from morap_dist.problem.catalogue.figures import Timescale, read_chances
 from morap_dist.problem.catalogue.headers import plain_name
 from morap_dist.problem.catalogue.naming import doubt_clashes, name_columns
+from morap_dist.problem.catalogue.parts import fill_modes
 from morap_dist.problem.catalogue.refusal import Doubt, refuse
 from morap_dist.problem.catalogue.syntax.delimited import delimited_rows, split_again
 from morap_dist.problem.catalogue.syntax.layout import Layout, find_layout
@@ -53,32 +45,33 @@ def read_components(
     choices = parse_choices(file.columns, place)
     # Syntax.
     layout = _read_layout(file, choices, folder, place)
-    columns = [
-        Column(text, [row.cell(at) for row in layout.rows])
-        for at, text in enumerate(layout.headers)
-    ]
     numbers = [row.number for row in layout.rows]
-    table = Table(layout.origin, file, place, wanted, numbers, columns, layout.left_out)
+    table = Table(layout.origin, file, place, wanted, numbers, layout.left_out)
+    for at, header in enumerate(layout.headers):
+        table.columns.append(Column(table, header, [row.cell(at) for row in layout.rows]))
     # Interpretation of the columns and the rows.
     name_columns(table, choices)
-    refuse(list(doubt_clashes(table)))
-    require_columns(table)
+    refuse(doubt_clashes(table))
+    missing.require_columns(table)
     if not as_written:
-        refuse(list(doubt_marked_rows(table)) or drop_totals(table))
-    refuse(list(doubt_blank_rows(table)), _find_wrong_cells(table))
+        refuse(listing.doubt_marked_rows(table))
+        refuse(drop_totals(table))
+    fill_modes(table)
+    refuse(missing.doubt_blank_rows(table), _find_wrong_cells(table))
     timescale = Timescale(table)
     # Advice on those, since a wrong column would make any fault in the figures a riddle.
     if not as_written:
-        doubts = [*doubt_grouping(table), *doubt_counts(table), *doubt_columns(table, timescale)]
-        refuse([*doubts, *doubt_times_and_units(table, timescale)], _find_wrong_cells(table))
+        doubts = [*listing.doubt_grouping(table), *listing.doubt_counts(table)]
+        doubts += lookalikes.doubt_columns(table, timescale)
+        refuse([*doubts, *scales.doubt_times_and_units(table, timescale)], _find_wrong_cells(table))
     # Interpretation of the figures, and advice on them.
     try:
         components = Components(table, timescale, as_written)
     except Doubt as doubt:
         refuse([doubt], _find_wrong_cells(table))
     if not (as_written or file.reliability_range):
-        refuse([*doubt_spares(components), *doubt_beaten_types(components)])
-        refuse(list(islice(doubt_absurd_figures(components), 1)))
+        refuse([*listing.doubt_spares(components), *listing.doubt_beaten_types(components)])
+        refuse(islice(scales.doubt_absurd_figures(components), 1))
     return components
 
 
@@ -88,19 +81,19 @@ def _find_wrong_cells(table: Table) -> Iterator[Doubt]:
         kind = COLUMNS.get(column.name) if column.is_read else None
         try:
             if kind and kind.dimension == "chance":
-                read_chances(table, column)
+                read_chances(column)
             elif (kind and kind.dimension != "text") or column.name in table.wanted:
-                table.numbers(column)
+                column.numbers()
         except Doubt as doubt:
             yield from [] if doubt.readings or column.choice else [doubt]
 
 
-def _read_layout(file: ProblemFile, choices: Choices, folder: Path, place: str) -> Layout:
+def _read_layout(file: ProblemFile, choices: dict[str, Choice], folder: Path, place: str) -> Layout:
     """Return the headers and the rows, with one row for each component type or part."""
     origin = Origin(
         place,
         "row",
-        meanings={plain_name(each.header): name for name, each in choices.columns.items()},
+        meanings={plain_name(each.header): name for name, each in choices.items()},
         parts=file.rows == "parts",
         skipped=set(file.skip_rows),
     )
@@ -110,26 +103,19 @@ def _read_layout(file: ProblemFile, choices: Choices, folder: Path, place: str) 
         if file.sheet is not None:
             raise InputError(f"{place}: a DataFrame has no sheets. Remove sheet.")
         rows, origin = frame_rows(file.components, origin._replace(file=FRAME))
-        for key in ("skip_rows", "keep_rows"):
-            if stray := [
-                n
-                for n in getattr(file, key)
-                if not rows[0].number <= n <= max(file.components.shape)
-            ]:
-                raise InputError(
-                    f"{place}: {key} lists {stray[0]}. Give positions from 0 to "
-                    f"{len(file.components) - 1}, which are neither labels nor lines of a file."
-                )
+        for number in {*file.skip_rows, *file.keep_rows} - {row.number for row in rows}:
+            if not 0 <= number <= max(file.components.shape):
+                fix = f"Give positions from 0 to {len(file.components) - 1}, and no labels."
+                raise InputError(f"{place}: skip_rows or keep_rows lists {number}. {fix}")
     elif isinstance(file.components, str) and file.components.strip():
         path = find_table(file.components, folder, place)
-        rows, origin = _file_rows(
-            path, file.sheet, origin._replace(file=str(path), row_word="line")
-        )
+        origin = origin._replace(file=str(path), row_word="line")
+        rows, origin = _file_rows(path, file.sheet, origin)
     else:
         return _inline_layout(file.components, origin._replace(row_word="components, entry"))
     layout = find_layout(rows, origin, set(file.keep_rows))
     # A wide table stays as it is if the user has chosen one of its columns as the failure data.
-    chosen = [each.header for name, each in choices.columns.items() if name in FAILURES]
+    chosen = [each.header for name, each in choices.items() if name in FAILURES]
     if not any(layout.headers.count(label(header)) == 1 for header in chosen):
         headers, rows = to_long_form(layout.headers, layout.above, layout.rows, layout.origin)
         layout = layout._replace(headers=headers, rows=rows)
@@ -161,10 +147,7 @@ def _file_rows(path: Path, sheet: str | None, origin: Origin) -> tuple[list[Row]
     """Read the rows of a workbook or a text table, which are told apart by their content."""
     content = read_bytes(path)
     if content.startswith(_OLD_OFFICE) or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):
-        raise InputError(
-            f"{path}: this kind of workbook cannot be read. Save it as xlsx with no password, "
-            "or as CSV."
-        )
+        raise InputError(f"{path}: this workbook cannot be read. Save it as xlsx with no password.")
     if content.startswith(_ZIP):
         from morap_dist.problem.catalogue.syntax.workbook import workbook_rows
 

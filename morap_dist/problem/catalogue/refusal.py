@@ -28,7 +28,7 @@ class Doubt(InputError):
 
     def __init__(self, text: str, *readings: Reading | None) -> None:
         super().__init__(text)
-        self.readings = tuple(filter(None, readings))
+        self.readings = tuple(dict(filter(None, readings)).items())
 
 
 class UnclearTable(InputError):
@@ -39,9 +39,9 @@ class UnclearTable(InputError):
         self.doubts, self.keys = doubts or [], keys or {}
 
 
-def refuse(doubts: list[Doubt], further: Iterable[Doubt] = ()) -> None:
+def refuse(doubts: Iterable[Doubt], further: Iterable[Doubt] = ()) -> None:
     """End the reading if a step has raised any doubt. Only then are the `further` ones sought."""
-    if doubts:
+    if doubts := list(doubts):
         raise UnclearTable(str(doubts[0]), [*doubts, *further]) from None
 
 
@@ -68,12 +68,10 @@ def read_or_refuse(read: Callable[[Keys], Result], content: Keys, path: Path) ->
             result, left = read(trial), []
         except UnclearTable as error:
             left = error.doubts
-        except Doubt as error:
-            left = [error]
         except InputError as error:
-            if trial is content:
+            if trial is content and not isinstance(error, Doubt):
                 raise
-            left = [Doubt(str(error))]
+            left = [error if isinstance(error, Doubt) else Doubt(str(error))]
         if trial is content and not left:
             return result
         if not (new := [each for each in left if each.readings and str(each) not in settled]):
@@ -100,11 +98,7 @@ def _with_keys(content: Keys, keys: Keys) -> Keys:
 
 
 def _changes(content: Keys, trial: Keys) -> Keys:
-    return {
-        key: value
-        for key, value in trial.items()
-        if value is not content.get(key) and value != content.get(key)
-    }
+    return {k: v for k, v in trial.items() if v is not content.get(k) and v != content.get(k)}
 
 
 def _explain(doubts: list[Doubt], content: Keys, keys: Keys, path: Path) -> str:
@@ -118,9 +112,8 @@ def _explain(doubts: list[Doubt], content: Keys, keys: Keys, path: Path) -> str:
             others += [f"# {line}" for line in _lines(_changes(content, _with_keys(content, own)))]
     if doubts[1:]:
         first = f" The first {_MOST_LISTED} are:" if doubts[_MOST_LISTED:] else ""
-        texts.insert(
-            0, f"{str(doubts[0]).split(': ')[0]}: {len(doubts):,} things are unclear.{first}"
-        )
+        place = str(doubts[0]).split(": ")[0]
+        texts.insert(0, f"{place}: {len(doubts):,} things are unclear.{first}")
     if not keys:
         return "\n".join(texts)
     replaced = [

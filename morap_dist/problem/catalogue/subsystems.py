@@ -34,7 +34,7 @@ def group_rows(table: Table, as_written: bool) -> dict[str, list[int]]:
     name, spellings, seen = "", dict[str, str](), set[tuple[str, str]]()
     for row, own in enumerate(names):
         if _SPREADSHEET_ERROR.fullmatch(own) and not as_written:
-            raise table.fault(row, table["subsystem"], "is no name. Fix its formula.")
+            raise table["subsystem"].fault(row, "is no name. Fix its formula.")
         name = name if own in _DITTO else spellings.setdefault(keys[own], own)
         further = parts or (components[row] and (name, components[row]) not in seen)
         if own in _DITTO and not (name and further):
@@ -56,7 +56,7 @@ def read_subsystems(
     table: Table, groups: dict[str, list[int]]
 ) -> tuple[tuple[Subsystem, ...], frozenset[tuple[int, str]]]:
     """Return the subsystems, and each one's position with each key that a column sets for it."""
-    overrides = {key: _read_rule(table, table[key]) for key in table.file.rules if table.gives(key)}
+    overrides = {key: _read_rule(table[key]) for key in table.file.rules if table.gives(key)}
     components, defaults = table.labels("component"), table.file.rules
     subsystems, own_rules = [], set()
     for position, (name, rows) in enumerate(groups.items()):
@@ -79,18 +79,18 @@ def _distinct_names(texts: list[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _read_rule(table: Table, column: Column) -> list[Any]:
+def _read_rule(column: Column) -> list[Any]:
     """Return a rule's value in each row, or None where the cell is blank."""
     dimension = COLUMNS[column.name].dimension
     if dimension == "text":
         words = [None if is_blank(cell) else name_key(label(cell)) for cell in column.cells]
         return [KIND_SPELLINGS.get(word or "", word) for word in words]
     if dimension == "chance":
-        return [None if each is None else float(each) for each in read_chances(table, column)]
+        return [None if each is None else float(each) for each in read_chances(column)]
     if column.choice and column.words and all(map(VOTING.fullmatch, column.words)):
         votes = (VOTING.fullmatch(label(cell)) for cell in column.cells)
         return [each and int(each[1 if column.name == "k" else 2]) for each in votes]
-    numbers = table.numbers(column).tolist()
+    numbers = column.numbers().tolist()
     whole = dimension == "number"
     return [None if n != n else int(n) if whole and n % 1 == 0 else n for n in numbers]
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import islice
 
@@ -10,10 +11,10 @@ import numpy as np
 
 from morap_dist.problem.catalogue.cells import UNCALCULATED, Cell, Origin, is_blank, label
 from morap_dist.problem.catalogue.choices import Choice
-from morap_dist.problem.catalogue.columns import ANY, COLUMNS, FAILURES, RESERVED, TIMED, ValueRange
+from morap_dist.problem.catalogue.columns import ANY, COLUMNS, RESERVED, TIMED, ValueRange
 from morap_dist.problem.catalogue.headers import Header, parse_header, plain_name
 from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading, columns
-from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, parse_numeral
+from morap_dist.problem.catalogue.syntax.numerals import PLAIN, Numeral, is_money, parse_numeral
 from morap_dist.problem.definition import LeftOutRow
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_AMOUNT
@@ -21,16 +22,16 @@ from morap_dist.util.arrays import Flags, Floats
 from morap_dist.util.errors import short_repr
 from morap_dist.util.formatting import join_names
 
-# A number that Python can read, and whether it is in percent; None for a blank cell.
-Written = tuple[str, bool] | None
-
 _SAMPLE_CELLS = 200
+_NO_NUMBER = "is not a number. Write a plain one, such as 0.95 or 12."
+_NO_RESULT = "is a formula whose result was never saved. Save the workbook again in a spreadsheet."
 
 
 @dataclass(eq=False)
 class Column:
     """One column, and what the interpretation has made of it so far."""
 
+    table: "Table"
     header: str
     cells: list[Cell]
     # Its name in the problem, or "" if it has none, and whether a model reads it under that name.
@@ -45,6 +46,8 @@ class Column:
     # Each row's unit, where a column of units gives them, and the unit in which it was read.
     units: list[str] | None = None
     unit: str = ""
+    # The rows that only repeat the figure of another failure mode, and were blank.
+    copies: frozenset[int] = frozenset()
 
     def __str__(self) -> str:
         return short_repr(self.header)
@@ -104,6 +107,80 @@ class Column:
         """The decimal marks of those numbers that can be read in only one way."""
         return {mark for each in self.numerals if len(each.readings) == 1 for mark in each.readings}
 
+    @cached_property
+    def rough(self) -> Floats:
+        """Its cells as numbers or NaN, with nothing refused. This is never for a result."""
+        mark = "," if (self.decimal_marks or self.table.decimal_marks) == {","} else "."
+        known = {cell: _rough_number(cell, mark) for cell in set(self.cells)}
+        return np.array([known[cell] for cell in self.cells])
+
+    def numbers(self, within: ValueRange = ANY) -> Floats:
+        """Return its numbers, with NaN for a blank. A declared column keeps its own range."""
+        values = np.array(
+            [float(n or "nan") / (100 if share else 1) for n, share in self.written()]
+        )
+        self.refuse(abs(values) > MAX_AMOUNT, f"is past the limit of {MAX_AMOUNT:g}.")
+        within = COLUMNS[self.name].range if self.is_read else within
+        self.refuse(values < within.least, within.fault)
+        return values
+
+    def written(self, below_thousand: bool = False) -> list[tuple[str, bool]]:
+        """Return each cell's number with all its digits, or "", and whether it is in percent.
+
+        In a column that stays `below_thousand`, the mark in 99,999 is a decimal mark.
+        """
+        rows = {cell: row for row, cell in reversed(list(enumerate(self.cells)))}
+        known = {self.cells[row]: self._write(row, below_thousand) for row in sorted(rows.values())}
+        return [known[cell] for cell in self.cells]
+
+    def _write(self, row: int, below_thousand: bool) -> tuple[str, bool]:
+        cell, unit = self.cells[row], self._common_unit
+        if is_blank(cell):
+            return "", False
+        plain = not isinstance(cell, str) or PLAIN.fullmatch(cell)
+        if not (numeral := Numeral({".": str(cell)}, "") if plain else parse_numeral(str(cell))):
+            raise self.fault(row, _NO_RESULT if cell == UNCALCULATED else _NO_NUMBER)
+        # Units are not converted. A currency may be left off, and mW is not MW.
+        same = numeral.unit.lower() == unit.lower() and {numeral.unit[:1], unit[:1]} != {"m", "M"}
+        if unit and not same and (numeral.unit or not is_money(unit)):
+            raise self.fault(row, f"is not in the unit of the others, {unit}. Use one in a column.")
+        if unit and self.name in RESERVED and self.name not in TIMED:
+            raise self.fault(row, "should have no unit. Move it to the header, in brackets.")
+        small, *large = sorted({*numeral.readings.values()}, key=lambda each: abs(float(each)))
+        if not large or below_thousand or numeral.unit == "%":
+            return small, numeral.unit == "%"
+        # A number such as 1,234 follows its column, and else the table.
+        marks = self.decimal_marks or self.table.decimal_marks
+        if not marks and self.table.origin.separator.strip(" ") in ("", ",") and "." in str(cell):
+            marks = {"."}
+        if len(marks) != 1:
+            low, high = float(small), float(large[0])
+            raise self.fault(row, f"could mean {low:g} or {high:g}. Write {high:g}, or {low:.4f}.")
+        return numeral.readings[min(marks)], False
+
+    @cached_property
+    def _common_unit(self) -> str:
+        return next((each.unit for each in self.numerals if each.unit not in ("", "%")), "")
+
+    def take(self, rows: Iterable[int]) -> None:
+        """Replace its cells by those of these rows, and forget what was worked out from them."""
+        rows = list(rows)
+        self.cells = [self.cells[row] for row in rows]
+        self.units = self.units and [self.units[row] for row in rows]
+        for cached in vars(self).keys() - {each.name for each in fields(self)}:
+            delattr(self, cached)
+
+    def fault(self, row: int, cause: str, *readings: Reading | None) -> Doubt:
+        """Return a doubt that gives a cell's place, column and value, followed by `cause`."""
+        text = label(self.cells[row])
+        shown = text if len(text) < 30 and parse_numeral(text) else short_repr(text)
+        return Doubt(f"{self.table.at(row)}: {self.name or self} {shown} {cause}", *readings)
+
+    def refuse(self, wrong: Flags, cause: str, *readings: Reading | None) -> None:
+        """Raise the fault of the first cell that is marked as wrong, if there is one."""
+        if wrong.any():
+            raise self.fault(int(wrong.argmax()), cause, *readings)
+
     def saying(self, name: str = "", /, **details: str) -> Keys:
         """Return the keys that read this column as `name`, or as its own, with these details."""
         entry = {"header": self.header, **details} if details else self.header
@@ -113,6 +190,10 @@ class Column:
         """Return the reading in which this is the declared column `name`, with these details."""
         unit = f", in '{details['unit']}'" if "unit" in details else ""
         return f"{self} is the {name}{unit}", self.saying(name, **details)
+
+    def in_units(self, *units: str) -> list[Reading]:
+        """Return a reading of this column in each of these units."""
+        return [(f"the unit of {self} is '{unit}'", self.saying(unit=unit)) for unit in units]
 
 
 @dataclass(eq=False)
@@ -125,8 +206,8 @@ class Table:
     place: str
     wanted: set[str]
     row_numbers: list[int]
-    columns: list[Column]
     left_out: list[LeftOutRow]
+    columns: list[Column] = field(default_factory=list)
     # The columns of each name, the preferred one first, and the names that were spelt otherwise.
     named: dict[str, list[Column]] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
@@ -171,19 +252,6 @@ class Table:
         name = plain_name(text)
         return name if name in self.named else self.aliases.get(name, name)
 
-    def keep_only(self, rows: list[int]) -> None:
-        """Remove all the other rows."""
-        taken = {
-            each: replace(
-                each,
-                cells=[each.cells[row] for row in rows],
-                units=each.units and [each.units[row] for row in rows],
-            )
-            for each in self.columns
-        }
-        self.row_numbers, self.columns = [self.row_numbers[r] for r in rows], list(taken.values())
-        self.named = {name: [taken[each] for each in own] for name, own in self.named.items()}
-
     def at(self, row: int) -> str:
         """Return the place of a row for a message, such as "parts.csv: line 3"."""
         return self.origin.at(self.row_numbers[row])
@@ -204,97 +272,14 @@ class Table:
             *((condition, {key: numbers}) for key, condition in listings.items()),
         )
 
-    def fault(self, row: int, column: Column, cause: str, *readings: Reading | None) -> Doubt:
-        """Return a doubt that gives a cell's place, column and value, followed by `cause`."""
-        text = label(column.cells[row])
-        shown = text if len(text) < 30 and parse_numeral(text) else short_repr(text)
-        return Doubt(f"{self.at(row)}: {column.name or column} {shown} {cause}", *readings)
-
-    def refuse_cells(self, wrong: Flags, column: Column, cause: str) -> None:
-        if wrong.any():
-            raise self.fault(int(wrong.argmax()), column, cause)
-
     def refuse_blanks(self, blank: Flags, name: str) -> None:
         if blank.any():
             raise self.doubt_rows(blank, f"has no {name}. Fill it in.")
 
-    def rough(self, column: Column) -> Floats:
-        """Return a column as numbers or NaN, refusing nothing. This is never for a result."""
-        mark = "," if (column.decimal_marks or self._decimal_marks) == {","} else "."
-        known = {cell: _rough_number(cell, mark) for cell in set(column.cells)}
-        return np.array([known[cell] for cell in column.cells])
-
-    def numbers(self, column: Column, within: ValueRange = ANY) -> Floats:
-        """Return a column as numbers, with NaN for a blank. A declared column keeps its range."""
-        written = self.written(column)
-        values = np.array([float(w[0]) / (100 if w[1] else 1) if w else math.nan for w in written])
-        self.refuse_cells(abs(values) > MAX_AMOUNT, column, f"is past the limit of {MAX_AMOUNT:g}.")
-        within = COLUMNS[column.name].range if column.is_read else within
-        self.refuse_cells(values < within.least, column, within.fault)
-        return values
-
-    def written(self, column: Column, below_thousand: bool = False) -> list[Written]:
-        """Return each cell's number as text, with all its digits, and whether it is in percent.
-
-        In a column that stays `below_thousand`, the mark in 99,999 is a decimal mark.
-        """
-        known: dict[Cell, Written] = {}
-        for cell in dict.fromkeys(column.cells):
-            if not isinstance(cell, str) or PLAIN.fullmatch(cell):
-                known[cell] = (str(cell), False)
-            elif is_blank(cell):
-                known[cell] = None
-            elif not (numeral := parse_numeral(cell)):
-                cause = "is not a number. Write a plain one, such as 0.95 or 12."
-                if cell == UNCALCULATED:
-                    cause = (
-                        "is a formula whose result was never saved. Open the workbook in a "
-                        "spreadsheet program, and save it again."
-                    )
-                raise self.fault(column.cells.index(cell), column, cause)
-            elif not numeral.is_ambiguous or below_thousand or numeral.unit == "%":
-                smaller = min(numeral.readings.values(), key=lambda each: abs(float(each)))
-                known[cell] = (smaller, numeral.unit == "%")
-            else:
-                known[cell] = (numeral.readings[self._decimal_mark(column, cell, numeral)], False)
-        self._refuse_mixed_units(column, [cell for cell in known if known[cell]])
-        return [known[cell] for cell in column.cells]
-
-    def _decimal_mark(self, column: Column, cell: str, numeral: Numeral) -> str:
-        """Decide how to read a number such as 1,234: by its column, and else by the table."""
-        marks = column.decimal_marks or self._decimal_marks
-        if not marks and self.origin.separator.strip(" ") in ("", ",") and "," not in cell:
-            return "."
-        if len(marks) != 1:
-            small, large = sorted(map(float, numeral.readings.values()), key=abs)
-            cause = f"could mean {small:g} or {large:g}. Write {large:g}, or {small:.4f}."
-            raise self.fault(column.cells.index(cell), column, cause)
-        return min(marks)
-
     @cached_property
-    def _decimal_marks(self) -> set[str]:
+    def decimal_marks(self) -> set[str]:
         figures = (each for each in self.columns if each.name not in ("", "subsystem", "component"))
         return {mark for each in figures for mark in each.decimal_marks}
-
-    def _refuse_mixed_units(self, column: Column, cells: list[Cell]) -> None:
-        """Refuse two units in one column, as none is converted. A currency may be left off."""
-        texts = (cell for cell in cells if isinstance(cell, str) and not PLAIN.fullmatch(cell))
-        units: dict[Cell, str] = {text: n.unit for text in texts if (n := parse_numeral(text))}
-        example = next((cell for cell, unit in units.items() if unit not in ("", "%")), None)
-        if example is None:
-            return
-        if column.name in RESERVED and column.name not in TIMED:
-            # Merely removed, the "ppm" of a chance would leave another number.
-            fix = "Move it to the header, in brackets." if column.name in FAILURES else "Remove it."
-            raise self.fault(column.cells.index(example), column, f"should have no unit. {fix}")
-        unit = units[example]
-        for cell in cells:
-            own = units.get(cell, "")
-            # Letter case matters only for milli and mega: mW is not MW.
-            same = own.lower() == unit.lower() and {own[:1], unit[:1]} != {"m", "M"}
-            if not same and (own or not Numeral({}, unit).is_money):
-                cause = f"is not in the unit of {short_repr(example)}. Use one unit in a column."
-                raise self.fault(column.cells.index(cell), column, cause)
 
 
 def _rough_number(cell: Cell, mark: str) -> float:

@@ -117,7 +117,6 @@ def parse_unit(text: str, name: str = "", any_number: bool = False) -> Unit:
     text = _PREFIXED.sub(lambda m: f" {'thousand' if m[1] == 'k' else 'million'} {m[2]}", text)
     text = _ASIDES.sub(" ", _WHOLE.sub(lambda m: m[0] if "prob" in m[0] else " ", text))
     text, percent = _PERCENT.subn(" ", text.replace("‰", " thousand "))
-    text = re.sub(r"\b(10+) (\w+)", _join_multiple, text)
     inverse = any(sign == "-" for sign, _ in _POWER.findall(text))
     scales = [float(10 ** int(power)) for _, power in _POWER.findall(text)]
     text = _POWER.sub(" ", text)
@@ -164,10 +163,3 @@ def describe_unit(unit: Unit, is_rate: bool) -> str:
     if unit.scale == 1:
         return f"per {clock}" if is_rate else f"{clock}s"
     return f"{'per ' if is_rate else ''}{unit.scale:,.12g} {clock}s"
-
-
-def _join_multiple(match: re.Match[str]) -> str:
-    """Write a text such as "100 thousand" as one power of ten."""
-    if match[2] not in _POWERS or match.string[: match.start()].endswith(("^", "-")):
-        return match[0]
-    return f"1e{match[1].count('0') + _POWERS[match[2]]}"

@@ -17,7 +17,7 @@ FAN_AND_SUPPLY = [
     (RATED + " / Total,6e4,10", ""),
     (RATED + " / TOTAL:,,10", ""),
     (RATED + " / Total", ""),
-    (RATED + " / Median,3e4,5 / Max,4e4,6", ""),
+    (RATED + " / Total,6e4,10 / Average,3e4,5", ""),
     (RATED.replace(" / F", " / System,6e4,10 / F"), ""),
     (RATED + " /  / Source: Smith, 2019 / Prices exclude tax.", ""),
     (RATED + " / Prepared by,A. N. / Page 1 of 1", ""),
@@ -40,6 +40,8 @@ FAN_AND_SUPPLY = [
     ("subsystem,λb,πQ,πE,FIT,cost / Fan,5000,2,2,2e4,4 / Supply,4000,5,2,4e4,6", ""),
     ("FIT 1,cost 1,FIT 2,cost 2 / 2e4,4,1e4,9 / 4e4,6,3e4,8", ""),
     ("i,FIT 1,c1,FIT 2,c2 / Fan,2e4,4,1e4,9 / Supply,4e4,6,3e4,8 / Total,6e4,10,4e4,17", ""),
+    ("i,MTBF (h),c,MTBF (h),c / Fan,50000,4,1e5,9 / Supply,25000,6,3e4,8", ""),
+    ("i,MTBF (h),c,MTBF (h).1,c.1 / Fan,50000,4,1e5,9 / Supply,25000,6,3e4,8", ""),
     (",Failure rate,Cost / Subsystem,per 10^6 h,EUR / Fan,20,4 / Supply,40,6", ""),
     ("Sous-système;Taux de défaillance (x1E-6/h);Coût / Pompe;20;4 / Vanne;40;6", ""),
     (
@@ -51,8 +53,7 @@ FAN_AND_SUPPLY = [
     ("subsystem,FIT,qty,cost / Fan,2e4,3,4 / Supply,4e4,2,6", 'rows = "alternatives"'),
     (
         "# Parts /  / | subsystem | FIT | cost | / |---|---|---| / | Fan | 2e4 | 4 | / "
-        "| Supply | 4e4 | 6 | /  / ## Checks /  / - size |X| = 4 /  / | run | seed | t | / |-|-|-|"
-        " / | a | 1 | 3 |",
+        "| Supply | 4e4 | 6 | /  / ## Checks /  / - size |X| = 4",
         "",
     ),
 ]

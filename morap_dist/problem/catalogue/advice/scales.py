@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import SKIPPED
-from morap_dist.problem.catalogue.columns import COLUMNS, FAILURES, NEAR_ONE, RATES, TIMED
+from morap_dist.problem.catalogue.columns import CHANCES, COLUMNS, NEAR_ONE, RATES, TIMED
 from morap_dist.problem.catalogue.components import Components
 from morap_dist.problem.catalogue.figures import Timescale, guess_unit
 from morap_dist.problem.catalogue.refusal import Doubt, Keys, Reading
@@ -54,13 +54,12 @@ _REVERSED = 0.25
 
 def doubt_times_and_units(table: Table, timescale: Timescale) -> Iterator[Doubt]:
     """Doubt the headers, titles and footnotes that give a time or a unit that is not used."""
-    for column in table.given(*FAILURES[:2]):
+    for column in table.given(*CHANCES):
         unit = parse_unit(column.header, column.name, any_number=True)
         bare = column.name in NEAR_ONE and re.search(r"\d\d", column.header) and not unit.unknown
         per_many = unit.per and unit.scale != 1 and not unit.percent
-        if (unit.clock in DURATIONS or (bare and unit.scale != 1)) and not (
-            unit.inverse or per_many
-        ):
+        timed = unit.clock in DURATIONS or (bare and unit.scale != 1)
+        if timed and not (unit.inverse or per_many):
             yield from _doubt_period(table, timescale, column, unit, f"{column} is")
     captions = [each for each in table.left_out if each.reason not in (SKIPPED, TOTAL)]
     for caption in captions[:_MOST_CAPTIONS]:
@@ -72,9 +71,8 @@ def doubt_times_and_units(table: Table, timescale: Timescale) -> Iterator[Doubt]
 def _is_mission(timescale: Timescale, time: Unit) -> bool:
     """Return whether a time is the mission's. Where no unit is named, one may be in hours."""
     own, mission = DURATIONS.get(time.clock), DURATIONS.get(timescale.clock)
-    lengths = (
-        [time.scale * own / mission] if own and mission else [time.scale, time.scale * (own or 1)]
-    )
+    factors = [own / mission] if own and mission else [1, own or 1]
+    lengths = [time.scale * each for each in factors]
     return any(abs(each / (timescale.mission or each) - 1) < 0.001 for each in lengths)
 
 
@@ -108,26 +106,24 @@ def _doubt_mission(table: Table, timescale: Timescale, caption: LeftOutRow) -> I
         return
     clock = parse_unit(found[2]).clock or parse_unit(found[0].partition(found[1])[0]).clock
     time = Unit(float(re.sub("[, ]", "", found[1])), clock)
-    if not 0 < time.scale < 1e100 or not (
-        clock or re.search("(?i)time|duration|dauer|=", found[0])
-    ):
+    worded = clock or re.search("(?i)time|duration|dauer|=", found[0])
+    if not (worded and 0 < time.scale < 1e100):
         return
     says = f"{table.origin.row(caption.number)} says {short_repr(caption.text)}"
-    timed = table.given(*RATES, "weibull_scale") and not table.filled(*FAILURES[:2]).all()
+    timed = table.given(*RATES, "weibull_scale") and not table.filled(*CHANCES).all()
     if timed and (timescale.mission is None or not _is_mission(timescale, time)):
         stated = f"is {timescale.mission:g}" if timescale.mission else "is not given"
         right = ("that line is right", {"mission_time": _words(time) if clock else time.scale})
         readings = [right] * (not table.gives("mission_time")) + [_not_applying(caption)]
         yield table.doubt(f"{says}, but the mission_time {stated}.", *readings)
-    for column in table.given(*FAILURES[:2]):
+    for column in table.given(*CHANCES):
         yield from _doubt_period(table, timescale, column, time, f"{says}, so {column} may be")
 
 
 def _find_units(caption: str) -> Iterator[tuple[str, str]]:
     """Yield each unit that a caption gives, after the column that it is for, or "" for any."""
-    for clause in _CLAUSE_END.split(
-        re.sub(r"(?i)annual\w*( failure \w+)", r"\1 per year", caption)
-    ):
+    caption = re.sub(r"(?i)annual\w*( failure \w+)", r"\1 per year", caption)
+    for clause in _CLAUSE_END.split(caption):
         subjects = [name for name, words in _SUBJECTS.items() if re.search(words, clause)]
         if any(each.search(clause) for each in _MISSIONS):
             continue
@@ -200,10 +196,10 @@ def _doubt_scale(
     is_rate, clock = column.name == "failure_rate", timescale.clock or "hour"
     if not timescale.is_stated(column):
         units = ["FIT", "per million hours"] if is_rate else ["1000 h"]
-        units = units[:: 1 if np.nanmedian(table.rough(column)) >= 100 else -1] if failing else []
+        units = units[:: 1 if np.nanmedian(column.rough) >= 100 else -1] if failing else []
         units.append(describe_unit(Unit(1, clock), is_rate))
-        readings = [(f"its unit is '{unit}'", column.saying(unit=unit)) for unit in units]
-        yield table.doubt(f"{column} names no unit, and as it is read, {symptom}.", *readings)
+        text = f"{column} names no unit, and as it is read, {symptom}."
+        yield table.doubt(text, *column.in_units(*units))
         return
     settled = timescale.stated_clock or table.file.time_unit or table.gives("mission_time")
     if "reliability" in table.models and not (settled or (column.stated_unit and clock == "hour")):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from morap_dist.problem.catalogue.cells import (
@@ -85,19 +85,20 @@ def find_layout(rows: list[Row], origin: Origin, keep: Collection[int]) -> Layou
     """
     if not rows:
         raise InputError(f"{origin.file}: the table is empty. Add a header and the components.")
-    start = rows[:HEADER_SEARCH_ROWS]
-    merits = [(header_score(row, origin), len(row.cells) > 1) for row in start]
-    if max(merits)[0] < 2 and (turned := _transpose(rows, origin)):
-        return find_layout(turned, origin._replace(row_word="column", marks={}), keep)
+    merits = [_merit(row, origin) for row in rows[:HEADER_SEARCH_ROWS]]
+    if not max(merits)[0] and (turned := _transpose(rows, origin)):
+        across = origin._replace(row_word="column", marks={}, name_row=None)
+        return find_layout(turned, across, keep)
     position = merits.index(max(merits))
-    position = _find_unknown_header(start, position) if max(merits)[0] < 2 else position
     header, body = rows[position], rows[position + 1 :]
     adjacent = position and rows[position - 1].number == header.number - 1
     above = rows[position - 1] if adjacent else Row(0, [])
     headers = _with_upper_headers([label(cell) for cell in header.cells], above, origin)
 
-    reasons = dict.fromkeys(_find_prose(header, body, origin), "outside the Markdown table")
     body = [row for row in body if not (_is_rule(row) or row.cells == header.cells)]
+    # Each row of a Markdown table starts with a bar.
+    barred = origin.separator == "|" and header.cell(0) == ""
+    reasons = {row.number: "outside the table" for row in body if barred and row.cell(0) != ""}
     reasons |= {row.number: "a comment" for row in body if _COMMENT.match(str(row.cells[0]))}
     reasons |= dict.fromkeys(_find_footnotes(body), "a footnote")
     reasons = {number: reason for number, reason in reasons.items() if number not in keep}
@@ -110,35 +111,19 @@ def find_layout(rows: list[Row], origin: Origin, keep: Collection[int]) -> Layou
     if (subsystem := _position(headers, origin, "subsystem")) is not None:
         body = _under_headings(body, subsystem, origin.skipped)
     body = [row for row in body if row.number not in reasons]
-    for row in (each for each in rows[:position] if each.number not in origin.skipped):
-        # Sorting a sheet can move its header in among the data.
-        if (
-            body
-            and _shape(row) == _shape(body[0])
-            and _shape(row).count(True) > 1
-            and not all(_shape(row))
-        ):
-            text = f"{origin.at(row.number)} looks like data, but stands above the header. Move it."
-            raise Doubt(text, ("it is no component", {"skip_rows": [row.number]}))
     if not body and max(merits)[0]:
         raise InputError(f"{origin.at(header.number)}: no components follow the header. Add them.")
-    for row in body if origin.separator and origin.row_word == "line" else ():
-        _refuse_overhang(row, len(headers), origin)
-    left_out = (
+    _refuse_strays(rows[:position], body, len(headers), origin)
+    left_out = [
         LeftOutRow(r.number, r.text, reasons[r.number]) for r in rows if r.number in reasons
-    )
-    return Layout(headers, above, body, origin, list(left_out))
+    ]
+    return Layout(headers, above, body, origin, left_out)
 
 
-def _find_unknown_header(rows: list[Row], default: int) -> int:
-    """Return the position of the fullest row of words before the first row with figures."""
-    filled = []
-    for row in rows:
-        count = len(row.cells) - row.cells.count("")
-        if count > 2 and any(parse_numeral(str(cell)) for cell in row.cells):
-            break
-        filled.append(0 if _is_rule(row) else count)
-    return filled.index(max(filled)) if max(filled, default=0) > 2 else default
+def _merit(row: Row, origin: Origin) -> tuple[int, int]:
+    """Rate a row as the header: by the declared columns that it names, and else by its words."""
+    score, words = header_score(row, origin), _shape(row).count(False) - row.cells[:200].count("")
+    return (score, 0) if score > 1 else (0, words if words > 2 else min(len(row.cells), 2))
 
 
 def _transpose(rows: list[Row], origin: Origin) -> list[Row] | None:
@@ -155,10 +140,9 @@ def _meaning(text: str, origin: Origin) -> str | None:
     """Return the column that a cell names as a header, by the user's choice or its spelling."""
     header = parse_header(text)
     if meaning := origin.meanings.get(plain_name(text)) or header.meaning:
-        # Such words are also the cells of many a row.
-        return (
-            None if meaning == header.meaning and COLUMNS[meaning].read_by == "parts" else meaning
-        )
+        # The words of a parts list are also the cells of many a row.
+        listed = meaning == header.meaning and COLUMNS[meaning].read_by == "parts"
+        return None if listed else meaning
     stems = (parse_header(stem).meaning for stem, _ in split_header(text))
     return next((each for each in stems if each in FAILURES), None)
 
@@ -175,12 +159,8 @@ def _position(headers: list[str], origin: Origin, *meanings: str) -> int | None:
 
 def _with_upper_headers(headers: list[str], above: Row, origin: Origin) -> list[str]:
     """Fill empty headers from the row above, where a header that spans two rows has its text."""
-    headers = headers + [""] * (len(above.cells) - len(headers))
-    upper = [label(above.cell(at)) for at in range(len(headers))]
-    headers = [
-        text or (over if parse_header(over).meaning or plain_name(over) in origin.meanings else "")
-        for text, over in zip(headers, upper, strict=True)
-    ]
+    uppers = (label(cell) if _meaning(label(cell), origin) else "" for cell in above.cells)
+    headers = [own or upper for own, upper in zip_longest(headers, uppers, fillvalue="")]
     while headers and not headers[-1]:
         headers.pop()
     return headers
@@ -235,23 +215,6 @@ def _under_headings(rows: list[Row], subsystem: int, skipped: Collection[int]) -
     return kept
 
 
-def _find_prose(header: Row, body: list[Row], origin: Origin) -> Iterator[int]:
-    """Yield the rows below a Markdown table's header that are prose or another table.
-
-    The table may go on after a gap or a heading, and under a copy of its header.
-    """
-    inside, after_gap = True, False
-    body = body if origin.separator == "|" else []
-    for before, row, after in zip([header, *body], body, [*body[1:], None], strict=False):
-        after_gap = after_gap or row.number > before.number + 1
-        ruled = after and after.number == row.number + 1 and after.cells[1:] and _is_rule(after)
-        if ruled and row.number > before.number + 1:
-            inside = row.cells == header.cells
-        in_style = not after_gap or len(row.cells) > 1
-        if not (inside and (row.cell(0) == "" if header.cell(0) == "" else in_style)):
-            yield row.number
-
-
 def _find_footnotes(rows: list[Row]) -> list[int]:
     """Return the closing rows with no figures, from the first that reads as a footnote."""
 
@@ -284,12 +247,17 @@ def _is_lone(row: Row) -> bool:
     return row.cells.count("") == len(row.cells) - 1
 
 
-def _refuse_overhang(row: Row, width: int, origin: Origin) -> None:
-    """Refuse a cell with no header above it, if it may mean that cells have shifted."""
-    for cell in row.cells[width:]:
-        if cell != "" and (origin.separator == "," or parse_numeral(str(cell))):
-            raise InputError(
-                f"{origin.at(row.number)} has more cells than the header: {short_repr(cell)} has "
-                "no column. Put quotes around cells that hold the separator, as decimal commas "
-                "do, or name the column."
-            )
+def _refuse_strays(above: list[Row], body: list[Row], width: int, origin: Origin) -> None:
+    """Refuse data above the header, as sorting a sheet leaves it, and cells that have shifted."""
+    shape = _shape(body[0]) if body else []
+    for row in above if 1 < sum(shape) < len(shape) else ():
+        if _shape(row) == shape and row.number not in origin.skipped:
+            text = f"{origin.at(row.number)} looks like data, but stands above the header. Move it."
+            raise Doubt(text, ("it is no component", {"skip_rows": [row.number]}))
+    for row in body if origin.separator and origin.row_word == "line" else ():
+        for cell in filter(None, row.cells[width:]):
+            if origin.separator == "," or parse_numeral(str(cell)):
+                raise InputError(
+                    f"{origin.at(row.number)} has more cells than the header: {short_repr(cell)} "
+                    "has no column. Name one, or put quotes around cells that hold the separator."
+                )

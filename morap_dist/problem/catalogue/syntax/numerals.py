@@ -37,13 +37,9 @@ class Numeral(NamedTuple):
     # "%", a currency, another unit, or "".
     unit: str
 
-    @property
-    def is_ambiguous(self) -> bool:
-        return len(set(self.readings.values())) > 1
 
-    @property
-    def is_money(self) -> bool:
-        return bool(re.fullmatch(_CURRENCY, self.unit))
+def is_money(unit: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, unit))
 
 
 def parse_numeral(text: str) -> Numeral | None:

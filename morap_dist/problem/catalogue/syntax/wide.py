@@ -1,12 +1,13 @@
 """Wide tables, with a row for each subsystem and a set of columns for each component type."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import lru_cache
+from itertools import product
 
-from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label, refuse_large
+from morap_dist.problem.catalogue.cells import Origin, Row, is_blank, label, refuse_large
 from morap_dist.problem.catalogue.columns import FAILURES
-from morap_dist.problem.catalogue.headers import parse_header
+from morap_dist.problem.catalogue.headers import parse_header, plain_name
 from morap_dist.problem.catalogue.units import is_time_unit, parse_unit
 from morap_dist.problem.size_limits import MAX_TABLE_COLUMNS
 from morap_dist.util.errors import InputError, short_repr
@@ -16,6 +17,7 @@ _TAG = r"(?P<tag>\d+|[^\W_]+)"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
+        r"(?P<stem>.+?) *\((?P<tag>[^()]+)\)(?P<unit>)",
         rf"(?P<stem>.+?)[ _.#:-]*{_KIND}(?P<tag>\d+)(?P<unit> *[(\[].*)?",
         rf"(?P<stem>.+?)[ _.#:-]+{_KIND}{_TAG}(?P<unit> *[(\[].*)?",
         rf"{_KIND}{_TAG}[ _.:-]+(?P<stem>.+)(?P<unit>)",
@@ -36,35 +38,68 @@ def to_long_form(
     headers: list[str], above: Row, rows: list[Row], origin: Origin
 ) -> tuple[list[str], list[Row]]:
     """Return headers and rows with one row for each component type. A long table is unchanged."""
-    as_written, headers = headers, _without_repeat_numbers(headers)
-    failures = Counter(
-        each.meaning for each in map(parse_header, headers) if each.meaning in FAILURES
-    )
-    repeated = max(failures.values(), default=0) > 1
-    if failures and not repeated:
-        return as_written, rows
-    groups = _repeated_groups(headers, above) if repeated else _tagged_groups(headers)
-    stems = list(dict.fromkeys(stem for group in groups.values() for stem in group))
+    stems, groups = _group_columns(headers, above)
+    names = {name: stems[at] for group in groups.values() for name, at in group.items()}
     # Two reliabilities with one cost are more likely two estimates than two types.
-    if len(stems) < 2 or not _are_types(list(groups)):
-        return as_written, rows
-    _refuse_uneven(groups, stems, headers, origin)
-    grouped = {at for group in groups.values() for at in group.values()}
-    shared = [at for at in range(len(headers)) if at not in grouped]
-    count = len(rows) * len(groups)
-    refuse_large(origin.file, 0, 0, count * (len(shared) + len(stems)))
+    if len(names) < 2 or not _are_types(list(groups)):
+        return headers, rows
+    for (tag, group), (name, stem) in product(groups.items(), names.items()):
+        # The figures of all the types go into one column, so they must share its unit.
+        if name not in group or parse_unit(stems[group[name]]) != parse_unit(stem):
+            raise InputError(
+                f"{origin.file}: component type {short_repr(tag)} has the column "
+                f"{short_repr(headers[min(group.values())])} but none for {short_repr(stem)}. Give "
+                "every type the same columns and units, or choose one under [columns]."
+            )
+    shared = sorted({*range(len(headers))}.difference(*map(dict.values, groups.values())))
+    refuse_large(origin.file, 0, 0, len(rows) * len(groups) * (len(shared) + len(names)))
     long_rows = []
     for number, row in enumerate(rows, start=1):
         # If no other column could name the subsystems, they are numbered.
         common = [row.cell(at) for at in shared] or [str(number)]
-        types = {tag: [row.cell(group[stem]) for stem in stems] for tag, group in groups.items()}
-        present = [tag for tag, cells in types.items() if not all(map(_is_nothing, cells))]
-        for tag in present or list(types)[:1]:
-            long_rows.append(Row(row.number, [*common, *types[tag], tag]))
-    named = any(parse_header(stem).meaning == "component" for stem in stems)
-    titles = [_title(groups, stem, headers, origin) if repeated else stem for stem in stems]
-    common_titles = [headers[at] for at in shared] or ["subsystem"]
-    return [*common_titles, *titles, "" if named else "component"], long_rows
+        types = {tag: [row.cell(group[name]) for name in names] for tag, group in groups.items()}
+        given = [t for t in types if not all(is_blank(c) or c in (0, "0") for c in types[t])]
+        long_rows += [Row(row.number, [*common, *types[t], t]) for t in given or [*types][:1]]
+    named = any(parse_header(stem).meaning == "component" for stem in names.values())
+    titles = [headers[at] for at in shared] or ["subsystem"]
+    return [*titles, *names.values(), "" if named else "component"], long_rows
+
+
+def _group_columns(headers: list[str], above: Row) -> tuple[list[str], Groups]:
+    """Return the headers without their types, and each type's columns.
+
+    A type is named in the header of its failure data, or else the headers just repeat for it.
+    """
+    # pandas numbers a repeated header, and what such a header ends in is a unit and no type.
+    originals = set(headers)
+    headers = [own if (own := re.sub(r"\.\d+$", "", h)) in originals else h for h in headers]
+    single = (header for header, count in Counter(headers).items() if count == 1)
+    found = ([tag for stem, tag in split_header(each) if _is_failure(stem)] for each in single)
+    tags = {each[0] for each in found if each}
+    pairs = [next((p for p in split_header(h) if p[1] in tags), (h, "")) for h in headers]
+    stems, counts = [stem for stem, _ in pairs], Counter(plain_name(stem) for stem, _ in pairs)
+    repeated = any(_is_failure(stem) and counts[plain_name(stem)] > 1 for stem in stems)
+    by_tag = all(tag for stem, tag in pairs if _is_failure(stem))
+    # Beside r, a header r2 is a further type, but "Field MTBF" beside MTBF is an estimate.
+    numbered = by_tag or all(map(str.isdecimal, tags))
+    if any(map(_is_failure, headers)) and not (repeated and numbered):
+        return stems, {}
+    groups: Groups = defaultdict(dict)
+    seen = Counter[str]()
+    for at, (stem, tag) in enumerate(pairs):
+        seen[name := plain_name(stem)] += 1
+        if tag if by_tag else name and counts[name] > 1:
+            groups[tag if by_tag else str(seen[name])][name] = at
+    if all(map(str.isdecimal, groups)):
+        groups = {tag: groups[tag] for tag in sorted(groups, key=int)}
+    titles = [label(above.cell(min(group.values()))) for group in groups.values()]
+    if not by_tag and len({*titles} - {""}) == len(groups):
+        groups = dict(zip(titles, groups.values(), strict=True))
+    return stems, groups
+
+
+def _is_failure(header: str) -> bool:
+    return parse_header(header).meaning in FAILURES
 
 
 def _are_types(tags: list[str]) -> bool:
@@ -74,85 +109,6 @@ def _are_types(tags: list[str]) -> bool:
     """
     if len(tags) == 1:
         return tags[0].isdecimal() or tags[0] == "A"
-    totals = not {"total", "each", "unit"}.isdisjoint(tag.lower() for tag in tags)
-    return not totals and not any(
-        parse_unit(tag).percent or (tag[1:] and not tag.isdecimal() and is_time_unit(tag))
-        for tag in tags
-    )
-
-
-def _title(groups: Groups, stem: str, headers: list[str], origin: Origin) -> str:
-    """Return the header that the types share for one column, which must be in one unit."""
-    titles = [
-        headers[group[stem]].removesuffix(f"({tag})").strip() for tag, group in groups.items()
-    ]
-    meaning = parse_header(titles[0]).meaning or ""
-    for title in titles if meaning in FAILURES else ():
-        if parse_unit(title, meaning) != parse_unit(titles[0], meaning):
-            raise InputError(
-                f"{origin.file}: the columns {short_repr(titles[0])} and {short_repr(title)} may "
-                "differ in their units. Head them alike, or choose one under [columns]."
-            )
-    return titles[0]
-
-
-def _is_nothing(cell: Cell) -> bool:
-    return is_blank(cell) or cell in (0, "0")
-
-
-def _without_repeat_numbers(headers: list[str]) -> list[str]:
-    """Strip the numbers of repeated headers, as in r, c, r.1, c.1 (pandas) or r, c, r2, c2."""
-    names = {parse_header(header).name for header in headers}
-    plain = []
-    for header in headers:
-        stems = [
-            s for s, tag in split_header(header) if tag.isdigit() and parse_header(s).name in names
-        ]
-        plain.append(stems[0] if stems else header)
-    return plain
-
-
-def _tagged_groups(headers: list[str]) -> Groups:
-    """Group the columns by the component type that each header names, as in r1, c1, r2, c2."""
-    found = []
-    for header in headers:
-        found += [
-            tag for stem, tag in split_header(header) if parse_header(stem).meaning in FAILURES
-        ][:1]
-    if all(tag.isdecimal() for tag in found):
-        found.sort(key=int)
-    groups: Groups = {tag: {} for tag in found}
-    spelling: dict[str, str] = {}
-    for at, header in enumerate(headers):
-        for stem, tag in [each for each in split_header(header) if each[1] in groups][:1]:
-            groups[tag][spelling.setdefault(stem.lower(), stem)] = at
-    return groups
-
-
-def _repeated_groups(headers: list[str], above: Row) -> Groups:
-    """Group headers that repeat for each type, which is named above them or in brackets."""
-    positions: dict[str, list[int]] = {}
-    for at, header in enumerate(headers):
-        positions.setdefault(parse_header(header).name, []).append(at)
-    repeated = {name: ats for name, ats in positions.items() if name and len(ats) > 1}
-    count = max(map(len, repeated.values()), default=0)
-    groups = [{n: ats[i] for n, ats in repeated.items() if i < len(ats)} for i in range(count)]
-    starts = [min(group.values()) for group in groups]
-    for tags in (
-        [label(above.cell(at)) for at in starts],
-        [headers[at].rpartition("(")[2].rstrip(")") for at in starts if "(" in headers[at]],
-    ):
-        if len(set(tags) - {""}) == count:
-            return dict(zip(tags, groups, strict=True))
-    return {str(number): group for number, group in enumerate(groups, start=1)}
-
-
-def _refuse_uneven(groups: Groups, stems: list[str], headers: list[str], origin: Origin) -> None:
-    for tag, group in groups.items():
-        if lacking := [stem for stem in stems if stem not in group]:
-            present = headers[min(group.values())] if group else tag
-            raise InputError(
-                f"{origin.file}: component type {short_repr(tag)} has the column "
-                f"{short_repr(present)} but none for {short_repr(lacking[0])}. Give every type the "
-                "same columns."
-            )
+    units = (t for t in tags if parse_unit(t).percent or (t[1:] and is_time_unit(t)))
+    totals = {"total", "each", "unit"} & {tag.lower() for tag in tags}
+    return not totals and all(map(str.isdecimal, units))

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from morap_dist.problem.catalogue.advice.lookalikes import resembles
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.components import BOOKKEEPING, Components
 from morap_dist.problem.catalogue.parts import count_in_text
@@ -59,12 +58,7 @@ def doubt_grouping(table: Table) -> Iterator[Doubt]:
     spelt = column.parsed.meaning == "subsystem"
     before = (each for each in table.columns[: table.columns.index(column)] if each.is_spare)
     rivals = table.named["subsystem"][1:] if spelt else [c for c in before if c.is_text]
-    groupings = {each: set(zip(names, each.cells, strict=True)) for each in rivals if each.words}
-    rivals = [
-        c
-        for c, pairs in groupings.items()
-        if len(set(c.cells)) > 1 and not len(pairs) == len(set(c.cells)) == len(set(names))
-    ]
+    rivals = [each for each in rivals if len(each.words) > 1 and _regroups(each, names)]
     unsure = not spelt and (len(set(names)) < len(names) or _CHOICES.fullmatch(column.parsed.name))
     if (rivals or unsure) and names[1:] and not column.choice and column.parsed.name != "subsystem":
         candidates = [column, *rivals[:1]][:: 1 if spelt else -1]
@@ -93,9 +87,8 @@ def doubt_counts(table: Table) -> Iterator[Doubt]:
             ignoring(column.header) if parts else ALTERNATIVES,
         )
         return
-    for column in (
-        [*spare, *table.given("subsystem", "component")] if parts else [table["subsystem"]]
-    ):
+    named = [*spare, *table.given("subsystem", "component")] if parts else [table["subsystem"]]
+    for column in named:
         counted = {cell for cell in set(column.cells) if count_in_text(label(cell)) > 1}
         if (rows := np.array([cell in counted for cell in column.cells]) & ~table.is_kept).any():
             text = f"says {short_repr(column.cells[rows.argmax()])}, but counts as one part."
@@ -120,7 +113,7 @@ def doubt_beaten_types(components: Components) -> Iterator[Doubt]:
         return
     order = np.concatenate(components.groups)
     named = (table[name] for name in table.wanted & table.named.keys())
-    amounts = [table.rough(each)[order] for each in named if not each.is_read]
+    amounts = [each.rough[order] for each in named if not each.is_read]
     figures = np.stack([components.columns["failure_probability"], *amounts], axis=-1)
     groups = np.split(figures, np.cumsum([len(rows) for rows in components.groups])[:-1])
     groups = [each for each in groups if len(each) > 1]
@@ -135,7 +128,7 @@ def doubt_spares(components: Components) -> Iterator[Doubt]:
     active, open_, by_key = kinds == "active", ~table.is_kept, not table.gives("redundancy")
     unstated = by_key and "redundancy" not in table.file.model_fields_set
     for column in table.given("standby_failure_rate"):
-        unused = (table.rough(column) > 0) & (kinds != "warm") & (~active | unstated) & open_
+        unused = (column.rough > 0) & (kinds != "warm") & (~active | unstated) & open_
         if unused.any():
             text = f"gives {column}, as for warm spares, but its units are {kinds[unused][0]}."
             warm = ("they are warm", {"redundancy": "warm"}) if by_key else None
@@ -150,38 +143,32 @@ def doubt_spares(components: Components) -> Iterator[Doubt]:
         yield table.doubt_rows(unused, text, cold, keep_rows="they are, and it has no effect")
 
 
+def _regroups(column: Column, names: list[str]) -> bool:
+    """Return whether a column groups the rows otherwise than these names do."""
+    pairs = set(zip(names, column.cells, strict=True))
+    return not len(pairs) == len(set(column.cells)) == len(set(names))
+
+
 def _shows_parts(column: Column) -> bool:
-    listed = column.parsed.meaning == "failure_mode" or resembles(column, "quantity")
-    return bool(_PART_PLACES.fullmatch(column.parsed.name)) or (
-        listed and not column.parsed.is_everyday
-    )
+    header = column.parsed
+    listed = header.meaning == "failure_mode" or header.resembles("quantity")
+    return bool(_PART_PLACES.fullmatch(header.name)) or (listed and not header.is_everyday)
 
 
 def _may_count(table: Table, column: Column) -> bool:
     """Return whether a column may say how many of a part there are."""
-    name, counts = column.parsed.name, resembles(column, "quantity")
-    if column.parsed.meaning == "quantity" and not column.parsed.is_everyday:
+    header = column.parsed
+    if header.meaning == "quantity" and not header.is_everyday:
         return True
-    # Such a header may stand above line numbers too.
-    numbering = name in ("", "no", "nr", "num", "number")
-    known = (
-        column.parsed.meaning
-        or BOOKKEEPING.fullmatch(name)
-        or _MEASURE.search(column.header.lower())
-    )
-    if not column.is_numeric or not (
-        counts or numbering or ("parts" in table.models and not known)
-    ):
+    if not column.is_numeric or ((column.rough % 1 > 0) | (column.rough > 1000)).any():
         return False
-    figures = table.rough(column)
-    if numbering and (len(set(figures)) == len(figures) > figures.max() - 1 or _rises(figures)):
-        return False
-    return bool(not ((figures % 1 > 0) | (figures > 1000)).any())
-
-
-def _rises(figures: np.ndarray) -> bool:
-    """Return whether numbers only rise, or rise by 1 from each new start at 1."""
-    steps = np.diff(figures)
-    return bool(
-        (steps >= 0).all() or (figures[0] == 1 and ((steps == 1) | (figures[1:] == 1)).all())
+    if header.name in ("", "no", "nr", "num", "number"):
+        # Line numbers are all different, or only rise, or rise by 1 from each new start at 1.
+        figures, steps = column.rough, np.diff(column.rough)
+        restarting = figures[0] == 1 and ((steps == 1) | (figures[1:] == 1)).all()
+        shuffled = len(set(figures)) == len(figures) >= figures.max()
+        return not (restarting or shuffled or (steps >= 0).all())
+    known = BOOKKEEPING.fullmatch(header.name) or _MEASURE.search(column.header.lower())
+    return header.resembles("quantity") or (
+        "parts" in table.models and not (header.meaning or known)
     )
