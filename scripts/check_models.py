@@ -18,7 +18,7 @@ import tomli_w
 
 from morap_dist.problem.design import assess
 from morap_dist.problem.loading import load_definition
-from morap_dist.problem.redundancy.mixed_sums import best_splits
+from morap_dist.problem.redundancy.mixed import best_splits
 from morap_dist.problem.redundancy.weibull_sums import sum_chances
 from morap_dist.util.arrays import Floats
 

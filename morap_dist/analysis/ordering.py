@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from morap_dist.analysis.medians import median
-from morap_dist.pareto.ties import tie_levels
+from morap_dist.pareto.front import tie_levels
 from morap_dist.util.arrays import Floats
 
 

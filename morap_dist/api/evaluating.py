@@ -139,11 +139,11 @@ def _design_text(definition: Definition, design: Any) -> str:
             f'design {short_repr(design)}: give text such as "2 3 3", a list of counts, or a row '
             "of a front."
         )
-    count, ranged = len(definition.subsystems), definition.reliability_range
-    if ranged and len(given) == 2 * count and all(isinstance(each, Real) for each in given):
+    count, is_rrap = len(definition.subsystems), definition.reliability_range
+    if is_rrap and len(given) == 2 * count and all(isinstance(each, Real) for each in given):
         # The genes of a user's solver: all the counts, then all the reliabilities.
         given = [list(pair) for pair in zip(given[:count], given[count:], strict=True)]
-    return " ".join(_word(each, "@" if ranged else "+") for each in given)
+    return " ".join(_word(each, "@" if is_rrap else "+") for each in given)
 
 
 def _unpack_mapping(definition: Definition, given: dict[str, Any]) -> Any:

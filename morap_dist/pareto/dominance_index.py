@@ -1,8 +1,7 @@
 """Indexes that say whether a stored point covers a given one: is at most it in every coordinate.
 
 A staircase serves two coordinates, and a k-d tree any number. They are separate from
-`front.front_indices` because the exact solver filters partial designs one at a time, inside its
-kernels, and on more than three columns.
+`front.front_indices` because kernels filter with them one point at a time.
 """
 
 from typing import NamedTuple
@@ -14,8 +13,8 @@ from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import inlined, inner
 
 
-@inner
-def _last_step_up_to(staircase: Floats, size: int, x: float) -> int:
+@inlined
+def find_step(staircase: Floats, size: int, x: float) -> int:
     """Return the last step at or before `x`, by a bisection with no branch to mispredict."""
     low = 0
     while size > 1:
@@ -31,13 +30,15 @@ def staircase_covers(staircase: Floats, size: int, x: float, y: float) -> bool:
 
     A staircase holds points by rising x and falling y, starting with (-inf, inf).
     """
-    return staircase[np.uint32(_last_step_up_to(staircase, size, x)), 1] <= y
+    return staircase[np.uint32(find_step(staircase, size, x)), 1] <= y
 
 
 @inlined
-def staircase_insert(staircase: Floats, size: int, x: float, y: float) -> int:
-    """Add an uncovered point in place of those that it covers, and return the new size."""
-    place = _last_step_up_to(staircase, size, x)
+def staircase_insert(staircase: Floats, size: int, place: int, x: float, y: float) -> int:
+    """Put an uncovered point in place of those that it covers, and return the new size.
+
+    `place` is what `find_step` gives for it.
+    """
     place += staircase[place, 0] < x
     end = place
     while end < size and staircase[end, 1] >= y:

@@ -4,11 +4,13 @@ This is the dominance filter for whole designs, and the one to use by default. T
 separate because they take any number of coordinates one point at a time (`dominance_index`),
 rank every front of a population (`nondominated_sort`), or compare the allocations of one
 subsystem in a layer below this one (`problem.compile`).
+
+Under the tie rule, totals that differ only by rounding count as equal.
 """
 
 import numpy as np
 
-from morap_dist.pareto.ties import tie_levels
+from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.jit import kernel
 
@@ -33,6 +35,8 @@ def front_indices(totals: Floats, objectives: int) -> Ints:
     >>> front_indices(np.array([[0.1, 9.0], [0.2, 4.0], [0.3, 5.0]]), 2).tolist()
     [1, 0]
     """
+    if objectives not in (2, 3):
+        raise ValueError(f"A front has 2 or 3 objectives, not {objectives}.")
     levels = tie_levels(totals)
     # NumPy sorts numbers of up to 16 bits in linear time.
     order = np.lexsort(levels[::-1].astype(np.min_scalar_type(len(totals))))
@@ -75,3 +79,31 @@ def _flag_nondominated(levels: Ints, order: Ints, objectives: int) -> Flags:
             least_third[node] = min(least_third[node], third)
             node += node & -node
     return keep
+
+
+def tie_levels(totals: Floats) -> Ints:
+    """Return each value's dense rank in its column, with shape (columns, rows).
+
+    A level holds its least value and all within the relative tolerance `TIE` above it. Levels
+    are whole numbers, so comparing them is transitive, which comparing with a tolerance is not.
+
+    Examples
+    --------
+    >>> tie_levels(np.array([[0.1 + 0.2], [0.5], [0.3]])).tolist()
+    [[0, 1, 0]]
+    """
+    columns = np.array(totals.T, dtype=np.float64, order="C")
+    return _assign_levels(columns, np.argsort(columns, axis=1))
+
+
+@kernel
+def _assign_levels(columns: Floats, orders: Ints) -> Ints:
+    levels = np.empty(columns.shape, np.int64)
+    for column in range(len(columns)):
+        level, tied_up_to = -1, -np.inf
+        for row in orders[column]:
+            value = columns[column, row]
+            if value > tied_up_to:
+                level, tied_up_to = level + 1, value + TIE * abs(value)
+            levels[column, row] = level
+    return levels

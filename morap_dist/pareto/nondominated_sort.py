@@ -15,11 +15,11 @@ There are three because each is the quickest in its case:
 
 import numpy as np
 
+from morap_dist.pareto.dominance_index import find_step, staircase_insert
 from morap_dist.util.arrays import Floats, Ints, Slots
-from morap_dist.util.jit import inlined, inner
+from morap_dist.util.jit import inner
 
 _START, _LENGTH, _CAPACITY = range(3)
-_SECOND, _THIRD = range(2)
 _BATCH = 16
 
 
@@ -75,15 +75,14 @@ def rank_two_objectives(second_keys: Floats, ranks: Slots, least: Floats) -> int
 
 @inner
 def rank_three_objectives(
-    keys: Floats, slots: Slots, ranks: Slots, extents: Ints, projections: Floats
+    keys: Floats, slots: Slots, ranks: Slots, extents: Ints, staircases: Floats
 ) -> int:
     """Write the rank at each position of `slots` to `ranks`, and return the number of fronts.
 
-    Each front keeps its projection: those of its points so far that are non-dominated in the second
-    and third keys, with the third key rising and so the second falling. One bisection in it tells
-    whether the front dominates a new point.
+    Each front keeps a staircase of its points so far, in the third and the second key. One
+    bisection in it tells whether the front dominates a new point.
 
-    `projections` is scratch of shape (4N, 2) that holds them all, and `extents`, of shape (N, 3),
+    `staircases` is scratch of shape (4N, 2) that holds them all, and `extents`, of shape (N, 3),
     holds the start, length and capacity of each. A full one moves to twice the space.
     """
     fronts = used = 0
@@ -93,58 +92,24 @@ def rank_three_objectives(
         while rank < beyond:
             middle = (rank + beyond) >> 1
             extent = extents[np.uint32(middle)]
-            before = _bisect_projection(projections, extent, third)
-            if before and projections[np.uint32(extent[_START] + before - 1), _SECOND] <= second:
+            steps = staircases[np.uint32(extent[_START]) :]
+            step = find_step(steps, extent[_LENGTH], third)
+            if steps[np.uint32(step), 1] <= second:
                 rank = middle + 1
             else:
-                beyond, place = middle, before
+                beyond, place = middle, step
         extent = extents[np.uint32(rank)]
         if rank == fronts:
-            extent[_START] = extent[_LENGTH] = extent[_CAPACITY] = 0
-            fronts += 1
-        if extent[_LENGTH] == extent[_CAPACITY]:
-            for offset in range(extent[_LENGTH]):
-                _move_point(projections, extent[_START] + offset, used + offset)
-            extent[_START], extent[_CAPACITY] = used, max(1, 2 * extent[_CAPACITY])
+            extent[_START], extent[_LENGTH], extent[_CAPACITY] = used, 1, 2
+            staircases[used, 0], staircases[used, 1] = -np.inf, np.inf
+            fronts, used = fronts + 1, used + 2
+        elif extent[_LENGTH] == extent[_CAPACITY]:
+            for step in range(extent[_LENGTH]):
+                for axis in range(2):
+                    staircases[used + step, axis] = staircases[extent[_START] + step, axis]
+            extent[_START], extent[_CAPACITY] = used, 2 * extent[_CAPACITY]
             used += extent[_CAPACITY]
-        _insert_in_projection(projections, extent, extent[_START] + place, second, third)
+        steps = staircases[np.uint32(extent[_START]) :]
+        extent[_LENGTH] = staircase_insert(steps, extent[_LENGTH], place, third, second)
         ranks[position] = rank
     return fronts
-
-
-@inlined
-def _bisect_projection(projections: Floats, extent: Ints, third: float) -> int:
-    """Return how many points of a projection have a third key of at most `third`."""
-    index, span = extent[_START], extent[_LENGTH] + 1
-    while span > 1:
-        half = span >> 1
-        index += half * (projections[np.uint32(index + half - 1), _THIRD] <= third)
-        span -= half
-    return index - extent[_START]
-
-
-@inlined
-def _move_point(projections: Floats, source: int, target: int) -> None:
-    projections[np.uint32(target), _SECOND] = projections[np.uint32(source), _SECOND]
-    projections[np.uint32(target), _THIRD] = projections[np.uint32(source), _THIRD]
-
-
-@inlined
-def _insert_in_projection(
-    projections: Floats, extent: Ints, place: int, second: float, third: float
-) -> None:
-    """Insert a point at its `place` in a projection, and remove those that it dominates there."""
-    end = extent[_START] + extent[_LENGTH]
-    if place > extent[_START] and projections[place - 1, _THIRD] == third:
-        place -= 1
-    covered = 0
-    while place + covered < end and projections[place + covered, _SECOND] >= second:
-        covered += 1
-    if covered == 0:
-        for index in range(end, place, -1):
-            _move_point(projections, index - 1, index)
-    elif covered > 1:
-        for index in range(place + covered, end):
-            _move_point(projections, index, index - covered + 1)
-    projections[place, _SECOND], projections[place, _THIRD] = second, third
-    extent[_LENGTH] += 1 - covered

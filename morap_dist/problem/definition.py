@@ -10,19 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.floor import floor_identity, loss_ceiling
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.deterministic_math import log1p_each, log_each
 from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.near_one import MANY_NINES, exact_complement
 
 # Part of every fingerprint. Raise it when the same definition compiles to other tables.
 REVISION = 1
 # How a component fails. Every definition has these columns; failure_rate is NaN where not given.
 FAILURE_COLUMNS = ("reliability", "failure_probability", "failure_rate", "shape")
 _NO_TIME_UNIT = "in the table's unit of time"
+# Half the gap between floats just below 1: what writing a floor as a float may have added.
+_FLOAT_ROUNDING = 2.0**-54
+# An unreliability with more digits than this is taken for a computed one.
+_TYPED_DIGITS = 3
 
 
 class ColumnReading(NamedTuple):
@@ -239,3 +244,26 @@ def _identify(limits: Mapping[str, float]) -> list[tuple[str, object]]:
         (name, floor_identity(limit) if name == "reliability" else float(limit))
         for name, limit in sorted(limits.items())
     ]
+
+
+def loss_ceiling(floor: float) -> float:
+    """Return the largest -ln R that meets the floor, with the tolerance added.
+
+    A floor with many nines is read through its unreliability. One that was copied from a result
+    is allowed its rounding instead, so that the design that it came from meets it.
+
+    >>> f"{loss_ceiling(0.999999999999999):.6g}"
+    '1e-15'
+    """
+    unreliability = float(exact_complement(floor))
+    rounding_matters = unreliability * LIMIT_TOLERANCE < _FLOAT_ROUNDING
+    typed = len(exact_complement(floor).as_tuple().digits) <= _TYPED_DIGITS
+    if unreliability < MANY_NINES or (rounding_matters and typed):
+        return abs(float(log1p_each(-unreliability))) * (1 + LIMIT_TOLERANCE)
+    return abs(float(log_each(floor))) * (1 + LIMIT_TOLERANCE) + _FLOAT_ROUNDING
+
+
+def floor_identity(floor: float) -> float | tuple[str, float]:
+    """Return what stands for a floor in a fingerprint: its unreliability if a float blurs that."""
+    unreliability = float(exact_complement(floor))
+    return ("unreliability", unreliability) if 0 < unreliability < MANY_NINES else float(floor)

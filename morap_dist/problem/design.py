@@ -23,7 +23,7 @@ from morap_dist.problem.redundancy.registry import (
     BestOutcome,
     evaluate_groups,
 )
-from morap_dist.problem.rrap.rules import with_reliabilities
+from morap_dist.problem.rrap.build import with_reliabilities
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Floats

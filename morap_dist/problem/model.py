@@ -1,7 +1,7 @@
 """A checked problem: its description, and the same compiled for solvers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -209,6 +209,31 @@ def describe_problem(definition: Definition) -> ProblemDescription:
         single_column=("reliability", *definition.resources).index(definition.single_target),
         single_ceilings=np.minimum(*limits),
         definition=definition,
+    )
+
+
+def pose_as_front(problem: Problem) -> Problem:
+    """Return a problem with the same table rows, whose front holds the single-objective optimum.
+
+    It has that form's limits. If the resource to minimise is no objective, it takes the place of
+    those that are, because a front of other resources need not come near its least total.
+    """
+    tables, target = problem.single_tables, problem.single_column
+    if target < tables.objectives:
+        return replace(problem, tables=tables)
+    others = [column for column in range(LOSS + 1, len(tables.ceilings)) if column != target]
+    order = [LOSS, target, *others]
+    resource_order = [column - 1 for column in order[1:]]
+    resources = tuple(problem.resources[index] for index in resource_order)
+    values, ceilings = np.ascontiguousarray(tables.values[:, order]), tables.ceilings[order]
+    return replace(
+        problem,
+        tables=tables._replace(values=values, ceilings=ceilings, objectives=2),
+        objectives=(problem.objectives[0], resources[0]),
+        resources=resources,
+        single_column=1,
+        single_ceilings=ceilings,
+        least_totals=problem.least_totals[resource_order],
     )
 
 

@@ -24,7 +24,7 @@ MAX_DIAGRAM_NODES = 200_000
 # Pairs of a component type and a number of its units, over the whole problem.
 MAX_UNIT_GROUPS = 10_000_000
 # The same with reliability_range, where each pair holds the constants of every formula.
-MAX_RANGED_ROWS = 100_000
+MAX_RRAP_ROWS = 100_000
 # The mixes that are compared to fill one subsystem, and the allocations that are kept of them.
 MAX_MIXES = 2_000_000
 MAX_ALLOCATIONS = 100_000

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-# A fingerprint holds these only where they are set, so a problem without them keeps its key.
-_OPTIONAL_RULES = ("common_cause", "demand", "repair_crews")
+# A fingerprint holds these always, and any other rule only where it differs from its default. So a
+# new rule leaves the keys of stored problems alone.
+_ALWAYS_HASHED = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
 
 
 @dataclass(frozen=True)
@@ -37,5 +38,6 @@ class Subsystem:
     def identity(self) -> tuple[Any, ...]:
         """Return what stands for this subsystem in a fingerprint."""
         rules = self.rules()
-        optional = [(key, rule) for key in _OPTIONAL_RULES if (rule := rules.pop(key))]
-        return (len(self.components), *rules.values(), *optional)
+        always = [rules.pop(key) for key in _ALWAYS_HASHED]
+        others = [(key, rule) for key, rule in rules.items() if rule != getattr(Subsystem, key)]
+        return (len(self.components), *always, *others)

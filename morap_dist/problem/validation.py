@@ -22,7 +22,7 @@ from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.keywords import read_float
 from morap_dist.problem.redundancy.registry import redundancy_kind
-from morap_dist.problem.rrap.rules import range_columns
+from morap_dist.problem.rrap.build import range_columns
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure

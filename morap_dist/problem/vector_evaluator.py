@@ -8,8 +8,17 @@ from morap_dist.problem.evaluator import network_loss
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, Tables
 from morap_dist.util.arrays import Floats, Genes, Slots
 from morap_dist.util.jit import inlined, inner
-from morap_dist.util.prefetch import RISING_READ_BYTES, prefetch, prefetch_row
-from morap_dist.util.simd import FLOAT_LANES, Vector, add, aligned_zeros, lane, load
+from morap_dist.util.simd import (
+    FLOAT_LANES,
+    RISING_READ_BYTES,
+    Vector,
+    add,
+    aligned_zeros,
+    lane,
+    load,
+    prefetch,
+    prefetch_row,
+)
 from morap_dist.util.steps import step
 
 _DESIGNS_AHEAD = 8

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import Problem, pose_as_front
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings, load_here
 from morap_dist.solvers.outcome import Outcome, build_outcome
 from morap_dist.solvers.settings import (
@@ -20,7 +20,6 @@ from morap_dist.solvers.settings import (
     Nsga2Settings,
     Settings,
 )
-from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.usercode.callables import FunctionName, describe, name_function
 from morap_dist.usercode.sources import Sources
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name

@@ -11,8 +11,7 @@ from numba import config, types
 from numba.core import cgutils
 
 from morap_dist.util.arrays import Ints
-from morap_dist.util.intrinsics import compiled_as
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import compiled_as, inner
 from morap_dist.util.steps import composed_kernel
 
 _YIELD = "SwitchToThread" if os.name == "nt" else "sched_yield"

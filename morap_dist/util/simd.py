@@ -3,6 +3,8 @@
 A vector holds `FLOAT_LANES` floats or `INTEGER_LANES` whole numbers. Each lane is computed as the
 scalar would be, and LLVM splits a vector to suit the processor, so no result depends on the
 machine. A mask is a whole number whose bit i belongs to lane i.
+
+Prefetching is for arrays that outgrow the cache. No result depends on it either.
 """
 
 from collections.abc import Callable
@@ -15,13 +17,19 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 from numpy.typing import DTypeLike, NDArray
 
-from morap_dist.util.intrinsics import compiled_as
+from morap_dist.util.jit import compiled_as, inlined
 
 FLOAT_LANES = 4
 INTEGER_LANES = 16
 CACHE_LINE = 64
 
 Vector = NDArray[Any]
+# Prefetching pays in arrays of more bytes than these: for rows that are read in a random order, and
+# for rows in rising order.
+RANDOM_READ_BYTES = 2**18
+RISING_READ_BYTES = 2**21
+# After this many cache lines, the processor notices the consecutive reads and prefetches itself.
+_MOST_LINES = 8
 
 
 class _VectorType(types.Type):
@@ -145,3 +153,27 @@ def aligned_zeros(rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:
     size = rows * columns * np.dtype(dtype).itemsize
     memory = np.zeros(size + CACHE_LINE, np.uint8)
     return np.ndarray((rows, columns), dtype, memory, -memory.ctypes.data % CACHE_LINE)
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    start = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    address = builder.gep(builder.bitcast(start, byte), [arguments[1]])
+    kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    # The three flags mean: for reading, into every cache level, and data rather than code.
+    builder.call(function, [address, word(0), word(3), word(1)])
+    return context.get_dummy_value()
+
+
+@compiled_as(_emit_prefetch, lambda array, offset: types.none, types.Array, types.int64)
+def prefetch(array: NDArray[Any], offset: int) -> None:
+    """Ask the processor to start loading the cache line that is `offset` bytes into an array."""
+
+
+@inlined
+def prefetch_row(table: NDArray[Any], row: int) -> None:
+    """Ask the processor to start loading a row of a C-contiguous table."""
+    width = table.strides[0]
+    for offset in range(0, min(width, _MOST_LINES * CACHE_LINE), CACHE_LINE):
+        prefetch(table, row * width + offset)

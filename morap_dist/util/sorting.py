@@ -7,8 +7,7 @@ import numpy as np
 
 from morap_dist.util.arrays import Floats, Ints, Slots
 from morap_dist.util.jit import inlined, inner
-from morap_dist.util.prefetch import RANDOM_READ_BYTES, prefetch
-from morap_dist.util.simd import load, mask_less
+from morap_dist.util.simd import RANDOM_READ_BYTES, load, mask_less, prefetch
 
 _LONGEST_INSERTION = 12
 _SLOTS_AHEAD = 32

@@ -25,7 +25,7 @@ from morap_dist.analysis.comparison import ALL_PAIRS_UP_TO
 from morap_dist.analysis.ordering import order_best_first
 from morap_dist.analysis.stats.pairwise import Scores, judge_pairs
 from morap_dist.indicators.scorer import Scorer
-from morap_dist.solvers.exact.solver import solve_reference
+from morap_dist.solvers.exact.solver import solve_reference_front, solve_reference_optimum
 from morap_dist.solvers.registry import configure
 
 MOST_SECONDS, MOST_MEGABYTES = 60, 10
@@ -108,7 +108,8 @@ def scoring() -> None:
     print(f"{'problem':18}{'run, ms':>9}{'scoring, ms':>13}")
     for name in ("paper-7", "fyffe", "series-50", "taboada"):
         problem = md.load_problem(name)
-        scorer = Scorer(problem, *(each.totals for each in solve_reference(problem)))
+        front, optimum = solve_reference_front(problem)[0], solve_reference_optimum(problem)
+        scorer = Scorer(problem, front.totals, optimum.totals)
         solver, times = configure("nsga2", {}, problem), []
         for seed in range(51):
             start = time.perf_counter()

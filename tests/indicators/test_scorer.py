@@ -8,9 +8,9 @@ from morap_dist.indicators.registry import INDICATORS
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.pareto.front import front_indices
 from morap_dist.problem.loading import load_problem
-from morap_dist.solvers.exact.solver import solve_reference
 from morap_dist.solvers.outcome import History
 from morap_dist.solvers.registry import configure
+from tests.solvers.exact.routes import solve_reference
 
 PARTS = (
     'max_units = 3\ncomponents = [{ subsystem = "a", reliability = 0.9, cost = 1, weight = 1 }]\n'

@@ -30,3 +30,8 @@ def test_ties_go_to_the_design_that_uses_least_of_the_rest():
     totals = np.array([[0.1, 5.0, 9.0], [0.1, 5.0, 7.0], [0.2, 5.0, 1.0], [0.1, 6.0, 1.0]])
     assert front_indices(totals, 2).tolist() == [1]
     assert optimum_indices(totals, 0).tolist() == optimum_indices(totals, 1).tolist() == [1]
+
+
+def test_four_objectives_are_refused():
+    with pytest.raises(ValueError, match="2 or 3 objectives"):
+        front_indices(np.eye(4), 4)

@@ -32,13 +32,13 @@ def random_search(monkeypatch):
 
 def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, tmp_path):
     load_rrap(tmp_path, limits={"cost": 40})
-    report = report_of(["ranged.toml"], SOLVERS, 3)
+    report = report_of(["rrap.toml"], SOLVERS, 3)
     assert "The exact front is a curve" in report.text
     best = {
         name: float(row["unreliability"])
-        for name, row in report.by_configuration("ranged-best-designs").items()
+        for name, row in report.by_configuration("rrap-best-designs").items()
     }
-    rows = report.rows("ranged-unreliability-removed")
+    rows = report.rows("rrap-unreliability-removed")
     assert len(rows) == 3
     for row in rows:
         removed = 1 - best[row["configuration"]] / best[row["other"]]
@@ -48,7 +48,7 @@ def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, tmp_
 
 def test_a_run_between_the_references_points_does_not_fall_short(tmp_path, monkeypatch):
     load_rrap(tmp_path, limits={"cost": 40})
-    [on] = load_runs(write_results(tmp_path, ["ranged.toml"], SOLVERS[:1], 1))
+    [on] = load_runs(write_results(tmp_path, ["rrap.toml"], SOLVERS[:1], 1))
     reference = on.reference.front.totals
     between = (reference[:-1] + reference[1:]) / 2
     axes = Figure().subplots()

@@ -1,17 +1,22 @@
-"""Turn the keys of an instance into the content of a problem file."""
+"""Turn the keys of an instance into the content of a problem file.
 
+Its numbers are drawn from SHA-256, which no library release or processor can change. The nodes of
+a ladder or a network are numbered from 0.
+"""
+
+import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from morap_dist.problem.definition import Definition
-from morap_dist.problem.generate.draws import Draws
 from morap_dist.problem.generate.instance import LIMITED_RESOURCES, Instance, parse_name
-from morap_dist.problem.generate.networks import ladder_links, random_links
 from morap_dist.problem.validation import build_definition
 
+_Item = TypeVar("_Item")
 # Reliabilities are drawn in thousandths, within _REACH of a middle. A network's other paths make up
 # for worse links, and with better ones nearly all of its front would lie at a reliability of 1.
 _MIDDLES = {"series": 840, "ladder": 640, "network": 640}
@@ -20,6 +25,33 @@ _REACH = 140
 _MEAN_COST, _COST_REACH = 55, 30
 _LEAST_AMOUNT, _MOST_AMOUNT = 10, 100
 _MILLION = 10**6
+# No link spans more nodes than this, so the decision diagram grows only in step with the network.
+_LONGEST_LINK = 5
+
+Link = tuple[int, int]
+
+
+class Draws:
+    """A stream of random whole numbers that depends on its label alone.
+
+    >>> draws = Draws("example")
+    >>> draws.between(1, 6), draws.sample("abcde", 2)
+    (3, ['b', 'c'])
+    """
+
+    def __init__(self, label: str) -> None:
+        self._label, self._count = label, 0
+
+    def between(self, low: int, high: int) -> int:
+        """Return a number from `low` to `high`, both included, with equal chances."""
+        self._count += 1
+        digest = hashlib.sha256(f"{self._label}/{self._count}".encode()).digest()
+        return low + int.from_bytes(digest, "big") % (high - low + 1)
+
+    def sample(self, items: Sequence[_Item], count: int) -> list[_Item]:
+        """Return `count` of the items in random order, none of them twice."""
+        left = list(items)
+        return [left.pop(self.between(0, len(left) - 1)) for _ in range(count)]
 
 
 def generated_content(name: str) -> dict[str, Any] | None:
@@ -113,3 +145,43 @@ def _structure(instance: Instance) -> dict[str, Any]:
 def _exact(key: float) -> Fraction:
     """Return the decimal number that a key's value was written as."""
     return Fraction(repr(key))
+
+
+def ladder_links(links: int) -> list[Link]:
+    """Return two rails from the first node to the last, joined by rungs.
+
+    The rails meet at both ends if `links` is 2, 5, 8 and so on. One link more closes the far end
+    with a rung instead, and two more close both ends so.
+
+    >>> ladder_links(5)
+    [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)]
+    >>> ladder_links(7)
+    [(0, 1), (0, 2), (1, 3), (2, 3), (2, 4), (3, 5), (4, 5)]
+    """
+    inner_rungs, end_rungs = divmod(links - 2, 3)
+    nodes = 2 * inner_rungs + 2 + end_rungs
+    first = 2 if end_rungs == 2 else 1
+    rungs = [(node, node + 1) for node in range(first, first + 2 * inner_rungs, 2)]
+    return sorted(_ring(nodes) + rungs)
+
+
+def random_links(links: int, degree: Fraction, draws: Draws) -> list[Link]:
+    """Return a ring with random chords, whose nodes have about `degree` links on average.
+
+    In a ring every link lies on some path between any two nodes, so each subsystem matters.
+    """
+    fewest = max(3, int(2 * links / degree))
+    nodes = next(each for each in count(fewest) if each + len(_chords(each)) >= links)
+    return sorted(_ring(nodes) + draws.sample(_chords(nodes), links - nodes))
+
+
+def _ring(nodes: int) -> list[Link]:
+    """Return a ring that goes out by the even nodes and back by the odd ones."""
+    return [(0, 1), *((node, node + 2) for node in range(nodes - 2)), (nodes - 2, nodes - 1)]
+
+
+def _chords(nodes: int) -> list[Link]:
+    """Return the short links that the ring lacks, but for one between the two terminals."""
+    taken = {*_ring(nodes), (0, nodes - 1)}
+    pairs = ((one, one + span) for one in range(nodes) for span in range(1, _LONGEST_LINK + 1))
+    return [pair for pair in pairs if pair[1] < nodes and pair not in taken]

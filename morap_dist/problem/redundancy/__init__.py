@@ -2,7 +2,7 @@
 
 A kind is what a user writes for `redundancy`. It has one module here and one entry in `registry`,
 which the schema, the table reader, validation and compilation consult. `kind` defines what such a
-module provides, and `features` names the inputs that it may refuse. `common_cause` and `repair` are
+module provides, and names the inputs that it may refuse. `common_cause` and `repair` are
 variants of the kinds that other inputs select, and `capacity` evaluates mixes under a demand.
-`chances`, `lives` and the modules that end in `_sums` hold the arithmetic.
+`chances`, `lives` and `weibull_sums` hold the arithmetic.
 """

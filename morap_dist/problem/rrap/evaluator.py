@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from morap_dist.problem.evaluator import evaluate_into, loss_of, total_violation
-from morap_dist.problem.rrap.program import Program, run_formula_for_all
+from morap_dist.problem.rrap.program import Program, run_formula
 from morap_dist.problem.size_limits import MAX_AMOUNT
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, Tables
 from morap_dist.util.arrays import Designs, Floats, Ints, Slots
-from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inlined, inner, kernel
+from morap_dist.util.jit import expanded, inlined, inner, kernel
 from morap_dist.util.steps import step
 
 
@@ -113,7 +112,7 @@ def _set_parts(rrap: RrapTables, genes: Floats, work: RrapWorkspace) -> None:
     for subsystem in range(count):
         parts.values[subsystem, LOSS] = loss_of(parts.works[subsystem], parts.fails[subsystem])
     for resource in range(len(rrap.ceilings) - 1):
-        run_formula_for_all(rrap.program, resource, work.rows, genes[count:], work.stack)
+        run_formula(rrap.program, resource, work.rows, genes[count:], work.stack)
         for subsystem in range(count):
             amount = work.stack[0, subsystem] if genes[subsystem] else 0.0
             parts.values[subsystem, resource + 1] = amount

@@ -119,34 +119,6 @@ def _apply_binary(action: int, left: float, right: float) -> float:
 
 
 @inlined
-def run_formula(
-    program: Program, resource: int, row: int, reliability: float, stack: Floats
-) -> float:
-    """Return what a row uses of a resource, or infinity if its formula gives no valid amount.
-
-    `stack` is scratch, with a place for each step of the program.
-    """
-    top, value = 0, 0.0
-    for step in range(program.starts[resource], program.starts[resource + 1]):
-        action = program.actions[step]
-        if action < NEGATE:
-            stack[top] = value
-            top += 1
-            if action == CONSTANT:
-                value = program.constants[row, step]
-            else:
-                value = reliability if action == WORKS else 1.0 - reliability
-        elif action < ADD:
-            value = _apply_unary(action, value)
-        else:
-            top -= 1
-            value = _apply_binary(action, stack[top], value)
-        if not abs(value) < math.inf:
-            return math.inf
-    return abs(value) if 0.0 <= value <= MAX_AMOUNT else math.inf
-
-
-@inlined
 def _need_logarithms(exponents: Floats) -> bool:
     """Return whether `power` takes all of these as exp(exponent * log(base))."""
     others = 0
@@ -156,10 +128,10 @@ def _need_logarithms(exponents: Floats) -> bool:
 
 
 @inlined
-def run_formula_for_all(
+def run_formula(
     program: Program, resource: int, rows: Ints, reliabilities: Floats, stack: Floats
 ) -> None:
-    """Do as `run_formula` for several rows, and leave the amounts in `stack[0]`.
+    """Leave in `stack[0]` what each row uses of a resource, or infinity if that is no valid amount.
 
     Each step is taken for all rows before the next, so that the processor overlaps their long
     chains of arithmetic. `stack` has shape (steps of the program + 1, rows).

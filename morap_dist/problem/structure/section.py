@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 from morap_dist.problem.catalogue.cells import label, name_key
 from morap_dist.problem.schema import Structure
 from morap_dist.problem.size_limits import MAX_DIAGRAM_NODES, MAX_STRUCTURE_LENGTH
-from morap_dist.problem.structure.diagram import Builder, TooLargeError
-from morap_dist.problem.structure.gates import Gate, gate_diagram, members, paths_gate
+from morap_dist.problem.structure.diagram import Builder, TooLargeError, sift_layers
+from morap_dist.problem.structure.gates import (
+    Gate,
+    StructureParser,
+    gate_diagram,
+    members,
+    paths_gate,
+)
 from morap_dist.problem.structure.graph import Edge, graph_diagram
-from morap_dist.problem.structure.parsing import StructureParser
-from morap_dist.problem.structure.sifting import sift_layers
 from morap_dist.problem.tables import SYSTEM_FAILS
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 

@@ -9,9 +9,8 @@ from morap_dist.solvers.evolution.population import Population, Workspace, order
 from morap_dist.solvers.rng import Stream, draw_pair, scale_draw
 from morap_dist.solvers.variation.operators import Operators
 from morap_dist.util.arrays import Slots
-from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner
-from morap_dist.util.prefetch import RANDOM_READ_BYTES
+from morap_dist.util.jit import expanded, inner
+from morap_dist.util.simd import RANDOM_READ_BYTES
 from morap_dist.util.sorting import select_nth_smallest, sort_slots
 
 

@@ -14,7 +14,7 @@ from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.evolution.population import Population, Workspace, set_keys
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.util.arrays import Floats, Genes, Ints, Slots
-from morap_dist.util.intrinsics import expanded
+from morap_dist.util.jit import expanded
 from morap_dist.util.steps import composed_kernel, step
 
 

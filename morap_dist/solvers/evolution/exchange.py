@@ -25,8 +25,7 @@ from morap_dist.solvers.evolution.population import (
 )
 from morap_dist.solvers.evolution.survival import sort_and_split_copies
 from morap_dist.util.arrays import Floats, Ints, Slots
-from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import expanded, inner
 from morap_dist.util.steps import composed_kernel
 
 if TYPE_CHECKING:
@@ -211,7 +210,7 @@ def _find_front(tables: Tables, exchange: Exchange, count: int) -> int:
         for place in range(distinct):
             work.numbers[0, place] = offers.keys[ordered[place], 1]
         return extract_first_front(work.numbers[0], ordered, front)
-    rank_three_objectives(offers.keys, ordered, work.ranks, work.extents, work.projections)
+    rank_three_objectives(offers.keys, ordered, work.ranks, work.extents, work.staircases)
     points = 0
     for place in range(distinct):
         front[points] = ordered[place]

@@ -24,7 +24,7 @@ from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.rng import Stream
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.atomics import borrow, claim, increment, lend, wait_until
-from morap_dist.util.intrinsics import expanded
+from morap_dist.util.jit import expanded
 from morap_dist.util.steps import composed_kernel
 
 if TYPE_CHECKING:

@@ -46,5 +46,5 @@ def new_island(
 ) -> Island:
     """Return an island for `size` members, which will spend `budget` evaluations."""
     algorithm = Nsga2(allocate_population(problem, size))
-    # On a curve, few children are dominated.
-    return Island(algorithm, problem, settings, stream, sifts=not problem.continuous)
+    # With real genes the front is a curve, and few children are dominated.
+    return Island(algorithm, problem, settings, stream, sifts=bool(problem.encoding.integer.all()))

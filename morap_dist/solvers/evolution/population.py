@@ -52,7 +52,7 @@ class Workspace(NamedTuple):
     front_ends: Slots
     sorting: SortSpace
     # These two are for `rank_three_objectives`, and are empty with two objectives.
-    projections: Floats
+    staircases: Floats
     extents: Ints
     numbers: Floats
     # Sort keys by place among the members, of which only the first column is ever set.
@@ -77,7 +77,7 @@ def allocate_population(problem: "Problem", size: int) -> Population:
 def allocate_workspace(size: int, objectives: int) -> Workspace:
     """Return a workspace for populations of up to `size` members."""
     room = 2 * size
-    projected = room if objectives == 3 else 0
+    stepped = room if objectives == 3 else 0
     ordered, infeasible, copies, ranks, front_ends = np.zeros((5, room + 1), np.uint32)
     return Workspace(
         ordered,
@@ -86,8 +86,8 @@ def allocate_workspace(size: int, objectives: int) -> Workspace:
         ranks,
         front_ends,
         sorting=new_sort_space(room),
-        projections=np.zeros((4 * projected, 2)),
-        extents=np.zeros((projected, 3), np.int64),
+        staircases=np.zeros((4 * stepped, 2)),
+        extents=np.zeros((stepped, 3), np.int64),
         numbers=np.zeros((3, room + 2)),
         keys=np.zeros((size, FLOAT_LANES)),
     )
@@ -97,7 +97,7 @@ def allocate_workspace(size: int, objectives: int) -> Workspace:
 def round_for_ties(value: float) -> float:
     """Round to 40 bits, about 12 digits, so that sums taken in another order compare equal.
 
-    This approximates the tie rule of `pareto.ties.tie_levels`, which has to sort each whole column
+    This approximates the tie rule of `pareto.front.tie_levels`, which has to sort each whole column
     and is too slow for every generation. Rounding needs only the value itself (Veltkamp's
     splitting, with 8193 = 2**13 + 1), but can separate two tied values that straddle a rounding
     boundary. That affects only which designs survive: `build_outcome` applies the true rule to

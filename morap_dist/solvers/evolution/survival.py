@@ -19,8 +19,7 @@ from morap_dist.solvers.evolution.population import (
     set_violation_keys,
 )
 from morap_dist.util.arrays import Floats, Slots
-from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import expanded, inner
 from morap_dist.util.simd import load, mask_unequal
 from morap_dist.util.sorting import SortSpace, select_nth_smallest, sort_slots
 
@@ -106,7 +105,7 @@ def _place_fronts(population: Population, work: Workspace, ordered: Slots, objec
         fronts = rank_two_objectives(second_keys[: len(ordered)], work.ranks, work.numbers[0])
     else:
         fronts = rank_three_objectives(
-            population.keys, ordered, work.ranks, work.extents, work.projections
+            population.keys, ordered, work.ranks, work.extents, work.staircases
         )
     rest, ends, start = slots[placed:], work.front_ends[: fronts + 1], 0
     _group_by_rank(ordered, work.ranks, ends, rest)

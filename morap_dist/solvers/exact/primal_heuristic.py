@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
-from morap_dist.problem.model import Problem
+from morap_dist.problem.model import Problem, pose_as_front
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.solvers.exact.goal import SMALLEST_BOUND, Goal, weighted_sums
 from morap_dist.solvers.exact.incumbents import evaluate_and_add
+from morap_dist.solvers.rng import new_stream
 from morap_dist.solvers.settings import EvolutionSettings
-from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.util.arrays import Ints
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class _HeuristicRun(NamedTuple):
 
 
 def _start(problem: Problem, goal: Goal) -> _HeuristicRun:
-    from morap_dist.solvers.memetic.island import island_run
+    from morap_dist.solvers.memetic.island import MemeticIsland
 
     if goal.column is not None:
         # A front of two objectives, which ends in the optimum.
@@ -78,7 +78,10 @@ def _start(problem: Problem, goal: Goal) -> _HeuristicRun:
     )
     problem = replace(problem, tables=tables, counts=problem.counts[rows])
     settings = EvolutionSettings(max_evaluations=_EXPECTED_EVALUATIONS).resolve(problem)
-    return _HeuristicRun(problem, rows, island_run(problem, settings, 0, False).islands[0])
+    island = MemeticIsland(
+        problem, settings, settings.population, _EXPECTED_EVALUATIONS, new_stream(0, 0)
+    )
+    return _HeuristicRun(problem, rows, island)
 
 
 def _affordable_rows(goal: Goal) -> Ints:

@@ -31,11 +31,6 @@ def search_single(problem: Problem, settings: ExactSettings) -> Outcome:
         return solve_within(problem, budget, single=True)
 
 
-def solve_reference(problem: Problem) -> tuple[Outcome, Outcome]:
-    """Return the front and the optimum found in a fixed amount of work, alike on every machine."""
-    return solve_reference_front(problem)[0], solve_reference_optimum(problem)
-
-
 def solve_reference_front(problem: Problem) -> tuple[Outcome, bool]:
     """Return a reference's front, and whether `search`, given the time, returns the very same."""
     budget = Budget(allowance=REFERENCE_FRONT_WORK, proof_only=True)

@@ -2,16 +2,22 @@
 
 import numpy as np
 
+from morap_dist.pareto.archive import Archive
 from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
-from morap_dist.problem.tables import LOSS
+from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.solvers.evolution.island import Island, ScoredDesigns
-from morap_dist.solvers.evolution.island_model import IslandRun
-from morap_dist.solvers.memetic.annealing import anneal, new_walk
+from morap_dist.solvers.evolution.nsga2 import Nsga2
+from morap_dist.solvers.evolution.population import allocate_population
 from morap_dist.solvers.memetic.draft import EvaluationBuffer, new_buffer
-from morap_dist.solvers.memetic.front_keeping import FrontKeepingIsland
-from morap_dist.solvers.memetic.lagrangian_init import add_starts, new_pricing
-from morap_dist.solvers.memetic.local_search import breed, search_locally
+from morap_dist.solvers.memetic.operators import (
+    add_starts,
+    anneal,
+    breed,
+    new_pricing,
+    new_walk,
+    search_locally,
+)
 from morap_dist.solvers.neighbourhood import find_moves
 from morap_dist.solvers.rng import Stream
 from morap_dist.solvers.settings import EvolutionSettings
@@ -26,6 +32,46 @@ _LOCAL_SEARCH_SHARE = 0.95
 _SECOND_ANNEALING_SHARE = 0.8
 _SHORTEST_CYCLE = 1000
 _MOST_BUFFER_GENES = 2**23
+
+
+class FrontKeepingIsland(Island):
+    """NSGA-II with an archive that takes in migrants, is cut into bands, and is its result."""
+
+    archive: Archive
+
+    def __init__(
+        self, problem: Problem, settings: EvolutionSettings, size: int, budget: int, stream: Stream
+    ) -> None:
+        super().__init__(Nsga2(allocate_population(problem, size)), problem, settings, stream)
+        self.budget = budget
+
+    def new_archive(self, problem: Problem) -> Archive:
+        return Archive(problem.tables)
+
+    def offer_to_pool(self) -> ScoredDesigns:
+        if not len(self.archive):
+            return super().offer_to_pool()
+        return ScoredDesigns(self.archive.designs, self.archive.totals)
+
+    def move_to_band(self, problem: Problem, band: Floats) -> None:
+        super().move_to_band(problem, band)
+        # The pool holds all that was archived, and each island gets its own piece back.
+        self.archive = self.new_archive(problem)
+
+    def receive(self, problem: Problem, arrivals: ScoredDesigns) -> None:
+        super().receive(problem, arrivals)
+        feasible = (arrivals.totals <= problem.tables.ceilings).all(axis=1)
+        self.archive.add(arrivals.designs[feasible], arrivals.totals[feasible])
+
+    def select_origins(self) -> ScoredDesigns:
+        """Return the archived designs whose first resource is in the band, or all if none is."""
+        front = ScoredDesigns(self.archive.designs, self.archive.totals)
+        costs, (low, high) = front.totals[:, 1], self.population.band
+        # A band's ends are rounded for ties, and its cheapest design may lie just below that.
+        inside = (costs >= low * (1 - TIE)) & (costs < high)
+        if inside.all() or not inside.any():
+            return front
+        return ScoredDesigns(front.designs[inside], front.totals[inside])
 
 
 class MemeticIsland(FrontKeepingIsland):
@@ -96,9 +142,3 @@ def _count_free(buffer: EvaluationBuffer) -> int:
 
 
 new_island = MemeticIsland
-
-
-def island_run(
-    problem: Problem, settings: EvolutionSettings, seed: int, history: bool
-) -> IslandRun:
-    return IslandRun(problem, settings, seed, new_island, history)

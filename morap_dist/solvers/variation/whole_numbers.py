@@ -37,8 +37,17 @@ from morap_dist.solvers.variation.operators import (
 from morap_dist.util.arrays import Floats, Genes, Ints, Slots
 from morap_dist.util.deterministic_math import log1p
 from morap_dist.util.jit import inlined, inner, kernel
-from morap_dist.util.prefetch import RANDOM_READ_BYTES, RISING_READ_BYTES, prefetch_row
-from morap_dist.util.simd import INTEGER_LANES, blend, load, lowest_lane, mask_unequal, store
+from morap_dist.util.simd import (
+    INTEGER_LANES,
+    RANDOM_READ_BYTES,
+    RISING_READ_BYTES,
+    blend,
+    load,
+    lowest_lane,
+    mask_unequal,
+    prefetch_row,
+    store,
+)
 from morap_dist.util.steps import step
 
 if TYPE_CHECKING:

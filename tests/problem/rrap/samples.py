@@ -19,6 +19,6 @@ def load_rrap(folder, count=3, cost=STANDARD_COST, resources=None, **keys):
         "resources": {"cost": cost, **(resources or {})},
         **keys,
     }
-    path = folder / "ranged.toml"
+    path = folder / "rrap.toml"
     path.write_text(tomli_w.dumps({k: v for k, v in content.items() if v is not None}))
     return load_problem(path)

@@ -7,9 +7,9 @@ import pytest
 
 from morap_dist.problem.design import assess
 from morap_dist.problem.loading import load_definition, load_problem
+from morap_dist.problem.model import pose_as_front
 from morap_dist.solvers.outcome import build_outcome
 from morap_dist.solvers.registry import configure
-from morap_dist.solvers.single_objective import pose_as_front
 from morap_dist.util.errors import InputError
 from tests.problem.rrap.samples import load_rrap
 

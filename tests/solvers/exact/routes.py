@@ -9,7 +9,15 @@ import numpy as np
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.incumbents import evaluate_and_add
-from morap_dist.solvers.exact.solver import solve_within
+from morap_dist.solvers.exact.solver import (
+    solve_reference_front,
+    solve_reference_optimum,
+    solve_within,
+)
+
+
+def solve_reference(problem):
+    return solve_reference_front(problem)[0], solve_reference_optimum(problem)
 
 
 @contextmanager
@@ -57,7 +65,9 @@ _PROOF_ALONE = {"network.branch_and_bound._Rounds.explore": explore_badly}
 _NETWORK_ROUTES = {
     "default": nullcontext,
     "proof alone": partial(patched, _PROOF_ALONE),
-    "small chunks": partial(patched, _PROOF_ALONE | {"network.traversal.MAX_CHUNK_BYTES": 2000}),
+    "small chunks": partial(
+        patched, _PROOF_ALONE | {"network.branch_and_bound.MAX_CHUNK_BYTES": 2000}
+    ),
     "bounds alone": partial(patched, _PROOF_ALONE | {"network.levels._MAX_OUTCOMES": 0}),
 }
 
@@ -72,7 +82,7 @@ def routes_for(case, single):
 FINE_STEPS = {
     "solver.PrimalHeuristic.advance": lambda *_: None,
     "series.tree.search.SLICE": 5_000,
-    "network.traversal.MAX_CHUNK_BYTES": 2000,
+    "network.branch_and_bound.MAX_CHUNK_BYTES": 2000,
 }
 # A good incumbent would cap the bound, and hide one that is too high.
 NO_INCUMBENT = {"network.branch_and_bound._Rounds.explore": lambda *_: None}

@@ -7,8 +7,8 @@ import pytest
 
 import morap_dist as md
 from morap_dist.problem.builtin.index import built_in_path
-from morap_dist.solvers.exact.solver import solve_reference
 from scripts.check_problems import AS_LISTED, check, main, read_cases, read_rows
+from tests.solvers.exact.routes import solve_reference
 
 CASES = list(read_cases(Path(__file__).parent / "answers"))
 OPTIMUM = "problem,best_reliability\npaper-5,"

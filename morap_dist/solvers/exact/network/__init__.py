@@ -1,6 +1,6 @@
 """Branch and bound down the decision diagram of a network.
 
 Subsystems are filled in the diagram's order (`levels`). `branch` extends partial designs and prunes
-them by the table of `bounds` and by dominance. `traversal` does so level by level, as a beam search
-or as the proof, and `branch_and_bound` shares the work out between them.
+them by the table of `bounds` and by dominance. `branch_and_bound` does so level by level, as a beam
+search or as the proof.
 """

@@ -7,6 +7,5 @@ stops rising. search.py then branches. optimum.py runs one such search, and fron
 front with many.
 
 A larger network's nodes are bounded by tangent planes instead: expansions.py makes ln Q convex,
-programme.py and interior_point.py find the plane, and network_node.py and planes.py apply it.
-symmetry.py deals with subsystems that are identical.
+programme.py finds the plane, and planes.py applies it. space.py deals with identical subsystems.
 """

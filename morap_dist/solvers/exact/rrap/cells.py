@@ -38,6 +38,9 @@ ROUNDING_MARGIN = 1e-11
 
 
 class CellScratch(NamedTuple):
+    # These three are for `run_formula` at a cell's three points.
+    rows: Ints
+    reliabilities: Floats
     values: Floats
     enclosures: Floats
     tally: Floats
@@ -45,7 +48,8 @@ class CellScratch(NamedTuple):
 
 def new_scratch(rrap: RrapTables) -> CellScratch:
     steps = len(rrap.program.actions)
-    return CellScratch(np.zeros(steps), np.zeros((steps, 4)), np.zeros(rrap.needed.max() + 1))
+    points = np.zeros(3, np.int64), np.zeros(3), np.zeros((steps + 1, 3))
+    return CellScratch(*points, np.zeros((steps, 4)), np.zeros(rrap.needed.max() + 1))
 
 
 def field(column: int) -> int:
@@ -131,10 +135,16 @@ def _fill_chances(cell: Floats, needed: int, tally: Floats) -> None:
 
 
 @inner
-def amount_at(
-    program: Program, resource: int, row: int, reliability: float, stack: Floats
-) -> float:
-    return run_formula(program, resource, row, reliability, stack)
+def find_amounts(
+    cell: Floats, program: Program, resource: int, scratch: CellScratch
+) -> tuple[float, float, float]:
+    """Return what a cell uses of a resource at its low end, in its middle and at its high end."""
+    if not cell[UNITS]:
+        return 0.0, 0.0, 0.0
+    for point in range(3):
+        scratch.rows[point], scratch.reliabilities[point] = int(cell[ROW]), _point(cell, point)
+    run_formula(program, resource, scratch.rows, scratch.reliabilities, scratch.values)
+    return scratch.values[0, 0], scratch.values[0, 1], scratch.values[0, 2]
 
 
 @inner
@@ -142,17 +152,12 @@ def _fill_resources(cell: Floats, program: Program, scratch: CellScratch) -> Non
     row, width = int(cell[ROW]), cell[HIGH] - cell[LOW]
     cell[MAY_FALL], was_accurate, cell[_IS_ACCURATE] = 0.0, cell[_IS_ACCURATE], 1.0
     for resource in range(len(program.starts) - 1):
-        first = amount_at(program, resource, row, cell[LOW], scratch.values) if cell[UNITS] else 0.0
+        first, middle, last = find_amounts(cell, program, resource, scratch)
         if not cell[UNITS] or program.starts[resource + 1] - program.starts[resource] == 1:
-            last = first
-            if cell[UNITS]:
-                last = amount_at(program, resource, row, cell[HIGH], scratch.values)
             ends = min(first, MAX_AMOUNT), min(last, MAX_AMOUNT)
             _set_line(cell, resource + 1, ends, (first, 0.5 * (first + last), last), min(ends))
             cell[MAY_FALL] = max(cell[MAY_FALL], 0.0 if last >= first else 1.0)
             continue
-        middle = amount_at(program, resource, row, _point(cell, 1), scratch.values)
-        last = amount_at(program, resource, row, cell[HIGH], scratch.values)
         value, slope = enclose(program, resource, row, cell[LOW], cell[HIGH], scratch.enclosures)
         least = min(value[0], MAX_AMOUNT) if value[0] > 0.0 else 0.0
         ends, excess = (least, least), 0.0

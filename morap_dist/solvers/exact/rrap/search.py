@@ -10,12 +10,10 @@ import numpy as np
 
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS
 from morap_dist.solvers.exact.budget import Budget
-from morap_dist.solvers.exact.rrap.branching import choose_branch
 from morap_dist.solvers.exact.rrap.incumbent import RrapGoal, offer
-from morap_dist.solvers.exact.rrap.node import MEAN_UNITS, new_state, tighten
+from morap_dist.solvers.exact.rrap.node import MEAN_UNITS, choose_branch, new_state, tighten
 from morap_dist.solvers.exact.rrap.planes import PlaneMethod
-from morap_dist.solvers.exact.rrap.space import CellSpace
-from morap_dist.solvers.exact.rrap.symmetry import drop_unsorted
+from morap_dist.solvers.exact.rrap.space import CellSpace, drop_unsorted
 from morap_dist.solvers.watch import Standing
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.deterministic_math import exp_each, log1p_each

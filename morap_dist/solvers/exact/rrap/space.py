@@ -1,5 +1,11 @@
-"""What all the searches on one problem start from, once its formulas are seen not to fall."""
+"""What all the searches on one problem start from, once its formulas are seen not to fall.
 
+Subsystems are *twins* if they have the same data, and exchanging them leaves the structure as it
+is. Every design then has an equal in which twins are sorted by units, and then by reliability.
+Only that one is searched.
+"""
+
+from collections import defaultdict
 from copy import copy
 from functools import cached_property
 
@@ -9,21 +15,20 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.rrap.evaluator import RrapTables, new_workspace
 from morap_dist.problem.rrap.model import rrap_tables
 from morap_dist.problem.rrap.program import CONSTANT, Program
+from morap_dist.problem.tables import SYSTEM_WORKS
 from morap_dist.solvers.exact.rrap.cells import (
     HIGH,
     LOW,
     MAY_FALL,
-    ROW,
     SUBSYSTEM,
     UNITS,
     CellScratch,
-    amount_at,
+    find_amounts,
     halve_cells,
     new_scratch,
     whole_ranges,
 )
 from morap_dist.solvers.exact.rrap.expansions import Expansions, expand_diagram
-from morap_dist.solvers.exact.rrap.symmetry import find_twins
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.jit import kernel
@@ -33,6 +38,8 @@ _FIRST_HALVINGS = 3
 _MOST_HALVINGS, _MOST_CELLS = 40, 50_000
 # A fall by less than this share may be rounding.
 _ROUNDING = 1e-11
+# The most pairs of nodes that are visited in all. Twins that are not found by then stay unsorted.
+_MOST_STEPS = 300_000
 
 
 class CellSpace:
@@ -113,11 +120,9 @@ def _amounts_at_ends(program: Program, cells: Floats, scratch: CellScratch) -> F
     """Return the amounts with shape (cells, resources, 2)."""
     ends = np.empty((len(cells), len(program.starts) - 1, 2))
     for index in range(len(cells)):
-        row = int(cells[index, ROW])
         for resource in range(ends.shape[1]):
-            for end in range(2):
-                at = cells[index, HIGH if end else LOW]
-                ends[index, resource, end] = amount_at(program, resource, row, at, scratch.values)
+            first, _, last = find_amounts(cells[index], program, resource, scratch)
+            ends[index, resource, 0], ends[index, resource, 1] = first, last
     return ends
 
 
@@ -137,3 +142,66 @@ def _refusal(problem: Problem, cell: Floats, resource: int, ends: Floats) -> Inp
         "The exact solver needs formulas that never fall. Change the formula or "
         "reliability_range, or use a heuristic."
     )
+
+
+def find_twins(rrap: RrapTables) -> list[Ints]:
+    """Return the groups of two or more twins."""
+    alike = defaultdict(list)
+    for subsystem, needed in enumerate(rrap.needed):
+        rows = rrap.program.constants[rrap.first[subsystem] : rrap.first[subsystem + 1]]
+        alike[needed, rrap.lower[subsystem], rows.tobytes()].append(subsystem)
+    structure, groups = _Symmetries(rrap.diagram.tolist()), []
+    for rest in alike.values():
+        while len(rest) > 1:
+            group = [each for each in rest if structure.is_symmetric(rest[0], each)]
+            rest = sorted(set(rest) - set(group))
+            groups += [np.array(group)] if len(group) > 1 else []
+    return groups
+
+
+class _Symmetries:
+    """Tells whether two subsystems play the same part. In a series system, all do."""
+
+    def __init__(self, rows: list[list[int]]) -> None:
+        self._rows, self._steps = rows, 0
+
+    def is_symmetric(self, one: int, other: int) -> bool:
+        """Return whether the system behaves alike if only `one` works and if only `other` does."""
+        if one == other or not self._rows:
+            return True
+        rows, root = self._rows, len(self._rows) - 1
+        pending, seen = [(root, root)], set()
+        while pending:
+            if (pair := pending.pop()) in seen:
+                continue
+            seen.add(pair)
+            self._steps += 1
+            # Nodes are numbered from the last level up, so the higher one is tested first.
+            is_decided, subsystem = max(pair) <= SYSTEM_WORKS, rows[max(pair)][0]
+            if self._steps > _MOST_STEPS or (is_decided and pair[0] != pair[1]):
+                return False
+            if not is_decided:
+                left, right = (
+                    rows[node][1:]
+                    if node > SYSTEM_WORKS and rows[node][0] == subsystem
+                    else [node] * 2
+                    for node in pair
+                )
+                if subsystem in (one, other):
+                    pending.append((left[subsystem == one], right[subsystem == other]))
+                else:
+                    pending += zip(left, right, strict=True)
+        return True
+
+
+def drop_unsorted(cells: Floats, twins: list[Ints]) -> Floats:
+    """Return the cells that may be part of a design whose twins are in rising order."""
+    owners = cells[:, SUBSYSTEM].astype(np.int64)
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    # A reliability is between 0 and 1, so these sums are in the order of (units, reliability).
+    low, high = cells[:, UNITS] + cells[:, LOW], cells[:, UNITS] + cells[:, HIGH]
+    least, most = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+    for group in twins:
+        least[group] = np.maximum.accumulate(least[group])
+        most[group[::-1]] = np.minimum.accumulate(most[group[::-1]])
+    return cells[(high >= least[owners]) & (low <= most[owners])]

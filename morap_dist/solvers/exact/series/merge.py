@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from morap_dist.pareto.dominance_index import (
     Tree,
+    find_step,
     new_tree,
     staircase_covers,
     staircase_insert,
@@ -157,7 +158,8 @@ def _advance(
                 if margin > -np.inf:
                     break
             elif tree is None:
-                steps = staircase_insert(staircase, steps, point[x], point[y])
+                place = find_step(staircase, steps, point[x])
+                steps = staircase_insert(staircase, steps, place, point[x], point[y])
                 work += 30 + (steps >> 3)
                 size = _keep(kept, size, point, state, row, margin)
             else:

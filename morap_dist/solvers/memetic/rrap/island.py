@@ -10,7 +10,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.rrap.model import rrap_tables
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.evolution.island import ScoredDesigns
-from morap_dist.solvers.memetic.front_keeping import FrontKeepingIsland
+from morap_dist.solvers.memetic.island import FrontKeepingIsland
 from morap_dist.solvers.memetic.rrap.local_model import Trials, new_local_model, new_trials
 from morap_dist.solvers.memetic.rrap.local_search import climb, new_unit_moves, slide
 from morap_dist.solvers.rng import Stream

@@ -15,8 +15,7 @@ from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.variation.rrap import find_log_odds_range, to_log_odds, to_reliability
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inlined, inner
+from morap_dist.util.jit import expanded, inlined, inner
 
 # In log-odds: how far the probes lie from the design, and how far the model is trusted.
 _PROBE = 1e-3

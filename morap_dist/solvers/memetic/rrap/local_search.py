@@ -32,8 +32,7 @@ from morap_dist.solvers.variation.rrap import to_log_odds, to_reliability
 from morap_dist.solvers.visited import Hashes
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import exp
-from morap_dist.util.intrinsics import expanded
-from morap_dist.util.jit import inner, kernel
+from morap_dist.util.jit import expanded, inner, kernel
 
 # The shares of the goal's value at which polishing ends: at an end of the front, and along it.
 _END_TOLERANCE = 1e-11

@@ -11,8 +11,7 @@ from morap_dist.problem.rrap.model import rrap_tables
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.rrap import optimum, search
 from morap_dist.solvers.exact.rrap.cells import HIGH, LOW, SUBSYSTEM, UNITS, field
-from morap_dist.solvers.exact.rrap.space import CellSpace
-from morap_dist.solvers.exact.rrap.symmetry import find_twins
+from morap_dist.solvers.exact.rrap.space import CellSpace, find_twins
 from morap_dist.solvers.exact.solver import solve_within
 from tests.solvers.exact.rrap import brute_force
 from tests.solvers.exact.rrap.brute_force import STANDARD_COST, rrap_case

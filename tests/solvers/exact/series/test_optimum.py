@@ -9,10 +9,10 @@ from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import narrow_goal
 from morap_dist.solvers.exact.incumbents import LowerBound, new_archive
 from morap_dist.solvers.exact.series.optimum import solve_optimum
-from morap_dist.solvers.exact.solver import solve_reference, solve_within
+from morap_dist.solvers.exact.solver import solve_within
 from tests.problem.random_problems import load
 from tests.solvers.exact.generated import RESOURCES, catalogue, many_limits
-from tests.solvers.exact.routes import IN_TURNS, NO_TREE, TREE_ALONE, patched
+from tests.solvers.exact.routes import IN_TURNS, NO_TREE, TREE_ALONE, patched, solve_reference
 
 
 def solve(problem, route, allowance=5e9):

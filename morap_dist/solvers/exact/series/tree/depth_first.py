@@ -6,14 +6,15 @@ import numpy as np
 
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.goal import ROUNDING
-from morap_dist.solvers.exact.series.tree.dual_simplex import measure_slopes, raise_bound
 from morap_dist.solvers.exact.series.tree.node import (
     ARTIFICIAL,
     Indices,
     TreeNode,
     drop_row,
     fix_by_reduced_cost,
+    measure_slopes,
     price_rows,
+    raise_bound,
     weigh_limits,
 )
 from morap_dist.util.arrays import Floats, Ints
