@@ -57,9 +57,8 @@ def _find_conflict(subsystem: Subsystem) -> tuple[str, str] | None:
         return f"{len(subsystem.components)} component types", "Give it one row."
     if subsystem.redundancy != "active":
         return f"redundancy = '{subsystem.redundancy}'", "Make its redundancy active."
-    for key in ("common_cause", "demand", "repair_crews"):
-        if getattr(subsystem, key):
-            return key, f"Remove {key}."
+    for key in subsystem.further_rules():
+        return key, f"Remove {key}."
     if subsystem.min_units == 0 and subsystem.k > 1:
         return f"min_units = 0 and k = {subsystem.k}", "Raise min_units, or set k = 1."
     return None
