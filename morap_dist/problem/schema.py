@@ -20,6 +20,7 @@ from pydantic import (
 
 from morap_dist.problem.redundancy.registry import KINDS
 from morap_dist.problem.size_limits import MAX_UNITS
+from morap_dist.problem.subsystem import BASIC_RULES
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr
 from morap_dist.util.near_one import NearOne, parse_float
 
@@ -160,8 +161,8 @@ class ProblemFile(Rules):
         return {key: getattr(self, key) for key in Rules.model_fields}
 
 
-# Keys that a table's column of amounts may also be called.
-_RESOURCE_NAMES = ("rows", "columns", "demand", "repair_crews", "common_cause", "time_unit")
+# Keys that a table's column of amounts may also be called. So a new rule takes no user's name.
+_RESOURCE_NAMES = {"rows", "columns", "time_unit", *Rules.model_fields} - set(BASIC_RULES)
 _SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 # A fingerprint holds these always, and any other rule only where it differs from its default. So a
 # new rule leaves the keys of stored problems alone.
-_BASIC_RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
+BASIC_RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ class Subsystem:
 
     def further_rules(self) -> dict[str, Any]:
         """Return the rules that only some models read, where they differ from their defaults."""
-        rules = {key: rule for key, rule in self.rules().items() if key not in _BASIC_RULES}
+        rules = {key: rule for key, rule in self.rules().items() if key not in BASIC_RULES}
         return {key: rule for key, rule in rules.items() if rule != getattr(Subsystem, key)}
 
     def identity(self) -> tuple[Any, ...]:
         """Return what stands for this subsystem in a fingerprint."""
-        basic = (getattr(self, key) for key in _BASIC_RULES)
+        basic = (getattr(self, key) for key in BASIC_RULES)
         return (len(self.components), *basic, *self.further_rules().items())

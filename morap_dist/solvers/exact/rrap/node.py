@@ -70,8 +70,12 @@ _HALVING_EFFORT = 400
 _LEAST_WEIGHT, _LEAST_SPREAD = 1e-12, 1e-9
 # Stands for a constant of -inf, where Q underflows, to keep the simplex method's arithmetic finite.
 _LOWEST_CONSTANT = 100 * LOG_ZERO
-# An interval of the reliability that is narrower than this is not divided.
+# An interval of the reliability that is narrower than this holds too few floats to divide.
 _NARROWEST = 1e-14
+# Added to each subsystem's weight in a network, so that even one on no likely path is divided.
+_LEAST_PULL = 1e-3
+# Added to each looseness, so that a subsystem that can be divided outranks all that cannot.
+_TINY = 1e-300
 
 
 class NodeState(NamedTuple):
@@ -347,21 +351,21 @@ def choose_branch(cells: Floats, state: NodeState, in_network: bool) -> tuple[Fl
     # A network's bound is loose by about a subsystem's weight times the square of this span.
     span = np.maximum.reduceat(cells[:, LOG_FAILS], starts)
     span -= np.minimum.reduceat(cells[:, LOG_FAILS + 2], starts)
-    looseness = span * span * (state.terms[FAILING] + 1e-3 if in_network else 1.0)
+    looseness = span * span * (state.terms[FAILING] + _LEAST_PULL if in_network else 1.0)
     if (open_units := fewest < most).any():
         mixed = mix[UNITS_SPREAD] * open_units
-        scores = mixed if mixed.any() and not in_network else (looseness + 1e-300) * open_units
+        scores = mixed if mixed.any() and not in_network else (looseness + _TINY) * open_units
         subsystem = int(scores.argmax())
         cut = min(max(mix[MEAN_UNITS, subsystem], fewest[subsystem]), most[subsystem] - 1)
         own = owners == subsystem
-        return own, own & (cells[:, UNITS] <= cut + 1e-9)
+        return own, own & (cells[:, UNITS] <= cut + _LEAST_SPREAD)
     low, high = cells[starts, LOW], cells[lasts, HIGH]
     if not (wide := high - low > _NARROWEST).any():
         return None
     # In series, the bound is loose only where the relaxation mixes cells that lie apart.
     apart = mix[RELIABILITY_SPREAD] * (wide & (starts < lasts))
     by_mix = apart.max() > _NARROWEST and not in_network
-    subsystem = int((apart if by_mix else (looseness + 1e-300) * wide).argmax())
+    subsystem = int((apart if by_mix else (looseness + _TINY) * wide).argmax())
     own, cut = owners == subsystem, 0.5 * (low[subsystem] + high[subsystem])
     if by_mix:
         cut = mix[MEAN_RELIABILITY, subsystem]
