@@ -107,7 +107,9 @@ def open_database(store: Store, folder: Path, note: Note) -> Database:
     elif revision is None:
         from mlflow import MlflowClient
 
-        MlflowClient(store.uri)
+        # The experiment "Default" gets its folder from the working directory.
+        with chdir(store.home):
+            MlflowClient(store.uri)
     elif store.own and path and revision in ("unknown", *installed_revisions()[1]):
         _copy_database(path, (aside := _make_backup_folder(path)) / path.name)
         _migrate(path, aside)

@@ -1,5 +1,6 @@
 import io
 import os
+from contextlib import chdir
 from unittest import mock
 
 import pytest
@@ -19,7 +20,9 @@ def sqlite_store(tmp_path_factory):
     home = tmp_path_factory.mktemp("store")
     store = choose_store(home / "results", f"sqlite:///{home / 'shared.db'}")
     open_database(store, home, pytest.fail).close()
-    return store, MlflowClient(store.uri)
+    # MLflow keeps this store, and gives new experiments ./mlruns as it was when the store opened.
+    with chdir(home):
+        return store, MlflowClient(store.uri)
 
 
 @pytest.fixture(scope="module")

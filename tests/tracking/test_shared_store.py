@@ -212,6 +212,7 @@ def test_the_option_goes_before_set_experiment_and_that_before_the_name(
     mlflow.set_experiment("it's set")
     assert md.sync(tmp_path) == 1
     assert_mirrored(tmp_path, client, "it's set")
+    assert str(store.database.parent) in client.get_experiment_by_name("it's set").artifact_location
     assert choose_experiment(own_store(tmp_path), None) == ("from the environment", None)
     said = morap("sync", tmp_path, "--experiment", "it's asked").stdout
     assert "Logged 1 run. Experiment 'it's asked'" in said
