@@ -2,6 +2,7 @@
 
 import math
 import queue
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -11,12 +12,11 @@ from typing import Any, NamedTuple
 
 import ray
 import ray.cloudpickle
-from ray.exceptions import RayError
+from ray import exceptions
 from ray.experimental import internal_kv
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster import on_node
-from morap_dist.cluster.losses import judge_loss
 from morap_dist.cluster.messages import (
     ClusterSize,
     Note,
@@ -33,6 +33,11 @@ from morap_dist.cluster.watch import Watch
 _CHECK_SECONDS = 1.0
 _MOST_NAMED = 5
 _FIX = "Install the same morap-dist, NumPy and Numba on every node."
+# How long a node that is shutting down may outlive its workers.
+_SHUTDOWN_SECONDS = 2.0
+_ANSWER_SECONDS = 60.0
+_NODE_LOST = "a node was lost"
+_NODE_ERRORS = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError)
 
 
 class _Ended(NamedTuple):
@@ -151,17 +156,11 @@ class Driver:
         self._moving.discard(ended.ticket)
         try:
             kind, value = ended.future.result()
-        except RayError as error:
+        except exceptions.RayError as error:
             if was_moving:
                 self._submit(task, shared)
-                return
-            judge_loss(
-                error,
-                self._marker(task),
-                lambda loss: self._send(
-                    Reply(task.ticket, None, loss.cause, True, loss.interrupted)
-                ),
-            )
+            else:
+                threading.Thread(target=self._reply_lost, args=(task, error), daemon=True).start()
             return
         if kind == "unfit":
             self._exclude_node(*value)
@@ -170,6 +169,10 @@ class Driver:
             self._send(Reply(task.ticket, None, value))
         else:
             self._send(Reply(task.ticket, value))
+
+    def _reply_lost(self, task: Task, error: Exception) -> None:
+        cause, interrupted = _judge_loss(error, self._marker(task))
+        self._send(Reply(task.ticket, None, cause, True, interrupted))
 
     def _exclude_node(self, node_id: str, software: Software) -> None:
         """Give a node no more tasks, and tell the user once how its software differs."""
@@ -195,12 +198,10 @@ class Driver:
 
         Nodes that join later are checked by each task that reaches them.
         """
-        probe = ray.remote(num_cpus=0, max_retries=0)(on_node.installed_software)
         nodes, faults = self._working_nodes(), []
-        places = [NodeAffinitySchedulingStrategy(each["NodeID"], soft=False) for each in nodes]
-        answers = [probe.options(scheduling_strategy=place).remote() for place in places]
+        answers = [_probe(each["NodeID"], on_node.installed_software) for each in nodes]
         for node, answer in zip(nodes, answers, strict=True):
-            with suppress(RayError):
+            with suppress(exceptions.RayError):
                 if (software := ray.get(answer)) != self._setup.software:
                     faults.append(self._describe_difference(node, software))
         return faults
@@ -214,3 +215,37 @@ class Driver:
         address, host = node["NodeManagerAddress"], node["NodeManagerHostname"]
         name = f"Node {node['NodeName']} (host {host}, address {address}, id {node['NodeID']})"
         return f"{name} has {', and '.join(differences)}."
+
+
+def _judge_loss(error: Exception, marker: bytes | None) -> tuple[str, bool]:
+    """Return what died, and whether the task was only interrupted. This may take a minute.
+
+    Ray's error does not always tell. A node that shuts down ends its workers first, and Ray reports
+    that as their crash. So a task on a cluster records its node under `marker`. If that node still
+    takes work a moment after the crash, the task is to blame.
+    """
+    if marker is not None:
+        try:
+            node = internal_kv._internal_kv_get(marker)
+            internal_kv._internal_kv_del(marker)
+            if not isinstance(error, _NODE_ERRORS):
+                if node is None:
+                    return f"Ray could not start a task ({type(error).__name__})", True
+                time.sleep(_SHUTDOWN_SECONDS)
+                # Ray refuses this task for a node that is dead or being drained.
+                ray.get(_probe(node.decode(), on_node.node_id), timeout=_ANSWER_SECONDS)
+        except Exception:
+            return _NODE_LOST, True
+    if isinstance(error, _NODE_ERRORS):
+        return _NODE_LOST, True
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return "a worker ran out of memory", False
+    if isinstance(error, exceptions.WorkerCrashedError):
+        return "a worker died", False
+    return f"a worker gave up ({type(error).__name__})", False
+
+
+def _probe(node: str, function: Callable[[], Any]) -> Any:
+    """Start a function on one node, without asking for a CPU, and return Ray's reference to it."""
+    place = NodeAffinitySchedulingStrategy(node, soft=False)
+    return ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=place)(function).remote()

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from morap_dist.util.errors import InputError
-from morap_dist.util.locks import has_flock
+from morap_dist.util.locks import can_lock
 
 # Ray opens its folder to everyone, so that lies inside ours, which only its owner can enter.
 RAY_FOLDER = "r"
@@ -31,7 +31,7 @@ def make_scratch() -> Path:
         with suppress(OSError):
             scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=Path(parent).absolute()))
             is_short = len(os.fsencode(scratch / RAY_FOLDER)) <= _LONGEST_FOLDER
-            if is_short and (not needs_flock or has_flock(scratch)):
+            if is_short and (not needs_flock or can_lock(scratch, "flock")):
                 return scratch
             scratch.rmdir()
     raise InputError(

@@ -23,7 +23,7 @@ from morap_dist.cluster.messages import Refusal, Start
 from morap_dist.util.subprocess import ParentLink
 
 _LEAVE_SECONDS = 2.0
-_OPTIONS = {"log_to_driver": False, "logging_level": "error"}
+_OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": "error"}
 
 
 def main(scratch: Path) -> None:
@@ -61,10 +61,15 @@ def _serve(
     """Start or join Ray and run the driver, or send the reason why that failed."""
     try:
         if start.address:
-            _join(start.address)
+            check_head(start.address)
+        import ray
+
+        if start.address:
+            ray.init(start.address, **_OPTIONS)
             joined.set()
         else:
-            _start_embedded(start.workers, scratch)
+            own: dict[str, Any] = {"num_cpus": start.workers, "include_dashboard": False}
+            ray.init("local", _temp_dir=str(scratch / RAY_FOLDER), **own, **_OPTIONS)
     except Exception as error:
         if start.address:
             send(Refusal(explain_join_failure(error, start.address)))
@@ -75,20 +80,6 @@ def _serve(
 
     vital = [each for each in psutil.Process().children() if _is_vital(each)]
     Driver(start.setup, inbox, send).serve(healthy=lambda: all(map(_is_vital, vital)))
-
-
-def _start_embedded(workers: int | None, scratch: Path) -> None:
-    import ray
-
-    folder = str(scratch / RAY_FOLDER)
-    ray.init("local", num_cpus=workers, include_dashboard=False, _temp_dir=folder, **_OPTIONS)
-
-
-def _join(address: str) -> None:
-    check_head(address)
-    import ray
-
-    ray.init(address, **_OPTIONS)
 
 
 def _is_vital(process: psutil.Process) -> bool:

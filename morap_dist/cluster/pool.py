@@ -4,6 +4,8 @@ import os
 import pickle
 import queue
 import re
+import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable
@@ -12,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from morap_dist.cluster.activity import call_recording
-from morap_dist.cluster.links import GatewayLink, ThreadLink, caller_has_ray
+from morap_dist.cluster.embedded import clean_up, embedded_environment, make_scratch
 from morap_dist.cluster.messages import (
     Activities,
     Activity,
@@ -30,6 +32,7 @@ from morap_dist.cluster.on_node import installed_software
 from morap_dist.util.cores import usable_cores
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.formatting import pluralize
+from morap_dist.util.subprocess import ChildProcess
 
 _START_SECONDS = 180.0
 # This counts restarts in a row, with no task finished in between.
@@ -40,6 +43,7 @@ _IF_JOINING_HANGS = (
     "Also check that this machine is a node of the cluster."
 )
 _ADDRESS = re.compile(r"auto|(ray://)?(\[[\w:.%]+\]|[\w.-]+):\d{1,5}")
+_STOP_SECONDS = 3.0
 
 
 class Shared(NamedTuple):
@@ -259,16 +263,13 @@ def _check_address(given: str | None) -> str | None:
     address = (given or os.environ.get("RAY_ADDRESS", "")).strip()
     if address in ("", "local"):
         return None
-    if not _ADDRESS.fullmatch(address) or (address != "auto" and not _port(address) < 2**16):
+    port = address.removeprefix("auto").rpartition(":")[2]
+    if not _ADDRESS.fullmatch(address) or int(port or 0) >= 2**16:
         raise InputError(
             f"{place} = {short_repr(address.rpartition('@')[2])} is not a Ray cluster's address. "
             "Give the head's HOST:PORT, such as 10.0.0.1:6379, or auto, or local."
         )
     return address
-
-
-def _port(address: str) -> int:
-    return int(address.rpartition(":")[2])
 
 
 def _check_workers(workers: int | None, embedded: bool) -> int | None:
@@ -282,3 +283,62 @@ def _check_workers(workers: int | None, embedded: bool) -> int | None:
             f"cores. Use at most {most}, or --address for a cluster."
         )
     return int(workers)
+
+
+def caller_has_ray() -> bool:
+    """Return whether the program that called this package has a Ray session of its own."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+class GatewayLink(ChildProcess):
+    """A driver in a child process, which starts an embedded instance or joins a cluster."""
+
+    def __init__(self, start: Start) -> None:
+        self._scratch = scratch = make_scratch()
+        environment = dict(os.environ) if start.address else embedded_environment(scratch)
+        # Or Ray would upload the working directory and build an environment from it.
+        environment["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
+        if token_file := environment.get("RAY_AUTH_TOKEN_PATH"):
+            environment["RAY_AUTH_TOKEN_PATH"] = str(Path(token_file).absolute())
+        if token_file or environment.get("RAY_AUTH_TOKEN"):
+            # Older versions of Ray send no token unless told to.
+            environment.setdefault("RAY_AUTH_MODE", "token")
+        # Ray puts its driver's working directory on the workers' import path: give it an empty one.
+        super().__init__("morap_dist.cluster.gateway", environment, str(scratch), cwd=scratch)
+        self.send(start)
+
+    def close(self, grace_seconds: float = _STOP_SECONDS) -> None:
+        """End the child, then whatever is left of Ray's processes and files."""
+        try:
+            super().close(grace_seconds)
+        finally:
+            clean_up(self.process.pid, self._scratch)
+
+
+class ThreadLink:
+    """A driver in a thread, which uses the caller's Ray session. It acts as a `GatewayLink`."""
+
+    def __init__(self, setup: WorkerSetup) -> None:
+        self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, args=(setup,), daemon=True)
+        self._thread.start()
+
+    def send(self, message: object) -> None:
+        self._inbox.put(message)
+
+    def last_words(self) -> str:
+        return "the session ended"
+
+    def close(self) -> None:
+        self._inbox.put(None)
+        self._thread.join(_STOP_SECONDS)
+
+    def _serve(self, setup: WorkerSetup) -> None:
+        from morap_dist.cluster.driver import Driver
+
+        try:
+            Driver(setup, self._inbox, self.replies.put).serve(healthy=caller_has_ray)
+        except Exception as error:
+            self.replies.put(Refusal(f"The Ray session of this process failed: {error}"))
+        self.replies.put(None)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from morap_dist.util.files import write_atomically
 
 _FILE = ".long-runs.json"
+_MOST_LISTED = 10
 
 
 class LongRun(NamedTuple):
@@ -29,13 +30,33 @@ class LongRun(NamedTuple):
         return f"{self.name}, for {timedelta(seconds=max(round(time.time() - self.started), 0))}"
 
 
-def write_long_runs(folder: Path, runs: Sequence[LongRun]) -> None:
-    """Replace the folder's list, or remove it if there are none. A fault must not end a study."""
-    with suppress(OSError):
-        if runs:
-            write_atomically(folder / _FILE, json.dumps(runs).encode())
-        else:
-            (folder / _FILE).unlink(missing_ok=True)
+class LongRunList:
+    """The longest unfinished runs, kept for the progress display and in the results folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path, self._runs = folder / _FILE, list[LongRun]()
+        self._save()
+
+    def update(self, seconds: Mapping[tuple[str, int], float]) -> None:
+        """Take the seconds so far of each long run, by its configuration's name and its seed."""
+        now, known = time.time(), {each[:2]: each for each in self._runs}
+        longest = sorted(seconds, key=lambda run: -seconds[run])[:_MOST_LISTED]
+        listed = [known.get(run) or LongRun(*run, now - seconds[run]) for run in longest]
+        if listed != self._runs:
+            self._runs = listed
+            self._save()
+
+    def describe_longest(self) -> str:
+        """Return a phrase that names the longest run, or nothing if none is long."""
+        return f"Longest run: {self._runs[0].describe()}" if self._runs else ""
+
+    def _save(self) -> None:
+        """Replace the folder's list, or remove an empty one. A fault must not end a study."""
+        with suppress(OSError):
+            if self._runs:
+                write_atomically(self._path, json.dumps(self._runs).encode())
+            else:
+                self._path.unlink(missing_ok=True)
 
 
 def read_long_runs(folder: Path) -> list[LongRun]:

@@ -19,14 +19,13 @@ from morap_dist.results.writer import check_folder
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.registry import Solver
 from morap_dist.solvers.settings import BudgetSettings, EvolutionSettings, ExactSettings
-from morap_dist.study.execution.missing import find_missing
-from morap_dist.study.execution.queue import PendingRuns
+from morap_dist.study.execution.queue import PendingRuns, find_missing
 from morap_dist.study.execution.tasks import RunRequest, run_one, warm_up
 from morap_dist.study.plan import Plan
 from morap_dist.study.session import Options
 from morap_dist.util.formatting import pluralize
 from morap_dist.util.html import html_block, html_lines
-from morap_dist.util.progress import ProgressDisplay, announce_compilation
+from morap_dist.util.progress import ProgressDisplay
 
 _SAMPLING_SECONDS = 10.0
 _ENOUGH_SECONDS = 0.3
@@ -121,7 +120,7 @@ def estimate_study(plan: Plan, folder: Path, options: Options) -> Estimate:
     by_label: dict[str, list[PendingRuns]] = defaultdict(list)
     for runs in (each for group in missing.runs.values() for each in group):
         by_label[runs.configuration.label].append(runs)
-    with ProgressDisplay() as display, announce_compilation():
+    with ProgressDisplay() as display:
         pool = Pool(options.address, options.workers, display.note_once)
         for note in plan.notes:
             display.note_once(note)

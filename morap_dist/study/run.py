@@ -15,7 +15,7 @@ from morap_dist.study.schema import Study, read_study
 from morap_dist.study.session import Options, Session, StudyOutcome
 from morap_dist.study.summary import list_warnings
 from morap_dist.util.errors import InputError
-from morap_dist.util.progress import ProgressDisplay, announce_compilation
+from morap_dist.util.progress import ProgressDisplay
 
 if TYPE_CHECKING:
     from morap_dist.study.dry_run import Estimate
@@ -158,7 +158,7 @@ def plan_study(study: Study, out: str | Path | None) -> tuple[Plan, Path]:
     """Load the study's problems and expand its [[solver]] tables. Return its folder too."""
     if not study.blocks:
         raise InputError(f"{study.path} has [tune] and no [[solver]]. Use `morap tune` on it.")
-    with ProgressDisplay() as display, announce_compilation():
+    with ProgressDisplay() as display:
         display.show("Loading the problems")
         plan = Planner(study).plan(study.blocks)
     return plan, results_folder(study, out, plan.record.problems)

@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
 from typing import Any
 from unicodedata import category
+
+import numpy as np
 
 from morap_dist.problem.loading import list_problem_files
 from morap_dist.results.manifest import Seeds
@@ -19,19 +22,19 @@ from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.study.grids import (
     MAX_CONFIGURATIONS,
     MAX_RUNS,
+    MAX_VALUES,
     as_list,
     refuse_empty_lists,
     refuse_too_many,
     refuse_unknown_keys,
 )
-from morap_dist.study.plain_study import make_plain, refuse_long_text
 from morap_dist.study.problems import ProblemEntry, count_problems, read_problems
-from morap_dist.study.ranges import read_range
+from morap_dist.study.ranges import MAX_RANGE_COUNT, read_range
 from morap_dist.usercode.callables import FunctionName
 from morap_dist.usercode.sources import find_sources
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import parse_float
-from morap_dist.util.plain_values import to_plain
+from morap_dist.util.plain_values import is_pandas, to_plain
 from morap_dist.util.text_file import parse_toml, read_text
 
 MAX_LABEL_LENGTH = 100
@@ -41,6 +44,9 @@ _STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout", "name")
 _UNNAMED = "study"
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+")
 _NO_JOINERS = str.maketrans("", "", "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}")
+_MAX_DEPTH = 20
+# With None as their value these count as not given. For a solver's setting, None is a value.
+_OPTIONAL_KEYS = ("label", "problems", "limits", "columns")
 
 
 @dataclass(frozen=True)
@@ -286,3 +292,64 @@ def check_label(given: Any, place: str, key: str = "label") -> str:
         f"{place}: {key} = {short_repr(given)}: use one line of text in quotes, "
         f"of 1 to {MAX_LABEL_LENGTH} characters."
     )
+
+
+def refuse_long_text(text: str, place: str) -> None:
+    """Refuse a study file with too many values, before the time to parse them is spent."""
+    _refuse_many_values(max(text.count(",") + text.count("="), text.count("\n")), place)
+
+
+def make_plain(study: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """Return a copy made of dicts, lists and plain values. Problems and functions stay as they are.
+
+    >>> make_plain({"seeds": range(2), "solver": ({"population": np.array([4, 8])},)}, "study")
+    {'seeds': [0, 1], 'solver': [{'population': [4, 8]}]}
+    """
+    listed = in_ranges = 0
+
+    def convert(value: Any, key: str, depth: int) -> Any:
+        nonlocal listed, in_ranges
+        if type(value) in (int, float, str) or callable(value):
+            return value
+        if depth > _MAX_DEPTH:
+            raise InputError(f"{place}: keys or lists are nested past the limit. Flatten them.")
+        if key == "seeds" and isinstance(value, range) and value[MAX_VALUES // 2 :]:
+            # Too many to write out, but a count may say the same.
+            value = value.stop if value == range(value.stop) else value
+        _refuse_many_values(listed := listed + _count_items(value), place)
+        if isinstance(value, Mapping):
+            table = {
+                str(name): convert(each, str(name), depth + 1)
+                for name, each in value.items()
+                if each is not None or name not in _OPTIONAL_KEYS
+            }
+            if type(count := table.get("count")) is int and 0 < count <= MAX_RANGE_COUNT:
+                in_ranges += count
+                refuse_too_many(in_ranges, MAX_CONFIGURATIONS, "values or more in ranges", place)
+            return table
+        if isinstance(value, list | tuple | range):
+            return [convert(each, key, depth + 1) for each in value]
+        if isinstance(value, os.PathLike) and key in ("problems", "use"):
+            # As text it could be taken for a built-in name.
+            return Path(value)
+        if isinstance(value, Decimal):
+            return float("nan") if value.is_nan() else parse_float(value)
+        return to_plain(value)
+
+    return convert({key: each for key, each in study.items() if each is not None}, "", 0)
+
+
+def _count_items(value: Any) -> int:
+    if isinstance(value, range):
+        return len(value[: MAX_VALUES + 1])
+    if isinstance(value, np.ndarray) or is_pandas(value, "Series", "Index"):
+        return value.size
+    return len(value) if isinstance(value, Mapping | list | tuple) else 0
+
+
+def _refuse_many_values(count: int, place: str) -> None:
+    if count > MAX_VALUES:
+        raise InputError(
+            f"{place}: the study lists more values than the limit of {MAX_VALUES:,}. Give many "
+            "seeds as a count, such as seeds = 2_000_000, or split it into several studies."
+        )

@@ -11,8 +11,7 @@ from morap_dist.analysis.results import Results
 from morap_dist.cluster.joining import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
 from morap_dist.results.writer import FolderWriter, check_folder, refuse_another_study
-from morap_dist.study.execution.missing import Missing, find_missing
-from morap_dist.study.execution.queue import Timings
+from morap_dist.study.execution.queue import Missing, Timings, find_missing
 from morap_dist.study.execution.scheduler import Scheduler
 from morap_dist.study.plan import Plan
 from morap_dist.tracking.mirror import Logged, Mirror

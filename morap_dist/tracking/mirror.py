@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from morap_dist.tracking.store import Store, choose_experiment, choose_store, request_seconds
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import pluralize, wrap_text
-from morap_dist.util.locks import has_record_locks
+from morap_dist.util.locks import can_lock
 from morap_dist.util.subprocess import ChildProcess
 
 if TYPE_CHECKING:
@@ -232,7 +232,7 @@ def _refuse_without_locks(database: Path) -> None:
     """Raise InputError if SQLite could not lock the file, which it would call an I/O error."""
     # A folder that cannot be written is reported by whoever writes to it.
     with suppress(OSError):
-        if not has_record_locks(next(each for each in database.parents if each.is_dir())):
+        if not can_lock(next(each for each in database.parents if each.is_dir()), "lockf"):
             raise InputError(
                 f"{database} would be on a file system without locks, where SQLite cannot work. "
                 "Give --tracking-uri a server, or a database on another disk, as in "

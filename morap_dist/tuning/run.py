@@ -31,7 +31,7 @@ from morap_dist.tuning.holdout import (
 from morap_dist.tuning.search import Candidate, Race
 from morap_dist.tuning.task import DEFAULTS_LABEL, TuningTask
 from morap_dist.util.csv import csv_text
-from morap_dist.util.progress import ProgressDisplay, announce_compilation
+from morap_dist.util.progress import ProgressDisplay
 
 
 class TuningOutcome(NamedTuple):
@@ -60,7 +60,7 @@ class TuningOutcome(NamedTuple):
 
 def load_task(study: Study) -> TuningTask:
     """Load and check what a study file asks to tune, showing progress."""
-    with ProgressDisplay() as display, announce_compilation():
+    with ProgressDisplay() as display:
         display.show("Loading the problems")
         task = TuningTask(study)
         solver = task.default_solver

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 if TYPE_CHECKING:
     from filelock import SoftFileLease
@@ -130,17 +130,8 @@ class FileLock:
         return not zombies_only and not psutil.pid_exists(owner.pid)
 
 
-def has_flock(folder: Path) -> bool:
-    """Return whether `flock` works in a writable folder. Ray needs it for its own files."""
-    return _can_lock(folder, "flock")
-
-
-def has_record_locks(folder: Path) -> bool:
-    """Return whether `fcntl` locks work in a writable folder. SQLite needs them."""
-    return _can_lock(folder, "lockf")
-
-
-def _can_lock(folder: Path, call: str) -> bool:
+def can_lock(folder: Path, call: Literal["flock", "lockf"]) -> bool:
+    """Return whether such locks work in a writable folder. Ray needs `flock`, SQLite `lockf`."""
     # Cray DVS gives errno 524, NFS without its lock daemon ENOLCK, and Lustre ENOSYS.
     with (
         tempfile.NamedTemporaryFile(dir=folder, prefix=".probe-") as file,

@@ -36,6 +36,7 @@ class ProgressDisplay:
     """A context manager that shows what a command is doing, and how far it has come.
 
     It writes to standard error, except in a notebook. There its last state stays in the cell.
+    It also says so if Numba starts to compile a kernel.
 
     Parameters
     ----------
@@ -70,6 +71,7 @@ class ProgressDisplay:
         self._finished_runs = 0
 
     def __enter__(self) -> Self:
+        self._stack.enter_context(event.install_listener("numba:compile", _CompilationNote()))
         if self._cell:
             # Only the cell's own thread is sure to start an output in the right place.
             self._cell.show("Starting")
@@ -157,16 +159,9 @@ class ProgressDisplay:
 @contextmanager
 def show_spinner(activity: str) -> Iterator[ProgressDisplay]:
     """Say in a terminal why a command is taking its time, and anywhere that it is compiling."""
-    with announce_compilation(), ProgressDisplay(spinner_only=True) as display:
+    with ProgressDisplay(spinner_only=True) as display:
         display.show(activity)
         yield display
-
-
-@contextmanager
-def announce_compilation() -> Iterator[None]:
-    """Tell the user if Numba starts to compile a kernel inside the block."""
-    with event.install_listener("numba:compile", _CompilationNote()):
-        yield
 
 
 class _CompilationNote(event.Listener):

@@ -34,8 +34,6 @@ class ChildProcess:
         The child's command-line arguments.
     cwd
         The child's working directory, by default the parent's.
-    log
-        The file for whatever the child prints, by default a temporary one without a name.
 
     Attributes
     ----------
@@ -46,15 +44,10 @@ class ChildProcess:
     """
 
     def __init__(
-        self,
-        module: str,
-        environment: Mapping[str, str],
-        *arguments: str,
-        cwd: Path | None = None,
-        log: Path | None = None,
+        self, module: str, environment: Mapping[str, str], *arguments: str, cwd: Path | None = None
     ) -> None:
         self.replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._log = log.open("w+b") if log else tempfile.TemporaryFile()  # noqa: SIM115
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = start_child(
             module, environment, *arguments, stdout=subprocess.PIPE, stderr=self._log, cwd=cwd
         )
@@ -111,7 +104,7 @@ class ParentLink:
             os.dup2(nothing.fileno(), 0)
         os.dup2(2, 1)
         _receive(incoming, on_message, on_end)
-        watch_parent(on_end)
+        threading.Thread(target=_watch_parent, args=(os.getppid(), on_end), daemon=True).start()
 
     def send(self, message: object) -> None:
         """Send any message but None, from any thread. It is dropped if the parent has ended."""
@@ -148,15 +141,11 @@ def start_child(
     )
 
 
-def watch_parent(on_end: Callable[[], None]) -> None:
+def _watch_parent(parent: int, on_end: Callable[[], None]) -> None:
     """Call `on_end` in the child when its parent dies, even if a fork keeps the pipe open."""
-
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        on_end()
-
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    on_end()
 
 
 def _connect(descriptor: int) -> Connection:

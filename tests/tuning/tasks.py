@@ -6,7 +6,7 @@ from pathlib import Path
 from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import attempt_reference, decode_reference
 from morap_dist.results.writer import FolderWriter
-from morap_dist.study.execution.missing import find_missing
+from morap_dist.study.execution.queue import find_missing
 from morap_dist.study.execution.tasks import ProblemContext, RunRequest, run_batch
 from morap_dist.study.plan import Plan
 from morap_dist.study.schema import read_study

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from morap_dist.study.ranges import Range
-from morap_dist.tuning.sampler import Proposer
-from morap_dist.tuning.search import is_clearly_worse, rank_scores
+from morap_dist.tuning.search import Proposer, is_clearly_worse, rank_scores
 
 
 def runs(*problems):

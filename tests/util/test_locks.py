@@ -102,7 +102,7 @@ def test_a_holder_that_was_taken_for_dead_knows_it_and_spares_its_successor(tmp_
 
 @pytest.mark.parametrize("code", ERRORS)
 def test_missing_locks_are_noticed(tmp_path, monkeypatch, code):
-    assert locks.has_record_locks(tmp_path)
+    assert locks.can_lock(tmp_path, "lockf")
     take_away(monkeypatch, "flock", code)
     take_away(monkeypatch, "lockf", code)
-    assert not locks.has_flock(tmp_path) and not locks.has_record_locks(tmp_path)
+    assert not locks.can_lock(tmp_path, "flock") and not locks.can_lock(tmp_path, "lockf")

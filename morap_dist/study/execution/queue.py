@@ -1,10 +1,17 @@
-"""Queue the runs that are still to start, and group them into batches of about a second."""
+"""Find the runs that a results folder lacks, and queue them in batches of about a second."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from morap_dist.results.index import DONE
 from morap_dist.results.manifest import Configuration
+from morap_dist.results.reader import ResultsReader
+from morap_dist.results.reference import read_reference
 from morap_dist.util.arrays import Ints
 
 # A batch has an overhead of some milliseconds, and an interruption loses the unfinished ones.
@@ -15,6 +22,7 @@ _LEAST_BATCH_SECONDS = 0.1
 MOST_BATCH_RUNS = 2_000
 # Until a configuration is timed, it counts as this much slower than the last like it.
 _UNTIMED_FACTOR = 4
+_log = logging.getLogger(__name__)
 
 
 class PendingRuns(NamedTuple):
@@ -24,6 +32,49 @@ class PendingRuns(NamedTuple):
     seeds: Ints
     # How often a worker died under them. Such runs go one by one, to find the culprit.
     losses: int = 0
+
+
+@dataclass
+class Missing:
+    """The work that a results folder still needs. It is false if there is none."""
+
+    # The runs are keyed by the name of their problem. Failed runs are among them.
+    runs: dict[str, list[PendingRuns]] = field(default_factory=dict)
+    count: int = 0
+    # The names of the problems that have no reference front yet.
+    references: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.count or self.references)
+
+
+def find_missing(results: ResultsReader, given_up: Missing | None = None) -> Missing:
+    """Return the runs and reference fronts that are absent, failed or damaged.
+
+    `given_up` is what an earlier attempt left undone. It is left out, so as not to be tried again.
+    """
+    given_up = given_up or Missing()
+    failed = {each.configuration.id: each.seeds for runs in given_up.runs.values() for each in runs}
+    missing = Missing()
+    for configuration in results.record.configurations:
+        states = results.index.states[results.numbering.of_configuration(configuration)]
+        places = np.flatnonzero(states != DONE)
+        counted = isinstance(configuration.seeds, int)
+        seeds = places if counted else np.array(configuration.seeds)[places]
+        if configuration.id in failed:
+            seeds = np.setdiff1d(seeds, failed[configuration.id])
+        if len(seeds):
+            missing.runs.setdefault(configuration.problem, []).append(
+                PendingRuns(configuration, seeds)
+            )
+            missing.count += len(seeds)
+    for problem in results.record.problems:
+        path = results.layout.reference(problem.id)
+        if problem.name not in given_up.references and not read_reference(path):
+            if path.exists():
+                _log.warning("%s is damaged. It is computed again.", path)
+            missing.references.append(problem.name)
+    return missing
 
 
 def batch_seconds(cores: int) -> float:

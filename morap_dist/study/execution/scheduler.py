@@ -10,14 +10,12 @@ from typing import Any
 
 from morap_dist.cluster.pool import Answer, Pool, Shared
 from morap_dist.results.batch_file import FinishedRun
+from morap_dist.results.long_runs import LongRunList
 from morap_dist.results.manifest import Configuration
 from morap_dist.results.reference import attempt_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.solvers.settings import ExactSettings
-from morap_dist.study.execution.distributed_islands import SpreadRun, should_spread
-from morap_dist.study.execution.missing import Missing
-from morap_dist.study.execution.monitors import Interruptions, LongRunList
-from morap_dist.study.execution.queue import PendingRuns, RunQueue, Timings, batch_seconds
+from morap_dist.study.execution.queue import Missing, PendingRuns, RunQueue, Timings, batch_seconds
 from morap_dist.study.execution.tasks import (
     LONG_SECONDS,
     BatchResult,
@@ -31,9 +29,18 @@ from morap_dist.study.execution.tasks import (
     run_timed_epoch,
     warm_up,
 )
-from morap_dist.study.execution.work import Batch, Job, is_given_up, name_first_run, read_context
+from morap_dist.study.execution.work import (
+    Batch,
+    Interruptions,
+    Job,
+    SpreadRun,
+    is_given_up,
+    name_first_run,
+    read_context,
+    should_spread,
+)
 from morap_dist.study.plan import Plan
-from morap_dist.util.progress import ProgressDisplay, announce_compilation
+from morap_dist.util.progress import ProgressDisplay
 
 # Work whose worker dies this often, on a node that lives on, is taken to be what kills it.
 MOST_LOSSES = 5
@@ -114,7 +121,7 @@ class Scheduler:
             self._show_progress()
             for answer in pool.collect(_POLL_SECONDS):
                 self._handle_answer(answer)
-        self._long_runs.update([])
+        self._long_runs.update({})
 
     def _show_progress(self) -> None:
         pool, activity = self._pool, self._pool.describe()
@@ -145,18 +152,18 @@ class Scheduler:
                     self._fail(work.runs.pop(), describe_timeout(timeout), seconds)
             if is_given_up(work):
                 self._pool.stop(ticket)
-        self._long_runs.update(running)
+        long = (each for each in running if each[1] >= LONG_SECONDS)
+        self._long_runs.update({(r.configuration.name, int(r.seeds[0])): s for r, s in long})
 
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
-        with announce_compilation():
-            self._display.show("Preparing Ray and solvers", self._done, self._plan.record.run_count)
-            for name, waiting in self._missing.runs.items():
-                for runs in waiting:
-                    # A solver that raises here does so in its runs, which record it.
-                    with suppress(Exception):
-                        solver = self._plan.solvers[runs.configuration.id]
-                        warm_up(self._plan.problems[name].problem, solver)
+        self._display.show("Preparing Ray and solvers", self._done, self._plan.record.run_count)
+        for name, waiting in self._missing.runs.items():
+            for runs in waiting:
+                # A solver that raises here does so in its runs, which record it.
+                with suppress(Exception):
+                    solver = self._plan.solvers[runs.configuration.id]
+                    warm_up(self._plan.problems[name].problem, solver)
 
     def _fill_pool(self) -> None:
         """Submit jobs, and then batches, until the pool has no more room."""

@@ -1,18 +1,92 @@
-"""Describe the work that a scheduler hands out, and what the tasks on one problem share."""
+"""The work that a scheduler hands out: batches of runs, single jobs, and spread islands."""
 
+from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from morap_dist.cluster.pool import Shared
-from morap_dist.results.batch_file import decode_table, parquet_bytes
-from morap_dist.results.paths import DamagedFile, FolderPaths
+from morap_dist.problem.model import Problem
+from morap_dist.results.batch_file import FinishedRun, decode_table, parquet_bytes
+from morap_dist.results.paths import FolderPaths
 from morap_dist.results.reference import read_reference
-from morap_dist.study.execution.distributed_islands import SpreadRun
+from morap_dist.solvers.evolution.schedule import Schedule
+from morap_dist.solvers.registry import Solver
+from morap_dist.solvers.settings import EvolutionSettings
 from morap_dist.study.execution.queue import PendingRuns
 from morap_dist.study.execution.tasks import BatchResult, ProblemContext
 from morap_dist.study.problems import LoadedProblem
+
+if TYPE_CHECKING:
+    from morap_dist.solvers.evolution.island_model import EpochJob, EpochResult
+
+# Ten times what it costs to send an island to a worker and back.
+_WORTHWHILE_EPOCH_SECONDS = 0.05
+# Until a run has been timed, an evaluation is taken to cost this times (subsystems + 32).
+_SECONDS_PER_GENE = 5e-9
+# The user hears of interruptions each time that the worst count reaches a multiple of this.
+NOTE_EVERY = 5
+# The study stops when the same work is interrupted this often and nothing else finishes either.
+MOST_IN_A_ROW = 20
+_ADVICE = (
+    "The nodes may not last as long as a run does, or the run may use up a whole node's memory."
+)
+
+
+def should_spread(
+    solver: Solver, problem: Problem, run_seconds: float | None, cores_would_idle: bool
+) -> bool:
+    """Return whether a run's islands should be tasks of their own. The result is the same anyway.
+
+    With placement "auto" they are, if cores would otherwise idle and an epoch lasts long enough to
+    repay sending it. `run_seconds` is the measured time of such a run, if there is one yet.
+    """
+    settings = solver.settings
+    if not isinstance(settings, EvolutionSettings) or settings.islands == 1:
+        return False
+    if settings.placement != "auto" or not cores_would_idle:
+        return settings.placement == "spread"
+    genes = len(problem.subsystems)
+    schedule = Schedule(settings, genes)
+    seconds = run_seconds or schedule.evaluations * (genes + 32) * _SECONDS_PER_GENE
+    epoch_share = schedule.spent(0, schedule.epoch_end(0)) / schedule.evaluations
+    return seconds * epoch_share >= _WORTHWHILE_EPOCH_SECONDS
+
+
+class SpreadRun:
+    """The state of a run whose islands advance on workers.
+
+    Migration happens here between epochs, so no task waits for another.
+    """
+
+    def __init__(self, runs: PendingRuns, solver: Solver, problem: Problem) -> None:
+        self.runs, self.solver = runs, solver
+        self.seed = int(runs.seeds[0])
+        self.failed = False
+        self._run = solver.island_run(problem, self.seed)
+        self._results: dict[int, EpochResult] = {}
+        self.seconds = 0.0
+
+    def first_jobs(self) -> list["EpochJob"]:
+        return self._run.next_jobs()
+
+    def accept(
+        self, job: "EpochJob", result: "EpochResult", seconds: float
+    ) -> "list[EpochJob] | FinishedRun":
+        """Take one island's epoch, and return what is to be done next.
+
+        That is no job while other islands are still out, then the jobs of the next epoch, and the
+        finished run after the last.
+        """
+        self._results[job.number] = result
+        self.seconds += seconds
+        if len(self._results) < len(self._run.islands):
+            return []
+        self._run.accept([self._results.pop(number) for number in sorted(self._results)])
+        if jobs := self._run.next_jobs():
+            return jobs
+        identity = self.runs.configuration.id
+        return FinishedRun(identity, self.seed, False, self.seconds, self._run.outcome())
 
 
 @dataclass(eq=False)
@@ -76,13 +150,47 @@ def name_first_run(runs: PendingRuns) -> str:
 
 def read_context(layout: FolderPaths, loaded: LoadedProblem) -> Shared:
     """Pair a problem with the reference front that the results folder has for it."""
-    reference = None
-    # Runs that have no reference are scored when they are read.
-    with suppress(DamagedFile):
-        reference = read_reference(layout.reference(loaded.record.id))
+    # Runs that have no final reference are scored when they are read.
+    reference = read_reference(layout.reference(loaded.record.id))
     if not (reference and reference.final):
         return Shared(f"{loaded.record.id}-unscored", ProblemContext(loaded.problem, None))
     # Scoring needs only the totals, which take far less room than the designs.
     reference = replace(reference, front=reference.front._replace(designs=[]))
     key = f"{loaded.record.id}-{reference.stamp}"
     return Shared(key, ProblemContext(loaded.problem, reference))
+
+
+class Interruptions:
+    """A count of how often each piece of work was interrupted. `note` tells the user."""
+
+    def __init__(self, note: Callable[[str], None]) -> None:
+        self._note = note
+        self._in_all: Counter[str] = Counter()
+        self._since_progress: Counter[str] = Counter()
+        self._next_note = NOTE_EVERY
+
+    def record_progress(self) -> None:
+        """Record that some task has finished."""
+        self._since_progress.clear()
+
+    def record(self, work: str, cause: str) -> None:
+        """Count one interruption of the named work.
+
+        Raises
+        ------
+        ConnectionError
+            If the study gets nowhere.
+        """
+        self._in_all[work] += 1
+        self._since_progress[work] += 1
+        if self._since_progress[work] >= MOST_IN_A_ROW:
+            raise ConnectionError(
+                f"Nothing finished while {work} was interrupted {MOST_IN_A_ROW} times: {cause}. "
+                f"{_ADVICE} No run is recorded as failed for this."
+            )
+        if self._in_all[work] == self._next_note:
+            self._next_note += NOTE_EVERY
+            self._note(
+                f"The study goes on, but {work} was interrupted {self._in_all[work]} times: "
+                f"{cause}. {_ADVICE}"
+            )

@@ -3,7 +3,7 @@
 import pytest
 
 import morap_dist as md
-from morap_dist.study.execution.monitors import MOST_IN_A_ROW, Interruptions
+from morap_dist.study.execution.work import MOST_IN_A_ROW, Interruptions
 from tests.study.harness import QUIET, assert_as_if_run_here, run_tasks_here, write_study
 
 STUDY = """
