@@ -16,7 +16,7 @@ from pathlib import Path
 from morap_dist.results import paths
 from morap_dist.results.paths import FolderPaths, checksum, checksum_file, read_file
 from morap_dist.util.errors import InputError
-from morap_dist.util.files import remove_drafts, write_atomically
+from morap_dist.util.files import refuse_file_as_folder, remove_drafts, write_atomically
 from morap_dist.util.locks import FileLock
 
 # Each file's checksum, by its path in the folder. None stands for any content: the file is being
@@ -57,7 +57,7 @@ class Inventory:
         """Raise InputError if writing these files would replace one that morap did not write."""
         entries = self._held or self.read() or self._infer()
         for name, content in files.items():
-            path = self._folder / name
+            refuse_file_as_folder((path := self._folder / name).parent)
             if name not in entries and path.exists() and not _holds(path, content):
                 raise InputError(
                     f"{self._folder}: its {name} would be replaced, and morap did not write that "

@@ -23,6 +23,7 @@ TABLES = ("runs", "fronts", "history")
 TABLE_FILES = tuple(f"{name}.parquet" for name in TABLES)
 PAGE, REPORT_FOLDER = "report.html", "report"
 FIGURES, REPORT_TABLES = "report/figures", "report/tables"
+SUBFOLDERS = ("inputs", "problems", "references", "batches", FIGURES, REPORT_TABLES)
 SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
 _RECORD = TypeAdapter(StudyRecord)

@@ -16,7 +16,7 @@ from morap_dist.results.manifest import ProblemRecord, StudyRecord
 from morap_dist.results.paths import FolderPaths, checksum, manifest_bytes, read_file
 from morap_dist.results.reader import STAMP_KEY, ResultsReader
 from morap_dist.util.errors import InputError
-from morap_dist.util.files import open_atomically, write_atomically
+from morap_dist.util.files import open_atomically, refuse_file_as_folder, write_atomically
 from morap_dist.util.locks import LEASE_SECONDS
 
 _log = logging.getLogger(__name__)
@@ -171,12 +171,11 @@ def check_folder(
 ) -> StudyRecord | None:
     """Return the study that a folder holds, or None if it holds none. Change nothing.
 
-    Raise InputError if the path is a file or the folder has a newer format, or if a study would
-    replace a file that morap did not write. `files` are those that it writes besides the usual
-    ones, with their content if that is known.
+    Raise InputError if the folder has a newer format, or if a file that morap did not write is in
+    a study's way. `files` are those that it writes besides the usual ones, with their content if
+    that is known.
     """
-    if layout.folder.exists() and not layout.folder.is_dir():
-        raise InputError(f"{layout.folder} is a file. Choose a folder with --out.")
+    refuse_file_as_folder(*(layout.folder / name for name in paths.SUBFOLDERS))
     record = layout.read_record()
     usual = dict.fromkeys([paths.MANIFEST, paths.PAGE, *paths.TABLE_FILES])
     Inventory(layout.folder).refuse_foreign({**usual, **(files or {})})

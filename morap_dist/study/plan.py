@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from morap_dist.results.manifest import (
     Configuration,
@@ -159,7 +159,7 @@ class Planner:
             from morap_dist.solvers.custom.vetting import vet_solvers
 
             vet_solvers(
-                (block.use, solver.settings, loaded[problem.id].problem, block.place)
+                (block.use, cast(Any, solver.settings), loaded[problem.id].problem, block.place)
                 for block, problem, solver, *_ in own
             )
         places = {name: place for place, name in enumerate(problems)}

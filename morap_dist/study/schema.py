@@ -136,8 +136,8 @@ def list_inputs(study: Study) -> Iterator[Path]:
         yield from list_problem_files(source, folder)
     for use in [*(block.use for block in study.blocks), (study.tune or {}).get("use", "")]:
         if ":" in use:
-            is_located = isinstance(use, FunctionName)
-            sources = use.sources if is_located else find_sources(use.partition(":")[0], folder)
+            module = use.partition(":")[0]
+            sources = use.sources if isinstance(use, FunctionName) else find_sources(module, folder)
             yield from (sources.root / name for name in sources.listing if not sources.installed)
 
 

@@ -107,8 +107,8 @@ class OpenStore:
             assert experiment
             owner = experiment.tags.get(STUDY)
             if asked or owner == study or (owner and self.store.own):
-                break
-        return experiment
+                return experiment
+        raise AssertionError("The numbers never end.")
 
 
 def _identity(experiment: Experiment) -> list[str | int]:

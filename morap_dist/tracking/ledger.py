@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from morap_dist.util.errors import InputError
-from morap_dist.util.files import open_atomically, write_atomically
+from morap_dist.util.files import open_atomically, refuse_file_as_folder, write_atomically
 from morap_dist.util.user_cache import cache_root
 
 _FOLDER = "tracking"
@@ -48,6 +48,7 @@ class Ledger:
 
     def prepare(self, folder: Path) -> None:
         """Raise InputError if a file of the user's is in the way. Fill a stand-in from `folder`."""
+        refuse_file_as_folder(self._notes.parent)
         for path in (self._notes, self._log, self._id_path):
             with suppress(FileNotFoundError), path.open("rb") as file:
                 if not re.match(_BEGINNINGS[path.suffix] + rb"|\0*\Z", file.read(32)):

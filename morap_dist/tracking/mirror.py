@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 from morap_dist.tracking.store import Store, choose_experiment, choose_store, request_seconds
 from morap_dist.util.errors import InputError
+from morap_dist.util.files import refuse_file_as_folder
 from morap_dist.util.formatting import pluralize, wrap_text
 from morap_dist.util.locks import can_lock
 from morap_dist.util.subprocess import ChildProcess
@@ -111,6 +112,8 @@ class Mirror:
         store.ledger.prepare(self.folder)
         asked = choose_experiment(store, experiment)
         self._job = LoggingJob(self.folder.resolve(), store, *asked, verify)
+        if store.is_database:
+            refuse_file_as_folder(store.artifacts)
         if store.database:
             _refuse_without_locks(store.database)
         if store.is_database and not store.own:

@@ -79,10 +79,11 @@ class Store:
 
         Raise InputError if no form of it fits the database's column, which only SQLite ignores.
         """
-        for folder in filter(None, (preferred, self.artifacts, self.home / ARTIFACTS_NAME)):
+        ours = [self.artifacts, self.home / ARTIFACTS_NAME]
+        for folder in [Path(preferred), *ours] if preferred else ours:
             # MLflow also reads letters that are not escaped, where one would take six characters.
             plain = _UNSAFE_IN_URI.sub(lambda sign: quote(os.fsencode(sign[0])), str(folder))
-            for uri in (Path(folder).as_uri(), f"file://{plain}"):
+            for uri in (folder.as_uri(), f"file://{plain}"):
                 if self.database or len(uri) <= _MOST_ROOT_CHARACTERS:
                     return uri
         most = _MOST_ROOT_CHARACTERS - len(f"file:///{ARTIFACTS_NAME}")

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from morap_dist.util.errors import InputError
+
 _DRAFT_PREFIX = ".partial-"
 
 
@@ -47,6 +49,17 @@ def remove_drafts(folder: Path) -> None:
         if re.fullmatch("[0-9a-f]+", draft.name.removeprefix(_DRAFT_PREFIX)):
             with suppress(OSError):
                 draft.unlink()
+
+
+def refuse_file_as_folder(*folders: Path) -> None:
+    """Raise InputError if a file or a broken link stands where one of these folders must be."""
+    for folder in folders:
+        nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+        if not nearest.is_dir():
+            raise InputError(
+                f"{nearest} is a file, and morap needs a folder of that name. Move it away, or "
+                "choose another results folder with --out."
+            )
 
 
 def shorten_path(path: Path) -> Path:

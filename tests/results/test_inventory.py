@@ -96,6 +96,16 @@ def test_a_folder_with_a_users_file_in_the_way_is_refused(tmp_path, name, dry_ru
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize(
+    "name", ["inputs", "problems", "references", "batches", "report", "tracking", "mlartifacts"]
+)
+def test_a_file_with_the_name_of_one_of_our_folders_is_refused_before_any_run(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(md.InputError, match=f"{name} is a file"):
+        md.run_study({"problems": ["paper-5"], "solver": [KY]}, tmp_path)
+    assert contents(tmp_path) == {name: b"mine"}
+
+
 def test_an_edited_study_removes_only_our_outputs_and_keeps_its_earlier_text(any_folder):
     mine = {"report/tables/mine.csv": b"1", ".partial-notes": b"2", "problems/mine.toml": b"3"}
     for name, content in mine.items():
