@@ -71,9 +71,13 @@ done
 trap '{ kill $head && wait $head; } 2>/dev/null || true; rm -rf "$RAY_TMPDIR"' EXIT
 if [ "$SLURM_JOB_NUM_NODES" -gt 1 ]; then
     others=$((SLURM_JOB_NUM_NODES - 1))
+    # With --no-kill the job outlives even this node. The others then see Ray end, and requeue it.
+    work='head=$1; shift; "$@" --num-cpus "$SLURM_CPUS_ON_NODE"
+    until held=$(squeue -h -j "$SLURM_JOB_ID" -w "$head") && [ -z "$held" ]; do sleep 30; done
+    [ -z "$(squeue -h -j "$SLURM_JOB_ID" -t RUNNING)" ] || scontrol requeue "$SLURM_JOB_ID"'
     srun --nodes $others --ntasks $others --exclude "$SLURMD_NODENAME" --whole --cpu-bind none \
         --export ALL --no-kill --kill-on-bad-exit=0 --wait 0 \
-        bash -c "$prepare"'; exec "$@" --num-cpus "$SLURM_CPUS_ON_NODE"' bash \
+        bash -c "$prepare; $work" bash "$SLURMD_NODENAME" \
         "${ray[@]}" start --block --address "$address" >/dev/null &
 fi
 
