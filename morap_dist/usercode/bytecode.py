@@ -4,10 +4,12 @@ import dis
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from types import CodeType
+from itertools import pairwise
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple, Self
 
-ADDING_METHODS = ("append", "extend", "add", "update")
+_ADDING_METHODS = ("append", "extend", "add", "update")
+_ATTRIBUTE_STEPS = ("LOAD_ATTR", "LOAD_METHOD")
 
 
 @dataclass
@@ -74,7 +76,7 @@ def find_uses(code: CodeType) -> Uses:
             action, name = step.opname, step.argval
             if action == "LOAD_GLOBAL" or (action == "LOAD_NAME" and name not in attributes):
                 uses.paths.add(path := (name,))
-            elif action in ("LOAD_ATTR", "LOAD_METHOD") and path:
+            elif action in _ATTRIBUTE_STEPS and path:
                 uses.paths.add(path := (*path, name))
             elif action != "EXTENDED_ARG":
                 path = ()
@@ -87,27 +89,40 @@ def find_uses(code: CodeType) -> Uses:
     return uses
 
 
+def list_globals(function: FunctionType) -> Iterator[tuple[str, Any]]:
+    """Yield each global that a function reads or, for a module, what it takes from that."""
+    for name, *attributes in sorted(find_uses(function.__code__).paths):
+        value = function.__globals__.get(name)
+        while attributes and isinstance(value, ModuleType):
+            name, value = f".{attributes[0]}", vars(value).get(attributes.pop(0))
+        yield name, value
+
+
 @lru_cache(maxsize=1024)
 def find_additions(code: CodeType) -> Additions:
     """Return which variables and attributes the code adds to, and which it reads.
 
+    An attribute's name starts with a dot.
+
     >>> found = find_additions(compile("a.append(1); b.c[0] = 2; d[0] += 1", "", "exec"))
     >>> [sorted(each) for each in found]
-    [['a'], ['c'], ['append', 'b', 'd']]
+    [['a'], ['.c'], ['.append', 'b', 'd']]
     """
     by_method, by_key, read = set[str](), set[str](), set[str]()
     for part in walk_code(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
-        for place, step in enumerate(steps):
-            if "LOAD_" not in step.opname or step.opname in ("LOAD_CONST", "LOAD_CLOSURE"):
+        for place, (step, after) in enumerate(pairwise(steps)):
+            name = f".{step.argval}" if step.opname in _ATTRIBUTE_STEPS else step.argval
+            if step.opname in ("STORE_GLOBAL", "STORE_DEREF"):
+                read.add(name)
+            elif "LOAD_" not in step.opname or step.opname in ("LOAD_CONST", "LOAD_CLOSURE"):
                 continue
-            after = steps[place + 1]
-            if isinstance(step.argval, tuple):
-                read.update(step.argval)
-            elif after.opname in ("LOAD_ATTR", "LOAD_METHOD") and after.argval in ADDING_METHODS:
-                by_method.add(step.argval)
+            elif isinstance(name, tuple):
+                read.update(name)
+            elif after.opname in _ATTRIBUTE_STEPS and after.argval in _ADDING_METHODS:
+                by_method.add(name)
             else:
-                (by_key if _assigns_item(steps[place + 1 :]) else read).add(step.argval)
+                (by_key if _assigns_item(steps[place + 1 :]) else read).add(name)
     return Additions(frozenset(by_method), frozenset(by_key), frozenset(read))
 
 

@@ -1,7 +1,5 @@
-"""Turn a solver that is given as a Python object into a name and the files behind it."""
+"""Turn a function that is given as a Python object into a name and the files behind it."""
 
-import inspect
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
@@ -72,19 +70,7 @@ def find_name(function: Callable[..., Any]) -> str:
     return (name if isinstance(name, str) else type(function).__name__).strip("<>")[:_LONGEST_LABEL]
 
 
-def list_real_parameters(signature: inspect.Signature) -> frozenset[str]:
-    """Return the parameters whose default is a float, or whose annotation names that type."""
-    return frozenset(
-        each.name
-        for each in signature.parameters.values()
-        if isinstance(each.default, float) or re.search(r"\bfloat\b", str(each.annotation))
-    )
-
-
 def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
-    # Imported here, like `capture`, so that commands do not load them at every start.
-    from morap_dist.usercode.edits import refuse_edited_modules
-
     if not (home := find_home(function)):
         return None
     namespace, name = home
@@ -92,12 +78,11 @@ def _name_imported(function: Callable[..., Any]) -> FunctionName | None:
     sources = find_sources(module, root) if root else installed_sources(module.partition(".")[0])
     if sources is None:
         return None
-    if root:
-        refuse_edited_modules(sources, namespace)
     return FunctionName.of(f"{module}:{name}", sources, f"{module}:{name}")
 
 
 def _write_down(function: Callable[..., Any]) -> FunctionName:
+    # Imported here, so that commands do not load it at every start.
     from morap_dist.usercode.inline.capture import capture
 
     use, sources, outputs = capture(function, find_name(function))

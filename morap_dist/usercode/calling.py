@@ -12,36 +12,25 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import lru_cache
 from math import inf
 from multiprocessing.connection import Connection, Pipe
-from multiprocessing.reduction import recv_handle, send_handle
 from pathlib import Path, PurePath
-from subprocess import TimeoutExpired
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple
 
+from morap_dist.usercode import machine_code
 from morap_dist.usercode.dependencies import find_other_modules
-from morap_dist.usercode.forks import (
-    Fork,
-    ProcessEnded,
-    find_fork_hazard,
-    print_to,
-    receive_or_print,
-)
+from morap_dist.usercode.forks import Child, Parent, ProcessEnded, find_fork_hazard
 from morap_dist.usercode.importing import Importer, get_importer
-from morap_dist.usercode.inline.function_source import OUTPUTS
+from morap_dist.usercode.inline import OUTPUTS
+from morap_dist.usercode.isolation import Ending, run_in_fork
 from morap_dist.usercode.reach import Reach, find_reach
-from morap_dist.usercode.replies import Reply
 from morap_dist.usercode.sources import Sources
 from morap_dist.util.errors import InputError
 from morap_dist.util.subprocess import start_child
 
 _MOST_SERVERS = 16
-_STOP_SECONDS = 2.0
-# In a server, the client's environment as it last was. An import may have changed the server's.
-_environment: dict[str, str] = {}
 
 
 class Call(NamedTuple):
@@ -65,7 +54,7 @@ class Inspection(NamedTuple):
     # Its annotations are text, and `...` stands for each default that is no plain value.
     signature: inspect.Signature
     # The places of the user's modules that it imports besides its sources.
-    other_modules: dict[str, list[Path]]
+    other_modules: list[Path]
     is_forkable: bool
 
 
@@ -87,19 +76,19 @@ def call_live(function: Callable[..., Any], call: Call, reach: Reach, sources: S
         return call.work(function, call.subject)
 
     call.prepare(call.subject)
-    return Fork(task, reach, call.quiet).finish(call.seconds).deliver(reach)
+    machine_code.load_kept()
+    return run_in_fork(task, reach, call.quiet, call.seconds).deliver(reach)
 
 
 def call_stored(use: str, sources: Sources, call: Call, import_first: bool) -> Any:
     """Make a call on "module:function" of these sources, in a process of its own.
 
-    With `import_first`, a process that can fork imports the module itself, once for all calls.
+    With `import_first`, the module is imported once for all calls, before the fork.
     """
     if not hasattr(os, "fork"):
         return call_here(use, sources, call)
-    if find_fork_hazard():
-        return SERVERS.call(use, sources, call, import_first).deliver(Reach())
-    return _fork_stored(use, sources, call, import_first).deliver(Reach())
+    make = SERVERS.call if find_fork_hazard() else _fork_stored
+    return make(use, sources, call, import_first).deliver(Reach())
 
 
 def call_here(use: str, sources: Sources, call: Call) -> Any:
@@ -127,9 +116,7 @@ def _is_forkable() -> bool:
     return threading.active_count() == 1 and not find_fork_hazard()
 
 
-def _fork_stored(
-    use: str, sources: Sources, call: Call, import_first: bool, client: Connection | None = None
-) -> Reply:
+def _fork_stored(use: str, sources: Sources, call: Call, import_first: bool) -> Ending:
     importer, reach = get_importer(sources), Reach()
 
     def task() -> Any:
@@ -141,30 +128,8 @@ def _fork_stored(
         with importer.open_function(use) as function:
             outputs = getattr(sys.modules[use.partition(":")[0]], OUTPUTS, ())
             reach = Reach(list(outputs), find_reach(function).files)
-    return Fork(task, reach, call.quiet).finish(call.seconds, client)
-
-
-class _Target(NamedTuple):
-    """The function of a server, and whether the server imports it or leaves that to each fork."""
-
-    use: str
-    sources: Sources
-    import_first: bool
-
-
-@dataclass
-class _Server:
-    """The link to a server, with the subject that it holds."""
-
-    link: Connection
-    subject: Any
-
-    def ask(self, request: Any) -> Any:
-        """Send a request with this process's surroundings, and return the answer."""
-        self.link.send((request, Path.cwd(), dict(os.environ)))
-        while (answer := receive_or_print(self.link)) is None:
-            pass
-        return answer
+            machine_code.load_kept()
+    return run_in_fork(task, reach, call.quiet, call.seconds)
 
 
 class Servers:
@@ -172,141 +137,124 @@ class Servers:
 
     def __init__(self) -> None:
         self._lock, self._owner = threading.RLock(), os.getpid()
-        self._spawned: Any = None
-        self._servers: dict[_Target, _Server] = {}
+        self._spawned: _Server | None = None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def call(self, use: str, sources: Sources, call: Call, import_first: bool = True) -> Reply:
+    def call(self, use: str, sources: Sources, call: Call, import_first: bool = True) -> Ending:
         """Call, in a fork of its server, "module:function". After a kill, try once more."""
         if self._owner != os.getpid():
             self.__init__()  # type: ignore[misc]  # A fork must not speak on its parent's links.
-        target = _Target(use, sources, import_first)
         with self._lock:
             try:
-                return self._call_once(target, call)
+                return self._call_once(use, sources, call, import_first)
             except ProcessEnded as error:
                 if not error.was_killed:
                     raise
-            return self._call_once(target, call)
+            return self._call_once(use, sources, call, import_first)
 
     def close(self) -> None:
         """End the servers, and the calls that they are making."""
-        while self._servers:
-            self._servers.popitem()[1].link.close()
-        if spawned := self._spawned:
-            self._spawned = None
-            self._link.close()
-            spawned.stdin.close()
-            try:
-                spawned.wait(_STOP_SECONDS)
-            except TimeoutExpired:
-                spawned.kill()
+        if self._spawned:
+            self._spawned.close()
+            # Leaving its block closes the pipe to it.
+            with self._process:
+                self._spawned = None
 
-    def _call_once(self, target: _Target, call: Call) -> Reply:
-        try:
-            server = self._servers.pop(target, None) or self._start_server(target, call)
-            # The latest goes last.
-            self._servers[target] = server
-            is_held = server.subject is call.subject
-            answer = server.ask((is_held, call._replace(subject=None) if is_held else call))
-            server.subject = call.subject
-        except BaseException as error:
+    def _call_once(self, *arguments: Any) -> Ending:
+        if not self._spawned or self._spawned.link.closed:
             self.close()
-            if not isinstance(error, EOFError | ConnectionError):
-                raise
-            answer = ProcessEnded("lost the process that had imported it")
-            answer.was_killed = True
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
-
-    def _start_server(self, target: _Target, call: Call) -> _Server:
-        if not self._spawned:
-            self._link, theirs = Pipe()
+            ours, theirs = Pipe()
             with theirs:
                 # The order of a set of texts then is the same in every study.
                 environment = {"PYTHONHASHSEED": "0", **os.environ}
-                self._spawned = start_child(
+                self._process = start_child(
                     __name__, environment, stdout=theirs.fileno(), stderr=None, new_session=False
                 )
-        if len(self._servers) >= _MOST_SERVERS:
-            self._servers.pop(next(iter(self._servers))).link.close()
-        self._link.send((sys.path, call))
-        server = _Server(Connection(recv_handle(self._link)), call.subject)
-        if server.ask((target, call.quiet)):
-            return server
-        server.link.close()
-        return self._start_server(target._replace(import_first=False), call)
+            self._spawned = _Server(self._process.pid, ours)
+        return self._spawned.ask(_pass_to_server, *arguments)
 
 
 SERVERS = Servers()
 
 
-def _fork_servers() -> None:
-    """Fork a server for each request of the parent, and pass the parent a link to it."""
-    parent = Connection(os.dup(1))
-    os.dup2(2, 1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    with suppress(EOFError, OSError):
-        while True:
-            sys.path[:], call = parent.recv()
-            call.prepare(call.subject)
-            ours, theirs = Pipe()
-            with ours, theirs:
-                if not os.fork():
-                    parent.close()
-                    theirs.close()
-                    _serve(ours, call.subject)
-                send_handle(parent, theirs.fileno(), os.getppid())
-    # With SIGCHLD ignored, this returns once every server has ended.
-    with suppress(ChildProcessError):
-        os.wait()
-    os._exit(0)
+class _Server(Child):
+    """A child that calls functions for this process. It keeps the last sources and subject."""
 
+    _held: tuple[Any, ...] = (None, None)
 
-def _serve(client: Connection, subject: Any) -> NoReturn:
-    """Import a module, and make each of the client's calls in a fork, until it hangs up."""
-    try:
-        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        (use, sources, import_first), quiet = _receive_request(client)
-        if not quiet:
-            print_to(client)
-        # If the import fails or spoils this process, each fork of a new server imports for itself.
+    def ask(self, function: Any, use: str, sources: Sources, call: Call, import_first: bool) -> Any:
+        """Return what the function returns there, in this process's folder and environment."""
+        held, self._held = self._held, (sources, call.subject)
+        new = {place: each for place, each in enumerate(self._held) if each is not held[place]}
+        request = function, use, call._replace(subject=None), import_first, new
         try:
-            with get_importer(sources).open_function(use) if import_first else nullcontext():
-                client.send(not import_first or _is_forkable())
-        except InputError:
-            client.send(False)
-        while True:
-            is_held, call = _receive_request(client)
-            subject = subject if is_held else call.subject
-            try:
-                call = call._replace(subject=subject)
-                client.send(_fork_stored(use, sources, call, import_first, client))
-            except (ProcessEnded, TimeoutError) as error:
-                client.send(error)
-    finally:
-        os._exit(0)
+            with suppress(ConnectionError):
+                self.link.send((sys.path, Path.cwd(), dict(os.environ)))
+                self.link.send(request)
+            answer = self.receive()
+        except BaseException:
+            self.close()
+            raise
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
 
 
-def _receive_request(client: Connection) -> Any:
-    """Return the next request, and take on the client's surroundings where they have changed."""
-    request, folder, environment = client.recv()
-    os.chdir(folder)
-    os.environ.update(environment.items() - _environment.items())
-    _environment.update(environment)
-    return request
+def _serve(parent: Parent) -> None:
+    """Answer each `_Server.ask`, until the parent hangs up."""
+    held: dict[int, Any] = {0: None, 1: None}
+    # An import may change the surroundings here, so only the parent's own changes are taken on.
+    known_paths, known_environment = sys.path[:], dict(os.environ)
+    while True:
+        paths, folder, environment = parent.link.recv()
+        if paths != known_paths:
+            sys.path[:] = [*paths, *(each for each in sys.path if each not in known_paths)]
+        os.environ.update(environment.items() - known_environment.items())
+        known_paths, known_environment = paths, environment
+        os.chdir(folder)
+        function, use, call, import_first, new = parent.link.recv()
+        held |= new
+        try:
+            answer = function(use, held[0], call._replace(subject=held[1]), import_first)
+        except (ProcessEnded, TimeoutError, InputError) as error:
+            answer = error
+        parent.send(answer)
+
+
+# In the spawned process, the server of each set of sources, or None if they can have none.
+_servers: dict[Sources, _Server | None] = {}
+
+
+def _pass_to_server(use: str, sources: Sources, call: Call, import_first: bool) -> Ending:
+    """In the spawned process, have a call made by the server of its sources."""
+    server = _servers.pop(sources, ...) if import_first else None
+    if server is ... or (server and server.link.closed):
+        if len(_servers) >= _MOST_SERVERS and (oldest := _servers.pop(next(iter(_servers)))):
+            oldest.close()
+        call.prepare(call.subject)
+        server = _Server.fork(_serve)
+        if not server.ask(_try_import, use, sources, call, True):
+            server.close()
+            server = None
+    if import_first:
+        _servers[sources] = server
+    if server is None:
+        return _fork_stored(use, sources, call, import_first=False)
+    return server.ask(_fork_stored, use, sources, call, True)
+
+
+def _try_import(use: str, sources: Sources, *_: object) -> bool:
+    """Import a function, and return whether this process can then serve it."""
+    with suppress(InputError), get_importer(sources).open_function(use):
+        return _is_forkable()
+    return False
 
 
 if __name__ == "__main__":
     # Pickles name this module, and not __main__.
     from morap_dist.usercode import calling
 
-    calling._fork_servers()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    with suppress(EOFError, OSError):
+        calling._serve(Parent(Connection(os.dup(1))))
+    os._exit(0)

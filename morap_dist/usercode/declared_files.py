@@ -48,11 +48,11 @@ def advise_declaring(error: ModuleNotFoundError | FileNotFoundError) -> str:
     """Return a sentence on how to declare the module or the file that was not found."""
     if isinstance(error, ModuleNotFoundError):
         name = f"{(error.name or 'helper').replace('.', '/')}.py"
-        start = "Install it on every node or, if it is a file beside the solver,"
+        start = "Install it on every node or, if it is a file of yours,"
     else:
         name = Path(error.filename).name if isinstance(error.filename, str) else "data.csv"
-        start = "If the file is beside the solver,"
-    return f"{start} declare it in the solver's module: {format_declaration([name])}"
+        start = "If the file is beside your module,"
+    return f"{start} declare it in your module: {format_declaration([name])}"
 
 
 def _read_entries(text: str, module: Path) -> list[tuple[int, str]]:

@@ -27,13 +27,13 @@ _WRITING = (
 _TESTING = r"\bif (not )?{0}( is (not )?None)?:"
 
 
-def find_other_modules(sources: Sources) -> dict[str, list[Path]]:
+def find_other_modules(sources: Sources) -> list[Path]:
     """Return the places of imported modules that are outside site-packages but cannot travel.
 
     They have compiled parts, are too large, or are found only by code. Call this where the sources
     have been imported, as they may have added to `sys.path`.
     """
-    found: dict[str, list[Path]] = {}
+    found: list[Path] = []
     pending, seen = list(sources.texts.values()), set(sources.packages)
     while pending:
         text = pending.pop()
@@ -41,17 +41,15 @@ def find_other_modules(sources: Sources) -> dict[str, list[Path]]:
         called = (n for n in _IMPORT_CALL.findall(text) if not any(sources.root.glob(f"{n}.py")))
         for name in {*list_imports(text), *called} - seen:
             seen.add(name)
-            if places := list_own_places(locate_module(name)):
-                found[name] = places
-                files = (file for _, file in _list_code(places) if file.suffix == ".py")
-                pending += [file.read_text("utf-8", "replace") for file in files]
+            found += (places := list_own_places(locate_module(name)))
+            files = (file for _, file in _list_code(places) if file.suffix == ".py")
+            pending += [file.read_text("utf-8", "replace") for file in files]
     return found
 
 
-def hash_modules(modules: Mapping[str, list[Path]]) -> dict[str, str]:
-    """Return a hash of each source file and compiled file of these modules."""
-    files = (each for places in modules.values() for each in _list_code(places))
-    return {name: _hash_file(file) for name, file in files}
+def hash_modules(places: list[Path]) -> dict[str, str]:
+    """Return a hash of each source file and compiled file of the modules in these places."""
+    return {name: _hash_file(file) for name, file in _list_code(places)}
 
 
 def hash_input_files(sources: Sources, settings: Mapping[str, Any]) -> dict[str, str]:
@@ -68,21 +66,17 @@ def hash_input_files(sources: Sources, settings: Mapping[str, Any]) -> dict[str,
 
 
 def warn_of_undeclared_files(use: str, sources: Sources, settings: Iterable[object]) -> None:
-    """Warn if the source or a setting names a file beside the solver that is not declared."""
-    if sources.installed:
-        return
-    given = {each for each in settings if isinstance(each, str)}
+    """Warn if the source or a setting names a file beside the module that is not declared."""
     found = set()
-    for path, text in sources.texts.items():
-        words = _list_strings(text) | given
+    for path, text in () if sources.installed else sources.texts.items():
+        words = {each for each in (*_list_constants(text), *settings) if isinstance(each, str)}
         if "import_module" in text or "__import__" in text:
             words |= {f"{word.replace('.', '/')}.py" for word in words}
         # A path may be put together from a folder's name and a file's.
-        folder = (sources.root / path).parent
-        folders = [folder, *(folder / word for word in words if _is_inside(folder / word, sources))]
-        for place in filter(os.path.isdir, folders):
-            files = (place / word for word in words if _is_inside(place / word, sources))
-            found |= {os.path.relpath(file, sources.root) for file in filter(os.path.isfile, files)}
+        folders = filter(os.path.isdir, ((sources.root / path).parent / w for w in {"", *words}))
+        files = filter(os.path.isfile, (folder / word for folder in folders for word in words))
+        found |= {os.path.relpath(file, sources.root) for file in files}
+    found = {name for name in found if not name.startswith(os.pardir)}
     if undeclared := sorted(found - sources.listing.keys()):
         warn_once(
             f"{use} names {', '.join(undeclared)}. If it reads from there, declare that in its "
@@ -131,12 +125,6 @@ def _is_only_written(name: str, sources: Sources) -> bool:
     return 0 < writes == uses - len(re.findall(_TESTING.format(re.escape(name)), source))
 
 
-def _is_inside(path: os.PathLike[str], sources: Sources) -> bool:
-    return os.path.normpath(path).startswith(f"{sources.root}{os.sep}")
-
-
 @lru_cache(maxsize=256)
-def _list_strings(text: str) -> frozenset[str]:
-    """Return the string literals of a module that could be names of files."""
-    values = (each.value for each in list_nodes(text) if type(each) is ast.Constant)
-    return frozenset(each for each in values if isinstance(each, str) and "\n" not in each)
+def _list_constants(text: str) -> frozenset[object]:
+    return frozenset(each.value for each in list_nodes(text) if type(each) is ast.Constant)

@@ -1,8 +1,4 @@
-"""Run a task in a fork of this process, so that nothing that it changes outlives it.
-
-Its result, error, prints and outputs come back. So does what would be slow to repeat: this process
-imports the libraries that the fork had to import, and keeps the machine code that it compiled.
-"""
+"""Fork this process where that is safe, and hear from the child what it prints and answers."""
 
 import atexit
 import ctypes
@@ -19,24 +15,16 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from importlib import import_module
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import psutil
 from numba.core.compiler_lock import global_compiler_lock
 
-from morap_dist.usercode import machine_code
-from morap_dist.usercode.importing import C_LIBRARY, PROCESS_LOCK, flush_output, take_over_process
-from morap_dist.usercode.origins import is_library
-from morap_dist.usercode.reach import Reach
-from morap_dist.usercode.replies import Reply, attempt
-from morap_dist.usercode.seeding import seed_imports
+from morap_dist.usercode.importing import C_LIBRARY, PROCESS_LOCK, flush_output
 
 _POLL_SECONDS = 0.2
-# How long an interrupted task has to hand back its outputs.
-_GRACE_SECONDS = 1.0
 _PR_SET_PDEATHSIG = 1
 _OMP_PAUSE_HARD = 2
 _GPU_DEVICES = ("/dev/nvidia", "/dev/kfd", "/dev/dri/", "/dev/dxg")
@@ -49,6 +37,8 @@ _IS_RUNNING: dict[str, Callable[[Any], object]] = {
     "numba.np.ufunc.parallel": lambda module: module._threading_layer == "omp",
     "polars": lambda _: True,
 }
+# In a child, its link to the parent.
+_parents: list[Connection] = []
 
 
 class ProcessEnded(ChildProcessError, RuntimeError):
@@ -73,126 +63,88 @@ def find_fork_hazard() -> str | None:
     return None
 
 
-class Fork:
-    """A fork of this process that runs a task. Call `finish` from the thread that made it.
+class Child:
+    """A child process and the link to it. What it prints goes to this process's standard error."""
 
-    Parameters
-    ----------
-    task
-        It is called in the fork, and returns a value that can be pickled.
-    reach
-        What the task's function leads to. Its files are flushed, and its outputs come back.
-    quiet
-        Whether to drop what it prints, which otherwise goes to this process's standard error.
-    """
+    def __init__(self, pid: int, link: Connection) -> None:
+        self.process, self.link = psutil.Process(pid), link
 
-    def __init__(self, task: Callable[[], Any], reach: Reach, quiet: bool = False) -> None:
+    @classmethod
+    def fork(cls, main: Callable[["Parent"], None]) -> Self:
+        """Return a fork of this process that calls `main`. It ends with the calling thread."""
         # With these locks held, no other thread is halfway through an import or a compilation.
         with PROCESS_LOCK, global_compiler_lock, warnings.catch_warnings(action="ignore"):
-            flush_output(*reach.files)
+            flush_output()
             _stop_openmp_threads()
-            self._link, theirs = Pipe(duplex=False)
-            parent, self._pid = os.getpid(), os.fork()
-            (theirs if self._pid else self._link).close()
-        if not self._pid:
-            _run_child(task, reach, quiet, theirs, parent)
-        self._status: int | None = None
+            ours, theirs = Pipe()
+            parent, pid = os.getpid(), os.fork()
+            (theirs if pid else ours).close()
+        if pid:
+            return cls(pid, ours)
+        try:
+            _leave_parent(parent)
+            main(Parent(theirs))
+        finally:
+            os._exit(1)
 
-    def finish(self, seconds: float = math.inf, client: Connection | None = None) -> Reply:
-        """Return the task's reply, and leave no process behind.
+    def receive(self, seconds: float = math.inf) -> Any:
+        """Return the next message.
 
         Raises
         ------
         ProcessEnded
-            If the fork ends without a reply.
+            If the child ends without one.
         TimeoutError
-            If it takes more than `seconds`, or the `client` for whom it runs hangs up.
+            If it takes more than `seconds`, or this process's own parent hangs up.
         """
-        try:
-            try:
-                reply, imported, compiled = self._receive(seconds, client)
-            except KeyboardInterrupt as interrupt:
-                with suppress(ProcessEnded, TimeoutError):
-                    os.kill(self._pid, signal.SIGINT)
-                    return self._receive(_GRACE_SECONDS, None)[0].interrupted()
-                raise interrupt from None
-        except BaseException:
-            if self._status is None:
-                kill_descendants(self._pid)
-            raise
-        finally:
-            self._link.close()
-            self._reap()
-        for name in (each for each in imported if each not in sys.modules):
-            with suppress(Exception), take_over_process(), seed_imports():
-                import_module(name)
-        machine_code.keep(compiled)
-        return reply
-
-    def _receive(self, seconds: float, client: Connection | None) -> Any:
-        deadline, links = time.monotonic() + seconds, [self._link, *filter(None, [client])]
-        with suppress(EOFError, psutil.NoSuchProcess):
-            # A process that the task has started may hold the pipe open after a crash.
-            while (ready := wait(links, _POLL_SECONDS)) or self._is_alive() or self._link.poll():
-                if client in ready or time.monotonic() > deadline:
+        deadline, links = time.monotonic() + seconds, [self.link, *_parents]
+        with suppress(EOFError, ConnectionError, psutil.NoSuchProcess):
+            # A process that the child has started may hold the link open after a crash.
+            while (ready := wait(links, _POLL_SECONDS)) or self._is_alive() or self.link.poll():
+                if any(each in ready for each in _parents) or time.monotonic() > deadline:
                     raise TimeoutError
-                if ready and (message := receive_or_print(self._link)) is not None:
+                if ready and not isinstance(message := self.link.recv(), bytes):
                     return message
-        if (status := self._reap(kill=False)) >= 0:
+                if ready and sys.stderr:
+                    sys.stderr.write(message.decode(errors="replace"))
+        if (status := int(self.process.wait() or 0)) >= 0:
             raise ProcessEnded(f"ended its process with exit status {status}")
         cause = ", as happens when memory runs out" if status == -signal.SIGKILL else ""
         error = ProcessEnded(f"was ended by the signal '{signal.strsignal(-status)}'{cause}")
         error.was_killed = -status in (signal.SIGKILL, signal.SIGTERM)
         raise error
 
+    def close(self, descendants: bool = True) -> None:
+        """End the child and, by default, all that it has started."""
+        if descendants:
+            kill_descendants(self.process)
+        with suppress(psutil.Error):
+            self.process.kill()
+        self.process.wait()
+        self.link.close()
+
     def _is_alive(self) -> bool:
-        return bool(psutil.Process(self._pid).status() != psutil.STATUS_ZOMBIE)
-
-    def _reap(self, kill: bool = True) -> int:
-        if self._status is None:
-            self._status = 0
-            # A program that ignores SIGCHLD has no children to wait for.
-            with suppress(ChildProcessError, ProcessLookupError):
-                if kill:
-                    os.kill(self._pid, signal.SIGKILL)
-                self._status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
-        return self._status
+        return bool(self.process.status() != psutil.STATUS_ZOMBIE)
 
 
-def receive_or_print(link: Connection) -> Any:
-    """Return the next message. If it is something that was printed, print it and return None."""
-    try:
-        message = link.recv()
-    except OSError:
-        raise EOFError from None
-    if not isinstance(message, bytes):
-        return message
-    with suppress(AttributeError, OSError, ValueError):
-        sys.stderr.write(message.decode(errors="replace"))
-    return None
+class Parent(io.RawIOBase):
+    """A child's end of the link, which also takes all that Python prints from here on."""
 
-
-def print_to(link: Connection) -> "threading.RLock":
-    """Send what Python prints in this process over a link. Return the lock for sending on it."""
-    raw = _LinkWriter(link)
-    stream = io.TextIOWrapper(raw, "utf-8", "backslashreplace", write_through=True)
-    sys.stdout = sys.stderr = stream
-    return raw.lock
-
-
-def kill_descendants(pid: int) -> None:
-    """Kill all that a process has started."""
-    with suppress(psutil.Error):
-        for process in psutil.Process(pid).children(recursive=True):
-            with suppress(psutil.Error):
-                process.kill()
-
-
-class _LinkWriter(io.RawIOBase):
     name = "<stderr>"
 
     def __init__(self, link: Connection) -> None:
-        self._link, self._pid, self.lock = link, os.getpid(), threading.RLock()
+        self.link, self.pid, self._lock = link, os.getpid(), threading.RLock()
+        _parents[:] = [link]
+        os.dup2(2, 1)
+        # The former streams are kept, as collecting them would flush or close them here.
+        self._streams = sys.stdout, sys.stderr
+        stream = io.TextIOWrapper(self, "utf-8", "backslashreplace", write_through=True)
+        sys.stdout = sys.stderr = stream
+
+    def send(self, message: Any) -> None:
+        """Send a message, from any thread."""
+        with self._lock:
+            self.link.send(message)
 
     def writable(self) -> bool:
         return True
@@ -202,40 +154,22 @@ class _LinkWriter(io.RawIOBase):
 
     def write(self, content: Any) -> int:
         # The messages of several processes would be mixed up.
-        if os.getpid() != self._pid:
+        if os.getpid() != self.pid:
             return os.write(2, content)
-        with self.lock:
-            self._link.send(bytes(content))
+        self.send(bytes(content))
         return len(content)
 
 
-def _run_child(
-    task: Callable[[], Any], reach: Reach, quiet: bool, link: Connection, parent: int
-) -> NoReturn:
-    try:
-        # The parent's streams are kept, as collecting them would flush or close them here.
-        _inherited, own_pid, environment = (sys.stdout, sys.stderr), os.getpid(), os.environ.copy()
-        _leave_parent(parent, quiet)
-        sending = print_to(link)
-        if quiet:
-            sys.stdout = sys.stderr = open(1, "w", closefd=False)  # noqa: SIM115
-        threads = threading.active_count()
-        with machine_code.reuse() as compiled, seed_imports() as imported:
-            reply = attempt(task, reach)
-        if os.getpid() == own_pid:
-            is_spoilt = threading.active_count() > threads or os.environ != environment
-            libraries = [name for name in imported if is_library(sys.modules.get(name))]
-            if libraries and (is_spoilt or find_fork_hazard()):
-                libraries = []
-            _clean_up(reach)
-            with sending:
-                link.send((reply, libraries, compiled))
-    finally:
-        os._exit(1)
+def kill_descendants(process: psutil.Process) -> None:
+    """Kill all that a process has started."""
+    with suppress(psutil.Error):
+        for each in process.children(recursive=True):
+            with suppress(psutil.Error):
+                each.kill()
 
 
-def _leave_parent(parent: int, quiet: bool) -> None:
-    """Drop the parent's handlers and output, and see to it that this process dies with it."""
+def _leave_parent(parent: int) -> None:
+    """Drop the parent's handlers, and see to it that this process dies with it."""
     # The collector would otherwise touch, and so copy, all of the parent's memory.
     gc.freeze()
     atexit._clear()
@@ -249,28 +183,13 @@ def _leave_parent(parent: int, quiet: bool) -> None:
             signal.signal(number, signal.SIG_DFL)
     if callable(signal.getsignal(signal.SIGINT)):
         signal.signal(signal.SIGINT, _interrupt_once)
-    with suppress(OSError):
-        if quiet:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        os.dup2(2, 1)
-        faulthandler.enable(2)
+    faulthandler.enable(2)
 
 
 def _interrupt_once(*_: object) -> NoReturn:
     # A terminal's Ctrl-C comes twice, as the parent passes it on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     raise KeyboardInterrupt
-
-
-def _clean_up(reach: Reach) -> None:
-    """Do what the end of a program would do for the task, and end the processes that it left."""
-    atexit._run_exitfuncs()
-    # The collector lists only the objects that were made since the fork.
-    opened = (each for each in gc.get_objects() if issubclass(type(each), io.IOBase))
-    flush_output(*reach.files, *opened)
-    with suppress(ChildProcessError):
-        os.waitpid(-1, os.WNOHANG)
-        kill_descendants(os.getpid())
 
 
 def _stop_openmp_threads() -> None:

@@ -125,7 +125,7 @@ class Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # A fault i
         with ExitStack() as stack:
             if self._sources.declares:
                 stack.enter_context(chdir(self._root))
-            # A pool whose spawned processes cannot import the solver's module waits for ever. So
+            # A pool whose spawned processes cannot import the user's module waits for ever. So
             # the folder is on their import path, though nothing is imported from it here.
             sys.path.append(entry := f"{self._root}/.")
             sys.path_importer_cache[entry] = None
@@ -204,7 +204,7 @@ def _write_working_copy(sources: Sources, owner: object) -> Path:
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-        # A file may be a program that the solver starts.
+        # A file may be a program that the function starts.
         path.chmod(0o500)
     return folder
 

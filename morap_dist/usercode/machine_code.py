@@ -4,8 +4,6 @@ Numba freezes the globals that a function reads into its machine code. So the co
 hash of those values too, and a run gets only what it would have compiled itself.
 """
 
-import copy
-import io
 import itertools
 import marshal
 import pickle
@@ -14,7 +12,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,24 +21,23 @@ from numba.core.bytecode import FunctionIdentity
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
-from numba.core.environment import Environment
-from numba.core.funcdesc import FunctionDescriptor, _dynamic_modname
 from numba.core.registry import cpu_target
 
-from morap_dist.usercode.bytecode import find_uses
+from morap_dist.usercode.bytecode import list_globals
 from morap_dist.usercode.origins import is_library
 
 _MOST_KEPT = 500
 # Numba compiles in the address of a larger array, and not its content.
 _MOST_FROZEN_BYTES = 10**6
-# The loaded code, or the pickle of parallel code, since loading that would start threads.
-_kept: dict[str, CompileResult | bytes] = {}
+# The code by the hash of what shaped it, as the name of its module and a pickle, and once loaded.
+_kept: dict[str, tuple[str, bytes]] = {}
+_loaded: dict[str, CompileResult] = {}
 
 
 @contextmanager
-def reuse() -> Iterator[dict[str, bytes]]:
+def reuse() -> Iterator[dict[str, tuple[str, bytes]]]:
     """In a fork, compile only what is not kept. Yield the new code, to be passed to `keep`."""
-    new: dict[str, bytes] = {}
+    new: dict[str, tuple[str, bytes]] = {}
     usual = Dispatcher.compile
 
     def compile_once(dispatcher: Any, signature: Any) -> Any:
@@ -52,7 +49,7 @@ def reuse() -> Iterator[dict[str, bytes]]:
             with suppress(Exception):
                 frozen = list(_list_frozen(dispatcher, set()))
                 key = sha256(repr((str(signature), frozen)).encode()).hexdigest()
-                code = _load(kept) if isinstance(kept := _kept[key], bytes) else kept
+                code = _loaded.get(key) or _load(_kept[key][1])
                 if code.signature.args == types:
                     context = dispatcher.targetctx
                     context.insert_user_function(code.entry_point, code.fndesc, [code.library])
@@ -64,7 +61,7 @@ def reuse() -> Iterator[dict[str, bytes]]:
                 # Other addresses in the code may be of things that only this fork has.
                 is_sound = not code.library.has_dynamic_globals or "address" in frozen
                 if key and is_sound and not (code.objectmode or code.lifted):
-                    new[key] = _dump(code)
+                    new[key] = code.fndesc.modname, pickle.dumps(code._reduce())
             return entry_point
 
     # Symbols are numbered, and two forks must not give one number to different code.
@@ -75,25 +72,37 @@ def reuse() -> Iterator[dict[str, bytes]]:
     yield new
 
 
-def keep(compiled: dict[str, bytes]) -> None:
-    """Load the code that a fork has compiled, so that later forks have it."""
-    for key, pickled in compiled.items():
-        with suppress(Exception), global_compiler_lock:
-            cpu_target.target_context.refresh()
-            if len(_kept) < _MOST_KEPT:
-                _kept[key] = pickled if b"_reload_parfors" in pickled else _load(pickled)
+def keep(compiled: dict[str, tuple[str, bytes]]) -> None:
+    """Keep the code that a fork has compiled."""
+    if len(_kept) < _MOST_KEPT:
+        _kept.update(compiled)
+
+
+def load_kept() -> None:
+    """Load the code of the modules that are imported here, so that no later fork has to."""
+    for key in _kept.keys() - _loaded.keys():
+        module, pickled = _kept[key]
+        # Loading parallel code would start threads.
+        if module in sys.modules and b"_reload_parfors" not in pickled:
+            with suppress(Exception), global_compiler_lock:
+                _loaded[key] = _load(pickled)
 
 
 def _list_frozen(value: Any, seen: set[int]) -> Iterator[object]:
     """Yield all about a value that can shape code that uses it. Raise if there is no telling."""
-    if isinstance(value, Dispatcher | FunctionType) and id(value) in seen:
+    if isinstance(value, Dispatcher) and id(value) in seen:
         yield "again"
     elif isinstance(value, Dispatcher):
         seen.add(id(value))
         # What it has compiled already may hold older values.
         yield [code.fndesc.mangled_name for code in value.overloads.values()]
         yield repr(value.targetoptions), repr(value.locals)
-        yield from _list_function(value.py_func, seen)
+        function = value.py_func
+        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        used = (each for _, each in list_globals(function))
+        # Later formats record which constants happen to be shared.
+        yield marshal.dumps(function.__code__, 2)
+        yield from _list_frozen((function.__defaults__, *cells, *used), seen)
     elif isinstance(value, tuple):
         yield type(value).__name__, getattr(value, "_fields", len(value))
         for each in value:
@@ -113,50 +122,6 @@ def _list_frozen(value: Any, seen: set[int]) -> Iterator[object]:
         yield pickle.dumps(value)
 
 
-def _list_function(function: FunctionType, seen: set[int]) -> Iterator[object]:
-    # Later formats record which constants happen to be shared.
-    yield marshal.dumps(function.__code__, 2)
-    cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-    yield from _list_frozen((function.__defaults__, cells), seen)
-    for name, *attributes in sorted(find_uses(function.__code__).paths):
-        value = function.__globals__.get(name)
-        while attributes and isinstance(value, ModuleType):
-            value = getattr(value, attributes.pop(0))
-        yield from _list_frozen(value, seen)
-
-
-class _Pickler(pickle.Pickler):
-    """Leaves out the user's module, which compiled code does not need and loading would import."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, Environment):
-            return _make_environment, (value.env_name, list(value.consts))
-        if isinstance(value, FunctionDescriptor) and value.modname != _dynamic_modname:
-            nameless = copy.copy(value)
-            nameless.modname, nameless.global_dict = _dynamic_modname, None
-            return nameless.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-        if isinstance(value, type) and not is_library(sys.modules.get(value.__module__)):
-            return _find_named_tuple, (id(value), value.__name__)
-        return NotImplemented
-
-
-def _find_named_tuple(address: int, name: str) -> type:
-    """Return a class of the user's that an argument has. It must be older than the fork."""
-    kinds = (each for kind in tuple.__subclasses__() for each in (kind, *kind.__subclasses__()))
-    return next(each for each in kinds if (id(each), each.__name__) == (address, name))
-
-
-def _make_environment(name: str, constants: list[Any]) -> Environment:
-    if (environment := Environment._memo.get(name)) is None:
-        environment = Environment._memo[name] = Environment({"__name__": __name__})
-        environment.consts[:], environment.env_name = constants, name
-    return environment
-
-
-def _dump(code: CompileResult) -> bytes:
-    _Pickler(buffer := io.BytesIO()).dump(code._reduce())
-    return buffer.getvalue()
-
-
 def _load(pickled: bytes) -> CompileResult:
+    cpu_target.target_context.refresh()
     return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(pickled))

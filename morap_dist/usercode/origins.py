@@ -82,12 +82,6 @@ def is_importable(namespace: Namespace) -> bool:
     return is_native or top in sys.stdlib_module_names or is_in_site(Path(file))
 
 
-def is_in_library(definition: type) -> bool:
-    """Return whether a class comes from an installed package or the standard library."""
-    namespace = getattr(sys.modules.get(definition.__module__), "__dict__", {})
-    return is_importable(namespace) and not find_own_root(namespace.get("__spec__"))
-
-
 def find_home(function: Any) -> tuple[Namespace, str] | None:
     """Return the globals of the Python file that defines a callable, and its name there."""
     for namespace in _list_candidates(function):
@@ -99,12 +93,6 @@ def find_home(function: Any) -> tuple[Namespace, str] | None:
     return None
 
 
-def list_own_modules() -> list[ModuleType]:
-    """Return the imported modules that are the user's own files, in the order of their names."""
-    modules = (each for _, each in sorted(sys.modules.copy().items()) if type(each) is ModuleType)
-    return [each for each in modules if find_own_root(vars(each).get("__spec__"))]
-
-
 def _list_candidates(function: Any) -> Iterator[Namespace]:
     inner = inspect.unwrap(function)
     # A file may have been loaded by its path, and then it is not in `sys.modules`.
@@ -112,7 +100,8 @@ def _list_candidates(function: Any) -> Iterator[Namespace]:
     yield getattr(sys.modules.get(getattr(function, "__module__", "")), "__dict__", {})
     # A partial, an object or a closure does not know which module gave it a name.
     if not inspect.isfunction(inner) or is_importable(inner.__globals__):
-        yield from map(vars, list_own_modules())
+        modules = (vars(m) for _, m in sorted(sys.modules.copy().items()) if type(m) is ModuleType)
+        yield from (each for each in modules if find_own_root(each.get("__spec__")))
 
 
 @cache

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import islice
 from multiprocessing.pool import Pool
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
-from morap_dist.usercode.bytecode import Additions, find_additions, find_uses
+from morap_dist.usercode.bytecode import Additions, find_additions, list_globals
 from morap_dist.usercode.origins import is_library
 
 # The search has bounds, so that large data does not slow every run.
@@ -69,8 +69,6 @@ def _list_parts(value: Any, reach: Reach) -> Iterator[tuple[str, Any]]:
         reach.files.append(value)
     elif isinstance(value, threading.Thread):
         reach.has_threads |= value.is_alive()
-    elif isinstance(value, Pool | Executor):
-        yield from vars(value).items()
     elif isinstance(value, dict | list | tuple | set):
         items = value.values() if isinstance(value, dict) else value
         yield from (("", each) for each in islice(items, _MOST_ITEMS))
@@ -81,23 +79,18 @@ def _list_parts(value: Any, reach: Reach) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, FunctionType) and _is_own(value.__globals__.get("__name__")):
         reach.definitions.append(value)
         yield from _list_variables(value)
-    elif isinstance(value, type):
-        if _is_own(value.__module__):
-            reach.definitions.append(value)
-            yield from (("", value.__bases__), *vars(value).items())
-    elif _is_own(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
-        yield from (("", type(value)), *vars(value).items())
+    elif isinstance(value, type) and _is_own(value.__module__):
+        reach.definitions.append(value)
+        yield from (("", value.__bases__), *((f".{k}", v) for k, v in vars(value).items()))
+    elif _is_own(type(value).__module__) or isinstance(value, Pool | Executor | SimpleNamespace):
+        yield from (("", type(value)), *((f".{k}", v) for k, v in vars(value).items()))
     elif not isinstance(value, ModuleType):
         yield "", getattr(value, "__wrapped__", None)
 
 
 def _list_variables(function: FunctionType) -> Iterator[tuple[str, Any]]:
     code = function.__code__
-    for name, *attributes in sorted(find_uses(code).paths):
-        value = function.__globals__.get(name)
-        while attributes and isinstance(value, ModuleType) and _is_own(value.__name__):
-            value = vars(value).get(name := attributes.pop(0))
-        yield name, value
+    yield from list_globals(function)
     for each in inspect.signature(function, follow_wrapped=False).parameters.values():
         yield each.name, each.default
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

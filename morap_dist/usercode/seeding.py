@@ -1,4 +1,4 @@
-"""Seed the global random generators that a user's solver may draw from in place of `rng`."""
+"""Seed the global random generators that a user's function may draw from in place of `rng`."""
 
 import importlib
 import random

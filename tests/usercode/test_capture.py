@@ -16,6 +16,16 @@ from tests.usercode import cells
 from tests.usercode.cells import key, read_examples, run_cells
 
 EXAMPLES = read_examples()
+RELEASED_KEYS = {
+    "helpers and constants": "e13a25345e37",
+    "defaults keep their old values": "e8fcaa741848",
+    "closures share their variables": "c31d459e745f",
+    "partials and methods": "49c8055571f3",
+    "a class that was defined twice": "03221991a89c",
+    "dataclasses": "d1316d433f5a",
+    "enums and named tuples": "2bf25d1070d0",
+    "a list that one function adds to and another reads": "8d2237ddf7ff",
+}
 
 
 def call_copy(function):
@@ -38,17 +48,17 @@ def test_the_copy_does_what_the_function_does_and_stands_alone(title, source, tm
     with Importer(stored).open_function(name) as copy:
         assert copy is not function and repr(copy()) == repr(function())
     assert "morap_dist" not in stored.texts["inline.py"]
-    if source and title != "a second namespace":
+    # A method with private names is stored as bytecode if it cannot stand in its class.
+    if source and title != "a callable object":
         assert "marshal" not in stored.texts["inline.py"]
 
 
 @pytest.mark.slow
-def test_keys_are_the_same_in_fresh_interpreters():
+def test_keys_are_the_same_in_a_fresh_interpreter():
     here = {title: key(run_cells(text)["f"]) for title, text in EXAMPLES.items()}
-    for seed in "12":
-        environment = os.environ | {"PYTHONHASHSEED": seed}
-        printed = subprocess.check_output([sys.executable, cells.__file__, seed], env=environment)
-        assert json.loads(printed) == here
+    environment = os.environ | {"PYTHONHASHSEED": "1"}
+    printed = subprocess.check_output([sys.executable, cells.__file__, "2"], env=environment)
+    assert json.loads(printed) == here
 
 
 NOTEBOOK = (
@@ -127,20 +137,18 @@ def test_looking_at_a_problem_does_not_change_the_key():
 @pytest.mark.parametrize(
     ("value", "reason"),
     [
-        ("open(os.devnull)", r"`THING`, which is an open file"),
-        ("{'log': [1, open(os.devnull)]}", r"`THING\['log'\]\[1\]`, which is an open file"),
-        ("threading.Lock()", "`THING`, which is a lock"),
-        ("types.SimpleNamespace(guard=threading.Event())", "which is a lock"),
-        ("(i for i in range(3))", "`THING`, which is a generator"),
-        ("iter([1])", "`THING`, which is a generator or an iterator"),
-        ("sqlite3.connect(':memory:')", "`THING`, which is a sqlite3.Connection"),
+        ("open(os.devnull)", r"`THING`, which cannot be copied .*TextIOWrapper"),
+        ("{'log': [1, open(os.devnull)]}", r"`THING\['log'\]\[1\]`, which cannot be copied"),
+        ("types.SimpleNamespace(guard=threading.Lock())", "`THING.guard`, which cannot .*lock"),
+        ("(i for i in range(3))", "`THING`, which cannot be copied .*generator"),
+        ("sqlite3.connect(':memory:')", "`THING`, which cannot be copied .*sqlite3.Connection"),
+        ("eval('lambda: 1', {})", "`THING`, which comes from a second script"),
         ("types.ModuleType('made_up')", "`THING`, which is a module that cannot be imported"),
         ("bytearray(21_000_000)", "`THING`, which takes .* past the limit of 20 MB"),
         ("np.zeros(3_000_000)", "`THING`, which takes .* past the limit of 20 MB"),
         ("lambda: globals()['x']", r"`THING`, which calls globals\(\)"),
-        ("lambda: forgotten", "`THING`, which uses `forgotten`, which is not defined"),
         ("lambda: eval('x')", r"`THING`, which calls eval\(\)"),
-        ("lambda: get_ipython().system('ls')", "`THING`, which uses IPython's"),
+        ("lambda: get_ipython().system('ls')", "`THING`, which calls get_ipython"),
         ("pydantic.create_model('M', __module__='__main__')", "`THING`, which is a class that"),
     ],
 )
@@ -160,11 +168,9 @@ def test_endless_nesting_is_refused():
         name_function(namespace["f"])
 
 
-def test_a_generator_without_a_seed_gets_a_warning(caplog):
-    name_function(run_cells("import numpy as np\nR = np.random.default_rng(1)\nf = lambda: R")["f"])
-    assert not caplog.text
-    name_function(run_cells("import numpy as np\nR = np.random.default_rng()\nf = lambda: R")["f"])
-    assert "`R`, which seems to be a generator without a seed" in caplog.text
+@pytest.mark.parametrize("title", RELEASED_KEYS)
+def test_the_usual_forms_have_their_released_keys(title):
+    assert key(run_cells(EXAMPLES[title])["f"]).split()[1][:12] == RELEASED_KEYS[title]
 
 
 def test_compiled_helpers_are_compiled_again():

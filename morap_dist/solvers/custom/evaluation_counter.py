@@ -16,10 +16,7 @@ import psutil
 
 from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
-from morap_dist.solvers.rng import scramble
-from morap_dist.solvers.visited import Hashes, hash_designs
 from morap_dist.util.arrays import Designs, Floats
-from morap_dist.util.jit import kernel
 
 _FIRST_CHECKPOINT = 32
 _MOST_PENDING = 10_000
@@ -98,7 +95,7 @@ class EvaluationCounter:
         self._problem = problem
         self._archive = Archive(problem.tables, no_designs=problem.no_designs)
         self._pending: list[tuple[Designs, Floats, Floats]] = []
-        self._hashes = array("Q")
+        self._hashes = array("q")
         self._archived, self._next_checkpoint = 0, _FIRST_CHECKPOINT
         self._make_refusal, self._lock, self._closed = make_refusal, threading.Lock(), False
         self._address = _CounterAddress(os.getpid(), uuid.uuid4().hex)
@@ -140,7 +137,7 @@ class EvaluationCounter:
     def charge_for(self, designs: Designs) -> Designs:
         """Count the designs that were never evaluated, and return all but those past the budget."""
         hashes = _hash_rows(designs)
-        known = np.isin(hashes, np.array(self._hashes, np.uint64))
+        known = np.isin(hashes, self._hashes)
         distinct = np.sort(np.unique(hashes[~known], return_index=True)[1])
         charged = designs[~known][distinct][: self._count_remaining()]
         self._record(charged)
@@ -180,17 +177,7 @@ class EvaluationCounter:
                 self._next_checkpoint += stop // 3
 
 
-def _hash_rows(designs: np.ndarray) -> Hashes:
-    """Return a 64-bit hash of each design, given as table rows or as real genes."""
-    if designs.dtype.kind == "f":
-        return _hash_in_order(designs.view(np.uint64))
-    return hash_designs(designs)
-
-
-@kernel
-def _hash_in_order(words: Hashes) -> Hashes:
-    result = np.zeros(len(words), np.uint64)
-    for row in range(len(words)):
-        for word in words[row]:
-            result[row] = scramble(result[row] + word)
-    return result
+def _hash_rows(designs: Designs) -> np.ndarray:
+    """Return a 64-bit hash of each design."""
+    rows = np.ascontiguousarray(designs).view(f"V{designs.itemsize * designs.shape[1]}")
+    return np.fromiter(map(hash, rows.ravel().tolist()), np.int64)

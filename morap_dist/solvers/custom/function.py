@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 import sys
 from collections.abc import Callable, Mapping
 from hashlib import sha256
@@ -12,7 +13,7 @@ import numpy as np
 from pydantic import SkipValidation
 
 from morap_dist.solvers.settings import BudgetSettings
-from morap_dist.usercode.callables import describe, list_real_parameters, name_function
+from morap_dist.usercode.callables import describe, name_function
 from morap_dist.usercode.dependencies import (
     hash_input_files,
     hash_modules,
@@ -146,7 +147,11 @@ def _check_settings(
         keywords=_select_keywords(use, signature, given, tuple(seeds)),
         unpublished=frozenset(n for n in plain.keys() - given.keys() if isinstance(plain[n], str)),
         seed_names=tuple(seeds),
-        real_names=list_real_parameters(signature),
+        real_names=frozenset(
+            each.name
+            for each in signature.parameters.values()
+            if isinstance(each.default, float) or re.search(r"\bfloat\b", str(each.annotation))
+        ),
         digest=digest,
         max_evaluations=budget,
         **fields,

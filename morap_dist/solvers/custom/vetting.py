@@ -7,6 +7,7 @@ No list of cases can tell whether a copy is faithful, so the two are tried side 
 import os
 import time
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from functools import partial
 from hashlib import sha256
 from typing import Any
@@ -31,18 +32,19 @@ _FAILED = "fails with "
 _UNFAITHFUL = (
     "the workers would get a copy that differs from the function. With one seed, {}. The function "
     "depends on something that only this process has, such as a change inside a module, two views "
-    "of one array, or the order of a set. Make that inside the function, or in a module's file."
+    "of one array, or the order of a set. Make that inside the function, or in a module's file. "
+    "After an edit to such a file, call importlib.reload, and import the function again."
 )
 
 
-def vet_solvers(entries: Iterable[tuple[str, CustomSettings, Problem, str]]) -> None:
+def vet_solvers(entries: Iterable[tuple[str, Any, Problem, str]]) -> None:
     """Raise InputError for a solver that a study must not run.
 
-    Each entry has what `name_solver` returned, one choice of settings, a problem, and the place
+    Each entry has what `name_solver` returned, its `CustomSettings`, a problem, and the place
     that begins a message. A solver that is listed again has only its settings checked.
     """
     seen = set()
-    with Servers() as servers:
+    with closing(Servers()) as servers:
         for use, settings, problem, place in entries:
             try:
                 refuse_secret_settings(settings.parameters())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from morap_dist.usercode.declared_files import (
     DECLARATION,
@@ -10,21 +10,8 @@ from morap_dist.usercode.declared_files import (
     format_declaration,
     read_data_files,
 )
-from morap_dist.usercode.dependencies import warn_once
-from morap_dist.usercode.edits import refuse_edited_modules
-from morap_dist.usercode.inline.arrays import write_array, write_generator, write_table
-from morap_dist.usercode.inline.classes import write_class
-from morap_dist.usercode.inline.function_source import OUTPUTS
-from morap_dist.usercode.inline.functions import write_function
-from morap_dist.usercode.inline.global_names import refuse_undefined
+from morap_dist.usercode.inline import OUTPUTS, classes, functions, references, values
 from morap_dist.usercode.inline.module_text import is_name
-from morap_dist.usercode.inline.objects import write_container, write_object
-from morap_dist.usercode.inline.references import (
-    write_created,
-    write_library_object,
-    write_reference,
-)
-from morap_dist.usercode.inline.wrappers import write_compiled, write_wrapper
 from morap_dist.usercode.inline.writer import MAKE_INSIDE, CannotCarry, Writer, format_tuple
 from morap_dist.usercode.origins import find_own_root, locate_module
 from morap_dist.usercode.sources import Sources, find_sources, list_imports, read_modules
@@ -37,51 +24,27 @@ _HEAD = (
     "from __future__ import annotations\n\n"
 )
 _FORMS = (
-    write_container,
-    write_created,
-    write_reference,
-    write_array,
-    write_generator,
-    write_table,
-    write_wrapper,
-    write_compiled,
-    write_function,
-    write_class,
-    write_library_object,
-    write_object,
+    values.write_container,
+    references.write_created,
+    references.write_reference,
+    values.write_array,
+    values.write_generator,
+    values.write_table,
+    references.write_wrapper,
+    references.write_compiled,
+    functions.write_function,
+    classes.write_class,
+    references.write_library_object,
+    values.write_object,
 )
 
 
-class Captured(NamedTuple):
-    """A callable that has been written down."""
+def capture(function: Callable[..., Any], name: str) -> tuple[str, Sources, tuple[Any, ...]]:
+    """Write a callable as it is now into the module `inline`, under `name` if that is free.
 
-    # "inline:name".
-    use: str
-    # The module, with its data and the user's modules that it imports.
-    sources: Sources
-    # The user's own containers that it only adds to, in the order of the module's `OUTPUTS`.
-    outputs: tuple[Any, ...]
-
-
-def capture(function: Callable[..., Any], name: str) -> Captured:
-    """Write a callable as it is now into the module `inline`.
-
-    Parameters
-    ----------
-    function
-        The callable. It is not called, and nothing that it uses is changed.
-    name
-        What messages call it, and its name in the module if that is free.
-
-    Returns
-    -------
-    Captured
-        The module, and how to find the callable in it.
-
-    Raises
-    ------
-    InputError
-        If the callable uses something that cannot be written. The message names the variable.
+    Return "inline:name", the module with the files that it needs, and the user's containers that
+    it only adds to, in the order of the module's `OUTPUTS`. Raise InputError, naming the variable,
+    if it uses something that cannot be written.
 
     Examples
     --------
@@ -93,29 +56,22 @@ def capture(function: Callable[..., Any], name: str) -> Captured:
     """
     writer = Writer(_FORMS)
     writer.text.reserved |= {DECLARATION, OUTPUTS, "annotations"}
+    writer.trail.append(name)
     try:
-        with writer.following(name):
-            expression = writer.write(function)
-            outputs = writer.settle_outputs()
-            refuse_undefined(writer)
+        expression = writer.write(function)
+        outputs = writer.settle_outputs()
     except CannotCarry as error:
-        raise _explain(writer, *error.args) from None
+        raise InputError(f"{writer.describe_trail()} {error}") from None
     except RecursionError:
         del writer.trail[2:]
-        raise _explain(writer, "is nested too deeply, or holds itself", MAKE_INSIDE) from None
-    for caution in writer.cautions:
-        warn_once(caution)
+        raise InputError(f"{writer.describe_trail()} is nested too deeply. {MAKE_INSIDE}") from None
     entry = name if is_name(name) else "anonymous"
     while entry in writer.text.reserved and (writer.scope or {}).get(entry) is not function:
         entry += "_"
     writer.text.bind(entry, expression)
     if outputs:
         writer.text.bind(OUTPUTS, format_tuple([empty for _, empty in outputs]))
-    return Captured(f"{MODULE}:{entry}", _gather(writer), tuple(value for value, _ in outputs))
-
-
-def _explain(writer: Writer, reason: str, fix: str) -> InputError:
-    return InputError(f"{writer.describe_trail()} {reason}. {fix}")
+    return f"{MODULE}:{entry}", _gather(writer), tuple(value for value, _ in outputs)
 
 
 def _gather(writer: Writer) -> Sources:
@@ -131,7 +87,6 @@ def _gather(writer: Writer) -> Sources:
     for top, spec in sorted((imports | writer.modules).items()):
         if home := find_own_root(spec or locate_module(top)):
             sources = find_sources(top, home)
-            refuse_edited_modules(sources)
             if _PATH in sources.texts:
                 raise InputError(f"it uses {home / _PATH}, whose name is taken. Rename it.")
             own = own.join(sources)

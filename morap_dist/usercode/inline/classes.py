@@ -8,8 +8,9 @@ import typing
 from types import FunctionType, GetSetDescriptorType, MemberDescriptorType
 from typing import Any
 
-from morap_dist.usercode.inline.function_source import Definition, find_definition
-from morap_dist.usercode.inline.global_names import has_module_scope, write_globals
+from morap_dist.usercode.bytecode import find_additions
+from morap_dist.usercode.inline.function_source import FunctionText, find_definition
+from morap_dist.usercode.inline.functions import has_module_scope, write_globals
 from morap_dist.usercode.inline.module_text import indent, is_name, join_items
 from morap_dist.usercode.inline.writer import (
     MOVE_TO_MODULE,
@@ -17,7 +18,6 @@ from morap_dist.usercode.inline.writer import (
     Writer,
     write_literal,
 )
-from morap_dist.usercode.origins import is_in_library
 
 # What Python, `abc`, `typing`, `dataclasses` and `copy` put into a class by themselves.
 _AUTOMATIC = frozenset(
@@ -26,11 +26,9 @@ _AUTOMATIC = frozenset(
         *("__annotations__", "__annotate_func__", "__annotations_cache__", "__classdictcell__"),
         *("__abstractmethods__", "_abc_impl", "__orig_bases__", "__parameters__"),
         *("__type_params__", "__dataclass_fields__", "__dataclass_params__", "__match_args__"),
-        *("_is_protocol", "__protocol_attrs__", "__non_callable_proto_members__"),
-        "__callable_proto_members_only__",
     }
 )
-_USUAL_METACLASSES = (type, abc.ABCMeta, enum.EnumType, type(typing.Protocol))
+_USUAL_METACLASSES = (type, abc.ABCMeta, enum.EnumType)
 _NAMED_TUPLE = ("_fields", "_field_defaults", "_make", "_replace", "_asdict", "__new__")
 _DATACLASS_OPTIONS = {"init": True, "repr": True, "eq": True, "order": False, "frozen": False}
 _FIELD_OPTIONS = {"init": True, "repr": True, "hash": None, "compare": True, "kw_only": False}
@@ -47,13 +45,15 @@ def write_class(writer: Writer, value: Any) -> str | None:
     if known := writer.recall(value):
         return known
     attributes = _list_attributes(value)
+    if not isinstance(attributes.get("__slots__", ""), str):
+        attributes["__slots__"] = tuple(sorted(attributes["__slots__"]))
     methods = []
     for name, each in list(attributes.items()):
         if method := _find_method(writer, value, name, each):
             decorator = "" if each is method[0] else f"@{text.builtin(type(each).__name__)}\n"
             lines.append(("\n" if lines else "") + decorator + method[1].text)
             methods.append(method)
-        elif is_name(name) and (literal := _write_constant(name, each)):
+        elif is_name(name) and (literal := write_literal(each)):
             lines.append(f"{name} = {literal}")
         else:
             continue
@@ -65,16 +65,15 @@ def write_class(writer: Writer, value: Any) -> str | None:
     if _is_dataclass(value):
         text.add(f"{variable} = {_write_dataclass_decorator(writer, value)}({variable})")
     _set_attributes(writer, value, variable, attributes)
-    for function, definition in methods:
-        with writer.following(f".{function.__name__}"):
-            write_globals(writer, function, definition.additions)
+    for function, _ in methods:
+        write_globals(writer, function, find_additions(function.__code__))
     return variable
 
 
 def _write_bases(writer: Writer, kind: type) -> str:
     meta = type(kind)
-    if meta not in _USUAL_METACLASSES and is_in_library(meta):
-        raise CannotCarry(f"is a class that {meta.__module__} builds", MOVE_TO_MODULE)
+    if meta not in _USUAL_METACLASSES:
+        raise CannotCarry(f"is a class that a metaclass builds. {MOVE_TO_MODULE}")
     if _is_named_tuple(kind):
         fields, defaults = vars(kind)["_fields"], vars(kind)["_field_defaults"]
         maker = writer.text.refer("collections", "namedtuple")
@@ -96,8 +95,6 @@ def _write_declarations(writer: Writer, kind: type) -> list[str]:
             for name, each in kind.__members__.items()
         ]
     lines = [_write_field(writer, each) for each in _list_own_fields(kind).values()]
-    if typing.Protocol in kind.__bases__:
-        lines += [f"{name}: object" for name in inspect.get_annotations(kind)]
     if typing.Generic in kind.__bases__:
         alias = writer.text.refer("types", "GenericAlias")
         lines.append(f"__class_getitem__ = {writer.text.builtin('classmethod')}({alias})")
@@ -108,7 +105,8 @@ def _write_outside(writer: Writer, name: str, value: Any) -> str:
     """Write a value for a class's body, where the attributes would hide globals of their names."""
     if literal := write_literal(value):
         return literal
-    expression, variable = writer.write(value), writer.text.new_symbol(f"{name}_value")
+    expression = writer.write_part(f".{name}", value)
+    variable = writer.text.new_symbol(f"{name}_value")
     writer.text.add(f"{variable} = {expression}")
     return variable
 
@@ -144,15 +142,9 @@ def _is_generated(kind: type, name: str, value: Any) -> bool:
     return is_compiled or home in ("dataclasses", "collections", "enum", "typing")
 
 
-def _write_constant(name: str, value: Any) -> str | None:
-    if name == "__slots__" and not isinstance(value, str):
-        return write_literal(tuple(sorted(value)))
-    return write_literal(value)
-
-
 def _find_method(
     writer: Writer, kind: type, name: str, value: Any
-) -> tuple[FunctionType, Definition] | None:
+) -> tuple[FunctionType, FunctionText] | None:
     """Return a method's function and text, if it can simply stand in the body of its class."""
     wrapper = type(value)
     if wrapper is property and not (value.fset or value.fdel):
@@ -163,25 +155,18 @@ def _find_method(
         return None
     code = function.__code__
     is_own = code.co_qualname.split(".")[-2:] == [kind.__name__, name]
-    is_closed = code.co_freevars == ("__class__",) and _holds(function, kind)
-    if not is_own or (code.co_freevars and not is_closed) or not has_module_scope(writer, function):
+    is_closed = code.co_freevars in ((), ("__class__",))
+    if not (is_own and is_closed and has_module_scope(writer, function)):
         return None
     definition = find_definition(function)
     return (function, definition) if definition and definition.has_true_defaults else None
-
-
-def _holds(function: FunctionType, kind: type) -> bool:
-    return any(cell.cell_contents is kind for cell in function.__closure__ or ())
 
 
 def _set_attributes(writer: Writer, kind: type, variable: str, attributes: dict[str, Any]) -> None:
     """Set what could not stand in the body. Methods come first, as data may hold instances."""
     for name in sorted(attributes, key=lambda name: not hasattr(attributes[name], "__get__")):
         writer.set_attribute(variable, name, attributes[name])
-        if (
-            hasattr(type(attributes[name]), "__set_name__")
-            and type(attributes[name]) is not property
-        ):
+        if hasattr(held := type(attributes[name]), "__set_name__") and held is not property:
             writer.text.add(f"{variable}.__dict__[{name!r}].__set_name__({variable}, {name!r})")
     if attributes and isinstance(kind, abc.ABCMeta):
         writer.text.add(f"{writer.text.refer('abc')}.update_abstractmethods({variable})")
@@ -214,9 +199,8 @@ def _write_field(writer: Writer, field: Any) -> str:
         options["metadata"] = dict(field.metadata)
     module = writer.text.refer("dataclasses")
     annotation = f"{module}.InitVar" if field._field_type.name == "_FIELD_INITVAR" else "object"
-    with writer.following(f".{field.name}"):
-        given_as = (f"{k}={_write_outside(writer, field.name, v)}" for k, v in options.items())
-        value = f" = {module}.field({', '.join(given_as)})" if options else ""
+    given_as = (f"{k}={_write_outside(writer, field.name, v)}" for k, v in options.items())
+    value = f" = {module}.field({', '.join(given_as)})" if options else ""
     return f"{field.name}: {annotation}{value}"
 
 

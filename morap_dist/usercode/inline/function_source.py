@@ -3,7 +3,6 @@
 import __future__
 
 import ast
-import dis
 import inspect
 import re
 import warnings
@@ -12,20 +11,16 @@ from functools import lru_cache
 from itertools import accumulate
 from types import CodeType, FunctionType
 
-from morap_dist.usercode.bytecode import ADDING_METHODS, Additions, strip_places, walk_code
+from morap_dist.usercode.bytecode import walk_code
 from morap_dist.usercode.inline.module_text import FIXED_BREAK
 from morap_dist.usercode.inline.writer import write_literal
 
-# The written module's global that lists its outputs.
-OUTPUTS = "MORAP_OUTPUTS"
 _Node = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
-# These stand for the function as a whole, and not for a part of its body.
-_FRAMING = ("RESUME", "RETURN_VALUE", "RETURN_GENERATOR", "COPY_FREE_VARS", "MAKE_CELL", "POP_TOP")
 _NAME = re.compile(r"((?:async\s+)?def\s+)[^\s(\[]+")
 
 
 @dataclass(frozen=True)
-class Definition:
+class FunctionText:
     """A `def` statement or a lambda, unindented and without decorators.
 
     The expressions of its defaults were evaluated long ago, and may mean something else by now.
@@ -35,7 +30,6 @@ class Definition:
     text: str
     is_lambda: bool
     has_true_defaults: bool
-    additions: Additions
 
     def named(self, name: str) -> str:
         """Return a statement that defines the function under this name."""
@@ -44,7 +38,7 @@ class Definition:
         return _NAME.sub(lambda start: f"{' '.join(start[1].split())} {name}", self.text, count=1)
 
 
-def find_definition(function: FunctionType) -> Definition | None:
+def find_definition(function: FunctionType) -> FunctionText | None:
     """Return a function's definition, or None if no text at hand compiles to exactly its code."""
     code = function.__code__
     try:
@@ -72,42 +66,26 @@ def _compile(source: str, flags: int) -> tuple[ast.Module, set[CodeType]]:
 
 
 def _find_node(tree: ast.Module, code: CodeType) -> _Node | None:
-    def start(node: _Node) -> int:
-        return min(each.lineno for each in [node, *getattr(node, "decorator_list", [])])
-
     nodes = [
         node
         for node in ast.walk(tree)
         if isinstance(node, _Node)
         and getattr(node, "name", "<lambda>") == code.co_name
-        and start(node) == code.co_firstlineno
+        and [*getattr(node, "decorator_list", []), node][0].lineno == code.co_firstlineno
     ]
-    if len(nodes) == 1:
-        return nodes[0]
-    # Of several lambdas on one line, it is the innermost that holds all its instructions.
-    steps = (step for step in dis.get_instructions(code) if step.opname not in _FRAMING)
-    places = [each for step in steps if (each := step.positions) and each.end_col_offset]
-    if places:
-        nodes = [node for node in nodes if all(_holds(node, each) for each in places)]
-    else:
-        # Python 3.12 gives no columns to a lambda that returns a constant.
-        nodes = [node for node in nodes if _compiles_to(node, code)]
+    if len(nodes) > 1:
+        # Of several lambdas on one line, it is the innermost that holds its last instruction.
+        last = max((line or 0, column or 0) for line, _, column, _ in code.co_positions())
+        nodes = [node for node in nodes if _holds(vars(node.body), last)]
     return nodes[-1] if nodes else None
 
 
-def _compiles_to(node: _Node, code: CodeType) -> bool:
-    _, codes = _compile(ast.unparse(node), code.co_flags & __future__.annotations.compiler_flag)
-    return strip_places(code) in map(strip_places, codes) and isinstance(node.body, ast.Constant)
+def _holds(node: dict[str, int], place: tuple[int, int]) -> bool:
+    end = node["end_lineno"], node["end_col_offset"]
+    return (node["lineno"], node["col_offset"]) <= place < end
 
 
-def _holds(node: _Node, place: dis.Positions) -> bool:
-    body = vars(node.body)
-    begins = (body["lineno"], body["col_offset"]) <= (place.lineno, place.col_offset)
-    ends = (place.end_lineno, place.end_col_offset) <= (body["end_lineno"], body["end_col_offset"])
-    return begins and ends
-
-
-def _cut_out(source: str, node: _Node, function: FunctionType) -> Definition:
+def _cut_out(source: str, node: _Node, function: FunctionType) -> FunctionText:
     # The columns of a syntax tree count bytes.
     lines = source.encode().split(b"\n")
     starts = [0, *accumulate(len(line) + 1 for line in lines)]
@@ -131,7 +109,7 @@ def _cut_out(source: str, node: _Node, function: FunctionType) -> Definition:
     first = lines[node.lineno - 1].decode()
     margin = first[: len(first) - len(first.lstrip())]
     text = "\n".join(line.removeprefix(margin) for line in "".join(pieces).split("\n"))
-    return Definition(text, isinstance(node, ast.Lambda), are_true, _list_additions(node))
+    return FunctionText(text, isinstance(node, ast.Lambda), are_true)
 
 
 def _write_defaults(
@@ -146,19 +124,3 @@ def _write_defaults(
         return [(part, "...") for part in parts], False
     texts = [write_literal(each) for each in (*values, *keyword_values.values())]
     return [(part, text or "...") for part, text in zip(parts, texts, strict=True)], all(texts)
-
-
-def _list_additions(function: _Node) -> Additions:
-    """Return the variables that a function adds to.
-
-    An output is written empty, so this decides the key. It reads the syntax tree, because bytecode
-    differs between versions of Python.
-    """
-    nodes = list(ast.walk(function))
-    called = (node.func for node in nodes if isinstance(node, ast.Call))
-    methods = {f.value for f in called if isinstance(f, ast.Attribute) and f.attr in ADDING_METHODS}
-    assigned = (each for node in nodes if isinstance(node, ast.Assign) for each in node.targets)
-    keyed = {each.value for each in assigned if isinstance(each, ast.Subscript)}
-    names = {node for node in nodes if isinstance(node, ast.Name)}
-    groups = (names & methods, names & keyed, names - methods - keyed)
-    return Additions(*(frozenset(node.id for node in each) for each in groups))

@@ -1,29 +1,30 @@
-"""Write a function: its code, its defaults, and the variables that it closes over."""
+"""Write a function: its code, its defaults, the variables that it closes over, and its globals."""
 
 import __future__
 
+import builtins
 import inspect
 import marshal
 import re
 import sys
-from functools import WRAPPER_ASSIGNMENTS
-from itertools import pairwise
-from types import CellType, CodeType, FunctionType
+import warnings
+from contextlib import suppress
+from functools import WRAPPER_ASSIGNMENTS, partial
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
-from morap_dist.usercode.bytecode import Additions, find_uses, strip_places
-from morap_dist.usercode.inline.function_source import Definition, find_definition
-from morap_dist.usercode.inline.global_names import (
-    has_module_scope,
-    write_globals,
-    write_scope,
-)
+from morap_dist.usercode.bytecode import Additions, find_additions, find_uses, strip_places
+from morap_dist.usercode.inline.function_source import FunctionText, find_definition
 from morap_dist.usercode.inline.module_text import FIXED_BREAK, indent, is_name
-from morap_dist.usercode.inline.writer import Writer, format_tuple
+from morap_dist.usercode.inline.references import write_created_attributes
+from morap_dist.usercode.inline.writer import MOVE_TO_MODULE, CannotCarry, Writer, format_tuple
+from morap_dist.usercode.origins import is_importable
 
 _PRIVATE_NAME = re.compile(r"\b__\w+\b(?<!__)")
 # Later formats record which constants happen to be shared.
 _MARSHAL_FORMAT = 2
+# Every module has its own.
+_OF_THE_MODULE = ("__name__", "__file__", "__doc__", "__builtins__", "__annotations__", "__spec__")
 
 
 def write_function(writer: Writer, value: Any) -> str | None:
@@ -33,9 +34,13 @@ def write_function(writer: Writer, value: Any) -> str | None:
     parameters = inspect.signature(value, follow_wrapped=False).parameters.values()
     writer.refuse_secrets((each.name, each.default) for each in parameters)
     definition, text = find_definition(value), writer.text
+    additions = find_additions(value.__code__) if definition else Additions()
+    # Outside its class, the text of a method would not mean the same by `self.__x`.
+    if definition and "." in value.__qualname__ and _PRIVATE_NAME.search(definition.text):
+        definition = None
     cells: dict[str, CellType] = {}
     stands_alone = has_module_scope(writer, value) and not value.__closure__
-    if not definition or not stands_alone or _find_owner(value.__code__, definition):
+    if not definition or not stands_alone:
         variable, cells = _assemble(writer, value, definition)
         has_defaults = not (value.__defaults__ or value.__kwdefaults__)
     else:
@@ -52,15 +57,21 @@ def write_function(writer: Writer, value: Any) -> str | None:
         # Wrapping a cached function copies these as attributes.
         if name not in (*WRAPPER_ASSIGNMENTS, "cache_parameters"):
             writer.set_attribute(variable, name, each)
-    additions = definition.additions if definition else Additions()
     for name, cell in cells.items():
-        _fill_cell(writer, name, cell, additions)
+        # A variable that has not been assigned has no content.
+        if cell != CellType():
+            bind, content = partial(_fill_cell, writer, cell), cell.cell_contents
+            writer.write_variable(cell, name, content, bind, additions.is_output(name, content))
     write_globals(writer, value, additions)
     return variable
 
 
+def _fill_cell(writer: Writer, cell: CellType, expression: str) -> None:
+    writer.text.add(f"{writer.write(cell)}.cell_contents = {expression}")
+
+
 def _assemble(
-    writer: Writer, function: FunctionType, definition: Definition | None
+    writer: Writer, function: FunctionType, definition: FunctionText | None
 ) -> tuple[str, dict[str, CellType]]:
     """Make a function from code, globals and cells. Return it, and the cells by their names.
 
@@ -87,19 +98,14 @@ def _assemble(
 
 
 def _write_from_text(
-    writer: Writer, code: CodeType, definition: Definition
+    writer: Writer, code: CodeType, definition: FunctionText
 ) -> tuple[str, tuple[str, ...]]:
     """Return an expression for the code, compiled among its free variables, and those it keeps."""
     taken = {*find_uses(code).names, *code.co_freevars}
-    owner = _find_owner(code, definition)
-    name = owner or (code.co_name if is_name(code.co_name) else "function")
+    name = code.co_name if is_name(code.co_name) else "function"
     while name in taken:
         name = f"_{name}"
-    if owner:
-        body = f"class {name}:\n{indent(definition.named('method'))}"
-        body += f"\n\nreturn {name}.method.__code__"
-    else:
-        body = f"{definition.named(name)}\n\nreturn {name}.__code__"
+    body = f"{definition.named(name)}\n\nreturn {name}.__code__"
     rest = f"({', '.join(f'{each}=None' for each in code.co_freevars)}):\n{indent(body)}"
     maker = writer.text.new_symbol(f"compile_{code.co_name.strip('<_>')}")
     writer.text.add(f"def {maker}{rest}")
@@ -123,21 +129,56 @@ def _write_from_bytecode(writer: Writer, code: CodeType) -> str:
     return writer.call(f"{text.refer('marshal')}.loads", content)
 
 
-def _find_owner(code: CodeType, definition: Definition) -> str | None:
-    """Return the class that the code was written in, if that changed names such as `self.__x`."""
-    parts = code.co_qualname.split(".")
-    # A function's name is followed by "<locals>", and a class's is not.
-    classes = [name for name, after in pairwise(parts) if after != "<locals>" and is_name(name)]
-    return classes[-1] if classes and _PRIVATE_NAME.search(definition.text) else None
+def has_module_scope(writer: Writer, function: FunctionType) -> bool:
+    """Return whether a function's globals are those that the module stands for."""
+    if writer.scope is None and not is_importable(function.__globals__):
+        writer.scope = function.__globals__
+    return function.__globals__ is writer.scope
 
 
-def _fill_cell(writer: Writer, name: str, cell: CellType, additions: Additions) -> None:
-    try:
-        content = cell.cell_contents
-    except ValueError:
-        return  # The variable has not been assigned.
+def write_scope(writer: Writer, function: FunctionType) -> str:
+    """Return an expression for a function's globals."""
+    namespace = function.__globals__
+    if has_module_scope(writer, function):
+        return f"{writer.text.builtin('globals')}()"
+    if is_importable(namespace):
+        return f"{writer.import_from(namespace)}.__dict__"
+    raise CannotCarry(f"comes from a second script, with globals of its own. {MOVE_TO_MODULE}")
 
-    def bind(expression: str) -> None:
-        writer.text.add(f"{writer.write(cell)}.cell_contents = {expression}")
 
-    writer.write_variable(cell, name, content, bind, additions.is_output(name, content))
+def write_globals(writer: Writer, function: FunctionType, additions: Additions) -> None:
+    """Add what the function looks up to the module, unless an import provides its globals."""
+    if not has_module_scope(writer, function):
+        return
+    namespace, uses, text = function.__globals__, find_uses(function.__code__), writer.text
+    writer.modules = dict.fromkeys(uses.imports) | writer.modules
+    text.reserved |= {*uses.names, *uses.assigned}
+    for name in (each for each in uses.names if each not in _OF_THE_MODULE):
+        value = namespace.get(name, vars(builtins).get(name))
+        if name == "get_ipython" or any(value is each for each in (globals, eval, exec)):
+            raise CannotCarry(f"calls {name}(), which may use any variable. {MOVE_TO_MODULE}")
+        # IPython adds `display` to the built-ins, where a worker lacks it.
+        if name in namespace or (name == "display" and value):
+            is_output = additions.is_output(name, value)
+            writer.write_variable(namespace, name, value, partial(text.bind, name), is_output)
+        elif name in vars(builtins):
+            text.bind(name, text.builtin(name))
+    for first, *attributes in sorted(uses.paths):
+        if attributes and isinstance(module := namespace.get(first), ModuleType):
+            _import_submodule(writer, module, attributes)
+            taken = sorted(path[1] for path in uses.paths if path[:-1] == (first,))
+            write_created_attributes(writer, module, taken)
+
+
+def _import_submodule(writer: Writer, module: ModuleType, attributes: list[str]) -> None:
+    """Import `package.a.b` if it is a module, as the import of `package` alone may not."""
+    value: Any = module
+    for name in attributes:
+        if not isinstance(value, ModuleType):
+            return
+        full_name, owner, value = f"{value.__name__}.{name}", value, None
+        # Asking also loads a lazy submodule, so it does not matter whether a cell has used it.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            value = getattr(owner, name)
+    if isinstance(value, ModuleType) and value.__name__ == full_name:
+        writer.write(value)

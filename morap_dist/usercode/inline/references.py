@@ -1,31 +1,32 @@
-"""Write modules, and what can be imported from them, as imports."""
+"""Write what can be imported as an import, and what wraps a function as the call that made it."""
 
+import functools
 import inspect
 import sys
 import types
 import warnings
 from contextlib import suppress
+from enum import Enum
 from functools import reduce
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from morap_dist.usercode.inline.writer import CannotCarry, Writer
-from morap_dist.usercode.origins import is_importable, is_in_library
+from morap_dist.usercode.inline.writer import MOVE_TO_MODULE, CannotCarry, Writer
+from morap_dist.usercode.origins import is_importable, is_library
 
 _CREATOR = "deap.creator"
 _STREAMS = ("stdout", "stderr")
+_CACHE = type(functools.cache(len))
+_BOUND = (types.MethodType, types.BuiltinMethodType, types.MethodWrapperType)
 
 
 def write_reference(writer: Writer, value: Any) -> str | None:
     """Write a module, or a function, class or single instance that a module holds."""
     if isinstance(value, types.ModuleType):
         if not is_importable(vars(value)):
-            raise CannotCarry(
-                "is a module that cannot be imported by its name",
-                "Use the names in it directly, or import it from a file of its own name.",
-            )
+            raise CannotCarry("is a module that cannot be imported. Use the names in it directly.")
         return writer.import_from(vars(value))
     if callable(value) and (found := _find_definition(value)):
         module, path = found
@@ -39,8 +40,8 @@ def write_library_object(writer: Writer, value: Any) -> str | None:
     for name in _STREAMS:
         if value is getattr(sys, name):
             return f"{writer.text.refer('sys')}.{name}"
-    if type(value).__module__ != "builtins" and is_in_library(type(value)):
-        module = sys.modules[type(value).__module__]
+    module = sys.modules.get(type(value).__module__)
+    if module and module.__name__ != "builtins" and is_library(module):
         for name, each in vars(module).copy().items():
             if each is value:
                 return writer.import_from(vars(_find_public_module(module, name, value)), name)
@@ -114,3 +115,74 @@ def write_created_attributes(writer: Writer, module: types.ModuleType, names: li
 
 def _is_created(value: Any) -> bool:
     return isinstance(value, type) and type(value).__module__ == _CREATOR
+
+
+def write_wrapper(writer: Writer, value: Any) -> str | None:
+    """Write one of the standard library's wrappers as the call that makes it."""
+    kind, text = type(value), writer.text
+    if kind is types.MethodType and not _is_library_method(value):
+        return writer.call(text.refer("types", "MethodType"), value.__func__, value.__self__)
+    if kind in _BOUND and value.__self__ is not None:
+        return writer.call(text.builtin("getattr"), value.__self__, value.__name__)
+    if isinstance(value, Enum) and kind.__members__.get(value.name) is value:
+        return f"{writer.write(kind)}[{value.name!r}]"
+    if kind in (staticmethod, classmethod):
+        return writer.call(text.builtin(kind.__name__), value.__func__)
+    if kind is property:
+        return writer.call(text.builtin("property"), value.fget, value.fset, value.fdel)
+    if kind is functools.cached_property:
+        return writer.create(value, writer.call(writer.write(kind), value.func))
+    if kind is functools.partial:
+        code = writer.call(writer.write(kind), value.func, *value.args, **value.keywords)
+        variable = writer.create(value, code)
+        for name, each in vars(value).items():
+            if name != "__doc__":
+                writer.set_attribute(variable, name, each)
+        return variable
+    if kind is _CACHE:
+        decorator = writer.call(text.refer("functools", "lru_cache"), **value.cache_parameters())
+        return writer.create(value, writer.call(decorator, value.__wrapped__))
+    return None
+
+
+def write_compiled(writer: Writer, value: Any) -> str | None:
+    """Write a function that Numba compiles. Each worker compiles it again."""
+    kind = type(value)
+    if not kind.__module__.startswith("numba.") or not callable(value):
+        return None
+    text = writer.text
+    numba = text.refer("numba")
+    if kind.__module__.startswith("numba.core.types"):
+        # A type is written from its text, as its state holds a number that varies.
+        names = f"{text.builtin('vars')}({text.refer('numba.core.types')})"
+        return f"{text.builtin('eval')}({repr(value)!r}, {{**{names}}})"
+    extra: dict[str, Any]
+    if kind.__name__ == "CPUDispatcher":
+        inner, maker, method, extra = value, "jit", "compile", {"locals": dict(value.locals)}
+        is_fixed = not value._can_compile
+    elif kind.__name__ == "DUFunc":
+        inner, maker, method, is_fixed = value._dispatcher, "vectorize", "add", value._frozen
+        identity = "reorderable" if value.reorderable and value.identity is None else value.identity
+        extra = {} if identity is None else {"identity": identity}
+    else:
+        raise CannotCarry(f"is one of Numba's {kind.__name__} objects. {MOVE_TO_MODULE}")
+    options = dict(sorted(inner.targetoptions.items())) | extra
+    code = writer.call(writer.call(f"{numba}.{maker}", **options), inner.py_func)
+    if known := writer.recall(value):
+        return known
+    variable = writer.create(value, code)
+    if is_fixed:
+        # Compiling reads the function's globals, so it waits until they are all set.
+        for signature in (each.signature for each in inner.overloads.values()):
+            given = f"{signature.return_type!r}(*{signature.args!r})"
+            text.last_statements.append(f"{variable}.{method}({given!r})")
+        text.last_statements.append(f"{variable}.disable_compile()")
+    return variable
+
+
+def _is_library_method(method: types.MethodType) -> bool:
+    """Return whether a method is found by its name, in a class that need not be written first."""
+    owner = method.__self__
+    home = sys.modules.get((owner if isinstance(owner, type) else type(owner)).__module__)
+    is_named = getattr(owner, getattr(method, "__name__", ""), None) == method
+    return is_named and home is not None and is_importable(vars(home))

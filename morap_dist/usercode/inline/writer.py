@@ -1,15 +1,14 @@
 """Walk the objects that a function reaches, and write each of them once."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from hashlib import sha256
 from importlib.machinery import ModuleSpec
 from typing import Any
 
 from morap_dist.usercode.declared_files import MAX_DATA_BYTES
-from morap_dist.usercode.inline.module_text import ModuleText, is_name, join_items
+from morap_dist.usercode.inline.module_text import ModuleText, join_items
 from morap_dist.usercode.origins import Namespace
 from morap_dist.usercode.secrets import ADVICE, is_secret
 
@@ -22,7 +21,7 @@ MOVE_TO_MODULE = "Move it to a module, and import it from there."
 
 
 class CannotCarry(Exception):
-    """A value cannot be written as source. The arguments say what it is, and how to fix that."""
+    """A value cannot be written as source. The message says what it is, and how to fix that."""
 
 
 class Writer:
@@ -43,6 +42,7 @@ class Writer:
         self.scope: Namespace | None = None
         # The variables that have been written, by their name and the id of what holds them.
         self.variables: set[tuple[int, str]] = set()
+        self._unfinished: set[tuple[int, str]] = set()
         # Each container that has only been added to so far, the empty one that stands for it, and
         # how to put it right if it turns out to be read.
         self._outputs: dict[int, tuple[Any, str, list[Callable[[], None]]]] = {}
@@ -53,21 +53,16 @@ class Writer:
         self.data: dict[str, bytes] = {}
         # The names that lead to the value at hand. After a failure, they lead to its cause.
         self.trail: list[str] = []
-        # The globals that are read but do not exist, each with the trail to its first use.
-        self.undefined: dict[str, list[str]] = {}
-        self.assigned: set[str] = set()
-        self.cautions: list[str] = []
         # Each value is kept beside its expression, so that its id is not used again.
         self._written: dict[int, tuple[Any, str]] = {}
-        self._unfinished: set[tuple[int, str]] = set()
-        self._met_again: set[int] = set()
+        # The ids of the values that were asked for again, as those in a cycle are.
+        self.recalled: set[int] = set()
         self._size = 0
 
     def write(self, value: Any) -> str:
         """Return an expression for the value, after adding the statements that it needs."""
         if (literal := write_literal(value)) is not None:
-            self.check_room(len(literal))
-            self._size += len(literal)
+            self._take_room(len(literal))
             return literal
         if known := self.recall(value):
             return known
@@ -77,17 +72,13 @@ class Writer:
         """Return the expression of a value that exists already."""
         if id(value) not in self._written:
             return None
-        self._met_again.add(id(value))
+        self.recalled.add(id(value))
         return self._written[id(value)][1]
 
     def remember(self, value: Any, expression: str) -> str:
         """Note that from here on the expression is this value."""
         self._written[id(value)] = (value, expression)
         return expression
-
-    def was_recalled(self, value: Any) -> bool:
-        """Return whether the value has been asked for since it was remembered."""
-        return id(value) in self._met_again
 
     def create(self, value: Any, expression: str) -> str:
         """Return a variable for the value, made by the expression unless a cycle came first."""
@@ -96,23 +87,20 @@ class Writer:
 
     def call(self, function: str, /, *arguments: Any, **keywords: Any) -> str:
         """Return the expression that calls `function`, itself an expression, with these values."""
-        return f"{function}({self.write_arguments(arguments, keywords)})"
-
-    def write_arguments(self, arguments: Iterable[Any], keywords: dict[str, Any]) -> str:
-        """Return what stands between the brackets of a call."""
         items = [self.write(each) for each in arguments]
-        if all(map(is_name, keywords)):
-            return join_items([*items, *(f"{k}={self.write(v)}" for k, v in keywords.items())])
-        return join_items([*items, f"**{self.write(dict(keywords))}"])
+        items += [f"{name}={self.write(each)}" for name, each in keywords.items()]
+        return f"{function}({join_items(items)})"
 
     def set_attribute(self, owner: str, name: str, value: Any) -> None:
         """Add the statement that sets an attribute of `owner`, which is an expression."""
-        with self.following(f".{name}"):
-            code = self.write(value)
-        if is_name(name):
-            self.text.add(f"{owner}.{name} = {code}")
-        else:
-            self.text.add(f"{self.text.builtin('setattr')}({owner}, {name!r}, {code})")
+        self.text.add(f"{owner}.{name} = {self.write_part(f'.{name}', value)}")
+
+    def write_part(self, step: str, value: Any) -> str:
+        """Write a value, with the variable, attribute or key that leads to it on the trail."""
+        self.trail.append(step)
+        expression = self.write(value)
+        self.trail.pop()
+        return expression
 
     def write_variable(
         self, owner: object, name: str, value: Any, bind: Callable[[str], None], is_output: bool
@@ -136,8 +124,7 @@ class Writer:
         self.refuse_secrets([(name, value)])
         self.variables.add(variable)
         self._unfinished.add(variable)
-        with self.following(name):
-            expression = self.write(value)
+        expression = self.write_part(name, value)
         if variable in self._unfinished:
             self._unfinished.remove(variable)
             bind(expression)
@@ -154,8 +141,7 @@ class Writer:
         """Keep data in a file beside the module, and return the expression for its path."""
         name = f"{_DATA_FOLDER}/{sha256(content).hexdigest()[:16]}{suffix}"
         if name not in self.data:
-            self.check_room(len(content))
-            self._size += len(content)
+            self._take_room(len(content))
             self.data[name] = content
         return f"{self.text.refer('pathlib', 'Path')}(__file__).parent / {name!r}"
 
@@ -164,13 +150,6 @@ class Writer:
         module = namespace["__name__"]
         self.modules[module.partition(".")[0]] = namespace.get("__spec__")
         return self.text.refer(module, name)
-
-    @contextmanager
-    def following(self, name: str) -> Iterator[None]:
-        """Put a variable, an attribute or a key on the trail while its value is written."""
-        self.trail.append(name)
-        yield
-        self.trail.pop()
 
     def describe_trail(self) -> str:
         """Return the trail as a subject, as in "`search` uses `LOG['file']`, which"."""
@@ -188,14 +167,14 @@ class Writer:
         for name, value in named:
             if is_secret(name, value):
                 self.trail.append(name)
-                raise CannotCarry("is a secret, and would be stored with the results", ADVICE)
+                raise CannotCarry(f"is a secret, and would be stored with the results. {ADVICE}")
 
-    def check_room(self, size: int) -> None:
-        """Refuse if this many more bytes would be too much to carry."""
-        if self._size + size > MAX_DATA_BYTES:
+    def _take_room(self, size: int) -> None:
+        self._size += size
+        if self._size > MAX_DATA_BYTES:
             raise CannotCarry(
-                f"takes the function's values past the limit of {MAX_DATA_BYTES // 10**6} MB",
-                "Save it to a file on every node, and give the file's full path as a setting.",
+                f"takes the function's values past the limit of {MAX_DATA_BYTES // 10**6} MB. "
+                "Save it to a file on every node, and give the file's full path as a setting."
             )
 
 

@@ -37,7 +37,6 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "own_helpers.py").write_text(HELPERS)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", False)
     yield tmp_path
     for name in [name for name in sys.modules if name.startswith("own_")]:
         del sys.modules[name]
@@ -71,40 +70,6 @@ def test_a_function_of_an_installed_package_is_the_solver_that_its_name_is(folde
     use = name_solver(importlib.import_module("own_package.solvers").search)
     by_name = configure("own_package.solvers:search", {}, problem)
     assert configure(use, {}, problem).identity() == by_name.identity()
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "named"),
-    [
-        ("[::STEP]", "[1::STEP]", "`keep`"),
-        ("= 1", "= 22", "`STEP`"),
-        ("2 * 50", "2 * 5", "the code"),
-    ],
-)
-@pytest.mark.parametrize(
-    "cell", ["from own_solver import search as f", "import own_helpers\nf = lambda: own_helpers"]
-)
-def test_a_module_that_was_edited_after_its_import_is_refused(folder, cell, old, new, named):
-    function = run_cells(cell)["f"]
-    before = key(function)
-    (folder / "own_helpers.py").write_text(HELPERS.replace(old, new))
-    with pytest.raises(md.InputError, match=rf"{named} in .*own_helpers.py .*reload\(own_helpers"):
-        name_solver(function)
-    importlib.reload(sys.modules["own_helpers"])
-    assert key(function) != before
-
-
-def test_a_comment_or_the_modules_own_changes_are_no_edit(folder):
-    module = importlib.import_module("own_solver")
-    module.CALLS.append(1)
-    (folder / "own_helpers.py").write_text(f"# A comment.\n{HELPERS}")
-    assert name_solver(module.search) == "own_solver:search"
-
-
-@pytest.mark.parametrize("patch", ["m.LIMITS['rows'] = 5", "m.keep = lambda genes: genes"])
-def test_a_module_that_a_cell_has_changed_is_refused(folder, patch):
-    with pytest.raises(md.InputError, match=r"`(LIMITS|keep)` in .*own_solver.py is not what"):
-        name_solver(run_cells("import own_solver as m", patch)["m"].search)
 
 
 @pytest.mark.parametrize("source", [True, False], ids=["cell", "prompt"])

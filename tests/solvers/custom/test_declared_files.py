@@ -27,16 +27,15 @@ HERE = "import importlib, pathlib\nHERE = pathlib.Path(__file__).parent\n"
         ("['plugins']", "plugins/one.py", "importlib.import_module('plugins.one').N"),
     ],
 )
-@pytest.mark.parametrize("at_import", [False, True])
 def test_they_travel_and_an_edit_changes_the_key(
-    mine, problem, tmp_path, caplog, declared, file, units, at_import
+    mine, problem, tmp_path, caplog, declared, file, units
 ):
     path, solvers, folder = tmp_path / file, [], Path.cwd()
     path.parent.mkdir(parents=True, exist_ok=True)
-    top = f"{HERE}MORAP_FILES = {declared}\nN = {units if at_import else None}"
+    top = f"{HERE}MORAP_FILES = {declared}\nN = {units}"
     for number in (1, 2):
         path.write_text(f"N = {number}" if file.endswith(".py") else str(number))
-        solvers.append(pickle.dumps(mine(f"return [N or {units}] * 5", top=top)))
+        solvers.append(pickle.dumps(mine(f"return [min(N, {units})] * 5", top=top)))
     shutil.rmtree(tmp_path)
     first, second = map(pickle.loads, solvers)
     assert first.identity() != second.identity()

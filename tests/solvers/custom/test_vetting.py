@@ -41,6 +41,7 @@ UNFAITHFUL = {
         2,
     ),
     "module": ("import own_options\nown_options.given.n = 5000", "own_options.given.n", 5000),
+    "constant": ("import own_options\nown_options.N = 6", "own_options.N", 6),
     "library": ("import string\nstring.Template.size = 4", "string.Template.size", 4),
 }
 
@@ -48,7 +49,7 @@ UNFAITHFUL = {
 @pytest.fixture
 def vet(problem, monkeypatch, servers):
     """Vet a solver as a study does, with one spawned process for all tests."""
-    monkeypatch.setattr(vetting, "Servers", lambda: nullcontext(servers))
+    monkeypatch.setattr(vetting, "closing", lambda _: nullcontext(servers))
 
     def check(use, **settings):
         use = name_solver(use)
@@ -77,7 +78,7 @@ def drawing(cell, count):
 def test_solve_runs_the_function_and_a_study_refuses_a_copy_that_differs(
     problem, vet, folder, monkeypatch, case
 ):
-    (folder / "lib/own_options.py").write_text("class Options: n = 3000\ngiven = Options()")
+    (folder / "lib/own_options.py").write_text("N = 2\nclass Options: n = 3000\ngiven = Options()")
     monkeypatch.setattr("string.Template.size", 1, raising=False)
     cell, count, expected = UNFAITHFUL[case]
     function = drawing(cell, count)
@@ -98,6 +99,16 @@ def test_solve_runs_the_function_and_a_study_refuses_a_copy_that_differs(
 )
 def test_a_copy_that_is_not_shown_to_differ_is_accepted(vet, cell, count):
     assert vet(drawing(cell, count)).use == "inline:f"
+
+
+def test_a_module_that_was_edited_after_its_import_is_refused_until_it_is_reloaded(vet, folder):
+    source = DRAW + "def search(problem, rng): draw(problem, rng, {})"
+    (folder / "lib/own_solver.py").write_text(source.format(5))
+    module = importlib.import_module("own_solver")
+    (folder / "lib/own_solver.py").write_text(source.format(50))
+    with pytest.raises(md.InputError, match=r"5 designs, and the copy .* 50 .*importlib\.reload"):
+        vet(module.search)
+    assert vet(importlib.reload(module).search).use == "own_solver:search"
 
 
 SECRETS = {
