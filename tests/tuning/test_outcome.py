@@ -65,7 +65,7 @@ def test_an_edited_winner_is_kept_and_another_tuning_gets_another_folder():
     edited = (first / "tuned.toml").read_text() + "islands = 2\n"
     (first / "tuned.toml").write_text(edited)
     md.tune(tune_file(FEW.replace("40", "50")), **QUIET)
-    assert edited in [each.read_text() for each in first.glob("tuned*.toml")]
+    assert edited in [each.read_text() for each in first.glob("changed/*-tuned.toml")]
     other = tune_file(FEW, TOP.replace("7", "5"))
     assert md.tune(other, **QUIET).results.folder.name == "tune-2"
     with pytest.raises(md.InputError, match="--out"):
