@@ -17,6 +17,18 @@ from tests.study.harness import (
 )
 from tests.tracking.checks import assert_mirrored
 
+# As sitecustomize.py, this interrupts a finaliser when the command opens its study file.
+INTERRUPT_IN_A_FINALISER = """
+import signal, sys, time
+class Doomed:
+    def __del__(self): signal.raise_signal(signal.SIGINT)
+def on_event(name, arguments):
+    if name == "open" and str(arguments[0]) == sys.orig_argv[-3]:
+        Doomed()
+        time.sleep(30)
+if len(sys.orig_argv) > 4 and sys.orig_argv[4] == "run":
+    sys.addaudithook(on_event)
+"""
 # As sitecustomize.py, this stops a driver at the point where all three tables are drafts.
 STALL_ON_TABLES = """
 import os, pathlib, time
@@ -108,14 +120,9 @@ def test_a_signal_stops_endless_runs_and_keeps_what_finished(tmp_path, number):
 
 def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(tmp_path):
     study = Steered(tmp_path, 1)
-    study.module.write_text(
-        "import signal, time\n"
-        "class Doomed:\n"
-        "    def __del__(self): signal.raise_signal(signal.SIGINT)\n"
-        "Doomed()\n"
-        "time.sleep(30)\n"
-    )
-    with Command(tmp_path / "log", "run", study.path, "--out", study.out) as command:
+    (tmp_path / "sitecustomize.py").write_text(INTERRUPT_IN_A_FINALISER)
+    arguments, env = ("run", study.path, "--out", study.out), {"PYTHONPATH": str(tmp_path)}
+    with Command(tmp_path / "log", *arguments, env=env) as command:
         assert command.finish() == 130
     assert "Traceback" not in command.errors
 

@@ -111,7 +111,7 @@ def test_a_finished_study_starts_no_ray_and_prints_its_table(paper, pool, monkey
     assert shown.exit_code == 0 and "480 runs, 0 computed, 480 from before" in shown.stdout
     table = [line for line in shown.stdout.splitlines() if str(paper.folder) not in line]
     assert max(map(len, table)) <= 80
-    assert ["paper-5-reconciled/nsga2", "30", "1", "30", "0.970210"] in map(str.split, table)
+    assert "paper-5-reconciled/ nsga2 30 1 30 0.970210 5,050" in " ".join(" ".join(table).split())
     assert files == {path: path.stat().st_mtime_ns for path in paper.folder.rglob("*.parquet")}
 
 

@@ -1,6 +1,7 @@
 """Tune files, a solver whose best settings are known, and a way to run plans without Ray."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from morap_dist.results.reader import ResultsReader
@@ -42,6 +43,12 @@ def task_of(folder: Path, *parts: str, **named: str) -> TuningTask:
     return TuningTask(read_study(write_tune(folder, *parts, **named)))
 
 
+def _in_process(solver):
+    """Spare a user's solver its process for each run, as `morap replay` does."""
+    settings = solver.settings.model_copy(update={"in_process": True})
+    return replace(solver, settings=settings) if solver.sources else solver
+
+
 def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> ResultsReader:
     """Add the runs that the folder lacks, in this process."""
     with FolderWriter(folder) as writer:
@@ -52,7 +59,8 @@ def write_plan(folder: Path, plan: Plan, pooled: bool = False) -> ResultsReader:
                 writer.add_reference(loaded.record.id, content := attempt_reference(loaded.problem))
                 reference = decode_reference(content)
             requests = [
-                RunRequest(c.id, plan.solvers[c.id], seeds.tolist()) for c, seeds, _ in waiting
+                RunRequest(c.id, _in_process(plan.solvers[c.id]), seeds.tolist())
+                for c, seeds, _ in waiting
             ]
             batch = run_batch(ProblemContext(loaded.problem, reference), requests, math.inf)
             writer.add_batch(loaded.record.id, batch.content)

@@ -3,11 +3,18 @@
 import pytest
 
 from morap_dist.analysis.samples import load_runs
+from morap_dist.solvers.custom import vetting
 from morap_dist.tuning.holdout import compare_with_defaults, tabulate_candidates
 from morap_dist.tuning.search import DROPPED, FAILED, FINISHED, Race
 from tests.tuning.tasks import AIM, task_of, write_plan
 
 AIMED = 'use = "aimed:search"\nbatch = 4\ncandidates = '
+
+
+@pytest.fixture(autouse=True)
+def unvetted(monkeypatch):
+    """Vetting starts a process for each plan, and test_command.py tunes with it."""
+    monkeypatch.setattr(vetting, "vet_solvers", lambda _: None)
 
 
 def search(folder, *parts, pooled=False):
