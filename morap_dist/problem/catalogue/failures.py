@@ -7,12 +7,7 @@ import numpy as np
 
 from morap_dist.problem.catalogue.agreement import MOST_ROUNDING, Stated, compare, merge, priority
 from morap_dist.problem.catalogue.choices import UNKNOWN
-from morap_dist.problem.catalogue.columns import (
-    AVAILABILITIES,
-    CHANCES,
-    NOT_NEGATIVE,
-    RATES,
-)
+from morap_dist.problem.catalogue.columns import AVAILABILITIES, CHANCES, NOT_NEGATIVE, RATES
 from morap_dist.problem.catalogue.figures import Timescale, read_chance_pairs, stated_period
 from morap_dist.problem.catalogue.naming import MULTIPLIES, life_family
 from morap_dist.problem.catalogue.refusal import columns, ignoring
@@ -165,9 +160,7 @@ def _read_shapes(table: Table, scales: Stated, needed: Flags) -> tuple[Floats, F
         cause = f"is not an Erlang shape, which is a whole number from 1 to {MAX_SHAPE}."
         column.refuse((erlang % 1 != 0) | (erlang > MAX_SHAPE), cause, other)
         column.refuse((erlang > 1) & ~table.filled("failure_rate"), "needs a failure_rate.", other)
-        cause = (
-            "is an Erlang life, which availability does not support. Give the mean life as mtbf."
-        )
+        cause = "is not supported under availability. Give the mean life as mtbf."
         column.refuse((erlang > 1) & ("availability" in table.models), cause)
     return shapes, erlang
 

@@ -214,10 +214,8 @@ class PartsList:
 
 def _product(data: FailureData, rows: list[int], counts: Floats) -> dict[str, float]:
     """Return the chances of a unit that needs all these parts."""
-    product = Decimal(1)
-    for (works, fails), count in zip(
-        stack_chances(data, rows).tolist(), counts.tolist(), strict=True
-    ):
+    product, pairs = Decimal(1), stack_chances(data, rows).tolist()
+    for (works, fails), count in zip(pairs, counts.tolist(), strict=True):
         chance = Decimal(repr(works)) if works < fails else 1 - Decimal(repr(fails))
         product *= chance ** Decimal(repr(count)) if count else 1
     return _as_chances(product)

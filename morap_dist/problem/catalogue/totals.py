@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from itertools import accumulate
 
 import numpy as np
 
@@ -106,18 +105,14 @@ class _Rows:
         self.labelled = self._worded | self.summary
         self._table, self.summed = table, np.zeros(len(table), int)
         self._read_figures(table)
-        filled = list(accumulate(subsystems, lambda above, own: own or above))
-        groups = np.array(filled, object)
+        # A blank name continues the subsystem above.
+        down, own_names = np.arange(len(table)), np.array(subsystems, object)
+        groups = own_names[np.maximum.accumulate(np.where(own_names == "", 0, down))]
         # A total stands below its rows, or above them, or in a wide table below those of its type.
-        down, types = np.arange(len(table)), np.array(components, object)
-        for order, by in (
-            (down, groups),
-            (down[::-1], groups),
-            (types.argsort(kind="stable"), types),
-        ):
-            candidates = self.labelled[order] | (
-                by is groups and ~self._are_siblings(order, groups)
-            )
+        types = np.array(components, object)
+        by_type = types.argsort(kind="stable")
+        for order, by in ((down, groups), (down[::-1], groups), (by_type, types)):
+            candidates = self.labelled[order] | (by is groups and ~self._are_siblings(order, by))
             for _ in range(_MOST_SEARCHES):
                 if not self._search(order, by[order], candidates & ~table.is_kept[order]):
                     break
