@@ -83,7 +83,7 @@ class Components:
         require_column(table, "capacity", np.where(given, 1, np.nan), demanding, "a demand")
 
     def _for_types(self, column: Column, within: ValueRange) -> Floats:
-        values = column.numbers(within)
+        values = self.timescale.figures(column) if column.is_read else column.numbers(within)
         return self._parts.share(column, values) if self._parts else values[self._order]
 
     def values(self, name: str, is_resource: bool, per_unit: bool) -> Floats:

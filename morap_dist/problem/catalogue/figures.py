@@ -74,6 +74,14 @@ class Timescale:
         own, mission = self._lengths(clock, what)
         return length * own / mission
 
+    def figures(self, column: Column) -> Floats:
+        """Return a declared column's numbers as its dimension converts them. Blanks are NaN."""
+        dimension = COLUMNS[column.name].dimension
+        if dimension == "chance":
+            return np.array(read_chances(column), float)
+        convert = {"rate": self.rates, "time": self.durations}.get(dimension, Column.numbers)
+        return convert(column)
+
     def rates(self, column: Column) -> Floats:
         """Return the events in one unit of time, from a rate or a mean time. Blanks are NaN."""
         values, (scale, own, mission) = column.numbers(), self._factors(column)

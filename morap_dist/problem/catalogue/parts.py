@@ -10,7 +10,7 @@ import numpy as np
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.columns import FAILURE_DATA, NOT_NEGATIVE
 from morap_dist.problem.catalogue.failures import FailureData, stack_chances
-from morap_dist.problem.catalogue.figures import Timescale, chance_pair, read_chances
+from morap_dist.problem.catalogue.figures import Timescale, chance_pair
 from morap_dist.problem.catalogue.naming import MULTIPLIES
 from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.redundancy.chances import to_losses
@@ -112,7 +112,7 @@ class PartsList:
             always = len(repeated) == len(self._modes)
             if always and table.gives("mode_share"):
                 table.refuse_blanks(table["mode_share"].blanks, "mode_share")
-                return counts * np.array(read_chances(table["mode_share"]), float)
+                return counts * self._timescale.figures(table["mode_share"])
             factors = [each.rough for each in table.columns if each.role == MULTIPLIES]
             if any(len(set(each[rows])) > 1 for each in factors for rows in repeated):
                 return counts

@@ -83,8 +83,9 @@ def _read_rule(column: Column) -> list[Any]:
     """Return a rule's value in each row, or None where the cell is blank."""
     dimension = COLUMNS[column.name].dimension
     if dimension == "text":
-        words = [None if is_blank(cell) else name_key(label(cell)) for cell in column.cells]
-        return [KIND_SPELLINGS.get(word or "", word) for word in words]
+        texts = [None if is_blank(cell) else label(cell) for cell in column.cells]
+        spellings = KIND_SPELLINGS if column.name == "redundancy" else {}
+        return [text and spellings.get(name_key(text), text) for text in texts]
     if dimension == "chance":
         return [None if each is None else float(each) for each in read_chances(column)]
     if column.choice and column.words and all(map(VOTING.fullmatch, column.words)):

@@ -55,7 +55,7 @@ def drop_totals(table: Table) -> list[Doubt]:
             totals.append(row)
         elif rows.summary[row]:
             causes[_LABEL, True].append(row)
-        elif (word := _TOTAL_WORD.search(key)) and (word.end() == len(key) or rows.is_large(row)):
+        elif rows.labelled[row] and (re.search(f"(?:{_TOTAL})$", key) or rows.is_large(row)):
             causes[_LABEL, last].append(row)
         elif rows.summed[row]:
             # A row equals the sum of only two others by chance often enough.
@@ -94,11 +94,12 @@ class _Rows:
         pairs = zip(subsystems, components, strict=True)
         self.names = [own if _TOTAL_WORD.search(plain_name(own)) else s or own for s, own in pairs]
         self.keys = list(map(plain_name, self.names))
-        known = set(self.keys)
-        # As in "Pump total". A table's only subsystem totals nothing, whatever its name.
-        worded = {key for key in known if _TOTAL_WORD.search(key)}
+        # A table's only subsystem totals nothing, whatever its name.
+        known = set(self.keys) if len(set(self.keys)) > 1 else set()
+        worded = set(filter(_TOTAL_WORD.search, known))
+        # As in "Pump total".
         summaries = {key for key in worded if _TOTAL_WORD.sub("", key) in known}
-        summaries |= set(filter(_SUMMARY.fullmatch, known if len(known) > 1 else ()))
+        summaries |= set(filter(_SUMMARY.fullmatch, known))
         self._worded = np.array([key in worded for key in self.keys])
         self.summary = np.array([key in summaries for key in self.keys])
         self._averages = np.array([bool(re.fullmatch(_MEAN, key)) for key in self.keys])
@@ -112,7 +113,8 @@ class _Rows:
         types = np.array(components, object)
         by_type = types.argsort(kind="stable")
         for order, by in ((down, groups), (down[::-1], groups), (by_type, types)):
-            candidates = self.labelled[order] | (by is groups and ~self._are_siblings(order, by))
+            unlike = self.labelled[order] | ~self._are_siblings(order, by)
+            candidates = unlike if by is groups else (self.labelled & (types != ""))[order]
             for _ in range(_MOST_SEARCHES):
                 if not self._search(order, by[order], candidates & ~table.is_kept[order]):
                     break
@@ -176,7 +178,8 @@ class _Rows:
             enough |= (self.summary & self._worded)[order] & (size > 0)
             found = enough & ~wrong.any(axis=1)
             if size[-1] > 2 and not labelled[-1]:
-                found[-1] = any(kind[-1].any() and not wrong[-1, kind[-1]].any() for kind in kinds)
+                sound = present[counted].all(axis=0) & ~wrong[-1]
+                found[-1] |= any(kind[-1].any() and sound[kind[-1]].all() for kind in kinds)
             found &= candidates & counted
             self.summed[order[found]] = size[found]
         return bool((counted & (self.summed[order] > 0)).any())

@@ -122,7 +122,6 @@ UNITS = [
     (lives("Reliability"), "", "not between 0 and 1", 0.125),
     (lives("Reliability (%)", 0.9, 0.8), "", "fraction or a percentage", 0.72),
     (lives("Reliability", 0.1, 0.2), "", "more likely to fail", 0.72, 0.02),
-    (lives("Reliability", 1, 1), "", "rounded", 1),
     (fan("Reliability at 200 h", 0.9), "", "a time of 200 hours", 0.9**5, 0.9),
     (fan("R(500)", 0.9), "", "a time of 500", 0.81),
     (fan("R500", 0.9), "", "a time of 500", 0.81),
@@ -178,6 +177,7 @@ COLUMNS = [
     (fan("r,mixing", "0.9,true", "0.7,true"), "", "no model", 0.9),
     (fan("r,Architecture", "0.9,TMR"), "", "a kind of redundancy", 0.9),
     (fan("availability,unavailability", "0.99,0.02"), REPAIRED, "disagree", 0.98, 0.99),
+    (fan("FIT,Operating time", "1e5,200", "2e5,9"), "", "like the mission_time", lasting(0.1)),
     (fan("p", 0.9), "", "'p' means", 0.9, 0.1),
     (fan("reliabilty", 0.9), "", "'reliabilty' is the reliability", 0.9),
     (fan("availability", 0.99), "", "the objective is reliability", 0.99),
@@ -239,6 +239,11 @@ def test_one_refusal_lists_all_that_is_unclear(trial):
 def test_wrong_cells_are_listed_with_the_doubts(trial):
     message = trial.refusal("subsystem,r,cost,k,qty / A,0.9,x,1,2 / B,7e9,6,1,1 / C,0.8,2,1,1")
     assert all(each in message for each in ("3 things", "'qty'", "cost 'x'", "reliability 7e9"))
+
+
+def test_a_blank_cell_does_not_make_a_total_of_the_last_row(trial):
+    table = "subsystem,r,cost / Pump,,7 / Fan,0.95,12 / Valve,0.85,8 / Cooler,0.8,6"
+    assert "Cooler" not in trial.refusal(table)
 
 
 def test_the_lines_repeat_the_section_that_they_replace(trial):

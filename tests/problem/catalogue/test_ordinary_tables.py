@@ -65,6 +65,7 @@ FORMS = [
     ("subsystem,r,cost / Fan,0.9,1 / Fan,0.9,1 / Fan,0.81,2", "", 0.9, 1),
     (PLAIN + " / Total pressure gauge,0.99,1 / Temperature,0.5,2", "", 0.3564, 13),
     ("subsystem,r,cost / System,0.9,1 / System,0.8,2", "", 0.9, 1),
+    ("subsystem,r,cost / Sum point,1,1", "", 1, 1),
     ("subsystem,Reliability (from FIT),cost / Fan,0.9,4", "", 0.9, 4),
     ("subsystem,Reliability at 1 year,cost / Fan,0.9,4", "mission_time = 8760", 0.9, 4),
     ("subsystem,r,MTBF,cost / Fan,0.9,77,4", "# no mission_time", 0.9, 4),

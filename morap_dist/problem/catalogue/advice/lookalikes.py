@@ -104,13 +104,15 @@ def _doubt_numbers(
     present = {name for names in suspects.values() for name in names}
     present |= {name for name in table.named if name == "capacity" or table.gives(name)}
     present |= {"demand"} if table.file.demand else set()
+    # Of the columns that go in pairs, one of each name is enough.
+    claimed = set(table.named)
 
     def matters(column: Column, name: str) -> bool:
         kind = COLUMNS[name]
         if column.parsed.meaning:
             return name == "weibull_scale" and bool(column.role and table.given(*RATES))
         if kind.beside:
-            return not (present.isdisjoint(kind.beside) or name in table.named)
+            return not (present.isdisjoint(kind.beside) or name in claimed)
         if name == "mission_time":
             differs = timescale.mission and (column.rough != timescale.mission).any()
             return "reliability" in table.models and bool(differs)
@@ -121,18 +123,19 @@ def _doubt_numbers(
     weibull = table.given("weibull_shape", "weibull_scale")
     for column, names in suspects.items():
         own = column.parsed.name
-        if _NOT_MODELLED.fullmatch(own):
+        if table.file.reliability_range and own in ("alpha", "beta"):
+            continue
+        if names := [name for name in names if matters(column, name)]:
+            # A column that is read already is likelier to be the one that holds.
+            first = ignoring(column.header) if {*names} & {*FAILURES, *table.named} else None
+            free = [name for name in names if name not in ("mission_time", *table.file.columns)]
+            readings = [first, *(guess_reading(column, name) for name in free)]
+            yield _unread(column, f"the {' or the '.join(names)}", *readings)
+            claimed.update(names[:1])
+        elif _NOT_MODELLED.fullmatch(own):
             yield _unread(column, "an input that no model has")
         elif weibull and _LOCATION.fullmatch(own) and np.nan_to_num(column.rough).any():
             yield _unread(column, "the location of a three-parameter Weibull life")
-        elif table.file.reliability_range and own in ("alpha", "beta"):
-            continue
-        elif names := [name for name in names if matters(column, name)]:
-            # A column that is read already is likelier to be the one that holds.
-            first = ignoring(column.header) if {*names} & {*FAILURES, *table.named} else None
-            free = [name for name in names if name not in table.file.columns]
-            readings = [first, *(guess_reading(column, name) for name in free)]
-            yield _unread(column, f"the {' or the '.join(names)}", *readings)
 
 
 def _is_factor(column: Column) -> bool:

@@ -183,9 +183,6 @@ def doubt_absurd_figures(components: Components) -> Iterator[Doubt]:
             f"by {column}, every unit is far more likely to fail than to work.",
             *map(column.read_as, (COLUMNS[column.name].inverse, column.name)),
         )
-    elif not column.choice and fails.max() == 0:
-        cause = f"by {column}, no unit can fail. The figures may have been rounded when saved."
-        yield table.doubt(cause, ("they are right", column.saying()))
 
 
 def _doubt_scale(
