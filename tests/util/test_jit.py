@@ -78,14 +78,6 @@ def test_compiles_once_among_processes_and_again_when_a_callee_changes(package):
     assert answer_and_compilations(start(package)) == (42, 1)
 
 
-def test_a_module_that_is_imported_from_its_package_counts_too(package):
-    caller = CALLER.replace(".callee import step", " import callee").replace("step", "callee.step")
-    (package / "caller.py").write_text(caller)
-    assert answer_and_compilations(start(package)) == (41, 1)
-    (package / "callee.py").write_text(CALLEE.format(2))
-    assert answer_and_compilations(start(package)) == (42, 1)
-
-
 def test_a_composed_kernel_is_cached_for_each_class_until_its_step_changes(package):
     def run(module):
         program = f"from morap_dist.{module} import Adder; {PROGRAM.replace('40', 'Adder(40)')}"
@@ -119,7 +111,9 @@ def test_compiles_once_without_flock(package):
     assert sorted(map(answer_and_compilations, together)) == [(41, 0), (41, 1)]
 
 
-def test_an_edit_during_a_process_does_not_poison_the_cache(package):
+def test_an_edit_during_a_process_counts_for_the_next_even_if_imported_from_a_package(package):
+    caller = CALLER.replace(".callee import step", " import callee").replace("step", "callee.step")
+    (package / "caller.py").write_text(caller)
     edit = f"open(callee.__file__, 'w').write({CALLEE.format(2)!r})"
     program = f"from morap_dist import callee; {edit}; {PROGRAM}"
     assert answer_and_compilations(start(package, program)) == (41, 1)
