@@ -75,7 +75,7 @@ BUILT_IN = {
     "exact": SolverEntry(
         {"tabulated": "exact.solver", "smooth": "exact.solver"},
         ExactSettings,
-        2,
+        1,
         exact=True,
         has_single_search=True,
     ),
