@@ -72,7 +72,8 @@ def _parse_choice(name: str, value: Any, place: str) -> Choice:
     takes = {"unit": name in TIMED or is_chance, "over": name in CHANCES}
     takes["unit_column"] = name in TIMED and not choice.unit
     for key, text in given.items():
-        if str(text).strip() in ("", UNKNOWN):
+        # A column may have no header.
+        if text == UNKNOWN or not (key == "header" or str(text).strip()):
             raise InputError(f"{place}: {key} = {short_repr(text)}: fill it in.")
         if not takes.get(key, True):
             raise InputError(f"{place}: {name} takes no {key} here. Remove it.")

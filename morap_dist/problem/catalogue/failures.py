@@ -8,7 +8,7 @@ import numpy as np
 from morap_dist.problem.catalogue.agreement import MOST_ROUNDING, Stated, compare, merge, priority
 from morap_dist.problem.catalogue.choices import UNKNOWN
 from morap_dist.problem.catalogue.columns import AVAILABILITIES, CHANCES, NOT_NEGATIVE, RATES
-from morap_dist.problem.catalogue.figures import Timescale, read_chance_pairs, stated_period
+from morap_dist.problem.catalogue.figures import Timescale, read_chance_pairs
 from morap_dist.problem.catalogue.naming import MULTIPLIES, life_family
 from morap_dist.problem.catalogue.refusal import columns, ignoring
 from morap_dist.problem.catalogue.table import Column, Table
@@ -87,7 +87,7 @@ def require_column(table: Table, name: str, values: Floats, rows: Flags, model: 
 def _read_chances(table: Table, timescale: Timescale, names: tuple[str, ...]) -> Stated:
     pairs = {column: read_chance_pairs(column) for column in table.given(*names)}
     for column, own in pairs.items():
-        if period := stated_period(column, timescale):
+        if period := timescale.period(column):
             losses = to_losses(own[~column.blanks]) * timescale.require_mission("chances") / period
             own[~column.blanks] = reconcile(exposure_chances(losses))
     stated = merge(table, pairs, {column: own[:, 1] for column, own in pairs.items()})

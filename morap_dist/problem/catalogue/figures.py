@@ -69,10 +69,12 @@ class Timescale:
             raise Doubt(text, ("the mission lasts a year; otherwise change it", year))
         return self.mission
 
-    def convert(self, length: float, clock: str, what: str) -> float:
-        """Return a length of time in the mission's unit."""
-        own, mission = self._lengths(clock, what)
-        return length * own / mission
+    def period(self, column: Column) -> float | None:
+        """Return the time for which [columns] says that a chance holds, in the mission's unit."""
+        if not (over := _over(column)):
+            return None
+        own, mission = self._lengths(over[1], str(column))
+        return over[0] * own / mission
 
     def figures(self, column: Column) -> Floats:
         """Return a declared column's numbers as its dimension converts them. Blanks are NaN."""
@@ -229,12 +231,6 @@ def chance_pair(works: Decimal, fails: Decimal) -> tuple[float, float]:
     """Keep the smaller chance as written, so that 0.9 to work and 0.1 to fail give one pair."""
     smaller = abs(float(min(works, fails)))
     return (smaller, complement(smaller)) if works < fails else (complement(smaller), smaller)
-
-
-def stated_period(column: Column, timescale: Timescale) -> float | None:
-    """Return the time for which [columns] says that a chance is stated, in the mission's unit."""
-    period = _over(column)
-    return period and timescale.convert(*period, str(column))
 
 
 def half_digits(values: Floats) -> Floats:

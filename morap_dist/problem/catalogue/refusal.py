@@ -123,7 +123,7 @@ def _explain(doubts: list[Doubt], content: Keys, keys: Keys, path: Path) -> str:
     if isinstance(name := content.get("components"), str) and name == path.name:
         where = f"in a problem file, below components = {_value(name)}"
     where += f", in place of {' and '.join(replaced)}" if replaced else ""
-    if keys.keys() == {"columns"} and not replaced:
+    if keys.keys() == {"columns"} and not replaced and all(keys["columns"].values()):
         others.insert(0, f"# As options: {' '.join(_options(keys['columns']))}")
     return "\n".join([*texts, f"Put these lines {where}:", *_lines(keys), *others])
 

@@ -4,6 +4,8 @@ import math
 
 import pytest
 
+from morap_dist.problem.catalogue.columns import COLUMNS as RECORDS
+from morap_dist.problem.catalogue.columns import ColumnKind
 from morap_dist.problem.loading import load_definition
 from tests.problem.catalogue.following import PARTS, REPAIRED, assert_series, lasting
 
@@ -85,6 +87,7 @@ COUNTS = [
     (fan("FIT,Anzahl", "1e4,1", "5e4,4"), "", "a quantity", lasting(0.21), lasting(0.01)),
     (fan("FIT,Number of fans", "1e5,3"), "", "a quantity", lasting(0.3)),
     (fan("FIT,#", "1e5,3", "1e5,2"), "", "a quantity", lasting(0.5)),
+    (fan(",FIT", "3,1e5", "2,1e5"), PARTS, "a quantity", lasting(0.5), lasting(0.2)),
     (fan("FIT,Kpl", "1e5,3", "1e5,2"), PARTS, "a quantity", lasting(0.5), lasting(0.2)),
     (fan("Part,FIT", "PSU,1e5", "2 x Fan,1e5"), PARTS, "'2 x Fan'", lasting(0.3), lasting(0.2)),
     (fan("FIT,Notes", "1e5,2 off", "1e5,"), PARTS, "'2 off'", lasting(0.3)),
@@ -257,6 +260,16 @@ def test_no_column_is_proposed_that_would_give_a_wrong_answer(trial):
         message = trial.refusal(fan(headers, cells))
         assert message.count('"?"') == 2
         assert "fill it in" in trial.refusal(fan(headers, cells), message.splitlines()[2])
+
+
+def test_one_record_gives_a_column_its_doubt_and_its_conversion(trial, monkeypatch):
+    record = ColumnKind("spill", "chance", carried=True, resembles="leak.*")
+    monkeypatch.setitem(RECORDS, record.name, record)
+    table = fan("r,Leak chance (%)", "0.9,2")
+    assert "looks like the spill" in trial.refusal(table)
+    path = trial.folder / "t.csv"
+    chosen = {"spill": {"header": "Leak chance (%)", "unit": "%"}}
+    assert load_definition(path, columns=chosen).columns["spill"].tolist() == [0.02]
 
 
 def test_inline_entries_meet_no_guess():
