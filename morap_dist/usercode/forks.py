@@ -98,15 +98,18 @@ class Child:
             If it takes more than `seconds`, or this process's own parent hangs up.
         """
         deadline, links = time.monotonic() + seconds, [self.link, *_parents]
-        with suppress(EOFError, ConnectionError, psutil.NoSuchProcess):
-            # A process that the child has started may hold the link open after a crash.
-            while (ready := wait(links, _POLL_SECONDS)) or self._is_alive() or self.link.poll():
-                if any(each in ready for each in _parents) or time.monotonic() > deadline:
-                    raise TimeoutError
-                if ready and not isinstance(message := self.link.recv(), bytes):
-                    return message
-                if ready and sys.stderr:
-                    sys.stderr.write(message.decode(errors="replace"))
+        # A process that the child has started may hold the link open after a crash.
+        while (ready := wait(links, _POLL_SECONDS)) or self._is_alive() or self.link.poll():
+            if any(each in ready for each in _parents) or time.monotonic() > deadline:
+                raise TimeoutError
+            try:
+                message = self.link.recv() if ready else b""
+            except (EOFError, OSError):
+                break
+            if not isinstance(message, bytes):
+                return message
+            with suppress(AttributeError, OSError, ValueError):
+                sys.stderr.write(message.decode(errors="replace"))
         if (status := int(self.process.wait() or 0)) >= 0:
             raise ProcessEnded(f"ended its process with exit status {status}")
         cause = ", as happens when memory runs out" if status == -signal.SIGKILL else ""
@@ -124,7 +127,9 @@ class Child:
         self.link.close()
 
     def _is_alive(self) -> bool:
-        return bool(self.process.status() != psutil.STATUS_ZOMBIE)
+        with suppress(psutil.NoSuchProcess):
+            return bool(self.process.status() != psutil.STATUS_ZOMBIE)
+        return False
 
 
 class Parent(io.RawIOBase):
@@ -135,7 +140,9 @@ class Parent(io.RawIOBase):
     def __init__(self, link: Connection) -> None:
         self.link, self.pid, self._lock = link, os.getpid(), threading.RLock()
         _parents[:] = [link]
-        os.dup2(2, 1)
+        with suppress(OSError):
+            os.dup2(2, 1)
+            faulthandler.enable(2)
         # The former streams are kept, as collecting them would flush or close them here.
         self._streams = sys.stdout, sys.stderr
         stream = io.TextIOWrapper(self, "utf-8", "backslashreplace", write_through=True)
@@ -183,7 +190,6 @@ def _leave_parent(parent: int) -> None:
             signal.signal(number, signal.SIG_DFL)
     if callable(signal.getsignal(signal.SIGINT)):
         signal.signal(signal.SIGINT, _interrupt_once)
-    faulthandler.enable(2)
 
 
 def _interrupt_once(*_: object) -> NoReturn:

@@ -51,8 +51,8 @@ class _Failure(NamedTuple):
     name: str
     builtin_base: type[BaseException]
     text: str
-    # The file, function and line of each step of its traceback.
-    frames: list[tuple[str, str, int]]
+    # The file, function, function's first line and line of each step of its traceback.
+    frames: list[tuple[str, str, int, int]]
     notes: list[str]
     # Its `__cause__` or `__context__`, by that name.
     causes: "dict[str, _Failure]"
@@ -189,7 +189,7 @@ def _describe(error: BaseException, reach: Reach, depth: int = 0) -> _Failure:
         type(error).__name__,
         next(each for each in bases if not issubclass(each, BaseExceptionGroup)),
         str(traceback.TracebackException(type(error), error, None)),
-        [(code.co_filename, code.co_name, line or 1) for code, line in places],
+        [(at.co_filename, at.co_name, at.co_firstlineno, line or 1) for at, line in places],
         [str(note) for note in getattr(error, "__notes__", ())],
         {link: _describe(cause, reach, depth + 1)} if cause else {},
     )
@@ -207,10 +207,19 @@ def _rebuild(failure: _Failure, reach: Reach) -> BaseException:
     vars(error).update(is_from_user_code=True, __notes__=failure.notes)
     for link, cause in failure.causes.items():
         BaseException.__setattr__(error, link, _rebuild(cause, reach))
-    steps = None
-    for file, function, line in reversed(failure.frames):
-        # A frame in that file, whose table of lines says "this first line, and no columns".
-        code = compile("here()", file, "eval")
-        code = code.replace(co_name=function, co_firstlineno=line, co_linetable=b"\xef\x00" * 4)
-        steps = TracebackType(steps, eval(code, {"here": sys._getframe}), 0, line)
-    return error.with_traceback(steps)
+    return error.with_traceback(_build_traceback(failure.frames))
+
+
+def _build_traceback(frames: list[tuple[str, str, int, int]]) -> TracebackType | None:
+    """Return a traceback through these places, which Python and notebooks show like any other."""
+    result = None
+    for file, function, first, line in reversed(frames):
+        # CPython's table of lines: a first entry moves down, in groups of six bits, and no entry
+        # has columns.
+        step = 2 * max(line - first, 0)
+        table = bytes([0xEF, *(64 | step >> shift & 63 for shift in (0, 6, 12)), step >> 18 & 63])
+        code = compile("here()", file, "eval").replace(
+            co_name=function, co_firstlineno=first, co_linetable=table + b"\xef\x00" * 3
+        )
+        result = TracebackType(result, eval(code, {"here": sys._getframe}), 0, line)
+    return result

@@ -166,6 +166,15 @@ def test_an_open_device_is_a_hazard(monkeypatch, tmp_path):
     assert forks.find_fork_hazard() is None
 
 
+@pytest.mark.parametrize("level", [0, 1], ids=["server", "spawned"])
+def test_a_server_that_was_killed_is_replaced(mine, problem, unforkable, capsys, level):
+    solver = mine("print(os.getppid())", "return [1] * 5", top=TOP)
+    solver.run(problem, 0)
+    server = psutil.Process(int(capsys.readouterr().err))
+    (server, server.parent())[level].kill()
+    assert has_ended(server.pid) and design(solver, problem) == "1 1 1 1 1"
+
+
 def test_one_server_sees_nothing_of_anothers_import(mine, problem, unforkable):
     line, top = (
         "return [len(json.seen)] * 5",
