@@ -12,6 +12,7 @@ compares solvers over many seeded runs.
 `solve`        Run one solver once on one problem, in this process.
 `run_study`    Run a study file on Ray, log it to MLflow and write its report.
 `load_results` Open the results folder of a study as DataFrames.
+`compare`      Compare a study's solvers or settings, and say which to use.
 `plots`        The report's figures, each as a function that returns matplotlib Axes.
 `tune`         Search a solver's settings, and test the winner on new seeds.
 `status`       Count a study's runs that are done, failed, missing and not logged.
@@ -44,6 +45,7 @@ from morap_dist.util.version import __version__ as __version__
 if TYPE_CHECKING:
     from morap_dist import plots
     from morap_dist.analysis.results import load_results
+    from morap_dist.api.comparing import compare
     from morap_dist.api.evaluating import evaluate
     from morap_dist.api.folders import replay, status, write_report
     from morap_dist.api.problems import check, problems
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "check",
+    "compare",
     "evaluate",
     "init",
     "load_problem",
@@ -76,6 +79,7 @@ __all__ = [
 # Imported on first use, so that `morap --help` pays for none of the numerical stack.
 _DEFINING_MODULES = {
     "check": "morap_dist.api.problems",
+    "compare": "morap_dist.api.comparing",
     "evaluate": "morap_dist.api.evaluating",
     "load_problem": "morap_dist.problem.loading",
     "load_results": "morap_dist.analysis.results",

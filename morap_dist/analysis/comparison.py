@@ -5,16 +5,18 @@ groups. The report, the terminal, `Results`, the figures and tuning all read a `
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from morap_dist.analysis import groups as grouping
 from morap_dist.analysis.groups import Group
-from morap_dist.analysis.metrics import HYPERVOLUME, METRICS, SECONDS, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.metrics import METRICS, SECONDS, Metric
 from morap_dist.analysis.ordering import merge_group_ties
 from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.samples import (
@@ -24,7 +26,6 @@ from morap_dist.analysis.samples import (
     load_runs,
     rank_samples,
 )
-from morap_dist.analysis.settings import find_varied
 from morap_dist.analysis.stats.estimates import estimate_first_shares
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER
 from morap_dist.analysis.stats.pairwise import (
@@ -34,8 +35,6 @@ from morap_dist.analysis.stats.pairwise import (
     mirror_verdict,
 )
 from morap_dist.results.reader import ResultsReader
-from morap_dist.util.errors import InputError, short_repr, suggest_name
-from morap_dist.util.formatting import join_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,7 +83,7 @@ class PairTest(NamedTuple):
     def seeds_needed(self) -> float:
         """The seeds that would show the difference seen with a power of 90%."""
         scores = _list_scores(self.samples, self.metric)
-        return count_seeds_needed(scores[self.samples[0]], scores[self.samples[1]], self.family)
+        return count_seeds_needed(*_share_seeds(scores, *self.samples), self.family)
 
     def mirrored(self) -> "PairTest":
         verdict = mirror_verdict(self.verdict)
@@ -99,22 +98,19 @@ class PairTest(NamedTuple):
         return dict(zip(COLUMNS, (*cells, *ends), strict=True))
 
 
+class Favourite(NamedTuple):
+    """A configuration that has the best median on its problem, or is not shown to be behind."""
+
+    sample: Sample
+    # Between the best and it. The best has none.
+    test: PairTest | None
+    # How often it leads in resamples of the seeds.
+    first_share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Contenders in the groups in which they meet, and what their runs show on one metric.
-
-    Attributes
-    ----------
-    table : DataFrame
-        The medians, with a row for each group and a column for each contender.
-    tests : DataFrame
-        A row for each test in a group: the columns of `Results.comparisons`, `contender_a` and
-        `contender_b`, the group's settings, and `seeds_needed`, which would show the difference
-        seen with a power of 90%. Holm's correction counts just these tests.
-    best : DataFrame
-        The configurations that are not shown to be behind their problem's best, each with its
-        `median` and `first_share`: how often it leads in resamples of the seeds.
-    """
+    """Contenders in the groups in which they meet, and what their runs show on one metric."""
 
     metric: Metric
     groups: list[Group]
@@ -122,10 +118,27 @@ class Comparison:
     baseline: str | None = None
     # On a problem with more configurations than this, each meets only the best.
     all_pairs_up_to: float = math.inf
+    # Whether Holm's correction counts the tests on each problem, and not all of them together.
+    per_problem: bool = False
 
     @cached_property
     def contenders(self) -> list[str]:
         return list(dict.fromkeys(name for group in self.groups for name in group.samples))
+
+    @cached_property
+    def distinct(self) -> list[Sample]:
+        """Its samples. Those on one problem that differ only without effect count once."""
+        every = (each for group in self.groups for each in group.samples.values())
+        return list({(each.on, each.identity): each for each in every}.values())
+
+    @cached_property
+    def reference(self) -> str:
+        """The contender against which a table marks the others: the baseline, if there is one.
+
+        Otherwise it is the first of those in the most groups, which no result decides.
+        """
+        counts = Counter(name for group in self.groups for name in group.samples)
+        return self.baseline or max(counts, key=counts.__getitem__)
 
     @cached_property
     def by_problem(self) -> dict[ProblemRuns, "Comparison"]:
@@ -145,13 +158,15 @@ class Comparison:
 
     @cached_property
     def pair_tests(self) -> list[PairTest]:
-        """The tests within the groups, corrected as one family."""
+        """The tests within the groups, with Holm's correction."""
+        if self.per_problem and len(self.by_problem) > 1:
+            return [test for part in self.by_problem.values() for test in part.pair_tests]
         named, scored, untested = [], [], 0
         for group in self.groups:
             scores = _list_scores(group.samples.values(), self.metric)
             for a, b in self._list_pairs(group):
                 named.append((group, a, b))
-                scored.append((scores[group.samples[a]], scores[group.samples[b]]))
+                scored.append(_share_seeds(scores, group.samples[a], group.samples[b]))
             if self.meets_only_best(group):
                 # The same runs chose the best, so all pairs count. Correcting for the tested ones
                 # alone would call equal contenders different far too often.
@@ -163,10 +178,9 @@ class Comparison:
 
     @cached_property
     def verdicts(self) -> dict[tuple[Sample, Sample], str]:
-        """The verdict on each problem, for both orders of the samples where all pairs meet."""
-        parts = (e for e in self.by_problem.values() if not self.meets_only_best(e.groups[0]))
-        tests = [test for part in parts for test in part.pair_tests]
-        return {each.samples: each.verdict for test in tests for each in (test, test.mirrored())}
+        """The verdict of each test, for both orders of its samples."""
+        both = (each for test in self.pair_tests for each in (test, test.mirrored()))
+        return {each.samples: each.verdict for each in both}
 
     def count_tests(self) -> int:
         """Return the number of `pair_tests`, without making them."""
@@ -180,43 +194,18 @@ class Comparison:
         names = _name_samples(group)
         return [names[each] for each in rank_samples(list(names), self.metric)]
 
-    @cached_property
-    def table(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        keys = pd.DataFrame([{"problem": g.on.name} | _name_columns(g) for g in self.groups])
-        rows = [{k: each.median(self.metric) for k, each in g.samples.items()} for g in self.groups]
-        return pd.DataFrame(rows, keys.set_index(list(keys)).index, self.contenders)
-
-    @cached_property
-    def tests(self) -> "pd.DataFrame":
-        rows = (
-            each.to_row()
-            | {"contender_a": each.a, "contender_b": each.b}
-            | _name_columns(each.group)
-            | {"seeds_needed": each.seeds_needed}
-            for each in self.pair_tests
+    def find_best(self) -> list[Favourite]:
+        """Return the configurations that are not shown to be behind the best of its one problem."""
+        (on,) = self.by_problem
+        samples = rank_samples(self.distinct, self.metric)
+        everyone = Group(on, {}, {each.name: each for each in samples})
+        tests = Comparison(self.metric, [everyone], all_pairs_up_to=0).pair_tests
+        shares = estimate_first_shares([each.scores(self.metric) for each in samples]).tolist()
+        against = {each.samples[1]: each for each in tests}
+        found = (
+            Favourite(e, against.get(e), share) for e, share in zip(samples, shares, strict=True)
         )
-        return tabulate_tests(rows, "contender_a", "contender_b", "seeds_needed")
-
-    @cached_property
-    def best(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        rows = []
-        for on, part in self.by_problem.items():
-            distinct = {e.identity: e for group in part.groups for e in group.samples.values()}
-            samples = rank_samples(list(distinct.values()), self.metric)
-            everyone = Group(on, {}, {each.name: each for each in samples})
-            tests = Comparison(self.metric, [everyone], all_pairs_up_to=0).pair_tests
-            behind = {each.samples[1] for each in tests if each.verdict == A_IS_BETTER}
-            shares = estimate_first_shares([each.scores(self.metric) for each in samples])
-            rows += [
-                (on.name, each.configuration.name, each.median(self.metric), share)
-                for each, share in zip(samples, shares.tolist(), strict=True)
-                if each not in behind
-            ]
-        return pd.DataFrame(rows, columns=["problem", "configuration", "median", "first_share"])
+        return [each for each in found if not (each.test and each.test.verdict == A_IS_BETTER)]
 
     def _list_pairs(self, group: Group) -> Iterable[tuple[str, str]]:
         if self.baseline:
@@ -228,68 +217,6 @@ class Comparison:
         return combinations(_name_samples(group).values(), 2)
 
 
-def compare(
-    results: ResultsReader,
-    metric: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    by: str | Sequence[str] | None = None,
-    baseline: Mapping[str, Any] | None = None,
-) -> Comparison:
-    """Compare some of a study's configurations, with all else equal.
-
-    A label is no setting. A setting with no effect agrees with any value, and configurations that
-    differ only in such settings are one contender. Equal evaluations are one budget.
-
-    Parameters
-    ----------
-    results
-        The study, finished or not.
-    metric
-        An indicator, "single_objective" or "seconds". The default is the hypervolume ratio, or the
-        single-objective result if no solver seeks a front.
-    where
-        Keeps the configurations with these values of `problem`, `solver`, `label`, a limit, a
-        problem's feature or a setting. A list means any of its values.
-    by
-        The settings, `solver` or `label` whose values tell the contenders apart. Configurations
-        that agree in the problem and in every other setting form a group, and only those meet.
-        By default each configuration is a contender, and each problem a group.
-    baseline
-        The values of the one contender that each other one meets. By default all pairs meet.
-
-    Returns
-    -------
-    Comparison
-
-    Raises
-    ------
-    InputError
-        If a name or value is unknown, no run is left, the baseline is not one contender, or `by`
-        lets no two contenders meet.
-    """
-    known = METRICS | {SECONDS.name: SECONDS}
-    if metric is not None and metric not in known:
-        raise InputError(f"metric = {short_repr(metric)} is unknown. {suggest_name(metric, known)}")
-    everyone = grouping.list_entrants(each for on in load_runs(results) for each in on.samples)
-    kept = grouping.select_entrants(everyone, where or {}, "where")
-    for chosen in [known[metric]] if metric else [HYPERVOLUME, SINGLE_OBJECTIVE]:
-        compared = set(_list_compared(load_runs(results), chosen))
-        if entrants := [each for each in kept if each.sample in compared]:
-            break
-    else:
-        raise InputError(f"No run of a seeded solver here has a {chosen.label} to compare.")
-    by = [by] if isinstance(by, str) else list(by or ())
-    names = grouping.name_by_values(entrants, by) if by else grouping.name_configurations(entrants)
-    groups = grouping.form_groups(names, by)
-    apart = len(set(names.values())) > 1 and all(len(each.samples) < 2 for each in groups)
-    if apart and (others := find_varied(each.settings for each in groups)):
-        raise InputError(
-            f"by = {by}: no two contenders meet, as they also differ in {join_names(others)}. "
-            "Add that to by."
-        )
-    return Comparison(chosen, groups, grouping.find_baseline(names, baseline) if baseline else None)
-
-
 def compare_study(results: ResultsReader, metric: Metric) -> Comparison:
     """Return the comparison of all configurations, each under every name that the study gives it.
 
@@ -298,8 +225,12 @@ def compare_study(results: ResultsReader, metric: Metric) -> Comparison:
     known = _remember_comparisons(results)
     if metric not in known:
         entrants = grouping.list_entrants(_list_compared(load_runs(results), metric))
-        groups = grouping.form_groups({each: each.naming.variant for each in entrants})
-        known[metric] = Comparison(metric, groups, all_pairs_up_to=ALL_PAIRS_UP_TO)
+        groups = grouping.form_groups(
+            {each: each.sample.on.names[each.naming.variant] for each in entrants}
+        )
+        known[metric] = Comparison(
+            metric, groups, all_pairs_up_to=ALL_PAIRS_UP_TO, per_problem=True
+        )
     return known[metric]
 
 
@@ -343,6 +274,20 @@ def _list_scores(samples: Iterable[Sample], metric: Metric) -> dict[Sample, Scor
     }
 
 
-def _name_columns(group: Group) -> dict[str, Any]:
-    """Return a group's settings as columns. A user's solver may have a setting named "p"."""
-    return {f"setting_{k}" if k in COLUMNS else k: value for k, value in group.settings.items()}
+def _share_seeds(scores: Mapping[Sample, Scores], a: Sample, b: Sample) -> tuple[Scores, Scores]:
+    """Return the scores of both sides on the seeds that both have attempted.
+
+    Quick runs finish first, so any others would flatter a side. Finished samples that have no seed
+    in common keep all their runs.
+    """
+    own, other = a.runs["seed"], b.runs["seed"]
+    if np.array_equal(own, other):
+        return scores[a], scores[b]
+    shared, *places = np.intersect1d(own, other, return_indices=True)
+    if not len(shared) and a.is_finished and b.is_finished:
+        return scores[a], scores[b]
+    first, second = (
+        scores[each]._replace(values=scores[each].values[at])
+        for each, at in zip((a, b), places, strict=True)
+    )
+    return first, second

@@ -1,19 +1,20 @@
 """Turn `where`, `by` and `baseline` into contenders, and into the groups in which they meet."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from morap_dist.analysis.problem_sets import list_features
+from morap_dist.analysis.names import NameParts, shorten_names
+from morap_dist.analysis.problem_sets import list_stated_features
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.settings import BUDGET, find_varied
 from morap_dist.results.manifest import Naming
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.errors import InputError, short_repr, suggest_name
-from morap_dist.util.formatting import format_setting, join_names
+from morap_dist.util.formatting import Name, format_setting, join_names
 
 MOST_GROUPS = 10_000
 # The names that say who a configuration is. All other names of `by` are settings.
@@ -56,7 +57,9 @@ class Entrant(NamedTuple):
             return [self.naming.variant, configuration.name]
         limits = on.problem.limits | on.record.limits
         known = (
-            {"limit_" + key: limit for key, limit in limits.items()} | limits | list_features(on)
+            {"limit_" + key: limit for key, limit in limits.items()}
+            | limits
+            | list_stated_features(on)
         )
         return [known[name]] if name in known else []
 
@@ -75,9 +78,13 @@ def select_entrants(entrants: list[Entrant], where: Mapping[str, Any], key: str)
     kept = entrants
     for name, wanted in where.items():
         allowed = list(wanted) if np.ndim(wanted) or isinstance(wanted, set) else [wanted]
+        # The command line cannot tell the label "1" from a number.
+        allowed += map(str, allowed.copy())
         found = [(each, each.look_up(name)) for each in kept]
         if name not in settings and not any(each.look_up(name) for each in entrants):
-            features = (feature for each in entrants for feature in list_features(each.sample.on))
+            features = (
+                feature for each in entrants for feature in list_stated_features(each.sample.on)
+            )
             known = dict.fromkeys(["problem", *_WHO, *sorted(settings), *features])
             raise InputError(f"{key}: {short_repr(name)} is unknown. {suggest_name(name, known)}")
         if not any(value in allowed for _, own in found for value in own):
@@ -92,18 +99,25 @@ def select_entrants(entrants: list[Entrant], where: Mapping[str, Any], key: str)
     return kept
 
 
-def name_configurations(entrants: Sequence[Entrant]) -> dict[Entrant, str]:
+def name_configurations(
+    entrants: Sequence[Entrant], of_variant: Mapping[str, Name]
+) -> dict[Entrant, str]:
     """Make each configuration a contender. Those that differ only without effect are one."""
     identities = defaultdict(list)
     for sample, naming in entrants:
         identities[naming.variant].append((sample.on, sample.identity))
     first: dict[Hashable, str] = {}
     names = {name: first.setdefault(tuple(own), name) for name, own in identities.items()}
-    return {each: names[each.naming.variant] for each in entrants}
+    return {each: of_variant[names[each.naming.variant]] for each in entrants}
 
 
-def name_by_values(entrants: Sequence[Entrant], by: Sequence[str]) -> dict[Entrant, str]:
-    """Name contenders by their values, as in "nsga2 islands=4". One with none is no contender."""
+def name_by_values(
+    entrants: Sequence[Entrant], by: Sequence[str], renames: Mapping[str, str] | None = None
+) -> dict[Entrant, str]:
+    """Name contenders by their values, as in "nsga2 islands=4". One with none is no contender.
+
+    They come in the order of those values, however the study lists them.
+    """
     known = dict.fromkeys(name for each in entrants for name in each.values)
     for name in by:
         if name not in known:
@@ -120,11 +134,16 @@ def name_by_values(entrants: Sequence[Entrant], by: Sequence[str]) -> dict[Entra
         name: format_distinctly((e[name] for e in values.values() if name in e), format_setting)
         for name in by
     }
-    return {
-        each: " ".join(str(v) if k in _WHO else f"{k}={texts[k][repr(v)]}" for k, v in own.items())
-        for each, own in values.items()
-        if own
-    }
+    full, parts = {}, {}
+    order = _order_by_values(list(values.values()), by)
+    for each, own in sorted(values.items(), key=lambda item: order(item[1])):
+        words = (str(v) if k in _WHO else f"{k}={texts[k][repr(v)]}" for k, v in own.items())
+        if own:
+            full[each] = " ".join(words)
+            who = " ".join(own[name] for name in own if name in _WHO)
+            parts[full[each]] = NameParts(who, {k: v for k, v in own.items() if k not in _WHO})
+    names = shorten_names(parts, renames or {})
+    return {each: names[text] for each, text in full.items()}
 
 
 def find_baseline(names: Mapping[Entrant, str], baseline: Mapping[str, Any]) -> str:
@@ -140,25 +159,42 @@ def find_baseline(names: Mapping[Entrant, str], baseline: Mapping[str, Any]) -> 
 
 
 def form_groups(names: Mapping[Entrant, str], by: Sequence[str] = ()) -> list[Group]:
-    """Return the groups in the study's order. Without `by`, each problem is one."""
+    """Return the groups, by problem and by their values. Without `by`, each problem is one."""
     on_problem = defaultdict(list)
     for each in names:
         on_problem[each.sample.on].append(each)
     free = {"label", *_with_whole_budget(by), *(_WHO if "label" in by else ())}
     groups = []
-    for on, entrants in on_problem.items():
+    for on in sorted(on_problem, key=lambda on: on.place):
+        entrants = on_problem[on]
         values = [each.values if by else {} for each in entrants]
         varied = [name for name in find_varied(values) if name not in free]
         settings = [{name: own[name] for name in varied if name in own} for own in values]
         members = defaultdict(list)
         for at, own in enumerate(settings):
             members[frozenset((name, repr(value)) for name, value in own.items())].append(at)
-        for places in sorted(
-            sorted(at for k in keys for at in members[k]) for keys in _join(members)
-        ):
+        found = []
+        for places in (sorted(at for k in keys for at in members[k]) for keys in _join(members)):
             shared = {name: value for at in places for name, value in settings[at].items()}
-            groups.append(Group(on, shared, _seat([entrants[at] for at in places], names)))
+            found.append(Group(on, shared, _seat([entrants[at] for at in places], names)))
+        order = _order_by_values(settings, varied)
+        groups += sorted(found, key=lambda each: order(each.settings))
     return groups
+
+
+def _order_by_values(
+    every: Sequence[Mapping[str, Any]], names: Sequence[str]
+) -> Callable[[Mapping[str, Any]], list[tuple[Any, ...]]]:
+    """Return a sort key for such values. Solvers and labels keep the order in which they come."""
+    first = list(dict.fromkeys((k, each[k]) for each in every for k in _WHO if k in each))
+    places = {who: place for place, who in enumerate(first)}
+
+    def order(name: str, value: Any) -> tuple[Any, ...]:
+        if isinstance(value, int | float) or (name, value) in places:
+            return 1, places.get((name, value), value)
+        return (0,) if value is None else (2, str(value))
+
+    return lambda values: [order(name, values.get(name)) for name in names]
 
 
 def _with_whole_budget(by: Sequence[str]) -> list[str]:

@@ -28,14 +28,18 @@ def is_suite(record: StudyRecord) -> bool:
 
 
 def list_features(on: ProblemRuns) -> dict[str, Setting]:
-    """Return a problem's size, structure, kind of reference, and the keys of its generator."""
+    """Return what `list_stated_features` does, and the kind of reference."""
+    return list_stated_features(on) | {"reference": on.reference.kind}
+
+
+def list_stated_features(on: ProblemRuns) -> dict[str, Setting]:
+    """Return a problem's size and structure, and the keys of its generator."""
     generated = on.record.generated or {}
     shape = "network" if len(on.problem.definition.diagram) else "series"
     return {
         SIZE: len(on.problem.subsystems),
         STRUCTURE: generated.get("generate", shape),
         **{key: value for key, value in generated.items() if key not in (*_NO_FEATURES, SIZE)},
-        "reference": on.reference.kind,
     }
 
 

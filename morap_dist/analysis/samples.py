@@ -5,32 +5,34 @@ the problem, the fronts or the histories is read on first use.
 """
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from morap_dist.analysis.histories import Checkpoints, read_checkpoints
 from morap_dist.analysis.medians import counted_values, median, median_loss
 from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.names import name_variants
 from morap_dist.analysis.ordering import order_best_first
 from morap_dist.analysis.settings import count_budget, list_effective_settings
+from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.stored_fronts import find_answers
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.pareto.front import optimum_indices
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.results.index import MISSING
-from morap_dist.results.manifest import Configuration, ProblemRecord
+from morap_dist.results.manifest import Configuration, ProblemRecord, StudyRecord
 from morap_dist.results.points import Points
 from morap_dist.results.reader import ResultsReader
 from morap_dist.results.reference import Reference
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.arrays import Flags, Floats, Ints
-from morap_dist.util.formatting import name_column
+from morap_dist.util.formatting import Name, name_column
 
 # Median evaluations that differ by more than this factor are unequal budgets.
 BUDGET_TOLERANCE = 1.05
@@ -38,6 +40,15 @@ BUDGET_TOLERANCE = 1.05
 _RESULT = ("evaluations", "front_size", "best_unreliability", "best_cost", *INDICATORS)
 _COLUMNS = ["seed", "status", "seconds", "found_optimum", "best_reliability", *_RESULT]
 _LEAST_DISTINCT_RESULTS = 3
+
+
+class Summary(NamedTuple):
+    """The median of runs with their interquartile range, or the mean with its deviation."""
+
+    value: float
+    spread: float
+    # The value on a scale on which smaller is better. For a reliability R it is −ln R.
+    score: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +68,17 @@ class Sample:
         return len(self.numbers)
 
     @property
-    def name(self) -> str:
-        return self.configuration.variant
+    def name(self) -> Name:
+        return self.on.names[self.configuration.variant]
 
     @property
     def seeded(self) -> bool:
         """Whether the solver is given a seed, as an exact solver is not."""
         return not solver_entry(self.configuration.solver).exact
+
+    @property
+    def is_finished(self) -> bool:
+        return len(self) == self.configuration.run_count
 
     @cached_property
     def failed(self) -> Flags:
@@ -101,6 +116,11 @@ class Sample:
         rows = rows[scores[rows] <= scores[rows].min(initial=math.inf) * (1 + TIE)]
         return self.answers.take(rows[optimum_indices(self.answers.totals[rows], LOSS)])
 
+    def takes_part(self, metric: Metric) -> bool:
+        """Return whether it is compared on the metric. An exact solver is so only in time."""
+        applies = not (metric.of_fronts and self.configuration.single_objective)
+        return applies and (self.seeded or metric is SECONDS)
+
     def has(self, metric: Metric) -> bool:
         """Return whether there are runs, and the metric applies to their solver."""
         return len(self) > 0 and not (metric.of_fronts and self.configuration.single_objective)
@@ -124,6 +144,25 @@ class Sample:
 
     def median(self, metric: Metric) -> float:
         return median(self.values(metric))
+
+    def summarise(self, metric: Metric, statistic: str) -> Summary:
+        """Return the runs' "median" or "mean", with the spread that goes with it."""
+        values = spreading = self.values(metric)
+        if not len(values):
+            return Summary(math.nan, math.nan, math.inf)
+        is_chance = metric is SINGLE_OBJECTIVE and self.on.maximises()
+        if is_chance and median(values) > 0.5:
+            # Near 1, only the unreliability has the digits.
+            spreading = np.minimum(self.minimised, 1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            if statistic == "median":
+                q1, q3 = quantiles(spreading, (0.25, 0.75))
+                return Summary(median(values), float(q3 - q1), self.median_score(metric))
+            mean = float(values.mean())
+            score = -mean if metric.larger_is_better else mean
+            if is_chance:
+                score = -np.log(mean) if spreading is values else -np.log1p(-spreading.mean())
+            return Summary(mean, spreading.std(ddof=1) if values[1:].size else math.nan, score)
 
     @property
     def minimised(self) -> Floats:
@@ -184,6 +223,10 @@ class ProblemRuns:
 
     results: ResultsReader
     record: ProblemRecord
+    # Its position among the study's problems.
+    place: int
+    # Of the study's variants.
+    names: Mapping[str, Name] = field(repr=False)
     # In the study's order. A configuration that has no runs yet gives an empty sample.
     samples: list[Sample] = field(default_factory=list, repr=False)
 
@@ -261,8 +304,8 @@ class ProblemRuns:
         return self.reference.exact if metric.of_fronts else self.reference.optimum_proven
 
     def compared(self, metric: Metric = SINGLE_OBJECTIVE) -> list[Sample]:
-        """Return the samples that take part. An exact solver does so only in time."""
-        return [e for e in self.samples if e.has(metric) and (e.seeded or metric is SECONDS)]
+        """Return the samples that take part, and have runs."""
+        return [each for each in self.samples if len(each) and each.takes_part(metric)]
 
     def ranked(self, metric: Metric = HYPERVOLUME) -> list[Sample]:
         """Return the samples that take part, best first."""
@@ -296,14 +339,23 @@ def load_runs(results: ResultsReader) -> list[ProblemRuns]:
     runs = {name: table[name].to_numpy() for name in _COLUMNS}
     present = np.flatnonzero(results.index.states != MISSING)
     spans = (slice(*each) for each in pairwise(present.searchsorted(results.numbering.first)))
-    problems = []
-    for name, group in groupby(results.record.configurations, lambda each: each.problem):
-        problems.append(on := ProblemRuns(results, results.record.problem(name)))
-        configurations = list(group)
-        settings = list_effective_settings(configurations)
-        for configuration, own, rows in zip(configurations, settings, spans, strict=False):
+    problems = plan_runs(results.record, partial(ProblemRuns, results))
+    for on in problems:
+        for at, (each, rows) in enumerate(zip(on.samples, spans, strict=False)):
             columns = {column: cells[rows] for column, cells in runs.items()}
-            on.samples.append(Sample(on, configuration, own, present[rows], rows, columns))
+            on.samples[at] = replace(each, numbers=present[rows], rows=rows, runs=columns)
+    return problems
+
+
+def plan_runs(record: StudyRecord, make: Callable[..., ProblemRuns]) -> list[ProblemRuns]:
+    """Return each problem, which `make` builds from all but its results, with empty samples."""
+    problems: list[ProblemRuns] = []
+    names, no_runs = name_variants(record), np.empty(0, np.int64)
+    for name, group in groupby(record.configurations, lambda each: each.problem):
+        problems.append(on := make(record.problem(name), len(problems), names))
+        configurations = list(group)
+        settings = zip(configurations, list_effective_settings(configurations), strict=True)
+        on.samples.extend(Sample(on, *each, no_runs, slice(0), {}) for each in settings)
     return problems
 
 

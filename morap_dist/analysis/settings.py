@@ -18,7 +18,7 @@ BUDGET = ("max_evaluations", "generations")
 
 def list_effective_settings(configurations: Sequence[Configuration]) -> list[dict[str, Any]]:
     """Return the settings that count, for each configuration on one problem."""
-    found = [_drop_idle(each) for each in configurations]
+    found = [drop_idle(each) for each in configurations]
     of_solver = defaultdict(list)
     for configuration, settings in zip(configurations, found, strict=True):
         if configuration.solver in BUILT_IN:
@@ -46,7 +46,8 @@ def count_budget(configuration: Configuration) -> Any:
     return None if other_end else settings.get("max_evaluations")
 
 
-def _drop_idle(configuration: Configuration) -> dict[str, Any]:
+def drop_idle(configuration: Configuration) -> dict[str, Any]:
+    """Return the settings that have an effect, which `topology` has not on one island."""
     if configuration.solver not in BUILT_IN:
         return dict(configuration.settings)
     return dict(_keep_effective(configuration.solver, tuple(configuration.settings.items())))

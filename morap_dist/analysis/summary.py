@@ -13,7 +13,13 @@ from morap_dist.analysis.suite import describe_effort, list_leading, summarise_m
 from morap_dist.problem.design_text import choose_digits
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.reader import ResultsReader
-from morap_dist.util.formatting import ABSENT, format_count, format_reliability, pluralize
+from morap_dist.util.formatting import (
+    ABSENT,
+    format_count,
+    format_reliability,
+    pluralize,
+    show_name,
+)
 
 # A study with more configurations than the first gets a row for each of the best few solvers.
 _MOST_ROWS, _BEST_FEW = 24, 10
@@ -41,7 +47,7 @@ def summarise_study(results: ResultsReader) -> tuple[list[list[str]], list[str]]
     """Return a table under its heading, and the paragraphs that follow it."""
     problems, record = load_runs(results), results.record
     leading = next(iter(list_leading(results)), None)
-    rows = {each.configuration.name: [each] for on in problems for each in on.samples}
+    rows = {f"{on.name}/{each.name.short}": [each] for on in problems for each in on.samples}
     notes, in_all = [], len(rows)
     if is_suite(record) or in_all > _MOST_ROWS:
         rows = _list_solvers(compare_study(results, SECONDS), leading)
@@ -53,7 +59,10 @@ def summarise_study(results: ResultsReader) -> tuple[list[list[str]], list[str]]
         header = ["configuration", "problems", *header[1:-1], "excess"]
     if any(have_unequal_budgets(on.compared()) for on in problems):
         header.append("evaluations")
-    cells = [{"configuration": name} | _describe_row(own, header) for name, own in rows.items()]
+    cells = [
+        {"configuration": show_name(name)} | _describe_row(own, header)
+        for name, own in rows.items()
+    ]
     table = [[each.get(name, ABSENT) for name in header] for each in cells]
     measures = record.measures
     legend = " ".join(_MEANINGS[name] for name in header if name in _MEANINGS)

@@ -21,6 +21,7 @@ from morap_dist.analysis.stats.mann_whitney import (
     TOO_FEW_RUNS,
 )
 from morap_dist.analysis.targets import TARGETS, TARGETS_PER_DECADE, shows_progress
+from morap_dist.problem.design_text import choose_digits
 from morap_dist.solvers.outcome import MAX_CHECKPOINTS
 from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.util import formatting
@@ -35,7 +36,7 @@ _READINGS = {
     TOO_FEW_PROBLEMS: "has too few problems to be told from",
 }
 # There is no test over the groups on one system, only those within them.
-_TALLY = "has this record against"
+_TALLY = "has a better median than"
 # With more rivals than this, a sentence counts them and does not name each.
 _MOST_NAMED = 4
 _LEAST_P_SHOWN = 0.0001
@@ -43,6 +44,7 @@ _LEAST_P_SHOWN = 0.0001
 
 def quote_name(name: str) -> str:
     """Return a name for use in a sentence, in quotes if it has several words."""
+    name = formatting.show_name(name)
     return f"“{name}”" if " " in name else name
 
 
@@ -97,6 +99,17 @@ def format_median(metric: Metric, value: float) -> str:
     if metric.larger_is_better:
         return formatting.format_ratio(value)
     return formatting.format_number(value, 3 if metric is SECONDS else 4)
+
+
+def format_value(sample: Sample, metric: Metric, statistic: str) -> str:
+    """Format a sample's "median" or "mean" in the metric's own unit."""
+    value, _, score = sample.summarise(metric, statistic)
+    if metric is not SINGLE_OBJECTIVE:
+        return format_median(metric, value)
+    if not sample.on.maximises():
+        return formatting.format_amount(value)
+    digits = choose_digits(sample.on.problem.definition, 4)
+    return formatting.format_reliability(-math.expm1(-score), value, digits=digits)
 
 
 def format_score(test: OverallTest) -> str:
@@ -160,6 +173,19 @@ def describe_ranks(ranking: Ranking, test: Friedman) -> str:
         f"is the best. By {test.name}, p is {'' if test.is_exact else 'at most '}"
         f"{formatting.format_p_value(test.p)}.{note_systems(ranking)}{note_budgets(ranking)}"
     )
+
+
+def note_answer(comparison: Comparison) -> str:
+    """Give all that a reader of a comparison's table should keep in mind."""
+    samples = {each for group in comparison.groups for each in group.samples.values()}
+    note = ""
+    if not all(each.is_finished for on in comparison.by_problem for each in on.samples):
+        note += " The study is not finished, so each test uses the seeds that both sides have run."
+    if failed := sum(int(each.failed.sum()) for each in samples):
+        note += f" {pluralize(failed, 'run')} failed, and such runs count as the worst."
+    if comparison.metric is not SECONDS:
+        note += note_unproven(comparison.by_problem, comparison.metric)
+    return note + note_caveats(comparison)
 
 
 def note_caveats(comparison: Comparison) -> str:
@@ -313,13 +339,15 @@ def _note_verdicts(
 
 
 def _name_rival(test: PairTest | OverallTest, comparison: Comparison, one_system: bool) -> str:
-    details = []
-    if isinstance(test, OverallTest):
-        details = [format_score(test), f"Holm's {format_p(test.p_holm, in_sentence=True)}"]
-        if one_system:
-            wins, losses = test.count_significant(comparison.verdicts)
-            details[1] = "" if wins is None else f"significant: {wins:,} for, {losses:,} against"
-    return quote_name(test.b) + bracket(*details, format_budgets(test))
+    name, budgets = quote_name(test.b), format_budgets(test)
+    if isinstance(test, PairTest):
+        return name + bracket(budgets)
+    if not one_system:
+        p_holm = format_p(test.p_holm, in_sentence=True)
+        return name + bracket(format_score(test), f"Holm's {p_holm}", budgets)
+    wins, losses = test.count_significant(comparison.verdicts)
+    shown = "" if wins is None else f"significantly better in {wins:,}, worse in {losses:,}"
+    return f"{name} in {test.wins:,} of {len(test.samples):,}{bracket(shown, budgets)}"
 
 
 def bracket(*details: str) -> str:

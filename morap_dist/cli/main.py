@@ -28,7 +28,7 @@ _NEARLY_FULL = 1_000_000
 COMMANDS = (
     *("solve", "evaluate", "check", "problems"),
     *("init", "run", "tune"),
-    *("report", "ui", "status", "sync", "replay"),
+    *("compare", "report", "ui", "status", "sync", "replay"),
 )
 
 # Plain help: Typer's boxed kind prints <bool> beside a flag, as if it took a value.

@@ -15,11 +15,11 @@ from morap_dist.results.inventory import Inventory
 from morap_dist.results.paths import CANDIDATES_FILE, FIGURES, PAGE, REPORT_TABLES, format_command
 from morap_dist.results.reader import ResultsReader
 from morap_dist.util.csv import csv_text
+from morap_dist.util.formatting import Bold
 
 # Unless a full report is asked for, these keep a large study's report quick and its page small.
 MOST_FIGURES, MOST_FIGURE_BYTES = 80, 4_000_000
 MOST_ROWS, MOST_FOLDED = 250, 250
-MOST_FINDINGS = 12
 # A suite's report leaves out comparisons.csv past so many tests.
 MOST_COMPARISONS = 10_000
 
@@ -54,7 +54,8 @@ def write_report(results: ResultsReader, *, full: bool = False) -> list[Path]:
     with figure_style(many_pdfs=True):
         _draw(figures, full)
     files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
-    for table in [outline.settings, *(table for each in sections for table in each.tables)]:
+    last = [each for each in (outline.settings, outline.names) if each.records]
+    for table in [*last, *(table for each in sections for table in each.tables)]:
         files[f"{REPORT_TABLES}/{table.name}.csv"] = table.csv().encode()
         files[f"{REPORT_TABLES}/{table.name}.tex"] = table.latex().encode()
     counts = (compare_study(results, metric).count_tests() for metric in METRICS.values())
@@ -85,17 +86,15 @@ def _page(results: ResultsReader, outline: Outline, full: bool, lists_tests: boo
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.tests["bold"] = lambda cell: isinstance(cell, Bold)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     templates = package_files("morap_dist.report") / "templates"
     # Only folders of earlier releases lack the command.
     is_tuning = (results.folder / CANDIDATES_FILE).exists()
-    featured = [] if outline.is_suite else outline.of_problems[:MOST_FINDINGS]
     return environment.get_template("report.html").render(
         record=results.record,
         outline=outline,
         command=results.record.command or format_command(is_tuning, f"{results.record.name}.toml"),
-        leading=featured + [each for each in outline.overall if each.finding],
-        later=len(outline.of_problems) - len(featured),
         lists_tests=lists_tests,
         example_key=next(iter(results.read_table("runs", ["key"])["key"]), None),
         level=f"{LEVEL:.0%}",

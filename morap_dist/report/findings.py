@@ -9,7 +9,7 @@ from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE, Metric
 from morap_dist.analysis.problem_sets import STRUCTURE, list_features
 from morap_dist.analysis.samples import ProblemRuns, Sample
-from morap_dist.analysis.sweeps import LimitSweep, find_sweeps
+from morap_dist.analysis.sweeps import LimitSweep
 from morap_dist.analysis.wording import format_median, quote_name
 from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.report.figures.style import capitalise
@@ -17,8 +17,6 @@ from morap_dist.report.tables.problem_tables import describe_design, format_reli
 from morap_dist.util.formatting import format_amount, format_number, join_names, pluralize
 
 _MOST_NAMED, _FEW = 6, 4
-# A swept setting whose values would need more tests than this gets no finding.
-_MOST_TESTS = 2_000
 
 
 class Finding(NamedTuple):
@@ -67,7 +65,7 @@ def describe_suite(problems: Sequence[ProblemRuns]) -> str:
 
 
 def describe_problem(on: ProblemRuns, comparisons: Mapping[Metric, Comparison]) -> Finding:
-    """Return the finding on one problem: its fronts, its swept settings and its optimum."""
+    """Return the finding on one problem: its fronts and its optimum."""
     if not on.has_front:
         return Finding([_explain_no_design(on)], _note_lost_runs(on.samples, infeasible=False))
     lost = _note_lost_runs(on.samples)
@@ -76,7 +74,7 @@ def describe_problem(on: ProblemRuns, comparisons: Mapping[Metric, Comparison]) 
     optimum, answers = _describe_optimum(on), comparisons.get(SINGLE_OBJECTIVE)
     if answers and any(each.configuration.single_objective for each in on.compared()):
         optimum += f" {wording.describe_leader(answers)}"
-    points = [_describe_fronts(on, comparisons.get(HYPERVOLUME)), *_describe_settings(on), optimum]
+    points = [_describe_fronts(on, comparisons.get(HYPERVOLUME)), optimum]
     widest = answers or comparisons.get(HYPERVOLUME)
     notes = wording.note_budgets(widest.ranking) + wording.note_caveats(widest) if widest else ""
     return Finding(points, wording.note_unproven([on]) + lost + notes)
@@ -141,19 +139,6 @@ def _describe_fronts(on: ProblemRuns, comparison: Comparison | None) -> str:
         raw, scaled = (format_number(on.own_scores[k], 3) for k in ("delta", "delta_normalized"))
         text += f" Its own Δ is {raw} ({scaled} normalized)."
     return text
-
-
-def _describe_settings(on: ProblemRuns) -> list[str]:
-    """Compare the values of each swept setting, unless that is all that the study compares."""
-    points = []
-    for sweep in find_sweeps([on]):
-        for name in sweep.names:
-            groups = (comparison := sweep.compare(name)).groups
-            is_part = sum(len(each.samples) for each in groups) < len(on.compared(sweep.metric))
-            if groups and (groups[1:] or is_part) and comparison.count_tests() <= _MOST_TESTS:
-                verdict = wording.describe_leader(comparison)
-                points.append(verdict and f"In {quote_name(sweep.name)}, all else equal, {verdict}")
-    return points[:_MOST_NAMED]
 
 
 def _describe_optimum(on: ProblemRuns) -> str:

@@ -1,7 +1,7 @@
 """Plan a report section by section. Figures are only planned here, and drawn later.
 
-A report has the failed runs, each problem, and the comparison over all of them. A suite puts that
-first, pools its curves over the problems, and goes through each only in a full report.
+A report opens with its answers. It then has the failed runs, each problem, and the comparison over
+all of them. A suite pools its curves, and goes through each problem only in a full report.
 """
 
 import re
@@ -12,6 +12,7 @@ from enum import IntEnum
 from functools import partial
 
 from morap_dist.analysis import wording
+from morap_dist.analysis.choice import list_findings
 from morap_dist.analysis.comparison import Comparison, compare_study
 from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS
 from morap_dist.analysis.problem_sets import (
@@ -21,6 +22,7 @@ from morap_dist.analysis.problem_sets import (
     is_suite,
     split_by_limit_sweep,
 )
+from morap_dist.analysis.questions import MOST_CONTENDERS, Topic, list_topics
 from morap_dist.analysis.samples import ProblemRuns, load_runs
 from morap_dist.analysis.suite import list_leading
 from morap_dist.analysis.sweeps import LimitSweep, find_sweeps
@@ -32,7 +34,9 @@ from morap_dist.report.figures.rendering import Drawing, Picture
 from morap_dist.report.figures.style import capitalise
 from morap_dist.report.figures.suite import SuitePlot
 from morap_dist.report.tables import problem_tables, study_tables
+from morap_dist.report.tables.answer_table import AnswerTable
 from morap_dist.report.tables.table import ReportTable
+from morap_dist.results.questions import format_question
 from morap_dist.results.reader import ResultsReader
 
 # Unless the report is full, these bound a suite's files however many problems it has.
@@ -107,7 +111,11 @@ class Outline:
         self._problems, self._leading = load_runs(results), list_leading(results)
         self.is_suite = is_suite(results.record)
         self.summary = findings.describe_study(self._problems)
+        self.answers = [self._plan_answer(each) for each in list_topics(results)]
         configurations = results.record.configurations
+        self.names = study_tables.tabulate_names(
+            self._problems[0].names.values(), self._stem("names")
+        )
         self.settings = study_tables.tabulate_settings(configurations, self._stem("settings"))
         failures = study_tables.tabulate_failures(self._problems, self._stem("failed-runs"))
         # The sections on the whole study, and those on one problem.
@@ -131,7 +139,21 @@ class Outline:
 
     def all_sections(self) -> list[Section]:
         """Return the sections in page order, folded ones included."""
-        return [each for section in self.sections for each in (section, *section.folded)]
+        whole = [*self.answers, *self.sections]
+        return [each for section in whole for each in (section, *section.folded)]
+
+    def _plan_answer(self, topic: Topic) -> Section:
+        """Plan a table with which the report opens, and its findings."""
+        question, comparison, choice = topic
+        kept = [str(value) for value in question.where.values()]
+        name = self._stem("answer", comparison.metric.name, *kept, *question.by)
+        section = Section(format_question(question), name, findings.Finding(["No runs yet."]))
+        if comparison.groups:
+            table = AnswerTable(comparison, question)
+            section.tables.append(table.build(name, MOST_CONTENDERS))
+            caveats = wording.note_answer(comparison)
+            section.finding = findings.Finding(list_findings(comparison, choice), caveats)
+        return section
 
     def _plan_ranking(self, comparison: Comparison) -> Section:
         """Plan the comparison over all problems, on one metric."""

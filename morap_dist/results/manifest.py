@@ -100,6 +100,18 @@ class Configuration:
 
 
 @dataclass(frozen=True)
+class Question:
+    """A comparison that a user asks for. The fields are the arguments of `md.compare`."""
+
+    metric: str | None = None
+    where: dict[str, Any] = field(default_factory=dict)
+    by: tuple[str, ...] = ()
+    baseline: dict[str, Any] = field(default_factory=dict)
+    statistic: str = "median"
+    per_problem: bool = False
+
+
+@dataclass(frozen=True)
 class StudyRecord:
     """A study's text, problems and configurations, with the software versions that ran it."""
 
@@ -113,6 +125,9 @@ class StudyRecord:
     configurations: tuple[Configuration, ...]
     # The shell command that runs the study again.
     command: str = field(default="", compare=False)
+    # The [[compare]] and [names] tables. They follow from the text.
+    questions: tuple[Question, ...] = field(default=(), compare=False)
+    names: dict[str, str] = field(default_factory=dict, compare=False)
 
     @cached_property
     def run_count(self) -> int:

@@ -20,6 +20,7 @@ from morap_dist.results.manifest import (
     list_seeds,
 )
 from morap_dist.results.paths import FolderPaths, format_command
+from morap_dist.results.questions import read_names
 from morap_dist.solvers.registry import Solver, configure, is_same_use, solver_entry
 from morap_dist.solvers.settings import DEFAULT_GENERATIONS, EvolutionSettings
 from morap_dist.study.grids import (
@@ -145,7 +146,7 @@ class Planner:
             If a problem or a setting is bad, or the study is past a limit of size.
         """
         file_name = self.study.path.name if self.study.content is None else None
-        command = format_command(blocks is not self.study.blocks, file_name)
+        command = format_command(is_tuning := blocks is not self.study.blocks, file_name)
         blocks = [self._list_ranges(block) for block in blocks]
         self._check_size(blocks)
         drafts: dict[str, _Draft] = {}
@@ -171,6 +172,8 @@ class Planner:
             tuple(sorted(_name_configurations(drafts), key=lambda each: places[each.problem])),
             command,
         )
+        if not is_tuning:
+            record = self._add_questions(record, problems)
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
         notes, timeout = tuple(self._notes), self.study.run_timeout
         return Plan(record, problems, solvers, notes, timeout, self._stored.files)
@@ -202,6 +205,18 @@ class Planner:
         if population == _DEFAULT_POPULATION:
             return solver
         return build(given | {"max_evaluations": DEFAULT_BUDGET}, loaded.problem)
+
+    def _add_questions(self, record: StudyRecord, loaded: dict[str, LoadedProblem]) -> StudyRecord:
+        """Return the record with the study's [[compare]] and [names] tables, once they fit it."""
+        names = read_names(self.study.names, record, f"{self.study.path}: [names]")
+        record = replace(record, questions=self.study.questions, names=names)
+        if record.questions:
+            from morap_dist.analysis.questions import check_questions
+
+            check_questions(
+                record, {k: each.problem for k, each in loaded.items()}, self.study.path
+            )
+        return record
 
     def _list_ranges(self, block: SolverBlock) -> SolverBlock:
         """Return the block with a list in place of each range."""

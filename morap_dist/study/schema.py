@@ -16,7 +16,8 @@ from unicodedata import category
 import numpy as np
 
 from morap_dist.problem.loading import list_problem_files
-from morap_dist.results.manifest import Seeds
+from morap_dist.results.manifest import Question, Seeds
+from morap_dist.results.questions import read_question
 from morap_dist.solvers.registry import is_same_use, name_solver, solver_label
 from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.study.grids import (
@@ -38,8 +39,9 @@ from morap_dist.util.plain_values import is_pandas, to_plain
 from morap_dist.util.text_file import parse_toml, read_text
 
 MAX_LABEL_LENGTH = 100
+MAX_QUESTIONS = 100
 
-_STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout", "name")
+_STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout", "name", "compare", "names")
 # The path and the default name of a dict, whose relative paths so start at the working directory.
 _UNNAMED = "study"
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+")
@@ -78,6 +80,9 @@ class Study:
     tune: dict[str, Any] | None
     # The seconds after which a run is stopped. It is no part of any key.
     run_timeout: float = math.inf
+    # The [[compare]] tables, and the [names] table, which is unchecked.
+    questions: tuple[Question, ...] = ()
+    names: Any = field(default_factory=dict)
     # What --column says of the table of every problem that is not built in.
     columns: dict[str, Any] = field(default_factory=dict)
     # For a dict, its plain copy.
@@ -160,7 +165,18 @@ def _check_study(content: dict[str, Any], path: Path) -> Study:
     stem = Path(path.name.removesuffix(".txt")).stem
     name = _check_name(content["name"], str(path)) if "name" in content else stem
     timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
-    return Study(name, path, "", seeds, problems, blocks, tune, timeout)
+    questions = tuple(_read_questions(as_list(content.get("compare", [])), path))
+    names = content.get("names", {})
+    return Study(name, path, "", seeds, problems, blocks, tune, timeout, questions, names)
+
+
+def _read_questions(tables: list[Any], path: Path) -> Iterator[Question]:
+    refuse_too_many(len(tables), MAX_QUESTIONS, "[[compare]] tables", path)
+    for number, table in enumerate(tables, 1):
+        try:
+            yield read_question(table)
+        except InputError as error:
+            raise InputError(f"{path}: [[compare]] {number}: {error}") from None
 
 
 def _name_after(out: str | Path | None) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,6 +78,8 @@ class _StudyWriter:
     def write(self, content: dict[str, Any]) -> str:
         study = self._study
         top = {key: value for key, value in content.items() if key not in ("solver", "tune")}
+        if study.questions:
+            top["compare"] = [{k: v for k, v in asdict(e).items() if v} for e in study.questions]
         header = _HEADER.format(command="run" if study.blocks else "tune")
         parts = [header + tomli_w.dumps(self._point_at_copies(top))]
         for block, table in zip(study.blocks, as_list(content.get("solver", [])), strict=True):

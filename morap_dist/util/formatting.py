@@ -11,6 +11,27 @@ ABSENT = "–"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+class Name(str):
+    """A name in full, as files and DataFrames hold it, with the `short` form that people read."""
+
+    short: str
+
+    @classmethod
+    def of(cls, full: str, short: str) -> "Name":
+        name = cls(full)
+        name.short = short
+        return name
+
+
+class Bold(str):
+    """The text of a table's cell that stands out."""
+
+
+def show_name(name: str) -> str:
+    """Return the short form of a name that has one, and any other text as it is."""
+    return name.short if isinstance(name, Name) else name
+
+
 def format_number(value: float | None, digits: int = 4) -> str:
     """Format a number to `digits` significant digits. Infinity stands for "no result"."""
     if value is None or math.isnan(value):

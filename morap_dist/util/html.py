@@ -6,6 +6,8 @@ No colour is set, so that the page's own theme holds, whether light or dark.
 import html
 from collections.abc import Container, Iterable, Sequence
 
+from morap_dist.util.formatting import Bold
+
 _LONGEST_CELL, _LONGEST_LINE = 100, 600
 _MOST_COLUMNS = 16
 
@@ -39,7 +41,7 @@ def html_table(
             cells[_MOST_COLUMNS - 2 : -1] = [(-1, "…")]
         written = (
             f'<{tag} style="text-align:{"left" if at in left else "right;white-space:nowrap"}">'
-            f"{_escape(text, _LONGEST_CELL)}</{tag}>"
+            f"{_write_cell(text)}</{tag}>"
             for at, text in cells
         )
         return f"<tr{style}>{''.join(written)}</tr>"
@@ -58,6 +60,11 @@ def html_details(summary: str, *parts: str) -> str:
     """Return `parts` folded away under a line to click."""
     line = f'<summary style="cursor:pointer">{_escape(summary, _LONGEST_LINE)}</summary>'
     return f"<details>{line}{''.join(parts)}</details>"
+
+
+def _write_cell(text: str) -> str:
+    escaped = _escape(text, _LONGEST_CELL)
+    return f"<b>{escaped}</b>" if isinstance(text, Bold) else escaped
 
 
 def _escape(text: str, longest: int) -> str:

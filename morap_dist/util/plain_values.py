@@ -39,3 +39,8 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [to_plain(each) for each in value]
     return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """Return a list as it is, and any other value as a list of one."""
+    return value if isinstance(value, list) else [value]

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from morap_dist.analysis.comparison import COLUMNS, compare
+from morap_dist import compare
+from morap_dist.analysis.comparison import COLUMNS
+from morap_dist.analysis.samples import load_runs
 from morap_dist.analysis.stats.mann_whitney import holm
 from morap_dist.analysis.sweeps import find_sweeps
 from morap_dist.util.errors import InputError
@@ -28,7 +30,7 @@ def results(tmp_path_factory):
 
 def test_each_contender_meets_the_baseline_with_all_else_equal(results):
     found = compare(results, **ISLANDS)
-    assert list(found.table) == ["islands=1", "islands=4 topology=ring", "islands=4 topology=bands"]
+    assert list(found.table) == ["islands=1", "islands=4 topology=bands", "islands=4 topology=ring"]
     assert found.table.index.names == ["problem", "population", "mutation_rate"]
     tests, runs = found.tests, results.runs.set_index("configuration")
     assert len(found.table) == 4 and len(tests) == 8 and list(tests)[: len(COLUMNS)] == [*COLUMNS]
@@ -51,14 +53,14 @@ def test_blocks_labels_and_settings_without_effect_change_nothing(results, tmp_p
     one, other = (compare(each, **ISLANDS) for each in (results, retyped))
     pd.testing.assert_frame_equal(one.table, other.table)
     pd.testing.assert_frame_equal(*(e.tests.drop(columns=["a", "b"]) for e in (one, other)))
-    assert len(compare(retyped).contenders) == len(compare(results).contenders) == 12
-    for each in (one, other):
-        (sweep,) = find_sweeps(list(each.by_problem))
+    assert compare(retyped).table.shape == compare(results).table.shape == (1, 12)
+    for each in (results, retyped):
+        (sweep,) = find_sweeps(load_runs(each))
         assert set(sweep.names) == {"population", "mutation_rate", "islands", "topology"}
 
 
 def test_a_heat_map_does_not_pool_the_topologies_of_islands(results):
-    (sweep,) = find_sweeps(list(compare(results).by_problem))
+    (sweep,) = find_sweeps(load_runs(results))
     columns = dict.fromkeys(key[1].text for key in sweep.cells("population", "islands"))
     assert list(columns) == ["1", "4 bands", "4 ring"]
     assert sweep.list_pooled("population", "islands") == ["mutation_rate"]
@@ -66,9 +68,7 @@ def test_a_heat_map_does_not_pool_the_topologies_of_islands(results):
 
 def test_a_setting_without_effect_agrees_with_any_value(results):
     by_islands = compare(results, by="islands", where={"population": 20, "mutation_rate": 0.3})
-    assert [group.settings for group in by_islands.groups] == [
-        {"topology": e} for e in ("ring", "bands")
-    ]
+    assert list(by_islands.table.index) == [("paper-7", "bands"), ("paper-7", "ring")]
     assert by_islands.table["islands=1"].nunique() == 1 and len(by_islands.tests) == 2
     assert compare(results, by="islands", where={"topology": "bands"}).table.shape == (4, 2)
 
@@ -77,8 +77,8 @@ def test_a_value_that_switches_migration_off_has_an_effect(tmp_path):
     block = {"use": "nsga2", "max_evaluations": 200, "islands": 2, "topology": ["ring", "none"]}
     results = write_results(tmp_path, ["paper-5"], [{**block, "migrants": [1, 2]}], 1)
     found = compare(results, by="topology")
-    assert (found.contenders, len(found.groups)) == (["topology=ring", "topology=none"], 2)
-    assert len(compare(results).contenders) == 3
+    assert (list(found.table), len(found.table)) == (["topology=none", "topology=ring"], 2)
+    assert compare(results).table.shape == (1, 3)
 
 
 def test_solvers_meet_only_if_by_names_them(results):
@@ -88,7 +88,7 @@ def test_solvers_meet_only_if_by_names_them(results):
     assert together.table.shape == (12, 2) and set(together.tests["b"]) == {"paper-7/ky"}
     ky = results.runs.query("solver == 'ky'")["best_reliability"].median()
     assert list(together.table["ky"]) == pytest.approx([ky] * 12)
-    assert compare(results, where={"solver": "ky"}).metric.name == "single_objective"
+    assert compare(results, where={"solver": "ky"}).table.iloc[0, 0] == pytest.approx(ky)
 
 
 @pytest.mark.parametrize(
@@ -126,14 +126,14 @@ def test_several_problems_are_one_family_and_each_can_stand_alone(tmp_path):
     found = compare(results, "igd_plus")
     assert list(found.table.index) == list(results.runs["problem"].unique())
     assert list(found.tests["p_holm"]) == pytest.approx(holm(found.tests["p"]))
-    alone = pd.concat([each.tests for each in found.by_problem.values()])[list(COLUMNS)]
+    alone = compare(results, "igd_plus", per_problem=True).tests[list(COLUMNS)]
     assert np.array_equal(alone, results.comparisons.query("metric == 'igd_plus'"))
     for where, count in (
         ({"problem": "paper-7"}, 2),
         ({"weight": [200, 250]}, 2),
         ({"limit_weight": 300}, 1),
     ):
-        assert len(compare(results, where=where).groups) == count
+        assert len(compare(results, where=where).table) == count
 
 
 @pytest.mark.parametrize(
@@ -142,10 +142,14 @@ def test_several_problems_are_one_family_and_each_can_stand_alone(tmp_path):
         ({"metric": "hypervolume"}, "Did you mean 'hypervolume_ratio'?"),
         ({"where": {"populaton": 20}}, "where: 'populaton' is unknown. Did you mean 'population'?"),
         ({"where": {"population": 30}}, "population = 30. Choose from 20 or 40."),
-        ({"where": {"solver": "ky"}, "metric": "delta"}, "No run of a seeded solver here has"),
+        ({"where": {"solver": "ky"}, "metric": "delta"}, "No seeded solver here has"),
+        ({"by": 3}, "by = 3: give a name"),
+        ({"where": {"population": []}}, "give names with a value or a list of values"),
+        ({"statistic": "mode"}, 'choose "median" or "mean"'),
+        ({"names": {"singel": "one"}}, "Did you mean 'single'?"),
         ({"by": "island"}, "Did you mean 'islands'?"),
         ({"by": "label"}, "no two contenders meet, as they also differ in"),
-        ({**ISLANDS, "baseline": {"islands": 4}}, "fits 'islands=4 topology=ring' and 'islands=4"),
+        ({**ISLANDS, "baseline": {"islands": 4}}, "fits 'islands=4 topology=bands' and 'islands=4"),
     ],
 )
 def test_what_cannot_be_compared_is_refused_with_the_cause(results, options, words):

@@ -27,6 +27,7 @@ def write_results(
     solvers: Sequence[Mapping],
     seeds: int,
     *,
+    keys: Mapping | None = None,
     pooled: bool = False,
     fails: Rule = lambda label, seed: False,
     missing: Rule = lambda label, seed: False,
@@ -35,7 +36,7 @@ def write_results(
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{folder.name}.toml"
     entries = [str(each) if isinstance(each, Path) else each for each in problems]
-    content = {"seeds": seeds, "problems": entries, "solver": list(solvers)}
+    content = {"seeds": seeds, "problems": entries, "solver": list(solvers), **(keys or {})}
     path.write_text(tomli_w.dumps(content), encoding="utf-8")
     study = read_study(path)
     plan = Planner(study).plan(study.blocks)

@@ -8,7 +8,7 @@ import pytest
 from morap_dist.report.build import write_report
 from morap_dist.report.figures.style import label, labels
 from morap_dist.report.outline import FileStems
-from morap_dist.report.tables.table import latex_table, latex_text
+from morap_dist.report.tables.table import ReportTable, latex_text, text_column
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_problem, write_results
 
@@ -61,7 +61,13 @@ def test_latex_by_hand():
     assert latex_text("a_b & 5% \\x{}\n#$^~") == (
         r"a\_b \& 5\% \textbackslash{}x\{\} \#\$\textasciicircum{}\textasciitilde{}"
     )
-    long_table = latex_table("Title", "l", ["Name"], [[f"row{at}"] for at in range(50)])
+    long_table = ReportTable(
+        "a b",
+        "Title",
+        "",
+        [text_column("Name", "name")],
+        [{"name": f"row{at}"} for at in range(50)],
+    ).latex()
     assert long_table.count(r"\begin{table}") == 2 and long_table.count("row") == 50
 
 

@@ -23,12 +23,12 @@ def align_columns(rows: Sequence[Sequence[str]], left: int = 0) -> list[str]:
 
 
 def fit_columns(
-    rows: Sequence[Sequence[str]], room: int, left: int = 0
+    rows: Sequence[Sequence[str]], room: int, left: int = 0, least: int = 2
 ) -> tuple[list[str], list[str]]:
     """Return the lines of the leading columns that fit `room`, and the headers of the others."""
     widths = [max(map(cell_len, column)) + len(GAP) for column in zip(*rows, strict=True)]
     count = len(widths)
-    while count > 2 and sum(widths[:count]) - len(GAP) > room:
+    while count > least and sum(widths[:count]) - len(GAP) > room:
         count -= 1
     return align_columns([row[:count] for row in rows], left), list(rows[0][count:])
 

@@ -21,7 +21,7 @@ from matplotlib.textpath import text_to_path
 
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.util.arrays import Floats
-from morap_dist.util.formatting import wrap_lines
+from morap_dist.util.formatting import show_name, wrap_lines
 
 # From the palette of Okabe and Ito. Series also differ in marker or dash.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -117,7 +117,9 @@ def capitalise(name: str) -> str:
 
 def label(name: str, width: int = 44, lines: int = 2) -> str:
     """Return a user's name fit for a figure: printable, wrapped, cut in the middle if too long."""
-    name = " ".join("".join(each if each.isprintable() else " " for each in name).split())
+    name = " ".join(
+        "".join(each if each.isprintable() else " " for each in show_name(name)).split()
+    )
     keep = width * lines
     while len(wrapped := wrap_lines(_cut(name, keep), width, break_words=True)) > lines:
         keep -= 2

@@ -1,7 +1,7 @@
 """Build the tables of a comparison, on one problem or over many, and those of the whole study."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -28,7 +28,7 @@ from morap_dist.report.tables.table import (
 )
 from morap_dist.results.manifest import Configuration
 from morap_dist.util.distinct_texts import format_distinctly
-from morap_dist.util.formatting import ABSENT, format_count, format_setting, join_names
+from morap_dist.util.formatting import ABSENT, Name, format_count, format_setting, join_names
 
 _SOLVER = text_column("Solver", "solver")
 _BASIS = [_SOLVER, count_column("problems"), count_column("runs")]
@@ -47,7 +47,7 @@ _LOOK_UP_ROWS = 1000
 def tabulate_tests(comparison: Comparison, name: str) -> ReportTable:
     """Return the table of the tests on one problem."""
     on = comparison.groups[0].on
-    names = {each.configuration.name: each.name for each in on.samples}
+    names = {each.configuration.name: each.name.short for each in on.samples}
     columns = [
         ReportColumn("a", lambda row: names[row["a"]], "text"),
         ReportColumn("b", lambda row: names[row["b"]], "text"),
@@ -202,6 +202,14 @@ def tabulate_settings(configurations: Sequence[Configuration], name: str) -> Rep
         "between problems."
     )
     return ReportTable(name, "Settings", caption, columns, records)
+
+
+def tabulate_names(names: Iterable[Name], name: str) -> ReportTable:
+    """Return the table of the names that are shown in another form than the files hold."""
+    records = [{"name": e.short, "configuration": str(e)} for e in names if e.short != e]
+    columns = [text_column("Name", "name", "reading"), text_column("In full", "configuration")]
+    caption = "The CSV files have the names in full. A study's [names] table sets others."
+    return ReportTable(name, "Short names", caption, columns, records)
 
 
 def tabulate_failures(problems: Sequence[ProblemRuns], name: str) -> ReportTable:

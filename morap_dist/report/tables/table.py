@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from morap_dist.util.csv import csv_text
-from morap_dist.util.formatting import format_count, wrap_lines
+from morap_dist.util.formatting import Bold, format_count, show_name, wrap_lines
 
-Record = Mapping[str, Any]
+Record = Mapping[Any, Any]
 Row = Sequence[str]
 
 _LINES_ON_A_PAGE = 40
@@ -49,7 +49,7 @@ class ReportColumn(NamedTuple):
 
     header: str
     show: Callable[[Record], str]
-    # The page's style for it: "number", "text" or "design".
+    # The page's style for it: "number", "figure", "text", "reading" or "design".
     kind: str = "number"
 
 
@@ -59,7 +59,7 @@ def column(header: str, field: str, show: Callable[[Any], str]) -> ReportColumn:
 
 
 def text_column(header: str, field: str, kind: str = "text") -> ReportColumn:
-    return ReportColumn(header, lambda record: str(record[field]), kind)
+    return ReportColumn(header, lambda record: str(show_name(record[field])), kind)
 
 
 def count_column(field: str, header: str = "") -> ReportColumn:
@@ -86,6 +86,10 @@ class ReportTable:
     records: Sequence[Record]
     # The most rows on the page, if not the report's usual limit.
     page_rows: int | None = None
+    # A last row of cells that sums up the others.
+    footer: Row = ()
+    # The records of the CSV file, if they are others.
+    filed: Sequence[Record] | None = None
 
     def shorten(self, most: int) -> "ReportTable":
         """Return the table with at most that many rows, and a caption that says if some are cut."""
@@ -100,42 +104,42 @@ class ReportTable:
         return [[each.show(record) for each in self.columns] for record in self.records[:most]]
 
     def csv(self) -> str:
-        fields = list(dict.fromkeys(field for record in self.records for field in record))
-        rows = [[record.get(field) for field in fields] for record in self.records]
+        records = self.records if self.filed is None else self.filed
+        fields = list(dict.fromkeys(field for record in records for field in record))
+        rows = [[record.get(field) for field in fields] for record in records]
         return csv_text(fields, rows)
 
     def latex(self) -> str:
+        """Return a float for each page of rows, shrunk only if it is wider than the text."""
         alignment = "".join("r" if each.kind == "number" else "l" for each in self.columns)
-        header = [each.header for each in self.columns]
-        return latex_table(f"{self.title}. {self.caption}", alignment, header, self.cells())
+        caption = rf"\caption{{{latex_text(f'{self.title}. {self.caption}')}}}"
+        key = re.sub(r"[^A-Za-z0-9_.:-]+", "-", self.name.removeprefix("tab:"))
+        pages, floats = list(_pages(self.cells())), list[str]()
+        for page in pages:
+            has_footer = self.footer and page is pages[-1]
+            lines = [
+                r"\begin{table}",
+                r"\centering\small\setlength{\tabcolsep}{4pt}",
+                _CONTINUED if floats else rf"{caption}\label{{tab:{key}}}",
+                r"\medskip",
+                r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+                rf"\begin{{tabular}}{{{alignment}}}",
+                r"\toprule",
+                _line(map(_heading, (each.header for each in self.columns), alignment)),
+                r"\midrule",
+                *(_line(map(_cell, row)) for row in page),
+                *([r"\midrule", _line(map(_cell, self.footer))] if has_footer else []),
+                r"\bottomrule",
+                r"\end{tabular}}",
+                r"\end{table}",
+            ]
+            floats.append("\n".join(lines) + "\n")
+        return "% Needs the packages booktabs and graphicx.\n" + "\\clearpage\n".join(floats)
 
 
 def latex_text(text: str) -> str:
     """Escape text for LaTeX, and put it on one line."""
     return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).translate(_ESCAPES)
-
-
-def latex_table(caption: str, alignment: str, header: Row, rows: Sequence[Row]) -> str:
-    """Return a float for each page of rows, shrunk only if it is wider than the text."""
-    floats: list[str] = []
-    for page in _pages(rows):
-        lines = [
-            r"\begin{table}",
-            r"\centering\small\setlength{\tabcolsep}{4pt}",
-            _CONTINUED if floats else rf"\caption{{{latex_text(caption)}}}",
-            r"\medskip",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            _line(map(_heading, header, alignment)),
-            r"\midrule",
-            *(_line(map(_cell, row)) for row in page),
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table}",
-        ]
-        floats.append("\n".join(lines) + "\n")
-    return "% Needs the packages booktabs and graphicx.\n" + "\\clearpage\n".join(floats)
 
 
 def _pages(rows: Sequence[Row]) -> Iterator[list[Row]]:
@@ -170,6 +174,8 @@ def _line_length(text: str) -> int:
 
 
 def _cell(text: str) -> str:
+    if isinstance(text, Bold):
+        return rf"\textbf{{{latex_text(text)}}}"
     if len(text) <= _NARROW:
         return latex_text(text)
     text = text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
