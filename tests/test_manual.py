@@ -25,18 +25,34 @@ def python(folder, *arguments):
     return done.stdout
 
 
-def test_the_tutorial(tmp_path):
+def follow(page, folder):
+    """Run a page's examples in turn, check its output, and return what Python printed last."""
     printed = ""
-    for language, text in blocks("tutorial.md"):
+    for language, text in blocks(page):
         if language == "sh":
             commands = [shlex.split(line)[1:] for line in text.splitlines()]
-            printed = "".join(python(tmp_path, "-m", "morap_dist", *each) for each in commands)
+            printed = "".join(python(folder, "-m", "morap_dist", *each) for each in commands)
+        elif language == "toml" and text.startswith("# "):
+            (saved := folder / text.splitlines()[0].removeprefix("# ")).write_text(text)
         elif language == "toml":
-            (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
+            saved.write_text(f"{saved.read_text()}\n{text}")
         elif language == "python":
-            assert "memetic" in python(tmp_path, "-c", text)
+            printed = python(folder, "-c", text)
         else:
             assert set(text.splitlines()) <= set(printed.splitlines())
+    return printed
+
+
+@pytest.mark.slow
+def test_the_guide_from_a_sweep_to_its_conclusion(tmp_path):
+    assert "first_share" in follow("comparing.md", tmp_path)
+    assert r"\label{tab:populations}" in (tmp_path / "populations.tex").read_text()
+    assert "0 computed" in python(tmp_path, "-m", "morap_dist", "run", "sweep.toml")
+    assert "pm=0.02" in (tmp_path / "results/sweep/report.html").read_text()
+
+
+def test_the_tutorial(tmp_path):
+    assert "memetic" in follow("tutorial.md", tmp_path)
     assert (tmp_path / "demo" / "front.png").stat().st_size
     assert (tmp_path / "results" / "study" / "report.html").stat().st_size
     assert list(md.load_results(tmp_path / "results" / "study").runs["status"]) == ["done"] * 50

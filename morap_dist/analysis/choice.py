@@ -32,6 +32,8 @@ def _describe_choice(comparison: Comparison, names_problem: bool) -> str:
     (on,), metric, samples = comparison.by_problem, comparison.metric, comparison.distinct
     if len(samples) < 2:
         return ""
+    if all(each.failed.all() for each in samples):
+        return f"No run on {on.name} is done."
     if waiting := sum(each.takes_part(metric) and not len(each) for each in on.samples):
         return f"It is too early to choose on {on.name}: {waiting:,} more have yet to run."
     best, *tied = comparison.find_best()
@@ -41,12 +43,15 @@ def _describe_choice(comparison: Comparison, names_problem: bool) -> str:
     when += [f"by {metric.label}"] * (metric not in (HYPERVOLUME, SINGLE_OBJECTIVE))
     when += ["so far"] * (not all(each.is_finished for each in samples))
     name, all_tie = _spell_out(best.sample, samples), len(tied) + 1 == len(samples)
-    text = ", ".join([*when, f"nothing is shown to be behind {name}" if all_tie else f"use {name}"])
-    text = (
-        f"{text[0].upper()}{text[1:]}. Of {len(samples):,} configurations it has the best median "
-        f"{metric.label}, {wording.format_value(best.sample, metric, 'median')}"
-    )
     budgets = wording.note_budgets(comparison.ranking)
+    advice = f"{name} is ahead, but on unequal budgets" if budgets else f"use {name}"
+    text = ", ".join([*when, f"nothing is shown to be behind {name}" if all_tie else advice])
+    seeded = "seeded " * any(len(each) and not each.seeded for each in on.samples)
+    text = (
+        f"{text if text.startswith(name) else text[0].upper() + text[1:]}. Of {len(samples):,} "
+        f"{seeded}configurations it has the best median {metric.label}, "
+        f"{wording.format_value(best.sample, metric, 'median')}"
+    )
     if not tied:
         others = "the other" if len(samples) == 2 else "all others"
         return f"{text}, and is significantly better than {others}.{budgets}"

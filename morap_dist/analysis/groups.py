@@ -140,7 +140,7 @@ def name_by_values(
         words = (str(v) if k in _WHO else f"{k}={texts[k][repr(v)]}" for k, v in own.items())
         if own:
             full[each] = " ".join(words)
-            who = " ".join(own[name] for name in own if name in _WHO)
+            who = " ".join(str(own[name]) for name in own if name in _WHO)
             parts[full[each]] = NameParts(who, {k: v for k, v in own.items() if k not in _WHO})
     names = shorten_names(parts, renames or {})
     return {each: names[text] for each, text in full.items()}

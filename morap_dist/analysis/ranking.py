@@ -28,7 +28,7 @@ from morap_dist.analysis.stats.mann_whitney import (
     NO_DIFFERENCE,
     TOO_FEW_RUNS,
 )
-from morap_dist.analysis.stats.pairwise import correct_once_each
+from morap_dist.analysis.stats.pairwise import correct_once_each, mirror_verdict
 from morap_dist.analysis.stats.signed_rank import SignedRank, least_p, signed_rank
 from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Floats
@@ -61,6 +61,12 @@ class OverallTest(NamedTuple):
         spent = np.array([(a.evaluations, b.evaluations) for a, b in pairs])
         a, b = (median(each[~np.isnan(each)]) for each in spent.T)
         return a, b
+
+    def mirrored(self) -> "OverallTest":
+        sums = self.test._replace(positive=self.test.negative, negative=self.test.positive)
+        samples, verdict = [(b, a) for a, b in self.samples], mirror_verdict(self.verdict)
+        tally = (self.losses, self.ties, self.wins)
+        return OverallTest(self.b, self.a, samples, *tally, sums, self.p_holm, verdict)
 
     def count_significant(
         self, verdicts: Mapping[tuple[Sample, Sample], str]

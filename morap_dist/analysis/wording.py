@@ -143,7 +143,7 @@ def describe_leader(comparison: Comparison) -> str:
         order = comparison.rank_in(group)
         scores = [group.samples[name].median_score(comparison.metric) for name in order]
         places = dict(zip(order, merge_ties(scores).tolist(), strict=True))
-        tests = [each for test in comparison.pair_tests for each in (test, test.mirrored())]
+        tests = comparison.pair_tests
         lead = f"the best median {label}"
         if any(len(each) and not each.seeded for each in group.on.samples):
             lead += " of the seeded solvers"
@@ -161,7 +161,8 @@ def describe_leader(comparison: Comparison) -> str:
     if not others and not tests:
         return ""
     level = [first, *(name for name in others if places[name] == places[first])]
-    own = [each for each in tests if each.a == first and each.b not in ranking.copies]
+    own = [e if e.a == first else e.mirrored() for e in tests if first in (e.a, e.b)]
+    own = [each for each in own if each.b not in ranking.copies]
     verb, subject = ("share", quote_name(first)) if level[1:] else ("has", "It")
     return f"{list_names(level)} {verb} {lead}.{_note_verdicts(subject, own, comparison)}"
 
@@ -183,8 +184,6 @@ def note_answer(comparison: Comparison) -> str:
         note += " The study is not finished, so each test uses the seeds that both sides have run."
     if failed := sum(int(each.failed.sum()) for each in samples):
         note += f" {pluralize(failed, 'run')} failed, and such runs count as the worst."
-    if comparison.metric is not SECONDS:
-        note += note_unproven(comparison.by_problem, comparison.metric)
     return note + note_caveats(comparison)
 
 

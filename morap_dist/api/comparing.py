@@ -128,7 +128,8 @@ class Answer:
         return self._table.build(name)
 
     def __repr__(self) -> str:
-        return "\n".join([self.to_frame().to_string(index=False), "", *self.findings])
+        table = self.to_frame().to_string(index=False)
+        return "\n".join([table, "", self._table.caption, *self.findings])
 
     def _repr_html_(self) -> str:
         table = self.for_reading()

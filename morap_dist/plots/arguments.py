@@ -158,9 +158,10 @@ def _match_problems(results: ResultsReader, problem: ProblemName) -> list[Proble
 
 
 def _list_names(sample: Sample) -> list[str]:
-    """Return what a configuration may be called: in full, without its problem, or by its label."""
-    namings = sample.configuration.namings
-    return [sample.configuration.name, *(n for each in namings for n in (each.variant, each.label))]
+    """Return what a configuration may be called: in full, by its short name, or by its label."""
+    namings, names = sample.configuration.namings, sample.on.names
+    own = (n for each in namings for n in (each.variant, names[each.variant].short, each.label))
+    return [sample.configuration.name, *own]
 
 
 def _refuse_several(problem: ProblemName, names: Collection[str]) -> InputError:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from morap_dist.analysis import suite, wording
 from morap_dist.analysis.comparison import Comparison
@@ -155,7 +155,7 @@ def _describe_optimum(on: ProblemRuns) -> str:
     ) + _note_hits("it", {each.name: (each.optima, len(each)) for each in on.compared()})
 
 
-def _note_hits(what: str, counts: Mapping[str, tuple[int, int]]) -> str:
+def _note_hits(what: str, counts: Mapping[Any, tuple[int, int]]) -> str:
     """Say how many of each configuration's runs found `what`, given its hits and its runs."""
     if not counts:
         return ""

@@ -28,7 +28,8 @@ def read_question(table: Any) -> Question:
             raise InputError(f"unknown key {short_repr(key)}. {suggest_name(key, known)}")
         if advice := _advise_on(key, value):
             raise InputError(f"{key} = {short_repr(value)}: {advice}.")
-    return Question(**given | {"by": tuple(as_list(given.get("by", [])))})
+    by = tuple(as_list(given.pop("by", [])))
+    return Question(by=by, **given)
 
 
 def format_question(question: Question) -> str:

@@ -99,7 +99,8 @@ def test_boxes_are_at_the_medians_of_the_runs(results):
     assert [each[0, 0] for each in ax.collections[-1].get_segments()] == pytest.approx(
         list(medians)
     )
-    assert f"paper-5/{ax.get_yticklabels()[0].get_text()}" == medians.index[0]
+    best = medians.index[0].replace("population", "pop").replace("generations", "gen")
+    assert f"paper-5/{ax.get_yticklabels()[0].get_text()}" == best
 
 
 def test_choosing_configurations_and_objectives(results, caplog):
@@ -107,7 +108,7 @@ def test_choosing_configurations_and_objectives(results, caplog):
     assert "Of 8 configurations 6 are drawn" in caplog.text
     chosen = ["nsga2 population=4 generations=2", ODD]
     ax = draw("fronts", results, "three", configurations=chosen, x="weight", y="cost")
-    assert legend(ax)[:2] == ["exact front", chosen[0]] and len(legend(ax)) == 4
+    assert legend(ax)[:2] == ["exact front", "nsga2 pop=4 gen=2"] and len(legend(ax)) == 4
     exact = md.solve(results.folder / "three.toml").front[["weight", "cost"]]
     assert ax.lines[0].get_xydata().tolist() == exact.to_numpy().tolist()
 

@@ -86,7 +86,7 @@ class Report(HTMLParser):
         self._hidden_by: dict | None = None
         self.feed((self.folder / "report.html").read_text(encoding="utf-8"))
         self.text = " ".join(" ".join(self._texts).split())
-        self.findings = self.text.partition("How to read this")[0]
+        self.findings = self.text.rpartition("How to read this")[0]
         self.figures = {path.stem for path in self.folder.glob("report/figures/*.pdf")}
         self.tables = {path.stem for path in self.folder.glob("report/tables/*.tex")}
 

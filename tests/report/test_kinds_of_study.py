@@ -26,9 +26,8 @@ def test_each_swept_pair_has_a_heat_map_and_a_lone_setting_a_curve(report_of):
         "paper-7-heat-map-nsga2-topology-crossover-rate",
         "paper-7-setting-ky-iterations",
     }
-    lead = "In nsga2, all else equal, population=40 has the best mean rank by hypervolume ratio"
-    record = "It has this record against population=8 (4 wins, 0 ties, 0 losses; "
-    assert f"{lead} over 4 groups, 1.00. {record}" in report.text
+    lead = "population=40 has the best mean rank by hypervolume ratio over 4 groups, 1.00."
+    assert f"{lead} It has a better median than population=8 in 4 of 4 (" in report.text
     assert "240 against 48 evaluations" in report.findings
     assert "It pools all values of crossover_rate." in report.text
 
@@ -78,7 +77,7 @@ def test_three_objectives_get_each_pair_and_many_nines_a_log_scale(report_of):
 def test_every_table_of_results_says_that_the_reference_is_pooled(report_of):
     problem = {"use": "paper-5", "limits": {"weight": [150, 200]}}
     report = report_of([problem], [BRIEF, {**GOOD, "label": "good"}, KY], 4, pooled=True)
-    assert len(report.tables) == 18 and "pooled over this study's runs" in report.findings
+    assert len(report.tables) == 20 and "pooled over this study's runs" in report.findings
     for table in report.tables - {"settings"}:
         of_answers = table.startswith("suite") and table.endswith("single-objective")
         words = "best design known stands in" if of_answers else "pooled over this study's runs"

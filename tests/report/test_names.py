@@ -71,11 +71,13 @@ def test_latex_by_hand():
     assert long_table.count(r"\begin{table}") == 2 and long_table.count("row") == 50
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_tables_compile_and_fit_the_page(report, tmp_path):
     tables = "".join(report.latex(name) + r"\clearpage" for name in sorted(report.tables))
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     document = rf"{preamble}\begin{{document}}{tables}\end{{document}}"
+    assert r"\label{tab:answer-hypervolume-ratio}" in document and r"\textbf" in document
     (tmp_path / "paper.tex").write_text(document, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, input=b"", capture_output=True, check=False)

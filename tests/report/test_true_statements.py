@@ -9,6 +9,7 @@ from scipy import stats
 
 from morap_dist.analysis.medians import median_loss
 from morap_dist.analysis.metrics import SINGLE_OBJECTIVE
+from morap_dist.analysis.names import name_variants
 from morap_dist.analysis.results import load_results
 from morap_dist.analysis.samples import load_runs
 from morap_dist.analysis.summary import summarise_study
@@ -70,6 +71,7 @@ def test_the_terminal_crowns_the_reports_best_and_no_survivor(report_of, shaky, 
     report = report_of(["paper-5"], solvers, 6, fails=lambda who, seed: who == "shaky" and seed > 1)
     best = report.rows(f"paper-5-{table}")[0]["configuration"]
     cells, notes = summarise_study(load_results(report.folder))
+    best = name_variants(load_results(report.folder).record)[best].short
     assert best.startswith("steady") and cells[1][0] == best and notes[-1].startswith(f"“{best}”")
 
 

@@ -1,5 +1,6 @@
 """`morap compare`: answer one question about a study's results."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -68,10 +69,10 @@ def compare(
     answer = comparing.compare(
         folder, metric, kept, names, first, statistic=statistic, per_problem=per_problem
     )
-    render = {
+    render: dict[AnswerFormat, Callable[[comparing.Answer], str]] = {
         AnswerFormat.table: compare_output.format_table,
         AnswerFormat.csv: comparing.Answer.to_csv,
         AnswerFormat.json: compare_output.format_json,
         AnswerFormat.latex: comparing.Answer.to_latex,
-    }[output_format]
-    print_result(render(answer), utf8=output_format is not AnswerFormat.table)
+    }
+    print_result(render[output_format](answer), utf8=output_format is not AnswerFormat.table)

@@ -33,7 +33,13 @@ def format_json(answer: Answer) -> str:
         name: [{k: _finite(v) for k, v in row.items()} for row in frame.to_dict("records")]
         for name, frame in (frames | {"best": answer.best}).items()
     }
-    return json.dumps(document | {"findings": answer.findings}, indent=2) + "\n"
+    return (
+        json.dumps(
+            document | {"caption": answer.for_reading().caption, "findings": answer.findings},
+            indent=2,
+        )
+        + "\n"
+    )
 
 
 def _finite(value: Any) -> Any:

@@ -37,7 +37,8 @@ def draw_comparison(axes: Axes, comparison: Comparison) -> str:
         levels = np.array([quantiles(each, (0.25, 0.5, 0.75)) for each in values]).reshape(-1, 3)
         low, middle, high = np.where(np.isfinite(levels), levels, np.nan).T
         y = np.add(places, 0.7 * ((index + 0.5) / len(series) - 0.5))
-        style = line_style(index % _MOST_SERIES, dots=True) | {"linestyle": "", "markersize": 4}
+        style = line_style(index % _MOST_SERIES, dots=True)
+        style.update(linestyle="", markersize=4)
         axes.hlines(y, low, high, color=style["color"], linewidth=1.2)
         axes.plot(middle, y, label=legend_label(name) if series[1:] else None, **style)
     axes.set_yticks(range(len(drawn)), labels(drawn, 40))

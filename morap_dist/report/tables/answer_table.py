@@ -9,6 +9,7 @@ from typing import Any
 from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.groups import Group
+from morap_dist.analysis.metrics import SECONDS
 from morap_dist.analysis.ordering import merge_ties
 from morap_dist.analysis.questions import MOST_CONTENDERS
 from morap_dist.analysis.stats.mann_whitney import (
@@ -35,6 +36,7 @@ from morap_dist.util.plain_values import as_list
 _MARKS = {A_IS_BETTER: "+", B_IS_BETTER: "−", NO_DIFFERENCE: "=", TOO_FEW_RUNS: "?"}
 # For a file, in which a spreadsheet would take a mark for a formula.
 _WORDS = {A_IS_BETTER: "better", B_IS_BETTER: "worse"}
+_MEANINGS = _WORDS | {NO_DIFFERENCE: "no difference shown", TOO_FEW_RUNS: "too few runs to tell"}
 TALLY = "wins/ties/losses"
 # More contenders than this get a row each, if that makes the table narrower.
 _MOST_COLUMNS = 8
@@ -83,8 +85,10 @@ class AnswerTable:
                 found = sample.summarise(metric, self._statistic)[:2] if sample else (None, None)
                 record[f"{name} value" if name in key else name], record[f"{name} {spread}"] = found
                 record[f"{name} verdict"] = verdict and _WORDS.get(verdict, verdict)
+            record.setdefault("reference", group.on.reference.kind)
         tally = {f"{name} verdict": text for name, text in self._tally.items()}
-        return [*records, {"problem": TALLY, **tally}] if tally else records
+        kinds = " and ".join(sorted({on.reference.kind for on in self._comparison.by_problem}))
+        return [*records, {"problem": TALLY, "reference": kinds, **tally}] if tally else records
 
     def build(self, name: str, most_columns: int | None = None) -> ReportTable:
         """Return it as a report's table. Of more than `most_columns` contenders it has the best."""
@@ -150,18 +154,22 @@ class AnswerTable:
         runs = f"{sizes[0]:,} to " * (len(sizes) > 1) + pluralize(sizes[-1], "run")
         kind = "Median (interquartile range)"
         text = f"{kind if self._statistic == 'median' else 'Mean (standard deviation)'} of {runs}"
-        text += "; the best is bold."
-        if not self._tally:
-            return text
-        rival = "the best" if self._meets_best else wording.quote_name(comparison.reference)
-        unsure = any(TOO_FEW_RUNS in each.values() for each in self._verdicts.values())
-        family = "on each problem" if comparison.per_problem else "over all problems"
-        family = f" {family}" * (len(comparison.by_problem) > 1)
+        text += "; the best is bold." if len(comparison.contenders) > 1 else "."
+        if used := {verdict for each in self._verdicts.values() for verdict in each.values()}:
+            rival = "the best" if self._meets_best else wording.quote_name(comparison.reference)
+            marks = (f"{_MARKS[each]} {_MEANINGS[each]}" for each in _MARKS if each in used)
+            family = " on each problem" if comparison.per_problem else " over all problems"
+            text += (
+                f" Against {rival}: {', '.join(marks)}, by two-sided Mann-Whitney tests at the "
+                f"{LEVEL:.0%} level with Holm's correction"
+                f"{family * (len(comparison.by_problem) > 1)}."
+            )
+        text += wording.note_budgets(comparison.ranking)
+        is_timed = comparison.metric is SECONDS
         return (
-            f"{text} Against {rival}: + better, − worse, = no difference shown"
-            f"{', ? too few runs to show one' * unsure}, by two-sided Mann-Whitney tests at the "
-            f"{LEVEL:.0%} level with Holm's correction{family}."
-            + wording.note_budgets(comparison.ranking)
+            text
+            if is_timed
+            else text + wording.note_unproven(comparison.by_problem, comparison.metric)
         )
 
     @cached_property

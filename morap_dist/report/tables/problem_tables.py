@@ -83,7 +83,7 @@ def tabulate_best_designs(on: ProblemRuns, name: str) -> ReportTable:
 
 
 def tabulate_indicators(on: ProblemRuns, name: str) -> ReportTable:
-    rows = {
+    rows: dict[str, Fields] = {
         each.name: _spread({metric.name: each.values(metric) for metric in FRONT_METRICS})
         | {"runs": len(each)}
         for each in _order_rows(on, HYPERVOLUME)
@@ -107,7 +107,7 @@ def tabulate_indicators(on: ProblemRuns, name: str) -> ReportTable:
 
 def tabulate_answers(on: ProblemRuns, name: str) -> ReportTable:
     """Return the table of single-objective results, and of how often runs found the optimum."""
-    rows = {}
+    rows: dict[str, Fields] = {}
     for each in _order_rows(on, SINGLE_OBJECTIVE):
         sides = {"reliability": each.values(SINGLE_OBJECTIVE), "unreliability": each.minimised}
         values = sides if on.maximises() else {on.minimised: each.minimised}
@@ -127,7 +127,7 @@ def tabulate_answers(on: ProblemRuns, name: str) -> ReportTable:
 
 def tabulate_improvements(on: ProblemRuns, name: str) -> ReportTable:
     """Return the share of one's unreliability that another removes, which RRAP papers call MPI."""
-    found = {
+    found: dict[str, Any] = {
         each.name: np.array([each.minimised.min(), median(each.minimised)])
         for each in on.ranked(SINGLE_OBJECTIVE)
     }
@@ -158,7 +158,7 @@ def tabulate_improvements(on: ProblemRuns, name: str) -> ReportTable:
 def tabulate_runs(on: ProblemRuns, name: str) -> ReportTable:
     """Return the table of runs, evaluations and seconds, and of the evaluations to a target."""
     target = choose_target(on)
-    rows = {each.name: _count_runs(each, target) for each in on.samples}
+    rows: dict[str, Fields] = {each.name: _count_runs(each, target) for each in on.samples}
     missing = ["not_run"] if any(each["not_run"] for each in rows.values()) else []
     columns = [
         *map(count_column, ["runs", "failed", "infeasible", *missing]),
