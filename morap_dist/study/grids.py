@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from morap_dist.util.errors import InputError, short_repr, suggest_name
+from morap_dist.util.plain_values import as_list
 
 MAX_RUNS = 5_000_000
 MAX_CONFIGURATIONS = 100_000
@@ -29,10 +30,6 @@ def expand_grid(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 def grid_size(values: Mapping[str, Any]) -> int:
     """Return the number of combinations, without listing them."""
     return math.prod(len(as_list(each)) for each in values.values())
-
-
-def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def claim_name(name: str, taken: set[str]) -> str:

@@ -26,7 +26,6 @@ from morap_dist.solvers.settings import DEFAULT_GENERATIONS, EvolutionSettings
 from morap_dist.study.grids import (
     MAX_CONFIGURATIONS,
     MAX_RUNS,
-    as_list,
     claim_name,
     expand_grid,
     format_value,
@@ -45,6 +44,7 @@ from morap_dist.study.schema import SolverBlock, Study
 from morap_dist.study.stored_study import StoredStudy, source_files, source_folder, store_study
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.errors import InputError
+from morap_dist.util.plain_values import as_list
 from morap_dist.util.version import __version__
 
 _DEFAULT_POPULATION = EvolutionSettings.model_fields["population"].default

@@ -20,7 +20,6 @@ from morap_dist.results.manifest import ProblemRecord
 from morap_dist.study.grids import (
     MAX_PROBLEMS,
     MAX_WAYS,
-    as_list,
     claim_name,
     expand_grid,
     format_value,
@@ -32,6 +31,7 @@ from morap_dist.study.grids import (
 from morap_dist.study.ranges import read_range
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.near_one import NearOne
+from morap_dist.util.plain_values import as_list
 
 _PROBLEM_KEYS = ("use", "limits", "columns", "generate")
 _FAMILY_KEYS = (*(key for key in Instance.model_fields if key != "instance"), "instances", "limits")

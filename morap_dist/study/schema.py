@@ -24,7 +24,6 @@ from morap_dist.study.grids import (
     MAX_CONFIGURATIONS,
     MAX_RUNS,
     MAX_VALUES,
-    as_list,
     refuse_empty_lists,
     refuse_too_many,
     refuse_unknown_keys,
@@ -35,7 +34,7 @@ from morap_dist.usercode.callables import FunctionName
 from morap_dist.usercode.sources import find_sources
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import parse_float
-from morap_dist.util.plain_values import is_pandas, to_plain
+from morap_dist.util.plain_values import as_list, is_pandas, to_plain
 from morap_dist.util.text_file import parse_toml, read_text
 
 MAX_LABEL_LENGTH = 100

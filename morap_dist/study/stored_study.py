@@ -14,13 +14,14 @@ from morap_dist.results.manifest import digest
 from morap_dist.results.paths import FolderPaths
 from morap_dist.results.reader import read_problem_copy
 from morap_dist.solvers.registry import BUILT_IN
-from morap_dist.study.grids import as_list, expand_grid
+from morap_dist.study.grids import expand_grid
 from morap_dist.study.problems import LoadedProblem, ProblemLoader, read_problems
 from morap_dist.study.schema import Study
 from morap_dist.usercode.callables import FunctionName
 from morap_dist.usercode.sources import Sources, find_sources
 from morap_dist.util.errors import InputError
 from morap_dist.util.near_one import parse_float
+from morap_dist.util.plain_values import as_list
 
 _HEADER = """\
 # This study was given in Python. To run it from the folder that holds `inputs`:

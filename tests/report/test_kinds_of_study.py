@@ -79,7 +79,7 @@ def test_every_table_of_results_says_that_the_reference_is_pooled(report_of):
     report = report_of([problem], [BRIEF, {**GOOD, "label": "good"}, KY], 4, pooled=True)
     assert len(report.tables) == 20 and "pooled over this study's runs" in report.findings
     for table in report.tables - {"settings"}:
-        of_answers = table.startswith("suite") and table.endswith("single-objective")
+        of_answers = table.startswith(("suite", "answer")) and table.endswith("single-objective")
         words = "best design known stands in" if of_answers else "pooled over this study's runs"
         assert words in report.latex(table), table
         for row in report.rows(table):
