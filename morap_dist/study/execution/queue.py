@@ -1,9 +1,12 @@
 """Find the runs that a results folder lacks, and queue them in batches of about a second."""
 
+import heapq
 import logging
-from collections import deque
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import count as count_up
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +25,8 @@ _LEAST_BATCH_SECONDS = 0.1
 MOST_BATCH_RUNS = 2_000
 # Until a configuration is timed, it counts as this much slower than the last like it.
 _UNTIMED_FACTOR = 4
+# The round before all others.
+_URGENT = -1
 _log = logging.getLogger(__name__)
 
 
@@ -112,28 +117,51 @@ class Timings:
 
 
 class RunQueue:
-    """The runs that wait for a worker, in order. `count` is their number."""
+    """The runs that wait for a worker. `count` is their number.
+
+    Seeds go in rounds that double in size: each configuration's first, its second, the next two,
+    and so on. So a study that is cut short has compared all its configurations on equal terms.
+    """
 
     def __init__(self, timings: Timings) -> None:
-        self._timings = timings
-        self._queue: deque[PendingRuns] = deque()
+        self._timings, self._arrivals = timings, count_up()
+        # For each problem, a heap of runs by their round and their arrival.
+        self._waiting: dict[str, list[tuple[int, int, PendingRuns]]] = defaultdict(list)
+        # A heap with the first of each problem, and with those that once were.
+        self._firsts: list[tuple[int, int, str]] = []
         self.count = 0
 
     @property
     def next_configuration(self) -> Configuration:
-        return self._queue[0].configuration
+        while True:
+            turn, arrival, problem = self._firsts[0]
+            if (own := self._waiting[problem]) and own[0][:2] == (turn, arrival):
+                return own[0][2].configuration
+            heapq.heappop(self._firsts)
 
     def add(self, runs: PendingRuns, *, urgent: bool = False) -> None:
-        """Queue runs at the back, or at the front if they are urgent."""
+        """Queue runs for their rounds, or at the front if they are urgent."""
         if len(runs.seeds):
-            (self._queue.appendleft if urgent else self._queue.append)(runs)
+            arrival, problem = next(self._arrivals), runs.configuration.problem
+            place = (_URGENT, -arrival) if urgent else (_find_round(runs), arrival)
+            heapq.heappush(self._waiting[problem], (*place, runs))
+            heapq.heappush(self._firsts, (*self._waiting[problem][0][:2], problem))
             self.count += len(runs.seeds)
 
-    def take(self, count: int) -> PendingRuns:
-        """Remove and return at most `count` runs of the next configuration."""
-        runs = self._queue.popleft()
-        self.count -= len(runs.seeds)
-        self.add(runs._replace(seeds=runs.seeds[count:]), urgent=True)
+    def take(self, count: int, problem: str | None = None) -> PendingRuns:
+        """Remove and return at most `count` runs of one round of the next configuration.
+
+        With `problem`, it is the next on that problem.
+        """
+        own = self._waiting[problem := problem or self.next_configuration.problem]
+        turn, arrival, runs = heapq.heappop(own)
+        if turn != _URGENT and 2**turn < runs.configuration.run_count:
+            count = min(count, runs.seeds.searchsorted(runs.configuration.seed_list[2**turn]))
+        if len((rest := runs._replace(seeds=runs.seeds[count:])).seeds):
+            heapq.heappush(own, (turn if turn == _URGENT else _find_round(rest), arrival, rest))
+        if own:
+            heapq.heappush(self._firsts, (*own[0][:2], problem))
+        self.count -= len(runs.seeds) - len(rest.seeds)
         return runs._replace(seeds=runs.seeds[:count])
 
     def take_batch(
@@ -143,13 +171,13 @@ class RunQueue:
 
         Batches shrink near the end, so that all cores finish together. A run goes alone if its
         time cannot be guessed or it was lost before. A batch ends before a configuration for which
-        `may_join` is false.
+        `may_join` is false. Where a round is too short to fill it, it goes on into the next.
         """
         seconds, share = batch_seconds(cores), -(-self.count // (2 * max(cores, 1)))
-        problem, batch = self.next_configuration.problem, list[PendingRuns]()
+        problem, batch = self.next_configuration.problem, dict[str, PendingRuns]()
         spent, taken = 0.0, 0
-        while self._queue and self.next_configuration.problem == problem:
-            head = self._queue[0]
+        while self._waiting[problem]:
+            head = self._waiting[problem][0][2]
             cost = None if head.losses else self._timings.guess(head.configuration)
             if not cost or not may_join(head.configuration):
                 break
@@ -159,6 +187,14 @@ class RunQueue:
             count = min(wanted, int((seconds - spent) / cost), MOST_BATCH_RUNS - taken)
             if count < 1:
                 break
-            batch.append(runs := self.take(count))
+            runs = self.take(count, problem)
             spent, taken = spent + cost * len(runs.seeds), taken + len(runs.seeds)
-        return batch or [self.take(1)]
+            if earlier := batch.get(runs.configuration.id):
+                runs = runs._replace(seeds=np.append(earlier.seeds, runs.seeds))
+            batch[runs.configuration.id] = runs
+        return list(batch.values()) or [self.take(1)]
+
+
+def _find_round(runs: PendingRuns) -> int:
+    """Return the round of the first of these runs. Round r ends before the seed at place 2**r."""
+    return bisect_left(runs.configuration.seed_list, runs.seeds[0]).bit_length()

@@ -45,7 +45,7 @@ from morap_dist.util.progress import ProgressDisplay
 # Work whose worker dies this often, on a node that lives on, is taken to be what kills it.
 MOST_LOSSES = 5
 _POLL_SECONDS = 0.2
-# Runs are queued problem by problem, so with this many held a front is seldom read twice.
+# A round goes problem by problem, so with this many held a front is read about once a round.
 _MOST_CONTEXTS = 8
 
 

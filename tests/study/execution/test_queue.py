@@ -21,7 +21,7 @@ def simulate(kinds, cores):
     """`kinds` are (seconds, runs). Returns the share of time spent in runs, and the batches."""
     queue = RunQueue(timings := Timings())
     for number, (seconds, runs) in enumerate(kinds):
-        configuration = replace(PATTERN, id=str(number), settings={"seconds": seconds})
+        configuration = replace(PATTERN, id=str(number), settings={"seconds": seconds}, seeds=runs)
         queue.add(PendingRuns(configuration, np.arange(runs)))
     now, running, finished, batches, order = 0.0, [], [], 0, count()
     while queue.count or running:
@@ -65,11 +65,32 @@ def test_short_runs_travel_together_and_long_ones_alone():
     assert simulate([(120, 16)], 2)[1] == 16
 
 
+@pytest.mark.parametrize("seeds", [12, (3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610)])
+def test_seeds_go_in_rounds_that_double_over_all_problems(seeds):
+    queue = RunQueue(timings := Timings())
+    every = [replace(PATTERN, id=p + s, problem=p, seeds=seeds) for p in "pq" for s in "ab"]
+    for each in every:
+        timings.add(each, [5.0])
+        # As after a resume, the second configuration has its first three.
+        queue.add(PendingRuns(each, np.array(each.seed_list[3 * (each.id == "pb") :])))
+    order = []
+    while queue.count:
+        [runs] = queue.take_batch(2, lambda _: True)
+        order += [(runs.configuration.id, runs.configuration.seed_list.index(runs.seeds.item()))]
+    rounds = ([0], [1], [2, 3], [4, 5, 6, 7], [8, 9, 10, 11])
+    planned = [(each.id, place) for places in rounds for each in every for place in places]
+    assert order == [each for each in planned if each[0] != "pb" or each[1] > 2]
+
+
+def test_rounds_take_no_more_batches_of_quick_runs():
+    assert simulate([(0.002, 30)] * 500, 2)[1] < 60
+
+
 def test_the_times_on_one_problem_size_the_first_batch_of_the_next():
     queue = RunQueue(timings := Timings())
     timings.add(PATTERN, [0.002])
     for number in range(10):
-        configuration = replace(PATTERN, id=f"other {number}", problem=f"other {number}")
+        configuration = replace(PATTERN, id=f"other {number}", problem=f"other {number}", seeds=30)
         queue.add(PendingRuns(configuration, np.arange(30)))
     [runs] = queue.take_batch(2, lambda _: True)
     assert len(runs.seeds) == 30
