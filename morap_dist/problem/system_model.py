@@ -1,6 +1,7 @@
 """What scores a design, and what solvers may assume of it."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -28,18 +29,35 @@ class SystemModel(ABC):
         A more reliable subsystem never makes the system less reliable.
     separable : bool
         Every total, the loss included, is a sum over the subsystems.
+    black_box : bool
+        A user's function scores the designs. It may be slow, and its totals may be negative.
     noisy : bool
         One design may get other totals each time.
     limitation : str
         What a solver that needs more cannot do, to follow its name in a refusal.
+    recalled_seconds : float
+        The time that a resumed run has been spared so far. Its clock must add this.
     """
 
-    compiled = tabulated = smooth = monotone = separable = noisy = False
+    compiled = tabulated = smooth = monotone = separable = black_box = noisy = False
     limitation = "cannot work with the system model of {problem}"
+    recalled_seconds = 0.0
 
     @abstractmethod
     def evaluate(self, designs: np.ndarray, ceilings: Floats) -> tuple[Floats, Floats]:
         """Return the totals of designs, and their violations: 0 within the ceilings."""
+
+    def running(self) -> AbstractContextManager[object]:
+        """Return the block within which one run makes all its evaluations."""
+        return nullcontext()
+
+    def begin_generation(self, number: int) -> None:
+        """Have the next evaluation see the random numbers of that generation, if it sees any."""
+        return
+
+    def recall(self, designs: np.ndarray, ceilings: Floats) -> tuple[Floats, Floats]:
+        """Do as `evaluate` for designs that the run has met, with no new random numbers."""
+        return self.evaluate(designs, ceilings)
 
     def new_scorer(self) -> Any:
         """Return what a kernel scores designs with, if the model is `compiled`.

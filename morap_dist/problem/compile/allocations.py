@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from morap_dist.problem.compile.unit_counts import UnitGroups
+from morap_dist.problem.compile.unit_counts import KEEP_ALL, UnitGroups
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.redundancy.active import (
     active_tallies,
@@ -148,6 +148,8 @@ class AllocationEnumerator:
             units = unmixed.counts.sum(axis=1)
             allocations = unmixed.take(units == units.min())
         odds = _odds(allocations.chances[:, 1:], allocations.chances[:, :1])
+        if self.negligible == KEEP_ALL:
+            return allocations.take(np.lexsort([allocations.counts.sum(axis=1), -odds[:, 0]]))
         rows = self._nondominated_rows(self._floor_odds(odds, subsystem), allocations.uses)
         return allocations.take(rows[np.argsort(odds[rows, 0], kind="stable")][::-1])
 
@@ -289,7 +291,7 @@ class AllocationEnumerator:
         also compares exactly, with no tolerance for ties: a row dropped here is lost to every
         solver.
         """
-        if len(criteria) < 2:
+        if len(criteria) < 2 or self.negligible == KEEP_ALL:
             return np.arange(len(criteria))
         # Imported here: problems without a choice of types never need it.
         from moocore import is_nondominated

@@ -10,7 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from morap_dist.problem.compile.allocations import AllocationEnumerator, Allocations
-from morap_dist.problem.compile.unit_counts import allowances, enumerate_groups, least_uses
+from morap_dist.problem.compile.unit_counts import (
+    KEEP_ALL,
+    allowances,
+    enumerate_groups,
+    least_uses,
+)
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.model import Problem, describe_problem
 from morap_dist.problem.redundancy.chances import to_losses
@@ -28,10 +33,11 @@ _SHARE_OF_A_TIE = 0.01
 _PRICE_EXPONENTS = (-1000, 400)
 
 
-def compile_problem(definition: Definition) -> Problem:
+def compile_problem(definition: Definition, *, prune: bool = True) -> Problem:
     """List the allocations of every subsystem, and return them as a problem's tables.
 
     The tables are rebuilt with a lower truncation threshold until they justify the one used.
+    Without `prune` they hold every way within max_units or, where that is not set, the limits.
 
     Raises
     ------
@@ -41,6 +47,8 @@ def compile_problem(definition: Definition) -> Problem:
     """
     if definition.reliability_range:
         return _compile_rrap(definition)
+    if not prune:
+        return _compile_with_threshold(definition, KEEP_ALL)
     threshold = _initial_threshold(definition)
     while True:
         problem = _compile_with_threshold(definition, threshold)
@@ -59,6 +67,8 @@ def _compile_with_threshold(definition: Definition, negligible: float) -> Proble
     least = least_uses(definition, groups)
     chances = evaluate_groups(definition, groups.types, groups.units).chances
     allowed = allowances(definition, least)
+    if negligible == KEEP_ALL:
+        allowed[[each.max_units is not None for each in definition.subsystems]] = np.inf
     enumerator = AllocationEnumerator(
         definition, groups, chances, allowed, _deciding_resources(definition), negligible
     )

@@ -10,6 +10,8 @@ from morap_dist.problem.size_limits import MAX_UNIT_GROUPS, MAX_UNITS
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.errors import InputError
 
+# The truncation threshold under which no way is left out for being no better than another.
+KEEP_ALL = -1.0
 _FIRST_WINDOW = 16
 _UNBOUNDED = 10**12
 
@@ -141,6 +143,8 @@ def _most_within_limits(
 def _saturation_units(definition: Definition, window: UnitGroups, negligible: float) -> Ints:
     """Return each type's units beyond which more gain nothing and use no less, or _UNBOUNDED."""
     starts = window.first[:-1]
+    if negligible == KEEP_ALL:
+        return np.full(len(starts), _UNBOUNDED)
     chances = evaluate_groups(definition, window.types, window.units).chances
     # Behind an imperfect switch, the chance to fail settles above zero.
     settled = (chances == np.roll(chances, 1, axis=0)).all(axis=1) & (chances[:, 1] < 0.5)
