@@ -168,7 +168,7 @@ class Result:
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None, **style: Any) -> "Axes":
         """Plot the front, and mark its knee.
 
-        With three objectives, the colour of a point shows the third. Several results can share
+        The colour of a point shows the third objective, if there is one. Several results can share
         one Axes.
 
         Parameters

@@ -33,9 +33,9 @@ class ReferenceFront:
         self.geometry: ModuleType = two_objectives
         if objectives > 2:
             # Imported here, to spare most workers the start of moocore and SciPy.
-            from morap_dist.indicators import three_objectives
+            from morap_dist.indicators import many_objectives
 
-            self.geometry = three_objectives
+            self.geometry = many_objectives
         self._volume = self._hypervolume(self.normalize(totals)[0])
 
     def normalize(self, totals: Floats) -> tuple[Floats, Ints]:

@@ -10,6 +10,7 @@ Under the tie rule, totals that differ only by rounding count as equal.
 
 import numpy as np
 
+from morap_dist.pareto.dominance_index import Tree, new_tree, tree_offer
 from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.jit import kernel
@@ -23,7 +24,7 @@ def front_indices(totals: Floats, objectives: int) -> Ints:
     totals
         Shape (designs, columns): the loss, -ln R, and then the resources. All are minimised.
     objectives
-        How many leading columns are objectives: 2 or 3. The other columns break ties, in turn.
+        How many leading columns are objectives: 2 or more. The other columns break ties, in turn.
 
     Returns
     -------
@@ -35,12 +36,16 @@ def front_indices(totals: Floats, objectives: int) -> Ints:
     >>> front_indices(np.array([[0.1, 9.0], [0.2, 4.0], [0.3, 5.0]]), 2).tolist()
     [1, 0]
     """
-    if objectives not in (2, 3):
-        raise ValueError(f"A front has 2 or 3 objectives, not {objectives}.")
     levels = tie_levels(totals)
     # NumPy sorts numbers of up to 16 bits in linear time.
     order = np.lexsort(levels[::-1].astype(np.min_scalar_type(len(totals))))
-    return order[_flag_nondominated(levels, order, objectives)][::-1]
+    if objectives <= 3:
+        return order[_flag_nondominated(levels, order, objectives)][::-1]
+    # The tree halves its ranges by ratio. Moved this far from 0, they are halved almost evenly.
+    points = np.array(levels[1:objectives, order].T + len(order), np.float64, order="C")
+    tree = new_tree(*points.shape)
+    tree.ranges[0], tree.ranges[1] = len(order), points.max(axis=0, initial=0)
+    return order[_flag_uncovered(tree, points)][::-1]
 
 
 def optimum_indices(totals: Floats, column: int) -> Ints:
@@ -78,6 +83,20 @@ def _flag_nondominated(levels: Ints, order: Ints, objectives: int) -> Flags:
         while keep[position] and node <= count:
             least_third[node] = min(least_third[node], third)
             node += node & -node
+    return keep
+
+
+@kernel
+def _flag_uncovered(tree: Tree, points: Floats) -> Flags:
+    """Flag the points that no earlier one covers.
+
+    They are whole numbers, so the tree has at most about log2(n) levels for each coordinate, and
+    its search never has to overlook a branch.
+    """
+    keep, size = np.empty(len(points), np.bool_), 0
+    for row in range(len(points)):
+        keep[row] = tree_offer(tree, size, points[row], 1.0) <= 0
+        size += keep[row]
     return keep
 
 

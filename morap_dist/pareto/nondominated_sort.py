@@ -6,11 +6,11 @@ better fronts, so its own front is found by bisection.
 These are separate from `pareto.front`, which defines the front that is reported. That module finds
 only the first front, applies the tie rule and allocates its arrays. The functions here run in every
 generation: they rank all the fronts, compare already rounded keys exactly, and allocate nothing.
-There are three because each is the quickest in its case:
+Each is the quickest in its case:
 
 - `extract_first_front`, for two objectives and few fronts;
 - `rank_two_objectives`, for two objectives and many fronts;
-- `rank_three_objectives`, for three.
+- `rank_many_objectives`, for three to five.
 """
 
 import numpy as np
@@ -18,9 +18,13 @@ import numpy as np
 from morap_dist.pareto.dominance_index import find_step, staircase_insert
 from morap_dist.util.arrays import Floats, Ints, Slots
 from morap_dist.util.jit import inner
+from morap_dist.util.simd import FLOAT_LANES, load, mask_less
 
 _START, _LENGTH, _CAPACITY = range(3)
+_LAST_OF_FRONT, _PREVIOUS = range(2)
 _BATCH = 16
+# The mask of the three columns of `keys` that make a point, with any that follow the fourth.
+SORT_KEYS = 0b111
 
 
 @inner
@@ -74,17 +78,19 @@ def rank_two_objectives(second_keys: Floats, ranks: Slots, least: Floats) -> int
 
 
 @inner
-def rank_three_objectives(
+def rank_many_objectives(
     keys: Floats, slots: Slots, ranks: Slots, extents: Ints, staircases: Floats
 ) -> int:
     """Write the rank at each position of `slots` to `ranks`, and return the number of fronts.
 
-    Each front keeps a staircase of its points so far, in the third and the second key. One
-    bisection in it tells whether the front dominates a new point.
+    With three objectives, each front keeps a staircase of its points so far, in the third and the
+    second key. One bisection in it tells whether the front dominates a new point.
 
     `staircases` is scratch of shape (4N, 2) that holds them all, and `extents`, of shape (N, 3),
     holds the start, length and capacity of each. A full one moves to twice the space.
     """
+    if keys.shape[1] > FLOAT_LANES:
+        return _rank_by_scanning(keys, slots, ranks, extents)
     fronts = used = 0
     for position in range(len(slots)):
         second, third = keys[slots[position], 1], keys[slots[position], 2]
@@ -112,4 +118,30 @@ def rank_three_objectives(
         steps = staircases[np.uint32(extent[_START]) :]
         extent[_LENGTH] = staircase_insert(steps, extent[_LENGTH], place, third, second)
         ranks[position] = rank
+    return fronts
+
+
+@inner
+def _rank_by_scanning(keys: Floats, slots: Slots, ranks: Slots, links: Ints) -> int:
+    """Do as `rank_many_objectives` for four or five, in quadratic time at worst.
+
+    This is ENS-BS (Zhang, Tian, Cheng and Jin, 2015). Each front is a list through `links`, which
+    is read from its latest point, the likeliest to dominate.
+    """
+    fronts = 0
+    for position in range(len(slots)):
+        own, further = load(keys, slots[position], 0), load(keys, slots[position], FLOAT_LANES)
+        rank, beyond = 0, fronts
+        while rank < beyond:
+            middle = (rank + beyond) >> 1
+            other = links[middle, _LAST_OF_FRONT]
+            while other >= 0 and (
+                mask_less(own, load(keys, slots[other], 0)) & SORT_KEYS
+                | mask_less(further, load(keys, slots[other], FLOAT_LANES))
+            ):
+                other = links[other, _PREVIOUS]
+            rank, beyond = (middle + 1, beyond) if other >= 0 else (rank, middle)
+        links[position, _PREVIOUS] = links[rank, _LAST_OF_FRONT] if rank < fronts else -1
+        links[rank, _LAST_OF_FRONT], ranks[position] = position, rank
+        fronts += rank == fronts
     return fronts

@@ -40,7 +40,7 @@ def fronts(
     %(on_one_problem)s
     %(configurations)s
     x, y : str, optional
-        With three objectives, the two to show. `x` is a resource, by default the first. `y` is by
+        With more objectives, the two to show. `x` is a resource, by default the first. `y` is by
         default the reliability or availability.
     %(outcome)s
     >>> ax = md.plots.fronts("results/paper", "paper-5", configurations="nsga2")
@@ -75,7 +75,7 @@ def attainment(
     %(on_one_problem)s
     %(configurations)s
     x : str, optional
-        With three objectives, the resource to show. The other is left free.
+        With several, the resource to show. The others are left free.
     shortfall : bool, default False
         Draw how far the runs fall short of the reference front.
     %(outcome)s

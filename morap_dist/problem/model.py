@@ -105,7 +105,7 @@ class Problem(ProblemDescription):
     name : str
         The name that the problem file gives, or else the file's name without its extension.
     objectives : tuple of str
-        "reliability", which is maximised, and then one or two resources, which are minimised.
+        "reliability", which is maximised, and then one to four resources, which are minimised.
     measure : str
         What the first objective stands for: "reliability", or "availability" for a system that is
         repaired. Columns and limits are named after reliability in both cases.

@@ -13,6 +13,7 @@ MAX_SHAPE = 100
 # The shapes for which the error of a sum of Weibull lives has been measured.
 STANDBY_WEIBULL_SHAPES = (0.2, 20.0)
 MAX_RESOURCES = 32
+MAX_OBJECTIVES = 5
 # Leaves room to add and multiply totals without overflow.
 MAX_AMOUNT = 1e100
 

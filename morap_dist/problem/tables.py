@@ -32,7 +32,7 @@ class Tables(NamedTuple):
     fails: Floats
     # The largest feasible total of each column of `values`, tolerance included; inf for no limit.
     ceilings: Floats
-    # How many leading columns of `values` are objectives: 2 or 3.
+    # How many leading columns of `values` are objectives: 2 to 5.
     objectives: int
     # Shape (nodes, 3): subsystem, next node if it fails, next node if it works. Rows 0 and 1 are
     # the terminals, a node comes after both its successors, and the last is the root. A series

@@ -24,7 +24,7 @@ from morap_dist.problem.keywords import read_float
 from morap_dist.problem.redundancy.registry import redundancy_kind
 from morap_dist.problem.rrap.build import range_columns
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
-from morap_dist.problem.size_limits import MAX_RESOURCES, MAX_UNITS
+from morap_dist.problem.size_limits import MAX_OBJECTIVES, MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
@@ -189,10 +189,14 @@ class _NameResolver:
     def objectives(self, names: list[str]) -> tuple[str, ...]:
         objectives = tuple(self.resolve(name, "objectives") for name in names)
         distinct = len(set(objectives)) == len(objectives)
-        if not distinct or len(objectives) not in (2, 3) or objectives[0] != "reliability":
+        if (
+            not distinct
+            or not 2 <= len(objectives) <= MAX_OBJECTIVES
+            or objectives[0] != "reliability"
+        ):
             raise InputError(
                 f"{self._place}: objectives = {short_repr(names)}: list reliability first, or "
-                'availability, then one or two different resources, as in ["reliability", "cost"].'
+                'availability, then one to four different resources, as in ["reliability", "cost"].'
             )
         return objectives
 

@@ -4,11 +4,11 @@ import pytest
 from morap_dist.pareto.front import front_indices, optimum_indices
 
 
-@pytest.mark.parametrize("objectives", [2, 3])
+@pytest.mark.parametrize("objectives", [2, 3, 4, 5])
 @pytest.mark.parametrize("seed", range(20))
 def test_front_is_each_undominated_point_once(seed, objectives):
     rng = np.random.default_rng(seed)
-    totals = rng.integers(0, rng.integers(2, 30), (rng.integers(0, 150), 4)).astype(float)
+    totals = rng.integers(0, rng.integers(2, 30), (rng.integers(0, 150), 6)).astype(float)
     points = {tuple(row) for row in totals[:, :objectives]}
     expected = [
         p for p in points if not any(q != p and np.all(np.less_equal(q, p)) for q in points)
@@ -30,8 +30,3 @@ def test_ties_go_to_the_design_that_uses_least_of_the_rest():
     totals = np.array([[0.1, 5.0, 9.0], [0.1, 5.0, 7.0], [0.2, 5.0, 1.0], [0.1, 6.0, 1.0]])
     assert front_indices(totals, 2).tolist() == [1]
     assert optimum_indices(totals, 0).tolist() == optimum_indices(totals, 1).tolist() == [1]
-
-
-def test_four_objectives_are_refused():
-    with pytest.raises(ValueError, match="2 or 3 objectives"):
-        front_indices(np.eye(4), 4)

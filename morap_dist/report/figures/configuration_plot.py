@@ -52,7 +52,7 @@ def configuration_front_png(
         return render_image(problem, shown, configuration.name, "png", _DPI)
     extent = _rounded_extent(reference.front.totals, front.totals)
     extent[:, len(problem.objectives) :] = 0
-    styles = choose_styles(series, small=len(problem.objectives) == 3)
+    styles = choose_styles(series, small=len(problem.objectives) > 2)
     key = (problem.fingerprint, reference.kind, reference.stamp, extent.tobytes(), repr(styles))
     with figure_style():
         _canvases[key] = canvas = _canvases.pop(key, None) or _Canvas(problem, series, extent)

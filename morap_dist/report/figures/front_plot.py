@@ -1,4 +1,4 @@
-"""Plot fronts on their reference: one panel for two objectives, one for each pair of three."""
+"""Plot fronts on their reference: a panel for each pair of objectives, or for each resource."""
 
 from collections.abc import Sequence
 from itertools import combinations, product
@@ -68,7 +68,7 @@ class FrontPlot:
             np.concatenate([each.points.totals for each in series]) if extent is None else extent
         )
         self.scale = ReliabilityScale(totals[:, LOSS], self._problem.measure)
-        styles = choose_styles(series, small=len(problem.objectives) == 3)
+        styles = choose_styles(series, small=len(problem.objectives) > 2)
         legend = [
             (_legend_handle(style), each.name) for each, style in zip(series, styles, strict=True)
         ]
@@ -154,10 +154,19 @@ class FrontPlot:
         fronts = [at for at in every if self._series[at].role == FRONT]
         rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
         height = 2.4 if len(rows) == 1 else 1.8
+        # Past three objectives the pairs are too many, so each resource meets only the reliability.
+        count = len(self._problem.objectives)
+        pairs = list(combinations(range(count), 2))[: max(3, count - 1)]
         figure, grid = make_panels(
-            3, rows=len(rows), height=height, gap=0.85, width=8.6, title=title, legend=legend
+            len(pairs),
+            rows=len(rows),
+            height=height,
+            gap=0.85,
+            width=2.65 * len(pairs) + 0.65,
+            title=title,
+            legend=legend,
         )
-        cells = product(rows, combinations(range(3), 2))
+        cells = product(rows, pairs)
         return figure, [
             Panel(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
         ]

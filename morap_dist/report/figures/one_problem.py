@@ -24,7 +24,7 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, log_axis, plain_axis, shortfall_axis
 from morap_dist.report.figures.front_plot import ANSWER, FRONT, REFERENCE, FrontPlot, FrontSeries
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, INK, draw_band, line_legend, make_panels
+from morap_dist.report.figures.style import COLOURS, INK, WIDTH, draw_band, line_legend, make_panels
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import most_dependable
 
@@ -76,8 +76,8 @@ def draw_fronts(on: ProblemRuns, tip_bytes: int) -> Drawing:
         caption += " Open markers are the front of a configuration's run with the median Δ."
     if ANSWER in roles:
         caption += " A cross is the best design of a single-objective solver over all its seeds."
-    if len(on.problem.objectives) == 3:
-        caption += " The panels of a row show the same designs by two of the three objectives."
+    if len(on.problem.objectives) > 2:
+        caption += " The panels of a row show the same designs, each by two of the objectives."
     if not complete:
         caption += f" To keep the page small, {len(tips.texts):,} of the designs can be pointed at."
     return Drawing(plot.figure, caption + note_selection(on), tips)
@@ -87,7 +87,8 @@ def draw_attainment(on: ProblemRuns) -> Drawing:
     """Draw the best, median and 75% attainment surfaces of each selected configuration."""
     samples, reference = select_front_samples(on), f"{on.reference.kind} front"
     legend = [(Line2D([], [], color=INK, linewidth=0.8), reference), *_list_legend(samples)]
-    figure, (left, right) = make_panels(2, legend=legend)
+    panels = max(2, len(on.problem.objectives) - 1)
+    figure, (left, *others) = make_panels(panels, width=WIDTH * (panels + 1) / 3, legend=legend)
     caption = (
         f"For each amount of a resource, the {on.problem.measure} that half of the runs reach "
         "(line), and the range from the best run to what three quarters reach (band), beside the "
@@ -95,11 +96,12 @@ def draw_attainment(on: ProblemRuns) -> Drawing:
     )
     (surfaces := Surfaces(on, samples, 1)).draw(left)
     if len(on.problem.objectives) == 2:
-        surfaces.draw_shortfall(right)
+        surfaces.draw_shortfall(others[0])
         caption += f" The right panel shows how far they fall short of it.{wording.note_curve(on)}"
     else:
-        Surfaces(on, samples, 2).draw(right)
-        caption += " Each panel leaves the other resource free."
+        for column, axes in enumerate(others, start=2):
+            Surfaces(on, samples, column).draw(axes)
+        caption += " Each panel leaves the other objectives free."
     return Drawing(figure, caption + _note_bands(on, samples))
 
 

@@ -85,7 +85,7 @@ def plot_result(
     }
     shared = next((each.norm for each in earlier if each.norm), None)
     if style.keys().isdisjoint(("c", "color")):
-        if len(objectives) == 3 and len(totals):
+        if len(objectives) > 2 and len(totals):
             own |= {"c": totals[:, 2], "linewidths": 0}
             if style.keys().isdisjoint(("norm", "vmin", "vmax")):
                 own["norm"] = _widen(shared or Normalize(), totals[:, 2])

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from morap_dist.pareto.nondominated_sort import extract_first_front, rank_three_objectives
+from morap_dist.pareto.nondominated_sort import extract_first_front, rank_many_objectives
 from morap_dist.problem.tables import Tables
 from morap_dist.solvers.evolution.population import (
     UNRELIABILITY,
@@ -147,7 +147,7 @@ def _measure_front(keys: Floats, front: Slots, lengths: Floats) -> None:
     The hypervolume that a gap between two points can hide grows with its width times its height.
     So the length of a gap is mainly the root of that area, and equal lengths deserve equally many
     members. Its width counts too, so that a flat stretch, which hides little, is still searched.
-    With three objectives, the height is the gain on the most reliable of the cheaper points.
+    With more objectives, the height is the gain on the most reliable of the cheaper points.
     """
     lengths[0], least = 0.0, keys[front[0], UNRELIABILITY]
     for place in range(1, len(front)):
@@ -210,7 +210,7 @@ def _find_front(tables: Tables, exchange: Exchange, count: int) -> int:
         for place in range(distinct):
             work.numbers[0, place] = offers.keys[ordered[place], 1]
         return extract_first_front(work.numbers[0], ordered, front)
-    rank_three_objectives(offers.keys, ordered, work.ranks, work.extents, work.staircases)
+    rank_many_objectives(offers.keys, ordered, work.ranks, work.extents, work.staircases)
     points = 0
     for place in range(distinct):
         front[points] = ordered[place]

@@ -33,7 +33,8 @@ class Population(NamedTuple):
     totals: Floats
     violations: Floats
     # The sort keys of each slot.
-    # Feasible: first resource, loss, second resource or 0, unreliability.
+    # Feasible: first resource, loss, second resource or 0, unreliability. With more than three
+    # objectives, four more columns hold the further resources, or 0.
     # Infeasible, once `set_violation_keys` has run: violation, loss, first resource.
     keys: Floats
     # What the algorithm makes of each member, such as rank and crowding. Lower is better.
@@ -51,11 +52,11 @@ class Workspace(NamedTuple):
     ranks: Slots
     front_ends: Slots
     sorting: SortSpace
-    # These two are for `rank_three_objectives`, and are empty with two objectives.
+    # These two are for `rank_many_objectives`, and are empty with two objectives.
     staircases: Floats
     extents: Ints
     numbers: Floats
-    # Sort keys by place among the members, of which only the first column is ever set.
+    # Sort keys for one sort, by slot or by place. Only the first column is ever set.
     keys: Floats
 
 
@@ -68,7 +69,7 @@ def allocate_population(problem: "Problem", size: int) -> Population:
         aligned_zeros(room, genes + padding, gene_type),
         np.zeros((room, len(problem.tables.ceilings))),
         np.zeros(room),
-        aligned_zeros(room, FLOAT_LANES, np.float64),
+        aligned_zeros(room, FLOAT_LANES * (1 + (problem.tables.objectives > 3)), np.float64),
         np.zeros(room),
         np.array([-np.inf, np.inf]),
     )
@@ -77,7 +78,7 @@ def allocate_population(problem: "Problem", size: int) -> Population:
 def allocate_workspace(size: int, objectives: int) -> Workspace:
     """Return a workspace for populations of up to `size` members."""
     room = 2 * size
-    stepped = room if objectives == 3 else 0
+    stepped = room if objectives > 2 else 0
     ordered, infeasible, copies, ranks, front_ends = np.zeros((5, room + 1), np.uint32)
     return Workspace(
         ordered,
@@ -89,8 +90,17 @@ def allocate_workspace(size: int, objectives: int) -> Workspace:
         staircases=np.zeros((4 * stepped, 2)),
         extents=np.zeros((stepped, 3), np.int64),
         numbers=np.zeros((3, room + 2)),
-        keys=np.zeros((size, FLOAT_LANES)),
+        keys=np.zeros((room, FLOAT_LANES)),
     )
+
+
+@inlined
+def key_column(objective: int) -> int:
+    """Return the column of `keys` in which distances along an objective are measured.
+
+    Objective 0 is the first resource, 1 the unreliability, and the rest are the other resources.
+    """
+    return UNRELIABILITY if objective == 1 else objective + (objective > 2)
 
 
 @inlined
@@ -133,7 +143,10 @@ def set_keys(tables: Tables, population: Population, slots: Slots, scratch: Floa
         scratch[index], violations[slot] = totals[slot, LOSS], 0.0
         keys[slot, 0] = round_for_ties(totals[slot, 1])
         keys[slot, 1] = round_for_ties(totals[slot, LOSS])
-        keys[slot, 2] = round_for_ties(totals[slot, 2]) if tables.objectives == 3 else 0.0
+        keys[slot, 2] = round_for_ties(totals[slot, 2]) if tables.objectives > 2 else 0.0
+    for objective in range(3, tables.objectives):
+        for slot in slots:
+            keys[slot, key_column(objective)] = round_for_ties(totals[slot, objective])
     # In a loop of its own, this compiles to vector instructions.
     for index in range(len(slots)):
         scratch[index] = _approximate_unreliability(scratch[index])

@@ -8,31 +8,32 @@ branches would often be mispredicted.
 import numpy as np
 
 from morap_dist.pareto.nondominated_sort import (
+    SORT_KEYS,
     extract_first_front,
-    rank_three_objectives,
+    rank_many_objectives,
     rank_two_objectives,
 )
 from morap_dist.solvers.evolution.population import (
-    UNRELIABILITY,
     Population,
     Workspace,
+    key_column,
     set_violation_keys,
 )
 from morap_dist.util.arrays import Floats, Slots
 from morap_dist.util.jit import expanded, inner
-from morap_dist.util.simd import load, mask_unequal
+from morap_dist.util.simd import FLOAT_LANES, load, mask_unequal
 from morap_dist.util.sorting import SortSpace, select_nth_smallest, sort_slots
 
 # Fitness is RANK_WEIGHT * rank - crowding distance. An inner point's distance is at most 1 for each
 # objective. An extreme point gets _END_DISTANCE in place of infinity, for each objective in which
 # it is extreme. With three objectives that is 12 at most, so one rank outweighs any distance.
 _END_DISTANCE = 4.0
+# With more, an extreme point gets more than an inner one can, and the sum is capped.
+_MANY_END_DISTANCE, _MOST_DISTANCE = 6.0, 15.0
 RANK_WEIGHT = 16.0
 # Extracting one front after another is quickest while fronts are few. Once that is on course
 # for more than this many, bisection takes over and keeps the whole at O(N log N).
 _MOST_EXTRACTED = 14
-# The mask of the three columns of `keys` that make a point.
-_SORT_KEYS = 0b111
 
 
 @inner
@@ -71,12 +72,36 @@ def sort_and_split_copies(keys: Floats, slots: Slots, space: SortSpace, copies: 
     sort_slots(keys, 0, slots, space)
     if not len(slots):
         return 0
+    if keys.shape[1] > FLOAT_LANES:
+        return _split_by_further_keys(keys, slots, copies)
     distinct, last = 1, load(keys, slots[0], 0)
     for index in range(1, len(slots)):
         slot = slots[np.uint32(index)]
         own = load(keys, slot, 0)
         slots[np.uint32(distinct)] = copies[np.uint32(index - distinct)] = slot
-        distinct, last = distinct + (mask_unequal(own, last) & _SORT_KEYS != 0), own
+        distinct, last = distinct + (mask_unequal(own, last) & SORT_KEYS != 0), own
+    return distinct
+
+
+@inner
+def _split_by_further_keys(keys: Floats, slots: Slots, copies: Slots) -> int:
+    """Finish `sort_and_split_copies` for a fourth and fifth objective, by insertion among ties."""
+    distinct = 0
+    for index in range(len(slots)):
+        slot, place, is_copy = slots[index], distinct, False
+        own, further = load(keys, slot, 0), (keys[slot, key_column(3)], keys[slot, key_column(4)])
+        while place and not mask_unequal(own, load(keys, slots[place - 1], 0)) & SORT_KEYS:
+            before = keys[slots[place - 1], key_column(3)], keys[slots[place - 1], key_column(4)]
+            if before <= further:
+                is_copy = before == further
+                break
+            place -= 1
+        if is_copy:
+            copies[index - distinct] = slot
+            continue
+        for later in range(distinct, place, -1):
+            slots[later] = slots[later - 1]
+        slots[place], distinct = slot, distinct + 1
     return distinct
 
 
@@ -104,7 +129,7 @@ def _place_fronts(population: Population, work: Workspace, ordered: Slots, objec
     if objectives == 2:
         fronts = rank_two_objectives(second_keys[: len(ordered)], work.ranks, work.numbers[0])
     else:
-        fronts = rank_three_objectives(
+        fronts = rank_many_objectives(
             population.keys, ordered, work.ranks, work.extents, work.staircases
         )
     rest, ends, start = slots[placed:], work.front_ends[: fronts + 1], 0
@@ -123,7 +148,9 @@ def _admit_front(
     population: Population, work: Workspace, front: Slots, rank: int, room: int, objectives: int
 ) -> None:
     """Set a front's fitness, and put its least crowded first if only `room` of it survive."""
-    _set_fitness(population.keys, population.fitness, work.sorting, front, rank, objectives)
+    _set_fitness(
+        population.keys, population.fitness, work.sorting, work.keys, front, rank, objectives
+    )
     if len(front) > room:
         _keep_least_crowded(population.fitness, front, room, work.numbers, work.sorting.spare)
 
@@ -144,24 +171,38 @@ def _group_by_rank(ordered: Slots, ranks: Slots, ends: Slots, grouped: Slots) ->
 
 @inner
 def _set_fitness(
-    keys: Floats, fitness: Floats, space: SortSpace, front: Slots, rank: int, objectives: int
+    keys: Floats,
+    fitness: Floats,
+    space: SortSpace,
+    spare_keys: Floats,
+    front: Slots,
+    rank: int,
+    objectives: int,
 ) -> None:
     """Set the fitness of a front's members from its rank and their crowding distances."""
     for slot in front:
         fitness[slot] = RANK_WEIGHT * rank
+    end_distance = _END_DISTANCE if objectives <= 3 else _MANY_END_DISTANCE
     for objective in range(objectives):
-        column = np.uint32(UNRELIABILITY if objective == 1 else objective)
+        column = np.uint32(key_column(objective))
+        if objective > 2:
+            for slot in front:
+                spare_keys[slot, 0] = keys[slot, column]
+            sort_slots(spare_keys, 0, front, space)
         # With two objectives, the order by cost is the order by reliability too.
-        if objective and objectives == 3:
+        elif objective and objectives > 2:
             sort_slots(keys, objective, front, space)
         extent = keys[front[len(front) - 1], column] - keys[front[0], column]
-        fitness[front[0]] -= _END_DISTANCE
-        fitness[front[len(front) - 1]] -= _END_DISTANCE * (len(front) > 1)
+        fitness[front[0]] -= end_distance
+        fitness[front[len(front) - 1]] -= end_distance * (len(front) > 1)
         # An objective on which the whole front agrees adds no distance.
         scale = 1.0 / extent if abs(extent) > 1e-300 else 0.0
         for index in range(len(front) - 2):
             gap = keys[front[index + 2], column] - keys[front[index], column]
             fitness[front[index + 1]] -= abs(gap * scale)
+    if objectives > 3:
+        for slot in front:
+            fitness[slot] = max(fitness[slot], RANK_WEIGHT * rank - _MOST_DISTANCE)
 
 
 @inner

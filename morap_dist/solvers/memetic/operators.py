@@ -55,7 +55,7 @@ _DONOR_CHANCE = 0.7
 _FURTHER_CHANGE_CHANCE = 0.3
 # A donor lies within 2, 4, ... or 256 places of the origin in the archive.
 _REACHES = 8
-# With three objectives, neighbours in reliability may be far apart in cost, so several are tried.
+# Past two objectives, neighbours in reliability may be far apart in cost, so several are tried.
 _DONORS_TRIED = 4
 
 

@@ -70,7 +70,7 @@ def cloud(shape, count, objectives, rng):
     return rng.permutation(points)
 
 
-@pytest.mark.parametrize("objectives", [2, 3])
+@pytest.mark.parametrize("objectives", [2, 3, 4, 5])
 @pytest.mark.parametrize("shape", ["even", "grid", "many fronts", "one front", "bunched"])
 @pytest.mark.parametrize("count", [2, 9, 60, 700])
 def test_the_best_fronts_survive_with_their_ranks(count, shape, objectives):
@@ -83,7 +83,7 @@ def test_the_best_fronts_survive_with_their_ranks(count, shape, objectives):
         assert np.ceil(fitness / RANK_WEIGHT).tolist() == ranks[kept].tolist()
 
 
-@pytest.mark.parametrize("objectives", [2, 3])
+@pytest.mark.parametrize("objectives", [2, 3, 5])
 @pytest.mark.parametrize("seed", range(5))
 def test_the_least_crowded_of_the_last_front_survive(seed, objectives):
     points = cloud("one front", 80, objectives, np.random.default_rng(seed))
@@ -93,6 +93,14 @@ def test_the_least_crowded_of_the_last_front_survive(seed, objectives):
     inner = np.isfinite(distances[kept])
     assert -fitness[inner] == pytest.approx(distances[kept][inner], rel=1e-4)
     assert fitness[~inner].max() < fitness[inner].min()
+
+
+def test_points_that_differ_only_in_the_last_objectives_are_no_copies():
+    points = np.random.default_rng(0).integers(1, 4, (300, 5)).astype(float)
+    distinct = np.unique(points, axis=0)
+    kept, fitness = survivors(points, len(distinct))
+    assert np.array_equal(np.unique(points[kept], axis=0), distinct)
+    assert np.ceil(fitness / RANK_WEIGHT).tolist() == algorithm_2(points[kept]).tolist()
 
 
 def test_feasible_then_least_violation_then_copies():

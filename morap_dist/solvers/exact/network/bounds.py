@@ -120,7 +120,7 @@ class SearchRegion(NamedTuple):
     """Staircases of boxes in the units of a bound table. Each step is one box.
 
     Along a staircase the loss allowed rises and the resources allowed fall. Together the staircases
-    cover every improvement on the incumbents; with three objectives they cover a little more.
+    cover every improvement on the incumbents; past two objectives they cover more.
     """
 
     # Staircase s owns steps first[s] to first[s + 1] - 1.
@@ -140,6 +140,9 @@ def open_boxes(goal: Goal, totals: Floats) -> list[Floats]:
         return [boxes if goal.column == LOSS else boxes[::-1]]
     if goal.tables.objectives == 2:
         return [goal.staircase(totals, whole)]
+    if goal.tables.objectives > 3:
+        # Staircases would cover nearly everything. The proof then rests on dominance alone.
+        return [whole[None]]
     # In each slab of the third objective, only the designs below the slab are sure to dominate.
     edges = thin_evenly(np.unique(totals[:, _THIRD]), _MOST_SLABS)
     slabs = []

@@ -57,8 +57,10 @@ FIRST_ROUND = 4_000_000
 HEURISTIC_ROUND = 500_000_000
 _UNPROVABLE_WORK = 30_000_000_000
 _FIRST_WIDTH = 8
-# Multiples of these spread evenly over [0, 1), alone and as pairs.
-_STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
+# Multiples of these spread evenly over [0, 1), alone and together.
+_STRIDES = np.array(
+    [0.7548776662466927, 0.5698402909980532, 0.4142135623730951, 0.1415926535897932]
+)
 
 
 @dataclass(frozen=True)

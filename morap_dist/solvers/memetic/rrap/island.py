@@ -33,7 +33,9 @@ _MOST_TURN_GENES = 2**23
 _MOST_POINTS = 2000
 _VISITED_PLACES, _DESCENT_PLACES = 4096, 64
 # Odd numbers that mix a cell's coordinates into one.
-_MIXERS = np.array([1, 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
+_MIXERS = np.array(
+    [1, 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xD6E8FEB86659FD93], np.uint64
+)
 
 
 class RrapIsland(FrontKeepingIsland):

@@ -1,4 +1,4 @@
-"""Indicators for three objectives, on normalized points."""
+"""Indicators for three to five objectives, on normalized points."""
 
 import math
 from itertools import pairwise
@@ -28,7 +28,8 @@ def distances(
     # Both distances are quadratic in time, and 0 for every reference point that the run found.
     missed = np.delete(reference, found, axis=0)
     squares, shifts = np.full(len(missed), math.inf), np.full(len(missed), math.inf)
-    _lower_shortfalls(front, squares, shifts, *np.ascontiguousarray(missed.T))
+    lower = _lower_shortfalls if front.shape[1] == 3 else _lower_shortfalls_by_axis
+    lower(front, squares, shifts, np.ascontiguousarray(missed.T))
     igd_plus = math.fsum(np.sqrt(squares).tolist()) / len(reference)
     epsilon = float(shifts.max(initial=0.0 if len(missed) < len(reference) else -math.inf))
     raw = _delta(front * spans, extremes * spans)
@@ -42,13 +43,12 @@ def _extreme(reference: Floats, objective: Floats) -> Floats:
 
 
 @kernel
-def _lower_shortfalls(
-    front: Floats, squares: Floats, shifts: Floats, xs: Floats, ys: Floats, zs: Floats
-) -> None:
+def _lower_shortfalls(front: Floats, squares: Floats, shifts: Floats, targets: Floats) -> None:
     """Lower each target's squared IGD+ distance and epsilon shift to the least over the front.
 
     With the targets in the inner loop this vectorises. moocore takes as long as the run itself.
     """
+    xs, ys, zs = targets[0], targets[1], targets[2]
     for row in range(len(front)):
         x, y, z = front[row, 0], front[row, 1], front[row, 2]
         for target in range(len(xs)):
@@ -56,6 +56,26 @@ def _lower_shortfalls(
             shifts[target] = min(shifts[target], max(a, b, c))
             a, b, c = max(a, 0.0), max(b, 0.0), max(c, 0.0)
             squares[target] = min(squares[target], a * a + b * b + c * c)
+
+
+@kernel
+def _lower_shortfalls_by_axis(
+    front: Floats, squares: Floats, shifts: Floats, targets: Floats
+) -> None:
+    """Do as `_lower_shortfalls` for any number of objectives, with a pass for each."""
+    square, shift = np.empty(len(squares)), np.empty(len(squares))
+    for row in range(len(front)):
+        for target in range(len(squares)):
+            square[target], shift[target] = 0.0, -np.inf
+        for axis in range(len(targets)):
+            own, wanted = front[row, axis], targets[axis]
+            for target in range(len(squares)):
+                short = own - wanted[target]
+                shift[target] = max(shift[target], short)
+                square[target] += max(short, 0.0) * max(short, 0.0)
+        for target in range(len(squares)):
+            shifts[target] = min(shifts[target], shift[target])
+            squares[target] = min(squares[target], square[target])
 
 
 def _delta(points: Floats, extremes: Floats) -> float:
