@@ -26,7 +26,8 @@ _INDICATORS = {
     name: Metric(name, each.label, each.larger_is_better) for name, each in INDICATORS.items()
 }
 HYPERVOLUME = _INDICATORS["hypervolume_ratio"]
-FRONT_METRICS = (HYPERVOLUME, *(each for each in _INDICATORS.values() if each is not HYPERVOLUME))
+LOG_HYPERVOLUME = _INDICATORS["log_hypervolume_ratio"]
+FRONT_METRICS = tuple(dict.fromkeys((HYPERVOLUME, LOG_HYPERVOLUME, *_INDICATORS.values())))
 # The metrics of quality, by name.
 METRICS = {each.name: each for each in (*FRONT_METRICS, SINGLE_OBJECTIVE)}
 # Those on which a report gives its verdicts. The first that applies leads.

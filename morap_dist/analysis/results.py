@@ -35,9 +35,12 @@ class Results(ResultsReader):
         - The front's most reliable design: `best_design`, `best_reliability`,
           `best_unreliability`, `best_cost`. `measure` says whether the columns that are named after
           reliability, here and in the other tables, hold "reliability" or "availability".
-        - The indicators: `hypervolume_ratio`, `igd_plus`, `epsilon`, `delta`, `delta_normalized`,
-          `exact_share`. `reference` says whether they are measured against the "exact" front or
-          the one "pooled" over the study's runs. Pooled indicators change when runs are added.
+        - `single_objective`: the reliability of its best design within all limits of the
+          single-objective problem, or the resource that this minimises. NaN if it has none.
+        - The indicators: `hypervolume_ratio`, `log_hypervolume_ratio`, `igd_plus`, `epsilon`,
+          `delta`, `delta_normalized`, `exact_share`. `reference` says whether they are measured
+          against the "exact" front or the one "pooled" over the study's runs. Pooled indicators
+          change when runs are added.
     fronts : DataFrame
         One row for each design on each run's front, least reliable first: `key`, `design`,
         `reliability`, `unreliability` and a column for each resource.

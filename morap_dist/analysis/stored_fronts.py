@@ -1,13 +1,15 @@
 """Read runs' fronts from a results folder, in parts of bounded size, and choose among them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from morap_dist.problem.tables import TIE
-from morap_dist.results.manifest import Configuration
-from morap_dist.results.points import Points, points_of, totals_of
+from morap_dist.analysis.metrics import HYPERVOLUME, METRICS, Metric
+from morap_dist.indicators.registry import INDICATORS
+from morap_dist.results.manifest import Configuration, StudyRecord
+from morap_dist.results.points import Points, choose_answers, points_of, totals_of
 from morap_dist.results.reader import ResultsReader
 from morap_dist.util.arrays import Floats, Ints
 
@@ -28,41 +30,44 @@ def read_totals(results: ResultsReader, numbers: Ints) -> Iterator[Floats]:
 def find_answers(results: ResultsReader, name: str) -> Points:
     """Return the best design within the single-objective limits, for each run on a problem.
 
-    Of tied designs it is the most reliable. A run that has none gets "" and infinite totals.
+    A run that has none gets "" and infinite totals.
     """
     problem, designs = results.problem(name), []
     totals = [np.empty((0, 1 + len(problem.resources)))]
     for part in results.index.read(results.runs_on(name)):
-        structs = part["front"].combine_chunks().flatten()
-        found = totals_of(structs)
-        owners = np.repeat(np.arange(len(part)), part["front_size"].to_numpy())
-        allowed = (found <= problem.single_ceilings).all(axis=1)
-        values = np.where(allowed, found[:, problem.single_column], np.inf)
-        least, rows = np.full(len(part), np.inf), np.full(len(part), -1)
-        np.minimum.at(least, owners, values)
-        best = np.flatnonzero(allowed & (values <= least[owners] * (1 + TIE)))
-        np.maximum.at(rows, owners[best], best)
-        chosen = structs.field("design").take(pa.array(rows, mask=rows < 0))
-        designs += chosen.fill_null("").to_pylist()
-        totals.append(np.vstack([found, np.full(found.shape[1], np.inf)])[rows])
+        chosen = choose_answers(part, problem)
+        designs += pc.struct_field(chosen, "design").fill_null("").to_pylist()
+        totals.append(np.full((len(chosen), totals[0].shape[1]), np.inf))
+        totals[-1][chosen.is_valid().to_numpy(zero_copy_only=False)] = totals_of(chosen.drop_null())
     return Points(designs, np.concatenate(totals))
 
 
-def median_position(values: Floats) -> int:
-    """Return the index of the median, ignoring NaN. Of two middle values it is the lower's."""
-    present = int(np.count_nonzero(~np.isnan(values)))
-    return int(np.argsort(values, kind="stable")[max(present - 1, 0) // 2])
+def find_ranking_indicator(record: StudyRecord) -> Metric:
+    """Return the indicator whose median run is drawn.
+
+    It is the study's `median_front`, or else the first by which its [[compare]] tables rank.
+    """
+    asked = (record.median_front, *(each.metric or HYPERVOLUME.name for each in record.questions))
+    return next((METRICS[name] for name in asked if name in INDICATORS), HYPERVOLUME)
 
 
 def choose_shown_run(
-    results: ResultsReader, configuration: Configuration, numbers: Ints, deltas: Floats
+    results: ResultsReader,
+    configuration: Configuration,
+    numbers: Ints,
+    runs: pa.Table | Mapping[str, Floats],
 ) -> int:
     """Return the position in `numbers` of the run whose front stands for the configuration.
 
-    That is the run with the median Δ, or a single-objective solver's run with the best design.
+    That is the median by `find_ranking_indicator`, or the better of the two in the middle. Runs
+    without a front count as the worst, but are not chosen. For a solver that seeks one design it
+    is the run with the best. `runs` has their columns of that table.
     """
     if not configuration.single_objective:
-        return median_position(deltas)
+        metric, has_front = find_ranking_indicator(results.record), np.array(runs["front_size"]) > 0
+        scores = np.array(runs[metric.name]) * (-1 if metric.larger_is_better else 1)
+        best_first = np.argsort(np.where(has_front, scores, np.nan), kind="stable")
+        return int(best_first[max(min((len(scores) - 1) // 2, has_front.sum() - 1), 0)])
     column = results.problem(configuration.problem).single_column
     fronts = read_totals(results, numbers)
     return int(np.argmin([each[:, column].min(initial=np.inf) for each in fronts]))

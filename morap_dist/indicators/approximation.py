@@ -1,5 +1,6 @@
 """Set a run's front beside the reference front, whose best values become 0 and its worst 1."""
 
+import math
 from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 from morap_dist.indicators import two_objectives
 from morap_dist.problem.tables import LOSS, TIE
 from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.deterministic_math import exp, exp_each, expm1, expm1_each
+from morap_dist.util.deterministic_math import exp, exp_each, expm1, expm1_each, log, log1p
 from morap_dist.util.jit import inner, kernel
 
 _NO_MATCH = -1
+_ONE_NINE = 2.302585092994046
 
 
 class ReferenceFront:
@@ -36,7 +38,10 @@ class ReferenceFront:
             from morap_dist.indicators import many_objectives
 
             self.geometry = many_objectives
-        self._volume = self._hypervolume(self.normalize(totals)[0])
+        own = Approximation(totals, self)
+        self._volume = self._hypervolume(own.points)
+        self._log_axis = _find_log_axis(self.values[:, LOSS], is_flat=bool(flat[LOSS]))
+        self._log_volume = self._hypervolume(self._on_log_axis(own))
 
     def normalize(self, totals: Floats) -> tuple[Floats, Ints]:
         """Return the normalized objectives, all minimised, and the rows of `points` they equal.
@@ -59,6 +64,19 @@ class ReferenceFront:
         """Return the hypervolume ratio of each set `points[first[c]:first[c + 1]]`."""
         return self.geometry.hypervolumes(points, first) / self._volume
 
+    def log_hypervolume_ratio(self, front: "Approximation") -> float:
+        """Return the hypervolume ratio with log unreliability in place of the reliability."""
+        return self._hypervolume(self._on_log_axis(front)) / self._log_volume
+
+    def _on_log_axis(self, front: "Approximation") -> Floats:
+        """Return a front's normalized points, with log unreliability as the first objective."""
+        losses = np.array(front.totals[:, LOSS], dtype=np.float64)
+        losses[front.matches != _NO_MATCH] = self.values[front.found, LOSS]
+        floor, start, span = self._log_axis
+        points = front.points.copy()
+        points[:, LOSS] = (np.maximum(_log_unreliabilities(losses), floor) - start) / span
+        return points
+
     def _hypervolume(self, points: Floats) -> float:
         return float(self.geometry.hypervolumes(points, np.array([0, len(points)], np.int64))[0])
 
@@ -77,15 +95,37 @@ class Approximation:
 
     def __init__(self, totals: Floats, reference: ReferenceFront) -> None:
         self.totals, self.reference = totals, reference
-        self.points, matches = reference.normalize(totals)
+        self.points, self.matches = reference.normalize(totals)
         # The rows of the reference's points that the run found.
-        self.found = matches[matches != _NO_MATCH]
+        self.found = self.matches[self.matches != _NO_MATCH]
 
     @cached_property
     def distances(self) -> Distances:
         reference = self.reference
         compute = reference.geometry.distances
         return Distances(*compute(self.points, reference.points, reference.spans, self.found))
+
+
+def _find_log_axis(losses: Floats, is_flat: bool) -> tuple[float, float, float]:
+    """Return the least log unreliability that counts, and the start and span of the reference's.
+
+    A design that never fails counts as one nine beyond the reference's best that can. A reference
+    with a single reliability spans one nine.
+    """
+    logs = _log_unreliabilities(np.array(losses))
+    finite = logs[np.isfinite(logs)]
+    floor = (finite.min() if len(finite) else math.log(math.ulp(0.0))) - _ONE_NINE
+    start, stop = max(logs.min(), floor), max(logs.max(), floor)
+    return floor, start, _ONE_NINE if is_flat or start == stop else stop - start
+
+
+@kernel
+def _log_unreliabilities(losses: Floats) -> Floats:
+    """Overwrite each loss, −ln R, with ln(1 − R), which keeps its digits near both 0 and 1."""
+    for row in range(len(losses)):
+        loss = losses[row]
+        losses[row] = log(-expm1(-loss)) if loss < 1.0 else log1p(-exp(-loss))
+    return losses
 
 
 @inner

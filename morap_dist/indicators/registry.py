@@ -48,6 +48,12 @@ INDICATORS = {
             lambda front: front.reference.hypervolume_ratio(front.points),
             larger_is_better=True,
         ),
+        Indicator(
+            "log_hypervolume_ratio",
+            "log hypervolume ratio",
+            lambda front: front.reference.log_hypervolume_ratio(front),
+            larger_is_better=True,
+        ),
         Indicator("igd_plus", "IGD+", lambda front: front.distances.igd_plus),
         Indicator("epsilon", "additive ε", lambda front: front.distances.epsilon),
         Indicator(

@@ -128,6 +128,8 @@ class StudyRecord:
     # The [[compare]] and [names] tables. They follow from the text.
     questions: tuple[Question, ...] = field(default=(), compare=False)
     names: dict[str, str] = field(default_factory=dict, compare=False)
+    # The indicator by whose median a configuration's drawn front is chosen, if the study names it.
+    median_front: str | None = field(default=None, compare=False)
 
     @cached_property
     def run_count(self) -> int:

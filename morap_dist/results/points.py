@@ -1,12 +1,16 @@
 """Store fronts as a Parquet column, in which each row is a list of designs with their totals."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from morap_dist.problem.model import ProblemDescription
 
 
 class Points(NamedTuple):
@@ -52,3 +56,20 @@ def totals_of(structs: pa.StructArray) -> Floats:
 
 def points_of(structs: pa.StructArray) -> Points:
     return Points(structs.field("design").to_pylist(), totals_of(structs))
+
+
+def choose_answers(rows: pa.Table, problem: "ProblemDescription") -> pa.StructArray:
+    """Return each batch row's best design within the single-objective limits, or null.
+
+    Of tied designs it is the most reliable.
+    """
+    structs = rows["front"].combine_chunks().flatten()
+    found = totals_of(structs)
+    owners = np.repeat(np.arange(len(rows)), rows["front_size"].to_numpy())
+    allowed = (found <= problem.single_ceilings).all(axis=1)
+    values = np.where(allowed, found[:, problem.single_column], np.inf)
+    least, chosen = np.full(len(rows), np.inf), np.full(len(rows), -1)
+    np.minimum.at(least, owners, values)
+    best = np.flatnonzero(allowed & (values <= least[owners] * (1 + TIE)))
+    np.maximum.at(chosen, owners[best], best)
+    return structs.take(pa.array(chosen, mask=chosen < 0))

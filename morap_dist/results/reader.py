@@ -229,7 +229,7 @@ class ResultsReader:
 
     @cached_property
     def tabulator(self) -> Tabulator:
-        return Tabulator(self.record)
+        return Tabulator(self.record, self.problem)
 
     @cached_property
     def stamp(self) -> bytes:

@@ -1,6 +1,7 @@
 """Turn rows of batch files into the tables that users see: runs, fronts and history."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,10 @@ import pyarrow.compute as pc
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.results.batch_file import HISTORY_FIELDS
 from morap_dist.results.manifest import LIMIT_PREFIX, ProblemRecord, Setting, StudyRecord
+from morap_dist.results.points import choose_answers
+
+if TYPE_CHECKING:
+    from morap_dist.problem.model import ProblemDescription
 
 _TEXT, _COUNT, _NUMBER, _FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 # The columns of `runs`. A study's limits and settings go between the two groups. Each comes from
@@ -23,6 +28,7 @@ _TRAILING = {
     "front_size": _COUNT,
     "best_design": _TEXT,
     **dict.fromkeys(("best_reliability", "best_unreliability", "best_cost"), _NUMBER),
+    "single_objective": _NUMBER,
     "found_optimum": _FLAG,
     "reference": _TEXT,
     **dict.fromkeys(INDICATORS, _NUMBER),
@@ -40,8 +46,10 @@ class Tabulator:
     `setting.<name>` in these tables, until `for_users` gives it the name and ours `morap.<name>`.
     """
 
-    def __init__(self, record: StudyRecord) -> None:
-        self._record = record
+    def __init__(
+        self, record: StudyRecord, describe: Callable[[str], "ProblemDescription"]
+    ) -> None:
+        self._record, self._describe = record, describe
         varied = _tabulate_settings(record)
         clashing = [name for name in varied if name in _LEADING or name in _TRAILING]
         self._varied = {f"setting.{n}" if n in clashing else n: each for n, each in varied.items()}
@@ -86,6 +94,8 @@ class Tabulator:
         sizes = rows["front_size"].to_numpy()
         last = pa.array(np.cumsum(sizes) - 1, mask=sizes == 0)
         best = _unpack_structs(rows["front"].combine_chunks().flatten().take(last), problem)
+        described = self._describe(problem.name)
+        answers = _unpack_structs(choose_answers(rows, described), problem)
         shared = {"problem": problem.name, "measure": problem.measure, "reference": reference}
         owners = pa.array(positions, _COUNT)
         return {
@@ -97,6 +107,9 @@ class Tabulator:
             **{name: column.take(owners) for name, column in self._varied.items()},
             **{f"best_{name}": best[name] for name in ("design", "reliability", "unreliability")},
             "best_cost": best["cost" if "cost" in problem.resources else problem.resources[0]],
+            "single_objective": answers[
+                ("reliability", *problem.resources)[described.single_column]
+            ],
         }
 
 

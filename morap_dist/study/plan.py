@@ -209,7 +209,8 @@ class Planner:
     def _add_questions(self, record: StudyRecord, loaded: dict[str, LoadedProblem]) -> StudyRecord:
         """Return the record with the study's [[compare]] and [names] tables, once they fit it."""
         names = read_names(self.study.names, record, f"{self.study.path}: [names]")
-        record = replace(record, questions=self.study.questions, names=names)
+        questions, median_front = self.study.questions, self.study.median_front
+        record = replace(record, questions=questions, names=names, median_front=median_front)
         if record.questions:
             from morap_dist.analysis.questions import check_questions
 

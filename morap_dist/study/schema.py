@@ -15,6 +15,7 @@ from unicodedata import category
 
 import numpy as np
 
+from morap_dist.indicators.registry import INDICATORS
 from morap_dist.problem.loading import list_problem_files
 from morap_dist.results.manifest import Question, Seeds
 from morap_dist.results.questions import read_question
@@ -40,7 +41,10 @@ from morap_dist.util.text_file import parse_toml, read_text
 MAX_LABEL_LENGTH = 100
 MAX_QUESTIONS = 100
 
-_STUDY_KEYS = ("seeds", "problems", "solver", "tune", "run_timeout", "name", "compare", "names")
+_STUDY_KEYS = (
+    *("seeds", "problems", "solver", "tune", "run_timeout", "name"),
+    *("compare", "names", "median_front"),
+)
 # The path and the default name of a dict, whose relative paths so start at the working directory.
 _UNNAMED = "study"
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+")
@@ -82,6 +86,7 @@ class Study:
     # The [[compare]] tables, and the [names] table, which is unchecked.
     questions: tuple[Question, ...] = ()
     names: Any = field(default_factory=dict)
+    median_front: str | None = None
     # What --column says of the table of every problem that is not built in.
     columns: dict[str, Any] = field(default_factory=dict)
     # For a dict, its plain copy.
@@ -165,8 +170,15 @@ def _check_study(content: dict[str, Any], path: Path) -> Study:
     name = _check_name(content["name"], str(path)) if "name" in content else stem
     timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
     questions = tuple(_read_questions(as_list(content.get("compare", [])), path))
-    names = content.get("names", {})
-    return Study(name, path, "", seeds, problems, blocks, tune, timeout, questions, names)
+    shown = questions, content.get("names", {}), _check_indicator(content.get("median_front"), path)
+    return Study(name, path, "", seeds, problems, blocks, tune, timeout, *shown)
+
+
+def _check_indicator(name: Any, path: Path) -> str | None:
+    if name is not None and not (isinstance(name, str) and name in INDICATORS):
+        hint = suggest_name(str(name), INDICATORS)
+        raise InputError(f"{path}: median_front = {short_repr(name)} is no indicator. {hint}")
+    return name
 
 
 def _read_questions(tables: list[Any], path: Path) -> Iterator[Question]:

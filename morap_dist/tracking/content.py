@@ -19,7 +19,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from morap_dist.analysis.medians import configuration_medians, median
-from morap_dist.analysis.stored_fronts import choose_shown_run, read_front
+from morap_dist.analysis.metrics import HYPERVOLUME
+from morap_dist.analysis.stored_fronts import choose_shown_run, find_ranking_indicator, read_front
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import ProblemDescription
@@ -97,7 +98,10 @@ class RunGroup:
         """A digest of all that the children and their parent depend on."""
         # A new attempt at a failed run changes no state, but may fail with another error.
         attempts = self.results.batch_names[self.problem.name] if self.count(index.FAILED) else []
-        return digest([self.outline, hashlib.sha256(self.states.tobytes()).hexdigest(), attempts])
+        states = hashlib.sha256(self.states.tobytes()).hexdigest()
+        # The parent shows the median front by this indicator. The default is in no digest.
+        shown = find_ranking_indicator(self.results.record)
+        return digest([self.outline, states, attempts, *[shown.name] * (shown is not HYPERVOLUME)])
 
     @cached_property
     def places(self) -> Ints:
@@ -209,7 +213,7 @@ def describe_parent(group: RunGroup) -> RunDescription:
     medians |= {"found_optimum": median(found), "optimum_rate": float(found.mean())}
     metrics = {name: value for name, value in medians.items() if math.isfinite(value)} | metrics
     numbers = group.first_number + group.places
-    shown = choose_shown_run(results, configuration, numbers, runs["delta"].to_numpy())
+    shown = choose_shown_run(results, configuration, numbers, runs)
     front = read_front(results, int(numbers[shown]))
     seed = configuration.seed_list[group.places[shown]]
     artifacts["front.png"] = configuration_front_png(results, configuration, seed, front)

@@ -17,7 +17,7 @@ def test_the_table_equals_scipy_on_the_runs(tmp_path):
     solvers = [WEAK, STRONG, {**WEAK, "label": "more", "generations": 20}]
     results = write_results(tmp_path, ["paper-7"], solvers, 6)
     runs = dict(list(results.runs.groupby("configuration")))
-    assert results.comparisons["metric"].nunique() == 7
+    assert results.comparisons["metric"].nunique() == 8
     for metric, tests in results.comparisons.groupby("metric"):
         assert len(tests) == 3 and list(tests["p_holm"]) == pytest.approx(holm(tests["p"]))
         for test in tests.itertuples():

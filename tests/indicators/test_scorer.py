@@ -18,6 +18,7 @@ PARTS = (
 NOTHING = np.empty((0, 3))
 PERFECT = {
     "hypervolume_ratio": 1,
+    "log_hypervolume_ratio": 1,
     "igd_plus": 0,
     "epsilon": 0,
     "exact_share": 1,
@@ -88,6 +89,12 @@ def test_indicators_equal_moocore(problem_with, objectives):
         assert scores["hypervolume_ratio"] == pytest.approx(ratio)
         assert scores["igd_plus"] == pytest.approx(moocore.igd_plus(found, wanted))
         assert scores["epsilon"] == pytest.approx(moocore.epsilon_additive(found, wanted))
+        logs = [np.c_[np.log(-np.expm1(-each[:, 0])), each[:, 1:count]] for each in (front, run)]
+        volumes = [
+            moocore.hypervolume((each - logs[0].min(0)) / np.ptp(logs[0], axis=0), ref=1.1)
+            for each in logs
+        ]
+        assert scores["log_hypervolume_ratio"] == pytest.approx(volumes[1] / volumes[0])
         # A checkpoint may hold dominated points, in any order.
         unfiltered = History(np.array([1, 2]), np.array([0, 0, len(some)]), some[:, :count])
         assert scorer.progress(unfiltered)[0] == pytest.approx([0, ratio])
@@ -119,6 +126,33 @@ def test_many_nines_score_like_few(problem_with):
     )
     del few["delta"], many["delta"]
     assert many == pytest.approx(few, rel=1e-9) and not many["found_optimum"]
+
+
+@pytest.mark.parametrize(
+    "unreliabilities",
+    [(1e-1, 1e-2, 1e-3), (1e-20, 1e-120, 1e-220), (1e-2, 1e-3, 0), (1e-300, 1e-301, 0)],
+)
+def test_each_nine_counts_alike_and_never_failing_is_one_more(problem_with, unreliabilities):
+    # On the log axis the reference is (1, 0), (0.5, 0.25), (0, 1).
+    front = totals(*zip(unreliabilities, (10, 20, 50), (0, 0, 0), strict=True))
+    scorer, whole = Scorer(problem_with(), front, front[-1:]), 0.11 + 0.5 * 0.85 + 0.5 * 0.1
+    ratios = [
+        scorer.score(e, False)["log_hypervolume_ratio"] for e in (front[:2], front[2:], front)
+    ]
+    assert ratios == pytest.approx([(0.11 + 0.5 * 0.85) / whole, 0.11 / whole, 1])
+
+
+def test_the_log_axis_keeps_its_digits_where_designs_almost_surely_fail(problem_with):
+    front = np.array([(60.0, 1, 0), (51.0, 2, 0), (50.0, 5, 0)])
+    scores = Scorer(problem_with(), front, front[-1:]).score(front[:2], False)
+    assert 0 < scores["log_hypervolume_ratio"] == pytest.approx(scores["hypervolume_ratio"])
+
+
+def test_only_a_design_that_never_fails_covers_a_reference_of_one(problem_with):
+    perfect = totals((0, 5, 0))
+    scorer = Scorer(problem_with(), perfect, perfect)
+    ratios = [scorer.score(e, False) for e in (perfect, totals((1e-9, 5, 0)))]
+    assert [each["log_hypervolume_ratio"] for each in ratios] == [1, 0]
 
 
 def test_rounding_is_a_tie_and_more_is_not(problem_with):

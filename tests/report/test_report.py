@@ -12,6 +12,7 @@ from morap_dist.analysis.results import load_results
 from morap_dist.report import build
 from morap_dist.report.build import write_report
 from morap_dist.report.figures.rendering import Picture
+from morap_dist.util.errors import InputError
 from tests.browser import browser, page  # noqa: F401
 from tests.report.folders import Report, write_results
 
@@ -69,9 +70,9 @@ def test_best_designs_are_the_papers_rows(report, problem, design, reliability, 
         assert numbers == pytest.approx((reliability, cost), abs=5e-5)
 
 
-def test_the_figure_shows_the_front_with_the_median_delta(report, results):
+def test_the_figure_shows_the_front_with_the_median_hypervolume(report, results):
     runs = results.runs.query("configuration == 'paper-7-reconciled/brief'")
-    (key,) = runs.loc[runs["delta"] == runs["delta"].median(), "key"]
+    (key,) = runs.loc[runs["hypervolume_ratio"] == runs["hypervolume_ratio"].median(), "key"]
     shown = {name: set() for name in ("exact front", "brief", "nsga2", "ky", "rm")}
     for design, _, holders in report.tips[1]["texts"]:
         for name in holders.split(", "):
@@ -156,7 +157,7 @@ def test_a_folder_that_cannot_be_written_is_named(report, tmp_path, monkeypatch)
     monkeypatch.setattr(build, "MOST_FIGURES", 0)
     copy = shutil.copytree(report.folder, tmp_path / "c", ignore=shutil.ignore_patterns("report*"))
     (copy / "report").write_text("a file")
-    with pytest.raises(OSError, match=re.escape(str(copy / "report"))):
+    with pytest.raises(InputError, match=re.escape(str(copy / "report"))):
         write_report(load_results(copy))
 
 

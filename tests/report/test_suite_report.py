@@ -142,7 +142,7 @@ def test_its_size_is_bounded_unless_it_is_full(tmp_path, monkeypatch):
     build.write_report(results, full=True)
     full = Report(results)
     assert {"suite-problems", "series-s3-t2-i1-indicators"} <= full.tables
-    assert (len(full.rows("suite-problems")), len(full.rows("comparisons"))) == (4, 14)
+    assert (len(full.rows("suite-problems")), len(full.rows("comparisons"))) == (4, 16)
     build.write_report(results)
     short = Report(results)
     assert "series-s3-t2-i1-indicators" not in short.tables

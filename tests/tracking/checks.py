@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from itertools import count
 from pathlib import Path
 
@@ -68,8 +68,13 @@ def artifact(client: MlflowClient, run, name: str) -> bytes:
         return Path(repository.download_artifacts(name, scratch)).read_bytes()
 
 
-def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str = "") -> None:
-    """Each run exactly once and whole, under its parent, and nothing else but superseded runs."""
+def assert_mirrored(
+    folder: Path, client: MlflowClient | None = None, name: str = "", newer: Container[str] = ()
+) -> None:
+    """Each run exactly once and whole, under its parent, and nothing else but superseded runs.
+
+    A run may lack the metrics that are `newer` than the store, as none is logged again for them.
+    """
     results = load_results(folder)
     client = client or client_of(folder / "mlflow.db")
     everything = runs_in(client, name or results.record.name)
@@ -83,7 +88,8 @@ def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str 
     for configuration, rows in groups:
         parent = by_name[configuration]
         for metric, value in _medians(rows).items():
-            assert parent.data.metrics[metric] == pytest.approx(value, rel=1e-12)
+            if metric in parent.data.metrics or metric not in newer:
+                assert parent.data.metrics[metric] == pytest.approx(value, rel=1e-12)
         group = RunGroup(results, results.record.configuration(configuration))
         params = {name: str(value) for name, value in group.configuration.settings.items()}
         if parent.data.tags["morap.content"] != group.basis:
@@ -94,7 +100,7 @@ def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str 
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
             named = {name: str(row[name]) for name in ("problem", "solver", "seed")}
             assert (params | named).items() <= child.data.params.items()
-            _assert_child(results, row, client, child)
+            _assert_child(results, row, client, child, newer)
 
 
 def _medians(rows) -> dict:
@@ -102,12 +108,13 @@ def _medians(rows) -> dict:
     done = rows[rows["status"] == "done"]
     effort = ["evaluations", "seconds", "front_size"]
     quality = rows[[*NUMBERS, *INDICATORS]].drop(columns=effort).astype(float)
-    zeros = dict.fromkeys(("hypervolume_ratio", "exact_share", "best_reliability"), 0)
+    ratios = ("hypervolume_ratio", "log_hypervolume_ratio", "exact_share")
+    zeros = dict.fromkeys((*ratios, "best_reliability"), 0)
     medians = {**quality.fillna(zeros).fillna(math.inf).median(), **done[effort].median()}
     return {name: value for name, value in medians.items() if len(done) and math.isfinite(value)}
 
 
-def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
+def _assert_child(results, row: dict, client: MlflowClient, child, newer) -> None:
     assert child.data.tags["morap.key"] == row["key"]
     if row["status"] == "failed":
         assert (child.info.status, child.data.tags["morap.error"]) == ("FAILED", row["error"])
@@ -117,7 +124,7 @@ def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
     assert "morap.error" not in child.data.tags
     history = results.history[results.history["key"] == row["key"]]
     for metric in (*NUMBERS, *INDICATORS):
-        if math.isnan(row[metric]):
+        if math.isnan(row[metric]) or (metric in newer and metric not in child.data.metrics):
             assert metric not in child.data.metrics
             continue
         assert child.data.metrics[metric] == row[metric]

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from morap_dist.analysis.metrics import METRICS
 from morap_dist.cli.output.console import print_result
 from morap_dist.cli.output.study_output import tabulate_names
 from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE
@@ -84,9 +85,7 @@ def _describe_range(searched: Searched) -> str:
 def _tabulate_holdouts(task: TuningTask, holdouts: list[HoldoutTest]) -> list[str]:
     if not holdouts:
         return []
-    format_metric = (
-        format_ratio if task.metric in ("hypervolume_ratio", "exact_share") else format_number
-    )
+    format_metric = format_ratio if METRICS[task.metric].larger_is_better else format_number
     rows = [["problem", "winner", "defaults", "wins", "p", "verdict"]]
     for each in holdouts[:_MOST_ROWS]:
         figures = [

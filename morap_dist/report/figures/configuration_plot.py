@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from morap_dist.analysis.stored_fronts import find_ranking_indicator
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.report.figures.front_plot import (
     ANSWER,
@@ -41,9 +42,9 @@ def configuration_front_png(
         results.problem(configuration.problem),
         results.reference(configuration.problem),
     )
-    name, role = (
-        ("best design", ANSWER) if configuration.single_objective else ("median-Δ front", FRONT)
-    )
+    name, role = f"front with the median {find_ranking_indicator(results.record).label}", FRONT
+    if configuration.single_objective:
+        name, role = "best design", ANSWER
     series = [
         FrontSeries(f"{reference.kind} front", reference.front, REFERENCE),
         FrontSeries(name, front, role),
@@ -53,7 +54,8 @@ def configuration_front_png(
     extent = _rounded_extent(reference.front.totals, front.totals)
     extent[:, len(problem.objectives) :] = 0
     styles = choose_styles(series, small=len(problem.objectives) > 2)
-    key = (problem.fingerprint, reference.kind, reference.stamp, extent.tobytes(), repr(styles))
+    looks = (extent.tobytes(), repr(styles), name)
+    key = (problem.fingerprint, reference.kind, reference.stamp, *looks)
     with figure_style():
         _canvases[key] = canvas = _canvases.pop(key, None) or _Canvas(problem, series, extent)
         if len(_canvases) > _MOST_CANVASES:

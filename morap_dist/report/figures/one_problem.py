@@ -18,7 +18,12 @@ from morap_dist.analysis.curves import (
 from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.stats.estimates import quantiles
-from morap_dist.analysis.stored_fronts import median_position, read_front, read_totals
+from morap_dist.analysis.stored_fronts import (
+    choose_shown_run,
+    find_ranking_indicator,
+    read_front,
+    read_totals,
+)
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, log_axis, plain_axis, shortfall_axis
@@ -60,7 +65,8 @@ def list_series(on: ProblemRuns) -> list[FrontSeries]:
     series = [FrontSeries(f"{on.reference.kind} front", on.reference.front, REFERENCE)]
     for sample, colour in select_samples(on).items():
         if sample.has(HYPERVOLUME):
-            number = sample.numbers[median_position(sample.runs["delta"])]
+            shown = choose_shown_run(on.results, sample.configuration, sample.numbers, sample.runs)
+            number = sample.numbers[shown]
             series.append(FrontSeries(sample.name, read_front(on.results, number), FRONT, colour))
         else:
             series.append(FrontSeries(sample.name, sample.best_answer(), ANSWER, colour))
@@ -73,7 +79,8 @@ def draw_fronts(on: ProblemRuns, tip_bytes: int) -> Drawing:
     tips, complete = plot.tips(tip_bytes)
     caption, roles = f"Dots are the {on.reference.kind} front.", {each.role for each in series}
     if FRONT in roles:
-        caption += " Open markers are the front of a configuration's run with the median Δ."
+        by = find_ranking_indicator(on.results.record).label
+        caption += f" Open markers are the front of a configuration's run with the median {by}."
     if ANSWER in roles:
         caption += " A cross is the best design of a single-objective solver over all its seeds."
     if len(on.problem.objectives) > 2:
