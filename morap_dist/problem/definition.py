@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from morap_dist.problem.formula import Formula
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
 from morap_dist.problem.tables import LIMIT_TOLERANCE
+from morap_dist.usercode.model_function import ModelFunction
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import log1p_each, log_each
 from morap_dist.util.errors import InputError, short_repr
@@ -28,6 +29,9 @@ _NO_TIME_UNIT = "in the table's unit of time"
 _FLOAT_ROUNDING = 2.0**-54
 # An unreliability with more digits than this is taken for a computed one.
 _TYPED_DIGITS = 3
+
+# A cell as a user's model gets it. A blank is NaN among numbers, and "" among texts.
+OwnCell = bool | int | float | str
 
 
 class ColumnReading(NamedTuple):
@@ -60,6 +64,18 @@ class TableReading(NamedTuple):
     rows: str
     columns: tuple[ColumnReading, ...]
     left_out: tuple[LeftOutRow, ...]
+
+
+class ModelCall(NamedTuple):
+    """A `subsystem_model` with its arguments for one type or, with mixing, for one subsystem."""
+
+    function: ModelFunction
+    # All but `n`. A list stands for an array.
+    arguments: dict[str, Any]
+    # A hash of both, under which the chances are kept.
+    key: str
+    # The row that messages name.
+    place: str
 
 
 NOT_READ = TableReading("", "row", "alternatives", (), ())
@@ -103,6 +119,21 @@ class Definition:
     own_rules: frozenset[tuple[int, str]] = frozenset()
     # The unit of mission_time and of every rate and life, such as "hour", or "" if none is named.
     time_unit: str = ""
+    # The user's functions, by the names that the next two hold.
+    code: dict[str, ModelFunction] = field(default_factory=dict)
+    system_model: str | None = None
+    # Each type's `subsystem_model`, or "" for the built-in models. It is empty if none has one.
+    row_models: tuple[str, ...] = ()
+    # The seconds that one call of a model may take, if the problem says.
+    model_timeout: float | None = None
+    # Only with a model: each column of the table under its header, and under our name for it.
+    own_columns: dict[str, tuple[OwnCell, ...]] = field(default_factory=dict)
+    # The call of each type that has a `subsystem_model`.
+    calls: dict[int, ModelCall] = field(default_factory=dict)
+    # For each call's key, the chances of failing that are known so far, by `n` as in "3" or "2+1".
+    model_table: dict[str, dict[str, float]] = field(default_factory=dict)
+    # Whether it is a results folder's copy, whose `subsystem_model` is never called to compile it.
+    is_stored: bool = False
 
     @property
     def objective_names(self) -> tuple[str, ...]:
@@ -218,6 +249,8 @@ class Definition:
             [_identify(self.limits), _identify(self.single_limits), sorted(self.columns)],
             *(["weibull"] if self.has_weibull_lives else []),
             *([self.reliability_range] if self.reliability_range else []),
+            *([[(each, call.key) for each, call in self.calls.items()]] if self.calls else []),
+            *([self.code[self.system_model].digest, self.own_columns] if self.system_model else []),
         )
         digest = hashlib.sha256(repr(content).encode())
         for name in sorted(self.columns):

@@ -1,18 +1,24 @@
 """Write a definition as one self-contained problem file."""
 
+import json
 import math
 from typing import Any
 
 import tomli_w
 
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
+from morap_dist.problem.model_table import write_table
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.problem.schema import Rules
 
 
 def definition_toml(definition: Definition) -> str:
     """Return the text of a problem file that holds the component table inline."""
-    return tomli_w.dumps(definition_content(definition))
+    content = definition_content(definition)
+    code = {name: model.to_record() for name, model in content.pop("code", {}).items()}
+    return tomli_w.dumps(content) + (
+        "\n" + tomli_w.dumps({"code": code}, multiline_strings=True) if code else ""
+    )
 
 
 def definition_content(definition: Definition) -> dict[str, Any]:
@@ -27,6 +33,8 @@ def definition_content(definition: Definition) -> dict[str, Any]:
         "mission_time": definition.mission_time,
         "time_unit": definition.time_unit or None,
         "reliability_range": definition.reliability_range,
+        "system_model": definition.system_model,
+        "model_timeout": definition.model_timeout,
         floor: definition.limits.get("reliability"),
         **{key: value for key, value in shared.items() if value != Rules.model_fields[key].default},
     }
@@ -35,13 +43,20 @@ def definition_content(definition: Definition) -> dict[str, Any]:
         floor: definition.single_limits.get("reliability"),
         "limits": _resource_limits(definition.single_limits),
     }
+    # As JSON, which keeps each cell's type and digits.
+    own = definition.own_columns.items()
     sections = {
         "resources": {name: formula.text for name, formula in definition.formulas.items()},
         "limits": _resource_limits(definition.limits),
         "single_objective": _drop_empty(single),
         "structure": definition.structure,
+        "own_columns": {name: json.dumps(cells, ensure_ascii=False) for name, cells in own},
+        "model_table": write_table(definition.model_table),
+        "code": dict(definition.code),
     }
     rows = [_drop_empty(row) for row in _rows(definition, set(shared))]
+    for row, model in zip(rows, definition.row_models, strict=False):
+        row |= {"subsystem_model": model} if model else {}
     return _drop_empty(head | {"components": rows} | sections)
 
 
@@ -64,7 +79,7 @@ def _type_data(definition: Definition, row: dict[str, float]) -> dict[str, float
     """Choose the columns of one component type that will read back to exactly these values."""
     works, fails, rate, shape = (row.pop(name) for name in FAILURE_COLUMNS)
     row = {name: value for name, value in row.items() if not math.isnan(value)}
-    if definition.reliability_range:
+    if definition.reliability_range or math.isnan(works):
         return row
     measure = definition.measure
     failing = "failure_probability" if measure == "reliability" else "unavailability"

@@ -70,6 +70,14 @@ def export_content(definition: Definition, replaced: set[str]) -> dict[str, Any]
             entry.pop(key, None)
             if (owner, key) in definition.own_rules:
                 entry[key] = definition.subsystems[owner].rules()[key]
+    if "subsystem_model" in replaced:
+        for entry, owner in zip(content["components"], owners, strict=True):
+            if (owner, "subsystem_model") not in definition.own_rules:
+                entry.pop("subsystem_model", None)
+    if "components" in replaced:
+        content.pop("own_columns", None)
+        if len(models := set(definition.row_models)) == 1:
+            content["subsystem_model"] = models.pop()
     return content
 
 

@@ -21,6 +21,7 @@ from morap_dist.problem.keywords import (
     read_float,
 )
 from morap_dist.problem.model import Problem, ProblemDescription
+from morap_dist.problem.user_models import MODEL_KEYS
 from morap_dist.problem.validation import build_definition
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.plain_values import is_pandas, to_plain
@@ -133,6 +134,10 @@ def load_definition(
     if "max_units" in keys and isinstance(limits, dict) and "max_units" in limits:
         raise InputError(f"{place}: max_units is given both in limits and alone. Keep one.")
     content = merge_keys(content, keys, place)
+    if isinstance(source, ProblemDescription):
+        # A model that is named anew is read anew, from the working directory.
+        path, named = folder / _UNNAMED, [keys.get(key) for key in MODEL_KEYS]
+        content["code"] = {n: each for n, each in source.definition.code.items() if n not in named}
     if isinstance(keys.get("components"), str):
         # Unlike one in a problem file, this path does not start at that file's folder.
         content["components"] = str((folder / Path(keys["components"]).expanduser()).absolute())

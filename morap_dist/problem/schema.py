@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    Json,
     StrictInt,
     ValidationError,
     WrapValidator,
@@ -148,6 +149,14 @@ class ProblemFile(Rules):
     limits: dict[str, Limit] = {}
     single_objective: SingleObjective = SingleObjective()
     structure: Structure | None = None
+    subsystem_model: str | None = None
+    system_model: str | None = None
+    model_timeout: Annotated[float, Field(gt=0), BeforeValidator(_refuse_bool)] | None = None
+    # What a problem's copy holds of its models: their files, the table's columns as they were
+    # written, and the chances that `subsystem_model` has returned.
+    code: dict[str, Any] = {}
+    own_columns: dict[str, Json[list[bool | int | float | str]]] = {}
+    model_table: dict[str, Any] = {}
 
     @property
     def measure(self) -> str:
@@ -162,7 +171,7 @@ class ProblemFile(Rules):
 
 
 # Keys that a table's column of amounts may also be called. So a new rule takes no user's name.
-_RESOURCE_NAMES = {"rows", "columns", "time_unit", *Rules.model_fields} - set(BASIC_RULES)
+_RESOURCE_NAMES = {"rows", "columns", "time_unit", "code", *Rules.model_fields} - set(BASIC_RULES)
 _SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
 
 

@@ -6,6 +6,8 @@ from typing import Any
 # A fingerprint holds these always, and any other rule only where it differs from its default. So a
 # new rule leaves the keys of stored problems alone.
 BASIC_RULES = ("min_units", "max_units", "k", "redundancy", "switch_reliability")
+# The rules that decide how many units a subsystem may have, whatever its model.
+UNIT_BOUNDS = ("min_units", "max_units", "k", "demand")
 
 
 @dataclass(frozen=True)

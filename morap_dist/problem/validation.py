@@ -21,11 +21,13 @@ from morap_dist.problem.catalogue.refusal import read_or_refuse
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.keywords import read_float
+from morap_dist.problem.model_calls import add_models
 from morap_dist.problem.redundancy.registry import redundancy_kind
 from morap_dist.problem.rrap.build import range_columns
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_OBJECTIVES, MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
+from morap_dist.problem.user_models import ModelFinder, name_callables
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
 from morap_dist.util.text_file import read_toml
@@ -54,6 +56,7 @@ def build_definition(
     place: str,
     overrides: Mapping[str, float],
     as_written: bool = False,
+    is_stored: bool = False,
 ) -> Definition:
     """Check a problem file together with its component table.
 
@@ -69,6 +72,8 @@ def build_definition(
         Limits that replace or add to the file's own, as `load_problem` takes them.
     as_written
         Whether a table in a file is taken as written, with no guess, as inline entries always are.
+    is_stored
+        Whether the file is a results folder's copy. No model is then imported.
 
     Raises
     ------
@@ -79,8 +84,9 @@ def build_definition(
     if "max_units" in overrides:
         content = {**content, "max_units": overrides.pop("max_units")}
     as_written = as_written or isinstance(content.get("components"), list)
+    content = name_callables(content, place)
     definition, notes = read_or_refuse(
-        lambda trial: _define(trial, path, place, overrides, as_written), content, path
+        lambda trial: _define(trial, path, place, overrides, as_written, is_stored), content, path
     )
     for note in notes:
         log.warning(f"note: {note}")
@@ -88,7 +94,12 @@ def build_definition(
 
 
 def _define(
-    content: dict[str, Any], path: Path, place: str, overrides: dict[str, float], as_written: bool
+    content: dict[str, Any],
+    path: Path,
+    place: str,
+    overrides: dict[str, float],
+    as_written: bool,
+    is_stored: bool,
 ) -> tuple[Definition, list[str]]:
     """Return the definition, and the notes on its table."""
     file = validate_file(content, place)
@@ -102,7 +113,10 @@ def _define(
     named = [*file.objectives, *stated, *file.limits, *single.limits, single.optimize, *overrides]
     variables = {name for formula in stated.values() for name in formula.names}
     wanted = {*map(plain_name, (*named, *variables))}
-    components = read_components(file, path.parent, place, wanted, as_written)
+    finder = ModelFinder(file.code, None if is_stored else path.parent)
+    if file.system_model:
+        finder.find(file.system_model, "system_model", place)
+    components = read_components(file, path.parent, place, wanted, as_written, finder)
     table, subsystems, measure = components.table, components.subsystems, file.measure
     names = _NameResolver(components, stated, measure, place)
 
@@ -143,7 +157,10 @@ def _define(
         reliability_range=file.reliability_range,
         own_rules=components.own_rules,
         time_unit=components.timescale.clock,
+        is_stored=is_stored,
     )
+    if finder.found:
+        definition = add_models(definition, components, finder.found)
     _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
     return replace(definition, reading=components.describe(definition)), table.notes
@@ -151,7 +168,7 @@ def _define(
 
 def read_stored_problem(path: Path) -> Definition:
     """Read the copy of a problem in a results folder, as it was written. Nothing is compiled."""
-    return build_definition(read_toml(path, read_float), path, str(path), {})
+    return build_definition(read_toml(path, read_float), path, str(path), {}, is_stored=True)
 
 
 class _NameResolver:
@@ -316,6 +333,10 @@ def _check_single_objective(target: str, limited: set[str], measure: str, place:
 
 def _refuse_combinations_without_formula(definition: Definition) -> None:
     for index, subsystem in enumerate(definition.subsystems):
+        if all(
+            each in definition.calls for each in range(*definition.first_type[index : index + 2])
+        ):
+            continue
         if conflict := redundancy_kind(definition, subsystem).find_conflict(definition, index):
             raise InputError(
                 f"{definition.place}: subsystem {short_repr(subsystem.name)} combines "

@@ -79,6 +79,8 @@ def read_toml(path: str | Path, parse_float: Callable[[str], Any] = float) -> di
 
 def parse_toml(text: str, place: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
     """Parse TOML, in which a path may have backslashes. An error quotes the line."""
+    # What a problem's copy holds of its models, their code included, stays as it is.
+    text, *verbatim = text.partition("\n[own_columns]\n")
     # Both come with text that is copied from a web page.
     text = _CODE_FENCE.sub("", text).replace("\u00a0", " ")
     if "\\" in text:
@@ -86,7 +88,7 @@ def parse_toml(text: str, place: str, parse_float: Callable[[str], Any] = float)
     try:
         if _DEEP_KEY.search(text):
             raise RecursionError
-        return tomllib.loads(text, parse_float=parse_float)
+        return tomllib.loads("".join([text, *verbatim]), parse_float=parse_float)
     except RecursionError:
         raise InputError(f"{place}: keys or lists nest past the limit. Flatten them.") from None
     except ValueError as error:

@@ -309,6 +309,7 @@ _KINDS = (
         read_by="availability",
         named="shared",
     ),
+    ColumnKind("subsystem_model", "text", named="reserved"),
     # The usual resources, which no model reads.
     ColumnKind(
         "cost",

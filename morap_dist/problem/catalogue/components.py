@@ -1,18 +1,31 @@
 """What a table states of each subsystem and component type, once its columns are named."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from morap_dist.problem.catalogue.cells import label
 from morap_dist.problem.catalogue.columns import ANY, COLUMNS, RESERVED, USUAL_RESOURCES, ValueRange
-from morap_dist.problem.catalogue.failures import read_failure_data, require_column, with_chances
+from morap_dist.problem.catalogue.failures import (
+    FailureData,
+    read_failure_data,
+    require_column,
+    with_chances,
+)
 from morap_dist.problem.catalogue.figures import Timescale
+from morap_dist.problem.catalogue.own_columns import select_rows
 from morap_dist.problem.catalogue.parts import PartsList
 from morap_dist.problem.catalogue.refusal import Doubt
 from morap_dist.problem.catalogue.subsystems import group_rows, read_subsystems
 from morap_dist.problem.catalogue.table import Column, Table
-from morap_dist.problem.definition import ColumnReading, Definition, TableReading
+from morap_dist.problem.definition import (
+    FAILURE_COLUMNS,
+    ColumnReading,
+    Definition,
+    OwnCell,
+    TableReading,
+)
 from morap_dist.util.arrays import Floats
 
 _AMOUNTS = ValueRange(0.0, "is negative. Write what one unit uses.")
@@ -63,24 +76,48 @@ class Components:
         return rules.repeat([len(rows) for rows in self.groups])[np.argsort(self._order)]
 
     def _read_failure_columns(self) -> None:
-        table, redundancy = self.table, self.rule("redundancy")
-        data, self.sources = read_failure_data(table, self.timescale, redundancy)
-        if self._parts:
-            data = self._parts.join(data, self.sources, redundancy != "active")
-        else:
-            data = {name: values[self._order] for name, values in data.items()}
-        repaired = "availability" in table.models
-        self.columns = with_chances(data, self.timescale.require_mission, repaired)
+        table = self.table
+        self.columns = self._read_some_rows() if table.unread_rows.any() else self._read_all_rows()
         carried = [name for name, kind in COLUMNS.items() if kind.carried and table.gives(name)]
         self.columns |= {name: self._for_types(table[name], ANY) for name in carried}
         demanding = np.array([each is not None for each in self.rule("demand")])
         if not demanding.any():
             self.columns.pop("capacity", None)
             return
+        demanding &= table.row_models == ""
         given = table.filled("capacity")
         for rows in self.groups if self._parts else ():
             given[rows] = given[rows].any()
         require_column(table, "capacity", np.where(given, 1, np.nan), demanding, "a demand")
+
+    def _read_all_rows(self) -> FailureData:
+        table, redundancy = self.table, self.rule("redundancy")
+        data, self.sources = read_failure_data(table, self.timescale, redundancy)
+        if self._parts:
+            data = self._parts.join(data, self.sources, redundancy != "active")
+        else:
+            data = {name: values[self._order] for name, values in data.items()}
+        return with_chances(data, self.timescale.require_mission, "availability" in table.models)
+
+    def _read_some_rows(self) -> FailureData:
+        """Return the failure data, with NaN in the rows that leave theirs to the user's model."""
+        types = np.flatnonzero(~self.table.unread_rows[self._order])
+        blank = np.full(sum(len(each.components) for each in self.subsystems), np.nan)
+        columns = {name: blank.copy() for name in FAILURE_COLUMNS} | {"shape": np.ones_like(blank)}
+        if len(rows := self._order[types]):
+            part = select_rows(self.table, rows.tolist())
+            data, _ = read_failure_data(part, Timescale(part), self.rule("redundancy")[rows])
+            data = with_chances(data, self.timescale.require_mission, "availability" in part.models)
+            for name, values in data.items():
+                columns.setdefault(name, blank.copy())[types] = values
+        return columns
+
+    def for_types(self, cells: Sequence[OwnCell]) -> tuple[OwnCell, ...]:
+        """Return one of the rows' cells for each type. Where a unit's parts differ, it is NaN."""
+        if not self._parts:
+            return tuple(cells[row] for row in self._order)
+        distinct = ({cells[row] for row in rows} for rows in self.groups)
+        return tuple(each.pop() if len(each) == 1 else np.nan for each in distinct)
 
     def _for_types(self, column: Column, within: ValueRange) -> Floats:
         values = self.timescale.figures(column) if column.is_read else column.numbers(within)
@@ -127,6 +164,8 @@ class Components:
         name = column.name
         if column.is_read or column.role or not column.is_numeric or BOOKKEEPING.fullmatch(name):
             return False
+        if column.is_taken:
+            return False
         if column.choice or column.parsed.meaning in USUAL_RESOURCES:
             return True
         if self.table.named[name][1:] or _NO_AMOUNT.fullmatch(name):
@@ -153,6 +192,9 @@ class Components:
             if name in {*definition.resources, *parameters} and table[name] is column:
                 role = "resource" if name in definition.resources else "parameter of a formula"
                 columns.append(ColumnReading(header, name, column.unit or column.cell_unit, role))
+            elif column.is_taken:
+                role = "parameter of subsystem_model"
+                columns.append(ColumnReading(header, name or column.parsed.name, column.unit, role))
             elif column.is_read:
                 columns.append(ColumnReading(header, name, column.unit, column.role))
             else:

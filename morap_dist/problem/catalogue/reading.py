@@ -15,6 +15,7 @@ from morap_dist.problem.catalogue.components import Components
 from morap_dist.problem.catalogue.figures import Timescale, read_chances
 from morap_dist.problem.catalogue.headers import plain_name
 from morap_dist.problem.catalogue.naming import doubt_clashes, name_columns
+from morap_dist.problem.catalogue.own_columns import find_row_models, mark_unread_rows
 from morap_dist.problem.catalogue.parts import fill_modes
 from morap_dist.problem.catalogue.refusal import Doubt, refuse
 from morap_dist.problem.catalogue.syntax.delimited import delimited_rows, split_again
@@ -25,6 +26,7 @@ from morap_dist.problem.catalogue.totals import drop_totals
 from morap_dist.problem.definition import LeftOutRow
 from morap_dist.problem.schema import ProblemFile
 from morap_dist.problem.size_limits import MAX_AMOUNT
+from morap_dist.problem.user_models import ModelFinder
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.plain_values import is_pandas
 from morap_dist.util.text_file import decode, read_bytes
@@ -35,7 +37,12 @@ _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_components(
-    file: ProblemFile, folder: Path, place: str, wanted: set[str], as_written: bool
+    file: ProblemFile,
+    folder: Path,
+    place: str,
+    wanted: set[str],
+    as_written: bool,
+    finder: ModelFinder,
 ) -> Components:
     """Read a problem's component table, or raise the doubts of the first step that has any.
 
@@ -50,26 +57,32 @@ def read_components(
     for at, header in enumerate(layout.headers):
         table.columns.append(Column(table, header, [row.cell(at) for row in layout.rows]))
     # Interpretation of the columns and the rows.
+    find_row_models(table, choices, finder)
     name_columns(table, choices)
+    mark_unread_rows(table)
     refuse(doubt_clashes(table))
     missing.require_columns(table)
     if not as_written:
         refuse(listing.doubt_marked_rows(table))
         refuse(drop_totals(table))
     fill_modes(table)
+    # Rows of totals may have gone.
+    mark_unread_rows(table)
     refuse(missing.doubt_blank_rows(table), _find_wrong_cells(table))
     timescale = Timescale(table)
     # Advice on those, since a wrong column would make any fault in the figures a riddle.
     if not as_written:
         doubts = [*listing.doubt_grouping(table), *listing.doubt_counts(table)]
-        doubts += lookalikes.doubt_columns(table, timescale)
-        refuse([*doubts, *scales.doubt_times_and_units(table, timescale)], _find_wrong_cells(table))
+        if not table.unread_rows.all():
+            doubts += lookalikes.doubt_columns(table, timescale)
+            doubts += scales.doubt_times_and_units(table, timescale)
+        refuse(doubts, _find_wrong_cells(table))
     # Interpretation of the figures, and advice on them.
     try:
         components = Components(table, timescale, as_written)
     except Doubt as doubt:
         refuse([doubt], _find_wrong_cells(table))
-    if not (as_written or file.reliability_range):
+    if not (as_written or file.reliability_range or table.parameters or table.unread_rows.any()):
         refuse([*listing.doubt_spares(components), *listing.doubt_beaten_types(components)])
         refuse(islice(scales.doubt_absurd_figures(components), 1))
     return components

@@ -13,7 +13,7 @@ from morap_dist.problem.catalogue.table import Column, Table
 from morap_dist.problem.redundancy.registry import KIND_SPELLINGS
 from morap_dist.problem.schema import Rules
 from morap_dist.problem.size_limits import MAX_SUBSYSTEMS, MAX_TYPES
-from morap_dist.problem.subsystem import Subsystem
+from morap_dist.problem.subsystem import UNIT_BOUNDS, Subsystem
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr
 
 # As in 2oo3, 2 of 3 and 2-out-of-3.
@@ -57,6 +57,11 @@ def read_subsystems(
 ) -> tuple[tuple[Subsystem, ...], frozenset[tuple[int, str]]]:
     """Return the subsystems, and each one's position with each key that a column sets for it."""
     overrides = {key: _read_rule(table[key]) for key in table.file.rules if table.gives(key)}
+    # A user's model reads the other rules for itself, row by row.
+    is_original = table.parameters and not table.file.own_columns
+    for key in overrides.keys() - {*UNIT_BOUNDS} if is_original else ():
+        pairs = zip(table.row_models, overrides[key], strict=True)
+        overrides[key] = [None if model else rule for model, rule in pairs]
     components, defaults = table.labels("component"), table.file.rules
     subsystems, own_rules = [], set()
     for position, (name, rows) in enumerate(groups.items()):

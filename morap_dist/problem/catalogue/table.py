@@ -41,6 +41,8 @@ class Column:
     choice: Choice | None = None
     # Whether the problem file names it or says what it is, or it serves another column.
     is_settled: bool = False
+    # Whether a `subsystem_model` has it as a parameter.
+    is_taken: bool = False
     # How it helps another column, or why it is not used.
     role: str = ""
     # Each row's unit, where a column of units gives them, and the unit in which it was read.
@@ -212,6 +214,9 @@ class Table:
     named: dict[str, list[Column]] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
     models: set[str] = field(default_factory=set)
+    # The parameters of each `subsystem_model`, and the rows whose failure data we do not read.
+    parameters: dict[str, set[str]] = field(default_factory=dict)
+    unread_rows: Flags = field(default_factory=lambda: np.zeros(1, bool))
     # What is worth telling once the table has been read. A note never excuses a figure.
     notes: list[str] = field(default_factory=list)
 
@@ -233,6 +238,12 @@ class Table:
     def is_kept(self) -> Flags:
         """Marks the rows that the user vouches for in keep_rows."""
         return np.isin(self.row_numbers, self.file.keep_rows)
+
+    @property
+    def row_models(self) -> np.ndarray:
+        """The name of each row's `subsystem_model`, or "" for the built-in models."""
+        default = self.file.subsystem_model or ""
+        return np.array([default if is_blank(n) else n for n in self.labels("subsystem_model")])
 
     def spare_columns(self) -> list[Column]:
         return [each for each in self.columns if each.is_spare]

@@ -27,7 +27,7 @@ def require_columns(table: Table) -> None:
     spare = [each for each in table.spare_columns() if each.header and not each.role]
     spare = [each for each in spare if each.name not in USUAL_RESOURCES]
     numbers = [each for each in spare if each.is_numeric]
-    if not (table.file.reliability_range or table.given(*FAILURE_DATA)):
+    if not (table.file.reliability_range or table.given(*FAILURE_DATA) or table.unread_rows.all()):
         raise _doubt_failure_data(table, numbers)
     if "subsystem" not in table.named:
         # A column that is the same in every row names nothing.
@@ -40,7 +40,8 @@ def require_columns(table: Table) -> None:
         guesses = guesses or [c for c in amounts if not (amounts[1:] or suspect_meanings(c))]
         counted = ("the cost is the number of units", {"resources": {"cost": "n"}})
         raise _missing(table, "cost", *(each.read_as("cost") for each in guesses), counted)
-    repaired = table.given("availability", "unavailability", "repair_rate", "mttr")
+    repaired = bool(table.given("availability", "unavailability", "repair_rate", "mttr"))
+    repaired = repaired or bool(table.unread_rows.all())
     if "availability" in table.models and table.given(*RATES) and not repaired:
         for column in (each for each in numbers if _REPAIR.search(each.parsed.name)):
             raise _missing(table, "mttr", column.read_as("mttr"))
@@ -49,7 +50,8 @@ def require_columns(table: Table) -> None:
 def doubt_blank_rows(table: Table) -> Iterator[Doubt]:
     """Yield a doubt for the rows that lack their failure data, and for those with no resource."""
     failures = " or ".join(filter(table.gives, FAILURE_DATA))
-    needed = {} if table.file.reliability_range else {failures: ~table.filled(*FAILURE_DATA)}
+    lacking = ~table.filled(*FAILURE_DATA) & ~table.unread_rows
+    needed = {} if table.file.reliability_range else {failures: lacking}
     for name, (column, *_) in table.named.items():
         usual = column.parsed.meaning in USUAL_RESOURCES and column.is_numeric
         if usual or (name in map(table.name_for, table.file.objectives) and not column.is_read):
