@@ -1,5 +1,6 @@
 """Estimate the median and quartiles of one sample, or a rate, with a confidence interval."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -98,8 +99,10 @@ def _bootstrap_middle_indices(size: int) -> Ints:
     return np.minimum((np.array([lower, upper]) * size).astype(np.int64), size - 1)
 
 
-@cache
 def estimate_rate(hits: int, runs: int) -> Rate:
     """Return the rate of `hits` among `runs`, with the score interval of Wilson (1927)."""
-    interval = scipy.stats.binomtest(hits, runs).proportion_ci(1 - LEVEL, method="wilson")
-    return Rate(hits, runs, float(interval.low), float(interval.high))
+    # SciPy's own takes longer to import than a small report does to write.
+    z = float(scipy.special.ndtri(1 - LEVEL / 2))
+    middle, half = hits + z**2 / 2, z * math.sqrt(hits * (runs - hits) / runs + z**2 / 4)
+    low, high = ((middle + side * half) / (runs + z**2) for side in (-1, 1))
+    return Rate(hits, runs, low if hits else 0.0, high if hits < runs else 1.0)

@@ -18,9 +18,13 @@ MOST_COUNTED_PAIRS = 10_000
 MOST_COUNTED_UNTIED = 20
 # It does so in large samples too, if no value is held by more than this share of the runs.
 _LIGHT_TIES = 0.05
-# A tail that the approximation puts above this is not worth sampling: it is far from significant.
+# A tail that the approximation puts above this needs no better one: it is far from significant.
 _PLAINLY_CHANCE = 0.1
-_MOST_DRAWS, _ENOUGH_HITS = 20_000, 400
+# The saddlepoint's tail is raised by this factor, which covers its error beside counting.
+_MARGIN = 1.1
+# It is close if a step of the statistic is at most this share of its standard deviation.
+_FINE_STEP = 0.08
+_MOST_NEWTON_STEPS, _MOST_DRAWS, _ENOUGH_HITS = 200, 20_000, 400
 
 
 class Split(NamedTuple):
@@ -42,8 +46,15 @@ class Split(NamedTuple):
     def variance(self) -> float:
         """The variance of 2U."""
         total = self.size + self.other_size
-        tied = sum(each**3 - each for each in self.ties) / (total * (total - 1))
+        tied = (float(np.sum(np.array(self.ties, dtype=float) ** 3)) - total) / (
+            total * (total - 1)
+        )
         return self.pairs * (total + 1 - tied) / 3
+
+    @property
+    def step(self) -> float:
+        """A continuity correction of 2U: half its move if runs of the two largest ties swap."""
+        return sum(sorted(self.ties)[-2:]) / 2
 
     def mirrored(self) -> "Split":
         """Return the split of the negated values, which turns the upper tail into the lower."""
@@ -108,8 +119,9 @@ def _lower_tail(split: Split) -> float:
         return _normal_tail(excess + largest_tie, split.variance)
     if (rough := _normal_tail(excess + 1, split.variance)) > _PLAINLY_CHANCE:
         return rough
-    bound = _chernoff_bound(split)
-    return bound if bound < 1 / _MOST_DRAWS else _sampled_lower_tail(split)
+    tail = min(_MARGIN * _saddlepoint_tail(split), 1.0)
+    is_close = split.step <= _FINE_STEP * math.sqrt(split.variance)
+    return tail if is_close or tail < 1 / _MOST_DRAWS else _sampled_lower_tail(split)
 
 
 def _chances(split: Split, most: int) -> Floats:
@@ -128,17 +140,40 @@ def _scores(split: Split) -> Floats:
     return 2 * np.cumsum(ties) - ties - ties.sum()
 
 
-def _chernoff_bound(split: Split) -> float:
-    """Bound the lower tail from above, also where it is too small to be sampled.
+def _saddlepoint_tail(split: Split) -> float:
+    """Return the lower tail by the double saddlepoint approximation of Skovgaard (1987).
 
-    If each run joined the first sample by the toss of a coin, the runs would be independent.
-    Chernoff's bound for that, over the chance of the actual sizes, bounds the real tail.
+    If each run joined the first sample by the toss of a coin, the runs would be independent. The
+    coins are tilted until they give, on average, the size and the statistic that were observed.
+    Unlike the normal approximation this follows the skew of heavy ties, far into the tail.
     """
-    total, excess = split.size + split.other_size, split.doubled_wins - split.pairs
-    share, tilts = split.size / total, excess / split.variance * 2.0 ** np.arange(-2, 2.1, 0.25)
-    each_run = np.logaddexp(math.log1p(-share), math.log(share) + np.outer(tilts, _scores(split)))
-    exponent = (each_run @ split.ties - tilts * excess).min()
-    return math.exp(min(exponent - scipy.stats.binom.logpmf(split.size, total, share), 0.0))
+    ties, scores = np.array(split.ties, dtype=float), _scores(split)
+    excess = split.doubled_wins - split.pairs + split.step
+    scale = math.sqrt(split.variance)
+    if excess > -0.1 * scale:
+        return _normal_tail(excess, split.variance)
+    features = np.array([np.ones(len(ties)), scores / scale])
+    observed, share = np.array([split.size, excess / scale]), split.size / ties.sum()
+
+    def potential(tilt: Floats) -> float:
+        return float(ties @ np.logaddexp(0, tilt @ features) - tilt @ observed)
+
+    tilt = np.array([scipy.special.logit(share), 0.0])
+    least = untilted = potential(tilt)
+    # Newton's method, on a convex function.
+    for _ in range(_MOST_NEWTON_STEPS):
+        chances = scipy.special.expit(tilt @ features)
+        slope = features @ (ties * chances) - observed
+        curvature = (features * (ties * chances * (1 - chances))) @ features.T
+        step = np.linalg.solve(curvature, slope)
+        if step @ slope < 1e-9:
+            break
+        while (lower := potential(tilt - step)) > least:
+            step /= 2
+        tilt, least = tilt - step, lower
+    w = -math.sqrt(2 * (untilted - least))
+    u = tilt[1] * math.sqrt(np.linalg.det(curvature) / (split.size * (1 - share)))
+    return float(scipy.special.ndtr(w + math.log(u / w) / w))
 
 
 def _sampled_lower_tail(split: Split) -> float:

@@ -73,6 +73,18 @@ def test_what_stands_in_for_counting_is_close_and_safe(monkeypatch, ties, size):
         assert exact * (1 - 1e-9) <= p <= 1.5 * exact + 1e-3
 
 
+def test_heavy_ties_of_any_shape_never_give_too_small_a_p():
+    rng, ratios = np.random.default_rng(0), []
+    for size, other in [(101, 101), (10, 1100), (30, 400)] * 40:
+        shares = rng.dirichlet(np.full(count := rng.choice([3, 4, 12]), 0.5))
+        tilted = shares * np.exp(-3 * np.arange(count) / count)
+        a, b = rng.choice(count, size, p=tilted / tilted.sum()), rng.choice(count, other, p=shares)
+        split = rank_sum.split_of(a, b)
+        if (exact := rank_sum._chances(split, split.doubled_wins).sum()) < LEVEL:
+            ratios.append(rank_sum._lower_tail(split) / exact)
+    assert len(ratios) > 60 and min(ratios) > 1 - 1e-9 and np.median(ratios) < 2
+
+
 def test_a_clear_difference_in_large_tied_samples_survives_any_correction():
     a, b = np.repeat([0, 1, 2], [900, 80, 20]), np.repeat([0, 1, 2], [600, 300, 100])
     assert 0 < mann_whitney(a, b).p < 1e-30
