@@ -341,4 +341,6 @@ def solve_with(
         outcome = chosen.run(problem, seed, history=False, workers=workers)
     # The brackets keep a function apart from a built-in solver of the same name.
     name = solver if isinstance(solver, str) else f"{find_name(solver)}()"
-    return Result(problem, outcome, name, seed, bool(single or chosen.single_objective))
+    return Result(
+        outcome.find_problem(problem), outcome, name, seed, bool(single or chosen.single_objective)
+    )

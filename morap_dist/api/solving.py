@@ -90,9 +90,12 @@ def solve(
         The probability of crossover for each pair of parents.
     mutation : {"reset", "step", "polynomial"}, default "reset"
         How a gene changes: to any other value, by one unit, or most likely to a value nearby.
-    mutation_rate : float, default 1 / subsystems
-        The probability of mutation for each gene. With `reliability_range` a subsystem has two
-        genes, and the default is half as large.
+    mutation_rate : float, default 1 / genes
+        The probability of mutation for each gene.
+    encoding : {"ways", "units"}, default "ways"
+        With "ways", a gene picks among a subsystem's useful ways to fill it, in order of
+        reliability. With "units", it is the number of units of one row of the table, and nothing
+        is pruned. Your own solver takes it too, but "memetic" needs "ways".
     islands : int, default 1
         The number of islands, each of which needs at least two designs.
     topology : {"ring", "star", "full", "random", "none", "bands"}, default "bands"

@@ -1,4 +1,4 @@
-"""How a design is written as genes. `ways.py` and `rrap/model.py` each hold an encoding."""
+"""How a design is written as genes. `ways.py`, `units.py` and `rrap/model.py` each hold one."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -30,6 +30,8 @@ class Encoding(ABC):
     gene_type: type
     # For the operators "whole_numbers": in a design, gene g is from first[g] to first[g + 1] - 1.
     first: Ints
+    # For the same: the units of each type that each of those values stands for.
+    counts: np.ndarray
 
     @abstractmethod
     def to_designs(self, genes: np.ndarray) -> np.ndarray:

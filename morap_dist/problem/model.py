@@ -138,6 +138,8 @@ class Problem(ProblemDescription):
     # Both are made on first use, so that they follow `dataclasses.replace`.
     make_encoding: Callable[["Problem"], Encoding]
     make_system: Callable[["Problem"], SystemModel]
+    # Whether the tables leave out the ways that are no better than another.
+    is_pruned: bool = True
 
     def __getstate__(self) -> dict[str, Any]:
         """Send only the fields to another process. All else is quicker to derive there."""
@@ -219,6 +221,7 @@ def pose_as_front(problem: Problem) -> Problem:
     those that are, because a front of other resources need not come near its least total.
     """
     tables, target = problem.single_tables, problem.single_column
+    problem = replace(problem, limits=problem.single_limits)
     if target < tables.objectives:
         return replace(problem, tables=tables)
     others = [column for column in range(LOSS + 1, len(tables.ceilings)) if column != target]

@@ -37,11 +37,14 @@ class SystemModel(ABC):
         What a solver that needs more cannot do, to follow its name in a refusal.
     recalled_seconds : float
         The time that a resumed run has been spared so far. Its clock must add this.
+    wrapped : Problem or None
+        The problem that this one only gives other genes. Results are its designs: see `unwrap`.
     """
 
     compiled = tabulated = smooth = monotone = separable = black_box = noisy = False
     limitation = "cannot work with the system model of {problem}"
     recalled_seconds = 0.0
+    wrapped: Any = None
 
     @abstractmethod
     def evaluate(self, designs: np.ndarray, ceilings: Floats) -> tuple[Floats, Floats]:
@@ -58,6 +61,10 @@ class SystemModel(ABC):
     def recall(self, designs: np.ndarray, ceilings: Floats) -> tuple[Floats, Floats]:
         """Do as `evaluate` for designs that the run has met, with no new random numbers."""
         return self.evaluate(designs, ceilings)
+
+    def unwrap(self, designs: np.ndarray) -> np.ndarray:
+        """Return as designs of `wrapped` those that are any."""
+        return designs
 
     def new_scorer(self) -> Any:
         """Return what a kernel scores designs with, if the model is `compiled`.

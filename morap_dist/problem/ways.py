@@ -33,7 +33,7 @@ class WaysEncoding(Encoding):
     operators = "whole_numbers"
 
     def __init__(self, problem: Problem) -> None:
-        self._definition, self._counts = problem.definition, problem.counts
+        self._definition, self.counts = problem.definition, problem.counts
         self.first = first = problem.tables.first
         self._types = np.diff(problem.definition.first_type)
         units = problem.counts[:, 0].astype(np.int64)
@@ -50,7 +50,7 @@ class WaysEncoding(Encoding):
         return np.ascontiguousarray(genes + (self.first[:-1] - self.lower), np.int32)
 
     def count_units(self, designs: Designs) -> np.ndarray:
-        return self._counts[designs]
+        return self.counts[designs]
 
     def write(self, designs: Designs) -> list[str]:
         return [" ".join(words) for words in self._words[designs].tolist()]
@@ -59,7 +59,7 @@ class WaysEncoding(Encoding):
         design = []
         for index, counts in enumerate(read_design(self._definition, text)[0]):
             start, stop = self.first[index : index + 2]
-            rows = np.flatnonzero((self._counts[start:stop, : len(counts)] == counts).all(axis=1))
+            rows = np.flatnonzero((self.counts[start:stop, : len(counts)] == counts).all(axis=1))
             if not len(rows):
                 raise InputError(
                     f"design {short_repr(text)}, word {index + 1}: '{format_counts(counts)}' is "
@@ -76,7 +76,7 @@ class WaysEncoding(Encoding):
         words = [
             format_counts(counts)
             for (start, stop), types in zip(pairwise(self.first), self._types, strict=True)
-            for counts in self._counts[start:stop, :types].tolist()
+            for counts in self.counts[start:stop, :types].tolist()
         ]
         return np.array(words, dtype=object)
 

@@ -5,6 +5,7 @@ Workers encode a batch with its fronts and histories, so the driver only has byt
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -90,8 +91,12 @@ def front_lists(problem: "Problem", outcomes: Sequence["Outcome | None"]) -> pa.
     """Return the column `front`: for each outcome, a list of its designs with their totals."""
     done = [each for each in outcomes if each]
     totals = np.concatenate([np.empty((0, 1 + len(problem.resources))), *(e.totals for e in done)])
-    designs = np.concatenate([problem.no_designs, *(each.designs for each in done)])
-    structs = point_structs(_design_texts(problem, designs), totals, problem.columns(totals))
+    texts = [
+        _design_texts(form, np.concatenate([each.designs for each in alike]))
+        for form, alike in groupby(done, lambda each: each.find_problem(problem))
+    ]
+    words = pa.concat_arrays([pa.array([], pa.string()), *texts])
+    structs = point_structs(words, totals, problem.columns(totals))
     return lists_of(structs, [len(each.totals) if each else 0 for each in outcomes])
 
 

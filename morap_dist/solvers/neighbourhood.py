@@ -37,12 +37,12 @@ def find_moves(problem: "Problem") -> Moves:
     or goes to the next more or less reliable row.
     """
     if problem not in _moves_by_problem:
-        counts = problem.counts
+        bounds, counts = problem.encoding.first, problem.encoding.counts
         shape = np.stack([counts.sum(axis=1), np.count_nonzero(counts, axis=1)], axis=1)
         first = np.zeros(len(counts) + 1, np.int64)
-        _list_neighbours(problem.tables.first, counts, shape, first, np.empty(0, np.int32))
+        _list_neighbours(bounds, counts, shape, first, np.empty(0, np.int32))
         rows = np.empty(first[-1], np.int32)
-        _list_neighbours(problem.tables.first, counts, shape, first, rows)
+        _list_neighbours(bounds, counts, shape, first, rows)
         _moves_by_problem[problem] = Moves(first, rows)
     return _moves_by_problem[problem]
 

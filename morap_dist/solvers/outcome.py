@@ -8,6 +8,7 @@ import numpy as np
 from morap_dist.pareto.front import front_indices, optimum_indices
 from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
+from morap_dist.problem.units import unpruned
 from morap_dist.util.arrays import Designs, Floats, Ints
 
 MAX_CHECKPOINTS = 25
@@ -47,6 +48,8 @@ class Outcome:
     gap : float or None
         Where the front is a curve: every feasible design is matched in reliability by a point
         whose objective resources are larger by at most this share. None if there is no guarantee.
+    is_pruned : bool
+        As for the problem whose designs these are. `find_problem` returns it.
     """
 
     designs: np.ndarray
@@ -56,6 +59,11 @@ class Outcome:
     history: History
     bound: float | None = None
     gap: float | None = None
+    is_pruned: bool = True
+
+    def find_problem(self, solved: Problem) -> Problem:
+        """Return the form of the solved problem that can write these designs as words."""
+        return solved if self.is_pruned else unpruned(solved)
 
 
 def build_history(snapshots: dict[int, Floats]) -> History | None:
@@ -102,8 +110,10 @@ def build_outcome(
     Outcome
         The front, with a history that ends on it.
     """
-    tables = problem.tables
     candidates = np.require(candidates, problem.no_designs.dtype, ["C", "W"])
+    if problem.system.wrapped:
+        problem, candidates = problem.system.wrapped, problem.system.unwrap(candidates)
+    tables = problem.tables
     totals, violations = problem.evaluate_designs(candidates, single=single)
     feasible = np.flatnonzero(violations == 0)
     if single:
@@ -111,7 +121,8 @@ def build_outcome(
     else:
         kept = feasible[front_indices(totals[feasible], tables.objectives)]
     history = _append_final_checkpoint(earlier, evaluations, totals[kept, : tables.objectives])
-    return Outcome(candidates[kept], totals[kept], int(evaluations), proven, history)
+    front = (candidates[kept], totals[kept])
+    return Outcome(*front, int(evaluations), proven, history, is_pruned=problem.is_pruned)
 
 
 def _append_final_checkpoint(earlier: History | None, evaluations: int, front: Floats) -> History:

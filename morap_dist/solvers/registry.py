@@ -166,6 +166,7 @@ class Solver:
         """
         if self.entry.has_islands:
             return self.island_run(problem, seed, history=history).run_together(workers)
+        problem = self.settings.encode(problem)
         return self._module(problem).search(problem, self.settings, seed, history)
 
     def run_single(self, problem: Problem, seed: int, *, workers: int = 1) -> Outcome:
@@ -178,6 +179,7 @@ class Solver:
             return self.run(problem, seed, history=False)
         if self.entry.has_single_search:
             return self._module(problem).search_single(problem, self.settings)
+        problem = self.settings.encode(problem).system.wrapped or problem
         front = self.run(pose_as_front(problem), seed, history=False, workers=workers)
         return build_outcome(problem, front.designs, front.evaluations, single=True)
 
@@ -186,6 +188,7 @@ class Solver:
         from morap_dist.solvers.evolution.island_model import IslandRun
 
         assert isinstance(self.settings, EvolutionSettings)
+        problem = self.settings.encode(problem)
         return IslandRun(problem, self.settings, seed, self._module(problem).new_island, history)
 
     def warm_up(self, problem: Problem, *, by_epoch: bool = False) -> None:
@@ -193,6 +196,7 @@ class Solver:
 
         `by_epoch` asks for the kernels of `island_run` in place of those of `run`.
         """
+        problem = self.settings.encode(problem)
         if isinstance(self.settings, CustomSettings):
             self._module(problem).warm_up(problem, self.settings)
         elif self.entry.trial is not None:
@@ -258,19 +262,28 @@ def configure(
     if isinstance(use, str) and use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
     entry = solver_entry(use)
-    if not entry.find_module(problem):
-        able = [name for name, each in BUILT_IN.items() if each.find_module(problem)]
-        limitation = problem.system.limitation.format(problem=problem.name)
-        raise InputError(f"{place}: {use} {limitation}. Use {join_names(able, last='or')}.")
     try:
+        _check_capabilities(use, problem)
+        checked: Settings
         if not isinstance(use, str):
-            own = load_here(use, settings)
-            return Solver(own.use, entry, own)
-        if entry is _CUSTOM:
+            checked = load_here(use, settings)
+            use = checked.use
+        elif entry is _CUSTOM:
             found = use.sources if isinstance(use, FunctionName) else folder or Path.cwd()
-            return Solver(str(use), entry, load_custom_settings(str(use), settings, found))
-        return Solver(use, entry, entry.settings.model_validate(settings).resolve(problem))
+            checked = load_custom_settings(str(use), settings, found)
+        else:
+            checked = entry.settings.model_validate(settings)
+        _check_capabilities(use, problem := checked.encode(problem))
+        return Solver(str(use), entry, checked.resolve(problem))
     except ValidationError as error:
         raise explain_schema_error(error, place, entry.settings.model_fields) from None
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def _check_capabilities(use: Use, problem: Problem) -> None:
+    """Refuse a solver that needs more of the problem's system model than it offers."""
+    if not solver_entry(use).find_module(problem):
+        able = [name for name, each in BUILT_IN.items() if each.find_module(problem)]
+        limitation = problem.system.limitation.format(problem=problem.name)
+        raise InputError(f"{use} {limitation}. Use {join_names(able, last='or')}.")

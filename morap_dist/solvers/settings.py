@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from morap_dist.problem.model import Problem
+from morap_dist.problem.units import in_units
 
 MAX_POPULATION = 1_000_000
 MAX_POPULATION_GENES = 250_000_000
@@ -39,6 +40,7 @@ Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_check_number)]
 Amount = Annotated[float, Field(gt=0), BeforeValidator(_check_number)]
 Topology = Literal["ring", "star", "full", "random", "none", "bands"]
 Crossover = Literal["one-point", "two-point", "uniform", "sbx"]
+EncodingName = Literal["ways", "units"]
 Mutation = Literal["reset", "step", "polynomial"]
 
 _Value = TypeVar("_Value")
@@ -51,6 +53,10 @@ class Settings(BaseModel):
     """The base of every solver's settings. They are immutable, and refuse unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def encode(self, problem: Problem) -> Problem:
+        """Return the problem with the genes that these settings ask for."""
+        return in_units(problem) if getattr(self, "encoding", None) == "units" else problem
 
     def resolve(self, problem: Problem) -> Self:
         """Return a copy with every default filled in. Raise ValueError if it does not fit."""
@@ -124,6 +130,7 @@ class EvolutionSettings(BudgetSettings):
     migration_interval: Keyed[Positive] = 10
     migrants: Keyed[Count] = 2
     placement: Shown[Literal["auto", "together", "spread"]] = "auto"
+    encoding: EncodingName = "ways"
 
     @model_validator(mode="before")
     @classmethod
@@ -181,7 +188,9 @@ class EvolutionSettings(BudgetSettings):
         return self.model_dump(exclude=idle)
 
     def kernel_choices(self) -> dict[str, Any]:
-        chosen = self.model_dump(include={"topology", "crossover", "mutation", "archive"})
+        chosen = self.model_dump(
+            include={"topology", "crossover", "mutation", "archive", "encoding"}
+        )
         return {**chosen, "islands": min(self.islands, 2)}
 
     @property

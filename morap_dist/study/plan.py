@@ -51,6 +51,8 @@ _DEFAULT_POPULATION = EvolutionSettings.model_fields["population"].default
 # What the default population spends. Any other gets the same, or the largest would always win.
 DEFAULT_BUDGET = _DEFAULT_POPULATION * (DEFAULT_GENERATIONS + 1)
 _FEWEST_GENERATIONS = 10
+# The settings of a user's solver that must be checked against each problem.
+_PROBLEM_BOUND = {"encoding", "start"}
 _PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "moocore")
 
 
@@ -183,7 +185,7 @@ class Planner:
         grid, solvers = list(expand_grid(block.settings)), list[Solver]()
         for loaded in self.problems(block.problems or self.study.problems):
             # A user's solver is the same on every problem, and configuring it reads its files.
-            if not (solvers and solvers[0].sources):
+            if not (solvers and solvers[0].sources) or block.settings.keys() & _PROBLEM_BOUND:
                 solvers = [self.configure(block, given, loaded) for given in grid]
             for given, solver in zip(grid, solvers, strict=True):
                 yield loaded, given, solver

@@ -41,7 +41,8 @@ def test_a_new_setting_changes_nothing_until_it_is_given():
         encoding: str = "ways"
 
     today = Nsga2Settings()
-    assert Later().parameters() == today.parameters() == today.model_dump()
+    assert Later().parameters() == today.parameters()
+    assert today.parameters().items() <= today.model_dump().items()
     assert Later().key_parameters() == today.key_parameters()
     stated = Later(encoding="ways", seconds=2)
     assert stated.parameters() == today.parameters() | {"encoding": "ways", "seconds": 2}

@@ -48,7 +48,7 @@ def compile_problem(definition: Definition, *, prune: bool = True) -> Problem:
     if definition.reliability_range:
         return _compile_rrap(definition)
     if not prune:
-        return _compile_with_threshold(definition, KEEP_ALL)
+        return replace(_compile_with_threshold(definition, KEEP_ALL), is_pruned=False)
     threshold = _initial_threshold(definition)
     while True:
         problem = _compile_with_threshold(definition, threshold)

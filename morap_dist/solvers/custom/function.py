@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable, Mapping
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from pydantic import SkipValidation
 
-from morap_dist.solvers.settings import BudgetSettings
+from morap_dist.solvers.settings import BudgetSettings, EncodingName
 from morap_dist.usercode.callables import describe, name_function
 from morap_dist.usercode.dependencies import (
     hash_input_files,
@@ -35,13 +35,21 @@ _RESERVED_NAMES = frozenset(
     }
 )
 _RESERVED_PREFIX = "limit_"
+# Our settings for any solver, unless the function has a parameter of that name. One that takes any
+# keyword receives them too, and they are then ours only if the value passes this test.
+_SHARED_SETTINGS: dict[str, Callable[[Any], bool]] = {
+    "encoding": lambda value: value in get_args(EncodingName),
+}
 
 
 class CustomSettings(BudgetSettings):
     """A user's function, as its name and source text, with the settings to call it with."""
 
+    encoding: EncodingName = "ways"
     use: str
     sources: SkipValidation[Sources]
+    # Those of `_SHARED_SETTINGS` that are given, and that the function does not receive.
+    shared: dict[str, Any]
     # The given settings over the function's defaults, and those of them that it is called with.
     values: dict[str, Any]
     keywords: dict[str, Any]
@@ -62,11 +70,17 @@ class CustomSettings(BudgetSettings):
 
     def parameters(self) -> dict[str, Any]:
         shown = {name: each for name, each in self.values.items() if name not in self.unpublished}
-        return {"max_evaluations": self.max_evaluations, **shown}
+        return {"max_evaluations": self.max_evaluations, **self.shared, **shown}
 
     def key_parameters(self) -> dict[str, Any]:
+        ours = {k: v for k, v in super().key_parameters().items() if k in self.shared}
         # No setting can be named "solver".
-        return {"max_evaluations": self.max_evaluations, **self.values, "solver": self.digest}
+        return {
+            "max_evaluations": self.max_evaluations,
+            **ours,
+            **self.values,
+            "solver": self.digest,
+        }
 
     @property
     def libraries(self) -> frozenset[str]:
@@ -120,6 +134,11 @@ def _check_settings(
     """Check the settings against a function's signature, and fill in its defaults."""
     given = {key: _check_setting(key, value) for key, value in given.items()}
     defaults = {each.name: each.default for each in _list_settings(signature)}
+    ours = {name: given[name] for name in _SHARED_SETTINGS if name in given.keys() - defaults}
+    if _takes_any(signature):
+        shared, ours = {}, {n: each for n, each in ours.items() if _SHARED_SETTINGS[n](each)}
+    else:
+        shared, given = ours, {name: each for name, each in given.items() if name not in ours}
     seeds = {
         name: defaults.pop(name)
         for name in SEED_NAMES
@@ -154,6 +173,8 @@ def _check_settings(
         ),
         digest=digest,
         max_evaluations=budget,
+        shared=shared,
+        **ours,
         **fields,
     )
 
@@ -184,17 +205,23 @@ def _list_settings(signature: inspect.Signature) -> list[inspect.Parameter]:
     return [each for each in list(signature.parameters.values())[2:] if each.kind in _NAMED]
 
 
+def _takes_any(signature: inspect.Signature) -> bool:
+    return any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
+
+
 def _select_keywords(
     use: str, signature: inspect.Signature, given: dict[str, Any], seed_names: tuple[str, ...]
 ) -> dict[str, Any]:
     """Return the settings to call the function with. Refuse unknown and missing ones."""
     known = [each.name for each in _list_settings(signature)]
-    takes_any = any(each.kind == each.VAR_KEYWORD for each in signature.parameters.values())
-    keywords = {name: value for name, value in given.items() if takes_any or name in known}
+    keywords = {
+        name: each for name, each in given.items() if _takes_any(signature) or name in known
+    }
     for name in given.keys() - keywords.keys() - {"max_evaluations"}:
         if name == "run_timeout":
             raise InputError(f"'{name}' is for a whole study. Put it above the first table.")
-        raise InputError(f"unknown key '{name}'. {suggest_name(name, [*known, 'max_evaluations'])}")
+        advice = suggest_name(name, [*known, "max_evaluations", *_SHARED_SETTINGS])
+        raise InputError(f"unknown key '{name}'. {advice}")
     try:
         signature.bind("problem", "rng", **keywords | dict.fromkeys(seed_names))
     except TypeError as error:

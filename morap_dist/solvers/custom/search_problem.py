@@ -3,24 +3,36 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from morap_dist.problem.description import type_figures
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.custom.evaluation_counter import EvaluationCounter
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Scaling a number to its bounds may overshoot them by a few roundings.
 _ROUNDING = 1e-15
 
 
-class Evaluation(NamedTuple):
+class _Scores(NamedTuple):
+    objectives: Floats
+    violation: Floats
+
+
+class Evaluation(_Scores):
     """The scores that `problem.evaluate` returns, with one row for each design.
+
+    It unpacks to `objectives, violation`.
 
     Attributes
     ----------
@@ -28,10 +40,12 @@ class Evaluation(NamedTuple):
         The unreliability, 1 - R, and then the objective resources. All are minimised.
     violation : ndarray of shape (designs,)
         0 for a feasible design, and otherwise the sum of its excesses, each relative to its limit.
+        With `encoding = "units"`, each unit too many, too few or wrongly mixed adds 1.
+    resources : dict of str to ndarray of shape (designs,)
+        The total of every resource, whether it is an objective or not.
     """
 
-    objectives: Floats
-    violation: Floats
+    resources: dict[str, Floats]
 
 
 class SearchProblem:
@@ -40,7 +54,8 @@ class SearchProblem:
     A solver is a function `search(problem, rng, **settings)` that returns an integer array with one
     design in each row. A design has one gene for each subsystem, which numbers the ways to fill it
     from the least reliable to the most. Where a subsystem has one component type, the gene is
-    normally its number of units.
+    normally its number of units. With `encoding = "units"` it has one gene for each row of
+    `components`, which is that row's number of units.
 
     With `reliability_range` the genes are floats, two for each subsystem: all the numbers of units,
     and then all the units' reliabilities.
@@ -56,6 +71,10 @@ class SearchProblem:
         Which genes must be whole numbers: all but the reliabilities.
     objectives : tuple of str
         The names of the objectives.
+    limits : dict of str to float
+        The largest total allowed of each limited resource, and under "reliability" any floor.
+    components : pandas.DataFrame
+        The table of component types.
     max_evaluations : int or None
         The budget of evaluations, if there is one.
     evaluations : int
@@ -83,13 +102,55 @@ class SearchProblem:
         self._has_real_genes = not encoding.integer.all()
         self.lower, self.upper = encoding.lower.copy(), encoding.upper.copy()
         self.integer = encoding.integer.copy()
-        self.objectives = problem.objectives
+        self.objectives, self.limits = problem.objectives, dict(problem.limits)
+        self._definition, self._resources = problem.definition, problem.resources
         self.max_evaluations = counter.budget
 
     @property
     def evaluations(self) -> int:
         """The number of evaluations spent so far."""
         return self._counter.evaluations
+
+    @cached_property
+    def components(self) -> "pd.DataFrame":
+        """The table, with a row for each component type in the order of the columns of `units`.
+
+        Its columns are `subsystem`, `component`, the unit's `reliability` and `unreliability`, the
+        others that the problem uses, and the subsystem's `k`, `min_units` and `max_units`.
+        """
+        import pandas as pd
+
+        figures = type_figures(self._definition)
+        rows = [
+            {"subsystem": each.name, "component": name, **next(figures)}
+            | {rule: getattr(each, rule) for rule in ("k", "min_units", "max_units")}
+            for each in self._definition.subsystems
+            for name in each.components
+        ]
+        return pd.DataFrame(rows).assign(**self._definition.own_columns)
+
+    def units(self, genes: ArrayLike) -> Ints:
+        """Return the units that designs have of each row of `components`. This is no evaluation.
+
+        Parameters
+        ----------
+        genes : array_like of shape (designs, genes) or (genes,)
+            As for `evaluate`.
+
+        Returns
+        -------
+        ndarray of shape (designs, rows)
+
+        Examples
+        --------
+        >>> from morap_dist.problem.loading import load_problem
+        >>> paper = load_problem("paper-5")
+        >>> SearchProblem(paper, EvaluationCounter(paper, budget=None)).units([2, 2, 3, 3, 3])
+        array([[2, 2, 3, 3, 3]])
+        """
+        counts = self._encoding.count_units(self._decode_genes(genes, "problem.units got"))
+        is_type = np.arange(counts.shape[2]) < np.diff(self._definition.first_type)[:, None]
+        return counts[:, is_type].astype(np.int64)
 
     def evaluate(self, genes: ArrayLike) -> Evaluation:
         """Score designs. Each counts as one evaluation, even if it was scored before.
@@ -105,7 +166,7 @@ class SearchProblem:
         Returns
         -------
         Evaluation
-            The `objectives` and the `violation` of each design.
+            The `objectives`, `violation` and `resources` of each design.
 
         Raises
         ------
@@ -130,7 +191,9 @@ class SearchProblem:
         )
         objectives = totals[:, : len(self._objectives)].copy()
         objectives[:, LOSS] = np.abs(expm1_each(-objectives[:, LOSS]))
-        return Evaluation(objectives, violations.copy())
+        scores = Evaluation(objectives, violations.copy())
+        scores.resources = dict(zip(self._resources, totals.T[1:].copy(), strict=False))
+        return scores
 
     def _decode_genes(self, genes: ArrayLike | None, context: str) -> np.ndarray:
         """Check the genes and return them as designs. `context` begins any error message."""

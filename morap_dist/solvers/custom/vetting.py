@@ -64,7 +64,7 @@ def find_difference(
 ) -> str | None:
     """Return how a function's copy differs from it on one seed, if it agrees with itself."""
     work = partial(_trace, plan_run(settings, seed=0, history=False))
-    call = Call(work, problem, load_kernels, quiet=True, seconds=_STUCK_SECONDS)
+    call = Call(work, settings.encode(problem), load_kernels, quiet=True, seconds=_STUCK_SECONDS)
     reach = Reach(files=find_reach(function).files)
 
     def try_own() -> list[str]:

@@ -146,6 +146,7 @@ def encode_runs(context: ProblemContext, runs: Sequence[FinishedRun]) -> BatchRe
 
 def warm_up(problem: Problem, solver: Solver, by_epoch: bool = False) -> None:
     """Load or compile a solver's kernels once in each process, so that no run's time has it."""
+    problem = solver.settings.encode(problem)
     source = solver.sources and solver.sources.digest
     tables, choices = problem.tables, tuple(solver.settings.kernel_choices().values())
     shape = (tables.objectives, len(tables.diagram) > 0, problem.encoding.gene_type)
