@@ -16,6 +16,7 @@ from pathlib import Path
 
 SOLVERS = (
     "nsga2",
+    "rivals",
     "islands",
     "exact",
     "milp",
@@ -27,7 +28,7 @@ SOLVERS = (
 )
 STUDIES = ("scale", "families", "tracking", "report")
 # These compare with a peer on one core.
-PINNED = ("nsga2", "exact", "milp", "rrap", "rrap_heuristics")
+PINNED = ("nsga2", "rivals", "exact", "milp", "rrap", "rrap_heuristics")
 PACKAGES = ("morap-dist", "numba", "numpy", "ray", "mlflow")
 
 

@@ -12,6 +12,13 @@ from pydantic import ValidationError
 from morap_dist.problem.model import Problem, pose_as_front
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings, load_here
 from morap_dist.solvers.outcome import Outcome, build_outcome
+from morap_dist.solvers.rivals.settings import (
+    MoeadSettings,
+    MopsoSettings,
+    PaesSettings,
+    RandomSettings,
+    RivalSettings,
+)
 from morap_dist.solvers.settings import (
     AnnealingSettings,
     EvolutionSettings,
@@ -69,6 +76,15 @@ BUILT_IN = {
         EvolutionSettings,
         1,
         **_ON_ISLANDS,
+    ),
+    "spea2": SolverEntry("rivals.spea2", RivalSettings, 1, **_ON_ISLANDS),
+    "nsga3": SolverEntry("rivals.nsga3", RivalSettings, 1, **_ON_ISLANDS),
+    "sms-emoa": SolverEntry("rivals.sms_emoa", RivalSettings, 1, **_ON_ISLANDS),
+    "moead": SolverEntry("rivals.moead", MoeadSettings, 1, **_ON_ISLANDS),
+    "paes": SolverEntry("rivals.paes", PaesSettings, 1, **_ON_ISLANDS),
+    "mopso": SolverEntry("rivals.mopso", MopsoSettings, 1, **_ON_ISLANDS),
+    "random": SolverEntry(
+        "rivals.random_search", RandomSettings, 1, has_islands=True, trial={"max_evaluations": 200}
     ),
     "ky": SolverEntry({"tabulated": "baselines.kim_yum"}, KimYumSettings, 1, **_BASELINE),
     "rm": SolverEntry({"tabulated": "baselines.ravi_murty"}, AnnealingSettings, 1, **_BASELINE),

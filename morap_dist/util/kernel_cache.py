@@ -59,6 +59,8 @@ def list_tuple_classes(kinds: Iterable[Any]) -> Iterator[type]:
             yield kind.instance_class
         if isinstance(kind, numba.types.BaseTuple):
             yield from list_tuple_classes(kind)
+        elif isinstance(kind, numba.types.CPointer):
+            yield from list_tuple_classes([kind.dtype])
 
 
 class _NotCached(Exception):

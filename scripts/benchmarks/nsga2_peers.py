@@ -23,22 +23,23 @@ CROSSOVER_RATE = 0.9
 
 
 class Lookup:
-    """A series problem with two objectives. A gene counts a subsystem's table rows from 0."""
+    """A series problem. A gene counts a subsystem's table rows from 0."""
 
     def __init__(self, problem: Problem) -> None:
         tables = problem.tables
         self.first, self.upper = tables.first[:-1], np.diff(tables.first) - 1
-        self.genes = len(self.upper)
+        self.genes, self.objectives = len(self.upper), tables.objectives
         self._columns = list(np.ascontiguousarray(tables.values.T))
         self._limits = [(c, most) for c, most in enumerate(tables.ceilings) if most < np.inf]
         self._ones = np.ones(self.genes)
 
     def __call__(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Unreliability and cost, and the violation of the limits."""
+        """The unreliability and the other objectives, and the violation of the limits."""
         rows = genes.astype(np.intp, copy=False) + self.first
         totals = [column.take(rows) @ self._ones for column in self._columns]
         violation = sum(np.maximum(totals[c] / most - 1, 0) for c, most in self._limits)
-        return np.column_stack([-np.expm1(-totals[0]), totals[1]]), violation
+        objectives = np.column_stack([-np.expm1(-totals[0]), *totals[1 : self.objectives]])
+        return objectives, violation if self._limits else np.zeros(len(rows))
 
 
 def with_genoxide(
@@ -57,7 +58,7 @@ def with_genoxide(
     return algorithm.run(lookup, generations=generations, batch=True).front_genomes
 
 
-class _Penalised:
+class Penalised:
     """pygmo's NSGA-II takes no constraints, so an infeasible design is moved behind all others."""
 
     def __init__(self, lookup: Lookup) -> None:
@@ -84,20 +85,21 @@ def with_pygmo(lookup: Lookup, population: int, generations: int, seed: int) -> 
     batches = pygmo.bfe(pygmo.member_bfe())
     algorithm = pygmo.nsga2(gen=generations, cr=CROSSOVER_RATE, m=1 / lookup.genes, seed=seed)
     algorithm.set_bfe(batches)
-    start = pygmo.population(_Penalised(lookup), population, b=batches, seed=seed)
+    start = pygmo.population(Penalised(lookup), population, b=batches, seed=seed)
     return pygmo.algorithm(algorithm).evolve(start).get_x()
 
 
-class _Constrained(PymooProblem):
+class Constrained(PymooProblem):
     def __init__(self, lookup: Lookup) -> None:
-        super().__init__(lookup.genes, n_obj=2, n_ieq_constr=1, xl=0, xu=lookup.upper, vtype=int)
+        bounds = {"xl": 0, "xu": lookup.upper, "vtype": int}
+        super().__init__(lookup.genes, n_obj=lookup.objectives, n_ieq_constr=1, **bounds)
         self.lookup = lookup
 
     def _evaluate(self, genes: np.ndarray, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         out["F"], out["G"] = self.lookup(genes)
 
 
-class _Redraw(Mutation):
+class Redraw(Mutation):
     def _do(self, problem: Any, genes: np.ndarray, *, random_state: Any, **kwargs: Any) -> Any:
         hit = random_state.random(genes.shape) < 1 / problem.n_var
         steps = random_state.integers(1, problem.lookup.upper + 1, genes.shape)
@@ -111,9 +113,9 @@ def with_pymoo(
         pop_size=population,
         sampling=IntegerRandomSampling(),
         crossover=SinglePointCrossover(prob=CROSSOVER_RATE),
-        mutation=_Redraw(),
+        mutation=Redraw(),
         eliminate_duplicates=distinct,
     )
     # pymoo counts the first population as a generation.
-    result = minimize(_Constrained(lookup), algorithm, ("n_gen", generations + 1), seed=seed)
+    result = minimize(Constrained(lookup), algorithm, ("n_gen", generations + 1), seed=seed)
     return result.pop.get("X")
