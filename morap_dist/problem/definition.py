@@ -78,6 +78,14 @@ class ModelCall(NamedTuple):
     place: str
 
 
+class Way(NamedTuple):
+    """One way to fill a subsystem, as its model is asked about it."""
+
+    call: ModelCall
+    # The units of one type or, with mixing, those of each, as in "2+1".
+    units: str
+
+
 NOT_READ = TableReading("", "row", "alternatives", (), ())
 
 
@@ -193,6 +201,11 @@ class Definition:
     def for_each_type(self, values: Sequence[Any] | np.ndarray) -> np.ndarray:
         """Spread one value for each subsystem over its component types."""
         return np.repeat(values, np.diff(self.first_type), axis=0)
+
+    def count_modelled(self, index: int) -> int:
+        """Return how many of a subsystem's types have a `subsystem_model`."""
+        own = self.row_models[self.first_type[index] : self.first_type[index + 1]]
+        return sum(map(bool, own))
 
     def mixes(self, subsystem: Subsystem) -> bool:
         """Return whether this subsystem may hold units of several component types at once."""

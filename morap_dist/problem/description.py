@@ -10,6 +10,7 @@ from morap_dist.util.formatting import format_amount, pluralize
 from morap_dist.util.html import html_block, html_details, html_lines, html_table
 
 _MOST_TYPES_SHOWN, _MOST_OTHERS_SHOWN = 20, 30
+_NAMES = ("subsystem", "component", "availability", "unavailability", "unreliability")
 _ROWS = {
     "alternatives": "A subsystem's rows are types to choose from.",
     "parts": "A subsystem's rows are parts, and one unit needs them all.",
@@ -28,6 +29,7 @@ def list_problem_facts(definition: Definition) -> dict[str, Any]:
         "time_unit": definition.time_unit,
         "mixing": definition.mixing,
         "reliability_range": definition.reliability_range and list(definition.reliability_range),
+        **({"subsystem_model": list(definition.row_models)} if definition.row_models else {}),
         "rows": reading.rows,
         "columns": [each._asdict() for each in reading.columns],
         "left_out": [each._asdict() for each in reading.left_out],
@@ -55,10 +57,13 @@ def type_figures(definition: Definition) -> Iterator[dict[str, Any]]:
         unused = (values != values).all() or (name == "shape" and (values == 1).all())
         if name != "failure_probability" and not unused:
             columns[name] = values
-    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+    taken = dict.fromkeys(name for call in definition.calls.values() for name in call.arguments)
+    own = {name: definition.own_columns[name] for name in taken if name in definition.own_columns}
+    cells = {name: values.tolist() for name, values in columns.items()}
+    cells |= {name: each for name, each in own.items() if name not in (*cells, *_NAMES)}
+    for row in zip(*cells.values(), strict=True):
         yield {
-            name: value if value == value else None
-            for name, value in zip(columns, row, strict=True)
+            name: value if value == value else None for name, value in zip(cells, row, strict=True)
         }
 
 
@@ -76,6 +81,9 @@ def summarize_problem(definition: Definition) -> list[str]:
         "; ".join(settings) + ".",
         _ROWS[definition.reading.rows],
     ]
+    for name in filter(None, dict.fromkeys(definition.row_models)):
+        rows, model = pluralize(definition.row_models.count(name), "row"), definition.code[name]
+        lines.append(f"The model of {rows} is {model.use}({', '.join(model.parameters)}).")
     if definition.reliability_range:
         low, high = definition.reliability_range
         lines[-1] = (
@@ -105,8 +113,10 @@ def tabulate_types(definition: Definition) -> Iterator[list[str]]:
         labels = [subsystem.name, format_rules(subsystem)]
         for component in subsystem.components:
             values = list(next(figures).values())
-            chances = format_figures({"reliability": values[0], "unreliability": values[1]})
-            yield [*labels, component, *chances.values(), *map(format_amount, values[2:])]
+            unit = {"reliability": values[0], "unreliability": values[1]}
+            chances = ["", ""] if values[0] is None else format_figures(unit).values()
+            cells = (v if isinstance(v, str) else format_amount(v) for v in values[2:])
+            yield [*labels, component, *chances, *cells]
             labels = ["", ""]
 
 

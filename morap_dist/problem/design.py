@@ -1,10 +1,11 @@
 """Assess any design, also one that no solver would propose because it is dominated or too big."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from morap_dist.problem.compile.build import build_tables
+from morap_dist.problem.compile.tabulation import fill_chances, find_way, tabulate
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.design_text import (
     Counts,
@@ -95,7 +96,12 @@ def assess(definition: Definition, design: str) -> Assessment:
     totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
     [figures] = _figures(totals, definition)
     own = zip(
-        [STRATEGIES[each].name for each in outcome.strategies],
+        [
+            "subsystem_model"
+            if definition.calls and find_way(definition, at, counts[at])
+            else STRATEGIES[each].name
+            for at, each in enumerate(outcome.strategies)
+        ],
         outcome.standby_units.tolist(),
         _figures(tables.values, definition),
         _shares(tables).tolist(),
@@ -141,10 +147,20 @@ def _design_tables(definition: Definition, counts: Counts) -> tuple[Tables, Best
     outcome.chances[owners], outcome.strategies[owners], outcome.standby_units[owners] = alone
     for index in np.flatnonzero(np.bincount(owners) > 1).tolist():
         subsystem, own = definition.subsystems[index], owners == index
+        if definition.count_modelled(index):
+            continue
         if subsystem.demand is None:
             outcome.chances[index] = mix_chances(definition, types[own], units[own], subsystem.k)
         else:
             outcome.chances[index] = capacity_mix_chances(definition, index, types[own], units[own])
+    if definition.calls:
+        # As under the built-in models, too few units fail for certain.
+        short = [sum(own) < each.k for own, each in zip(counts, definition.subsystems, strict=True)]
+        ways = [
+            None if short[at] else find_way(definition, at, own) for at, own in enumerate(counts)
+        ]
+        outcome.chances[short] = (0.0, 1.0)
+        fill_chances(tabulate(replace(definition, is_stored=False), ways), ways, outcome.chances)
     return build_tables(definition, np.arange(len(counts) + 1), outcome.chances, uses), outcome
 
 
@@ -187,7 +203,8 @@ def _broken_rules(definition: Definition, index: int, counts: list[int]) -> list
     if subsystem.max_units is not None and units > subsystem.max_units:
         broken.append(f"{name} has more units ({units}) than max_units = {subsystem.max_units}")
     types = np.arange(*definition.first_type[index : index + 2])
-    if units and subsystem.demand and not meets_demand(definition, types, np.array([counts]))[0]:
+    supplies = units and subsystem.demand and "capacity" in definition.columns
+    if supplies and not meets_demand(definition, types, np.array([counts]))[0]:
         broken.append(f"{name} cannot meet demand = {subsystem.demand:.10g} even if all units work")
     if not definition.mixing and np.count_nonzero(counts) > 1:
         broken.append(f"{name} mixes component types, but mixing = false")

@@ -88,7 +88,15 @@ def _read_counts(definition: Definition, subsystem: Subsystem, word: str, where:
     if max(counts) > MAX_UNITS:
         raise InputError(f"{where} is past the limit of {MAX_UNITS:,} units. Use fewer.")
     unmixable = redundancy_kind(definition, subsystem).unmixable_strategy
-    if unmixable and np.count_nonzero(counts) > 1:
+    is_mix = np.count_nonzero(counts) > 1
+    if (
+        is_mix
+        and definition.calls
+        and definition.count_modelled(definition.subsystems.index(subsystem))
+    ):
+        if not definition.mixing:
+            raise InputError(f"{where} mixes types, which subsystem_model takes only with mixing.")
+    elif unmixable and is_mix:
         raise InputError(
             f"{where} mixes types in {unmixable.description}, which is not supported. Use one."
         )

@@ -23,6 +23,7 @@ from morap_dist.problem.keywords import (
 from morap_dist.problem.model import Problem, ProblemDescription
 from morap_dist.problem.user_models import MODEL_KEYS
 from morap_dist.problem.validation import build_definition
+from morap_dist.usercode.sources import find_sources
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.plain_values import is_pandas, to_plain
 from morap_dist.util.text_file import parse_toml, read_bytes, read_text
@@ -75,7 +76,8 @@ def load_problem(
         The folder at which a relative path starts. The default is the working directory.
     **keys
         Any key of a problem file, such as `name`, `max_units`, `mixing`, `mission_time`,
-        `objectives` or `structure`. It replaces the problem's own, and None restores the default.
+        `objectives`, `structure` or `subsystem_model`, which may be a function. It
+        replaces the problem's own, and None restores the default.
         `resources` and `single_objective` are dicts whose entries replace or add to the problem's.
 
     Returns
@@ -153,7 +155,7 @@ def is_problem_object(value: object) -> bool:
 
 
 def list_problem_files(source: str | Path, folder: Path) -> list[Path]:
-    """Return the user's files that a problem is read from: its problem file, and its table."""
+    """Return the user's files that a problem is read from: its problem file, table and models."""
     if (isinstance(source, str) and source in built_in_problems()) or find_generated(
         source, folder
     ):
@@ -161,7 +163,11 @@ def list_problem_files(source: str | Path, folder: Path) -> list[Path]:
     content, path, place = _read_source(source, folder)
     name = content.get("components")
     tables = [find_table(name, path.parent, place)] if isinstance(name, str) else []
-    return list(dict.fromkeys([path, *tables]))
+    named = [content[key] for key in MODEL_KEYS if isinstance(content.get(key), str)]
+    own = [each for each in named if each not in content.get("code", ())]
+    found = (find_sources(each.partition(":")[0], path.parent) for each in own)
+    code = [each.root / name for each in found if not each.installed for name in each.listing]
+    return list(dict.fromkeys([path, *tables, *code]))
 
 
 def _read_source(source: Any, folder: Path) -> tuple[dict[str, Any], Path, str]:

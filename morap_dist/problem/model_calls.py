@@ -8,9 +8,10 @@ from typing import Any
 from morap_dist.problem.catalogue.components import Components
 from morap_dist.problem.catalogue.headers import plain_name
 from morap_dist.problem.catalogue.own_columns import read_own_columns
+from morap_dist.problem.catalogue.table import Table
 from morap_dist.problem.definition import Definition, ModelCall, OwnCell
 from morap_dist.problem.model_table import read_table
-from morap_dist.problem.subsystem import UNIT_BOUNDS
+from morap_dist.problem.subsystem import UNIT_BOUNDS, Subsystem
 from morap_dist.usercode.model_function import ModelFunction
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 
@@ -41,9 +42,29 @@ def add_models(
     )
     places = [table.at(row) for rows in components.groups for row in rows]
     calls = _list_calls(definition, places) if any(models) else {}
+    table.notes += _note_unused_rules(definition, table, calls)
     known = read_table(file.model_table, table.place)
     kept = {call.key: known[call.key] for call in calls.values() if call.key in known}
     return replace(definition, calls=calls, model_table=kept)
+
+
+def _note_unused_rules(
+    definition: Definition, table: Table, calls: dict[int, ModelCall]
+) -> list[str]:
+    """Name the stated rules of the built-in models, if no row has those and no function asks."""
+    if len(calls) < definition.first_type[-1] or table.file.own_columns:
+        return []
+    taken = {name for call in calls.values() for name in call.arguments}
+    stated = [
+        key
+        for key, rule in table.file.rules.items()
+        if (not table[key].is_taken if table.gives(key) else rule != getattr(Subsystem, key))
+    ]
+    return [
+        f"{table.place}: {key} has no effect, as {_KEY} has no parameter of that name."
+        for key in stated
+        if key not in (*UNIT_BOUNDS, *taken)
+    ]
 
 
 def _read_columns(components: Components, types: int) -> dict[str, tuple[OwnCell, ...]]:

@@ -34,6 +34,8 @@ MAX_ALLOCATIONS = 100_000
 MAX_CAPACITY_MIXES = 1_000_000
 MAX_CAPACITY_CELLS = 40_000_000
 MAX_TOTAL_CAPACITY_MIXES = 10_000_000
+# The ways for which a `subsystem_model` is called. A problem's copy lists them all.
+MAX_MODEL_CALLS = 200_000
 # The kept allocations of all subsystems, and those times the most types in a subsystem.
 MAX_TOTAL_ALLOCATIONS = 4_000_000
 MAX_COUNT_CELLS = 200_000_000

@@ -333,9 +333,7 @@ def _check_single_objective(target: str, limited: set[str], measure: str, place:
 
 def _refuse_combinations_without_formula(definition: Definition) -> None:
     for index, subsystem in enumerate(definition.subsystems):
-        if all(
-            each in definition.calls for each in range(*definition.first_type[index : index + 2])
-        ):
+        if definition.count_modelled(index) == len(subsystem.components):
             continue
         if conflict := redundancy_kind(definition, subsystem).find_conflict(definition, index):
             raise InputError(

@@ -113,7 +113,7 @@ class Planner:
 
     def __init__(self, study: Study) -> None:
         self.study, self._folder = study, study.path.absolute().parent
-        self._loader = ProblemLoader(study.path, study.columns)
+        self._loader = ProblemLoader(study.path, study.columns, study.memory)
         self._notes = self._loader.notes
 
     @property
@@ -178,6 +178,7 @@ class Planner:
             record = self._add_questions(record, problems)
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
         notes, timeout = tuple(self._notes), self.study.run_timeout
+        self.study.memory.drop_journals()
         return Plan(record, problems, solvers, notes, timeout, self._stored.files)
 
     def expand(self, block: SolverBlock) -> Iterator[tuple[LoadedProblem, dict[str, Any], Solver]]:

@@ -12,6 +12,7 @@ from morap_dist.problem.builtin.index import built_in_problems
 from morap_dist.problem.catalogue.choices import merge_columns
 from morap_dist.problem.catalogue.headers import plain_name
 from morap_dist.problem.compile.build import compile_problem
+from morap_dist.problem.compile.tabulation import ModelMemory
 from morap_dist.problem.generate.instance import Instance, check_instance, parse_name
 from morap_dist.problem.generate.recipe import define_instance
 from morap_dist.problem.loading import find_generated, is_problem_object, load_problem
@@ -194,8 +195,8 @@ class ProblemLoader:
     `columns` says what the headers mean in every table that is not built in.
     """
 
-    def __init__(self, path: Path, columns: Mapping[str, Any]) -> None:
-        self._path, self._columns, self._ways = path, columns, 0
+    def __init__(self, path: Path, columns: Mapping[str, Any], memory: ModelMemory) -> None:
+        self._path, self._columns, self._memory, self._ways = path, columns, memory, 0
         # In the order in which they were loaded.
         self.by_id: dict[str, LoadedProblem] = {}
         # Sentences for the user on what was merged.
@@ -219,7 +220,8 @@ class ProblemLoader:
         source = entry.identify(limits)
         if source not in self._by_source:
             try:
-                problem = self._compile(entry, limits)
+                with self._memory.in_use():
+                    problem = self._compile(entry, limits)
             except InputError as error:
                 raise InputError(f"{entry.place}: {error}") from None
             self._ways += (ways := len(problem.counts))

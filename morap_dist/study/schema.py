@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from difflib import get_close_matches
+from glob import escape
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,10 @@ from unicodedata import category
 import numpy as np
 
 from morap_dist.indicators.registry import INDICATORS
+from morap_dist.problem.compile.tabulation import ModelMemory
 from morap_dist.problem.loading import list_problem_files
 from morap_dist.results.manifest import Question, Seeds
+from morap_dist.results.paths import SEARCH_FOLDER
 from morap_dist.results.questions import read_question
 from morap_dist.solvers.registry import is_same_use, name_solver, solver_label
 from morap_dist.solvers.settings import MAX_SEED
@@ -91,6 +94,8 @@ class Study:
     columns: dict[str, Any] = field(default_factory=dict)
     # For a dict, its plain copy.
     content: dict[str, Any] | None = None
+    # What its problems' `subsystem_model` has returned, now or for its results folder.
+    memory: ModelMemory = field(default_factory=ModelMemory)
 
 
 def read_study(
@@ -107,7 +112,8 @@ def read_study(
     columns
         What the headers mean in the tables of all problems that are not built in.
     out
-        The results folder, whose name a dict takes if it has none of its own.
+        The results folder, whose name a dict takes if it has none of its own. Its copies of
+        problems spare the calls of a `subsystem_model`.
 
     Returns
     -------
@@ -133,7 +139,9 @@ def read_study(
         raise InputError(
             f"study {short_repr(source)}: give the path of a study file, or a dict with its keys."
         )
-    return replace(study, columns=to_plain(columns or {}))
+    homes = [Path(out).expanduser()] if out else Path("results").glob(f"{escape(study.name)}*")
+    copies = (home / inner / "problems" for home in homes for inner in ("", SEARCH_FOLDER))
+    return replace(study, columns=to_plain(columns or {}), memory=ModelMemory(copies))
 
 
 def list_inputs(study: Study) -> Iterator[Path]:

@@ -3,6 +3,7 @@
 import ast
 import base64
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -158,12 +159,23 @@ class ModelFunction:
         for frame, line in frames:
             module, file = frame.f_globals.get("__name__") or "", frame.f_code.co_filename
             if module in paths:
-                is_homeless = paths[module] in self.sources.homeless
-                file = paths[module] if is_homeless else str(self.sources.root / paths[module])
+                file = self._show(paths[module])
             elif not self.live or _is_library(module, file):
                 continue
             place = f" at {file}, line {line}"
         return place
+
+    def locate_in_dump(self, dump: str) -> str:
+        """Return the same for a stack as `faulthandler` writes it, with the latest call first."""
+        for file, line in re.findall(r'File "(.*)", line (\d+)', dump):
+            if paths := [each for each in self.sources.texts if Path(file).match(each)]:
+                return f" at {self._show(paths[0])}, line {line}"
+            if self.live and _PACKAGE not in Path(file).parts and not _is_library("", file):
+                return f" at {file}, line {line}"
+        return ""
+
+    def _show(self, path: str) -> str:
+        return path if path in self.sources.homeless else str(self.sources.root / path)
 
     def locate_definition(self) -> str:
         """Return " at FILE, line N" for the function's `def`, or "" if no file shows it."""

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from datetime import timedelta
 from typing import Self
 
@@ -72,6 +73,7 @@ class ProgressDisplay:
 
     def __enter__(self) -> Self:
         self._stack.enter_context(event.install_listener("numba:compile", _CompilationNote()))
+        self._stack.callback(_open_display.reset, _open_display.set(self))
         if self._cell:
             # Only the cell's own thread is sure to start an output in the right place.
             self._cell.show("Starting")
@@ -94,14 +96,20 @@ class ProgressDisplay:
             self._leave_cell(self._cell, error)
 
     def show(
-        self, activity: str, done: int = 0, total: int | None = None, detail: str = ""
+        self,
+        activity: str,
+        done: int = 0,
+        total: int | None = None,
+        detail: str = "",
+        *,
+        unit: str = "runs",
     ) -> None:
         """Set the current activity and, if `total` is given, how many of its runs are done.
 
         `detail` follows them. It may change often, as it makes a log no longer.
         """
         self._bar.detail = detail
-        count = "" if total is None else f"{done:,}/{total:,} runs"
+        count = "" if total is None else f"{done:,}/{total:,} {unit}"
         self._line = (activity, count)
         self._share = done / total if total else None
         # The bar is never quite full, or it would stop its spinner and clock.
@@ -154,6 +162,24 @@ class ProgressDisplay:
         line = self._line
         self._printed, self._printed_at = line[0], time.monotonic()
         _print(". ".join(filter(None, [": ".join(filter(None, line)), self._bar.detail])))
+
+
+_open_display = ContextVar[ProgressDisplay | None]("display", default=None)
+
+
+@contextmanager
+def borrow_display() -> Iterator[ProgressDisplay]:
+    """Yield the display that is open, for a long step of its work, or else a new one."""
+    outer = _open_display.get()
+    with ExitStack() as stack:
+        if outer and not outer._spinner_only:
+            stack.callback(outer.show, outer._line[0])
+            yield outer
+            return
+        if outer and not outer._bar.disable:
+            outer._bar.stop()
+            stack.callback(outer._bar.start)
+        yield stack.enter_context(ProgressDisplay())
 
 
 @contextmanager

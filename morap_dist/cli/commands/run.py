@@ -55,7 +55,7 @@ def run(
         from morap_dist.study.schema import read_study
         from morap_dist.study.session import Options
 
-        plan, folder = plan_study(read_study(study, parse_columns(column)), out)
+        plan, folder = plan_study(read_study(study, parse_columns(column), out), out)
         options = Options(
             address, workers, tracking_uri, not no_tracking, not no_report, experiment
         )

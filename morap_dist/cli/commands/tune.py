@@ -40,7 +40,7 @@ def tune(
         from morap_dist.study.session import Options
         from morap_dist.tuning import run
 
-        task = run.load_task(read_study(study, parse_columns(column)))
+        task = run.load_task(read_study(study, parse_columns(column), out))
         options = Options(
             address, workers, tracking_uri, not no_tracking, not no_report, experiment
         )

@@ -133,11 +133,18 @@ class AllocationEnumerator:
     def allocations(self, index: int) -> Allocations:
         """Return the allocations of a subsystem, least reliable first. There is at least one."""
         subsystem = self.definition.subsystems[index]
-        unmixed = self._single_type_allocations(index)
         if len(subsystem.components) == 1 and subsystem.max_units is not None:
-            return unmixed
+            return self._single_type_allocations(index)
+        return self.select(index, self.candidates(index))
+
+    def candidates(self, index: int) -> Allocations:
+        """Return the allocations that fit. Those of a `subsystem_model` have NaN as chances."""
+        subsystem = self.definition.subsystems[index]
+        unmixed = self._single_type_allocations(index)
         if not self.definition.mixes(subsystem):
             allocations = unmixed
+        elif self.definition.count_modelled(index):
+            allocations = self._all_mixes(index)
         elif subsystem.demand is None:
             allocations = self._mixed_allocations(index)
         else:
@@ -147,6 +154,11 @@ class AllocationEnumerator:
             # No design is feasible. The solvers still need something to evaluate.
             units = unmixed.counts.sum(axis=1)
             allocations = unmixed.take(units == units.min())
+        return allocations
+
+    def select(self, index: int, allocations: Allocations) -> Allocations:
+        """Return those of the candidates that no other beats, least reliable first."""
+        subsystem = self.definition.subsystems[index]
         odds = _odds(allocations.chances[:, 1:], allocations.chances[:, :1])
         if self.negligible == KEEP_ALL:
             return allocations.take(np.lexsort([allocations.counts.sum(axis=1), -odds[:, 0]]))
@@ -196,6 +208,20 @@ class AllocationEnumerator:
         complete = (units >= subsystem.fewest_working) | (units + subsystem.min_units == 0)
         return mixes._replace(chances=tally_chances(mixes.chances)).take(complete)
 
+    def _all_mixes(self, index: int) -> Allocations:
+        """Return every mix with enough units, as no part of one says anything of the whole."""
+        definition, subsystem = self.definition, self.definition.subsystems[index]
+        types = np.arange(*definition.first_type[index : index + 2])
+        tree = list_mixes(definition, index, types, self.groups, self.allowances[index])
+        counts = tree.counts()
+        units = counts.sum(axis=1)
+        allowed = units >= subsystem.fewest_working
+        if subsystem.demand and "capacity" in definition.columns:
+            allowed &= meets_demand(definition, types, counts)
+        chances = np.where(units[:, None] > 0, np.nan, [0.0, 1.0])
+        mixes = Allocations(counts, chances, tree.uses(self.groups))
+        return mixes.take(allowed | (units + subsystem.min_units == 0))
+
     def _capacity_allocations(self, index: int) -> Allocations:
         """Return the mixes that can meet the demand, and the empty one where min_units is 0."""
         definition, tree = self.definition, self._capacity_mixes[index]
@@ -213,7 +239,8 @@ class AllocationEnumerator:
         """The mixes of each subsystem with a demand, all listed before the first is evaluated."""
         definition, trees, total = self.definition, {}, 0
         for index, subsystem in enumerate(definition.subsystems):
-            if subsystem.demand is not None and definition.mixes(subsystem):
+            is_ours = not definition.count_modelled(index)
+            if subsystem.demand is not None and definition.mixes(subsystem) and is_ours:
                 types, allowances = self._useful_types(index), self.allowances[index]
                 trees[index] = list_mixes(definition, index, types, self.groups, allowances)
                 if (total := total + trees[index].size) > MAX_TOTAL_CAPACITY_MIXES:

@@ -6,10 +6,17 @@ series, the later ones move -ln R by less than a tie, so the tables stop short o
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from morap_dist.problem.compile.allocations import AllocationEnumerator, Allocations
+from morap_dist.problem.compile.tabulation import (
+    fill_chances,
+    find_way,
+    refuse_many_calls,
+    tabulate,
+)
 from morap_dist.problem.compile.unit_counts import (
     KEEP_ALL,
     allowances,
@@ -52,6 +59,7 @@ def compile_problem(definition: Definition, *, prune: bool = True) -> Problem:
     threshold = _initial_threshold(definition)
     while True:
         problem = _compile_with_threshold(definition, threshold)
+        definition = problem.definition
         tried, threshold = (
             threshold,
             _revise_threshold(threshold, problem.tables, problem.counts.shape[1]),
@@ -73,7 +81,9 @@ def _compile_with_threshold(definition: Definition, negligible: float) -> Proble
         definition, groups, chances, allowed, _deciding_resources(definition), negligible
     )
     widest = int(np.diff(definition.first_type).max())
-    allocations = _enumerate_all(enumerator, min(MAX_TOTAL_ALLOCATIONS, MAX_COUNT_CELLS // widest))
+    definition, modelled = _apply_models(enumerator)
+    limit = min(MAX_TOTAL_ALLOCATIONS, MAX_COUNT_CELLS // widest)
+    allocations = _enumerate_all(enumerator, modelled, limit)
     first = np.cumsum([0, *(len(each.counts) for each in allocations)])
     counts = np.zeros((first[-1], widest), np.int16)
     for start, each in zip(first, allocations, strict=False):
@@ -129,10 +139,31 @@ def _deciding_resources(definition: Definition) -> Ints:
     return np.flatnonzero([name in names for name in definition.resources])
 
 
-def _enumerate_all(enumerator: AllocationEnumerator, limit: int) -> list[Allocations]:
+def _apply_models(enumerator: AllocationEnumerator) -> tuple[Definition, dict[int, Allocations]]:
+    """Return the definition with its `model_table`, and the allocations that rest on that."""
+    definition, candidates, count = enumerator.definition, {}, 0
+    if not definition.calls:
+        return definition, {}
+    for index in filter(definition.count_modelled, range(len(definition.subsystems))):
+        candidates[index] = enumerator.candidates(index)
+        count += int(np.isnan(candidates[index].chances[:, 0]).sum())
+        refuse_many_calls(definition, count)
+    ways = {
+        index: [find_way(definition, index, counts) for counts in each.counts.tolist()]
+        for index, each in candidates.items()
+    }
+    definition = tabulate(definition, chain(*ways.values()))
+    for index, each in candidates.items():
+        fill_chances(definition, ways[index], each.chances)
+    return definition, {index: enumerator.select(index, each) for index, each in candidates.items()}
+
+
+def _enumerate_all(
+    enumerator: AllocationEnumerator, modelled: dict[int, Allocations], limit: int
+) -> list[Allocations]:
     allocations, count = [], 0
     for index in range(len(enumerator.definition.subsystems)):
-        allocations.append(enumerator.allocations(index))
+        allocations.append(modelled.get(index) or enumerator.allocations(index))
         count += len(allocations[-1].counts)
         if count > limit:
             raise InputError(

@@ -60,8 +60,9 @@ def refuse_many_mixes(definition: Definition, index: int, mixes: int, width: int
     """Refuse a subsystem with too many mixes. `width` is their types plus their most units."""
     if mixes > (limit := min(MAX_CAPACITY_MIXES, MAX_CAPACITY_CELLS // width)):
         raise InputError(
-            f"{definition.place}: subsystem {short_repr(definition.subsystems[index].name)} has a "
-            f"demand, and the mixes of its component types are past the limit of {limit:,}. Use "
+            f"{definition.place}: subsystem {short_repr(definition.subsystems[index].name)} needs "
+            f"every mix evaluated, for its demand or its own model, and the mixes of its "
+            f"component types are past the limit of {limit:,}. Use "
             "fewer units (max_units) or fewer types, or set mixing = false."
         )
 

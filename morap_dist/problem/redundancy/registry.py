@@ -69,15 +69,22 @@ def evaluate_groups(definition: Definition, types: Ints, units: Ints) -> BestOut
     Returns
     -------
     BestOutcome
-        One row for each group. A group with fewer units than it needs fails for certain.
+        One row for each group. A group with fewer units than it needs fails for certain. One
+        with a `subsystem_model` has NaN for its chances.
     """
     groups = Groups(types, units, definition.needed_units[types])
     kinds = [redundancy_kind(definition, each) for each in definition.subsystems]
     best, evaluated = BestOutcome.all_failed(len(types)), np.zeros(len(types), bool)
+    # Only `compile/tabulation.py` knows the chances under a user's model.
+    is_ours = np.array([not name for name in definition.row_models] or True)
+    if definition.row_models:
+        best.chances[~is_ours[types]] = np.nan
     # One call for each strategy, not for each kind: where a series is cut off depends on all the
     # groups of a call, so splitting the call could change the last bit of a stored result.
     for number, strategy in enumerate(STRATEGIES):
-        allowed = definition.for_each_type([strategy in kind.strategies for kind in kinds])
+        allowed = (
+            definition.for_each_type([strategy in kind.strategies for kind in kinds]) & is_ours
+        )
         if not allowed.any() or not (rows := allowed[types] & (units >= groups.k)).any():
             continue
         chances, standby_units = strategy.evaluate(definition, groups.select(rows))
