@@ -87,7 +87,7 @@ def _journal(key: str) -> Path:
     return cache_root() / "model-calls" / f"{key}.jsonl"
 
 
-def find_way(definition: Definition, index: int, counts: Sequence[int]) -> Way | None:
+def find_way(definition: Definition, index: int, counts: list[int]) -> Way | None:
     """Return what to ask a model of a subsystem with these units, or None if no model has a say."""
     used = [at for at, count in enumerate(counts) if count]
     call = definition.calls.get(int(definition.first_type[index]) + used[0]) if used else None
