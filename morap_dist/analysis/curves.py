@@ -27,7 +27,7 @@ def shared_grid(curves: Sequence[StepCurve], most: int) -> Floats:
 
 def evaluate_on_grid(curves: Sequence[StepCurve], grid: Floats) -> Floats:
     """Return the curves' values, of shape (curves, grid). Before its first step a curve is +inf."""
-    grid = grid * (1 + TIE)
+    grid = grid * (1 + TIE * np.sign(grid))
     return np.array(
         [
             np.append(values, math.inf)[np.searchsorted(positions, grid, side="right") - 1]

@@ -113,7 +113,8 @@ class Sample:
         """Return the best answer of all runs, or no rows. The other objectives break ties."""
         scores = self.answers.totals[:, self.on.problem.single_column]
         rows = np.flatnonzero(np.isfinite(scores))
-        rows = rows[scores[rows] <= scores[rows].min(initial=math.inf) * (1 + TIE)]
+        least = scores[rows].min(initial=math.inf)
+        rows = rows[scores[rows] <= least + TIE * abs(least)]
         return self.answers.take(rows[optimum_indices(self.answers.totals[rows], LOSS)])
 
     def takes_part(self, metric: Metric) -> bool:

@@ -41,7 +41,8 @@ def evaluate(
         limit, and under availability `downtime_hours_per_year`. `subsystems` has a dict for each,
         with its `units`, `redundancy`, `active_units`, `standby_units`, its own figures and its
         `share` of the unreliability. A resource that is named like one of these fields is under
-        "resources.NAME". A design that breaks a rule or a limit raises no error.
+        "resources.NAME". A design that breaks a rule or a limit raises no error. What a
+        `system_model` returns is known only for the whole, with `<name>_se` if it is noisy.
 
     Raises
     ------
@@ -103,7 +104,7 @@ def label_resources(figures: Mapping[str, Any], fields: Container[str]) -> dict[
 
 def downtime_column(definition: Definition, figures: dict[str, float]) -> dict[str, float]:
     """Return the mean hours down in a year under their column's name, for a repaired system."""
-    if definition.measure != "availability":
+    if definition.measure != "availability" or "unreliability" not in figures:
         return {}
     return {"downtime_hours_per_year": figures["unreliability"] * DURATIONS["year"]}
 

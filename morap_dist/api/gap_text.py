@@ -6,11 +6,13 @@ from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.watch import Standing
+from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import (
     format_amount,
     format_reliability,
     format_reliability_in_full,
     join_names,
+    name_column,
 )
 from morap_dist.util.shares import format_upper_share
 
@@ -26,6 +28,21 @@ def describe_guarantee(problem: Problem, outcome: Outcome) -> str | None:
     if outcome.bound is None or not len(outcome.designs):
         return None
     return describe_gap(problem, float(outcome.totals[0, problem.single_column]), outcome.bound)
+
+
+def describe_noise(problem: Problem, totals: Floats, searched: Floats) -> str:
+    """Say what a noisy front's figures are, and how those that the search saw compare with them."""
+    definition, final, seen = problem.definition, problem.columns(totals), problem.columns(searched)
+    means = [
+        f"{name_column(name, problem.measure)} {seen[name].mean():.3g} in place of "
+        f"{final[name].mean():.3g}"
+        for name in definition.estimated
+        if name != "reliability"
+    ]
+    return (
+        f"Not proven: the model is noisy. These are means of {definition.replications} fresh "
+        f"replications. The search had seen, on average, {join_names(means)}."
+    )
 
 
 def describe_gap(problem: Problem, best: float, bound: float) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from morap_dist.api.evaluating import format_mission, label_resources
-from morap_dist.api.gap_text import describe_guarantee
+from morap_dist.api.gap_text import describe_guarantee, describe_noise
 from morap_dist.indicators.knee import knee_index
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.design_text import choose_digits
@@ -85,7 +85,8 @@ class Result:
         The columns are `design`, as text, then `reliability`, `unreliability` and the total of each
         resource. There is one row after a single-objective run, and none if no feasible design was
         found. The names stay the same where `problem.measure` is availability. With the mixed
-        strategy, `active_units` counts the units of each subsystem that run from the start.
+        strategy, `active_units` counts the units of each subsystem that run from the start. With a
+        noisy model, `<name>_se` is the standard error of each figure that it gives.
         """
         import pandas as pd
 
@@ -211,8 +212,9 @@ class Result:
         """Return the columns of `front` for these rows, without loading pandas."""
         problem, designs = self.problem, self.outcome.designs[rows]
         split = problem.split_column(designs)
-        figures = label_resources(problem.columns(self.outcome.totals[rows]), split)
-        return {"design": problem.design_texts(designs), **figures, **split}
+        errors = {n: each[rows] for n, each in problem.error_columns(self.outcome.errors).items()}
+        figures = label_resources(problem.columns(self.outcome.totals[rows]), split | errors)
+        return {"design": problem.design_texts(designs), **figures, **errors, **split}
 
     def rows(self, rows: list[int] | slice = slice(None)) -> list[dict[str, Any]]:
         """Return these rows of `front` as dicts of plain values."""
@@ -273,12 +275,15 @@ class Result:
         if self.proven:
             # Chosen reliabilities are proven only to within a tolerance.
             return guarantee if self.problem.continuous else None
+        if self.outcome.searched is not None and len(self.outcome.designs):
+            return describe_noise(self.problem, self.outcome.totals, self.outcome.searched)
         if not solver_entry(self.solver).exact:
             return f"Not proven: {self.solver} is a heuristic, so better designs may exist."
         cause = "was interrupted" if interrupted else "reached its time or memory limit"
         sentences = [f"Not proven: the search {cause}, so better designs may exist.", guarantee]
         if not interrupted:
-            sentences.append(f"Try {longer}." if self.single else f"Try {longer}, or {single}.")
+            is_no_quicker = self.single or self.problem.system.black_box
+            sentences.append(f"Try {longer}." if is_no_quicker else f"Try {longer}, or {single}.")
         return " ".join(filter(None, sentences))
 
     def __repr__(self) -> str:

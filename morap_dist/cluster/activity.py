@@ -21,6 +21,8 @@ from morap_dist.cluster.on_node import node_id
 
 # The worker's process id, the part, and when that began.
 _RECORD = struct.Struct("qqd")
+# It is followed by when the present call of a user's model began, or 0, and by the words for that.
+_CALL = struct.Struct("d")
 _PREFIX = "morap-task-"
 
 _descriptor: int | None = None
@@ -53,6 +55,34 @@ def announce_part(part: int | None, *, delay: float = 0.0) -> None:
             os.pwrite(_descriptor, record, 0)
 
 
+def announce_call(words: str, is_same: bool) -> None:
+    """Record that this task begins a call, or is still in the same. With no words, it has ended."""
+    if _descriptor is not None:
+        began = b"" if is_same else _CALL.pack(time.monotonic() if words else 0.0)
+        content = began + words.encode(errors="replace") + b"\0"
+        with suppress(OSError):
+            os.pwrite(_descriptor, content, _RECORD.size + _CALL.size * is_same)
+
+
+def take_last_call(name: str) -> str:
+    """Delete the record of a task that died on this node, and return the call that it was in."""
+    path = _find_folder() / f"{_PREFIX}{node_id()}-{name}"
+    with suppress(OSError):
+        content = path.read_bytes()
+        path.unlink()
+        return _read_call(content)[0]
+    return ""
+
+
+def _read_call(record: bytes) -> tuple[str, float]:
+    """Return the words for the call in a record and its seconds, or none and 0."""
+    content = record[_RECORD.size :].ljust(_CALL.size, b"\0")
+    if not (began := _CALL.unpack_from(content)[0]):
+        return "", 0.0
+    words = content[_CALL.size :].partition(b"\0")[0]
+    return words.decode(errors="replace"), time.monotonic() - began
+
+
 class NodeWatcher:
     """Reads the records of the node that it is on."""
 
@@ -64,14 +94,17 @@ class NodeWatcher:
             with suppress(OSError, struct.error, psutil.Error):
                 if path.stat().st_uid != os.getuid():
                     continue
-                pid, part, began = _RECORD.unpack(path.read_bytes())
+                pid, part, began = _RECORD.unpack_from(record := path.read_bytes())
                 if not psutil.pid_exists(pid):
-                    path.unlink()
+                    # The session's own are for `take_last_call`.
+                    if owner != session:
+                        path.unlink()
                 elif owner == session and int(ticket) in to_stop:
                     _kill_with_descendants(psutil.Process(pid))
                     path.unlink()
                 elif owner == session and part >= 0:
-                    found.append(Activity(int(ticket), part, time.monotonic() - began))
+                    seconds = time.monotonic() - began
+                    found.append(Activity(int(ticket), part, seconds, *_read_call(record)))
         return found
 
 

@@ -17,6 +17,7 @@ from ray.experimental import internal_kv
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster import on_node
+from morap_dist.cluster.activity import take_last_call
 from morap_dist.cluster.messages import (
     ClusterSize,
     Note,
@@ -171,7 +172,7 @@ class Driver:
             self._send(Reply(task.ticket, value))
 
     def _reply_lost(self, task: Task, error: Exception) -> None:
-        cause, interrupted = _judge_loss(error, self._marker(task))
+        cause, interrupted = _judge_loss(error, self._marker(task), f"{task.session}-{task.ticket}")
         self._send(Reply(task.ticket, None, cause, True, interrupted))
 
     def _exclude_node(self, node_id: str, software: Software) -> None:
@@ -217,14 +218,17 @@ class Driver:
         return f"{name} has {', and '.join(differences)}."
 
 
-def _judge_loss(error: Exception, marker: bytes | None) -> tuple[str, bool]:
+def _judge_loss(error: Exception, marker: bytes | None, name: str) -> tuple[str, bool]:
     """Return what died, and whether the task was only interrupted. This may take a minute.
 
     Ray's error does not always tell. A node that shuts down ends its workers first, and Ray reports
     that as their crash. So a task on a cluster records its node under `marker`. If that node still
-    takes work a moment after the crash, the task is to blame.
+    takes work a moment after the crash, the task is to blame. Its record there, under `name`, tells
+    whether it was in a user's model.
     """
-    if marker is not None:
+    if marker is None:
+        call = take_last_call(name)
+    else:
         try:
             node = internal_kv._internal_kv_get(marker)
             internal_kv._internal_kv_del(marker)
@@ -233,19 +237,22 @@ def _judge_loss(error: Exception, marker: bytes | None) -> tuple[str, bool]:
                     return f"Ray could not start a task ({type(error).__name__})", True
                 time.sleep(_SHUTDOWN_SECONDS)
                 # Ray refuses this task for a node that is dead or being drained.
-                ray.get(_probe(node.decode(), on_node.node_id), timeout=_ANSWER_SECONDS)
+                probe = _probe(node.decode(), take_last_call, name)
+                call = ray.get(probe, timeout=_ANSWER_SECONDS)
         except Exception:
             return _NODE_LOST, True
     if isinstance(error, _NODE_ERRORS):
         return _NODE_LOST, True
     if isinstance(error, exceptions.OutOfMemoryError):
-        return "a worker ran out of memory", False
+        return "a worker ran out of memory" + f" in {call}" * bool(call), False
     if isinstance(error, exceptions.WorkerCrashedError):
-        return "a worker died", False
+        return "a worker died" + f" in {call}" * bool(call), False
     return f"a worker gave up ({type(error).__name__})", False
 
 
-def _probe(node: str, function: Callable[[], Any]) -> Any:
+def _probe(node: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Start a function on one node, without asking for a CPU, and return Ray's reference to it."""
     place = NodeAffinitySchedulingStrategy(node, soft=False)
-    return ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=place)(function).remote()
+    return ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=place)(function).remote(
+        *arguments
+    )

@@ -56,6 +56,9 @@ class Activity(NamedTuple):
     ticket: int
     part: int
     seconds: float
+    # The call of a user's model that it is in, if any, and for how long.
+    call: str = ""
+    call_seconds: float = 0.0
 
 
 class Activities(NamedTuple):

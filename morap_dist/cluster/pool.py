@@ -141,12 +141,13 @@ class Pool:
             return
         self._started = time.monotonic()
         if self.embedded:
-            setup = WorkerSetup(None, str(Path.cwd()), os.environ.get("HOME"))
-            self._link = GatewayLink(Start(None, self.cores, setup))
-        elif self._borrowed:
-            self._link = ThreadLink(WorkerSetup(installed_software()))
-        else:
-            self._link = GatewayLink(Start(self._address, None, WorkerSetup(installed_software())))
+            self.setup = WorkerSetup(None, str(Path.cwd()), os.environ.get("HOME"))
+            self._link = GatewayLink(Start(None, self.cores, self.setup))
+            return
+        self.setup = setup = WorkerSetup(installed_software())
+        self._link = (
+            ThreadLink(setup) if self._borrowed else GatewayLink(Start(self._address, None, setup))
+        )
 
     def close(self) -> None:
         """Drop the running tasks and stop or leave Ray. The caller's own session stays up."""

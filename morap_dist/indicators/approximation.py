@@ -25,7 +25,7 @@ class ReferenceFront:
         self.values = np.ascontiguousarray(values[np.argsort(values[:, LOSS], kind="stable")])
         self._best, worst = values.min(axis=0), values.max(axis=0)
         spans = worst - self._best
-        flat = spans <= TIE * worst
+        flat = spans <= TIE * abs(worst)
         spans[LOSS] = -exp_each(-self._best[LOSS]) * expm1_each(-spans[LOSS])
         # Each objective's range in its own units; the first is that of the reliability.
         self.spans = np.where(flat | (spans == 0), 1.0, spans)
@@ -143,7 +143,7 @@ def _find_match(totals: Floats, row: int, reference: Floats) -> int:
         tied = True
         for column in range(1, reference.shape[1]):
             value = totals[row, column]
-            tied &= abs(value - reference[low, column]) <= TIE * value
+            tied &= abs(value - reference[low, column]) <= TIE * abs(value)
         if tied:
             return low
         low += 1

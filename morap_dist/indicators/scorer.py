@@ -26,7 +26,8 @@ class Scorer:
         # An optimum is a design that is feasible with the optimal value as one more limit.
         self._optimum_ceilings = np.array(problem.single_ceilings, dtype=np.float64)
         column, margin = problem.single_column, problem.optimum_tolerance
-        value = optimum_totals[0, column] * (1 + margin) if len(optimum_totals) else -math.inf
+        value = optimum_totals[0, column] if len(optimum_totals) else -math.inf
+        value *= 1 + math.copysign(margin, value)
         self._optimum_ceilings[column] = min(value, self._optimum_ceilings[column])
         objectives = len(problem.objectives)
         self._reference = ReferenceFront(front_totals, objectives) if len(front_totals) else None

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.size_limits import MAX_UNITS
 from morap_dist.problem.subsystem import Subsystem
+from morap_dist.problem.system_function import SystemFunction
 from morap_dist.problem.tables import LIMIT_TOLERANCE
 from morap_dist.usercode.model_function import ModelFunction
 from morap_dist.util.arrays import Floats, Ints
@@ -22,6 +23,7 @@ from morap_dist.util.near_one import MANY_NINES, exact_complement
 
 # Part of every fingerprint. Raise it when the same definition compiles to other tables.
 REVISION = 1
+DEFAULT_REPLICATIONS = 30
 # How a component fails. Every definition has these columns; failure_rate is NaN where not given.
 FAILURE_COLUMNS = ("reliability", "failure_probability", "failure_rate", "shape")
 _NO_TIME_UNIT = "in the table's unit of time"
@@ -29,6 +31,9 @@ _NO_TIME_UNIT = "in the table's unit of time"
 _FLOAT_ROUNDING = 2.0**-54
 # An unreliability with more digits than this is taken for a computed one.
 _TYPED_DIGITS = 3
+
+# The ceiling of an objective that a model returns, so that an infinite one is infeasible.
+_LARGEST_TOTAL = 1e150
 
 # A cell as a user's model gets it. A blank is NaN among numbers, and "" among texts.
 OwnCell = bool | int | float | str
@@ -130,6 +135,12 @@ class Definition:
     # The user's functions, by the names that the next two hold.
     code: dict[str, ModelFunction] = field(default_factory=dict)
     system_model: str | None = None
+    # That model, ready to call, and the resources that it adds, each with its row among the model's
+    # figures. Their formulas are 0.
+    system_function: SystemFunction | None = None
+    model_resources: dict[str, int] = field(default_factory=dict)
+    # How often a noisy model evaluates the designs that are reported.
+    replications: int = DEFAULT_REPLICATIONS
     # Each type's `subsystem_model`, or "" for the built-in models. It is empty if none has one.
     row_models: tuple[str, ...] = ()
     # The seconds that one call of a model may take, if the problem says.
@@ -159,6 +170,14 @@ class Definition:
     @property
     def resources(self) -> tuple[str, ...]:
         return tuple(self.formulas)
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """The columns of a front that a noisy model gives, and that so have standard errors."""
+        if not ((function := self.system_function) and function.noisy):
+            return ()
+        chances = ("reliability", "unreliability") if function.chances else ()
+        return (*chances, *(name for name in self.resources if name in self.model_resources))
 
     @cached_property
     def first_type(self) -> Ints:
@@ -223,9 +242,17 @@ class Definition:
 
     def ceilings(self, limits: Mapping[str, float]) -> Floats:
         """Return the largest feasible loss and resource totals, with the tolerance added."""
-        stated = [limits.get(name, math.inf) for name in self.resources]
+        counting = self.model_resources.keys() & {*self.objectives, self.single_target}
+        limits = dict.fromkeys(counting, _LARGEST_TOTAL) | dict(limits)
+        stated = np.array([limits.get(name, math.inf) for name in self.resources])
         loss = loss_ceiling(limits.get("reliability", 0.0))
-        return np.array([loss, *(limit * (1 + LIMIT_TOLERANCE) for limit in stated)])
+        return np.append(loss, stated * (1 + LIMIT_TOLERANCE * np.sign(stated)))
+
+    @property
+    def table_ceilings(self) -> Floats:
+        """The ceiling of each resource as far as the table tells it: a model's own have none."""
+        is_added = [name in self.model_resources for name in self.resources]
+        return np.where(is_added, np.inf, self.ceilings(self.limits)[1:])
 
     def uses(self, types: Ints, units: Ints) -> Floats:
         """Return what `units[i]` units of `types[i]` use of each resource, in row i.
@@ -264,6 +291,7 @@ class Definition:
             *([self.reliability_range] if self.reliability_range else []),
             *([[(each, call.key) for each, call in self.calls.items()]] if self.calls else []),
             *([self.code[self.system_model].digest, self.own_columns] if self.system_model else []),
+            *([self.replications] if self.estimated else []),
         )
         digest = hashlib.sha256(repr(content).encode())
         for name in sorted(self.columns):

@@ -128,7 +128,7 @@ def problem_html(definition: Definition) -> str:
     formulas = [
         f"{name} = {each.text}"
         for name, each in definition.formulas.items()
-        if not each.is_per_unit
+        if not (each.is_per_unit or name in definition.model_resources)
     ]
     types = list(islice(tabulate_types(definition), _MOST_TYPES_SHOWN + 1))
     more = int(definition.first_type[-1]) - _MOST_TYPES_SHOWN

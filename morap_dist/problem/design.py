@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from morap_dist.problem.black_box import assess_units
 from morap_dist.problem.compile.build import build_tables
 from morap_dist.problem.compile.tabulation import fill_chances, find_way, tabulate
 from morap_dist.problem.definition import Definition
@@ -15,7 +16,7 @@ from morap_dist.problem.design_text import (
     read_design,
 )
 from morap_dist.problem.evaluator import evaluate
-from morap_dist.problem.model import user_columns
+from morap_dist.problem.model import error_columns, user_columns
 from morap_dist.problem.redundancy.active import mix_chances
 from morap_dist.problem.redundancy.capacity import capacity_mix_chances, meets_demand
 from morap_dist.problem.redundancy.chances import complement
@@ -26,6 +27,7 @@ from morap_dist.problem.redundancy.registry import (
 )
 from morap_dist.problem.rrap.build import with_reliabilities
 from morap_dist.problem.subsystem import Subsystem
+from morap_dist.problem.system_function import CHANCES
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import short_repr
@@ -41,10 +43,11 @@ class SubsystemAssessment:
     # The name of the strategy by which the units are operated, and how many start in standby.
     strategy: str
     standby_units: int
-    # Reliability, unreliability and each resource.
+    # Reliability, unreliability and each resource, but for those that a `system_model` gives.
     figures: dict[str, float]
     # Of the system's unreliability. The shares add up to 1, or are all 0.
-    share: float
+    # There is none where a `system_model` gives that.
+    share: float | None
     # The units' reliability, where the design chooses it.
     unit_reliability: float | None = None
 
@@ -94,7 +97,20 @@ def assess(definition: Definition, design: str) -> Assessment:
         definition = with_reliabilities(definition, np.array(chosen))
     tables, outcome = _design_tables(definition, counts)
     totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
-    [figures] = _figures(totals, definition)
+    errors: dict[str, float] = {}
+    own_figures, shares = _figures(tables.values, definition), _shares(tables).tolist()
+    if function := definition.system_function:
+        totals, spreads = assess_units(definition, tables, np.concatenate(counts)[np.newaxis])
+        errors = {
+            n: float(each[0])
+            for n, each in error_columns(
+                spreads, definition.resources, definition.estimated
+            ).items()
+        }
+        given = {*definition.model_resources, *(CHANCES if function.chances else ())}
+        own_figures = [{n: v for n, v in each.items() if n not in given} for each in own_figures]
+        shares = [None] * len(counts) if function.chances else shares
+    figures = _figures(totals, definition)[0] | errors
     own = zip(
         [
             "subsystem_model"
@@ -103,8 +119,8 @@ def assess(definition: Definition, design: str) -> Assessment:
             for at, each in enumerate(outcome.strategies)
         ],
         outcome.standby_units.tolist(),
-        _figures(tables.values, definition),
-        _shares(tables).tolist(),
+        own_figures,
+        shares,
         [*chosen, *[None] * (len(counts) - len(chosen))],
         strict=True,
     )
@@ -219,7 +235,7 @@ def _broken_limits(
     return [
         f"{definition.measure} {reached} is below the floor of {limits[name]!r}"
         if name == "reliability"
-        else f"{name} {figures[name]:.10g} is above the limit of {limits[name]:.10g}"
+        else f"{name} {figures[name]:.10g} is above the limit of {limits.get(name, ceiling):.10g}"
         for name, total, ceiling in zip(names, totals, definition.ceilings(limits), strict=True)
         if total > ceiling
     ]

@@ -9,7 +9,7 @@ import tomli_w
 from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
 from morap_dist.problem.model_table import write_table
 from morap_dist.problem.redundancy.chances import complement
-from morap_dist.problem.schema import Rules
+from morap_dist.problem.schema import ModelTrial, Rules
 
 
 def definition_toml(definition: Definition) -> str:
@@ -34,6 +34,7 @@ def definition_content(definition: Definition) -> dict[str, Any]:
         "time_unit": definition.time_unit or None,
         "reliability_range": definition.reliability_range,
         "system_model": definition.system_model,
+        "replications": definition.replications if definition.estimated else None,
         "model_timeout": definition.model_timeout,
         floor: definition.limits.get("reliability"),
         **{key: value for key, value in shared.items() if value != Rules.model_fields[key].default},
@@ -45,13 +46,16 @@ def definition_content(definition: Definition) -> dict[str, Any]:
     }
     # As JSON, which keeps each cell's type and digits.
     own = definition.own_columns.items()
+    function, formulas = definition.system_function, definition.formulas.items()
     sections = {
-        "resources": {name: formula.text for name, formula in definition.formulas.items()},
+        "resources": {n: each.text for n, each in formulas if n not in definition.model_resources},
         "limits": _resource_limits(definition.limits),
         "single_objective": _drop_empty(single),
         "structure": definition.structure,
         "own_columns": {name: json.dumps(cells, ensure_ascii=False) for name, cells in own},
         "model_table": write_table(definition.model_table),
+        "model_trial": function
+        and {key: getattr(function, key) for key in ModelTrial.model_fields},
         "code": dict(definition.code),
     }
     rows = [_drop_empty(row) for row in _rows(definition, set(shared))]

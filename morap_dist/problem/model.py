@@ -76,6 +76,14 @@ class ProblemDescription:
         """Convert the evaluator's totals to reliability, unreliability and each resource."""
         return user_columns(totals, self.resources)
 
+    def error_columns(self, errors: Floats | None) -> dict[str, Floats]:
+        """Name the standard errors of a noisy model's totals. Any other has no such columns."""
+        return (
+            {}
+            if errors is None
+            else error_columns(errors, self.resources, self.definition.estimated)
+        )
+
     @property
     def continuous(self) -> bool:
         """Whether designs have real genes. The front is then a curve, and proofs are to a share."""
@@ -238,6 +246,14 @@ def pose_as_front(problem: Problem) -> Problem:
         single_ceilings=ceilings,
         least_totals=problem.least_totals[resource_order],
     )
+
+
+def error_columns(
+    errors: Floats, resources: tuple[str, ...], estimated: tuple[str, ...]
+) -> dict[str, Floats]:
+    """Return the standard errors of the estimated columns, each as "<name>_se"."""
+    places = {name: column for column, name in enumerate(resources, start=1)}
+    return {f"{name}_se": errors[:, places.get(name, LOSS)] for name in estimated}
 
 
 def user_columns(totals: Floats, resources: tuple[str, ...]) -> dict[str, Floats]:

@@ -37,7 +37,7 @@ def add_models(
         system_model=file.system_model,
         row_models=models if any(models) else (),
         model_timeout=file.model_timeout,
-        own_columns=_read_columns(components, len(models)),
+        own_columns=read_columns(components, len(models)),
         own_rules=definition.own_rules | {(at, _KEY) for at, own in enumerate(overriding) if own},
     )
     places = [table.at(row) for rows in components.groups for row in rows]
@@ -67,7 +67,8 @@ def _note_unused_rules(
     ]
 
 
-def _read_columns(components: Components, types: int) -> dict[str, tuple[OwnCell, ...]]:
+def read_columns(components: Components, types: int) -> dict[str, tuple[OwnCell, ...]]:
+    """Return the table's columns as a model gets them, with a cell for each type."""
     table = components.table
     if not (stored := table.file.own_columns):
         columns = read_own_columns(table, components.timescale)

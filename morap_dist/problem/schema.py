@@ -16,6 +16,7 @@ from pydantic import (
     Json,
     StrictInt,
     ValidationError,
+    ValidationInfo,
     WrapValidator,
 )
 
@@ -32,8 +33,9 @@ def _refuse_bool(value: Any) -> Any:
     return value
 
 
-def _check_amount(value: float) -> float:
-    if math.isnan(value) or value < 0:
+def _check_amount(value: float, info: ValidationInfo) -> float:
+    # What a system_model returns may be negative. Which names those are is checked later.
+    if math.isnan(value) or (value < 0 and not (info.context or {}).get("system_model")):
         raise ValueError("it should be a number that is not negative")
     return value
 
@@ -124,6 +126,13 @@ class Structure(_Section):
     formula: str | None = None
 
 
+class ModelTrial(_Section):
+    """What a problem's copy holds of the trial of its `system_model`, as in `SystemFunction`."""
+
+    returns: tuple[str, ...] = ()
+    draws_per_design: bool = False
+
+
 class ProblemFile(Rules):
     """The top level of a problem file."""
 
@@ -151,12 +160,16 @@ class ProblemFile(Rules):
     structure: Structure | None = None
     subsystem_model: str | None = None
     system_model: str | None = None
+    replications: Annotated[int, Field(ge=2, le=100_000), BeforeValidator(_refuse_bool)] | None = (
+        None
+    )
     model_timeout: Annotated[float, Field(gt=0), BeforeValidator(_refuse_bool)] | None = None
     # What a problem's copy holds of its models: their files, the table's columns as they were
     # written, and the chances that `subsystem_model` has returned.
     code: dict[str, Any] = {}
     own_columns: dict[str, Json[list[bool | int | float | str]]] = {}
     model_table: dict[str, Any] = {}
+    model_trial: ModelTrial = ModelTrial()
 
     @property
     def measure(self) -> str:
@@ -171,7 +184,8 @@ class ProblemFile(Rules):
 
 
 # Keys that a table's column of amounts may also be called. So a new rule takes no user's name.
-_RESOURCE_NAMES = {"rows", "columns", "time_unit", "code", *Rules.model_fields} - set(BASIC_RULES)
+_RESOURCE_NAMES = {"rows", "columns", "time_unit", "code", "replications"}
+_RESOURCE_NAMES |= Rules.model_fields.keys() - set(BASIC_RULES)
 _SECTIONS: dict[str, type[_Section]] = {"single_objective": SingleObjective, "structure": Structure}
 
 
@@ -179,11 +193,11 @@ def validate_file(content: dict[str, Any], place: str) -> ProblemFile:
     """Check a parsed problem file against the schema. Errors start with `place`."""
     _refuse_strayed_keys(content, place)
     try:
-        return ProblemFile.model_validate(content)
+        return ProblemFile.model_validate(content, context=content)
     except ValidationError as error:
         unknown = [each["loc"] for each in error.errors() if each["type"] == "extra_forbidden"]
         nested = unknown and len(unknown[0]) > 1
-        section = _SECTIONS[str(unknown[0][0])] if nested else ProblemFile
+        section = _SECTIONS.get(str(unknown[0][0]), ModelTrial) if nested else ProblemFile
         raise explain_schema_error(error, place, section.model_fields) from None
 
 

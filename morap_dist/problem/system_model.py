@@ -1,12 +1,25 @@
 """What scores a design, and what solvers may assume of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Ints
+
+
+class Confirmed(NamedTuple):
+    """Designs of a noisy model, evaluated again on random numbers that no search has seen."""
+
+    # The means over the replications, and the violations of those.
+    totals: Floats
+    violations: Floats
+    # Their standard errors. In the column of the loss stands that of the reliability.
+    errors: Floats
+    # The evaluation at which the run first met each design.
+    met_at: Ints
 
 
 class SystemModel(ABC):
@@ -31,6 +44,8 @@ class SystemModel(ABC):
         Every total, the loss included, is a sum over the subsystems.
     black_box : bool
         A user's function scores the designs. It may be slow, and its totals may be negative.
+    enumerable : bool
+        It is a black box with so few designs that evaluating them all proves a result.
     noisy : bool
         One design may get other totals each time.
     limitation : str
@@ -41,7 +56,8 @@ class SystemModel(ABC):
         The problem that this one only gives other genes. Results are its designs: see `unwrap`.
     """
 
-    compiled = tabulated = smooth = monotone = separable = black_box = noisy = False
+    compiled = tabulated = smooth = monotone = separable = False
+    black_box = enumerable = noisy = False
     limitation = "cannot work with the system model of {problem}"
     recalled_seconds = 0.0
     wrapped: Any = None
@@ -49,6 +65,10 @@ class SystemModel(ABC):
     @abstractmethod
     def evaluate(self, designs: np.ndarray, ceilings: Floats) -> tuple[Floats, Floats]:
         """Return the totals of designs, and their violations: 0 within the ceilings."""
+
+    def explain_lack(self, needs: Collection[str]) -> str:
+        """Return the `limitation` for a solver that needs one of these capabilities."""
+        return self.limitation
 
     def running(self) -> AbstractContextManager[object]:
         """Return the block within which one run makes all its evaluations."""
@@ -65,6 +85,10 @@ class SystemModel(ABC):
     def unwrap(self, designs: np.ndarray) -> np.ndarray:
         """Return as designs of `wrapped` those that are any."""
         return designs
+
+    def confirm(self, designs: np.ndarray, ceilings: Floats) -> Confirmed:
+        """Return the figures to report for the designs of a model that is `noisy`."""
+        raise TypeError(f"{type(self).__name__} is not noisy.")
 
     def new_scorer(self) -> Any:
         """Return what a kernel scores designs with, if the model is `compiled`.

@@ -129,7 +129,7 @@ class UnitsEncoding(Encoding):
 
 
 class WayIndex(NamedTuple):
-    """What finds the ways of a design in units. A *value* is a gene as designs hold it."""
+    """Finds the ways of a design in units. A *value* is a gene as designs hold it."""
 
     # As in `Definition`.
     first_type: Ints

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
@@ -18,7 +19,7 @@ from morap_dist.problem.catalogue.components import Components
 from morap_dist.problem.catalogue.headers import plain_name
 from morap_dist.problem.catalogue.reading import read_components
 from morap_dist.problem.catalogue.refusal import read_or_refuse
-from morap_dist.problem.definition import FAILURE_COLUMNS, Definition
+from morap_dist.problem.definition import DEFAULT_REPLICATIONS, FAILURE_COLUMNS, Definition
 from morap_dist.problem.formula import Formula
 from morap_dist.problem.keywords import read_float
 from morap_dist.problem.model_calls import add_models
@@ -27,6 +28,8 @@ from morap_dist.problem.rrap.build import range_columns
 from morap_dist.problem.schema import ProblemFile, SingleObjective, validate_file
 from morap_dist.problem.size_limits import MAX_OBJECTIVES, MAX_RESOURCES, MAX_UNITS
 from morap_dist.problem.structure.section import compile_structure
+from morap_dist.problem.system_function import ModelError
+from morap_dist.problem.system_trial import NoChance, name_resources, read_system_function
 from morap_dist.problem.user_models import ModelFinder, name_callables
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.near_one import NearOne, parse_float
@@ -80,21 +83,37 @@ def build_definition(
     InputError
         If the file, the table or an override is wrong, or if they do not fit together.
     """
-    overrides = _validate_overrides(overrides, place)
+    overrides = _validate_overrides(overrides, place, bool(content.get("system_model")))
     if "max_units" in overrides:
         content = {**content, "max_units": overrides.pop("max_units")}
     as_written = as_written or isinstance(content.get("components"), list)
     content = name_callables(content, place)
     definition, notes = read_or_refuse(
-        lambda trial: _define(trial, path, place, overrides, as_written, is_stored), content, path
+        lambda trial: _define_either(trial, path, place, overrides, as_written, is_stored),
+        content,
+        path,
     )
     for note in notes:
         log.warning(f"note: {note}")
     return definition
 
 
+def _define_either(content: dict[str, Any], *arguments: Any) -> tuple[Definition, list[str]]:
+    """Do as `_define`. What the built-in models cannot read may still suit a `system_model`."""
+    try:
+        return _define(content, True, *arguments)
+    except InputError as error:
+        if not content.get("system_model") or isinstance(error, ModelError):
+            raise
+        refusal = error
+    with suppress(NoChance):
+        return _define(content, False, *arguments)
+    raise refusal
+
+
 def _define(
     content: dict[str, Any],
+    reads_failures: bool,
     path: Path,
     place: str,
     overrides: dict[str, float],
@@ -114,11 +133,16 @@ def _define(
     variables = {name for formula in stated.values() for name in formula.names}
     wanted = {*map(plain_name, (*named, *variables))}
     finder = ModelFinder(file.code, None if is_stored else path.parent)
-    if file.system_model:
-        finder.find(file.system_model, "system_model", place)
-    components = read_components(file, path.parent, place, wanted, as_written, finder)
+    model = finder.find(file.system_model, "system_model", place) if file.system_model else None
+    components = read_components(
+        file, path.parent, place, wanted, as_written, finder, reads_failures
+    )
     table, subsystems, measure = components.table, components.subsystems, file.measure
-    names = _NameResolver(components, stated, measure, place)
+    function = read_system_function(model, components, place, is_stored) if model else None
+    if file.replications and not (function and function.noisy):
+        raise InputError(f"{place}: replications needs a system_model with a parameter rng.")
+    added = name_resources(function)
+    names = _NameResolver(components, stated, added, measure, place)
 
     objectives = names.objectives(file.objectives)
     limits = names.limits(file.limits, _read_floor(file, measure, place), "limits")
@@ -158,10 +182,14 @@ def _define(
         own_rules=components.own_rules,
         time_unit=components.timescale.clock,
         is_stored=is_stored,
+        system_function=function,
+        model_resources=added,
+        replications=file.replications or DEFAULT_REPLICATIONS,
     )
     if finder.found:
         definition = add_models(definition, components, finder.found)
-    _refuse_combinations_without_formula(definition)
+    if not (function and table.unread_rows.all()):
+        _refuse_combinations_without_formula(definition)
     _refuse_unreachable_demands(definition)
     return replace(definition, reading=components.describe(definition)), table.notes
 
@@ -175,13 +203,19 @@ class _NameResolver:
     """Matches the names in a problem file with the table's columns and the file's formulas."""
 
     def __init__(
-        self, components: Components, stated: dict[str, Formula], measure: str, place: str
+        self,
+        components: Components,
+        stated: dict[str, Formula],
+        added: Collection[str],
+        measure: str,
+        place: str,
     ) -> None:
         table = self._table = components.table
         self._components, self._measure, self._place = components, measure, place
         self._repair_variables = _REPAIR_VARIABLES if measure == "availability" else {}
         self.known_variables = {*_ALWAYS_KNOWN, *self._repair_variables}
-        self._formulas: dict[str, Formula] = {}
+        # The resources that a `system_model` adds get nothing from the table.
+        self._added, self._formulas = added, {name: Formula.parse("0", place) for name in added}
         for name, formula in stated.items():
             if table.name_for(name) in self._formulas or not table.name_for(name):
                 raise InputError(f"{place}: resources: give {short_repr(name)} a name of its own.")
@@ -198,9 +232,10 @@ class _NameResolver:
             return resolved
         if resolved == "availability" and key != "objectives":
             raise _floor_on_other_measure(f"{name} in {key}", "availability", self._place)
+        returned = ", nor does system_model return it" if self._table.file.system_model else ""
         raise InputError(
             f"{self._place}: {short_repr(name)} in {key} is neither a resource column of the table "
-            f"nor a formula under [resources]. {suggest_name(name, dict.fromkeys(known))}"
+            f"nor a formula under [resources]{returned}. {suggest_name(name, dict.fromkeys(known))}"
         )
 
     def objectives(self, names: list[str]) -> tuple[str, ...]:
@@ -227,6 +262,11 @@ class _NameResolver:
                 raise InputError(
                     f"{self._place}: {shown} is limited twice, to {limits[resolved]} and to "
                     f"{limit}. Keep one."
+                )
+            if limit < 0 and (resolved not in self._added or math.isinf(limit)):
+                raise InputError(
+                    f"{self._place}: {shown} = {limit:g} in {key} should be a number that is not "
+                    "negative. Only what system_model returns can have a finite limit below 0."
                 )
             if resolved == "reliability" and limit > 1:
                 raise InputError(
@@ -274,13 +314,16 @@ class _NameResolver:
                 )
 
 
-def _validate_overrides(overrides: Mapping[str, float], place: str) -> dict[str, float]:
+def _validate_overrides(
+    overrides: Mapping[str, float], place: str, signed: bool
+) -> dict[str, float]:
     if not isinstance(overrides, Mapping):
         raise InputError(f'{place}: limits = {short_repr(overrides)}: write {{"weight": 170}}.')
     checked: dict[str, float] = {}
     for name, given in overrides.items():
         limit = _keep_digits(given)
-        if isinstance(limit, bool) or not isinstance(limit, Real) or not float(min(limit, 1)) >= 0:
+        is_number = isinstance(limit, Real) and not isinstance(limit, bool)
+        if not (is_number and min(limit, 1) >= (-1e308 if signed else 0)):
             raise InputError(
                 f"{place}: the limit {name} = {short_repr(limit)} should be a number that is not "
                 "negative."

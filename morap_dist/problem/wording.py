@@ -9,13 +9,21 @@ from morap_dist.util.formatting import format_amount, format_reliability, name_c
 def format_figures(
     figures: Mapping[str, float], measure: str = "reliability", digits: int = 3
 ) -> dict[str, str]:
-    """Return the measure, its complement and each resource by name, rounded for reading."""
-    works, fails = figures["reliability"], figures["unreliability"]
-    return {
-        **{name_column(name, measure): format_amount(value) for name, value in figures.items()},
-        measure: format_reliability(fails, works, digits=digits, most_nines=13),
-        f"un{measure}": f"{fails:.{digits}e}" if fails else "0",
-    }
+    """Return the measure, its complement and each resource by name, rounded for reading.
+
+    A standard error follows its figure. That of the measure is its complement's, and is left out.
+    """
+    texts = {}
+    for name, value in figures.items():
+        if not (name.endswith("_se") and name.removesuffix("_se") in figures):
+            texts[shown := name_column(name, measure)] = format_amount(value)
+            if f"{name}_se" in figures and name != "reliability":
+                texts[f"{shown}_se"] = f"{figures[f'{name}_se']:.2g}"
+    if "unreliability" in figures:
+        works, fails = figures["reliability"], figures["unreliability"]
+        texts[measure] = format_reliability(fails, works, digits=digits, most_nines=13)
+        texts[f"un{measure}"] = f"{fails:.{digits}e}" if fails else "0"
+    return texts
 
 
 def count_by_component(subsystem: Subsystem, counts: Sequence[int]) -> dict[str, int]:

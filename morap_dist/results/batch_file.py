@@ -96,7 +96,9 @@ def front_lists(problem: "Problem", outcomes: Sequence["Outcome | None"]) -> pa.
         for form, alike in groupby(done, lambda each: each.find_problem(problem))
     ]
     words = pa.concat_arrays([pa.array([], pa.string()), *texts])
-    structs = point_structs(words, totals, problem.columns(totals))
+    errors = np.concatenate([totals[:0], *(e.errors for e in done if e.errors is not None)])
+    named = problem.error_columns(errors) if len(errors) == len(totals) else {}
+    structs = point_structs(words, totals, problem.columns(totals), named)
     return lists_of(structs, [len(each.totals) if each else 0 for each in outcomes])
 
 

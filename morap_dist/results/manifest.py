@@ -50,6 +50,8 @@ class ProblemRecord:
     subsystems: int | None = field(default=None, compare=False)
     # For a generated problem, every key of its generator, with "generate" and "instance".
     generated: dict[str, Setting] | None = field(default=None, compare=False)
+    # The columns of a front that a noisy model gives. Each has a standard error, "<name>_se".
+    estimated: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,10 @@ class FolderPaths:
     def batches(self) -> Path:
         return self.folder / "batches"
 
+    @property
+    def checkpoints(self) -> Path:
+        return self.folder / "checkpoints"
+
     def new_lock(self) -> FileLock:
         """Return the lock that a command holds while it adds runs to the folder."""
         return FileLock(self.folder / ".lease")

@@ -33,8 +33,10 @@ def lists_of(values: pa.Array, lengths: Sequence[int] | Ints) -> pa.ListArray:
     return pa.ListArray.from_arrays(pa.array(offsets), values)
 
 
-def point_structs(designs: pa.Array, totals: Floats, columns: dict[str, Floats]) -> pa.StructArray:
-    """Return one struct for each design. `columns` must be `problem.columns(totals)`."""
+def point_structs(
+    designs: pa.Array, totals: Floats, columns: dict[str, Floats], errors: dict[str, Floats]
+) -> pa.StructArray:
+    """Return one struct for each design, from `problem.columns` and `problem.error_columns`."""
     reliability, unreliability, *resources = map(pa.array, columns.values())
     return pa.StructArray.from_arrays(
         [
@@ -43,8 +45,9 @@ def point_structs(designs: pa.Array, totals: Floats, columns: dict[str, Floats])
             unreliability,
             pa.array(totals[:, 0]),
             pa.StructArray.from_arrays(resources, list(columns)[2:]),
+            *map(pa.array, errors.values()),
         ],
-        ["design", "reliability", "unreliability", "loss", "resources"],
+        ["design", "reliability", "unreliability", "loss", "resources", *errors],
     )
 
 
@@ -70,6 +73,6 @@ def choose_answers(rows: pa.Table, problem: "ProblemDescription") -> pa.StructAr
     values = np.where(allowed, found[:, problem.single_column], np.inf)
     least, chosen = np.full(len(rows), np.inf), np.full(len(rows), -1)
     np.minimum.at(least, owners, values)
-    best = np.flatnonzero(allowed & (values <= least[owners] * (1 + TIE)))
+    best = np.flatnonzero(allowed & (values <= least[owners] + TIE * abs(least[owners])))
     np.maximum.at(chosen, owners[best], best)
     return structs.take(pa.array(chosen, mask=chosen < 0))

@@ -256,7 +256,7 @@ class ResultsReader:
     def _read_attempt(self, name: str) -> Reference | None:
         """Return the exact solver's stored attempt at a reference, or None if none was made yet.
 
-        An attempt that is damaged or lost is computed again.
+        An attempt that is damaged or lost is computed again, unless that would run a user's model.
         """
         problem_id = self.record.problem(name).id
         path = self.layout.reference(problem_id)
@@ -264,6 +264,9 @@ class ResultsReader:
         was_made = path.exists() or f"references/{path.name}" in self._listed
         if known or not (was_made or problem_id in self.index.scored_problems):
             return known
+        if self.problem(name).definition.system_model:
+            _log.warning("%s is damaged or missing. `morap run` fixes it.", path)
+            return None
         _log.warning("%s is damaged or missing. Computing it again; `morap run` fixes it.", path)
         return decode_reference(attempt_reference(self.compile_problem(name)))
 

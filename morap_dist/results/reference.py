@@ -61,14 +61,19 @@ def attempt_reference(problem: "Problem") -> bytes:
     """
     from numba.core import event
 
+    from morap_dist.solvers.exact import enumeration
     from morap_dist.solvers.exact.solver import solve_reference_front, solve_reference_optimum
     from morap_dist.solvers.registry import BUILT_IN
 
-    started, compiling = perf_counter(), event.TimingListener()
+    started, compiling, optimum = perf_counter(), event.TimingListener(), None
     with event.install_listener("numba:compiler_lock", compiling):
-        front, is_a_run = solve_reference_front(problem)
+        if problem.system.black_box:
+            front, optimum = enumeration.solve_reference(problem)
+            is_a_run = front.proven
+        else:
+            front, is_a_run = solve_reference_front(problem)
     seconds = perf_counter() - started - (compiling.duration if compiling.done else 0)
-    outcomes = front, solve_reference_optimum(problem)
+    outcomes = front, optimum or solve_reference_optimum(problem)
     columns = {
         "role": ["front", "optimum"],
         "problem": [problem.fingerprint] * 2,

@@ -56,7 +56,8 @@ class Tabulator:
         self._renamed = {name: f"morap.{name}" for name in clashing}
         self._renamed |= {f"setting.{name}": name for name in clashing}
         resources = _union(problem.resources for problem in record.problems)
-        numbers = dict.fromkeys(("reliability", "unreliability", *resources), _NUMBER)
+        errors = [f"{name}_se" for name in _union(each.estimated for each in record.problems)]
+        numbers = dict.fromkeys(("reliability", "unreliability", *resources, *errors), _NUMBER)
         progress = dict.fromkeys(HISTORY_FIELDS, _NUMBER) | {"evaluations": _COUNT}
         types = {name: column.type for name, column in self._varied.items()}
         self.schemas = {

@@ -95,6 +95,11 @@ class FolderWriter:
     def add_reference(self, problem_id: str, content: bytes) -> None:
         self._add(self.layout.reference(problem_id), content)
 
+    def add_checkpoint(self, key: str, content: bytes) -> Path:
+        """Store a piece of an unfinished run's journal, and return its path."""
+        self._add(path := self.layout.checkpoints / f"{key}-{checksum(content)}.npz", content)
+        return path
+
     def set_aside(self, batch_names: list[str]) -> None:
         """Forget batch files that are lost or damaged. The latter are kept, but no longer read."""
         for path in (self.layout.batches / name for name in batch_names):

@@ -1,6 +1,6 @@
 """The outcome of a run, which every solver returns: its front and its convergence history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from morap_dist.pareto.front import front_indices, optimum_indices
 from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LOSS
 from morap_dist.problem.units import unpruned
 from morap_dist.util.arrays import Designs, Floats, Ints
 
@@ -50,6 +51,9 @@ class Outcome:
         whose objective resources are larger by at most this share. None if there is no guarantee.
     is_pruned : bool
         As for the problem whose designs these are. `find_problem` returns it.
+    errors, searched : ndarray like `totals`, or None
+        With a noisy model, `totals` are means over fresh random numbers. These are then their
+        standard errors, and the totals as the search saw them, which flatter what it chose.
     """
 
     designs: np.ndarray
@@ -60,6 +64,8 @@ class Outcome:
     bound: float | None = None
     gap: float | None = None
     is_pruned: bool = True
+    errors: Floats | None = None
+    searched: Floats | None = None
 
     def find_problem(self, solved: Problem) -> Problem:
         """Return the form of the solved problem that can write these designs as words."""
@@ -113,16 +119,71 @@ def build_outcome(
     candidates = np.require(candidates, problem.no_designs.dtype, ["C", "W"])
     if problem.system.wrapped:
         problem, candidates = problem.system.wrapped, problem.system.unwrap(candidates)
-    tables = problem.tables
-    totals, violations = problem.evaluate_designs(candidates, single=single)
-    feasible = np.flatnonzero(violations == 0)
-    if single:
-        kept = feasible[optimum_indices(totals[feasible], problem.single_column)]
-    else:
-        kept = feasible[front_indices(totals[feasible], tables.objectives)]
-    history = _append_final_checkpoint(earlier, evaluations, totals[kept, : tables.objectives])
-    front = (candidates[kept], totals[kept])
+    ceilings = problem.single_ceilings if single else problem.tables.ceilings
+    totals, violations = problem.system.recall(candidates, ceilings)
+    feasible = candidates[violations == 0], totals[violations == 0]
+    outcome = select_outcome(
+        problem, *feasible, evaluations, single=single, proven=proven, earlier=earlier
+    )
+    return _confirm(problem, outcome, ceilings, single) if problem.system.noisy else outcome
+
+
+def select_outcome(
+    problem: Problem,
+    designs: np.ndarray,
+    totals: Floats,
+    evaluations: int,
+    *,
+    single: bool = False,
+    proven: bool = False,
+    earlier: History | None = None,
+) -> Outcome:
+    """Do as `build_outcome` for feasible designs whose totals are known."""
+    kept = _select(problem, totals, single)
+    points = totals[kept, : problem.tables.objectives]
+    history = _append_final_checkpoint(earlier, evaluations, points)
+    front = (designs[kept], totals[kept])
     return Outcome(*front, int(evaluations), proven, history, is_pruned=problem.is_pruned)
+
+
+def keep_optimum(problem: Problem, resources: tuple[str, ...], front: Outcome) -> Outcome:
+    """Return the best design of a front whose resources are in that order. Evaluate nothing."""
+    columns = [LOSS, *(1 + resources.index(name) for name in problem.resources)]
+    totals, errors, searched = (
+        None if each is None else each[:, columns]
+        for each in (front.totals, front.errors, front.searched)
+    )
+    assert totals is not None
+    best = select_outcome(problem, front.designs, totals, front.evaluations, single=True)
+    if errors is None or searched is None:
+        return best
+    kept = _select(problem, totals, single=True)
+    return replace(best, errors=errors[kept], searched=searched[kept])
+
+
+def _select(problem: Problem, totals: Floats, single: bool) -> Ints:
+    if single:
+        return optimum_indices(totals, problem.single_column)
+    return front_indices(totals, problem.tables.objectives)
+
+
+def _confirm(problem: Problem, found: Outcome, ceilings: Floats, single: bool) -> Outcome:
+    """Evaluate a noisy search's front again, and keep the designs that still belong on it.
+
+    None of the search's own figures is reported. So a checkpoint holds those designs of the front
+    that had been met by then, at their new figures.
+    """
+    totals, violations, errors, met_at = problem.system.confirm(found.designs, ceilings)
+    feasible = np.flatnonzero(violations == 0)
+    points, met_at = totals[feasible, : problem.tables.objectives], met_at[feasible]
+    checkpoints = found.history.evaluations[:-1].tolist()
+    earlier = build_history({each: points[met_at <= each] for each in checkpoints})
+    designs = found.designs[feasible]
+    outcome = select_outcome(
+        problem, designs, totals[feasible], found.evaluations, single=single, earlier=earlier
+    )
+    kept = feasible[_select(problem, totals[feasible], single)]
+    return replace(outcome, errors=errors[kept], searched=found.totals[kept])
 
 
 def _append_final_checkpoint(earlier: History | None, evaluations: int, front: Floats) -> History:

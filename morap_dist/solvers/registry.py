@@ -1,6 +1,7 @@
 """The registry of solvers, and `configure`, which pairs a solver with checked settings."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import ValidationError
 
+from morap_dist.problem.black_box import with_terms
 from morap_dist.problem.model import Problem, pose_as_front
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings, load_here
-from morap_dist.solvers.outcome import Outcome, build_outcome
+from morap_dist.solvers.outcome import Outcome, build_outcome, keep_optimum
 from morap_dist.solvers.rivals.settings import (
     MoeadSettings,
     MopsoSettings,
@@ -69,6 +71,7 @@ class SolverEntry(NamedTuple):
 
 _ON_ISLANDS: dict[str, Any] = {"has_islands": True, "trial": {"population": 8, "generations": 20}}
 _BASELINE: dict[str, Any] = {"single_objective": True, "trial": {"max_evaluations": 200}}
+_OF_WAYS = ("tabulated", "black_box")
 BUILT_IN = {
     "nsga2": SolverEntry("evolution.nsga2", Nsga2Settings, 1, **_ON_ISLANDS),
     "memetic": SolverEntry(
@@ -86,10 +89,12 @@ BUILT_IN = {
     "random": SolverEntry(
         "rivals.random_search", RandomSettings, 1, has_islands=True, trial={"max_evaluations": 200}
     ),
-    "ky": SolverEntry({"tabulated": "baselines.kim_yum"}, KimYumSettings, 1, **_BASELINE),
-    "rm": SolverEntry({"tabulated": "baselines.ravi_murty"}, AnnealingSettings, 1, **_BASELINE),
+    "ky": SolverEntry(dict.fromkeys(_OF_WAYS, "baselines.kim_yum"), KimYumSettings, 1, **_BASELINE),
+    "rm": SolverEntry(
+        dict.fromkeys(_OF_WAYS, "baselines.ravi_murty"), AnnealingSettings, 1, **_BASELINE
+    ),
     "exact": SolverEntry(
-        {"tabulated": "exact.solver", "smooth": "exact.solver"},
+        {"tabulated": "exact.solver", "smooth": "exact.solver", "enumerable": "exact.enumeration"},
         ExactSettings,
         1,
         exact=True,
@@ -178,12 +183,18 @@ class Solver:
     ) -> Outcome:
         """Run once. Without `history` the front is the same, but only its checkpoint is kept.
 
-        A solver with islands runs them on `workers` threads, which changes no result.
+        A solver with islands runs them on `workers` threads, and a black box is called in as many
+        processes. That changes no result.
         """
-        if self.entry.has_islands:
-            return self.island_run(problem, seed, history=history).run_together(workers)
-        problem = self.settings.encode(problem)
-        return self._module(problem).search(problem, self.settings, seed, history)
+        # A user's solver has a process of its own, which imports the model.
+        is_built_in = not isinstance(self.settings, CustomSettings)
+        problem = with_terms(problem, seed=seed, workers=workers if is_built_in else 1)
+        with problem.system.running() if is_built_in else nullcontext():
+            if self.entry.has_islands:
+                threads = 1 if problem.system.black_box else workers
+                return self.island_run(problem, seed, history=history).run_together(threads)
+            problem = self.settings.encode(problem)
+            return self._module(problem).search(problem, self.settings, seed, history)
 
     def run_single(self, problem: Problem, seed: int, *, workers: int = 1) -> Outcome:
         """Run once on the problem's single-objective form, and return the best design found.
@@ -194,9 +205,13 @@ class Solver:
         if self.entry.single_objective:
             return self.run(problem, seed, history=False)
         if self.entry.has_single_search:
-            return self._module(problem).search_single(problem, self.settings)
+            return self._module(problem).search_single(
+                with_terms(problem, workers=workers), self.settings
+            )
         problem = self.settings.encode(problem).system.wrapped or problem
-        front = self.run(pose_as_front(problem), seed, history=False, workers=workers)
+        front = self.run(posed := pose_as_front(problem), seed, history=False, workers=workers)
+        if problem.system.black_box:
+            return keep_optimum(problem, posed.resources, front)
         return build_outcome(problem, front.designs, front.evaluations, single=True)
 
     def island_run(self, problem: Problem, seed: int, *, history: bool = True) -> "IslandRun":
@@ -212,12 +227,12 @@ class Solver:
 
         `by_epoch` asks for the kernels of `island_run` in place of those of `run`.
         """
-        problem = self.settings.encode(problem)
+        problem = with_terms(problem, is_dry=True)
         if isinstance(self.settings, CustomSettings):
-            self._module(problem).warm_up(problem, self.settings)
+            self._module(problem).warm_up(self.settings.encode(problem), self.settings)
         elif self.entry.trial is not None:
             settings = self.entry.settings(**self.entry.trial, **self.settings.kernel_choices())
-            trial = replace(self, settings=settings.resolve(problem))
+            trial = replace(self, settings=settings.resolve(self.settings.encode(problem)))
             if by_epoch:
                 trial.island_run(problem, 0).run_by_epoch()
             else:
@@ -301,5 +316,7 @@ def _check_capabilities(use: Use, problem: Problem) -> None:
     """Refuse a solver that needs more of the problem's system model than it offers."""
     if not solver_entry(use).find_module(problem):
         able = [name for name, each in BUILT_IN.items() if each.find_module(problem)]
-        limitation = problem.system.limitation.format(problem=problem.name)
+        limitation = problem.system.explain_lack(solver_entry(use).module).format(
+            problem=problem.name
+        )
         raise InputError(f"{use} {limitation}. Use {join_names(able, last='or')}.")

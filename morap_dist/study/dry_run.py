@@ -30,6 +30,7 @@ from morap_dist.util.progress import ProgressDisplay
 _SAMPLING_SECONDS = 10.0
 _ENOUGH_SECONDS = 0.3
 _FIRST_BUDGET = 1_000
+_FIRST_BLACK_BOX_BUDGET = 20
 _GROWTH = 4
 _EXACT_SECONDS = 2.0
 _LONGEST_ALARM = 1e8
@@ -205,6 +206,10 @@ def _extrapolate(problem: Problem, solver: Solver, seed: int) -> TimingSample:
     if isinstance(settings, EvolutionSettings):
         whole = Schedule(settings, len(problem.subsystems)).evaluations
         budget = max(budget, 3 * settings.population)
+    if problem.system.black_box:
+        # It may take seconds a design, and its final evaluation does not grow with the budget.
+        budget = _FIRST_BLACK_BOX_BUDGET
+        problem = replace(problem, definition=replace(problem.definition, replications=2))
     while True:
         budget = min(budget, whole or budget)
         seconds, evaluations = _time_run(problem, solver, seed, max_evaluations=budget)

@@ -268,6 +268,7 @@ class ProblemLoader:
             resources=problem.resources,
             measure=problem.measure,
             subsystems=len(problem.subsystems),
+            estimated=problem.definition.estimated,
             generated=_find_generator_keys(problem, entry, limits),
         )
         self.by_id[identity] = LoadedProblem(record, problem)

@@ -184,6 +184,7 @@ class RunGroup:
     def _child_files(self, part: dict[str, pa.Table]) -> Iterator[dict[str, bytes]]:
         """Yield each run's files. Runs mostly find the same designs, so each is formatted once."""
         header = ["design", "reliability", "unreliability", *self.problem.resources]
+        header += [f"{name}_se" for name in self.problem.estimated]
         codes = part["fronts"]["design"].combine_chunks().dictionary_encode().indices.to_numpy()
         distinct = part["fronts"].take(np.unique(codes, return_index=True)[1])
         rows = list(zip(*(distinct[name].to_pylist() for name in header), strict=True))

@@ -48,7 +48,8 @@ def format_csv(definition: Definition, assessment: Assessment) -> str:
     for part, word in zip(assessment.parts, assessment.design.split(), strict=True):
         own = {"share": part.share, ACTIVE_UNITS: part.active_units}
         own |= downtime_column(definition, part.figures)
-        rows.append([part.subsystem.name, word, *part.figures.values(), *map(own.get, system)])
+        cells = [*map(part.figures.get, assessment.figures), *map(own.get, system)]
+        rows.append([part.subsystem.name, word, *cells])
     figures = label_resources(assessment.figures, system)
     return csv_text(["subsystem", "design", *figures, *system], rows)
 
@@ -68,7 +69,10 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
     for hours in downtime_column(definition, assessment.figures).values():
         for row, label in zip(rows, label_resources(texts, ["downtime"]), strict=True):
             row[0] = label
-        rows.insert(2, ["downtime", _format_downtime(hours), "a year"])
+        rows.insert(
+            2 + ("unreliability_se" in assessment.figures),
+            ["downtime", _format_downtime(hours), "a year"],
+        )
     totals = align_columns(rows, left=3)
     blocks = [
         [wrap_to_terminal(f"{definition.name}: {assessment.design}"), *format_mission(definition)],
@@ -76,9 +80,9 @@ def format_table(definition: Definition, assessment: Assessment) -> str:
         _describe_feasibility(assessment),
         _tabulate_parts(assessment.parts, measure),
     ]
-    weakest = max(assessment.parts, key=lambda part: part.share)
+    weakest = max(assessment.parts, key=lambda part: part.share or 0)
     if weakest.share:
-        tied = [each for each in assessment.parts if each.share > weakest.share * (1 - 1e-9)]
+        tied = [each for each in assessment.parts if (each.share or 0) > weakest.share * (1 - 1e-9)]
         names = ", ".join(each.subsystem.name for each in tied[:5]) + (", ..." if tied[5:] else "")
         share = f"{weakest.share:.1%}" + (" each" if tied[1:] else "")
         noun = "subsystems" if tied[1:] else "subsystem"
@@ -116,7 +120,7 @@ def _describe_feasibility(assessment: Assessment) -> list[str]:
 def _tabulate_parts(parts: list[SubsystemAssessment], measure: str) -> list[str]:
     figures = [format_figures(part.figures, measure) for part in parts]
     names = [name for name in figures[0] if name != measure]
-    rows = [["subsystem", "units", "share", *names]]
+    rows = [["subsystem", "units", *["share"] * (parts[0].share is not None), *names]]
     for part, texts in zip(parts, figures, strict=True):
         spares = f", {part.strategy}" if part.standby_units and part.strategy != "mixed" else ""
         units = format_units(part.subsystem, part.counts) + spares
@@ -127,7 +131,8 @@ def _tabulate_parts(parts: list[SubsystemAssessment], measure: str) -> list[str]
             labels[1] += f" at {format_reliability(1 - part.unit_reliability)}"
         if part.strategy == "mixed" and sum(part.counts) > 1:
             labels[1] += f", {format_split(sum(part.counts), part.active_units)}"
-        rows.append([*labels, f"{part.share:.1%}", *(texts[name] for name in names)])
+        labels += [] if part.share is None else [f"{part.share:.1%}"]
+        rows.append([*labels, *(texts[name] for name in names)])
     lines, hidden = fit_columns(rows, out.width, left=2)
     note = (
         [wrap_to_terminal(f"Too wide to show: {', '.join(hidden)}. See --format csv.")]

@@ -47,7 +47,7 @@ def mark_unread_rows(table: Table) -> None:
         column.is_taken = not names.isdisjoint({column.name, column.parsed.name})
         column.is_settled |= column.is_taken
     taken = {name for c in table.columns if c.is_taken for name in (c.name, c.parsed.name)}
-    has_data = table.filled(*FAILURE_DATA)
+    has_data = table.filled(*FAILURE_DATA) & table.reads_failures
     if table.file.own_columns:
         # A problem's copy has failure data just where the original's was read.
         table.unread_rows = ~has_data & ((table.row_models != "") | bool(table.file.system_model))

@@ -43,17 +43,20 @@ def read_components(
     wanted: set[str],
     as_written: bool,
     finder: ModelFinder,
+    reads_failures: bool = True,
 ) -> Components:
     """Read a problem's component table, or raise the doubts of the first step that has any.
 
     `wanted` holds the names that the problem file uses for resources and in formulas. A table that
-    is taken `as_written` has no totals and gets no advice.
+    is taken `as_written` has no totals and gets no advice. Without `reads_failures`, its failure
+    data is left to the `system_model`.
     """
     choices = parse_choices(file.columns, place)
     # Syntax.
     layout = _read_layout(file, choices, folder, place)
     numbers = [row.number for row in layout.rows]
     table = Table(layout.origin, file, place, wanted, numbers, layout.left_out)
+    table.reads_failures = reads_failures
     for at, header in enumerate(layout.headers):
         table.columns.append(Column(table, header, [row.cell(at) for row in layout.rows]))
     # Interpretation of the columns and the rows.

@@ -217,6 +217,7 @@ class Table:
     # The parameters of each `subsystem_model`, and the rows whose failure data we do not read.
     parameters: dict[str, set[str]] = field(default_factory=dict)
     unread_rows: Flags = field(default_factory=lambda: np.zeros(1, bool))
+    reads_failures: bool = True
     # What is worth telling once the table has been read. A note never excuses a figure.
     notes: list[str] = field(default_factory=list)
 

@@ -161,7 +161,8 @@ class AllocationEnumerator:
         subsystem = self.definition.subsystems[index]
         odds = _odds(allocations.chances[:, 1:], allocations.chances[:, :1])
         if self.negligible == KEEP_ALL:
-            return allocations.take(np.lexsort([allocations.counts.sum(axis=1), -odds[:, 0]]))
+            sizes = allocations.uses.cumsum(axis=1)[:, -1], allocations.counts.sum(axis=1)
+            return allocations.take(np.lexsort([*sizes, -odds[:, 0]]))
         rows = self._nondominated_rows(self._floor_odds(odds, subsystem), allocations.uses)
         return allocations.take(rows[np.argsort(odds[rows, 0], kind="stable")][::-1])
 

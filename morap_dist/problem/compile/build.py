@@ -10,6 +10,7 @@ from itertools import chain
 
 import numpy as np
 
+from morap_dist.problem.black_box import BlackBox
 from morap_dist.problem.compile.allocations import AllocationEnumerator, Allocations
 from morap_dist.problem.compile.tabulation import (
     fill_chances,
@@ -54,6 +55,8 @@ def compile_problem(definition: Definition, *, prune: bool = True) -> Problem:
     """
     if definition.reliability_range:
         return _compile_rrap(definition)
+    if definition.system_function:
+        return _compile_black_box(definition)
     if not prune:
         return replace(_compile_with_threshold(definition, KEEP_ALL), is_pruned=False)
     threshold = _initial_threshold(definition)
@@ -95,6 +98,19 @@ def _compile_with_threshold(definition: Definition, negligible: float) -> Proble
         np.concatenate([each.uses for each in allocations]),
     )
     return _assemble(definition, tables, counts, least)
+
+
+def _compile_black_box(definition: Definition) -> Problem:
+    """Keep every way. The tables hold what the model leaves to them, and 0 for the rest."""
+    problem = _compile_with_threshold(definition, KEEP_ALL)
+    is_added = [name in definition.model_resources for name in problem.resources]
+    tables = problem.tables._replace(values=np.nan_to_num(problem.tables.values))
+    if definition.system_function and definition.system_function.chances:
+        tables = tables._replace(diagram=tables.diagram[:0])
+    least = np.where(is_added, -np.inf, problem.least_totals)
+    return replace(
+        problem, tables=tables, least_totals=least, make_system=BlackBox, is_pruned=False
+    )
 
 
 def _compile_rrap(definition: Definition) -> Problem:

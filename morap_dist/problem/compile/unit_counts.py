@@ -66,7 +66,7 @@ def least_uses(definition: Definition, groups: UnitGroups) -> Floats:
 
 def allowances(definition: Definition, least: Floats) -> Floats:
     """Return what each subsystem may use of each resource while all others use their least."""
-    ceilings = definition.ceilings(definition.limits)[1:]
+    ceilings = definition.table_ceilings
     # The evaluator adds in another order. A sum of at most 10,000 terms, none negative, is off by
     # about 1e-12 of itself at most, so this margin keeps every allocation that could be feasible.
     return ceilings * (1 + 1e-11) - (least.cumsum(axis=0)[-1] - least)
@@ -174,7 +174,7 @@ def _lower_bound_uses(definition: Definition, low: Ints, high: Ints) -> Floats:
 
 def _refuse_unbounded(definition: Definition, types: Ints) -> None:
     """Refuse a type of which any number of units would stay within all limits."""
-    ceilings = definition.ceilings(definition.limits)[1:]
+    ceilings = definition.table_ceilings
     uses = definition.uses(types, np.full(len(types), _UNBOUNDED))
     if (free := ((uses <= ceilings) | np.isinf(ceilings)).all(axis=1)).any():
         raise InputError(

@@ -79,6 +79,8 @@ def evaluate_groups(definition: Definition, types: Ints, units: Ints) -> BestOut
     is_ours = np.array([not name for name in definition.row_models] or True)
     if definition.row_models:
         best.chances[~is_ours[types]] = np.nan
+    # Without failure data, the `system_model` gives the chance.
+    is_ours = is_ours & ~np.isnan(definition.columns["reliability"])
     # One call for each strategy, not for each kind: where a series is cut off depends on all the
     # groups of a call, so splitting the call could change the last bit of a stored result.
     for number, strategy in enumerate(STRATEGIES):

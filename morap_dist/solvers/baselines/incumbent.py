@@ -1,5 +1,8 @@
 """The incumbent of a single-objective search: its best design so far, and its progress."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +13,12 @@ from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.util.arrays import Designs, Floats, Ints
-from morap_dist.util.jit import inner
+from morap_dist.util.callback import call_back
+from morap_dist.util.jit import inlined, inner
 
-SPENT, _BUDGET, _COLUMN, _IMPROVEMENTS, _PROGRESS_LENGTH, _NEXT_CHECKPOINT = range(6)
+SPENT, _BUDGET, _COLUMN, _IMPROVEMENTS, _PROGRESS_LENGTH, _NEXT_CHECKPOINT, _CALLBACK = range(7)
+# Under noise, this many designs in a row see the same random numbers, so that they compare well.
+_GENERATION = 100
 # Each checkpoint comes at least 25% later than the last, so these rows suffice for any budget.
 _PROGRESS_ROWS = 200
 
@@ -29,18 +35,31 @@ class Incumbent(NamedTuple):
     # The last improvement before each checkpoint: its evaluation's number, then its totals.
     progress: Floats
     chances: Floats
+    # Where a design is handed to a black box, and its totals come back.
+    question: Designs
+    answer: Floats
 
 
-def new_incumbent(problem: Problem, max_evaluations: int | None) -> Incumbent:
-    """Return the state of a search that has evaluated nothing yet."""
-    columns = len(problem.single_ceilings)
-    return Incumbent(
-        np.array([0, max_evaluations or 2**62, problem.single_column, 0, 0, 0]),
+@contextmanager
+def open_incumbent(problem: Problem, max_evaluations: int | None) -> Iterator[Incumbent]:
+    """Yield the state of a search that has evaluated nothing yet. It serves within the block."""
+    columns, system, calls = len(problem.single_ceilings), problem.system, count()
+
+    def ask_model() -> None:
+        system.begin_generation(next(calls) // _GENERATION)
+        incumbent.answer[:] = system.evaluate(incumbent.question, problem.single_ceilings)[0][0]
+
+    callback = 0 if system.tabulated else id(ask_model)
+    incumbent = Incumbent(
+        np.array([0, max_evaluations or 2**62, problem.single_column, 0, 0, 0, callback]),
         np.zeros(len(problem.subsystems), np.int32),
         np.full(columns, np.inf),
         np.zeros((_PROGRESS_ROWS, 1 + columns)),
         np.zeros((len(problem.tables.diagram), 2)),
+        np.zeros((1, len(problem.subsystems)), np.int32),
+        np.zeros(columns),
     )
+    yield incumbent
 
 
 def count_improvements(incumbent: Incumbent) -> int:
@@ -68,6 +87,23 @@ def objective_column(incumbent: Incumbent) -> int:
     return incumbent.counters[_COLUMN]
 
 
+@inlined
+def is_black_box(incumbent: Incumbent) -> bool:
+    """Return whether the tables do not give the totals, so that every short cut is off."""
+    return bool(incumbent.counters[_CALLBACK])
+
+
+@inlined
+def compute_totals(tables: Tables, incumbent: Incumbent, design: Designs, totals: Floats) -> None:
+    """Write a design's totals, without counting an evaluation."""
+    if is_black_box(incumbent):
+        copy_into(incumbent.question[0], design)
+        call_back(incumbent.counters[_CALLBACK])
+        copy_into(totals, incumbent.answer)
+    else:
+        evaluate_into(tables, design, totals, incumbent.chances)
+
+
 @inner
 def score(tables: Tables, incumbent: Incumbent, design: Designs, totals: Floats) -> bool:
     """Evaluate a design into `totals`, and keep it if it is the best so far.
@@ -77,7 +113,7 @@ def score(tables: Tables, incumbent: Incumbent, design: Designs, totals: Floats)
     if incumbent.counters[SPENT] >= incumbent.counters[_BUDGET]:
         return False
     incumbent.counters[SPENT] += 1
-    evaluate_into(tables, design, totals, incumbent.chances)
+    compute_totals(tables, incumbent, design, totals)
     if _is_best(tables, incumbent, totals):
         _replace_best(incumbent, design, totals)
     return True
@@ -99,7 +135,7 @@ def score_change(
     design that seems the best so far is evaluated in full, so no rounding error is kept.
     """
     old = design[subsystem]
-    if not len(tables.diagram) and totals[LOSS] < CERTAIN_FAILURE:
+    if not (len(tables.diagram) or is_black_box(incumbent)) and totals[LOSS] < CERTAIN_FAILURE:
         for column in range(len(totals)):
             changed[column] = totals[column] - tables.values[old, column]
             changed[column] = max(changed[column], 0.0) + tables.values[row, column]
@@ -122,7 +158,7 @@ def _is_best(tables: Tables, incumbent: Incumbent, totals: Floats) -> bool:
     # Ties in the objective go to the other columns in turn.
     for place in range(len(totals) + 1):
         column = place - 1 if place else objective_column(incumbent)
-        if abs(totals[column] - incumbent.best_totals[column]) > TIE * totals[column]:
+        if abs(totals[column] - incumbent.best_totals[column]) > TIE * abs(totals[column]):
             return totals[column] < incumbent.best_totals[column]
     return False
 

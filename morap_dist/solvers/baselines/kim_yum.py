@@ -9,15 +9,17 @@ from itertools import islice
 
 import numpy as np
 
-from morap_dist.problem.evaluator import evaluate_into, total_violation
+from morap_dist.problem.evaluator import total_violation
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import TIE, Tables
 from morap_dist.solvers.baselines.incumbent import (
     Incumbent,
+    compute_totals,
     count_improvements,
+    is_black_box,
     is_spent,
-    new_incumbent,
     objective_column,
+    open_incumbent,
     report_incumbent,
     score,
     score_change,
@@ -37,11 +39,11 @@ _NONE = -1
 
 def search(problem: Problem, settings: KimYumSettings, seed: int, history: bool) -> Outcome:
     """Make excursions until none improves the best design, or a limit on the run is reached."""
-    incumbent = new_incumbent(problem, settings.max_evaluations)
-    iterations = _iterate(problem, incumbent, settings.excursion, new_stream(seed, "ky"))
-    for _ in islice(iterations, settings.iterations):
-        if is_spent(incumbent):
-            break
+    with open_incumbent(problem, settings.max_evaluations) as incumbent:
+        iterations = _iterate(problem, incumbent, settings.excursion, new_stream(seed, "ky"))
+        for _ in islice(iterations, settings.iterations):
+            if is_spent(incumbent):
+                break
     return report_incumbent(problem, incumbent, history)
 
 
@@ -89,7 +91,7 @@ def _list_openings(
 ) -> None:
     """List each step from `design` as subsystem and row, with its merit as a step out."""
     totals, changed = np.empty(len(tables.ceilings)), np.empty(len(tables.ceilings))
-    evaluate_into(tables, design, totals, incumbent.chances)
+    compute_totals(tables, incumbent, design, totals)
     size = 0
     for subsystem in range(len(design)):
         for row in moves.rows[moves.first[design[subsystem]] : moves.first[design[subsystem] + 1]]:
@@ -128,7 +130,7 @@ def _make_excursion(
             if subsystem == _NONE:
                 break
             design[subsystem] = row
-            evaluate_into(tables, design, totals, incumbent.chances)
+            compute_totals(tables, incumbent, design, totals)
             last = subsystem if direction == _OUT else _NONE
 
 
@@ -171,7 +173,7 @@ def _may_lead(tables: Tables, incumbent: Incumbent, old: int, row: int, directio
         matters = column == objective_column(incumbent) if direction == _OUT else limited
         if matters and tables.values[row, column] < tables.values[old, column]:
             return True
-    return False
+    return is_black_box(incumbent)
 
 
 @inner
@@ -188,11 +190,12 @@ def _rate_step_out(
     """Return the gain per share of the limits used, or 0 if there is none or it goes too far."""
     objective, used = objective_column(incumbent), 0.0
     for column in range(len(totals)):
-        if changed[column] > (1.0 + overshoot) * tables.ceilings[column]:
+        ceiling = tables.ceilings[column]
+        if changed[column] > (1.0 + (overshoot if ceiling > 0.0 else -overshoot)) * ceiling:
             return 0.0
         used += _measure_share_used(tables, totals, changed, column)
     gain = totals[objective] - changed[objective]
-    return gain / max(used, TIE) if gain > TIE * totals[objective] else 0.0
+    return gain / max(used, TIE) if gain > TIE * abs(totals[objective]) else 0.0
 
 
 @inner

@@ -12,9 +12,10 @@ from morap_dist.solvers.baselines.incumbent import (
     SPENT,
     Incumbent,
     count_improvements,
+    is_black_box,
     is_spent,
-    new_incumbent,
     objective_column,
+    open_incumbent,
     report_incumbent,
     score,
 )
@@ -54,14 +55,15 @@ class Chain(NamedTuple):
 
 def search(problem: Problem, settings: AnnealingSettings, seed: int, history: bool) -> Outcome:
     """Anneal and reflect once, or again and again if there is a budget but no `iterations`."""
-    incumbent, stream = new_incumbent(problem, settings.max_evaluations), new_stream(seed, "rm")
-    last = _anneal_and_reflect(problem, incumbent, stream, settings)
-    # A budget with no length is spent on fresh starts, not at a temperature of nearly zero.
-    while settings.iterations is None and not is_spent(incumbent):
+    stream = new_stream(seed, "rm")
+    with open_incumbent(problem, settings.max_evaluations) as incumbent:
         last = _anneal_and_reflect(problem, incumbent, stream, settings)
-    # Where a unit gains many nines, the gain can outweigh the penalty until the run ends.
-    if not count_improvements(incumbent) and not explain_infeasibility(problem, single=True):
-        _end_with_repair(problem, incumbent, last)
+        # A budget with no length is spent on fresh starts, not at a temperature of nearly zero.
+        while settings.iterations is None and not is_spent(incumbent):
+            last = _anneal_and_reflect(problem, incumbent, stream, settings)
+        # Where a unit gains many nines, the gain can outweigh the penalty until the run ends.
+        if not count_improvements(incumbent) and not explain_infeasibility(problem, single=True):
+            _end_with_repair(problem, incumbent, last)
     return report_incumbent(problem, incumbent, history)
 
 
@@ -165,10 +167,15 @@ def _propose(moves: Moves, chain: Chain, stream: Stream) -> None:
 def _compute_energy(tables: Tables, incumbent: Incumbent, totals: Floats, penalty: float) -> float:
     """Return the logarithm of the objective plus the penalised violation.
 
-    The logarithm makes the temperature independent of the objective's units.
+    The logarithm makes the temperature independent of the objective's units. A black box's resource
+    may be 0 or negative, so there it is that of 1 plus its size, with its sign.
     """
-    objective = max(totals[objective_column(incumbent)], 1e-300)
-    return log(objective) + penalty * total_violation(tables.ceilings, totals)
+    objective = totals[objective_column(incumbent)]
+    if is_black_box(incumbent) and objective_column(incumbent) != LOSS:
+        energy = log(1.0 + abs(objective)) * (1.0 if objective > 0.0 else -1.0)
+    else:
+        energy = log(max(objective, 1e-300))
+    return energy + penalty * total_violation(tables.ceilings, totals)
 
 
 @inner

@@ -11,7 +11,10 @@ from weakref import WeakSet
 
 import numpy as np
 
+from morap_dist.problem.black_box import with_terms
 from morap_dist.problem.model import Problem
+from morap_dist.problem.model_run import RunTerms
+from morap_dist.problem.units import in_units
 from morap_dist.solvers.custom.evaluation_counter import BudgetSpent, EvaluationCounter
 from morap_dist.solvers.custom.function import CustomSettings
 from morap_dist.solvers.custom.search_problem import SearchProblem
@@ -55,6 +58,15 @@ class Run:
         RuntimeError
             If it tries to end the program, or evaluates in another process.
         """
+        with problem.system.running():
+            return self._search(function, problem, make_counter)
+
+    def _search(
+        self,
+        function: Callable[..., Any],
+        problem: Problem,
+        make_counter: Callable[..., EvaluationCounter],
+    ) -> Outcome:
         stop = _BudgetStop()
         counter = make_counter(problem, self.budget, stop.make_refusal)
         view, rng = SearchProblem(problem, counter), np.random.default_rng(self.seed)
@@ -92,7 +104,8 @@ def load_kernels(problem: Problem) -> None:
 
     if problem not in _warm:
         with take_over_process():
-            Run("sample", history=True)(sample, problem)
+            ways = with_terms(problem.system.wrapped or problem, RunTerms(is_dry=True))
+            Run("sample", history=True)(sample, in_units(ways) if problem.system.wrapped else ways)
         _warm.add(problem)
 
 

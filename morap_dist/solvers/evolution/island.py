@@ -51,7 +51,7 @@ class Island:
     ) -> None:
         self.algorithm, self.settings, self.stream = algorithm, settings, stream
         self.population, self.size = algorithm.population, len(algorithm.population.slots) // 2
-        self.members = self.evaluations = 0
+        self.members = self.evaluations = self._scored = 0
         self.archive = self.new_archive(problem)
         self._no_designs, self._sifts, self._filter_at = problem.no_designs, sifts, _FEWEST_FILTERED
         self._kit: Toolkit | None = None
@@ -103,12 +103,14 @@ class Island:
         if kit.scorer is not None:
             self.members = driver.evolve_kernel(algorithm, kit, self.members, evaluations, log)
             return
+        system, totals, ceilings = problem.system, self.population.totals, problem.tables.ceilings
         while evaluations > 0:
             count = driver.ask_kernel(algorithm, kit, self.members, evaluations)
             slots = self.population.slots[self.members : self.members + count]
-            self.population.totals[slots] = problem.evaluate_designs(self._read(slots))[0]
+            system.begin_generation(self._scored // self.size)
+            totals[slots] = system.evaluate(self._read(slots), ceilings)[0]
             self.members = driver.tell_kernel(algorithm, kit, self.members, count, log)
-            evaluations -= count
+            evaluations, self._scored = evaluations - count, self._scored + count
 
     def make_room(self, rows: int) -> ScoredDesigns:
         """Return unfilled arrays for this many designs."""
@@ -150,5 +152,5 @@ class Island:
         return self._read(self.population.slots[: self.members])
 
     def _read(self, slots: Slots) -> np.ndarray:
-        designs = self.population.designs[slots, : self._no_designs.shape[1]]
-        return designs.astype(self._no_designs.dtype, copy=False)
+        designs = self.population.designs.take(slots, axis=0)[:, : self._no_designs.shape[1]]
+        return np.ascontiguousarray(designs, self._no_designs.dtype)

@@ -164,7 +164,9 @@ def set_keys(tables: Tables, population: Population, slots: Slots, scratch: Floa
         for slot in slots:
             cost = keys[slot, 0]
             keys[slot, 0] = low if cost < low else cost
-            violations[slot] += _OUT_OF_BAND * (cost / high) * (cost >= high)
+            # A model's own resource may be 0 or negative.
+            excess = cost / high if high > 0.0 else 1.0 + abs(cost - high)
+            violations[slot] += _OUT_OF_BAND * excess if cost >= high else 0.0
 
 
 @inlined

@@ -8,19 +8,30 @@ from itertools import islice
 from time import monotonic
 from typing import Any
 
+from morap_dist.cluster.messages import Activity
 from morap_dist.cluster.pool import Answer, Pool, Shared
+from morap_dist.problem.model import Problem
+from morap_dist.problem.model_run import RunTerms
+from morap_dist.problem.system_function import REMINDER_SECONDS, describe_long_call
 from morap_dist.results.batch_file import FinishedRun
 from morap_dist.results.long_runs import LongRunList
 from morap_dist.results.manifest import Configuration
-from morap_dist.results.reference import attempt_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.solvers.settings import ExactSettings
+from morap_dist.study.execution.model_runs import (
+    GRACE_SECONDS,
+    Checkpoint,
+    Journals,
+    explain_stuck_call,
+    offer_terms,
+)
 from morap_dist.study.execution.queue import Missing, PendingRuns, RunQueue, Timings, batch_seconds
 from morap_dist.study.execution.tasks import (
     LONG_SECONDS,
     BatchResult,
     ProblemContext,
     RunRequest,
+    attempt_reference,
     describe_error,
     describe_timeout,
     encode_runs,
@@ -89,6 +100,10 @@ class Scheduler:
         self._interruptions = Interruptions(display.note_once)
         self._long_runs, self._next_watch = LongRunList(writer.layout.folder), 0.0
         self._spread_runs: set[SpreadRun] = set()
+        # The journals of paused runs, and the errors of the jobs being stopped, by their names.
+        self._journals, self._stuck = Journals(writer), dict[str, str]()
+        # The models of which a long call has been named.
+        self._named: set[object] = set()
         self._context = lru_cache(_MOST_CONTEXTS)(
             lambda name: read_context(writer.layout, plan.problems[name])
         )
@@ -139,8 +154,13 @@ class Scheduler:
             return
         self._next_watch, timeout = monotonic() + _POLL_SECONDS, self._plan.run_timeout
         running = [(run.runs, run.seconds) for run in self._spread_runs]
-        for work, (ticket, place, seconds) in self._pool.list_activities():
-            if isinstance(work, Job) and work.spread:
+        for work, activity in self._pool.list_activities():
+            ticket, place, seconds = activity[:3]
+            if isinstance(work, Job) and work.problem:
+                if error := self._watch_call(work.problem, activity, activity.call_seconds):
+                    self._stuck[work.name] = error
+                    self._pool.stop(ticket)
+            elif isinstance(work, Job) and work.spread:
                 running.append((work.spread.runs, seconds := work.spread.seconds + seconds))
                 if seconds > timeout:
                     self._fail_spread(work.spread, describe_timeout(timeout))
@@ -148,12 +168,28 @@ class Scheduler:
                 for others in reversed(work.narrow_to(place)):
                     self._queue.add(others, urgent=True)
                 running.append((work.runs[0], seconds))
-                if seconds > timeout:
+                problem = self._plan.problems[work.runs[0].configuration.problem].problem
+                # A black box stops by itself if it can, to name the design and the line.
+                if error := self._watch_call(problem, activity, seconds):
+                    self._fail(work.runs.pop(), error, seconds)
+                elif seconds > timeout + GRACE_SECONDS * problem.system.black_box:
                     self._fail(work.runs.pop(), describe_timeout(timeout), seconds)
             if is_given_up(work):
                 self._pool.stop(ticket)
         long = (each for each in running if each[1] >= LONG_SECONDS)
         self._long_runs.update({(r.configuration.name, int(r.seeds[0])): s for r, s in long})
+
+    def _watch_call(self, problem: Problem, activity: Activity, seconds: float) -> str | None:
+        """Name a long call of a user's model. Return its error if it has to be killed.
+
+        `seconds` is the time that counts against the run's timeout.
+        """
+        function, timeout = problem.definition.system_function, self._plan.run_timeout
+        if function and activity.call_seconds > REMINDER_SECONDS and function not in self._named:
+            self._named.add(function)
+            self._display.note_once(describe_long_call(activity.call, function.timeout))
+        error = explain_stuck_call(problem, activity, timeout - seconds)
+        return error and f"{describe_timeout(timeout)} " * (seconds > timeout) + error
 
     def _compile(self) -> None:
         """While Ray starts, fill the kernel cache that its workers will read."""
@@ -175,13 +211,25 @@ class Scheduler:
                 self._submit_jobs()
                 continue
             batch = self._queue.take_batch(self._pool.cores, self._may_join_batch)
-            requests = [
-                RunRequest(each.id, self._plan.solvers[each.id], seeds.tolist())
-                for each, seeds, _ in batch
-            ]
+            requests = list(map(self._request, batch))
             context = self._context(batch[0].configuration.problem)
             limits = 2 * batch_seconds(self._pool.cores), self._plan.run_timeout
             self._pool.submit(Batch(batch), run_batch, context, requests, *limits)
+
+    def _request(self, runs: PendingRuns) -> RunRequest:
+        identity, name = runs.configuration.id, runs.configuration.problem
+        request = RunRequest(identity, self._plan.solvers[identity], runs.seeds.tolist())
+        if not self._plan.problems[name].problem.system.black_box:
+            return request
+        terms = self._offer_terms(self._plan.record.run_count - self._done)
+        terms = terms._replace(one_by_one=runs.losses + 1 == MOST_LOSSES)
+        if getattr(request.solver.settings, "placement", None) == "together":
+            terms = terms._replace(workers=1)
+        return request._replace(terms=terms, journals=self._journals.read(runs))
+
+    def _offer_terms(self, unfinished: int) -> RunTerms:
+        timeout = self._plan.run_timeout
+        return offer_terms(self._pool, unfinished, timeout, describe_timeout(timeout))
 
     def _submit_jobs(self) -> None:
         while self._jobs and self._pool.room > 0:
@@ -193,6 +241,9 @@ class Scheduler:
         """Pass on the result of a task, or retry it if it was lost."""
         job = answer.tag
         if is_given_up(job):
+            return
+        if isinstance(job, Job) and job.name in self._stuck:
+            job.on_fault(self._stuck.pop(job.name))
             return
         if answer.lost:
             self._display.note_once(f"Some work is run again: {answer.fault}.")
@@ -221,6 +272,11 @@ class Scheduler:
 
     def _handle_batch(self, batch: Batch, answer: Answer) -> None:
         """Store a batch, or retry its runs one by one to find the one that is at fault."""
+        if isinstance(answer.value, Checkpoint):
+            self._journals.add(answer.value)
+            for runs in reversed(batch.runs):
+                self._queue.add(runs._replace(losses=0), urgent=True)
+            return
         if answer.fault is None:
             self._store_batch(batch.runs, batch.select(answer.value))
             return
@@ -235,6 +291,7 @@ class Scheduler:
         """Write a batch file, and queue again the runs that its task had no time for."""
         problem = self._plan.problems[batch[0].configuration.problem]
         self._writer.add_batch(problem.record.id, result.content)
+        self._journals.drop_done(result.content)
         self._done += len(result.seconds)
         self._on_batch()
         seconds = iter(result.seconds)
@@ -257,7 +314,9 @@ class Scheduler:
         loaded = self._plan.problems[name]
         shared = Shared(loaded.record.id, loaded.problem)
         store, skip = partial(self._store_reference, name), partial(self._skip_reference, name)
-        return Job(f"the exact front of {name}", attempt_reference, shared, (), store, skip)
+        terms = self._offer_terms(len(self._awaited) + self._queue.count)
+        job = Job(f"the exact front of {name}", attempt_reference, shared, (terms,), store, skip)
+        return job._replace(problem=loaded.problem)
 
     def _store_reference(self, name: str, content: bytes) -> None:
         self._writer.add_reference(self._plan.problems[name].record.id, content)

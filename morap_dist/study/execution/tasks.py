@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,12 +12,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from morap_dist.cluster.activity import announce_part
+from morap_dist.problem.black_box import with_terms
+from morap_dist.problem.memo import sum_journal_seconds
 from morap_dist.problem.model import Problem
+from morap_dist.problem.model_run import Paused, RunTerms
+from morap_dist.problem.system_function import ModelError
 from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
+from morap_dist.results.manifest import run_key
 from morap_dist.results.points import totals_of
 from morap_dist.results.reference import Reference
+from morap_dist.results.reference import attempt_reference as search_reference
 from morap_dist.solvers.outcome import History, Outcome
 from morap_dist.solvers.registry import BUILT_IN, Solver
+from morap_dist.study.execution.model_runs import Checkpoint
 from morap_dist.usercode.secrets import hide_secrets
 
 if TYPE_CHECKING:
@@ -55,6 +62,9 @@ class RunRequest(NamedTuple):
     configuration_id: str
     solver: Solver
     seeds: Sequence[int]
+    # For a black box: the terms of each run, and the journals of those that have begun, by seed.
+    terms: RunTerms = RunTerms()
+    journals: Mapping[int, tuple[bytes, ...]] = {}
 
 
 class BatchResult(NamedTuple):
@@ -69,17 +79,21 @@ def run_batch(
     requests: Sequence[RunRequest],
     most_seconds: float,
     run_timeout: float = math.inf,
-) -> BatchResult:
+) -> BatchResult | Checkpoint:
     """Compute the requested runs in order, and return them as one batch file.
 
     At least one is computed. The rest are left out once `most_seconds` have passed or the batch
     has grown too large, and the scheduler queues them again. A run that took longer than
-    `run_timeout` fails, so that its fate does not depend on how soon it could be stopped.
+    `run_timeout` fails, so that its fate does not depend on how soon it could be stopped. If a run
+    pauses, only its checkpoint is returned.
     """
     runs: list[FinishedRun] = []
     spent, points = 0.0, 0
     for request, seed in ((each, seed) for each in requests for seed in each.seeds):
-        run = run_one(context.problem, request, seed, part=len(runs))
+        try:
+            run = run_one(context.problem, request, seed, part=len(runs))
+        except Paused as pause:
+            return Checkpoint(run_key(request.configuration_id, seed), pause.piece)
         if run.outcome and run.seconds > run_timeout:
             run = run._replace(outcome=None, error=describe_timeout(run_timeout))
         runs.append(run)
@@ -94,17 +108,31 @@ def run_batch(
 def run_one(problem: Problem, request: RunRequest, seed: int, part: int = 0) -> FinishedRun:
     """Run one seed, as this part of a task, and time it. An error is recorded, not raised."""
     outcome, error, started = None, None, perf_counter()
+    journal, terms = request.journals.get(seed, ()), request.terms
+    earlier = sum_journal_seconds(journal)
+    oversight = terms.oversight._replace(seconds_left=terms.oversight.seconds_left - earlier)
     try:
         announce_part(part, delay=_WARM_UP_SECONDS)
         warm_up(problem, request.solver)
         announce_part(part)
         started = perf_counter()
-        outcome = request.solver.run(problem, seed)
+        problem = with_terms(problem, terms._replace(journal=journal, oversight=oversight))
+        outcome = request.solver.run(problem, seed, workers=terms.workers)
     except (Exception, SystemExit) as raised:
         error = describe_error(raised)
-    seconds = perf_counter() - started
+    seconds = perf_counter() - started + earlier
     single = request.solver.single_objective
     return FinishedRun(request.configuration_id, seed, single, seconds, outcome, error)
+
+
+def attempt_reference(problem: Problem, terms: RunTerms) -> bytes:
+    """Return the content of a problem's reference file. Only a black box heeds the terms."""
+    announce_part(0)
+    # It keeps its own time, so the time of a run bounds only each call.
+    oversight = terms.oversight._replace(
+        seconds_left=math.inf, call_seconds=terms.oversight.seconds_left
+    )
+    return search_reference(with_terms(problem, terms, pause_after=math.inf, oversight=oversight))
 
 
 def reuse_reference(
@@ -150,7 +178,7 @@ def warm_up(problem: Problem, solver: Solver, by_epoch: bool = False) -> None:
     source = solver.sources and solver.sources.digest
     tables, choices = problem.tables, tuple(solver.settings.kernel_choices().values())
     shape = (tables.objectives, len(tables.diagram) > 0, problem.encoding.gene_type)
-    kind = (solver.use, source, choices, by_epoch, shape)
+    kind = (solver.use, source, choices, by_epoch, shape, problem.system.black_box)
     if kind not in _warm:
         solver.warm_up(problem, by_epoch=by_epoch)
         _warm.add(kind)
@@ -166,7 +194,8 @@ def describe_error(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     users = [each for each in frames if not Path(each.filename).is_relative_to(_PACKAGE)]
     places = [each for each in frames if each.filename == users[0].filename] if users else frames
-    if not users and isinstance(error, ChildProcessError):
+    # A model's error names its own place.
+    if isinstance(error, ModelError) or (not users and isinstance(error, ChildProcessError)):
         places = []
     parts = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())[-1:]]
     parts = [hide_secrets(str(each))[:_LONGEST_ERROR] for each in parts]

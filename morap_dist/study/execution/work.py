@@ -44,6 +44,9 @@ def should_spread(
     settings = solver.settings
     if not isinstance(settings, EvolutionSettings) or settings.islands == 1:
         return False
+    # Its islands share one memo, and its evaluations are spread instead.
+    if problem.system.black_box:
+        return False
     if settings.placement != "auto" or not cores_would_idle:
         return settings.placement == "spread"
     genes = len(problem.subsystems)
@@ -136,6 +139,8 @@ class Job(NamedTuple):
     # The run of which this is an epoch.
     spread: SpreadRun | None = None
     losses: int = 0
+    # The problem whose `system_model` it may call.
+    problem: Problem | None = None
 
 
 def is_given_up(work: Job | Batch) -> bool:

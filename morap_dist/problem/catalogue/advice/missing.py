@@ -34,6 +34,8 @@ def require_columns(table: Table) -> None:
         guesses = sorted(spare, key=lambda each: (len(each.words) < 2, not each.is_text))
         raise _missing(table, "subsystem", *(each.read_as("subsystem") for each in guesses[:1]))
     stated = {*table.named, *map(table.name_for, table.file.resources)}
+    # A system_model may return it.
+    stated |= {"cost"} if table.file.system_model else set()
     if "cost" in map(table.name_for, table.file.objectives) and "cost" not in stated:
         amounts = [c for c in numbers if not (c.parsed.hint or BOOKKEEPING.fullmatch(c.name))]
         guesses = [c for c in amounts if _MONEY.search(c.header) or is_money(c.cell_unit)]
