@@ -11,7 +11,7 @@ from morap_dist.analysis.names import NameParts, shorten_names
 from morap_dist.analysis.problem_sets import list_stated_features
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.settings import BUDGET, find_varied
-from morap_dist.results.manifest import Naming
+from morap_dist.results.manifest import ON_TRUST, Naming
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.formatting import Name, format_setting, join_names
@@ -139,9 +139,12 @@ def name_by_values(
     for each, own in sorted(values.items(), key=lambda item: order(item[1])):
         words = (str(v) if k in _WHO else f"{k}={texts[k][repr(v)]}" for k, v in own.items())
         if own:
-            full[each] = " ".join(words)
+            on_trust = each.naming.variant.endswith(ON_TRUST)
+            full[each] = " ".join(words) + ON_TRUST * on_trust
             who = " ".join(str(own[name]) for name in own if name in _WHO)
-            parts[full[each]] = NameParts(who, {k: v for k, v in own.items() if k not in _WHO})
+            parts[full[each]] = NameParts(
+                who, {k: v for k, v in own.items() if k not in _WHO}, on_trust
+            )
     names = shorten_names(parts, renames or {})
     return {each: names[text] for each, text in full.items()}
 

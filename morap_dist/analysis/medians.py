@@ -59,7 +59,8 @@ def configuration_medians(runs: pa.Table, *, single_objective: bool = False) -> 
 def counted_values(name: str, values: np.ndarray, done: Flags) -> Floats:
     """Return the values of the `runs` column `name` on which its median and its tests rest."""
     if name in EFFORT_COLUMNS:
-        return values[done]
+        # The effort of a run that was made elsewhere may be unknown.
+        return values[done & ~np.isnan(values)]
     return np.where(np.isnan(values), WORST_VALUES[name], values)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from morap_dist.analysis.settings import drop_idle
-from morap_dist.results.manifest import StudyRecord
+from morap_dist.results.manifest import ON_TRUST, StudyRecord
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.formatting import Name, format_setting
 
@@ -25,6 +25,8 @@ class NameParts(NamedTuple):
     # Its label or solver, or "" if it is known by its settings alone.
     who: str
     settings: Mapping[str, Any]
+    # Whether its figures are taken on trust, which no new name may hide.
+    on_trust: bool = False
 
 
 def name_variants(record: StudyRecord, renames: Mapping[str, str] | None = None) -> dict[str, Name]:
@@ -34,7 +36,9 @@ def name_variants(record: StudyRecord, renames: Mapping[str, str] | None = None)
         for naming in (naming for naming in each.namings if naming.variant not in parts):
             effective = drop_idle(each)
             shown = {name: effective[name] for name in naming.swept if name in effective}
-            parts[naming.variant] = NameParts(naming.label, shown)
+            parts[naming.variant] = NameParts(
+                naming.label, shown, naming.variant.endswith(ON_TRUST)
+            )
     return shorten_names(parts, record.names | dict(renames or {}))
 
 
@@ -67,6 +71,9 @@ def shorten_names(parts: Mapping[str, NameParts], renames: Mapping[str, str]) ->
             shown.append(renames.get(f"{name}={text}") or (f"{word}={text}" if word else text))
         return " ".join(filter(None, shown))
 
-    short = {full: renames.get(full) or shorten(*own) for full, own in parts.items()}
+    short = {
+        full: (renames.get(full) or shorten(own.who, own.settings)) + ON_TRUST * own.on_trust
+        for full, own in parts.items()
+    }
     uses = Counter(short.values())
     return {full: Name.of(full, text if uses[text] == 1 else full) for full, text in short.items()}

@@ -77,7 +77,9 @@ def _plan_comparison(
     everyone = grouping.list_entrants(each for on in problems for each in on.samples)
     kept = grouping.select_entrants(everyone, question.where, "where")
     for metric in [_find_metric(question.metric)] if question.metric else LEADING_METRICS:
-        if entrants := [each for each in kept if each.sample.takes_part(metric)]:
+        # The time of a run that was made elsewhere is unknown.
+        known = (e for e in kept if not (metric is SECONDS and e.sample.configuration.is_outside))
+        if entrants := [each for each in known if each.sample.takes_part(metric)]:
             break
     else:
         raise InputError(f"No seeded solver here has a {metric.label} to compare.")

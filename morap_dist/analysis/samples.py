@@ -25,6 +25,7 @@ from morap_dist.indicators.registry import INDICATORS
 from morap_dist.pareto.front import optimum_indices
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS, TIE
+from morap_dist.results.batch_file import OUTSIDE_COLUMNS
 from morap_dist.results.index import MISSING
 from morap_dist.results.manifest import Configuration, ProblemRecord, StudyRecord
 from morap_dist.results.points import Points
@@ -96,8 +97,18 @@ class Sample:
 
     @cached_property
     def evaluations(self) -> float:
-        """The median evaluations of the runs that are done, or NaN if none is."""
-        return median(self.runs["evaluations"][~self.failed])
+        """The median evaluations of the runs that are done, or NaN if none is or none tells."""
+        return median(counted_values("evaluations", self.runs["evaluations"], ~self.failed))
+
+    @property
+    def has_unknown_budget(self) -> bool:
+        """Whether its runs were made elsewhere, with evaluations that the study does not state."""
+        return self.configuration.is_outside and count_budget(self.configuration) is None
+
+    @property
+    def most_evaluations(self) -> float:
+        """The evaluations of its longest run. One that failed, or does not tell, has none."""
+        return float(np.nan_to_num(self.runs["evaluations"]).max(initial=0))
 
     @property
     def checkpoints(self) -> Checkpoints:
@@ -137,7 +148,9 @@ class Sample:
         if metric is SINGLE_OBJECTIVE:
             return self._single_scores
         if metric is SECONDS:
-            return np.where(self.failed, math.inf, self.runs[metric.name])
+            return np.where(
+                self.failed | self.configuration.is_outside, math.inf, self.runs[metric.name]
+            )
         return -self.values(metric) if metric.larger_is_better else self.values(metric)
 
     def median_score(self, metric: Metric) -> float:
@@ -336,8 +349,9 @@ class ProblemRuns:
 @lru_cache(maxsize=1)
 def load_runs(results: ResultsReader) -> list[ProblemRuns]:
     """Return the runs on each problem, in the study's order. The last study is remembered."""
-    table = results.read_table("runs", _COLUMNS)
-    runs = {name: table[name].to_numpy() for name in _COLUMNS}
+    outside = [name for name in OUTSIDE_COLUMNS if name in results.tabulator.schemas["runs"].names]
+    table = results.read_table("runs", [*_COLUMNS, *outside])
+    runs = {name: table[name].to_numpy() for name in table.column_names}
     present = np.flatnonzero(results.index.states != MISSING)
     spans = (slice(*each) for each in pairwise(present.searchsorted(results.numbering.first)))
     problems = plan_runs(results.record, partial(ProblemRuns, results))

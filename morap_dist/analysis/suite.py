@@ -162,7 +162,7 @@ def pair_rows(comparison: Comparison) -> Iterator[Row]:
 def list_decades(comparison: Comparison) -> list[int]:
     """Return the last four powers of ten, from 100 on, that are below the longest seeded run."""
     samples = (each for group in comparison.groups for each in group.on.compared())
-    longest = max(each.runs["evaluations"].max() for each in samples)
+    longest = max(each.most_evaluations for each in samples)
     return [10**power for power in range(2, 19) if 10**power < longest][-4:]
 
 

@@ -72,6 +72,7 @@ def summarise_study(results: ResultsReader) -> tuple[list[list[str]], list[str]]
     if any(each.failed.any() for own in rows.values() for each in own):
         notes.append("Runs: those that did not fail. A median counts a failed run as the worst.")
     notes.append(wording.note_unproven(on for on in problems if any(map(len, on.samples))))
+    notes.append(wording.note_outside(each for on in problems for each in on.samples))
     notes += _list_verdicts(leading, is_suite(record)) if leading else []
     return [header, *table], [note.strip().replace("\u00a0", " ") for note in notes if note]
 

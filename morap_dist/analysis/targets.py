@@ -30,18 +30,21 @@ _GAINS: WeakKeyDictionary[Sample, dict[Metric, tuple[Floats, Floats]]] = WeakKey
 class RuntimeCurve(NamedTuple):
     """A rising step curve: from each number of evaluations on, that share of targets is reached."""
 
+    # Infinite for the targets that were reached at an unknown time.
     evaluations: Floats
     shares: Floats
 
     def share_within(self, evaluations: float = np.inf) -> float:
         """Return the share reached with at most that many evaluations, by default with any."""
+        if evaluations < np.inf and np.isinf(self.evaluations).any():
+            return math.nan
         steps = np.searchsorted(self.evaluations, evaluations, side="right")
         return float(self.shares[steps - 1]) if steps else 0.0
 
     def thin(self) -> "RuntimeCurve":
         """Return the curve with only the last of any steps that lie very close on a log scale."""
-        slots = np.ceil(np.log10(self.evaluations) * STEPS_PER_DECADE)
-        kept = np.diff(slots, append=np.inf) > 0
+        slots = np.ceil(np.log10(self.evaluations[self.evaluations < np.inf]) * STEPS_PER_DECADE)
+        kept = np.flatnonzero(np.diff(slots, append=np.inf) > 0)
         return RuntimeCurve(self.evaluations[kept], self.shares[kept])
 
 
@@ -79,6 +82,9 @@ def find_gains(sample: Sample, metric: Metric) -> tuple[Floats, Floats]:
         least = on.to_minimised(on.optimum) if shows_progress(sample, metric) else np.nan
         with np.errstate(divide="ignore", invalid="ignore"):
             shortfalls, final = checkpoints.best_unreliability / least - 1, sample.excesses
+    if sample.has_unknown_budget:
+        hits = count - np.searchsorted(TARGETS[metric], final[~(sample.failed | sample.infeasible)])
+        return np.full(len(hits), np.inf), hits / (count * len(sample))
     shortfalls[checkpoints.first[1:][lengths > 0] - 1] = final[lengths > 0]
     shortfalls[np.repeat(sample.infeasible, lengths)] = np.nan
     # NaN sorts last, so it reaches no target.

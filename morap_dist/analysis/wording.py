@@ -8,6 +8,8 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from morap_dist.analysis.comparison import ALL_PAIRS_UP_TO, Comparison, PairTest
 from morap_dist.analysis.metrics import LEADING_METRICS, SECONDS, SINGLE_OBJECTIVE, Metric
 from morap_dist.analysis.ordering import merge_ties
@@ -23,7 +25,6 @@ from morap_dist.analysis.stats.mann_whitney import (
 from morap_dist.analysis.targets import TARGETS, TARGETS_PER_DECADE, shows_progress
 from morap_dist.problem.design_text import choose_digits
 from morap_dist.solvers.outcome import MAX_CHECKPOINTS
-from morap_dist.solvers.registry import BUILT_IN
 from morap_dist.util import formatting
 from morap_dist.util.formatting import join_names, pluralize
 from morap_dist.util.shares import format_upper_share
@@ -40,6 +41,10 @@ _TALLY = "has a better median than"
 # With more rivals than this, a sentence counts them and does not name each.
 _MOST_NAMED = 4
 _LEAST_P_SHOWN = 0.0001
+_FAULTS = {
+    "infeasible_rows": "{} had to be left out as infeasible",
+    "differing_rows": "{} gave a figure that differs from ours, which is used",
+}
 
 
 def quote_name(name: str) -> str:
@@ -224,11 +229,41 @@ def note_systems(ranking: Ranking) -> str:
 
 
 def note_budgets(ranking: Ranking) -> str:
+    """Say where contenders do not meet on equal terms: in their budgets, or as outside fronts."""
+    samples = (each for group in ranking.groups for each in group.samples.values())
+    return note_unequal_budgets(ranking) + note_outside(samples)
+
+
+def note_outside(samples: Iterable[Sample]) -> str:
+    """Say what is not known of the runs that were made elsewhere, and what was wrong in them."""
+    own = [each for each in dict.fromkeys(samples) if each.configuration.is_outside and len(each)]
+    note = ""
+
+    def name(chosen: Iterable[Sample]) -> str:
+        return list_names(dict.fromkeys(each.name for each in chosen))
+
+    if trusted := [each for each in own if each.configuration.settings.get("on_trust")]:
+        note += f" The files of {name(trusted)} have no designs: their figures are taken on trust."
+    if unknown := [each for each in own if each.has_unknown_budget]:
+        note += f" The evaluations of {name(unknown)} are unknown, so budgets may differ."
+    for column, fault in _FAULTS.items():
+        if faulty := [each for each in own if np.nansum(each.runs[column])]:
+            count = int(sum(np.nansum(each.runs[column]) for each in faulty))
+            note += f" In the files of {name(faulty)}, {fault.format(pluralize(count, 'row'))}."
+    for each in [each for each in own if any(each.runs["remark"])][:1]:
+        seed, remark = next(
+            e for e in zip(each.runs["seed"], each.runs["remark"], strict=True) if e[1]
+        )
+        note += f" For example on {each.on.name}, seed {seed}, {remark}."
+    return note
+
+
+def note_unequal_budgets(ranking: Ranking) -> str:
     """Give each contender's median evaluations, if the budgets are unequal in some group."""
     groups = [e for e in ranking.groups if have_unequal_budgets(list(e.samples.values()))]
     spent: dict[str, list[float]] = defaultdict(list)
     for name, sample in (each for group in groups for each in group.samples.items()):
-        spent[name] += [] if sample.failed.all() else [sample.evaluations]
+        spent[name] += [] if math.isnan(sample.evaluations) else [sample.evaluations]
     medians = sorted((statistics.median(own), name) for name, own in spent.items() if own)
     texts = [f"{quote_name(name)} {formatting.format_count(count)}" for count, name in medians]
     if not texts:
@@ -294,11 +329,14 @@ def note_curve(on: ProblemRuns) -> str:
 
 
 def note_own_solvers(samples: Iterable[Sample]) -> str:
-    """Say what the checkpoints of users' solvers hold."""
-    configurations = (each.configuration for each in samples)
-    if not (labels := {each.label: 0 for each in configurations if each.solver not in BUILT_IN}):
-        return ""
-    return (
+    """Say what the checkpoints of users' solvers and of outside fronts hold."""
+    listed = list(samples)
+    outside = {each.name: 0 for each in listed if each.configuration.is_outside}
+    configurations = [each.configuration for each in listed]
+    note = f" Of a run of {list_names(outside, 4, 'or')}, only the end is known." if outside else ""
+    if not (labels := {each.label: 0 for each in configurations if ":" in each.solver}):
+        return note
+    return note + (
         f" Before its end, a run of {list_names(labels, 4, 'or')} is credited with every design "
         "that it has evaluated, whether it keeps it or not."
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from morap_dist.indicators.approximation import Approximation, ReferenceFront
 from morap_dist.indicators.registry import INDICATORS
+from morap_dist.pareto.front import flag_within
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS
 from morap_dist.solvers.outcome import History
@@ -29,6 +30,7 @@ class Scorer:
         value = optimum_totals[0, column] if len(optimum_totals) else -math.inf
         value *= 1 + math.copysign(margin, value)
         self._optimum_ceilings[column] = min(value, self._optimum_ceilings[column])
+        self.front_totals, self._single_column = front_totals, column
         objectives = len(problem.objectives)
         self._reference = ReferenceFront(front_totals, objectives) if len(front_totals) else None
 
@@ -38,7 +40,7 @@ class Scorer:
         An empty front covers 0 and has NaN distances. A run that sought a single optimum has NaN
         for its spread.
         """
-        found = len(totals) > 0 and bool((totals <= self._optimum_ceilings).all(axis=1).any())
+        found = bool(flag_within(totals, self._optimum_ceilings, self._single_column).any())
         scores = {"found_optimum": found, **dict.fromkeys(INDICATORS, math.nan)}
         if self._reference:
             front = Approximation(totals, self._reference) if len(totals) else None

@@ -48,6 +48,15 @@ def front_indices(totals: Floats, objectives: int) -> Ints:
     return order[_flag_uncovered(tree, points)][::-1]
 
 
+def flag_within(totals: Floats, ceilings: Floats, column: int) -> Flags:
+    """Flag the rows that keep the ceilings. A total may be unknown, but not that in `column`.
+
+    >>> flag_within(np.array([[0.1, np.nan], [np.nan, 4.0]]), np.array([1.0, 5.0]), 0).tolist()
+    [True, False]
+    """
+    return ~((totals > ceilings).any(axis=1) | np.isnan(totals[:, column]))
+
+
 def optimum_indices(totals: Floats, column: int) -> Ints:
     """Return the index of the row with the least `column`, in an array that is empty if none is.
 

@@ -69,6 +69,9 @@ class Assessment:
     single_violations: list[str]
     # How far the design stays within each limit, and negative where it breaks one.
     slack: dict[str, float]
+    # The loss, -ln R, and then each resource, and their standard errors under a noisy model.
+    totals: Floats
+    errors: Floats
 
 
 def assess(definition: Definition, design: str) -> Assessment:
@@ -97,7 +100,7 @@ def assess(definition: Definition, design: str) -> Assessment:
         definition = with_reliabilities(definition, np.array(chosen))
     tables, outcome = _design_tables(definition, counts)
     totals, _ = evaluate(tables, np.arange(len(counts), dtype=np.int32)[None])
-    errors: dict[str, float] = {}
+    errors, spreads = dict[str, float](), np.zeros_like(totals)
     own_figures, shares = _figures(tables.values, definition), _shares(tables).tolist()
     if function := definition.system_function:
         totals, spreads = assess_units(definition, tables, np.concatenate(counts)[np.newaxis])
@@ -142,6 +145,8 @@ def assess(definition: Definition, design: str) -> Assessment:
         broken_rules + _broken_limits(definition, definition.limits, totals[0], figures),
         _broken_limits(definition, definition.single_limits, totals[0], figures),
         {name: _slack(name, limit, figures) for name, limit in definition.limits.items()},
+        totals[0],
+        spreads[0],
     )
 
 

@@ -5,9 +5,9 @@ Workers encode a batch with its fronts and histories, so the driver only has byt
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import groupby
+from itertools import chain, groupby, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,6 +27,13 @@ if TYPE_CHECKING:
     from morap_dist.solvers.outcome import History, Outcome
 
 HISTORY_FIELDS = ("evaluations", "hypervolume_ratio", "best_reliability", "best_unreliability")
+
+# What was wrong in the file of a run from elsewhere. Only studies with such runs have the columns.
+OUTSIDE_COLUMNS = {
+    "infeasible_rows": pa.int64(),
+    "differing_rows": pa.int64(),
+    "remark": pa.string(),
+}
 
 
 class FinishedRun(NamedTuple):
@@ -62,6 +69,8 @@ def encode_batch(
     that is already encoded.
     """
     outcomes = [run.outcome for run in runs]
+    if scorer:
+        outcomes = [each and each.check_against(scorer.front_totals) for each in outcomes]
     no_totals = np.empty((0, 1 + len(problem.resources)))
     traces = [
         _Trace(each.totals, each.history, run.single_objective)
@@ -84,7 +93,21 @@ def encode_batch(
         **_score_columns(traces, scorer),
         "checkpoints": _checkpoint_lists([None if scorer else each.history for each in traces]),
     }
-    return parquet_bytes(pa.table(columns))
+    table = pa.table(columns)
+    return parquet_bytes(
+        _add_own_columns(table, [each.columns if each else {} for each in outcomes])
+    )
+
+
+def _add_own_columns(table: pa.Table, own: Sequence[dict[str, Any]]) -> pa.Table:
+    """Return the batch with each run's `Outcome.columns`. A new column is null for the others."""
+    for name in dict.fromkeys(name for each in own for name in each):
+        is_new = name not in table.column_names
+        usual = pa.nulls(len(table), OUTSIDE_COLUMNS.get(name)) if is_new else table[name]
+        values = [each.get(name, value) for each, value in zip(own, usual.to_pylist(), strict=True)]
+        table = table if is_new else table.drop_columns(name)
+        table = table.append_column(name, pa.array(values, usual.type))
+    return table
 
 
 def front_lists(problem: "Problem", outcomes: Sequence["Outcome | None"]) -> pa.ListArray:
@@ -96,6 +119,10 @@ def front_lists(problem: "Problem", outcomes: Sequence["Outcome | None"]) -> pa.
         for form, alike in groupby(done, lambda each: each.find_problem(problem))
     ]
     words = pa.concat_arrays([pa.array([], pa.string()), *texts])
+    if any(each.words for each in done):
+        written = iter(words.to_pylist())
+        parts = (each.words or islice(written, len(each.designs)) for each in done)
+        words = pa.array(list(chain.from_iterable(parts)), pa.string())
     errors = np.concatenate([totals[:0], *(e.errors for e in done if e.errors is not None)])
     named = problem.error_columns(errors) if len(errors) == len(totals) else {}
     structs = point_structs(words, totals, problem.columns(totals), named)

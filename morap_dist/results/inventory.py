@@ -23,7 +23,7 @@ from morap_dist.util.locks import FileLock
 # written, has its checksum in its name, or dates from before the folder had an inventory.
 Entries = dict[str, str | None]
 
-_FILE, _LOCK = "morap-files.json", ".files.lease"
+INVENTORY, _LOCK = "morap-files.json", ".files.lease"
 # What tells our files from others of the same name, in a folder that has no inventory.
 _SIGNATURES = {
     paths.PAGE: b'<section id="findings">',
@@ -48,10 +48,14 @@ class Inventory:
     def read(self) -> Entries:
         """Return the stored entries, which are none if the inventory is missing or damaged."""
         with suppress(FileNotFoundError, ValueError, TypeError):
-            entries = dict(json.loads(read_file(self._folder / _FILE)))
+            entries = dict(json.loads(read_file(self._folder / INVENTORY)))
             if not any(Path(name).is_absolute() or ".." in Path(name).parts for name in entries):
                 return entries
         return {}
+
+    def list_files(self) -> list[str]:
+        """Return the paths of the files that morap wrote, also if there is no inventory."""
+        return list(self.read() or self._infer())
 
     def refuse_foreign(self, files: Mapping[str, bytes | None]) -> None:
         """Raise InputError if writing these files would replace one that morap did not write."""
@@ -150,15 +154,15 @@ class Inventory:
 
     def _save(self, entries: Entries) -> None:
         content = json.dumps(entries, indent=1, sort_keys=True).encode()
-        if entries and not _holds(self._folder / _FILE, content):
-            write_atomically(self._folder / _FILE, content)
+        if entries and not _holds(self._folder / INVENTORY, content):
+            write_atomically(self._folder / INVENTORY, content)
 
     def _infer(self) -> Entries:
         """Return the entries of a folder from before inventories, or of one that lost its own."""
         record = FolderPaths(self._folder).read_record()
         if not (record or self._find(_BATCHES)):
             return {}
-        copies = self._find(f"problems/{_HASH}.toml", f"solvers/{_HASH}/**/*")
+        copies = self._find(f"problems/{_HASH}.toml", f"solvers/{_HASH}/**/*", f"outside/{_HASH}/*")
         present = self._find(*_SIGNATURES, _OLD_REPORT_LIST)
         texts = {name: read_file(self._folder / name) for name in present}
         signed = [name for name in texts if _SIGNATURES.get(name, b"") in texts[name]]

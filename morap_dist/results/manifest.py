@@ -12,6 +12,8 @@ Setting = bool | int | float | str | None
 Seeds = int | tuple[int, ...]
 # With a resource's name, it names a limit that the study sets, in `runs` and in MLflow.
 LIMIT_PREFIX = "limit_"
+# The solver whose runs are read from files, and what the names of those with only figures end in.
+FILES, ON_TRUST = "files", " (on trust)"
 
 
 def list_seeds(seeds: Seeds) -> range | tuple[int, ...]:
@@ -82,10 +84,15 @@ class Configuration:
     swept: tuple[str, ...]
     single_objective: bool
     seeds: Seeds
-    # For a user's solver, the folder of its source, relative to the results folder.
+    # The folder of a user's solver or of outside fronts, relative to the results folder.
     source: str | None = None
     # The names of other configurations that came to the same settings on this problem.
     aliases: tuple[Naming, ...] = ()
+
+    @property
+    def is_outside(self) -> bool:
+        """Whether another program made its runs, whose fronts were read from files."""
+        return self.solver == FILES
 
     @property
     def namings(self) -> tuple[Naming, ...]:

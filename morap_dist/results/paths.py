@@ -24,6 +24,8 @@ TABLE_FILES = tuple(f"{name}.parquet" for name in TABLES)
 PAGE, REPORT_FOLDER = "report.html", "report"
 FIGURES, REPORT_TABLES = "report/figures", "report/tables"
 SUBFOLDERS = ("inputs", "problems", "references", "batches", FIGURES, REPORT_TABLES)
+# Where a folder keeps the files that its study names.
+COPY_FOLDERS = ("problems/", "solvers/", "outside/")
 SEARCH_FOLDER, BLOCK_FILE, CANDIDATES_FILE = "search", "tuned.toml", "tuning.csv"
 
 _RECORD = TypeAdapter(StudyRecord)
@@ -107,7 +109,7 @@ def _infer_command(record: StudyRecord) -> str:
     return format_command(tuned, None if is_dict else f"{name if tuned else record.name}.toml")
 
 
-def format_command(tuning: bool, file_name: str | None) -> str:
+def format_command(tuning: bool, file_name: str | None = None) -> str:
     """Return the command that runs a study. Without a file, it runs the folder's copy."""
     copy = f"{STUDY_COPY} --out .   # in the results folder"
     return f"morap {'tune' if tuning else 'run'} {shlex.quote(file_name) if file_name else copy}"

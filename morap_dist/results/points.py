@@ -66,10 +66,12 @@ def choose_answers(rows: pa.Table, problem: "ProblemDescription") -> pa.StructAr
 
     Of tied designs it is the most reliable.
     """
+    from morap_dist.pareto.front import flag_within
+
     structs = rows["front"].combine_chunks().flatten()
     found = totals_of(structs)
     owners = np.repeat(np.arange(len(rows)), rows["front_size"].to_numpy())
-    allowed = (found <= problem.single_ceilings).all(axis=1)
+    allowed = flag_within(found, problem.single_ceilings, problem.single_column)
     values = np.where(allowed, found[:, problem.single_column], np.inf)
     least, chosen = np.full(len(rows), np.inf), np.full(len(rows), -1)
     np.minimum.at(least, owners, values)

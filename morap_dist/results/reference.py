@@ -118,6 +118,7 @@ def pool_reference(
     a design while a better one is known.
     """
     from morap_dist.pareto.front import front_indices, optimum_indices
+    from morap_dist.solvers.outcome import TRUSTED_DESIGN
 
     nothing = Points([], np.empty((0, 1 + len(problem.resources))))
     known = attempt or Reference(nothing, False, nothing, False)
@@ -126,7 +127,11 @@ def pool_reference(
         front = front.concatenate(optimum)
         front = front.take(front_indices(front.totals, len(problem.objectives)))
     for part in parts:
-        found = points_of(part["front"].combine_chunks().flatten())
+        # Figures that are taken on trust are no measure for others.
+        structs = part["front"].combine_chunks().flatten()
+        found = points_of(
+            structs.filter(pc.invert(pc.starts_with(structs.field("design"), TRUSTED_DESIGN)))
+        )
         # A run of the exact solver, given more time, may prove what the attempt could not.
         exact = exact or pc.any(part["proven"]).as_py()
         if not known.exact:

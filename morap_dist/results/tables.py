@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from morap_dist.indicators.registry import INDICATORS
-from morap_dist.results.batch_file import HISTORY_FIELDS
+from morap_dist.results.batch_file import HISTORY_FIELDS, OUTSIDE_COLUMNS
 from morap_dist.results.manifest import LIMIT_PREFIX, ProblemRecord, Setting, StudyRecord
 from morap_dist.results.points import choose_answers
 
@@ -51,7 +51,9 @@ class Tabulator:
     ) -> None:
         self._record, self._describe = record, describe
         varied = _tabulate_settings(record)
-        clashing = [name for name in varied if name in _LEADING or name in _TRAILING]
+        has_outside = any(each.is_outside for each in record.configurations)
+        trailing = _TRAILING | (OUTSIDE_COLUMNS if has_outside else {})
+        clashing = [name for name in varied if name in _LEADING or name in trailing]
         self._varied = {f"setting.{n}" if n in clashing else n: each for n, each in varied.items()}
         self._renamed = {name: f"morap.{name}" for name in clashing}
         self._renamed |= {f"setting.{name}": name for name in clashing}
@@ -61,7 +63,7 @@ class Tabulator:
         progress = dict.fromkeys(HISTORY_FIELDS, _NUMBER) | {"evaluations": _COUNT}
         types = {name: column.type for name, column in self._varied.items()}
         self.schemas = {
-            "runs": pa.schema(_LEADING | types | _TRAILING),
+            "runs": pa.schema(_LEADING | types | trailing),
             "fronts": pa.schema({"key": _TEXT, "design": _TEXT} | numbers),
             "history": pa.schema({"key": _TEXT} | progress),
         }

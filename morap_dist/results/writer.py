@@ -75,7 +75,7 @@ class FolderWriter:
             self.drop_tuning_files(record.text)
         with suppress(FileNotFoundError):
             text = held.text.encode() if held else read_file(self.layout.study_copy)
-            if text != record.text.encode():
+            if text not in (record.text.encode(), files.get(paths.STUDY_COPY)):
                 files = {f"inputs/earlier-{checksum(text)}.toml": text} | files
         # The manifest last, so that it never names a file that is not there yet.
         self.write(files | {paths.MANIFEST: manifest_bytes(record)})

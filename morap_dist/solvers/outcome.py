@@ -1,7 +1,7 @@
 """The outcome of a run, which every solver returns: its front and its convergence history."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from morap_dist.problem.units import unpruned
 from morap_dist.util.arrays import Designs, Floats, Ints
 
 MAX_CHECKPOINTS = 25
+# How the text starts that stands for the design of a point that is known only by its figures.
+TRUSTED_DESIGN = "on trust"
 
 
 class History(NamedTuple):
@@ -54,6 +56,10 @@ class Outcome:
     errors, searched : ndarray like `totals`, or None
         With a noisy model, `totals` are means over fresh random numbers. These are then their
         standard errors, and the totals as the search saw them, which flatter what it chose.
+    words : list of str or None
+        The front's designs as text, in place of `designs`, where they need have no genes.
+    columns : dict
+        Values for the run's row of `runs`, which add to the usual ones or replace them.
     """
 
     designs: np.ndarray
@@ -66,6 +72,12 @@ class Outcome:
     is_pruned: bool = True
     errors: Floats | None = None
     searched: Floats | None = None
+    words: list[str] | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
+
+    def check_against(self, exact: Floats) -> "Outcome":
+        """Return it without what the totals of a proven front refute. Evaluated designs stand."""
+        return self
 
     def find_problem(self, solved: Problem) -> Problem:
         """Return the form of the solved problem that can write these designs as words."""

@@ -17,6 +17,7 @@ from morap_dist.results.paths import FolderPaths
 from morap_dist.results.reader import ResultsReader
 from morap_dist.results.writer import check_folder
 from morap_dist.solvers.evolution.schedule import Schedule
+from morap_dist.solvers.outside.settings import FilesSettings
 from morap_dist.solvers.registry import Solver
 from morap_dist.solvers.settings import BudgetSettings, EvolutionSettings, ExactSettings
 from morap_dist.study.execution.queue import PendingRuns, find_missing
@@ -116,7 +117,7 @@ class _OutOfTime(BaseException):
 
 def estimate_study(plan: Plan, folder: Path, options: Options) -> Estimate:
     """Time a few of the missing runs of each label, and extrapolate to all of the plan's."""
-    check_folder(FolderPaths(folder), plan.copies())
+    check_folder(FolderPaths(folder), plan.copies(folder))
     missing = find_missing(ResultsReader(folder.absolute(), plan.record))
     by_label: dict[str, list[PendingRuns]] = defaultdict(list)
     for runs in (each for group in missing.runs.values() for each in group):
@@ -201,6 +202,9 @@ def _extrapolate(problem: Problem, solver: Solver, seed: int) -> TimingSample:
         limit = min(settings.time_limit, _EXACT_SECONDS)
         seconds, _ = _time_run(problem, solver, seed, time_limit=limit)
         return TimingSample(seconds, seconds, at_least=limit <= seconds < settings.time_limit)
+    if isinstance(settings, FilesSettings):
+        seconds, _ = _time_run(problem, solver, seed)
+        return TimingSample(seconds, seconds)
     assert isinstance(settings, BudgetSettings)
     whole, budget, spent = settings.max_evaluations, _FIRST_BUDGET, 0.0
     if isinstance(settings, EvolutionSettings):

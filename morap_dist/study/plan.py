@@ -1,16 +1,15 @@
 """Expand a study into configurations, each with its problem, solver, name and id."""
 
-import platform
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
-from importlib import metadata
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from morap_dist.results.manifest import (
+    FILES,
+    ON_TRUST,
     Configuration,
     Naming,
     ProblemRecord,
@@ -21,6 +20,7 @@ from morap_dist.results.manifest import (
 )
 from morap_dist.results.paths import FolderPaths, format_command
 from morap_dist.results.questions import read_names
+from morap_dist.solvers.outside.settings import FilesSettings, configure_files
 from morap_dist.solvers.registry import Solver, configure, is_same_use, solver_entry
 from morap_dist.solvers.settings import DEFAULT_GENERATIONS, EvolutionSettings
 from morap_dist.study.grids import (
@@ -42,10 +42,10 @@ from morap_dist.study.problems import (
 from morap_dist.study.ranges import Range, find_whole_settings
 from morap_dist.study.schema import SolverBlock, Study
 from morap_dist.study.stored_study import StoredStudy, source_files, source_folder, store_study
+from morap_dist.study.versions import list_versions
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.errors import InputError
 from morap_dist.util.plain_values import as_list
-from morap_dist.util.version import __version__
 
 _DEFAULT_POPULATION = EvolutionSettings.model_fields["population"].default
 # What the default population spends. Any other gets the same, or the largest would always win.
@@ -53,7 +53,6 @@ DEFAULT_BUDGET = _DEFAULT_POPULATION * (DEFAULT_GENERATIONS + 1)
 _FEWEST_GENERATIONS = 10
 # The settings of a user's solver that must be checked against each problem.
 _PROBLEM_BOUND = {"encoding", "start"}
-_PACKAGES = ("numpy", "numba", "ray", "mlflow", "pyarrow", "pandas", "scipy", "moocore")
 
 
 @dataclass(frozen=True)
@@ -68,16 +67,19 @@ class Plan:
     notes: tuple[str, ...]
     # In seconds, and infinite for no limit.
     run_timeout: float
-    # The files that the text of a dict names, by their paths in the results folder.
-    named_files: dict[str, bytes]
+    # The study as the results folder keeps it, and the file from which it was read.
+    stored: StoredStudy
+    path: Path
 
-    def copies(self) -> dict[str, bytes]:
+    def copies(self, folder: Path | None = None) -> dict[str, bytes]:
         """Return the inputs that a results folder keeps, by their path in it."""
         layout = FolderPaths(Path())
-        texts = {str(layout.study_copy): self.record.text}
+        # The user's own file stays as it is, even where the folder would keep its copy.
+        is_read = folder and (folder / layout.study_copy).resolve() == self.path.resolve()
+        texts = {str(layout.study_copy): self.record.text if is_read else self.stored.text}
         for each in self.problems.values():
             texts[str(layout.problem(each.record.id))] = each.text
-        contents = self.named_files | {name: text.encode() for name, text in texts.items()}
+        contents = self.stored.files | {name: text.encode() for name, text in texts.items()}
         solvers = {each.source: self.solvers[each.id] for each in self.record.configurations}
         for solver in solvers.values():
             contents |= source_files(solver.sources) if solver.sources else {}
@@ -115,15 +117,17 @@ class Planner:
         self.study, self._folder = study, study.path.absolute().parent
         self._loader = ProblemLoader(study.path, study.columns, study.memory)
         self._notes = self._loader.notes
+        self._outside: dict[tuple[str, str], Solver] = {}
 
     @property
     def text(self) -> str:
         """The study file's text. For a dict, it is written once its problems can be loaded."""
-        return self._stored.text
+        return self.study.text or self.stored.text
 
     @cached_property
-    def _stored(self) -> StoredStudy:
-        return store_study(self.study, self._loader)
+    def stored(self) -> StoredStudy:
+        """The study as a results folder keeps it, with the copies that it names."""
+        return store_study(self.study, self._loader, self._list_outside)
 
     def problems(self, entries: Sequence[ProblemEntry]) -> list[LoadedProblem]:
         """Load a problem for each entry and combination of its limits, dropping equal ones."""
@@ -147,8 +151,7 @@ class Planner:
         InputError
             If a problem or a setting is bad, or the study is past a limit of size.
         """
-        file_name = self.study.path.name if self.study.content is None else None
-        command = format_command(is_tuning := blocks is not self.study.blocks, file_name)
+        command = format_command(is_tuning := blocks is not self.study.blocks)
         blocks = [self._list_ranges(block) for block in blocks]
         self._check_size(blocks)
         drafts: dict[str, _Draft] = {}
@@ -166,10 +169,11 @@ class Planner:
                 for block, problem, solver, *_ in own
             )
         places = {name: place for place, name in enumerate(problems)}
+        models = [e for each in problems.values() for e in each.problem.definition.code.values()]
         record = StudyRecord(
             self.study.name,
             self.text,
-            _versions(),
+            list_versions([*(each.solver.sources for each in own), *(e.sources for e in models)]),
             tuple(each.record for each in problems.values()),
             tuple(sorted(_name_configurations(drafts), key=lambda each: places[each.problem])),
             command,
@@ -179,7 +183,7 @@ class Planner:
         solvers = {identity: draft.solver for identity, draft in drafts.items()}
         notes, timeout = tuple(self._notes), self.study.run_timeout
         self.study.memory.drop_journals()
-        return Plan(record, problems, solvers, notes, timeout, self._stored.files)
+        return Plan(record, problems, solvers, notes, timeout, self.stored, self.study.path)
 
     def expand(self, block: SolverBlock) -> Iterator[tuple[LoadedProblem, dict[str, Any], Solver]]:
         """Yield each of a block's problems with each choice of its settings, and that solver."""
@@ -193,6 +197,8 @@ class Planner:
 
     def configure(self, block: SolverBlock, given: dict[str, Any], loaded: LoadedProblem) -> Solver:
         """Return a block's solver with these settings, and with a study's default budget."""
+        if block.use == FILES:
+            return self._configure_files(block, loaded)
         build = partial(configure, block.use, place=block.place, folder=self._folder)
         solver = build(given, loaded.problem)
         if not has_default_budget(solver, given):
@@ -208,6 +214,26 @@ class Planner:
         if population == _DEFAULT_POPULATION:
             return solver
         return build(given | {"max_evaluations": DEFAULT_BUDGET}, loaded.problem)
+
+    def _configure_files(self, block: SolverBlock, loaded: LoadedProblem) -> Solver:
+        """Return the outside fronts of one problem. Their files are read once."""
+        if (key := (block.place, loaded.record.id)) not in self._outside:
+            where = loaded.record.name, self._folder, block.place
+            self._outside[key] = configure_files(block.settings, loaded.problem, *where)
+        return self._outside[key]
+
+    def _list_outside(self, block: SolverBlock) -> dict[str, FilesSettings]:
+        """Return a block's outside fronts by the id of their problem."""
+        problems, path = (
+            self.problems(block.problems or self.study.problems),
+            block.settings["path"],
+        )
+        if problems[1:] and isinstance(path, str) and "{problem}" not in path:
+            raise InputError(
+                f"{block.place}: each problem needs its own files. Put {{problem}} in path."
+            )
+        solvers = {each.record.id: self._configure_files(block, each) for each in problems}
+        return {key: cast(FilesSettings, each.settings) for key, each in solvers.items()}
 
     def _add_questions(self, record: StudyRecord, loaded: dict[str, LoadedProblem]) -> StudyRecord:
         """Return the record with the study's [[compare]] and [names] tables, once they fit it."""
@@ -240,8 +266,10 @@ class Planner:
         return replace(block, settings=block.settings | listed)
 
     def _draft(self, block: SolverBlock) -> Iterator[_Draft]:
+        if block.use == FILES:
+            self._list_outside(block)
         for loaded, given, solver in self.expand(block):
-            resolved = solver.parameters()
+            resolved, given = solver.parameters(), {} if block.use == FILES else given
             seeds = (block.seeds or self.study.seeds) if solver.seeded else 1
             yield _Draft(block, loaded.record, solver, {n: resolved[n] for n in given}, seeds)
 
@@ -289,6 +317,11 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             if not is_same_use(other, block.use):
                 raise InputError(f"{block.place}: {other} has this label too. Give each its own.")
     varied = _find_varied_settings(under_label.values())
+    trusted = {
+        each.block.label
+        for each in under_label.values()
+        if each.block.use == FILES and "on_trust" in each.solver.parameters()
+    }
     variants: dict[str, set[str]] = defaultdict(set)
     for identity, draft in drafts.items():
         problem, solver, settings = draft.problem, draft.solver, draft.solver.parameters()
@@ -298,7 +331,7 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             shown = (
                 f"{n}={texts[repr(given[n])]}" for n, texts in varied[label].items() if n in given
             )
-            labels.setdefault(" ".join([label, *shown]), label)
+            labels.setdefault(" ".join([label, *shown]) + ON_TRUST * (label in trusted), label)
         own, *aliases = (
             Naming(
                 label,
@@ -318,9 +351,15 @@ def _name_configurations(drafts: dict[str, _Draft]) -> Iterator[Configuration]:
             swept=own.swept,
             single_objective=solver.single_objective,
             seeds=draft.seeds,
-            source=source_folder(solver.sources) if solver.sources else None,
+            source=_find_source(solver),
             aliases=tuple(aliases),
         )
+
+
+def _find_source(solver: Solver) -> str | None:
+    if isinstance(solver.settings, FilesSettings):
+        return solver.settings.copy_folder
+    return source_folder(solver.sources) if solver.sources else None
 
 
 def _find_varied_settings(drafts: Iterable[_Draft]) -> dict[str, dict[str, dict[str, str]]]:
@@ -340,12 +379,3 @@ def _find_varied_settings(drafts: Iterable[_Draft]) -> dict[str, dict[str, dict[
             if name not in varied[label] and len({repr(each.get(name)) for each in group}) > 1:
                 varied[label][name] = format_distinctly(values[label, name], format_value)
     return varied
-
-
-@cache
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version(), "morap-dist": __version__}
-    for package in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    return versions

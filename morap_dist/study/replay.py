@@ -13,9 +13,11 @@ from morap_dist.results.batch_file import (
     derive_unreliabilities,
     encode_batch,
 )
+from morap_dist.results.inventory import Inventory
 from morap_dist.results.manifest import Configuration, digest, run_key
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.outcome import Outcome
+from morap_dist.solvers.outside.settings import configure_files, name_copies
 from morap_dist.solvers.registry import Solver, configure
 from morap_dist.study.plan import configuration_id
 from morap_dist.usercode.sources import installed_sources
@@ -75,6 +77,10 @@ def rebuild_run(results: ResultsReader, run: StoredRun) -> tuple[Problem, Solver
     if configuration.source:
         for path in results.find_changed([configuration.source]):
             raise InputError(f"{path} is damaged or missing. `morap run` writes this copy again.")
+        if configuration.is_outside:
+            copies = name_copies(configuration.source, Inventory(results.folder).read())
+            where = configuration.problem, results.folder, str(results.folder)
+            return problem, configure_files(settings | {"path": copies}, problem, *where)
         installed = installed_sources(configuration.solver.partition(":")[0].partition(".")[0])
         if installed and digest(installed.listing) == folder.name:
             # The copy has only the Python files of a package. Its parent holds no module.

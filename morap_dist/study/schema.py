@@ -19,9 +19,10 @@ import numpy as np
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.problem.compile.tabulation import ModelMemory
 from morap_dist.problem.loading import list_problem_files
-from morap_dist.results.manifest import Question, Seeds
-from morap_dist.results.paths import SEARCH_FOLDER
+from morap_dist.results.manifest import FILES, Question, Seeds
+from morap_dist.results.paths import SEARCH_FOLDER, STUDY_COPY, FolderPaths
 from morap_dist.results.questions import read_question
+from morap_dist.solvers.outside.settings import check_block, list_files
 from morap_dist.solvers.registry import is_same_use, name_solver, solver_label
 from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.study.grids import (
@@ -77,7 +78,7 @@ class Study:
 
     name: str
     path: Path
-    # Empty for a dict, which has `content` instead. `Planner.text` is the text of either.
+    # Empty for a dict. `Planner.text` is the text of either.
     text: str
     seeds: Seeds
     problems: tuple[ProblemEntry, ...]
@@ -92,8 +93,8 @@ class Study:
     median_front: str | None = None
     # What --column says of the table of every problem that is not built in.
     columns: dict[str, Any] = field(default_factory=dict)
-    # For a dict, its plain copy.
-    content: dict[str, Any] | None = None
+    # Its tables as they were given, with plain values.
+    content: dict[str, Any] = field(default_factory=dict)
     # What its problems' `subsystem_model` has returned, now or for its results folder.
     memory: ModelMemory = field(default_factory=ModelMemory)
 
@@ -134,7 +135,7 @@ def read_study(
         path = Path(source).expanduser()
         refuse_long_text(text := read_text(path), str(path))
         content = make_plain(parse_toml(text, str(path), parse_float), str(path))
-        study = replace(_check_study(content, path), text=text)
+        study = replace(_check_study(content, path), text=text, content=content)
     else:
         raise InputError(
             f"study {short_repr(source)}: give the path of a study file, or a dict with its keys."
@@ -145,7 +146,7 @@ def read_study(
 
 
 def list_inputs(study: Study) -> Iterator[Path]:
-    """Yield a study file, the files of its problems, and those of its solvers unless installed."""
+    """Yield a study file, and the files of its problems, fronts and solvers, unless installed."""
     yield study.path
     folder = study.path.parent
     entries = chain(study.problems, *(block.problems or () for block in study.blocks))
@@ -156,6 +157,8 @@ def list_inputs(study: Study) -> Iterator[Path]:
             module = use.partition(":")[0]
             sources = use.sources if isinstance(use, FunctionName) else find_sources(module, folder)
             yield from (sources.root / name for name in sources.listing if not sources.installed)
+    for block in (each for each in study.blocks if each.use == FILES):
+        yield from list_files(block.settings["path"], folder)
 
 
 def _check_study(content: dict[str, Any], path: Path) -> Study:
@@ -165,6 +168,12 @@ def _check_study(content: dict[str, Any], path: Path) -> Study:
     refuse_unknown_keys(content, _STUDY_KEYS, str(path), advice)
     tune = _read_tune(content.get("tune"), path)
     blocks = _read_blocks(as_list(content.get("solver", [])), path)
+    # A line at the end of a file belongs to its last table, which its author may not mean.
+    for block in (each for each in blocks if each.seeds and "seeds" not in content):
+        raise InputError(
+            f"{block.place}: 'seeds' is for the whole study. Move it above the first table. Only "
+            "then may a solver have others."
+        )
     if not blocks and tune is None:
         raise InputError(f'{path}: there is no solver. Add [[solver]] with use = "nsga2" below it.')
     problems = read_problems(content["problems"], str(path)) if "problems" in content else ()
@@ -174,8 +183,7 @@ def _check_study(content: dict[str, Any], path: Path) -> Study:
             "above the first [[solver]]."
         )
     seeds = _check_seeds(content.get("seeds", 1), f"{path}: seeds")
-    stem = Path(path.name.removesuffix(".txt")).stem
-    name = _check_name(content["name"], str(path)) if "name" in content else stem
+    name = _check_name(content["name"], str(path)) if "name" in content else _name_file(path)
     timeout = _check_timeout(content.get("run_timeout", math.inf), f"{path}: run_timeout")
     questions = tuple(_read_questions(as_list(content.get("compare", [])), path))
     shown = questions, content.get("names", {}), _check_indicator(content.get("median_front"), path)
@@ -196,6 +204,13 @@ def _read_questions(tables: list[Any], path: Path) -> Iterator[Question]:
             yield read_question(table)
         except InputError as error:
             raise InputError(f"{path}: [[compare]] {number}: {error}") from None
+
+
+def _name_file(path: Path) -> str:
+    """Return a file's stem, or the name of the study whose results folder keeps it as its copy."""
+    folder = path.absolute().parent.parent
+    held = folder / STUDY_COPY == path.absolute() and FolderPaths(folder).read_record()
+    return held.name if held else Path(path.name.removesuffix(".txt")).stem
 
 
 def _name_after(out: str | Path | None) -> str:
@@ -268,11 +283,10 @@ def _read_block(table: Any, place: str, folder: Path, uses: dict[str, str]) -> S
     settings = dict(table)
     use = _read_use(settings.pop("use"), place, folder) if "use" in settings else ""
     # A user's solver may have a timeout of its own.
-    for key in ("seeds",) if ":" in use else ("seeds", "run_timeout"):
-        if key in settings:
-            raise InputError(
-                f"{place}: '{key}' is for the whole study. Move it above the first table."
-            )
+    if "run_timeout" in settings and ":" not in use:
+        raise InputError(
+            f"{place}: 'run_timeout' is for the whole study. Move it above the first table."
+        )
     for key in settings:
         # A user's solver may have a setting of any name.
         close = get_close_matches(key, ("label", "problems"), n=1, cutoff=0.8)
@@ -282,11 +296,15 @@ def _read_block(table: Any, place: str, folder: Path, uses: dict[str, str]) -> S
         raise InputError(f"{place}: 'use' is missing. Add a line such as use = \"nsga2\".")
     label = check_label(settings.pop("label"), place) if "label" in table else _label(use, uses)
     problems = read_problems(settings.pop("problems"), place) if "problems" in settings else None
+    seeds = _check_seeds(settings.pop("seeds"), f"{place}: seeds") if "seeds" in settings else None
     refuse_empty_lists(settings, place)
+    if use == FILES:
+        settings = check_block(settings, place)
     for name, value in settings.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and use != FILES:
             settings[name] = read_range(value, f"{place}: {name}")
-    return SolverBlock(use, label, settings, f"{place} ({short_repr(label)[1:-1]})", problems)
+    place = f"{place} ({short_repr(label)[1:-1]})"
+    return SolverBlock(use, label, settings, place, problems, seeds)
 
 
 def _read_use(given: Any, place: str, folder: Path) -> str:
@@ -367,6 +385,8 @@ def make_plain(study: Mapping[str, Any], place: str) -> dict[str, Any]:
         if isinstance(value, os.PathLike) and key in ("problems", "use"):
             # As text it could be taken for a built-in name.
             return Path(value)
+        if isinstance(value, os.PathLike) and key == "path":
+            return os.fspath(value)
         if isinstance(value, Decimal):
             return float("nan") if value.is_nan() else parse_float(value)
         return to_plain(value)

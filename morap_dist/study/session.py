@@ -95,7 +95,7 @@ class Session:
 
         A run that fails is not tried again in the same session.
         """
-        copies = plan.copies()
+        copies = plan.copies(self.folder)
         if not self._has_looked:
             refuse_another_study(self.folder, self.writer.earlier, plan.record.problems)
             check_folder(self.writer.layout, copies)

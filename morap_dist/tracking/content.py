@@ -150,6 +150,8 @@ class RunGroup:
         names = [n for n in tag.RUN_METRICS if self.scored or n not in _NEED_A_REFERENCE]
         if solver_entry(self.configuration.solver).exact:
             names.append("proven")
+        if self.configuration.is_outside:
+            names += ["infeasible_rows", "differing_rows"]
         shared = {tag.KIND: tag.RUN_KIND, tag.PARENT: parent_id, **self.tags}
         for part in self.read(places, TABLES):
             runs = part["runs"]
@@ -297,7 +299,7 @@ def _end_series(
     histories: dict[str, MetricSeries], metrics: dict[str, float]
 ) -> dict[str, MetricSeries]:
     """Move the run's own numbers to the ends of their series: MLflow shows the last step."""
-    series, last = {}, int(metrics["evaluations"])
+    series, last = {}, int(metrics.get("evaluations", 0))
     for name, (steps, values) in histories.items():
         if name in metrics:
             end = bisect_left(steps, last)

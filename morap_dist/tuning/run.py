@@ -100,7 +100,7 @@ def tune(task: TuningTask, out: str | Path | None, options: Options) -> TuningOu
     """
     folder = results_folder(task.study, out, [each.record for each in task.problems])
     # A folder that cannot take the test's files is refused before the search spends its time.
-    files = {BLOCK_FILE: None, CANDIDATES_FILE: None, STUDY_COPY: task.planner.text.encode()}
+    files = {BLOCK_FILE: None, CANDIDATES_FILE: None, STUDY_COPY: task.planner.stored.text.encode()}
     earlier = check_folder(FolderPaths(folder), files)
     with Session(folder / SEARCH_FOLDER, replace(options, report=False)) as session:
         if earlier and not _is_test_of(task, earlier):

@@ -38,7 +38,7 @@ def replay(folder: Folder, key: Key) -> None:
             raise typer.Exit(1) from None
         unequal = find_differences(results, run, problem, outcome)
     if not unequal:
-        size = f"front size {len(outcome.designs):,}, {outcome.evaluations:,} evaluations"
+        size = f"front size {len(outcome.totals):,}, {outcome.evaluations:,} evaluations"
         say(f"The result is identical: {size}.")
         return
     say("Different: it succeeds now." if error else f"Different in: {', '.join(unequal)}.")

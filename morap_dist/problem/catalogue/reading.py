@@ -126,7 +126,7 @@ def _read_layout(file: ProblemFile, choices: dict[str, Choice], folder: Path, pl
     elif isinstance(file.components, str) and file.components.strip():
         path = find_table(file.components, folder, place)
         origin = origin._replace(file=str(path), row_word="line")
-        rows, origin = _file_rows(path, file.sheet, origin)
+        rows, origin = file_rows(path, file.sheet, origin)
     else:
         return _inline_layout(file.components, origin._replace(row_word="components, entry"))
     layout = find_layout(rows, origin, set(file.keep_rows))
@@ -159,7 +159,7 @@ def find_table(name: str, folder: Path, place: str) -> Path:
     )
 
 
-def _file_rows(path: Path, sheet: str | None, origin: Origin) -> tuple[list[Row], Origin]:
+def file_rows(path: Path, sheet: str | None, origin: Origin) -> tuple[list[Row], Origin]:
     """Read the rows of a workbook or a text table, which are told apart by their content."""
     content = read_bytes(path)
     if content.startswith(_OLD_OFFICE) or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):

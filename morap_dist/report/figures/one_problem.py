@@ -206,7 +206,7 @@ def label_evaluations(row: list[Axes]) -> None:
 def _select_progressing(on: ProblemRuns) -> dict[Sample, int]:
     """A history holds the reliability, which says nothing of a solver that minimises a resource."""
     drawn = select_samples(on) if on.maximises() else select_front_samples(on)
-    return {each: colour for each, colour in drawn.items() if not each.failed.all()}
+    return {each: colour for each, colour in drawn.items() if each.checkpoints.lengths.any()}
 
 
 def _draw_progress(samples: dict[Sample, int], metric: str, axes: Axes) -> None:

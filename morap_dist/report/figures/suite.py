@@ -41,17 +41,18 @@ class SuitePlot:
 
     def draw_targets(self, problems: Sequence[ProblemRuns], axes: Axes) -> None:
         samples = {name: self._ranking.take(name, problems) for name in self._colours}
+        samples = {
+            k: own for k, own in samples.items() if not any(e.has_unknown_budget for e in own)
+        }
         curves = {name: pool_runtimes(own, self._metric).thin() for name, own in samples.items()}
         # A failed run has no evaluations, so the end is 0 for a solver that always failed.
-        ends = {
-            name: max(e.runs["evaluations"].max() for e in own) for name, own in samples.items()
-        }
-        last = max(10, *ends.values())
-        start = min(each.evaluations.min(initial=last) for each in curves.values())
+        ends = {name: max(e.most_evaluations for e in own) for name, own in samples.items()}
+        last = max([10, *ends.values()])
+        start = min((each.evaluations.min(initial=last) for each in curves.values()), default=last)
         # At least one whole factor of ten, so that the axis has two ticks.
         first = min(start, 10 ** math.floor(math.log10(last) - 1), *filter(None, ends.values()))
-        for name, colour in self._colours.items():
-            curve, end = curves[name], ends[name]
+        for name, curve in curves.items():
+            colour, end = self._colours[name], ends[name]
             x, y = [0.5, *curve.evaluations, end or last], [0, *curve.shares, curve.share_within()]
             axes.step(x, y, where="post", label=legend_label(name), **line_style(colour))
             if end:

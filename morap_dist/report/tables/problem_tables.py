@@ -272,13 +272,17 @@ def _count_optima(sample: Sample) -> Fields:
 def _count_runs(sample: Sample, target: float) -> Fields:
     effort, needed = describe_effort([sample]), count_to_target(sample, target)
     single = sample.configuration.single_objective
+    is_timed = not (_is_untimed(sample) or sample.has_unknown_budget)
+    is_reached = (
+        sample.values(HYPERVOLUME) >= target if sample.has_unknown_budget else needed < math.inf
+    )
     return {
         **{name: effort[name] for name in ("runs", "failed", "infeasible")},
         "not_run": sample.configuration.run_count - len(sample),
         **{f"{name}_median": effort[name] for name in ("evaluations", "seconds")},
         "target": "optimum" if single else f"hypervolume_ratio {target}",
-        "reached_target": sample.optima if single else int(np.isfinite(needed).sum()),
-        **_spread({"to_target": needed if len(needed) and not _is_untimed(sample) else [math.nan]}),
+        "reached_target": sample.optima if single else int(is_reached.sum()),
+        **_spread({"to_target": needed if len(needed) and is_timed else [math.nan]}),
     }
 
 
