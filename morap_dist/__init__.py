@@ -18,6 +18,8 @@ compares solvers over many seeded runs.
 `status`       Count a study's runs that are done, failed, missing and not logged.
 `write_report` Write a study's report again.
 `replay`       Compute one stored run again, and say whether it is identical.
+`merge`        Make one results folder from the runs of several.
+`archive`      Pack a study as a supplement that names no host, user or path.
 `sync`         Log to an MLflow store whatever it lacks of a study.
 `ui`           Start the MLflow UI on a study.
 `init`         Write a starter study, problem and component table.
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     from morap_dist.api.evaluating import evaluate
     from morap_dist.api.folders import replay, status, write_report
     from morap_dist.api.problems import check, problems
+    from morap_dist.api.publishing import archive, merge
     from morap_dist.api.solving import solve
     from morap_dist.api.starter import init
     from morap_dist.api.tracking import sync, ui
@@ -58,12 +61,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "archive",
     "check",
     "compare",
     "evaluate",
     "init",
     "load_problem",
     "load_results",
+    "merge",
     "plots",
     "problems",
     "replay",
@@ -90,6 +95,8 @@ _DEFINING_MODULES = {
     "status": "morap_dist.api.folders",
     "write_report": "morap_dist.api.folders",
     "replay": "morap_dist.api.folders",
+    "merge": "morap_dist.api.publishing",
+    "archive": "morap_dist.api.publishing",
     "sync": "morap_dist.api.tracking",
     "ui": "morap_dist.api.tracking",
     "init": "morap_dist.api.starter",

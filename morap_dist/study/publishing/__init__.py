@@ -1,0 +1,1 @@
+"""Make new results folders from finished ones: the union of several, or a paper's supplement."""
