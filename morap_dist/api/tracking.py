@@ -20,13 +20,16 @@ class MlflowUi:
     Attributes
     ----------
     url : str
-        The table of the study's runs.
+        The table of the study's configurations.
     charts_url : str
-        Its charts.
+        Their charts.
+    links : dict
+        These two and the other views, such as the fronts and the single runs, by their titles.
     """
 
-    def __init__(self, url: str, charts_url: str, server: ExitStack) -> None:
-        self.url, self.charts_url, self._server = url, charts_url, server
+    def __init__(self, links: dict[str, str], server: ExitStack) -> None:
+        self.links, self._server = links, server
+        self.url, self.charts_url, *_ = links.values()
         _open_servers.add(server)
 
     def close(self) -> None:
@@ -44,14 +47,20 @@ class MlflowUi:
         return f"<MlflowUi {self.url}>"
 
     def _repr_html_(self) -> str:
-        runs, charts = html.escape(self.url), html.escape(self.charts_url)
-        return (
-            f'<p>MLflow: <a href="{runs}" target="_blank">the runs</a>, '
-            f'<a href="{charts}" target="_blank">the charts</a></p>'
+        anchors = (
+            f'<a href="{html.escape(url)}" target="_blank">{title}</a>'
+            for title, url in self.links.items()
         )
+        return f"<p>MLflow: {' | '.join(anchors)}</p>"
 
 
-def sync(folder: Folder, *, tracking_uri: str | None = None, experiment: str | None = None) -> int:
+def sync(
+    folder: Folder,
+    *,
+    tracking_uri: str | None = None,
+    experiment: str | None = None,
+    log: str = "runs",
+) -> int:
     """Log to an MLflow store whatever it lacks of a study, as `morap sync` does.
 
     Parameters
@@ -60,6 +69,8 @@ def sync(folder: Folder, *, tracking_uri: str | None = None, experiment: str | N
         The results folder.
     tracking_uri, experiment : str, optional
         The store and the experiment, with the defaults of `run_study`.
+    log : {"runs", "configurations", "fronts"}, default "runs"
+        How much to log, as in `run_study`.
 
     Returns
     -------
@@ -80,7 +91,7 @@ def sync(folder: Folder, *, tracking_uri: str | None = None, experiment: str | N
     >>> md.status("results/sweep").not_logged
     0
     """
-    return _log(Mirror(locate_folder(folder), tracking_uri, experiment, verify=True)).logged
+    return _log(Mirror(locate_folder(folder), tracking_uri, experiment, log, verify=True)).logged
 
 
 def ui(
@@ -107,7 +118,7 @@ def ui(
     Returns
     -------
     MlflowUi
-        The links `url` and `charts_url`, and `close()` to stop the server.
+        The links `url`, `charts_url` and `links`, and `close()` to stop the server.
 
     Raises
     ------
@@ -125,10 +136,10 @@ def ui(
     """
     if port is not None and port not in range(_LAST_PORT + 1):
         raise InputError(f"port = {short_repr(port)}: give a whole number from 0 to {_LAST_PORT}.")
-    mirror, stack = Mirror(locate_folder(folder), tracking_uri, experiment), ExitStack()
+    mirror, stack = Mirror(locate_folder(folder), tracking_uri, experiment, None), ExitStack()
     server = UiServer(mirror.store, None if port is None else int(port))
     logged = _log(mirror)
-    return MlflowUi(*stack.enter_context(server).links(logged), stack)
+    return MlflowUi(stack.enter_context(server).links(mirror, logged), stack)
 
 
 def _log(mirror: Mirror) -> Logged:

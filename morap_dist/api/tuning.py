@@ -89,6 +89,7 @@ def tune(
     workers: int | None = None,
     tracking_uri: str | None = None,
     experiment: str | None = None,
+    log: str = "runs",
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -106,8 +107,10 @@ def tune(
     out : str or Path, optional
         The results folder of the test, with that of the search in `search/`. The default is
         results/<name of the study>.
-    columns, address, workers, tracking_uri, experiment, tracking, report, no_tracking, no_report
+    columns, address, workers, tracking_uri, experiment, log
         As in `run_study`.
+    tracking, report, no_tracking, no_report
+        Likewise.
     dry_run : bool, default False
         Only check the study and count its runs. This writes nothing and does not start Ray.
 
@@ -136,7 +139,7 @@ def tune(
     TuningEstimate(search_runs=55, test_runs=60)
     """
     tracking, report = tracking and not no_tracking, report and not no_report
-    options = Options(address, workers, tracking_uri, tracking, report, experiment)
+    options = Options(address, workers, tracking_uri, tracking, report, experiment, log)
     task = run.load_task(read_study(study, columns, out))
     if dry_run:
         return TuningEstimate(*task.most_runs)

@@ -31,6 +31,7 @@ def run_study(
     workers: int | None = None,
     tracking_uri: str | None = None,
     experiment: str | None = None,
+    log: str = "runs",
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -49,6 +50,7 @@ def run_study(
     workers: int | None = None,
     tracking_uri: str | None = None,
     experiment: str | None = None,
+    log: str = "runs",
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -66,6 +68,7 @@ def run_study(
     workers: int | None = None,
     tracking_uri: str | None = None,
     experiment: str | None = None,
+    log: str = "runs",
     tracking: bool = True,
     report: bool = True,
     no_tracking: bool = False,
@@ -100,6 +103,9 @@ def run_study(
     experiment : str, optional
         The name of the MLflow experiment. The default is MLFLOW_EXPERIMENT_NAME, else the one that
         the folder last used in that store, else the name of the study.
+    log : {"runs", "configurations", "fronts"}, default "runs"
+        What MLflow gets: each run, with the fronts of the first seeds; only the configurations,
+        each with a table of its runs, which is fastest; or every run's front too.
     tracking : bool, default True
         Whether to log to MLflow.
     report : bool, default True
@@ -142,7 +148,7 @@ def run_study(
     (6, 6)
     """
     tracking, report = tracking and not no_tracking, report and not no_report
-    options = Options(address, workers, tracking_uri, tracking, report, experiment)
+    options = Options(address, workers, tracking_uri, tracking, report, experiment, log)
     plan, folder = plan_study(read_study(study, columns, out), out)
     if dry_run:
         from morap_dist.study.dry_run import estimate_study

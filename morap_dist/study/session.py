@@ -14,7 +14,7 @@ from morap_dist.results.writer import FolderWriter, check_folder, refuse_another
 from morap_dist.study.execution.queue import Missing, Timings, find_missing
 from morap_dist.study.execution.scheduler import Scheduler
 from morap_dist.study.plan import Plan
-from morap_dist.tracking.mirror import Logged, Mirror
+from morap_dist.tracking.mirror import Logged, Mirror, check_log
 from morap_dist.util.progress import ProgressDisplay
 
 
@@ -28,6 +28,10 @@ class Options:
     tracking: bool = True
     report: bool = True
     experiment: str | None = None
+    log: str = "runs"
+
+    def __post_init__(self) -> None:
+        check_log(self.log)
 
 
 class StudyOutcome(NamedTuple):
@@ -67,7 +71,7 @@ class Session:
         self.display = ProgressDisplay()
         self._options = options
         self._pool = Pool(options.address, options.workers, self.display.note_once)
-        where = (self.folder, options.tracking_uri, options.experiment)
+        where = (self.folder, options.tracking_uri, options.experiment, options.log)
         self._mirror = Mirror(*where) if options.tracking else None
         if self._mirror and (database := self._mirror.store.database):
             refuse_temporary_copy(database, "--tracking-uri")

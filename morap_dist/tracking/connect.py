@@ -4,12 +4,13 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from morap_dist.results.manifest import StudyRecord, digest
+from morap_dist.results.manifest import digest
 from morap_dist.tracking.description import MAX_NAME, STUDY, fit_text
 from morap_dist.tracking.retry import Retrier
 from morap_dist.tracking.schema import Note, check_database, open_database
+from morap_dist.tracking.scope import Scope
 from morap_dist.tracking.store import SERVED, Store, local_path
-from morap_dist.tracking.view import VIEW_TAG, saved_view
+from morap_dist.tracking.view import saved_views
 from morap_dist.tracking.writers.base import Experiment, StoreWriter
 from morap_dist.tracking.writers.bulk import BulkWriter
 from morap_dist.util.errors import InputError
@@ -17,8 +18,8 @@ from morap_dist.util.errors import InputError
 # Makes the UI open on runs, not on traces.
 _KIND = {"mlflow.experimentKind": "custom_model_development"}
 _SERVER_ADVICE = (
-    "an MLflow server takes several requests for each run. If you can reach the server's "
-    "database, give that as --tracking-uri"
+    "an MLflow server takes several requests for each run. Use --log configurations, or if you "
+    "can reach the server's database, give that as --tracking-uri"
 )
 
 
@@ -47,14 +48,14 @@ class OpenStore:
         self.writer = ApiWriter(self.store, self._retrier, has_workspaces)
 
     def open_experiment(
-        self, record: StudyRecord, asked: str | None = None, asked_id: str | None = None
+        self, scope: Scope, asked: str | None = None, asked_id: str | None = None
     ) -> Experiment:
         """Return the experiment that is asked for, else the one last used, else the study's own.
 
         It is created if need be. Another owner's experiment is used only if it is asked for, and
         then gets our runs and no other change. Raises InputError if that one is deleted.
         """
-        store, writer, ledger = self.store, self.writer, self.store.ledger
+        store, writer, ledger, record = self.store, self.writer, self.store.ledger, scope.record
         if asked_id:
             if not (experiment := writer.get_experiment(asked_id)):
                 raise InputError(
@@ -72,7 +73,7 @@ class OpenStore:
         if STUDY in experiment.tags:
             if experiment.deleted:
                 writer.restore_experiment(experiment.id)
-            for name, value in {STUDY: study, VIEW_TAG: saved_view(record)}.items():
+            for name, value in {STUDY: study, **saved_views(scope)}.items():
                 if experiment.tags.get(name) != value:
                     writer.tag_experiment(experiment.id, name, value)
         elif experiment.deleted:

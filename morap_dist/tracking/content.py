@@ -1,4 +1,4 @@
-"""Describe a study's runs and overviews for MLflow, and give the digests that stand for them.
+"""Describe a study's runs for MLflow, and give the digests that stand for them.
 
 A run's key decides its result, so the digests need none of the runs to be read. No setting, column
 or indicator is part of them, so a release that adds one finds every stored run as it should be.
@@ -9,24 +9,23 @@ import json
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from morap_dist.analysis.medians import configuration_medians, median
-from morap_dist.analysis.metrics import HYPERVOLUME
-from morap_dist.analysis.stored_fronts import choose_shown_run, find_ranking_indicator, read_front
+from morap_dist.analysis.settings import drop_idle
+from morap_dist.analysis.stored_fronts import find_ranking_indicator
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.results import index
-from morap_dist.results.manifest import LIMIT_PREFIX, Configuration, ProblemRecord, digest, run_key
-from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE, PAGE, TABLES
+from morap_dist.results.manifest import LIMIT_PREFIX, Configuration, digest, run_key
+from morap_dist.results.paths import TABLES
+from morap_dist.results.points import totals_of
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.registry import solver_entry
 from morap_dist.tracking import description as tag
@@ -37,6 +36,7 @@ from morap_dist.tracking.description import (
     fit_params,
     fit_text,
 )
+from morap_dist.tracking.scope import Scope
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.csv import csv_text
 
@@ -45,24 +45,28 @@ CHILD_ARTIFACTS = ("front.csv", "best.json")
 _NEED_A_REFERENCE = ("best_reliability", "best_unreliability", *INDICATORS, "found_optimum")
 # The UI's charts fetch this many steps. A longer series would make them skip points of short ones.
 _MOST_FRONT_POINTS = 320
-_SUMMARY_FILES = (PAGE, BLOCK_FILE, CANDIDATES_FILE)
 
 
 class RunGroup:
     """A configuration's runs, which are the children of one parent run in MLflow.
 
     Unless `scored`, the children leave out whatever depends on the reference. It is added later.
-    Their digests are built on `basis`, which a parent keeps once it is logged.
+    Their digests are built on `basis`, which a parent keeps once it is logged. So it does its
+    `logged_name`, if that is the configuration's name in full: programs may find it by that.
     """
 
     def __init__(
         self,
         results: ResultsReader,
         configuration: Configuration,
+        scope: Scope,
         scored: bool = True,
         basis: str | None = None,
+        logged_name: str = "",
     ) -> None:
         self.results, self.configuration, self.scored = results, configuration, scored
+        # In the ledger, the second stands for all the runs where the parent has them as a table.
+        self.scope, self.table_key = scope, digest([configuration.id, "table"])
         self.id, self.problem = configuration.id, results.record.problem(configuration.problem)
         span = results.numbering.of_configuration(configuration)
         # A run's place is its position among the configuration's seeds.
@@ -72,13 +76,36 @@ class RunGroup:
         if self.problem.measure != "reliability":
             # Metrics keep the stored columns' names, so this says what they hold.
             named["measure"] = self.problem.measure
-        self.params = fit_params(named | limits, configuration.settings)
+        self._named, self._logged_name = named | limits, logged_name
         self.tags = {tag.CONFIGURATION: self.id, tag.LABEL: fit_text(configuration.label)}
         # Older ledgers record no basis, and this is the one that their stores have.
-        self.basis = basis or digest([1, self.params])
+        self.basis = basis or digest([1, fit_params(self._named, configuration.settings)])
         self.failed_digest = digest([self.basis, "failed"])
         self.unscored_digest = digest([self.basis, "unscored"])
-        self._name_stem = fit_text(configuration.name, MAX_NAME - 25)
+
+    @cached_property
+    def params(self) -> dict[str, str]:
+        """A setting with no effect is left out, so that no search for its value finds the runs."""
+        settings, effective = self.configuration.settings, drop_idle(self.configuration)
+        return fit_params(self._named, {n: v for n, v in settings.items() if n in effective})
+
+    @cached_property
+    def name(self) -> str:
+        """The parent's name, with which each child's begins."""
+        if self._logged_name == self.configuration.name:
+            return fit_text(self._logged_name, MAX_NAME - 25)
+        return fit_text(self.scope.name(self.configuration), MAX_NAME - 25)
+
+    @cached_property
+    def fronts(self) -> int:
+        """The children before this place have their fronts, once they are scored."""
+        return self.scope.count_fronts(self.configuration) if self.scored else 0
+
+    @cached_property
+    def form(self) -> str:
+        """A digest of how the runs are shown."""
+        shown_by = find_ranking_indicator(self.results.record).name
+        return digest([self.name, self.fronts, self.scope.has_children, shown_by])
 
     @cached_property
     def done_digest(self) -> str:
@@ -98,10 +125,7 @@ class RunGroup:
         """A digest of all that the children and their parent depend on."""
         # A new attempt at a failed run changes no state, but may fail with another error.
         attempts = self.results.batch_names[self.problem.name] if self.count(index.FAILED) else []
-        states = hashlib.sha256(self.states.tobytes()).hexdigest()
-        # The parent shows the median front by this indicator. The default is in no digest.
-        shown = find_ranking_indicator(self.results.record)
-        return digest([self.outline, states, attempts, *[shown.name] * (shown is not HYPERVOLUME)])
+        return digest([self.outline, hashlib.sha256(self.states.tobytes()).hexdigest(), attempts])
 
     @cached_property
     def places(self) -> Ints:
@@ -111,9 +135,9 @@ class RunGroup:
     @property
     def parent(self) -> RunDescription:
         """The parent of a configuration that is still running, without any result."""
-        tags = {tag.KIND: tag.CONFIGURATION_KIND, tag.CONTENT: self.basis, **self.tags}
-        name = fit_text(self.configuration.name, MAX_NAME)
-        return RunDescription(name, tag.FINISHED, self.params, tags)
+        tags = tag.tag_kind(tag.CONFIGURATION_KIND) | self.tags
+        tags |= {tag.CONTENT: self.basis, tag.NAME: fit_text(self.configuration.name)}
+        return RunDescription(self.name, tag.FINISHED, self.params, tags)
 
     @cached_property
     def errors(self) -> dict[int, str]:
@@ -134,7 +158,23 @@ class RunGroup:
         return self.done_digest if self.states[place] == index.DONE else self.failed_digest
 
     def child_name(self, seed: int) -> str:
-        return f"{self._name_stem} seed={seed}"
+        return f"{self.name} seed={seed}"
+
+    def list_units(self, design: str) -> list[tuple[str, str]]:
+        """Return each subsystem's name with its units in a design, such as "2×A + 1×C".
+
+        There are none for a point from elsewhere, whose text only says that it has no design.
+        """
+        if not design[0].isdecimal():
+            return []
+        subsystems = self.results.problem(self.problem.name).subsystems
+        words = zip(subsystems, design.split(), strict=True)
+        return [(each.name, _name_units(word, each.components)) for each, word in words]
+
+    def tag_design(self, design: str) -> dict[str, str]:
+        units = "; ".join(map(": ".join, self.list_units(design)))
+        texts = {tag.BEST_DESIGN: design, tag.BEST_UNITS: units}
+        return {name: fit_text(text) for name, text in texts.items() if text}
 
     def read(self, places: Ints, names: Sequence[str]) -> Iterator[dict[str, pa.Table]]:
         """Yield the named tables of those runs, a part of bounded size at a time."""
@@ -152,16 +192,26 @@ class RunGroup:
             names.append("proven")
         if self.configuration.is_outside:
             names += ["infeasible_rows", "differing_rows"]
-        shared = {tag.KIND: tag.RUN_KIND, tag.PARENT: parent_id, **self.tags}
+        shared = tag.tag_kind(tag.RUN_KIND) | {tag.PARENT: parent_id, **self.tags}
+        tag_design, problem = lru_cache(self.tag_design), self.results.problem(self.problem.name)
+        with_front = set(self.configuration.seed_list[: self.fronts])
         for part in self.read(places, TABLES):
             runs = part["runs"]
             texts = ("key", "seed", "status", "error", "best_design", "reference")
             numbers = np.column_stack([runs[name].to_numpy().astype(float) for name in names])
-            for (key, seed, status, error, best, reference), values, histories, artifacts in zip(
+            for (
+                key,
+                seed,
+                status,
+                error,
+                best,
+                reference,
+            ), values, histories, artifacts, front in zip(
                 zip(*(runs[name].to_pylist() for name in texts), strict=True),
                 numbers.tolist(),
                 _histories(part, names if self.scored else []),
                 self._child_files(part),
+                part["batch"]["front"],
                 strict=True,
             ):
                 name, params = self.child_name(seed), self.params | {"seed": str(seed)}
@@ -172,11 +222,14 @@ class RunGroup:
                     continue
                 tags[tag.CONTENT] = self.done_digest
                 if best:
-                    tags[tag.BEST_DESIGN] = fit_text(best)
+                    tags |= tag_design(best)
                 if self.scored:
                     tags[tag.REFERENCE] = reference
                 metrics = {n: v for n, v in zip(names, values, strict=True) if math.isfinite(v)}
                 series = _end_series(histories, metrics)
+                if seed in with_front:
+                    tags[tag.HAS_FRONT] = "true"
+                    series |= front_series(problem, totals_of(front.values))
                 yield RunDescription(name, tag.FINISHED, params, tags, metrics, series, artifacts)
 
     def read_child_files(self, places: Ints) -> Iterator[dict[str, bytes]]:
@@ -192,74 +245,24 @@ class RunGroup:
         rows = list(zip(*(distinct[name].to_pylist() for name in header), strict=True))
         head, all_codes = csv_text(header, []).encode(), codes.tolist()
         lines = csv_text(header, rows).encode()[len(head) :].splitlines(keepends=True)
-        bests = {None: _json_bytes(None)}
+        bests = {None: json_bytes(None)}
         for start, end in pairwise([0, *np.cumsum(part["runs"]["front_size"].to_numpy()).tolist()]):
             if (best := all_codes[end - 1] if end > start else None) not in bests:
-                bests[best] = _json_bytes(dict(zip(header, rows[all_codes[end - 1]], strict=True)))
+                bests[best] = json_bytes(dict(zip(header, rows[all_codes[end - 1]], strict=True)))
             front = head + b"".join([lines[code] for code in all_codes[start:end]])
             yield dict(zip(CHILD_ARTIFACTS, (front, bests[best]), strict=True))
 
 
-def describe_parent(group: RunGroup) -> RunDescription:
-    from morap_dist.report.figures.configuration_plot import configuration_front_png
-
-    results, configuration = group.results, group.configuration
-    parts = group.read(group.places, ["runs"])
-    runs = pa.concat_tables(part["runs"].select(["status", *tag.RUN_METRICS]) for part in parts)
-    done, found = group.count(index.DONE), runs["found_optimum"].to_numpy()
-    metrics = {"runs_done": float(done), "runs_failed": float(group.count(index.FAILED))}
-    bare, artifacts = group.parent, {"settings.json": _json_bytes(configuration.settings)}
-    if not done:
-        failed = bare._replace(status=tag.FAILED, withdrawn=("front.png",))
-        return failed._replace(metrics=metrics, artifacts=artifacts)
-    medians = {name: each.value for name, each in configuration_medians(runs).items()}
-    medians |= {"found_optimum": median(found), "optimum_rate": float(found.mean())}
-    metrics = {name: value for name, value in medians.items() if math.isfinite(value)} | metrics
-    numbers = group.first_number + group.places
-    shown = choose_shown_run(results, configuration, numbers, runs)
-    front = read_front(results, int(numbers[shown]))
-    seed = configuration.seed_list[group.places[shown]]
-    artifacts["front.png"] = configuration_front_png(results, configuration, seed, front)
-    series = _front_series(results.problem(configuration.problem), front.totals)
-    return bare._replace(metrics=metrics, series=series, artifacts=artifacts)
+@lru_cache(maxsize=65_536)
+def _name_units(word: str, types: tuple[str, ...]) -> str:
+    """A word for one type stays as it is, with the reliability that it may give its units."""
+    if len(types) == 1:
+        return word
+    counts = zip(word.split("+"), types, strict=True)
+    return " + ".join(f"{count}×{name}" for count, name in counts if count != "0") or "0"
 
 
-def describe_reference(results: ResultsReader, record: ProblemRecord) -> RunDescription:
-    problem, reference = results.problem(record.name), results.reference(record.name)
-    designs, totals = reference.front
-    columns = {"design": designs, **{n: v.tolist() for n, v in problem.columns(totals).items()}}
-    return RunDescription(
-        f"{fit_text(record.name, MAX_NAME - 15)} {reference.kind} front",
-        tag.FINISHED,
-        fit_params({"problem": record.name}),
-        {tag.KIND: tag.REFERENCE_KIND, tag.PROBLEM: record.id, tag.REFERENCE: reference.kind},
-        {"front_size": float(len(designs))},
-        _front_series(problem, totals),
-        {"reference.csv": csv_text(columns, zip(*columns.values(), strict=True)).encode()},
-    )
-
-
-def summary_paths(results: ResultsReader) -> list[Path]:
-    return [path for name in _SUMMARY_FILES if (path := results.folder / name).is_file()]
-
-
-def describe_summary(results: ResultsReader) -> RunDescription:
-    artifacts = {path.name: path.read_bytes() for path in summary_paths(results)}
-    artifacts["study.toml"] = results.record.text.encode()
-    artifacts["versions.json"] = _json_bytes(results.record.versions)
-    count, tags = results.index.count, {tag.KIND: tag.REPORT_KIND}
-    metrics = {"runs_done": float(count(index.DONE)), "runs_failed": float(count(index.FAILED))}
-    name = f"{fit_text(results.record.name, MAX_NAME - 10)} report"
-    withdrawn = tuple(each for each in _SUMMARY_FILES if each not in artifacts)
-    return RunDescription(name, tag.FINISHED, {}, tags, metrics, {}, artifacts, withdrawn)
-
-
-def summary_stamp(summary: RunDescription) -> str:
-    files = {name: hashlib.sha256(each).hexdigest() for name, each in summary.artifacts.items()}
-    return digest([summary.name, summary.metrics, files])
-
-
-def _front_series(problem: ProblemDescription, totals: Floats) -> dict[str, MetricSeries]:
+def front_series(problem: ProblemDescription, totals: Floats) -> dict[str, MetricSeries]:
     """Return a series for each objective, paired by step, from the cheapest design upwards."""
     if not len(totals):
         return {}
@@ -270,7 +273,7 @@ def _front_series(problem: ProblemDescription, totals: Floats) -> dict[str, Metr
     return {tag.front_metric(name): MetricSeries(steps, columns[name].tolist()) for name in names}
 
 
-def _json_bytes(content: Any) -> bytes:
+def json_bytes(content: Any) -> bytes:
     return json.dumps(content, indent=2).encode() + b"\n"
 
 

@@ -11,24 +11,38 @@ from morap_dist.indicators.registry import INDICATORS
 STUDY = "morap.study"
 KIND = "morap.kind"
 CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND = "configuration", "reference", "report"
-OVERVIEW_KINDS = (CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND)
+CONTENDER_KIND = "contender"
+OVERVIEW_KINDS = (CONFIGURATION_KIND, REFERENCE_KIND, REPORT_KIND, CONTENDER_KIND)
 RUN_KIND, DISCARDED_KIND = "run", "void"
 KEY, CONFIGURATION, PROBLEM = "morap.key", "morap.configuration", "morap.problem"
 LABEL, BEST_DESIGN, REFERENCE = "morap.label", "morap.best_design", "morap.reference"
 ERROR, SUPERSEDED, ORDER = "morap.error", "morap.superseded", "morap.order"
 PARENT = "mlflow.parentRunId"
+# The kind again, until the run is superseded. The views filter on it: a filter cannot say "lacks".
+CURRENT = "morap.current"
+# The name in full, the best design with its subsystems' names, and whether a child has its front.
+NAME, BEST_UNITS, HAS_FRONT = "morap.name", "morap.best_units", "morap.has_front"
 # On a child, a digest that stands for its metrics. On a parent, the basis of those digests.
 CONTENT = "morap.content"
 # On an overview: a digest of all that it stands for, set once all of that is logged.
 COMPLETE = "morap.seal"
+# Set with it: a digest of how that is shown. Overviews of earlier releases lack it.
+FORM = "morap.form"
 # A writer removes these from a run whose description lacks them. Users' tags always stay.
-OPTIONAL_TAGS = (BEST_DESIGN, REFERENCE, ERROR, SUPERSEDED, COMPLETE)
+OPTIONAL_TAGS = (BEST_DESIGN, BEST_UNITS, HAS_FRONT, REFERENCE, ERROR, SUPERSEDED, COMPLETE)
 
 # The UI's comparison starts with the metric that was logged first.
 RUN_METRICS = (
     *dict.fromkeys(("hypervolume_ratio", "best_reliability", *INDICATORS)),
-    *("found_optimum", "evaluations", "seconds", "front_size", "best_unreliability", "best_cost"),
+    *("single_objective", "found_optimum", "evaluations", "seconds", "front_size"),
+    *("best_unreliability", "best_cost"),
 )
+# For two columns of `history`, the series that holds their median on a parent.
+CONVERGENCE = {name: f"convergence_{name}" for name in ("hypervolume_ratio", "best_unreliability")}
+# A contender has its mean rank by each of these.
+RANKED_METRICS = ("hypervolume_ratio", "log_hypervolume_ratio", "single_objective")
+# The values of `--log`.
+RUNS, CONFIGURATIONS, FRONTS = LOG_LEVELS = ("runs", "configurations", "fronts")
 
 FINISHED, FAILED, RUNNING, KILLED = "FINISHED", "FAILED", "RUNNING", "KILLED"
 MAX_NAME, MAX_VALUE = 250, 5000
@@ -70,6 +84,14 @@ class RunDescription(NamedTuple):
         if status not in (FINISHED, FAILED):
             return self.params
         return {name: value for name, value in self.params.items() if name == "problem"}
+
+
+def tag_kind(kind: str) -> dict[str, str]:
+    return {KIND: kind, CURRENT: kind}
+
+
+def rank_metric(metric: str) -> str:
+    return f"mean_rank_{metric}"
 
 
 def fit_text(text: str, limit: int = MAX_VALUE) -> str:

@@ -28,6 +28,8 @@ _TICK_SECONDS = 0.25
 # Using less of a core than this is waiting, not working.
 _WORKING_SHARE = 0.04
 _LEAST_PAUSE_SECONDS, _MOST_PAUSE_SECONDS, _PAUSE_AFTER_FAULT_SECONDS = 1.0, 60.0, 10.0
+# Nobody watches a shorter study, so its configurations get their medians only at the end.
+_INTERIM_SECONDS = 30.0
 
 
 class Logger:
@@ -64,7 +66,7 @@ class Logger:
             self._link.send(self._state)
 
     def _follow_study(self) -> None:
-        pause = 0.0
+        pause, began, interim = 0.0, time.monotonic(), dict[str, int]()
         with suppress(Exception):
             self._open()
         while self._woken.wait() and not self._finishing.wait(pause):
@@ -75,6 +77,7 @@ class Logger:
                     # The slow writer is spared runs that the last pass would change again.
                     if not sync.writer.derives_ids:
                         sync.should_stop = self._finishing.is_set
+                    sync.interim = interim if started - began > _INTERIM_SECONDS else None
                     # Looking for news may take only a small share of the time.
                     pause = 8 * (time.monotonic() - started)
                     pause = min(max(_LEAST_PAUSE_SECONDS, pause), _MOST_PAUSE_SECONDS)
@@ -119,30 +122,30 @@ class Logger:
                 ledger.note(
                     name=state.experiment_name,
                     has_view=state.has_view,
-                    settled=state_digest(sync.results, self._store),
+                    settled=state_digest(sync.results, self._store, self._job.log),
                 )
 
     @contextmanager
     def _pass(self) -> Iterator["Sync"]:
         from morap_dist.results.reader import open_results
+        from morap_dist.tracking.scope import Scope
         from morap_dist.tracking.survey import Claims
         from morap_dist.tracking.sync import Sync
 
-        opened, state, (folder, store, *asked, _) = self._open(), self._state, self._job
+        opened, state, (folder, store, *asked, log, _) = self._open(), self._state, self._job
         # Copies of this folder take turns too.
         name = None if store.own else f"{store.address}/{open_results(folder).record.name}"
         try:
             with self._locked(_machine_lock(name) if name else None):
                 (results := open_results(folder)).check_whole()
-                experiment = opened.open_experiment(results.record, *asked)
+                experiment = opened.open_experiment(scope := Scope(results.record, log), *asked)
                 state.experiment_id, state.experiment_name = experiment.id, experiment.name
                 state.has_view = STUDY in experiment.tags
                 if opened.database:
                     opened.database.refresh_statistics()
                 claims, self._is_writing = Claims(store.ledger.folder_id(folder)), True
-                sync = Sync(results, opened.writer, experiment, store, claims, state, self._seen)
-                sync.should_stop = self._stopping.is_set
-                yield sync
+                parts = (results, opened.writer, experiment, store, claims, scope)
+                yield Sync(*parts, state, self._seen, self._stopping.is_set)
         except Exception:
             # The connection may be what failed, and the pass may have written a part.
             self._opened, self._seen = None, {}
@@ -164,7 +167,7 @@ class Logger:
             elif store.is_database and not store.own:
                 lock = _machine_lock(store.address)
             with self._locked(lock):
-                store.ledger.note(address=None if store.own else store.address)
+                store.ledger.note(address=None if store.own else store.address, log=self._job.log)
                 self._opened = OpenStore(store, self._job.folder, self._retrier, self._notice)
         return self._opened
 

@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+from morap_dist.tracking.description import LOG_LEVELS, RUNS
 from morap_dist.tracking.store import Store, choose_experiment, choose_store, request_seconds
-from morap_dist.util.errors import InputError
+from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.files import refuse_file_as_folder
 from morap_dist.util.formatting import pluralize, wrap_text
 from morap_dist.util.locks import can_lock
@@ -55,6 +56,7 @@ class LoggingJob(NamedTuple):
     store: Store
     experiment_name: str | None
     experiment_id: str | None
+    log: str
     verify: bool
 
 
@@ -89,6 +91,8 @@ class Mirror:
         The results folder.
     tracking_uri, experiment
         As `--tracking-uri` and `--experiment`.
+    log
+        As `--log`. With None it is what the folder last used in that store.
     verify
         Whether to look at every run and file in the store, also where it is marked as complete.
 
@@ -104,6 +108,7 @@ class Mirror:
         folder: Path,
         tracking_uri: str | None = None,
         experiment: str | None = None,
+        log: str | None = RUNS,
         *,
         verify: bool = False,
     ) -> None:
@@ -111,7 +116,8 @@ class Mirror:
         self.store = store = choose_store(self.folder, tracking_uri)
         store.ledger.prepare(self.folder)
         asked = choose_experiment(store, experiment)
-        self._job = LoggingJob(self.folder.resolve(), store, *asked, verify)
+        self.log = store.ledger.notes().get("log", RUNS) if log is None else check_log(log)
+        self._job = LoggingJob(self.folder.resolve(), store, *asked, self.log, verify)
         if store.is_database:
             refuse_file_as_folder(store.artifacts)
         if store.database:
@@ -153,7 +159,7 @@ class Mirror:
             self.store.own
             and not (job.verify or job.experiment_id)
             and job.experiment_name in (None, notes.get("asked"))
-            and notes.get("settled") == state_digest(open_results(self.folder), self.store)
+            and notes.get("settled") == state_digest(open_results(self.folder), self.store, job.log)
         ):
             # Nothing has changed, so the logger need not be asked. This store is the last used.
             self.store.ledger.note()
@@ -184,6 +190,7 @@ class Mirror:
         elif logged.needs_server or not store.own:
             command += ["--tracking-uri", uri]
         command += ["--experiment", name] if name else []
+        command += ["--log", self.log] if self.log != RUNS else []
         command[:0] = [f"MLFLOW_WORKSPACE={store.workspace}"] if store.workspace else []
         reminder = " (add your credentials to the URI)" if any(store.credentials) else ""
         runs = f"{pluralize(logged.missing, 'run')} {'is' if logged.missing == 1 else 'are'}"
@@ -210,6 +217,13 @@ class Mirror:
             cause = self.store.without_secrets(self._logger.last_words())
             return replace(logged, error=f"the logging process ended early: {cause}")
         return replace(logged, ended=True, error=f"no answer for {patience:.0f} s")
+
+
+def check_log(log: str) -> str:
+    """Return a value of `log`, or raise InputError if it is none."""
+    if not (isinstance(log, str) and log in LOG_LEVELS):
+        raise InputError(f"log = {short_repr(log)}: choose one of {', '.join(LOG_LEVELS)}.")
+    return log
 
 
 def start_mlflow_child(module: str) -> ChildProcess:

@@ -59,6 +59,8 @@ class Difference:
     stale: dict[int, str | None] = field(default_factory=dict)
     # Where on this machine each child that is right and done has its files.
     folders: dict[int, str] = field(default_factory=dict)
+    # The ids of the children that are right, but for their parent having been replaced.
+    orphans: dict[int, str] = field(default_factory=dict)
     # The ids of the children whose seeds the study does not have, and that are not marked so.
     unplanned: dict[str, str] = field(default_factory=dict)
     # Whether the store has children for runs that the folder has yet to compute.
@@ -118,12 +120,13 @@ class StoreSurvey:
         return differences
 
 
-def is_complete(overview: LoggedRun | None, mark: str) -> bool:
-    """Return whether the overview is marked as holding all that `mark` stands for."""
+def is_complete(overview: LoggedRun | None, marks: dict[str, str]) -> bool:
+    """Return whether the overview has the tags that say that it holds all that they stand for."""
     if overview is None or overview.deleted or overview.status == tag.RUNNING:
         return False
-    folder = local_path(overview.artifact_uri)
-    return overview.tags.get(tag.COMPLETE) == mark and (folder is None or Path(folder).is_dir())
+    # A contender has no files, and so no folder.
+    folder = overview.tags[tag.KIND] != tag.CONTENDER_KIND and local_path(overview.artifact_uri)
+    return marks.items() <= overview.tags.items() and (not folder or Path(folder).is_dir())
 
 
 def _preference(run: LoggedRun) -> tuple[bool, bool, int, str]:
@@ -140,10 +143,10 @@ def _compare_child(
     is_right = (
         held == content
         and not run.deleted
-        and tag.SUPERSEDED not in run.tags
+        and tag.CURRENT in run.tags
+        and (failed or place >= group.fronts or tag.HAS_FRONT in run.tags)
         and run.status == (tag.FAILED if failed else tag.FINISHED)
         and run.name == group.child_name(group.configuration.seed_list[place])
-        and run.tags.get(tag.PARENT) == parent_id
         and run.tags.get(tag.ERROR) == (group.errors[place] if failed else None)
         and group.tags.items() <= run.tags.items()
         and (folder is None or all(_has_content(f"{folder}/{name}") for name in CHILD_ARTIFACTS))
@@ -152,6 +155,9 @@ def _compare_child(
     waits = not group.scored and held not in (group.failed_digest, group.unscored_digest)
     difference.stale[place] = run.id
     difference.folders.pop(place, None)
+    difference.orphans.pop(place, None)
+    if is_right and run.tags.get(tag.PARENT) != parent_id:
+        difference.orphans[place] = run.id
     if is_right or waits:
         del difference.stale[place]
     if is_right and folder:

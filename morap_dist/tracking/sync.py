@@ -1,7 +1,7 @@
 """One pass that makes a store match a results folder. It may be killed and repeated at any point.
 
-A parent is written first, then its children, and the tag that marks it as complete last. A later
-pass skips whatever is marked so.
+The overviews are written first, then the children, and the tags that mark their parents as complete
+last. A later pass skips whatever is marked so.
 """
 
 import json
@@ -18,11 +18,12 @@ import numpy as np
 from morap_dist.results import index
 from morap_dist.results.manifest import Seeds, digest
 from morap_dist.results.reader import ResultsReader
-from morap_dist.tracking import content
 from morap_dist.tracking import description as tag
+from morap_dist.tracking import overviews
 from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.description import RunDescription
 from morap_dist.tracking.mirror import Logged
+from morap_dist.tracking.scope import Scope
 from morap_dist.tracking.store import Store, local_path
 from morap_dist.tracking.survey import Claims, Difference, StoreSurvey, is_complete
 from morap_dist.tracking.view import listing_tags
@@ -36,7 +37,7 @@ from morap_dist.tracking.writers.base import (
     write_artifacts,
 )
 
-_SUFFIX = " (superseded)"
+_SUFFIX, _SUPERSEDED = " (superseded)", {tag.SUPERSEDED: "true", tag.CURRENT: None}
 # Overviews take long to describe and may hold large files, so few wait in memory.
 _OVERVIEWS_PER_CALL = 20
 
@@ -44,8 +45,8 @@ _OVERVIEWS_PER_CALL = 20
 class Seen(NamedTuple):
     """A group as an earlier pass left it."""
 
-    outline: str
-    parent_id: str
+    # Its outline, its form and the id of its parent.
+    setting: tuple[str, str, str | None]
     states: np.ndarray
     is_ahead: bool
 
@@ -63,10 +64,13 @@ class Sync:
     experiment: Experiment
     store: Store
     claims: Claims
+    scope: Scope
     progress: Logged = field(default_factory=Logged)
     # What earlier passes have logged, by configuration. It is kept up to date.
     seen: dict[str, Seen] = field(default_factory=dict)
     should_stop: Callable[[], bool] = lambda: False
+    # If given, running configurations get their medians so far. It counts the runs behind those.
+    interim: dict[str, int] | None = None
 
     def __post_init__(self) -> None:
         self._survey = StoreSurvey(self.writer, self.experiment)
@@ -85,41 +89,51 @@ class Sync:
         due = [g for g in groups if not self._is_complete(g) and (final or self._has_news(g))]
         whole = [g for g in due if final or (g.scored and not g.count(index.MISSING))]
         self._write_parents(due, {each.id for each in whole})
-        examined, dropped = groups if verify else due, self._find_dropped() if final else []
+        if final:
+            self._write_other_overviews(groups, verify)
+        examined = (groups if verify else due) if self.scope.has_children else []
+        dropped = self._find_dropped() if final else []
         differences = {g.id: news for g in examined if not verify and (news := self._recall(g))}
         unknown = [each for each in examined if each.id not in differences]
         differences |= self._survey.compare(unknown, self._parent_ids, dropped)
         self._supersede(differences, dropped)
-        if final:
+        if final and self.scope.has_children:
             self.store.ledger.reset(_list_logged(groups, differences))
         else:
             self.store.ledger.add((each.id, each.basis) for each in unknown)
         self._write_children(examined, differences)
-        for group in examined:
-            difference, parent_id = differences[group.id], self._parent_ids[group.id]
-            self.seen[group.id] = Seen(group.outline, parent_id, group.states, difference.is_ahead)
+        for group in groups if verify else due:
+            difference = differences.get(group.id, Difference())
+            self.seen[group.id] = Seen(self._setting(group), group.states, difference.is_ahead)
             if verify:
                 self._restore_files(group, difference.folders)
         self._edit(
-            self._complete(self._parent_ids[g.id], g.stamp, g.configuration.seeds) for g in whole
+            self._complete(self._parent_ids[g.id], self._mark_group(g), g.configuration.seeds)
+            for g in whole
         )
-        if final:
-            self._write_other_overviews(groups, verify)
+        if not self.scope.has_children:
+            self._note_tables(groups if final else whole)
 
     def _groups(self, final: bool) -> list[RunGroup]:
         """While the study runs a pooled reference still moves, so those runs stay unscored."""
         record = self.results.record
         scored = {each.name: final or self.results.is_final(each.name) for each in record.problems}
-        bases = {name: parent.tags.get(tag.CONTENT) for name, parent in self._parents.items()}
+        held = {
+            name: (parent.tags.get(tag.CONTENT), parent.name.removesuffix(_SUFFIX))
+            for name, parent in self._parents.items()
+        }
         groups = (
-            RunGroup(self.results, each, scored[each.problem], bases.get(each.id))
+            RunGroup(self.results, each, self.scope, scored[each.problem], *held.get(each.id, ()))
             for each in record.configurations
         )
         return [each for each in groups if len(each.places)]
 
+    def _setting(self, group: RunGroup) -> tuple[str, str, str | None]:
+        return group.outline, group.form, self._parent_ids.get(group.id)
+
     def _last_seen(self, group: RunGroup) -> Seen | None:
-        last, now = self.seen.get(group.id), (group.outline, self._parent_ids.get(group.id))
-        return last if last and (last.outline, last.parent_id) == now else None
+        last = self.seen.get(group.id)
+        return last if last and last.setting == self._setting(group) else None
 
     def _has_news(self, group: RunGroup) -> bool:
         return not ((last := self._last_seen(group)) and np.array_equal(last.states, group.states))
@@ -135,12 +149,37 @@ class Sync:
         is_new = (last.states[changed] == index.MISSING).all()
         return Difference(dict.fromkeys(changed.tolist())) if is_new else None
 
-    def _mark(self, stamp: str) -> str:
+    def _mark(self, stamp: str, form: str = "plain") -> dict[str, str]:
         # Another folder's mark, or one from before there were claims, counts for nothing here.
-        return digest([stamp, self.claims.claim()])
+        return {tag.COMPLETE: digest([stamp, self.claims.claim()]), tag.FORM: form}
+
+    def _mark_group(self, group: RunGroup) -> dict[str, str]:
+        return self._mark(group.stamp, group.form)
 
     def _is_complete(self, group: RunGroup) -> bool:
-        return group.scored and is_complete(self._parents.get(group.id), self._mark(group.stamp))
+        return group.scored and is_complete(self._parents.get(group.id), self._mark_group(group))
+
+    def _choose_parent(
+        self, group: RunGroup, found: LoggedRun | None, is_whole: bool
+    ) -> RunDescription | None:
+        """Return what to write of a parent now, if anything."""
+        if is_whole:
+            # One that an earlier release logged with these same runs keeps the front that it has.
+            same_runs = {tag.COMPLETE: self._mark_group(group)[tag.COMPLETE]}
+            is_kept = found and tag.FORM not in found.tags and is_complete(found, same_runs)
+            return overviews.describe_parent(group, with_front=not is_kept)
+        interim, done = self.interim, group.count(index.DONE)
+        # Each time the runs have doubled, so that all these readings cost no more than the last.
+        if interim is not None and group.scored and done >= max(2 * interim.get(group.id, 0), 1):
+            interim[group.id] = done
+            return overviews.describe_progress(group)
+        return group.parent if not found or found.status == tag.RUNNING else None
+
+    def _note_tables(self, groups: list[RunGroup]) -> None:
+        """Tell the ledger of the parents whose tables stand for their runs."""
+        known = self.store.ledger.logged()
+        entries = (pair for g in groups for pair in ((g.id, g.basis), (g.table_key, g.stamp)))
+        self.store.ledger.add((key, value) for key, value in entries if known.get(key) != value)
 
     def _write_parents(self, groups: list[RunGroup], whole: set[str]) -> None:
         """Have each parent exist, claimed and not marked complete. `whole` ones get results."""
@@ -150,10 +189,10 @@ class Sync:
                 self._check()
                 found = self._parents.get(group.id)
                 claim = self.claims.claim(group.configuration.seeds)
-                if group.id in whole or not found or found.status == tag.RUNNING:
-                    parent = content.describe_parent(group) if group.id in whole else group.parent
+                if parent := self._choose_parent(group, found, group.id in whole):
                     yield self._within_reach(parent._replace(tags=parent.tags | claim), found)
                     continue
+                assert found
                 self.progress.done += 1
                 if (
                     found.deleted
@@ -176,6 +215,11 @@ class Sync:
                 )
 
         self._edit(map(discard, self._survey.surplus))
+        self._edit(
+            Edit(run_id, {tag.PARENT: self._parent_ids[group.id]})
+            for group in groups
+            for run_id in differences[group.id].orphans.values()
+        )
         self.progress.total += sum(len(differences[each.id].stale) for each in groups)
         for written in self._put(describe(), self.writer.runs_per_call):
             self.store.ledger.add((run.tags[tag.KEY], run.tags[tag.CONTENT]) for run, _ in written)
@@ -190,7 +234,7 @@ class Sync:
             self.progress.logged += _restore(folders[place], files)
         folder = self._is_complete(group) and local_path(self._parents[group.id].artifact_uri)
         if folder and not _can_be_read(Path(folder), has_plot=group.count(index.DONE) > 0):
-            _restore(folder, content.describe_parent(group).artifacts)
+            _restore(folder, overviews.describe_parent(group).artifacts)
 
     def _within_reach(self, wanted: RunDescription, found: LoggedRun | None) -> Put:
         """Leave out an overview's files if they cannot be written. It then stays incomplete."""
@@ -199,9 +243,9 @@ class Sync:
             wanted = wanted._replace(artifacts={}, withdrawn=())
         return wanted, found.id if found else None
 
-    def _complete(self, run_id: str, stamp: str, seeds: Seeds | None = None) -> Edit:
-        mark = None if run_id in self.unreachable else self._mark(stamp)
-        return Edit(run_id, {**self.claims.claim(seeds), tag.COMPLETE: mark})
+    def _complete(self, run_id: str, marks: dict[str, str], seeds: Seeds | None = None) -> Edit:
+        withheld = dict.fromkeys([tag.COMPLETE] if run_id in self.unreachable else [])
+        return Edit(run_id, {**self.claims.claim(seeds), **marks, **withheld})
 
     def _find_dropped(self) -> list[str]:
         """Return the configurations that the study no longer has, and that are not yet given up."""
@@ -221,7 +265,7 @@ class Sync:
             # In the folder's own store, the runs that nobody claims are its own.
             if keys and not self.store.own:
                 keys &= logged()
-            edits += [Edit(difference.unplanned.pop(key), {tag.SUPERSEDED: "true"}) for key in keys]
+            edits += [Edit(difference.unplanned.pop(key), _SUPERSEDED) for key in keys]
         self._edit(edits)
         for name in dropped:
             parent, has_children = self._parents[name], bool(differences[name].unplanned)
@@ -235,10 +279,10 @@ class Sync:
             return Edit(overview.id, changes)
         stem = tag.fit_text(overview.name.removesuffix(_SUFFIX), tag.MAX_NAME - len(_SUFFIX))
         name = stem + _SUFFIX if tag.CONFIGURATION in overview.tags else None
-        return Edit(overview.id, changes | {tag.SUPERSEDED: "true", tag.ORDER: None}, name)
+        return Edit(overview.id, changes | _SUPERSEDED | {tag.ORDER: None}, name)
 
     def _write_other_overviews(self, groups: list[RunGroup], verify: bool) -> None:
-        """Write the references and the summary, and number all overviews in the UI's order."""
+        """Write all overviews but the parents, and number them all in the UI's order."""
         results, stored = self.results, self._survey.overviews
         references, ordered, problem = dict(stored[tag.REFERENCE_KIND]), [], None
         for group in groups:
@@ -246,27 +290,36 @@ class Sync:
                 problem = group.problem
                 reference = results.reference(problem.name)
                 stamp = digest([problem.name, reference.kind, reference.stamp])
-                describe = partial(content.describe_reference, results, problem)
+                describe = partial(overviews.describe_reference, results, problem)
                 found = references.pop(problem.id, None)
                 ordered.append(self._write_overview(found, stamp, describe, verify))
             ordered.append(self._parent_ids[group.id])
-        summary, reports = content.describe_summary(results), stored[tag.REPORT_KIND]
+        contenders, others = dict(stored[tag.CONTENDER_KIND]), set(self._parent_ids.values())
+        for each in (
+            overviews.describe_contenders(results, groups) if self.scope.has_contenders else ()
+        ):
+            ordered.append(self._write_as_it_is(contenders.pop(each.name, None), each, verify))
+            others.add(ordered[-1])
+        summary, reports = overviews.describe_summary(results), stored[tag.REPORT_KIND]
         # After the study was renamed, it is known by its claim, or else by having none.
         earlier = (
             r for r in reports.values() if self.claims.is_mine(r) or not self.claims.of_others(r)
         )
         found = reports.get(summary.name) or next(earlier, None)
-        stamp = content.summary_stamp(summary)
-        ordered.append(self._write_overview(found, stamp, lambda: summary, verify))
+        ordered.append(self._write_as_it_is(found, summary, verify))
+        others.add(ordered[-1])
 
         held = {run.id: run.tags for kind in stored.values() for run in kind.values()}
-        others = {*self._parent_ids.values(), ordered[-1]}
         self._edit(
             Edit(run_id, tags)
             for position, run_id in enumerate(ordered)
             if (tags := listing_tags(position, run_id not in others, held.get(run_id, {})))
         )
-        self._edit(map(self._release, filter(self.claims.is_mine, references.values())))
+        left = (*references.values(), *contenders.values())
+        self._edit(map(self._release, filter(self.claims.is_mine, left)))
+
+    def _write_as_it_is(self, found: LoggedRun | None, wanted: RunDescription, verify: bool) -> str:
+        return self._write_overview(found, overviews.stamp_overview(wanted), lambda: wanted, verify)
 
     def _write_overview(
         self,
@@ -280,7 +333,7 @@ class Sync:
                 _restore(folder, describe().artifacts)
             return found.id
         [(_, run_id)] = self.writer.put(self.experiment, [self._within_reach(describe(), found)])
-        self._edit([self._complete(run_id, stamp)])
+        self._edit([self._complete(run_id, self._mark(stamp))])
         return run_id
 
     def _put(self, runs: Iterator[Put], size: int) -> Iterator[list[tuple[RunDescription, str]]]:
@@ -337,5 +390,6 @@ def _can_be_read(folder: Path, has_plot: bool) -> bool:
         if has_plot:
             with Image.open(folder / "front.png") as plot:
                 plot.verify()
-        return True
+        tables = ["runs.csv", *(each.name for each in folder.glob("best_design.csv"))]
+        return all((folder / name).read_bytes().endswith(b"\n") for name in tables)
     return False

@@ -15,9 +15,8 @@ from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 from typing import Self
 
-from morap_dist.tracking.mirror import Logged, refuse_unusable_database, start_mlflow_child
+from morap_dist.tracking.mirror import Logged, Mirror, refuse_unusable_database, start_mlflow_child
 from morap_dist.tracking.store import DEFAULT_WORKSPACE, Store
-from morap_dist.tracking.view import ui_links
 from morap_dist.util.errors import InputError
 from morap_dist.util.subprocess import ParentLink
 
@@ -92,9 +91,14 @@ class UiServer:
             with suppress(OSError):
                 os.killpg(self._child.process.pid, signal.SIGKILL)
 
-    def links(self, logged: Logged) -> tuple[str, str]:
-        """Return the addresses of the study's runs and of its charts."""
-        return ui_links(self._url, str(logged.experiment_id), logged.has_view, self._workspace)
+    def links(self, mirror: Mirror, logged: Logged) -> dict[str, str]:
+        """Return the addresses of the study's views by what they show, the main table first."""
+        from morap_dist.results.reader import open_results
+        from morap_dist.tracking.scope import Scope
+        from morap_dist.tracking.view import ui_links
+
+        scope = Scope(open_results(mirror.folder).record, mirror.log) if logged.has_view else None
+        return ui_links(self._url, str(logged.experiment_id), scope, self._workspace)
 
     def wait(self) -> None:
         """Serve until interrupted."""

@@ -154,7 +154,7 @@ def _withdraw_test(
         writer.adopt(plan.record, plan.copies())
     if had_winner and options.tracking:
         # MLflow would go on showing the earlier winner if this search found none, or was stopped.
-        with Mirror(folder, options.tracking_uri, options.experiment) as mirror:
+        with Mirror(folder, options.tracking_uri, options.experiment, options.log) as mirror:
             if (logged := mirror.finish(display)).error:
                 display.note_once(mirror.advice(logged))
 

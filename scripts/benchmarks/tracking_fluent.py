@@ -8,6 +8,7 @@ from pathlib import Path
 import morap_dist as md
 from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.description import PARENT, RunDescription
+from morap_dist.tracking.scope import Scope
 
 FLUENT_RUNS = 100
 
@@ -17,7 +18,7 @@ def fluent_rate(folder: Path) -> float:
     import mlflow
 
     results = md.load_results(folder)
-    group = RunGroup(results, results.record.configurations[0])
+    group = RunGroup(results, results.record.configurations[0], Scope(results.record))
     children = list(group.describe_children(group.places[:FLUENT_RUNS], ""))
     with tempfile.TemporaryDirectory(dir=folder.parent) as store:
         mlflow.set_tracking_uri(f"sqlite:///{store}/fluent.db")

@@ -24,7 +24,7 @@ def test_it_opens_replays_takes_more_seeds_and_keeps_the_users_notes(tmp_path, m
     assert after.set_index("key").seconds[done.key].tolist() == done.seconds.tolist()
 
     assert not (folder / "changed").exists()
-    assert_mirrored(folder, newer=["log_hypervolume_ratio"])
+    assert_mirrored(folder)
     runs = {run.info.run_name: run for run in runs_in(client, "study")}
     assert run_ids.items() <= {name: run.info.run_id for name, run in runs.items()}.items()
     for name, note in released.RUN_NOTES.items():

@@ -50,7 +50,7 @@ def test_it_resumes_where_it_was_moved_to_and_keeps_its_store(folder, monkeypatc
     assert after.set_index("key").seconds[before.key].tolist() == before.seconds.tolist()
 
     assert "attempt_reference" not in tasks and not (folder / "changed").exists()
-    assert_mirrored(folder, newer=["log_hypervolume_ratio"])
+    assert_mirrored(folder)
     assert all(logged[table] <= rows for table, rows in stored_runs(folder).items())
     client = client_of(folder / "mlflow.db")
     tags = {run.info.run_name: run.data.tags for run in runs_in(client, "study")}

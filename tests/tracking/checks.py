@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from mlflow.store.artifact.artifact_repository_registry import get_artifact_repo
 from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
 from morap_dist import load_results
+from morap_dist.analysis.settings import drop_idle
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.mirror import Logged, Mirror
@@ -30,8 +31,8 @@ NSGA2 = {"use": "nsga2", "population": 8, "generations": 3}
 _connections = count(60)
 
 
-def log(folder: Path, uri: str | None = None, experiment=None, verify: bool = False) -> Logged:
-    with Mirror(folder, uri, experiment, verify=verify) as mirror:
+def log(folder: Path, uri: str | None = None, experiment=None, **options) -> Logged:
+    with Mirror(folder, uri, experiment, **options) as mirror:
         return mirror.finish(ProgressDisplay())
 
 
@@ -68,39 +69,40 @@ def artifact(client: MlflowClient, run, name: str) -> bytes:
         return Path(repository.download_artifacts(name, scratch)).read_bytes()
 
 
-def assert_mirrored(
-    folder: Path, client: MlflowClient | None = None, name: str = "", newer: Container[str] = ()
-) -> None:
-    """Each run exactly once and whole, under its parent, and nothing else but superseded runs.
-
-    A run may lack the metrics that are `newer` than the store, as none is logged again for them.
-    """
+def assert_mirrored(folder: Path, client: MlflowClient | None = None, name: str = "") -> None:
+    """Each run exactly once and whole, under its parent, and nothing else but superseded runs."""
     results = load_results(folder)
     client = client or client_of(folder / "mlflow.db")
     everything = runs_in(client, name or results.record.name)
     assert "RUNNING" not in {run.info.status for run in everything}
     current = [run for run in everything if "morap.superseded" not in run.data.tags]
+    assert all(
+        run.data.tags.get("morap.current")
+        == (run.data.tags["morap.kind"] if run in current else None)
+        for run in everything
+    )
     kinds = Counter(run.data.tags["morap.kind"] for run in current)
     groups = results.runs.groupby("configuration")
     counts = {"run": len(results.runs), "configuration": len(groups), "report": 1}
+    del kinds["contender"]
     assert kinds == counts | {"reference": results.runs["problem"].nunique()}
     by_name = {run.info.run_name: run for run in current}
+    parents = {run.data.tags.get("morap.name"): run for run in current}
+    assert len(by_name) == len(current)
     for configuration, rows in groups:
-        parent = by_name[configuration]
+        parent, stated = parents[configuration], results.record.configuration(configuration)
         for metric, value in _medians(rows).items():
-            if metric in parent.data.metrics or metric not in newer:
-                assert parent.data.metrics[metric] == pytest.approx(value, rel=1e-12)
-        group = RunGroup(results, results.record.configuration(configuration))
-        params = {name: str(value) for name, value in group.configuration.settings.items()}
-        if parent.data.tags["morap.content"] != group.basis:
+            assert parent.data.metrics[metric] == pytest.approx(value, rel=1e-12)
+        params = {n: str(value) for n, value in stated.settings.items() if n in drop_idle(stated)}
+        if parent.data.tags["morap.content"] != RunGroup(results, stated, None).basis:
             # It was logged before the study recorded all of these, and stays as it was.
             params = {name: value for name, value in params.items() if name in parent.data.params}
         for row in rows.to_dict("records"):
-            child = by_name[f"{configuration} seed={row['seed']}"]
+            child = by_name[f"{parent.info.run_name} seed={row['seed']}"]
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
             named = {name: str(row[name]) for name in ("problem", "solver", "seed")}
             assert (params | named).items() <= child.data.params.items()
-            _assert_child(results, row, client, child, newer)
+            _assert_child(results, row, client, child)
 
 
 def _medians(rows) -> dict:
@@ -114,7 +116,7 @@ def _medians(rows) -> dict:
     return {name: value for name, value in medians.items() if len(done) and math.isfinite(value)}
 
 
-def _assert_child(results, row: dict, client: MlflowClient, child, newer) -> None:
+def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
     assert child.data.tags["morap.key"] == row["key"]
     if row["status"] == "failed":
         assert (child.info.status, child.data.tags["morap.error"]) == ("FAILED", row["error"])
@@ -123,8 +125,8 @@ def _assert_child(results, row: dict, client: MlflowClient, child, newer) -> Non
     assert child.info.status == "FINISHED"
     assert "morap.error" not in child.data.tags
     history = results.history[results.history["key"] == row["key"]]
-    for metric in (*NUMBERS, *INDICATORS):
-        if math.isnan(row[metric]) or (metric in newer and metric not in child.data.metrics):
+    for metric in (*NUMBERS, *INDICATORS, "single_objective"):
+        if math.isnan(row[metric]):
             assert metric not in child.data.metrics
             continue
         assert child.data.metrics[metric] == row[metric]

@@ -1,13 +1,10 @@
-import io
 import os
 from contextlib import chdir
 from unittest import mock
 
 import pytest
 from mlflow import MlflowClient
-from PIL import Image
 
-from morap_dist.report.figures import configuration_plot
 from morap_dist.tracking.schema import open_database
 from morap_dist.tracking.store import choose_store
 from tests.tracking.in_process import WRITERS, Study
@@ -43,12 +40,7 @@ def own_process(monkeypatch):
 
 
 @pytest.fixture(params=WRITERS)
-def new_study(request, sqlite_store, tmp_path, own_process, monkeypatch):
-    """Its parents get a blank picture. The tests of the contract and the UI see the real one."""
-    Image.new("1", (1, 1)).save(picture := io.BytesIO(), "png")
-    monkeypatch.setattr(
-        configuration_plot, "configuration_front_png", lambda *_: picture.getvalue()
-    )
+def new_study(request, sqlite_store, tmp_path, own_process):
     return lambda: Study(*sqlite_store, request.param, tmp_path)
 
 

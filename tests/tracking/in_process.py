@@ -8,6 +8,7 @@ from pathlib import Path
 from morap_dist import load_results
 from morap_dist.tracking.connect import OpenStore
 from morap_dist.tracking.retry import Retrier
+from morap_dist.tracking.scope import Scope
 from morap_dist.tracking.survey import Claims
 from morap_dist.tracking.sync import Sync
 from morap_dist.tracking.writers.bulk import BulkWriter
@@ -57,6 +58,7 @@ class Study:
         self.name = name or f"study {next(_names)}"
         self.folder, self.client, self.writer = parent / self.name, client, writer
         self.store, self._seen = replace(store, home=self.folder), {}
+        self.interim = None
 
     def another_folder(self, parent: Path) -> "Study":
         return Study(self.store, self.client, self.writer, parent, self.name)
@@ -64,7 +66,7 @@ class Study:
     def write(self, seeds, solvers=(NSGA2,), problem="paper-5", **options):
         return write_results(self.folder, [problem], solvers, seeds, **options)
 
-    def sync(self, final=True, verify=False, writes=-1, experiment=None) -> int:
+    def sync(self, final=True, verify=False, writes=-1, experiment=None, log="runs") -> int:
         """Returns how many children it wrote."""
         opened = OpenStore(self.store, self.folder, Retrier(), lambda _: None)
         with closing(opened.database):
@@ -74,11 +76,12 @@ class Study:
                 opened.use_api("the test asks for it")
                 opened.writer.client = Mortal(self.client or opened.writer.client, writes)
             results = load_results(self.folder)
-            found = opened.open_experiment(results.record, experiment)
+            found = opened.open_experiment(scope := Scope(results.record, log), experiment)
             self.experiment = found.name
             self.store.ledger.note(address=self.store.address)
             claims = Claims(self.store.ledger.folder_id(self.folder))
-            sync = Sync(results, opened.writer, found, self.store, claims, seen=self._seen)
+            sync = Sync(results, opened.writer, found, self.store, claims, scope, seen=self._seen)
+            sync.interim = self.interim
             # As the logger does, it forgets the earlier passes when one fails or the study ends.
             self._seen = {}
             sync.log(final, verify)

@@ -199,16 +199,16 @@ def test_a_released_store_is_upgraded_after_a_copy_and_keeps_all_that_it_had(tmp
     stored = released.STORED.with_name(release)
     folder = shutil.copytree(stored, tmp_path / "moved")
     assert logging_status(load_results(folder)).missing == 0
+    assert log(folder).logged == len(load_results(folder).runs)
     assert log(folder, verify=True).logged == 0
     before, after = rows_of(stored / "mlflow.db"), rows_of(folder / "mlflow.db")
     assert rows_of(folder / "mlflow-old-1" / "mlflow.db") == before
     if release == "format-1-tracked":
-        # Its overviews gain what later releases show on them, and are marked complete anew.
-        children = {run_id for key, _, run_id in before["tags"] if key == "morap.key"}
+        # It is from before folders claimed their runs, so its overviews are marked complete anew.
         before["tags"] = {row for row in before["tags"] if row[0] != "morap.seal"}
-        for table, rows in after.items():
-            rows -= {row for row in rows - before[table] if not children & set(row)}
-    assert after == before
+    assert [before[table] - after[table] for table in before] == [set()] * len(before)
+    gained = {row[0] for row in after["latest_metrics"] - before["latest_metrics"]}
+    assert {"single_objective", "front_cost", "convergence_hypervolume_ratio"} <= gained
     assert_mirrored(folder)
     with closing(Database(own_store(folder))) as database:
         analysed = database.execute("SELECT DISTINCT tbl FROM sqlite_stat1").scalars().all()

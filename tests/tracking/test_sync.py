@@ -11,7 +11,7 @@ from morap_dist import load_problem, load_results, solve
 from morap_dist.tracking import content, description
 from morap_dist.tracking.status import logging_status
 from morap_dist.tracking.store import local_path
-from morap_dist.tracking.view import VIEW_TAG
+from morap_dist.tracking.view import MAIN_VIEW, VIEW_PREFIX
 from tests.report.folders import write_problem
 from tests.tracking.checks import NSGA2, artifact, runs_in
 from tests.tracking.in_process import Killed
@@ -200,7 +200,7 @@ def test_damaged_files_of_every_kind_of_run_are_written_again(study):
     study.sync()
     folders = [local_path(run.info.artifact_uri) for run in runs_in(study.client, study.name)]
     whole = {path: path.read_bytes() for each in folders for path in Path(each).iterdir()}
-    assert len(whole) == 2 * 2 + 2 + 1 + 3
+    assert len(whole) == 2 * 2 + 4 + 1 + 3
     for name in {path.name for path in whole}:
         for path in (each for each in whole if each.name == name):
             path.write_bytes(whole[path][:-5])
@@ -222,8 +222,8 @@ def test_no_name_of_the_users_collides_with_ours(study, tmp_path):
             [20, 40],
             2,
         )
-        view = study.client.get_experiment(run.info.experiment_id).tags[VIEW_TAG]
-    assert '"selectedXAxisMetricKey": "front/size"' in view
+        view = study.client.get_experiment(run.info.experiment_id).tags[VIEW_PREFIX + MAIN_VIEW]
+    assert '"selectedXAxisMetricKey":"front/size"' in view
     params = description.fit_params({"measure": "ours"}, {"measure": "theirs", "seed": 1})
     assert params == {"measure": "ours", "setting/measure": "theirs", "setting/seed": "1"}
 
@@ -261,8 +261,11 @@ def test_the_fronts_are_series_that_pair_by_step(study):
         )
         return [[cost, chance] for (_, cost), (_, chance) in zip(*histories, strict=True)]
 
-    middle = results.runs.sort_values("delta").key.iloc[1]
+    middle = results.runs.sort_values("hypervolume_ratio").key.iloc[1]
     front = results.fronts[results.fronts.key == middle]
     assert pairs("paper-7/nsga2") == front[["cost", "reliability"]].to_numpy().tolist()
+    for seed, key in enumerate(results.runs.key):
+        front = results.fronts[results.fronts.key == key][["cost", "reliability"]]
+        assert pairs(f"paper-7/nsga2 seed={seed}") == front.to_numpy().tolist()
     exact = solve("paper-7").front
     assert pairs("paper-7 exact front") == exact[["cost", "reliability"]].to_numpy().tolist()

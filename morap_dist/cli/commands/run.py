@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from morap_dist.cli.commands.sync import ExperimentName, StoreUri
+from morap_dist.cli.commands.sync import ExperimentName, Log, LogOption, StoreUri
 from morap_dist.cli.options import ColumnOption, parse_columns
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
@@ -43,6 +43,7 @@ def run(
     workers: WorkersOption = None,
     tracking_uri: StoreUri = None,
     experiment: ExperimentName = None,
+    log: LogOption = Log.RUNS,
     no_tracking: NoTracking = False,
     no_report: NoReport = False,
     dry_run: DryRun = False,
@@ -57,7 +58,7 @@ def run(
 
         plan, folder = plan_study(read_study(study, parse_columns(column), out), out)
         options = Options(
-            address, workers, tracking_uri, not no_tracking, not no_report, experiment
+            address, workers, tracking_uri, not no_tracking, not no_report, experiment, log.value
         )
         if dry_run:
             from morap_dist.study.dry_run import estimate_study

@@ -1,6 +1,7 @@
 """`morap sync`: log to an MLflow store whatever it lacks."""
 
 import signal
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,12 +32,33 @@ ExperimentName = Annotated[
 ]
 
 
-def sync(folder: Folder, tracking_uri: StoreUri = None, experiment: ExperimentName = None) -> None:
+class Log(StrEnum):
+    RUNS = "runs"
+    CONFIGURATIONS = "configurations"
+    FRONTS = "fronts"
+
+
+LogOption = Annotated[
+    Log,
+    typer.Option(
+        "--log",
+        help="What MLflow gets: each run, with the fronts of the first seeds; only the "
+        "configurations, with tables of their runs, which is fastest; or each run with its front.",
+    ),
+]
+
+
+def sync(
+    folder: Folder,
+    tracking_uri: StoreUri = None,
+    experiment: ExperimentName = None,
+    log: LogOption = Log.RUNS,
+) -> None:
     """Log to MLflow whatever it lacks, checking every run and its files."""
     from morap_dist.tracking.mirror import Mirror
     from morap_dist.util.formatting import pluralize
 
-    mirror = Mirror(folder.expanduser(), tracking_uri, experiment, verify=True)
+    mirror = Mirror(folder.expanduser(), tracking_uri, experiment, log.value, verify=True)
     try:
         logged = log_with_progress(mirror)
     except KeyboardInterrupt:
@@ -44,7 +66,7 @@ def sync(folder: Folder, tracking_uri: StoreUri = None, experiment: ExperimentNa
         raise
     if logged.error:
         raise typer.Exit(1)
-    written = pluralize(logged.logged, "run")
+    written = "the configurations" if log is Log.CONFIGURATIONS else pluralize(logged.logged, "run")
     print(f"Logged {written}. Experiment '{logged.experiment_name}' is up to date in")
     print(mirror.store.address)
 

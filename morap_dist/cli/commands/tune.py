@@ -13,7 +13,7 @@ from morap_dist.cli.commands.run import (
     WorkersOption,
     handle_interruptions,
 )
-from morap_dist.cli.commands.sync import ExperimentName, StoreUri
+from morap_dist.cli.commands.sync import ExperimentName, Log, LogOption, StoreUri
 from morap_dist.cli.options import ColumnOption, parse_columns
 
 DryRun = Annotated[
@@ -28,6 +28,7 @@ def tune(
     workers: WorkersOption = None,
     tracking_uri: StoreUri = None,
     experiment: ExperimentName = None,
+    log: LogOption = Log.RUNS,
     no_tracking: NoTracking = False,
     no_report: NoReport = False,
     dry_run: DryRun = False,
@@ -42,7 +43,7 @@ def tune(
 
         task = run.load_task(read_study(study, parse_columns(column), out))
         options = Options(
-            address, workers, tracking_uri, not no_tracking, not no_report, experiment
+            address, workers, tracking_uri, not no_tracking, not no_report, experiment, log.value
         )
         if dry_run:
             print_task(task)

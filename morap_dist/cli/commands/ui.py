@@ -22,11 +22,11 @@ def ui(
     tracking_uri: StoreUri = None,
     experiment: ExperimentName = None,
 ) -> None:
-    """Start the MLflow UI, and print a link to the study's runs."""
+    """Start the MLflow UI, and print links to the study's tables and charts."""
     from morap_dist.tracking.mirror import Mirror
     from morap_dist.tracking.ui import UiServer
 
-    mirror = Mirror(folder.expanduser(), tracking_uri, experiment)
+    mirror = Mirror(folder.expanduser(), tracking_uri, experiment, log=None)
     server, is_ours = UiServer(mirror.store, port), mirror.store.is_database
     logged = log_with_progress(mirror)
     if logged.experiment_id is None:
@@ -35,10 +35,11 @@ def ui(
         typer.echo("Starting the MLflow UI...", err=True)
     try:
         with server:
-            table, charts = server.links(logged)
+            (title, table), *others = server.links(mirror, logged).items()
+            # Scripts read the first link from standard output.
+            typer.echo(f"{title}:", err=True)
             print(table, flush=True)
-            if logged.has_view:
-                typer.echo(f"The Pareto fronts in one chart:\n{charts}", err=True)
+            typer.echo("\n".join(f"{title}:\n{link}" for title, link in others), err=True)
             if is_ours:
                 typer.echo("Open a link in a browser. Ctrl-C stops the UI.", err=True)
                 server.wait()

@@ -15,6 +15,8 @@ from typing import Any
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag, ViewType
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from mlflow.utils.uri import add_databricks_profile_info_to_artifact_uri
 
 from morap_dist.tracking import description as tag
 from morap_dist.tracking.description import KILLED, RUNNING, RunDescription
@@ -187,13 +189,15 @@ class ApiWriter:
     def _log_artifacts(self, run: Any, wanted: RunDescription) -> None:
         if not wanted.artifacts:
             return
-        # `log_artifacts` would fetch the run again only to learn this same folder.
+        # The client's `log_artifacts` would fetch the run again, only to learn this same place.
         if folder := local_path(run.info.artifact_uri):
             write_artifacts(folder, wanted.artifacts, wanted.withdrawn)
             return
         with tempfile.TemporaryDirectory(prefix="morap-") as scratch:
             write_artifacts(scratch, wanted.artifacts)
-            self._retry(self.client.log_artifacts, run.info.run_id, scratch)
+            server = self.client.tracking_uri
+            uri = add_databricks_profile_info_to_artifact_uri(run.info.artifact_uri, server)
+            self._retry(get_artifact_repository(uri, tracking_uri=server).log_artifacts, scratch)
 
     def _edit(self, edit: Edit) -> None:
         if not (run := self._get_active(edit.run_id)):
@@ -207,11 +211,10 @@ class ApiWriter:
 
     def _set_tags(self, run: Any, tags: Any) -> None:
         changes = {name: value for name, value in tags.items() if run.data.tags.get(name) != value}
-        for name, value in changes.items():
-            if value is None:
-                self._retry(self.client.delete_tag, run.info.run_id, name)
-            else:
-                self._retry(self.client.log_batch, run.info.run_id, tags=[RunTag(name, value)])
+        for name in (name for name, value in changes.items() if value is None):
+            self._retry(self.client.delete_tag, run.info.run_id, name)
+        if added := [RunTag(name, value) for name, value in changes.items() if value is not None]:
+            self._retry(self.client.log_batch, run.info.run_id, tags=added)
 
     def _get_active(self, run_id: str) -> Any:
         """Return the run, restored if it was deleted: MLflow changes no deleted run."""

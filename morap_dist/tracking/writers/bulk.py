@@ -116,6 +116,9 @@ class BulkWriter:
         root_uri = self._store.artifact_root(_writable_folder(experiment.artifact_location))
         rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _TABLES}
         changed, source = [], source_tags()
+        kept = self._find_kept_metrics(
+            {i: e for (e, _), i in zip(runs, ids, strict=True) if i in found}
+        )
         for (wanted, _), run_id in zip(runs, ids, strict=True):
             _, start, uri, status = found.get(run_id) or (None, _now(), None, RUNNING)
             if not (uri and _keeps_its_folder(wanted, uri, status)):
@@ -124,7 +127,12 @@ class BulkWriter:
                 write_artifacts(folder, wanted.artifacts, wanted.withdrawn)
             end, tags = wanted.end_time(start), wanted.tags | {_RUN_NAME: wanted.name}
             if run_id in found:
-                wanted = wanted._replace(params=wanted.params_for(status))
+                held = kept.get(run_id, ())
+                wanted = wanted._replace(
+                    params=wanted.params_for(status),
+                    metrics={name: e for name, e in wanted.metrics.items() if name not in held},
+                    series={name: e for name, e in wanted.series.items() if name not in held},
+                )
                 changed.append((run_id, wanted, uri, end))
             else:
                 tags |= source
@@ -134,7 +142,7 @@ class BulkWriter:
                 )
             _add_rows(rows, run_id, start, wanted, tags)
         with self._database.transaction():
-            self._clear(changed)
+            self._clear(changed, kept)
             for table, (columns, constants) in _TABLES.items():
                 self._database.insert(table, columns, constants, rows[table])
         self._database.refresh_statistics(len(rows["runs"]))
@@ -161,7 +169,22 @@ class BulkWriter:
                 )
                 self._database.insert("tags", _PAIR, {}, added)
 
-    def _clear(self, changed: list[tuple[str, RunDescription, str, int]]) -> None:
+    def _find_kept_metrics(self, runs: dict[str, RunDescription]) -> dict[str, set[str]]:
+        """Return the metrics' names for each child that was logged whole with the same results."""
+        query = "SELECT t.run_uuid, t.value, m.key FROM tags t JOIN latest_metrics m"
+        query += " ON m.run_uuid = t.run_uuid JOIN runs r ON r.run_uuid = t.run_uuid"
+        query += " WHERE t.run_uuid IN :some AND t.key || '' = :key AND r.status = :status"
+        kept = defaultdict(set)
+        for some in _chunks([i for i, each in runs.items() if each.tags[tag.KIND] == tag.RUN_KIND]):
+            found = self._database.execute(query, some=some, key=tag.CONTENT, status=tag.FINISHED)
+            for run_id, content, name in found.all():
+                if content == runs[run_id].tags[tag.CONTENT]:
+                    kept[run_id].add(name)
+        return kept
+
+    def _clear(
+        self, changed: list[tuple[str, RunDescription, str, int]], kept: Collection[str]
+    ) -> None:
         """Update runs that exist, and remove our values from them. What users added stays."""
         self._database.execute_many(
             "UPDATE runs SET name = :name, status = :status, artifact_uri = :uri, end_time = :end,"
@@ -173,7 +196,7 @@ class BulkWriter:
         )
         ours = defaultdict(list)
         for run_id, wanted, *_ in changed:
-            metrics = (*tag.RUN_METRICS, *wanted.metrics, *wanted.series)
+            metrics = () if run_id in kept else (*tag.RUN_METRICS, *wanted.metrics, *wanted.series)
             ours["params", *wanted.params].append(run_id)
             ours["tags", _RUN_NAME, *tag.OPTIONAL_TAGS, *wanted.tags].append(run_id)
             ours["metrics", *metrics].append(run_id)
