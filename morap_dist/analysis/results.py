@@ -46,7 +46,8 @@ class Results(ResultsReader):
         `reliability`, `unreliability` and a column for each resource.
     history : DataFrame
         One row for each checkpoint of each run, the last being its final state: `key`,
-        `evaluations`, `hypervolume_ratio`, `best_reliability`, `best_unreliability`.
+        `evaluations`, `hypervolume_ratio`, `best_reliability`, `best_unreliability` and
+        `seconds`, which runs of the first releases have only at their ends.
     comparisons : DataFrame
         One row for each `problem`, `metric` and pair of configurations `a` and `b`. `metric` is an
         indicator or "single_objective". `p` is from a two-sided Mann-Whitney test, which is exact
@@ -140,8 +141,8 @@ def load_results(folder: str | Path) -> Results:
     >>> results = md.load_results("results/paper")
     >>> "paper-5" in set(results.runs["problem"])
     True
-    >>> list(results.history.columns)
-    ['key', 'evaluations', 'hypervolume_ratio', 'best_reliability', 'best_unreliability']
+    >>> list(results.history.columns)[1:]
+    ['evaluations', 'hypervolume_ratio', 'best_reliability', 'best_unreliability', 'seconds']
     """
     reader = open_results(folder)
     return Results(reader.folder, reader.record)

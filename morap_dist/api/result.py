@@ -340,6 +340,9 @@ def solve_with(
         raise InputError(f"workers = {short_repr(workers)}: use a whole number of at least 1.")
     chosen = configure(solver, settings, problem)
     seed, workers = int(seed), int(workers)
+    if getattr(chosen.settings, "max_seconds", None):
+        # Compiling must not use up the time.
+        chosen.warm_up(problem)
     if single:
         outcome = chosen.run_single(problem, seed, workers=workers)
     else:

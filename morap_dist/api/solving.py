@@ -78,6 +78,12 @@ def solve(
     max_evaluations : int, optional
         For all but "exact": a budget that is never exceeded. Given without `generations` or
         `iterations`, it replaces their default.
+    max_seconds : float, optional
+        For all but "exact": a budget of time, which also replaces those defaults. The result then
+        depends on the machine and its load.
+    start : str, Path or list of str, optional
+        For all but "exact": designs to start from, as their words joined by ";", or a CSV file with
+        a column `design`. Each counts as an evaluation.
     population : int, default 100
         For "nsga2" and "memetic", like all the settings down to `placement`: the number of designs
         on all islands together.

@@ -131,9 +131,7 @@ def assess(definition: Definition, design: str) -> Assessment:
         SubsystemAssessment(subsystem, units, *rest)
         for subsystem, units, rest in zip(definition.subsystems, counts, own, strict=True)
     ]
-    broken_rules = [
-        rule for index, own in enumerate(counts) for rule in _broken_rules(definition, index, own)
-    ]
+    broken_rules = name_broken_rules(definition, counts)
     words = [format_counts(units) for units in counts]
     if chosen:
         words = [format_word(units, each) for [units], each in zip(counts, chosen, strict=True)]
@@ -212,6 +210,13 @@ def _criticalities(tables: Tables) -> Floats:
         reached[up] += reached[node] * works[subsystem]
         weights[subsystem] += reached[node] * fails[subsystem] * max(failing[down] - failing[up], 0)
     return weights
+
+
+def name_broken_rules(definition: Definition, counts: Counts) -> list[str]:
+    """Return in words each rule for filling the subsystems that a design breaks."""
+    return [
+        rule for index, own in enumerate(counts) for rule in _broken_rules(definition, index, own)
+    ]
 
 
 def _broken_rules(definition: Definition, index: int, counts: list[int]) -> list[str]:

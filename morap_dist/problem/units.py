@@ -122,7 +122,7 @@ class UnitsEncoding(Encoding):
         for gene in np.flatnonzero((genes < self.lower) | (genes > self.upper)):
             raise InputError(
                 f"design {short_repr(text)} has {genes[gene]} units of "
-                f"{self._definition.describe_type(int(gene))}, but the bounds and limits allow only "
+                f"{self._definition.describe_type(int(gene))}, but the problem allows only "
                 f"{self.lower[gene]} to {self.upper[gene]}."
             )
         return self.to_designs(genes)

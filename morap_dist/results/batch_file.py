@@ -92,6 +92,7 @@ def encode_batch(
         "scored": [scorer is not None] * len(runs),
         **_score_columns(traces, scorer),
         "checkpoints": _checkpoint_lists([None if scorer else each.history for each in traces]),
+        "checkpoint_seconds": _time_lists(runs),
     }
     table = pa.table(columns)
     return parquet_bytes(
@@ -185,6 +186,18 @@ def _checkpoint_lists(histories: Sequence["History | None"]) -> pa.ListArray:
     return lists_of(lists_of(pa.array(values), sizes), counts)
 
 
+def _time_lists(runs: Sequence[FinishedRun]) -> pa.ListArray:
+    """Return when each run passed each checkpoint. The last is at its end."""
+    times = []
+    for run in runs:
+        own = np.full(len(run.outcome.history.evaluations) if run.outcome else 0, np.nan)
+        if run.outcome and run.outcome.checkpoint_seconds is not None:
+            own = np.minimum(run.outcome.checkpoint_seconds, run.seconds)
+        own[-1:] = run.seconds
+        times.append(own)
+    return lists_of(pa.array(_concatenate(times, np.float64)), list(map(len, times)))
+
+
 def _concatenate(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
     return np.concatenate([np.empty(0, dtype), *arrays])
 
@@ -193,6 +206,11 @@ def complete_batch(batch: pa.Table) -> pa.Table:
     """Return a batch of any release with today's columns. An indicator that it lacks is null."""
     for name in INDICATORS.keys() - batch.column_names:
         batch = batch.append_column(name, pa.nulls(len(batch), pa.float64()))
+    if "checkpoint_seconds" not in batch.column_names:
+        lengths = pc.list_value_length(batch["history"]).to_numpy()
+        times = np.full(lengths.sum(), np.nan)
+        times[lengths.cumsum()[lengths > 0] - 1] = batch["seconds"].to_numpy()[lengths > 0]
+        batch = batch.append_column("checkpoint_seconds", lists_of(pa.array(times), lengths))
     is_complete = "best_unreliability" in batch.field("history").type.value_type.names
     return batch if is_complete else derive_unreliabilities(batch)
 

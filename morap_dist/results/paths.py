@@ -72,6 +72,9 @@ class FolderPaths:
     def problem(self, problem_id: str) -> Path:
         return self.folder / "problems" / f"{problem_id}.toml"
 
+    def starts(self, configuration_id: str) -> Path:
+        return self.folder / "inputs" / f"start-{configuration_id}.csv"
+
     def reference(self, problem_id: str) -> Path:
         return self.folder / "references" / f"{problem_id}.parquet"
 

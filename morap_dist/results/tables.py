@@ -61,6 +61,7 @@ class Tabulator:
         errors = [f"{name}_se" for name in _union(each.estimated for each in record.problems)]
         numbers = dict.fromkeys(("reliability", "unreliability", *resources, *errors), _NUMBER)
         progress = dict.fromkeys(HISTORY_FIELDS, _NUMBER) | {"evaluations": _COUNT}
+        progress["seconds"] = _NUMBER
         types = {name: column.type for name, column in self._varied.items()}
         self.schemas = {
             "runs": pa.schema(_LEADING | types | trailing),
@@ -75,6 +76,8 @@ class Tabulator:
         else:
             lists = rows["front" if name == "fronts" else name].combine_chunks()
             columns = _unpack_structs(lists.flatten(), problem)
+            if name == "history":
+                columns["seconds"] = rows["checkpoint_seconds"].combine_chunks().flatten()
             lengths = pc.list_value_length(lists).to_numpy()
             columns["key"] = rows["key"].take(np.repeat(np.arange(len(rows)), lengths))
         schema, size = self.schemas[name], len(columns["key"])

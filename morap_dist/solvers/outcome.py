@@ -10,6 +10,7 @@ from morap_dist.pareto.thinning import thin_evenly
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.problem.units import unpruned
+from morap_dist.solvers.clock import Clock
 from morap_dist.util.arrays import Designs, Floats, Ints
 
 MAX_CHECKPOINTS = 25
@@ -60,6 +61,8 @@ class Outcome:
         The front's designs as text, in place of `designs`, where they need have no genes.
     columns : dict
         Values for the run's row of `runs`, which add to the usual ones or replace them.
+    checkpoint_seconds : ndarray or None
+        When the run passed each checkpoint of `history`, if it kept a clock.
     """
 
     designs: np.ndarray
@@ -74,6 +77,7 @@ class Outcome:
     searched: Floats | None = None
     words: list[str] | None = None
     columns: dict[str, Any] = field(default_factory=dict)
+    checkpoint_seconds: Floats | None = None
 
     def check_against(self, exact: Floats) -> "Outcome":
         """Return it without what the totals of a proven front refute. Evaluated designs stand."""
@@ -105,6 +109,7 @@ def build_outcome(
     single: bool = False,
     proven: bool = False,
     earlier: History | None = None,
+    clock: Clock | None = None,
 ) -> Outcome:
     """Evaluate a solver's candidates afresh, and return the front of the feasible ones.
 
@@ -122,6 +127,8 @@ def build_outcome(
         Whether the solver proved that the candidates hold the exact result.
     earlier : History, optional
         The checkpoints before the end of the run.
+    clock : Clock, optional
+        The run's clock, which gives their times.
 
     Returns
     -------
@@ -137,7 +144,11 @@ def build_outcome(
     outcome = select_outcome(
         problem, *feasible, evaluations, single=single, proven=proven, earlier=earlier
     )
-    return _confirm(problem, outcome, ceilings, single) if problem.system.noisy else outcome
+    if problem.system.noisy:
+        outcome = _confirm(problem, outcome, ceilings, single)
+    if clock and earlier:
+        return replace(outcome, checkpoint_seconds=clock.find_seconds(outcome.history.evaluations))
+    return outcome
 
 
 def select_outcome(

@@ -232,7 +232,8 @@ class Solver:
             self._module(problem).warm_up(self.settings.encode(problem), self.settings)
         elif self.entry.trial is not None:
             settings = self.entry.settings(**self.entry.trial, **self.settings.kernel_choices())
-            trial = replace(self, settings=settings.resolve(self.settings.encode(problem)))
+            encoded = self.settings.encode(problem)
+            trial = replace(self, settings=settings.resolve(encoded).with_starts(encoded, Path()))
             if by_epoch:
                 trial.island_run(problem, 0).run_by_epoch()
             else:
@@ -269,7 +270,7 @@ def configure(
     place : str, optional
         Where the user gave the settings, to begin error messages with.
     folder : Path, optional
-        Where a user's module is looked for first. The default is the working directory.
+        Where a user's module and a file of starts are sought. By default, the working directory.
 
     Returns
     -------
@@ -292,7 +293,7 @@ def configure(
     place = place or f"solver {solver_label(use) if isinstance(use, str) else describe(use)}"
     if isinstance(use, str) and use not in BUILT_IN and ":" not in use:
         raise InputError(f"{place}: unknown solver '{use}'. {suggest_name(use, BUILT_IN)}")
-    entry = solver_entry(use)
+    entry, folder = solver_entry(use), folder or Path.cwd()
     try:
         _check_capabilities(use, problem)
         checked: Settings
@@ -300,12 +301,12 @@ def configure(
             checked = load_here(use, settings)
             use = checked.use
         elif entry is _CUSTOM:
-            found = use.sources if isinstance(use, FunctionName) else folder or Path.cwd()
+            found = use.sources if isinstance(use, FunctionName) else folder
             checked = load_custom_settings(str(use), settings, found)
         else:
             checked = entry.settings.model_validate(settings)
         _check_capabilities(use, problem := checked.encode(problem))
-        return Solver(str(use), entry, checked.resolve(problem))
+        return Solver(str(use), entry, checked.resolve(problem).with_starts(problem, folder))
     except ValidationError as error:
         raise explain_schema_error(error, place, entry.settings.model_fields) from None
     except ValueError as error:

@@ -6,13 +6,17 @@ every stored run and MLflow's digests alone. `Keyed` and `Shown` mark the fields
 hold even at their defaults. Never add or remove either on a solver that has been released.
 """
 
+from hashlib import sha256
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 from morap_dist.problem.model import Problem
 from morap_dist.problem.units import in_units
+from morap_dist.solvers.clock import Clock
+from morap_dist.solvers.starts import read_starts
 
 MAX_POPULATION = 1_000_000
 MAX_POPULATION_GENES = 250_000_000
@@ -23,6 +27,8 @@ MAX_STEPS = 10**12
 MAX_SEED = 2**63 - 1
 DEFAULT_GENERATIONS = 150
 DEFAULT_ITERATIONS = 1000
+# The evaluations that a search plans for, where only the clock will end it.
+OPEN_HORIZON = 100_000
 
 
 def _check_number(value: Any) -> Any:
@@ -32,6 +38,15 @@ def _check_number(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def join_designs(value: Any) -> Any:
+    """Turn a path, or several designs as from a front's column, into text."""
+    if isinstance(value, PurePath):
+        return str(value)
+    is_many = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return "; ".join(value) if is_many and all(isinstance(each, str) for each in value) else value
+
+
+Start = Annotated[str, BeforeValidator(join_designs)]
 Count = Annotated[int, Field(ge=0, le=MAX_STEPS), BeforeValidator(_check_number)]
 Positive = Annotated[int, Field(ge=1, le=MAX_STEPS), BeforeValidator(_check_number)]
 Population = Annotated[int, Field(ge=2, le=MAX_POPULATION), BeforeValidator(_check_number)]
@@ -60,6 +75,10 @@ class Settings(BaseModel):
 
     def resolve(self, problem: Problem) -> Self:
         """Return a copy with every default filled in. Raise ValueError if it does not fit."""
+        return self
+
+    def with_starts(self, problem: Problem, folder: Path) -> Self:
+        """Return these settings with the designs of `start` read. A file is sought in `folder`."""
         return self
 
     def parameters(self) -> dict[str, Any]:
@@ -103,13 +122,66 @@ class ExactSettings(Settings):
 
 
 class BudgetSettings(Settings):
-    """The settings of any solver that can be given a budget of evaluations."""
+    """The settings of every heuristic: its budgets, and the designs that it starts from."""
 
     max_evaluations: Keyed[Positive | None] = None
+    max_seconds: Amount | None = None
+    start: Start | None = None
+    _starts: tuple[str, ...] = PrivateAttr(())
+    _replayed: int | None = PrivateAttr(None)
+
+    @property
+    def starts(self) -> tuple[str, ...]:
+        """The words of the designs to start from, once `with_starts` has read them."""
+        return self._starts if self.start else ()
+
+    def with_starts(self, problem: Problem, folder: Path) -> Self:
+        if self.start is None:
+            return self
+        copy = self.model_copy()
+        copy._starts = read_starts(self.start, problem, folder, self._count_seats())
+        return copy
+
+    def start_designs(self, problem: Problem) -> np.ndarray:
+        """Return `starts` as designs of the problem."""
+        designs = [problem.encoding.read(words) for words in self.starts]
+        return np.array(designs, problem.no_designs.dtype) if designs else problem.no_designs
+
+    def for_replay(self, evaluations: int, seconds: float) -> Self:
+        """Return the settings that repeat a run, whether or not its time was up."""
+        if self.max_seconds is None:
+            return self
+        copy = self.model_copy()
+        copy._replayed = evaluations if seconds >= self.max_seconds else MAX_STEPS
+        return copy
+
+    def start_clock(self, problem: Problem) -> Clock:
+        """Return the clock of a run that begins now."""
+        return Clock(problem, *self.time_budget)
+
+    @property
+    def time_budget(self) -> tuple[float | None, int | None]:
+        """What a `Clock` takes after the problem."""
+        return self.max_seconds, self._replayed if self.max_seconds else None
+
+    def key_parameters(self) -> dict[str, Any]:
+        keyed = super().key_parameters()
+        # The designs count, and not how or where they are written.
+        designs = (
+            {"start": sha256(";".join(self.starts).encode()).hexdigest()} if self.start else {}
+        )
+        return keyed | designs
+
+    def kernel_choices(self) -> dict[str, Any]:
+        return {"start": self.starts[0]} if self.starts else {}
+
+    def _count_seats(self) -> int | None:
+        """Return how many designs a run can start from, if that is limited."""
+        return self.max_evaluations
 
     def _default_length(self, field: str, default: int) -> dict[str, int]:
         """Return the default for a run's length, unless a length or a budget was given."""
-        unbounded = getattr(self, field) is None and self.max_evaluations is None
+        unbounded = getattr(self, field) is self.max_evaluations is self.max_seconds is None
         return {field: default} if unbounded else {}
 
 
@@ -191,7 +263,15 @@ class EvolutionSettings(BudgetSettings):
         chosen = self.model_dump(
             include={"topology", "crossover", "mutation", "archive", "encoding"}
         )
-        return {**chosen, "islands": min(self.islands, 2)}
+        return {**super().kernel_choices(), **chosen, "islands": min(self.islands, 2)}
+
+    def _count_seats(self) -> int:
+        return min(self.population, self.max_evaluations or self.population)
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether only the clock ends a run. What depends on its length then takes OPEN_HORIZON."""
+        return self.generations is self.max_evaluations is None and self.max_seconds is not None
 
     @property
     def migrates(self) -> bool:
@@ -217,6 +297,9 @@ class IterationSettings(BudgetSettings):
 
     def resolve(self, problem: Problem) -> Self:
         return self.model_copy(update=self._default_length("iterations", DEFAULT_ITERATIONS))
+
+    def effective_parameters(self) -> dict[str, Any]:
+        return self.model_dump()
 
 
 class KimYumSettings(IterationSettings):

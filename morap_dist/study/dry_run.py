@@ -19,7 +19,7 @@ from morap_dist.results.writer import check_folder
 from morap_dist.solvers.evolution.schedule import Schedule
 from morap_dist.solvers.outside.settings import FilesSettings
 from morap_dist.solvers.registry import Solver
-from morap_dist.solvers.settings import BudgetSettings, EvolutionSettings, ExactSettings
+from morap_dist.solvers.settings import MAX_STEPS, BudgetSettings, EvolutionSettings, ExactSettings
 from morap_dist.study.execution.queue import PendingRuns, find_missing
 from morap_dist.study.execution.tasks import RunRequest, run_one, warm_up
 from morap_dist.study.plan import Plan
@@ -221,6 +221,9 @@ def _extrapolate(problem: Problem, solver: Solver, seed: int) -> TimingSample:
         # A solver may stop a little short of a budget that it cannot use up exactly.
         if budget == whole or evaluations < budget / 2:
             return TimingSample(seconds, spent)
+        if seconds >= _ENOUGH_SECONDS and settings.max_seconds:
+            estimate = seconds * (whole or MAX_STEPS) / budget
+            return TimingSample(min(estimate, settings.max_seconds), spent)
         if seconds >= _ENOUGH_SECONDS:
             return TimingSample(seconds * (whole or budget) / budget, spent, at_least=whole is None)
         budget *= _GROWTH

@@ -79,6 +79,9 @@ class Plan:
         texts = {str(layout.study_copy): self.record.text if is_read else self.stored.text}
         for each in self.problems.values():
             texts[str(layout.problem(each.record.id))] = each.text
+        for identity, solver in self.solvers.items():
+            if starts := getattr(solver.settings, "starts", ()):
+                texts[str(layout.starts(identity))] = "\n".join(["design", *starts, ""])
         contents = self.stored.files | {name: text.encode() for name, text in texts.items()}
         solvers = {each.source: self.solvers[each.id] for each in self.record.configurations}
         for solver in solvers.values():

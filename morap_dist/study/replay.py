@@ -15,10 +15,12 @@ from morap_dist.results.batch_file import (
 )
 from morap_dist.results.inventory import Inventory
 from morap_dist.results.manifest import Configuration, digest, run_key
+from morap_dist.results.paths import FolderPaths
 from morap_dist.results.reader import ResultsReader
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.outside.settings import configure_files, name_copies
 from morap_dist.solvers.registry import Solver, configure
+from morap_dist.solvers.settings import BudgetSettings
 from morap_dist.study.plan import configuration_id
 from morap_dist.usercode.sources import installed_sources
 from morap_dist.util.errors import InputError, short_repr
@@ -85,8 +87,13 @@ def rebuild_run(results: ResultsReader, run: StoredRun) -> tuple[Problem, Solver
         if installed and digest(installed.listing) == folder.name:
             # The copy has only the Python files of a package. Its parent holds no module.
             folder = folder.parent
+    if (starts := FolderPaths(results.folder.absolute()).starts(configuration.id)).exists():
+        settings["start"] = str(starts)
     place = str(results.folder)
     solver = configure(configuration.solver, settings, problem, place=place, folder=folder)
+    if isinstance(solver.settings, BudgetSettings) and run.row["status"][0].as_py() == "done":
+        spent = (run.row[name][0].as_py() for name in ("evaluations", "seconds"))
+        solver = replace(solver, settings=solver.settings.for_replay(*spent))
     if solver.sources:
         # A debugger cannot follow a run into another process.
         solver = replace(solver, settings=solver.settings.model_copy(update={"in_process": True}))

@@ -12,10 +12,11 @@ import tomli_w
 from morap_dist.problem.loading import load_definition
 from morap_dist.results.inventory import Inventory
 from morap_dist.results.manifest import FILES, digest
-from morap_dist.results.paths import FolderPaths
+from morap_dist.results.paths import FolderPaths, checksum
 from morap_dist.results.reader import read_problem_copy
 from morap_dist.solvers.outside.settings import FilesSettings, name_copies
 from morap_dist.solvers.registry import BUILT_IN
+from morap_dist.solvers.starts import find_start_file
 from morap_dist.study.grids import expand_grid
 from morap_dist.study.problems import LoadedProblem, ProblemLoader, read_problems
 from morap_dist.study.schema import SolverBlock, Study
@@ -25,7 +26,7 @@ from morap_dist.usercode.sources import Sources, find_sources
 from morap_dist.util.errors import InputError
 from morap_dist.util.near_one import parse_float
 from morap_dist.util.plain_values import as_list
-from morap_dist.util.text_file import parse_toml
+from morap_dist.util.text_file import parse_toml, read_bytes
 
 _HEADER = """\
 # This study {origin}. To run it from the folder that holds `inputs`:
@@ -129,6 +130,10 @@ class _Copier:
                 key: self._copy_fronts(e) for key, e in self._list_outside(block).items()
             }
             self.has_changed |= rest["path"] != table["path"]
+        if "start" in rest:
+            starts = [self._copy_start(each, block.use) for each in as_list(rest["start"])]
+            if starts != as_list(rest["start"]):
+                rest["start"], self.has_changed = starts, True
         return self._point_table(named | rest, block.use)
 
     def _point_table(self, given: dict[str, Any], use: str | None = None) -> dict[str, Any]:
@@ -141,6 +146,17 @@ class _Copier:
             table["problems"] = [each for item in items for each in self._point_at_problem(item)]
             self.has_changed |= not self._study.text or table["problems"] != items
         return table
+
+    def _copy_start(self, start: Any, use: str) -> Any:
+        """Return a value of `start` once its file, if it names one, is beside the study's copy."""
+        path = find_start_file(start, self._study.path.parent)
+        # A user's function may have a keyword of that name, whose value must stay as it is.
+        if not (path and path.is_file() and (path.name == start or use in BUILT_IN)):
+            return start
+        content = read_bytes(path)
+        name = start if path.name == start else f"start-{checksum(content)}.csv"
+        self.files[f"inputs/{name}"] = content
+        return name
 
     def _copy_fronts(self, fronts: FilesSettings) -> str:
         self.files |= (copies := fronts.copies())

@@ -284,7 +284,7 @@ def _histories(
     history, columns = part["history"], {}
     ends = np.cumsum([0, *pc.list_value_length(part["batch"]["history"]).to_numpy()])
     for name in metrics:
-        if name in history.column_names and name != "evaluations":
+        if name in history.column_names and name not in ("evaluations", "seconds"):
             known = np.flatnonzero(np.isfinite(values := history[name].to_numpy()))
             steps = history["evaluations"].to_numpy()[known].tolist()
             columns[name] = np.searchsorted(known, ends).tolist(), steps, values[known].tolist()

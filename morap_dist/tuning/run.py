@@ -65,7 +65,7 @@ def load_task(study: Study) -> TuningTask:
         task = TuningTask(study)
         solver = task.default_solver
         is_equal = has_default_budget(solver, task.table.settings)
-        if not (is_equal or solver.parameters().get("max_evaluations")):
+        if not (is_equal or any(map(solver.parameters().get, ("max_evaluations", "max_seconds")))):
             display.note_once(
                 "There is no max_evaluations in [tune.settings], so a candidate may win by "
                 "evaluating more designs."

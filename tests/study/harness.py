@@ -154,7 +154,8 @@ def assert_same(first: ResultsReader, second: ResultsReader) -> None:
     runs = [each.runs.drop(columns=apart, errors="ignore") for each in (first, second)]
     pd.testing.assert_frame_equal(*runs, check_exact=True)
     pd.testing.assert_frame_equal(first.fronts, second.fronts, check_exact=True)
-    pd.testing.assert_frame_equal(first.history, second.history, check_exact=True)
+    histories = (each.history.drop(columns="seconds") for each in (first, second))
+    pd.testing.assert_frame_equal(*histories, check_exact=True)
 
 
 def wait_until(condition: Callable[[], object]) -> None:

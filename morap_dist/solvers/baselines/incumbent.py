@@ -10,11 +10,12 @@ import numpy as np
 from morap_dist.problem.evaluator import evaluate_into, total_violation
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, TIE, Tables
+from morap_dist.solvers.clock import Clock
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.callback import call_back
-from morap_dist.util.jit import inlined, inner
+from morap_dist.util.jit import inlined, inner, kernel
 
 SPENT, _BUDGET, _COLUMN, _IMPROVEMENTS, _PROGRESS_LENGTH, _NEXT_CHECKPOINT, _CALLBACK = range(7)
 # Under noise, this many designs in a row see the same random numbers, so that they compare well.
@@ -41,13 +42,17 @@ class Incumbent(NamedTuple):
 
 
 @contextmanager
-def open_incumbent(problem: Problem, max_evaluations: int | None) -> Iterator[Incumbent]:
+def open_incumbent(
+    problem: Problem, max_evaluations: int | None, clock: Clock
+) -> Iterator[Incumbent]:
     """Yield the state of a search that has evaluated nothing yet. It serves within the block."""
     columns, system, calls = len(problem.single_ceilings), problem.system, count()
 
     def ask_model() -> None:
         system.begin_generation(next(calls) // _GENERATION)
         incumbent.answer[:] = system.evaluate(incumbent.question, problem.single_ceilings)[0][0]
+        # A model may be slow, so the time can run out in the middle of a kernel.
+        is_over(incumbent, clock)
 
     callback = 0 if system.tabulated else id(ask_model)
     incumbent = Incumbent(
@@ -72,13 +77,43 @@ def is_spent(incumbent: Incumbent) -> bool:
     return bool(incumbent.counters[SPENT] >= incumbent.counters[_BUDGET])
 
 
-def report_incumbent(problem: Problem, incumbent: Incumbent, history: bool) -> Outcome:
+def is_over(incumbent: Incumbent, clock: Clock) -> bool:
+    """Return whether the budget or the time is used up. In either case `is_spent` then holds."""
+    clock.mark(spent := int(incumbent.counters[SPENT]))
+    if clock.is_up(spent):
+        incumbent.counters[_BUDGET] = spent
+    return is_spent(incumbent)
+
+
+def score_starts(problem: Problem, incumbent: Incumbent, starts: Designs) -> Designs:
+    """Evaluate the starts, and return the best, or else the least infeasible, as one row."""
+    if not len(starts):
+        return starts
+    violations = np.empty(len(starts))
+    _score_each(problem.single_tables, incumbent, starts, violations)
+    best = incumbent.best if count_improvements(incumbent) else starts[violations.argmin()]
+    return best[None].copy()
+
+
+@kernel
+def _score_each(tables: Tables, incumbent: Incumbent, designs: Designs, violations: Floats) -> None:
+    totals = np.empty(len(tables.ceilings))
+    for row in range(len(designs)):
+        score(tables, incumbent, designs[row], totals)
+        violations[row] = total_violation(tables.ceilings, totals)
+
+
+def report_incumbent(
+    problem: Problem, incumbent: Incumbent, history: bool, clock: Clock
+) -> Outcome:
     """Return the outcome of the search: its best design, if it has one, and its history."""
     found = incumbent.best[np.newaxis][: min(1, count_improvements(incumbent))]
     progress = incumbent.progress[: incumbent.counters[_PROGRESS_LENGTH] if history else 0]
     points = progress[:, np.newaxis, 1 : 1 + problem.tables.objectives]
     earlier = build_history(dict(zip(map(int, progress[:, 0]), points, strict=True)))
-    return build_outcome(problem, found, incumbent.counters[SPENT], single=True, earlier=earlier)
+    return build_outcome(
+        problem, found, incumbent.counters[SPENT], single=True, earlier=earlier, clock=clock
+    )
 
 
 @inner

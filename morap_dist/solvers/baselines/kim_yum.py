@@ -17,12 +17,13 @@ from morap_dist.solvers.baselines.incumbent import (
     compute_totals,
     count_improvements,
     is_black_box,
-    is_spent,
+    is_over,
     objective_column,
     open_incumbent,
     report_incumbent,
     score,
     score_change,
+    score_starts,
 )
 from morap_dist.solvers.neighbourhood import Moves, find_moves, randomize
 from morap_dist.solvers.outcome import Outcome
@@ -39,20 +40,25 @@ _NONE = -1
 
 def search(problem: Problem, settings: KimYumSettings, seed: int, history: bool) -> Outcome:
     """Make excursions until none improves the best design, or a limit on the run is reached."""
-    with open_incumbent(problem, settings.max_evaluations) as incumbent:
-        iterations = _iterate(problem, incumbent, settings.excursion, new_stream(seed, "ky"))
+    clock, stream = settings.start_clock(problem), new_stream(seed, "ky")
+    with open_incumbent(problem, settings.max_evaluations, clock) as incumbent:
+        starts = score_starts(problem, incumbent, settings.start_designs(problem))
+        iterations = _iterate(problem, incumbent, starts, settings.excursion, stream)
         for _ in islice(iterations, settings.iterations):
-            if is_spent(incumbent):
+            if is_over(incumbent, clock):
                 break
-    return report_incumbent(problem, incumbent, history)
+    return report_incumbent(problem, incumbent, history, clock)
 
 
 def _iterate(
-    problem: Problem, incumbent: Incumbent, excursion: float, stream: Stream
+    problem: Problem, incumbent: Incumbent, starts: Designs, excursion: float, stream: Stream
 ) -> Iterator[None]:
     """Yield after each try at a feasible start, and each excursion from the best design."""
     tables, moves = problem.single_tables, find_moves(problem)
     no_opening = np.array([_NONE, _NONE])
+    for start in starts:
+        _make_excursion(tables, moves, incumbent, start, no_opening, 0.0)
+        yield
     while not count_improvements(incumbent):
         _make_excursion(tables, moves, incumbent, _draw_design(tables, stream), no_opening, 0.0)
         yield

@@ -13,12 +13,15 @@ from morap_dist.solvers.baselines.incumbent import (
     Incumbent,
     count_improvements,
     is_black_box,
+    is_over,
     is_spent,
     objective_column,
     open_incumbent,
     report_incumbent,
     score,
+    score_starts,
 )
+from morap_dist.solvers.clock import PAUSE_SHARE, Clock
 from morap_dist.solvers.neighbourhood import Moves, copy_into, draw_neighbour, find_moves, randomize
 from morap_dist.solvers.outcome import Outcome
 from morap_dist.solvers.rng import Stream, draw_below, draw_uniform, new_stream
@@ -55,16 +58,17 @@ class Chain(NamedTuple):
 
 def search(problem: Problem, settings: AnnealingSettings, seed: int, history: bool) -> Outcome:
     """Anneal and reflect once, or again and again if there is a budget but no `iterations`."""
-    stream = new_stream(seed, "rm")
-    with open_incumbent(problem, settings.max_evaluations) as incumbent:
-        last = _anneal_and_reflect(problem, incumbent, stream, settings)
+    clock, stream = settings.start_clock(problem), new_stream(seed, "rm")
+    with open_incumbent(problem, settings.max_evaluations, clock) as incumbent:
+        starts = score_starts(problem, incumbent, settings.start_designs(problem))
+        last = _anneal_and_reflect(problem, incumbent, stream, settings, clock, starts)
         # A budget with no length is spent on fresh starts, not at a temperature of nearly zero.
-        while settings.iterations is None and not is_spent(incumbent):
-            last = _anneal_and_reflect(problem, incumbent, stream, settings)
+        while settings.iterations is None and not is_over(incumbent, clock):
+            last = _anneal_and_reflect(problem, incumbent, stream, settings, clock, starts[:0])
         # Where a unit gains many nines, the gain can outweigh the penalty until the run ends.
         if not count_improvements(incumbent) and not explain_infeasibility(problem, single=True):
             _end_with_repair(problem, incumbent, last)
-    return report_incumbent(problem, incumbent, history)
+    return report_incumbent(problem, incumbent, history, clock)
 
 
 def _end_with_repair(problem: Problem, incumbent: Incumbent, chain: Chain) -> None:
@@ -77,20 +81,32 @@ def _end_with_repair(problem: Problem, incumbent: Incumbent, chain: Chain) -> No
 
 
 def _anneal_and_reflect(
-    problem: Problem, incumbent: Incumbent, stream: Stream, settings: AnnealingSettings
+    problem: Problem,
+    incumbent: Incumbent,
+    stream: Stream,
+    settings: AnnealingSettings,
+    clock: Clock,
+    starts: Designs,
 ) -> Chain:
-    """Anneal from a random design, then reflect saved designs while that improves them."""
+    """Anneal from the start or a random design, then reflect saved ones while that helps."""
     tables, moves, genes = problem.single_tables, find_moves(problem), len(problem.subsystems)
     design, trial = np.zeros((2, genes), np.int32)
     totals, trial_totals = np.zeros((2, len(tables.ceilings)))
     places = min(genes + 1, _MOST_SAVED)
     saved = np.zeros((places, genes), np.int32)
     chain = Chain(design, totals, trial, trial_totals, saved, np.full(places, np.inf))
-    steps = settings.iterations or DEFAULT_ITERATIONS
-    for start in range(0, steps, _STEPS_AT_A_TIME):
-        stop = min(start + _STEPS_AT_A_TIME, steps)
-        _anneal(tables, moves, incumbent, chain, stream, settings.cooling, start, stop)
-        if is_spent(incumbent):
+    steps, done = settings.iterations or DEFAULT_ITERATIONS, 0
+    if len(starts):
+        design[:], totals[:] = starts[0], problem.system.recall(starts, tables.ceilings)[0][0]
+    while done < steps:
+        stride = _STEPS_AT_A_TIME
+        if clock.is_timed:
+            trials = min(_TRIALS_PER_SUBSYSTEM * genes, _MOST_TRIALS)
+            stride = min(1 + int(incumbent.counters[SPENT] // trials * PAUSE_SHARE), stride)
+        span, draws = (done, min(done + stride, steps)), not (done or len(starts))
+        _anneal(tables, moves, incumbent, chain, stream, settings.cooling, *span, draws)
+        done = span[1]
+        if is_over(incumbent, clock):
             return chain
     while np.isfinite(chain.saved_energies).all():
         if not _score_and_save(tables, incumbent, chain, _reflect_worst(problem, chain)):
@@ -129,12 +145,14 @@ def _anneal(
     cooling: float,
     start: int,
     stop: int,
+    draws: bool,
 ) -> None:
     """Run the temperature steps from `start` to `stop`, with Glauber's acceptance rule.
 
-    A temperature ends at its first accepted improvement, without waiting for equilibrium.
+    A temperature ends at its first accepted improvement, without waiting for equilibrium. With
+    `draws`, the chain begins at a random design.
     """
-    if start == 0:
+    if draws:
         randomize(tables.first, stream, chain.design)
         score(tables, incumbent, chain.design, chain.totals)
     for step in range(start, stop):

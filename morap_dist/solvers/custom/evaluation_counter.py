@@ -16,6 +16,7 @@ import psutil
 
 from morap_dist.pareto.archive import Archive
 from morap_dist.problem.model import Problem
+from morap_dist.solvers.clock import Clock
 from morap_dist.util.arrays import Designs, Floats
 
 _FIRST_CHECKPOINT = 32
@@ -81,6 +82,8 @@ class EvaluationCounter:
         The most evaluations, or None.
     make_refusal
         Returns the exception for a thread that has asked for more than the budget.
+    clock
+        Once its time is up, nothing is left of the budget.
     """
 
     def __init__(
@@ -88,8 +91,11 @@ class EvaluationCounter:
         problem: Problem,
         budget: int | None,
         make_refusal: Callable[[], BaseException] = BudgetSpent,
+        clock: Clock | None = None,
     ) -> None:
-        self.budget, self.evaluations = budget, 0
+        self.budget, self.evaluations, self.clock = budget, 0, clock or Clock(problem)
+        # Whether designs are being scored and recorded, which must not be interrupted.
+        self.is_busy = False
         # The front of everything evaluated, by the number of evaluations so far.
         self.snapshots: dict[int, Floats] = {}
         self._problem = problem
@@ -116,12 +122,18 @@ class EvaluationCounter:
         if os.getpid() != self._address.process:
             self._address.evaluate(designs)
         with self._lock:
+            if self.clock.is_up(self.evaluations):
+                self.budget = self.evaluations
             affordable = designs[: self._count_remaining()]
             if len(designs) and not len(affordable):
                 raise self._make_refusal()
             if self._closed:
                 raise RuntimeError(_ENDED)
-            scores = self._record(affordable)
+            try:
+                self.is_busy = True
+                scores = self._record(affordable)
+            finally:
+                self.is_busy = False
             if len(affordable) < len(designs):
                 raise self._make_refusal()
         return scores
@@ -156,6 +168,7 @@ class EvaluationCounter:
         self._pending.append((designs, totals, violations))
         self._hashes.frombytes(_hash_rows(designs).tobytes())
         self.evaluations += len(designs)
+        self.clock.mark(self.evaluations)
         if self.evaluations >= min(self._next_checkpoint, self._archived + _MOST_PENDING):
             self._archive_pending()
         return totals, violations

@@ -12,7 +12,7 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import SkipValidation
 
-from morap_dist.solvers.settings import BudgetSettings, EncodingName
+from morap_dist.solvers.settings import BudgetSettings, EncodingName, join_designs
 from morap_dist.usercode.callables import describe, name_function
 from morap_dist.usercode.dependencies import (
     hash_input_files,
@@ -39,6 +39,8 @@ _RESERVED_PREFIX = "limit_"
 # keyword receives them too, and they are then ours only if the value passes this test.
 _SHARED_SETTINGS: dict[str, Callable[[Any], bool]] = {
     "encoding": lambda value: value in get_args(EncodingName),
+    "max_seconds": lambda value: type(value) in (int, float) and value > 0,
+    "start": lambda _: False,
 }
 
 
@@ -81,6 +83,9 @@ class CustomSettings(BudgetSettings):
             **self.values,
             "solver": self.digest,
         }
+
+    def _count_seats(self) -> None:
+        return None
 
     @property
     def libraries(self) -> frozenset[str]:
@@ -132,8 +137,10 @@ def _check_settings(
     **fields: Any,
 ) -> CustomSettings:
     """Check the settings against a function's signature, and fill in its defaults."""
-    given = {key: _check_setting(key, value) for key, value in given.items()}
     defaults = {each.name: each.default for each in _list_settings(signature)}
+    if "start" in given and "start" not in defaults:
+        given = {**given, "start": join_designs(given["start"])}
+    given = {key: _check_setting(key, value) for key, value in given.items()}
     ours = {name: given[name] for name in _SHARED_SETTINGS if name in given.keys() - defaults}
     if _takes_any(signature):
         shared, ours = {}, {n: each for n, each in ours.items() if _SHARED_SETTINGS[n](each)}

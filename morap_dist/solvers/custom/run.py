@@ -15,6 +15,7 @@ from morap_dist.problem.black_box import with_terms
 from morap_dist.problem.model import Problem
 from morap_dist.problem.model_run import RunTerms
 from morap_dist.problem.units import in_units
+from morap_dist.solvers.clock import Clock
 from morap_dist.solvers.custom.evaluation_counter import BudgetSpent, EvaluationCounter
 from morap_dist.solvers.custom.function import CustomSettings
 from morap_dist.solvers.custom.search_problem import SearchProblem
@@ -22,8 +23,9 @@ from morap_dist.solvers.outcome import Outcome, build_history, build_outcome
 from morap_dist.usercode.importing import take_over_process
 from morap_dist.usercode.seeding import seed_global_generators, seed_imports
 
-# How long a solver has to pass on a thread's refusal, before it is interrupted.
+# How long a solver has to pass on a thread's refusal, or to end late, before it is interrupted.
 _GRACE_SECONDS = 0.5
+_SECONDS_BETWEEN_LOOKS = 0.05
 
 _warm: WeakSet[Problem] = WeakSet()
 
@@ -42,6 +44,9 @@ class Run:
     history: bool = False
     # Those of `SEEDED_LIBRARIES` whose generators to seed too.
     libraries: Collection[str] = ()
+    # As in `BudgetSettings`.
+    time_budget: tuple[float | None, int | None] = (None, None)
+    starts: tuple[str, ...] = ()
 
     def __call__(
         self,
@@ -54,7 +59,7 @@ class Run:
         Raises
         ------
         ValueError
-            If what it returns are not designs.
+            If what it returns are not designs, or it ignores the designs to start from.
         RuntimeError
             If it tries to end the program, or evaluates in another process.
         """
@@ -67,12 +72,12 @@ class Run:
         problem: Problem,
         make_counter: Callable[..., EvaluationCounter],
     ) -> Outcome:
-        stop = _BudgetStop()
-        counter = make_counter(problem, self.budget, stop.make_refusal)
-        view, rng = SearchProblem(problem, counter), np.random.default_rng(self.seed)
+        stop, clock = _BudgetStop(), Clock(problem, *self.time_budget)
+        counter = make_counter(problem, self.budget, stop.make_refusal, clock)
+        view, rng = SearchProblem(problem, counter, self.starts), np.random.default_rng(self.seed)
         try:
             with seed_global_generators(self.seed, self.libraries), seed_imports():
-                genes = stop.call(partial(function, view, rng, **self.keywords))
+                genes = stop.call(partial(function, view, rng, **self.keywords), counter)
         except (Exception, KeyboardInterrupt):
             raise
         except BaseException as error:
@@ -80,19 +85,22 @@ class Run:
             raise failure.with_traceback(error.__traceback__) from None
         finally:
             counter.close()
+        if self.starts and "start" not in vars(view):
+            raise ValueError(f"start is set, but {self.name} never reads problem.start.")
         if stop.ended_run:
             designs = counter.front()
         else:
             returned = [] if _is_none(genes) else genes
             designs = counter.charge_for(view._decode_genes(returned, f"{self.name} returned"))
         earlier = build_history(counter.snapshots) if self.history else None
-        return build_outcome(problem, designs, counter.evaluations, earlier=earlier)
+        return build_outcome(problem, designs, counter.evaluations, earlier=earlier, clock=clock)
 
 
 def plan_run(settings: CustomSettings, seed: int, history: bool) -> Run:
     """Return the run of these settings with a seed."""
     keywords = settings.keywords | dict.fromkeys(settings.seed_names, seed)
-    return Run(settings.use, seed, keywords, settings.max_evaluations, history, settings.libraries)
+    run = (settings.use, seed, keywords, settings.max_evaluations, history, settings.libraries)
+    return Run(*run, settings.time_budget, settings.starts)
 
 
 def load_kernels(problem: Problem) -> None:
@@ -124,7 +132,8 @@ class _BudgetStop:
     """Calls a solver, and ends the call once any of its threads has been refused an evaluation.
 
     A refusal in another thread may never reach the caller, which then waits or loops for ever.
-    So after a moment the caller is interrupted by a signal, if it is the main thread.
+    So after a moment the caller is interrupted by a signal, if it is the main thread. So is a
+    solver that is past its time and asks for no evaluation.
     """
 
     def __init__(self) -> None:
@@ -146,8 +155,9 @@ class _BudgetStop:
         # By now a thread that is still asking must be swallowing every Exception.
         return BudgetSpent() if self._interrupted else _BudgetSpentInThread()
 
-    def call(self, solver: Callable[[], Any]) -> Any:
+    def call(self, solver: Callable[[], Any], counter: EvaluationCounter) -> Any:
         """Return what the solver returns, or None if the budget ends it."""
+        self._counter = counter
 
         def report(failure: threading.ExceptHookArgs) -> None:
             if not issubclass(failure.exc_type, BudgetSpent):
@@ -160,6 +170,8 @@ class _BudgetStop:
                 # This signal is ignored by default, so one that comes late does no harm.
                 usual_handler = signal.signal(signal.SIGURG, self._handle_signal)
                 stack.callback(signal.signal, signal.SIGURG, usual_handler or signal.SIG_DFL)
+                if counter.clock.is_timed:
+                    threading.Thread(target=self._watch_clock, daemon=True).start()
             try:
                 try:
                     return solver()
@@ -172,11 +184,16 @@ class _BudgetStop:
                 self.ended_run = True
                 return None
 
+    def _watch_clock(self) -> None:
+        while not self._finished.wait(_SECONDS_BETWEEN_LOOKS):
+            if self._counter.clock.is_up(self._counter.evaluations):
+                self._interrupt()
+
     def _interrupt(self) -> None:
         while not self._finished.wait(_GRACE_SECONDS):
-            self._interrupted = True
+            self._interrupted = self._refused = True
             signal.pthread_kill(self._caller.ident or 0, signal.SIGURG)
 
     def _handle_signal(self, *_: object) -> None:
-        if self._interrupted and not self._finished.is_set():
+        if self._interrupted and not (self._finished.is_set() or self._counter.is_busy):
             raise BudgetSpent

@@ -75,8 +75,10 @@ class SearchProblem:
         The largest total allowed of each limited resource, and under "reliability" any floor.
     components : pandas.DataFrame
         The table of component types.
-    max_evaluations : int or None
-        The budget of evaluations, if there is one.
+    start : ndarray of shape (designs, genes)
+        The designs to start from. It has no rows unless the setting `start` gives some.
+    max_evaluations, max_seconds : number or None
+        The budgets, if there are any. `evaluate` ends the run when either is spent.
     evaluations : int
         The number of evaluations spent so far.
 
@@ -96,7 +98,9 @@ class SearchProblem:
     (5, 100)
     """
 
-    def __init__(self, problem: Problem, counter: EvaluationCounter) -> None:
+    def __init__(
+        self, problem: Problem, counter: EvaluationCounter, starts: tuple[str, ...] = ()
+    ) -> None:
         self._counter, self._objectives = counter, problem.objectives
         self._encoding = encoding = problem.encoding
         self._has_real_genes = not encoding.integer.all()
@@ -104,12 +108,21 @@ class SearchProblem:
         self.integer = encoding.integer.copy()
         self.objectives, self.limits = problem.objectives, dict(problem.limits)
         self._definition, self._resources = problem.definition, problem.resources
-        self.max_evaluations = counter.budget
+        self.max_evaluations, self.max_seconds = counter.budget, counter.clock.max_seconds
+        self._starts = starts
 
     @property
     def evaluations(self) -> int:
         """The number of evaluations spent so far."""
         return self._counter.evaluations
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The genes of the designs to start from, which are not yet evaluated."""
+        encoding, lower = self._encoding, self._encoding.lower
+        designs = np.reshape([encoding.read(words) for words in self._starts], (-1, len(lower)))
+        # A design is its genes, each moved by a constant.
+        return (designs + (lower - encoding.to_designs(lower[None]))).astype(lower.dtype)
 
     @cached_property
     def components(self) -> "pd.DataFrame":

@@ -1,10 +1,12 @@
 """One island: an algorithm with its random stream, and what the island model asks of it."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
+from morap_dist.solvers.clock import PAUSE_SHARE
 from morap_dist.solvers.evolution import driver
 from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.evolution.population import allocate_workspace
@@ -89,6 +91,27 @@ class Island:
             self.archive.add_deferred(designs[feasible], totals[feasible])
         if len(self.archive) > self._filter_at:
             self._filter_at = max(_FEWEST_FILTERED, 2 * len(self.archive.totals))
+
+    def advance_in_pieces(self, problem: "Problem", evaluations: int) -> Iterator[None]:
+        """Do just as `advance`, and pause often for a look at the clock. A run may end there."""
+        while evaluations > 0:
+            piece = min(self.measure_piece(problem), evaluations)
+            self.advance(problem, piece)
+            evaluations -= piece
+            yield
+
+    def measure_piece(self, problem: "Problem") -> int:
+        """Return a few evaluations after which `advance` can pause, with the same result."""
+        return self.size * max(1, int(self.evaluations // self.size * PAUSE_SHARE))
+
+    def begin_with(self, problem: "Problem", designs: np.ndarray) -> None:
+        """Spend the first evaluations on these designs, in place of random ones."""
+        problem.system.begin_generation(0)
+        totals, violations = problem.evaluate_designs(designs)
+        self.evaluations = self._scored = len(designs)
+        self.receive(problem, ScoredDesigns(designs, totals))
+        if self.archive is not None:
+            self.archive.add(designs[violations == 0], totals[violations == 0])
 
     def evolve(self, problem: "Problem", evaluations: int) -> ScoredDesigns:
         """Run the algorithm for exactly `evaluations`, and return the children that it logs."""

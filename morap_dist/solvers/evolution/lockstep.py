@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from morap_dist.problem.tables import Tables
+from morap_dist.solvers.clock import PAUSE_SHARE, Clock
 from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.evolution.driver import (
     NoLogbook,
@@ -53,7 +54,12 @@ class Archipelago(NamedTuple):
 
 
 def run_in_lockstep(
-    problem: "Problem", islands: "list[Island]", schedule: "Schedule", seed: int, threads: int
+    problem: "Problem",
+    islands: "list[Island]",
+    schedule: "Schedule",
+    seed: int,
+    clock: Clock,
+    threads: int,
 ) -> dict[int, Floats]:
     """Take islands that have not started to the end, and return their fronts at the checkpoints."""
     settings, tables, largest = islands[0].settings, problem.tables, islands[0]
@@ -75,6 +81,8 @@ def run_in_lockstep(
     with ThreadPoolExecutor(threads) as executor:
         while done < schedule.rounds:
             stop = schedule.next_stop(done, schedule.rounds)
+            if clock.is_timed:
+                stop = min(stop, done + 1 + int(done * PAUSE_SHARE))
             epochs = range(schedule.epoch_after(done), schedule.epoch_after(stop - 1) + 1)
             exchange = draw_routes(exchange, settings.topology, seed, epochs)
             counters = np.zeros((_TAKEN + len(islands), _WORDS_APART), np.int64)
@@ -88,8 +96,13 @@ def run_in_lockstep(
             if done in schedule.checkpoints:
                 points = np.empty((settings.population, tables.objectives))
                 snapshots[done] = points[: _copy_fronts(everyone, kits[0].work, points)]
-    for island, members, budget in zip(islands, everyone.members.tolist(), budgets, strict=True):
-        island.members, island.evaluations = members, budget
+            clock.mark(spent := min(done * settings.population, schedule.evaluations))
+            if clock.is_up(spent):
+                break
+    for number, (island, members) in enumerate(
+        zip(islands, everyone.members.tolist(), strict=True)
+    ):
+        island.members, island.evaluations = members, schedule.spent(number, done)
     return snapshots
 
 

@@ -1,7 +1,7 @@
 """The division of a run's evaluations among islands, rounds and epochs."""
 
 from morap_dist.solvers.outcome import MAX_CHECKPOINTS
-from morap_dist.solvers.settings import EvolutionSettings
+from morap_dist.solvers.settings import MAX_STEPS, EvolutionSettings
 
 # Compiled code cannot be interrupted, so it is handed about this many genes at a time.
 _GENES_AT_A_TIME = 2**25
@@ -15,7 +15,7 @@ class Schedule:
     Parameters
     ----------
     settings : EvolutionSettings
-        Settings with `generations`, `max_evaluations` or both.
+        Settings with `generations`, `max_evaluations` or `max_seconds`, or several of them.
     genes : int
         The number of subsystems.
 
@@ -33,7 +33,8 @@ class Schedule:
         caps = [settings.max_evaluations]
         if settings.generations is not None:
             caps.append(self.population * (settings.generations + 1))
-        self.evaluations = min(cap for cap in caps if cap is not None)
+        self.evaluations = min((cap for cap in caps if cap is not None), default=MAX_STEPS)
+        self._is_open_ended = settings.is_open_ended
         self.rounds = -(-self.evaluations // self.population)
         share, larger = divmod(self.population, islands)
         self.sizes = [share + (island < larger) for island in range(islands)]
@@ -45,6 +46,12 @@ class Schedule:
 
     def add_checkpoints(self) -> None:
         """Choose checkpoints, most densely at the start, where a search changes fastest."""
+        if self._is_open_ended:
+            # Each is a quarter later than the last, and the history keeps an even choice.
+            self.checkpoints = [1]
+            while (last := self.checkpoints[-1]) < self.rounds:
+                self.checkpoints.append(last + 1 + last // 4)
+            return
         last = MAX_CHECKPOINTS - 1
         spaced = {1 + (self.rounds - 1) * step**2 // last**2 for step in range(last)}
         self.checkpoints = sorted(spaced - {self.rounds})

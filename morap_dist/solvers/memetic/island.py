@@ -20,7 +20,7 @@ from morap_dist.solvers.memetic.operators import (
 )
 from morap_dist.solvers.neighbourhood import find_moves
 from morap_dist.solvers.rng import Stream
-from morap_dist.solvers.settings import EvolutionSettings
+from morap_dist.solvers.settings import OPEN_HORIZON, EvolutionSettings
 from morap_dist.solvers.visited import new_visited
 from morap_dist.util.arrays import Designs, Floats
 
@@ -32,6 +32,8 @@ _LOCAL_SEARCH_SHARE = 0.95
 _SECOND_ANNEALING_SHARE = 0.8
 _SHORTEST_CYCLE = 1000
 _MOST_BUFFER_GENES = 2**23
+# The designs that all islands remember, where only the clock ends a run.
+_MOST_REMEMBERED = 2**21
 
 
 class FrontKeepingIsland(Island):
@@ -85,18 +87,24 @@ class MemeticIsland(FrontKeepingIsland):
     ) -> None:
         super().__init__(problem, settings, size, budget, stream)
         tables = problem.tables
+        if settings.is_open_ended:
+            self.budget = OPEN_HORIZON // settings.islands
+            budget = _MOST_REMEMBERED // settings.islands
         self.visited = new_visited(budget)
-        self.pricing, self.walk = new_pricing(tables), new_walk(tables, budget)
+        self.pricing, self.walk = new_pricing(tables), new_walk(tables, self.budget)
         most_used = tables.values[tables.first[1:] - 1].sum(axis=0)
         self.limits_bind = bool((most_used > tables.ceilings)[LOSS + 1 :].any())
 
     def advance(self, problem: Problem, evaluations: int) -> None:
         while evaluations > 0:
-            # A cycle ends in a sort of the archive, so it grows with the archive.
-            length = max(_SHORTEST_CYCLE, len(self.archive) // 4)
-            length = min(length, _MOST_BUFFER_GENES // len(problem.subsystems), evaluations)
+            length = min(self.measure_piece(problem), evaluations)
             self._run_cycle(problem, length)
             evaluations -= length
+
+    def measure_piece(self, problem: Problem) -> int:
+        # A cycle ends in a sort of the archive, so it grows with the archive.
+        length = max(_SHORTEST_CYCLE, len(self.archive) // 4)
+        return min(length, _MOST_BUFFER_GENES // len(problem.subsystems))
 
     def _run_cycle(self, problem: Problem, length: int) -> None:
         """Spend exactly `length` evaluations on the operators, then update the archive."""

@@ -40,9 +40,10 @@ def should_spread(
 
     With placement "auto" they are, if cores would otherwise idle and an epoch lasts long enough to
     repay sending it. `run_seconds` is the measured time of such a run, if there is one yet.
+    A run with `max_seconds` stays together, on one clock.
     """
     settings = solver.settings
-    if not isinstance(settings, EvolutionSettings) or settings.islands == 1:
+    if not isinstance(settings, EvolutionSettings) or settings.islands == 1 or settings.max_seconds:
         return False
     # Its islands share one memo, and its evaluations are spread instead.
     if problem.system.black_box:
@@ -85,7 +86,9 @@ class SpreadRun:
         self.seconds += seconds
         if len(self._results) < len(self._run.islands):
             return []
-        self._run.accept([self._results.pop(number) for number in sorted(self._results)])
+        self._run.accept(
+            [self._results.pop(number) for number in sorted(self._results)], self.seconds
+        )
         if jobs := self._run.next_jobs():
             return jobs
         identity = self.runs.configuration.id

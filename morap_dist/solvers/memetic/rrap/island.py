@@ -1,5 +1,6 @@
 """`memetic` for an RRAP: an island whose five operators take turns."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -64,26 +65,36 @@ class RrapIsland(FrontKeepingIsland):
         return Archive(problem.tables, select, no_designs=problem.no_designs)
 
     def advance(self, problem: Problem, evaluations: int) -> None:
-        self.evaluations += evaluations
-        self._release(problem)
-        while self._made < self.evaluations:
-            self._take_turn(problem)
-            self._release(problem)
+        for _ in self.advance_in_pieces(problem, evaluations):
+            pass
 
-    def _release(self, problem: Problem) -> None:
+    def advance_in_pieces(self, problem: Problem, evaluations: int) -> Iterator[None]:
+        goal = self.evaluations + evaluations
+        self._release(problem, goal)
+        while self._made < goal:
+            self._take_turn(problem, goal)
+            self._release(problem, goal)
+            yield
+
+    def begin_with(self, problem: Problem, designs: np.ndarray) -> None:
+        super().begin_with(problem, designs)
+        self._made = self.evaluations
+
+    def _release(self, problem: Problem, goal: int) -> None:
         """Hand the designs that the run's count has reached to the population and the archive."""
+        self.evaluations = min(self._made, goal)
         if count := int(np.searchsorted(self._due, self.evaluations, side="right")):
             designs, totals = self._waiting
             self.receive(problem, ScoredDesigns(designs[:count], totals[:count]))
             self._waiting = ScoredDesigns(designs[count:], totals[count:])
             self._due = self._due[count:]
 
-    def _take_turn(self, problem: Problem) -> None:
+    def _take_turn(self, problem: Problem, goal: int) -> None:
         shares = self._find_shares(problem)
         operator = int(np.where(shares > 0, self._progress, np.inf).argmin())
         length = min(max(self._made // 4, _SHORTEST_TURN), _LONGEST_TURN)
         if operator in (_BREEDING, _SLIDES):
-            length = min(length, self.evaluations - self._made)
+            length = min(length, goal - self._made)
         if operator == _BREEDING:
             self._waiting, numbers = self.evolve(problem, length), np.arange(1, length + 1)
             spent = length

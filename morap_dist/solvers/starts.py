@@ -1,0 +1,127 @@
+"""Read and check the designs that a search starts from: the setting `start`."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+
+from morap_dist.problem.design import assess, name_broken_rules
+from morap_dist.problem.design_text import format_counts, read_design
+from morap_dist.problem.model import Problem
+from morap_dist.problem.tables import LIMIT_TOLERANCE
+from morap_dist.usercode.dependencies import warn_once
+from morap_dist.util.errors import InputError, short_repr
+from morap_dist.util.formatting import join_names
+from morap_dist.util.text_file import read_text
+
+# Tables stop at a way that fails about this seldom, as further units would change no result.
+_NEGLIGIBLE = 1e-20
+
+
+def read_starts(start: str, problem: Problem, folder: Path, most: int | None) -> tuple[str, ...]:
+    """Return the distinct designs that the setting gives, in words that the encoding can read.
+
+    A design may break a limit. A way that was pruned gives place to one that is as good in every
+    respect, and designs past the `most` that a search has room for are dropped. Both are logged.
+
+    Raises
+    ------
+    InputError
+        If there is no design, or one does not fit the problem or breaks a rule.
+
+    Examples
+    --------
+    >>> import morap_dist as md
+    >>> read_starts("2,2,3,3,3; 1 1 1 1 1", md.load_problem("paper-5"), Path(), None)
+    ('2 2 3 3 3', '1 1 1 1 1')
+    """
+    if path := find_start_file(start, folder):
+        given = _read_file(path)
+    else:
+        given = {f"number {at}": words for at, words in enumerate(start.split(";"), start=1)}
+    places: dict[str, str] = {}
+    for place, words in given.items():
+        try:
+            if words.strip():
+                places.setdefault(_check_design(problem, words.strip(), place), place)
+        except InputError as error:
+            raise InputError(f"start, {place}: {error}") from None
+    if not places:
+        raise InputError(
+            f"start = {short_repr(start)} has no design. Give their words, joined by ';', or a "
+            "CSV file with a column 'design'."
+        )
+    designs = tuple(places)
+    if most is not None and (dropped := designs[most:]):
+        named = [f"{places[words]} ({short_repr(words)})" for words in dropped]
+        warn_once(
+            f"start has {len(designs):,} designs, but the population and the budget have room for "
+            f"{most:,}. Dropped: {join_names(named, 5)}."
+        )
+    return designs[:most]
+
+
+def find_start_file(start: object, folder: Path) -> Path | None:
+    """Return the file that the setting names, or None if it is no file's name."""
+    if isinstance(start, str) and start.lower().endswith((".csv", ".tsv", ".txt")):
+        return folder / Path(start).expanduser()
+    return None
+
+
+def _read_file(path: Path) -> dict[str, str]:
+    """Return the cells of the column `design`, by their places."""
+    text = read_text(path)
+    try:
+        for separator in ",;\t":
+            rows = csv.reader(io.StringIO(text), delimiter=separator)
+            headers = [each.strip().lower() for each in next(rows, [])]
+            if "design" in headers:
+                column = headers.index("design")
+                # With no other column, a design's words may have commas between them.
+                cells = slice(column, column + 1 if headers[1:] else None)
+                return {f"{path.name}, line {rows.line_num}": " ".join(row[cells]) for row in rows}
+    except csv.Error as error:
+        raise InputError(f"start: {path} is no CSV file: {error}.") from None
+    raise InputError(f"start: {path} has no column 'design'. Name it in the first line.")
+
+
+def _check_design(problem: Problem, words: str, place: str) -> str:
+    """Return the design that a search starts from, as its encoding writes it."""
+    counts = read_design(problem.definition, words)[0]
+    if broken := name_broken_rules(problem.definition, counts):
+        raise InputError(f"design {short_repr(words)} is invalid: {'; '.join(broken)}.")
+    try:
+        design = problem.encoding.read(words)
+    except InputError:
+        if not (problem.is_pruned and problem.system.tabulated):
+            raise
+        design = _replace_pruned_ways(problem, words)
+        warn_once(
+            f"start, {place}: {short_repr(words)} fills a subsystem in a way that was pruned. The "
+            f"search starts from {short_repr(problem.design_texts(design[None])[0])}, which is as "
+            'good in every respect. Only encoding = "units" keeps such ways.'
+        )
+    return problem.design_texts(design[None])[0]
+
+
+def _replace_pruned_ways(problem: Problem, words: str) -> np.ndarray:
+    """Return the design in which each way that the tables lack is one that is no worse."""
+    tables, design = problem.tables, []
+    matters = np.isfinite(problem.single_ceilings)
+    matters[: tables.objectives] = matters[problem.single_column] = True
+    for index, part in enumerate(assess(problem.definition, words).parts):
+        rows = np.arange(*tables.first[index : index + 2])
+        fits = (problem.counts[rows, : len(part.counts)] == part.counts).all(axis=1)
+        if not fits.any():
+            fails = max(part.figures["unreliability"], _NEGLIGIBLE)
+            own = np.array([fails, *(part.figures[name] for name in problem.resources)])
+            others = np.column_stack([tables.fails[rows], tables.values[rows, 1:]])
+            fits = (others <= own * (1 + LIMIT_TOLERANCE))[:, matters].all(axis=1)
+        if not fits.any():
+            raise InputError(
+                f"design {short_repr(words)}, word {index + 1}: no design meets the limits with "
+                f"'{format_counts(part.counts)}' in subsystem {short_repr(part.subsystem.name)}."
+            )
+        design.append(rows[fits.argmax()])
+    return np.array(design, np.int32)
