@@ -290,7 +290,7 @@ class ProblemRuns:
     @cached_property
     def own_scores(self) -> dict[str, float]:
         """The indicators of the reference front itself."""
-        return self.reference.scorer(self.problem).score(self.reference.front.totals, False)
+        return self.reference.scorer(self.problem).score_reference()
 
     def maximises(self, metric: Metric = SINGLE_OBJECTIVE) -> bool:
         """Return whether larger values are better. An answer's are if it is a reliability."""

@@ -4,27 +4,25 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from morap_dist.analysis.metrics import HYPERVOLUME, METRICS, Metric
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.results.manifest import Configuration, StudyRecord
-from morap_dist.results.points import Points, choose_answers, points_of, totals_of
+from morap_dist.results.points import Points, choose_answers
 from morap_dist.results.reader import ResultsReader
 from morap_dist.util.arrays import Floats, Ints
 
 
 def read_front(results: ResultsReader, number: int) -> Points:
     """Return the front of the run with that number."""
-    (part,) = results.index.read(np.array([number]))
-    return points_of(part["front"][0].values)
+    [(_, front)] = results.index.read_fronts(np.array([number]))
+    return front
 
 
 def read_totals(results: ResultsReader, numbers: Ints) -> Iterator[Floats]:
     """Yield the totals of the front of each of those runs."""
-    for part in results.index.read(numbers):
-        totals = totals_of(part["front"].combine_chunks().flatten())
-        yield from np.split(totals, np.cumsum(part["front_size"].to_numpy())[:-1])
+    for part, points in results.index.read_fronts(numbers):
+        yield from np.split(points.totals, np.cumsum(part["front_size"].to_numpy())[:-1])
 
 
 def find_answers(results: ResultsReader, name: str) -> Points:
@@ -32,14 +30,12 @@ def find_answers(results: ResultsReader, name: str) -> Points:
 
     A run that has none gets "" and infinite totals.
     """
-    problem, designs = results.problem(name), []
-    totals = [np.empty((0, 1 + len(problem.resources)))]
-    for part in results.index.read(results.runs_on(name)):
-        chosen = choose_answers(part, problem)
-        designs += pc.struct_field(chosen, "design").fill_null("").to_pylist()
-        totals.append(np.full((len(chosen), totals[0].shape[1]), np.inf))
-        totals[-1][chosen.is_valid().to_numpy(zero_copy_only=False)] = totals_of(chosen.drop_null())
-    return Points(designs, np.concatenate(totals))
+    problem = results.problem(name)
+    none = Points([""], np.full((1, 1 + len(problem.resources)), np.inf))
+    answers = [none.take(np.arange(0))]
+    for part, points in results.index.read_fronts(results.runs_on(name)):
+        answers.append(points.concatenate(none).take(choose_answers(part, points.totals, problem)))
+    return answers[0].concatenate(*answers[1:])
 
 
 def find_ranking_indicator(record: StudyRecord) -> Metric:

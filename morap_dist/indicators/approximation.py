@@ -38,10 +38,16 @@ class ReferenceFront:
             from morap_dist.indicators import many_objectives
 
             self.geometry = many_objectives
-        own = Approximation(totals, self)
-        self._volume = self._hypervolume(own.points)
+        self.own = Approximation(totals, self)
         self._log_axis = _find_log_axis(self.values[:, LOSS], is_flat=bool(flat[LOSS]))
-        self._log_volume = self._hypervolume(self._on_log_axis(own))
+
+    @cached_property
+    def _volume(self) -> float:
+        return self._hypervolume(self.own.points)
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return self._hypervolume(self._on_log_axis(self.own))
 
     def normalize(self, totals: Floats) -> tuple[Floats, Ints]:
         """Return the normalized objectives, all minimised, and the rows of `points` they equal.

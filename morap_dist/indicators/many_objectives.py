@@ -80,7 +80,7 @@ def _lower_shortfalls_by_axis(
 
 def _delta(points: Floats, extremes: Floats) -> float:
     """Return Δ, with nearest neighbours in place of the next point along the front."""
-    tree = KDTree(points)
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     ends = tree.query(extremes)[0].sum()
     gaps = tree.query(points, k=2)[0][:, 1] if len(points) > 1 else np.zeros(1)
     whole = ends + gaps.sum()

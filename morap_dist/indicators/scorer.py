@@ -51,6 +51,13 @@ class Scorer:
                     scores[name] = indicator.worst
         return scores
 
+    def score_reference(self) -> dict[str, float]:
+        """Return each indicator of the reference front itself. Its share of itself is 1."""
+        if not self._reference:
+            return dict.fromkeys(INDICATORS, math.nan)
+        own = self._reference.own
+        return {n: 1.0 if e.larger_is_better else e.function(own) for n, e in INDICATORS.items()}
+
     def progress(self, history: History) -> tuple[Floats, Floats, Floats]:
         """Return the hypervolume ratio, best reliability and its unreliability at each checkpoint.
 

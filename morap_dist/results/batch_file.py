@@ -3,6 +3,7 @@
 Workers encode a batch with its fronts and histories, so the driver only has bytes to write.
 """
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain, groupby, islice
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
     from morap_dist.solvers.outcome import History, Outcome
 
 HISTORY_FIELDS = ("evaluations", "hypervolume_ratio", "best_reliability", "best_unreliability")
+# Designs are written as text in groups of about this many genes, as each word is a Python object.
+_GENES_AT_ONCE = 1_000_000
+_DESIGNS = re.compile(r"front\.\w+\.\w+\.design")
 
 # What was wrong in the file of a run from elsewhere. Only studies with such runs have the columns.
 OUTSIDE_COLUMNS = {
@@ -60,7 +64,7 @@ def encode_batch(
     problem: "Problem",
     runs: Sequence[FinishedRun],
     scorer: "Scorer | None",
-    fronts: pa.ChunkedArray | None = None,
+    fronts: pa.ListArray | None = None,
 ) -> bytes:
     """Return the content of a batch file, with a row for each of at least one run on `problem`.
 
@@ -78,6 +82,7 @@ def encode_batch(
         else _Trace(no_totals, None, run.single_objective)
         for run, each in zip(runs, outcomes, strict=True)
     ]
+    fronts = front_lists(problem, outcomes) if fronts is None else fronts
     columns = {
         "key": [run_key(run.configuration_id, run.seed) for run in runs],
         "configuration_id": [run.configuration_id for run in runs],
@@ -88,7 +93,8 @@ def encode_batch(
         "seconds": pa.array([run.seconds for run in runs], pa.float64()),
         "proven": [bool(each and each.proven) for each in outcomes],
         "front_size": [len(trace.totals) for trace in traces],
-        "front": front_lists(problem, outcomes) if fronts is None else fronts,
+        "front": fronts,
+        "best_design": _list_best_designs(fronts),
         "scored": [scorer is not None] * len(runs),
         **_score_columns(traces, scorer),
         "checkpoints": _checkpoint_lists([None if scorer else each.history for each in traces]),
@@ -137,7 +143,18 @@ def _design_texts(problem: "Problem", designs: np.ndarray) -> pa.Array:
     encoded = pa.Array.from_buffers(pa.binary(width), len(designs), buffers).dictionary_encode()
     examples = np.empty(len(encoded.dictionary), np.int64)
     examples[encoded.indices.to_numpy()] = np.arange(len(designs))
-    return pa.array(problem.design_texts(designs[examples]), pa.string()).take(encoded.indices)
+    groups = np.array_split(examples, len(examples) * designs.shape[1] // _GENES_AT_ONCE + 1)
+    texts = pa.concat_arrays(
+        [pa.array(problem.design_texts(designs[each]), pa.string()) for each in groups]
+    )
+    return texts if len(texts) == len(designs) else texts.take(encoded.indices)
+
+
+def _list_best_designs(fronts: pa.ListArray | pa.ChunkedArray) -> pa.Array:
+    """Return the last design of each front, which is its most reliable, or null."""
+    sizes = pc.list_value_length(fronts).to_numpy()
+    designs = pc.struct_field(pc.list_flatten(fronts), "design")
+    return designs.take(pa.array(np.cumsum(sizes) - 1, mask=sizes == 0))
 
 
 def _score_columns(traces: Sequence[_Trace], scorer: "Scorer | None") -> dict[str, pa.Array]:
@@ -204,6 +221,10 @@ def _concatenate(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
 
 def complete_batch(batch: pa.Table) -> pa.Table:
     """Return a batch of any release with today's columns. An indicator that it lacks is null."""
+    if "best_design" not in batch.column_names:
+        is_known = "design" in batch.field("front").type.value_type.names
+        best = _list_best_designs(batch["front"]) if is_known else pa.nulls(len(batch), pa.string())
+        batch = batch.append_column("best_design", best)
     for name in INDICATORS.keys() - batch.column_names:
         batch = batch.append_column(name, pa.nulls(len(batch), pa.float64()))
     if "checkpoint_seconds" not in batch.column_names:
@@ -287,17 +308,37 @@ def parquet_bytes(table: pa.Table) -> bytes:
 
 
 def read_batch_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """Read a batch file. Raise DamagedFile if it is gone or fails the checksum in its name."""
+    return open_batch_file(path).read(columns, use_threads=False)
+
+
+def open_batch_file(path: Path) -> pq.ParquetFile:
+    """Open a batch file. Raise DamagedFile if it is gone or fails the checksum in its name."""
     with suppress(FileNotFoundError):
         if path.stem.endswith(checksum(content := read_file(path))):
-            return decode_table(content, columns)
+            return open_content(content)
     raise DamagedFile(f"{path} is damaged or missing. `morap run` computes its runs again.")
 
 
-def decode_table(content: bytes, columns: Sequence[str] | None = None) -> pa.Table:
-    """Return the table in a Parquet file's content, verifying its page checksums."""
+def decode_table(content: bytes) -> pa.Table:
+    return open_content(content).read(use_threads=False)
+
+
+def open_content(content: bytes) -> pq.ParquetFile:
+    """Open a Parquet file's content. Reading from it verifies the page checksums."""
     # A copy that Arrow owns: its threads abort an exiting process when they release Python's bytes.
     copy = pa.BufferOutputStream()
     copy.write(content)
-    file = pq.ParquetFile(pa.BufferReader(copy.getvalue()), page_checksum_verification=True)
-    return file.read(columns, use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(copy.getvalue()), page_checksum_verification=True)
+
+
+def read_without_designs(file: pq.ParquetFile) -> pa.Table:
+    """Read a batch, with only the numbers of each point in `front`."""
+    leaves = [".".join(path) for path in file.reader.column_paths]
+    return file.read([each for each in leaves if not _DESIGNS.fullmatch(each)], use_threads=False)
+
+
+def read_designs(file: pq.ParquetFile, fronts: Ints, places: Ints) -> list[str]:
+    """Return some designs of a batch, by their row and their place on its front."""
+    leaf = next(filter(_DESIGNS.fullmatch, map(".".join, file.reader.column_paths)))
+    lists = file.read([leaf], use_threads=False)["front"].combine_chunks()
+    return lists.values.field("design").take(lists.offsets.to_numpy()[fronts] + places).to_pylist()

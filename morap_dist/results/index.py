@@ -1,21 +1,31 @@
 """Record which of a study's runs are in the folder, and where, in 13 bytes for each run."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
-from morap_dist.results.batch_file import complete_batch, read_batch_file
+from morap_dist.results.batch_file import (
+    complete_batch,
+    open_batch_file,
+    read_designs,
+    read_without_designs,
+)
 from morap_dist.results.manifest import Configuration, StudyRecord
 from morap_dist.results.paths import DamagedFile, FolderPaths
+from morap_dist.results.points import Points, StoredDesigns, totals_of
 from morap_dist.util.arrays import Ints
 
 MISSING, FAILED, DONE = 0, 1, 2
 _COLUMNS = ("configuration_id", "seed", "status", "front_size", "scored")
-# Runs are read in parts of about this many front and history rows, so that memory stays flat.
-_PART_ROWS = 100_000
+# Runs are read in parts of about this many front and history rows, or bytes of designs, so that
+# memory stays flat.
+_PART_ROWS, _PART_BYTES = 100_000, 32_000_000
+# The batches that were read last are kept for the next part, up to this size.
+_KEPT_BYTES = 64_000_000
 _HISTORY_ROWS = 25
 
 
@@ -72,11 +82,14 @@ class RunIndex:
         self.scored_problems: set[str] = set()
         # Runs of earlier forms of the study, on problems that it still has.
         self.unused_runs = 0
+        # Whether each batch has the column `best_design`, which those of older releases lack.
+        self.lists_best_designs = True
         self._batches, self._rows, self._sizes = np.zeros((3, count), np.int32)
         self._paths = [layout.batches / name for name in batch_names]
+        self._design_bytes: dict[str, float] = {}
         for position, name in enumerate(batch_names):
             try:
-                self._add(position, read_batch_file(self._paths[position], _COLUMNS))
+                self._add(position, open_batch_file(self._paths[position]))
             except DamagedFile:
                 self.damaged.append(name)
 
@@ -84,25 +97,70 @@ class RunIndex:
         """Return how many of those runs are in that state."""
         return int(np.count_nonzero(self.states[runs] == state))
 
-    def read(self, numbers: Ints) -> Iterator[pa.Table]:
+    def read(self, numbers: Ints, *, designs: bool = True) -> Iterator[pa.Table]:
         """Yield the batch rows of those runs in order, in tables of bounded size.
 
-        The runs must all be on one problem. Missing runs are skipped.
+        The runs must all be on one problem. Missing runs are skipped. Without `designs`, the points
+        in `front` have only their numbers.
         """
-        numbers = numbers[self.states[numbers] != MISSING]
-        parts = np.cumsum(self._sizes[numbers] + _HISTORY_ROWS) // _PART_ROWS
-        read_file = lru_cache(maxsize=4)(lambda path: complete_batch(read_batch_file(path)))
-        for part in np.split(numbers, np.flatnonzero(np.diff(parts)) + 1) if len(numbers) else []:
-            batches, rows = self._batches[part], self._rows[part]
-            pieces = [
-                read_file(self._paths[batch]).take(rows[batches == batch])
-                for batch in np.unique(batches)
-            ]
+        files: dict[int, pa.Table] = {}
+        for part in self._split(numbers, designs):
+            batches, rows, pieces = self._batches[part], self._rows[part], []
+            for batch in np.unique(batches).tolist():
+                if batch not in files:
+                    while (
+                        sum(each.get_total_buffer_size() for each in files.values()) > _KEPT_BYTES
+                    ):
+                        del files[next(iter(files))]
+                    file = open_batch_file(self._paths[batch])
+                    files[batch] = complete_batch(
+                        file.read(use_threads=False) if designs else read_without_designs(file)
+                    )
+                pieces.append(files[batch].take(rows[batches == batch]))
             order = np.argsort(np.argsort(batches, kind="stable"))
-            yield pa.concat_tables(pieces, promote_options="default").take(order)
+            table = pa.concat_tables(pieces, promote_options="default")
+            yield table.take(order) if len(pieces) > 1 else table
 
-    def _add(self, position: int, batch: pa.Table) -> None:
+    def read_fronts(self, numbers: Ints) -> Iterator[tuple[pa.Table, Points]]:
+        """Yield each part as `read` does without designs, and the points of all its fronts."""
+        parts = zip(self._split(numbers, False), self.read(numbers, designs=False), strict=True)
+        for part, rows in parts:
+            totals = totals_of(rows["front"].combine_chunks().flatten())
+            designs = StoredDesigns.in_source(partial(self._read_designs, part), len(totals))
+            yield rows, Points(designs, totals)
+
+    def _split(self, numbers: Ints, designs: bool) -> list[Ints]:
+        """Split the runs that are not missing into the parts that are read at once."""
+        numbers = numbers[self.states[numbers] != MISSING]
+        if len(numbers) < 2:
+            return [numbers] if len(numbers) else []
+        sizes = self._sizes[numbers]
+        weight = self._measure_design(numbers[sizes.argmax()]) if designs and sizes.any() else 0
+        parts = np.cumsum(sizes * max(1, weight * _PART_ROWS / _PART_BYTES) + _HISTORY_ROWS)
+        return np.split(numbers, np.flatnonzero(np.diff(parts // _PART_ROWS)) + 1)
+
+    def _measure_design(self, number: int) -> float:
+        """Return the length of a design on the problem of this run, which must have a front."""
+        problem = self._paths[self._batches[number]].parent.name
+        if problem not in self._design_bytes:
+            [design] = self._read_designs(np.array([number]), np.array([0]))
+            self._design_bytes[problem] = len(design)
+        return self._design_bytes[problem]
+
+    def _read_designs(self, numbers: Ints, rows: Ints) -> list[str]:
+        """Return the designs at some rows of the joined fronts of those runs."""
+        starts = np.cumsum([0, *self._sizes[numbers]])
+        owners = starts.searchsorted(rows, "right") - 1
+        runs, places, texts = numbers[owners], rows - starts[owners], np.empty(len(rows), object)
+        for batch in np.unique(self._batches[runs]):
+            own, file = self._batches[runs] == batch, open_batch_file(self._paths[batch])
+            texts[own] = read_designs(file, self._rows[runs[own]], places[own])
+        return list(texts)
+
+    def _add(self, position: int, file: pq.ParquetFile) -> None:
         """Index a batch. A later attempt replaces a run that failed, but never one that is done."""
+        batch = file.read(_COLUMNS, use_threads=False)
+        self.lists_best_designs &= "best_design" in file.schema.names
         numbers = self.numbering.of_rows(batch)
         self.unused_runs += int(np.count_nonzero(numbers < 0))
         rows = np.flatnonzero((numbers >= 0) & (self.states[numbers] != DONE))

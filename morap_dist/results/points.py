@@ -1,7 +1,8 @@
 """Store fronts as a Parquet column, in which each row is a list of designs with their totals."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,18 +14,74 @@ if TYPE_CHECKING:
     from morap_dist.problem.model import ProblemDescription
 
 
-class Points(NamedTuple):
-    """Designs as text, each with its row of totals."""
+# Given some rows of a source, it returns their designs.
+DesignReader = Callable[[Ints], list[str]]
 
-    designs: list[str]
+
+class StoredDesigns(Sequence[str]):
+    """Designs that are decoded only when they are looked at, as their text can take gigabytes.
+
+    Design i is row `rows[i]` of `readers[sources[i]]`.
+    """
+
+    def __init__(self, readers: Sequence[DesignReader], sources: Ints, rows: Ints) -> None:
+        self._readers, self._sources, self._rows = readers, sources, rows
+
+    @classmethod
+    def in_source(cls, reader: DesignReader, count: int) -> "StoredDesigns":
+        return cls((reader,), np.zeros(count, np.int32), np.arange(count, dtype=np.int32))
+
+    @classmethod
+    def of(cls, designs: Sequence[str]) -> "StoredDesigns":
+        if isinstance(designs, cls):
+            return designs
+        return cls.in_source(lambda rows: [designs[row] for row in rows], len(designs))
+
+    @classmethod
+    def join(cls, parts: Sequence["StoredDesigns"]) -> "StoredDesigns":
+        readers: list[DesignReader] = []
+        sources = []
+        for each in parts:
+            sources.append(each._sources + len(readers))
+            readers += each._readers
+        return cls(readers, np.concatenate(sources), np.concatenate([e._rows for e in parts]))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, at: Any) -> Any:
+        return self.take(at) if isinstance(at, slice) else self.take(np.array([at]))._texts[0]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts)
+
+    def take(self, rows: Ints | slice) -> "StoredDesigns":
+        return StoredDesigns(self._readers, self._sources[rows], self._rows[rows])
+
+    @cached_property
+    def _texts(self) -> list[str]:
+        texts = np.empty(len(self), object)
+        for source in np.unique(self._sources):
+            own = self._sources == source
+            texts[own] = self._readers[source](self._rows[own])
+        return list(texts)
+
+
+class Points(NamedTuple):
+    """Designs as text, each with its row of totals. `take` the ones to show before reading them."""
+
+    designs: Sequence[str]
     # As in Outcome.totals: the loss, then each resource.
     totals: Floats
 
     def take(self, rows: Ints) -> "Points":
-        return Points([self.designs[row] for row in rows], self.totals[rows])
+        return Points(StoredDesigns.of(self.designs).take(rows), self.totals[rows])
 
-    def concatenate(self, other: "Points") -> "Points":
-        return Points(self.designs + other.designs, np.concatenate([self.totals, other.totals]))
+    def concatenate(self, *others: "Points") -> "Points":
+        designs, totals = zip(self, *others, strict=True)
+        return Points(
+            StoredDesigns.join(list(map(StoredDesigns.of, designs))), np.concatenate(totals)
+        )
 
 
 def lists_of(values: pa.Array, lengths: Sequence[int] | Ints) -> pa.ListArray:
@@ -34,21 +91,19 @@ def lists_of(values: pa.Array, lengths: Sequence[int] | Ints) -> pa.ListArray:
 
 
 def point_structs(
-    designs: pa.Array, totals: Floats, columns: dict[str, Floats], errors: dict[str, Floats]
+    designs: pa.Array | None, totals: Floats, columns: dict[str, Floats], errors: dict[str, Floats]
 ) -> pa.StructArray:
     """Return one struct for each design, from `problem.columns` and `problem.error_columns`."""
     reliability, unreliability, *resources = map(pa.array, columns.values())
-    return pa.StructArray.from_arrays(
-        [
-            designs,
-            reliability,
-            unreliability,
-            pa.array(totals[:, 0]),
-            pa.StructArray.from_arrays(resources, list(columns)[2:]),
-            *map(pa.array, errors.values()),
-        ],
-        ["design", "reliability", "unreliability", "loss", "resources", *errors],
-    )
+    fields = {} if designs is None else {"design": designs}
+    fields |= {
+        "reliability": reliability,
+        "unreliability": unreliability,
+        "loss": pa.array(totals[:, 0]),
+        "resources": pa.StructArray.from_arrays(resources, list(columns)[2:]),
+        **{name: pa.array(each) for name, each in errors.items()},
+    }
+    return pa.StructArray.from_arrays(list(fields.values()), list(fields))
 
 
 def totals_of(structs: pa.StructArray) -> Floats:
@@ -57,19 +112,13 @@ def totals_of(structs: pa.StructArray) -> Floats:
     return np.column_stack([column.to_numpy() for column in columns])
 
 
-def points_of(structs: pa.StructArray) -> Points:
-    return Points(structs.field("design").to_pylist(), totals_of(structs))
+def choose_answers(rows: pa.Table, found: Floats, problem: "ProblemDescription") -> Ints:
+    """Return the place of each batch row's best design within the single-objective limits, or -1.
 
-
-def choose_answers(rows: pa.Table, problem: "ProblemDescription") -> pa.StructArray:
-    """Return each batch row's best design within the single-objective limits, or null.
-
-    Of tied designs it is the most reliable.
+    `found` has the totals of all their fronts. Of tied designs it is the most reliable.
     """
     from morap_dist.pareto.front import flag_within
 
-    structs = rows["front"].combine_chunks().flatten()
-    found = totals_of(structs)
     owners = np.repeat(np.arange(len(rows)), rows["front_size"].to_numpy())
     allowed = flag_within(found, problem.single_ceilings, problem.single_column)
     values = np.where(allowed, found[:, problem.single_column], np.inf)
@@ -77,4 +126,4 @@ def choose_answers(rows: pa.Table, problem: "ProblemDescription") -> pa.StructAr
     np.minimum.at(least, owners, values)
     best = np.flatnonzero(allowed & (values <= least[owners] + TIE * abs(least[owners])))
     np.maximum.at(chosen, owners[best], best)
-    return structs.take(pa.array(chosen, mask=chosen < 0))
+    return chosen

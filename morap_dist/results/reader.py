@@ -140,7 +140,7 @@ class ResultsReader:
             known = self._read_attempt(name)
             if not (known and known.final):
                 known = pool_reference(
-                    self.problem(name), known, self.index.read(self.runs_on(name))
+                    self.problem(name), known, self.index.read_fronts(self.runs_on(name))
                 )
             self._references[name] = known
         return self._references[name]
@@ -174,8 +174,13 @@ class ResultsReader:
     def parts(self, names: Iterable[str] = TABLES) -> Iterator[dict[str, pa.Table]]:
         """Yield the named tables of the whole study in order, in parts of bounded size."""
         for problem in self.record.problems:
-            for rows in self.index.read(self.runs_on(problem.name)):
+            for rows in self.read_rows(self.runs_on(problem.name), names):
                 yield self.tables(names, problem, rows)
+
+    def read_rows(self, numbers: Ints, names: Iterable[str]) -> Iterator[pa.Table]:
+        """Yield those runs as `RunIndex.read` does, with designs only if these tables need them."""
+        needing = {"fronts"} if self.index.lists_best_designs else {"fronts", "runs"}
+        return self.index.read(numbers, designs=not needing.isdisjoint(names))
 
     def runs_on(self, name: str) -> Ints:
         """Return the numbers of the runs on one problem, missing ones included."""

@@ -1,9 +1,9 @@
 """Find a problem's reference: its exact front and optimum, or those pooled over its runs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING
@@ -14,11 +14,17 @@ import pyarrow.compute as pc
 
 from morap_dist.results.batch_file import decode_table, front_lists, parquet_bytes
 from morap_dist.results.paths import checksum, read_file
-from morap_dist.results.points import Points, points_of
+from morap_dist.results.points import Points, StoredDesigns, lists_of, point_structs, totals_of
+from morap_dist.util.arrays import Ints
 
 if TYPE_CHECKING:
     from morap_dist.indicators.scorer import Scorer
     from morap_dist.problem.model import Problem, ProblemDescription
+    from morap_dist.solvers.outcome import Outcome
+
+# Parquet decodes a row whole. So a front with more genes than the first has its designs apart from
+# its totals, in the column `design_blocks`, as compressed blocks of about the second.
+_MOST_PLAIN_GENES, _BLOCK_GENES = 4_000_000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,11 @@ class Reference:
     def stamp(self) -> str:
         """A hash that changes whenever the indicators may change."""
         return checksum(self.front.totals.tobytes() + self.optimum.totals.tobytes())
+
+    def without_designs(self) -> "Reference":
+        """Return the reference with only its totals, which are all that scoring needs."""
+        front, optimum = Points([], self.front.totals), Points([], self.optimum.totals)
+        return replace(self, front=front, optimum=optimum)
 
     def scorer(self, problem: "ProblemDescription") -> "Scorer":
         from morap_dist.indicators.scorer import Scorer
@@ -78,13 +89,62 @@ def attempt_reference(problem: "Problem") -> bytes:
         "role": ["front", "optimum"],
         "problem": [problem.fingerprint] * 2,
         "proven": [bool(each.proven) for each in outcomes],
-        "front": front_lists(problem, outcomes),
+        **_encode_fronts(problem, outcomes),
     }
     of_front = {} if front.gap is None else {"gap": front.gap}
     if is_a_run:
         revision = BUILT_IN["exact"].revision
         of_front |= {"evaluations": front.evaluations, "seconds": seconds, "revision": revision}
     return parquet_bytes(pa.table(columns | {name: [v, None] for name, v in of_front.items()}))
+
+
+def _encode_fronts(problem: "Problem", outcomes: Sequence["Outcome"]) -> dict[str, pa.Array]:
+    if sum(each.designs.size for each in outcomes) <= _MOST_PLAIN_GENES:
+        return {"front": front_lists(problem, outcomes)}
+    step, blocks = max(_BLOCK_GENES // problem.no_designs.shape[1], 1), []
+    for each in outcomes:
+        parts = (each.designs[at : at + step] for at in range(0, len(each.designs), step))
+        blocks.append([_pack_block(problem.design_texts(part)) for part in parts])
+    totals = np.concatenate([each.totals for each in outcomes])
+    structs = point_structs(None, totals, problem.columns(totals), {})
+    fronts = lists_of(structs, [len(each.totals) for each in outcomes])
+    return {"front": fronts, "design_blocks": pa.array(blocks)}
+
+
+def _pack_block(designs: list[str]) -> dict[str, int | bytes]:
+    text = "\n".join(designs).encode()
+    return {"count": len(designs), "bytes": len(text), "zstd": pa.compress(text, "zstd", True)}
+
+
+def _read_blocks(blocks: pa.StructArray, rows: Ints) -> list[str]:
+    """Return the designs in these rows of a front, unpacking only the blocks that hold them."""
+    owners, places = np.divmod(rows, blocks[0]["count"].as_py())
+    designs = np.empty(len(rows), object)
+    for owner in np.unique(owners):
+        block, own = blocks[owner].as_py(), owners == owner
+        lines = pa.decompress(block["zstd"], block["bytes"], "zstd", True).split(b"\n")
+        designs[own] = [lines[place].decode() for place in places[own]]
+    return list(designs)
+
+
+def _decode_front(table: pa.Table, row: int) -> Points:
+    """Return the points of a reference file's row: 0 for the front, and 1 for the optimum."""
+    structs = table["front"][row].values
+    if "design_blocks" not in table.column_names:
+        return Points(structs.field("design").to_pylist(), totals_of(structs))
+    reader = partial(_read_blocks, table["design_blocks"][row].values)
+    return Points(StoredDesigns.in_source(reader, len(structs)), totals_of(structs))
+
+
+def restore_front(table: pa.Table) -> pa.StructArray:
+    """Return the points of a reference file's front as a batch holds them, with their designs."""
+    structs = table["front"][0].values
+    if "design" in structs.type.names:
+        return structs
+    designs = pa.array(list(_decode_front(table, 0).designs), pa.string())
+    return pa.StructArray.from_arrays(
+        [designs, *structs.flatten()], ["design", *structs.type.names]
+    )
 
 
 def decode_reference(content: bytes) -> Reference:
@@ -103,14 +163,16 @@ def read_reference(path: Path) -> Reference | None:
 
 
 def _to_reference(table: pa.Table) -> Reference:
-    front, optimum = (points_of(each.values) for each in table["front"])
+    front, optimum = _decode_front(table, 0), _decode_front(table, 1)
     exact, optimum_proven = table["proven"].to_pylist()
     gap = table["gap"][0].as_py() if "gap" in table.column_names else None
     return Reference(front, exact, optimum, optimum_proven, gap if exact else None)
 
 
 def pool_reference(
-    problem: "ProblemDescription", attempt: Reference | None, parts: Iterable[pa.Table]
+    problem: "ProblemDescription",
+    attempt: Reference | None,
+    parts: Iterable[tuple[pa.Table, Points]],
 ) -> Reference:
     """Return the reference, with whatever the exact solver's attempt did not prove taken from runs.
 
@@ -126,12 +188,10 @@ def pool_reference(
     if not exact:
         front = front.concatenate(optimum)
         front = front.take(front_indices(front.totals, len(problem.objectives)))
-    for part in parts:
+    for part, points in parts:
         # Figures that are taken on trust are no measure for others.
-        structs = part["front"].combine_chunks().flatten()
-        found = points_of(
-            structs.filter(pc.invert(pc.starts_with(structs.field("design"), TRUSTED_DESIGN)))
-        )
+        is_trusted = pc.starts_with(part["best_design"], TRUSTED_DESIGN).fill_null(False).to_numpy()
+        found = points.take(np.flatnonzero(np.repeat(~is_trusted, part["front_size"].to_numpy())))
         # A run of the exact solver, given more time, may prove what the attempt could not.
         exact = exact or pc.any(part["proven"]).as_py()
         if not known.exact:

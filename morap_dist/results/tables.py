@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from morap_dist.indicators.registry import INDICATORS
 from morap_dist.results.batch_file import HISTORY_FIELDS, OUTSIDE_COLUMNS
 from morap_dist.results.manifest import LIMIT_PREFIX, ProblemRecord, Setting, StudyRecord
-from morap_dist.results.points import choose_answers
+from morap_dist.results.points import choose_answers, totals_of
 
 if TYPE_CHECKING:
     from morap_dist.problem.model import ProblemDescription
@@ -99,9 +99,10 @@ class Tabulator:
         configurations = [self._record.configurations[each] for each in positions]
         sizes = rows["front_size"].to_numpy()
         last = pa.array(np.cumsum(sizes) - 1, mask=sizes == 0)
-        best = _unpack_structs(rows["front"].combine_chunks().flatten().take(last), problem)
-        described = self._describe(problem.name)
-        answers = _unpack_structs(choose_answers(rows, described), problem)
+        points, described = rows["front"].combine_chunks().flatten(), self._describe(problem.name)
+        best = _unpack_structs(points.take(last), problem)
+        chosen = choose_answers(rows, totals_of(points), described)
+        answers = _unpack_structs(points.take(pa.array(chosen, mask=chosen < 0)), problem)
         shared = {"problem": problem.name, "measure": problem.measure, "reference": reference}
         owners = pa.array(positions, _COUNT)
         return {
@@ -111,7 +112,7 @@ class Tabulator:
             "label": [each.label for each in configurations],
             "configuration": [each.name for each in configurations],
             **{name: column.take(owners) for name, column in self._varied.items()},
-            **{f"best_{name}": best[name] for name in ("design", "reliability", "unreliability")},
+            **{f"best_{name}": best[name] for name in ("reliability", "unreliability")},
             "best_cost": best["cost" if "cost" in problem.resources else problem.resources[0]],
             "single_objective": answers[
                 ("reliability", *problem.resources)[described.single_column]

@@ -178,7 +178,7 @@ class RunGroup:
 
     def read(self, places: Ints, names: Sequence[str]) -> Iterator[dict[str, pa.Table]]:
         """Yield the named tables of those runs, a part of bounded size at a time."""
-        for rows in self.results.index.read(self.first_number + places):
+        for rows in self.results.read_rows(self.first_number + places, names):
             if self.scored:
                 tables = self.results.tables(names, self.problem, rows)
             else:

@@ -24,6 +24,8 @@ REFERENCE, FRONT, ANSWER = "reference", "front", "answer"
 _CROWDED = 120
 # A series with more points than this is rasterised, and past the second with tiny markers.
 _RASTERISED, _DENSE = 400, 1000
+# A series with more points than the first draws one in each cell of a grid this many cells wide.
+_HUGE, _GRID_CELLS = 50_000, 600
 # What one value of a tooltip, and one of its positions, add to the page.
 _VALUE_BYTES, _SPOT_BYTES = 22, 19
 
@@ -82,7 +84,7 @@ class FrontPlot:
             axes.update_datalim(np.column_stack([everything[x], everything[y]]))
             axes.margins(0.05, 0.07)
             for at in shown:
-                places = self._coordinates(series[at].points.totals)
+                places = self._coordinates(self._drop_hidden(series[at].points.totals, x, y))
                 many, name = len(places[x]) > _RASTERISED, legend_label(series[at].name)
                 axes.plot(places[x], places[y], **styles[at], rasterized=many, label=name)
             self._label(axes, x, y)
@@ -99,11 +101,12 @@ class FrontPlot:
         """Return the designs' tooltips, and whether all of them fit in `most_bytes`."""
         holders: dict[str, list[int]] = {}
         rows: dict[str, Floats] = {}
-        for at, each in enumerate(self._series):
-            for design, totals in zip(*each.points, strict=True):
+        thinned = self._thin_series(most_bytes)
+        for at, points in enumerate(thinned):
+            for design, totals in zip(*points, strict=True):
                 holders.setdefault(design, []).append(at)
                 rows[design] = totals
-        designs = self._select_designs(holders, most_bytes)
+        designs = self._select_designs(thinned, holders, most_bytes)
         totals = np.array([rows[design] for design in designs]).reshape(len(designs), -1)
         texts = [
             [design, values, ", ".join(self._series[at].name for at in holders[design])]
@@ -113,9 +116,24 @@ class FrontPlot:
         for axes, x, y, shown in self._views:
             hidden = np.array([set(shown).isdisjoint(holders[design]) for design in designs])
             places.append((axes, np.where(hidden, np.nan, coordinates[x]), coordinates[y]))
-        return Tooltips(texts, places), len(designs) == len(holders)
+        is_whole = all(
+            len(a.totals) == len(b.points.totals)
+            for a, b in zip(thinned, self._series, strict=True)
+        )
+        return Tooltips(texts, places), is_whole and len(designs) == len(holders)
 
-    def _select_designs(self, holders: dict[str, list[int]], most_bytes: int) -> list[str]:
+    def _thin_series(self, most_bytes: int) -> list[Points]:
+        """Return the points of each series that may get a tooltip, so as to decode no others."""
+        most = most_bytes // (2 * len(self._problem.subsystems) + _VALUE_BYTES) + 1
+        losses = [each.points.totals[:, LOSS] for each in self._series]
+        chosen = [each[spaced_indices(len(each), most)] for each in losses]
+        # A design stays in every series that has it, as its tooltip names them all.
+        kept = (np.flatnonzero(np.isin(each, np.concatenate(chosen))) for each in losses)
+        return [each.points.take(rows) for each, rows in zip(self._series, kept, strict=True)]
+
+    def _select_designs(
+        self, thinned: list[Points], holders: dict[str, list[int]], most_bytes: int
+    ) -> list[str]:
         """Return the designs whose tooltips fit: all, or an even choice from each series.
 
         `holders` maps each design to the series that have it. Short series are kept in full.
@@ -127,7 +145,7 @@ class FrontPlot:
         if room >= len(holders):
             return list(holders)
         chosen: dict[str, None] = {}
-        by_size = sorted((each.points.designs for each in self._series), key=len)
+        by_size = sorted((list(each.designs) for each in thinned), key=len)
         for done, designs in enumerate(by_size):
             share = max((room - len(chosen)) // (len(by_size) - done), 1)
             chosen.update(
@@ -170,6 +188,19 @@ class FrontPlot:
         return figure, [
             Panel(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
         ]
+
+    def _drop_hidden(self, totals: Floats, x: int, y: int) -> Floats:
+        """Return the totals to draw on these axes. Of a huge series, most would be hidden."""
+        if len(totals) <= _HUGE:
+            return totals
+        places, cells = self._coordinates(totals), []
+        if self.scale.nines:
+            places[LOSS] = np.log(np.maximum(places[LOSS], places[LOSS][places[LOSS] > 0].min()))
+        for each in (places[x], places[y]):
+            cells.append(((each - each.min()) / (np.ptp(each) or 1) * _GRID_CELLS).astype(int))
+        grid = np.full((_GRID_CELLS + 1, _GRID_CELLS + 1), -1)
+        grid[cells[0], cells[1]] = np.arange(len(totals))
+        return totals[grid[grid >= 0]]
 
     def _coordinates(self, totals: Floats) -> list[Floats]:
         return [self.scale.place(totals[:, LOSS]), *totals.T[1:]]

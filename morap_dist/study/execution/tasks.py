@@ -19,8 +19,8 @@ from morap_dist.problem.model_run import Paused, RunTerms
 from morap_dist.problem.system_function import ModelError
 from morap_dist.results.batch_file import FinishedRun, decode_table, encode_batch
 from morap_dist.results.manifest import run_key
-from morap_dist.results.points import totals_of
-from morap_dist.results.reference import Reference
+from morap_dist.results.points import lists_of, totals_of
+from morap_dist.results.reference import Reference, restore_front
 from morap_dist.results.reference import attempt_reference as search_reference
 from morap_dist.solvers.outcome import History, Outcome
 from morap_dist.solvers.registry import BUILT_IN, Solver
@@ -142,16 +142,22 @@ def reuse_reference(
 
     Return None unless today's solver, limited to `most_seconds`, would give the very same.
     """
-    row, problem = decode_table(reference_file).slice(0, 1), context.problem
-    [search] = row.drop_columns("front").to_pylist()
+    table, problem = decode_table(reference_file), context.problem
+    search = {
+        n: table[n][0].as_py()
+        for n in ("revision", "seconds", "evaluations")
+        if n in table.column_names
+    }
     if search.get("revision") != BUILT_IN["exact"].revision or search["seconds"] > most_seconds:
         return None
-    totals, evaluations = totals_of(row["front"][0].values), search["evaluations"]
+    structs = restore_front(table)
+    totals, evaluations = totals_of(structs), search["evaluations"]
     points = totals[:, : len(problem.objectives)]
     history = History(np.array([evaluations]), np.array([0, len(totals)]), points)
     outcome = Outcome(problem.no_designs, totals, evaluations, True, history)
     run = FinishedRun(configuration_id, 0, False, search["seconds"], outcome)
-    return BatchResult(encode_batch(problem, [run], context.scorer, row["front"]), [run.seconds])
+    content = encode_batch(problem, [run], context.scorer, lists_of(structs, [len(structs)]))
+    return BatchResult(content, [run.seconds])
 
 
 def run_timed_epoch(

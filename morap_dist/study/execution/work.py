@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from morap_dist.cluster.pool import Shared
@@ -162,10 +162,8 @@ def read_context(layout: FolderPaths, loaded: LoadedProblem) -> Shared:
     reference = read_reference(layout.reference(loaded.record.id))
     if not (reference and reference.final):
         return Shared(f"{loaded.record.id}-unscored", ProblemContext(loaded.problem, None))
-    # Scoring needs only the totals, which take far less room than the designs.
-    reference = replace(reference, front=reference.front._replace(designs=[]))
     key = f"{loaded.record.id}-{reference.stamp}"
-    return Shared(key, ProblemContext(loaded.problem, reference))
+    return Shared(key, ProblemContext(loaded.problem, reference.without_designs()))
 
 
 class Interruptions:

@@ -13,7 +13,7 @@ from morap_dist.results.batch_file import parquet_bytes
 from morap_dist.results.index import DONE, MISSING, Numbering
 from morap_dist.results.manifest import Configuration, StudyRecord, run_key
 from morap_dist.results.paths import FolderPaths, read_file
-from morap_dist.results.points import points_of
+from morap_dist.results.points import totals_of
 from morap_dist.results.reader import ResultsReader, open_results
 from morap_dist.results.reference import read_reference
 from morap_dist.results.writer import FolderWriter, check_folder, refuse_another_study
@@ -113,7 +113,10 @@ class _Part:
                 own = self._merged.configurations[self._merged.positions[row["configuration_id"]]]
                 was_stopped = solver_entry(own.solver).exact and not row["proven"]
                 if not (was_stopped or own.settings.get("max_seconds")):
-                    designs, totals = points_of(front.values)
+                    designs, totals = (
+                        front.values.field("design").to_pylist(),
+                        totals_of(front.values),
+                    )
                     effort = None if row["proven"] else row["evaluations"]
                     content = repr((effort, designs)).encode() + totals.tobytes()
                     name = f"seed {row['seed']} of {short_repr(own.name)}"
