@@ -6,19 +6,24 @@ import pytest
 _BRIEF = {"use": "nsga2", "population": 8, "generations": 5}
 _STUDIES = {
     "paper": (["paper-5", "paper-7"], [_BRIEF, {"use": "ky"}]),
-    "sweep": (["fyffe"], [{**_BRIEF, "population": [8, 16], "mutation_rate": [0.02, 0.3]}]),
+    "sweep": (
+        ["fyffe"],
+        [{"use": "nsga2", "generations": 30, "population": [20, 40], "mutation_rate": [0.02, 0.1]}],
+    ),
     "fyffe": ([{"use": "paper-5", "limits": {"weight": [150, 200]}}], [_BRIEF]),
+    "tune": (["paper-5"], [_BRIEF]),
     "scaling": (["series-s3-t2-i1", "series-s4-t2-i1"], [{**_BRIEF, "population": [8, 16]}]),
 }
 
 
 @pytest.fixture(scope="session")
 def example_folder(tmp_path_factory):
-    from tests.report.folders import write_results
+    from tests.report.folders import write_results, write_search
 
     folder = tmp_path_factory.mktemp("examples")
     for name, (problems, solvers) in _STUDIES.items():
         write_results(folder / "results" / name, problems, solvers, 2)
+    write_search(folder / "results" / "tune")
     return folder
 
 

@@ -1,13 +1,18 @@
 """Say what a comparison means for the reader: what to use, what ties with it, and how surely."""
 
 import math
+import operator
+from collections import Counter
+from dataclasses import replace
 
 from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison, PairTest
-from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE
-from morap_dist.analysis.samples import Sample
+from morap_dist.analysis.metrics import HYPERVOLUME, LOG_HYPERVOLUME, SINGLE_OBJECTIVE
+from morap_dist.analysis.ordering import merge_ties
+from morap_dist.analysis.samples import Sample, rank_samples
 from morap_dist.analysis.settings import find_varied
-from morap_dist.util.formatting import format_percent, format_setting, join_names
+from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER
+from morap_dist.util.formatting import format_percent, format_setting, join_names, pluralize
 
 # Up to so many problems each get their own choice. More get one over all of them.
 _MOST_PROBLEMS = 4
@@ -24,8 +29,82 @@ def list_findings(comparison: Comparison, choice: Comparison | None) -> list[str
         points.append(wording.describe_leader(choice))
     elif choice:
         parts = choice.by_problem
-        points += [_describe_choice(each, len(parts) > 1) for each in parts.values()]
+        level = [on for on, each in parts.items() if len(parts) > 1 and _is_level(each)]
+        points += [
+            _describe_choice(e, len(parts) > 1) for on, e in parts.items() if on not in level
+        ]
+        if level:
+            points.append(
+                f"On {join_names([on.name for on in level], _MOST_PROBLEMS)}, all have the same "
+                f"median {choice.metric.label}, and none is shown to be behind."
+            )
+    if comparison.metric is HYPERVOLUME:
+        points.append(_describe_reliable_end(comparison, choice))
     return list(dict.fromkeys(filter(None, points)))
+
+
+def _is_level(comparison: Comparison) -> bool:
+    """Return whether the finished configurations on one problem all tie, in medians and tests."""
+    (on,), samples = comparison.by_problem, comparison.distinct
+    medians = merge_ties([each.median_score(comparison.metric) for each in samples])
+    is_done = all(each.is_finished and not each.failed.any() for each in on.samples)
+    is_tied = is_done and len(samples) > 1 and len(set(medians.tolist())) == 1
+    return is_tied and len(comparison.find_best()) == len(samples)
+
+
+def _describe_reliable_end(comparison: Comparison, choice: Comparison | None) -> str:
+    """Say where the log hypervolume ratio ranks otherwise."""
+    is_one = choice and len(choice.by_problem) <= _MOST_PROBLEMS
+    parts = choice.by_problem.values() if choice and is_one else ()
+    texts = [_describe_other_best(each, len(parts) > 1) for each in parts]
+    if not any(texts):
+        leaders = (_describe_other_leader(each) for each in (comparison, choice) if each)
+        texts = [next(filter(None, leaders), "") or _describe_reversals(comparison)]
+    start = "The log hypervolume ratio, which counts each nine alike, ranks otherwise."
+    return " ".join([start, *filter(None, texts)]) if any(texts) else ""
+
+
+def _describe_other_best(comparison: Comparison, names_problem: bool) -> str:
+    """Name the best by the log ratio, if the best by the plain one is shown to be behind it."""
+    (on,), samples = comparison.by_problem, comparison.distinct
+    chosen, best = (rank_samples(samples, each)[0] for each in (HYPERVOLUME, LOG_HYPERVOLUME))
+    if best is chosen or chosen in (e.sample for e in _on_log_scale(comparison).find_best()):
+        return ""
+    ahead, behind = (wording.format_value(e, LOG_HYPERVOLUME, "median") for e in (best, chosen))
+    return (
+        f"For the most reliable designs{f' on {on.name}' * names_problem}, "
+        f"{_spell_out(best, samples)} is significantly ahead of "
+        f"{_spell_out(chosen, samples, best)}: {ahead} against {behind}."
+    )
+
+
+def _describe_other_leader(comparison: Comparison) -> str:
+    """Over several groups, name the leader by the log ratio if it is another."""
+    logged = _on_log_scale(comparison)
+    ranks, first = logged.ranking.mean_ranks, next(iter(comparison.ranking.mean_ranks), "")
+    differs = logged.groups[1:] and first in ranks and ranks[first] > min(ranks.values())
+    return wording.describe_leader(logged) if differs else ""
+
+
+def _describe_reversals(comparison: Comparison) -> str:
+    """Name the pairs that both ratios tell apart, but the other way round."""
+    logged = _on_log_scale(comparison)
+    wins = (e for test in comparison.pair_tests for e in (test, test.mirrored()))
+    shown = [each for each in wins if each.verdict == A_IS_BETTER]
+    # Only where the medians are reversed need the runs be tested again.
+    suspects = [e for e in shown if operator.lt(*(s.median(LOG_HYPERVOLUME) for s in e.samples))]
+    turned = [each for each in suspects if logged.verdicts.get(each.samples[::-1]) == A_IS_BETTER]
+    if not turned:
+        return ""
+    pairs = Counter(f"{wording.quote_name(e.b)} beats {wording.quote_name(e.a)}" for e in turned)
+    where = {n: f" in {pluralize(n, 'group')}" * bool(logged.groups[1:]) for n in pairs.values()}
+    named = join_names([text + where[count] for text, count in pairs.most_common()], _MOST_NAMED)
+    differences = pluralize(len(shown), "significant difference")
+    return f"It reverses {len(turned):,} of the {differences}: by it, {named}."
+
+
+def _on_log_scale(comparison: Comparison) -> Comparison:
+    return replace(comparison, metric=LOG_HYPERVOLUME)
 
 
 def _describe_choice(comparison: Comparison, names_problem: bool) -> str:

@@ -1,6 +1,5 @@
 """Turn what a user asks into a comparison, and find what a study asks if it does not say."""
 
-import statistics
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -10,11 +9,14 @@ from typing import NamedTuple, cast
 
 from morap_dist.analysis import groups as grouping
 from morap_dist.analysis.comparison import ALL_PAIRS_UP_TO, Comparison, compare_study
+from morap_dist.analysis.factors import Factor, find_factors
 from morap_dist.analysis.groups import Group
 from morap_dist.analysis.metrics import HYPERVOLUME, LEADING_METRICS, METRICS, SECONDS, Metric
 from morap_dist.analysis.names import name_variants
 from morap_dist.analysis.samples import ProblemRuns, Sample, load_runs, plan_runs
 from morap_dist.analysis.settings import find_varied
+from morap_dist.analysis.sweeps import Sweep
+from morap_dist.analysis.variance import average_shares, sum_shares_with
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.results.manifest import Question, StudyRecord
 from morap_dist.results.reader import ResultsReader
@@ -134,7 +136,7 @@ def _list_whole_topics(results: ResultsReader) -> Iterator[Topic]:
 def _list_swept_topics(results: ResultsReader, whole: Comparison) -> Iterator[Topic]:
     """Yield a comparison for each swept setting, with all else equal, unless it is the whole.
 
-    A solver's settings come in the order of their effect.
+    A solver's settings come in the order of their share of the variance.
     """
     cells: dict[str, dict[ProblemRuns, list[Sample]]] = defaultdict(lambda: defaultdict(list))
     for each in (each for on in load_runs(results) for each in on.samples if each.seeded):
@@ -147,25 +149,26 @@ def _list_swept_topics(results: ResultsReader, whole: Comparison) -> Iterator[To
         if choice and choice.count_tests() > _MOST_PAIRS:
             choice = replace(choice, all_pairs_up_to=ALL_PAIRS_UP_TO)
         topics = []
-        for by in _list_swept(list(on_problem.values())):
-            # Settings that only ever change together cannot be compared one at a time.
+        for by in _rank_factors(list(on_problem.values())):
+            # In a partial grid, no two configurations may differ in this alone.
             with suppress(InputError):
                 question, found = _limit_tests(results, replace(everyone, by=by))
                 is_new = found.groups and _list_meetings(found) != _list_meetings(whole)
                 if is_new and found.count_tests() <= _MOST_TESTS:
                     topics.append(Topic(question, found, None))
-        topics.sort(key=lambda each: -_measure_effect(each.comparison))
         yield from (each._replace(choice=choice) for each in topics[:1])
         yield from topics[1:]
 
 
-def _measure_effect(comparison: Comparison) -> float:
-    """Return the median over the groups of the distance between the best and the worst median."""
-    medians = (
-        [min(each.comparable_median(comparison.metric), 1e300) for each in group.samples.values()]
-        for group in comparison.groups
-    )
-    return statistics.median(max(own) - min(own) for own in medians)
+def _rank_factors(on_problems: Sequence[Sequence[Sample]]) -> list[Factor]:
+    """Return the factors that take several values on a problem, first those that matter most."""
+    varied = {name for own in on_problems for name in find_varied(each.settings for each in own)}
+    factors = find_factors([each.settings for own in on_problems for each in own], varied)
+    if len(factors) < 2:
+        return factors
+    started = (list(filter(len, own)) for own in on_problems if own[0].on.has_optimum)
+    shares = average_shares(Sweep(grouping.list_entrants(own)).shares for own in started if own)
+    return sorted(factors, key=lambda each: -sum_shares_with(shares, each))
 
 
 def _limit_tests(results: ResultsReader, question: Question) -> tuple[Question, Comparison]:
@@ -182,29 +185,3 @@ def _limit_tests(results: ResultsReader, question: Question) -> tuple[Question, 
 def _list_meetings(comparison: Comparison) -> set[frozenset[Hashable]]:
     groups = (each.samples.values() for each in comparison.groups)
     return {frozenset((each.on, each.identity) for each in own) for own in groups}
-
-
-def _list_swept(cells: Sequence[Sequence[Sample]]) -> list[tuple[str, ...]]:
-    """Return the settings that take several values on a problem, in the solver's own order.
-
-    A kind that has an effect at only some values of a setting goes with that setting. Four islands
-    in a ring and in bands are two contenders: as one, they would hide each other.
-    """
-    settings = [each.settings for own in cells for each in own]
-    varied = {name for own in cells for name in find_varied(each.settings for each in own)}
-    names = [name for name in max(settings, key=len) if name in varied]
-    names += sorted(varied - set(names))
-    swept = {name: [name] for name in names}
-    for kind in names:
-        if {type(each.get(kind)) for each in settings} == {str, type(None)}:
-            parents = (name for name in swept if name != kind and _decides(settings, name, kind))
-            if parent := next(parents, None):
-                swept[parent] += swept.pop(kind)
-    return list(map(tuple, swept.values()))
-
-
-def _decides(settings: Sequence[Mapping[str, object]], name: str, other: str) -> bool:
-    """Return whether the value of one setting tells whether the other has an effect."""
-    values = [repr(each.get(name)) for each in settings]
-    has_effect = [other in each for each in settings]
-    return len(set(zip(values, has_effect, strict=True))) == len(set(values))

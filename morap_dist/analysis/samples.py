@@ -310,7 +310,12 @@ class ProblemRuns:
         return median_loss(scores) if of_losses else median(scores)
 
     def has_reference(self, metric: Metric) -> bool:
-        """Return whether a design is known against which the metric can be measured."""
+        """Return whether a design is known against which the metric can be measured.
+
+        Where the front is a curve, no run meets the points that the reference has of it.
+        """
+        if metric.name == "exact_share" and self.problem.continuous:
+            return False
         return self.has_front if metric.of_fronts else metric is SECONDS or self.has_optimum
 
     def is_proven(self, metric: Metric) -> bool:

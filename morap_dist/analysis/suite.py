@@ -11,6 +11,7 @@ from morap_dist.analysis.medians import median
 from morap_dist.analysis.metrics import (
     HYPERVOLUME,
     LEADING_METRICS,
+    LOG_HYPERVOLUME,
     SECONDS,
     SINGLE_OBJECTIVE,
     Metric,
@@ -50,8 +51,8 @@ class SuiteTables(NamedTuple):
     solvers : DataFrame
         One row for each `metric` and `solver`, best first, on the problems that all of them share:
         `mean_rank`, the `median`, `q1` and `q3` over problems of the median on each,
-        `targets_reached` as a share, the number of runs that `found_optimum`, and `copy_of` if it
-        repeats another solver.
+        the same median of the `log_hypervolume_ratio`, `targets_reached` as a share, the number of
+        runs that `found_optimum`, and `copy_of` if it repeats another solver.
     pairs : DataFrame
         One row for each `metric` and pair `a` and `b`, on the problems that the two share. `wins`,
         `ties` and `losses` of `a` are by median, and `significant_wins` and `significant_losses`
@@ -74,7 +75,7 @@ class SuiteTables(NamedTuple):
         or `found_optimum`, and the median over problems of its median `evaluations` and `seconds`.
     problems : DataFrame
         The same for each `problem` and `solver`, with the problem's features, `optimum_proven`,
-        and the median `hypervolume_ratio` and `excess`.
+        and the median `hypervolume_ratio`, `log_hypervolume_ratio` and `excess`.
     """
 
     solvers: "pd.DataFrame"
@@ -131,9 +132,11 @@ def solver_rows(comparison: Comparison) -> Iterator[Row]:
     metric, ranking = comparison.metric, comparison.ranking
     for name, rank in ranking.mean_ranks.items():
         samples = ranking.take(name)
+        logs = summarise_medians(samples if metric.of_fronts else [], LOG_HYPERVOLUME)
         yield {
             **{"metric": metric.name, "solver": name, "mean_rank": rank},
             **summarise_medians(samples, metric),
+            LOG_HYPERVOLUME.name: logs["median"],
             "targets_reached": pool_runtimes(samples, metric).share_within(),
             "found_optimum": sum(each.optima for each in samples),
             "copy_of": ranking.copies.get(name),
@@ -216,16 +219,17 @@ def problem_rows(timed: Comparison) -> Iterator[Row]:
     names = dict.fromkeys(name for own in features.values() for name in own)
     for group in timed.groups:
         for name, sample in group.samples.items():
-            ratio, excess = (
+            ratio, log_ratio, excess = (
                 sample.comparable_median(metric)
                 if sample.has(metric) and group.on.has_reference(metric)
                 else math.nan
-                for metric in (HYPERVOLUME, SINGLE_OBJECTIVE)
+                for metric in (HYPERVOLUME, LOG_HYPERVOLUME, SINGLE_OBJECTIVE)
             )
             yield {
                 **{"problem": group.on.name, "solver": name},
                 **{feature: features[group.on].get(feature) for feature in names},
-                "hypervolume_ratio": ratio,
+                HYPERVOLUME.name: ratio,
+                LOG_HYPERVOLUME.name: log_ratio,
                 "optimum_proven": group.on.reference.optimum_proven,
                 "excess": excess,
                 **describe_effort([sample]),

@@ -1,21 +1,26 @@
 """Arrange one solver's configurations by the settings and limits that the study sweeps."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from morap_dist.analysis.comparison import Comparison, compare_study
-from morap_dist.analysis.groups import Entrant, form_groups, list_entrants, name_by_values
+from morap_dist.analysis.comparison import compare_study
+from morap_dist.analysis.factors import Factor, find_factors
+from morap_dist.analysis.groups import Entrant, list_entrants
 from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.names import NameParts, shorten_names
 from morap_dist.analysis.problem_sets import format_limit, is_floor, read_limit
 from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.settings import find_varied
+from morap_dist.analysis.variance import Source, has_pairs, share_variance, sum_shares_with
+from morap_dist.util.arrays import Floats
 from morap_dist.util.distinct_texts import format_distinctly
-from morap_dist.util.formatting import format_setting
+from morap_dist.util.formatting import ABSENT, format_setting
 from morap_dist.util.near_one import exact_complement
 
 LIMIT = " limit"
@@ -30,108 +35,177 @@ class SweptValue(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True)
+NO_EFFECT = SweptValue(False, -math.inf, ABSENT)
+# Samples by their values along a figure's axes.
+Cells = dict[tuple[SweptValue, ...], list[Sample]]
+
+
+class Panels(NamedTuple):
+    """A sweep as a figure shows it: a panel for each value of all that is not along an axis."""
+
+    axes: tuple[Factor, ...]
+    # By their titles. A single panel has none.
+    cells: dict[str, Cells]
+    # The factors that there was no room to keep apart.
+    pooled: list[Factor]
+
+    def list_values(self, axis: int) -> list[SweptValue]:
+        return sorted({key[axis] for each in self.cells.values() for key in each})
+
+    @property
+    def filled(self) -> float:
+        """The share of the cells that have runs."""
+        room = math.prod(len(self.list_values(axis)) for axis in range(len(self.axes)))
+        return sum(map(len, self.cells.values())) / (room * len(self.cells))
+
+
+@dataclass(frozen=True, eq=False)
 class Sweep:
     """One solver's configurations on one problem, under one or several limits."""
 
     entrants: list[Entrant]
-    _known: dict[tuple[str, ...], Comparison] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         """The label that all of them have, or else their solver."""
         label, *others = {each.naming.label for each in self.entrants}
-        return self.entrants[0].values["solver"] if others else label
+        return self.rename(self.entrants[0].sample.configuration.solver if others else label)
 
     @cached_property
     def samples(self) -> list[Sample]:
-        """Of configurations that differ only without effect, the first."""
-        first: dict[Any, Sample] = {}
+        """Of configurations that differ only without effect, the one with the most runs."""
+        alike = defaultdict(list)
         for sample, _ in self.entrants:
-            first.setdefault((sample.on, sample.identity), sample)
-        return list(first.values())
+            alike[sample.on, sample.identity].append(sample)
+        return [max(each, key=len) for each in alike.values()]
 
     @property
     def metric(self) -> Metric:
         return HYPERVOLUME if self.samples[0].has(HYPERVOLUME) else SINGLE_OBJECTIVE
 
     @cached_property
+    def factors(self) -> list[Factor]:
+        """The swept limits, as in "weight limit", and settings."""
+        return find_factors(self._settings, find_varied(self._settings))
+
+    @property
     def names(self) -> list[str]:
-        """The limits, as in "weight limit", and the settings that take several values."""
-        limits = find_varied(
-            {name + LIMIT: limit_value(each.on, name) for name in each.on.record.swept}
-            for each in self.samples
-        )
-        varied = find_varied(each.settings for each in self.samples)
-        typed = (name for each in self.entrants for name in each.naming.swept if name in varied)
-        return limits + list(dict.fromkeys([*typed, *varied]))
+        return [name for each in self.factors for name in each]
+
+    def rename(self, name: str) -> str:
+        """Return what the study's [names] table calls a label or a setting."""
+        return self.samples[0].on.results.record.names.get(name, name)
+
+    def describe(self, factor: Factor) -> str:
+        return " with ".join(map(self.rename, factor))
+
+    @property
+    def is_grid(self) -> bool:
+        return has_pairs(self._settings)
+
+    def share_variance(self, of_runs: Callable[[Sample], Floats]) -> dict[Source, float]:
+        """Return the shares of the variance in what `of_runs` gives for each sample."""
+        runs = {at: own for at, each in enumerate(self.samples) if len(own := of_runs(each))}
+        return share_variance([self._settings[at] for at in runs], [*runs.values()]) if runs else {}
 
     @cached_property
-    def pairs(self) -> list[tuple[str, str]]:
-        """The pairs of names that are crossed, each led by the one with more values."""
-        counts = {name: len(self.cells(name)) for name in self.names}
-        pairs = combinations(sorted(filter(counts.get, counts), key=lambda n: -counts[n]), 2)
-        return [pair for pair in pairs if _is_crossed(list(self.cells(*pair)))]
+    def shares(self) -> dict[Source, float]:
+        """The shares of the variance in its metric, or for single designs in their excess."""
+        of_fronts = self.metric.of_fronts
+        return self.share_variance(lambda e: e.values(self.metric) if of_fronts else e.excesses)
 
-    def compare(self, *settings: str) -> Comparison:
-        """Return the comparison of the values of those settings, with all else equal."""
-        if settings not in self._known:
-            groups = form_groups(name_by_values(self.entrants, settings), settings)
-            self._known[settings] = Comparison(
-                self.metric, [e for e in groups if len(e.samples) > 1]
-            )
-        return self._known[settings]
+    def find_crossed(self) -> Iterator[tuple[Factor, Factor]]:
+        """Yield the pairs that form a grid with all else equal, those with the most values first.
 
-    def cells(self, *names: str) -> dict[tuple[SweptValue, ...], list[Sample]]:
-        """Return the samples by their values of names, pooled over the groups where they vary."""
-        samples: Iterable[Sample] = self.samples
-        if settings := [name for name in names if not name.endswith(LIMIT)]:
-            groups = self.compare(*settings).groups
-            samples = dict.fromkeys(each for group in groups for each in group.samples.values())
-        drawn = [each for each in samples if all(name in each.settings for name in settings)]
-        cells = defaultdict(list)
-        for each, *key in zip(
-            drawn, *(self._read_axis(drawn, name) for name in names), strict=True
-        ):
-            cells[tuple(key)].append(each)
-        return dict(sorted(cells.items()))
-
-    def list_pooled(self, *names: str) -> list[str]:
-        """Return the other names that take several values within one of those `cells`."""
-        cells = self.cells(*names).values()
-        pooled = {name for own in cells for name in Sweep(list_entrants(own)).names}
-        return [name for name in self.names if name in pooled]
-
-    def _read_axis(self, samples: list[Sample], name: str) -> list[SweptValue]:
-        """Return each sample's value, split by the settings that have an effect only at some.
-
-        Four islands in a ring and in bands are two values: pooled, they would hide each other.
+        Where that ties, kinds come last, and so get the panels.
         """
-        values = [self._read_value(each, name) for each in samples]
-        for other in self.names:
-            has = [other in each.settings for each in samples]
-            if not all(has) and len(set(zip(values, has, strict=True))) == len(set(values)):
-                values = [
-                    value._replace(text=f"{value.text} {self._read_value(each, other).text}")
-                    if other in each.settings
-                    else value
-                    for value, each in zip(values, samples, strict=True)
-                ]
-        return values
+        levels = {factor: set(own) for factor, own in self._levels.items()}
+        kinds = {own: bool(own[1:]) or max(levels[own]).is_text for own in levels}
+        for pair in combinations(sorted(levels, key=lambda e: (-len(levels[e]), kinds[e])), 2):
+            others = [each for each in self.factors if each not in pair]
+            if any(map(_is_crossed, self._split(pair, others).values())):
+                yield pair
+
+    def arrange(self, *axes: Factor, most: int) -> Panels:
+        """Return at most that many panels. If need be, the factors that matter least are pooled.
+
+        Along a single axis, only panels with several values count.
+        """
+        apart = [each for each in self.factors if each not in axes]
+        while True:
+            split = {
+                k: own for k, own in self._split(axes, apart).items() if axes[1:] or len(own) > 1
+            }
+            if len(split) <= most:
+                break
+            apart.remove(min(apart, key=lambda each: sum_shares_with(self.shares, each)))
+        pooled = [each for each in self.factors if each not in (*axes, *apart)]
+        return Panels(
+            axes, dict(zip(self._write_titles(apart, split), split.values(), strict=True)), pooled
+        )
+
+    def _split(self, axes: Sequence[Factor], apart: Sequence[Factor]) -> dict[Any, Cells]:
+        """Return the cells by the values of the factors `apart`. No effect agrees with any."""
+        keys = [tuple(self._levels[e][at] for e in apart) for at in range(len(self.samples))]
+        homes = {key: [key] for key in keys}
+        for key in (key for key in homes if NO_EFFECT in key):
+            fitting = [
+                e for e in homes if all(a in (b, NO_EFFECT) for a, b in zip(key, e, strict=True))
+            ]
+            fewest = min(each.count(NO_EFFECT) for each in fitting)
+            homes[key] = [each for each in fitting if each.count(NO_EFFECT) == fewest]
+        panels: dict[Any, Cells] = defaultdict(lambda: defaultdict(list))
+        for at, sample in enumerate(self.samples):
+            for home in homes[keys[at]]:
+                panels[home][tuple(self._levels[each][at] for each in axes)].append(sample)
+        return {key: dict(sorted(panels[key].items())) for key in sorted(panels)}
+
+    def _write_titles(self, apart: list[Factor], keys: Any) -> list[str]:
+        parts = {}
+        for key in keys:
+            shown = {}
+            for factor, value in zip(apart, key, strict=True):
+                own = self._values[self._levels[factor].index(value)]
+                shown |= {name: own[name].text for name in factor if name in own}
+            parts[" ".join(f"{name}={text}" for name, text in shown.items())] = NameParts("", shown)
+        return list(shorten_names(parts, self.samples[0].on.results.record.names).values())
 
     @cached_property
-    def _texts(self) -> dict[str, dict[str, str]]:
-        every = [each.settings for each in self.samples]
-        return {
-            name: format_distinctly((each[name] for each in every if name in each), format_setting)
+    def _settings(self) -> list[dict[str, Any]]:
+        return [
+            {name + LIMIT: limit_value(each.on, name) for name in each.on.record.swept}
+            | each.settings
+            for each in self.samples
+        ]
+
+    @cached_property
+    def _values(self) -> list[dict[str, SweptValue]]:
+        """Each sample's values of the swept names that have an effect on it."""
+        texts = {
+            name: format_distinctly((e[name] for e in self._settings if name in e), format_setting)
             for name in self.names
         }
 
-    def _read_value(self, sample: Sample, name: str) -> SweptValue:
-        if name.endswith(LIMIT):
-            return limit_value(sample.on, name.removesuffix(LIMIT))
-        is_text = not isinstance(value := sample.settings[name], int | float)
-        return SweptValue(is_text, 0 if is_text else value, self._texts[name][repr(value)])
+        def read(name: str, value: Any) -> SweptValue:
+            if isinstance(value, SweptValue):
+                return value
+            is_text = not isinstance(value, int | float)
+            return SweptValue(is_text, 0 if is_text else value, texts[name][repr(value)])
+
+        return [{k: read(k, each[k]) for k in texts if k in each} for each in self._settings]
+
+    @cached_property
+    def _levels(self) -> dict[Factor, list[SweptValue]]:
+        """Each sample's value of each factor, as in "4, bands"."""
+
+        def join(values: list[SweptValue]) -> SweptValue:
+            text = ", ".join(each.text for each in values)
+            return values[0]._replace(text=text) if values else NO_EFFECT
+
+        return {
+            factor: [join([each[name] for name in factor if name in each]) for each in self._values]
+            for factor in self.factors
+        }
 
 
 @dataclass(frozen=True)
@@ -175,7 +249,7 @@ def find_sweeps(problems: Sequence[ProblemRuns], label: str | None = None) -> li
         configuration = each.sample.configuration
         if label in (None, each.naming.label, configuration.solver):
             of_solver[configuration.solver, configuration.source].append(each)
-    return [sweep for sweep in map(Sweep, of_solver.values()) if sweep.names]
+    return [sweep for sweep in map(Sweep, of_solver.values()) if sweep.factors]
 
 
 def limit_value(on: ProblemRuns, name: str) -> SweptValue:
@@ -184,6 +258,6 @@ def limit_value(on: ProblemRuns, name: str) -> SweptValue:
     return SweptValue(False, order, format_limit(name, limit))
 
 
-def _is_crossed(cells: list[tuple[SweptValue, ...]]) -> bool:
+def _is_crossed(cells: Cells) -> bool:
     """Return whether some row or column of a grid has several cells, in both directions."""
-    return all(len(set(values)) < len(cells) for values in zip(*cells, strict=True)) and bool(cells)
+    return all(len(set(values)) < len(cells) for values in zip(*cells, strict=True))

@@ -114,13 +114,13 @@ class Answer:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot each median with its quartiles, on `ax` or a new pyplot figure. Return the Axes."""
-        from morap_dist.report.figures.comparison_plot import draw_comparison
+        from morap_dist.report.figures.comparison_plot import ComparisonPlot
         from morap_dist.report.figures.result_plot import choose_axes, finish_axes
 
-        rows = max(len(self._comparison.groups), len(self._comparison.contenders))
-        axes = choose_axes(ax, (7.0, 1.6 + 0.3 * min(rows, _MOST_ROWS)))
-        if note := draw_comparison(axes, self._comparison):
-            logging.getLogger(__name__).warning("note:%s", note)
+        plot = ComparisonPlot(self._comparison)
+        plot.draw(axes := choose_axes(ax, (7.0, plot.height)))
+        if plot.note:
+            logging.getLogger(__name__).warning("note:%s", plot.note)
         return finish_axes(axes, self._table.title)
 
     def for_reading(self, name: str = "comparison") -> ReportTable:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from morap_dist.analysis.comparison import Comparison
@@ -11,7 +12,13 @@ from morap_dist.analysis.samples import ProblemRuns
 from morap_dist.analysis.suite import list_leading
 from morap_dist.plots.arguments import ResultsOrFolder, choose, documented, open_study, warn
 from morap_dist.report.figures import ranking as figures
-from morap_dist.report.figures.result_plot import choose_axes, finish_axes
+from morap_dist.report.figures.lineup import MOST_CURVES, MOST_LINES
+from morap_dist.report.figures.result_plot import (
+    choose_axes,
+    finish_axes,
+    finish_panels,
+    spread_over_panels,
+)
 from morap_dist.report.figures.suite import SuitePlot
 from morap_dist.util.errors import InputError
 
@@ -47,7 +54,7 @@ def targets(
 ) -> Axes:
     """Draw the share of all problems' targets that each solver reaches against the evaluations.
 
-    Up to six solvers are drawn. A dot marks a solver's longest run.
+    A dot marks a solver's longest run.
 
     %(on_all_problems)s
     %(metric)s
@@ -56,9 +63,11 @@ def targets(
     >>> ax = md.plots.targets("results/scaling", structure="series")
     """
     plot = SuitePlot(choose("metric", metric, _compare(results)))
-    plot.draw_targets(_select(plot.problems, where), axes := choose_axes(ax))
+    problems = _select(plot.problems, where)
+    for axes, styles in (panels := spread_over_panels(ax, plot.styles, MOST_LINES)).items():
+        plot.draw_targets(problems, axes, styles)
     warn(plot.note)
-    return finish_axes(axes)
+    return finish_panels(panels)
 
 
 @documented
@@ -66,8 +75,6 @@ def sizes(
     results: ResultsOrFolder, ax: Axes | None = None, *, metric: str | None = None, **where: Any
 ) -> Axes:
     """Draw each solver's median and quartiles over the problems of each size. Lower is better.
-
-    Up to six solvers are drawn.
 
     %(on_all_problems)s
     metric : {"hypervolume_ratio", "single_objective", "seconds"}, optional
@@ -77,10 +84,13 @@ def sizes(
     >>> ax = md.plots.sizes("results/scaling", metric="seconds")
     """
     plot = SuitePlot(choose("metric", metric, _compare(results, SECONDS)))
-    drawn = plot.draw_sizes(_select(plot.problems, where), axes := choose_axes(ax))
-    plot.scale_sizes(axes, drawn)
+    problems = _select(plot.problems, where)
+    panels = spread_over_panels(ax, plot.styles, MOST_CURVES)
+    drawn = np.concatenate([plot.draw_sizes(problems, *each) for each in panels.items()])
+    for axes in panels:
+        plot.scale_sizes(axes, drawn)
     warn(plot.note)
-    return finish_axes(axes)
+    return finish_panels(panels)
 
 
 @documented

@@ -3,13 +3,13 @@
 import logging
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from morap_dist.analysis.problem_sets import split_by_limit_sweep
 from morap_dist.analysis.samples import ProblemRuns, Sample, load_runs
 from morap_dist.problem.model import ProblemDescription
+from morap_dist.report.figures.lineup import Lineup, line_up, note_selection, select_samples
 from morap_dist.results.reader import ResultsReader, open_results
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 from morap_dist.util.formatting import join_names
@@ -35,7 +35,12 @@ _SHARED_TEXTS = {
         the study has only one.
     {_AX}""",
     "configurations": """configurations : str or list of str, optional
-        The configurations to draw from, by name or by label. The default is all.""",
+        The configurations to draw, by name or by label. The default is those of the report, which
+        has the best with each label. Without `ax`, a crowd gets several panels on one scale, and
+        the first is returned.""",
+    "measure": """metric : str, optional
+        An indicator such as "delta", by default "hypervolume_ratio" where it applies. Or "seconds",
+        or "gap" or "single_objective" for the excess over the optimum.""",
     "label": """label : str, optional
         A label, or a solver with all its labels. The default is the first solver that fits.""",
     "metric": """metric : {"hypervolume_ratio", "single_objective"}, optional
@@ -98,15 +103,20 @@ def warn(note: str) -> None:
         _log.warning("note:%s", note)
 
 
-def find_runs(results: ResultsOrFolder, problem: ProblemName, configurations: Any) -> ProblemRuns:
-    """Return one problem's runs, or only those of some configurations. It has a known design."""
-    on, *others = _match_problems(open_study(results), problem)
+def find_runs(
+    results: ResultsOrFolder, problem: ProblemName, configurations: Any, room: int = 0
+) -> tuple[ProblemRuns, Lineup, str]:
+    """Return a problem with a known design, whom to draw, and a note on any that are left out.
+
+    All `configurations` that are named are drawn. Otherwise `room` is as for `select_samples`.
+    """
+    on, *others = match_problems(open_study(results), problem)
     if others:
         raise _refuse_several(problem, [each.name for each in (on, *others)])
     if not on.has_front:
         raise InputError(f"No feasible design of {on.name} is known, so there is nothing to draw.")
     if configurations is None:
-        return on
+        return on, (lineup := select_samples(on, room)), note_selection(on, lineup)
     many, wanted = (
         isinstance(configurations, Iterable) and not isinstance(configurations, str),
         set(),
@@ -117,7 +127,7 @@ def find_runs(results: ResultsOrFolder, problem: ProblemName, configurations: An
             hint = suggest_name(str(name), known)
             raise InputError(f"configurations: {on.name} has no {short_repr(name)}. {hint}")
         wanted.update(found)
-    return replace(on, samples=[each for each in on.samples if each in wanted])
+    return on, line_up([each for each in on.compared() if each in wanted]), ""
 
 
 def find_limit_sweep(
@@ -127,7 +137,7 @@ def find_limit_sweep(
 
     A name that fixes the limits gives that problem alone, or with `whole`, the sweep that it is in.
     """
-    named = _match_problems(study := open_study(results), problem)
+    named = match_problems(study := open_study(results), problem)
     if len(families := dict.fromkeys(on.record.family for on in named)) > 1:
         raise _refuse_several(problem, families)
     related = [on for on in load_runs(study) if on.record.family in families] if whole else named
@@ -137,7 +147,7 @@ def find_limit_sweep(
     return first
 
 
-def _match_problems(results: ResultsReader, problem: ProblemName) -> list[ProblemRuns]:
+def match_problems(results: ResultsReader, problem: ProblemName) -> list[ProblemRuns]:
     """Return the study's problems of that name or content: one, or one for each of its limits."""
     every = load_runs(results)
     if problem is None:

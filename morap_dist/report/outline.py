@@ -1,7 +1,8 @@
 """Plan a report section by section. Figures are only planned here, and drawn later.
 
-A report opens with its answers. It then has the failed runs, each problem, and the comparison over
-all of them. A suite pools its curves, and goes through each problem only in a full report.
+A report opens with its answers. It then has the failed runs, what the settings do, each problem,
+and the comparison over all of them. A suite pools its curves, and goes through each problem only in
+a full report.
 """
 
 import re
@@ -24,11 +25,15 @@ from morap_dist.analysis.problem_sets import (
 )
 from morap_dist.analysis.questions import MOST_CONTENDERS, Topic, list_topics
 from morap_dist.analysis.samples import ProblemRuns, load_runs
+from morap_dist.analysis.search import Search, read_search
 from morap_dist.analysis.suite import list_leading
 from morap_dist.analysis.sweeps import LimitSweep, find_sweeps
-from morap_dist.report import findings
-from morap_dist.report.figures import one_problem, sweeps
+from morap_dist.report import effects, findings
+from morap_dist.report.figures import one_problem, search, sweeps
 from morap_dist.report.figures.box_plots import draw_distributions
+from morap_dist.report.figures.limits import OPTIMUM, LimitPlot
+from morap_dist.report.figures.lineup import select_samples
+from morap_dist.report.figures.measures import EXCESS, FOUND, RATIO, list_leading_measures
 from morap_dist.report.figures.ranking import draw_pairs, draw_ranks
 from morap_dist.report.figures.rendering import Drawing, Picture
 from morap_dist.report.figures.style import capitalise
@@ -48,6 +53,8 @@ _FEW_LIMITS = 3
 # The bytes that the tooltips of fronts may add to the page, in all and for one figure.
 _TIP_BYTES, _TIP_BYTES_EACH = 2_400_000, 1_300_000
 _LONGEST_STEM = 60
+# Heat maps with a smaller share of their cells filled give way to curves.
+_LEAST_FILLED = 0.4
 
 
 class Priority(IntEnum):
@@ -135,7 +142,10 @@ class Outline:
         parts = (
             [self.overall, self.of_problems] if self.is_suite else [self.of_problems, self.overall]
         )
-        self.sections = [*(failed if failures.records else []), *parts[0], *parts[1]]
+        swept = (each for each in effects.find_effects(self._problems) if each.leading)
+        of_settings = [*map(self._plan_effects, swept)]
+        of_settings += [self._plan_search(found)] if (found := read_search(results.folder)) else []
+        self.sections = [*(failed if failures.records else []), *of_settings, *parts[0], *parts[1]]
 
     def all_sections(self) -> list[Section]:
         """Return the sections in page order, folded ones included."""
@@ -153,6 +163,23 @@ class Outline:
             section.tables.append(table.build(name, MOST_CONTENDERS))
             caveats = wording.note_answer(comparison)
             section.finding = findings.Finding(list_findings(comparison, choice), caveats)
+        return section
+
+    def _plan_effects(self, found: effects.Effects) -> Section:
+        name, title = self._stem("variance", found.name), f"What matters for {found.name}"
+        figure = PlannedFigure(name, f"Shares of the variance of {found.name}", found.draw)
+        return Section(title, name, found.describe(), [figure], [found.tabulate(name)])
+
+    def _plan_search(self, found: Search) -> Section:
+        name, draw = self._stem("search"), partial(search.compose_history, found)
+        figures = [PlannedFigure(name, "History of the search", draw)]
+        section = Section("The search", name, effects.describe_search(found), figures)
+        if found.importances:
+            section.tables.append(
+                table := effects.tabulate_importances(found, self._stem("importance"))
+            )
+            draw = partial(search.compose_importances, found)
+            figures.append(PlannedFigure(table.name, table.title, draw))
         return section
 
     def _plan_ranking(self, comparison: Comparison) -> Section:
@@ -217,19 +244,19 @@ class Outline:
         return [overview] if fold else [overview, *sections]
 
     def _plan_limits(self, sweep: LimitSweep) -> Section:
-        stem, plot = partial(self._stem, sweep.name), sweeps.LimitPlot(sweep)
+        stem, plot = partial(self._stem, sweep.name), LimitPlot(sweep)
         section = Section(sweep.name, stem("limits"), findings.describe_limit_sweep(sweep))
-        if plot.list_panels():
+        if plot.list_painters():
             caption = "The single-objective optimum under each limit, and the runs that find it."
-            draw = partial(plot.draw, caption, "optimum", sweeps.FOUND.name)
+            draw = partial(plot.draw, caption, OPTIMUM, FOUND.name)
             title = f"The optimum of {sweep.name} by limit"
             section.figures.append(PlannedFigure(stem("optimum"), title, draw))
         if sweep.solvers:
             caption = "How far the median run falls short of the reference."
-            draw = partial(plot.draw, caption, sweeps.EXCESS.name, sweeps.RATIO.name)
+            draw = partial(plot.draw, caption, EXCESS.name, RATIO.name)
             title = f"Shortfalls on {sweep.name} by limit"
             section.figures.append(PlannedFigure(stem("shortfall"), title, draw))
-        optima = problem_tables.tabulate_optima(sweep, list(plot.colours), stem("optima"))
+        optima = problem_tables.tabulate_optima(sweep, list(plot.styles), stem("optima"))
         section.tables.append(optima)
         return section
 
@@ -267,7 +294,11 @@ class Outline:
         figures: list[tuple[str, Callable[..., Drawing], object]] = [
             ("fronts", partial(one_problem.draw_fronts, tip_bytes=tip_bytes), True),
             ("attainment", one_problem.draw_attainment, on.compared(HYPERVOLUME)),
-            ("convergence", one_problem.draw_convergence, one_problem.list_progress_panels(on)),
+            (
+                "convergence",
+                one_problem.draw_convergence,
+                one_problem.list_progressing(on, select_samples(on)),
+            ),
             ("distributions", draw_distributions, any(not e.failed.all() for e in on.compared())),
         ]
         return [
@@ -280,16 +311,27 @@ class Outline:
         ]
 
     def _plan_sweeps(self, problems: Sequence[ProblemRuns], name: str) -> list[PlannedFigure]:
-        """Plan a heat map for each pair that is crossed, and a curve for any other setting."""
-        plans = []
+        """Plan heat maps that show all of a grid, or else a curve for each setting."""
+        plans: list[tuple[str, str, Callable[[], Drawing]]] = []
         for sweep in find_sweeps(problems):
-            for y, x in sweep.pairs:
-                title, draw = f"Heat map of {y} and {x}", partial(sweeps.draw_heat_map, sweep, y, x)
-                plans.append((self._stem(name, "heat-map", sweep.name, y, x), title, draw))
-            for x in sweep.names if len(problems) == 1 else ():
-                if sweep.cells(x) and not any(x in pair for pair in sweep.pairs):
-                    title, draw = f"Effect of {x}", partial(sweeps.draw_response, sweep, x)
-                    plans.append((self._stem(name, "setting", sweep.name, x), title, draw))
+            maps = next((sweeps.HeatMap(sweep, *pair) for pair in sweep.find_crossed()), None)
+            if maps and maps.panels.filled >= _LEAST_FILLED:
+                y, x = map(sweep.describe, maps.panels.axes)
+                draw = partial(maps.compose, list_leading_measures(sweep.samples))
+                stem = self._stem(name, "heat-map", sweep.name, y, x)
+                plans.append((stem, f"Heat map of {y} and {x}", draw))
+            elif len(problems) == 1:
+                for factor in sweep.factors:
+                    panels = sweeps.arrange_response(sweep, factor)
+                    # Of two configurations, the box plots say all.
+                    if sum(map(len, panels.cells.values())) > 2:
+                        x, draw = (
+                            sweep.describe(factor),
+                            partial(sweeps.draw_response, sweep, panels),
+                        )
+                        plans.append(
+                            (self._stem(name, "setting", sweep.name, x), f"Effect of {x}", draw)
+                        )
         return [
             PlannedFigure(e, f"{title} on {name}", draw, Priority.SWEEP) for e, title, draw in plans
         ]

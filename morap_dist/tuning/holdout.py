@@ -10,6 +10,7 @@ from morap_dist.analysis.groups import Group
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.metrics import METRICS
 from morap_dist.analysis.samples import ProblemRuns, Sample, have_unequal_budgets
+from morap_dist.analysis.search import COLUMNS, WINNER
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL, TOO_FEW_RUNS
 from morap_dist.study.stored_study import source_folder
 from morap_dist.tuning.search import Candidate, Race
@@ -127,10 +128,10 @@ def format_tuned_toml(task: TuningTask, winner: Candidate, verdict: str) -> str:
 
 def tabulate_candidates(task: TuningTask, search: Race) -> tuple[list[str], list[list[Any]]]:
     """Return the header of tuning.csv and its rows, one for each candidate and problem."""
-    header = ["candidate", "batch", "state", "score", "problem", "configuration", "runs", "median"]
+    header = list(COLUMNS)
     rows = []
     for each in search.candidates:
-        state = "winner" if each is search.leader else each.state
+        state = WINNER if each is search.leader else each.state
         for sample in each.samples:
             row = [each.number, each.round_number, state, each.score, sample.on.name]
             row += [sample.configuration.name, len(sample), _median(task, sample)]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from morap_dist.analysis.samples import load_runs
-from morap_dist.results.manifest import StudyRecord
+from morap_dist.results.manifest import Question, StudyRecord
 from morap_dist.results.paths import (
     BLOCK_FILE,
     CANDIDATES_FILE,
@@ -120,7 +120,10 @@ def tune(task: TuningTask, out: str | Path | None, options: Options) -> TuningOu
     with Session(folder, options) as session:
         session.display.note_once("The search is over. Testing its winner on new seeds.")
         _share_references(task, searched.results.layout, session.writer)
-        results = session.run(task.planner.plan(blocks))
+        plan = task.planner.plan(blocks)
+        # The report opens with the metric that was tuned, tested as in the verdict.
+        asked = Question(task.metric, baseline={"label": DEFAULTS_LABEL}, per_problem=True)
+        results = session.run(replace(plan, record=replace(plan.record, questions=(asked,))))
         holdouts = (
             [compare_with_defaults(task, case) for case in load_runs(results)]
             if winner.number

@@ -19,6 +19,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from morap_dist.analysis.metrics import METRICS
 from morap_dist.analysis.ordering import group_ranks, merge_group_ties
 from morap_dist.analysis.samples import Sample, load_runs
+from morap_dist.analysis.search import DROPPED, FAILED, FINISHED
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.analysis.stats.rank_sum import joint_lower_tail, split_of
 from morap_dist.results.reader import ResultsReader
@@ -28,7 +29,6 @@ from morap_dist.tuning.task import DEFAULTS_LABEL, Searched, TuningTask, Value
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError
 
-FINISHED, DROPPED, FAILED = "finished", "dropped", "failed"
 # Random proposals that are tried before the ranges count as exhausted.
 _MOST_MISSES = 500
 

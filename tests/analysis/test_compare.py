@@ -59,13 +59,6 @@ def test_blocks_labels_and_settings_without_effect_change_nothing(results, tmp_p
         assert set(sweep.names) == {"population", "mutation_rate", "islands", "topology"}
 
 
-def test_a_heat_map_does_not_pool_the_topologies_of_islands(results):
-    (sweep,) = find_sweeps(load_runs(results))
-    columns = dict.fromkeys(key[1].text for key in sweep.cells("population", "islands"))
-    assert list(columns) == ["1", "4 bands", "4 ring"]
-    assert sweep.list_pooled("population", "islands") == ["mutation_rate"]
-
-
 def test_a_setting_without_effect_agrees_with_any_value(results):
     by_islands = compare(results, by="islands", where={"population": 20, "mutation_rate": 0.3})
     assert list(by_islands.table.index) == [("paper-7", "bands"), ("paper-7", "ring")]

@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 import morap_dist as md
 from morap_dist.report.figures.style import figure_style, text_width
 from morap_dist.report.outline import Outline
-from tests.report.folders import write_problem, write_results
+from tests.report.folders import write_problem, write_results, write_search
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
-GRID = {"use": "nsga2", "population": [4, 8], "generations": [1, 2, 3]}
+GRID = {"use": "nsga2", "population": [4, 8], "generations": [1, 2]}
 # As a formula, matplotlib would refuse it.
 ODD = r"_$\odd$"
-KY = {"use": "ky", "iterations": [1, 2], "label": ODD}
+KY = {"use": "ky", "iterations": [1, 2, 3], "label": ODD}
+OF_TUNING = ("importances", "search_history")
 THREE = ["reliability", "cost", "weight"]
 
 
@@ -25,7 +26,9 @@ def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     swept = {"use": write_problem(folder, "p"), "limits": {"weight": [1, 12, 20]}}
     problems = ["paper-5", swept, write_problem(folder, "three", objectives=THREE)]
-    return write_results(folder, problems, [GRID, KY], 3)
+    results = write_results(folder, problems, [GRID, KY], 3)
+    write_search(folder)
+    return results
 
 
 @pytest.fixture(scope="module")
@@ -64,9 +67,17 @@ def legend(ax):
         ("paper-5-fronts", 0, "fronts", {}),
         ("paper-5-attainment", 1, "attainment", {"shortfall": True}),
         ("three-attainment", 1, "attainment", {"problem": "three", "x": "weight"}),
+        ("paper-5-fronts", 1, "fronts", {"y": "unreliability"}),
         ("paper-5-convergence", 0, "convergence", {}),
-        ("paper-5-convergence", 1, "convergence", {"metric": "best_reliability"}),
-        ("paper-5-heat-map-nsga2-generations-population", 0, "heat_map", {}),
+        (
+            "paper-5-convergence",
+            3,
+            "convergence",
+            {"metric": "best_reliability", "configurations": ODD},
+        ),
+        ("search", 0, "search_history", {}),
+        ("search", 1, "search_history", {"x": "population"}),
+        ("paper-5-heat-map-nsga2-population-generations", 0, "heat_map", {}),
         ("paper-5-setting-odd-iterations", 0, "response", {"x": "iterations"}),
         ("p-optimum", 0, "limit_sweep", {"problem": "p"}),
         ("p-shortfall", 0, "limit_sweep", {"problem": "p[weight=12]", "metric": "gap"}),
@@ -75,7 +86,9 @@ def legend(ax):
 def test_a_function_draws_what_the_report_does(results, planned, stem, panel, name, options):
     with figure_style():
         expected = planned[stem].draw().figure.axes[panel]
-    assert data(draw(name, results, **{"problem": "paper-5"} | options)) == data(expected)
+    problem = {} if name in OF_TUNING else {"problem": "paper-5"}
+    found = draw(name, results, **problem | options)
+    assert data(found) == data(expected)
 
 
 @pytest.mark.parametrize("name", md.plots.__all__)
@@ -84,7 +97,7 @@ def test_each_opens_one_figure_and_changes_no_setting(results, name):
     settings = matplotlib.rcParams.copy()
     of_all = name in ("critical_difference", "pairs", "sizes", "targets")
     options = {"metric": "single_objective"} if of_all else {"problem": "p[weight=20]"}
-    ax = getattr(md.plots, name)(results, **options)
+    ax = getattr(md.plots, name)(results, **({} if name in OF_TUNING else options))
     assert [pyplot.figure(each) for each in pyplot.get_fignums()] == [ax.figure]
     ax.figure.set_layout_engine("none")
     ax.figure.draw_without_rendering()
@@ -103,12 +116,10 @@ def test_boxes_are_at_the_medians_of_the_runs(results):
     assert f"paper-5/{ax.get_yticklabels()[0].get_text()}" == best
 
 
-def test_choosing_configurations_and_objectives(results, caplog):
-    draw("fronts", results, "three")
-    assert "Of 8 configurations 6 are drawn" in caplog.text
+def test_choosing_configurations_and_objectives(results):
     chosen = ["nsga2 population=4 generations=2", ODD]
     ax = draw("fronts", results, "three", configurations=chosen, x="weight", y="cost")
-    assert legend(ax)[:2] == ["exact front", "nsga2 pop=4 gen=2"] and len(legend(ax)) == 4
+    assert legend(ax)[:2] == ["exact front", "nsga2 pop=4 gen=2"] and len(legend(ax)) == 5
     exact = md.solve(results.folder / "three.toml").front[["weight", "cost"]]
     assert ax.lines[0].get_xydata().tolist() == exact.to_numpy().tolist()
 

@@ -6,15 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from morap_dist.analysis.results import Results, load_results
+from morap_dist.analysis.search import COLUMNS
 from morap_dist.results.batch_file import FinishedRun, encode_batch
 from morap_dist.results.manifest import run_key
 from morap_dist.results.reference import attempt_reference, decode_reference
 from morap_dist.results.writer import FolderWriter
 from morap_dist.study.plan import Planner
 from morap_dist.study.schema import read_study
+from morap_dist.util.csv import csv_text
 
 # Chooses runs by their label and seed.
 Rule = Callable[[str, int], bool]
@@ -60,6 +63,22 @@ def write_results(
             if runs:
                 writer.add_batch(loaded.record.id, encode_batch(problem, runs, scorer))
     return load_results(folder)
+
+
+def write_search(folder: Path, count: int = 30) -> None:
+    """Write a tuning.csv whose scores follow the population, a little the kind, and not `idle`."""
+    rng = np.random.default_rng(0)
+    sizes, kinds = np.exp(rng.uniform(3, 6, count + 1)).round(), rng.choice(["a", "b"], count + 1)
+    scores = (np.abs(np.log(sizes) - 4) + 0.1 * (kinds == "b")) / 2.2
+    states = np.where(
+        scores == scores.min(), "winner", np.where(scores < 0.5, "finished", "dropped")
+    )
+    columns = zip(states, scores, sizes, kinds, rng.random(count + 1), strict=True)
+    rows = [
+        [at, 1, state, score, "p", "", 3, 0.5, *rest]
+        for at, (state, score, *rest) in enumerate(columns)
+    ]
+    (folder / "tuning.csv").write_text(csv_text([*COLUMNS, "population", "kind", "idle"], rows))
 
 
 def write_problem(folder: Path, stem: str, reliabilities=(0.9, 0.8, 0.7), **keys) -> str:

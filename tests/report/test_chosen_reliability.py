@@ -33,7 +33,9 @@ def random_search(monkeypatch):
 def test_the_report_states_the_gap_and_the_unreliability_removed(report_of, tmp_path):
     load_rrap(tmp_path, limits={"cost": 40})
     report = report_of(["rrap.toml"], SOLVERS, 3)
-    assert "The exact front is a curve" in report.text
+    assert report.text.count("The exact front is a curve") == 1
+    assert "Share of the reference" not in report.text and "Log hypervolume ratio" in report.text
+    assert "exact_share" not in {row["metric"] for row in report.rows("comparisons")}
     best = {
         name: float(row["unreliability"])
         for name, row in report.by_configuration("rrap-best-designs").items()
@@ -53,6 +55,6 @@ def test_a_run_between_the_references_points_does_not_fall_short(tmp_path, monke
     between = (reference[:-1] + reference[1:]) / 2
     axes = Figure().subplots()
     monkeypatch.setattr(one_problem, "read_totals", lambda *_: [between])
-    one_problem.Surfaces(on, {on.samples[0]: 0}, 1).draw_shortfall(axes)
+    one_problem.Surfaces(on, lineup := {on.samples[0]: 0}, 1).draw_shortfall({axes: lineup})
     run, exact = (line.get_ydata() for line in axes.lines)
     assert np.nanmin(run) == exact[0] and np.mean(run == exact) > 0.4

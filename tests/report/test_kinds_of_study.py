@@ -16,20 +16,18 @@ GOOD = {"use": "nsga2", "population": 40, "generations": 20}
 KY, EXACT = {"use": "ky"}, {"use": "exact"}
 
 
-def test_each_swept_pair_has_a_heat_map_and_a_lone_setting_a_curve(report_of):
+def test_a_grid_has_heat_maps_and_a_lone_setting_a_curve(report_of):
     grid = {**BRIEF, "population": [8, 40], "islands": 2, "topology": ["ring", "none"]}
-    solvers = [{**grid, "crossover_rate": [0.8, 0.9]}, {**KY, "iterations": [1, 3]}]
+    solvers = [{**grid, "crossover_rate": [0.8, 0.9]}, {**KY, "iterations": [1, 2, 3]}]
     report = report_of(["paper-7"], solvers, 4, figures="heat-map|setting")
     assert report.figures == {
-        "paper-7-heat-map-nsga2-population-topology",
         "paper-7-heat-map-nsga2-population-crossover-rate",
-        "paper-7-heat-map-nsga2-topology-crossover-rate",
         "paper-7-setting-ky-iterations",
     }
     lead = "population=40 has the best mean rank by hypervolume ratio over 4 groups, 1.00."
     assert f"{lead} It has a better median than population=8 in 4 of 4 (" in report.text
     assert "240 against 48 evaluations" in report.findings
-    assert "It pools all values of crossover_rate." in report.text
+    assert "topology=none" in report.text and "pools" not in report.text
 
 
 def test_a_heat_maps_cells_hold_the_medians(report_of):

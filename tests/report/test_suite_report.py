@@ -92,7 +92,7 @@ def test_the_files_hold_the_tables_that_python_gives(report, results):
     for name in ("solvers", "pairs", "targets", "curves", "sizes"):
         expected = getattr(tables, name).query("metric == 'single_objective'")
         written = read_table(report, f"suite-{name}-single-objective")
-        numbers = expected.select_dtypes("float").columns
+        numbers = expected.dropna(axis=1, how="all").select_dtypes("float").columns
         assert list(written.columns) == list(expected.columns)
         assert (
             written[numbers].map(float).to_numpy().tolist() == expected[numbers].to_numpy().tolist()

@@ -78,7 +78,7 @@ def test_the_terminal_crowns_the_reports_best_and_no_survivor(report_of, shaky, 
 def test_a_box_plot_draws_no_median_of_survivors(tmp_path):
     results = write_results(tmp_path, ["paper-5"], [BRIEF], 5, fails=lambda _, seed: seed > 1)
     panels = figure(results, "paper-5-distributions").figure.axes
-    assert [len(axes.collections[-1].get_segments()) for axes in panels] == [1, 0, 0]
+    assert [len(axes.collections[-1].get_segments()) for axes in panels] == [1, 1, 0, 0]
 
 
 def test_settings_without_effect_count_once_in_the_correction(report_of):

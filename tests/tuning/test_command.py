@@ -63,7 +63,8 @@ def test_the_winner_meets_the_defaults_on_new_seeds(tuned):
     expected = [ratios["tuned"].median(), ratios["defaults"].median(), test.statistic / 64]
     assert list(map(float, row[1:4])) == pytest.approx(expected, abs=0.01)
     assert (float(row[4]), row[5]) == (pytest.approx(test.pvalue, rel=0.01), "better")
-    assert (out / "report.html").exists()
+    page = (out / "report.html").read_text("utf-8")
+    assert "History of the search" in page and "Against defaults" in page
 
 
 def test_the_written_block_gives_the_winners_runs(tuned):

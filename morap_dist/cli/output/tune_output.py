@@ -6,6 +6,7 @@ import sys
 import typer
 
 from morap_dist.analysis.metrics import METRICS
+from morap_dist.analysis.search import DROPPED
 from morap_dist.cli.output.console import print_result
 from morap_dist.cli.output.study_output import tabulate_names
 from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE
@@ -14,7 +15,6 @@ from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, make_printable
 from morap_dist.tuning.holdout import HoldoutTest, format_solver_block
 from morap_dist.tuning.run import TuningOutcome
-from morap_dist.tuning.search import DROPPED
 from morap_dist.tuning.task import SINGLE_OBJECTIVE, Searched, TuningTask
 from morap_dist.util.distinct_texts import format_distinctly
 from morap_dist.util.files import shorten_path

@@ -1,47 +1,86 @@
 """Draw a comparison: each contender's median and quartiles, in a row for each group."""
 
+import itertools
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.metrics import SINGLE_OBJECTIVE
+from morap_dist.analysis.samples import Sample
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.wording import name_medians
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import plain_axis
-from morap_dist.report.figures.style import labels, legend_label, line_style
+from morap_dist.report.figures.lineup import assign_styles
+from morap_dist.report.figures.style import COLOURS, labels, legend_label, line_style
 from morap_dist.util.formatting import format_setting
 
-_MOST_ROWS, _MOST_SERIES = 40, 6
+# Of more groups than this, some are drawn. Every contender is.
+_MOST_GROUPS = 120
 
 
-def draw_comparison(axes: Axes, comparison: Comparison) -> str:
-    """Draw it, with a row for each contender if those are the more. Return what is left out."""
-    metric, several = comparison.metric, len(comparison.by_problem) > 1
-    groups = {
-        " ".join(
-            [each.on.name] * (several or not each.settings)
-            + [f"{name}={format_setting(value)}" for name, value in each.settings.items()]
-        ): each.samples
-        for each in comparison.groups
-    }
-    cells = {(row, name): each for row, own in groups.items() for name, each in own.items()}
-    rows, series = list(groups), comparison.contenders
-    if len(rows) == 1 or len(series) > max(_MOST_SERIES, len(rows)):
-        rows, series, cells = series, rows, {key[::-1]: each for key, each in cells.items()}
-    drawn = [rows[at] for at in spaced_indices(len(rows), _MOST_ROWS)]
-    for index, name in enumerate(series):
-        places = [at for at, row in enumerate(drawn) if (row, name) in cells]
-        samples = (cells[drawn[at], name] for at in places)
-        values = (e.excesses if metric is SINGLE_OBJECTIVE else e.values(metric) for e in samples)
-        levels = np.array([quantiles(each, (0.25, 0.5, 0.75)) for each in values]).reshape(-1, 3)
-        low, middle, high = np.where(np.isfinite(levels), levels, np.nan).T
-        y = np.add(places, 0.7 * ((index + 0.5) / len(series) - 0.5))
-        style = line_style(index % _MOST_SERIES, dots=True)
-        style.update(linestyle="", markersize=4)
-        axes.hlines(y, low, high, color=style["color"], linewidth=1.2)
-        axes.plot(middle, y, label=legend_label(name) if series[1:] else None, **style)
-    axes.set_yticks(range(len(drawn)), labels(drawn, 40))
-    axes.set_ylim(len(drawn) - 0.5, -0.5)
-    plain_axis(axes.xaxis, name_medians(comparison.ranking))
-    return f" Of {len(rows):,} rows {len(drawn)} are drawn." if len(drawn) < len(rows) else ""
+class ComparisonPlot:
+    """The medians in rows: one for each group, or for each contender if those are the more."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison, several = comparison, len(comparison.by_problem) > 1
+        every = comparison.groups
+        groups = {
+            " ".join(
+                [each.on.name] * (several or not each.settings)
+                + [f"{name}={format_setting(value)}" for name, value in each.settings.items()]
+            ): each.samples
+            for each in (every[at] for at in spaced_indices(len(every), _MOST_GROUPS))
+        }
+        is_cut = len(groups) < len(every)
+        self.note = f" Of {len(every):,} groups {len(groups)} are drawn." if is_cut else ""
+        contenders = comparison.contenders
+        self._is_turned = len(groups) == 1 or len(contenders) > max(len(COLOURS), len(groups))
+        self._rows = contenders if self._is_turned else list(groups)
+        # By the name in the legend, then by row.
+        self._series: Mapping[str, Mapping[str, Sample]] = groups
+        if not self._is_turned:
+            self._series = {
+                name: {row: own[name] for row, own in groups.items() if name in own}
+                for name in contenders
+            }
+        # In inches.
+        self.height = 1.6 + len(self._rows) * max(0.3, 0.07 * len(self._series))
+
+    def draw(self, axes: Axes) -> None:
+        comparison, count = self._comparison, len(self._series)
+        metric, styles = comparison.metric, self._choose_styles()
+        places = {row: at for at, row in enumerate(self._rows)}
+        for index, (name, samples) in enumerate(self._series.items()):
+            shift = 0.7 * ((index + 0.5) / count - 0.5)
+            # A single series has the colour of each row's contender.
+            for key, rows in (
+                ((name, [*samples]),)
+                if count > 1 or not self._is_turned
+                else ((e, [e]) for e in samples)
+            ):
+                own = (samples[row] for row in rows)
+                values = (
+                    e.excesses if metric is SINGLE_OBJECTIVE else e.values(metric) for e in own
+                )
+                levels = np.array([quantiles(e, (0.25, 0.5, 0.75)) for e in values]).reshape(-1, 3)
+                low, middle, high = np.where(np.isfinite(levels), levels, np.nan).T
+                y, style = [places[row] + shift for row in rows], line_style(styles[key], dots=True)
+                style.update(linestyle="", markersize=4)
+                axes.hlines(y, low, high, color=style["color"], linewidth=1.2)
+                axes.plot(middle, y, label=legend_label(name) if count > 1 else None, **style)
+        axes.set_yticks(range(len(places)), labels(self._rows, 36))
+        axes.set_ylim(len(places) - 0.5, -0.5)
+        plain_axis(axes.xaxis, name_medians(comparison.ranking))
+
+    def _choose_styles(self) -> dict[str, int]:
+        """A contender that is one configuration has that one's style. Any other gets a new one."""
+        known = assign_styles(self._comparison.groups[0].on.results)
+        styles, fresh = {}, itertools.count(len(known))
+        for name, own in self._comparison.ranking.samples.items():
+            variant, *others = {each.name for each in own.values()}
+            style = known.get(name, None if others else known[variant])
+            styles[name] = next(fresh) if style is None or style in styles.values() else style
+        return styles | {name: next(fresh) for name in self._series if name not in styles}

@@ -1,4 +1,4 @@
-"""Plot fronts on their reference: a panel for each pair of objectives, or for each resource."""
+"""Plot fronts on their reference: by reliability and by log unreliability, or by pairs of more."""
 
 from collections.abc import Sequence
 from itertools import combinations, product
@@ -12,9 +12,18 @@ from matplotlib.lines import Line2D
 from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.problem.model import ProblemDescription
 from morap_dist.problem.tables import LOSS
-from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
+from morap_dist.report.figures.axes import RELIABLE, ReliabilityScale, plain_axis
+from morap_dist.report.figures.lineup import MOST_FRONTS, split_crowd
 from morap_dist.report.figures.rendering import Tooltips
-from morap_dist.report.figures.style import COLOURS, INK, legend_label, make_panels
+from morap_dist.report.figures.style import (
+    INK,
+    MARKERS,
+    WIDTH,
+    colour_of,
+    legend_label,
+    make_panels,
+    place_legends,
+)
 from morap_dist.results.points import Points
 from morap_dist.util import formatting
 from morap_dist.util.arrays import Floats
@@ -37,7 +46,7 @@ class FrontSeries(NamedTuple):
     points: Points
     # REFERENCE, FRONT, or ANSWER for one design that stands out.
     role: str
-    colour: int = 0
+    style: int = 0
 
 
 class Panel(NamedTuple):
@@ -48,12 +57,14 @@ class Panel(NamedTuple):
     x: int
     y: int
     shown: list[int]
+    # As for `ReliabilityScale`.
+    nines: bool | None = None
 
 
 class FrontPlot:
     """A figure of some series in a problem's objective space, drawn on construction.
 
-    The axes reach all points of the series, or else the totals in `extent`. Given a `panel`, it
+    The axes reach all points of the series, or else the totals in `extent`. Given `panels`, it
     draws there, and makes no figure.
     """
 
@@ -63,38 +74,40 @@ class FrontPlot:
         series: Sequence[FrontSeries],
         title: str = "",
         extent: Floats | None = None,
-        panel: Panel | None = None,
+        panels: Sequence[Panel] = (),
     ) -> None:
         self._problem, self._series = problem, series
         totals = (
             np.concatenate([each.points.totals for each in series]) if extent is None else extent
         )
-        self.scale = ReliabilityScale(totals[:, LOSS], self._problem.measure)
+        self._losses = totals[:, LOSS]
         styles = choose_styles(series, small=len(problem.objectives) > 2)
         legend = [
             (_legend_handle(style), each.name) for each, style in zip(series, styles, strict=True)
         ]
         self.figure: Any
-        self.figure, self._views = (
-            (panel.axes.figure, [panel]) if panel else self._lay_out(title, legend)
+        self.figure, self.panels = (
+            (panels[0].axes.figure, panels) if panels else self._lay_out(title, legend)
         )
-        everything = self._coordinates(totals)
-        for axes, x, y, shown in self._views:
+        for panel in self.panels:
             # Every row gets the same ranges.
-            axes.update_datalim(np.column_stack([everything[x], everything[y]]))
-            axes.margins(0.05, 0.07)
-            for at in shown:
-                places = self._coordinates(self._drop_hidden(series[at].points.totals, x, y))
-                many, name = len(places[x]) > _RASTERISED, legend_label(series[at].name)
-                axes.plot(places[x], places[y], **styles[at], rasterized=many, label=name)
-            self._label(axes, x, y)
+            panel.axes.update_datalim(np.column_stack(self._place(panel, totals)))
+            panel.axes.margins(0.05, 0.07)
+            for at in panel.shown:
+                xs, ys = self._place_visible(panel, series[at].points.totals)
+                many, name = len(xs) > _RASTERISED, legend_label(series[at].name)
+                panel.axes.plot(xs, ys, **styles[at], rasterized=many, label=name)
+            self._label(panel)
+
+    def scale_of(self, panel: Panel) -> ReliabilityScale:
+        return ReliabilityScale(self._losses, self._problem.measure, panel.nines)
 
     def move_series(self, position: int, totals: Floats) -> list[Line2D]:
         """Give one series other points, and return its lines. The axes stay as they are."""
-        places, lines = self._coordinates(totals), []
-        for axes, x, y, shown in self._views:
-            lines.append(axes.lines[shown.index(position)])
-            lines[-1].set_data(places[x], places[y])
+        lines = []
+        for panel in self.panels:
+            lines.append(panel.axes.lines[panel.shown.index(position)])
+            lines[-1].set_data(*self._place(panel, totals))
         return lines
 
     def tips(self, most_bytes: int) -> tuple[Tooltips, bool]:
@@ -112,10 +125,11 @@ class FrontPlot:
             [design, values, ", ".join(self._series[at].name for at in holders[design])]
             for design, values in zip(designs, self._describe_totals(totals), strict=True)
         ]
-        coordinates, places = self._coordinates(totals), []
-        for axes, x, y, shown in self._views:
-            hidden = np.array([set(shown).isdisjoint(holders[design]) for design in designs])
-            places.append((axes, np.where(hidden, np.nan, coordinates[x]), coordinates[y]))
+        places = []
+        for panel in self.panels:
+            hidden = np.array([set(panel.shown).isdisjoint(holders[each]) for each in designs])
+            xs, ys = self._place(panel, totals)
+            places.append((panel.axes, np.where(hidden, np.nan, xs), ys))
         is_whole = all(
             len(a.totals) == len(b.points.totals)
             for a, b in zip(thinned, self._series, strict=True)
@@ -141,7 +155,7 @@ class FrontPlot:
         names = [len(each.name) for each in self._series]
         size = sum(len(design) + sum(names[at] for at in ats) for design, ats in holders.items())
         overhead = _VALUE_BYTES * (1 + len(self._problem.resources))
-        room = int(most_bytes / (size / len(holders) + overhead + _SPOT_BYTES * len(self._views)))
+        room = int(most_bytes / (size / len(holders) + overhead + _SPOT_BYTES * len(self.panels)))
         if room >= len(holders):
             return list(holders)
         chosen: dict[str, None] = {}
@@ -164,54 +178,59 @@ class FrontPlot:
         return [", ".join(map("{} {}".format, names, row)) for row in zip(*cells, strict=True)]
 
     def _lay_out(self, title: str, legend: list) -> tuple[Figure, list[Panel]]:
-        every = list(range(len(self._series)))
-        if len(self._problem.objectives) == 2:
-            figure, (axes,) = make_panels(height=3.2, title=title, legend=legend)
-            return figure, [Panel(axes, 1, 0, every)]
-        # Clouds of points would hide each other, so each front gets a row.
-        fronts = [at for at in every if self._series[at].role == FRONT]
-        rows = [[at for at in every if at == own or at not in fronts] for own in fronts] or [every]
-        height = 2.4 if len(rows) == 1 else 1.8
-        # Past three objectives the pairs are too many, so each resource meets only the reliability.
         count = len(self._problem.objectives)
-        pairs = list(combinations(range(count), 2))[: max(3, count - 1)]
+        scale = ReliabilityScale(self._losses, self._problem.measure)
+        is_reliable = bool(scale.least < RELIABLE)
+        if count == 2:
+            # Each scale is left out where it would show nothing more.
+            kinds = [False] * bool(scale.most > RELIABLE or not is_reliable) + [True] * is_reliable
+            views = [(1, 0, nines) for nines in kinds]
+            rows, width = split_series(self._series, MOST_FRONTS), WIDTH
+            height = 2.0 if rows[1:] else 2.9
+        else:
+            # Past three objectives the pairs are too many, so each resource meets only the first.
+            pairs = list(combinations(range(count), 2))[: max(3, count - 1)]
+            views = [(x, y, is_reliable) for y, x in pairs]
+            # Clouds of points would hide each other, so each front gets a row.
+            rows, width = split_series(self._series, 1), 2.65 * len(pairs) + 0.65
+            height = 1.7 if rows[1:] else 2.4
+        legends = place_legends([[legend[at] for at in each] for each in rows])
         figure, grid = make_panels(
-            len(pairs),
-            rows=len(rows),
-            height=height,
-            gap=0.85,
-            width=2.65 * len(pairs) + 0.65,
-            title=title,
-            legend=legend,
+            len(views), height=height, left=0.85, gap=0.85, width=width, title=title, **legends
         )
-        cells = product(rows, pairs)
-        return figure, [
-            Panel(axes, x, y, shown) for axes, (shown, (y, x)) in zip(grid, cells, strict=True)
-        ]
+        cells = zip(grid, product(rows, views), strict=True)
+        return figure, [Panel(axes, x, y, shown, nines) for axes, (shown, (x, y, nines)) in cells]
 
-    def _drop_hidden(self, totals: Floats, x: int, y: int) -> Floats:
-        """Return the totals to draw on these axes. Of a huge series, most would be hidden."""
+    def _place(self, panel: Panel, totals: Floats) -> tuple[Floats, Floats]:
+        ys = self.scale_of(panel).place(totals[:, LOSS]) if panel.y == LOSS else totals[:, panel.y]
+        return totals[:, panel.x], ys
+
+    def _place_visible(self, panel: Panel, totals: Floats) -> tuple[Floats, Floats]:
+        """Place the points that are worth drawing. Of a huge series, most would be hidden."""
+        xs, ys = self._place(panel, totals)
         if len(totals) <= _HUGE:
-            return totals
-        places, cells = self._coordinates(totals), []
-        if self.scale.nines:
-            places[LOSS] = np.log(np.maximum(places[LOSS], places[LOSS][places[LOSS] > 0].min()))
-        for each in (places[x], places[y]):
+            return xs, ys
+        is_log, cells = panel.y == LOSS and self.scale_of(panel).nines, []
+        for each in (xs, np.log(np.maximum(ys, ys[ys > 0].min())) if is_log else ys):
             cells.append(((each - each.min()) / (np.ptp(each) or 1) * _GRID_CELLS).astype(int))
         grid = np.full((_GRID_CELLS + 1, _GRID_CELLS + 1), -1)
         grid[cells[0], cells[1]] = np.arange(len(totals))
-        return totals[grid[grid >= 0]]
+        return xs[grid[grid >= 0]], ys[grid[grid >= 0]]
 
-    def _coordinates(self, totals: Floats) -> list[Floats]:
-        return [self.scale.place(totals[:, LOSS]), *totals.T[1:]]
-
-    def _label(self, axes: Axes, x: int, y: int) -> None:
+    def _label(self, panel: Panel) -> None:
         names = self._problem.objectives
-        plain_axis(axes.xaxis, names[x], 7 if len(names) == 2 else 4)
-        if y == 0:
-            self.scale.apply(axes.yaxis)
+        plain_axis(panel.axes.xaxis, names[panel.x], 7 if len(names) == 2 else 4)
+        if panel.y == LOSS:
+            self.scale_of(panel).apply(panel.axes.yaxis)
         else:
-            plain_axis(axes.yaxis, names[y])
+            plain_axis(panel.axes.yaxis, names[panel.y])
+
+
+def split_series(series: Sequence[FrontSeries], most: int) -> list[list[int]]:
+    """Return the positions of the series in each panel: at most that many fronts, and the rest."""
+    fronts = {at: each for at, each in enumerate(series) if each.role == FRONT}
+    places = range(len(series))
+    return [[e for e in places if e in own or e not in fronts] for own in split_crowd(fronts, most)]
 
 
 def _legend_handle(style: dict[str, Any]) -> Line2D:
@@ -223,8 +242,6 @@ def _legend_handle(style: dict[str, Any]) -> Line2D:
 
 def choose_styles(series: Sequence[FrontSeries], small: bool) -> list[dict[str, Any]]:
     """Return a style for each series. Open markers differ in shape and size, so overlaps show."""
-    fronts = iter(zip("osD^", (8.5, 5, 4.5, 6), strict=True))
-    answers = iter(zip("x+1234", (12, 16, 17, 17, 17, 17), strict=True))
     crowded = small or sum(len(each.points.totals) for each in series) > _CROWDED
     styles = []
     for each in series:
@@ -232,16 +249,16 @@ def choose_styles(series: Sequence[FrontSeries], small: bool) -> list[dict[str, 
             style = {"marker": "o", "markersize": 1.6 if crowded else 2.6, "markeredgewidth": 0}
             style["color"] = "#B0B0B0" if small else INK
         elif each.role == FRONT:
-            marker, size = next(fronts)
+            marker, size = MARKERS[each.style % len(MARKERS)], (8.5, 5, 4.5, 6)[min(each.style, 3)]
             shrink = 0.2 if len(each.points.totals) > _DENSE else 0.5 if crowded else 1
             style = {"marker": marker, "markersize": (6 if small else size) * shrink}
             style.update(markeredgewidth=min(1.2 * shrink, 1), fillstyle="none")
-            style["color"] = COLOURS[each.colour]
+            style["color"] = colour_of(each.style)
         else:
-            marker, size = next(answers)
+            marker, size = (("x", 11), ("+", 15))[each.style % 2]
             style = {"marker": marker, "markersize": size * (0.7 if small else 1)}
             style["markeredgewidth"] = 1.6
-            style["color"] = COLOURS[each.colour]
+            style["color"] = colour_of(each.style)
         # Among two objectives the reference is a thin line of dots, which must not be covered.
         on_top = each.role == REFERENCE and not small
         styles.append({**style, "linestyle": "none", "zorder": 3 if on_top else 2})

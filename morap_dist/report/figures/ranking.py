@@ -12,12 +12,13 @@ from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.stats.friedman import Friedman
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL
 from morap_dist.report.figures import style
+from morap_dist.report.figures.lineup import assign_styles
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, GREY, INK, labels, panel_size, text_width
+from morap_dist.report.figures.style import INK, SLATE, colour_of, labels, panel_size, text_width
 
 # The second is all pairs of seven solvers, which fill a page.
 MOST_RANKS, MOST_PAIRS = 20, 21
-_PARTS = {"left one wins": COLOURS[0], "tie": "#C8C8C8", "right one wins": COLOURS[4]}
+_PARTS = {"left one wins": SLATE, "tie": "#DDDDDD", "right one wins": "#C2A878"}
 _READINGS = {A_IS_BETTER: "left is better", B_IS_BETTER: "right is better"}
 # In inches.
 _BAR_PITCH, _LINE_PITCH, _ROW_HEIGHT, HEADROOM = 0.08, 0.15, 0.38, 0.85
@@ -33,6 +34,8 @@ class RankDiagram:
         self._ranks = ranks = list(ranking.mean_ranks.values())[:MOST_RANKS]
         names = labels(list(ranking.mean_ranks)[:MOST_RANKS], 30, 3)
         self._names = [f"{name} ({rank:.2f})" for name, rank in zip(names, ranks, strict=True)]
+        styles = assign_styles(ranking.problems[0].results)
+        self._colours = [colour_of(styles[name]) for name in ranking.mean_ranks]
         all_drawn = len(ranking.mean_ranks) <= MOST_RANKS
         self._last = len(test.mean_ranks) if all_drawn else math.ceil(ranks[-1] + 0.5)
         self._groups = _visible_groups(test, ranks[-1])
@@ -62,10 +65,12 @@ class RankDiagram:
                 va="center",
                 annotation_clip=False,
             )
-        axes.add_collection(LineCollection(leads, colors=GREY, linewidths=0.8, clip_on=False))
+        axes.add_collection(
+            LineCollection(leads, colors=self._colours, linewidths=1.1, clip_on=False)
+        )
         for row, ends in enumerate(self._groups):
             y = 0.15 + _BAR_PITCH * row
-            axes.plot(ends, (y, y), "s-", color=COLOURS[0], lw=3, markersize=2.5, clip_on=False)
+            axes.plot(ends, (y, y), "s-", color=INK, lw=3, markersize=2.5, clip_on=False)
         _draw_rank_scale(axes, self._difference, last)
 
     def draw_inside(self, axes: Axes) -> None:

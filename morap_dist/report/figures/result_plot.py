@@ -3,7 +3,8 @@
 No global setting is changed.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import matplotlib
@@ -17,12 +18,13 @@ from matplotlib.text import Text
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
-from morap_dist.report.figures.style import COLOURS, INK, label, legend_label
+from morap_dist.report.figures.lineup import split_crowd
+from morap_dist.report.figures.style import COLOURS, INK, MARKERS, colour_of, label, legend_label
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.formatting import join_names
 
-_MARKERS = "osD^v<"
+_Key = TypeVar("_Key")
 _KNEE = "knee"
 _LIGHT_INK = "#E6E6E6"
 _LEAST_LEGEND_MARKER = 4
@@ -78,7 +80,7 @@ def plot_result(
 
     place = sum(each != _KNEE for each in axes.get_legend_handles_labels()[1])
     own: dict[str, Any] = {
-        "marker": _MARKERS[place % len(_MARKERS)],
+        "marker": MARKERS[place % len(MARKERS)],
         "s": 24 if len(totals) <= 120 else 9 if len(totals) <= 2000 else 3,
         "label": legend_label(str(name) if len(totals) else f"{name}: no feasible design"),
         "rasterized": len(totals) > 5000,
@@ -91,7 +93,7 @@ def plot_result(
                 own["norm"] = _widen(shared or Normalize(), totals[:, 2])
         elif place and style.keys().isdisjoint(("facecolors", "edgecolors")):
             # Open markers leave the earlier points visible.
-            own |= {"facecolors": "none", "edgecolors": COLOURS[place % len(COLOURS)]}
+            own |= {"facecolors": "none", "edgecolors": colour_of(place)}
             own["s"] *= 2
         else:
             own["color"] = COLOURS[0]
@@ -134,6 +136,36 @@ def choose_axes(ax: Any, size: tuple[float, float] | None = None) -> Axes:
             "`fig, ax = plt.subplots()`. From a grid, pick one, as in axes[0]."
         )
     return ax
+
+
+def choose_panels(ax: Any, count: int) -> list[Axes]:
+    """Return `ax` alone, or for None that many panels of a new pyplot figure, on one scale."""
+    if ax is not None or count == 1:
+        return [choose_axes(ax)]
+    from matplotlib import pyplot
+
+    columns = 2 if count < 5 else 3
+    rows = -(-count // columns)
+    figure = pyplot.figure(figsize=(4.4 * columns, 3.6 * rows), layout="constrained")
+    first = figure.add_subplot(rows, columns, 1)
+    places = range(2, count + 1)
+    return [
+        first,
+        *(figure.add_subplot(rows, columns, at, sharex=first, sharey=first) for at in places),
+    ]
+
+
+def spread_over_panels(
+    ax: Any, styles: Mapping[_Key, int], most: int
+) -> dict[Axes, dict[_Key, int]]:
+    """Return `ax` with all contenders, or for None new panels with at most that many in each."""
+    groups = split_crowd(styles, most if ax is None else len(styles) + 1)
+    return dict(zip(choose_panels(ax, len(groups)), groups, strict=True))
+
+
+def finish_panels(panels: Iterable[Axes], title: str = "") -> Axes:
+    """Finish each panel, and return the first."""
+    return [finish_axes(each, title) for each in panels][0]  # noqa: RUF015
 
 
 def finish_axes(axes: Axes, title: str = "", legend: bool = True) -> Axes:

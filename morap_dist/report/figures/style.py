@@ -1,5 +1,6 @@
 """Give all figures one style, font and layout, and labels in which users' names stay text."""
 
+import colorsys
 import re
 import tempfile
 import threading
@@ -14,29 +15,36 @@ import numpy as np
 from fontTools import subset
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontEntry, FontProperties, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
-from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.util.arrays import Floats
 from morap_dist.util.formatting import show_name, wrap_lines
 
-# From the palette of Okabe and Ito. Series also differ in marker or dash.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
-INK, GREY = "#222222", "#8A8A8A"
+# The first six are from the palette of Okabe and Ito. Series also differ in marker or dash.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#999933", "#882255", "#A040F0", "#70C800", "#7A4B12"),
+)
+MARKERS = "osD^v<>phH*d"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
+# No contender has these. The last is for figures of settings.
+INK, GREY, SLATE = "#222222", "#8A8A8A", "#4F5F6F"
 # In inches: the text width of a paper.
 WIDTH = 7.0
 FONT_SIZE = 8.5
-_ROW_GAP = 0.55
 _FALLBACKS = re.compile(
     r"Noto Sans( CJK ..| Devanagari| Thai| Bengali| Tamil)?|Source Han Sans|WenQuanYi.*"
     r"|PingFang SC|Hiragino Sans|Arial Unicode MS|Microsoft YaHei|Malgun Gothic|Yu Gothic"
 )
 _USUAL_CHARACTERS = "".join(map(chr, range(32, 127))) + "Δε×−–…⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOCK = threading.RLock()
+
+# Its entries: each a handle with its name.
+Legend = Sequence[tuple[Artist, str]]
 
 
 @contextmanager
@@ -167,38 +175,65 @@ def make_panels(
     title: str = "",
     top: float = 0.12,
     bottom: float = 0.55,
-    legend: Sequence[tuple[Artist, str]] = (),
+    legend: Legend = (),
+    headers: Sequence[Legend] = (),
+    row_gap: float = 0.55,
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure and its panels, in `rows` rows of `count` from the top left, over a legend.
 
-    All sizes are in inches, and `height` is that of one panel. The layout is computed here, because
-    an automatic one would draw everything twice.
+    Each row may have a legend of its own above it, in `headers`. All sizes are in inches, and
+    `height` is that of one panel. The layout is computed here, because an automatic one would draw
+    everything twice.
     """
-    names = labels([name for _, name in legend], 52)
-    columns = max(1, min(len(names), int((width - 0.2) / (text_width(names) + 0.6))))
-    heights = np.array([0.19 + 0.13 * name.count("\n") for name in names])
-    bottom += max(map(sum, np.array_split(heights, columns))) + (0.08 if names else 0)
-    floors = [bottom + row * (height + _ROW_GAP) for row in reversed(range(rows))]
-    total = floors[0] + height + top + (0.25 if title else 0)
+    keys = [_Key(each, width) for each in (legend, *reversed(headers or [()] * rows))]
+    floors, level = [], bottom + keys[0].height
+    for key in keys[1:]:
+        floors.append(level)
+        level += height + key.height + row_gap + 0.12 * bool(key.height and key is not keys[-1])
+    total = level - row_gap + top + (0.25 if title else 0)
     figure = Figure((width, total))
     each = (width - left - right - gap * (count - 1)) / count
     places = [(left + index * (each + gap)) / width for index in range(count)]
     size = (each / width, height / total)
-    grid = [figure.add_axes((x, floor / total, *size)) for floor in floors for x in places]
+    grid = [figure.add_axes((x, floor / total, *size)) for floor in floors[::-1] for x in places]
     if title:
         figure.text(0.5, 1 - 0.08 / total, label(title, 84, 1), ha="center", va="top", size=10)
-    if legend:
-        key = figure.legend(
-            [handle for handle, _ in legend],
-            ["-"] * len(names),
-            loc="lower center",
-            ncols=columns,
-            columnspacing=1.4,
-        )
-        # Set afterwards, since a legend would leave out a name that starts with an underscore.
-        for text, name in zip(key.get_texts(), names, strict=True):
-            text.set_text(name)
+    feet = [0, *(floor + height + top - 0.12 for floor in floors)]
+    for key, foot in reversed(list(zip(keys, feet, strict=True))):
+        key.draw(figure, foot / total)
     return figure, grid
+
+
+class _Key:
+    """A legend across a figure, whose height is known before it is drawn."""
+
+    def __init__(self, entries: Legend, width: float) -> None:
+        self._handles = [handle for handle, _ in entries]
+        self._names = names = labels([name for _, name in entries], 44)
+        widths = np.array([text_width([name]) + 0.55 for name in names])
+        fitting = (
+            count
+            for count in range(len(names), 1, -1)
+            if sum(map(max, np.array_split(widths, count))) <= width - 0.1
+        )
+        self._columns = next(fitting, 1)
+        heights = np.array([0.19 + 0.13 * name.count("\n") for name in names])
+        self.height = max(map(sum, np.array_split(heights, self._columns))) + 0.08 * bool(names)
+
+    def draw(self, figure: Figure, foot: float) -> None:
+        if not self._names:
+            return
+        place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, foot)}
+        blank = ["-"] * len(self._names)
+        key = figure.legend(self._handles, blank, ncols=self._columns, columnspacing=1.4, **place)
+        # Set afterwards, since a legend would leave out a name that starts with an underscore.
+        for text, name in zip(key.get_texts(), self._names, strict=True):
+            text.set_text(name)
+
+
+def place_legends(rows: Sequence[Legend]) -> dict[str, Any]:
+    """Return the arguments of `make_panels` for rows that each show other contenders."""
+    return {"rows": len(rows), **({"headers": rows} if rows[1:] else {"legend": rows[0]})}
 
 
 def panel_size(axes: Any) -> tuple[float, float]:
@@ -212,39 +247,32 @@ def panel_size(axes: Any) -> tuple[float, float]:
     return width, height
 
 
-def choose_colours(everyone: Sequence[str], ranked: Sequence[str]) -> dict[str, int]:
-    """Return those of `ranked` to draw, in the order of `everyone`, each with its colour's index.
-
-    Where there are no more names than colours, each has the same one in every figure.
-    """
-    chosen = {ranked[index] for index in spaced_indices(len(ranked), len(COLOURS))}
-    coloured = everyone if len(everyone) <= len(COLOURS) else [e for e in everyone if e in chosen]
-    return {name: colour for colour, name in enumerate(coloured) if name in chosen}
-
-
-def note_drawn(drawn: int, in_all: int) -> str:
-    """Return a sentence on the solvers that `choose_colours` left out, or ""."""
-    if drawn == in_all:
-        return ""
-    return f" Of {in_all:,} solvers {drawn} are drawn, evenly spaced from the best to the worst."
+def colour_of(style: int) -> str:
+    """Return the colour of the contender with that style. Past `COLOURS`, hues are spread out."""
+    if style < len(COLOURS):
+        return COLOURS[style]
+    # Irrational steps never return to a colour, and keep those that follow each other far apart.
+    hue, lightness = style * 0.618034 % 1, 0.28 + 0.27 * (style * 0.414214 % 1)
+    return to_hex(colorsys.hls_to_rgb(hue, lightness, 0.75))
 
 
-def line_style(colour: int, dots: bool = False) -> dict[str, Any]:
-    marker = {"marker": "os^Dv<"[colour], "markersize": 3, "linewidth": 1} if dots else {}
-    return {"color": COLOURS[colour], "linestyle": DASHES[colour], **marker}
+def line_style(style: int, dots: bool = False) -> dict[str, Any]:
+    marker = {"marker": MARKERS[style % len(MARKERS)], "markersize": 3, "linewidth": 1}
+    dash = _DASHES[style % len(_DASHES)]
+    return {"color": colour_of(style), "linestyle": dash, **(marker if dots else {})}
 
 
-def line_legend(colours: Mapping[str, int], dots: bool = False) -> list[tuple[Artist, str]]:
-    """Return the entries of a legend for lines with those names and colours."""
-    return [(Line2D([], [], **line_style(colour, dots)), name) for name, colour in colours.items()]
+def line_legend(styles: Mapping[str, int], dots: bool = False) -> list[tuple[Artist, str]]:
+    """Return the entries of a legend for lines with those names and styles."""
+    return [(Line2D([], [], **line_style(style, dots)), name) for name, style in styles.items()]
 
 
 def draw_band(
-    axes: Axes, grid: Floats, levels: Floats, colour: int, name: str, end_mark: bool = False
+    axes: Axes, grid: Floats, levels: Floats, style: int, name: str, end_mark: bool = False
 ) -> None:
     """Draw the second row of `levels` as a step line, in a band between the first and the third."""
     low, middle, high = np.where(np.isfinite(levels), levels, np.nan)
-    axes.fill_between(grid, low, high, step="post", color=COLOURS[colour], alpha=0.18, lw=0)
-    axes.step(grid, middle, where="post", label=legend_label(name), **line_style(colour))
+    axes.fill_between(grid, low, high, step="post", color=colour_of(style), alpha=0.18, lw=0)
+    axes.step(grid, middle, where="post", label=legend_label(name), **line_style(style))
     if end_mark:
-        axes.plot(grid[-1:], middle[-1:], "o", color=COLOURS[colour], markersize=4)
+        axes.plot(grid[-1:], middle[-1:], "o", color=colour_of(style), markersize=4)

@@ -1,253 +1,255 @@
-"""Draw results along swept settings and limits: heat maps, responses and curves along a limit."""
+"""Draw results along swept settings: heat maps, responses, and the shares of the variance.
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import NamedTuple
+The panels of a heat map or a response lie in one Axes, and so have one scale.
+"""
+
+import math
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, TwoSlopeNorm
 
-from morap_dist.analysis.medians import median
-from morap_dist.analysis.metrics import HYPERVOLUME
-from morap_dist.analysis.problem_sets import is_floor, read_limit
-from morap_dist.analysis.samples import Sample
+from morap_dist.analysis.factors import Factor
 from morap_dist.analysis.stats.estimates import quantiles
-from morap_dist.analysis.sweeps import LimitSweep, Sweep, limit_value
+from morap_dist.analysis.sweeps import Panels, Sweep
 from morap_dist.analysis.wording import note_unproven
-from morap_dist.problem.redundancy.chances import complement
-from morap_dist.report.figures import axes as scales
 from morap_dist.report.figures import style
-from morap_dist.report.figures.axes import ReliabilityScale, named_ticks, plain_axis, shortfall_axis
+from morap_dist.report.figures.axes import named_ticks, plain_axis, shortfall_axis
+from morap_dist.report.figures.measures import EXCESS, RunMeasure, list_leading_measures
 from morap_dist.report.figures.rendering import Drawing
-from morap_dist.report.figures.style import COLOURS, label, labels, panel_size, text_width
+from morap_dist.report.figures.style import SLATE, label, labels, panel_size, text_width
 from morap_dist.util.arrays import Floats
-from morap_dist.util.formatting import format_number, format_ratio, join_names
+from morap_dist.util.formatting import format_percent, join_names
 
-# Below this share of runs with the optimum, a map of that share would be almost empty.
-_RARE = 0.05
-
-
-class RunMeasure(NamedTuple):
-    """What a panel shows of the runs that one of its points or cells pools."""
-
-    name: str
-    # "{}" stands for what the problem minimises.
-    title: str
-    of_runs: Callable[[Sample], Floats]
-    show: Callable[[float], str]
-    average: Callable[[Floats], float] = median
-
-    def pool(self, samples: Sequence[Sample]) -> Floats:
-        return np.hstack([self.of_runs(each) for each in samples])
-
-    def summarise(self, samples: Sequence[Sample]) -> float:
-        return self.average(self.pool(samples))
+_MOST_MAPS, _MOST_CURVES = 18, 9
+# In inches: a cell with its number, the gap between two maps, and a line of a panel's title.
+_CELL_WIDTH, _CELL_HEIGHT, _MAP_GAP, _LINE = 0.5, 0.26, 0.15, 0.15
+_TITLE_SIZE = style.FONT_SIZE - 0.5
+_CHARACTERS_PER_INCH = 14.5
 
 
-def _format_percent(value: float) -> str:
-    return ">99.9" if (text := format_number(value, 3)) == "100" and value < 100 else text
+class HeatMap:
+    """Maps with the values of `down` as rows and `across` as columns: one for each of the rest."""
 
+    def __init__(self, sweep: Sweep, down: Factor, across: Factor) -> None:
+        self._sweep, self.panels = sweep, sweep.arrange(down, across, most=_MOST_MAPS)
+        self._downs, self._acrosses = map(self.panels.list_values, (0, 1))
+        self._ticks = [
+            labels([e.text for e in own], 24, 1) for own in (self._downs, self._acrosses)
+        ]
+        cell = max(_CELL_WIDTH, min(text_width(self._ticks[1]) + 0.1, 1.2))
+        width, count = max(cell * len(self._acrosses), 1.3), len(self.panels.cells)
+        self._rows = math.ceil(count / max(int(6.2 / (width + _MAP_GAP)), 1))
+        self._columns = math.ceil(count / self._rows)
+        self._titles = labels(list(self.panels.cells), int(width * _CHARACTERS_PER_INCH), 3)
+        lines = max(len(each.splitlines()) for each in self._titles)
+        pitch = min(_CELL_HEIGHT if count > 1 else 0.4, max(2.2 / len(self._downs), 0.19))
+        # In cells.
+        self._gaps = (
+            _MAP_GAP / width * len(self._acrosses),
+            (_LINE * lines + 0.1) / pitch * (lines > 0),
+        )
+        height = self._rows * pitch * (len(self._downs) + self._gaps[1])
+        self.size = (
+            min(self._columns * (width + _MAP_GAP), 8.0),
+            min(max(height, 1.0), 7.6 * self._rows**0.5),
+        )
 
-RATIO = RunMeasure(
-    HYPERVOLUME.name, "Median hypervolume ratio", lambda e: e.values(HYPERVOLUME), format_ratio
-)
-EXCESS = RunMeasure("gap", "Median excess {} (%)", lambda e: 100 * e.excesses, _format_percent)
-FOUND = RunMeasure(
-    "found_optimum",
-    "Runs with the optimum (%)",
-    lambda sample: 100.0 * sample.runs["found_optimum"],
-    _format_percent,
-    np.mean,
-)
+    def compose(self, measures: list[RunMeasure]) -> Drawing:
+        """Draw some measures: side by side where they fit, and else one below the other."""
+        left, (width, height) = text_width(self._ticks[0]) + 0.5, self.size
+        count = len(measures) if len(measures) * (width + 0.3) + left <= 8.2 else 1
+        whole = left + 0.2 + count * max(width, 1.9) + (count - 1) * 0.3
+        figure, grid = style.make_panels(
+            count,
+            rows=len(measures) // count,
+            height=height,
+            left=left,
+            gap=0.3,
+            top=0.7,
+            row_gap=1.2,
+            width=max(whole, style.WIDTH if count > 1 or width > 3.5 else 0),
+        )
+        for at, (axes, measure) in enumerate(zip(grid, measures, strict=True)):
+            self.draw(axes, measure)
+            axes.yaxis.set_visible(not at % count)
+        return Drawing(
+            figure, _write_caption(self._sweep, self.panels, "lighter is better", measures)
+        )
 
-
-def list_measures(sweep: Sweep, of_rates: bool = True) -> dict[str, RunMeasure]:
-    """Return by name the measures that apply to a sweep, those that say most first."""
-    measures = [FOUND, EXCESS] if of_rates else [EXCESS]
-    if sweep.metric is HYPERVOLUME:
-        is_rare = FOUND.summarise(sweep.samples) < 100 * _RARE
-        measures = [RATIO, *(reversed(measures) if is_rare else measures)]
-    return {each.name: each for each in measures}
-
-
-def note_pooled(sweep: Sweep, *shown: str) -> str:
-    others = sweep.list_pooled(*shown)
-    return f" It pools all values of {join_names(others, 8)}." if others else ""
-
-
-def draw_heat_map(sweep: Sweep, down: str, across: str) -> Drawing:
-    """Draw two maps of the results, with the values of `down` as rows and `across` as columns."""
-    downs, acrosses = (set(each) for each in zip(*sweep.cells(down, across), strict=True))
-    left = text_width(labels([value.text for value in downs], 24, 1)) + 0.55
-    width = min(max(7.0, 2 * (left + 0.65 * len(acrosses))), 10.0)
-    height = min(max(1.5, len(downs) * (0.4 if len(downs) < 8 else 0.19)), 7.6)
-    figure, row = style.make_panels(
-        2, height=height, left=left, gap=left + 0.1, top=0.7, width=width
-    )
-    for axes, measure in zip(row, list_measures(sweep).values(), strict=False):
-        draw_cells(axes, sweep, down, across, measure)
-    return Drawing(figure, _write_caption(sweep, "lighter is better", down, across))
-
-
-def draw_cells(axes: Axes, sweep: Sweep, down: str, across: str, measure: RunMeasure) -> None:
-    """Draw one map, under its colour bar."""
-    cells = sweep.cells(down, across)
-    downs, acrosses = (sorted(set(each)) for each in zip(*cells, strict=True))
-    grid = np.full((len(downs), len(acrosses)), np.nan)
-    for (y, x), samples in cells.items():
-        grid[downs.index(y), acrosses.index(x)] = measure.summarise(samples)
-    _paint(axes, grid, measure, measure.title.format(sweep.samples[0].on.minimised))
-    for axis, values in ((axes.yaxis, downs), (axes.xaxis, acrosses)):
-        named_ticks(axis, np.arange(len(values)) + 0.5, labels([e.text for e in values], 24, 1))
-    axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
-
-
-def draw_response(sweep: Sweep, setting: str) -> Drawing:
-    """Draw the median and quartiles of the results at each value of the setting."""
-    measures = list_measures(sweep, of_rates=False)
-    figure, row = style.make_panels(len(measures))
-    for axes, measure in zip(row, measures.values(), strict=True):
-        draw_response_curve(axes, sweep, setting, measure)
-    return Drawing(figure, _write_caption(sweep, "medians (dot) and quartiles (bar)", setting))
-
-
-def draw_response_curve(axes: Axes, sweep: Sweep, setting: str, measure: RunMeasure) -> None:
-    cells = {value: samples for (value,), samples in sweep.cells(setting).items()}
-    places, numeric = np.arange(len(cells)), not any(value.is_text for value in cells)
-    levels = np.array([quantiles(measure.pool(each), (0.25, 0.5, 0.75)) for each in cells.values()])
-    low, middle, high = np.where(np.isfinite(levels), levels, np.nan).T
-    axes.vlines(places, low, high, color=COLOURS[0], alpha=0.35, linewidth=4)
-    axes.plot(places, middle, "o-" if numeric else "o", color=COLOURS[0], markersize=4, lw=1)
-    axes.set(xlabel=label(setting, 36, 1), xlim=(-0.5, len(cells) - 0.5))
-    named_ticks(axes.xaxis, places, labels([value.text for value in cells], 24, 1))
-    if measure is EXCESS:
-        shortfall_axis(axes.yaxis, f"excess {sweep.samples[0].on.minimised} (%)", levels)
-    else:
-        plain_axis(axes.yaxis, HYPERVOLUME.label)
-
-
-class LimitPlot:
-    """Curves along the swept limit that has the most values."""
-
-    def __init__(self, sweep: LimitSweep) -> None:
-        self._sweep, self._first = sweep, sweep.problems[0]
-        self._limit, *self._others = sweep.limits
-        limits = {on: read_limit(on, self._limit) for on in sweep.problems}
-        self._nines = is_floor(self._limit) and max(limits.values()) >= 1 - scales.MANY_NINES
-        # A floor with many nines is drawn at 1 − R.
-        self._x = {on: complement(each) if self._nines else each for on, each in limits.items()}
-        self.colours = style.choose_colours(list(sweep.ranking.samples), list(sweep.solvers))
-
-    def list_panels(self) -> dict[str, Callable[[Axes], None]]:
-        """Return by the name of its metric the function that draws each panel with any data."""
-        panels: dict[str, Callable[[Axes], None]] = {}
-        if any(on.has_optimum for on in self._x):
-            panels["optimum"] = self._draw_optima
-        fronts = [name for name in self.colours if self._sweep.solvers[name][0].has(HYPERVOLUME)]
-        for measure, names in ((FOUND, self.colours), (EXCESS, self.colours), (RATIO, fronts)):
-            if names:
-                panels[measure.name] = partial(self._draw_solvers, measure, list(names))
-        return panels
-
-    def draw(self, caption: str, *metrics: str) -> Drawing:
-        """Draw panels above one another, since dozens of limits need the whole width."""
-        panels = [draw for name, draw in self.list_panels().items() if name in metrics]
-        legend = style.line_legend(self.colours, dots=True)
-        figure, column = style.make_panels(rows=len(panels), height=2.1, legend=legend)
-        for axes, draw in zip(column, panels, strict=True):
-            draw(axes)
-        return Drawing(figure, caption + self.note())
-
-    def note(self) -> str:
-        """Say what the figures pool or leave out."""
-        note = note_unproven(self._x)
-        if self._others:
-            note += (
-                f" The limits on {join_names(self._others)} are swept too: the optimum has a line "
-                "for each value, and the solvers' runs are pooled over them."
+    def draw(self, axes: Axes, measure: RunMeasure) -> None:
+        """Draw the maps of one measure, under their colour bar."""
+        wide, high = len(self._acrosses), len(self._downs)
+        # Each map has an empty column to its right and an empty row above it.
+        xs = np.cumsum([0, *([1.0] * wide + [self._gaps[0]]) * self._columns])[:-1]
+        ys = np.cumsum([0, *([1.0] * high + [self._gaps[1]]) * self._rows])
+        grid, texts = np.full((len(ys) - 1, len(xs) - 1), np.nan), {}
+        for at, (title, cells) in enumerate(
+            zip(self._titles, self.panels.cells.values(), strict=True)
+        ):
+            row, column = (
+                (self._rows - 1 - at // self._columns) * (high + 1),
+                at % self._columns * (wide + 1),
             )
-        return note + style.note_drawn(len(self.colours), len(self._sweep.solvers))
-
-    def _draw_optima(self, axes: Axes) -> None:
-        lines = defaultdict(list)
-        for on, x in self._x.items():
-            lines[", ".join(limit_value(on, e).text for e in self._others)].append((x, on.optimum))
-        optima = np.array([on.optimum for on in self._x])
-        scale = ReliabilityScale(optima, self._first.problem.measure)
-        for text, points in lines.items():
-            xs, ys = np.array(sorted(points, reverse=self._nines)).T
-            ys = scale.place(ys) if self._first.maximises() else ys
-            axes.plot(xs, ys, ".-", color=style.INK, linewidth=0.8)
-            if text and np.isfinite(ys[-1]) and len(lines) <= 10:
-                axes.annotate(
-                    text, (xs[-1], ys[-1]), (-2, 3), textcoords="offset points", ha="right"
-                )
-        self._label_x_axis(axes)
-        if self._first.maximises():
-            scale.apply(axes.yaxis)
-        else:
-            plain_axis(axes.yaxis, self._first.minimised)
-
-    def _draw_solvers(self, measure: RunMeasure, names: list[str], axes: Axes) -> None:
-        drawn = []
-        for name in names:
-            by_limit = defaultdict(list)
-            for sample in self._sweep.solvers[name]:
-                by_limit[self._x[sample.on]].append(sample)
-            x, y = np.array(sorted((at, measure.summarise(own)) for at, own in by_limit.items())).T
-            drawn.append(1 - y if measure is RATIO else y)
-            look = style.line_style(self.colours[name], dots=True)
-            axes.plot(x, drawn[-1], label=style.legend_label(name), **look)
-        self._label_x_axis(axes)
-        title = measure.title.format(self._first.minimised)
-        if measure is FOUND:
-            plain_axis(axes.yaxis, title)
-            axes.set(ylim=(-4, 104), yticks=range(0, 101, 20))
-        else:
-            title = f"1 − {title.lower()}" if measure is RATIO else title
-            shortfall_axis(axes.yaxis, title, np.hstack(drawn))
-
-    def _label_x_axis(self, axes: Axes) -> None:
-        if self._nines:
-            title = f"Limit on the un{self._first.problem.measure}"
-            scales.log_axis(axes.xaxis, title, np.array([*self._x.values()]), 4)
-            axes.xaxis.set_inverted(True)
-        else:
-            plain_axis(axes.xaxis, f"{self._limit} limit", 8)
+            for (y, x), samples in cells.items():
+                place = row + self._downs.index(y), column + self._acrosses.index(x)
+                grid[place] = value = measure.summarise(samples)
+                texts[place] = measure.show(value)
+            middle, top = xs[column] + wide / 2, ys[row + high] + 0.1
+            axes.text(middle, top, title, ha="center", va="bottom", size=_TITLE_SIZE)
+        _paint(axes, xs, ys, grid, texts, measure, self._sweep)
+        places = (
+            ys[:-1][np.arange(len(ys) - 1) % (high + 1) < high],
+            xs[np.arange(len(xs)) % (wide + 1) < wide],
+        )
+        for axis, own, names in zip((axes.yaxis, axes.xaxis), places, self._ticks, strict=True):
+            named_ticks(axis, own + 0.5, names * (len(own) // len(names)))
+        down, across = map(self._sweep.describe, self.panels.axes)
+        axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
 
 
-def _write_caption(sweep: Sweep, reading: str, *shown: str) -> str:
-    problems = [each.on for each in sweep.samples]
-    return (
-        f"Runs of {sweep.name}: {reading}. The excess is that of a run's best "
-        f"{problems[0].minimised} over the optimum's.{note_pooled(sweep, *shown)}"
-        + note_unproven(problems)
+def arrange_response(sweep: Sweep, factor: Factor) -> Panels:
+    return sweep.arrange(factor, most=_MOST_CURVES)
+
+
+def draw_response(sweep: Sweep, panels: Panels) -> Drawing:
+    """Draw the median and quartiles of the results at each value of a setting."""
+    measures = list_leading_measures(sweep.samples, of_rates=False)
+    if len(panels.cells) * len(panels.list_values(0)) > 6 or len(panels.cells) > 2:
+        figure, grid = style.make_panels(
+            rows=len(measures), height=1.6, top=0.55, row_gap=1.1, bottom=0.7
+        )
+    else:
+        top = 0.55 if any(panels.cells) else 0.12
+        figure, grid = style.make_panels(
+            len(measures), height=2.0, left=0.8, gap=0.8, top=top, bottom=0.7
+        )
+    for axes, measure in zip(grid, measures, strict=True):
+        draw_response_curves(axes, sweep, panels, measure)
+    reading = "medians (dot) and quartiles (bar)"
+    return Drawing(figure, _write_caption(sweep, panels, reading, measures))
+
+
+def draw_response_curves(axes: Axes, sweep: Sweep, panels: Panels, measure: RunMeasure) -> int:
+    """Draw one measure in panels side by side. Return the number of lines of their titles."""
+    values, count, drawn = panels.list_values(0), len(panels.cells), []
+    line = "o" if panels.axes[0][1:] or any(each.is_text for each in values) else "o-"
+    letters = int(panel_size(axes)[0] / count * _CHARACTERS_PER_INCH)
+    titles = labels(list(panels.cells), max(letters, 6), 3)
+    for at, (title, cells) in enumerate(zip(titles, panels.cells.values(), strict=True)):
+        start = at * len(values)
+        places = [start + values.index(value) for (value,) in cells]
+        pooled = (measure.pool(each) for each in cells.values())
+        levels = np.array(
+            [quantiles(e if len(e) else np.full(1, np.nan), (0.25, 0.5, 0.75)) for e in pooled]
+        )
+        low, middle, high = np.where(np.isfinite(levels), levels, np.nan).T
+        axes.vlines(places, low, high, color=SLATE, alpha=0.35, linewidth=4)
+        axes.plot(places, middle, line, color=SLATE, markersize=4, lw=1)
+        where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+        axes.text(start + (len(values) - 1) / 2, 1.02, title, size=_TITLE_SIZE, **where)
+        if at:
+            axes.axvline(start - 0.5, color=style.GREY, linewidth=0.8)
+        drawn.append(levels)
+    axes.set(
+        xlabel=label(sweep.describe(panels.axes[0]), 36, 1), xlim=(-0.5, count * len(values) - 0.5)
     )
+    # Kinds are wrapped, as none can be guessed from its neighbours.
+    room = (max(letters // len(values) - 1, 7), 2) if line == "o" else (24, 1)
+    names = labels([value.text for value in values], *room) * count
+    named_ticks(axes.xaxis, np.arange(len(names)), names)
+    if measure.larger_is_better:
+        plain_axis(axes.yaxis, measure.describe(sweep.samples[0]))
+    else:
+        shortfall_axis(axes.yaxis, measure.describe(sweep.samples[0]), np.vstack(drawn))
+    return max(len(each.splitlines()) for each in titles)
 
 
-def _paint(axes: Axes, grid: Floats, view: RunMeasure, title: str) -> None:
+def compose_shares(shares: Mapping[str, Mapping[str, Floats]], caption: str) -> Drawing:
+    """Draw a panel of `draw_shares` for each title."""
+    names = labels(list(next(iter(shares.values()))), 36, 1)
+    figure, row = style.make_panels(
+        len(shares),
+        height=0.22 * len(names),
+        left=text_width(names) + 0.2,
+        gap=0.25,
+        right=0.3,
+        top=0.3,
+    )
+    for axes, (title, own) in zip(row, shares.items(), strict=True):
+        draw_shares(axes, own, "share of the variance")
+        axes.set_title(label(style.capitalise(title), 28, 1), size=style.FONT_SIZE)
+        axes.yaxis.set_visible(axes is row[0])
+    return Drawing(figure, caption)
+
+
+def draw_shares(axes: Axes, shares: Mapping[str, Floats], name: str) -> None:
+    """Draw a bar for the mean of each name's shares, and if it has several a dot for each."""
+    means = [float(each.mean()) for each in shares.values()]
+    axes.barh(range(len(means)), means, 0.65, color=SLATE, alpha=0.6)
+    for y, (mean, own) in enumerate(zip(means, shares.values(), strict=True)):
+        if len(own) > 1:
+            axes.plot(own, np.full(len(own), y), ".", color=style.INK, markersize=3, mew=0)
+        axes.text(own.max() + 0.03, y, format_percent(mean), va="center", size=_TITLE_SIZE)
+    axes.set_yticks(range(len(means)), labels(list(shares), 36, 1))
+    axes.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    axes.set(xlim=(0, 1.2), ylim=(len(means) - 0.5, -0.5), xlabel=style.capitalise(name))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+
+
+def note_pooled(sweep: Sweep, panels: Panels) -> str:
+    if not (names := [sweep.rename(name) for each in panels.pooled for name in each]):
+        return ""
+    return f" For lack of room it pools all values of {join_names(names, 8)}, which matter least."
+
+
+def _write_caption(sweep: Sweep, panels: Panels, reading: str, shown: list[RunMeasure]) -> str:
+    problems = [each.on for each in sweep.samples]
+    caption = f"Runs of {sweep.name}: {reading}."
+    if len(panels.cells) > 1:
+        caption += " The panels of one measure are on one scale."
+    if EXCESS in shown:
+        caption += (
+            f" The excess is that of a run's best {problems[0].minimised} over the optimum's."
+        )
+    return caption + note_pooled(sweep, panels) + note_unproven(problems)
+
+
+def _paint(
+    axes: Axes,
+    xs: Floats,
+    ys: Floats,
+    grid: Floats,
+    texts: Mapping[tuple[int, int], str],
+    measure: RunMeasure,
+    sweep: Sweep,
+) -> None:
     """Colour the cells, write their values in them if there is room, and add a colour bar."""
     finite = grid[np.isfinite(grid)]
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
-    norm = Normalize(low, high) if low < high else Normalize(low - 1, high + 1)
-    colours = "viridis_r" if view is EXCESS else "viridis"
-    mesh = axes.pcolormesh(np.ma.masked_invalid(grid), cmap=colours, norm=norm)
+    norm = Normalize(low - 1, high + 1)
+    # The median gets the middle colour, so that one poor cell does not make all others alike.
+    margin = 0.15 * (high - low)
+    if low < low + margin < high - margin < high:
+        norm = TwoSlopeNorm(np.clip(np.median(finite), low + margin, high - margin), low, high)
+    colours = "viridis" if measure.larger_is_better else "viridis_r"
+    mesh = axes.pcolormesh(xs, ys, np.ma.masked_invalid(grid), cmap=colours, norm=norm)
     width, height = panel_size(axes)
-    texts = {place: view.show(float(value)) for place, value in np.ndenumerate(grid)}
-    fits = (
-        text_width(list(texts.values())) * 0.9 < width / grid.shape[1] and height / len(grid) > 0.15
-    )
+    fits = text_width(list(texts.values())) * 0.9 < width / xs[-1] and height / ys[-1] > 0.14
+    shades = mesh.to_rgba(np.ma.masked_invalid(grid))
     for (y, x), text in texts.items() if fits else ():
-        red, green, blue, alpha = mesh.to_rgba(np.ma.masked_invalid([grid[y, x]]))[0]
+        red, green, blue, alpha = shades[y, x]
         ink = "black" if alpha == 0 or 0.3 * red + 0.6 * green + 0.1 * blue > 0.5 else "white"
-        axes.text(x + 0.5, y + 0.5, text, ha="center", va="center", size=7.5, color=ink)
+        axes.text(xs[x] + 0.5, ys[y] + 0.5, text, ha="center", va="center", size=7.5, color=ink)
     axes.grid(False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-    bar = axes.inset_axes((0, 1 + 0.12 / height, 1, 0.1 / height))
+    share = min(2.6 / width, 0.9)
+    bar = axes.inset_axes(((1 - share) / 2, 1 + 0.1 / height, share, 0.1 / height))
     axes.figure.colorbar(mesh, cax=bar, orientation="horizontal", ticklocation="top")
-    plain_axis(bar.xaxis, title, 3)
-    if low == high:
-        bar.set_xticks(finite[:1], [view.show(value) for value in finite[:1]])
+    bar.set_xscale("linear")
+    plain_axis(bar.xaxis, measure.describe(sweep.samples[0], summary=True), 3)
+    if not isinstance(norm, TwoSlopeNorm):
+        bar.set_xticks(finite[:1], [measure.show(value) for value in finite[:1]])

@@ -190,9 +190,9 @@ class AnswerTable:
     @cached_property
     def _tally(self) -> dict[str, str]:
         counts = Counter(item for each in self._verdicts.values() for item in each.items())
-        ties = {
-            name: counts[name, NO_DIFFERENCE] + counts[name, TOO_FEW_RUNS] for name, _ in counts
-        }
+        # Where no test could tell, a tally would read as all ties.
+        told = (name for name, verdict in counts if verdict != TOO_FEW_RUNS)
+        ties = {name: counts[name, NO_DIFFERENCE] + counts[name, TOO_FEW_RUNS] for name in told}
         return {
             name: f"{counts[name, A_IS_BETTER]}/{tied}/{counts[name, B_IS_BETTER]}"
             for name, tied in ties.items()

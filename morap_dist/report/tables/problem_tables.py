@@ -83,17 +83,18 @@ def tabulate_best_designs(on: ProblemRuns, name: str) -> ReportTable:
 
 
 def tabulate_indicators(on: ProblemRuns, name: str) -> ReportTable:
+    metrics = list(filter(on.has_reference, FRONT_METRICS))
     rows: dict[str, Fields] = {
-        each.name: _spread({metric.name: each.values(metric) for metric in FRONT_METRICS})
+        each.name: _spread({metric.name: each.values(metric) for metric in metrics})
         | {"runs": len(each)}
         for each in _order_rows(on, HYPERVOLUME)
     }
-    own = {f"{each.name}_median": on.own_scores[each.name] for each in FRONT_METRICS}
+    own = {f"{each.name}_median": on.own_scores[each.name] for each in metrics}
     rows[f"({on.reference.kind} front)"] = dict.fromkeys(next(iter(rows.values()))) | own
     columns = _list_spread_columns(
         HYPERVOLUME.label, _read(HYPERVOLUME.name, formatting.format_ratio)
     )
-    for each in FRONT_METRICS[1:]:
+    for each in metrics[1:]:
         show = partial(wording.format_median, each)
         columns.append(column(capitalise(each.label), f"{each.name}_median", show))
     caption = (
@@ -207,8 +208,7 @@ def tabulate_optima(sweep: LimitSweep, shown: Sequence[str], name: str) -> Repor
 
 def note_reference(on: ProblemRuns) -> str:
     """Tell a caption's reader which reference was used."""
-    unusual = wording.note_unproven([on]) or wording.note_curve(on)
-    return unusual or " The reference is the exact front."
+    return wording.note_unproven([on]) or " The reference is the exact front."
 
 
 def _make_table(

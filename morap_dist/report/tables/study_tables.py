@@ -8,7 +8,13 @@ import numpy as np
 
 from morap_dist.analysis import suite, wording
 from morap_dist.analysis.comparison import Comparison
-from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.metrics import (
+    HYPERVOLUME,
+    LOG_HYPERVOLUME,
+    SECONDS,
+    SINGLE_OBJECTIVE,
+    Metric,
+)
 from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.samples import ProblemRuns
 from morap_dist.analysis.stats.friedman import Friedman
@@ -35,6 +41,9 @@ _BASIS = [_SOLVER, count_column("problems"), count_column("runs")]
 _RANK = column("Mean rank", "mean_rank", "{:.2f}".format)
 _TARGETS = column("Targets reached", "targets_reached", wording.format_share)
 _OPTIMA = count_column("found_optimum", "Runs with the optimum")
+_LOG_RATIO = column(
+    "Log hypervolume ratio", LOG_HYPERVOLUME.name, partial(wording.format_median, LOG_HYPERVOLUME)
+)
 _EFFORT = [
     *map(count_column, ("failed", "infeasible", "evaluations")),
     column("Seconds", "seconds", partial(wording.format_median, SECONDS)),
@@ -71,7 +80,7 @@ def tabulate_solvers(comparison: Comparison, name: str) -> ReportTable:
         f"quartiles are over the problems, of the median {wording.name_medians(ranking)} on each."
         f"{_WORST}{wording.note_systems(ranking)}{wording.note_block(ranking)}"
     )
-    columns += [] if metric.of_fronts else [_OPTIMA]
+    columns.append(_LOG_RATIO if metric.of_fronts else _OPTIMA)
     records = list(suite.solver_rows(comparison))
     return ReportTable(name, f"Solvers by {metric.label}", caption, columns, records)
 
@@ -164,6 +173,7 @@ def tabulate_problems(timed: Comparison, name: str) -> ReportTable:
         *(text_column(e.capitalize(), e, "reading") for e in ("problem", "solver", "reference")),
         count_column("runs"),
         column("Hypervolume ratio", HYPERVOLUME.name, partial(wording.format_median, HYPERVOLUME)),
+        _LOG_RATIO,
         column("Excess", "excess", partial(wording.format_median, SINGLE_OBJECTIVE)),
         *(_OPTIMA, *_EFFORT),
     ]
