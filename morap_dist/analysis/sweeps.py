@@ -24,6 +24,7 @@ from morap_dist.util.formatting import ABSENT, format_setting
 from morap_dist.util.near_one import exact_complement
 
 LIMIT = " limit"
+_FEW_KINDS = 6
 
 
 class SweptValue(NamedTuple):
@@ -117,11 +118,15 @@ class Sweep:
     def find_crossed(self) -> Iterator[tuple[Factor, Factor]]:
         """Yield the pairs that form a grid with all else equal, those with the most values first.
 
-        Where that ties, kinds come last, and so get the panels.
+        A kind with a few values comes last, and so gets the panels.
         """
-        levels = {factor: set(own) for factor, own in self._levels.items()}
-        kinds = {own: bool(own[1:]) or max(levels[own]).is_text for own in levels}
-        for pair in combinations(sorted(levels, key=lambda e: (-len(levels[e]), kinds[e])), 2):
+
+        def place(factor: Factor) -> tuple[bool, int]:
+            values = set(self._levels[factor])
+            is_kind = bool(factor[1:]) or max(values).is_text
+            return is_kind and len(values) <= _FEW_KINDS, -len(values)
+
+        for pair in combinations(sorted(self.factors, key=place), 2):
             others = [each for each in self.factors if each not in pair]
             if any(map(_is_crossed, self._split(pair, others).values())):
                 yield pair

@@ -127,7 +127,7 @@ def test_the_study_chooses_the_indicator_of_the_drawn_front(tmp_path, keys, colu
         choose_shown_run(each, sample.configuration, sample.numbers, sample.runs)
         for each in (results, plain)
     )
-    assert values[shown] == values.median()
+    assert values[shown] == values.fillna(np.inf).median() and values.isna().any()
     assert results.runs["hypervolume_ratio"][usual] == results.runs["hypervolume_ratio"].median()
 
 

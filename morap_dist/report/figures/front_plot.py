@@ -64,8 +64,7 @@ class Panel(NamedTuple):
 class FrontPlot:
     """A figure of some series in a problem's objective space, drawn on construction.
 
-    The axes reach all points of the series, or else the totals in `extent`. Given `panels`, it
-    draws there, and makes no figure.
+    The axes reach all points of the series. Given `panels`, it draws there, and makes no figure.
     """
 
     def __init__(
@@ -73,13 +72,10 @@ class FrontPlot:
         problem: ProblemDescription,
         series: Sequence[FrontSeries],
         title: str = "",
-        extent: Floats | None = None,
         panels: Sequence[Panel] = (),
     ) -> None:
         self._problem, self._series = problem, series
-        totals = (
-            np.concatenate([each.points.totals for each in series]) if extent is None else extent
-        )
+        totals = np.concatenate([each.points.totals for each in series])
         self._losses = totals[:, LOSS]
         styles = choose_styles(series, small=len(problem.objectives) > 2)
         legend = [
@@ -101,14 +97,6 @@ class FrontPlot:
 
     def scale_of(self, panel: Panel) -> ReliabilityScale:
         return ReliabilityScale(self._losses, self._problem.measure, panel.nines)
-
-    def move_series(self, position: int, totals: Floats) -> list[Line2D]:
-        """Give one series other points, and return its lines. The axes stay as they are."""
-        lines = []
-        for panel in self.panels:
-            lines.append(panel.axes.lines[panel.shown.index(position)])
-            lines[-1].set_data(*self._place(panel, totals))
-        return lines
 
     def tips(self, most_bytes: int) -> tuple[Tooltips, bool]:
         """Return the designs' tooltips, and whether all of them fit in `most_bytes`."""
