@@ -6,6 +6,7 @@ Its *figures* have a row for each name that it returns and a column for each des
 import logging
 import math
 import os
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager, suppress
@@ -14,6 +15,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from numbers import Number
 from time import monotonic
+from types import FrameType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -33,6 +35,8 @@ REMINDER_SECONDS = 20.0
 _ROUNDING = 1e-12
 # How long the designs of a call that failed are tried one by one, to find the one at fault.
 _INQUIRY_SECONDS = 5.0
+# In the words of a fault, it stands for the line on which the function has returned.
+_WHERE = "\0"
 _log = logging.getLogger(__name__)
 
 # The entropy and the spawn key of the generator that a noisy model gets.
@@ -178,10 +182,8 @@ class Caller:
             value, name = figures[row, design], function.returns[row]
             need = "a chance from 0 to 1" if row < function.chances else "a number"
             found = "NaN" if math.isnan(value) else repr(float(value))
-            fault = _Fault(
-                f"returned {found} as '{name}'{self._at_return()}, which must be {need}."
-            )
-            raise self._blame(units[[design]], fault)
+            fault = _Fault(f"returned {found} as '{name}'{_WHERE}, which must be {need}.")
+            raise self._blame(units[[design]], stream, fault)
         return figures
 
     def list_names(self, units: Ints, stream: RandomStream) -> tuple[list[str], float]:
@@ -191,7 +193,7 @@ class Caller:
             names = self._list_keys(result)
             self._unpack(result, names, np.empty((len(names), len(units))))
         except _Fault as fault:
-            raise self._blame(units, fault) from fault.__cause__
+            raise self._blame(units, stream, fault) from fault.__cause__
         return names, self._longest
 
     def _call_or_explain(self, units: Ints, stream: RandomStream, figures: Floats) -> None:
@@ -203,7 +205,7 @@ class Caller:
             is_late = monotonic() > self._deadline
             culprit = self._find_culprit(units, stream, fault) if len(units) > 1 else units
             excuse = f"{self._oversight.excuse} " if is_late else ""
-            raise self._blame(culprit, fault, excuse) from fault.__cause__
+            raise self._blame(culprit, stream, fault, excuse) from fault.__cause__
 
     def _find_culprit(self, units: Ints, stream: RandomStream, fault: _Fault) -> Ints:
         """Return the first of a failed call's designs that fails alike alone, or else them all."""
@@ -258,7 +260,7 @@ class Caller:
         if not names or not all(isinstance(name, str) for name in names):
             kind = "an array" if isinstance(result, np.ndarray) else short_repr(result)
             raise _Fault(
-                f"returned {kind}{self._at_return()}. Return a dict of figures by name, such as "
+                f"returned {kind}{_WHERE}. Return a dict of figures by name, such as "
                 '{"unreliability": ...}.'
             )
         return names
@@ -281,11 +283,11 @@ class Caller:
     def _check_names(self, given: list[str], names: list[str] | tuple[str, ...]) -> None:
         for name in (each for each in given if each not in names):
             raise _Fault(
-                f"returned the unknown name {short_repr(name)}{self._at_return()}. Return the same "
+                f"returned the unknown name {short_repr(name)}{_WHERE}. Return the same "
                 f"names for every design. {suggest_name(name, names)}"
             )
         for name in (each for each in names if each not in given):
-            raise _Fault(f"returned no '{name}'{self._at_return()}, as it does for other designs.")
+            raise _Fault(f"returned no '{name}'{_WHERE}, as it does for other designs.")
 
     def _convert(self, name: str, value: Any, shape: tuple[int, ...]) -> Floats:
         found = short_repr(value)
@@ -299,14 +301,32 @@ class Caller:
         need = "one number, as its first parameter is called design"
         if shape:
             need = f"an array of shape {shape}, with a number for each row of its first argument"
-        raise _Fault(f"returned {found} as '{name}'{self._at_return()}, which must be {need}.")
+        raise _Fault(f"returned {found} as '{name}'{_WHERE}, which must be {need}.")
 
-    def _at_return(self) -> str:
-        return self.function.place.replace(" at ", " from the function at ", 1)
+    def _blame(
+        self, units: Ints, stream: RandomStream, fault: _Fault, excuse: str = ""
+    ) -> ModelError:
+        function, words = self.function, str(fault)
+        if not fault.__cause__:
+            words = words.replace(_WHERE, self._find_return(units, stream), 1)
+        return ModelError(f"{excuse}{function.name}, given {function.describe(units)}, {words}")
 
-    def _blame(self, units: Ints, fault: _Fault, excuse: str = "") -> ModelError:
-        function = self.function
-        return ModelError(f"{excuse}{function.name}, given {function.describe(units)}, {fault}")
+    def _find_return(self, units: Ints, stream: RandomStream) -> str:
+        """Make a call again, to see on which line it returns."""
+        place, usual = self.function.place, sys.getprofile()
+
+        def watch(frame: FrameType, event: str, _: object) -> None:
+            nonlocal place
+            if event == "return" and frame.f_back and frame.f_back.f_code is self._call.__code__:
+                place = self.function.model.locate([(frame, frame.f_lineno)]) or place
+
+        sys.setprofile(watch)
+        try:
+            with suppress(_Fault):
+                self._call(units, stream, _INQUIRY_SECONDS, math.inf)
+        finally:
+            sys.setprofile(usual)
+        return place
 
     def _remind(self, seconds: float, frames: Frames) -> None:
         function = self.function

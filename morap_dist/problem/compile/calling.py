@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from morap_dist.problem.definition import Way
+from morap_dist.problem.system_function import DEFAULT_TIMEOUT
 from morap_dist.usercode.calling import Call, Servers, call_live, call_stored
 from morap_dist.usercode.forks import ProcessEnded, find_fork_hazard
 from morap_dist.usercode.model_function import ModelFunction
@@ -29,7 +30,6 @@ from morap_dist.usercode.seeding import seed_global_generators
 from morap_dist.util.cores import usable_cores
 from morap_dist.util.errors import InputError, short_repr
 
-DEFAULT_TIMEOUT = 60.0
 # A process hands back its chances after about this long. Only work that outlasts the first such
 # batch is spread over the cores.
 BATCH_SECONDS = 0.5
