@@ -17,7 +17,7 @@ from morap_dist.problem.system_function import Caller, Oversight
 from morap_dist.problem.system_model import Confirmed, SystemModel
 from morap_dist.problem.tables import LOSS, Tables
 from morap_dist.util.arrays import Designs, Floats, Ints
-from morap_dist.util.jit import kernel
+from morap_dist.util.jit import inner, kernel
 
 # The most designs that `exact` enumerates.
 MAX_DESIGNS = 10_000_000
@@ -209,6 +209,21 @@ def _total_into(
 ) -> None:
     """Write the totals and violations of designs, whose figures are in these rows."""
     chances = np.empty((len(tables.diagram), 2))
+    _total_each(tables, sources, designs, figures, rows, ceilings, totals, violations, chances)
+
+
+@inner
+def _total_each(
+    tables: Tables,
+    sources: Ints,
+    designs: Designs,
+    figures: Floats,
+    rows: Ints,
+    ceilings: Floats,
+    totals: Floats,
+    violations: Floats,
+    chances: Floats,
+) -> None:
     for index in range(len(designs)):
         evaluate_into(tables, designs[index], totals[index], chances)
         if sources[LOSS] != _TABLES:

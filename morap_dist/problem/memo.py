@@ -118,8 +118,10 @@ def sum_journal_seconds(journal: Iterable[bytes]) -> float:
 def _find_slot(keys: Designs, slots: Slots, row: int) -> int:
     """Return the slot that holds the key in this row, or else the free one where it belongs."""
     digest, mask = np.uint64(0), len(slots) - 1
+    # Unlike the links of a chain, the terms of a sum are computed side by side.
     for gene in range(keys.shape[1]):
-        digest = (digest + np.uint64(keys[row, gene])) * _MIXER
+        term = (np.uint64(keys[row, gene]) + np.uint64(gene << 32)) * _MIXER
+        digest += (term ^ (term >> np.uint64(32))) * _MIXER
     slot = np.int64((digest ^ (digest >> np.uint64(29))) * _MIXER >> np.uint64(33)) & mask
     while slots[slot]:
         differences = 0

@@ -129,7 +129,7 @@ def killed(_: int) -> None:
         Path(folder, "problem.toml").write_text(problem.to_toml())
         study = Path(folder, "study.toml")
         study.write_text(
-            'problems = ["problem.toml"]\nseeds = 1\nsolver = [{ use = "nsga2", generations = 300 }]'
+            'problems = ["problem.toml"]\nseeds = 1\n[[solver]]\nuse = "nsga2"\ngenerations = 300'
         )
         flags = ["--out", f"{folder}/out", "--workers", "1", "--no-tracking", "--no-report"]
         command = [sys.executable, "-m", "morap_dist", "run", str(study), *flags]

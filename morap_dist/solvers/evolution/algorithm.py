@@ -19,7 +19,7 @@ class Toolkit(NamedTuple):
 
     tables: Tables
     operators: Operators
-    # As `SystemModel.new_scorer` returns it, or None if the model is not compiled.
+    # As `SystemModel.new_scorer` returns it, or else a `CallbackScorer`.
     scorer: Any
     work: Workspace
     stream: Stream

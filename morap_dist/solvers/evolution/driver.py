@@ -1,7 +1,7 @@
 """The loop of every search with a population: ask for designs, score them, and tell their scores.
 
 It is compiled once for each algorithm, encoding and system model. Scoring draws no random numbers,
-so a model that is not compiled gives the same run through `ask_kernel` and `tell_kernel`.
+so a model that is not compiled gives the same run through a `CallbackScorer`.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from morap_dist.solvers.evolution.algorithm import Algorithm, Toolkit
 from morap_dist.solvers.evolution.population import Population, Workspace, set_keys
 from morap_dist.solvers.neighbourhood import copy_into
 from morap_dist.util.arrays import Floats, Genes, Ints, Slots
+from morap_dist.util.callback import call_back
 from morap_dist.util.jit import expanded
 from morap_dist.util.steps import composed_kernel, step
 
@@ -72,6 +73,26 @@ class NoLogbook(NamedTuple):
 Log = Logbook | NoLogbook
 
 
+class CallbackScorer(NamedTuple):
+    """The scorer of a model that is not compiled. Python fills `totals` from `designs`."""
+
+    designs: np.ndarray
+    totals: Floats
+    # One number: how many rows are in use.
+    count: Ints
+    # As `call_back` takes it.
+    address: int
+
+    @step
+    def score(self, tables: Tables, designs: Genes, totals: Floats, slots: Slots) -> None:
+        for row in range(len(slots)):
+            copy_into(self.designs[row], designs[slots[row]])
+        self.count[0] = len(slots)
+        call_back(self.address)
+        for row in range(len(slots)):
+            copy_into(totals[slots[row]], self.totals[row])
+
+
 def _evolve(algorithm: Algorithm, kit: Toolkit, members: int, evaluations: int, log: Log) -> int:
     """Spend exactly `evaluations`, and return the number of members."""
     population = algorithm.population
@@ -84,12 +105,8 @@ def _evolve(algorithm: Algorithm, kit: Toolkit, members: int, evaluations: int, 
     return members
 
 
-@composed_kernel
-def ask_kernel(algorithm: Algorithm, kit: Toolkit, members: int, most: int) -> int:
-    return algorithm.ask(kit, members, most)
-
-
-def _tell(algorithm: Algorithm, kit: Toolkit, members: int, count: int, log: Log) -> int:
+@expanded
+def tell(algorithm: Algorithm, kit: Toolkit, members: int, count: int, log: Log) -> int:
     """Hand the algorithm `count` scored children, log them, and return the number of members."""
     population = algorithm.population
     children = population.slots[members : members + count]
@@ -140,7 +157,6 @@ def _copy_front(algorithm: Algorithm, work: Workspace, members: int, points: Flo
 
 # Each is there for kernels to paste in, and for Python to call.
 evolve, evolve_kernel = expanded(_evolve), composed_kernel(_evolve)
-tell, tell_kernel = expanded(_tell), composed_kernel(_tell)
 absorb, absorb_kernel = expanded(_absorb), composed_kernel(_absorb)
 copy_emigrants, emigrants_kernel = expanded(_copy_emigrants), composed_kernel(_copy_emigrants)
 copy_front, front_kernel = expanded(_copy_front), composed_kernel(_copy_front)

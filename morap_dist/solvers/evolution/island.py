@@ -59,7 +59,7 @@ class Island:
         self._kit: Toolkit | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kit": None}
+        return vars(self) | {"_kit": None, "_callback": None}
 
     def new_archive(self, problem: "Problem") -> Archive | None:
         if not getattr(self.settings, "archive", False):
@@ -67,7 +67,11 @@ class Island:
         return Archive(problem.tables, no_designs=problem.no_designs)
 
     def new_toolkit(self, problem: "Problem") -> Toolkit:
-        scorer = problem.system.new_scorer() if problem.system.compiled else None
+        scorer = (
+            problem.system.new_scorer()
+            if problem.system.compiled
+            else self._new_callback_scorer(problem)
+        )
         operators = prepare_operators(problem, self.settings)
         work = allocate_workspace(self.size, problem.tables.objectives)
         return Toolkit(problem.tables, operators, scorer, work, self.stream)
@@ -122,18 +126,22 @@ class Island:
         return ScoredDesigns(log.designs[:filled], log.totals[:filled])
 
     def _drive(self, problem: "Problem", evaluations: int, log: driver.Log) -> None:
-        algorithm, kit = self.algorithm, self.toolkit(problem)
-        if kit.scorer is not None:
-            self.members = driver.evolve_kernel(algorithm, kit, self.members, evaluations, log)
-            return
-        system, totals, ceilings = problem.system, self.population.totals, problem.tables.ceilings
-        while evaluations > 0:
-            count = driver.ask_kernel(algorithm, kit, self.members, evaluations)
-            slots = self.population.slots[self.members : self.members + count]
+        state = (self.algorithm, self.toolkit(problem), self.members)
+        self.members = driver.evolve_kernel(*state, evaluations, log)
+
+    def _new_callback_scorer(self, problem: "Problem") -> driver.CallbackScorer:
+        """Return a scorer that hands each generation to a model in Python."""
+        (designs, totals), filled = self.make_room(self.size), np.zeros(1, np.int64)
+        system, ceilings = problem.system, problem.tables.ceilings
+
+        def score() -> None:
+            count = filled.item()
             system.begin_generation(self._scored // self.size)
-            totals[slots] = system.evaluate(self._read(slots), ceilings)[0]
-            self.members = driver.tell_kernel(algorithm, kit, self.members, count, log)
-            evaluations, self._scored = evaluations - count, self._scored + count
+            totals[:count] = system.evaluate(designs[:count], ceilings)[0]
+            self._scored += count
+
+        self._callback = score
+        return driver.CallbackScorer(designs, totals, filled, id(score))
 
     def make_room(self, rows: int) -> ScoredDesigns:
         """Return unfilled arrays for this many designs."""
