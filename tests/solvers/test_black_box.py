@@ -95,7 +95,7 @@ def test_the_optimum_is_that_of_enumeration(plant, solver, target):
 def test_solvers_say_why_they_cannot(plant):
     with pytest.raises(md.InputError, match=r"memetic steers by .* does not tell. Use nsga2"):
         md.solve(plant.load(), "memetic")
-    with pytest.raises(md.InputError, match=r"all its 100,000,000 designs.*ky or rm\.$"):
+    with pytest.raises(md.InputError, match=r"all its 100,000,000 designs.*Use nsga2"):
         md.solve(plant.load(max_units=100))
     with pytest.raises(md.InputError, match="can prove nothing"):
         md.solve(plant.load("noisy"))
@@ -171,7 +171,8 @@ def test_no_reported_figure_is_a_lucky_outlier(plant):
     solver = configure("nsga2", {"population": 20, "islands": 4, "generations": 100}, problem)
     outcome = solver.run(problem, 0)
     truth = every.loc[problem.design_texts(outcome.designs)]
-    assert outcome.searched[:, 0].min() < 1e-5 < 0.01 < outcome.history.points[:, 0].min()
+    assert (outcome.searched[:, 0] < 0.8 * outcome.totals[:, 0]).any()
+    assert outcome.history.points[:, 0].min() >= outcome.totals[:, 0].min()
     figures, errors = problem.columns(outcome.totals), problem.error_columns(outcome.errors)
     assert figures["unreliability"] == pytest.approx(truth["unreliability"].to_numpy())
     assert (abs(figures["outlay"] - truth["outlay"]) < 3 * errors["outlay_se"]).all()

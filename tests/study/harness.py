@@ -110,7 +110,10 @@ def run_tasks_here(monkeypatch, interruptions: int = 0) -> list[str]:
             if self._attempts[work] <= interruptions:
                 return Reply(task.ticket, None, "a node was lost", True, True)
             names.append(function.__name__)
-            value = function(pickle.loads(self._shared[task.shared_key]), *arguments)
+            try:
+                value = function(pickle.loads(self._shared[task.shared_key]), *arguments)
+            except md.InputError as error:
+                return Reply(task.ticket, None, str(error))
             return Reply(task.ticket, pickle.dumps(value))
 
         def close(self):

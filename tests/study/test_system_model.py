@@ -15,7 +15,8 @@ MORE = """
 import ctypes, re
 
 def noisy(units, rng):
-    return figures(units) | {"outlay": figures(units)["outlay"] + rng.normal()}
+    result = figures(units)
+    return result | {"outlay": result["outlay"] + rng.normal()}
 
 def raises(design):
     return figures(design) | {"luck": 1 // (not is_odd_one(design))}
@@ -67,7 +68,7 @@ def test_a_small_problem_has_an_exact_reference_and_an_edit_recomputes_only_its_
     assert after.key.isin(before.key).tolist() == [False, False, True, True]
 
 
-def test_other_runs_go_on_after_a_fault(plant, monkeypatch, capsys):
+def test_other_runs_go_on_after_a_fault(plant, monkeypatch):
     run_tasks_here(monkeypatch)
     solvers = [BRIEF | {"generations": 0}, {"use": "nsga2", "mutation_rate": 1.0}]
     study = study_of(plant.load("raises"), solvers=solvers)
