@@ -176,3 +176,17 @@ def test_no_reported_figure_is_a_lucky_outlier(plant):
     figures, errors = problem.columns(outcome.totals), problem.error_columns(outcome.errors)
     assert figures["unreliability"] == pytest.approx(truth["unreliability"].to_numpy())
     assert (abs(figures["outlay"] - truth["outlay"]) < 3 * errors["outlay_se"]).all()
+
+
+def test_a_timed_run_that_resumes_has_only_the_time_that_it_had_left(plant):
+    solver = configure(
+        "nsga2", {"population": 8, "max_seconds": 0.3}, problem := plant.load("slow")
+    )
+    with pytest.raises(Paused) as caught:
+        solver.run(with_terms(problem, pause_after=0.2), 0)
+    spent, journal = memo.sum_journal_seconds([caught.value.piece]), (caught.value.piece,)
+    plant.take_calls()
+    outcome = solver.run(with_terms(problem, journal=journal), 0)
+    # A call takes at least 4 ms, and the clock is asked after a generation.
+    assert len(plant.take_calls()) <= max(0.3 - spent, 0) / 0.004 + 8 < 40
+    assert outcome.evaluations > 8
