@@ -60,7 +60,7 @@ class Journals:
 
     def drop_done(self, batch: bytes) -> None:
         """Delete the journals of a stored batch's runs. One that failed keeps its, for a retry."""
-        rows = decode_table(batch, ["key", "status"]).to_pylist() if self._paths else []
+        rows = decode_table(batch).select(["key", "status"]).to_pylist() if self._paths else []
         for key in (row["key"] for row in rows if row["status"] == "done"):
             for path in self._paths.pop(key, ()):
                 path.unlink(missing_ok=True)
