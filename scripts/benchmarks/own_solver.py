@@ -115,7 +115,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "mine.py").write_text(SOLVERS)
-        shutil.copy(ROOT / "experiments/pymoo_solvers.py", folder)
+        # The other checkout's adapter, as it may lack what ours uses.
+        shutil.copy((options.checkout or ROOT) / "experiments/pymoo_solvers.py", folder)
         for part in options.only:
             for case in (each for each in CASES if part == "solve" or CASES[each][3]):
                 rounds = [

@@ -15,7 +15,7 @@ from morap_dist.problem.model import Problem
 from morap_dist.solvers.registry import configure
 
 NAMES = ("series", "series-parallel", "bridge", "overspeed", "pharma", "20")
-PEERS = ("pymoo_mixed_solvers:mixed_variable_nsga2", "pymoo_mixed_solvers:nsga2")
+PEERS = ("pymoo_mixed_solvers:mixed_variable_nsga2", "pymoo_solvers:nsga2")
 
 
 def find_unreliability(problem: Problem, use: str, **settings: int) -> float:

@@ -74,8 +74,8 @@ def test_bad_genes_are_named(rrap_problem, genes, message):
 @pytest.mark.parametrize(
     ("use", "settings"),
     [
-        ("pymoo_mixed_solvers:nsga2", {"population": 20}),
-        ("pymoo_mixed_solvers:sms_emoa", {"population": 20}),
+        ("pymoo_solvers:nsga2", {"population": 20}),
+        ("pymoo_solvers:sms_emoa", {"population": 20}),
         ("pymoo_mixed_solvers:mixed_variable_nsga2", {"population": 20}),
         ("scipy_solvers:differential_evolution", {"popsize": 3}),
     ],
