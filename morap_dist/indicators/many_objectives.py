@@ -11,13 +11,36 @@ from morap_dist.indicators.two_objectives import HYPERVOLUME_CORNER
 from morap_dist.util.arrays import Floats, Ints
 from morap_dist.util.jit import kernel
 
+# By the number of objectives, the most points for moocore, whose time is then quadratic.
+_MOST_UNSPLIT = {4: 10_000, 5: 500}
+
 
 def hypervolumes(points: Floats, first: Ints) -> Floats:
     """Return the hypervolume of each set `points[first[c]:first[c + 1]]`, dominated or not."""
-    sets = (points[start:stop] for start, stop in pairwise(first))
-    return np.array(
-        [moocore.hypervolume(each, ref=HYPERVOLUME_CORNER) if len(each) else 0.0 for each in sets]
-    )
+    corner = np.full(points.shape[1], HYPERVOLUME_CORNER)
+    return np.array([_hypervolume(points[start:stop], corner) for start, stop in pairwise(first)])
+
+
+def _hypervolume(points: Floats, corner: Floats) -> float:
+    """Return the hypervolume below a corner, of a large set by parts (Jaszkiewicz's QHV-II).
+
+    One point's box is counted, and the rest is cut into a part for each objective: that in which it
+    is the first to be better than the point's.
+    """
+    if len(points) <= _MOST_UNSPLIT.get(len(corner), math.inf):
+        return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
+    boxes = np.maximum(corner - points, 0.0).prod(axis=1)
+    if not (total := float(boxes.max())):
+        return 0.0
+    pivot, points = points[boxes.argmax()], points[boxes > 0]
+    for axis, value in enumerate(pivot):
+        part, own = points[points[:, axis] < value], corner.copy()
+        own[axis] = value
+        if axis and len(part):
+            part = part[moocore.is_nondominated(part)]
+        total += _hypervolume(part, own)
+        points[:, axis] = np.maximum(points[:, axis], value)
+    return total
 
 
 def distances(
