@@ -24,6 +24,7 @@ class Checkpoints(NamedTuple):
     hypervolume_ratio: Floats
     best_reliability: Floats
     best_unreliability: Floats
+    seconds: Floats
 
     @property
     def lengths(self) -> Ints:
@@ -47,14 +48,19 @@ class Checkpoints(NamedTuple):
         return Checkpoints(first - first[0], *(each[first[0] : first[-1]] for each in self[1:]))
 
     def repeat_one_run(self) -> bool:
-        """Return whether all runs have the same checkpoints."""
-        rows = np.nan_to_num(np.column_stack(self[1:]), nan=-1.0)
+        """Return whether all runs have the same checkpoints, whatever their times."""
+        rows = np.nan_to_num(np.column_stack(self[1:-1]), nan=-1.0)
         return len({rows[start:stop].tobytes() for start, stop in pairwise(self.first)}) == 1
 
-    def curves(self, values: Floats, most: int) -> list[StepCurve]:
-        """Split `values`, one for each checkpoint, into curves for the first `most` runs."""
-        spans = pairwise(self.first[: most + 1])
-        return [(self.evaluations[start:stop], values[start:stop]) for start, stop in spans]
+    def curves(self, values: Floats, most: int, along: str = "evaluations") -> list[StepCurve]:
+        """Split `values`, one for each checkpoint, into curves for the first `most` runs.
+
+        They go `along` the evaluations or the seconds, and leave out checkpoints that have none.
+        """
+        positions = getattr(self, along)
+        spans = (np.arange(*span) for span in pairwise(self.first[: most + 1]))
+        known = (rows[~np.isnan(positions[rows])] for rows in spans)
+        return [(positions[rows], values[rows]) for rows in known]
 
     def count_until(self, reached: Flags) -> Floats:
         """Return each run's evaluations at its first checkpoint that is `reached`, or else +inf."""

@@ -5,11 +5,11 @@ the problem, the fronts or the histories is read on first use.
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import groupby, pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -35,8 +35,10 @@ from morap_dist.solvers.registry import solver_entry
 from morap_dist.util.arrays import Flags, Floats, Ints
 from morap_dist.util.formatting import Name, name_column
 
-# Median evaluations that differ by more than this factor are unequal budgets.
+# Median evaluations, or times, that differ by more than this factor are unequal budgets.
 BUDGET_TOLERANCE = 1.05
+# A run ends at a pause after its time is up, and has kept to its time within this factor.
+_OVERRUN = 1.2
 # Runs that agree in these have the same result.
 _RESULT = ("evaluations", "front_size", "best_unreliability", "best_cost", *INDICATORS)
 _COLUMNS = ["seed", "status", "seconds", "found_optimum", "best_reliability", *_RESULT]
@@ -109,6 +111,18 @@ class Sample:
     def most_evaluations(self) -> float:
         """The evaluations of its longest run. One that failed, or does not tell, has none."""
         return float(np.nan_to_num(self.runs["evaluations"]).max(initial=0))
+
+    @cached_property
+    def seconds(self) -> float:
+        """The median time of the runs that are done, or NaN if none is."""
+        return median(self.runs["seconds"][~self.failed])
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether `max_seconds` ended a run, so that its key has no single result."""
+        most = self.configuration.settings.get("max_seconds")
+        times = self.runs["seconds"][~self.failed]
+        return isinstance(most, int | float) and bool((times >= most).any())
 
     @property
     def checkpoints(self) -> Checkpoints:
@@ -390,10 +404,20 @@ def have_unequal_budgets(samples: Sequence[Sample]) -> bool:
     """Return whether the samples had budgets too different for a fair comparison.
 
     Budgets are equal if all were allowed the same evaluations and kept to them, or if the median
-    evaluations lie within `BUDGET_TOLERANCE` of each other.
+    evaluations lie within `BUDGET_TOLERANCE` of each other. Where the clock ended runs, the same
+    goes for their seconds instead.
     """
-    spent = [each.evaluations for each in samples if not math.isnan(each.evaluations)]
+    unit = choose_budget_unit(samples)
+    spent = [value for each in samples if not math.isnan(value := getattr(each, unit))]
     if not spent or max(spent) <= BUDGET_TOLERANCE * min(spent):
         return False
     budget, *others = {count_budget(each.configuration) for each in samples}
-    return bool(others) or budget is None or max(spent) > BUDGET_TOLERANCE * budget
+    if unit == "evaluations":
+        return bool(others) or budget is None or max(spent) > BUDGET_TOLERANCE * budget
+    most, *other_times = {each.configuration.settings.get("max_seconds") for each in samples}
+    return bool(others or other_times) or max(spent) > _OVERRUN * cast(float, most)
+
+
+def choose_budget_unit(samples: Iterable[Sample]) -> str:
+    """Return what the samples' budgets are compared in: "evaluations" or "seconds"."""
+    return "seconds" if any(each.is_timed for each in samples) else "evaluations"

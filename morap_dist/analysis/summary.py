@@ -8,7 +8,7 @@ from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison, compare_study
 from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE
 from morap_dist.analysis.problem_sets import is_suite
-from morap_dist.analysis.samples import Sample, have_unequal_budgets, load_runs
+from morap_dist.analysis.samples import Sample, choose_budget_unit, have_unequal_budgets, load_runs
 from morap_dist.analysis.suite import describe_effort, list_leading, summarise_medians
 from morap_dist.problem.design_text import choose_digits
 from morap_dist.results.manifest import StudyRecord
@@ -57,8 +57,8 @@ def summarise_study(results: ResultsReader) -> tuple[list[list[str]], list[str]]
     header = ["configuration", "runs", "hypervolume", "optimum", "best"]
     if any(own[1:] for own in rows.values()):
         header = ["configuration", "problems", *header[1:-1], "excess"]
-    if any(have_unequal_budgets(on.compared()) for on in problems):
-        header.append("evaluations")
+    unequal = (on.compared() for on in problems if have_unequal_budgets(on.compared()))
+    header += sorted(set(map(choose_budget_unit, unequal)))
     cells = [
         {"configuration": show_name(name)} | _describe_row(own, header)
         for name, own in rows.items()
@@ -94,6 +94,7 @@ def _describe_row(samples: Sequence[Sample], header: list[str]) -> dict[str, str
         return cells
     cells["problems"], cells["optimum"] = f"{len(samples):,}", f"{effort['found_optimum']:,}"
     cells["evaluations"] = format_count(effort["evaluations"])
+    cells["seconds"] = wording.format_median(SECONDS, effort["seconds"])
     for name, metric in (("hypervolume", HYPERVOLUME), ("excess", SINGLE_OBJECTIVE)):
         if name in header:
             own = [each for each in samples if each.has(metric) and each.on.has_reference(metric)]

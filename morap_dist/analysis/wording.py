@@ -14,7 +14,12 @@ from morap_dist.analysis.comparison import ALL_PAIRS_UP_TO, Comparison, PairTest
 from morap_dist.analysis.metrics import LEADING_METRICS, SECONDS, SINGLE_OBJECTIVE, Metric
 from morap_dist.analysis.ordering import merge_ties
 from morap_dist.analysis.ranking import TOO_FEW_PROBLEMS, OverallTest, Ranking
-from morap_dist.analysis.samples import ProblemRuns, Sample, have_unequal_budgets
+from morap_dist.analysis.samples import (
+    ProblemRuns,
+    Sample,
+    choose_budget_unit,
+    have_unequal_budgets,
+)
 from morap_dist.analysis.stats.friedman import Friedman
 from morap_dist.analysis.stats.mann_whitney import (
     A_IS_BETTER,
@@ -125,13 +130,30 @@ def format_score(test: OverallTest) -> str:
 
 def format_budgets(*tests: PairTest | OverallTest) -> str:
     """Return text such as "400 against 50 evaluations" if budgets are unequal, and else ""."""
-    unequal = [each.evaluations for each in tests if each.unequal_budgets]
+    pairs = ([each.samples] if isinstance(each, PairTest) else each.samples for each in tests)
+    unequal = [own for each in pairs if (own := list(filter(have_unequal_budgets, each)))]
+    unit = choose_budget_unit(each for own in unequal for pair in own for each in pair)
+    spent = ([_take_median(side, unit) for side in zip(*own, strict=True)] for own in unequal)
     sides = [
-        " to ".join(dict.fromkeys(map(formatting.format_count, (min(own), max(own)))))
-        for own in zip(*unequal, strict=True)
+        " to ".join(dict.fromkeys(_format_spent(end(own), unit) for end in (min, max)))
+        for own in zip(*spent, strict=True)
     ]
     some = f" for {len(unequal):,} of them" if len(unequal) < len(tests) else ""
-    return f"{sides[0]} against {sides[1]} evaluations{some}" if unequal else ""
+    return f"{sides[0]} against {sides[1]} {unit}{some}" if unequal else ""
+
+
+def _take_median(samples: Iterable[Sample], unit: str) -> float:
+    """Return the median of what the samples spent, or NaN if that is known of none."""
+    spent = [value for each in samples if not math.isnan(value := getattr(each, unit))]
+    return statistics.median(spent) if spent else math.nan
+
+
+def _format_spent(amount: float, unit: str) -> str:
+    return (
+        formatting.format_number(amount, 3)
+        if unit == "seconds"
+        else formatting.format_count(amount)
+    )
 
 
 def format_verdict(test: PairTest | OverallTest) -> str:
@@ -189,7 +211,7 @@ def note_answer(comparison: Comparison) -> str:
         note += " The study is not finished, so each test uses the seeds that both sides have run."
     if failed := sum(int(each.failed.sum()) for each in samples):
         note += f" {pluralize(failed, 'run')} failed, and such runs count as the worst."
-    return note + note_caveats(comparison)
+    return note + note_timed(samples) + note_caveats(comparison)
 
 
 def note_caveats(comparison: Comparison) -> str:
@@ -234,6 +256,36 @@ def note_budgets(ranking: Ranking) -> str:
     return note_unequal_budgets(ranking) + note_outside(samples)
 
 
+def note_timed(samples: Iterable[Sample]) -> str:
+    """Say that the runs which the clock ended have no single result."""
+    if not (labels := sorted({each.configuration.label for each in samples if each.is_timed})):
+        return ""
+    return (
+        f" Runs of {list_names(labels, 4)} were ended by max_seconds, so their keys have no single "
+        "result: another machine or load gives another. `morap replay` repeats the one stored."
+    )
+
+
+def note_encodings(samples: Iterable[Sample]) -> str:
+    """Say which genes the heuristics searched, as ours help them."""
+    labels: dict[bool, dict[str, None]] = {False: {}, True: {}}
+    for each in samples:
+        own = each.configuration
+        if each.seeded and not (own.is_outside or each.on.problem.continuous):
+            labels[own.settings.get("encoding") == "units"][own.label] = None
+    meanings = (
+        '"ways": each gene picks among the useful ways to fill a subsystem, in order of '
+        "reliability, a help that published algorithms lack.",
+        '"units": each gene is the number of units of one component, with nothing pruned.',
+    )
+    return "".join(
+        f" {f'Runs of {list_names(own, 4)}' if all(labels.values()) else 'The heuristics'} "
+        f"searched with encoding = {meaning}"
+        for own, meaning in zip(labels.values(), meanings, strict=True)
+        if own
+    )
+
+
 def note_outside(samples: Iterable[Sample]) -> str:
     """Say what is not known of the runs that were made elsewhere, and what was wrong in them."""
     own = [each for each in dict.fromkeys(samples) if each.configuration.is_outside and len(each)]
@@ -259,17 +311,19 @@ def note_outside(samples: Iterable[Sample]) -> str:
 
 
 def note_unequal_budgets(ranking: Ranking) -> str:
-    """Give each contender's median evaluations, if the budgets are unequal in some group."""
+    """Give each contender's median evaluations or time, if the budgets are unequal in some group."""
     groups = [e for e in ranking.groups if have_unequal_budgets(list(e.samples.values()))]
-    spent: dict[str, list[float]] = defaultdict(list)
+    unit = choose_budget_unit(each for group in groups for each in group.samples.values())
+    own: dict[str, list[Sample]] = defaultdict(list)
     for name, sample in (each for group in groups for each in group.samples.items()):
-        spent[name] += [] if math.isnan(sample.evaluations) else [sample.evaluations]
-    medians = sorted((statistics.median(own), name) for name, own in spent.items() if own)
-    texts = [f"{quote_name(name)} {formatting.format_count(count)}" for count, name in medians]
+        own[name].append(sample)
+    spent = ((_take_median(samples, unit), name) for name, samples in own.items())
+    medians = sorted(each for each in spent if not math.isnan(each[0]))
+    texts = [f"{quote_name(name)} {_format_spent(amount, unit)}" for amount, name in medians]
     if not texts:
         return ""
     listed = join_names(texts, 6) if len(texts) <= 6 else f"from {texts[0]} to {texts[-1]}"
-    return f" Budgets are unequal. Median evaluations: {listed}."
+    return f" Budgets are unequal. Median {unit}: {listed}."
 
 
 def note_block(ranking: Ranking) -> str:

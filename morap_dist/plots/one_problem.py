@@ -117,21 +117,25 @@ def convergence(
     *,
     configurations: str | Sequence[str] | None = None,
     metric: str | None = None,
+    x: str | None = None,
 ) -> Axes:
-    """Draw the median and quartiles of a metric against the evaluations spent.
+    """Draw the median and quartiles of a metric against the evaluations or the time spent.
 
     %(on_one_problem)s
     %(configurations)s
     metric : {"hypervolume_ratio", "best_reliability"}, optional
         The first is drawn as the share that is missing, and is the default where it applies.
+    x : {"evaluations", "seconds"}, optional
+        By default the first.
     %(outcome)s
     >>> ax = md.plots.convergence("results/paper", "paper-5")
     """
     on, lineup, note = find_runs(results, problem, configurations)
     known = one_problem.list_progressing(on, lineup)
     panels = spread_over_panels(ax, choose("metric", metric, known), MOST_CURVES)
-    one_problem.draw_progress(metric or next(iter(known)), panels)
-    one_problem.label_evaluations(list(panels))
+    along = choose("x", x, {name: name for name in ("evaluations", "seconds")})
+    one_problem.draw_progress(metric or next(iter(known)), panels, along)
+    one_problem.label_spending(list(panels), along)
     warn(note)
     return finish_panels(panels, on.name)
 

@@ -39,8 +39,10 @@ def describe_study(problems: Sequence[ProblemRuns]) -> str:
     if runs < planned:
         text += f" It is not finished: {planned - runs:,} of {planned:,} runs are missing."
     if lost := _note_lost_runs(samples):
-        return f"{text}{lost} Such runs count as the worst in every measure of quality."
-    return text + (" None failed, and each found a feasible design." if runs else "")
+        text += f"{lost} Such runs count as the worst in every measure of quality."
+    elif runs:
+        text += " None failed, and each found a feasible design."
+    return text + wording.note_encodings(samples) + wording.note_timed(samples)
 
 
 def describe_suite(problems: Sequence[ProblemRuns]) -> str:

@@ -291,19 +291,19 @@ class Outline:
         if not folded and self._unfolded <= _FEATURED:
             first = rest = Priority.FEATURED
         tip_bytes = min(_TIP_BYTES // min(len(self._problems), 80), _TIP_BYTES_EACH)
+        progressing = one_problem.list_progressing(on, select_samples(on))
+        by_time = partial(one_problem.draw_convergence, along="seconds")
+        is_timed = any(each.settings.get("max_seconds") for each in on.samples)
         figures: list[tuple[str, Callable[..., Drawing], object]] = [
             ("fronts", partial(one_problem.draw_fronts, tip_bytes=tip_bytes), True),
             ("attainment", one_problem.draw_attainment, on.compared(HYPERVOLUME)),
-            (
-                "convergence",
-                one_problem.draw_convergence,
-                one_problem.list_progressing(on, select_samples(on)),
-            ),
+            ("convergence", one_problem.draw_convergence, progressing),
+            ("convergence by time", by_time, progressing and is_timed),
             ("distributions", draw_distributions, any(not e.failed.all() for e in on.compared())),
         ]
         return [
             PlannedFigure(
-                *(self._stem(on.name, kind), f"{kind.title()} on {on.name}", partial(draw, on)),
+                *(self._stem(on.name, kind), f"{kind.capitalize()} on {on.name}", partial(draw, on)),
                 first if kind == "fronts" else rest,
             )
             for kind, draw, applies in figures

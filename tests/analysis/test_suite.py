@@ -243,7 +243,7 @@ def test_a_target_stays_reached_unless_the_run_returns_nothing(results, monkeypa
     runs = {name: np.array(each) for name, each in ends.items()}
     sample = replace(load_runs(results)[0].samples[0], numbers=np.arange(3), runs=runs)
     ratios = np.array([1.0, 0.5, 1.0, 0.0, 0.0, 0.5])
-    checkpoints = Checkpoints(np.arange(0, 7, 2), np.arange(1.0, 7.0), ratios, ratios, ratios)
+    checkpoints = Checkpoints(np.arange(0, 7, 2), np.arange(1.0, 7.0), *[ratios] * 4)
     monkeypatch.setattr(Sample, "checkpoints", checkpoints)
     evaluations, shares = find_gains(sample, HYPERVOLUME)
     assert (evaluations.tolist(), shares.tolist()) == ([1, 6], [25 / 75, 1 / 75])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import morap_dist as md
+from morap_dist.indicators import many_objectives
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.problem.design import assess
 from morap_dist.solvers.registry import configure
@@ -84,6 +85,16 @@ def test_indicators_equal_moocore(objectives):
     assert scores["igd_plus"] == pytest.approx(moocore.igd_plus(found, wanted))
     assert scores["epsilon"] == pytest.approx(moocore.epsilon_additive(found, wanted))
     assert np.isfinite(list(scores.values())).all()
+
+
+@pytest.mark.parametrize("objectives", [4, 5])
+@pytest.mark.parametrize("levels", [8, 10**9])
+def test_a_hypervolume_by_parts_equals_the_whole(objectives, levels, monkeypatch):
+    monkeypatch.setitem(many_objectives._MOST_UNSPLIT, objectives, 10)
+    points = np.random.default_rng(0).dirichlet([1] * objectives, 400)
+    points = np.round(2 * points * levels) / levels
+    [volume] = many_objectives.hypervolumes(points, np.array([0, len(points)]))
+    assert volume == pytest.approx(moocore.hypervolume(points, ref=1.1), rel=1e-12)
 
 
 def test_six_objectives_are_refused():

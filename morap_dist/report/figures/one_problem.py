@@ -193,16 +193,18 @@ def list_progressing(on: ProblemRuns, lineup: Lineup) -> dict[str, Lineup]:
     return {name: own for name, own in drawn.items() if own}
 
 
-def draw_convergence(on: ProblemRuns) -> Drawing:
-    """Draw the missing hypervolume and the best reliability against the evaluations spent."""
+def draw_convergence(on: ProblemRuns, along: str = "evaluations") -> Drawing:
+    """Draw the missing hypervolume and the best reliability against evaluations or seconds."""
     metrics, measure = list_progressing(on, select_samples(on)), on.problem.measure
     lineup = metrics["best_reliability"]
-    figure = _draw_rows([partial(draw_progress, name) for name in metrics], lineup)
-    label_evaluations(figure.axes)
+    figure = _draw_rows([partial(draw_progress, name, along=along) for name in metrics], lineup)
+    label_spending(figure.axes, along)
     shown = f"{measure} of the {most_dependable(measure)} design held"
     if len(metrics) > 1:
         shown = f"missing share of the {on.reference.kind} front's hypervolume, and the {shown}"
     caption = f"The {shown}: medians (line) and quartiles (band). A dot marks the end of the runs."
+    if along == "seconds":
+        caption += " Times are on the machines and under the load of this study."
     if not on.has_plain_single_form and len(metrics) > 1 and lineup != keep_fronts(lineup):
         caption += " Only the solvers that seek one design keep to its further limits."
     if any(each.checkpoints.is_coarse for each in lineup):
@@ -216,23 +218,23 @@ def draw_convergence(on: ProblemRuns) -> Drawing:
     )
 
 
-def label_evaluations(panels: list[Axes]) -> None:
+def label_spending(panels: list[Axes], along: str) -> None:
     """Give the panels, once they are drawn, the same horizontal axis."""
     spent = np.array([axes.dataLim.intervalx for axes in panels])
     spent = spent[np.isfinite(spent)]
     for axes in panels if len(spent) else ():
         axes.update_datalim([(spent.min(), 1), (spent.max(), 1)], updatey=False)
-        log_axis(axes.xaxis, "Evaluations", spent, 4)
+        log_axis(axes.xaxis, along.capitalize(), spent, 4)
 
 
-def draw_progress(metric: str, panels: Mapping[Axes, Lineup]) -> None:
+def draw_progress(metric: str, panels: Mapping[Axes, Lineup], along: str) -> None:
     """Draw a metric of `list_progressing`, for those configurations that have it."""
     of_fronts, bands = metric == HYPERVOLUME.name, {}
     shown = {axes: keep_fronts(own) if of_fronts else own for axes, own in panels.items()}
     for sample in (each for own in shown.values() for each in own):
         points = sample.checkpoints
         values = 1 - np.nan_to_num(points.hypervolume_ratio) if of_fronts else points.least_loss
-        grid = shared_grid(curves := points.curves(values, MOST_RUNS), _PROGRESS_GRID)
+        grid = shared_grid(curves := points.curves(values, MOST_RUNS, along), _PROGRESS_GRID)
         bands[sample] = grid, quantiles(evaluate_on_grid(curves, grid), (0.25, 0.5, 0.75))
     drawn = np.hstack([levels for _, levels in bands.values()])
     measure = next(iter(bands)).on.problem.measure

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from morap_dist.analysis import suite, wording
-from morap_dist.analysis.comparison import Comparison
+from morap_dist.analysis.comparison import Comparison, PairTest
 from morap_dist.analysis.metrics import (
     HYPERVOLUME,
     LOG_HYPERVOLUME,
@@ -15,7 +15,7 @@ from morap_dist.analysis.metrics import (
     SINGLE_OBJECTIVE,
     Metric,
 )
-from morap_dist.analysis.ranking import Ranking
+from morap_dist.analysis.ranking import OverallTest, Ranking
 from morap_dist.analysis.samples import ProblemRuns
 from morap_dist.analysis.stats.friedman import Friedman
 from morap_dist.analysis.stats.mann_whitney import LEVEL
@@ -34,7 +34,7 @@ from morap_dist.report.tables.table import (
 )
 from morap_dist.results.manifest import Configuration
 from morap_dist.util.distinct_texts import format_distinctly
-from morap_dist.util.formatting import ABSENT, Name, format_count, format_setting, join_names
+from morap_dist.util.formatting import ABSENT, Name, format_setting, join_names
 
 _SOLVER = text_column("Solver", "solver")
 _BASIS = [_SOLVER, count_column("problems"), count_column("runs")]
@@ -57,18 +57,18 @@ def tabulate_tests(comparison: Comparison, name: str) -> ReportTable:
     """Return the table of the tests on one problem."""
     on = comparison.groups[0].on
     names = {each.configuration.name: each.name.short for each in on.samples}
+    records = [each.to_row() for each in comparison.pair_tests]
     columns = [
         ReportColumn("a", lambda row: names[row["a"]], "text"),
         ReportColumn("b", lambda row: names[row["b"]], "text"),
         column("A12", "a12", "{:.2f}".format),
-        *_list_verdict_columns(),
+        *_list_verdict_columns(records, comparison.pair_tests),
     ]
     caption = (
         f"Two-sided Mann-Whitney tests {_AFTER_HOLM} A12 is the chance that a run from column a "
         f"has a larger value than one from column b.{wording.note_caveats(comparison)}"
     )
     title = f"Tests of the {comparison.metric.label} on {on.name}"
-    records = [each.to_row() for each in comparison.pair_tests]
     return ReportTable(name, title, caption + note_reference(on), columns, records)
 
 
@@ -92,7 +92,7 @@ def tabulate_pairs(comparison: Comparison, name: str) -> ReportTable:
         *(text_column(side, side, "reading") for side in "ab"),
         *map(count_column, ("problems", "wins", "ties", "losses")),
         ReportColumn("Significant wins, losses", _format_significant),
-        *_list_verdict_columns(),
+        *_list_verdict_columns(records, comparison.ranking.tests),
     ]
     scale = "differences" if metric.of_fronts else "log ratios, in −ln\u00a0R or the resource,"
     caption = (
@@ -245,11 +245,14 @@ def tabulate_failures(problems: Sequence[ProblemRuns], name: str) -> ReportTable
     return ReportTable(name, "Configurations with failed runs", caption, columns, records)
 
 
-def _list_verdict_columns() -> list[ReportColumn]:
+def _list_verdict_columns(
+    records: Sequence[Record], tests: Sequence[PairTest | OverallTest]
+) -> list[ReportColumn]:
+    """Return the columns of p values and verdicts, for the record of each test."""
+    by_pair = {(row["a"], row["b"]): test for row, test in zip(records, tests, strict=True)}
+
     def read(row: Record) -> str:
-        spent = (format_count(row[f"evaluations_{side}"]) for side in "ab")
-        budgets = " against ".join(spent) + " evaluations" if row["unequal_budgets"] else ""
-        return row["verdict"] + wording.bracket(budgets)
+        return wording.format_verdict(by_pair[row["a"], row["b"]])
 
     p_values = column("p", "p", wording.format_p), column("Holm's p", "p_holm", wording.format_p)
     return [*p_values, ReportColumn("Reading", read, "reading")]

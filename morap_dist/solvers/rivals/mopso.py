@@ -21,6 +21,7 @@ from morap_dist.solvers.rivals.grid import CROWD, Grid, allocate_archive, offer,
 from morap_dist.solvers.rivals.lineup import Lineup, read_point
 from morap_dist.solvers.rivals.rival import RivalIsland
 from morap_dist.solvers.rng import DRAWS, Stream, draw_below, draw_pair, draw_uniform
+from morap_dist.solvers.settings import OPEN_HORIZON
 from morap_dist.util.arrays import Flags, Floats, Genes, Ints
 from morap_dist.util.jit import expanded, inlined, inner
 from morap_dist.util.steps import step
@@ -171,6 +172,7 @@ def new_island(
     problem: "Problem", settings: "MopsoSettings", size: int, budget: int, stream: Stream
 ) -> RivalIsland:
     """Return an island of `size` particles, which will spend `budget` evaluations."""
+    horizon = OPEN_HORIZON // settings.islands if settings.is_open_ended else budget
     population, lineup, grid = allocate_archive(problem, size, settings.divisions)
     encoding = problem.encoding
     lower, upper = encoding.to_designs(np.stack([encoding.lower, encoding.upper])).astype(float)
@@ -182,7 +184,7 @@ def new_island(
         Swarm(settings.inertia, lower, upper, encoding.integer.copy(), *particles),
         best_points=np.zeros((problem.tables.objectives, size + 1)),
         best_violations=np.zeros(size),
-        flights=max(budget - size, 1),
+        flights=max(horizon - size, 1),
         counters=np.zeros(2, np.int64),
         wheel=np.zeros(size),
     )

@@ -50,6 +50,24 @@ def test_takes_three_objectives_and_few_choices(use, budget, most_units, feasibl
     assert len(outcome.designs) == feasible or budget == 3
 
 
+@pytest.mark.parametrize("algorithm", ["spea2.SPEA2", "moead.MOEAD", "cmopso.CMOPSO"])
+def test_any_pymoo_algorithm_keeps_its_start_and_repeats(problem, algorithm):
+    given = {"algorithm": algorithm, "population": 10, "max_evaluations": 55, "start": "2 2 3 3 3"}
+    solver = adapt("pymoo_solvers:search", problem, **given)
+    outcome = solver.run(problem, 0)
+    assert 50 <= outcome.evaluations <= 55
+    assert problem.design_texts(outcome.designs)[-1] == "2 2 3 3 3"
+    np.testing.assert_equal(solver.run(problem, 0).history, outcome.history)
+
+
+def test_the_greedy_example_climbs_close_to_the_optimum():
+    problem = md.load_problem("taboada-unmixed")
+    outcome = adapt("greedy_search:search", problem, encoding="units").run(problem, 0)
+    assert outcome.totals[-1, 0] == pytest.approx(md.solve(problem).outcome.totals[-1, 0])
+    with pytest.raises(ValueError, match='Set encoding = "units"'):
+        adapt("greedy_search:search", problem).run(problem, 0)
+
+
 @pytest.mark.parametrize("budget", [None, 500])
 def test_pygmo_without_seeds_or_regard_for_the_budget(mine, problem, budget):
     pytest.importorskip("pygmo")
