@@ -262,7 +262,7 @@ def note_timed(samples: Iterable[Sample]) -> str:
         return ""
     return (
         f" Runs of {list_names(labels, 4)} were ended by max_seconds, so their keys have no single "
-        "result: another machine or load gives another. `morap replay` repeats the one stored."
+        "result: it depends on the machine and load. `morap replay` repeats the stored one."
     )
 
 

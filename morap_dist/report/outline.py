@@ -303,7 +303,11 @@ class Outline:
         ]
         return [
             PlannedFigure(
-                *(self._stem(on.name, kind), f"{kind.capitalize()} on {on.name}", partial(draw, on)),
+                *(
+                    self._stem(on.name, kind),
+                    f"{kind.capitalize()} on {on.name}",
+                    partial(draw, on),
+                ),
                 first if kind == "fronts" else rest,
             )
             for kind, draw, applies in figures
