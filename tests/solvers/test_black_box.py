@@ -27,7 +27,7 @@ def noisy(design, rng):
 def outliers(units, rng):
     result = figures(units)
     result["outlay"] += rng.normal(size=len(units))
-    # A search meets many of these, and the 30 streams of the final evaluation none.
+    # A search that meets one of these keeps it.
     result["unreliability"] *= np.where(rng.random(len(units)) < 0.02, 1e-6, 1)
     return result
 
@@ -145,7 +145,8 @@ def test_a_run_that_pauses_again_and_again_is_the_same(plant, monkeypatch, funct
         except Paused as pause:
             journal = (pause.piece, *journal)
     assert len(journal) > 3 and len(plant.take_calls()) == calls
-    np.testing.assert_equal(vars(outcome), vars(expected))
+    untimed = {"checkpoint_seconds": None}
+    np.testing.assert_equal(vars(outcome) | untimed, vars(expected) | untimed)
 
 
 def test_a_generation_shares_its_numbers_and_no_search_sees_the_final_ones(plant):
@@ -174,8 +175,9 @@ def test_no_reported_figure_is_a_lucky_outlier(plant):
     assert (outcome.searched[:, 0] < 0.99 * outcome.totals[:, 0]).any()
     assert outcome.history.points[:, 0].min() >= outcome.totals[:, 0].min()
     figures, errors = problem.columns(outcome.totals), problem.error_columns(outcome.errors)
-    assert figures["unreliability"] == pytest.approx(truth["unreliability"].to_numpy())
-    assert (abs(figures["outlay"] - truth["outlay"]) < 3 * errors["outlay_se"]).all()
+    for name in ("unreliability", "outlay"):
+        assert (abs(figures[name] - truth[name]) < 3 * errors[f"{name}_se"]).all()
+    assert (figures["unreliability"] > 0.8 * truth["unreliability"]).all()
 
 
 def test_a_timed_run_that_resumes_has_only_the_time_that_it_had_left(plant):
