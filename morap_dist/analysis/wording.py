@@ -311,7 +311,7 @@ def note_outside(samples: Iterable[Sample]) -> str:
 
 
 def note_unequal_budgets(ranking: Ranking) -> str:
-    """Give each contender's median evaluations or time, if the budgets are unequal in some group."""
+    """Give each contender's median evaluations or time, if budgets are unequal in some group."""
     groups = [e for e in ranking.groups if have_unequal_budgets(list(e.samples.values()))]
     unit = choose_budget_unit(each for group in groups for each in group.samples.values())
     own: dict[str, list[Sample]] = defaultdict(list)
