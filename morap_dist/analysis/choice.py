@@ -122,10 +122,11 @@ def _describe_choice(comparison: Comparison, names_problem: bool) -> str:
     when += [f"by {metric.label}"] * (metric not in (HYPERVOLUME, SINGLE_OBJECTIVE))
     when += ["so far"] * (not all(each.is_finished for each in samples))
     name, all_tie = _spell_out(best.sample, samples), len(tied) + 1 == len(samples)
-    budgets = wording.note_budgets(comparison.ranking)
-    advice = f"{name} is ahead" if any(e.has_unknown_budget for e in samples) else f"use {name}"
-    if wording.note_unequal_budgets(comparison.ranking):
+    advice = f"use {name}"
+    if budgets := wording.note_unequal_budgets(comparison.ranking):
         advice = f"{name} is ahead, but on unequal budgets"
+    elif any(each.has_unknown_budget for each in samples):
+        advice = f"{name} is ahead, but not all budgets are known"
     text = ", ".join([*when, f"nothing is shown to be behind {name}" if all_tie else advice])
     seeded = "seeded " * any(len(each) and not each.seeded for each in on.samples)
     text = (

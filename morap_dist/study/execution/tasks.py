@@ -201,7 +201,9 @@ def describe_error(error: BaseException) -> str:
     users = [each for each in frames if not Path(each.filename).is_relative_to(_PACKAGE)]
     places = [each for each in frames if each.filename == users[0].filename] if users else frames
     # A model's error names its own place.
-    if isinstance(error, ModelError) or (not users and isinstance(error, ChildProcessError)):
+    if isinstance(error, ModelError) or (
+        not users and isinstance(error, ChildProcessError | FileNotFoundError)
+    ):
         places = []
     parts = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())[-1:]]
     parts = [hide_secrets(str(each))[:_LONGEST_ERROR] for each in parts]

@@ -72,6 +72,10 @@ def archive_folder(folder: Path, file: Path, keep_names: bool) -> None:
             packed.comment = _MARK
             for path, each in texts.items():
                 add(path, each.encode())
+            # The files that `start` names lie beside the study, wherever that is.
+            for path, content in plan.stored.files.items():
+                if path.startswith("inputs/"):
+                    add(path.removeprefix("inputs/"), content)
             for path in (*Inventory(out).list_files(), INVENTORY):
                 add(f"{home}/{path}", read_file(out / path))
             for path, each in export_histories(results):
@@ -95,7 +99,10 @@ def _refuse_named_files(plan: Plan, keep_names: bool) -> None:
     for each in plan.record.configurations:
         sources = plan.solvers[each.id].sources
         for name, value in each.settings.items() if sources else ():
-            if sources and isinstance(value, str) and value not in sources.listing:
+            is_kept = sources and (
+                value in sources.listing or f"inputs/{value}" in plan.stored.files
+            )
+            if isinstance(value, str) and not is_kept:
                 is_outside = os.path.isabs(value) or value.startswith("~/")  # noqa: PTH117
                 if not keep_names and (is_outside or os.path.isfile(value)):  # noqa: PTH113
                     raise InputError(

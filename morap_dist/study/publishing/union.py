@@ -20,6 +20,8 @@ from morap_dist.util.files import write_atomically
 from morap_dist.util.plain_values import as_list
 
 Table = dict[str, Any]
+# Their values may differ for the same runs. The designs of a `start` count in the id.
+_IDLE_SETTINGS = ("placement", "on_trust", "start")
 
 
 def plan_union(sources: Sequence[ResultsReader], name: str, scratch: Path) -> Plan:
@@ -72,8 +74,8 @@ def _list_meanings(source: ResultsReader) -> Iterator[tuple[tuple[str, str], Tab
         yield ("problem", problem.name), {"its table, formulas or limits": problem.id}
     for each in source.record.configurations:
         code = {"solver": each.solver, "the solver's files": not each.is_outside and each.source}
-        settings = {k: v for k, v in each.settings.items() if k not in ("placement", "on_trust")}
-        identity = {"the solver's revision or inputs": not each.is_outside and each.id}
+        settings = {k: v for k, v in each.settings.items() if k not in _IDLE_SETTINGS}
+        identity = {"the solver's revision, inputs or start": not each.is_outside and each.id}
         for naming in each.namings:
             yield ("label", f"{each.problem}/{naming.label}"), code
             variant = naming.label if each.is_outside else naming.variant
@@ -86,9 +88,11 @@ def _read_copies(source: ResultsReader) -> dict[str, bytes]:
     """Return a folder's copies of problems, solvers and outside fronts, by their paths in it."""
     for path in source.find_changed(COPY_FOLDERS):
         raise InputError(f"{path} is damaged or missing. `morap run` writes this copy again.")
-    names = Inventory(source.folder).list_files()
+    names = set(Inventory(source.folder).list_files()) - {STUDY_COPY}
     return {
-        name: read_file(source.folder / name) for name in names if name.startswith(COPY_FOLDERS)
+        name: read_file(source.folder / name)
+        for name in names
+        if name.startswith((*COPY_FOLDERS, "inputs/"))
     }
 
 

@@ -20,9 +20,21 @@ BRIEF = {"use": "nsga2", "population": 8, "generations": 5}
 FILES = {"use": "files", "label": "theirs", "path": "{problem}/{seed}.csv"}
 SOLVER = """
 def search(problem, rng):
-    import tomli_w
+    import pymoo
     return rng.integers(problem.lower, problem.upper + 1, (9, len(problem.lower)))
 """
+MODELS = {
+    "subsystem_model": """
+def fails(n, reliability):
+    import pymoo
+    return (1 - reliability) ** n / 2
+""",
+    "system_model": """
+def fails(units, rng):
+    import pymoo
+    return {"unreliability": rng.uniform(0.5, 1) / units.sum(axis=1)}
+""",
+}
 RELEASED = Path(__file__).parents[2] / "results"
 
 
@@ -104,7 +116,7 @@ def test_folders_that_disagree_are_refused_with_the_cause():
 def test_another_result_under_one_key_is_refused(monkeypatch):
     run("a")
     usual = Solver.run
-    monkeypatch.setattr(Solver, "run", lambda self, problem, seed: usual(self, problem, 5 * seed))
+    monkeypatch.setattr(Solver, "run", lambda self, on, seed, **_: usual(self, on, 5 * seed))
     key = run("b").runs.key[1]
     with pytest.raises(md.InputError, match=f"different results for seed 1 .*{key}"):
         merge("a", "b")
@@ -156,7 +168,7 @@ def test_a_copied_folder_and_its_archive_need_nothing_else_and_name_no_one(tasks
         path = "{home}/{{problem}}/{{seed}}.csv"
     """)
     original = md.run_study("paper.toml", home.parent / "out", **QUIET)
-    assert original.record.versions["tomli_w"] == metadata.version("tomli_w")
+    assert original.record.versions["pymoo"] == metadata.version("pymoo")
     monkeypatch.chdir(original.folder)
     shutil.rmtree(home)
 
@@ -176,7 +188,7 @@ def test_a_copied_folder_and_its_archive_need_nothing_else_and_name_no_one(tasks
     texts = [*contents(".").values(), packed.runs.to_csv().encode(), Report(packed).text.encode()]
     for word in ("mgarcia", "node7", str(home.parent)):
         assert not any(word.encode() in each for each in texts)
-    assert "tomli_w==" in Path("requirements.txt").read_text()
+    assert "pymoo==" in Path("requirements.txt").read_text()
     assert "1 computed" in morap("run", "study.toml", *QUIET_FLAGS).stdout
     assert "4 computed" in morap("run", "study.toml", "--out", "again", *QUIET_FLAGS).stdout
     assert same_runs("results/paper") and same_runs("again")
@@ -192,3 +204,28 @@ def test_code_that_names_its_author_and_an_unfinished_study_are_refused(monkeypa
     with pytest.raises(md.InputError, match="lacks 2 runs"):
         md.archive("a", "a.zip", keep_names=True)
     assert not Path("a.zip").exists()
+
+
+def test_of_a_timed_key_the_first_result_is_kept():
+    timed = {"use": "nsga2", "population": 8, "max_seconds": 0.02}
+    first, second = run("a", 2, timed), run("b", 3, timed)
+    expected = [*second.runs.evaluations]
+    assert list(merge(second, first).runs.evaluations) == expected
+    assert list(merge(first, second, out="other").runs.evaluations) == [
+        *first.runs.evaluations,
+        expected[2],
+    ]
+
+
+@pytest.mark.parametrize("key", MODELS)
+def test_problems_with_a_model_travel_with_their_code(key):
+    Path("model.py").write_text(MODELS[key])
+    problem = write_problem(Path(), "plant", max_units=2, **{key: "model:fails"})
+    save_fronts(range(3), "plant", "2 1 {}")
+    halves = [run(*each, [BRIEF, FILES], problem) for each in (("a", 2), ("b", [1, 2]))]
+    whole = run("whole", 3, [BRIEF, FILES], problem)
+    assert "pymoo" in whole.record.versions and list(whole.runs.infeasible_rows[3:]) == [0, 0, 1]
+    for path in ("model.py", problem):
+        Path(path).unlink()
+    assert_same(merge(*halves), whole)
+    assert_same(md.run_study("all/inputs/study.toml", "again", **QUIET), whole)
