@@ -88,7 +88,8 @@ def _estimate_importances(settings: dict[str, np.ndarray], scores: Floats) -> di
     import optuna
     from optuna.distributions import CategoricalDistribution, FloatDistribution
 
-    params, distributions = {}, {}
+    params: dict[str, np.ndarray] = {}
+    distributions = {}
     for name, values in settings.items():
         distinct, levels = np.unique(values, return_inverse=True)
         if values.dtype.kind != "f" or len(distinct) <= _FEW_VALUES:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -165,10 +165,12 @@ class Sweep:
                 panels[home][tuple(self._levels[each][at] for each in axes)].append(sample)
         return {key: dict(sorted(panels[key].items())) for key in sorted(panels)}
 
-    def _write_titles(self, apart: list[Factor], keys: Any) -> list[str]:
+    def _write_titles(
+        self, apart: list[Factor], keys: Iterable[tuple[SweptValue, ...]]
+    ) -> list[str]:
         parts = {}
         for key in keys:
-            shown = {}
+            shown: dict[str, str] = {}
             for factor, value in zip(apart, key, strict=True):
                 own = self._values[self._levels[factor].index(value)]
                 shown |= {name: own[name].text for name in factor if name in own}

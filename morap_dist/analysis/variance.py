@@ -124,7 +124,7 @@ def _average_gains(residuals: Floats, earlier: list[Ints], terms: list[Ints]) ->
     places = range(len(terms))
     gains = [list_gains(places), list_gains(places[::-1])]
     # On a full grid these two agree, and so do all others.
-    if len(terms) <= _ALL_ORDERS_UP_TO and not np.allclose(*gains, rtol=0, atol=_SETTLED):
+    if len(terms) <= _ALL_ORDERS_UP_TO and np.ptp(gains, axis=0).max() > _SETTLED:
         gains = list(map(list_gains, permutations(places)))
     return np.maximum(np.mean(gains, axis=0), 0).tolist()
 

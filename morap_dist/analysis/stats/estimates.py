@@ -48,7 +48,12 @@ class Rate(NamedTuple):
 
 def quantiles(values: ArrayLike, shares: ArrayLike) -> Floats:
     """Return NumPy's linear quantiles along the first axis, for values that may be +inf."""
-    found = np.quantile(np.minimum(values, _HUGE), np.asarray(shares), axis=0)
+    # `np.quantile` gives the same, but its overhead would dominate over thousands of small samples.
+    ordered = np.sort(np.minimum(values, _HUGE), axis=0)
+    places = np.asarray(shares, dtype=float) * (len(ordered) - 1)
+    low, high = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    part = (places % 1).reshape(places.shape + (1,) * (ordered.ndim - 1))
+    found = np.where(part < 0.5, low + (high - low) * part, high - (high - low) * (1 - part))
     return np.where(found > _HUGE * 1e-20, np.inf, found)
 
 

@@ -56,11 +56,9 @@ class ComparisonPlot:
         for index, (name, samples) in enumerate(self._series.items()):
             shift = 0.7 * ((index + 0.5) / count - 0.5)
             # A single series has the colour of each row's contender.
-            for key, rows in (
-                ((name, [*samples]),)
-                if count > 1 or not self._is_turned
-                else ((e, [e]) for e in samples)
-            ):
+            is_single = self._is_turned and count == 1
+            parts = {row: [row] for row in samples} if is_single else {name: list(samples)}
+            for key, rows in parts.items():
                 own = (samples[row] for row in rows)
                 values = (
                     e.excesses if metric is SINGLE_OBJECTIVE else e.values(metric) for e in own
@@ -78,7 +76,7 @@ class ComparisonPlot:
     def _choose_styles(self) -> dict[str, int]:
         """A contender that is one configuration has that one's style. Any other gets a new one."""
         known = assign_styles(self._comparison.groups[0].on.results)
-        styles, fresh = {}, itertools.count(len(known))
+        styles, fresh = dict[str, int](), itertools.count(len(known))
         for name, own in self._comparison.ranking.samples.items():
             variant, *others = {each.name for each in own.values()}
             style = known.get(name, None if others else known[variant])

@@ -19,7 +19,8 @@ from morap_dist.results.reader import ResultsReader
 
 # The configurations to draw, each with the number of its style.
 Lineup = dict[Sample, int]
-_Key, _Value = TypeVar("_Key"), TypeVar("_Value")
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 
 # More than so many crowd one panel. Curves have bands, and lines have none.
 MOST_FRONTS, MOST_CURVES, MOST_LINES = 4, 6, 10
@@ -101,7 +102,9 @@ def note_drawn(drawn: int, in_all: int) -> str:
 
 def _select(on: ProblemRuns, room: int = 0) -> list[Sample]:
     singles = [each for each in on.ranked(SINGLE_OBJECTIVE) if not each.has(HYPERVOLUME)]
-    kinds = ({e.name: e for e in _drop_copies(own)} for own in (on.ranked(HYPERVOLUME), singles))
+    kinds = (
+        {str(e.name): e for e in _drop_copies(own)} for own in (on.ranked(HYPERVOLUME), singles)
+    )
     record = on.results.record
     return [own[name] for own in kinds for name in select_names(record, list(own), room)]
 

@@ -57,7 +57,7 @@ def compose_history(search: Search) -> Drawing:
 
 def draw_scores(axes: Axes, search: Search, setting: str | None) -> None:
     """Draw the scores against a setting, or for None against the candidates' numbers."""
-    xs = np.arange(len(search.scores)) if setting is None else search.settings[setting]
+    xs: np.ndarray = np.arange(len(search.scores)) if setting is None else search.settings[setting]
     kinds, places = np.unique(xs, return_inverse=True)
     is_choice = setting is not None and (xs.dtype.kind != "f" or len(kinds) <= 4)
     for state in (each for each in _MARKS if each in search.states):

@@ -5,6 +5,7 @@ The panels of a heat map or a response lie in one Axes, and so have one scale.
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -147,7 +148,11 @@ def draw_response_curves(axes: Axes, sweep: Sweep, panels: Panels, measure: RunM
         low, middle, high = np.where(np.isfinite(levels), levels, np.nan).T
         axes.vlines(places, low, high, color=SLATE, alpha=0.35, linewidth=4)
         axes.plot(places, middle, line, color=SLATE, markersize=4, lw=1)
-        where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+        where: dict[str, Any] = {
+            "transform": axes.get_xaxis_transform(),
+            "ha": "center",
+            "va": "bottom",
+        }
         axes.text(start + (len(values) - 1) / 2, 1.02, title, size=_TITLE_SIZE, **where)
         if at:
             axes.axvline(start - 0.5, color=style.GREY, linewidth=0.8)
