@@ -299,3 +299,18 @@ def test_the_switching_cases_match_a_separate_program(case, weight, size, least,
     best = result.front.iloc[-1]
     assert (result.proven, len(result.front)) == (True, size)
     assert (best["unreliability"], best["cost"]) == pytest.approx((least, cost), rel=1e-9, abs=0)
+
+
+@pytest.mark.slow
+def test_a_study_reruns_only_an_edited_model_and_its_readers_never_call_it():
+    study = {"problems": ["plant.toml", "paper-5"], "solver": [{"use": "exact"}]}
+    first = md.run_study(study, out="out", tracking=False, report=False).runs
+    assert len(take_calls()) == 16
+    write(WAVY.replace("1.1", "1.2"))
+    second = md.run_study(study, out="out", tracking=False).runs
+    assert (first["key"] == second["key"]).tolist() == [False, True]
+    assert first["seconds"][1] == second["seconds"][1]
+    assert len(take_calls()) == 16
+    Path("own.py").unlink()
+    assert (md.load_results("out").runs["reference"] == "exact").all()
+    assert not take_calls()

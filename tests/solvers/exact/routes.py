@@ -9,6 +9,7 @@ import numpy as np
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.solvers.exact.budget import Budget
 from morap_dist.solvers.exact.incumbents import evaluate_and_add
+from morap_dist.solvers.exact.network.branch_and_bound import FIRST_ROUND
 from morap_dist.solvers.exact.solver import (
     solve_reference_front,
     solve_reference_optimum,
@@ -62,11 +63,16 @@ _SERIES_ROUTES = {
 _FOR_FRONTS = ("objectives first", "sketch cut short")
 
 _PROOF_ALONE = {"network.branch_and_bound._Rounds.explore": explore_badly}
+SECOND_STAGE = {"network.branch_and_bound.SECOND_STAGE": FIRST_ROUND}
+_FIRST_STAGE = {"network.branch_and_bound.SECOND_STAGE": np.inf}
+# The tangents and the critical subsystems prune with no help from the table, which has two cells.
+_NO_TABLE = {"network.bounds._MAX_CELLS": 2}
 _NETWORK_ROUTES = {
+    "modules and tangents": partial(patched, SECOND_STAGE | _PROOF_ALONE | _NO_TABLE),
     "default": nullcontext,
     "proof alone": partial(patched, _PROOF_ALONE),
     "small chunks": partial(
-        patched, _PROOF_ALONE | {"network.branch_and_bound.MAX_CHUNK_BYTES": 2000}
+        patched, _PROOF_ALONE | _FIRST_STAGE | {"network.branch_and_bound.MAX_CHUNK_BYTES": 2000}
     ),
     "bounds alone": partial(patched, _PROOF_ALONE | {"network.levels._MAX_OUTCOMES": 0}),
 }

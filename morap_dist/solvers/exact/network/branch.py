@@ -43,7 +43,7 @@ class Branching:
     """Extends some partial designs by every row of one subsystem, a slice of work at a time."""
 
     def __init__(self, tables: Tables, level: DiagramLevel, parents: Partials) -> None:
-        self._tables, self._level, self._parents = tables, level, parents
+        self._tables, self.level, self._parents = tables, level, parents
         self._cursor = np.array([0, tables.first[level.subsystem], 0, 0])
         self._children: Partials | None = None
         self._first_open = 0
@@ -61,7 +61,7 @@ class Branching:
         self, depth: int, bound_table: BoundTable, region: SearchRegion, room: int, budget: Budget
     ) -> Partials | None:
         """Return the next chunk of at most `room` extensions, or None if it is not ready yet."""
-        tables, level, cursor = self._tables, self._level, self._cursor
+        tables, level, cursor = self._tables, self.level, self._cursor
         first, end = tables.first[level.subsystem : level.subsystem + 2].tolist()
         if self._children is None:
             room = min(room, len(self._parents.used) * (end - first))

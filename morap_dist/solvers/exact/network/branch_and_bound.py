@@ -1,7 +1,8 @@
 """Branch and bound for a network: beam searches find incumbents, and an exhaustive one proves.
 
 It works in rounds of doubling length. Each builds finer bounds, looks for better incumbents,
-which let the bounds prune more, and spends the rest on the proof.
+which let the bounds prune more, and spends the rest on the proof. A search that lasts begins again
+on the network's modules, with bounds that cost more and prune more.
 The partial designs that an unfinished proof has yet to extend give a bound on the optimum.
 """
 
@@ -25,9 +26,7 @@ from morap_dist.solvers.exact.incumbents import LowerBound, evaluate_and_add
 from morap_dist.solvers.exact.network.bounds import (
     MAX_TABLE_WORK,
     BoundTable,
-    SearchRegion,
     build_bound_table,
-    build_region,
     open_boxes,
 )
 from morap_dist.solvers.exact.network.branch import (
@@ -38,7 +37,11 @@ from morap_dist.solvers.exact.network.branch import (
     root_partials,
     weigh_loads,
 )
+from morap_dist.solvers.exact.network.critical import build_hulls
 from morap_dist.solvers.exact.network.levels import DiagramLevel, build_levels
+from morap_dist.solvers.exact.network.modules import Reduction, reduce_modules
+from morap_dist.solvers.exact.network.pruning import Bounds, Pruning
+from morap_dist.solvers.exact.network.tangents import tune_tangents
 from morap_dist.solvers.exact.primal_heuristic import PrimalHeuristic
 from morap_dist.util.arrays import Designs, Floats, Ints
 from morap_dist.util.deterministic_math import expm1_each, log1p_each
@@ -53,6 +56,10 @@ _SHORTLIST = 4
 Origins = NDArray[np.int32]
 _BISECTIONS = 40
 FIRST_ROUND = 4_000_000
+# From the round of this length on, the search is on modules and has tangents. Most end sooner.
+SECOND_STAGE = 64 * FIRST_ROUND
+# About the work of comparing one partial design by dominance.
+_WORK_TO_COMPARE = 1_000
 # Shorter rounds do without the heuristic, so that small problems never have it compiled.
 HEURISTIC_ROUND = 500_000_000
 _UNPROVABLE_WORK = 30_000_000_000
@@ -70,6 +77,8 @@ class Network:
     goal: Goal
     levels: list[DiagramLevel]
     dominance_filter: DominanceFilter
+    # How its subsystems stand for those of the problem, if they are modules.
+    reduction: Reduction | None = None
 
     def bytes_at(self, depth: int) -> int:
         """Return the size of one partial design below that level."""
@@ -81,12 +90,10 @@ class Network:
         places = np.arange(len(designs))
         for level, origins in zip(reversed(self.levels), reversed(trail), strict=True):
             places, designs[:, level.subsystem] = origins.take(places, axis=0).T
-        return designs
+        return self.reduction.expand(designs) if self.reduction else designs
 
 
-def beam_search(
-    network: Network, bound_table: BoundTable, region: SearchRegion, width: int, budget: Budget
-) -> Designs | None:
+def beam_search(network: Network, pruning: Pruning, width: int, budget: Budget) -> Designs | None:
     """Return whole designs, keeping at each level the `width` partial ones with the best bounds.
 
     Return None if all are pruned or the budget runs out.
@@ -99,7 +106,7 @@ def beam_search(
         while not branching.finished:
             if budget.exhausted:
                 return None
-            if (chunk := branching.advance(depth, bound_table, region, room, budget)) is not None:
+            if (chunk := pruning.branch(branching, depth, room, budget)) is not None:
                 chunks.append(_keep_lowest_bounds(chunk, min(_SHORTLIST * width, room), budget))
                 joined = Partials(*map(np.concatenate, zip(*chunks, strict=True)))
                 chunks = [_keep_lowest_bounds(joined, min(_SHORTLIST * width, room), budget)]
@@ -112,6 +119,10 @@ def beam_search(
         partials = _keep_lowest_bounds(partials, width, budget)
         trail.append(partials.origins)
     return network.trace_designs(trail)
+
+
+class _TooEarly(Exception):
+    """A level would take far longer than the round, and better incumbents may yet shrink it."""
 
 
 class Proof:
@@ -140,10 +151,10 @@ class Proof:
             if branching is not None:
                 yield depth, branching.open_parents
 
-    def advance(
-        self, bound_table: BoundTable, region: SearchRegion, budget: Budget
-    ) -> Designs | None:
+    def advance(self, pruning: Pruning, most: int, budget: Budget) -> Designs | None:
         """Do a slice of work, and return any whole designs that it reaches.
+
+        Raise _TooEarly at a chunk of more than `most` partial designs. The proof is then lost.
 
         Invariant: each design in the search region is tied or beaten by a design already
         returned, or by a completion of an extension that an open branching has yet to hand over.
@@ -154,11 +165,13 @@ class Proof:
         if branching is None:
             del self._open[-1], self._held[-1], self._trail[-1:]
             return None
-        chunk = branching.advance(depth, bound_table, region, self._room(depth), budget)
+        chunk = pruning.branch(branching, depth, self._room(depth), budget)
         if branching.finished:
             self._open[-1], self._held[-1] = None, self._trail[-1].nbytes if depth else 0
         if chunk is None or not len(chunk.used):
             return None
+        if len(chunk.used) > most and len(network.levels[depth].outcomes):
+            raise _TooEarly
         chunk = chunk.take(network.dominance_filter.nondominated_indices(depth, chunk, budget))
         if depth == len(network.levels) - 1:
             return network.trace_designs([*self._trail, chunk.origins])
@@ -288,13 +301,17 @@ def solve_network(
     if levels is None:
         heuristic.advance(0 if budget.proof_only else _UNPROVABLE_WORK, budget)
         return False
-    search = _Rounds(Network(goal, levels, DominanceFilter(goal, levels)), archive, budget)
+    search = _Rounds(goal, Network(goal, levels, DominanceFilter(goal, levels)), archive, budget)
     length = FIRST_ROUND
     # Invariant: that of `Proof.advance`. It holds across rounds because the search region only
     # shrinks, and each bound table is valid for all of it: what was pruned stays pruned.
     while not budget.exhausted and not archive.overflowed:
+        if length == SECOND_STAGE:
+            search.start_again_on_modules()
         search.refine_bounds(length // 4)
-        search.explore(min(length, HEURISTIC_ROUND) // 4)
+        if length >= SECOND_STAGE:
+            search.refine_tangents(length // 4)
+        search.explore(min(length, HEURISTIC_ROUND) // (4 if length < SECOND_STAGE else 2))
         if length >= HEURISTIC_ROUND:
             heuristic.advance(length // 4, budget)
         if search.prove(length):
@@ -308,52 +325,73 @@ def solve_network(
 class _Rounds:
     """Holds the state that lasts from round to round, and does the three parts of a round."""
 
-    def __init__(self, network: Network, archive: Archive, budget: Budget) -> None:
-        self._network, self._archive, self._budget = network, archive, budget
-        self._goal = network.goal
+    def __init__(self, goal: Goal, network: Network, archive: Archive, budget: Budget) -> None:
+        self._goal, self._network, self._archive, self._budget = goal, network, archive, budget
         self._proof, self._beam_searches = Proof(network), self._plan_beam_searches()
-        self._bound_table: BoundTable
+        self._bounds: Bounds
+
+    def start_again_on_modules(self) -> None:
+        """Begin a new proof, on the network's modules if it has any."""
+        reduction = reduce_modules(self._goal, self._budget)
+        if reduction and (levels := build_levels((goal := reduction.goal).tables)):
+            self._network = Network(goal, levels, DominanceFilter(goal, levels), reduction)
+        self._proof, self._beam_searches = Proof(self._network), self._plan_beam_searches()
+
+    def refine_tangents(self, work: int) -> None:
+        """Tune the tangents to the search region as it now is, with at most about this work."""
+        network, boxes = self._network, np.concatenate(open_boxes(self._goal, self._archive.totals))
+        tables, table = network.goal.tables, self._bounds.table
+        if tangents := tune_tangents(network.goal, network.levels, boxes, work, self._budget):
+            self._bounds = Bounds(table, tangents, build_hulls(tables, table.planes))
+            self._budget.spend(
+                len(table.planes) * (40_000 * len(tables.first) + 500 * len(tables.fails))
+            )
 
     def refine_bounds(self, work: int) -> None:
         """Rebuild the bound table with about this much work, unless it can get no finer."""
         if work <= 2 * MAX_TABLE_WORK:
             levels = self._network.levels
-            self._bound_table = build_bound_table(
-                self._goal, levels, self._bounding_box(), work, self._budget
+            table = build_bound_table(
+                self._network.goal, levels, self._bounding_box(), work, self._budget
             )
+            self._bounds = Bounds(table)
 
     def explore(self, work: int) -> None:
         """Look for better incumbents by beam search, for about this much work."""
         budget, end = self._budget, self._budget.work + work
         while budget.work < end and not budget.exhausted:
             box, width = next(self._beam_searches)
-            region = build_region([box[None]], self._bound_table)
-            budget.spend(100_000)
-            if (
-                designs := beam_search(self._network, self._bound_table, region, width, budget)
-            ) is not None:
+            pruning = Pruning([box[None]], self._bounds)
+            budget.spend(100_000 + 500_000 * bool(self._bounds.tangents))
+            if (designs := beam_search(self._network, pruning, width, budget)) is not None:
                 evaluate_and_add(self._goal, self._archive, designs, budget)
 
     def prove(self, work: int) -> bool:
         """Continue the proof for about this much work, and return whether it is finished."""
-        budget, end, region = self._budget, self._budget.work + work, None
+        budget, end, pruning = self._budget, self._budget.work + work, None
+        most = max(work, HEURISTIC_ROUND // 2) // _WORK_TO_COMPARE
         # Invariant: every whole design that the proof reached was offered to the archive, and
-        # `region`, unless it awaits rebuilding, covers every improvement on the incumbents.
+        # `pruning`, unless it awaits rebuilding, covers every improvement on the incumbents.
         while not self._proof.finished and budget.work < end and not budget.exhausted:
-            if region is None:
-                totals = self._archive.totals
-                region = build_region(open_boxes(self._goal, totals), self._bound_table)
-                budget.spend(300_000 + 300 * len(totals) * len(region.first))
-            designs = self._proof.advance(self._bound_table, region, budget)
+            if pruning is None:
+                staircases = open_boxes(self._goal, totals := self._archive.totals)
+                pruning = Pruning(staircases, self._bounds)
+                work = 300_000 + 300 * len(totals) * (len(staircases) + 1)
+                budget.spend(work * (2 if self._bounds.tangents else 1))
+            try:
+                designs = self._proof.advance(pruning, most, budget)
+            except _TooEarly:
+                self._proof = Proof(self._network)
+                break
             if designs is not None:
                 evaluate_and_add(self._goal, self._archive, designs, budget)
-                region = None
+                pruning = None
         return self._proof.finished
 
     def bound_objective(self) -> float:
         """Return the least objective that a design in the search region may have."""
         return bound_open_designs(
-            self._network, self._proof, self._bound_table, self._bounding_box()
+            self._network, self._proof, self._bounds.table, self._bounding_box()
         )
 
     def _bounding_box(self) -> Floats:
