@@ -64,7 +64,7 @@ class ProgressDisplay:
             disable=not console.is_terminal or console.is_dumb_terminal,
         )
         self._task = self._bar.add_task("", total=None, count="")
-        self._line, self._printed = ("", ""), ""
+        self._line, self._printed, self._last_text = ("", ""), "", ""
         self._started = self._printed_at = time.monotonic()
         self._said: set[str] = set()
         self._closed, self._stack = threading.Event(), ExitStack()
@@ -161,7 +161,10 @@ class ProgressDisplay:
     def _print_line(self) -> None:
         line = self._line
         self._printed, self._printed_at = line[0], time.monotonic()
-        _print(". ".join(filter(None, [": ".join(filter(None, line)), self._bar.detail])))
+        text = ". ".join(filter(None, [": ".join(filter(None, line)), self._bar.detail]))
+        if text != self._last_text:
+            self._last_text = text
+            _print(text)
 
 
 _open_display = ContextVar[ProgressDisplay | None]("display", default=None)

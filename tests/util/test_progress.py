@@ -35,3 +35,13 @@ def test_a_log_gets_a_studys_progress_but_no_spinner(monkeypatch, capsys):
         time.sleep(0.05)
         display.mark("Finished", 1_200, 1_200)
     assert set(capsys.readouterr().err.splitlines()) == {"Finished: 1,200/1,200 runs"}
+
+
+def test_a_log_gets_no_line_twice_in_a_row(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.001)
+    monkeypatch.setattr(progress, "_LINE_SECONDS", 0.001)
+    with progress.ProgressDisplay() as display:
+        for done in (1, 2):
+            display.mark("Running", done, 2)
+            time.sleep(0.05)
+    assert capsys.readouterr().err.splitlines() == ["Running: 1/2 runs", "Running: 2/2 runs"]
