@@ -13,6 +13,7 @@ import numpy as np
 from morap_dist.pareto.dominance_index import Tree, new_tree, tree_offer
 from morap_dist.problem.tables import TIE
 from morap_dist.util.arrays import Flags, Floats, Ints
+from morap_dist.util.interpreter import interpretable
 from morap_dist.util.jit import kernel
 
 
@@ -71,6 +72,7 @@ def optimum_indices(totals: Floats, column: int) -> Ints:
     return np.lexsort((*levels[::-1], levels[column]))[:1]
 
 
+@interpretable(lambda _, order, __: 10 * len(order))
 @kernel
 def _flag_nondominated(levels: Ints, order: Ints, objectives: int) -> Flags:
     """Flag the non-dominated rows, taken in the lexicographic `order`, in O(n log n) time.
@@ -124,6 +126,7 @@ def tie_levels(totals: Floats) -> Ints:
     return _assign_levels(columns, np.argsort(columns, axis=1))
 
 
+@interpretable(lambda columns, _: columns.size)
 @kernel
 def _assign_levels(columns: Floats, orders: Ints) -> Ints:
     levels = np.empty(columns.shape, np.int64)

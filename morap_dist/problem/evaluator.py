@@ -5,6 +5,7 @@ import numpy as np
 from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS, SYSTEM_FAILS, SYSTEM_WORKS, Tables
 from morap_dist.util.arrays import Designs, Floats
 from morap_dist.util.deterministic_math import log, log1p
+from morap_dist.util.interpreter import interpretable
 from morap_dist.util.jit import inlined, inner, kernel
 
 
@@ -94,6 +95,7 @@ def evaluate(tables: Tables, designs: Designs) -> tuple[Floats, Floats]:
     return totals, violations
 
 
+@interpretable(lambda tables, designs, *_: 3 * (designs.size + len(designs) * tables.diagram.size))
 @kernel
 def _evaluate_all(tables: Tables, designs: Designs, totals: Floats, violations: Floats) -> None:
     chances = np.empty((len(tables.diagram), 2))

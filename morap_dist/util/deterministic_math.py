@@ -9,12 +9,14 @@ import math
 import numpy as np
 
 from morap_dist.util.arrays import Floats
+from morap_dist.util.interpreter import interpretable
 from morap_dist.util.jit import inner, kernel
 
 # ln 2 in two parts; the first has trailing zero bits, so its whole multiples are exact.
 _LN2_HIGH = 6.93147180369123816490e-01
 _LN2_LOW = 1.90821492927058770002e-10
 _LOG2_E = 1.4426950408889634
+_LOG_OF_LARGEST = 709.782712893384
 _SQRT_HALF = 0.7071067811865476
 _EXP_SERIES = np.array([1 / math.factorial(power) for power in range(14, 1, -1)])
 _ATANH_SERIES = np.array([2 / power for power in range(23, 1, -2)])
@@ -40,7 +42,7 @@ def _log1p_near_zero(x: float) -> float:
 
 @inner
 def exp(x: float) -> float:
-    if not -746.0 < x < 710.0:
+    if not -746.0 < x <= _LOG_OF_LARGEST:
         return 0.0 if x < 0.0 else x * math.inf
     doublings = math.floor(x * _LOG2_E + 0.5)
     rest = (x - doublings * _LN2_HIGH) - doublings * _LN2_LOW
@@ -71,6 +73,7 @@ def log1p(x: float) -> float:
 _EXP, _EXPM1, _LOG, _LOG1P = range(4)
 
 
+@interpretable(lambda _, values: 5 * len(values))
 @kernel
 def _apply_in_place(function: int, values: Floats) -> None:
     for index in range(len(values)):

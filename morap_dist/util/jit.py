@@ -1,12 +1,14 @@
 """The decorators that compile functions with Numba. `kernel_cache` keeps the machine code."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import lower_builtin, type_callable
 
 from morap_dist.util.kernel_cache import compile_cached, digest_sources
+from morap_dist.util.pipelines import KernelCompiler, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,7 +21,7 @@ def kernel(function: Function) -> Function:
 
     It may not return a tuple of arrays: Numba would turn a Ctrl-C during it into a SystemError.
     """
-    return cast(Function, compile_cached(function, OPTIONS))
+    return cast(Function, compile_cached(function, OPTIONS | {"pipeline_class": KernelCompiler}))
 
 
 def inner(function: Function) -> Function:
@@ -38,11 +40,26 @@ def inlined(function: Function) -> Function:
 def _for_kernels(function: Callable[..., Any], forceinline: bool) -> Any:
     # Read now, while the files still hold what was imported.
     digest_sources(function.__module__)
-    dispatcher = numba.njit(function, _nrt=False, forceinline=forceinline, **OPTIONS)
+    options = OPTIONS | {"_nrt": False, "forceinline": forceinline}
+    whole = numba.njit(function, **options)
     if not numba.config.DISABLE_JIT:
-        compile_for = dispatcher.compile
-        dispatcher.compile = lambda types: compile_for(tuple(map(_general, types)))
-    return dispatcher
+        # Python can still call it, but compiled callers are led to a twin that is quick to make.
+        twin = cache(lambda: _make_part(function, options))
+        whole.get_call_template = lambda *call: twin().get_call_template(*call)
+        whole.get_overload = lambda signature: twin().get_overload(signature)
+        _widen_arguments(whole)
+    return whole
+
+
+def _make_part(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    part = numba.njit(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, **options)
+    _widen_arguments(part)
+    return part
+
+
+def _widen_arguments(dispatcher: Any) -> None:
+    compile_for = dispatcher.compile
+    dispatcher.compile = lambda types: compile_for(tuple(map(_general, types)))
 
 
 def _general(argument: Any) -> Any:
@@ -53,8 +70,7 @@ def _general(argument: Any) -> Any:
 def expanded(function: Function) -> Function:
     """Paste a function into its compiled callers, as if its body were written there.
 
-    Numba optimises a function together with all that it calls, so each level of calls above a large
-    body of code adds seconds to the first use. This adds no level.
+    Unlike `inlined`, it may then call the steps of its caller's arguments.
     """
     return cast(Function, numba.njit(function, inline="always"))
 

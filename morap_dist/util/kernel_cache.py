@@ -1,22 +1,29 @@
 """The kernels' machine code on disk, in a cache that is safe to share and cannot go stale.
 
-Numba notices edits only in a function's own file and takes no lock. So each module gets a cache
-folder named after its source and all that it imports from this package, and a file lock.
+Numba's own notices edits only in a function's own file, and takes no lock. Here each module has a
+folder named after its source and all that it imports from this package. A file in it holds one
+kernel, and is named after all else that shapes the code, so it may be copied to any machine.
 """
 
 import hashlib
+import pickle
 import re
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+import llvmlite
 import numba
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from morap_dist.util.files import write_atomically
 from morap_dist.util.locks import FileLock
 from morap_dist.util.user_cache import cache_root
 
@@ -25,31 +32,87 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^(?:from|import) morap_dist([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
+class Exchange(Protocol):
+    """A place where machines leave kernels for each other, by the names of their files."""
+
+    def get(self, name: str) -> bytes | None: ...
+
+    def put(self, name: str, content: bytes) -> None: ...
+
+
+# Is asked for each kernel that the disk lacks, and is given each that this process compiles.
+exchange: Exchange | None = None
+
+
 def compile_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Return a function that Numba compiles with these options, unless the cache holds it."""
-    folder = cache_root() / f"{function.__module__}-{digest_sources(function.__module__)}"
-    folder.mkdir(exist_ok=True)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = numba.njit(function, cache=True, **options)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    dispatcher = numba.njit(function, **options)
     if not numba.config.DISABLE_JIT:
-        # Before 0.68, Numba starts a new index when the source's time changes, and writes it
-        # before the code. A kill between the two would leave it pointing at other code.
-        dispatcher._cache._cache_file._source_stamp = folder.name
-        dispatcher._cache._index_key = _name_entry
-        _share_cache(dispatcher, _lock(folder))
+        dispatcher._cache = files = _KernelFiles(dispatcher)
+        dispatcher.compile = files.load_or_compile
     return dispatcher
 
 
-def _name_entry(signature: Any, codegen: Any) -> tuple[Any, ...]:
-    """Return the key of a kernel's code for these argument types on this processor.
+def list_current_files() -> list[Path]:
+    """Return the cached kernels of this package as it is now, whether they are imported or not."""
+    files: list[Path] = []
+    for folder in cache_root().glob("morap_dist.*-*"):
+        module, _, digest = folder.name.rpartition("-")
+        if digest == _digest_file(_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")):
+            files += folder.glob("*.kernel")
+    return files
 
-    A named tuple may bring methods, so the key has the sources of its class too.
-    """
-    homes = [digest_sources(each.__module__) for each in list_tuple_classes(signature)]
-    return str(signature), *homes, codegen.magic_tuple()
+
+class _KernelFiles(NullCache):
+    """One kernel's files. Each is written whole, so readers never wait, however many they are."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._function, self._context = dispatcher.py_func, dispatcher.targetctx
+        self._compile, module = dispatcher.compile, self._function.__module__
+        self._folder = cache_root() / f"{module}-{digest_sources(module)}"
+
+    def load_or_compile(self, signature: Any) -> Any:
+        # Numba's own lock first, as nested compilation takes them in this order.
+        with global_compiler_lock:
+            if (path := self._locate(signature)).exists():
+                return self._compile(signature)
+            self._folder.mkdir(parents=True, exist_ok=True)
+            # One process makes it, and any others that need the very same wait for that.
+            with FileLock(path.with_suffix(".lock")):
+                if exchange and not path.exists() and (content := exchange.get(path.name)):
+                    write_atomically(path, content)
+                return self._compile(signature)
+
+    def holds(self, signature: Any) -> bool:
+        return self._locate(signature).exists()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            parts = pickle.loads(zlib.decompress(self._locate(signature).read_bytes()))
+        except (OSError, zlib.error):
+            return None
+        # Numba's own cache first imports the compiler, which is half of a warm start.
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *parts)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Code that holds an address is good only in this process.
+        if not compiled.library.has_dynamic_globals:
+            content = zlib.compress(serialize.dumps(compiled._reduce()), 1)
+            write_atomically(path := self._locate(signature), content)
+            if exchange:
+                exchange.put(path.name, content)
+
+    def _locate(self, signature: Any) -> Path:
+        """Return the file of the code for these argument types on this processor.
+
+        A named tuple may bring methods, so the name covers the sources of its class too.
+        """
+        homes = [digest_sources(each.__module__) for each in list_tuple_classes(signature)]
+        machine = self._context.codegen().magic_tuple(), sys.version_info[:2], llvmlite.__version__
+        place = self._folder.name, self._function.__code__.co_firstlineno
+        digest = hashlib.sha256(repr((place, str(signature), homes, machine)).encode()).hexdigest()
+        return self._folder / f"{self._function.__name__}-{digest[:24]}.kernel"
 
 
 def list_tuple_classes(kinds: Iterable[Any]) -> Iterator[type]:
@@ -63,46 +126,15 @@ def list_tuple_classes(kinds: Iterable[Any]) -> Iterator[type]:
             yield from list_tuple_classes([kind.dtype])
 
 
-class _NotCached(Exception):
-    """The cache lacks a kernel, and the lock for compiling it is not yet held."""
-
-
-def _share_cache(dispatcher: Any, lock: FileLock) -> None:
-    """Have a kernel compile under the lock, and load without it.
-
-    Numba writes each cache file whole, so only writers must take turns. A thousand workers that
-    start from one shared folder then do not queue.
-    """
-    disk_cache, compile_unlocked = dispatcher._cache, dispatcher.compile
-
-    def load(signature: Any, context: Any) -> Any:
-        # Numba's own method first imports the compiler, which is half of a warm start.
-        rtsys.initialize(context)
-        compiled = disk_cache._load_overload(signature, context)
-        if compiled is None and not lock.is_locked:
-            raise _NotCached
-        return compiled
-
-    def load_or_compile(signature: Any) -> Any:
-        # Numba's own lock first, as nested compilation takes them in this order.
-        with global_compiler_lock:
-            with suppress(_NotCached):
-                return compile_unlocked(signature)
-            with lock:
-                return compile_unlocked(signature)
-
-    disk_cache.load_overload, dispatcher.compile = load, load_or_compile
-
-
-@cache
-def _lock(folder: Path) -> FileLock:
-    return FileLock(folder / "lock")
-
-
 @cache
 def digest_sources(module: str) -> str:
     """Return a hash of a module's text, and of all that it imports from this package."""
-    pending, texts = [Path(getattr(sys.modules.get(module), "__file__", None) or "")], {}
+    return _digest_file(Path(getattr(sys.modules.get(module), "__file__", None) or ""))
+
+
+@cache
+def _digest_file(source: Path) -> str:
+    pending, texts = [source], {}
     while pending:
         path = pending.pop()
         # How code is cached does not shape it.

@@ -13,6 +13,7 @@ from numba.core.untyped_passes import InlineInlinables
 
 from morap_dist.util.jit import OPTIONS, Function
 from morap_dist.util.kernel_cache import compile_cached, digest_sources, list_tuple_classes
+from morap_dist.util.pipelines import KernelCompiler
 
 _steps: set[Any] = set()
 
@@ -60,7 +61,7 @@ class _PasteSteps(InlineInlinables):
         return True
 
 
-class _Composer(compiler.CompilerBase):
+class _Composer(KernelCompiler):
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_PasteSteps, InlineInlinables)

@@ -42,6 +42,13 @@ from morap_dist.util.steps import composed_kernel
 def answer(owner):
     return owner.apply()
 """
+EXCHANGE = """
+import shelve, types
+from morap_dist.util import kernel_cache
+shelf = shelve.open("shelf")
+put = lambda name, content: (shelf.update({name: content}), shelf.sync())
+kernel_cache.exchange = types.SimpleNamespace(get=shelf.get, put=put)
+"""
 PROGRAM = "from morap_dist.caller import answer; print(answer(40), len(answer.stats.cache_misses))"
 
 
@@ -93,16 +100,21 @@ def test_a_composed_kernel_is_cached_for_each_class_until_its_step_changes(packa
     assert run("one") == (41, 0)
 
 
-def test_a_kill_while_caching_leaves_no_index_to_other_code(package):
-    ask = "from morap_dist.caller import answer; print(int(2 * answer({})), 0)"
-    kill = (
-        "import os; from numba.core.caching import IndexDataCacheFile as File; "
-        "File._save_data = lambda *_: os._exit(1); "
-    )
-    assert answer_and_compilations(start(package, ask.format(40))) == (82, 0)
-    os.utime(package / "caller.py", (1, 1))
-    assert answer_and_compilations(start(package, kill + ask.format(0.5))) == ()
-    assert answer_and_compilations(start(package, ask.format(0.5))) == (3, 0)
+def test_a_damaged_file_is_compiled_again(package):
+    assert answer_and_compilations(start(package)) == (41, 1)
+    [file] = package.parent.glob("cache/**/*.kernel")
+    file.write_bytes(file.read_bytes()[:-9])
+    assert answer_and_compilations(start(package)) == (41, 1)
+    assert answer_and_compilations(start(package)) == (41, 0)
+
+
+def test_a_kernel_from_another_machine_is_taken_only_for_the_same_processor(package, tmp_path):
+    program = f"{EXCHANGE}\n{PROGRAM}"
+    assert answer_and_compilations(start(package, program)) == (41, 1)
+    new = {"NUMBA_CACHE_DIR": str(tmp_path / "new")}
+    assert answer_and_compilations(start(package, program, **new)) == (41, 0)
+    new["NUMBA_CPU_NAME"] = "generic"
+    assert answer_and_compilations(start(package, program, **new)) == (41, 1)
 
 
 def test_compiles_once_without_flock(package):
@@ -124,4 +136,4 @@ def test_falls_back_to_the_temporary_folder(package, tmp_path):
     blocked = str(package / "callee.py")
     places = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), blocked)
     assert answer_and_compilations(start(package, TMPDIR=str(tmp_path), **places)) == (41, 1)
-    assert list(tmp_path.glob("morap-dist-*/**/*.nbi"))
+    assert list(tmp_path.glob("morap-dist-*/**/*.kernel"))

@@ -15,6 +15,7 @@ from morap_dist.cli.options import (
 
 
 def check(
+    context: typer.Context,
     problem: ProblemArgument,
     column: ColumnOption = None,
     limit: LimitOption = None,
@@ -35,8 +36,10 @@ def check(
     from morap_dist.cli.output.console import print_result
     from morap_dist.problem.compile.build import compile_problem
     from morap_dist.problem.loading import load_definition
+    from morap_dist.util.interpreter import interpreting_small_calls
     from morap_dist.util.progress import show_spinner
 
+    context.with_resource(interpreting_small_calls())
     render = {
         Format.table: check_output.format_table,
         Format.csv: check_output.format_csv,

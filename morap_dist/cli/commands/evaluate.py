@@ -16,6 +16,7 @@ from morap_dist.cli.options import (
 
 
 def evaluate(
+    context: typer.Context,
     problem: ProblemArgument,
     design: Annotated[
         list[str],
@@ -36,8 +37,10 @@ def evaluate(
     from morap_dist.cli.output.console import print_result
     from morap_dist.problem.design import assess
     from morap_dist.problem.loading import load_definition
+    from morap_dist.util.interpreter import interpreting_small_calls
     from morap_dist.util.progress import show_spinner
 
+    context.with_resource(interpreting_small_calls())
     with show_spinner("Evaluating"):
         definition = load_definition(problem, limits, columns=parse_columns(column))
         assessment = assess(definition, " ".join(design))

@@ -26,6 +26,7 @@ NO_FEASIBLE_DESIGN = 1
 
 
 def solve(
+    context: typer.Context,
     problem: ProblemArgument,
     solver: Annotated[
         str, typer.Option(metavar="NAME", help="exact, nsga2, memetic, ky, rm or module:function.")
@@ -70,8 +71,10 @@ def solve(
     from morap_dist.cli.output.console import print_message, print_result
     from morap_dist.cli.output.no_design import explain_no_design
     from morap_dist.problem.loading import load_problem
+    from morap_dist.util.interpreter import interpreting_small_calls
     from morap_dist.util.progress import show_spinner
 
+    context.with_resource(interpreting_small_calls())
     with show_spinner("Solving") as display:
         loaded = load_problem(problem, limits, columns=parse_columns(column))
         watcher = Watcher(lambda standing: display.show(format_standing(loaded, standing)))

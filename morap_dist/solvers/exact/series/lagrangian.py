@@ -17,6 +17,7 @@ import numpy as np
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.solvers.exact.goal import ROUNDING, SMALLEST_BOUND, Goal, column_sums, weighted_sums
 from morap_dist.util.arrays import Flags, Floats, Ints
+from morap_dist.util.interpreter import interpretable
 from morap_dist.util.jit import inner, kernel
 
 # When the relaxation shrinks a box, its limits barely move and its objectives take the difference.
@@ -103,6 +104,7 @@ def choices_of(goal: Goal, rows: Ints) -> RowChoices | None:
     return RowChoices(rows, first, goal.tables.values.take(rows, axis=0))
 
 
+@interpretable(lambda _, values, *__: values.size)
 @kernel
 def _fitting_rows(first: Ints, values: Floats, least: Floats, spare: Floats) -> Flags:
     """Flag the rows that exceed their subsystem's least by at most `spare`, in every column."""
@@ -115,6 +117,7 @@ def _fitting_rows(first: Ints, values: Floats, least: Floats, spare: Floats) -> 
     return fits
 
 
+@interpretable(lambda _, values, planes: values.size * len(planes))
 @kernel
 def cheapest_rows(first: Ints, values: Floats, planes: Floats) -> Floats:
     """Return the least weighted sum of any row, with shape (subsystems, planes)."""

@@ -24,6 +24,7 @@ from morap_dist.pareto.dominance_index import (
 )
 from morap_dist.solvers.exact.budget import SLICE, Budget
 from morap_dist.util.arrays import Floats, Ints
+from morap_dist.util.interpreter import interpretable
 from morap_dist.util.jit import inlined, inner, kernel
 
 MAX_STATE_BYTES = 250_000_000
@@ -112,6 +113,7 @@ class Merger:
         return tree
 
 
+@interpretable(lambda states, rows, planes, *_: len(states) * rows.size * (10 + len(planes)))
 @kernel
 def _advance(
     states: Floats,
