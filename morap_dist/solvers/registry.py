@@ -26,6 +26,7 @@ from morap_dist.solvers.settings import (
     EvolutionSettings,
     ExactSettings,
     KimYumSettings,
+    MemeticSettings,
     Nsga2Settings,
     Settings,
 )
@@ -76,7 +77,7 @@ BUILT_IN = {
     "nsga2": SolverEntry("evolution.nsga2", Nsga2Settings, 1, **_ON_ISLANDS),
     "memetic": SolverEntry(
         {"tabulated": "memetic.island", "smooth": "memetic.rrap.island"},
-        EvolutionSettings,
+        MemeticSettings,
         1,
         **_ON_ISLANDS,
     ),

@@ -186,7 +186,7 @@ class BudgetSettings(Settings):
 
 
 class EvolutionSettings(BudgetSettings):
-    """The settings of `memetic`, which `nsga2` shares. `morap_dist.solve` describes each."""
+    """The settings of a solver with a population. `morap_dist.solve` describes each."""
 
     population: Keyed[Population] = 100
     generations: Keyed[Count | None] = None
@@ -282,6 +282,15 @@ class EvolutionSettings(BudgetSettings):
     def emigrants(self) -> int:
         """How many members an island sends along each route, or 0 if there are no routes."""
         return self.migrants if self.islands > 1 and self.topology not in ("none", "bands") else 0
+
+
+class MemeticSettings(EvolutionSettings):
+    """The settings of `memetic`."""
+
+    def key_parameters(self) -> dict[str, Any]:
+        # Only on such islands do cycles grow with the population, which they once did not.
+        is_large = self.population > 10_000 * self.islands
+        return super().key_parameters() | ({"long_cycles": True} if is_large else {})
 
 
 class Nsga2Settings(EvolutionSettings):

@@ -96,3 +96,15 @@ def test_a_warm_up_runs_the_chosen_topology(by_epoch, monkeypatch):
     configure("nsga2", chosen, problem).warm_up(problem, by_epoch=by_epoch)
     trial, _ = tried
     assert (trial.islands, trial.topology, trial.mutation) == (2, "bands", "step")
+
+
+def test_only_memetic_on_very_large_islands_has_keys_of_its_own():
+    problem = md.load_problem("paper-5")
+
+    def is_marked(name, **settings):
+        return "long_cycles" in configure(name, settings, problem).identity()["settings"]
+
+    assert is_marked("memetic", population=10_001)
+    assert not is_marked("memetic", population=10_000)
+    assert not is_marked("memetic", population=20_000, islands=2)
+    assert not is_marked("nsga2", population=20_000)

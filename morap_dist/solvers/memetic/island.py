@@ -102,8 +102,8 @@ class MemeticIsland(FrontKeepingIsland):
             evaluations -= length
 
     def measure_piece(self, problem: Problem) -> int:
-        # A cycle ends in a sort of the archive, so it grows with the archive.
-        length = max(_SHORTEST_CYCLE, len(self.archive) // 4)
+        # A cycle ends in a sort of the archive and the population, so it grows with them.
+        length = max(_SHORTEST_CYCLE, len(self.archive) // 4, self.size // 10)
         return min(length, _MOST_BUFFER_GENES // len(problem.subsystems))
 
     def _run_cycle(self, problem: Problem, length: int) -> None:

@@ -92,7 +92,8 @@ class RrapIsland(FrontKeepingIsland):
     def _take_turn(self, problem: Problem, goal: int) -> None:
         shares = self._find_shares(problem)
         operator = int(np.where(shares > 0, self._progress, np.inf).argmin())
-        length = min(max(self._made // 4, _SHORTEST_TURN), _LONGEST_TURN)
+        # A turn ends in a sort of the population, so it grows with a large one.
+        length = min(max(self._made // 4, _SHORTEST_TURN), max(_LONGEST_TURN, self.size // 5))
         if operator in (_BREEDING, _SLIDES):
             length = min(length, goal - self._made)
         if operator == _BREEDING:
