@@ -11,6 +11,7 @@ from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.report.figures.rendering import render
 from morap_dist.report.figures.style import figure_style
 from morap_dist.report.outline import Outline, PlannedFigure, Priority
+from morap_dist.report.stamp import sign_page
 from morap_dist.results.inventory import Inventory
 from morap_dist.results.paths import CANDIDATES_FILE, FIGURES, PAGE, REPORT_TABLES, format_command
 from morap_dist.results.reader import ResultsReader
@@ -63,7 +64,7 @@ def write_report(results: ResultsReader, *, full: bool = False) -> list[Path]:
     if lists_tests:
         rows = [list(row.values()) for row in list_study_tests(results)]
         files[f"{REPORT_TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
-    files[PAGE] = _page(results, outline, full, lists_tests).encode()
+    files[PAGE] = _page(results, outline, full, lists_tests).encode() + sign_page(results)
     return Inventory(results.folder).write_report(files)
 
 

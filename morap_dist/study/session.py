@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Self
 from morap_dist.analysis.results import Results
 from morap_dist.cluster.joining import refuse_temporary_copy
 from morap_dist.cluster.pool import Pool
+from morap_dist.report.stamp import is_report_current
+from morap_dist.results.paths import PAGE
 from morap_dist.results.writer import FolderWriter, check_folder, refuse_another_study
 from morap_dist.study.execution.queue import Missing, Timings, find_missing
 from morap_dist.study.execution.scheduler import Scheduler
@@ -151,7 +153,9 @@ class Session:
         for count in self.writer.write_tables(results):
             written += count
             self.display.show("Writing the tables", written, results.record.run_count)
-        if self._options.report:
+        if self._options.report and not self._computed and is_report_current(results):
+            page = self.folder / PAGE
+        elif self._options.report:
             self.display.show("Writing the report")
             self._import_report()
             from morap_dist.report.build import write_report

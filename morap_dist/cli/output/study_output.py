@@ -1,20 +1,22 @@
 """What `morap run` prints at its end."""
 
+import json
 import shlex
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
 
-from morap_dist.analysis.summary import describe_size, summarise_study
 from morap_dist.cli.output.console import out, print_result
 from morap_dist.cli.output.plain_text import GAP, align_columns, clip_text
-from morap_dist.results.manifest import StudyRecord
+from morap_dist.report.stamp import stamp_findings
+from morap_dist.results.manifest import StudyRecord, digest
 from morap_dist.results.paths import TABLES
 from morap_dist.results.reader import ResultsReader
 from morap_dist.study.session import StudyOutcome
 from morap_dist.study.summary import has_succeeded, list_warnings, make_printable
-from morap_dist.util.files import shorten_path
+from morap_dist.util.files import shorten_path, write_atomically
 from morap_dist.util.formatting import pluralize, wrap_text
 
 if TYPE_CHECKING:
@@ -49,14 +51,31 @@ def print_outcome(outcome: StudyOutcome) -> None:
 
 def print_estimate(record: StudyRecord, estimate: "Estimate") -> None:
     """Print the size of a study and its estimated time, for a dry run."""
+    from morap_dist.analysis.summary import describe_size
+
     counts, *time = estimate.describe()
     lines = [make_printable(describe_size(record)), counts, *map(wrap_text, time)]
     print_result("\n".join([*lines, ""]))
 
 
 def _tabulate_configurations(results: ResultsReader) -> list[str]:
-    cells, notes = summarise_study(results)
+    cells, notes = _recall_summary(results)
     return tabulate_names(cells) + [wrap_text(make_printable(note)) for note in notes]
+
+
+def _recall_summary(results: ResultsReader) -> tuple[list[list[str]], list[str]]:
+    """Return the study's summary. The folder keeps the last, as it takes tests of all the runs."""
+    path, stamp = results.folder / ".summary.json", stamp_findings(results)
+    with suppress(OSError, ValueError, TypeError):
+        known, cells, notes = json.loads(path.read_bytes())
+        if known == digest([stamp, cells, notes]):
+            return cells, notes
+    from morap_dist.analysis.summary import summarise_study
+
+    cells, notes = summarise_study(results)
+    with suppress(OSError):
+        write_atomically(path, json.dumps([digest([stamp, cells, notes]), cells, notes]).encode())
+    return cells, notes
 
 
 def tabulate_names(cells: list[list[str]]) -> list[str]:
