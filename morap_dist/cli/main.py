@@ -29,7 +29,7 @@ COMMANDS = (
     *("solve", "evaluate", "check", "problems"),
     *("init", "run", "tune"),
     *("compare", "report", "ui", "status", "sync", "replay"),
-    *("merge", "archive"),
+    *("merge", "archive", "compile"),
 )
 
 # Plain help: Typer's boxed kind prints <bool> beside a flag, as if it took a value.

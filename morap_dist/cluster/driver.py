@@ -13,13 +13,18 @@ from typing import Any, NamedTuple
 import ray
 import ray.cloudpickle
 from ray import exceptions
+from ray.autoscaler.sdk import request_resources
 from ray.experimental import internal_kv
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from morap_dist.cluster import on_node
 from morap_dist.cluster.activity import take_last_call
+from morap_dist.cluster.kernels import KernelExchange
 from morap_dist.cluster.messages import (
+    TASKS_PER_CORE,
     ClusterSize,
+    Demand,
+    Kernels,
     Note,
     Refusal,
     Reply,
@@ -75,6 +80,9 @@ class Driver:
         # The tickets that run on those CPUs, and those that were cancelled to move there.
         self._on_held: set[int] = set()
         self._moving: set[int] = set()
+        # The cores that the work could use, and those that the autoscaler was last asked for.
+        self._demand = self._requested = 0
+        self._request_lock, self._is_released = threading.Lock(), False
 
     def serve(self, healthy: Callable[[], bool] = lambda: True) -> None:
         """Handle messages until the inbox holds None, or `healthy` returns False."""
@@ -89,6 +97,27 @@ class Driver:
             self._handle_messages(healthy)
         finally:
             self._watch.close()
+            self.release()
+
+    def release(self) -> None:
+        """Take back what would outlive this driver on a cluster. Any thread may call it."""
+        self._is_released = True
+        self._request_cores()
+        if self._setup.exchange:
+            KernelExchange(self._setup.exchange).clear()
+
+    def _request_cores(self) -> None:
+        """Show the autoscaler the demand, as it sees only the tasks that were submitted.
+
+        A cluster has one such request, so none is made while those tasks tell the whole story.
+        """
+        with self._request_lock, suppress(Exception):
+            in_sight = TASKS_PER_CORE * max(self._cores.cores if self._cores else 0, 1)
+            is_needed = self._requested or self._demand > in_sight
+            wanted = self._demand if is_needed and not self._is_released else 0
+            if wanted != self._requested:
+                request_resources(num_cpus=wanted)
+                self._requested = wanted
 
     def _handle_messages(self, healthy: Callable[[], bool]) -> None:
         next_check = 0.0
@@ -97,6 +126,7 @@ class Driver:
                 if not healthy():
                     return
                 self._report_cores()
+                self._request_cores()
                 next_check = time.monotonic() + _CHECK_SECONDS
             with suppress(queue.Empty):
                 if (message := self._inbox.get(timeout=_CHECK_SECONDS)) is None:
@@ -105,7 +135,7 @@ class Driver:
         for _, _, result in self._running.values():
             ray.cancel(result, force=True)
 
-    def _handle(self, message: Share | Task | Stop | _Ended) -> None:
+    def _handle(self, message: Share | Task | Stop | Kernels | Demand | _Ended) -> None:
         if isinstance(message, Task):
             self._submit(message, self._shared[message.shared_key])
         elif isinstance(message, _Ended):
@@ -113,6 +143,10 @@ class Driver:
             self._move_waiting_task()
         elif isinstance(message, Stop):
             self._watch.stop(message.ticket)
+        elif isinstance(message, Kernels):
+            KernelExchange(str(self._setup.exchange)).offer(message.files)
+        elif isinstance(message, Demand):
+            self._demand = message.cores
         elif message.payload is None:
             del self._shared[message.key]
         else:

@@ -10,7 +10,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,26 +29,26 @@ _OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": "error"}
 def main(scratch: Path) -> None:
     """Serve the parent's pool until it hangs up. The first message says how to start."""
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    joined = threading.Event()
-    end = partial(_end, scratch, joined)
+    leaving = ExitStack()
+    end = partial(_end, scratch, leaving, threading.Lock())
     parent = ParentLink(inbox.put, end)
     try:
-        _serve(inbox.get(), scratch, inbox, parent.send, joined)
+        _serve(inbox.get(), scratch, inbox, parent.send, leaving)
     except BaseException:
         traceback.print_exc()
     finally:
         end()
 
 
-def _end(scratch: Path, joined: threading.Event) -> None:
+def _end(scratch: Path, leaving: ExitStack, lock: threading.Lock) -> None:
     """Leave the cluster, remove Ray's processes and files, and end this process."""
-    if joined.is_set():
-        # A cluster that is told ends our tasks at once, and counts the job as finished.
-        leaving = threading.Thread(target=sys.modules["ray"].shutdown, daemon=True)
-        leaving.start()
-        leaving.join(_LEAVE_SECONDS)
-    clean_up(os.getpid(), scratch)
-    os._exit(0)
+    # A second caller must not end the process while the first is still leaving.
+    with lock:
+        thread = threading.Thread(target=leaving.close, daemon=True)
+        thread.start()
+        thread.join(_LEAVE_SECONDS)
+        clean_up(os.getpid(), scratch)
+        os._exit(0)
 
 
 def _serve(
@@ -56,7 +56,7 @@ def _serve(
     scratch: Path,
     inbox: "queue.SimpleQueue[Any]",
     send: Callable[[Any], None],
-    joined: threading.Event,
+    leaving: ExitStack,
 ) -> None:
     """Start or join Ray and run the driver, or send the reason why that failed."""
     try:
@@ -66,7 +66,8 @@ def _serve(
 
         if start.address:
             ray.init(start.address, **_OPTIONS)
-            joined.set()
+            # A cluster that is told ends our tasks at once, and counts the job as finished.
+            leaving.callback(ray.shutdown)
         else:
             own: dict[str, Any] = {"num_cpus": start.workers, "include_dashboard": False}
             ray.init("local", _temp_dir=str(scratch / RAY_FOLDER), **own, **_OPTIONS)
@@ -79,7 +80,9 @@ def _serve(
     from morap_dist.cluster.driver import Driver
 
     vital = [each for each in psutil.Process().children() if _is_vital(each)]
-    Driver(start.setup, inbox, send).serve(healthy=lambda: all(map(_is_vital, vital)))
+    driver = Driver(start.setup, inbox, send)
+    leaving.callback(driver.release)
+    driver.serve(healthy=lambda: all(map(_is_vital, vital)))
 
 
 def _is_vital(process: psutil.Process) -> bool:

@@ -1,9 +1,12 @@
 """The messages between a pool and its Ray driver. The driver never unpickles a payload."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 # The version of each package, and the hash of this package's code, by name.
 Software = dict[str, str]
+# So many are submitted at a time: one to run, and one that is ready to start.
+TASKS_PER_CORE = 2
 
 
 class WorkerSetup(NamedTuple):
@@ -14,6 +17,8 @@ class WorkerSetup(NamedTuple):
     # The user's working directory and HOME, which embedded workers do not start with.
     folder: str | None = None
     home: str | None = None
+    # The name under which a cluster's nodes pass each other their kernels.
+    exchange: str | None = None
 
 
 class Start(NamedTuple):
@@ -31,6 +36,18 @@ class Share(NamedTuple):
     key: str
     # None says that no later task needs it.
     payload: bytes | None
+
+
+class Kernels(NamedTuple):
+    """A request to offer the nodes these files of the kernel cache."""
+
+    files: list[Path]
+
+
+class Demand(NamedTuple):
+    """The cores that the remaining work could keep busy, for an autoscaler to see."""
+
+    cores: int
 
 
 class Task(NamedTuple):

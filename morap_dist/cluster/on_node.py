@@ -62,7 +62,7 @@ def _call(
     Return "done" with the pickled result, "raised" with the error's text, or "unfit" with the
     node's id and software.
     """
-    software, folder, home = setup
+    software, folder, home, exchange = setup
     if software:
         _installed.update(_installed or installed_software())
         if software != _installed:
@@ -72,6 +72,10 @@ def _call(
             os.chdir(folder)
         if home:
             os.environ["HOME"] = home
+        if exchange:
+            # The software is the driver's by now, so the package may be imported.
+            shelf = import_module("morap_dist.cluster.kernels").KernelExchange(exchange)
+            vars(import_module("morap_dist.util.kernel_cache"))["exchange"] = shelf
         function, arguments = pickle.loads(payload)
         result = function(_load_shared(shared_key, shared), *arguments)
         return "done", pickle.dumps(result, pickle.HIGHEST_PROTOCOL)

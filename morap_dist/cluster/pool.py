@@ -16,9 +16,12 @@ from typing import Any, NamedTuple
 from morap_dist.cluster.activity import call_recording
 from morap_dist.cluster.embedded import clean_up, embedded_environment, make_scratch
 from morap_dist.cluster.messages import (
+    TASKS_PER_CORE,
     Activities,
     Activity,
     ClusterSize,
+    Demand,
+    Kernels,
     Note,
     Refusal,
     Reply,
@@ -32,12 +35,15 @@ from morap_dist.cluster.on_node import installed_software
 from morap_dist.util.cores import usable_cores
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.formatting import pluralize
+from morap_dist.util.kernel_cache import list_current_files
 from morap_dist.util.subprocess import ChildProcess
 
 _START_SECONDS = 180.0
 # This counts restarts in a row, with no task finished in between.
 _MOST_RESTARTS = 2
 _MOST_SHARED = 16
+# Ray lists each core that is asked for, and one driver could keep no more busy.
+_MOST_DEMANDED = 10_000
 _IF_JOINING_HANGS = (
     "An older Ray keeps trying if it lacks the cluster's token: set RAY_AUTH_TOKEN to it. "
     "Also check that this machine is a node of the cluster."
@@ -98,7 +104,7 @@ class Pool:
         self._session, self._tickets = uuid.uuid4().hex, count()
         self._activities: list[Activity] = []
         self._shared: dict[str, None] = {}
-        self._restarts = 0
+        self._restarts = self._demand = 0
 
     @property
     def ready(self) -> bool:
@@ -123,7 +129,7 @@ class Pool:
         if not (self.embedded or self.ready):
             return 0
         # Even with no cores some are submitted, for an autoscaler to see.
-        most = max(2 * self.cores, 2)
+        most = TASKS_PER_CORE * max(self.cores, 1)
         return min(most, most if self.embedded else self._workers or most) - self.running
 
     def describe(self) -> str:
@@ -144,14 +150,23 @@ class Pool:
             self.setup = WorkerSetup(None, str(Path.cwd()), os.environ.get("HOME"))
             self._link = GatewayLink(Start(None, self.cores, self.setup))
             return
-        self.setup = setup = WorkerSetup(installed_software())
+        self.setup = setup = WorkerSetup(installed_software(), exchange=self._session)
         self._link = (
             ThreadLink(setup) if self._borrowed else GatewayLink(Start(self._address, None, setup))
         )
+        self._link.send(Kernels(list_current_files()))
+
+    def ask_for(self, cores: int) -> None:
+        """Tell a cluster's autoscaler how many cores the remaining work could keep busy."""
+        cores = min(cores, self._workers or cores, _MOST_DEMANDED)
+        if self._link and not self.embedded and cores != self._demand:
+            self._demand = cores
+            self._link.send(Demand(cores))
 
     def close(self) -> None:
         """Drop the running tasks and stop or leave Ray. The caller's own session stays up."""
         link, self._link, self._size = self._link, None, None
+        self._demand = 0
         self._tags.clear()
         self._shared.clear()
         if link:

@@ -15,6 +15,8 @@ RUN pip install --no-cache-dir /opt/morap-dist \
 RUN useradd --create-home --uid 1000 morap
 USER 1000
 WORKDIR /home/morap
+# Nodes with this machine's processor start at once. Others compile once, and pass it on.
+RUN morap compile
 # Add a file here when the study comes to need it.
 {{ copies }}
 ENV RAY_USAGE_STATS_ENABLED=0

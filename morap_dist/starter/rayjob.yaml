@@ -23,6 +23,8 @@ spec:
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "{{ ray }}"
+    # The study asks for the cores that its runs can use, up to maxReplicas below.
+    enableInTreeAutoscaling: true
     authOptions:
       mode: token
     headGroupSpec:
@@ -50,9 +52,9 @@ spec:
                 claimName: morap-results
     workerGroupSpecs:
       - groupName: workers
-        replicas: 4
+        replicas: 1
         minReplicas: 1
-        maxReplicas: 4
+        maxReplicas: 16
         rayStartParams: {}
         template:
           spec:

@@ -29,9 +29,14 @@ class Nodes:
         self._process = start_child(__name__, environment, stdout=subprocess.PIPE, stderr=2)
         self.address = self._ask(None)
 
-    def add(self, name: str, first_on_path: Path | None = None) -> str:
+    def add(self, name: str, first_on_path: Path | None = None, cache: Path = CACHE_HOME) -> str:
         """Returns the node's id."""
-        return self._ask({"add": name, "path": first_on_path and str(first_on_path)})
+        path = first_on_path and str(first_on_path)
+        return self._ask({"add": name, "path": path, "cache": str(cache)})
+
+    def count_requested_cores(self) -> int:
+        """What an autoscaler would have been asked for."""
+        return int(self._ask({"demand": True}))
 
     def kill(self, node_id: str) -> None:
         self._ask({"kill": node_id})
@@ -55,6 +60,15 @@ class Nodes:
         return json.loads(self._process.stdout.readline())
 
 
+def _count_requested_cores(client) -> int:
+    """Ray's two autoscalers each have their own place for the request."""
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+    first = json.loads(client.internal_kv_get(b"autoscaler_resource_request", None) or "[]")
+    second = get_cluster_resource_state(client).cluster_resource_constraints
+    return len(first) + sum(each.count for group in second for each in group.resource_requests)
+
+
 def _serve() -> None:
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
@@ -65,7 +79,11 @@ def _serve() -> None:
     cluster.add_node(num_cpus=0, include_dashboard=False, no_monitor=True)
     print(json.dumps(cluster.address), file=answers)
     for order in map(json.loads, sys.stdin):
+        if "demand" in order:
+            print(_count_requested_cores(cluster.head_node.get_gcs_client()), file=answers)
+            continue
         if "add" in order:
+            os.environ["XDG_CACHE_HOME"] = order["cache"]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [order["path"], path]))
             node = cluster.add_node(num_cpus=1, node_name=order["add"])
             nodes[node.node_id] = node

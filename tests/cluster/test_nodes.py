@@ -15,6 +15,7 @@ import pytest
 import morap_dist as md
 from morap_dist.results.long_runs import read_long_runs
 from morap_dist.study.execution import scheduler
+from morap_dist.util.kernel_cache import list_current_files
 from tests.cluster.epochs import watched_epoch
 from tests.cluster.nodes import Nodes
 from tests.study.harness import (
@@ -70,6 +71,20 @@ def test_a_wrong_token_is_named_and_not_shown(cluster, tmp_path, monkeypatch):
     with pytest.raises(md.InputError, match="Set RAY_AUTH_TOKEN") as raised:
         md.run_study(path, tmp_path / "out", address=cluster.address, **QUIET)
     assert "f00d" not in str(raised.value)
+
+
+def test_an_autoscaler_sees_the_demand_and_a_new_node_receives_the_kernels(cluster, tmp_path):
+    study, cache = Steered(tmp_path, 30), tmp_path / "cache"
+    with held(study, cluster) as wait:
+        wait(lambda: cluster.count_requested_cores() > 4)
+        assert 4 < cluster.count_requested_cores() <= 30
+        node = cluster.add("new", cache=cache)
+        wait(lambda: list(cache.rglob("_evaluate_all-*.kernel")))
+    cluster.kill(node)
+    assert cluster.count_requested_cores() == 0
+    ours = {path.name: path.read_bytes() for path in list_current_files()}
+    received = list(cache.rglob("*.kernel"))
+    assert received and all(path.read_bytes() == ours[path.name] for path in received)
 
 
 def test_a_node_joins_midway_and_is_killed_with_runs_on_it(cluster, tmp_path, capsys):

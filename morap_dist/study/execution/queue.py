@@ -2,6 +2,7 @@
 
 import heapq
 import logging
+import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -25,6 +26,8 @@ _LEAST_BATCH_SECONDS = 0.1
 MOST_BATCH_RUNS = 2_000
 # Until a configuration is timed, it counts as this much slower than the last like it.
 _UNTIMED_FACTOR = 4
+# An autoscaler is asked for no more cores than would each get this much work.
+_LEAST_CORE_SECONDS = 10.0
 # The round before all others.
 _URGENT = -1
 _log = logging.getLogger(__name__)
@@ -87,6 +90,11 @@ def batch_seconds(cores: int) -> float:
     return max(BATCH_SECONDS, cores / _MOST_BATCHES_PER_SECOND)
 
 
+def count_useful_cores(runs: int, run_seconds: float) -> int:
+    """Return the cores that this many runs would keep busy for long enough to repay their start."""
+    return min(runs, math.ceil(runs * run_seconds / _LEAST_CORE_SECONDS))
+
+
 class Timings:
     """Running means of the run time. They steer batching and placement, never a result."""
 
@@ -95,10 +103,17 @@ class Timings:
         # The last means by problem and solver, and by variant on whichever problem.
         self._alike: dict[tuple[str, str], float] = {}
         self._elsewhere: dict[str, float] = {}
+        self._seconds, self._runs = 0.0, 0
+
+    @property
+    def mean(self) -> float:
+        """The mean time of all runs so far, or 0 before the first."""
+        return self._seconds / max(self._runs, 1)
 
     def add(self, configuration: Configuration, seconds: Sequence[float]) -> None:
         """Record the times of finished runs of a configuration."""
         total, count = self._own.get(configuration.id, (0.0, 0))
+        self._seconds, self._runs = self._seconds + sum(seconds), self._runs + len(seconds)
         total, count = total + sum(seconds), count + len(seconds)
         self._own[configuration.id] = (total, count)
         self._alike[configuration.problem, configuration.solver] = total / count

@@ -25,7 +25,14 @@ from morap_dist.study.execution.model_runs import (
     explain_stuck_call,
     offer_terms,
 )
-from morap_dist.study.execution.queue import Missing, PendingRuns, RunQueue, Timings, batch_seconds
+from morap_dist.study.execution.queue import (
+    Missing,
+    PendingRuns,
+    RunQueue,
+    Timings,
+    batch_seconds,
+    count_useful_cores,
+)
 from morap_dist.study.execution.tasks import (
     LONG_SECONDS,
     BatchResult,
@@ -178,6 +185,14 @@ class Scheduler:
                 self._pool.stop(ticket)
         long = (each for each in running if each[1] >= LONG_SECONDS)
         self._long_runs.update({(r.configuration.name, int(r.seeds[0])): s for r, s in long})
+        self._ask_for_cores([seconds for _, seconds in running])
+
+    def _ask_for_cores(self, going: list[float]) -> None:
+        """Ask for the cores that the remaining runs, or else the waiting jobs, could use."""
+        # The seconds of runs that are going tell how long one takes at the least.
+        seconds = max(self._timings.mean, sum(going) / max(self._pool.cores, len(going), 1))
+        cores = count_useful_cores(self._plan.record.run_count - self._done, seconds)
+        self._pool.ask_for(max(cores, len(self._jobs)))
 
     def _watch_call(self, problem: Problem, activity: Activity, seconds: float) -> str | None:
         """Name a long call of a user's model. Return its error if it has to be killed.
