@@ -88,10 +88,9 @@ class Result:
         strategy, `active_units` counts the units of each subsystem that run from the start. With a
         noisy model, `<name>_se` is the standard error of each figure that it gives.
         """
-        import pandas as pd
+        from morap_dist.util.frames import make_frame
 
-        columns = self.columns()
-        return pd.DataFrame(columns | {"design": pd.array(columns["design"], dtype="str")})
+        return make_frame(self.columns())
 
     @property
     def best(self) -> dict[str, Any] | None:

@@ -1,4 +1,4 @@
-"""`md.solve(..., "nsga2")` beside genoxide, pygmo and pymoo, and its growth with the population."""
+"""`md.solve(..., "nsga2").front` beside genoxide, pygmo and pymoo, and its growth with the population."""
 
 import argparse
 from functools import partial
@@ -9,6 +9,7 @@ from nsga2_peers import Lookup, with_genoxide, with_pygmo, with_pymoo
 from timing import timed
 
 import morap_dist as md
+from morap_dist.api.result import Result
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.solvers.outcome import build_outcome
 
@@ -24,15 +25,23 @@ PEERS = {
 GROWTH = tuple(product(("paper-7", "series-50", "taboada"), (100, 1_000, 2_000)))
 
 
-def compare(name: str, population: int, generations: int, seeds: int) -> None:
+def compare(name: str, population: int, generations: int, seeds: int, peers: list[str]) -> None:
     problem = md.load_problem(name)
     exact, lookup = md.solve(problem).outcome.totals, Lookup(problem)
     scorer = Scorer(problem, exact, exact[:0])
-    ours = partial(md.solve, problem, "nsga2", population=population, generations=generations)
-    ours()
+
+    def ours(seed: int) -> Result:
+        result = md.solve(
+            problem, "nsga2", seed=seed, population=population, generations=generations
+        )
+        assert len(result.front)
+        return result
+
+    ours(0)
     print(f"\n{name}, {population} x {generations}: medians of {seeds} seeds")
     print(f"{'':22} {'peer ms':>9} {'our ms':>7} {'ratio':>6} {'peer HV':>8} {'our HV':>7}")
-    for label, peer in PEERS.items():
+    for label in peers:
+        peer = PEERS[label]
         peer(lookup, population, 2, 0)
         rows = []
         # In turn, so that a drift in the machine's speed reaches both sides of each ratio.
@@ -69,10 +78,12 @@ def growth(seeds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=11)
-    seeds = parser.parse_args().seeds
+    parser.add_argument("--peer", choices=PEERS, help="compare only with this one")
+    options = parser.parse_args()
     for case in CASES:
-        compare(*case, seeds)
-    growth(seeds)
+        compare(*case, options.seeds, [options.peer] if options.peer else list(PEERS))
+    if not options.peer:
+        growth(options.seeds)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ the same result here or on another machine, and when it is run again after a fai
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
 from itertools import zip_longest
@@ -207,8 +208,8 @@ class IslandRun:
         # Nothing is retried here, so the islands need not be copied.
         clock = self._clock if len(self.islands) == 1 else None
         advance = partial(_advance, self._problem, abandoned=abandoned, clock=clock)
-        with ThreadPoolExecutor(threads) as executor:
-            map_jobs = executor.map if threads > 1 else map
+        with ThreadPoolExecutor(threads) if threads > 1 else nullcontext() as executor:
+            map_jobs = executor.map if executor else map
             try:
                 while jobs := self.next_jobs():
                     self.accept(list(map_jobs(advance, jobs)))
