@@ -144,7 +144,8 @@ class Driver:
         elif isinstance(message, Stop):
             self._watch.stop(message.ticket)
         elif isinstance(message, Kernels):
-            KernelExchange(str(self._setup.exchange)).offer(message.files)
+            for file in message.files:
+                KernelExchange(str(self._setup.exchange)).offer(file)
         elif isinstance(message, Demand):
             self._demand = message.cores
         elif message.payload is None:

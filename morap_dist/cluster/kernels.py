@@ -1,11 +1,10 @@
 """Pass compiled kernels among a cluster's nodes, through the head's key-value store.
 
-The driver offers those that it has, and each node those that it had to compile. A kernel's name
+The driver offers those that it has, and each node those that it uses. A kernel's name
 covers its source, the versions and the processor, so a node gets only what it would make itself.
 """
 
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,15 +27,11 @@ class KernelExchange:
                 return internal_kv._internal_kv_get(self._prefix + name)
         return None
 
-    def put(self, name: str, content: bytes) -> None:
+    def offer(self, file: Path) -> None:
         if os.getpid() == self._owner:
             with suppress(Exception):
-                internal_kv._internal_kv_put(self._prefix + name, content)
-
-    def offer(self, files: Iterable[Path]) -> None:
-        for path in files:
-            with suppress(OSError):
-                self.put(path.name, path.read_bytes())
+                if not internal_kv._internal_kv_exists(key := self._prefix + file.name):
+                    internal_kv._internal_kv_put(key, file.read_bytes())
 
     def clear(self) -> None:
         with suppress(Exception):

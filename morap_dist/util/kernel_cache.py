@@ -11,6 +11,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -37,10 +38,10 @@ class Exchange(Protocol):
 
     def get(self, name: str) -> bytes | None: ...
 
-    def put(self, name: str, content: bytes) -> None: ...
+    def offer(self, file: Path) -> None: ...
 
 
-# Is asked for each kernel that the disk lacks, and is given each that this process compiles.
+# Is asked for each kernel that the disk lacks, and is offered each that this process uses.
 exchange: Exchange | None = None
 
 
@@ -73,15 +74,17 @@ class _KernelFiles(NullCache):
 
     def load_or_compile(self, signature: Any) -> Any:
         # Numba's own lock first, as nested compilation takes them in this order.
-        with global_compiler_lock:
-            if (path := self._locate(signature)).exists():
-                return self._compile(signature)
-            self._folder.mkdir(parents=True, exist_ok=True)
-            # One process makes it, and any others that need the very same wait for that.
-            with FileLock(path.with_suffix(".lock")):
+        with global_compiler_lock, ExitStack() as stack:
+            if not (path := self._locate(signature)).exists():
+                self._folder.mkdir(parents=True, exist_ok=True)
+                # One process makes it, and any others that need the very same wait for that.
+                stack.enter_context(FileLock(path.with_suffix(".lock")))
                 if exchange and not path.exists() and (content := exchange.get(path.name)):
                     write_atomically(path, content)
-                return self._compile(signature)
+            entry_point = self._compile(signature)
+        if exchange:
+            exchange.offer(path)
+        return entry_point
 
     def holds(self, signature: Any) -> bool:
         return self._locate(signature).exists()
@@ -99,9 +102,7 @@ class _KernelFiles(NullCache):
         # Code that holds an address is good only in this process.
         if not compiled.library.has_dynamic_globals:
             content = zlib.compress(serialize.dumps(compiled._reduce()), 1)
-            write_atomically(path := self._locate(signature), content)
-            if exchange:
-                exchange.put(path.name, content)
+            write_atomically(self._locate(signature), content)
 
     def _locate(self, signature: Any) -> Path:
         """Return the file of the code for these argument types on this processor.

@@ -46,8 +46,8 @@ EXCHANGE = """
 import shelve, types
 from morap_dist.util import kernel_cache
 shelf = shelve.open("shelf")
-put = lambda name, content: (shelf.update({name: content}), shelf.sync())
-kernel_cache.exchange = types.SimpleNamespace(get=shelf.get, put=put)
+offer = lambda file: (shelf.update({file.name: file.read_bytes()}), shelf.sync())
+kernel_cache.exchange = types.SimpleNamespace(get=shelf.get, offer=offer)
 """
 PROGRAM = "from morap_dist.caller import answer; print(answer(40), len(answer.stats.cache_misses))"
 
