@@ -1,4 +1,4 @@
-"""`md.solve(..., "nsga2").front` beside genoxide, pygmo and pymoo, and its growth with the population."""
+"""`md.solve(..., "nsga2").front` beside genoxide, pygmo and pymoo, and for large populations."""
 
 import argparse
 from functools import partial
