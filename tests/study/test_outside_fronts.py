@@ -73,6 +73,7 @@ SAVED = {
     "by name": lambda f: (
         f[UNITS[::-1]].to_csv(index=False, header=list("54321")).replace("\n", ",cost\n", 1)
     ),
+    "by number": lambda f: f[UNITS[::-1]].to_csv(index=False),
     "pandas": lambda f: pd.DataFrame(f[UNITS].to_numpy()).to_csv(),
     "csvwrite": lambda f: matrix(f[UNITS]),
     "decisions and objectives": lambda f: matrix(f[[*UNITS, "reliability", "cost"]]),
@@ -223,6 +224,8 @@ def test_content_counts_in_the_keys_and_paths_do_not():
     [
         ("2,2,3,3,3\n2,2.5,3,3,3", {}, "line 2: '2.5' in column 2 is no number of units"),
         ("2,2,3,3,3\n2,2,3", {}, "line 2: column 4 is empty"),
+        ("#REF!,100\n0.95,146", {}, "line 1: column 1 has '#REF!'"),
+        ("0.9,100\n0.9?,146", {}, "line 2: column 1 has"),
         ("2,2,3,3", {}, "4 columns of numbers"),
         ("design\n2 2 3 3 3\n2+1 2 3", {}, "line 3: design '2\\+1 2 3' has 3 words"),
         ("reliability,weight\n0.9,7", {}, "no cost"),

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from morap_dist.problem.catalogue.cells import Cell, Origin, Row, is_blank, label
 from morap_dist.problem.catalogue.reading import file_rows
+from morap_dist.problem.catalogue.syntax.layout import header_score
 from morap_dist.problem.catalogue.syntax.numerals import parse_numeral
 from morap_dist.util.errors import InputError, short_repr
 
-# A comment, a ruled line, or the fence around code in Markdown.
-_NO_DATA = re.compile(r"(?:[#%]|//).*|[-=:_+ ]*|```\w*")
+# A comment, a ruled line, or the fence around code in Markdown. "#REF!" is no comment.
+_NO_DATA = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//).*|[-=:_+ ]*|```\w*")
 # A design, or several numbers in one cell.
 _WORDS = re.compile(r"[\[(']? ?-?\.?\d[\d+@.eE-]*(?:[ ,;]+[-+]?\.?\d[\d+@.eE-]*)+ ?[\])']?")
 _INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
@@ -81,10 +82,6 @@ def _is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(parse_numeral(cell) or _INFINITY.fullmatch(cell))
 
 
-def _is_text(cell: Cell) -> bool:
-    return not (_is_number(cell) or is_blank(cell))
-
-
 def _is_data(row: Row) -> bool:
     filled = [cell for cell in row.cells if not is_blank(cell)]
     numbers = sum(map(_is_number, filled))
@@ -95,23 +92,28 @@ def _split_header(
     rows: list[Row], subsystems: list[str], origin: Origin
 ) -> tuple[list[str], list[Row]]:
     """Return the headers and the rows of data, without titles and footnotes."""
-    start = next((at for at, row in enumerate(rows) if _is_data(row)), len(rows))
-    above, body = rows[:start], rows[start:]
-    if not body:
-        if above[1:]:
+    if not (sure := [row for row in rows if _is_data(row)]):
+        if rows[1:]:
             raise InputError(f"{origin.file} has no row of numbers and no design. Save it as CSV.")
         return [], []
-    # A last row that starts with a number is no footnote, but may have been cut short.
-    while not (_is_data(body[-1]) or _is_number(body[-1].cells[0])):
-        body.pop()
+    # A row that was damaged or cut short is still data, so that it is refused and not left out.
+    width = len(sure[-1].cells)
+    inside = [
+        at
+        for at, row in enumerate(rows)
+        if _is_data(row) or (len(row.cells) == width and any(map(_is_number, row.cells)))
+    ]
+    end = inside[-1] + 1 + sum(_is_number(row.cells[0]) for row in rows[inside[-1] + 1 :][:1])
+    above, body = rows[: inside[0]], rows[inside[0] : end]
     lone = [row for row in (*above[-1:], *body) if len(row.cells) == 1]
     words = [Row(row.number, [*label(row.cells[0]).split()]) for row in lone]
     if len(lone) == len(above[-1:] + body) and all(map(_is_number, words[-1].cells)):
         # A matrix with spaces between its numbers, as MATLAB's `save -ascii` writes it.
         above, body = words[: -len(body)], words[-len(body) :]
-    if body[1:] and _is_numbered_header(*body[:2], subsystems):
-        above.append(body.pop(0))
-    header = max(reversed(above[-2:]), key=lambda row: len(row.cells), default=Row(0, []))
+    if body[1:] and _is_numbered_header(body[0], subsystems):
+        above, body = body[:1], body[1:]
+    merits = {row.number: (len(row.cells), header_score(row, origin)) for row in above[-2:]}
+    header = max(reversed(above[-2:]), key=lambda row: merits[row.number], default=Row(0, []))
     # A line with fewer cells than the data is a title, unless it names a column of designs.
     if len(header.cells) < len(body[0].cells) and not any(map(_has_words, body[0].cells)):
         return [], body
@@ -119,11 +121,10 @@ def _split_header(
     return [label(cell) for cell in header.cells], rest
 
 
-def _is_numbered_header(row: Row, below: Row, subsystems: list[str]) -> bool:
-    """Return whether a row of numbers names the columns, as pandas does from 0."""
-    texts = [label(cell) for cell in row.cells if cell != ""]
-    has_names = any(
-        _is_text(top) and not _is_text(below.cell(at)) for at, top in enumerate(row.cells)
-    )
-    is_named = has_names and not any(map(_has_words, row.cells))
-    return is_named or texts in (subsystems, list(map(str, range(len(texts)))))
+def _is_numbered_header(row: Row, subsystems: list[str]) -> bool:
+    """Return whether a row names columns by numbers: those of the subsystems, or as pandas does."""
+    numbers = [label(cell) for cell in row.cells if _is_number(cell)]
+    # Only names beside them tell the subsystems in another order from a design.
+    has_names = len(numbers) < len(row.cells) and sorted(numbers) == sorted(subsystems)
+    counted = list(map(str, range(max(len(numbers), 2))))
+    return has_names or numbers in (subsystems, counted)

@@ -96,7 +96,7 @@ class _Table:
         self._types = [len(each.components) for each in problem.subsystems]
         # Where the units' reliability is chosen, a design has that for each subsystem too.
         self._genes = sum(self._types) * (2 if problem.continuous else 1)
-        # The column of each gene, if the headers name the subsystems.
+        # The column of each gene, unless the setting `columns` gives them in order.
         self._order: list[int] = []
 
     def expand(self, columns: Sequence[str]) -> list[str]:
@@ -132,11 +132,13 @@ class _Table:
             for at, header in enumerate(headers)
             if not roles[at] and plain_name(header) not in _COUNTERS and self._cells.has_numbers(at)
         ]
-        guessed = iter([] if DESIGN in roles else self._count_roles(free, has_names=any(roles)))
-        return [
-            role or (next(guessed, IGNORED) if at in free else IGNORED)
-            for at, role in enumerate(roles)
-        ]
+        # Headers such as x1, x2 and x3 give the order, wherever they stand.
+        if len({re.sub(r"\d+", "", headers[at]) for at in free}) == 1:
+            free.sort(key=lambda at: [int(each) for each in re.findall(r"\d{1,9}", headers[at])])
+        counted = [] if DESIGN in roles else self._count_roles(free, has_names=any(roles))
+        found = dict(zip(free, counted, strict=False))
+        self._order = [at for at, role in found.items() if role == UNITS]
+        return [role or found.get(at, IGNORED) for at, role in enumerate(roles)]
 
     def _count_roles(self, free: list[int], has_names: bool) -> list[str]:
         """Return the roles that the number of the columns without a known name leaves them."""
