@@ -24,7 +24,7 @@ from morap_dist.study.execution.queue import PendingRuns, find_missing
 from morap_dist.study.execution.tasks import RunRequest, run_one, warm_up
 from morap_dist.study.plan import Plan
 from morap_dist.study.session import Options
-from morap_dist.util.formatting import pluralize
+from morap_dist.util.formatting import format_duration, pluralize
 from morap_dist.util.html import html_block, html_lines
 from morap_dist.util.progress import ProgressDisplay
 
@@ -84,22 +84,15 @@ class Estimate:
         if not self.missing:
             return [counts]
         time = f"Estimated time in solvers, from a sample of {pluralize(self.sampled, 'run')}: "
-        time += f"{'at least' if self.at_least else 'about'} {_format_duration(self.seconds)}"
+        time += f"{'at least' if self.at_least else 'about'} {format_duration(self.seconds)}"
         time += " on 1 core"
         if (cores := min(self.cores or 1, self.missing)) > 1:
-            time += f", {_format_duration(self.seconds / cores)} on {cores:,} cores"
+            time += f", {format_duration(self.seconds / cores)} on {cores:,} cores"
         extras = ", exact fronts and logging to MLflow" if self.tracking else " and exact fronts"
         return [counts, f"{time}. Start-up{extras} come on top."]
 
     def _repr_html_(self) -> str:
         return html_block(f"Dry run: {pluralize(self.runs, 'run')}", html_lines(self.describe()))
-
-
-def _format_duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.1f} {unit}"
-    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 class TimingSample(NamedTuple):

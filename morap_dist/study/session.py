@@ -1,6 +1,7 @@
 """Hold a results folder, a Ray pool and an MLflow logger for the length of one command."""
 
 import logging
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
@@ -121,7 +122,7 @@ class Session:
         self.writer.set_aside(before.index.damaged)
         self.writer.adopt(plan.record, copies)
         if missing:
-            wake = self._mirror.wake if self._mirror else lambda: None
+            wake = self._follow_batches(self._mirror, missing) if self._mirror else lambda: None
             parts = (self._pool, self.writer, self._timings, self.display)
             Scheduler(plan, missing, *parts, wake).run(meanwhile=self._import_report)
             self._computed += missing.count
@@ -129,6 +130,22 @@ class Session:
             self._results = Results(self.folder, plan.record)
             self._given_up = find_missing(self._results)
         return self._results
+
+    def _follow_batches(self, mirror: Mirror, missing: Missing) -> Callable[[], None]:
+        """Return a call that wakes the logger, and warns of slow logging once all is timed."""
+        untimed, solving = [each for own in missing.runs.values() for each in own], 0.0
+
+        def wake() -> None:
+            nonlocal solving
+            mirror.wake()
+            while (
+                untimed and (mean := self._timings.measured(untimed[-1].configuration)) is not None
+            ):
+                solving += mean * len(untimed.pop().seeds) / max(self._pool.cores, 1)
+                if not untimed and (notice := mirror.forecast(missing.count, solving)):
+                    self.display.note_once(notice)
+
+        return wake
 
     def _import_report(self) -> None:
         """Import the slow plotting libraries, if a report is wanted."""

@@ -1,17 +1,13 @@
-"""Describe a study's runs for MLflow, and give the digests that stand for them.
+"""Group a study's runs as MLflow holds them, read them, and give the digests that stand for them.
 
 A run's key decides its result, so the digests need none of the runs to be read. No setting, column
 or indicator is part of them, so a release that adds one finds every stored run as it should be.
 """
 
 import hashlib
-import json
-import math
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import pairwise
-from typing import Any
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -19,32 +15,23 @@ import pyarrow.compute as pc
 
 from morap_dist.analysis.settings import drop_idle
 from morap_dist.analysis.stored_fronts import find_ranking_indicator
-from morap_dist.indicators.registry import INDICATORS
-from morap_dist.pareto.thinning import spaced_indices
-from morap_dist.problem.model import ProblemDescription
 from morap_dist.results import index
 from morap_dist.results.manifest import LIMIT_PREFIX, Configuration, digest, run_key
-from morap_dist.results.paths import TABLES
-from morap_dist.results.points import totals_of
 from morap_dist.results.reader import ResultsReader
-from morap_dist.solvers.registry import solver_entry
 from morap_dist.tracking import description as tag
 from morap_dist.tracking.description import (
     MAX_NAME,
-    MetricSeries,
     RunDescription,
     fit_params,
     fit_text,
 )
 from morap_dist.tracking.scope import Scope
-from morap_dist.util.arrays import Floats, Ints
-from morap_dist.util.csv import csv_text
+from morap_dist.util.arrays import Ints
 
-CHILD_ARTIFACTS = ("front.csv", "best.json")
-# The two chances are series, and a history is made when its run is scored.
-_NEED_A_REFERENCE = ("best_reliability", "best_unreliability", *INDICATORS, "found_optimum")
-# The UI's charts fetch this many steps. A longer series would make them skip points of short ones.
-_MOST_FRONT_POINTS = 320
+# Some runs' rows of the folder's tables by name, and under "batch" as they are stored.
+Part = dict[str, pa.Table]
+# Groups in the study's order, each with the rising places of some of its runs.
+Selection = Sequence[tuple["RunGroup", Ints]]
 
 
 class RunGroup:
@@ -176,81 +163,38 @@ class RunGroup:
         texts = {tag.BEST_DESIGN: design, tag.BEST_UNITS: units}
         return {name: fit_text(text) for name, text in texts.items() if text}
 
-    def read(self, places: Ints, names: Sequence[str]) -> Iterator[dict[str, pa.Table]]:
+    def read(self, places: Ints, names: Sequence[str]) -> Iterator[Part]:
         """Yield the named tables of those runs, a part of bounded size at a time."""
-        for rows in self.results.read_rows(self.first_number + places, names):
-            if self.scored:
-                tables = self.results.tables(names, self.problem, rows)
+        return (part for _, part in read_groups([(self, places)], names))
+
+
+def read_groups(chosen: Selection, names: Sequence[str]) -> Iterator[tuple[RunGroup, Part]]:
+    """Yield the named tables of the chosen runs, in parts of bounded size that have one group each.
+
+    A batch holds runs of many configurations, so all those of a problem are read together.
+    """
+    for _, members in groupby(chosen, lambda each: each[0].problem.name):
+        groups, places = zip(*members, strict=True)
+        results, problem = groups[0].results, groups[0].problem
+        numbers = np.concatenate([g.first_number + e for g, e in zip(groups, places, strict=True)])
+        owners = np.repeat(np.arange(len(groups)), list(map(len, places)))
+        for rows in results.read_rows(numbers, names):
+            if groups[0].scored:
+                part = results.tables(names, problem, rows)
             else:
-                table = self.results.tabulator.table
-                tables = {name: table(name, rows, self.problem, "pooled") for name in names}
-            yield tables | {"batch": rows}
+                part = {n: results.tabulator.table(n, rows, problem, "pooled") for n in names}
+            part["batch"], own, owners = rows, owners[: len(rows)], owners[len(rows) :]
+            cuts = [0, *np.flatnonzero(np.diff(own)) + 1, len(rows)]
+            ends = {name: _find_row_ends(name, rows)[cuts].tolist() for name in part}
+            for at, start in enumerate(cuts[:-1]):
+                yield groups[own[start]], {n: part[n][e[at] : e[at + 1]] for n, e in ends.items()}
 
-    def describe_children(self, places: Ints, parent_id: str) -> Iterator[RunDescription]:
-        names = [n for n in tag.RUN_METRICS if self.scored or n not in _NEED_A_REFERENCE]
-        if solver_entry(self.configuration.solver).exact:
-            names.append("proven")
-        if self.configuration.is_outside:
-            names += ["infeasible_rows", "differing_rows"]
-        shared = tag.tag_kind(tag.RUN_KIND) | {tag.PARENT: parent_id, **self.tags}
-        tag_design, problem = lru_cache(self.tag_design), self.results.problem(self.problem.name)
-        with_front = set(self.configuration.seed_list[: self.fronts])
-        for part in self.read(places, TABLES):
-            runs = part["runs"]
-            texts = ("key", "seed", "status", "error", "best_design", "reference")
-            numbers = np.column_stack([runs[name].to_numpy().astype(float) for name in names])
-            for (
-                key,
-                seed,
-                status,
-                error,
-                best,
-                reference,
-            ), values, histories, artifacts, front in zip(
-                zip(*(runs[name].to_pylist() for name in texts), strict=True),
-                numbers.tolist(),
-                _histories(part, names if self.scored else []),
-                self._child_files(part),
-                part["batch"]["front"],
-                strict=True,
-            ):
-                name, params = self.child_name(seed), self.params | {"seed": str(seed)}
-                tags = shared | {tag.KEY: key}
-                if status != "done":
-                    tags |= {tag.CONTENT: self.failed_digest, tag.ERROR: fit_text(error or "")}
-                    yield RunDescription(name, tag.FAILED, params, tags)
-                    continue
-                tags[tag.CONTENT] = self.done_digest
-                if best:
-                    tags |= tag_design(best)
-                if self.scored:
-                    tags[tag.REFERENCE] = reference
-                metrics = {n: v for n, v in zip(names, values, strict=True) if math.isfinite(v)}
-                series = _end_series(histories, metrics)
-                if seed in with_front:
-                    tags[tag.HAS_FRONT] = "true"
-                    series |= front_series(problem, totals_of(front.values))
-                yield RunDescription(name, tag.FINISHED, params, tags, metrics, series, artifacts)
 
-    def read_child_files(self, places: Ints) -> Iterator[dict[str, bytes]]:
-        for part in self.read(places, ["runs", "fronts"]):
-            yield from self._child_files(part)
-
-    def _child_files(self, part: dict[str, pa.Table]) -> Iterator[dict[str, bytes]]:
-        """Yield each run's files. Runs mostly find the same designs, so each is formatted once."""
-        header = ["design", "reliability", "unreliability", *self.problem.resources]
-        header += [f"{name}_se" for name in self.problem.estimated]
-        codes = part["fronts"]["design"].combine_chunks().dictionary_encode().indices.to_numpy()
-        distinct = part["fronts"].take(np.unique(codes, return_index=True)[1])
-        rows = list(zip(*(distinct[name].to_pylist() for name in header), strict=True))
-        head, all_codes = csv_text(header, []).encode(), codes.tolist()
-        lines = csv_text(header, rows).encode()[len(head) :].splitlines(keepends=True)
-        bests = {None: json_bytes(None)}
-        for start, end in pairwise([0, *np.cumsum(part["runs"]["front_size"].to_numpy()).tolist()]):
-            if (best := all_codes[end - 1] if end > start else None) not in bests:
-                bests[best] = json_bytes(dict(zip(header, rows[all_codes[end - 1]], strict=True)))
-            front = head + b"".join([lines[code] for code in all_codes[start:end]])
-            yield dict(zip(CHILD_ARTIFACTS, (front, bests[best]), strict=True))
+def _find_row_ends(table: str, rows: pa.Table) -> Ints:
+    """Return where each run's rows start in one of the tables, and where the last run's end."""
+    if column := {"fronts": "front", "history": "history"}.get(table):
+        return np.append(0, np.cumsum(pc.list_value_length(rows[column]).to_numpy()))
+    return np.arange(len(rows) + 1)
 
 
 @lru_cache(maxsize=65_536)
@@ -260,51 +204,3 @@ def _name_units(word: str, types: tuple[str, ...]) -> str:
         return word
     counts = zip(word.split("+"), types, strict=True)
     return " + ".join(f"{count}×{name}" for count, name in counts if count != "0") or "0"
-
-
-def front_series(problem: ProblemDescription, totals: Floats) -> dict[str, MetricSeries]:
-    """Return a series for each objective, paired by step, from the cheapest design upwards."""
-    if not len(totals):
-        return {}
-    ordered = totals[np.argsort(totals[:, 1], kind="stable")]
-    columns = problem.columns(ordered[spaced_indices(len(totals), _MOST_FRONT_POINTS)])
-    steps = list(range(len(columns["reliability"])))
-    names = ("reliability", "unreliability", *problem.objectives[1:])
-    return {tag.front_metric(name): MetricSeries(steps, columns[name].tolist()) for name in names}
-
-
-def json_bytes(content: Any) -> bytes:
-    return json.dumps(content, indent=2).encode() + b"\n"
-
-
-def _histories(
-    part: dict[str, pa.Table], metrics: Sequence[str]
-) -> Iterator[dict[str, MetricSeries]]:
-    """Yield each run's known values at its checkpoints, for the metrics that have a history."""
-    history, columns = part["history"], {}
-    ends = np.cumsum([0, *pc.list_value_length(part["batch"]["history"]).to_numpy()])
-    for name in metrics:
-        if name in history.column_names and name not in ("evaluations", "seconds"):
-            known = np.flatnonzero(np.isfinite(values := history[name].to_numpy()))
-            steps = history["evaluations"].to_numpy()[known].tolist()
-            columns[name] = np.searchsorted(known, ends).tolist(), steps, values[known].tolist()
-    for run in range(len(ends) - 1):
-        yield {
-            name: MetricSeries(
-                steps[first[run] : first[run + 1]], values[first[run] : first[run + 1]]
-            )
-            for name, (first, steps, values) in columns.items()
-            if first[run] < first[run + 1]
-        }
-
-
-def _end_series(
-    histories: dict[str, MetricSeries], metrics: dict[str, float]
-) -> dict[str, MetricSeries]:
-    """Move the run's own numbers to the ends of their series: MLflow shows the last step."""
-    series, last = {}, int(metrics.get("evaluations", 0))
-    for name, (steps, values) in histories.items():
-        if name in metrics:
-            end = bisect_left(steps, last)
-            series[name] = MetricSeries([*steps[:end], last], [*values[:end], metrics.pop(name)])
-    return series

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any
 
 import sqlalchemy
@@ -113,19 +113,22 @@ class Database:
         table: str,
         types: Mapping[str, str],
         constants: Mapping[str, str],
-        rows: list[tuple[Any, ...]],
+        values: Sequence[Any],
     ) -> None:
-        """Insert rows of the columns in `types`. `constants` gives SQL for the other columns."""
-        if not rows:
+        """Insert rows, whose `values` follow each other, of the columns in `types`.
+
+        `constants` gives SQL for the other columns.
+        """
+        if not values:
             return
+        width = len(types)
         target = f"INTO {table} ({', '.join([*types, *constants])})"
         if self.dialect == "sqlite":
             # Many rows in a statement halve the cost. OR FAIL spares a journal for each statement,
             # which is of no use where a fault rolls the whole transaction back.
             row = f"({', '.join([*('?' for _ in types), *constants.values()])})"
-            values, width = tuple(chain.from_iterable(rows)), len(types)
             size = MOST_PARAMETERS // width * width
-            pieces = (values[start : start + size] for start in range(0, len(values), size))
+            pieces = (tuple(values[start : start + size]) for start in range(0, len(values), size))
             for length, alike in groupby(pieces, len):
                 statement = f"INSERT OR FAIL {target} VALUES {', '.join([row] * (length // width))}"
                 self._connection.exec_driver_sql(statement, list(alike))
@@ -133,7 +136,7 @@ class Database:
             # One statement with an array for each column, as a round trip for each row is slow.
             arrays = ", ".join(f"%s::{each}[]" for each in types.values())
             select = f"SELECT {', '.join(['*', *constants.values()])} FROM unnest({arrays})"
-            columns = tuple(map(list, zip(*rows, strict=True)))
+            columns = tuple(list(values[at::width]) for at in range(width))
             self._connection.exec_driver_sql(f"INSERT {target} {select}", columns)
 
     @contextmanager

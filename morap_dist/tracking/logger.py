@@ -145,7 +145,7 @@ class Logger:
                     opened.database.refresh_statistics()
                 claims, self._is_writing = Claims(store.ledger.folder_id(folder)), True
                 parts = (results, opened.writer, experiment, store, claims, scope)
-                yield Sync(*parts, state, self._seen, self._stopping.is_set)
+                yield Sync(*parts, state, self._seen, self._stopping.is_set, self._note_work)
         except Exception:
             # The connection may be what failed, and the pass may have written a part.
             self._opened, self._seen = None, {}

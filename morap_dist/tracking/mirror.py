@@ -16,7 +16,7 @@ from morap_dist.tracking.description import LOG_LEVELS, RUNS
 from morap_dist.tracking.store import Store, choose_experiment, choose_store, request_seconds
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.files import refuse_file_as_folder
-from morap_dist.util.formatting import pluralize, wrap_text
+from morap_dist.util.formatting import format_duration, pluralize, wrap_text
 from morap_dist.util.locks import can_lock
 from morap_dist.util.subprocess import ChildProcess
 
@@ -31,6 +31,8 @@ WAKE, FINISH = "wake", "finish"
 _SILENCE_SECONDS = 30.0
 # A logger that was killed is replaced. The new one finds out from the store what is left to do.
 _ATTEMPTS = 3
+# Roughly what a run costs in bulk and through the API, and the least wait that is worth a word.
+_BULK_SECONDS, _API_SECONDS, _LONG_SECONDS = 0.0003, 0.07, 30
 _ACTIVITY = "Logging to MLflow"
 _SETTINGS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -135,6 +137,17 @@ class Mirror:
     def wake(self) -> None:
         """Say that the folder has new runs. Returns at once."""
         self._logger.send(WAKE)
+
+    def forecast(self, runs: int, solving_seconds: float) -> str | None:
+        """Return a notice if logging these runs, by default, takes far longer than solving them."""
+        seconds = runs * (_BULK_SECONDS if self.store.is_database else _API_SECONDS)
+        if self.log != RUNS or seconds < max(_LONG_SECONDS, 2 * solving_seconds):
+            return None
+        return (
+            f"Logging these {runs:,} runs to MLflow may take {format_duration(seconds)}, and "
+            f"solving them about {format_duration(solving_seconds)}. With --log configurations, "
+            "each configuration gets its runs as one table, which is far quicker."
+        )
 
     def catch_up(self) -> Logged:
         """Log a folder on which no study is running, in place of `with` and `finish`."""

@@ -2,8 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from morap_dist.analysis.curves import StepCurve, evaluate_on_grid, shared_grid
 from morap_dist.analysis.medians import configuration_medians, median
 from morap_dist.analysis.metrics import HYPERVOLUME, METRICS
 from morap_dist.analysis.stored_fronts import choose_shown_run, read_front
@@ -20,9 +18,11 @@ from morap_dist.problem.tables import LOSS
 from morap_dist.results import index
 from morap_dist.results.manifest import ProblemRecord, digest
 from morap_dist.results.paths import BLOCK_FILE, CANDIDATES_FILE, PAGE
+from morap_dist.results.points import totals_of
 from morap_dist.results.reader import ResultsReader
 from morap_dist.tracking import description as tag
-from morap_dist.tracking.content import RunGroup, front_series, json_bytes
+from morap_dist.tracking.children import front_series, json_bytes
+from morap_dist.tracking.content import Part, RunGroup
 from morap_dist.tracking.description import (
     MAX_NAME,
     MetricSeries,
@@ -39,13 +39,19 @@ _MOST_CURVES, _CONVERGENCE_POINTS = 1000, 25
 _MOST_REFERENCE_BYTES = 20_000_000
 
 
-def describe_parent(group: RunGroup, with_front: bool = True) -> RunDescription:
-    """Return a configuration with its results. A front that it already has may be left as it is."""
-    tables, curves = [], {name: list[StepCurve]() for name in tag.CONVERGENCE}
-    for part in group.read(group.places, ["runs"]):
+def describe_parent(
+    group: RunGroup, parts: Iterable[Part], with_front: bool = True
+) -> RunDescription:
+    """Return a configuration with its results, from all its rows of `runs`.
+
+    A front that it already has may be left as it is.
+    """
+    tables, first, histories = [], None, []
+    for part in parts:
+        if (room := _MOST_CURVES - sum(map(len, tables))) > 0:
+            histories += part["batch"]["history"][:room].chunks
         tables.append(part["runs"].select(_TABLE_COLUMNS))
-        for name, own in curves.items():
-            own += _list_curves(part["batch"][: _MOST_CURVES - len(own)], name)
+        first = part["batch"]["front"] if first is None else first
     runs, bare, done = pa.concat_tables(tables), group.parent, group.count(index.DONE)
     pyarrow.csv.write_csv(runs, table := pa.BufferOutputStream())
     metrics, artifacts = (
@@ -56,9 +62,9 @@ def describe_parent(group: RunGroup, with_front: bool = True) -> RunDescription:
     if not done:
         failed = bare._replace(status=tag.FAILED, withdrawn=("front.png", "best_design.csv"))
         return failed._replace(metrics=metrics, artifacts=artifacts)
-    series, tags = _median_curves(curves), bare.tags
+    series, tags = _median_curves(pa.concat_arrays(histories)), bare.tags
     if with_front:
-        fronts, artifacts["front.png"] = _describe_front(group, runs)
+        fronts, artifacts["front.png"] = _describe_front(group, runs, first)
         series |= fronts
     # Near 1 only the unreliability has the digits, and near 0 only the reliability.
     order = [("best_unreliability", "ascending"), ("best_reliability", "descending")]
@@ -91,38 +97,44 @@ def _take_medians(group: RunGroup, runs: pa.Table) -> dict[str, float]:
     return {name: value for name, value in medians.items() if math.isfinite(value)}
 
 
-def _describe_front(group: RunGroup, runs: pa.Table) -> tuple[dict[str, MetricSeries], bytes]:
-    """Return the series and the picture of the run that the report draws too."""
+def _describe_front(
+    group: RunGroup, runs: pa.Table, at_hand: pa.ChunkedArray
+) -> tuple[dict[str, MetricSeries], bytes]:
+    """Return the series and the picture of the run that the report draws too.
+
+    The fronts of the first runs are `at_hand`.
+    """
     from morap_dist.tracking.picture import draw_front
 
     results, configuration = group.results, group.configuration
     problem, reference = results.problem(group.problem.name), results.reference(group.problem.name)
     numbers = group.first_number + group.places
     shown = choose_shown_run(results, configuration, numbers, runs)
-    totals = read_front(results, int(numbers[shown])).totals
+    if shown < len(at_hand):
+        totals = totals_of(at_hand[shown].values)
+    else:
+        totals = read_front(results, int(numbers[shown])).totals
     which = "best" if configuration.single_objective else "median"
     known = f"{reference.kind} front", reference.front.totals
     own = f"the {which} run, seed {configuration.seed_list[group.places[shown]]}", totals
     return front_series(problem, totals), draw_front(problem, configuration.name, known, own)
 
 
-def _list_curves(rows: pa.Table, name: str) -> list[StepCurve]:
-    lists = rows["history"].combine_chunks()
-    steps, values = (lists.flatten().field(each).to_numpy() for each in ("evaluations", name))
-    ends = np.cumsum([0, *pc.list_value_length(lists).to_pylist()]).tolist()
-    return [(steps[start:stop], values[start:stop]) for start, stop in pairwise(ends)]
-
-
-def _median_curves(curves: dict[str, list[StepCurve]]) -> dict[str, MetricSeries]:
+def _median_curves(histories: pa.ListArray) -> dict[str, MetricSeries]:
     """Return the median of each history, in which a run with no value yet counts as the worst."""
+    points, lengths = histories.flatten(), pc.list_value_length(histories).to_numpy()
+    steps, ranks = np.unique(points.field("evaluations").to_numpy(False), return_inverse=True)
+    grid, runs = spaced_indices(len(steps), _CONVERGENCE_POINTS), np.arange(len(lengths))[:, None]
+    # For each run and step of the grid, its last checkpoint up to there, or else -1.
+    keys = np.repeat(runs, lengths) * len(steps) + ranks
+    last = keys.searchsorted(runs * len(steps) + grid, "right") - 1
+    last[last < (np.cumsum(lengths) - lengths)[:, None]] = -1
     series = {}
-    for name, own in curves.items():
-        grid = shared_grid(own, _CONVERGENCE_POINTS)
-        values = evaluate_on_grid(own, grid)
+    for name, metric in tag.CONVERGENCE.items():
+        values = np.append(points.field(name).to_numpy(False), np.nan)[last]
         if (known := np.isfinite(values)).any():
-            worst = 0.0 if name == HYPERVOLUME.name else 1.0
-            medians = np.median(np.where(known, values, worst), axis=0)
-            series[tag.CONVERGENCE[name]] = MetricSeries(list(map(int, grid)), medians.tolist())
+            medians = np.median(np.where(known, values, float(name != HYPERVOLUME.name)), axis=0)
+            series[metric] = MetricSeries(steps[grid].tolist(), medians.tolist())
     return series
 
 

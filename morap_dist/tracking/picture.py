@@ -8,6 +8,7 @@ import io
 import math
 from functools import cache, lru_cache
 from importlib import util
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ from morap_dist.util.formatting import format_tick
 
 # Of one panel, in pixels. There is one for each resource among the objectives.
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 640, 420, 90, 615, 62, 370
+# The side of the square that holds a letter.
+_EM = 18
 _MOST_POINTS, _MOST_TICKS, _MOST_CHARACTERS = 3000, 7, 84
 # The palette runs from white to black, for smooth text, and ends with the colour of the front.
 _GRID, _REFERENCE, _INK, _FRONT = 6, 22, 63, 64
@@ -116,20 +119,27 @@ def _format_chance(sign: int, rare: float) -> str:
 
 def _write(image: Image.Image, text: str, x: int, y: int, share_before: float) -> None:
     """Write a line that is centred on y, with that share of its width to the left of x."""
-    x -= round(share_before * sum(_draw_letter(each)[1] for each in text))
-    left = float(x)
-    for letter in text:
-        mask, width = _draw_letter(letter)
-        image.paste(_INK, (round(left), y - 9), mask)
-        left += width
+    mask = _set_line(text)
+    image.paste(_INK, (x - round(share_before * (mask.width - _EM)), y - _EM // 2), mask)
+
+
+@lru_cache(maxsize=256)
+def _set_line(text: str) -> Image.Image:
+    """Join the letters' masks. The font itself would take most of a picture's time for a title."""
+    letters = [_draw_letter(each) for each in text]
+    starts = [round(each) for each in accumulate((width for _, width in letters), initial=0.0)]
+    line = np.zeros((_EM, starts[-1] + _EM), np.uint8)
+    for start, (mask, _) in zip(starts, letters, strict=False):
+        line[:, start : start + _EM] |= mask
+    return Image.fromarray(line)
 
 
 @lru_cache(maxsize=1024)
-def _draw_letter(letter: str) -> tuple[Image.Image, float]:
-    """Return a letter's mask and its width. Setting whole lines would take most of the time."""
-    mask, font = Image.new("L", (18, 18)), _load_font()
+def _draw_letter(letter: str) -> tuple[np.ndarray, float]:
+    """Return a letter's mask and its width."""
+    mask, font = Image.new("L", (_EM, _EM)), _load_font()
     ImageDraw.Draw(mask).text((0, 1), letter, 255, font)
-    return mask, font.getlength(letter)
+    return np.asarray(mask), font.getlength(letter)
 
 
 @cache

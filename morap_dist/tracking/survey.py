@@ -1,18 +1,20 @@
-"""Compare the runs in a store with those of a results folder."""
+"""Compare the runs in a store with those of a results folder, and check their files."""
 
 import json
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from morap_dist.results.index import MISSING
 from morap_dist.results.manifest import Seeds, list_seeds, run_key
 from morap_dist.tracking import description as tag
-from morap_dist.tracking.content import CHILD_ARTIFACTS, RunGroup
+from morap_dist.tracking.children import CHILD_ARTIFACTS
+from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.store import local_path
-from morap_dist.tracking.writers.base import Experiment, LoggedRun, StoreWriter
+from morap_dist.tracking.writers.base import Experiment, LoggedRun, StoreWriter, write_artifacts
 
 _PREFIX, _EVERYTHING = "morap.folder.", "all"
 
@@ -170,3 +172,29 @@ def _has_content(path: str) -> bool:
         return os.stat(path).st_size > 0  # noqa: PTH116
     except OSError:
         return False
+
+
+def restore_files(folder: str, files: Mapping[str, bytes]) -> bool:
+    """Write those of a run's files that differ. Return whether any did."""
+    damaged = dict(files)
+    for name, wanted in files.items():
+        with suppress(FileNotFoundError), open(f"{folder}/{name}", "rb", 0) as file:  # noqa: PTH123
+            if file.read() == wanted:
+                del damaged[name]
+    if damaged:
+        write_artifacts(folder, damaged)
+    return bool(damaged)
+
+
+def can_be_read(folder: Path, has_plot: bool) -> bool:
+    """Return whether a parent's files are whole. Another release would give other bytes."""
+    from PIL import Image
+
+    with suppress(OSError, ValueError, SyntaxError):
+        json.loads((folder / "settings.json").read_bytes())
+        if has_plot:
+            with Image.open(folder / "front.png") as plot:
+                plot.verify()
+        tables = ["runs.csv", *(each.name for each in folder.glob("best_design.csv"))]
+        return all((folder / name).read_bytes().endswith(b"\n") for name in tables)
+    return False

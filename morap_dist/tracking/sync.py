@@ -4,12 +4,11 @@ The overviews are written first, then the children, and the tags that mark their
 last. A later pass skips whatever is marked so.
 """
 
-import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import islice
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,12 +19,21 @@ from morap_dist.results.manifest import Seeds, digest
 from morap_dist.results.reader import ResultsReader
 from morap_dist.tracking import description as tag
 from morap_dist.tracking import overviews
-from morap_dist.tracking.content import RunGroup
+from morap_dist.tracking.children import describe_children, read_child_files
+from morap_dist.tracking.content import Part, RunGroup, Selection, read_groups
 from morap_dist.tracking.description import RunDescription
+from morap_dist.tracking.forking import map_in_forks
 from morap_dist.tracking.mirror import Logged
 from morap_dist.tracking.scope import Scope
 from morap_dist.tracking.store import Store, local_path
-from morap_dist.tracking.survey import Claims, Difference, StoreSurvey, is_complete
+from morap_dist.tracking.survey import (
+    Claims,
+    Difference,
+    StoreSurvey,
+    can_be_read,
+    is_complete,
+    restore_files,
+)
 from morap_dist.tracking.view import listing_tags
 from morap_dist.tracking.writers.base import (
     Edit,
@@ -34,12 +42,15 @@ from morap_dist.tracking.writers.base import (
     Put,
     StoreWriter,
     discard,
-    write_artifacts,
 )
+from morap_dist.tracking.writers.bulk import BulkWriter, NewRuns
+from morap_dist.util.cores import usable_cores
 
 _SUFFIX, _SUPERSEDED = " (superseded)", {tag.SUPERSEDED: "true", tag.CURRENT: None}
-# Overviews take long to describe and may hold large files, so few wait in memory.
-_OVERVIEWS_PER_CALL = 20
+# Overviews take long to describe, and any run may have large files. So few wait in memory.
+_OVERVIEWS_PER_CALL, _BYTES_PER_CALL = 20, 50_000_000
+# Past this many new runs, forks describe them. More forks than these would wait for the database.
+_LEAST_FORKED_RUNS, _MOST_FORKS = 3000, 3
 
 
 class Seen(NamedTuple):
@@ -69,6 +80,7 @@ class Sync:
     # What earlier passes have logged, by configuration. It is kept up to date.
     seen: dict[str, Seen] = field(default_factory=dict)
     should_stop: Callable[[], bool] = lambda: False
+    on_wait: Callable[[], None] = lambda: None
     # If given, running configurations get their medians so far. It counts the runs behind those.
     interim: dict[str, int] | None = None
 
@@ -160,14 +172,14 @@ class Sync:
         return group.scored and is_complete(self._parents.get(group.id), self._mark_group(group))
 
     def _choose_parent(
-        self, group: RunGroup, found: LoggedRun | None, is_whole: bool
+        self, group: RunGroup, found: LoggedRun | None, parts: Iterable[Part] | None
     ) -> RunDescription | None:
-        """Return what to write of a parent now, if anything."""
-        if is_whole:
+        """Return what to write of a parent now, if anything. A whole one comes with its runs."""
+        if parts is not None:
             # One that an earlier release logged with these same runs keeps the front that it has.
             same_runs = {tag.COMPLETE: self._mark_group(group)[tag.COMPLETE]}
             is_kept = found and tag.FORM not in found.tags and is_complete(found, same_runs)
-            return overviews.describe_parent(group, with_front=not is_kept)
+            return overviews.describe_parent(group, parts, with_front=not is_kept)
         interim, done = self.interim, group.count(index.DONE)
         # Each time the runs have doubled, so that all these readings cost no more than the last.
         if interim is not None and group.scored and done >= max(2 * interim.get(group.id, 0), 1):
@@ -185,11 +197,14 @@ class Sync:
         """Have each parent exist, claimed and not marked complete. `whole` ones get results."""
 
         def describe() -> Iterator[Put]:
+            chosen = [(each, each.places) for each in groups if each.id in whole]
+            read = groupby(read_groups(chosen, ["runs"]), lambda each: each[0])
             for group in groups:
                 self._check()
+                parts = (part for _, part in next(read)[1]) if group.id in whole else None
                 found = self._parents.get(group.id)
                 claim = self.claims.claim(group.configuration.seeds)
-                if parent := self._choose_parent(group, found, group.id in whole):
+                if parent := self._choose_parent(group, found, parts):
                     yield self._within_reach(parent._replace(tags=parent.tags | claim), found)
                     continue
                 assert found
@@ -206,35 +221,63 @@ class Sync:
             self._parent_ids.update((run.tags[tag.CONFIGURATION], new) for run, new in written)
 
     def _write_children(self, groups: list[RunGroup], differences: dict[str, Difference]) -> None:
-        def describe() -> Iterator[Put]:
-            for group in groups:
-                stale = dict(sorted(differences[group.id].stale.items()))
-                places, parent_id = np.array(list(stale), np.int64), self._parent_ids[group.id]
-                yield from zip(
-                    group.describe_children(places, parent_id), stale.values(), strict=True
-                )
-
         self._edit(map(discard, self._survey.surplus))
         self._edit(
             Edit(run_id, {tag.PARENT: self._parent_ids[group.id]})
             for group in groups
             for run_id in differences[group.id].orphans.values()
         )
-        self.progress.total += sum(len(differences[each.id].stale) for each in groups)
-        for written in self._put(describe(), self.writer.runs_per_call):
-            self.store.ledger.add((run.tags[tag.KEY], run.tags[tag.CONTENT]) for run, _ in written)
-            self.progress.logged += len(written)
+        stale = {group: dict(sorted(differences[group.id].stale.items())) for group in groups}
+        self.progress.total += sum(map(len, stale.values()))
+        if isinstance(self.writer, BulkWriter):
+            self._add_in_forks(self.writer, stale)
+        chosen = [(group, np.array(list(own), np.int64)) for group, own in stale.items() if own]
+        ids = (run_id for own in stale.values() for run_id in own.values())
+        runs = zip(describe_children(chosen, self._parent_ids), ids, strict=True)
+        for written in self._put(runs, self.writer.runs_per_call):
+            self._note_children([(run.tags[tag.KEY], run.tags[tag.CONTENT]) for run, _ in written])
+
+    def _add_in_forks(
+        self, writer: BulkWriter, stale: dict[RunGroup, dict[int, str | None]]
+    ) -> None:
+        """If many runs are new, add them and take them from `stale`. Forks do all but insert."""
+
+        def prepare(chosen: Selection) -> NewRuns:
+            return writer.prepare(self.experiment, describe_children(chosen, self._parent_ids))
+
+        def wait() -> None:
+            self._check()
+            self.on_wait()
+
+        new = [(group, place) for group, own in stale.items() for place in own if not own[place]]
+        if len(new) < _LEAST_FORKED_RUNS or usable_cores() < 2:
+            return
+        starts = range(0, len(new), writer.runs_per_call)
+        tasks = [_select(new[start : start + writer.runs_per_call]) for start in starts]
+        with closing(map_in_forks(prepare, tasks, min(usable_cores(), _MOST_FORKS), wait)) as ready:
+            for chosen, runs in zip(tasks, ready, strict=False):
+                self._check()
+                if writer.add(runs):
+                    self._note_children(runs.contents)
+                    self.progress.done += len(runs.ids)
+                    for group, place in ((g, at) for g, own in chosen for at in own.tolist()):
+                        del stale[group][place]
+
+    def _note_children(self, contents: list[tuple[str, str]]) -> None:
+        self.store.ledger.add(contents)
+        self.progress.logged += len(contents)
 
     def _restore_files(self, group: RunGroup, folders: dict[int, str]) -> None:
         """Write again the files of a parent and its children that are cut short or damaged."""
         self._check()
         places = sorted(folders)
-        wanted = group.read_child_files(np.array(places, np.int64))
+        wanted = read_child_files([(group, np.array(places, np.int64))])
         for place, files in zip(places, wanted, strict=True):
-            self.progress.logged += _restore(folders[place], files)
+            self.progress.logged += restore_files(folders[place], files)
         folder = self._is_complete(group) and local_path(self._parents[group.id].artifact_uri)
-        if folder and not _can_be_read(Path(folder), has_plot=group.count(index.DONE) > 0):
-            _restore(folder, overviews.describe_parent(group).artifacts)
+        if folder and not can_be_read(Path(folder), has_plot=group.count(index.DONE) > 0):
+            parent = overviews.describe_parent(group, group.read(group.places, ["runs"]))
+            restore_files(folder, parent.artifacts)
 
     def _within_reach(self, wanted: RunDescription, found: LoggedRun | None) -> Put:
         """Leave out an overview's files if they cannot be written. It then stays incomplete."""
@@ -330,7 +373,7 @@ class Sync:
     ) -> str:
         if found and is_complete(found, self._mark(stamp)):
             if verify and (folder := local_path(found.artifact_uri)):
-                _restore(folder, describe().artifacts)
+                restore_files(folder, describe().artifacts)
             return found.id
         [(_, run_id)] = self.writer.put(self.experiment, [self._within_reach(describe(), found)])
         self._edit([self._complete(run_id, self._mark(stamp))])
@@ -338,7 +381,7 @@ class Sync:
 
     def _put(self, runs: Iterator[Put], size: int) -> Iterator[list[tuple[RunDescription, str]]]:
         """Write the runs a call at a time. Yield those written, also by a call that then fails."""
-        while some := list(islice(runs, size)):
+        while some := _take(runs, size):
             self._check()
             written = []
             try:
@@ -357,6 +400,20 @@ class Sync:
             raise Abandoned
 
 
+def _select(runs: list[tuple[RunGroup, int]]) -> Selection:
+    members = groupby(runs, lambda each: each[0])
+    return [(group, np.array([place for _, place in own])) for group, own in members]
+
+
+def _take(runs: Iterator[Put], most: int) -> list[Put]:
+    """Return the next runs, or fewer than `most` if their files are large."""
+    some, size = list[Put](), 0
+    while len(some) < most and size < _BYTES_PER_CALL and (run := next(runs, None)):
+        some.append(run)
+        size += sum(map(len, run[0].artifacts.values()))
+    return some
+
+
 def _list_logged(
     groups: list[RunGroup], differences: dict[str, Difference]
 ) -> Iterator[tuple[str, str]]:
@@ -367,29 +424,3 @@ def _list_logged(
         for place in group.places.tolist():
             if place not in difference.stale:
                 yield group.key(place), group.content(place)
-
-
-def _restore(folder: str, files: Mapping[str, bytes]) -> bool:
-    """Write those of a run's files that differ. Return whether any did."""
-    damaged = dict(files)
-    for name, wanted in files.items():
-        with suppress(FileNotFoundError), open(f"{folder}/{name}", "rb", 0) as file:  # noqa: PTH123
-            if file.read() == wanted:
-                del damaged[name]
-    if damaged:
-        write_artifacts(folder, damaged)
-    return bool(damaged)
-
-
-def _can_be_read(folder: Path, has_plot: bool) -> bool:
-    """Return whether a parent's files are whole. Another release would give other bytes."""
-    from PIL import Image
-
-    with suppress(OSError, ValueError, SyntaxError):
-        json.loads((folder / "settings.json").read_bytes())
-        if has_plot:
-            with Image.open(folder / "front.png") as plot:
-                plot.verify()
-        tables = ["runs.csv", *(each.name for each in folder.glob("best_design.csv"))]
-        return all((folder / name).read_bytes().endswith(b"\n") for name in tables)
-    return False

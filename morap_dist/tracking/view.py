@@ -171,18 +171,17 @@ class _Views:
 
     def _front_charts(self, series: Mapping[str, str]) -> dict[str, list[Json]]:
         """`series` names the metric that holds each history, where that is another."""
-        record, fronts = self._record, []
-        counts = Counter(name for each in record.problems for name in each.objectives[1:])
+        counts = Counter(name for each in self._record.problems for name in each.objectives[1:])
+        fronts = [
+            _lines(chance) | {"xAxisKey": "metric", "selectedXAxisMetricKey": front_metric(name)}
+            for name, _ in counts.most_common(_MOST_RESOURCES)
+            for chance in ("front_reliability", "front_unreliability")
+        ]
         # The metrics are named after reliability in every study.
-        works = " or ".join(record.measures)
-        fails = " or ".join(f"un{each}" for each in record.measures)
-        for resource, _ in counts.most_common(_MOST_RESOURCES):
-            axis = {"xAxisKey": "metric", "selectedXAxisMetricKey": front_metric(resource)}
-            fronts.append(_lines("front_reliability", f"{works} against {resource}") | axis)
-            fronts.append(_lines("front_unreliability", f"{fails} against {resource}") | axis)
-        titles = {_RATIO: "hypervolume ratio", "best_unreliability": f"least {fails}"}
-        curves = [_lines(series.get(n, n), f"{text} by evaluations") for n, text in titles.items()]
-        return {"Pareto fronts": fronts, "Convergence": curves}
+        measures = self._record.measures
+        title = "Pareto fronts" + f" of {' or '.join(measures)}" * ("availability" in measures)
+        curves = [_lines(series.get(name, name)) for name in tag.CONVERGENCE]
+        return {title: fronts, "Convergence by evaluations": curves}
 
     def _view(
         self, search: str, order: tuple[str, bool], metrics: list[str], sections: Mapping[str, Any]
@@ -192,7 +191,7 @@ class _Views:
         columns += [f"params.`{name}`" for name in params]
         widths = {each: max(_LEAST_PIXELS, _measure(each.partition(".")[2])) for each in columns}
         longest = max(map(self._scope.name, self._record.configurations), key=len, default="")
-        widths[_NAME_COLUMN] = _measure(f"{longest[:62]:22} seed=00")
+        widths[_NAME_COLUMN] = _measure(f"{longest[:44]:22} seed=00")
         charts = [
             {"uuid": f"{place}-{at}", "metricSectionId": str(place), **chart}
             for place, own in enumerate(sections.values())
@@ -237,11 +236,9 @@ def _scatter(setting: str, metric: str) -> Json:
     return {"type": "SCATTER", **axes}
 
 
-def _lines(metric: str, title: str) -> Json:
+def _lines(metric: str) -> Json:
     scale = "log" if metric.endswith("unreliability") else "linear"
     return {
-        **{"type": "LINE", "metricKey": metric, "selectedMetricKeys": [metric]},
-        "displayName": title[0].upper() + title[1:],
-        **{"xAxisKey": "step", "useGlobalXaxisKey": False, "scaleType": scale},
-        **{"lineSmoothness": 0, "displayPoints": True},
+        **{"type": "LINE", "metricKey": metric, "xAxisKey": "step", "useGlobalXaxisKey": False},
+        **{"scaleType": scale, "lineSmoothness": 0, "displayPoints": True},
     }

@@ -137,6 +137,14 @@ def format_setting(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
+def format_duration(seconds: float) -> str:
+    """Format a time in the largest unit of which it has at least two."""
+    for unit, length in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
 def pluralize(how_many: int, noun: str) -> str:
     """Return a count with its noun, as in "1 run" and "1,200 runs"."""
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"

@@ -103,7 +103,7 @@ def overhead(home: Path, most_runs: int) -> list[bool]:
     # Compiles, so that neither side pays for that.
     finished(home, SERVER_RUNS)
     results = []
-    for runs, most in ((most_runs * 6 // 100, 1.8), (most_runs, 1.5)):
+    for runs, most in ((most_runs * 6 // 100, 1.8), (most_runs, 1.3)):
         tracked, untracked = run(home, runs, True), run(home, runs, False)
         results.append(check(f"Tracked over untracked, {runs:,} runs", tracked, untracked, most))
     again = [median(run(home, most_runs, each) for _ in range(3)) for each in (True, False)]
@@ -111,7 +111,7 @@ def overhead(home: Path, most_runs: int) -> list[bool]:
 
 
 def sweep(home: Path, most_runs: int) -> list[bool]:
-    """Each configuration costs a parent run with a plot, so many small ones are the worst case."""
+    """The worst case: each configuration costs a parent, and its first runs have their fronts."""
     study, rates = home / "sweep.toml", [(1 + step) / 1000 for step in range(most_runs // 500)]
     study.write_text(f"{STUDY.format(30)}mutation_rate = {rates}\n")
     tracked, untracked = (
@@ -196,7 +196,7 @@ def ui(home: Path, most_runs: int) -> list[bool]:
                 for _ in range(3):
                     page, started = browser.new_page(), time.perf_counter()
                     page.goto(link)
-                    page.get_by_role("link", name="/nsga2").first.wait_for(timeout=600_000)
+                    page.get_by_role("link", name="nsga2").first.wait_for(timeout=600_000)
                     times.append(time.perf_counter() - started)
                     page.close()
                 return median(times)

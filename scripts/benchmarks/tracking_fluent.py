@@ -6,6 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import morap_dist as md
+from morap_dist.tracking.children import describe_children
 from morap_dist.tracking.content import RunGroup
 from morap_dist.tracking.description import PARENT, RunDescription
 from morap_dist.tracking.scope import Scope
@@ -19,7 +20,7 @@ def fluent_rate(folder: Path) -> float:
 
     results = md.load_results(folder)
     group = RunGroup(results, results.record.configurations[0], Scope(results.record))
-    children = list(group.describe_children(group.places[:FLUENT_RUNS], ""))
+    children = list(describe_children([(group, group.places[:FLUENT_RUNS])], {group.id: ""}))
     with tempfile.TemporaryDirectory(dir=folder.parent) as store:
         mlflow.set_tracking_uri(f"sqlite:///{store}/fluent.db")
         experiment = mlflow.create_experiment("fluent", Path(store, "artifacts").as_uri())

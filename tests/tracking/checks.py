@@ -132,7 +132,7 @@ def _assert_child(results, row: dict, client: MlflowClient, child) -> None:
         assert child.data.metrics[metric] == row[metric]
         points = client.get_metric_history(child.info.run_id, metric)
         logged = sorted((point.step, point.value) for point in points)
-        if metric in history.columns and metric != "evaluations":
+        if metric in history.columns and metric not in ("evaluations", "seconds"):
             known = history.dropna(subset=metric)
             assert logged == list(zip(known["evaluations"], known[metric], strict=True))
         else:

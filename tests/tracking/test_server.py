@@ -178,6 +178,7 @@ def test_a_study_ends_while_the_server_hangs_and_sync_logs_it_later(proxy, clien
     with Command(tmp_path / "log", *arguments, env={"MLFLOW_HTTP_REQUEST_TIMEOUT": "4"}) as run:
         assert run.finish() == 1
         assert not run.survivors()
+    assert "may take" not in run.errors
     assert "6 runs are not yet logged" in run.errors and "morap sync" in run.errors
     assert_as_if_run_here(load_results(out), study)
     assert "w0rd" not in run.output + run.errors

@@ -1,5 +1,6 @@
 """What a pass does about changes and damage, with each writer, on a real SQLite store."""
 
+import os
 import shutil
 from itertools import count
 from pathlib import Path
@@ -8,13 +9,14 @@ import pytest
 from mlflow.entities import ViewType
 
 from morap_dist import load_problem, load_results, solve
-from morap_dist.tracking import content, description
+from morap_dist.tracking import children, content, description, sync
 from morap_dist.tracking.status import logging_status
 from morap_dist.tracking.store import local_path
 from morap_dist.tracking.view import MAIN_VIEW, VIEW_PREFIX
+from morap_dist.tracking.writers.bulk import BulkWriter
 from tests.report.folders import write_problem
 from tests.tracking.checks import NSGA2, artifact, runs_in
-from tests.tracking.in_process import Killed
+from tests.tracking.in_process import Killed, Study
 
 NOTE = "mlflow.note.content"
 
@@ -168,7 +170,7 @@ def everything_in(study) -> dict:
 def test_a_release_with_other_settings_and_metrics_leaves_stored_runs_alone(study, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setattr(content, "fit_params", lambda ours, *_: ours | {"population": "few"})
-        earlier.setattr(content, "_end_series", lambda histories, metrics: {})
+        earlier.setattr(children, "_end_series", lambda histories, metrics: {})
         earlier.setattr(description, "RUN_METRICS", description.RUN_METRICS[:-1])
         study.write(2)
         study.sync()
@@ -204,7 +206,7 @@ def test_damaged_files_of_every_kind_of_run_are_written_again(study):
     for name in {path.name for path in whole}:
         for path in (each for each in whole if each.name == name):
             path.write_bytes(whole[path][:-5])
-        assert study.sync(writes=0, verify=True) == (2 if name in content.CHILD_ARTIFACTS else 0)
+        assert study.sync(writes=0, verify=True) == (2 if name in children.CHILD_ARTIFACTS else 0)
         assert {path: path.read_bytes() for path in whole} == whole
 
 
@@ -226,6 +228,30 @@ def test_no_name_of_the_users_collides_with_ours(study, tmp_path):
     assert '"selectedXAxisMetricKey":"front/size"' in view
     params = description.fit_params({"measure": "ours"}, {"measure": "theirs", "seed": 1})
     assert params == {"measure": "ours", "setting/measure": "theirs", "setting/seed": "1"}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("dies", [False, True])
+def test_forks_prepare_many_new_runs_and_may_die(sqlite_store, tmp_path, monkeypatch, dies):
+    def prepare(*arguments, real=BulkWriter.prepare):
+        new = real(*arguments)
+        (tmp_path / f"fork-{os.getpid()}").touch()
+        return os._exit(1) if dies and new.ids[0].endswith("2") else new
+
+    def add(*arguments, real=BulkWriter.add):
+        added.append(real(*arguments))
+        return added[-1]
+
+    study, added = Study(*sqlite_store, "bulk", tmp_path), []
+    monkeypatch.setattr(sync, "_LEAST_FORKED_RUNS", 1)
+    monkeypatch.setattr(sync, "usable_cores", lambda: 2)
+    for name, value in {"runs_per_call": 2, "prepare": prepare, "add": add}.items():
+        monkeypatch.setattr(BulkWriter, name, value)
+    study.write(3, [NSGA2, {"use": "ky"}], fails=lambda *run: run == ("ky", 1))
+    assert study.sync() == 6
+    assert added == [True] * (1 if dies else 3) and len(list(tmp_path.glob("fork-*"))) == 2
+    assert logging_status(load_results(study.folder))[1:] == (6, 0)
+    study.check()
 
 
 def test_passes_during_a_study_log_each_run_once(study):

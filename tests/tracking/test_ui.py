@@ -54,7 +54,7 @@ def ui(tmp_path_factory):
 
 
 def open_link(page, link):  # noqa: F811
-    page.set_viewport_size({"width": 1800, "height": 1300})
+    page.set_viewport_size({"width": 1800, "height": 1600})
     page.goto(link)
     page.locator(".ag-row").first.wait_for()
 
@@ -102,7 +102,7 @@ def test_a_sweep_is_read_with_no_click_and_grouped_without_its_runs(ui, page):  
     page.get_by_role("button", name="Group by").click()
     page.get_by_role("menuitemcheckbox", name="population").click()
     page.keyboard.press("Escape")
-    cells = page.locator(f".ag-row [col-id$='-{RATIO}']", has_text="avg")
+    cells = page.locator(f".ag-row [col-id$='-{RATIO}']", has_text="(average)")
     wait_until(lambda: cells.count() == 2, 60)
     means = [float(text.split()[0]) for text in cells.all_inner_texts()]
     assert means == pytest.approx(sorted(medians.groupby("population")[RATIO].mean())[::-1], 1e-2)
@@ -116,12 +116,12 @@ def test_the_fronts_and_the_convergence_of_configurations_are_overlaid(ui, page)
         middle = runs.sort_values(RATIO, kind="stable").iloc[len(runs) // 2]
         fronts[name_of(middle)] = front_of(results, middle)
     open_link(page, ui.links["Fronts and convergence"])
-    assert await_traces(page, "Reliability against cost", 5) == fronts
-    steps, ratios = await_traces(page, "Hypervolume ratio by evaluations", 4)[name_of(middle)]
+    assert await_traces(page, "front_reliability", 5) == fronts
+    steps, ratios = await_traces(page, f"convergence_{RATIO}", 4)[name_of(middle)]
     assert (steps[-1], ratios[-1]) == (middle.evaluations, middle[RATIO])
 
     row_of(page, name_of(middle)).locator("label:has(.is-visibility-toggle-checkbox)").click()
-    assert name_of(middle) not in await_traces(page, "Reliability against cost", 4)
+    assert name_of(middle) not in await_traces(page, "front_reliability", 4)
 
 
 def test_the_fronts_of_one_seed_are_overlaid_on_the_exact_front(ui, page):  # noqa: F811
@@ -131,7 +131,7 @@ def test_the_fronts_of_one_seed_are_overlaid_on_the_exact_front(ui, page):  # no
     row_of(page, "paper-7 exact front").locator("label.is-pin-toggle").click()
     page.get_by_test_id("search-box").fill('params.seed = "3"')
     page.keyboard.press("Enter")
-    drawn = await_traces(page, "Reliability against cost", 5)
+    drawn = await_traces(page, "front_reliability", 5)
     assert drawn.pop("paper-7 exact front")
     runs = results.runs.query("seed == 3").itertuples()
     assert drawn == {f"{name_of(run)} seed=3": front_of(results, run) for run in runs}

@@ -14,8 +14,10 @@ from PIL import Image
 import morap_dist as md
 from morap_dist.analysis.comparison import compare_study
 from morap_dist.analysis.metrics import HYPERVOLUME
+from morap_dist.study.execution.queue import Missing, PendingRuns
 from morap_dist.study.plan import Planner
 from morap_dist.study.schema import read_study
+from morap_dist.study.session import Options, Session
 from morap_dist.tracking import scope as scopes
 from morap_dist.tracking.picture import draw_front
 from morap_dist.tracking.scope import Scope
@@ -209,3 +211,21 @@ def test_the_picture_has_the_front_at_any_scale(losses):
     cheap, dear = (coloured(totals[[each]]).mean(axis=0) for each in (0, 2))
     assert dear[1] > cheap[1] + 400 and (dear[0] < cheap[0] - 200) == (losses[2] < losses[0])
     assert not len(coloured(totals[:0]))
+
+
+def test_a_study_says_once_that_it_would_log_far_longer_than_it_solves(tmp_path, capsys):
+    def notices(runs, seconds, **options):
+        session = Session(tmp_path, Options(workers=1, **options))
+        [one] = plan([NSGA2]).configurations
+        missing = Missing({"paper-5": [PendingRuns(one, np.arange(runs))]}, runs)
+        session._mirror.wake = lambda: None
+        on_batch = session._follow_batches(session._mirror, missing)
+        for _ in range(3):
+            on_batch()
+            session._timings.add(one, [seconds])
+        return " ".join(capsys.readouterr().err.split()).count("--log configurations")
+
+    server = {"tracking_uri": "http://127.0.0.1:9"}
+    assert notices(1000, 0.005, **server) == notices(10**6, 1e-5) == 1
+    assert notices(1000, 0.005) == notices(1000, 1, **server) == 0
+    assert notices(1000, 0.005, log="fronts", **server) == 0

@@ -7,10 +7,10 @@ its rows in one transaction, so a kill leaves it whole or absent.
 import os
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import repeat
-from typing import Any
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
 from morap_dist.results.manifest import digest
 from morap_dist.tracking import description as tag
@@ -40,6 +40,17 @@ _TABLES = {
     **dict.fromkeys(("metrics", "latest_metrics"), (_METRIC, {"is_nan": "false"})),
 }
 _RUN_NAME = "mlflow.runName"
+# For each table, the values of its rows, one after the other.
+Rows = dict[str, list[Any]]
+
+
+class NewRuns(NamedTuple):
+    """Children whose files are written, and whose rows are ready to be inserted."""
+
+    ids: list[str]
+    # Each one's key, with the digest of its content.
+    contents: list[tuple[str, str]]
+    rows: Rows
 
 
 class BulkWriter:
@@ -107,46 +118,48 @@ class BulkWriter:
 
     def put(self, experiment: Experiment, runs: Sequence[Put]) -> Iterator[tuple[int, str]]:
         ids = [run_id or _new_id(experiment, wanted) for wanted, run_id in runs]
-        query = (
-            "SELECT run_uuid, start_time, artifact_uri, status FROM runs WHERE run_uuid IN :some"
-        )
-        found = {
-            row[0]: row for some in _chunks(ids) for row in self._database.execute(query, some=some)
-        }
-        root_uri = self._store.artifact_root(_writable_folder(experiment.artifact_location))
-        rows: dict[str, list[tuple[Any, ...]]] = {table: [] for table in _TABLES}
-        changed, source = [], source_tags()
-        kept = self._find_kept_metrics(
-            {i: e for (e, _), i in zip(runs, ids, strict=True) if i in found}
-        )
-        for (wanted, _), run_id in zip(runs, ids, strict=True):
-            _, start, uri, status = found.get(run_id) or (None, _now(), None, RUNNING)
+        found, root, changed = self._find(ids), self._find_root(experiment), []
+        rows: Rows = {table: [] for table in _TABLES}
+        by_id = {run_id: wanted for (wanted, _), run_id in zip(runs, ids, strict=True)}
+        kept = self._find_kept_metrics({run_id: by_id[run_id] for run_id in found})
+        for run_id, wanted in by_id.items():
+            if run_id not in found:
+                _create_run(rows, experiment, root, run_id, wanted)
+                continue
+            (_, start, uri, status), held = found[run_id], kept.get(run_id, ())
             if not (uri and _keeps_its_folder(wanted, uri, status)):
-                uri = f"{root_uri}/{run_id}/artifacts"
-            if wanted.artifacts and (folder := local_path(uri)):
-                write_artifacts(folder, wanted.artifacts, wanted.withdrawn)
-            end, tags = wanted.end_time(start), wanted.tags | {_RUN_NAME: wanted.name}
-            if run_id in found:
-                held = kept.get(run_id, ())
-                wanted = wanted._replace(
-                    params=wanted.params_for(status),
-                    metrics={name: e for name, e in wanted.metrics.items() if name not in held},
-                    series={name: e for name, e in wanted.series.items() if name not in held},
-                )
-                changed.append((run_id, wanted, uri, end))
-            else:
-                tags |= source
-                user, experiment_id = source["mlflow.user"], int(experiment.id)
-                rows["runs"].append(
-                    (run_id, wanted.name, user, wanted.status, uri, start, end, experiment_id)
-                )
-            _add_rows(rows, run_id, start, wanted, tags)
+                uri = f"{root}/{run_id}/artifacts"
+            end = wanted.end_time(start)
+            wanted = wanted._replace(
+                params=wanted.params_for(status),
+                metrics={name: each for name, each in wanted.metrics.items() if name not in held},
+                series={name: each for name, each in wanted.series.items() if name not in held},
+            )
+            changed.append((run_id, wanted, uri, end))
+            _fill_run(rows, run_id, start, uri, wanted)
         with self._database.transaction():
             self._clear(changed, kept)
-            for table, (columns, constants) in _TABLES.items():
-                self._database.insert(table, columns, constants, rows[table])
-        self._database.refresh_statistics(len(rows["runs"]))
+            self._insert(rows)
+        self._database.refresh_statistics(len(ids) - len(found))
         return enumerate(ids)
+
+    def prepare(self, experiment: Experiment, children: Iterable[RunDescription]) -> NewRuns:
+        """Do for new children all that needs no database, and so may be done in any process."""
+        new, root = NewRuns([], [], {table: [] for table in _TABLES}), self._find_root(experiment)
+        for wanted in children:
+            new.ids.append(_new_id(experiment, wanted))
+            new.contents.append((wanted.tags[tag.KEY], wanted.tags[tag.CONTENT]))
+            _create_run(new.rows, experiment, root, new.ids[-1], wanted)
+        return new
+
+    def add(self, new: NewRuns) -> bool:
+        """Insert prepared runs. If the store has one of them by now, leave them all to `put`."""
+        if self._find(new.ids):
+            return False
+        with self._database.transaction():
+            self._insert(new.rows)
+        self._database.refresh_statistics(len(new.ids))
+        return True
 
     def edit(self, edits: Sequence[Edit]) -> None:
         for some in _chunks(edits):
@@ -156,7 +169,7 @@ class BulkWriter:
                 runs.append({"id": run_id, "name": name, "stage": stage, "deleted": deleted})
                 for key, value in {**tags, **({_RUN_NAME: name} if name else {})}.items():
                     removed.append({"key": key, "id": run_id})
-                    added += [] if value is None else [(key, value, run_id)]
+                    added += [] if value is None else [key, value, run_id]
             with self._database.transaction():
                 self._database.execute_many(
                     "UPDATE runs SET name = coalesce(:name, name), lifecycle_stage = :stage,"
@@ -168,6 +181,19 @@ class BulkWriter:
                     "DELETE FROM tags WHERE key = :key AND run_uuid = :id", removed
                 )
                 self._database.insert("tags", _PAIR, {}, added)
+
+    def _find(self, ids: list[str]) -> dict[str, Any]:
+        query = "SELECT run_uuid, start_time, artifact_uri, status FROM runs"
+        query += " WHERE run_uuid IN :some"
+        execute = self._database.execute
+        return {row[0]: row for some in _chunks(ids) for row in execute(query, some=some)}
+
+    def _find_root(self, experiment: Experiment) -> str:
+        return self._store.artifact_root(_writable_folder(experiment.artifact_location))
+
+    def _insert(self, rows: Rows) -> None:
+        for table, (columns, constants) in _TABLES.items():
+            self._database.insert(table, columns, constants, rows[table])
 
     def _find_kept_metrics(self, runs: dict[str, RunDescription]) -> dict[str, set[str]]:
         """Return the metrics' names for each child that was logged whole with the same results."""
@@ -222,20 +248,31 @@ class BulkWriter:
         return Experiment(str(row[0]), row[1], row[2], bool(row[3]), row[4] or "", tags)
 
 
-def _add_rows(
-    rows: dict[str, list[Any]],
-    run_id: str,
-    start: int,
-    wanted: RunDescription,
-    tags: dict[str, str],
+def _create_run(
+    rows: Rows, experiment: Experiment, root: str, run_id: str, wanted: RunDescription
 ) -> None:
-    ids, starts = repeat(run_id), repeat(start)
-    rows["params"] += zip(wanted.params, wanted.params.values(), ids, strict=False)
-    rows["tags"] += zip(tags, tags.values(), ids, strict=False)
+    start, uri, source = _now(), f"{root}/{run_id}/artifacts", source_tags()
+    rows["runs"] += (run_id, wanted.name, source["mlflow.user"], wanted.status, uri)
+    rows["runs"] += (start, wanted.end_time(start), int(experiment.id))
+    _fill_run(rows, run_id, start, uri, wanted._replace(tags=wanted.tags | source))
+
+
+def _fill_run(rows: Rows, run_id: str, start: int, uri: str, wanted: RunDescription) -> None:
+    """Write a run's files, and add its params, tags and metrics to the rows."""
+    if wanted.artifacts and (folder := local_path(uri)):
+        write_artifacts(folder, wanted.artifacts, wanted.withdrawn)
+    ids, starts, join = repeat(run_id), repeat(start), chain.from_iterable
+    for table, pairs in (
+        ("params", wanted.params),
+        ("tags", wanted.tags | {_RUN_NAME: wanted.name}),
+    ):
+        rows[table] += join(zip(pairs, pairs.values(), ids, strict=False))
     for name, (steps, values) in wanted.series.items():
-        rows["metrics"] += zip(repeat(name), values, starts, steps, ids, strict=False)
-        rows["latest_metrics"].append((name, values[-1], start, steps[-1], run_id))
-    plain = [(name, value, start, 0, run_id) for name, value in wanted.metrics.items()]
+        rows["metrics"] += join(zip(repeat(name), values, starts, steps, ids, strict=False))
+        rows["latest_metrics"] += (name, values[-1], start, steps[-1], run_id)
+    plain = [
+        *join(zip(wanted.metrics, wanted.metrics.values(), starts, repeat(0), ids, strict=False))
+    ]
     rows["metrics"] += plain
     rows["latest_metrics"] += plain
 

@@ -1,0 +1,120 @@
+"""Measure what logging costs beside another version, such as the last release.
+
+    python scripts/benchmarks/tracking_release.py OTHER_PYTHON [--runs 200000] [--only PART ...]
+
+Each version computes its own folders, and logs them with `morap sync`. The figures are CPU times of
+the process that limits: the logger without its forks, or the server. For the logger, that of a
+study of one run is taken off.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+# The tests' helpers start an MLflow server.
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from tests.tracking.servers import running_mlflow
+
+STUDY = 'seeds = {}\nproblems = ["paper-7"]\n[[solver]]\nuse = "nsga2"\ngenerations = 20\n'
+
+
+class Version:
+    """One installation of morap, with the folders that it has computed."""
+
+    def __init__(self, python: str, home: Path) -> None:
+        self._python, self._home = python, home
+        home.mkdir(parents=True, exist_ok=True)
+
+    def _morap(self, *arguments: object) -> psutil.Popen:
+        command = [self._python, "-m", "morap_dist", *map(str, arguments)]
+        return psutil.Popen(command, cwd=self._home, stdout=subprocess.DEVNULL)
+
+    def compute(self, configurations: int, seeds: int) -> Path:
+        if not (folder := self._home / f"study-{configurations}-{seeds}").exists():
+            rates = [(20 + step) / 2000 for step in range(configurations)]
+            study = folder.with_suffix(".toml")
+            study.write_text(f"{STUDY.format(seeds)}mutation_rate = {rates}\n")
+            assert not self._morap(
+                "run", study, "--out", folder, "--no-tracking", "--no-report"
+            ).wait()
+        return folder
+
+    def time_logger(self, configurations: int, seeds: int) -> float:
+        folder, seconds = self.compute(configurations, seeds), 0.0
+        with tempfile.TemporaryDirectory(dir=self._home) as store:
+            command = self._morap("sync", folder, "--tracking-uri", f"sqlite:///{store}/mlflow.db")
+            while command.poll() is None:
+                with suppress(psutil.Error):
+                    seconds = max([seconds, *(sum(e.cpu_times()[:2]) for e in command.children())])
+                time.sleep(0.02)
+        assert not command.returncode
+        return seconds
+
+    def time_each(self, configurations: int, seeds: int) -> float:
+        """Return the logger's milliseconds for each run."""
+        least = min(self.time_logger(1, 1) for _ in range(2))
+        return 1e3 * (self.time_logger(configurations, seeds) - least) / (configurations * seeds)
+
+    def time_server(self, port: int, folder: Path, *options: str) -> float:
+        def spent() -> float:
+            return sum(sum(e.cpu_times()[:2]) for e in psutil.Process().children(recursive=True))
+
+        before, where = spent(), ["--tracking-uri", f"http://127.0.0.1:{port}"]
+        assert not self._morap("sync", folder, *where, "--experiment", time.time(), *options).wait()
+        return spent() - before
+
+
+def show(name: str, ours: float, other: float, unit: str) -> None:
+    print(
+        f"{name}: {ours:.3g} {unit} against {other:.3g}, {other / ours:.2f} times as fast",
+        flush=True,
+    )
+
+
+def configuration(ours: Version, other: Version, _: int) -> None:
+    show("A configuration of one run", *(each.time_each(300, 1) for each in (ours, other)), "ms")
+
+
+def run(ours: Version, other: Version, runs: int) -> None:
+    show(f"One of {runs:,} runs", *(each.time_each(1, runs) for each in (ours, other)), "ms")
+
+
+def server(ours: Version, other: Version, _: int) -> None:
+    with tempfile.TemporaryDirectory() as home, running_mlflow(Path(home)) as port:
+        # The server loads much on its first requests.
+        ours.time_server(port, ours.compute(1, 1))
+        for shape, options in (((1, 300), []), ((10, 30), []), ((10, 30), ["configurations"])):
+            flags = [f"--log={each}" for each in options]
+            seconds = ours.time_server(port, ours.compute(*shape), *flags)
+            if not options:
+                base = other.time_server(port, other.compute(*shape))
+            show(f"The server, {shape[0]} × {shape[1]} runs {' '.join(flags)}", seconds, base, "s")
+
+
+PARTS = {each.__name__: each for each in (configuration, run, server)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", help="the Python of the other version")
+    parser.add_argument("--runs", type=int, default=200_000)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--home", type=Path, help="keeps the folders for later calls")
+    options = parser.parse_args()
+    os.environ.update(MLFLOW_DISABLE_TELEMETRY="true")
+    with tempfile.TemporaryDirectory() as scratch:
+        home = (options.home or Path(scratch)).absolute()
+        versions = Version(sys.executable, home / "ours"), Version(options.other, home / "other")
+        for name in options.only:
+            PARTS[name](*versions, options.runs)
+
+
+if __name__ == "__main__":
+    main()
