@@ -1,5 +1,6 @@
 """The manual's commands run and print what it shows, and its links lead somewhere."""
 
+import math
 import re
 import shlex
 import subprocess
@@ -64,6 +65,14 @@ def test_the_example_of_an_own_solver(tmp_path, monkeypatch):
     result = md.solve("paper-7", "my_solver:search", samples=2000)
     assert result.evaluations == 2000
     assert len(result.front) > 3
+
+
+def test_the_example_of_a_subsystem_model(tmp_path):
+    for _, text in blocks("own-model.md")[:2]:
+        (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
+    result = md.solve(tmp_path / "pumps.toml")
+    assert result.proven
+    assert result.front["reliability"][0] == pytest.approx(math.exp(-0.3))
 
 
 def anchors(page):

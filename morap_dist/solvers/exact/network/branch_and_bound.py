@@ -331,11 +331,11 @@ class _Rounds:
         self._bounds: Bounds
 
     def start_again_on_modules(self) -> None:
-        """Begin a new proof, on the network's modules if it has any."""
+        """Begin a new proof on the network's modules, if it has any."""
         reduction = reduce_modules(self._goal, self._budget)
         if reduction and (levels := build_levels((goal := reduction.goal).tables)):
             self._network = Network(goal, levels, DominanceFilter(goal, levels), reduction)
-        self._proof, self._beam_searches = Proof(self._network), self._plan_beam_searches()
+            self._proof, self._beam_searches = Proof(self._network), self._plan_beam_searches()
 
     def refine_tangents(self, work: int) -> None:
         """Tune the tangents to the search region as it now is, with at most about this work."""
