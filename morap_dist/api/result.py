@@ -18,7 +18,7 @@ from morap_dist.problem.model import ACTIVE_UNITS, Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.problem.wording import format_figures, format_limits
 from morap_dist.solvers.outcome import Outcome
-from morap_dist.solvers.registry import configure, solver_entry
+from morap_dist.solvers.registry import BUILT_IN, configure, solver_entry
 from morap_dist.solvers.settings import MAX_SEED
 from morap_dist.usercode.callables import find_name
 from morap_dist.util.deterministic_math import exp_each
@@ -318,6 +318,8 @@ class Result:
         if self.proven:
             return "No design meets all the limits at once."
         fix = "a longer time_limit" if solver_entry(self.solver).exact else 'the solver "exact"'
+        if not BUILT_IN["exact"].find_module(self.problem):
+            fix = "more evaluations"
         return f"None was found, but one may exist. Try {fix}."
 
 

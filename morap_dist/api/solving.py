@@ -54,8 +54,9 @@ def solve(
         Find one best design of the problem's single-objective form, in place of a front.
     workers : int, default 1
         For "nsga2" and "memetic": the number of threads that advance the islands, of which at most
-        one for each island is used. The result is the same for any number. The other built-in
-        solvers ignore it, and your own solver receives it as a setting.
+        one for each island is used. With a slow `system_model`, it is the number of processes that
+        share its calls. The result is the same for any number. Your own solver receives it as a
+        setting.
     **settings
         The solver's settings, which are listed below.
 

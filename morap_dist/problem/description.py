@@ -84,6 +84,12 @@ def summarize_problem(definition: Definition) -> list[str]:
     for name in filter(None, dict.fromkeys(definition.row_models)):
         rows, model = pluralize(definition.row_models.count(name), "row"), definition.code[name]
         lines.append(f"The model of {rows} is {model.use}({', '.join(model.parameters)}).")
+    if function := definition.system_function:
+        model, noise = function.model, f" It is noisy, with {definition.replications} replications."
+        lines.append(
+            f"The system's model is {model.use}({', '.join(model.parameters)}), which returns "
+            f"{', '.join(function.returns)}.{noise * function.noisy}"
+        )
     if definition.reliability_range:
         low, high = definition.reliability_range
         lines[-1] = (

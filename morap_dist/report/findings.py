@@ -42,7 +42,20 @@ def describe_study(problems: Sequence[ProblemRuns]) -> str:
         text += f"{lost} Such runs count as the worst in every measure of quality."
     elif runs:
         text += " None failed, and each found a feasible design."
-    return text + wording.note_encodings(samples) + wording.note_timed(samples)
+    return (
+        text + wording.note_encodings(samples) + wording.note_timed(samples) + _note_noise(problems)
+    )
+
+
+def _note_noise(problems: Sequence[ProblemRuns]) -> str:
+    """Say what the figures of noisy models are."""
+    if not (noisy := [on.name for on in problems if on.problem.definition.estimated]):
+        return ""
+    return (
+        f" The model of {join_names(noisy)} is noisy. Its figures are means over random numbers "
+        "that no search has seen, and fronts.parquet has their standard errors. A run's progress "
+        "shows when it first met the designs of its final front."
+    )
 
 
 def describe_suite(problems: Sequence[ProblemRuns]) -> str:

@@ -8,6 +8,7 @@ import morap_dist as md
 from morap_dist.problem import memo
 from morap_dist.problem.black_box import with_terms
 from morap_dist.problem.model_run import Paused
+from morap_dist.solvers.exact import enumeration
 from morap_dist.solvers.registry import configure
 from tests.problem.black_boxes import Plant, find_front, list_points
 
@@ -17,6 +18,11 @@ from concurrent.futures import ThreadPoolExecutor
 def slow(design):
     time.sleep(0.004)
     return figures(design)
+
+def starts_slowly(units, calls=[]):
+    time.sleep(0 if calls else 0.3)
+    calls.append(1)
+    return figures(units)
 
 def noisy(design, rng):
     draw = rng.random()
@@ -106,6 +112,13 @@ def test_solvers_say_why_they_cannot(plant):
 def test_a_fault_ends_the_run_even_if_the_solver_catches_it(plant, solver):
     with pytest.raises(md.InputError, match=r"given the design '[34 ]+', raised ZeroDivisionError"):
         md.solve(plant.load("raises"), solver)
+
+
+def test_a_reference_is_given_up_for_its_pace_and_not_for_a_slow_start(plant, monkeypatch):
+    monkeypatch.setattr(enumeration, "_TELLING_SECONDS", 0.1)
+    assert all(each.proven for each in enumeration.solve_reference(plant.load("starts_slowly")))
+    front, _ = enumeration.solve_reference(plant.load("slow", max_units=20))
+    assert not (front.proven or len(front.designs)) and len(plant.take_calls()) < 500
 
 
 def test_two_processes_give_the_same_run(plant):

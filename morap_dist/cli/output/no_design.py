@@ -7,7 +7,7 @@ from morap_dist.problem.compile.build import compile_problem
 from morap_dist.problem.definition import Definition
 from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.problem.wording import format_limits
-from morap_dist.solvers.registry import solver_entry
+from morap_dist.solvers.registry import BUILT_IN, solver_entry
 from morap_dist.util.errors import InputError
 from morap_dist.util.formatting import format_reliability_in_full
 
@@ -33,6 +33,8 @@ def explain_no_design(result: Result) -> str:
     if result.proven:
         return f"{none_meets} Relax them."
     fix = "a longer time_limit" if solver_entry(result.solver).exact else "--solver exact"
+    if not BUILT_IN["exact"].find_module(problem):
+        fix = "more evaluations"
     under = f" under {listed}" if limits else ""
     return f"No feasible design was found{under}, but one may exist. Try {fix}."
 

@@ -8,10 +8,11 @@ from time import monotonic
 import numpy as np
 
 from morap_dist.pareto.archive import Archive
-from morap_dist.pareto.front import optimum_indices
+from morap_dist.pareto.front import front_indices, optimum_indices
+from morap_dist.problem.black_box import with_terms
 from morap_dist.problem.evaluator import evaluate
 from morap_dist.problem.model import Problem
-from morap_dist.problem.model_run import ROWS_TOGETHER
+from morap_dist.problem.model_run import ROWS_TOGETHER, RunTerms
 from morap_dist.solvers.outcome import Outcome, select_outcome
 from morap_dist.solvers.settings import ExactSettings
 from morap_dist.solvers.watch import current_watcher
@@ -50,7 +51,8 @@ def enumerate_designs(
     """Return the front and the optimum of all designs, or of those that the time allows."""
     front, system, watcher = Archive(problem.tables), problem.system, current_watcher()
     best = Archive(problem.tables, partial(optimum_indices, column=problem.single_column))
-    evaluations, is_whole = 0, False
+    evaluations, is_whole, pace = 0, False, _Pace(seconds)
+    _load_kernels(problem)
     with system.running():
         began = monotonic()
         for designs, share in _list_designs(problem):
@@ -60,7 +62,7 @@ def enumerate_designs(
             best.add(designs[allowed], totals[allowed])
             evaluations, is_whole = evaluations + len(designs), share == 1
             spent = monotonic() - began + system.recalled_seconds
-            is_hopeless = proof_only and spent > max(_TELLING_SECONDS, 2 * seconds * share)
+            is_hopeless = proof_only and pace.is_hopeless(spent, share)
             if watcher:
                 watcher.can_stop = bool(len(front))
             if spent > seconds or is_hopeless or (watcher and watcher.stop_asked):
@@ -70,6 +72,30 @@ def enumerate_designs(
         select(front.designs, front.totals, proven=is_whole and not front.overflowed),
         select(best.designs, best.totals, single=True),
     )
+
+
+class _Pace:
+    """Tells from its batches that an enumeration would take more than twice its time."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._spent, self._share = seconds, 0.0, 0.0
+        # The times of the last batches in a row that were too slow.
+        self._slow: list[float] = []
+
+    def is_hopeless(self, spent: float, share: float) -> bool:
+        taken, gained = spent - self._spent, share - self._share
+        self._spent, self._share = spent, share
+        self._slow = [*self._slow, taken] if taken > 2 * self._seconds * gained else []
+        # The longest does not count, as the model may have compiled itself in it.
+        return sum(sorted(self._slow)[:-1]) > _TELLING_SECONDS
+
+
+def _load_kernels(problem: Problem) -> None:
+    """Compile all that a batch needs, so that this takes none of the time."""
+    design = problem.tables.first[np.newaxis, :-1].astype(np.int32)
+    evaluate(problem.tables, design)
+    totals, _ = with_terms(problem, RunTerms(is_dry=True)).evaluate_designs(design)
+    front_indices(totals, problem.tables.objectives)
 
 
 def _list_designs(problem: Problem) -> Iterator[tuple[Designs, float]]:

@@ -114,7 +114,7 @@ def run_one(problem: Problem, request: RunRequest, seed: int, part: int = 0) -> 
     try:
         announce_part(part, delay=_WARM_UP_SECONDS)
         warm_up(problem, request.solver)
-        announce_part(part)
+        announce_part(part, delay=-earlier)
         started = perf_counter()
         problem = with_terms(problem, terms._replace(journal=journal, oversight=oversight))
         outcome = request.solver.run(problem, seed, workers=terms.workers)
