@@ -201,7 +201,8 @@ class Sample:
     def excesses(self) -> Floats:
         """Each run's relative excess over the optimum, which must be known."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            excess = self.minimised / self.on.to_minimised(self.on.optimum) - 1
+            optimum = self.on.to_minimised(self.on.optimum)
+            excess = (self.minimised / optimum - 1) * np.copysign(1, optimum)
         return np.where(self.runs["found_optimum"], 0.0, np.where(np.isnan(excess), np.inf, excess))
 
     def comparable_median(self, metric: Metric) -> float:

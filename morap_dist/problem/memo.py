@@ -54,8 +54,8 @@ class Memo:
         )
         self._most_rows = _MOST_BYTES // (4 * genes + 8 * figures + 28)
         self._grow(min(_FIRST_ROOM, self._most_rows))
-        for piece in journal:
-            self._load(piece)
+        if pieces := [np.load(io.BytesIO(piece)) for piece in journal]:
+            self._load(pieces)
         self._loaded = self._unmet = self.size
 
     @property
@@ -86,15 +86,13 @@ class Memo:
         np.savez(content := io.BytesIO(), keys=keys, figures=figures, seconds=seconds)
         return content.getvalue()
 
-    def _load(self, piece: bytes) -> None:
-        with np.load(io.BytesIO(piece)) as arrays:
-            keys, start = arrays["keys"], self.size
-            self._grow(start + len(keys))
-            for name in ("keys", "figures", "seconds"):
-                getattr(self.entries, name)[start : start + len(keys)] = arrays[name]
-        self.size += len(keys)
-        self.entries.met_at[start : self.size] = _NOT_MET
-        _index(self.entries.keys, self._slots, self.size)
+    def _load(self, pieces: list[Any]) -> None:
+        keys, figures, seconds = (
+            np.concatenate([each[name] for each in pieces]) for name in Entries._fields[:3]
+        )
+        self.entries = Entries(keys, figures, seconds, np.full(len(keys), _NOT_MET))
+        self.size = len(keys)
+        self._grow(self.size + _FIRST_ROOM)
 
     def _grow(self, room: int) -> None:
         def enlarge(array: Any) -> Any:

@@ -137,7 +137,7 @@ class Caller:
         self.function, self._oversight = function, oversight
         self._deadline = monotonic() + oversight.seconds_left
         self._timeout = min(function.timeout, oversight.call_seconds)
-        self._watchdog, self._longest, self._was_reminded = Watchdog(self._remind), 0.0, False
+        self._watchdog, self.longest, self._was_reminded = Watchdog(self._remind), 0.0, False
         self._takes_components = "components" in function.model.parameters
         self._takes_one, self._noisy = function.takes_one_design, function.noisy
 
@@ -186,15 +186,16 @@ class Caller:
             raise self._blame(units[[design]], stream, fault)
         return figures
 
-    def list_names(self, units: Ints, stream: RandomStream) -> tuple[list[str], float]:
-        """Return the names of the function's figures, and the seconds that the call took."""
+    def list_names(self, units: Ints, stream: RandomStream) -> tuple[list[str], Floats]:
+        """Make a first call, and return the names in the order of `returns`, with the figures."""
         try:
             result = self._call(units, stream, self._timeout, self._deadline)
-            names = self._list_keys(result)
-            self._unpack(result, names, np.empty((len(names), len(units))))
+            given = self._list_keys(result)
+            names = [*(name for name in CHANCES if name in given), *sorted({*given} - {*CHANCES})]
+            self._unpack(result, names, figures := np.empty((len(names), len(units))))
         except _Fault as fault:
             raise self._blame(units, stream, fault) from fault.__cause__
-        return names, self._longest
+        return names, figures
 
     def _call_or_explain(self, units: Ints, stream: RandomStream, figures: Floats) -> None:
         function = self.function
@@ -209,7 +210,7 @@ class Caller:
 
     def _find_culprit(self, units: Ints, stream: RandomStream, fault: _Fault) -> Ints:
         """Return the first of a failed call's designs that fails alike alone, or else them all."""
-        patience, end = max(1.0, 10 * self._longest), monotonic() + _INQUIRY_SECONDS
+        patience, end = max(1.0, 10 * self.longest), monotonic() + _INQUIRY_SECONDS
         for alone in units[:, np.newaxis] if fault.__cause__ else ():
             try:
                 self._call(alone, stream, patience, end)
@@ -252,7 +253,7 @@ class Caller:
             raise _Fault(f"was stopped after {spent:.3g} s{place}.{advice}") from stall
         except (Exception, SystemExit) as error:
             raise _Fault(function.model.explain(error)) from error
-        self._longest = max(self._longest, monotonic() - began)
+        self.longest = max(self.longest, monotonic() - began)
         return result
 
     def _list_keys(self, result: Any) -> list[str]:
@@ -334,17 +335,14 @@ class Caller:
         call += f", given {function.describe(self._units)}"
         if self._oversight.announce:
             self._oversight.announce(call, True)
-        elif seconds > REMINDER_SECONDS and not self._was_reminded:
+        elif seconds > min(REMINDER_SECONDS, 2 * self._timeout) and not self._was_reminded:
             self._was_reminded = True
-            _log.warning("note: %s", describe_long_call(call, function.timeout))
+            _log.warning("note: %s", describe_long_call(call, seconds, self._timeout))
 
 
-def describe_long_call(call: str, timeout: float) -> str:
-    """Return the note on a call that has lasted `REMINDER_SECONDS`."""
-    return (
-        f"{call}, has not returned after {REMINDER_SECONDS:g} s. It is stopped at model_timeout = "
-        f"{timeout:g} s."
-    )
+def describe_long_call(call: str, seconds: float, timeout: float) -> str:
+    """Return the note on a call that goes on and on."""
+    return f"{call}, is still running after {seconds:.0f} s, of model_timeout = {timeout:g} s."
 
 
 def compute_apart(

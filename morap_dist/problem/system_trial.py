@@ -1,7 +1,9 @@
 """Try a `system_model` while its problem loads, to learn what it returns."""
 
+import random
 from dataclasses import replace
 from difflib import get_close_matches
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from morap_dist.problem.system_function import (
     SystemFunction,
 )
 from morap_dist.usercode.model_function import ModelFunction
+from morap_dist.usercode.seeding import seed_global_generators
 from morap_dist.util.arrays import Ints
 from morap_dist.util.errors import InputError, short_repr, suggest_name
 
@@ -29,6 +32,8 @@ _GRACE_SECONDS = 3.0
 # A first call that is quicker than this may have spent its time on warming up.
 _TELLING_SECONDS = 0.003
 _MOST_KEPT = 64
+# For each design to try, the spares of the odd and of the even subsystems.
+_SPARES = ((0, 1), (1, 0), (0, 0), (2, 2))
 
 _tried: dict[str, dict[str, Any]] = {}
 
@@ -55,7 +60,7 @@ def read_system_function(
     if (key := repr((model.digest, columns, units.tolist()))) not in _tried:
         if len(_tried) == _MOST_KEPT:
             _tried.clear()
-        _tried[key] = _try_apart(function, units, place)
+        _tried[key] = _try_designs(function, units, place)
     function = replace(function, **_tried[key])
     _check_names(function, components, start)
     if function.draws_per_design:
@@ -87,18 +92,31 @@ def _check_parameters(model: ModelFunction, start: str) -> None:
 
 
 def _choose_designs(components: Components) -> Ints:
-    """Return the units of two small, uneven designs within the bounds."""
-    designs: list[list[int]] = [[], []]
+    """Return the units of a few small designs within the bounds."""
+    designs: list[list[int]] = [[] for _ in _SPARES]
     capacities = iter(components.columns.get("capacity", ()))
     for index, subsystem in enumerate(components.subsystems):
         own = [next(capacities, np.nan) for _ in subsystem.components]
         kind = int(np.argmax(np.nan_to_num(own))) if subsystem.demand else 0
         supplying = np.ceil((subsystem.demand or 0) / (own[kind] or np.nan))
         fewest = int(np.fmax(subsystem.fewest_working, supplying))
-        for number, design in enumerate(designs):
-            units = min(fewest + (index + number + 1) % 3, subsystem.max_units or fewest + 2)
+        for spares, design in zip(_SPARES, designs, strict=True):
+            units = min(fewest + spares[index % 2], subsystem.max_units or fewest + 2)
             design += [units * (each == kind) for each in range(len(own))]
     return np.array(designs, np.int64)
+
+
+def _try_designs(function: SystemFunction, units: Ints, place: str) -> dict[str, Any]:
+    """Try designs until one works, as a fault in some is for the runs that meet them to report."""
+    faults, began = [], monotonic()
+    for pair in zip(units, np.roll(units, -1, axis=0), strict=True):
+        try:
+            return _try_apart(function, np.array(pair), place)
+        except ModelError as fault:
+            faults.append(fault)
+        if monotonic() - began > function.timeout:
+            break
+    raise faults[0]
 
 
 def _try_apart(function: SystemFunction, units: Ints, place: str) -> dict[str, Any]:
@@ -127,19 +145,20 @@ def _prepare(subject: tuple[SystemFunction, Ints]) -> None:
 def _try(_: object, subject: tuple[SystemFunction, Ints]) -> dict[str, Any]:
     """Return the fields of a `SystemFunction` that only calling it can tell."""
     function, (one, other) = subject[0], subject[1][:, np.newaxis]
+    with seed_global_generators(0):
+        untouched = _draw_globally()
     with Caller.open(function, Oversight()) as caller:
-        names, seconds = caller.list_names(one, _STREAM)
-        returns = (*(n for n in CHANCES if n in names), *sorted(set(names) - set(CHANCES)))
-        found = {"returns": returns, "seconds_per_design": seconds * (seconds > _TELLING_SECONDS)}
-        if not function.noisy and "random" not in "".join(function.model.sources.texts.values()):
-            return found
-        caller.function = replace(function, returns=returns)
-        alone = caller.compute(one, _STREAM)
-        if not np.array_equal(alone, caller.compute(one, _STREAM)):
+        with seed_global_generators(0):
+            names, alone = caller.list_names(one, _STREAM)
+            may_draw = _draw_globally() != untouched or function.model.sources.seeded_libraries
+        seconds = caller.longest * (caller.longest > _TELLING_SECONDS)
+        found = {"returns": tuple(names), "seconds_per_design": seconds}
+        caller.function = replace(function, returns=tuple(names))
+        if may_draw and not np.allclose(alone, caller.compute(one, _STREAM), 1e-9, 1e-12):
             raise ModelError(
-                f"{function.name}{function.model.locate_definition()} returns other figures each "
-                f"time for {function.describe(one)}. Give it a parameter rng, and draw all its "
-                "random numbers from that."
+                f"{function.name}{function.place} returns other figures each time for "
+                f"{function.describe(one)}. Give it a parameter rng, and draw all its random "
+                "numbers from that."
             )
         if not function.noisy or function.takes_one_design:
             return found
@@ -147,6 +166,10 @@ def _try(_: object, subject: tuple[SystemFunction, Ints]) -> dict[str, Any]:
         beside = caller.compute(np.concatenate([other, one]), _STREAM)[:, 1:]
         is_common = drawn == caller.last_rng.bit_generator.state
         return found | {"draws_per_design": not (is_common and np.allclose(alone, beside, atol=0))}
+
+
+def _draw_globally() -> tuple[float, ...]:
+    return random.random(), np.random.rand(), np.random.default_rng().random()
 
 
 def _check_names(function: SystemFunction, components: Components, start: str) -> None:

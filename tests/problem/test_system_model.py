@@ -40,6 +40,10 @@ def raises(units):
         raise ValueError("no steady state")
     return figures(units)
 
+def needs_spares(units):
+    assert units.min() > 1
+    return figures(units)
+
 def exits(design):
     if is_odd_one(design):
         raise SystemExit(3)
@@ -174,7 +178,7 @@ def test_a_fault_names_its_design_and_line(plant, function, words, line):
         ("clashes", {}, "already has a column or a resource"),
         ("unseeded", {}, "Give it a parameter rng"),
         ("wants", {}, "parameter 'component'.*Did you mean 'components'"),
-        ("crashes", {}, "given the design '2 3 1 2', ended its process with exit status 7"),
+        ("crashes", {}, "given the design '1 2 1 2', ended its process with exit status 7"),
         ("vectorised", {"limits": {"outlays": 1}}, "nor does system_model.*Did you mean 'outlay'"),
         ("vectorised", {"limits": {"cost": -1}}, "not negative"),
         ("vectorised", {"replications": 5}, "needs a system_model with a parameter rng"),
@@ -183,6 +187,10 @@ def test_a_fault_names_its_design_and_line(plant, function, words, line):
 def test_what_one_call_shows_is_refused_at_once(plant, function, keys, words):
     with pytest.raises(md.InputError, match=words):
         plant.load(function, **keys)
+
+
+def test_a_fault_in_some_designs_does_not_refuse_the_problem(plant):
+    assert md.evaluate(plant.load("needs_spares"), "2 2 2 2")["imbalance"] == -3
 
 
 def test_evaluate_gives_the_models_figures_for_the_whole_only(plant, tmp_path):

@@ -44,7 +44,7 @@ def solve(
     workers: Annotated[
         int,
         typer.Option(
-            metavar="N", min=1, help="Threads for the islands of nsga2 or memetic. Same result."
+            metavar="N", min=1, help="Cores for islands, or for a slow model. Same result."
         ),
     ] = 1,
     limit: LimitOption = None,

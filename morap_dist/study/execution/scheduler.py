@@ -202,7 +202,9 @@ class Scheduler:
         function, timeout = problem.definition.system_function, self._plan.run_timeout
         if function and activity.call_seconds > REMINDER_SECONDS and function not in self._named:
             self._named.add(function)
-            self._display.note_once(describe_long_call(activity.call, function.timeout))
+            self._display.note_once(
+                describe_long_call(activity.call, activity.call_seconds, function.timeout)
+            )
         error = explain_stuck_call(problem, activity, timeout - seconds)
         return error and f"{describe_timeout(timeout)} " * (seconds > timeout) + error
 
