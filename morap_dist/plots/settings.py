@@ -96,7 +96,7 @@ def response(
     for sweep, factor in sorted(fitting, key=lambda each: each[1][0].endswith(LIMIT)):
         if (panels := sweeps.arrange_response(sweep, factor)).cells:
             measure = choose("metric", metric, list_measures(sweep.samples, of_rates=False))
-            axes = choose_axes(ax, (max(6.4, 1 + 1.1 * len(panels.cells)), 4.8))
+            axes = choose_axes(ax, (max(6.4, 1 + 1.3 * len(panels.cells)), 4.8))
             lines = sweeps.draw_response_curves(axes, sweep, panels, measure)
             warn(sweeps.note_pooled(sweep, panels))
             place = problems[0].record.family if problems[1:] else problems[0].name

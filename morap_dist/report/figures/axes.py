@@ -40,11 +40,12 @@ class _TickLocator(ticker.MaxNLocator):
 
 
 def named_ticks(axis: Axis, places: np.ndarray, names: list[str]) -> None:
-    """Label `places` with `names`, skipping evenly as many as there is no room for."""
+    """Label `places` with `names`, which repeat for each panel. Skip evenly what has no room."""
     width, height = panel_size(axis.axes)
     room = width / (text_width(names) + 0.05) if axis is axis.axes.xaxis else height / 0.17
-    step = math.ceil(len(names) / max(int(room), 1))
-    axis.set_ticks(places[::step], names[::step])
+    step = math.ceil(len(places) / max(int(room), 1))
+    kept = [at for at in range(len(places)) if not at % len(names) % step]
+    axis.set_ticks(places[kept], [names[at % len(names)] for at in kept])
 
 
 def plain_axis(axis: Axis, name: str, ticks: int = 6) -> None:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.metrics import SINGLE_OBJECTIVE
+from morap_dist.analysis.names import NameParts, shorten_names
 from morap_dist.analysis.samples import Sample
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.wording import name_medians
@@ -15,7 +16,6 @@ from morap_dist.pareto.thinning import spaced_indices
 from morap_dist.report.figures.axes import plain_axis
 from morap_dist.report.figures.lineup import assign_styles
 from morap_dist.report.figures.style import COLOURS, labels, legend_label, line_style
-from morap_dist.util.formatting import format_setting
 
 # Of more groups than this, some are drawn. Every contender is.
 _MOST_GROUPS = 120
@@ -27,12 +27,16 @@ class ComparisonPlot:
     def __init__(self, comparison: Comparison) -> None:
         self._comparison, several = comparison, len(comparison.by_problem) > 1
         every = comparison.groups
-        groups = {
+        drawn = [every[at] for at in spaced_indices(len(every), _MOST_GROUPS)]
+        parts = {
             " ".join(
-                [each.on.name] * (several or not each.settings)
-                + [f"{name}={format_setting(value)}" for name, value in each.settings.items()]
-            ): each.samples
-            for each in (every[at] for at in spaced_indices(len(every), _MOST_GROUPS))
+                [e.on.name, *(f"{name}={value!r}" for name, value in e.settings.items())]
+            ): NameParts(e.on.name * (several or not e.settings), e.settings)
+            for e in drawn
+        }
+        names = shorten_names(parts, every[0].on.results.record.names).values()
+        groups: dict[str, dict[str, Sample]] = {
+            name: e.samples for name, e in zip(names, drawn, strict=True)
         }
         is_cut = len(groups) < len(every)
         self.note = f" Of {len(every):,} groups {len(groups)} are drawn." if is_cut else ""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
 
 from morap_dist.util.arrays import Floats
 
@@ -52,6 +53,7 @@ def render(drawing: Drawing, name: str, title: str) -> Picture:
     drawing.figure.savefig(svg, format="svg", dpi=_RASTER_DPI, metadata=nothing)
     tips = _locate_tooltips(drawing.figure, drawing.tips) if drawing.tips else {}
     inline = _inline(svg.getvalue(), name)
+    _pin_labels(drawing.figure)
     return Picture(name, title, drawing.caption, inline, write_pdf(drawing.figure), tips)
 
 
@@ -59,6 +61,16 @@ def write_pdf(figure: Figure) -> bytes:
     pdf = io.BytesIO()
     figure.savefig(pdf, format="pdf", dpi=_RASTER_DPI, metadata={"CreationDate": None})
     return pdf.getvalue()
+
+
+def _pin_labels(figure: Figure) -> None:
+    """Keep the axes' labels where the SVG has them, or the PDF would measure each tick again."""
+    for axes in figure.axes:
+        box = axes.get_position().transformed(Affine2D().scale(*figure.get_size_inches() * 72))
+        # A label's distance from its axis is in points, and its place along it a share.
+        (along, down), (across, up) = (e.label.get_position() for e in (axes.xaxis, axes.yaxis))
+        axes.xaxis.set_label_coords(along, (down - box.y0) / box.height)
+        axes.yaxis.set_label_coords((across - box.x0) / box.width, up)
 
 
 def _locate_tooltips(figure: Figure, tips: Tooltips) -> dict[str, Any]:

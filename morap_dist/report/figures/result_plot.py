@@ -14,12 +14,22 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, same_color, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 
 from morap_dist.problem.model import Problem
 from morap_dist.problem.tables import LOSS
 from morap_dist.report.figures.axes import ReliabilityScale, plain_axis
 from morap_dist.report.figures.lineup import split_crowd
-from morap_dist.report.figures.style import COLOURS, INK, MARKERS, colour_of, label, legend_label
+from morap_dist.report.figures.style import (
+    COLOURS,
+    INK,
+    MARKERS,
+    colour_of,
+    label,
+    legend_label,
+    panel_size,
+    text_width,
+)
 from morap_dist.util.arrays import Floats
 from morap_dist.util.errors import InputError, short_repr
 from morap_dist.util.formatting import join_names
@@ -27,7 +37,7 @@ from morap_dist.util.formatting import join_names
 _Key = TypeVar("_Key")
 _KNEE = "knee"
 _LIGHT_INK = "#E6E6E6"
-_LEAST_LEGEND_MARKER = 4
+_LEAST_LEGEND_MARKER, _MOST_INSIDE = 4, 8
 
 
 class _Plotted(NamedTuple):
@@ -146,7 +156,7 @@ def choose_panels(ax: Any, count: int) -> list[Axes]:
 
     columns = 2 if count < 5 else 3
     rows = -(-count // columns)
-    figure = pyplot.figure(figsize=(4.4 * columns, 3.6 * rows), layout="constrained")
+    figure = pyplot.figure(figsize=(4.4 * columns, 4.2 * rows), layout="constrained")
     first = figure.add_subplot(rows, columns, 1)
     places = range(2, count + 1)
     return [
@@ -175,8 +185,8 @@ def finish_axes(axes: Axes, title: str = "", legend: bool = True) -> Axes:
     if _is_dark(axes):
         for line in (each for each in axes.lines if same_color(each.get_color(), INK)):
             line.set_color(_LIGHT_INK)
-    if legend and axes.get_legend_handles_labels()[0]:
-        for handle in axes.legend(loc="best", fontsize="small").legend_handles:
+    if legend and (names := axes.get_legend_handles_labels()[1]):
+        for handle in axes.legend(fontsize="small", **_place_legend(axes, names)).legend_handles:
             if isinstance(handle, Line2D):
                 handle.set_markersize(max(handle.get_markersize(), _LEAST_LEGEND_MARKER))
                 handle.set_markeredgewidth(handle.get_markeredgewidth() and 1)
@@ -185,6 +195,17 @@ def finish_axes(axes: Axes, title: str = "", legend: bool = True) -> Axes:
         for text in axes.findobj(Text):
             text.set_usetex(text is axes.title and text.get_usetex())
     return axes
+
+
+def _place_legend(axes: Axes, names: list[str]) -> dict[str, Any]:
+    """Put a legend that would hide the data below the axes, if the figure's layout makes room."""
+    share = (text_width(names) + 0.5) / panel_size(axes)[0]
+    figure: Any = axes.figure
+    if (share < 0.6 and len(names) <= _MOST_INSIDE) or not figure.figure.get_layout_engine():
+        return {"loc": "best"}
+    below = axes.transAxes + ScaledTranslation(0, -0.5, figure.figure.dpi_scale_trans)
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    return place | {"ncols": max(int(1 / share), 1), "frameon": False}
 
 
 def _is_dark(axes: Axes) -> bool:

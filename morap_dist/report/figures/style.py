@@ -253,7 +253,8 @@ def colour_of(style: int) -> str:
         return COLOURS[style]
     # Irrational steps never return to a colour, and keep those that follow each other far apart.
     hue, lightness = style * 0.618034 % 1, 0.28 + 0.27 * (style * 0.414214 % 1)
-    return to_hex(colorsys.hls_to_rgb(hue, lightness, 0.75))
+    # From yellow to cyan, colours look lighter than they are.
+    return to_hex(colorsys.hls_to_rgb(hue, lightness * (0.75 if 0.1 < hue < 0.55 else 1), 0.75))
 
 
 def line_style(style: int, dots: bool = False) -> dict[str, Any]:

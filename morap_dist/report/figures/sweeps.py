@@ -41,7 +41,7 @@ class HeatMap:
         ]
         cell = max(_CELL_WIDTH, min(text_width(self._ticks[1]) + 0.1, 1.2))
         width, count = max(cell * len(self._acrosses), 1.3), len(self.panels.cells)
-        self._rows = math.ceil(count / max(int(6.2 / (width + _MAP_GAP)), 1))
+        self._rows = math.ceil(count / max(int(6.8 / (width + _MAP_GAP)), 1))
         self._columns = math.ceil(count / self._rows)
         self._titles = labels(list(self.panels.cells), int(width * _CHARACTERS_PER_INCH), 3)
         lines = max(len(each.splitlines()) for each in self._titles)
@@ -105,7 +105,7 @@ class HeatMap:
             xs[np.arange(len(xs)) % (wide + 1) < wide],
         )
         for axis, own, names in zip((axes.yaxis, axes.xaxis), places, self._ticks, strict=True):
-            named_ticks(axis, own + 0.5, names * (len(own) // len(names)))
+            named_ticks(axis, own + 0.5, names)
         down, across = map(self._sweep.describe, self.panels.axes)
         axes.set(xlabel=label(across, 36, 1), ylabel=label(down, 24, 1))
 
@@ -162,8 +162,8 @@ def draw_response_curves(axes: Axes, sweep: Sweep, panels: Panels, measure: RunM
     )
     # Kinds are wrapped, as none can be guessed from its neighbours.
     room = (max(letters // len(values) - 1, 7), 2) if line == "o" else (24, 1)
-    names = labels([value.text for value in values], *room) * count
-    named_ticks(axes.xaxis, np.arange(len(names)), names)
+    names = labels([value.text for value in values], *room)
+    named_ticks(axes.xaxis, np.arange(count * len(names)), names)
     if measure.larger_is_better:
         plain_axis(axes.yaxis, measure.describe(sweep.samples[0]))
     else:
