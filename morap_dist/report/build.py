@@ -1,5 +1,8 @@
 """Write a study's report: the page, and each figure and table as files of its own."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -52,7 +55,7 @@ def write_report(results: ResultsReader, *, full: bool = False) -> list[Path]:
     outline = Outline(results, full)
     sections = outline.all_sections()
     figures = [figure for section in sections for figure in section.figures]
-    with figure_style(many_pdfs=True):
+    with figure_style(many_pdfs=True), _sparing_the_collector():
         _draw(figures, full)
     files = {f"{FIGURES}/{each.name}.pdf": each.picture.pdf for each in figures if each.picture}
     last = [each for each in (outline.settings, outline.names) if each.records]
@@ -66,6 +69,18 @@ def write_report(results: ResultsReader, *, full: bool = False) -> list[Path]:
         files[f"{REPORT_TABLES}/comparisons.csv"] = csv_text(list(COLUMNS), rows).encode()
     files[PAGE] = _page(results, outline, full, lists_tests).encode() + sign_page(results)
     return Inventory(results.folder).write_report(files)
+
+
+@contextmanager
+def _sparing_the_collector() -> Iterator[None]:
+    """Hide what exists from the garbage collector, which each discarded figure sets off."""
+    was_frozen = gc.get_freeze_count()
+    gc.freeze()
+    try:
+        yield
+    finally:
+        if not was_frozen:
+            gc.unfreeze()
 
 
 def _draw(figures: list[PlannedFigure], full: bool) -> None:

@@ -37,6 +37,7 @@ _ESCAPES = str.maketrans(
         "–": "--",
         "−": "$-$",
         "…": r"\ldots{}",
+        "×": r"$\times$",
         "Δ": r"$\Delta$",
         "ε": r"$\varepsilon$",
         "†": r"$\dagger$",
