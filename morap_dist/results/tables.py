@@ -95,8 +95,14 @@ class Tabulator:
     def _run_columns(
         self, rows: pa.Table, problem: ProblemRecord, reference: str
     ) -> dict[str, pa.Array]:
-        positions = [self._record.positions[each] for each in rows["configuration_id"].to_pylist()]
+        ids = rows["configuration_id"].combine_chunks().dictionary_encode()
+        positions = [self._record.positions[each] for each in ids.dictionary.to_pylist()]
         configurations = [self._record.configurations[each] for each in positions]
+        names = {
+            "solver": [each.solver for each in configurations],
+            "label": [each.label for each in configurations],
+            "configuration": [each.name for each in configurations],
+        }
         sizes = rows["front_size"].to_numpy()
         last = pa.array(np.cumsum(sizes) - 1, mask=sizes == 0)
         points, described = rows["front"].combine_chunks().flatten(), self._describe(problem.name)
@@ -104,13 +110,11 @@ class Tabulator:
         chosen = choose_answers(rows, totals_of(points), described)
         answers = _unpack_structs(points.take(pa.array(chosen, mask=chosen < 0)), problem)
         shared = {"problem": problem.name, "measure": problem.measure, "reference": reference}
-        owners = pa.array(positions, _COUNT)
+        owners = pa.array(positions, _COUNT).take(ids.indices)
         return {
             **dict(zip(rows.column_names, rows.columns, strict=True)),
             **{name: pa.repeat(value, len(rows)) for name, value in shared.items()},
-            "solver": [each.solver for each in configurations],
-            "label": [each.label for each in configurations],
-            "configuration": [each.name for each in configurations],
+            **{name: pa.array(texts, _TEXT).take(ids.indices) for name, texts in names.items()},
             **{name: column.take(owners) for name, column in self._varied.items()},
             **{f"best_{name}": best[name] for name in ("reliability", "unreliability")},
             "best_cost": best["cost" if "cost" in problem.resources else problem.resources[0]],

@@ -18,10 +18,13 @@ import numpy as np
 from morap_dist.analysis.stats.rank_counts import count_splits
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.problem.loading import load_problem
+from morap_dist.solvers.exact.budget import Budget
+from morap_dist.solvers.exact.solver import solve_within
 from morap_dist.solvers.registry import BUILT_IN, configure
 from morap_dist.solvers.settings import Crossover, Mutation
 from morap_dist.util.subprocess import ChildProcess, ParentLink
 
+_EXACT_WORK = 300_000_000
 _RESOURCES = ("cost", "weight", "volume")
 _PARTS = [
     {"subsystem": f"s{at}", "reliability": 0.7 + at / 50}
@@ -31,6 +34,14 @@ _PARTS = [
 # Problems of the kinds that no built-in one is.
 _OWN: dict[str, dict[str, Any]] = {
     "four objectives": {"objectives": ["reliability", *_RESOURCES]},
+    # Large enough for tangent planes, and with a slope that intervals leave in doubt.
+    "rrap network": {
+        "components": [{"subsystem": f"s{at}", "price": 1 + at / 7} for at in range(11)],
+        "reliability_range": [0.5, 0.999],
+        "resources": {"cost": "price * n * reliability^2 * (1.6 - reliability)"},
+        "limits": {"cost": 30},
+        "structure": {"paths": [[1, 2, 3, 4, 5, 6], [6, 7, 8, 9, 10, 11]]},
+    },
     "black box": {"system_model": "trial_model:evaluate"},
 }
 _MODEL = "def evaluate(units):\n    return {'unreliability': 0.5 ** units.sum(axis=1)}\n"
@@ -46,16 +57,17 @@ class Trial(NamedTuple):
 
 def list_trials() -> Iterator[Trial]:
     """Yield trials that together call every kernel. The slowest to compile come first."""
-    for problem in ("rrap-bridge", "rrap-series", "prasad-kuo-36", "bridge", "taboada"):
-        yield Trial(problem, "exact", {"time_limit": 1})
-    yield Trial("four objectives", "exact")
+    for problem in ("rrap-bridge", "prasad-kuo-36", "bridge", "rrap-series", "fyffe", "taboada"):
+        yield Trial(problem, "exact")
+    yield from (Trial(problem, "exact") for problem in ("rrap network", "four objectives"))
     for name in (name for name, entry in BUILT_IN.items() if entry.trial):
         yield from (Trial(problem, name) for problem in ("rrap-series", "paper-5"))
     variants: list[dict[str, Any]] = [{"islands": 2}, {"archive": True}, {"encoding": "units"}]
     variants += [{"crossover": each} for each in get_args(Crossover)]
     variants += [{"mutation": each} for each in get_args(Mutation)]
     yield from (Trial("paper-5", "nsga2", each) for each in variants)
-    yield Trial("paper-5", "memetic", {"islands": 2})
+    yield Trial("paper-5", "memetic", {"islands": 2, "topology": "ring"})
+    yield Trial("paper-5", "ky", {"start": "1 1 1 1 1"})
     yield from (Trial("black box", name) for name in ("nsga2", "ky", "exact"))
     yield from map(Trial, ("warm", "weibull-cold", "standby-mixed", "crews"))
 
@@ -95,11 +107,19 @@ def run_trial(trial: Trial) -> None:
         return
     solver = configure(trial.solver, trial.settings, problem)
     if solver.seeded:
-        solver.warm_up(problem)
+        outcome = solver.run(problem, 0)
+        outcome.find_problem(problem).evaluate_designs(outcome.designs)
         if trial.settings.get("islands"):
             solver.warm_up(problem, by_epoch=True)
         return
-    front, optimum = solver.run(problem, 0), solver.run_single(problem, 0)
+    if problem.system.black_box:
+        solver.run(problem, 0)
+        return
+    # Work, and not time, ends a search, so that a busy machine reaches the same kernels. One that
+    # ends early has kernels of its own.
+    for work in (1, _EXACT_WORK):
+        front = solve_within(problem, Budget(allowance=work), single=False)
+        optimum = solve_within(problem, Budget(allowance=work), single=True)
     scorer = Scorer(problem, front.totals, optimum.totals)
     scorer.score(optimum.totals, False)
     scorer.progress(front.history)
