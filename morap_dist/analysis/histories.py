@@ -73,7 +73,16 @@ class Checkpoints(NamedTuple):
 @lru_cache(maxsize=1)
 def read_checkpoints(results: ResultsReader) -> Checkpoints:
     """Return the checkpoints of all runs of the study. The last study is remembered."""
-    table, keys = results.read_table("history"), results.read_table("runs", ["key"])["key"]
-    owners = pc.index_in(table["key"], keys.combine_chunks()).to_numpy()
-    columns = (table[name].to_numpy().astype(np.float64) for name in Checkpoints._fields[1:])
-    return Checkpoints(np.searchsorted(owners, np.arange(len(keys) + 1)), *columns)
+    first, names = _find_first_rows(results), list(Checkpoints._fields[1:])
+    table, columns = results.read_table("history", names), []
+    # Each column is let go once it is copied, as there may be tens of millions of rows.
+    for name in names:
+        columns.append(np.asarray(table[name].to_numpy(), np.float64))
+        table = table.drop_columns(name)
+    return Checkpoints(first, *columns)
+
+
+def _find_first_rows(results: ResultsReader) -> Ints:
+    keys = results.read_table("runs", ["key"])["key"].combine_chunks()
+    owners = pc.index_in(results.read_table("history", ["key"])["key"], keys).to_numpy()
+    return np.searchsorted(owners, np.arange(len(keys) + 1, dtype=owners.dtype))

@@ -28,10 +28,12 @@ def merge_group_ties(groups: Sequence[Floats]) -> list[Floats]:
 
 def group_ranks(groups: Sequence[Floats]) -> list[Floats]:
     """Return each score's rank among those of all groups. Ties share the mean of their ranks."""
-    scores = merge_ties(np.concatenate(groups))
-    ordered = np.sort(scores)
-    ends = ordered.searchsorted(scores, "left") + ordered.searchsorted(scores, "right")
-    return _split_like(groups, (ends + 1) / 2)
+    distinct, places, counts = np.unique(
+        np.concatenate(groups), return_inverse=True, return_counts=True
+    )
+    (levels,) = tie_levels(distinct[:, np.newaxis])
+    sizes = np.bincount(levels, counts)
+    return _split_like(groups, (np.cumsum(sizes) - (sizes - 1) / 2)[levels[places]])
 
 
 def order_best_first(

@@ -4,6 +4,7 @@ A run's "answer" is its best design for the single-objective form of the problem
 the problem, the fronts or the histories is read on first use.
 """
 
+import hashlib
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -223,17 +224,19 @@ class Sample:
     @cached_property
     def results(self) -> tuple[bytes, ...]:
         """A value that it shares with the samples that have the same result on every seed."""
-        rows = np.nan_to_num(np.column_stack([self.runs[name] for name in _RESULT]), nan=-1.0)
-        return self.runs["seed"].tobytes(), *map(bytes, rows)
+        return self.runs["seed"].tobytes(), hashlib.sha256(self._list_results()).digest()
+
+    def _list_results(self) -> Floats:
+        return np.nan_to_num(np.column_stack([self.runs[name] for name in _RESULT]), nan=-1.0)
 
     @property
     def is_varied(self) -> bool:
         """Whether the results vary so much between seeds that no sample shares them by chance."""
         return self._distinct_results >= max(_LEAST_DISTINCT_RESULTS, len(self) / 2)
 
-    @property
+    @cached_property
     def _distinct_results(self) -> int:
-        return len(set(self.results[1:]))
+        return len(set(map(bytes, self._list_results())))
 
     @cached_property
     def _single_scores(self) -> Floats:

@@ -103,19 +103,19 @@ class RunIndex:
         The runs must all be on one problem. Missing runs are skipped. Without `designs`, the points
         in `front` have only their numbers.
         """
-        files: dict[int, pa.Table] = {}
+        files, sizes = dict[int, pa.Table](), dict[int, int]()
         for part in self._split(numbers, designs):
             batches, rows, pieces = self._batches[part], self._rows[part], []
             for batch in np.unique(batches).tolist():
                 if batch not in files:
-                    while (
-                        sum(each.get_total_buffer_size() for each in files.values()) > _KEPT_BYTES
-                    ):
-                        del files[next(iter(files))]
+                    while sum(sizes.values()) > _KEPT_BYTES:
+                        oldest = next(iter(files))
+                        del files[oldest], sizes[oldest]
                     file = open_batch_file(self._paths[batch])
                     files[batch] = complete_batch(
                         file.read(use_threads=False) if designs else read_without_designs(file)
                     )
+                    sizes[batch] = files[batch].get_total_buffer_size()
                 pieces.append(files[batch].take(rows[batches == batch]))
             order = np.argsort(np.argsort(batches, kind="stable"))
             table = pa.concat_tables(pieces, promote_options="default")

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from morap_dist.solvers.rng import scramble
 from morap_dist.util.arrays import Designs
-from morap_dist.util.jit import inner, kernel
+from morap_dist.util.jit import inner
 
 Hashes = NDArray[np.uint64]
 
@@ -28,14 +28,6 @@ def hash_design(design: Designs) -> np.uint64:
     for row in design:
         total += scramble(np.uint64(row) + np.uint64(0x9E3779B97F4A7C15))
     return total
-
-
-@kernel
-def hash_designs(designs: Designs) -> Hashes:
-    result = np.empty(len(designs), np.uint64)
-    for index in range(len(designs)):
-        result[index] = hash_design(designs[index])
-    return result
 
 
 @inner

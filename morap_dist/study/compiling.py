@@ -36,7 +36,7 @@ _OWN: dict[str, dict[str, Any]] = {
     "four objectives": {"objectives": ["reliability", *_RESOURCES]},
     # Large enough for tangent planes, and with a slope that intervals leave in doubt.
     "rrap network": {
-        "components": [{"subsystem": f"s{at}", "price": 1 + at / 7} for at in range(11)],
+        "components": [{"subsystem": str(at), "price": 1 + at / 7} for at in range(1, 12)],
         "reliability_range": [0.5, 0.999],
         "resources": {"cost": "price * n * reliability^2 * (1.6 - reliability)"},
         "limits": {"cost": 30},

@@ -10,7 +10,7 @@ import scipy
 
 from morap_dist.analysis.stats.rank_counts import count_splits
 from morap_dist.analysis.stats.resampling import sampled_tail
-from morap_dist.util.arrays import Floats
+from morap_dist.util.arrays import Floats, Ints
 
 # Samples with up to so many pairs of values are small enough to count every split.
 MOST_COUNTED_PAIRS = 10_000
@@ -24,14 +24,15 @@ _PLAINLY_CHANCE = 0.1
 _MARGIN = 1.1
 # It is close if a step of the statistic is at most this share of its standard deviation.
 _FINE_STEP = 0.08
+_MOST_LISTED_TIES = 500
 _MOST_NEWTON_STEPS, _MOST_DRAWS, _ENOUGH_HITS = 200, 20_000, 400
 
 
 class Split(NamedTuple):
     """All that a rank test sees of two samples."""
 
-    # How often each distinct value occurs in both together, least first.
-    ties: tuple[int, ...]
+    # How often each distinct value occurs in both together, least first. Many are an array.
+    ties: tuple[int, ...] | Ints
     size: int
     other_size: int
     # 2U: twice the pairs in which the first sample has the larger value, plus those that tie.
@@ -54,7 +55,7 @@ class Split(NamedTuple):
     @property
     def step(self) -> float:
         """A continuity correction of 2U: half its move if runs of the two largest ties swap."""
-        return sum(sorted(self.ties)[-2:]) / 2
+        return float(np.sort(self.ties)[-2:].sum()) / 2
 
     def mirrored(self) -> "Split":
         """Return the split of the negated values, which turns the upper tail into the lower."""
@@ -69,10 +70,14 @@ class Split(NamedTuple):
 
 def split_of(a: Floats, b: Floats) -> Split:
     """Return the sizes, ties and statistic of two samples. Neither may be empty."""
-    ordered, pooled = np.sort(b), np.sort(np.concatenate([a, b]))
+    # Sorted values are looked up several times as fast.
+    a, ordered, pooled = np.sort(a), np.sort(b), np.sort(np.concatenate([a, b]))
     wins = ordered.searchsorted(a, "left").sum() + ordered.searchsorted(a, "right").sum()
     ends = np.flatnonzero(np.concatenate([[True], pooled[1:] != pooled[:-1], [True]]))
-    return Split(tuple((ends[1:] - ends[:-1]).tolist()), len(a), len(b), int(wins))
+    ties = ends[1:] - ends[:-1]
+    return Split(
+        tuple(ties.tolist()) if len(ties) <= _MOST_LISTED_TIES else ties, len(a), len(b), int(wins)
+    )
 
 
 def two_sided_p(split: Split) -> float:
@@ -95,7 +100,7 @@ def joint_lower_tail(splits: Sequence[Split]) -> float:
         return _lower_tail(splits[0]) if splits else 1.0
     observed, mean = sum(each.doubled_wins for each in splits), sum(each.pairs for each in splits)
     if mean > MOST_COUNTED_PAIRS:
-        step = max(max(each.ties) for each in splits)
+        step = max(int(np.max(each.ties)) for each in splits)
         return _normal_tail(observed + step - mean, sum(each.variance for each in splits))
     chances = np.ones(1)
     for each in splits:
@@ -103,11 +108,15 @@ def joint_lower_tail(splits: Sequence[Split]) -> float:
     return min(float(chances.sum()), 1.0)
 
 
-@lru_cache(maxsize=1024)
 def _lower_tail(split: Split) -> float:
     """Return the chance of a U at most as large as the observed one, or a safe estimate."""
+    return (_find_tail if isinstance(split.ties, tuple) else _find_tail.__wrapped__)(split)
+
+
+@lru_cache(maxsize=1024)
+def _find_tail(split: Split) -> float:
     split = split.smaller_first()
-    total, largest_tie = split.size + split.other_size, max(split.ties)
+    total, largest_tie = split.size + split.other_size, int(np.max(split.ties))
     excess, is_large = split.doubled_wins - split.pairs, split.size > MOST_COUNTED_UNTIED
     if split.pairs <= MOST_COUNTED_PAIRS and not (is_large and largest_tie == 1):
         return float(_chances(split, split.doubled_wins).sum())

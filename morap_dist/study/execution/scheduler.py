@@ -209,14 +209,21 @@ class Scheduler:
         return error and f"{describe_timeout(timeout)} " * (seconds > timeout) + error
 
     def _compile(self) -> None:
-        """While Ray starts, fill the kernel cache that its workers will read."""
+        """While Ray starts, fill the kernel cache that its workers will read.
+
+        They compile the rest side by side, from the first solver on, so this takes the last.
+        """
         self._display.show("Preparing Ray and solvers", self._done, self._plan.record.run_count)
-        for name, waiting in self._missing.runs.items():
-            for runs in waiting:
+        for name, waiting in reversed(self._missing.runs.items()):
+            for runs in reversed(waiting):
                 # A solver that raises here does so in its runs, which record it.
                 with suppress(Exception):
                     solver = self._plan.solvers[runs.configuration.id]
                     warm_up(self._plan.problems[name].problem, solver)
+                for answer in self._pool.collect(0):
+                    self._handle_answer(answer)
+                if self._pool.ready:
+                    return
 
     def _fill_pool(self) -> None:
         """Submit jobs, and then batches, until the pool has no more room."""
