@@ -1,7 +1,7 @@
 """The distribution of the Mann-Whitney statistic if two samples differ by chance, ties and all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -110,7 +110,8 @@ def joint_lower_tail(splits: Sequence[Split]) -> float:
 
 def _lower_tail(split: Split) -> float:
     """Return the chance of a U at most as large as the observed one, or a safe estimate."""
-    return (_find_tail if isinstance(split.ties, tuple) else _find_tail.__wrapped__)(split)
+    find: Callable[[Split], float] = _find_tail
+    return find(split) if isinstance(split.ties, tuple) else _find_tail.__wrapped__(split)
 
 
 @lru_cache(maxsize=1024)
