@@ -27,6 +27,8 @@ CHILD_ARTIFACTS = ("front.csv", "best.json")
 _NEED_A_REFERENCE = ("best_reliability", "best_unreliability", *INDICATORS, "found_optimum")
 # The UI's charts fetch this many steps. A longer series would make them skip points of short ones.
 _MOST_FRONT_POINTS = 320
+# A design may have thousands of words, so few are held in several forms.
+_ROWS_AT_ONCE = 500
 _ENCODER = json.JSONEncoder(separators=(",\n  ", ": "))
 
 
@@ -81,15 +83,18 @@ def _format_files(group: RunGroup, part: Part) -> Iterator[dict[str, bytes]]:
     header += [f"{name}_se" for name in group.problem.estimated]
     codes = part["fronts"]["design"].combine_chunks().dictionary_encode().indices.to_numpy()
     distinct = part["fronts"].take(np.unique(codes, return_index=True)[1])
-    rows = list(zip(*(distinct[name].to_pylist() for name in header), strict=True))
     # As `csv_text` would, at a third of the cost: a design needs no quotes, and is no formula.
-    form = "%s" + ",%r" * len(header[1:]) + "\n"
-    lines = [(form % row).replace(",nan", ",").replace(",None", ",").encode() for row in rows]
+    form, lines = "%s" + ",%r" * len(header[1:]) + "\n", []
+    for some in distinct.select(header).to_batches(_ROWS_AT_ONCE):
+        rows = zip(*(column.to_pylist() for column in some.columns), strict=True)
+        lines += [(form % row).replace(",nan", ",").replace(",None", ",").encode() for row in rows]
+    ends = np.cumsum(sizes := part["runs"]["front_size"].to_numpy())
+    bests = iter(distinct.select(header).take(codes[ends[sizes > 0] - 1]).to_pylist())
     head, all_codes = csv_text(header, []).encode(), codes.tolist()
-    for start, end in pairwise([0, *np.cumsum(part["runs"]["front_size"].to_numpy()).tolist()]):
-        own = all_codes[start:end]
-        best = json_bytes(dict(zip(header, rows[own[-1]], strict=True)) if own else None)
-        front = head + b"".join([lines[code] for code in own])
+    del distinct
+    for start, end in pairwise([0, *ends.tolist()]):
+        front = b"".join([head, *[lines[code] for code in all_codes[start:end]]])
+        best = json_bytes(next(bests) if end > start else None)
         yield dict(zip(CHILD_ARTIFACTS, (front, best), strict=True))
 
 

@@ -186,6 +186,8 @@ def read_groups(chosen: Selection, names: Sequence[str]) -> Iterator[tuple[RunGr
             part["batch"], own, owners = rows, owners[: len(rows)], owners[len(rows) :]
             cuts = [0, *np.flatnonzero(np.diff(own)) + 1, len(rows)]
             ends = {name: _find_row_ends(name, rows)[cuts].tolist() for name in part}
+            # Arrow would keep what the last part has freed, which with long designs is much.
+            pa.default_memory_pool().release_unused()
             for at, start in enumerate(cuts[:-1]):
                 yield groups[own[start]], {n: part[n][e[at] : e[at + 1]] for n, e in ends.items()}
 

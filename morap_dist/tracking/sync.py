@@ -48,7 +48,7 @@ from morap_dist.util.cores import usable_cores
 
 _SUFFIX, _SUPERSEDED = " (superseded)", {tag.SUPERSEDED: "true", tag.CURRENT: None}
 # Overviews take long to describe, and any run may have large files. So few wait in memory.
-_OVERVIEWS_PER_CALL, _BYTES_PER_CALL = 20, 50_000_000
+_OVERVIEWS_PER_CALL, _BYTES_PER_CALL = 20, 20_000_000
 # Past this many new runs, forks describe them. More forks than these would wait for the database.
 _LEAST_FORKED_RUNS, _MOST_FORKS = 3000, 3
 

@@ -69,7 +69,7 @@ def await_traces(page, title, count) -> dict:  # noqa: F811
     card.scroll_into_view_if_needed()
     plot = card.locator(".js-plotly-plot")
     read = "plot => plot.data.filter(t => t.x?.length).map(t => [t.name, [t.x, t.y]])"
-    wait_until(lambda: len(plot.evaluate(read)) == count, 60)
+    wait_until(lambda: len(dict(plot.evaluate(read))) == count, 60)
     return dict(plot.evaluate(read))
 
 
@@ -102,10 +102,10 @@ def test_a_sweep_is_read_with_no_click_and_grouped_without_its_runs(ui, page):  
     page.get_by_role("button", name="Group by").click()
     page.get_by_role("menuitemcheckbox", name="population").click()
     page.keyboard.press("Escape")
-    cells = page.locator(f".ag-row [col-id$='-{RATIO}']", has_text="(average)")
+    cells = page.locator(f".ag-row [col-id='metrics.`{RATIO}`']", has_text="(average)")
     wait_until(lambda: cells.count() == 2, 60)
-    means = [float(text.split()[0]) for text in cells.all_inner_texts()]
-    assert means == pytest.approx(sorted(medians.groupby("population")[RATIO].mean())[::-1], 1e-2)
+    means = sorted(float(text.split()[0]) for text in cells.all_inner_texts())
+    assert means == pytest.approx(sorted(medians.groupby("population")[RATIO].mean()), 1e-3)
     assert (page.blocked, page.errors) == ([], [])
 
 
