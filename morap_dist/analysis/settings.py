@@ -49,7 +49,7 @@ def count_budget(configuration: Configuration) -> Any:
 def drop_idle(configuration: Configuration) -> dict[str, Any]:
     """Return the settings that have an effect, which `topology` has not on one island."""
     if configuration.is_outside:
-        return {name: each for name, each in configuration.settings.items() if name in BUDGET}
+        return {name: each for name, each in configuration.settings.items() if name != "columns"}
     if configuration.solver not in BUILT_IN:
         return dict(configuration.settings)
     return dict(_keep_effective(configuration.solver, tuple(configuration.settings.items())))

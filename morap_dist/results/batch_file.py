@@ -108,13 +108,12 @@ def encode_batch(
 
 def _add_own_columns(table: pa.Table, own: Sequence[dict[str, Any]]) -> pa.Table:
     """Return the batch with each run's `Outcome.columns`. A new column is null for the others."""
+    columns = dict(zip(table.column_names, table.columns, strict=True))
     for name in dict.fromkeys(name for each in own for name in each):
-        is_new = name not in table.column_names
-        usual = pa.nulls(len(table), OUTSIDE_COLUMNS.get(name)) if is_new else table[name]
+        usual = columns.get(name, pa.nulls(len(table), OUTSIDE_COLUMNS.get(name)))
         values = [each.get(name, value) for each, value in zip(own, usual.to_pylist(), strict=True)]
-        table = table if is_new else table.drop_columns(name)
-        table = table.append_column(name, pa.array(values, usual.type))
-    return table
+        columns[name] = pa.array(values, usual.type)
+    return pa.table(columns)
 
 
 def front_lists(problem: "Problem", outcomes: Sequence["Outcome | None"]) -> pa.ListArray:

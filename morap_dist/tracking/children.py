@@ -100,7 +100,8 @@ def _format_files(group: RunGroup, part: Part) -> Iterator[dict[str, bytes]]:
 
 def json_bytes(content: dict[str, object] | None) -> bytes:
     """Return plain values by name, a line each. With `indent`, JSON would be five times as slow."""
-    text = _ENCODER.encode(content)
+    # JSON has no NaN, which stands for a resource that trusted figures do not give.
+    text = _ENCODER.encode(content and {k: v if v == v else None for k, v in content.items()})
     return (f"{{\n  {text[1:-1]}\n}}\n" if content else f"{text}\n").encode()
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from morap_dist.analysis.metrics import HYPERVOLUME, METRICS
-from morap_dist.results.manifest import Seeds, list_seeds
+from morap_dist.results.manifest import FILES, Seeds, list_seeds
 from morap_dist.solvers.registry import Solver, solver_entry
 from morap_dist.study.grids import MAX_CONFIGURATIONS, MAX_RUNS, refuse_unknown_keys
 from morap_dist.study.plan import Planner, configuration_id
@@ -81,8 +81,8 @@ class TuningTask:
         self.study = replace(study, name=f"{study.name}-tune" if study.blocks else study.name)
         self.planner = Planner(self.study)
         self.problems = self.planner.problems(study.problems)
-        if solver_entry(table.use).exact:
-            raise InputError(f"{study.path}: [tune]: use = 'exact' has nothing to tune.")
+        if solver_entry(table.use).exact or table.use == FILES:
+            raise InputError(f"{study.path}: [tune]: use = '{table.use}' has nothing to tune.")
         self._check_ends()
         self.defaults = self._check_defaults()
         self.default_solver = self.configure(self.defaults)

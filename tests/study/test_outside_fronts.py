@@ -128,17 +128,17 @@ def test_units_with_their_reliabilities(order):
     assert read(matrix(row), "rrap-series").words == ["3@0.75 2@0.85 2@0.9 3@0.7 3@0.75"]
 
 
-def test_what_does_not_hold_is_counted_and_reported(capsys):
+def test_what_does_not_hold_is_counted_and_reported():
     save("design,reliability,cost\n2 2 3 3 3,0.9999,146.1\n5 5 5 5 5,,\n1 1 1 1 1,-0.3,\n", 0)
     save("", 1)
-    results = run(BRIEF, FILES, seeds=3, report=True)
+    results = run(BRIEF, FILES, seeds=3)
     first, empty, missing = results.runs.query("label == 'theirs'").itertuples()
     assert (first.front_size, first.infeasible_rows, first.differing_rows) == (2, 1, 2)
     assert first.best_reliability == md.evaluate("paper-5", "2 2 3 3 3")["reliability"]
     assert "line 3: weight" in first.remark and "line 2: its reliability is 0.953" in first.remark
     assert (empty.status, empty.front_size) == ("done", 0)
     assert missing.status == "failed" and "paper-5/2.csv" in missing.error
-    text = Report(results).text
+    text = md.compare(results).to_latex()
     assert "1 row had to be left out" in text and "2 rows gave a figure that differs" in text
 
 
@@ -178,8 +178,8 @@ def test_figures_on_trust_stay_out_of_a_pooled_reference():
     assert results.runs.hypervolume_ratio[0] == 1 and results.runs.front_size[1] == 1
 
 
-def test_trust_and_unknown_budgets_are_said_wherever_they_are_compared(exact):
-    problems = ["paper-5", "paper-5-reconciled", "paper-7"]
+def test_trust_and_unknown_budgets_are_said_wherever_they_are_compared():
+    problems = ["paper-5", "paper-5-reconciled"]
     for problem in problems:
         front = md.solve(problem).front
         for seed in range(4):

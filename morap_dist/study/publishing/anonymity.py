@@ -17,7 +17,7 @@ _FOLDERS = re.compile(
     r"""(?<![\w.)\]}/])(?:~|[A-Za-z]:)?(?:[/\\]+[^\s/\\'"]+(?: [^\s/\\'"]+)?)+[/\\]+"""
 )
 _ADDRESS = re.compile(r"\b\w+://[^\s'\"]+|\b\d{1,3}(?:\.\d{1,3}){3}\b")
-_OWN_PLACES = r"(?<![\w.)\]}/])/(?:home|Users|root|scratch|tmp|mnt|data|work)/\w|\b[A-Z]:[/\\]+\w\w"
+_OWN_PLACES = r"(?<![\w.)\]}/])/(?:home|Users|root|scratch|tmp|mnt)/\w|\b[A-Z]:[/\\]+\w\w"
 
 
 class Identity:
@@ -29,7 +29,7 @@ class Identity:
             names.add(getpass.getuser())
         words = sorted((e for e in names if len(e) > 2 and e not in _COMMON), key=len, reverse=True)
         # "(?!)" matches nothing.
-        self._names = "|".join(rf"(?<![^\W_]){re.escape(e)}(?![^\W_])" for e in words) or "(?!)"
+        self._names = "|".join(rf"(?<!\w){re.escape(e)}(?![\w(])" for e in words) or "(?!)"
         own = {str(each.absolute()) for each in (Path.home(), Path.cwd(), *places)} - {"/"}
         starts = (rf"(?<![\w.]){re.escape(each)}\b" for each in own)
         self._any = re.compile("|".join([self._names, _OWN_PLACES, *starts]))

@@ -1,6 +1,7 @@
 """Pack a study with its results as one zip file, from which anyone can compute them again."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -53,8 +54,8 @@ def archive_folder(folder: Path, file: Path, keep_names: bool) -> None:
     with TemporaryDirectory() as scratch:
         plan = plan_union([source], name, Path(scratch, "copies"))
         _refuse_named_files(plan, keep_names)
-        for path, content in () if keep_names else plan.copies().items():
-            identity.refuse_in(str(folder / path), content)
+        for place, content in () if keep_names else _list_users_files(plan, folder):
+            identity.refuse_in(place, content)
         home = f"results/{name}"
         text = format_study(_relocate(parse_study(plan.stored.text), home))
         plan, out = replace(plan, record=replace(plan.record, text=text)), Path(scratch, home)
@@ -92,6 +93,14 @@ def _refuse_target(file: Path) -> None:
             if earlier.comment == _MARK and all(e.date_time[0] == 1980 for e in earlier.infolist()):
                 return
         raise InputError(f"{file} exists, and morap did not write it so. Choose another name.")
+
+
+def _list_users_files(plan: Plan, folder: Path) -> Iterator[tuple[str, bytes]]:
+    """Yield the place and content of each. A problem's copy holds those of its models encoded."""
+    for loaded in plan.problems.values():
+        for model in loaded.problem.definition.code.values():
+            yield from ((f"{n} of {model.use}", e) for n, e in model.sources.contents().items())
+    yield from ((str(folder / path), each) for path, each in plan.copies().items())
 
 
 def _refuse_named_files(plan: Plan, keep_names: bool) -> None:

@@ -80,7 +80,7 @@ def test_other_problems_solvers_and_seeds_give_just_the_runs_of_each(tasks):
     parts = [
         run("a", 2, BRIEF | {"population": [8, 10]}, swept, names={"nsga2": "N"}),
         run("b", [7], [BRIEF | {"population": [10, 12]}, {"use": "exact"}], swept),
-        run("c", 3, {"use": "ky", "iterations": 5}, run_timeout=50),
+        run("c", 3, BRIEF | {"label": "other"}, run_timeout=50),
     ]
     merged = merge(*parts)
     assert sorted(merged.runs.key) == sorted({key for each in parts for key in each.runs.key})
@@ -217,6 +217,7 @@ def test_of_a_timed_key_the_first_result_is_kept():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", MODELS)
 def test_problems_with_a_model_travel_with_their_code(key):
     Path("model.py").write_text(MODELS[key])

@@ -38,6 +38,12 @@ use = "mine:search"
 use = "files"
 label = "MOPSO (PlatEMO)"
 path = "platemo/{{problem}}/{{seed+1}}.csv"
+
+[[solver]]
+use = "files"
+label = "printed"
+path = "printed.csv"
+seeds = 1
 """
 SOLVER = """
 def search(problem, rng):
@@ -58,6 +64,7 @@ def write_inputs():
     Path("plant.toml").write_text(md.load_problem("paper-7", name="plant").to_toml())
     Path("mine.py").write_text(SOLVER)
     Path("known.csv").write_text("design\n1 1 1 1 1 1 1\n")
+    Path("printed.csv").write_text("reliability,cost\n0.5,150\n0.9,250\n")
     Path("platemo/plant").mkdir(parents=True)
     for number in range(1, 16):
         units = np.random.default_rng(number).integers(1, 4, (20, 7))
@@ -85,11 +92,13 @@ def test_halves_are_merged_and_archived_and_give_the_same_table_elsewhere(tmp_pa
         ).error
     merged = tmp_path / "all"
     for _ in range(2):
-        assert "45 runs done" in morap("merge", merged, "a", "b", "--no-report").stdout
+        assert "46 runs done" in morap("merge", merged, "a", "b", "--no-report").stdout
         assert not log(merged, f"sqlite:///{store}", "paper").error
     children = children_in(client_of(store), "paper").values()
     parents = [each.data.tags["mlflow.parentRunId"] for each in children]
-    assert [parents.count(each) for each in set(parents)] == [15, 15, 15]
+    assert sorted(map(parents.count, set(parents))) == [1, 15, 15, 15]
+    [trusted] = [each for each in children if "on_trust" in each.data.params]
+    assert "(on trust)" in trusted.info.run_name and "evaluations" not in trusted.data.metrics
 
     assert morap("archive", merged, tmp_path / "supplement.zip").exit_code == 0
     with zipfile.ZipFile(tmp_path / "supplement.zip") as packed:
@@ -97,8 +106,8 @@ def test_halves_are_merged_and_archived_and_give_the_same_table_elsewhere(tmp_pa
     monkeypatch.chdir(tmp_path / "reviewer")
     shutil.rmtree(home)
     run = ("-m", "morap_dist", "run", "study.toml", *QUIET_FLAGS)
-    assert "45 runs, 0 computed" in python(*run)
-    assert "45 runs, 45 computed" in python(*run, "--out", "again")
+    assert "46 runs, 0 computed" in python(*run)
+    assert "46 runs, 46 computed" in python(*run, "--out", "again")
     table = python("-m", "morap_dist", "compare", "again", "--format", "latex")
     assert table == morap("compare", merged, "--format", "latex").stdout and "MOPSO" in table
     assert_same(md.load_results("again"), results := md.load_results("results/paper"))
