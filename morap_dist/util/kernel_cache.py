@@ -5,6 +5,7 @@ folder named after its source and all that it imports from this package. A file 
 kernel, and is named after all else that shapes the code, so it may be copied to any machine.
 """
 
+import gc
 import hashlib
 import pickle
 import re
@@ -79,6 +80,9 @@ class _KernelFiles(NullCache):
                 self._folder.mkdir(parents=True, exist_ok=True)
                 # One process makes it, and any others that need the very same wait for that.
                 stack.enter_context(FileLock(path.with_suffix(".lock")))
+                # Compiling makes millions of lasting objects, which need no constant scanning.
+                stack.callback(gc.set_threshold, *gc.get_threshold())
+                gc.set_threshold(200_000)
                 if exchange and not path.exists() and (content := exchange.get(path.name)):
                     write_atomically(path, content)
             entry_point = self._compile(signature)
