@@ -38,7 +38,7 @@ _OWN: dict[str, dict[str, Any]] = {
     "rrap network": {
         "components": [{"subsystem": str(at), "price": 1 + at / 7} for at in range(1, 12)],
         "reliability_range": [0.5, 0.999],
-        "resources": {"cost": "price * n * reliability^2 * (1.6 - reliability)"},
+        "resources": {"cost": "price * n * (1 + (reliability - 0.7) * (reliability - 0.7)^2)"},
         "limits": {"cost": 30},
         "structure": {"paths": [[1, 2, 3, 4, 5, 6], [6, 7, 8, 9, 10, 11]]},
     },
@@ -107,8 +107,9 @@ def run_trial(trial: Trial) -> None:
         return
     solver = configure(trial.solver, trial.settings, problem)
     if solver.seeded:
-        outcome = solver.run(problem, 0)
-        outcome.find_problem(problem).evaluate_designs(outcome.designs)
+        solver.run(problem, 0)
+        if (encoded := solver.settings.encode(problem)) is not problem:
+            encoded.system.evaluate(encoded.no_designs, encoded.tables.ceilings)
         if trial.settings.get("islands"):
             solver.warm_up(problem, by_epoch=True)
         return
