@@ -75,5 +75,10 @@ def shorten_names(parts: Mapping[str, NameParts], renames: Mapping[str, str]) ->
         full: (renames.get(full) or shorten(own.who, own.settings)) + ON_TRUST * own.on_trust
         for full, own in parts.items()
     }
-    uses = Counter(short.values())
-    return {full: Name.of(full, text if uses[text] == 1 else full) for full, text in short.items()}
+    # Of those that differ only in settings without effect, the first keeps the short name.
+    firsts = set({(repr(parts[full]), short[full]): full for full in reversed(short)}.values())
+    uses = Counter(short[full] for full in firsts)
+    return {
+        full: Name.of(full, text if full in firsts and uses[text] == 1 else full)
+        for full, text in short.items()
+    }

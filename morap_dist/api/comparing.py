@@ -212,8 +212,8 @@ def compare(
     comparison = answer_question(study, question, renames)
     if not comparison.groups:
         raise InputError(
-            f"No run here has a {comparison.metric.label} to compare: none is finished, or no "
-            "feasible design is known."
+            f"No run here has a {comparison.metric.label} to compare: none is finished, no "
+            "feasible design is known, or it does not apply to the problem."
         )
     return Answer(comparison, question)
 

@@ -66,6 +66,12 @@ def test_the_shares_of_the_variance_are_the_same_however_it_was_typed(blocks, on
     assert one.finding.points[0].startswith("Of the variance in the hypervolume ratio of nsga2, ")
 
 
+def test_the_first_of_some_copies_is_drawn_under_its_short_name(one_block):
+    ax = md.plots.distributions(one_block, ax=Figure().subplots())
+    names = [each.get_text() for each in ax.get_yticklabels()]
+    assert len(names) == 12 and not any("population" in each for each in names)
+
+
 def test_without_room_what_matters_least_is_pooled(blocks):
     (sweep,) = find_sweeps(load_runs(blocks))
     population, *others = sweep.factors

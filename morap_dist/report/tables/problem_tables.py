@@ -199,7 +199,10 @@ def tabulate_optima(sweep: LimitSweep, shown: Sequence[str], name: str) -> Repor
             for e in sweep.limits
         ),
         *_list_design_columns(sweep.problems[0])[: 1 + len(sweep.problems[0].problem.resources)],
-        *(column(each, f"found by {each}", lambda cell: cell or ABSENT) for each in shown),
+        *(
+            column(formatting.show_name(each), f"found by {each}", lambda cell: cell or ABSENT)
+            for each in shown
+        ),
     ]
     caption = "The optimum under each limit, and the runs that found it."
     caption += wording.note_unproven(sweep.problems)
