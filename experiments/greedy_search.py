@@ -5,6 +5,7 @@ It needs `encoding = "units"`:
     morap solve fyffe --solver greedy_search:search --set encoding=units
 """
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ def search(problem: Any, rng: np.random.Generator, climbs: int = 20) -> np.ndarr
     if not np.array_equal(problem.units(problem.upper)[0], problem.upper):
         raise ValueError('This solver adds units. Set encoding = "units".')
     smallest = (_draw_smallest(problem.components, rng) for _ in range(climbs))
-    origins = [*problem.start, *smallest]
+    origins = chain(problem.start, smallest)
     return np.array([each for origin in origins for each in _climb(problem, rng, origin)])
 
 

@@ -36,11 +36,11 @@ class Clock:
         self, problem: "Problem", max_seconds: float | None = None, replayed: int | None = None
     ) -> None:
         self._system, self.max_seconds, self._replayed = problem.system, max_seconds, replayed
-        self._started, self._counts, self._times = perf_counter(), [0], [0.0]
+        self.began, self._counts, self._times = perf_counter(), [0], [0.0]
 
     @property
     def seconds(self) -> float:
-        return perf_counter() - self._started + self._system.recalled_seconds
+        return perf_counter() - self.began + self._system.recalled_seconds
 
     @property
     def is_timed(self) -> bool:

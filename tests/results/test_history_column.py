@@ -75,6 +75,8 @@ def test_old_and_new_batches_open_together_and_replay(tmp_path, pooled):
 
 def test_a_released_table_file_gains_the_column():
     assert "best_unreliability" not in pq.read_schema(STORED / "history.parquet").names
-    history = md.load_results(STORED).history.dropna()
-    assert tuple(history.columns[1:]) == HISTORY_FIELDS and len(history)
+    history = md.load_results(STORED).history.dropna(subset=HISTORY_FIELDS)
+    assert tuple(history.columns[1:]) == (*HISTORY_FIELDS, "seconds") and len(history)
+    # Such a run's time is known only at its end.
+    assert history.groupby("key")["seconds"].count().eq(1).all()
     assert np.allclose(history["best_reliability"] + history["best_unreliability"], 1)

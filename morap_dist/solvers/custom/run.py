@@ -47,6 +47,8 @@ class Run:
     # As in `BudgetSettings`.
     time_budget: tuple[float | None, int | None] = (None, None)
     starts: tuple[str, ...] = ()
+    # When its clock starts, by `perf_counter`, if that is before the call.
+    began: float | None = None
 
     def __call__(
         self,
@@ -73,6 +75,7 @@ class Run:
         make_counter: Callable[..., EvaluationCounter],
     ) -> Outcome:
         stop, clock = _BudgetStop(), Clock(problem, *self.time_budget)
+        clock.began = self.began or clock.began
         counter = make_counter(problem, self.budget, stop.make_refusal, clock)
         view, rng = SearchProblem(problem, counter, self.starts), np.random.default_rng(self.seed)
         try:

@@ -2,6 +2,9 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from time import perf_counter
 from typing import Any
 
 from morap_dist.problem.model import Problem
@@ -21,7 +24,11 @@ _is_faithful: dict[str, bool] = {}
 
 def search(problem: Problem, settings: CustomSettings, seed: int, history: bool) -> Outcome:
     """Run the user's function once, in a process of its own unless the settings say otherwise."""
-    call = Call(plan_run(settings, seed, history), problem, load_kernels)
+    run = plan_run(settings, seed, history)
+    if settings.function is None and not settings.in_process:
+        # Its time includes the fork, as that of `runs.seconds` does.
+        run = replace(run, began=perf_counter())
+    call = Call(run, problem, load_kernels)
     try:
         if settings.function is not None:
             return _search_live(settings.function, settings, call)
@@ -34,9 +41,13 @@ def search(problem: Problem, settings: CustomSettings, seed: int, history: bool)
 
 def warm_up(problem: Problem, settings: CustomSettings) -> None:
     """Import the user's module and load our kernels, in the process that runs are forked from."""
+    # The table is a DataFrame, and importing pandas would take a run's time.
+    reads_table = any(".components" in text for text in settings.sources.texts.values())
     if settings.function is None and not settings.in_process:
-        call = Call(_do_nothing, problem, load_kernels)
+        call = Call(_import_pandas if reads_table else _do_nothing, problem, load_kernels)
         call_stored(settings.use, settings.sources, call, settings.is_forkable)
+    elif reads_table:
+        _import_pandas()
 
 
 def _search_live(function: Callable[..., Any], settings: CustomSettings, call: Call) -> Outcome:
@@ -59,6 +70,10 @@ def _search_live(function: Callable[..., Any], settings: CustomSettings, call: C
     )
     with take_over_process():
         return call.work(function, call.subject)
+
+
+def _import_pandas(*_: object) -> None:
+    import_module("pandas")
 
 
 def _do_nothing(*_: object) -> None:

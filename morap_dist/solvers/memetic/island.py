@@ -33,7 +33,7 @@ _SECOND_ANNEALING_SHARE = 0.8
 _SHORTEST_CYCLE = 1000
 _MOST_BUFFER_GENES = 2**23
 # The designs that all islands remember, where only the clock ends a run.
-_MOST_REMEMBERED = 2**21
+_MOST_REMEMBERED = 2**19
 
 
 class FrontKeepingIsland(Island):
