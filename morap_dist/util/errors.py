@@ -1,7 +1,7 @@
 """The error for bad input, and the wording that its messages share."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,8 +29,11 @@ def suggest_name(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the known name closest to `name`, or else lists them."""
     names = list(known)
     by_lower_case = {each.lower(): each for each in names}
-    if close := get_close_matches(name.lower(), by_lower_case, n=1):
-        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    if close := get_close_matches(name.lower(), by_lower_case):
+        # Of names that are as close, as nsga2 and nsga3 are to nsga, the first is the usual one.
+        in_order = (each for each in by_lower_case if each in close)
+        best = max(in_order, key=lambda each: SequenceMatcher(None, each, name.lower()).ratio())
+        return f"Did you mean '{by_lower_case[best]}'?"
     shown = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"Choose from: {shown}."
 
