@@ -18,6 +18,7 @@ from tests.solvers.exact.rrap.brute_force import rrap_case
 
 EXPERIMENTS = Path(__file__).parents[2] / "experiments"
 BANDS = {"population": 45, "islands": 4, "topology": "bands", "migration_interval": 3}
+RIVALS = ("spea2", "nsga3", "sms-emoa", "moead", "paes", "mopso", "random")
 SOLVERS = {
     "nsga2": ("nsga2", {}),
     "nsga2 on islands": ("nsga2", {"population": 45, "islands": 4, "topology": "ring"}),
@@ -26,6 +27,7 @@ SOLVERS = {
     "memetic on bands": ("memetic", BANDS | {"crossover": "uniform", "mutation": "step"}),
     "memetic": ("memetic", {}),
     "memetic on islands": ("memetic", {"population": 45, "islands": 4, "topology": "star"}),
+    **{name: (name, {}) for name in RIVALS},
     "ky": ("ky", {}),
     "rm": ("rm", {}),
     "custom": ("random_search:search", {}),

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from morap_dist.util.arrays import Floats, Ints, Slots
-from morap_dist.util.jit import inner
+from morap_dist.util.jit import inlined, inner
 
 _LOWER, _UPPER = range(2)
+_MAGNITUDE = 2**63 - 1
 
 
 class Cutter(NamedTuple):
@@ -18,7 +19,7 @@ class Cutter(NamedTuple):
     reaching: Ints
     # The places of the points that touch the first box.
     near: Slots
-    # By place: in how many objectives it is worse than the point, or beyond its box.
+    # By place: in how many objectives it is worse than the point, or -1 if it is not near.
     misses: Ints
 
 
@@ -40,30 +41,62 @@ def enclose(points: Floats, ranks: Ints, place: int, reference: Floats, cutter: 
     Its front is the points of equal rank. One that is worse in a single objective dominates all
     that lies beyond it there. Only the near can share any volume with this point and no third.
     """
-    misses, corners, rank, count = cutter.misses, cutter.boxes[0], ranks[place], len(ranks)
-    for other in range(count):
+    misses, corners, rank, axes = cutter.misses, cutter.boxes[0], ranks[place], len(points)
+    # The points are in order of the first objective, so its limit is the first found after `place`.
+    stop, corners[_LOWER, 0], corners[_UPPER, 0] = len(ranks), points[0, place], reference[0]
+    for later in range(place + 1, len(ranks)):
+        limits = ranks[np.uint64(later)] == rank
+        for axis in range(1, axes):
+            limits &= points[axis, np.uint64(later)] <= points[axis, np.uint64(place)]
+        if limits:
+            stop, corners[_UPPER, 0] = later + 1, points[0, later]
+            break
+    for other in range(stop):
         misses[other] = 2 * (ranks[other] != rank)
-    for axis in range(len(points)):
+    for axis in range(1, axes):
         values, own = points[axis], points[axis, place]
-        for other in range(count):
+        for other in range(place):
             misses[other] += values[other] > own
-    for axis in range(len(points)):
-        values, own, upper = points[axis], points[axis, place], reference[axis]
-        for other in range(count):
-            if (misses[other] == 1) & (values[other] > own) & (values[other] < upper):
-                upper = values[other]
-        corners[_LOWER, axis], corners[_UPPER, axis] = own, upper
-    for other in range(count):
-        misses[other] = (ranks[other] != rank) | (other == place)
-    for axis in range(len(points)):
-        values, upper = points[axis], corners[_UPPER, axis]
-        for other in range(count):
-            misses[other] += values[other] > upper
-    near = 0
-    for other in range(count):
+    for axis in range(1, axes):
+        values, own, upper = points[axis], points[axis, place], _to_order(reference[axis])
+        for other in range(place):
+            value = values[other]
+            upper = min(upper, _to_order(value if (misses[other] == 1) & (value > own) else np.inf))
+        corners[_LOWER, axis], corners[_UPPER, axis] = own, _from_order(upper)
+    for axis in range(1, axes):
+        values, beyond = points[axis], corners[_UPPER, axis]
+        for other in range(stop):
+            misses[other] |= -1 * ((values[other] > beyond) | (ranks[other] != rank))
+    near, misses[place] = 0, -1
+    for other in range(stop):
         cutter.near[np.uint64(near)] = other
-        near += misses[other] == 0
+        near += misses[other] >= 0
     return near
+
+
+@inlined
+def _to_order(value: float) -> int:
+    """Return a whole number that sorts as the value does. A minimum of those can use vectors."""
+    bits = np.float64(value).view(np.int64)
+    return int(bits ^ (bits >> 63) & _MAGNITUDE)
+
+
+@inlined
+def _from_order(order: int) -> float:
+    return float(np.int64(order ^ (order >> 63) & _MAGNITUDE).view(np.float64))
+
+
+@inlined
+def bound_shared(points: Floats, scales: Floats, cutter: Cutter, other: int) -> float:
+    """Return at least the volume that the enclosed point shares with a near one, and no third."""
+    lower, upper, volume = cutter.boxes[0, _LOWER], cutter.boxes[0, _UPPER], 1.0
+    for axis in range(len(points)):
+        side = upper[axis] - max(lower[axis], points[axis, other])
+        if side <= 0.0:
+            # It may be the one that limits the box, and share what lies beyond.
+            return np.inf
+        volume *= side * scales[axis]
+    return volume
 
 
 @inner

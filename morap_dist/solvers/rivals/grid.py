@@ -12,12 +12,15 @@ import numpy as np
 from morap_dist.solvers.evolution.population import Population
 from morap_dist.solvers.rivals.lineup import (
     LOW,
+    NEWCOMER,
     SCALE,
     Lineup,
     allocate_lineup,
     insert,
     is_best_in_any,
-    mark_comparable,
+    locate,
+    mark_dominated,
+    mark_dominators,
     measure_box,
     remove,
 )
@@ -60,15 +63,14 @@ def offer(lineup: Lineup, grid: Grid, members: int, waiting: int) -> tuple[int, 
         return -1, members
     if least > 0.0:
         members = 0
-    place = insert(lineup, members, waiting)
+    place = locate(lineup, members, waiting)
     if place < 0:
         return -1 - place, members
-    members += 1
-    if mark_comparable(lineup.points, place, 0, place, lineup.marks):
-        remove(lineup, members, place)
-        return -1, members - 1
-    lineup.notes[CELL, place] = -1
-    if mark_comparable(lineup.points, place, place + 1, members, lineup.marks):
+    if mark_dominators(lineup, NEWCOMER, place):
+        return -1, members
+    insert(lineup, members, waiting, place)
+    lineup.notes[CELL, place], members = -1, members + 1
+    if mark_dominated(lineup, place, members):
         for other in range(members - 1, place, -1):
             if lineup.marks[other]:
                 members = _leave(lineup, members, other)

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 _LOSS_SHARE = 2.0**-36
 # The rows of `Lineup.box`.
 LOW, HIGH, SCALE = range(3)
+# The column of `Lineup.points` for a design that is not yet a member.
+NEWCOMER = -1
 
 
 class Lineup(NamedTuple):
@@ -38,8 +40,7 @@ class Lineup(NamedTuple):
     totals: Floats
     violations: Floats
     keys: Floats
-    # By place: the first resource, the unreliability, and the other resources. The last column
-    # is scratch.
+    # By place: the first resource, the unreliability, and the other resources.
     points: Floats
     # By place: what the selection notes of each member. The notes move with it.
     notes: Ints
@@ -77,12 +78,11 @@ def read_point(lineup: Lineup, slot: int, points: Floats, column: int) -> None:
         points[axis, column] = round_for_ties(lineup.totals[slot, axis])
 
 
-@inner
-def insert(lineup: Lineup, members: int, waiting: int) -> int:
-    """Make the design at the place `waiting`, from `members` on, a member, and return its place.
+@inlined
+def locate(lineup: Lineup, members: int, waiting: int) -> int:
+    """Make the design at the place `waiting` the NEWCOMER, and return where it belongs.
 
-    A copy stays out, and the result is then -1 less the place of its original. Later places are
-    left alone, so newcomers can be taken in turn.
+    For a copy, the result is -1 less the place of its original.
     """
     slots, points, newcomer = lineup.slots, lineup.points, lineup.points.shape[1] - 1
     slot = slots[waiting]
@@ -96,13 +96,22 @@ def insert(lineup: Lineup, members: int, waiting: int) -> int:
                 return -1 - middle
             own, other, axis = points[axis, newcomer], points[axis, middle], axis + 1
         place, beyond = (place, middle) if own < other else (middle + 1, beyond)
+    return place
+
+
+@inner
+def insert(lineup: Lineup, members: int, waiting: int, place: int) -> None:
+    """Make the design that was just located a member.
+
+    The places after `waiting` are left alone, so that newcomers can be taken in turn.
+    """
+    slots, slot = lineup.slots, lineup.slots[waiting]
     slots[waiting] = slots[members]
     _push_front(slots[place : members + 1], slot)
-    for axis in range(len(points)):
-        _push_front(points[axis, place : members + 1], points[axis, newcomer])
+    for axis in range(len(lineup.points)):
+        _push_front(lineup.points[axis, place : members + 1], lineup.points[axis, NEWCOMER])
     for note in range(len(lineup.notes)):
         _push_front(lineup.notes[note, place : members + 1], 0)
-    return place
 
 
 @inner
@@ -134,7 +143,10 @@ def insert_all(lineup: Lineup, members: int, count: int, bred: bool) -> int:
     """Line up the members with the `count` designs after them, and return how many are distinct."""
     end, members = members + count, members if bred else 0
     for waiting in range(members, end):
-        members += insert(lineup, members, waiting) >= 0
+        place = locate(lineup, members, waiting)
+        if place >= 0:
+            insert(lineup, members, waiting, place)
+            members += 1
     return members
 
 
@@ -158,15 +170,25 @@ def count_feasible(lineup: Lineup, members: int) -> int:
     return members
 
 
-@inner
-def mark_comparable(points: Floats, place: int, start: int, stop: int, marks: Ints) -> int:
-    """Mark which feasible members dominate the one at `place`, or it dominates. Return how many.
+@inlined
+def mark_dominators(lineup: Lineup, column: int, place: int) -> int:
+    """Mark the members before `place` that dominate the point in `column`, and count them."""
+    return _mark_below(lineup.points, column, 0, place, 1.0, lineup.marks)
 
-    Those from `start` to `stop` must all come before it, or all after it.
-    """
-    sign, count, flags = 1.0 if start < place else -1.0, 0, marks[start:stop]
+
+@inlined
+def mark_dominated(lineup: Lineup, place: int, feasible: int) -> int:
+    """Mark the feasible members after `place` that the one there dominates, and count them."""
+    return _mark_below(lineup.points, place, place + 1, feasible, -1.0, lineup.marks)
+
+
+@inner
+def _mark_below(
+    points: Floats, column: int, start: int, stop: int, sign: float, marks: Ints
+) -> int:
+    count, flags = 0, marks[start:stop]
     for axis in range(1, len(points)):
-        values, bound, count = points[axis, start:stop], sign * points[axis, place], 0
+        values, bound, count = points[axis, start:stop], sign * points[axis, column], 0
         for index in range(len(values)):
             flags[index] = (flags[index] | (axis == 1)) & (sign * values[index] <= bound)
             count += flags[index]
@@ -174,10 +196,10 @@ def mark_comparable(points: Floats, place: int, start: int, stop: int, marks: In
 
 
 @inlined
-def find_rank(lineup: Lineup, ranks: Ints, place: int) -> int:
-    """Return the number of a feasible member's front, from the `ranks` of those before it."""
+def find_rank(lineup: Lineup, ranks: Ints, column: int, place: int) -> int:
+    """Return the number of a feasible point's front, from the `ranks` of those before `place`."""
     rank = 0
-    if mark_comparable(lineup.points, place, 0, place, lineup.marks):
+    if mark_dominators(lineup, column, place):
         for other in range(place):
             rank = max(rank, (ranks[other] + 1) & -lineup.marks[other])
     return rank

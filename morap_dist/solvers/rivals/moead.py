@@ -115,11 +115,10 @@ def _offer(state: Moead, stream: Stream, members: int, newcomer: int, pool: Slot
     if filled < len(holders):
         holders[filled], uses[newcomer], state.counters[_FILLED] = newcomer, 1, filled + 1
         return members
-    slot, left = newcomer, state.replacements
     for subproblem in pool:
-        holder = np.int64(holders[subproblem])
-        if _covers(lineup, holder, newcomer) and _covers(lineup, newcomer, holder):
-            slot = holder
+        if _is_copy(lineup, newcomer, np.int64(holders[subproblem])):
+            return members - 1
+    slot, left = newcomer, state.replacements
     start = draw_below(stream, len(pool))
     for offset in range(len(pool)):
         subproblem = pool[start + offset - len(pool) * (start + offset >= len(pool))]
@@ -134,6 +133,13 @@ def _offer(state: Moead, stream: Stream, members: int, newcomer: int, pool: Slot
             if not left:
                 break
     return _release(lineup.slots, state.places, uses, members, newcomer)
+
+
+@inlined
+def _is_copy(lineup: Lineup, slot: int, other: int) -> bool:
+    if lineup.points[1, np.uint64(slot)] != lineup.points[1, np.uint64(other)]:
+        return False
+    return _covers(lineup, slot, other) and _covers(lineup, other, slot)
 
 
 @inlined

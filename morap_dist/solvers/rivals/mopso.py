@@ -7,8 +7,9 @@ these points:
 
 - A position is real, and is rounded to a design where genes are whole. Both pulls are to designs.
 - Each gene draws its own two random weights.
-- A particle that would land on its last design, its best or its leader has one gene drawn anew, as
-  the other solvers mutate a clone again. A swarm on whole numbers would otherwise soon stand still.
+- A particle that would land on its last design, its best or its leader has genes drawn anew, two
+  on average, as the other solvers mutate a clone again. A swarm on whole numbers would otherwise
+  soon stand still.
 
 A generation takes O(N²) time, as each particle is compared with the archive.
 """
@@ -40,6 +41,7 @@ class Swarm(NamedTuple):
     """The particles, in rows, and the bounds of their genes."""
 
     inertia: float
+    acceleration: float
     lower: Floats
     upper: Floats
     whole: Flags
@@ -118,8 +120,8 @@ def _fly(
     for gene in range(genes):
         low, high, old = swarm.lower[gene], swarm.upper[gene], position[gene]
         own, social = draw_pair(stream)
-        pull = (own * (best[gene] - old) + social * (leader[gene] - old)) / DRAWS
-        speed = swarm.inertia * velocity[gene] + pull
+        pull = own * (best[gene] - old) + social * (leader[gene] - old)
+        speed = swarm.inertia * velocity[gene] + swarm.acceleration / DRAWS * pull
         new = min(max(old + speed, low), high)
         velocity[gene] = speed if new == old + speed else -speed
         if gene == mutated:
@@ -135,8 +137,9 @@ def _fly(
         moves |= new != old
         leaves_best |= new != best[gene]
         leaves_leader |= new != leader[gene]
-    if not (moves and leaves_best and leaves_leader):
-        gene = draw_below(stream, genes)
+    is_clone = not (moves and leaves_best and leaves_leader)
+    while is_clone:
+        gene, is_clone = draw_below(stream, genes), draw_uniform(stream) < 0.5
         low, high = swarm.lower[gene], swarm.upper[gene]
         new = min(low + draw_uniform(stream) * (high - low), high)
         if swarm.whole[gene]:
@@ -181,7 +184,7 @@ def new_island(
         lineup,
         grid,
         population.designs,
-        Swarm(settings.inertia, lower, upper, encoding.integer.copy(), *particles),
+        Swarm(settings.inertia, settings.acceleration, lower, upper, encoding.integer, *particles),
         best_points=np.zeros((problem.tables.objectives, size + 1)),
         best_violations=np.zeros(size),
         flights=max(horizon - size, 1),

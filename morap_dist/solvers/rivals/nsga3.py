@@ -90,7 +90,7 @@ def _list_candidates(state: Nsga3, feasible: int) -> int:
     lineup, ranks, sizes = state.lineup, state.ranks, state.niches
     for place in range(feasible):
         sizes[place] = 0
-        ranks[place] = find_rank(lineup, ranks, place)
+        ranks[place] = find_rank(lineup, ranks, place, place)
         sizes[ranks[place]] += 1
     last, count = 0, sizes[0]
     while count < len(state.directions):

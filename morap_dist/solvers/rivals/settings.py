@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field, model_validator
 
 from morap_dist.solvers.settings import (
+    Amount,
     Keyed,
     Nsga2Settings,
     Population,
@@ -77,6 +78,7 @@ class MopsoSettings(RivalSettings):
     unused = _OPERATORS
 
     inertia: Keyed[Share] = 0.4
+    acceleration: Keyed[Annotated[Amount, Field(le=10)]] = 1.0
     divisions: Keyed[Divisions] = 30
 
 

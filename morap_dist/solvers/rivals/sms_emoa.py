@@ -15,9 +15,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from morap_dist.solvers.rivals.contributions import Cutter, enclose, measure_alone, new_cutter
+from morap_dist.solvers.rivals.contributions import (
+    Cutter,
+    bound_shared,
+    enclose,
+    measure_alone,
+    new_cutter,
+)
 from morap_dist.solvers.rivals.lineup import (
     HIGH,
+    NEWCOMER,
     SCALE,
     Lineup,
     allocate_lineup,
@@ -26,7 +33,8 @@ from morap_dist.solvers.rivals.lineup import (
     hold_tournaments,
     insert,
     is_best_in_any,
-    mark_comparable,
+    locate,
+    mark_dominated,
     measure_box,
     remove,
 )
@@ -52,7 +60,8 @@ class SmsEmoa(NamedTuple):
     # front only, and as long as that has the `first_box`.
     floors: Floats
     first_box: Floats
-    # Scratch.
+    # Every place in order. The rest is scratch.
+    everyone: Slots
     reference: Floats
     places: Slots
     cutter: Cutter
@@ -63,15 +72,24 @@ class SmsEmoa(NamedTuple):
 
     @step
     def survive(self, stream: Stream, members: int, count: int, bred: bool) -> int:
-        lineup, size = self.lineup, len(self.lineup.slots) // 2
+        lineup, size, ranks = self.lineup, len(self.lineup.slots) // 2, self.lineup.notes[0]
         end, members = members + count, members if bred else 0
         for waiting in range(members, end):
-            place = insert(lineup, members, waiting)
+            violation, is_full = lineup.violations[lineup.slots[waiting]], members == size
+            if is_full and violation > lineup.violations[lineup.slots[members - 1]]:
+                continue
+            place = locate(lineup, members, waiting)
             if place < 0:
                 continue
-            members += 1
-            feasible = count_feasible(lineup, members)
-            if place < feasible:
+            feasible, rank = count_feasible(lineup, members), 0
+            if violation == 0.0:
+                rank = find_rank(lineup, ranks, NEWCOMER, place)
+                if feasible == size and rank > _find_last_rank(ranks[:size]):
+                    continue
+            insert(lineup, members, waiting, place)
+            ranks[place], members = rank, members + 1
+            if violation == 0.0:
+                feasible += 1
                 _join_front(self, place, feasible)
             if members > size:
                 if feasible == members:
@@ -82,10 +100,9 @@ class SmsEmoa(NamedTuple):
 
 @expanded
 def _join_front(state: SmsEmoa, place: int, feasible: int) -> None:
-    """Rank a newcomer, and lower the floors from which it may take volume."""
+    """Push back those that a newcomer dominates, and lower the floors of those near it."""
     lineup, ranks = state.lineup, state.lineup.notes[0, :feasible]
-    ranks[place] = find_rank(lineup, ranks, place)
-    if mark_comparable(lineup.points, place, place + 1, feasible, lineup.marks):
+    if mark_dominated(lineup, place, feasible):
         _push_dominated(lineup.points, ranks, lineup.marks, place, state.places)
     if len(lineup.points) > 2 and ranks[place] == 0:
         state.floors[lineup.slots[place]] = 0.0
@@ -93,7 +110,9 @@ def _join_front(state: SmsEmoa, place: int, feasible: int) -> None:
             state.reference[axis] = np.inf
         near = enclose(lineup.points, ranks, place, state.reference, state.cutter)
         for other in state.cutter.near[:near]:
-            state.floors[lineup.slots[other]] = 0.0
+            shared = bound_shared(lineup.points, state.first_box[SCALE], state.cutter, other)
+            slot = lineup.slots[other]
+            state.floors[slot] = state.floors[slot] - shared if state.floors[slot] > shared else 0.0
 
 
 @inner
@@ -117,17 +136,26 @@ def _push_dominated(points: Floats, ranks: Ints, marks: Ints, place: int, moved:
                 break
 
 
+@inner
+def _find_last_rank(ranks: Ints) -> int:
+    last = 0
+    for place in range(len(ranks)):
+        last = max(last, ranks[place])
+    return last
+
+
 @expanded
 def _find_worst(state: SmsEmoa, members: int) -> int:
     """Return the place of the design that adds least to the last front."""
     points, ranks = state.lineup.points, state.lineup.notes[0, :members]
-    last = count = 0
-    for place in range(members):
-        last = max(last, ranks[place])
-    for place in range(members):
-        state.places[np.uint64(count)] = place
-        count += ranks[place] == last
-    front = state.places[:count]
+    last, front = _find_last_rank(ranks), state.everyone[:members]
+    if last:
+        count = 0
+        for place in range(members):
+            state.places[np.uint64(count)] = place
+            count += ranks[place] == last
+        front = state.places[:count]
+    count = len(front)
     if count > 1 and len(points) > 2:
         return _find_least_volume(state, front, ranks)
     worst, least = np.int64(front[0]), np.inf
@@ -139,7 +167,7 @@ def _find_worst(state: SmsEmoa, members: int) -> int:
     return worst
 
 
-@inner
+@expanded
 def _find_least_volume(state: SmsEmoa, front: Slots, ranks: Ints) -> int:
     lineup, floors, slots = state.lineup, state.floors, state.lineup.slots
     box = lineup.box if ranks[front[0]] else state.first_box
@@ -176,6 +204,7 @@ def new_island(
         lineup,
         floors=np.zeros(2 * size),
         first_box=np.zeros_like(lineup.box),
+        everyone=np.arange(size + 1, dtype=np.uint32),
         reference=np.zeros(objectives),
         places=np.zeros(size + 2, np.uint32),
         cutter=new_cutter(size + 1, objectives),

@@ -19,7 +19,7 @@ from morap_dist.solvers.rivals.lineup import (
     hold_tournaments,
     insert_all,
     keep_marked,
-    mark_comparable,
+    mark_dominated,
     measure_box,
     remove,
 )
@@ -78,7 +78,7 @@ def _assign_fitness(state: Spea2, count: int, size: int) -> None:
     for place in range(count):
         raw[place] = 0
     for place in range(count):
-        strength = mark_comparable(lineup.points, place, place + 1, count, marks)
+        strength = mark_dominated(lineup, place, count)
         if strength:
             for other in range(place + 1, count):
                 raw[np.uint64(other)] += strength & -marks[np.uint64(other)]
@@ -118,28 +118,31 @@ def _keep_fittest(state: Spea2, count: int, size: int) -> int:
 @inner
 def _measure_nearest(points: Floats, box: Floats, count: int, place: int, nearest: Floats) -> None:
     """Fill `nearest` with the least squared distances to the other members, in rising order."""
-    last = len(nearest) - 1
+    last, own = np.uint64(len(nearest) - 1), np.uint64(place)
+    costs, chances = points[0], points[1]
+    cost, chance, cost_scale, chance_scale = costs[own], chances[own], box[SCALE, 0], box[SCALE, 1]
     for index in range(len(nearest)):
         nearest[index] = np.inf
-    offset, going = 0, True
+    offset, going, found, farthest = 0, True, 0, np.inf
     while going:
         offset, going = offset + 1, False
         for side in range(2):
             other = np.uint64(place - offset + 2 * offset * side)
             if other >= np.uint64(count):
                 continue
-            distance = ((points[0, other] - points[0, np.uint64(place)]) * box[SCALE, 0]) ** 2
+            distance = ((costs[other] - cost) * cost_scale) ** 2
             # All further members on this side differ in cost by at least as much.
-            going |= distance < nearest[np.uint64(last)]
-            for axis in range(1, len(points)):
-                gap = points[np.uint64(axis), other] - points[np.uint64(axis), np.uint64(place)]
-                distance += (gap * box[SCALE, np.uint64(axis)]) ** 2
-            if distance < nearest[np.uint64(last)]:
-                index = last
+            going |= distance < farthest
+            distance += ((chances[other] - chance) * chance_scale) ** 2
+            for axis in range(2, len(points)):
+                distance += ((points[axis, other] - points[axis, own]) * box[SCALE, axis]) ** 2
+            if distance < farthest:
+                index, found = min(found, len(nearest) - 1), found + 1
                 while index and nearest[np.uint64(index - 1)] > distance:
                     nearest[np.uint64(index)] = nearest[np.uint64(index - 1)]
                     index -= 1
                 nearest[np.uint64(index)] = distance
+                farthest = nearest[last]
 
 
 @expanded
