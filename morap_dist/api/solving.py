@@ -43,6 +43,8 @@ def solve(
         designs so far and `proven` is False.
         - "memetic" is the heuristic to use where "exact" runs out of time.
         - "nsga2" is NSGA-II, whose front has at most `population` points unless `archive` is set.
+        - "spea2", "nsga3", "sms-emoa", "moead", "paes" and "mopso" are its published rivals, and
+        "random" is random search. See docs/solvers.md.
         - "ky" and "rm" are reconstructions of the heuristics of Kim and Yum and of Ravi, Murty and
         Reddy. They always solve the single-objective form.
         - Your own `function(problem, rng, **settings)`, or "module:function" for one in a module
@@ -53,7 +55,7 @@ def solve(
     single : bool, default False
         Find one best design of the problem's single-objective form, in place of a front.
     workers : int, default 1
-        For "nsga2" and "memetic": the number of threads that advance the islands, of which at most
+        For a solver with islands: the number of threads that advance them, of which at most
         one for each island is used. With a slow `system_model`, it is the number of processes that
         share its calls. The result is the same for any number. Your own solver receives it as a
         setting.
@@ -86,8 +88,9 @@ def solve(
         For all but "exact": designs to start from, as their words joined by ";", or a CSV file with
         a column `design`. Each counts as an evaluation.
     population : int, default 100
-        For "nsga2" and "memetic", like all the settings down to `placement`: the number of designs
-        on all islands together.
+        The number of designs on all islands together. The settings down to `placement` are those
+        of "memetic", "nsga2" and its rivals, but "paes" has no crossover, "mopso" neither operator,
+        and "random" only `encoding`.
     generations : int, default 150
         A run takes `population * (generations + 1)` evaluations.
     crossover : {"one-point", "two-point", "uniform", "sbx"}, default "one-point"
@@ -116,7 +119,16 @@ def solve(
     placement : {"auto", "together", "spread"}, default "auto"
         Where a study runs the islands. It has no effect here.
     archive : bool, default False
-        For "nsga2": return every non-dominated design seen, not only those of the last population.
+        For "nsga2" and its rivals: return every non-dominated design seen, not only those of the
+        last population.
+    neighbours, replacements : int, default 20 and 5
+        For "moead": the subproblems that a child is bred from and offered to, and how many of them
+        it may take.
+    divisions : int, default 32 for "paes" and 30 for "mopso"
+        The cells along each objective of the grid by which the archive is thinned.
+    inertia, acceleration : float, default 0.4 and 1.5
+        For "mopso": the share of its velocity that a particle keeps, and the largest weight of the
+        pulls to its best design and to its leader.
     iterations : int, default 1000
         For "ky", the most excursions. For "rm", the number of temperatures.
     excursion : float, default 0.2

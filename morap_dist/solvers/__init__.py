@@ -1,5 +1,5 @@
 """The solvers, each of which takes a compiled problem and returns a front.
 
-`solve` runs one of them. `registry` lists them by name, `settings` checks their settings, and
+`solve` runs one of them. `entries` lists them by name, `settings` checks their settings, and
 `outcome` defines what they return.
 """

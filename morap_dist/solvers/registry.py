@@ -1,4 +1,4 @@
-"""The registry of solvers, and `configure`, which pairs a solver with checked settings."""
+"""`configure`, which looks a solver up in `entries` and pairs it with checked settings."""
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -6,30 +6,16 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from morap_dist.problem.black_box import with_terms
 from morap_dist.problem.model import Problem, pose_as_front
 from morap_dist.solvers.custom.function import CustomSettings, load_custom_settings, load_here
+from morap_dist.solvers.entries import BUILT_IN, SolverEntry
 from morap_dist.solvers.outcome import Outcome, build_outcome, keep_optimum
-from morap_dist.solvers.rivals.settings import (
-    MoeadSettings,
-    MopsoSettings,
-    PaesSettings,
-    RandomSettings,
-    RivalSettings,
-)
-from morap_dist.solvers.settings import (
-    AnnealingSettings,
-    EvolutionSettings,
-    ExactSettings,
-    KimYumSettings,
-    MemeticSettings,
-    Nsga2Settings,
-    Settings,
-)
+from morap_dist.solvers.settings import EvolutionSettings, Settings
 from morap_dist.usercode.callables import FunctionName, describe, name_function
 from morap_dist.usercode.sources import Sources
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
@@ -39,70 +25,7 @@ if TYPE_CHECKING:
     from morap_dist.solvers.evolution.island_model import IslandRun
 
 
-class SolverEntry(NamedTuple):
-    """Where a solver is found, which settings it takes, and what it can do."""
-
-    # The module in `solvers` that holds `search(problem, settings, seed, history) -> Outcome`. It
-    # is imported on first use. A solver that needs more of a `SystemModel` than its scores has a
-    # module for each capability that would do, and refuses a model that offers none of them.
-    module: str | dict[str, str]
-    settings: type[Settings]
-    # Part of every run's key. Raise it with any change that alters the solver's results.
-    revision: int
-    # Whether `search` solves only the single-objective form.
-    single_objective: bool = False
-    # Settings for a very short run that calls the solver's kernels, so that they are compiled.
-    trial: dict[str, Any] | None = None
-    # Whether it can prove its result. Such a solver draws no random numbers, so it runs once.
-    exact: bool = False
-    # Whether the module also holds `search_single(problem, settings) -> Outcome`, a search of its
-    # own for the optimum of the single-objective form.
-    has_single_search: bool = False
-    # Whether it runs on islands. In place of `search`, its module then holds the `new_island`
-    # that an `IslandRun` takes.
-    has_islands: bool = False
-
-    def find_module(self, problem: Problem) -> str | None:
-        """Return the module that works with the problem's system model, if one does."""
-        if isinstance(self.module, str):
-            return self.module
-        usable = (name for need, name in self.module.items() if getattr(problem.system, need))
-        return next(usable, None)
-
-
-_ON_ISLANDS: dict[str, Any] = {"has_islands": True, "trial": {"population": 8, "generations": 20}}
-_BASELINE: dict[str, Any] = {"single_objective": True, "trial": {"max_evaluations": 200}}
-_OF_WAYS = ("tabulated", "black_box")
-BUILT_IN = {
-    "nsga2": SolverEntry("evolution.nsga2", Nsga2Settings, 1, **_ON_ISLANDS),
-    "memetic": SolverEntry(
-        {"tabulated": "memetic.island", "smooth": "memetic.rrap.island"},
-        MemeticSettings,
-        1,
-        **_ON_ISLANDS,
-    ),
-    "spea2": SolverEntry("rivals.spea2", RivalSettings, 1, **_ON_ISLANDS),
-    "nsga3": SolverEntry("rivals.nsga3", RivalSettings, 1, **_ON_ISLANDS),
-    "sms-emoa": SolverEntry("rivals.sms_emoa", RivalSettings, 1, **_ON_ISLANDS),
-    "moead": SolverEntry("rivals.moead", MoeadSettings, 1, **_ON_ISLANDS),
-    "paes": SolverEntry("rivals.paes", PaesSettings, 1, **_ON_ISLANDS),
-    "mopso": SolverEntry("rivals.mopso", MopsoSettings, 1, **_ON_ISLANDS),
-    "random": SolverEntry(
-        "rivals.random_search", RandomSettings, 1, has_islands=True, trial={"max_evaluations": 200}
-    ),
-    "ky": SolverEntry(dict.fromkeys(_OF_WAYS, "baselines.kim_yum"), KimYumSettings, 1, **_BASELINE),
-    "rm": SolverEntry(
-        dict.fromkeys(_OF_WAYS, "baselines.ravi_murty"), AnnealingSettings, 1, **_BASELINE
-    ),
-    "exact": SolverEntry(
-        {"tabulated": "exact.solver", "smooth": "exact.solver", "enumerable": "exact.enumeration"},
-        ExactSettings,
-        1,
-        exact=True,
-        has_single_search=True,
-    ),
-}
-_CUSTOM = SolverEntry("custom.runner", CustomSettings, 1)
+_CUSTOM = SolverEntry("custom.runner", "custom.function.CustomSettings", 1)
 
 
 # A solver as users give it: a name, or a function of their own.

@@ -8,7 +8,7 @@ hold even at their defaults. Never add or remove either on a solver that has bee
 
 from hashlib import sha256
 from pathlib import Path, PurePath
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
@@ -186,7 +186,10 @@ class BudgetSettings(Settings):
 
 
 class EvolutionSettings(BudgetSettings):
-    """The settings of a solver with a population. `morap_dist.solve` describes each."""
+    """The settings of every solver with a population. `morap_dist.solve` describes each."""
+
+    # At worst, selection spends on each pair of designs what breeding does on this many genes.
+    selection_cost: ClassVar[int] = 0
 
     population: Keyed[Population] = 100
     generations: Keyed[Count | None] = None

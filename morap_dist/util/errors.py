@@ -18,10 +18,10 @@ class InputError(ValueError):
     --------
     >>> import morap_dist as md
     >>> try:
-    ...     md.solve("paper-5", "nsga3")
+    ...     md.solve("paper-5", "nsga-2")
     ... except md.InputError as error:
     ...     print(error)
-    solver nsga3: unknown solver 'nsga3'. Did you mean 'nsga2'?
+    solver nsga-2: unknown solver 'nsga-2'. Did you mean 'nsga2'?
     """
 
 

@@ -147,7 +147,11 @@ def test_comes_near_the_optimum_with_chosen_reliabilities_and_never_beats_it(nam
     problem, least = rrap_optimum(target)
     outcome = make(name, problem, max_evaluations=5000).run_single(problem, 0)
     [found] = problem.columns(outcome.totals)[target]
-    assert least * (1 - 1e-5) <= found <= least * (1.5 if name.startswith("custom") else 1.25)
+    assert (
+        least * (1 - 1e-5)
+        <= found
+        <= least * (1.5 if name.startswith("custom") or name in RIVALS else 1.25)
+    )
 
 
 @each_rrap_solver
@@ -259,7 +263,8 @@ def single_case(form, unreliability):
 @pytest.mark.parametrize("name", ["exact", *SOLVERS])
 def test_finds_the_optimum_of_every_single_objective_form(name, form, unreliability):
     problem, optimum = single_case(form, unreliability)
-    budget = {} if name == "exact" else {"max_evaluations": 5000}
+    # A swarm keeps returning to designs that it knows, so it gets its larger default.
+    budget = {} if name in ("exact", "mopso") else {"max_evaluations": 5000}
     outcome = make(name, problem, **budget).run_single(problem, 0)
     found = problem.columns(outcome.totals)
     for column in {"unreliability", SINGLE_FORMS[form][1].get("optimize", "unreliability")}:

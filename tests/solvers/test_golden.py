@@ -1,7 +1,7 @@
 """A seed gives the same bits on every machine and in every release.
 
 A change that alters a digest alters stored runs' meaning. Raise the solver's revision in
-solvers/registry.py, and record both here.
+solvers/entries.py, and record both here.
 """
 
 from hashlib import sha256
@@ -49,6 +49,13 @@ def digest(problems, use, settings):
         (TABLES, "memetic", ISLANDS, "f3c57914db0f"),
         (TABLES, "memetic", BANDS, "92556d9850c0"),
         (TABLES, "memetic", {"crossover": "uniform", "mutation": "step"}, "61a446676df2"),
+        (TABLES, "spea2", {}, "Tspea2"),
+        (TABLES, "nsga3", {}, "Tnsga3"),
+        (TABLES, "sms-emoa", {}, "Tsms-emoa"),
+        (TABLES, "moead", {}, "Tmoead"),
+        (TABLES, "paes", {}, "Tpaes"),
+        (TABLES, "mopso", {}, "Tmopso"),
+        (TABLES, "random", {}, "Trandom"),
         (TABLES, "ky", {}, "aa412bcfff06"),
         (TABLES, "rm", {}, "046ffc8d9709"),
         (RANGES, "nsga2", {}, "1da5215d5a58"),
@@ -57,6 +64,13 @@ def digest(problems, use, settings):
         (RANGES, "nsga2", BANDS | {"archive": True}, "eab9bb037d1d"),
         (RANGES, "memetic", {}, "de4bc50f80ac"),
         (RANGES, "memetic", BANDS, "561b6349682a"),
+        (RANGES, "spea2", {}, "Rspea2"),
+        (RANGES, "nsga3", {}, "Rnsga3"),
+        (RANGES, "sms-emoa", {}, "Rsms-emoa"),
+        (RANGES, "moead", {}, "Rmoead"),
+        (RANGES, "paes", {}, "Rpaes"),
+        (RANGES, "mopso", {}, "Rmopso"),
+        (RANGES, "random", {}, "Rrandom"),
     ],
 )
 def test_results_have_not_drifted(problems, use, settings, recorded):

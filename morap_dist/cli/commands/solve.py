@@ -19,6 +19,7 @@ from morap_dist.cli.options import (
     parse_columns,
     parse_limits,
 )
+from morap_dist.solvers.entries import BUILT_IN
 from morap_dist.solvers.watch import Watcher, watch_searches
 from morap_dist.util.errors import InputError
 
@@ -29,7 +30,7 @@ def solve(
     context: typer.Context,
     problem: ProblemArgument,
     solver: Annotated[
-        str, typer.Option(metavar="NAME", help="exact, nsga2, memetic, ky, rm or module:function.")
+        str, typer.Option(metavar="NAME", help=f"{', '.join(BUILT_IN)} or module:function.")
     ] = "exact",
     single: Annotated[
         bool, typer.Option("--single", help="Find one optimum of the single-objective form.")

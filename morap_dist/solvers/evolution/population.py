@@ -119,7 +119,7 @@ def round_for_ties(value: float) -> float:
 
 
 @inlined
-def _approximate_unreliability(loss: float) -> float:
+def approximate_unreliability(loss: float) -> float:
     """Return 1 - exp(-loss) to five digits, with no branch. Crowding distances need no more."""
     part = loss / 8.0
     growth = part * (1.0 + part * (1 / 2 + part * (1 / 6 + part * (1 / 24 + part * (1 / 120)))))
@@ -149,7 +149,7 @@ def set_keys(tables: Tables, population: Population, slots: Slots, scratch: Floa
             keys[slot, key_column(objective)] = round_for_ties(totals[slot, objective])
     # In a loop of its own, this compiles to vector instructions.
     for index in range(len(slots)):
-        scratch[index] = _approximate_unreliability(scratch[index])
+        scratch[index] = approximate_unreliability(scratch[index])
     for index in range(len(slots)):
         keys[slots[index], UNRELIABILITY] = scratch[index]
     for column in range(len(tables.ceilings)):

@@ -40,7 +40,8 @@ class Schedule:
         self.sizes = [share + (island < larger) for island in range(islands)]
         self._offsets = [share * island + min(island, larger) for island in range(islands)]
         self.interval = settings.migration_interval if settings.migrates else self.rounds
-        self._stride = max(1, _GENES_AT_A_TIME // (self.population * (genes + 32)))
+        work = genes + 32 + settings.selection_cost * share
+        self._stride = max(1, _GENES_AT_A_TIME // (self.population * work))
         # The rounds after which the front is recorded.
         self.checkpoints: list[int] = []
 

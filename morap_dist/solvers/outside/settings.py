@@ -10,8 +10,9 @@ from typing import Any
 from pydantic import ConfigDict, SkipValidation, ValidationError
 
 from morap_dist.problem.model import Problem
+from morap_dist.solvers.entries import SolverEntry
 from morap_dist.solvers.outside.front_file import FrontFile, check_columns, read_front_file
-from morap_dist.solvers.registry import Solver, SolverEntry
+from morap_dist.solvers.registry import Solver
 from morap_dist.solvers.settings import BudgetSettings
 from morap_dist.util.errors import InputError, explain_schema_error, short_repr, suggest_name
 from morap_dist.util.text_file import read_bytes
@@ -73,7 +74,7 @@ class FilesSettings(BudgetSettings):
         raise FileNotFoundError(f"there is no file {path}.{advice}")
 
 
-_ENTRY = SolverEntry("outside.scoring", FilesSettings, 1)
+_ENTRY = SolverEntry("outside.scoring", "outside.settings.FilesSettings", 1)
 
 
 def name_copies(folder: str, files: Container[str]) -> str:

@@ -13,8 +13,8 @@ from morap_dist.problem.tables import CERTAIN_FAILURE, LOSS
 from morap_dist.problem.vector_evaluator import at_most
 from morap_dist.solvers.evolution.population import (
     Population,
-    _approximate_unreliability,
     allocate_population,
+    approximate_unreliability,
     round_for_ties,
 )
 from morap_dist.solvers.rng import Stream, draw_pair, scale_draw
@@ -73,7 +73,7 @@ def read_point(lineup: Lineup, slot: int, points: Floats, column: int) -> None:
     """Write the objectives of the design in `slot` to a column of `points`."""
     loss = round_for_ties(at_most(lineup.totals[slot, LOSS], CERTAIN_FAILURE))
     points[0, column] = lineup.keys[slot, 0]
-    points[1, column] = _approximate_unreliability(loss) + _LOSS_SHARE * loss
+    points[1, column] = approximate_unreliability(loss) + _LOSS_SHARE * loss
     for axis in range(2, len(points)):
         points[axis, column] = round_for_ties(lineup.totals[slot, axis])
 

@@ -7,8 +7,8 @@ departs from the published algorithm as all rivals do, and in these points:
 - There are exactly as many weights as members. See `spread_directions`.
 - A child takes at most `replacements` subproblems, and one pair of parents in ten comes from the
   whole population, as in Li and Zhang's later version.
-- A design that has a subproblem takes another only from one that it dominates, or that has
-  another too. So copies cannot crowd out distinct designs.
+- A child takes a second subproblem only from a design that it dominates, or that has another
+  too, and a copy of a neighbour takes none. So copies cannot crowd out distinct designs.
 - The range of the objectives is measured once a generation. Ties go to the smaller sum.
 - The result is the population. `archive = true` gives the published external population.
 
@@ -118,16 +118,16 @@ def _offer(state: Moead, stream: Stream, members: int, newcomer: int, pool: Slot
     for subproblem in pool:
         if _is_copy(lineup, newcomer, np.int64(holders[subproblem])):
             return members - 1
-    slot, left = newcomer, state.replacements
+    left = state.replacements
     start = draw_below(stream, len(pool))
     for offset in range(len(pool)):
         subproblem = pool[start + offset - len(pool) * (start + offset >= len(pool))]
         holder = np.int64(holders[subproblem])
-        if not _is_better(state, state.weights[subproblem], slot, holder):
+        if not _is_better(state, state.weights[subproblem], newcomer, holder):
             continue
-        if uses[slot] == 0 or uses[holder] > 1 or _covers(lineup, slot, holder):
-            holders[subproblem], left = slot, left - 1
-            uses[slot] += 1
+        if uses[newcomer] == 0 or uses[holder] > 1 or _covers(lineup, newcomer, holder):
+            holders[subproblem], left = newcomer, left - 1
+            uses[newcomer] += 1
             uses[holder] -= 1
             members = _release(lineup.slots, state.places, uses, members, holder)
             if not left:

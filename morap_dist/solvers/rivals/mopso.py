@@ -6,7 +6,8 @@ A mutation that fades over the run moves single genes. The swarm and the archive
 these points:
 
 - A position is real, and is rounded to a design where genes are whole. Both pulls are to designs.
-- Each gene draws its own two random weights.
+- Each gene draws its own two random weights, up to `acceleration`. The published limit is 1. The
+  default of 1.5 did better on `fyffe` and `taboada`, and worse on `series-50`.
 - A particle that would land on its last design, its best or its leader has genes drawn anew, two
   on average, as the other solvers mutate a clone again. A swarm on whole numbers would otherwise
   soon stand still.
@@ -179,6 +180,8 @@ def new_island(
     population, lineup, grid = allocate_archive(problem, size, settings.divisions)
     encoding = problem.encoding
     lower, upper = encoding.to_designs(np.stack([encoding.lower, encoding.upper])).astype(float)
+    if settings.is_open_ended:
+        budget = OPEN_HORIZON // settings.islands
     particles = np.zeros((3, size, len(lower)))
     selection = Mopso(
         lineup,

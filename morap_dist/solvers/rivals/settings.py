@@ -30,6 +30,7 @@ class RivalSettings(Nsga2Settings):
 
     # The inherited settings that mean nothing to a solver. They are refused, and never stored.
     unused: ClassVar[frozenset[str]] = frozenset()
+    selection_cost: ClassVar[int] = 30
 
     population: Keyed[Annotated[Population, Field(le=MAX_RIVAL_POPULATION)]] = 100
 
@@ -60,7 +61,7 @@ class MoeadSettings(RivalSettings):
     """The settings of `moead`. A subproblem counts among its own `neighbours`."""
 
     neighbours: Keyed[Annotated[Positive, Field(ge=2, le=MAX_NEIGHBOURS)]] = 20
-    replacements: Keyed[Positive] = 2
+    replacements: Keyed[Positive] = 5
 
 
 class PaesSettings(RivalSettings):
@@ -78,7 +79,7 @@ class MopsoSettings(RivalSettings):
     unused = _OPERATORS
 
     inertia: Keyed[Share] = 0.4
-    acceleration: Keyed[Annotated[Amount, Field(le=10)]] = 1.0
+    acceleration: Keyed[Annotated[Amount, Field(le=10)]] = 1.5
     divisions: Keyed[Divisions] = 30
 
 

@@ -2,8 +2,9 @@
 
 The members are its archive, which is as large as a generation of children. A design's fitness is
 the summed strength of those that dominate it, plus a density from its k-th nearest neighbour.
-It departs from the published algorithm only as all rivals do. A generation takes O(N²) time: each
-search for neighbours spreads out by cost and stops early, and truncation repeats few of them.
+It departs from the published algorithm only as all rivals do, and in that a strength counts only
+feasible designs. A generation takes O(N²) time: each search for neighbours spreads out by cost and
+stops early, and truncation repeats few of them.
 """
 
 from math import isqrt

@@ -178,7 +178,7 @@ def test_a_model_that_only_python_can_call_gives_the_same_run(problem, more):
 def test_solvers_that_need_more_than_scores_refuse_such_a_model(problem, use):
     opaque = replace(problem, make_system=lambda _: PythonModel(problem.system))
     with pytest.raises(
-        md.InputError, match=rf"{use} cannot work with .* fifteen-stage. Use nsga2\."
+        md.InputError, match=rf"{use} cannot work with .* fifteen-stage. Use nsga2, spea2"
     ):
         configure(use, {}, opaque)
 

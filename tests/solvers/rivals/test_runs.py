@@ -1,6 +1,7 @@
 """Whole runs of the rivals, on the inputs that other libraries were reported to get wrong."""
 
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ import morap_dist as md
 from morap_dist.indicators.scorer import Scorer
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.rivals.settings import MAX_DIVISIONS
-from tests.solvers.evolution.test_islands import assert_same, run_apart
+from tests.solvers.evolution.test_islands import PythonModel, assert_same, run_apart
 from tests.solvers.test_contract import RIVALS, graded
 from tests.solvers.test_many_objectives import NAMES, enumerated, in_order, points_of
 
@@ -140,6 +141,30 @@ def test_islands_may_travel_and_share_threads(name, topology, source):
 @pytest.mark.parametrize("name", WITH_MEMBERS)
 def test_an_archive_holds_all_that_the_population_does_and_more(name):
     problem = load_once("taboada")
-    last, every = (run(name, problem, generations=20, archive=each).totals for each in (False, True))
+    last, every = (
+        run(name, problem, generations=20, archive=each).totals for each in (False, True)
+    )
     assert len(every) > len(last)
     assert (every[:, None] <= last * (1 + 1e-12)).all(axis=2).any(axis=0).all()
+
+
+@pytest.mark.parametrize("name", WITH_MEMBERS)
+def test_a_model_that_only_python_can_call_gives_the_same_run(name):
+    problem = load_once("fifteen-stage")
+    opaque = replace(problem, make_system=lambda _: PythonModel(problem.system))
+    assert_same(*(run(name, each, population=15, generations=20) for each in (problem, opaque)))
+
+
+def worn_by_crowding(units):
+    return {"wear": np.square(units).sum(axis=1) - 5.0}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RIVALS)
+@pytest.mark.parametrize("encoding", ["ways", "units"])
+def test_finds_the_front_of_a_users_model_with_a_negative_objective(name, encoding):
+    rows = [{"subsystem": cost, "reliability": 0.7 + cost / 20, "cost": cost} for cost in (2, 3)]
+    model = {"system_model": worn_by_crowding, "objectives": ["reliability", "cost", "wear"]}
+    problem = md.load_problem({"components": rows, "max_units": 3, **model})
+    found = md.solve(problem, name, max_evaluations=500, encoding=encoding)
+    assert found.front.design.tolist() == md.solve(problem).front.design.tolist()
