@@ -124,8 +124,8 @@ def solve(
     neighbours, replacements : int, default 20 and 5
         For "moead": the subproblems that a child is bred from and offered to, and how many of them
         it may take.
-    divisions : int, default 32 for "paes" and 30 for "mopso"
-        The cells along each objective of the grid by which the archive is thinned.
+    divisions : int, default 30
+        For "paes" and "mopso": the cells along each objective of the grid that thins the archive.
     inertia, acceleration : float, default 0.4 and 1.5
         For "mopso": the share of its velocity that a particle keeps, and the largest weight of the
         pulls to its best design and to its leader.

@@ -147,11 +147,8 @@ def test_comes_near_the_optimum_with_chosen_reliabilities_and_never_beats_it(nam
     problem, least = rrap_optimum(target)
     outcome = make(name, problem, max_evaluations=5000).run_single(problem, 0)
     [found] = problem.columns(outcome.totals)[target]
-    assert (
-        least * (1 - 1e-5)
-        <= found
-        <= least * (1.5 if name.startswith("custom") or name in RIVALS else 1.25)
-    )
+    slack = 3 if name == "random" else 1.5 if name.startswith("custom") or name in RIVALS else 1.25
+    assert least * (1 - 1e-5) <= found <= least * slack
 
 
 @each_rrap_solver

@@ -70,7 +70,7 @@ class PaesSettings(RivalSettings):
     unused = _CROSSOVER
 
     crossover_rate: Share = 0.0
-    divisions: Keyed[Divisions] = 32
+    divisions: Keyed[Divisions] = 30
 
 
 class MopsoSettings(RivalSettings):
