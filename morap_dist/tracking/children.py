@@ -3,7 +3,7 @@
 import json
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -98,7 +98,7 @@ def _format_files(group: RunGroup, part: Part) -> Iterator[dict[str, bytes]]:
         yield dict(zip(CHILD_ARTIFACTS, (front, best), strict=True))
 
 
-def json_bytes(content: dict[str, object] | None) -> bytes:
+def json_bytes(content: Mapping[str, object] | None) -> bytes:
     """Return plain values by name, a line each. With `indent`, JSON would be five times as slow."""
     # JSON has no NaN, which stands for a resource that trusted figures do not give.
     text = _ENCODER.encode(content and {k: v if v == v else None for k, v in content.items()})

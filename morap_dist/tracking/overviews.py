@@ -46,9 +46,9 @@ def describe_parent(
 
     A front that it already has may be left as it is.
     """
-    tables, first, histories = [], None, []
+    tables, first, histories = list[pa.Table](), None, []
     for part in parts:
-        if (room := _MOST_CURVES - sum(map(len, tables))) > 0:
+        if (room := _MOST_CURVES - sum(len(each) for each in tables)) > 0:
             histories += part["batch"]["history"][:room].chunks
         tables.append(part["runs"].select(_TABLE_COLUMNS))
         first = part["batch"]["front"] if first is None else first
