@@ -23,9 +23,9 @@ MISSING, FAILED, DONE = 0, 1, 2
 _COLUMNS = ("configuration_id", "seed", "status", "front_size", "scored")
 # Runs are read in parts of about this many front and history rows, or bytes of designs, so that
 # memory stays flat.
-_PART_ROWS, _PART_BYTES = 100_000, 32_000_000
+_PART_ROWS, _PART_BYTES = 100_000, 8_000_000
 # The batches that were read last are kept for the next part, up to this size.
-_KEPT_BYTES = 64_000_000
+_KEPT_BYTES = 32_000_000
 _HISTORY_ROWS = 25
 
 
