@@ -93,12 +93,14 @@ def slow(_: int) -> None:
     for solver, budget in (("nsga2", 2000), ("rm", 1000)):
         md.solve(problem, solver, max_evaluations=10)
         take_log()
+        began = time.process_time()
         seconds, result = timed(md.solve, problem, solver, max_evaluations=budget)
-        calls = take_log()
+        cpu, calls = time.process_time() - began, take_log()
+        own = len(calls) * models.SLOW_SECONDS
         print(
             f"{solver}: {result.evaluations:,} evaluations, {len(calls):,} calls, "
             f"{len(calls) - len(set(calls))} repeated; we add "
-            f"{seconds / (len(calls) * models.SLOW_SECONDS) - 1:.1%}",
+            f"{seconds / own - 1:.1%}, and {cpu / own - 1:.1%} of CPU",
             flush=True,
         )
 

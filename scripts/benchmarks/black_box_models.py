@@ -20,12 +20,12 @@ def cheap(units):
 
 
 def slow(design, components):
-    """Works for 5 ms, and adds the design to the file that MODEL_LOG names."""
-    end = time.perf_counter() + SLOW_SECONDS
+    """Works for 5 ms of CPU, and adds the design to the file that MODEL_LOG names."""
+    end = time.thread_time() + SLOW_SECONDS
     figures = {name: float(value) for name, value in cheap(design).items()}
     with open(os.environ["MODEL_LOG"], "a") as log:  # noqa: PTH123
         print(*design, file=log)
-    while time.perf_counter() < end:
+    while time.thread_time() < end:
         pass
     return figures
 

@@ -79,7 +79,7 @@ class CallbackScorer(NamedTuple):
     designs: np.ndarray
     totals: Floats
     # One number: how many rows are in use.
-    count: Ints
+    filled: Ints
     # As `call_back` takes it.
     address: int
 
@@ -87,7 +87,7 @@ class CallbackScorer(NamedTuple):
     def score(self, tables: Tables, designs: Genes, totals: Floats, slots: Slots) -> None:
         for row in range(len(slots)):
             copy_into(self.designs[row], designs[slots[row]])
-        self.count[0] = len(slots)
+        self.filled[0] = len(slots)
         call_back(self.address)
         for row in range(len(slots)):
             copy_into(totals[slots[row]], self.totals[row])
