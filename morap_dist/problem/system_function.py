@@ -20,6 +20,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from morap_dist.problem.lent_table import LentTable
 from morap_dist.usercode.model_function import ModelFunction
 from morap_dist.usercode.watchdog import Frames, Stalled, Watchdog
 from morap_dist.util.arrays import Floats, Ints
@@ -106,11 +107,8 @@ class SystemFunction:
         return sum(name in CHANCES for name in self.returns)
 
     @cached_property
-    def copy_components(self) -> Callable[[], Any]:
-        """What gives each call a table of its own, as the function may write to it."""
-        import pandas as pd
-
-        return pd.DataFrame({name: list(cells) for name, cells in self.columns.items()}).copy
+    def components(self) -> LentTable:
+        return LentTable(self.columns)
 
     def describe(self, units: Ints) -> str:
         """Name the designs of a call for a message."""
@@ -227,7 +225,7 @@ class Caller:
         """Call the function on copies, which it may overwrite. Raise _Fault if it fails."""
         function, announce, keywords = self.function, self._oversight.announce, {}
         if self._takes_components:
-            keywords["components"] = function.copy_components()
+            keywords["components"] = function.components.lend()
         if self._noisy:
             seed = np.random.SeedSequence(stream[0], spawn_key=stream[1])
             keywords["rng"] = self.last_rng = np.random.default_rng(seed)

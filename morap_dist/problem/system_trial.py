@@ -139,7 +139,7 @@ def _try_apart(function: SystemFunction, units: Ints, place: str) -> dict[str, A
 
 def _prepare(subject: tuple[SystemFunction, Ints]) -> None:
     if "components" in subject[0].model.parameters:
-        subject[0].copy_components()
+        subject[0].components.lend()
 
 
 def _try(_: object, subject: tuple[SystemFunction, Ints]) -> dict[str, Any]:

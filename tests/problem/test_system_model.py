@@ -15,6 +15,14 @@ from tests.study.harness import morap
 
 MORE = """
 BUFFER = np.empty(1000)
+HARMS = [
+    'components["Price"] *= 0',
+    'components["cost"].array[:] = 7',
+    'components.loc[0, "maker"] = "Other"',
+    'components.index = components.index[::-1]',
+    'components.columns = components.columns[::-1]',
+    'del components["maker"]',
+]
 
 def messy(units, components):
     assert components["Price"].tolist() == components["cost"].tolist() == [3, 2, 4, 1]
@@ -22,8 +30,8 @@ def messy(units, components):
     result = figures(units)
     BUFFER[: len(units)] = result["unreliability"]
     units[:] = 99
-    components["Price"] *= 0
-    components["cost"].array[:] = 7
+    exec(HARMS[0])
+    HARMS.append(HARMS.pop(0))
     return result | {"unreliability": BUFFER[: len(units)]}
 
 def constraint(units):
