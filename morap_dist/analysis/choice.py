@@ -8,10 +8,12 @@ from dataclasses import replace
 from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison, PairTest
 from morap_dist.analysis.metrics import HYPERVOLUME, LOG_HYPERVOLUME, SINGLE_OBJECTIVE
+from morap_dist.analysis.notes import note_unequal_budgets
 from morap_dist.analysis.ordering import merge_ties
 from morap_dist.analysis.samples import Sample, rank_samples
 from morap_dist.analysis.settings import find_varied
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER
+from morap_dist.analysis.verdicts import describe_leader
 from morap_dist.util.formatting import format_percent, format_setting, join_names, pluralize
 
 # Up to so many problems each get their own choice. More get one over all of them.
@@ -24,9 +26,9 @@ _MOST_SEEDS = 10_000
 def list_findings(comparison: Comparison, choice: Comparison | None) -> list[str]:
     """Return who leads in a comparison, and what to choose from the configurations of `choice`."""
     is_repeated = comparison is choice and len(comparison.groups) == 1
-    points = [] if is_repeated else [wording.describe_leader(comparison)]
+    points = [] if is_repeated else [describe_leader(comparison)]
     if choice and len(choice.by_problem) > _MOST_PROBLEMS:
-        points.append(wording.describe_leader(choice))
+        points.append(describe_leader(choice))
     elif choice:
         parts = choice.by_problem
         level = [on for on, each in parts.items() if len(parts) > 1 and _is_level(each)]
@@ -83,7 +85,7 @@ def _describe_other_leader(comparison: Comparison) -> str:
     logged = _on_log_scale(comparison)
     ranks, first = logged.ranking.mean_ranks, next(iter(comparison.ranking.mean_ranks), "")
     differs = logged.groups[1:] and first in ranks and ranks[first] > min(ranks.values())
-    return wording.describe_leader(logged) if differs else ""
+    return describe_leader(logged) if differs else ""
 
 
 def _describe_reversals(comparison: Comparison) -> str:
@@ -123,7 +125,7 @@ def _describe_choice(comparison: Comparison, names_problem: bool) -> str:
     when += ["so far"] * (not all(each.is_finished for each in samples))
     name, all_tie = _spell_out(best.sample, samples), len(tied) + 1 == len(samples)
     advice = f"use {name}"
-    if budgets := wording.note_unequal_budgets(comparison.ranking):
+    if budgets := note_unequal_budgets(comparison.ranking):
         advice = f"{name} is ahead, but on unequal budgets"
     elif any(each.has_unknown_budget for each in samples):
         advice = f"{name} is ahead, but not all budgets are known"

@@ -7,9 +7,11 @@ import numpy as np
 from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison, compare_study
 from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS, SINGLE_OBJECTIVE
+from morap_dist.analysis.notes import note_caveats, note_outside, note_unproven
 from morap_dist.analysis.problem_sets import is_suite
 from morap_dist.analysis.samples import Sample, choose_budget_unit, have_unequal_budgets, load_runs
 from morap_dist.analysis.suite import describe_effort, list_leading, summarise_medians
+from morap_dist.analysis.verdicts import describe_leader
 from morap_dist.problem.design_text import choose_digits
 from morap_dist.results.manifest import StudyRecord
 from morap_dist.results.reader import ResultsReader
@@ -71,8 +73,8 @@ def summarise_study(results: ResultsReader) -> tuple[list[list[str]], list[str]]
         header[header.index("best")] += f" {measures[0]}"
     if any(each.failed.any() for own in rows.values() for each in own):
         notes.append("Runs: those that did not fail. A median counts a failed run as the worst.")
-    notes.append(wording.note_unproven(on for on in problems if any(map(len, on.samples))))
-    notes.append(wording.note_outside(each for on in problems for each in on.samples))
+    notes.append(note_unproven(on for on in problems if any(map(len, on.samples))))
+    notes.append(note_outside(each for on in problems for each in on.samples))
     notes += _list_verdicts(leading, is_suite(record)) if leading else []
     return [header, *table], [note.strip().replace("\u00a0", " ") for note in notes if note]
 
@@ -113,7 +115,7 @@ def _list_verdicts(comparison: Comparison, as_a_whole: bool) -> list[str]:
     if as_a_whole or not 1 < len(parts) <= _MOST_VERDICTS:
         parts = {"": comparison}
     return [
-        f"{place}{verdict}{wording.note_caveats(part)}"
+        f"{place}{verdict}{note_caveats(part)}"
         for place, part in parts.items()
-        if (verdict := wording.describe_leader(part))
+        if (verdict := describe_leader(part))
     ]

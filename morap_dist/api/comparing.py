@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from morap_dist.analysis import wording
 from morap_dist.analysis.choice import list_findings
 from morap_dist.analysis.comparison import COLUMNS, Comparison, tabulate_tests
+from morap_dist.analysis.notes import note_answer
 from morap_dist.analysis.questions import answer_question
 from morap_dist.analysis.settings import find_varied
 from morap_dist.api.folders import Folder, locate_folder
@@ -91,7 +91,7 @@ class Answer:
 
     @cached_property
     def findings(self) -> list[str]:
-        caveats = wording.note_answer(self._comparison).strip()
+        caveats = note_answer(self._comparison).strip()
         return list_findings(self._comparison, self._comparison) + [caveats] * bool(caveats)
 
     def to_frame(self) -> "pd.DataFrame":

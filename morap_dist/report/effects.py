@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from morap_dist.analysis.notes import note_unproven
 from morap_dist.analysis.samples import ProblemRuns
 from morap_dist.analysis.search import DROPPED, LEAST_FOR_IMPORTANCE, Search
 from morap_dist.analysis.sweeps import Sweep, find_sweeps
 from morap_dist.analysis.variance import SEEDS, Source, average_shares
-from morap_dist.analysis.wording import note_unproven, quote_name
+from morap_dist.analysis.wording import quote_name
 from morap_dist.report.figures.measures import RunMeasure, list_leading_measures
 from morap_dist.report.figures.rendering import Drawing
 from morap_dist.report.figures.style import capitalise

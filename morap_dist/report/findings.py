@@ -7,9 +7,18 @@ from typing import Any, NamedTuple
 from morap_dist.analysis import suite, wording
 from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.notes import (
+    note_budgets,
+    note_caveats,
+    note_curve,
+    note_encodings,
+    note_timed,
+    note_unproven,
+)
 from morap_dist.analysis.problem_sets import STRUCTURE, list_features
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.sweeps import LimitSweep
+from morap_dist.analysis.verdicts import describe_leader
 from morap_dist.analysis.wording import format_median, quote_name
 from morap_dist.problem.feasibility import explain_infeasibility
 from morap_dist.report.figures.style import capitalise
@@ -42,9 +51,7 @@ def describe_study(problems: Sequence[ProblemRuns]) -> str:
         text += f"{lost} Such runs count as the worst in every measure of quality."
     elif runs:
         text += " None failed, and each found a feasible design."
-    return (
-        text + wording.note_encodings(samples) + wording.note_timed(samples) + _note_noise(problems)
-    )
+    return text + note_encodings(samples) + note_timed(samples) + _note_noise(problems)
 
 
 def _note_noise(problems: Sequence[ProblemRuns]) -> str:
@@ -88,11 +95,11 @@ def describe_problem(on: ProblemRuns, comparisons: Mapping[Metric, Comparison]) 
         return Finding(["No run on it is done."], lost)
     optimum, answers = _describe_optimum(on), comparisons.get(SINGLE_OBJECTIVE)
     if answers and any(each.configuration.single_objective for each in on.compared()):
-        optimum += f" {wording.describe_leader(answers)}"
+        optimum += f" {describe_leader(answers)}"
     points = [_describe_fronts(on, comparisons.get(HYPERVOLUME)), optimum]
     widest = answers or comparisons.get(HYPERVOLUME)
-    notes = wording.note_budgets(widest.ranking) + wording.note_caveats(widest) if widest else ""
-    return Finding(points, wording.note_unproven([on]) + lost + notes)
+    notes = note_budgets(widest.ranking) + note_caveats(widest) if widest else ""
+    return Finding(points, note_unproven([on]) + lost + notes)
 
 
 def describe_limit_sweep(sweep: LimitSweep) -> Finding:
@@ -106,7 +113,7 @@ def describe_limit_sweep(sweep: LimitSweep) -> Finding:
         name: (sum(e.optima for e in own), sum(map(len, own)))
         for name, own in sweep.solvers.items()
     }
-    caveats = wording.note_unproven(sweep.problems) + wording.note_budgets(sweep.ranking)
+    caveats = note_unproven(sweep.problems) + note_budgets(sweep.ranking)
     return Finding([text + _note_hits("the single-objective optimum", hits)], caveats)
 
 
@@ -125,9 +132,9 @@ def describe_ranking(comparison: Comparison, with_targets: bool) -> Finding:
         by_share = sorted(rows, key=lambda name: -rows[name]["targets_reached"])
         shares = {name: wording.format_share(rows[name]["targets_reached"]) for name in by_share}
         figures += f" Share of targets reached: {_list_figures(shares)}."
-    caveats = wording.note_budgets(ranking) + wording.note_caveats(comparison)
-    caveats += wording.note_unproven(ranking.problems, metric)
-    return Finding([wording.describe_leader(comparison), figures], caveats)
+    caveats = note_budgets(ranking) + note_caveats(comparison)
+    caveats += note_unproven(ranking.problems, metric)
+    return Finding([describe_leader(comparison), figures], caveats)
 
 
 def _explain_no_design(on: ProblemRuns) -> str:
@@ -141,13 +148,13 @@ def _explain_no_design(on: ProblemRuns) -> str:
 def _describe_fronts(on: ProblemRuns, comparison: Comparison | None) -> str:
     front = f"{on.reference.kind} front of {pluralize(len(on.reference.front.totals), 'point')}"
     if not comparison:
-        return f"The reference is the {front}.{wording.note_curve(on)}"
+        return f"The reference is the {front}.{note_curve(on)}"
     best, *others = ranked = on.ranked(HYPERVOLUME)
     ratio = format_median(HYPERVOLUME, best.median(HYPERVOLUME))
     alone = f"The median hypervolume ratio of {quote_name(best.name)} is {ratio}."
-    text = (wording.describe_leader(comparison) if others else "") or alone
+    text = (describe_leader(comparison) if others else "") or alone
     if on.problem.continuous:
-        return text + wording.note_curve(on)
+        return text + note_curve(on)
     hits = {each.name: (int((each.runs["exact_share"] == 1).sum()), len(each)) for each in ranked}
     text += _note_hits(f"the whole {front}", hits)
     if all(found == runs for found, runs in hits.values()):

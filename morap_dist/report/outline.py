@@ -16,6 +16,7 @@ from morap_dist.analysis import wording
 from morap_dist.analysis.choice import list_findings
 from morap_dist.analysis.comparison import Comparison, compare_study
 from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS
+from morap_dist.analysis.notes import note_answer
 from morap_dist.analysis.problem_sets import (
     SIZE,
     STRUCTURE,
@@ -161,7 +162,7 @@ class Outline:
         if comparison.groups:
             table = AnswerTable(comparison, question)
             section.tables.append(table.build(name, MOST_CONTENDERS))
-            caveats = wording.note_answer(comparison)
+            caveats = note_answer(comparison)
             section.finding = findings.Finding(list_findings(comparison, choice), caveats)
         return section
 

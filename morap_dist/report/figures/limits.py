@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from morap_dist.analysis.metrics import HYPERVOLUME, SINGLE_OBJECTIVE
+from morap_dist.analysis.notes import note_unproven
 from morap_dist.analysis.problem_sets import is_floor, read_limit
 from morap_dist.analysis.sweeps import LimitSweep, limit_value
-from morap_dist.analysis.wording import note_unproven
 from morap_dist.problem.redundancy.chances import complement
 from morap_dist.report.figures import axes as scales
 from morap_dist.report.figures import style

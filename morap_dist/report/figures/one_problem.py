@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from morap_dist.analysis import wording
 from morap_dist.analysis.curves import (
     StepCurve,
     attainment_curve,
@@ -18,6 +17,7 @@ from morap_dist.analysis.curves import (
     shared_grid,
 )
 from morap_dist.analysis.metrics import HYPERVOLUME
+from morap_dist.analysis.notes import note_own_solvers
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.stored_fronts import (
@@ -212,7 +212,7 @@ def draw_convergence(on: ProblemRuns, along: str = "evaluations") -> Drawing:
     return Drawing(
         figure,
         caption
-        + wording.note_own_solvers(lineup)
+        + note_own_solvers(lineup)
         + note_selection(on, select_samples(on))
         + _note_bands(lineup),
     )

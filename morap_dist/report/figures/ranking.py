@@ -8,9 +8,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from morap_dist.analysis import wording
+from morap_dist.analysis.notes import note_unproven
 from morap_dist.analysis.ranking import Ranking
 from morap_dist.analysis.stats.friedman import Friedman
 from morap_dist.analysis.stats.mann_whitney import A_IS_BETTER, B_IS_BETTER, LEVEL
+from morap_dist.analysis.verdicts import describe_ranks, format_score
 from morap_dist.report.figures import style
 from morap_dist.report.figures.lineup import assign_styles
 from morap_dist.report.figures.rendering import Drawing
@@ -92,11 +94,11 @@ def draw_ranks(ranking: Ranking, test: Friedman) -> Drawing:
     diagram.draw(axes)
     tests = "the sign test does" if test.is_sign_test else "Friedman's test and Nemenyi's do"
     caption = (
-        f"{wording.describe_ranks(ranking, test)} A bar joins solvers that {tests} not tell apart "
+        f"{describe_ranks(ranking, test)} A bar joins solvers that {tests} not tell apart "
         f"at the {LEVEL:.0%} level. That uses only the ranks, so the tests of pairs may show more."
     )
     caption += note_first(MOST_RANKS, len(ranking.mean_ranks), "solvers")
-    return Drawing(figure, caption + wording.note_unproven(ranking.problems, ranking.metric))
+    return Drawing(figure, caption + note_unproven(ranking.problems, ranking.metric))
 
 
 def draw_pair_bars(axes: Axes, ranking: Ranking) -> None:
@@ -109,7 +111,7 @@ def draw_pair_bars(axes: Axes, ranking: Ranking) -> None:
     for row, pair in enumerate(pairs):
         details = wording.format_p(pair.p_holm, in_sentence=True), wording.format_budgets(pair)
         reading = _READINGS.get(pair.verdict, pair.verdict) + wording.bracket(*details)
-        text = f"{wording.format_score(pair)}: {reading}"
+        text = f"{format_score(pair)}: {reading}"
         axes.text(0, row - 0.22, text, va="bottom", size=style.FONT_SIZE - 1)
         for side, name in enumerate((pair.a, pair.b)):
             axes.annotate(
@@ -145,7 +147,7 @@ def draw_pairs(ranking: Ranking) -> Drawing:
         "bar has the left one's score, the signed-rank test's verdict and Holm's p."
     )
     caption += note_first(MOST_PAIRS, len(ranking.tests), "pairs")
-    return Drawing(figure, caption + wording.note_unproven(ranking.systems, ranking.metric))
+    return Drawing(figure, caption + note_unproven(ranking.systems, ranking.metric))
 
 
 def note_first(most: int, count: int, things: str) -> str:

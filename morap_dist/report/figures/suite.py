@@ -14,6 +14,7 @@ from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.metrics import HYPERVOLUME, SECONDS
+from morap_dist.analysis.notes import note_block, note_targets
 from morap_dist.analysis.problem_sets import SIZE, STRUCTURE, find_varied_features, split_by_feature
 from morap_dist.analysis.samples import ProblemRuns
 from morap_dist.analysis.suite import MOST_SIZES, MOST_VALUES, summarise_medians
@@ -125,7 +126,7 @@ class SuitePlot:
         )
         if feature and (others := [e for e in find_varied_features(self.problems) if e != feature]):
             caption += f" The groups may also differ in {join_names(others, last='or')}."
-        return Drawing(figure, caption + self.note + wording.note_targets(self._ranking))
+        return Drawing(figure, caption + self.note + note_targets(self._ranking))
 
     def compose_sizes(self) -> Drawing:
         """Draw the medians against size, in a panel for each structure."""
@@ -140,7 +141,7 @@ class SuitePlot:
             caption += " Similar sizes are joined, and drawn at their median."
         if np.isinf(np.concatenate(drawn)).any():
             caption += " A value that falls among runs without a design is not drawn."
-        return Drawing(figure, caption + self.note + wording.note_block(self._ranking))
+        return Drawing(figure, caption + self.note + note_block(self._ranking))
 
     def _draw_panels(
         self, feature: str | None, draw: Callable[[Any, Axes, Styles], Any], dots: bool

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, TwoSlopeNorm
 
 from morap_dist.analysis.factors import Factor
+from morap_dist.analysis.notes import note_unproven
 from morap_dist.analysis.stats.estimates import quantiles
 from morap_dist.analysis.sweeps import Panels, Sweep
-from morap_dist.analysis.wording import note_unproven
 from morap_dist.report.figures import style
 from morap_dist.report.figures.axes import named_ticks, plain_axis, shortfall_axis
 from morap_dist.report.figures.measures import EXCESS, RunMeasure, list_leading_measures

@@ -10,6 +10,7 @@ from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import Comparison
 from morap_dist.analysis.groups import Group
 from morap_dist.analysis.metrics import SECONDS
+from morap_dist.analysis.notes import note_budgets, note_unproven
 from morap_dist.analysis.ordering import merge_ties
 from morap_dist.analysis.questions import MOST_CONTENDERS
 from morap_dist.analysis.stats.mann_whitney import (
@@ -164,13 +165,9 @@ class AnswerTable:
                 f"{LEVEL:.0%} level with Holm's correction"
                 f"{family * (len(comparison.by_problem) > 1)}."
             )
-        text += wording.note_budgets(comparison.ranking)
+        text += note_budgets(comparison.ranking)
         is_timed = comparison.metric is SECONDS
-        return (
-            text
-            if is_timed
-            else text + wording.note_unproven(comparison.by_problem, comparison.metric)
-        )
+        return text if is_timed else text + note_unproven(comparison.by_problem, comparison.metric)
 
     @cached_property
     def _verdicts(self) -> dict[Group, dict[str, str]]:

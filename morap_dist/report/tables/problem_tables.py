@@ -12,6 +12,7 @@ from morap_dist.analysis import wording
 from morap_dist.analysis.comparison import ALL_PAIRS_UP_TO
 from morap_dist.analysis.medians import median
 from morap_dist.analysis.metrics import FRONT_METRICS, HYPERVOLUME, SINGLE_OBJECTIVE, Metric
+from morap_dist.analysis.notes import note_own_solvers, note_unproven
 from morap_dist.analysis.problem_sets import format_limit, is_floor, read_limit
 from morap_dist.analysis.samples import ProblemRuns, Sample
 from morap_dist.analysis.stats.estimates import (
@@ -176,7 +177,7 @@ def tabulate_runs(on: ProblemRuns, name: str) -> ReportTable:
     )
     if any(map(_is_untimed, on.samples)):
         caption += " A dash marks runs stored with too few nines to tell when they reached it."
-    caption += wording.note_own_solvers(on.samples)
+    caption += note_own_solvers(on.samples)
     return _make_table(on, name, "Runs", caption, columns, rows)
 
 
@@ -205,13 +206,13 @@ def tabulate_optima(sweep: LimitSweep, shown: Sequence[str], name: str) -> Repor
         ),
     ]
     caption = "The optimum under each limit, and the runs that found it."
-    caption += wording.note_unproven(sweep.problems)
+    caption += note_unproven(sweep.problems)
     return ReportTable(name, f"Optima of {sweep.name}", caption, columns, list(records.values()))
 
 
 def note_reference(on: ProblemRuns) -> str:
     """Tell a caption's reader which reference was used."""
-    return wording.note_unproven([on]) or " The reference is the exact front."
+    return note_unproven([on]) or " The reference is the exact front."
 
 
 def _make_table(

@@ -15,12 +15,20 @@ from morap_dist.analysis.metrics import (
     SINGLE_OBJECTIVE,
     Metric,
 )
+from morap_dist.analysis.notes import (
+    note_block,
+    note_caveats,
+    note_systems,
+    note_targets,
+    note_unproven,
+)
 from morap_dist.analysis.ranking import OverallTest, Ranking
 from morap_dist.analysis.samples import ProblemRuns
 from morap_dist.analysis.stats.friedman import Friedman
 from morap_dist.analysis.stats.mann_whitney import LEVEL
 from morap_dist.analysis.stats.signed_rank import MOST_COUNTED
 from morap_dist.analysis.targets import STEPS_PER_DECADE
+from morap_dist.analysis.verdicts import describe_ranks
 from morap_dist.report.figures.style import capitalise
 from morap_dist.report.tables.problem_tables import note_reference
 from morap_dist.report.tables.table import (
@@ -66,7 +74,7 @@ def tabulate_tests(comparison: Comparison, name: str) -> ReportTable:
     ]
     caption = (
         f"Two-sided Mann-Whitney tests {_AFTER_HOLM} A12 is the chance that a run from column a "
-        f"has a larger value than one from column b.{wording.note_caveats(comparison)}"
+        f"has a larger value than one from column b.{note_caveats(comparison)}"
     )
     title = f"Tests of the {comparison.metric.label} on {on.name}"
     return ReportTable(name, title, caption + note_reference(on), columns, records)
@@ -78,7 +86,7 @@ def tabulate_solvers(comparison: Comparison, name: str) -> ReportTable:
     caption = (
         "Solvers are ranked on each problem by their median; rank 1 is the best. The median and "
         f"quartiles are over the problems, of the median {wording.name_medians(ranking)} on each."
-        f"{_WORST}{wording.note_systems(ranking)}{wording.note_block(ranking)}"
+        f"{_WORST}{note_systems(ranking)}{note_block(ranking)}"
     )
     columns.append(_LOG_RATIO if metric.of_fronts else _OPTIMA)
     records = list(suite.solver_rows(comparison))
@@ -105,9 +113,7 @@ def tabulate_pairs(comparison: Comparison, name: str) -> ReportTable:
         caption += " A dash marks where a problem has too few runs or too many solvers for that."
     if not all(each["p_is_exact"] for each in records):
         caption += f" Past {MOST_COUNTED} untied problems, p is from the normal approximation."
-    caption += wording.note_caveats(comparison) + wording.note_unproven(
-        comparison.by_problem, metric
-    )
+    caption += note_caveats(comparison) + note_unproven(comparison.by_problem, metric)
     return ReportTable(name, f"Pairs by {metric.label}", caption, columns, records)
 
 
@@ -120,8 +126,8 @@ def tabulate_ranks(ranking: Ranking, test: Friedman, name: str) -> ReportTable:
         for solver, rank in ranking.mean_ranks.items()
     ]
     caption = (
-        f"{wording.describe_ranks(ranking, test)} The critical difference is "
-        f"{test.critical_difference:.2f}.{wording.note_unproven(ranking.problems, ranking.metric)}"
+        f"{describe_ranks(ranking, test)} The critical difference is "
+        f"{test.critical_difference:.2f}.{note_unproven(ranking.problems, ranking.metric)}"
     )
     title = f"Mean ranks by {ranking.metric.label}"
     return ReportTable(name, title, caption, [_SOLVER, _RANK], records)
@@ -136,13 +142,13 @@ def tabulate_targets(comparison: Comparison, name: str) -> ReportTable:
     ]
     caption = "The share of targets reached within a number of evaluations, and by the runs' end."
     title = f"Targets of the {comparison.metric.label}, by group of problems"
-    caption += wording.note_targets(comparison.ranking)
+    caption += note_targets(comparison.ranking)
     return ReportTable(name, title, caption, columns, list(suite.target_rows(comparison)))
 
 
 def tabulate_curves(comparison: Comparison, name: str) -> ReportTable:
     caption = f"The steps of the curves, at most {STEPS_PER_DECADE} to a factor of ten."
-    caption += wording.note_targets(comparison.ranking)
+    caption += note_targets(comparison.ranking)
     title = f"Targets of the {comparison.metric.label}, by evaluations"
     columns = [_SOLVER, count_column("evaluations"), _TARGETS]
     return ReportTable(name, title, caption, columns, list(suite.curve_rows(comparison)))
@@ -153,7 +159,7 @@ def tabulate_sizes(comparison: Comparison, name: str) -> ReportTable:
     columns = [text_column("Structure", "structure"), column("Subsystems", "subsystems", str)]
     columns += [*_BASIS, *_list_quartiles(metric)]
     caption = f"The median and quartiles over the problems, of the median {quantity} on each."
-    caption += ("" if metric is SECONDS else _WORST) + wording.note_block(comparison.ranking)
+    caption += ("" if metric is SECONDS else _WORST) + note_block(comparison.ranking)
     records = list(suite.size_rows(comparison))
     return ReportTable(name, f"{capitalise(quantity)} by size", caption, columns, records)
 
@@ -178,7 +184,7 @@ def tabulate_problems(timed: Comparison, name: str) -> ReportTable:
         *(_OPTIMA, *_EFFORT),
     ]
     caption = f"Medians over the seeds. The CSV file also has each problem's features.{_WORST}"
-    caption += wording.note_unproven(timed.by_problem)
+    caption += note_unproven(timed.by_problem)
     title, records = "Each solver on each problem", list(suite.problem_rows(timed))
     return ReportTable(name, title, caption, columns, records, _LOOK_UP_ROWS)
 
