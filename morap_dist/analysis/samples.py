@@ -224,7 +224,7 @@ class Sample:
     @cached_property
     def results(self) -> tuple[bytes, ...]:
         """A value that it shares with the samples that have the same result on every seed."""
-        return self.runs["seed"].tobytes(), hashlib.sha256(self._list_results()).digest()
+        return self.runs["seed"].tobytes(), hashlib.sha256(self._list_results().data).digest()
 
     def _list_results(self) -> Floats:
         return np.nan_to_num(np.column_stack([self.runs[name] for name in _RESULT]), nan=-1.0)

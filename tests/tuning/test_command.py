@@ -57,10 +57,10 @@ def test_the_winner_meets_the_defaults_on_new_seeds(tuned):
     ratios = dict(list(runs.groupby("label").hypervolume_ratio))
     assert {label: len(each) for label, each in ratios.items()} == {"tuned": 8, "defaults": 8}
     row = next(line.split() for line in printed.splitlines() if line.startswith("paper-5"))
-    test = stats.mannwhitneyu(
-        ratios["tuned"], ratios["defaults"], method=stats.PermutationMethod(20_000)
-    )
-    expected = [ratios["tuned"].median(), ratios["defaults"].median(), test.statistic / 64]
+    # The defaults repeat one run, so they are one value, which meets the winner in a sign test.
+    (fixed,) = set(ratios["defaults"])
+    test = stats.binomtest(wins := int((ratios["tuned"] > fixed).sum()), 8)
+    expected = [ratios["tuned"].median(), fixed, wins / 8]
     assert list(map(float, row[1:4])) == pytest.approx(expected, abs=0.01)
     assert (float(row[4]), row[5]) == (pytest.approx(test.pvalue, rel=0.01), "better")
     page = (out / "report.html").read_text("utf-8")

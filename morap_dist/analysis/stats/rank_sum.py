@@ -110,11 +110,10 @@ def joint_lower_tail(splits: Sequence[Split]) -> float:
 
 def _lower_tail(split: Split) -> float:
     """Return the chance of a U at most as large as the observed one, or a safe estimate."""
-    find: Callable[[Split], float] = _find_tail
-    return find(split) if isinstance(split.ties, tuple) else _find_tail.__wrapped__(split)
+    # Only small samples have their ties as a tuple, and so as a key of the cache.
+    return (_recall_tail if isinstance(split.ties, tuple) else _find_tail)(split)
 
 
-@lru_cache(maxsize=1024)
 def _find_tail(split: Split) -> float:
     split = split.smaller_first()
     total, largest_tie = split.size + split.other_size, int(np.max(split.ties))
@@ -132,6 +131,9 @@ def _find_tail(split: Split) -> float:
     tail = min(_MARGIN * _saddlepoint_tail(split), 1.0)
     is_close = split.step <= _FINE_STEP * math.sqrt(split.variance)
     return tail if is_close or tail < 1 / _MOST_DRAWS else _sampled_lower_tail(split)
+
+
+_recall_tail: Callable[[Split], float] = lru_cache(maxsize=1024)(_find_tail)
 
 
 def _chances(split: Split, most: int) -> Floats:

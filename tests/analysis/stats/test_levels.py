@@ -64,7 +64,7 @@ def test_runs_that_hit_or_miss_keep_the_level_at_every_rate(size, other):
 )
 def test_what_stands_in_for_counting_is_close_and_safe(monkeypatch, ties, size):
     monkeypatch.setattr(rank_sum, "MOST_COUNTED_PAIRS", 0)
-    monkeypatch.setattr(rank_sum, "_lower_tail", rank_sum._find_tail.__wrapped__)
+    monkeypatch.setattr(rank_sum, "_lower_tail", rank_sum._find_tail)
     tails = np.cumsum(chances := chances_of(ties, size))
     possible = np.flatnonzero(chances)
     for aim in (1e-9, 1e-4, 0.005, 0.02, 0.025, 0.03):
