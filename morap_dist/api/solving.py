@@ -121,14 +121,16 @@ def solve(
     archive : bool, default False
         For "nsga2" and its rivals: return every non-dominated design seen, not only those of the
         last population.
-    neighbours, replacements : int, default 20 and 5
-        For "moead": the subproblems that a child is bred from and offered to, and how many of them
-        it may take.
+    neighbours : int, default 20
+        For "moead": the number of subproblems that a child is bred from and offered to.
+    replacements : int, default 5
+        For "moead": the most subproblems that one child may take.
     divisions : int, default 30
         For "paes" and "mopso": the cells along each objective of the grid that thins the archive.
-    inertia, acceleration : float, default 0.4 and 1.5
-        For "mopso": the share of its velocity that a particle keeps, and the largest weight of the
-        pulls to its best design and to its leader.
+    inertia : float, default 0.4
+        For "mopso": the share of its velocity that a particle keeps.
+    acceleration : float, default 1.5
+        For "mopso": the largest weight of the pulls to a particle's best design and its leader.
     iterations : int, default 1000
         For "ky", the most excursions. For "rm", the number of temperatures.
     excursion : float, default 0.2

@@ -1,10 +1,12 @@
 """Each rival's survival against its published rules, written out plainly, on made-up points."""
 
+from dataclasses import replace
+
 import moocore
 import numpy as np
 import pytest
 
-from morap_dist.solvers.evolution import driver
+from morap_dist.problem.system_model import SystemModel
 from morap_dist.solvers.registry import configure
 from morap_dist.solvers.rivals.directions import spread_directions
 from morap_dist.solvers.rivals.grid import CROWD
@@ -16,25 +18,27 @@ each_width = pytest.mark.parametrize("objectives", [2, 3, 5])
 each_shape = pytest.mark.parametrize("depth", [0.0, 0.05, 1.0], ids=["front", "layer", "cloud"])
 
 
-class Bench:
-    """An island whose children get the points that a test gives: unreliability, then resources."""
+class Bench(SystemModel):
+    """An island, and the model that scores its children with the points that a test gives."""
 
     def __init__(self, name, objectives, population=SIZE, **settings):
-        self.problem = bare_problem(objectives, LIMIT)
+        self.problem = replace(bare_problem(objectives, LIMIT), make_system=lambda _: self)
         solver = configure(name, {"population": population, **settings}, self.problem)
         [self.island] = solver.island_run(self.problem, 0).islands
         self.selection, self._points = self.island.selection, {}
 
     def tell(self, points, weights=0.0):
+        """Have the next children land on these points: unreliability, and then resources."""
         island, points = self.island, np.atleast_2d(points)
-        state = (island.algorithm, island.toolkit(self.problem), island.members)
-        assert driver.ask_kernel(*state, len(points)) == len(points)
         slots = island.population.slots[island.members :][: len(points)]
         weights = np.broadcast_to(weights, len(points))
-        totals = np.column_stack([-np.log1p(-points[:, 0]), points[:, 1:], weights])
-        island.population.totals[slots] = totals
+        self._totals = np.column_stack([-np.log1p(-points[:, 0]), points[:, 1:], weights])
         self._points |= dict(zip(slots.tolist(), points, strict=True))
-        island.members = driver.tell_kernel(*state, len(points), driver.NoLogbook())
+        island.advance(self.problem, len(points))
+
+    def evaluate(self, designs, ceilings):
+        assert len(designs) == len(self._totals)
+        return self._totals, None
 
     def read(self, slots):
         return np.array([self._points[slot] for slot in slots.tolist()])
