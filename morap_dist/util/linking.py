@@ -25,10 +25,10 @@ class Link(NamedTuple):
     state: np.ndarray
 
 
-def link(kernel: Any, state: tuple[Any, ...]) -> Link:
+def link(kernel: Any, state: Any) -> Link:
     """Compile or load `kernel(states, stream, int, int, int) -> int`, for `call` to reach.
 
-    The kernel is a `composed_kernel`, and finds `state` as `states[0]`. That holds no booleans.
+    The kernel is a `composed_kernel`, and finds the tuple `state`, of no booleans, as `states[0]`.
     """
     if numba.config.DISABLE_JIT:
         return Link(kernel, lend([state]))

@@ -30,7 +30,7 @@ def spread_directions(size: int, objectives: int) -> Ints:
     gaps = np.full(len(lattice), 2 * total**2)
     axes, taken = lattice.argmax(axis=0), []
     for turn in range(size):
-        taken.append(axes[turn] if turn < objectives else gaps.argmax())
+        taken.append(int(axes[turn] if turn < objectives else gaps.argmax()))
         gaps = np.minimum(gaps, _square_distances(lattice, taken[-1]))
     return lattice[sorted(taken)]
 

@@ -79,7 +79,7 @@ class Moead(NamedTuple):
             for axis in range(len(self.ideal)):
                 self.ideal[axis] = np.inf
         for slot in lineup.slots[members if bred else 0 : end]:
-            read_point(lineup, np.int64(slot), lineup.points, np.int64(slot))
+            read_point(lineup, int(np.int64(slot)), lineup.points, int(np.int64(slot)))
             for axis in range(len(self.ideal) * (lineup.violations[slot] == 0.0)):
                 self.ideal[axis] = min(self.ideal[axis], lineup.points[axis, slot])
         if turn == 0 or not bred:
@@ -89,7 +89,7 @@ class Moead(NamedTuple):
             lineup.slots[waiting], lineup.slots[members] = lineup.slots[members], slot
             self.places[slot] = members
             pool = self.neighbours[turn] if bred else self.everyone
-            members = _offer(self, stream, members + 1, np.int64(slot), pool)
+            members = _offer(self, stream, members + 1, int(np.int64(slot)), pool)
         self.counters[_TURN] = (turn + bred) % len(self.everyone)
         return members
 
@@ -116,13 +116,13 @@ def _offer(state: Moead, stream: Stream, members: int, newcomer: int, pool: Slot
         holders[filled], uses[newcomer], state.counters[_FILLED] = newcomer, 1, filled + 1
         return members
     for subproblem in pool:
-        if _is_copy(lineup, newcomer, np.int64(holders[subproblem])):
+        if _is_copy(lineup, newcomer, int(np.int64(holders[subproblem]))):
             return members - 1
     left = state.replacements
     start = draw_below(stream, len(pool))
     for offset in range(len(pool)):
         subproblem = pool[start + offset - len(pool) * (start + offset >= len(pool))]
-        holder = np.int64(holders[subproblem])
+        holder = int(np.int64(holders[subproblem]))
         if not _is_better(state, state.weights[subproblem], newcomer, holder):
             continue
         if uses[newcomer] == 0 or uses[holder] > 1 or _covers(lineup, newcomer, holder):

@@ -87,7 +87,7 @@ class Mopso(NamedTuple):
     def survive(self, stream: Stream, members: int, count: int, bred: bool) -> int:
         lineup = self.lineup
         for index in range(count):
-            slot = np.int64(lineup.slots[members + index])
+            slot = int(np.int64(lineup.slots[members + index]))
             particle = index if bred else self.counters[_PARTICLES]
             if particle < len(self.best_violations):
                 _remember(self, stream, particle, slot, bred)

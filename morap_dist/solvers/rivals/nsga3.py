@@ -201,7 +201,8 @@ def _fill_niches(state: Nsga3, stream: Stream, candidates: Slots) -> None:
             count += (crowds[niche] == crowd) & (waiting[niche] > 0)
         while count and room:
             drawn, count, room = draw_below(stream, count), count - 1, room - 1
-            niche, state.emptiest[drawn] = np.int64(state.emptiest[drawn]), state.emptiest[count]
+            niche = int(np.int64(state.emptiest[drawn]))
+            state.emptiest[drawn] = state.emptiest[count]
             # An empty direction takes its nearest candidate, and any other a random one.
             turn = draw_below(stream, waiting[niche]) if crowd else -1
             marks[candidates[_pick(state, candidates, niche, turn)]] = 1

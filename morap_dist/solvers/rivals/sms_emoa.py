@@ -158,12 +158,12 @@ def _find_worst(state: SmsEmoa, members: int) -> int:
     count = len(front)
     if count > 1 and len(points) > 2:
         return _find_least_volume(state, front, ranks)
-    worst, least = np.int64(front[0]), np.inf
+    worst, least = int(np.int64(front[0])), np.inf
     for index in range(count - 2):
         before, place, after = front[index], front[index + 1], front[index + 2]
         area = (points[0, after] - points[0, place]) * (points[1, before] - points[1, place])
         if area < least:
-            worst, least = np.int64(place), area
+            worst, least = int(np.int64(place)), area
     return worst
 
 
@@ -176,11 +176,11 @@ def _find_least_volume(state: SmsEmoa, front: Slots, ranks: Ints) -> int:
             floors[slots[place]] = 0.0
     for axis in range(len(lineup.points)):
         state.reference[axis] = box[HIGH, axis] + 1.0 / box[SCALE, axis]
-    worst, least = np.int64(front[0]), np.inf
+    worst, least = int(np.int64(front[0])), np.inf
     # Those with no floor are near the newcomer, and most likely hold the least.
     for floored in range(2):
         for index in range(len(front)):
-            place = np.int64(front[index])
+            place = int(np.int64(front[index]))
             floor = floors[slots[place]]
             if floor >= least or (floor > 0.0) != floored:
                 continue
