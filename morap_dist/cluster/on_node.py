@@ -74,8 +74,7 @@ def _call(
             os.environ["HOME"] = home
         if exchange:
             # The software is the driver's by now, so the package may be imported.
-            shelf = import_module("morap_dist.cluster.kernels").KernelExchange(exchange)
-            vars(import_module("morap_dist.util.kernel_cache"))["exchange"] = shelf
+            import_module("morap_dist.cluster.kernels").join_exchange(exchange)
         function, arguments = pickle.loads(payload)
         result = function(_load_shared(shared_key, shared), *arguments)
         return "done", pickle.dumps(result, pickle.HIGHEST_PROTOCOL)

@@ -37,7 +37,7 @@ _IMPORT = re.compile(r"^(?:from|import) morap_dist([\w.]*)(?: import (\([^)]*|.*
 class Exchange(Protocol):
     """A place where machines leave kernels for each other, by the names of their files."""
 
-    def get(self, name: str) -> bytes | None: ...
+    def get(self, file: Path) -> bytes | None: ...
 
     def offer(self, file: Path) -> None: ...
 
@@ -83,7 +83,7 @@ class _KernelFiles(NullCache):
                 # Compiling makes millions of lasting objects, which need no constant scanning.
                 stack.callback(gc.set_threshold, *gc.get_threshold())
                 gc.set_threshold(200_000)
-                if exchange and not path.exists() and (content := exchange.get(path.name)):
+                if exchange and not path.exists() and (content := exchange.get(path)):
                     write_atomically(path, content)
             entry_point = self._compile(signature)
         if exchange:

@@ -47,7 +47,7 @@ import shelve, types
 from morap_dist.util import kernel_cache
 shelf = shelve.open("shelf")
 offer = lambda file: (shelf.update({file.name: file.read_bytes()}), shelf.sync())
-kernel_cache.exchange = types.SimpleNamespace(get=shelf.get, offer=offer)
+kernel_cache.exchange = types.SimpleNamespace(get=lambda file: shelf.get(file.name), offer=offer)
 """
 PROGRAM = "from morap_dist.caller import answer; print(answer(40), len(answer.stats.cache_misses))"
 
