@@ -2,11 +2,11 @@
 
 import argparse
 import os
-import signal
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -125,13 +125,13 @@ def _is_same(stored: pd.DataFrame, front: pd.DataFrame) -> bool:
 
 
 def killed(_: int) -> None:
-    """Kill a study of one run of about two minutes after 55 s, with all its processes."""
+    """Kill a study of one run of 20,100 evaluations after 55 s, with all its processes."""
     problem = load("slow")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "problem.toml").write_text(problem.to_toml())
         study = Path(folder, "study.toml")
         study.write_text(
-            'problems = ["problem.toml"]\nseeds = 1\n[[solver]]\nuse = "nsga2"\ngenerations = 300'
+            'problems = ["problem.toml"]\nseeds = 1\n[[solver]]\nuse = "nsga2"\ngenerations = 200'
         )
         flags = ["--out", f"{folder}/out", "--workers", "1", "--no-tracking", "--no-report"]
         command = [sys.executable, "-m", "morap_dist", "run", str(study), *flags]
@@ -139,12 +139,13 @@ def killed(_: int) -> None:
         process = psutil.Process(subprocess.Popen(command, stderr=subprocess.DEVNULL).pid)
         time.sleep(55)
         for each in [process, *process.children(recursive=True)]:
-            each.send_signal(signal.SIGKILL)
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
         process.wait()
         before = take_log()
         subprocess.run(command, check=True, capture_output=True)
         after, fronts = take_log(), md.load_results(f"{folder}/out").fronts
-    expected = md.solve(load("cheap"), "nsga2", generations=300).front
+    expected = md.solve(load("cheap"), "nsga2", generations=200).front
     print(
         f"Killed after {len(before):,} calls; {len(after):,} more to finish. Lost: "
         f"{len({*before} & {*after}) * models.SLOW_SECONDS:.0f} s; same front: "
