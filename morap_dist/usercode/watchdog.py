@@ -1,5 +1,6 @@
 """Watch the calls of a user's function in this process, and interrupt one that takes too long."""
 
+import _thread
 import ctypes
 import math
 import signal
@@ -39,6 +40,8 @@ class Watchdog:
         # The thread that is in a call, when that began, and when it is overdue.
         self._call: tuple[int, float, float] | None = None
         self._signalled_thread: int | None = None
+        # No signal may come once its handler has gone.
+        self._signalling = threading.Lock()
 
     def begin(self, seconds: float, deadline: float = math.inf) -> float:
         """Start a call that may last `seconds`, and until the deadline. Return the time."""
@@ -57,9 +60,9 @@ class Watchdog:
                 usual = signal.signal(_SIGNAL, self._handle_signal)
                 stack.callback(signal.signal, _SIGNAL, usual or signal.SIG_DFL)
                 self._signalled_thread = threading.get_ident()
-            thread = threading.Thread(target=self._watch, daemon=True)
-            thread.start()
-            stack.callback(thread.join)
+            # On a busy machine, waiting for a thread to start and end would double a short run.
+            _thread.start_new_thread(self._watch, ())
+            stack.callback(self._signalling.acquire)
             stack.callback(self._closed.set)
             yield
 
@@ -75,7 +78,9 @@ class Watchdog:
                 continue
             # Only a signal ends a sleep, and only the main thread handles one.
             if _SIGNAL and thread == self._signalled_thread:
-                signal.pthread_kill(thread, _SIGNAL)
+                if self._signalling.acquire(blocking=False):
+                    signal.pthread_kill(thread, _SIGNAL)
+                    self._signalling.release()
             else:
                 raise_in = ctypes.pythonapi.PyThreadState_SetAsyncExc
                 raise_in(ctypes.c_ulong(thread), ctypes.py_object(Stalled))
