@@ -25,6 +25,7 @@ SOLVERS = (
     "quality",
     "startup",
     "models",
+    "black_box",
 )
 STUDIES = ("scale", "families", "tracking", "report")
 # These compare with a peer on one core.
