@@ -199,11 +199,11 @@ def compare(
     Examples
     --------
     >>> import morap_dist as md
-    >>> answer = md.compare("results/sweep", by="population", baseline={"population": 8})
+    >>> answer = md.compare("results/sweep", by="population", baseline={"population": 20})
     >>> answer.table.index.names, list(answer.table)
-    (FrozenList(['problem', 'mutation_rate']), ['population=8', 'population=16'])
+    (FrozenList(['problem', 'mutation_rate']), ['population=20', 'population=40'])
     >>> list(answer.tests["mutation_rate"])
-    [0.02, 0.3]
+    [0.02, 0.1]
     """
     given = {"metric": metric, "where": where, "by": by, "baseline": baseline}
     question = read_question(to_plain(given | {"statistic": statistic, "per_problem": per_problem}))

@@ -50,7 +50,7 @@ def test_it_opens_with_the_findings_and_ends_with_how_to_reproduce(report, resul
         assert sentence in report.text
     assert report.text.index("over 9 runs") < report.text.index("Dots are the exact front")
     ending = report.text.rpartition("How to reproduce the study")[2]
-    assert "morap run study.toml" in ending and results.runs["key"][0] in ending
+    assert "morap run inputs/study.toml --out ." in ending and results.runs["key"][0] in ending
     assert "mutation_rate = 0.2" in ending and "numba" in ending
     assert not re.search(r"\b(nan|inf)\b", report.text, re.IGNORECASE)
 

@@ -65,8 +65,9 @@ def test_a_narrowed_batch_delivers_one_run_and_hands_back_the_rest(run_here, pla
     assert others == [seed for seed in range(5) if seed != place]
     assert (batch.narrow_to(place), batch.runs[0].seeds.tolist()) == ([], [place])
     delivered = decode_table(batch.select(run_here(range(place + 1))).content)
-    assert repr(delivered.drop_columns("seconds").to_pylist()) == repr(
-        decode_table(run_here([place]).content).drop_columns("seconds").to_pylist()
+    alone, times = decode_table(run_here([place]).content), ["seconds", "checkpoint_seconds"]
+    assert repr(delivered.drop_columns(times).to_pylist()) == repr(
+        alone.drop_columns(times).to_pylist()
     )
 
 

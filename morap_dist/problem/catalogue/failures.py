@@ -160,7 +160,7 @@ def _read_shapes(table: Table, scales: Stated, needed: Flags) -> tuple[Floats, F
         cause = f"is not an Erlang shape, which is a whole number from 1 to {MAX_SHAPE}."
         column.refuse((erlang % 1 != 0) | (erlang > MAX_SHAPE), cause, other)
         column.refuse((erlang > 1) & ~table.filled("failure_rate"), "needs a failure_rate.", other)
-        cause = "is not supported under availability. Give the mean life as mtbf."
+        cause = "is an Erlang life, unsupported under availability. Give the mean life as mtbf."
         column.refuse((erlang > 1) & ("availability" in table.models), cause)
     return shapes, erlang
 

@@ -78,11 +78,12 @@ def _group_columns(headers: list[str], above: Row) -> tuple[list[str], Groups]:
     tags = {each[0] for each in found if each}
     pairs = [next((p for p in split_header(h) if p[1] in tags), (h, "")) for h in headers]
     stems, counts = [stem for stem, _ in pairs], Counter(plain_name(stem) for stem, _ in pairs)
-    repeated = any(_is_failure(stem) and counts[plain_name(stem)] > 1 for stem in stems)
+    whole = [stem for stem, header in zip(stems, headers, strict=True) if _is_failure(header)]
+    repeated = any(counts[plain_name(stem)] > 1 for stem in whole)
     by_tag = all(tag for stem, tag in pairs if _is_failure(stem))
     # Beside r, a header r2 is a further type, but "Field MTBF" beside MTBF is an estimate.
     numbered = by_tag or all(map(str.isdecimal, tags))
-    if any(map(_is_failure, headers)) and not (repeated and numbered):
+    if whole and not (repeated and numbered):
         return stems, {}
     groups: Groups = defaultdict(dict)
     seen = Counter[str]()
