@@ -107,8 +107,8 @@ def note_encodings(samples: Iterable[Sample]) -> str:
         if each.seeded and not (own.is_outside or each.on.problem.continuous):
             labels[own.settings.get("encoding") == "units"][own.label] = None
     meanings = (
-        '"ways": each gene picks among the useful ways to fill a subsystem, in order of '
-        "reliability, a help that published algorithms lack.",
+        '"ways": each gene picks among the useful ways to fill a subsystem, sorted by their '
+        "chance of failing, a help that published algorithms lack.",
         '"units": each gene is the number of units of one component, with nothing pruned.',
     )
     return "".join(

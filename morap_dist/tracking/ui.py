@@ -14,12 +14,14 @@ import time
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 from typing import Self
+from urllib.parse import urlsplit
 
 from morap_dist.tracking.mirror import Logged, Mirror, refuse_unusable_database, start_mlflow_child
 from morap_dist.tracking.store import DEFAULT_WORKSPACE, Store
 from morap_dist.util.errors import InputError
 from morap_dist.util.subprocess import ParentLink
 
+_STOP_SECONDS = 2
 _HOST, _USUAL_PORT, _START_SECONDS = "127.0.0.1", 5000, 300
 
 
@@ -90,6 +92,12 @@ class UiServer:
             # In case the child was killed before it could end the server.
             with suppress(OSError):
                 os.killpg(self._child.process.pid, signal.SIGKILL)
+            # A killed server holds its port for a moment, and the next UI may want it.
+            port, deadline = urlsplit(self._url).port, time.monotonic() + _STOP_SECONDS
+            with suppress(OSError):
+                while time.monotonic() < deadline:
+                    socket.create_connection((_HOST, port), timeout=1).close()
+                    time.sleep(0.02)
 
     def links(self, mirror: Mirror, logged: Logged) -> dict[str, str]:
         """Return the addresses of the study's views by what they show, the main table first."""

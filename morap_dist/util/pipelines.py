@@ -7,16 +7,21 @@ for Python of each. Here only a kernel gets those, once, with all its parts link
 from types import SimpleNamespace
 from typing import Any
 
+import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        # Numba would build a pipeline of passes for each mere declaration too.
-        module.data_layout = self._codegen._data_layout
-        defined = [each for each in module.functions if not each.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=defined))
+        # Numba 0.68 would build a pipeline of passes for each mere declaration too. Older ones
+        # may build one for the whole module, and then need the real thing.
+        if numba.version_info.short >= (0, 68):
+            module.data_layout = self._codegen._data_layout
+            module = SimpleNamespace(
+                functions=[e for e in module.functions if not e.is_declaration]
+            )
+        super()._optimize_functions(module)
 
 
 class _PartLibrary(_KernelLibrary):

@@ -193,7 +193,7 @@ ODD_STUDIES = {
     ),
     "many solvers": (
         *([FEW], [{**LARGE, "population": list(range(4, 26))}], {}),
-        ["each is compared with the best, not all pairs", "Of 22 solvers 6 are drawn"],
+        ["each is compared with the best, not all pairs", "Of 22 configurations 4 are drawn"],
     ),
     "many sizes": (
         *([{**FEW, "subsystems": list(range(2, 16))}], [LARGE], {}),

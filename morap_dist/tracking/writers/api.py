@@ -205,9 +205,13 @@ class ApiWriter:
         status = KILLED if run.info.status == RUNNING else None
         if status or edit.name:
             self._retry(self.client.update_run, edit.run_id, status, edit.name)
-        self._set_tags(run, edit.tags)
-        if edit.delete:
-            self._retry(self.client.delete_run, edit.run_id)
+        if not edit.delete:
+            self._set_tags(run, edit.tags)
+            return
+        # It is marked before it loses its key, or a kill would leave a run that nothing finds.
+        self._set_tags(run, {name: text for name, text in edit.tags.items() if text is not None})
+        self._set_tags(run, {name: text for name, text in edit.tags.items() if text is None})
+        self._retry(self.client.delete_run, edit.run_id)
 
     def _set_tags(self, run: Any, tags: Any) -> None:
         changes = {name: value for name, value in tags.items() if run.data.tags.get(name) != value}

@@ -37,7 +37,8 @@ def test_networks_are_scored_as_by_the_evaluator():
 def test_a_table_too_long_for_narrow_genes(tmp_path):
     rows = "".join(f"{number},0.01,1\n" for number in range(700))
     (tmp_path / "t.csv").write_text(f"subsystem,reliability,cost\n{rows}")
-    (tmp_path / "p.toml").write_text('components = "t.csv"\nmax_units = 100\n')
+    keys = 'components = "t.csv"\nmax_units = 100\ncolumns.reliability = "reliability"\n'
+    (tmp_path / "p.toml").write_text(keys)
     problem = md.load_problem(tmp_path / "p.toml")
     designs = assert_scored_as_by_the_evaluator(problem, generations=5, crossover="sbx")
     assert designs.max() >= 2**16
