@@ -1,9 +1,9 @@
 """The distribution of the Mann-Whitney statistic if two samples differ by chance, ties and all."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy
@@ -111,7 +111,8 @@ def joint_lower_tail(splits: Sequence[Split]) -> float:
 def _lower_tail(split: Split) -> float:
     """Return the chance of a U at most as large as the observed one, or a safe estimate."""
     # Only small samples have their ties as a tuple, and so as a key of the cache.
-    return (_recall_tail if isinstance(split.ties, tuple) else _find_tail)(split)
+    is_key = isinstance(split.ties, tuple)
+    return _recall_tail(cast(Hashable, split)) if is_key else _find_tail(split)
 
 
 def _find_tail(split: Split) -> float:
@@ -133,7 +134,7 @@ def _find_tail(split: Split) -> float:
     return tail if is_close or tail < 1 / _MOST_DRAWS else _sampled_lower_tail(split)
 
 
-_recall_tail: Callable[[Split], float] = lru_cache(maxsize=1024)(_find_tail)
+_recall_tail = lru_cache(maxsize=1024)(_find_tail)
 
 
 def _chances(split: Split, most: int) -> Floats:
