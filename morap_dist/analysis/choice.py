@@ -28,7 +28,9 @@ def list_findings(comparison: Comparison, choice: Comparison | None) -> list[str
     is_repeated = comparison is choice and len(comparison.groups) == 1
     points = [] if is_repeated else [describe_leader(comparison)]
     if choice and len(choice.by_problem) > _MOST_PROBLEMS:
-        points.append(describe_leader(choice))
+        # With one swept setting, both compare the same configurations.
+        is_other = len(choice.groups) != len(comparison.groups)
+        points += [describe_leader(choice)] if is_other else []
     elif choice:
         parts = choice.by_problem
         level = [on for on, each in parts.items() if len(parts) > 1 and _is_level(each)]

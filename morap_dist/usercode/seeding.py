@@ -69,7 +69,9 @@ def seed_imports() -> Iterator[list[str]]:
         with seed_global_generators(0):
             return usual(name, *arguments)
 
-    machinery._find_and_load = find_and_load
+    # From Python 3.13 on, seeding imports a module on first use, which would then seed without end.
+    with seed_global_generators(0):
+        machinery._find_and_load = find_and_load
     try:
         yield names
     finally:

@@ -165,6 +165,7 @@ class AnswerTable:
                 f"{LEVEL:.0%} level with Holm's correction"
                 f"{family * (len(comparison.by_problem) > 1)}."
             )
+            text += " Wins, ties and losses count these marks." * (len(comparison.groups) > 1)
         text += note_budgets(comparison.ranking)
         is_timed = comparison.metric is SECONDS
         return text if is_timed else text + note_unproven(comparison.by_problem, comparison.metric)
