@@ -2,6 +2,7 @@
 
 import csv
 import io
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from morap_dist.util.text_file import read_text
 
 # Tables stop at a way that fails about this seldom, as further units would change no result.
 _NEGLIGIBLE = 1e-20
+_HEADER_ROWS = 20
 
 
 def read_starts(start: str, problem: Problem, folder: Path, most: int | None) -> tuple[str, ...]:
@@ -75,15 +77,16 @@ def _read_file(path: Path) -> dict[str, str]:
     try:
         for separator in ",;\t":
             rows = csv.reader(io.StringIO(text), delimiter=separator)
-            headers = [each.strip().lower() for each in next(rows, [])]
-            if "design" in headers:
+            # A title may stand above the header.
+            tops = ([each.strip().lower() for each in row] for row in islice(rows, _HEADER_ROWS))
+            if headers := next((each for each in tops if "design" in each), None):
                 column = headers.index("design")
                 # With no other column, a design's words may have commas between them.
                 cells = slice(column, column + 1 if headers[1:] else None)
                 return {f"{path.name}, line {rows.line_num}": " ".join(row[cells]) for row in rows}
     except csv.Error as error:
         raise InputError(f"start: {path} is no CSV file: {error}.") from None
-    raise InputError(f"start: {path} has no column 'design'. Name it in the first line.")
+    raise InputError(f"start: {path} has no column 'design'. Name it above the designs.")
 
 
 def _check_design(problem: Problem, words: str, place: str) -> str:

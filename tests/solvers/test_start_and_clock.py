@@ -96,7 +96,7 @@ def test_the_designs_count_in_the_key_wherever_they_are_written(tmp_path):
     def identify(start):
         return configure("nsga2", {"start": start}, problem, folder=tmp_path).identity()
 
-    file.write_text("cost;Design\n1;1 1 1 1 1\n\n2;2,2,3,3,3\n")
+    file.write_text("Known designs\n\ncost;Design\n1;1 1 1 1 1\n\n2;2,2,3,3,3\n")
     before = identify("front.csv")
     assert before == identify("1 1 1 1 1; 2 2 3 3 3") != identify(None)
     file.write_text("design\n1 1 1 1 1\n")
